@@ -1,0 +1,1 @@
+"""From dated records to spells, with an account of every row."""

@@ -1,0 +1,157 @@
+"""A simulated portfolio of disability claims, whose true hazard is known. No row is a real claim."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gamtables.arrays import AnyArray, FloatArray
+from gamtables.claims.calendar import add_months
+from gamtables.claims.reader import read_claims
+from gamtables.errors import OptionError, listing
+from gamtables.experience.columns import Columns
+from gamtables.experience.spells import Spells
+from gamtables.tables.table import RADIX, Table
+from gamtables.units import DAYS_PER_MONTH
+
+_AGES = np.arange(20, 67)
+_HORIZON, _SPIKE = 36, 35
+_FIRST_DAY, _LAST_DAY = np.datetime64("2019-01-01"), np.datetime64("2022-12-31")
+_DAY = np.timedelta64(1, "D")
+_RUN_IN = 1096  # days of onsets before the window, some of which are still on claim when it opens
+_STATUSES = {"recovery": "recovered", "invalidity": "disabled", "death": "dead"}
+_RATE_RATIOS = {"group": 1.0, "TNS": 0.682}
+_TNS_SHARE = 0.10
+# Days of deductible, and their probabilities among all stoppages, seen or not.
+_DEDUCTIBLES = {
+    "group": {0: 0.10, 3: 0.30, 7: 0.10, 15: 0.15, 30: 0.15, 90: 0.20},
+    "TNS": {3: 0.10, 7: 0.25, 15: 0.35, 30: 0.30},
+}
+
+
+def _cumulative_hazards(age: AnyArray, months: AnyArray) -> dict[str, FloatArray]:
+    """The integral of the hazard of each cause, for group contracts."""
+    older = age - 45.0
+    early = 1.5 * np.exp(-0.022 * older)
+    late = 0.018 * np.exp(-0.008 * older - 0.0006 * older**2)
+    spike = 1.5 * np.exp(-0.001 * older**2) * np.clip(months - _SPIKE, 0, 1)
+    return {
+        "recovery": early * 0.4 * np.log1p(months / 0.4) + late * months,
+        "invalidity": 0.002 * np.exp(0.03 * older) * (months + months**2 / 8) + spike,
+        "death": 0.002 * np.exp(0.05 * older) * months,
+    }
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SimulatedPortfolio:
+    """Simulated ``claims``, as an insurer's file would hold them, and the truth behind them."""
+
+    claims: pd.DataFrame
+    seed: int
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The arguments with which ``read_claims`` reads the claims."""
+        return {
+            "columns": {name: name for name in self.claims.columns},
+            "exits": {cause: [status] for cause, status in _STATUSES.items()},
+            "censored": ["open"],
+            "window": (str(_FIRST_DAY), str(_LAST_DAY)),
+            "ages": (int(_AGES[0]), int(_AGES[-1])),
+            "horizon": _HORIZON,
+        }
+
+    def spells(self) -> Spells:
+        """The claims as spells, with the covariates ``contract`` and ``sex`` (which has no effect)."""
+        return read_claims(self.claims, **self.options)
+
+    def true_rate(self, frame: pd.DataFrame, cause: str | None = None) -> "pd.Series[float]":
+        """The true rate, of one cause or of all, for the rows that ``Fit.predict`` takes."""
+        if cause is not None and cause not in _STATUSES:
+            raise OptionError(f"The causes are {listing(_STATUSES)}, not {cause!r}.")
+        columns = Columns(frame, ["age", "seniority", "contract"], "The true rate")
+        ratio = frame["contract"].astype(object).map(_RATE_RATIOS).to_numpy(dtype=np.float64)
+        columns.refuse(np.isnan(ratio), "contract", "have an unknown contract", f"Use {listing(_RATE_RATIOS)}.")
+        age, start, width = (
+            columns.numbers("age"),
+            columns.numbers("seniority"),
+            columns.numbers("width", default=1),
+        )
+        before, after = _cumulative_hazards(age, start), _cumulative_hazards(age, start + width)
+        integral = np.sum([after[name] - before[name] for name in _STATUSES if cause in (None, name)], axis=0)
+        return pd.Series(ratio * integral / width, index=frame.index, name="rate")
+
+    def true_table(self, contract: str = "group") -> Table:
+        """The true continuance table of one type of contract."""
+        cells = pd.MultiIndex.from_product([_AGES.tolist(), range(_HORIZON)], names=["age", "seniority"])
+        rates = self.true_rate(cells.to_frame().assign(contract=contract)).to_numpy().reshape(len(_AGES), -1)
+        survivors = RADIX * np.exp(-np.pad(rates, ((0, 0), (1, 0))).cumsum(axis=1))
+        return Table(pd.DataFrame(survivors, index=_AGES), name=f"Simulated truth, contract={contract}")
+
+    def __repr__(self) -> str:
+        return f"Simulated portfolio of {len(self.claims):,} claims, seed {self.seed}"
+
+
+def simulated_portfolio(
+    claims: int = 9000, seed: int = 0, deductibles: Iterable[int] | None = None
+) -> SimulatedPortfolio:
+    """Simulate the claims that an insurer would see from 2019 to 2022.
+
+    About 90% are group contracts; the self-employed (TNS) exit 0.682 times as fast. Exits are by recovery,
+    invalidity or death, with a spike of invalidity in month 35. Stoppages that end within their deductible are
+    never seen. ``deductibles`` replaces the usual mix by these numbers of days, equally likely.
+    """
+    if not isinstance(claims, int | np.integer) or claims < 1:
+        raise OptionError(f"claims must be a positive whole number, not {claims!r}.")
+    mixes: Mapping[str, Mapping[int, float]] = _DEDUCTIBLES
+    if deductibles is not None:
+        days = list(deductibles)
+        if not days or not all(isinstance(day, int | np.integer) and 0 <= day < 1000 for day in days):
+            raise OptionError(f"deductibles must list whole numbers of days from 0 to 999, not {days!r}.")
+        mixes = dict.fromkeys(_DEDUCTIBLES, dict.fromkeys(days, 1 / len(set(days))))
+    generator = np.random.default_rng(seed)
+    batches: list[pd.DataFrame] = []
+    while sum(map(len, batches)) < claims:
+        batches.append(_seen_claims(generator, min(max(3 * claims, 2000), 1_000_000), mixes))
+    return SimulatedPortfolio(pd.concat(batches, ignore_index=True).iloc[:claims], seed)
+
+
+def _seen_claims(generator: np.random.Generator, count: int, mixes: Mapping[str, Mapping[int, float]]) -> pd.DataFrame:
+    """Of ``count`` stoppages, those that outlast their deductible within the window."""
+    popularity = (_AGES - 17.0) ** 0.8 / (1 + np.exp((_AGES - 60.5) / 1.6))
+    age = generator.choice(_AGES, count, p=popularity / popularity.sum())
+    contract = np.where(generator.random(count) < _TNS_SHARE, "TNS", "group")
+    deductible, ratio = np.zeros(count, dtype=np.int64), np.zeros(count)
+    for name, mix in mixes.items():
+        own = contract == name
+        deductible[own] = generator.choice(list(mix), int(own.sum()), p=list(mix.values()))
+        ratio[own] = _RATE_RATIOS[name]
+    span = int((_LAST_DAY - _FIRST_DAY) / _DAY) + 1
+    onset = _FIRST_DAY + generator.integers(-_RUN_IN, span, count) * _DAY
+
+    # A claim's last day is the one on which its cumulative hazard passes an exponential draw.
+    by_cause = np.array(
+        list(_cumulative_hazards(_AGES[:, None], np.arange(_RUN_IN + span + 2) / DAYS_PER_MONTH).values())
+    )
+    draw, days = generator.exponential(size=count) / ratio, np.zeros(count, dtype=np.int64)
+    for row, curve in enumerate(by_cause.sum(axis=0)):
+        own = age == _AGES[row]
+        days[own] = np.searchsorted(curve[1:-1], draw[own]) + 1
+    shares = np.cumsum(by_cause[:, age - _AGES[0], days] - by_cause[:, age - _AGES[0], days - 1], axis=0)
+    cause = (generator.random(count) * shares[-1] > shares).sum(axis=0)
+
+    end = onset + (days - 1) * _DAY
+    claims = {
+        "birth": add_months(onset, -12 * age) - generator.integers(1, 364, count) * _DAY,
+        "onset": onset,
+        "end": np.minimum(end, _LAST_DAY),
+        "status": np.where(end > _LAST_DAY, "open", np.array(list(_STATUSES.values()))[cause]),
+        "deductible": deductible,
+        "contract": contract,
+        "sex": generator.choice(["F", "M"], count),
+    }
+    first_seen = np.maximum(onset + deductible * _DAY, _FIRST_DAY)
+    seen = (first_seen <= claims["end"]) & (first_seen - onset < _HORIZON * DAYS_PER_MONTH // 1 * _DAY)
+    return pd.DataFrame({name: column[seen] for name, column in claims.items()})

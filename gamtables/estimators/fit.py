@@ -1,0 +1,273 @@
+"""``Fit``: predictions, tables and summaries, all derived from a model's integrated hazard."""
+
+import math
+import textwrap
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gamtables.arrays import BoolArray, FloatArray
+from gamtables.display import Text
+from gamtables.errors import DataError, OptionError, listing, suggestion, warn
+from gamtables.estimators.model import Model
+from gamtables.estimators.scope import Scope
+from gamtables.experience.columns import Columns
+from gamtables.io.archive import write_archive
+from gamtables.io.sources import PathLike
+from gamtables.tables.table import ALL_AGES, RADIX, Table
+
+KINDS = ("rate", "q", "survival", "cumulative_hazard", "expected")
+COEFFICIENT_COLUMNS = ["estimate", "std_error", "lower", "upper", "p_value"]
+
+
+@dataclass(frozen=True, eq=False)
+class _Request:
+    """A prediction as an integral of the hazard from ``lower`` to ``upper``, and what to make of it."""
+
+    kind: str
+    profiles: pd.DataFrame
+    lower: FloatArray
+    upper: FloatArray
+    multiplier: FloatArray | float = 1.0
+
+    @property
+    def span(self) -> tuple[pd.DataFrame, FloatArray, FloatArray]:
+        return self.profiles, self.lower, self.upper
+
+    def convert(self, integral: FloatArray) -> FloatArray:
+        if self.kind == "survival":
+            return np.exp(-integral)
+        return -np.expm1(-integral) if self.kind == "q" else integral * self.multiplier
+
+
+class Fit(ABC):
+    """A fitted model.
+
+    A subclass writes ``hazard_integral``; and where the method has them, ``hazard_bounds``, ``coefficients``,
+    ``sections`` and ``state``.
+
+    Attributes:
+        edf: Effective degrees of freedom.
+        loglik: The Poisson log-likelihood of the cells that were fitted.
+        breaks: The grid of seniority on which the hazard is constant, if the model has one.
+        notes: What was adapted to suit the data.
+        warnings: What the user should be careful of. ``Model.fit`` emits them.
+    """
+
+    def __init__(self, model: Model, scope: Scope, edf: float = math.nan, loglik: float = math.nan) -> None:
+        self.model, self.scope, self.edf, self.loglik = model, scope, edf, loglik
+        self.breaks: FloatArray | None = None
+        self.notes: list[str] = []
+        self.warnings: list[str] = []
+        if scope.start > 0:
+            self.warnings.append(
+                f"Next to no claim is observed before {scope.unit} {scope.outline[:, 1].min():.3g}, so tables and "
+                f"survival start at {scope.unit} {scope.start}, given that a claim lasts until then. "
+                "table(start=0) extrapolates the rest, and flags it."
+            )
+
+    @abstractmethod
+    def hazard_integral(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        """The integral of the hazard over ``(lower, upper]`` for each row of ages and covariates."""
+
+    def hazard_bounds(
+        self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray, level: float
+    ) -> tuple[FloatArray, FloatArray] | None:
+        """An interval for ``hazard_integral``, or None if the method has none."""
+        return None
+
+    def extrapolated(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> BoolArray:
+        """Which of these integrals reach beyond the data."""
+        return self.scope.extrapolated(profiles, lower, upper)
+
+    def repaired(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> BoolArray:
+        """Which of these integrals rest on a value that was replaced by a rule."""
+        return np.zeros(len(profiles), dtype=bool)
+
+    def sections(self) -> dict[str, str | pd.DataFrame]:
+        """The model's own parts of the summary, by title."""
+        return {"Coefficients": self.coefficients}
+
+    def state(self) -> Mapping[str, Any]:
+        """What the model's ``restore`` needs, as dicts and lists of text, numbers and numeric arrays."""
+        raise OptionError(f"A fit of {self.model.name!r} cannot be saved. Give its class a state() method.")
+
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        """estimate, std_error, lower, upper (at 95%) and p_value of each coefficient that can be read alone."""
+        return pd.DataFrame(columns=COEFFICIENT_COLUMNS, dtype=np.float64)
+
+    @property
+    def can_be_saved(self) -> bool:
+        return type(self).state is not Fit.state
+
+    @property
+    def aic(self) -> float:
+        """``2 edf - 2 loglik``"""
+        return 2 * self.edf - 2 * self.loglik
+
+    def predict(self, frame: pd.DataFrame, kind: str = "rate") -> "pd.Series[float]":
+        """Predict from the columns ``age``, ``seniority`` and the covariates.
+
+        "survival" and "cumulative_hazard" are at ``seniority``. "rate", "q" and "expected" cover
+        ``[seniority, seniority + width)``, with a width of 1 unless the frame has that column. "expected" is the
+        rate times the column ``exposure``.
+        """
+        request = self._request(frame, kind)
+        outside = self.scope.out_of_range(*request.span)
+        if outside.any():
+            warn(
+                f"{int(outside.sum()):,} of {len(frame):,} rows lie beyond the data of the fit (first: row "
+                f"{frame.index[int(outside.argmax())]}), and are extrapolated. interval() flags each of them."
+            )
+        return pd.Series(request.convert(self.hazard_integral(*request.span)), index=frame.index, name=kind)
+
+    def interval(self, frame: pd.DataFrame, kind: str = "rate", level: float = 0.95) -> pd.DataFrame:
+        """As ``predict``, with the columns estimate, lower, upper and extrapolated."""
+        request = self._request(frame, kind)
+        bounds = self.hazard_bounds(*request.span, checked_level(level))
+        if bounds is None:
+            raise OptionError(f"The model {self.model.name!r} has no intervals. Use predict().")
+        lower, upper = np.sort([request.convert(bound) for bound in bounds], axis=0)
+        estimate = request.convert(self.hazard_integral(*request.span))
+        columns = {"estimate": estimate, "lower": lower, "upper": upper}
+        return pd.DataFrame({**columns, "extrapolated": self.extrapolated(*request.span)}, index=frame.index)
+
+    def _request(self, frame: pd.DataFrame, kind: str) -> _Request:
+        if kind not in KINDS:
+            raise OptionError(f"kind must be one of {listing(KINDS)}, not {kind!r}.{suggestion(kind, KINDS)}")
+        needed = ["age"] * bool(self.scope.ages) + ["seniority", *self.scope.required]
+        columns = Columns(frame, needed + ["exposure"] * (kind == "expected"), f"A prediction of {kind!r}")
+        profiles, seniority = self.scope.profiles(columns), columns.numbers("seniority")
+        if kind in ("survival", "cumulative_hazard"):
+            return _Request(kind, profiles, np.minimum(seniority, self.scope.start), seniority)
+        width = columns.numbers("width", default=1)
+        columns.refuse(width < 1e-6, "width", "have no width")
+        exposure = columns.numbers("exposure") if kind == "expected" else 1
+        return _Request(kind, profiles, seniority, seniority + width, exposure / width)
+
+    def table(
+        self,
+        segment: Mapping[str, object] | None = None,
+        /,
+        *,
+        ages: Iterable[int] | None = None,
+        start: int | None = None,
+        horizon: int | None = None,
+        level: float = 0.95,
+        **covariates: object,
+    ) -> Table:
+        """The continuance table for one value of each covariate: ``fit.table(contract="TNS")``.
+
+        ``ages``, ``start`` and ``horizon`` default to the range of the data. ``level`` is that of the bounds.
+        Covariates whose names are not valid keywords here go in the mapping ``segment``.
+        """
+        values = self._segment({**(segment or {}), **covariates})
+        labels, seniorities = self._axes(ages, start, horizon)
+        shape = (len(labels), len(seniorities) - 1)
+        grid = pd.DataFrame({"age": labels, **values})
+        profiles = self.scope.profiles(Columns(grid, [], "A table")).iloc[np.repeat(range(shape[0]), shape[1])]
+        upper = np.tile(seniorities[1:], shape[0]).astype(np.float64)
+        cells = (profiles.reset_index(drop=True), upper - 1, upper)
+        steps = self.hazard_integral(*cells).reshape(shape)
+        if np.isnan(steps).any():
+            raise DataError(f"The model {self.model.name!r} gives no rate for part of this table. Narrow its range.")
+        survivors = _survivors(np.cumsum(np.maximum(steps, 0), axis=1))
+        hazards = self.hazard_bounds(cells[0], np.full(len(upper), float(seniorities[0])), upper, checked_level(level))
+        return Table(
+            pd.DataFrame(survivors, index=labels, columns=seniorities),
+            self.scope.unit,
+            name=", ".join([self.model.name, *(f"{name}={value}" for name, value in values.items())]),
+            bounds=hazards and (_survivors(hazards[1].reshape(shape)), _survivors(hazards[0].reshape(shape))),
+            level=hazards and level,
+            extrapolated=self.extrapolated(*cells),
+            repaired=self.repaired(*cells).reshape(shape) | (steps < 0),
+        )
+
+    def _segment(self, values: dict[str, object]) -> dict[str, object]:
+        known = self.scope.covariates
+        for name, value in values.items():
+            if name not in known:
+                hint = " Choose ages with ages=." if name == "age" else suggestion(name, known)
+                raise OptionError(f"{name!r} is not a covariate of this fit, which has: {listing(known)}.{hint}")
+            if pd.api.types.is_list_like(value):
+                raise OptionError(f"A table is for one value of {name!r}, not {value!r}. Make a table for each.")
+        for name in self.scope.required:
+            if name not in values:
+                choice = f"one of {listing(self.scope.levels[name])}" if name in self.scope.levels else "a number"
+                raise OptionError(f"The table depends on {name!r}. Call table({name}=...) with {choice}.")
+        return values
+
+    def _axes(self, ages: Iterable[int] | None, start: int | None, horizon: int | None) -> tuple[list[Any], list[int]]:
+        first = self.scope.start if start is None else start
+        last = self.scope.horizon if horizon is None else horizon
+        if not all(isinstance(end, int | np.integer) for end in (first, last)) or not 0 <= first < last <= 100_000:
+            raise OptionError(
+                f"A table cannot run from {self.scope.unit} {first} to {last}. Give whole start= and horizon=."
+            )
+        if ages is not None and not (pd.api.types.is_list_like(ages) and len(ages := sorted(set(ages)))):
+            raise OptionError(f"ages must list the ages of the table, such as range(20, 67), not {ages!r}.")
+        if ages is None and self.scope.ages:
+            ages = range(math.floor(self.scope.ages[0]), math.floor(self.scope.ages[1]) + 1)
+        return [ALL_AGES] if ages is None else list(ages), list(range(first, last + 1))
+
+    def summary(self) -> Text:
+        """The data, the fit and what to be careful of, as text."""
+        scope, totals = self.scope, self.scope.totals
+        ages = f"ages {scope.ages[0]:g} to {scope.ages[1]:g}, " if scope.ages else ""
+        blocks = [
+            f"{self!r}\n{totals['events']:,.0f} exits and {totals['exposure']:,.2f} {scope.unit}s of exposure in "
+            f"{totals['cells']:,.0f} cells; {ages}{scope.unit}s {scope.start} to {scope.horizon}"
+        ]
+        remarks = {"Warnings": _bullets(self.warnings), "Notes": _bullets(self.notes)}
+        for title, body in (self.sections() | remarks).items():
+            if len(body):
+                text = (
+                    body
+                    if isinstance(body, str)
+                    else body.to_string(float_format=_number, na_rep="", index_names=False, max_rows=40)
+                )
+                blocks.append(f"{title}\n{textwrap.indent(text, '  ')}")
+        return Text("\n\n".join(blocks))
+
+    def save(self, path: PathLike) -> None:
+        """Store the fit as versioned JSON and arrays. ``gamtables.load`` reads it back."""
+        content: dict[str, Any] = {
+            "model": self.model.state(),
+            "scope": self.scope.state(),
+            "state": self.state(),
+        }
+        content |= {"edf": self.edf, "loglik": self.loglik, "notes": self.notes, "warnings": self.warnings}
+        write_archive(path, "fit", content)
+
+    def __repr__(self) -> str:
+        return (
+            f"Fit of {self.model.name!r}: edf {self.edf:,.2f}, log-likelihood {self.loglik:,.2f}, AIC {self.aic:,.2f}"
+        )
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{escape(self.summary())}</pre>"
+
+
+def checked_level(level: float) -> float:
+    """Return ``level`` if it is a confidence level."""
+    if not (isinstance(level, float | np.floating) and 0 < level < 1):
+        raise OptionError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
+    return level
+
+
+def _survivors(cumulative_hazard: FloatArray) -> FloatArray:
+    return RADIX * np.exp(-np.pad(cumulative_hazard, ((0, 0), (1, 0))))
+
+
+def _bullets(messages: Iterable[str]) -> str:
+    return "\n".join(textwrap.fill(text, 104, initial_indent="- ", subsequent_indent="  ") for text in messages)
+
+
+def _number(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"

@@ -1,0 +1,108 @@
+"""Warnings about a GAM that converged, but should not be trusted as it stands."""
+
+import numpy as np
+from scipy.special import betainc
+
+from gamtables.arrays import FloatArray, distinct, sum_by
+from gamtables.errors import listing
+from gamtables.estimators.gam.grid import recording_step
+from gamtables.experience.cells import Cells
+from gamtables.experience.spells import Spells
+from gamtables.smoothing.regression import Regression
+from gamtables.units import TOLERANCE, days_in
+
+_CLEAR_DISPERSION, _CLEAR_SCORE = 1.25, 4.0
+_SPIKE_RATIO, _SPIKE_P_VALUE = 1.5, 1e-4
+_COARSE_DAYS, _COARSE_SHARE = 6, 0.1
+_PILE_GAP = 0.03
+
+
+def overdispersion(dispersion: float, score: float) -> list[str]:
+    """Warn when the dispersion is both large and far beyond chance."""
+    if dispersion > _CLEAR_DISPERSION and score > _CLEAR_SCORE:
+        return [
+            f"The data are overdispersed: their variance is {dispersion:.2f} times a Poisson law's. Intervals and "
+            'p-values are too narrow and the smooths too rough. Use family="quasipoisson", or add what the model lacks.'
+        ]
+    return []
+
+
+def undeclared_spikes(cells: Cells, offset: FloatArray, dispersion: float) -> list[str]:
+    """Warn of units of seniority with far more exits than the level of either neighbour would give.
+
+    Residuals are taken from the neighbours, not from the fit: a flexible smooth bends to a spike and hides it.
+    """
+    units, group = distinct(np.floor(cells.middle))
+    observed, base = (sum_by(group, values, 0) for values in (cells.events, np.exp(offset)))
+    if len(units) < 4:
+        return []
+    # Exits counted in amounts vary more than counts do.
+    scale = dispersion if dispersion > 1 and ((cells.events % 1).any() or dispersion > 20) else 1.0
+    # The first two units, and the first two months, are high by nature. The last is set against the two before.
+    own = np.arange(2, len(units))
+    spiky = units[own] * days_in(cells.unit) > 60
+    beside = (own - 1, np.where(own + 1 < len(units), own + 1, own - 2))
+    for other in beside:
+        spiky &= observed[own] * base[other] > _SPIKE_RATIO * observed[other] * base[own]
+        # Under equal rates, the exits of two units are shared binomially.
+        chance = base[own] / (base[own] + base[other])
+        spiky &= betainc(observed[own] / scale + 1e-12, observed[other] / scale + 1, chance) < _SPIKE_P_VALUE
+    usual = base[own] * sum(observed[other] for other in beside) / sum(base[other] for other in beside)
+    messages = []
+    for k, expected in zip(own[spiky], usual[spiky], strict=True):
+        remedy = f"Fit it apart with spikes=[{units[k]:.0f}]."
+        if cells.width[group == k].max() > 1.5:
+            remedy = "Cut that cell finer with breaks=, and fit the spike apart with spikes=."
+        messages.append(
+            f"The residuals show a spike at {cells.unit} {units[k]:.0f}: {observed[k]:,.0f} exits where its "
+            f"neighbours suggest {expected:,.0f}. It bends the smooth around it. {remedy}"
+        )
+    return messages
+
+
+def confounded(regression: Regression) -> list[str]:
+    """Warn of factors and linear terms that the data cannot tell from earlier ones."""
+    labels = [
+        term.label
+        for term, place in regression.surface.placed()
+        if term.kind != "smooth" and regression.aliased[place].any()
+    ]
+    if labels:
+        return [
+            f"In these data {listing(labels)} repeats earlier terms, so all or part of its effect is held at zero. "
+            "Predictions for combinations that were never observed are arbitrary: drop the term, or merge its levels."
+        ]
+    return []
+
+
+def coarse_durations(spells: Spells) -> list[str]:
+    """Warn when exits are recorded so coarsely that exposure up to the recorded time is much too long."""
+    step = recording_step(spells)
+    days = step * days_in(spells.unit, spells.days_per_month)
+    if days < _COARSE_DAYS:
+        return []
+    first = spells.exit[spells.event].min() + step / 2
+    share = np.count_nonzero(spells.event & (spells.exit < first)) / np.count_nonzero(spells.entry < first - step / 2)
+    if share < _COARSE_SHARE:
+        return []
+    return [
+        f"Exits are recorded in steps of {days:.3g} days, and {share:.0%} of the claims exit in the first. If those "
+        "times were rounded up, exposure is too long and survival too high. Use exact dates if you have them."
+    ]
+
+
+def piled_up(spells: Spells, spike: int) -> list[str]:
+    """Warn when a spike's exits come so late in it that a constant rate removes too few claims."""
+    inside = (spells.exit > spike + TOLERANCE) & (spells.entry < spike + 1 - TOLERANCE)
+    entry, exit_ = np.maximum(spells.entry[inside], spike), np.minimum(spells.exit[inside], spike + 1)
+    event = (spells.event & (spells.exit <= spike + 1 + TOLERANCE))[inside]
+    times, exits = np.unique(exit_[event], return_counts=True)
+    at_risk = np.searchsorted(np.sort(entry), times) - np.searchsorted(np.sort(exit_), times)
+    observed, constant = 1 - np.prod(1 - exits / at_risk), -np.expm1(-exits.sum() / (exit_ - entry).sum())
+    if abs(observed - constant) < max(_PILE_GAP, 2 / np.sqrt(len(entry))):
+        return []
+    return [
+        f"The exits of {spells.unit} {spike} are bunched: {observed:.0%} of the claims that reach it end in it, where "
+        f"their exits over exposure, taken as a constant rate, remove {constant:.0%}. "
+        f"Survivors from {spells.unit} {spike + 1} on carry that gap."
+    ]

@@ -1,0 +1,75 @@
+"""The default grid of seniority: fine where the exit rate moves fast, and never finer than the records."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gamtables.arrays import FloatArray
+from gamtables.experience.breaks import merged, regular_breaks
+from gamtables.experience.spells import Spells
+from gamtables.units import days_in
+
+EARLY_DAYS = (3, 6, 10, 14, 21, 45, 75)
+_MONTHLY_YEARS = 3  # when the unit is the year, the grid is monthly for this long
+_HEAPED_SHARE = 0.8
+_DEDUCTIBLE_SHARE = 0.02
+_SHORTEST_DAYS = 2.8  # a break this near a deductible gives way to it
+
+
+def default_breaks(spells: Spells) -> FloatArray:
+    """Whole months, cut near ``EARLY_DAYS`` and at deductibles; whole years for the tail of a table in years."""
+    day = 1 / days_in(spells.unit, spells.days_per_month)
+    month, end, step = spells.days_per_month * day, spells.end, recording_step(spells)
+    early = np.array(EARLY_DAYS) * day
+    late = regular_breaks(0, min(end, _MONTHLY_YEARS) if spells.unit == "year" else end, month)
+    if spells.unit == "year":
+        late = merged(regular_breaks(0, end), late)
+    if step > day:
+        # A cell that holds none of the possible exit times would show a rate of zero.
+        inner = np.round(np.concatenate([early, late]) / step) * step
+    else:
+        # Exits are recorded at the ends of days. In a cell that also ends with a day they come late, and a
+        # constant rate then overstates survival; so breaks go at midday. A deductible needs its own break at
+        # the end of a day, lest the cell before it gain exposure in which nobody can exit.
+        deductibles = _deductibles(spells, day)
+        early += day / 2 * (early > deductibles[deductibles < month].max(initial=0))
+        inner = np.concatenate([early, late])
+        clear = np.abs(inner[:, None] - deductibles).min(axis=1, initial=np.inf) > _SHORTEST_DAYS * day
+        inner = np.concatenate([inner[clear], deductibles])
+    return merged(np.array([0, end]), inner[inner < end - step / 2].astype(np.float64))
+
+
+def _deductibles(spells: Spells, day: float) -> FloatArray:
+    """The seniorities, past the first day, at which a good share of the spells enter."""
+    entries, counts = np.unique(spells.entry[spells.entry > day / 2], return_counts=True)
+    return entries[counts >= max(_DEDUCTIBLE_SHARE * len(spells), 2)]
+
+
+def recording_step(spells: Spells) -> float:
+    """The coarsest usual step on which exits are recorded, in the unit; a day if there is none."""
+    day = 1 / days_in(spells.unit, spells.days_per_month)
+    month = spells.days_per_month * day
+    steps = [12 * month, 3 * month, month, month / 2, month / 4, 7 * day, month / 10]
+    steps += {"day": [30.0], "month": [], "year": [0.5, 0.1]}[spells.unit]
+    exits = spells.exit[spells.event & (spells.exit < spells.end)]
+    exits = exits[:: len(exits) // 5000 + 1]
+    for step in sorted(steps, reverse=True):
+        if len(exits) and np.mean(np.abs(exits - np.round(exits / step) * step) < day / 50) >= _HEAPED_SHARE:
+            return step
+    return day
+
+
+def with_spikes(breaks: FloatArray, spikes: Sequence[int]) -> FloatArray:
+    """Add the bounds of the spikes that the breaks span."""
+    bounds = np.array([bound for spike in spikes for bound in (spike, spike + 1)], dtype=np.float64)
+    return merged(breaks, bounds[(bounds > breaks[0]) & (bounds < breaks[-1])])
+
+
+def extended(breaks: FloatArray, end: float) -> FloatArray:
+    """The grid from 0 to ``end`` at least: whole units before the breaks, and the usual late width after."""
+    if breaks[0] > 0:
+        breaks = merged(breaks, regular_breaks(0, breaks[0]))
+    if end > breaks[-1]:
+        step = max(1.0, round(float(np.median(np.diff(breaks)))))
+        breaks = merged(breaks, regular_breaks(breaks[-1], step * np.ceil(end / step), step))
+    return breaks

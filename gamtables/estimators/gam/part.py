@@ -1,0 +1,67 @@
+"""One regression of a GAM: the main surface, or a spike."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gamtables.arrays import BoolArray, FloatArray
+from gamtables.smoothing.layout import Sample
+from gamtables.smoothing.regression import Regression
+from gamtables.smoothing.residuals import neighbour_check
+from gamtables.smoothing.surface import Surface
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """What is kept of a regression: nothing in it has a row for each cell."""
+
+    spike: int | None
+    formula: str
+    surface: Surface
+    gram: FloatArray
+    penalty: FloatArray
+    edf: FloatArray
+    aliased: BoolArray
+    parameters: dict[str, float]
+    scale: float
+    cells: int
+    deviance: float
+    loglik: float
+    numbers: dict[str, list[float]]
+    """The lowest value, the highest, and the count of distinct values of each numeric column."""
+    neighbours: dict[str, list[float]]
+    """The ``neighbour_check`` of each smooth."""
+
+    @classmethod
+    def of(cls, spike: int | None, formula: str, regression: Regression, sample: Sample, counts: FloatArray) -> "Part":
+        smooths = [term for term in regression.surface.terms if term.kind == "smooth" and spike is None]
+        return cls(
+            spike=spike,
+            formula=formula,
+            surface=regression.surface,
+            gram=regression.gram,
+            penalty=regression.penalty,
+            edf=regression.edf,
+            aliased=regression.aliased,
+            parameters=regression.parameters,
+            scale=regression.scale,
+            cells=sample.rows,
+            deviance=regression.deviance,
+            loglik=regression.loglik,
+            numbers={name: [c.values[0], c.values[-1], len(c.values)] for name, c in sample.numbers.items()},
+            neighbours={term.label: list(neighbour_check(term, sample, counts, regression.mean)) for term in smooths},
+        )
+
+    @property
+    def residual_df(self) -> float:
+        return self.cells - float(np.sum(self.edf))
+
+    def state(self) -> dict[str, Any]:
+        """Plain values and arrays from which ``restore`` rebuilds the part."""
+        return {**vars(self), "surface": self.surface.state()}
+
+    @classmethod
+    def restore(cls, state: Mapping[str, Any]) -> "Part":
+        return cls(**{**state, "surface": Surface.restore(state["surface"])})

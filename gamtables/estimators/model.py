@@ -1,0 +1,67 @@
+"""``Model``: a method and its options, ready to fit any data."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from gamtables.errors import DataError, OptionError, warn
+from gamtables.experience.cells import Cells
+from gamtables.experience.covariates import select
+from gamtables.experience.spells import Spells
+from gamtables.options import Options, Several
+from gamtables.tables.table import Table
+
+if TYPE_CHECKING:
+    from gamtables.estimators.fit import Fit
+    from gamtables.estimators.scope import Scope
+
+
+class Model(Options):
+    """The base of every model. Its fields are its options, checked on creation and never changed.
+
+    A subclass annotates its own options, and writes ``estimate``; and ``restore``, if its fits can be saved.
+    """
+
+    name: ClassVar[str] = ""
+    """Set by ``register``."""
+    needs_spells: ClassVar[bool] = False
+    """Whether the method needs individual records."""
+
+    covariates: Several[str] = ()
+
+    def fit(self, data: Spells | Cells) -> "Fit":
+        """Fit the model, and emit the fit's ``warnings``."""
+        if not isinstance(data, Spells | Cells):
+            raise OptionError(
+                f"A model is fitted to Spells or Cells, not to {type(data).__name__}. "
+                "Make them with read_claims(), Spells() or Cells()."
+            )
+        if self.needs_spells and isinstance(data, Cells):
+            raise DataError(f"The model {self.name!r} needs individual records. Give it Spells, not Cells.")
+        select(self.columns(), data.covariates)
+        if not (data.events if isinstance(data, Cells) else data.event).any():
+            raise DataError(
+                "The data have no exits at all, so no rate can be estimated. "
+                "Check which statuses are in exits= and in censored=, and the window."
+            )
+        fit = self.estimate(data)
+        for message in fit.warnings:
+            warn(message)
+        return fit
+
+    def columns(self) -> list[str]:
+        """The covariates that the data must have."""
+        return [name for name in self.covariates if name != "age"]
+
+    @abstractmethod
+    def estimate(self, data: Spells | Cells) -> "Fit":
+        """Do the work of ``fit``, on data that have passed its checks."""
+
+    def restore(self, scope: "Scope", state: Mapping[str, Any]) -> "Fit":
+        """Rebuild a fit from what its ``state`` returned."""
+        raise OptionError(f"The model {self.name!r} cannot load a fit. Give it a restore() method.")
+
+    def state(self) -> dict[str, Any]:
+        """The name and all the options, as plain values and arrays."""
+        tables = {key: value.state() for key, value in self if isinstance(value, Table)}
+        return {"name": self.name, "options": self.model_dump(exclude=set(tables)), "tables": tables}

@@ -1,0 +1,176 @@
+"""What a fit has seen: it decides which rows can be predicted, and which are extrapolated."""
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gamtables.arrays import AnyArray, BoolArray, FloatArray, IntArray, distinct, sum_by
+from gamtables.errors import listing, suggestion
+from gamtables.experience.cells import Cells
+from gamtables.experience.columns import Columns
+from gamtables.experience.covariates import Level, as_level
+from gamtables.units import TOLERANCE, Unit
+
+# Observation starts where this many claims are at risk, or this share of the most there ever are.
+_FEW_CLAIMS, _FEW_SHARE = 20, 0.01
+# A table starts at a whole seniority if at most this share of the unit that follows goes unobserved.
+_UNOBSERVED_SHARE = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Scope:
+    """The variables of a fit and how far the data went along each. It holds no individual record."""
+
+    unit: Unit
+    start: int
+    """The seniority at which tables start and survival is 1."""
+    horizon: int
+    ages: list[float] | None
+    """The lowest and the highest age of a table, or None if the fit does not use age."""
+    levels: dict[str, list[Level]]
+    """The levels of each factor, the reference first."""
+    optional: list[str]
+    """Factors that a prediction may leave out: random effects."""
+    ranges: dict[str, list[float]]
+    """The lowest value, the mean by exposure and the highest value of each numeric covariate."""
+    outline: FloatArray
+    """For each observed age: the age, and the first and the last seniority observed around it."""
+    extents: dict[str, FloatArray]
+    """For each level of each factor: its lowest and highest age, and its first and last seniority."""
+    totals: dict[str, float]
+    """The numbers of cells, of exits and of units of exposure."""
+
+    @classmethod
+    def of(
+        cls,
+        cells: Cells,
+        factors: Collection[str] = (),
+        numbers: Collection[str] = (),
+        *,
+        optional: Collection[str] = (),
+        uses_age: bool = True,
+    ) -> "Scope":
+        """Describe ``cells``, for a fit that uses these covariates."""
+        given_ages = cells.age if uses_age else None
+        cells = cells.where(cells.exposure > 0)
+        age = cells.age if uses_age and cells.age is not None else np.zeros(len(cells))
+        levels, extents = {}, {}
+        for name in factors:
+            values, codes = cells.covariates[name].as_factor(name, cells.exposure)
+            levels[name] = values.tolist()
+            if name not in optional:
+                extents[name] = np.hstack([_age_ranges(age, codes, len(values)), _spans(cells, codes, len(values))])
+        ranges = {}
+        for name in numbers:
+            values = cells.covariates[name].values
+            ranges[name] = [float(v) for v in (values.min(), np.average(values, weights=cells.exposure), values.max())]
+        first = float(_spans(cells, np.zeros(len(cells), dtype=np.intp), 1)[0, 0])
+        horizon = math.floor(cells.breaks[-1] + TOLERANCE)
+        return cls(
+            unit=cells.unit,
+            start=min(math.ceil(first - _UNOBSERVED_SHARE - TOLERANCE), max(horizon - 1, 0)),
+            horizon=horizon,
+            ages=None if given_ages is None else [float(given_ages.min()), float(given_ages.max())],
+            levels=levels,
+            optional=list(optional),
+            ranges=ranges,
+            outline=_outline(cells, age, first),
+            extents=extents,
+            totals={
+                "cells": len(cells),
+                "events": float(cells.events.sum()),
+                "exposure": float(cells.exposure.sum()),
+            },
+        )
+
+    @property
+    def covariates(self) -> list[str]:
+        return list(dict.fromkeys([*self.levels, *self.ranges]))
+
+    @property
+    def required(self) -> list[str]:
+        """The covariates that a prediction must give."""
+        return [name for name in self.covariates if name not in self.optional]
+
+    def profiles(self, columns: Columns) -> pd.DataFrame:
+        """The age and the covariates of each row, checked. Factors are Categoricals of the fit's levels."""
+        profiles: dict[str, Any] = {"age": columns.numbers("age")} if self.ages else {}
+        for name in self.covariates:
+            if name not in self.levels:
+                profiles[name] = columns.numbers(name, signed=True)
+            elif name in columns.frame:
+                profiles[name] = self._factor(columns, name)
+        return pd.DataFrame(profiles, index=pd.RangeIndex(len(columns.frame)))
+
+    def _factor(self, columns: Columns, name: str) -> "pd.Categorical[Any]":
+        levels = self.levels[name]
+        position = {level: k for k, level in enumerate(levels)}
+        codes, uniques = pd.factorize(columns.frame[name], use_na_sentinel=False)
+        found = np.array([position.get(as_level(value), -1) for value in uniques], dtype=np.intp)[codes]
+        if (found < 0).any():
+            hint = suggestion(columns.frame[name].iloc[int((found < 0).argmax())], levels)
+            average = ", or leave the column out for an average level" if name in self.optional else ""
+            remedy = f"Use one of {listing(levels)}{average}.{hint}"
+            columns.refuse(found < 0, name, "have a level that the fit has not seen", remedy)
+        return pd.Categorical.from_codes(found, pd.Index(levels, dtype=object))
+
+    def out_of_range(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> BoolArray:
+        """Rows with an age, a seniority or a numeric covariate outside all that was observed."""
+        outside: BoolArray = (lower < self.start - TOLERANCE) | (upper > self.outline[:, 2].max() + TOLERANCE)
+        limits = {name: (low, high) for name, (low, _, high) in self.ranges.items()}
+        if self.ages:
+            limits["age"] = (self.outline[0, 0], self.outline[-1, 0])
+        for name, (low, high) in limits.items():
+            values = profiles[name].to_numpy(dtype=np.float64)
+            outside |= (values < low) | (values > high)
+        return outside
+
+    def extrapolated(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> BoolArray:
+        """Rows that are out of range, or outside what was observed around their age or in their levels."""
+        age = profiles["age"].to_numpy() if self.ages else np.zeros(len(profiles))
+        first, last = (np.interp(age, self.outline[:, 0], self.outline[:, k]) for k in (1, 2))
+        outside = self.out_of_range(profiles, lower, upper)
+        for name, extents in self.extents.items():
+            youngest, oldest, start, end = extents[profiles[name].cat.codes.to_numpy()].T
+            outside |= (age < youngest) | (age > oldest)
+            first, last = np.maximum(first, start), np.minimum(last, end)
+        outside |= (upper > lower) & ((lower < first - TOLERANCE) | (upper > last + TOLERANCE))
+        return outside
+
+    def state(self) -> Mapping[str, Any]:
+        """The arguments that rebuild the scope."""
+        return vars(self)
+
+
+def _age_ranges(age: AnyArray, group: IntArray, count: int) -> FloatArray:
+    youngest, oldest = np.full(count, np.inf), np.full(count, -np.inf)
+    age = age.astype(np.float64)
+    np.minimum.at(youngest, group, age)
+    np.maximum.at(oldest, group, age)
+    return np.column_stack([youngest, oldest])
+
+
+def _spans(cells: Cells, group: IntArray, count: int, few_share: float = _FEW_SHARE) -> FloatArray:
+    """For each group, the first seniority with more than a few claims at risk, and the last with any."""
+    widths = np.diff(cells.breaks)
+    exposure = sum_by(group * len(widths) + cells.interval, cells.exposure, count * len(widths))
+    at_risk = exposure.reshape(count, -1) / widths
+    few = np.minimum(_FEW_CLAIMS, few_share * at_risk.max(axis=1, keepdims=True))
+    first, last = (at_risk > few).argmax(axis=1), len(widths) - (at_risk[:, ::-1] > 0).argmax(axis=1)
+    # A deductible of 90 days leaves a sliver of exposure in month 2, which does not make that month observed.
+    rows, following = np.arange(count), np.minimum(first + 1, len(widths) - 1)
+    first += at_risk[rows, first] < 10 * few_share * at_risk[rows, following]
+    return np.column_stack([cells.breaks[first], cells.breaks[last]])
+
+
+def _outline(cells: Cells, age: AnyArray, earliest: float) -> FloatArray:
+    """A seniority counts as observed at an age if it was at some age no higher and at some age no lower."""
+    ages, codes = distinct(age)
+    first, last = _spans(cells, codes, len(ages), few_share=0).T
+    first = np.maximum(np.minimum.accumulate(first), np.minimum.accumulate(first[::-1])[::-1])
+    last = np.minimum(np.maximum.accumulate(last), np.maximum.accumulate(last[::-1])[::-1])
+    return np.column_stack([ages, np.maximum(first, earliest), last])

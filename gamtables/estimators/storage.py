@@ -1,0 +1,28 @@
+"""``load``: open what ``save`` stored."""
+
+from gamtables.errors import DataError
+from gamtables.estimators.fit import Fit
+from gamtables.estimators.registry import model
+from gamtables.estimators.scope import Scope
+from gamtables.io.archive import damaged, read_archive
+from gamtables.io.sources import PathLike
+from gamtables.tables.table import Table
+
+
+def load(path: PathLike) -> Fit | Table:
+    """Open a file written by ``Fit.save`` or ``Table.save``, in this release or an earlier one."""
+    kind, content = read_archive(path)
+    try:
+        if kind == "table":
+            return Table.restore(content)
+        if kind == "fit":
+            stored = content["model"]
+            tables = {key: Table.restore(state) for key, state in stored["tables"].items()}
+            method = model(stored["name"], **stored["options"], **tables)
+            fit = method.restore(Scope(**content["scope"]), content["state"])
+            fit.edf, fit.loglik = content["edf"], content["loglik"]
+            fit.notes, fit.warnings = content["notes"], content["warnings"]
+            return fit
+    except (KeyError, TypeError) as error:
+        raise damaged(path, error) from None
+    raise DataError(f"{path} holds a {kind!r}, which this release cannot open. Upgrade gamtables.")

@@ -1,0 +1,1 @@
+"""Observed experience: individual spells, and exits and exposure by cell."""

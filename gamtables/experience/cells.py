@@ -1,0 +1,188 @@
+"""Cells: exits and exposure by age, interval of seniority and covariates."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gamtables.arrays import AnyArray, BoolArray, FloatArray, IntArray, combine, sum_by
+from gamtables.display import Result
+from gamtables.errors import DataError, listing
+from gamtables.experience.breaks import merged, regular_breaks
+from gamtables.experience.columns import Columns
+from gamtables.experience.covariates import Covariate, read_covariates
+from gamtables.units import TOLERANCE, Unit, checked_unit
+
+_OWN = ("age", "seniority", "width", "events", "exposure")
+
+
+class Cells(Result):
+    """Aggregated experience.
+
+    The frame has ``seniority`` (the lower bound of the cell), ``events`` and ``exposure``, and optionally
+    ``age`` and ``width`` (1 by default). Its other columns are covariates. Events may be amounts.
+
+    >>> cells = Cells(pd.DataFrame({"seniority": [0, 1], "events": [8, 3], "exposure": [20.0, 11.5]}))
+    >>> (cells + cells).to_frame()
+       seniority  width  events  exposure
+    0        0.0    1.0    16.0      40.0
+    1        1.0    1.0     6.0      23.0
+    """
+
+    unit: Unit
+    breaks: FloatArray
+    """The grid, from 0 or the first cell to the horizon. Some of its intervals may have no cell."""
+    interval: IntArray
+    """Each cell's place on the grid."""
+    age: AnyArray | None
+    events: FloatArray
+    exposure: FloatArray
+    covariates: Mapping[str, Covariate]
+
+    def __init__(self, frame: pd.DataFrame, unit: str = "month") -> None:
+        columns = Columns(frame, ["seniority", "events", "exposure"], "Cells")
+        if frame.empty:
+            raise DataError("The frame has no rows. Check the filter that made it.")
+        lower, width = columns.numbers("seniority"), columns.numbers("width", default=1)
+        columns.refuse(width < 1e-6, "width", "have no width")
+        events, exposure = columns.numbers("events"), columns.numbers("exposure")
+        keys = [name for name in frame.columns if name not in ("events", "exposure")]
+        columns.rows.refuse(
+            (events > 0) & (exposure == 0),
+            "exposure",
+            "have exits and no exposure",
+            lambda at: "the cell " + ", ".join(f"{name}={frame[name].iloc[at]}" for name in keys),
+            "An exit needs time at risk: correct the exposure, or merge the cell with a neighbour.",
+        )
+        breaks, interval = _grid(lower, lower + width, columns)
+        age = whole_if_possible(columns.numbers("age")) if "age" in frame else None
+        covariates = read_covariates({name: frame[name] for name in frame.columns if name not in _OWN})
+        self._fill(checked_unit(unit), breaks, interval, age, events, exposure, covariates)
+
+    @classmethod
+    def _from_parts(cls, *parts: Any) -> "Cells":
+        """Cells from the arguments of ``_fill``, which the caller vouches for."""
+        cells = cls.__new__(cls)
+        cells._fill(*parts)
+        return cells
+
+    def _fill(
+        self,
+        unit: Unit,
+        breaks: FloatArray,
+        interval: IntArray,
+        age: AnyArray | None,
+        events: FloatArray,
+        exposure: FloatArray,
+        covariates: Mapping[str, Covariate],
+    ) -> None:
+        self.unit, self.breaks, self.interval, self.age = unit, breaks, interval, age
+        self.events, self.exposure, self.covariates = events, exposure, covariates
+
+    def __len__(self) -> int:
+        return len(self.events)
+
+    @property
+    def seniority(self) -> FloatArray:
+        """The lower bound of each cell."""
+        return self.breaks[self.interval]
+
+    @property
+    def width(self) -> FloatArray:
+        return np.diff(self.breaks)[self.interval]
+
+    @property
+    def middle(self) -> FloatArray:
+        """The middle of each cell, which is what ``seniority`` means in a formula."""
+        return ((self.breaks[:-1] + self.breaks[1:]) / 2)[self.interval]
+
+    def where(self, rows: BoolArray) -> "Cells":
+        """The cells where a mask is true, on the same grid."""
+        rows = np.asarray(rows, dtype=bool)
+        if rows.all():
+            return self
+        age = None if self.age is None else self.age[rows]
+        covariates = {name: covariate.take(rows) for name, covariate in self.covariates.items()}
+        measures = (self.events[rows], self.exposure[rows])
+        return Cells._from_parts(self.unit, self.breaks, self.interval[rows], age, *measures, covariates)
+
+    def to_frame(self) -> pd.DataFrame:
+        """age, seniority (the lower bound), width, the covariates, events and exposure."""
+        columns: dict[str, Any] = {} if self.age is None else {"age": self.age}
+        columns |= {"seniority": self.seniority, "width": self.width}
+        columns |= {name: covariate.column() for name, covariate in self.covariates.items()}
+        return pd.DataFrame({**columns, "events": self.events, "exposure": self.exposure})
+
+    def heading(self) -> str:
+        return (
+            f"{len(self):,} cells: {self.events.sum():,.0f} exits, {self.exposure.sum():,.2f} {self.unit}s of exposure"
+        )
+
+    def __add__(self, other: "Cells") -> "Cells":
+        """Add exits and exposure, cell by cell."""
+        if not isinstance(other, Cells):
+            return NotImplemented
+        first, second = self.to_frame(), other.to_frame()
+        if self.unit != other.unit or set(first) != set(second):
+            raise DataError(
+                f"Cells in {self.unit}s with {listing(first.columns)} cannot be added to cells in {other.unit}s "
+                f"with {listing(second.columns)}. Make both with the same unit and the same by=."
+            )
+        frame = pd.concat([first, second], ignore_index=True)
+        for name, covariate in self.covariates.items():
+            pair = (covariate, other.covariates[name])
+            if (pair[0].levels is None) != (pair[1].levels is None):
+                raise DataError(f"{name!r} is a number on one side and a factor on the other. Give it one type.")
+            if pair[0].declared or pair[1].declared:
+                ordered = sorted(pair, key=lambda side: not side.declared)
+                levels = dict.fromkeys(v for side in ordered if side.levels is not None for v in side.levels)
+                frame[name] = pd.Categorical(frame[name].astype(object), categories=list(levels))
+        both = Cells(frame, self.unit)
+        return both._summed(max(self.breaks, other.breaks, key=lambda breaks: breaks[-1]))
+
+    def __radd__(self, other: int) -> "Cells":
+        """Let ``sum`` start from 0."""
+        return self if other == 0 else NotImplemented
+
+    def _summed(self, longest: FloatArray) -> "Cells":
+        """One row for each distinct cell, on a grid that goes as far as ``longest``."""
+        keys = [(np.arange(len(self.breaks)), self.interval)]
+        keys += [covariate.coded(name) for name, covariate in self.covariates.items()]
+        if self.age is not None:
+            keys.insert(0, Covariate(self.age).coded("age"))
+        cell, parts = combine([codes for _, codes in keys], [len(values) for values, _ in keys], len(self))
+        sample = np.zeros(len(parts[0]), dtype=np.intp)
+        sample[cell] = np.arange(len(self))
+        return Cells._from_parts(
+            self.unit,
+            merged(self.breaks, longest[longest > self.breaks[-1]]),
+            self.interval[sample],
+            None if self.age is None else self.age[sample],
+            sum_by(cell, self.events, 0),
+            sum_by(cell, self.exposure, 0),
+            {name: covariate.take(sample) for name, covariate in self.covariates.items()},
+        )
+
+
+def whole_if_possible(values: FloatArray) -> AnyArray:
+    """The values as integers, if they all are."""
+    whole = values.astype(np.int64)
+    return whole if (whole == values).all() else values
+
+
+def _grid(lower: FloatArray, upper: FloatArray, columns: Columns) -> tuple[FloatArray, IntArray]:
+    """The one grid on which all the cells lie, with its gaps cut at whole units."""
+    bounds = merged(merged(np.zeros(0), np.unique(lower)), np.unique(upper))
+    start, stop = (np.searchsorted(bounds, bound - 101 * TOLERANCE) for bound in (lower, upper))
+    columns.rows.refuse(
+        stop - start > 1,
+        "seniority",
+        "overlap other cells",
+        lambda at: f"{lower[at]:g} to {upper[at]:g} holds the bound {bounds[start[at] + 1]:g}",
+        "Cells must lie on one grid: give each its width, and use the same breaks throughout.",
+    )
+    whole = regular_breaks(0, bounds[-1])[:-1]
+    covered = np.isin(np.searchsorted(bounds, whole, side="right") - 1, start)
+    breaks = merged(bounds, whole[~covered])
+    return breaks, np.searchsorted(breaks, bounds)[start]

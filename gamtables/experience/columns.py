@@ -1,0 +1,43 @@
+"""Checked numeric columns of a user's frame."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from gamtables.arrays import BoolArray, FloatArray
+from gamtables.errors import DataError, OptionError, listing, suggestion
+from gamtables.io.rows import RowNames
+from gamtables.io.values import numbers
+
+
+class Columns:
+    """Reads the columns of a frame, and refuses their faults by row."""
+
+    def __init__(self, frame: pd.DataFrame, required: Sequence[str], purpose: str) -> None:
+        if not isinstance(frame, pd.DataFrame):
+            raise OptionError(f"{purpose} needs a pandas DataFrame, not {type(frame).__name__}.")
+        if frame.columns.has_duplicates:
+            repeated = frame.columns[frame.columns.duplicated()]
+            raise DataError(f"The frame has several columns named {listing(repeated)}. Rename all but one.")
+        for name in required:
+            if name not in frame:
+                raise DataError(
+                    f"{purpose} needs a column {name!r}, and the frame has {listing(frame.columns, 30)}."
+                    f"{suggestion(name, frame.columns)} Add or rename it."
+                )
+        self.frame, self.rows = frame, RowNames("row", frame.index)
+
+    def refuse(self, bad: BoolArray, name: str, problem: str, remedy: str = "Correct or remove them.") -> None:
+        """Raise if any row is ``bad``."""
+        self.rows.refuse(bad, name, problem, self.frame[name], remedy)
+
+    def numbers(self, name: str, default: float | None = None, signed: bool = False) -> FloatArray:
+        """A column of finite numbers, not negative unless ``signed``; ``default`` if it is absent."""
+        if default is not None and name not in self.frame:
+            return np.full(len(self.frame), default, dtype=np.float64)
+        values = numbers(self.frame[name])[0]
+        self.refuse(~np.isfinite(values), name, "hold no finite number")
+        if not signed:
+            self.refuse(values < 0, name, "are negative")
+        return values

@@ -1,0 +1,119 @@
+"""Covariates: factors and numbers, and the rule for a factor's reference level."""
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import infer_dtype, is_bool_dtype, is_numeric_dtype
+
+from gamtables.arrays import AnyArray, BoolArray, FloatArray, IntArray, distinct, sum_by
+from gamtables.errors import DataError, OptionError, listing, suggestion
+from gamtables.experience.ledger import Tally
+
+MISSING = "(missing)"
+RESERVED = ("age", "entry", "exit", "event", "cause", "weight", "seniority", "width", "events", "exposure")
+
+Level = str | int | float | bool
+
+
+def as_level(value: object) -> Level:
+    """A value as it is stored among the levels of a factor. No value is a level of its own."""
+    if isinstance(value, np.number | np.bool_ | np.str_):
+        value = value.item()
+    if value is None or value is pd.NA or value != value:
+        return MISSING
+    return value if isinstance(value, str | int | float) else str(value)
+
+
+@dataclass(frozen=True, eq=False)
+class Covariate:
+    """One column. A factor holds positions among its ``levels``; a number has no levels.
+
+    ``declared`` says that the user chose the order of the levels, with a pandas Categorical.
+    """
+
+    values: AnyArray
+    levels: AnyArray | None = None
+    declared: bool = False
+
+    @classmethod
+    def of(cls, column: "pd.Series[Any]", from_text: bool = False) -> "Covariate":
+        """Numbers stay numbers; anything else is a factor. ``from_text`` marks a reader's own Categorical."""
+        if column.dtype == object and infer_dtype(column) in ("decimal", "floating", "mixed-integer-float"):
+            column = column.astype(np.float64)
+        if is_numeric_dtype(column) and not is_bool_dtype(column):
+            whole = column.dtype.kind in "iu" and not column.hasnans
+            return cls(column.to_numpy(np.int64 if whole else np.float64, na_value=0 if whole else np.nan).copy())
+        declared = isinstance(column.dtype, pd.CategoricalDtype) and not from_text
+        codes, uniques = (column.cat.codes.to_numpy(), column.cat.categories) if declared else pd.factorize(column)
+        seen = [as_level(value) for value in uniques.tolist()] + [MISSING] * bool((codes < 0).any())
+        levels = list(dict.fromkeys(seen if declared else sorted(seen, key=str)))
+        position = {level: k for k, level in enumerate(levels)}
+        recoded = np.array([position[level] for level in seen], dtype=np.intp)[codes]
+        return cls(recoded, np.array(levels, dtype=object), declared)
+
+    def take(self, rows: IntArray | BoolArray) -> "Covariate":
+        return Covariate(self.values[rows], self.levels, self.declared)
+
+    def coded(self, name: str) -> tuple[AnyArray, IntArray]:
+        """The levels, or the sorted distinct numbers, and each row's position among them."""
+        if self.levels is not None:
+            return self.levels, self.values
+        absent = ~np.isfinite(self.values)
+        if absent.any():
+            raise DataError(
+                f"covariate {name!r}: {int(absent.sum()):,} of {len(absent):,} rows hold no finite number. "
+                "Fill them in, remove them, or make the column a factor, where a blank is a level of its own."
+            )
+        return distinct(self.values)
+
+    def as_factor(self, name: str, exposure: FloatArray) -> tuple[AnyArray, IntArray]:
+        """The exposed levels with the reference first, and each row's position among them (-1 if none).
+
+        The reference is the first level of a Categorical, and otherwise the most exposed one.
+        """
+        levels, codes = self.coded(name)
+        totals = sum_by(codes, exposure, len(levels))
+        order = np.flatnonzero(totals > 0)
+        if not self.declared:
+            order = order[np.argsort(order != totals.argmax(), kind="stable")]
+        position = np.full(len(levels), -1)
+        position[order] = np.arange(len(order))
+        return levels[order].astype(object), position[codes]
+
+    def column(self) -> "pd.Series[Any]":
+        """The column for a user's frame: a Categorical only if it came as one."""
+        if self.levels is None:
+            return pd.Series(self.values, copy=True)
+        if self.declared:
+            return pd.Series(pd.Categorical.from_codes(self.values, pd.Index(self.levels.tolist())))
+        return pd.Series(self.levels.tolist()).take(self.values).reset_index(drop=True)
+
+
+def read_covariates(
+    columns: Mapping[Any, "pd.Series[Any]"], tally: Tally | None = None, from_text: bool = False
+) -> dict[str, Covariate]:
+    """Read covariates, and record in ``tally`` the blanks that became a level."""
+    covariates = {}
+    for name, column in columns.items():
+        if not isinstance(name, str) or name in RESERVED:
+            raise DataError(f"{name!r} cannot name a covariate. Use a word other than {listing(RESERVED)}.")
+        covariates[name] = Covariate.of(column, from_text)
+        if tally and covariates[name].levels is not None and column.hasnans:
+            tally.changed(f"missing_{name}", f"No {name}: given the level {MISSING}", column.isna().to_numpy())
+    return covariates
+
+
+def select(names: str | Iterable[str], available: Collection[str]) -> list[str]:
+    """Check names of covariates. Age needs no naming, and is left out."""
+    selected = [name for name in dict.fromkeys([names] if isinstance(names, str) else names) if name != "age"]
+    for name in selected:
+        if name not in available:
+            raise OptionError(
+                f"The data have no covariate {name!r}.{suggestion(name, [*available, 'age', 'seniority'])} "
+                f"Their covariates are: {listing(available)}. Name it in columns= when reading the claims, "
+                "and in by= when making cells."
+            )
+    return selected

@@ -1,0 +1,1 @@
+"""Files in and out: users' tabular files, and the package's own archives."""

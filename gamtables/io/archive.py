@@ -1,0 +1,90 @@
+"""The container of saved objects: a zip of one JSON document and its arrays. Nothing in it is executed."""
+
+import json
+import math
+import zipfile
+import zlib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from gamtables.arrays import AnyArray
+from gamtables.errors import DataError
+from gamtables.io.files import replacing
+from gamtables.io.sources import PathLike, existing_file
+from gamtables.version import __version__
+
+FORMAT_VERSION = 1
+_DOCUMENT = "gamtables.json"
+
+
+def write_archive(path: PathLike, kind: str, content: Mapping[str, Any]) -> None:
+    """Store nested dicts and lists of text, numbers and numeric arrays."""
+    arrays: list[AnyArray] = []
+    document = {"kind": kind, "version": FORMAT_VERSION, "written_by": __version__}
+    text = json.dumps({**document, "content": _encode(content, arrays)}, indent=1, allow_nan=False)
+    with replacing(path) as draft, zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED) as archive:
+        # Opening members by name leaves their dates at 1980, so the same content gives the same bytes.
+        with archive.open(_DOCUMENT, "w") as member:
+            member.write(text.encode())
+        for number, array in enumerate(arrays):
+            with archive.open(f"arrays/{number}.npy", "w") as member:
+                np.save(member, array, allow_pickle=False)
+
+
+def read_archive(path: PathLike) -> tuple[str, dict[str, Any]]:
+    """Return the kind and the content of an archive."""
+    file = existing_file(path)
+    try:
+        with zipfile.ZipFile(file) as archive:
+            document = json.loads(archive.read(_DOCUMENT))
+            if document["version"] <= FORMAT_VERSION:
+                return document["kind"], _decode(document["content"], archive)
+    except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError) as error:
+        raise damaged(file, error) from None
+    raise DataError(
+        f"{file} is in format {document['version']}, and gamtables {__version__} reads formats up to "
+        f"{FORMAT_VERSION}. Upgrade gamtables."
+    )
+
+
+def damaged(path: PathLike, cause: Exception) -> DataError:
+    """The error for a file that is not a whole archive."""
+    return DataError(
+        f"{path} was not saved by gamtables, or is damaged ({cause}). Restore it from a copy, or save it again."
+    )
+
+
+def _encode(value: Any, arrays: list[AnyArray]) -> Any:
+    if isinstance(value, np.ndarray):
+        arrays.append(value)
+        return {"$array": len(arrays) - 1}
+    if isinstance(value, np.generic):
+        return _encode(value.item(), arrays)
+    if isinstance(value, float) and not math.isfinite(value):
+        return {"$float": str(value)}
+    if isinstance(value, list | tuple):
+        return [_encode(item, arrays) for item in value]
+    if isinstance(value, Mapping):
+        # JSON would turn other keys into text, and keys that start with $ are ours.
+        if all(isinstance(key, str) and not key.startswith("$") for key in value):
+            return {key: _encode(item, arrays) for key, item in value.items()}
+        return {"$pairs": _encode(list(value.items()), arrays)}
+    return value
+
+
+def _decode(value: Any, archive: zipfile.ZipFile) -> Any:
+    if isinstance(value, list):
+        return [_decode(item, archive) for item in value]
+    if not isinstance(value, dict):
+        return value
+    if "$array" in value:
+        with archive.open(f"arrays/{value['$array']}.npy") as member:
+            return np.load(member, allow_pickle=False)
+    if "$float" in value:
+        return float(value["$float"])
+    if "$pairs" in value:
+        pairs = _decode(value["$pairs"], archive)
+        return {tuple(key) if isinstance(key, list) else key: item for key, item in pairs}
+    return {key: _decode(item, archive) for key, item in value.items()}

@@ -1,0 +1,1 @@
+"""What a person looks at. matplotlib is loaded only when something is drawn."""

@@ -1,0 +1,14 @@
+"""Plots, as ``gamtables.plots``. Each function takes ``ax=`` and returns the axes it drew on."""
+
+from gamtables.report.effect_plots import partial_effect
+from gamtables.report.rate_plots import exposure_map, rates_by_age, rates_by_seniority
+from gamtables.report.table_plots import expected_duration, survival_curves
+
+__all__ = [
+    "expected_duration",
+    "exposure_map",
+    "partial_effect",
+    "rates_by_age",
+    "rates_by_seniority",
+    "survival_curves",
+]

@@ -1,0 +1,111 @@
+"""Plots of the data, and of fitted rates against crude ones."""
+
+import itertools
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from gamtables.arrays import AnyArray, BoolArray, distinct, sum_by
+from gamtables.errors import DataError, OptionError
+from gamtables.estimators.fit import Fit
+from gamtables.estimators.scoring import cells_for, expected_exits
+from gamtables.experience.cells import Cells
+from gamtables.experience.spells import Spells
+from gamtables.report import style
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def exposure_map(data: Spells | Cells, ax: "Axes | None" = None) -> "Axes":
+    """Exposure by age and seniority. Cells with none are left blank."""
+    from matplotlib import colors, ticker
+
+    cells = data.cells() if isinstance(data, Spells) else data
+    ax = style.axes(ax)
+    age = np.zeros(len(cells), dtype=np.intp) if cells.age is None else cells.age.astype(np.intp)
+    edges = np.arange(age.min(), age.max() + 2) - 0.5
+    shape = (len(edges) - 1, len(cells.breaks) - 1)
+    exposure = sum_by((age - age.min()) * shape[1] + cells.interval, cells.exposure, shape[0] * shape[1])
+    shown = np.ma.masked_equal(exposure.reshape(shape), 0)
+    mesh = ax.pcolormesh(cells.breaks, edges, shown, norm=colors.LogNorm(), cmap="viridis")
+    label = f"Exposure ({cells.unit}s); blank: none"
+    ax.figure.colorbar(mesh, ax=ax, label=label, format=ticker.StrMethodFormatter("{x:,g}"))
+    if cells.age is None:
+        ax.set_yticks([0], ["all"])
+    return style.finish(ax, "Exposure", f"Seniority ({cells.unit}s)", "Age at onset (years)", grid=False)
+
+
+def rates_by_seniority(
+    fit: Fit, data: Spells | Cells, ages: Iterable[int] | None = None, band: int = 2, ax: "Axes | None" = None
+) -> "Axes":
+    """Fitted and crude rates along seniority, for the claims within ``band`` years of each of ``ages``."""
+    cells = cells_for(fit, data)
+    groups = {"All ages": np.ones(len(cells), dtype=bool)}
+    if cells.age is not None:
+        chosen = _quantiles(cells.age, cells.events, (0.1, 0.5, 0.9)) if ages is None else ages
+        groups = {
+            f"Ages {age - band} to {age + band}" if band else f"Age {age}": np.abs(cells.age - age) <= band
+            for age in chosen
+        }
+    ax = _draw(style.axes(ax), fit, cells, groups, np.floor(cells.middle) + 0.5)
+    title = "Exit rates by seniority: fitted (lines) and crude (dots), on the same exposure"
+    return style.finish(ax, title, f"Seniority ({cells.unit}s)", f"Exits per {cells.unit} of exposure", crowded=True)
+
+
+def rates_by_age(
+    fit: Fit, data: Spells | Cells, seniorities: Iterable[int] | None = None, ax: "Axes | None" = None
+) -> "Axes":
+    """Fitted and crude rates along age, between each two consecutive ``seniorities``."""
+    cells = cells_for(fit, data)
+    if cells.age is None:
+        raise DataError("The data have no age. Use rates_by_seniority().")
+    start, span = fit.scope.start, fit.scope.horizon - fit.scope.start
+    default = {start + max(round(span * share), share > 0) for share in (0, 1 / 36, 1 / 12, 1 / 3, 2 / 3)}
+    bounds = sorted(default if seniorities is None else seniorities)
+    groups = {
+        f"Seniority {low} to {high} {cells.unit}s": (cells.middle >= low) & (cells.middle < high)
+        for low, high in itertools.pairwise(bounds)
+    }
+    ax = _draw(style.axes(ax), fit, cells, groups, cells.age)
+    title = "Exit rates by age: fitted (lines) and crude (dots), on the same exposure"
+    return style.finish(ax, title, "Age at onset (years)", f"Exits per {cells.unit} of exposure", crowded=True)
+
+
+def _quantiles(values: AnyArray, weights: AnyArray, shares: Iterable[float]) -> list[int]:
+    uniques, codes = distinct(values)
+    cumulative = np.cumsum(sum_by(codes, weights, 0))
+    return sorted({int(uniques[np.searchsorted(cumulative, share * cumulative[-1])]) for share in shares})
+
+
+def _draw(ax: "Axes", fit: Fit, cells: Cells, groups: Mapping[str, BoolArray], x: AnyArray) -> "Axes":
+    """Both rates are over the same exposure, so they share its mix of covariates."""
+    frame = pd.DataFrame({"crude": cells.events, "fitted": expected_exits(fit, cells), "exposure": cells.exposure})
+    groups = {label: rows for label, rows in groups.items() if cells.exposure[rows].any()}
+    if not groups:
+        raise OptionError("The data have no exposure at the ages or seniorities asked for. Choose others.")
+    without_exits = False
+    for (label, rows), (colour, dashes) in zip(groups.items(), style.lines(), strict=False):
+        sums = frame[rows].groupby(x[rows]).sum().query("exposure > 0")
+        rates = sums.div(sums["exposure"], axis=0)
+        ax.plot(rates.index, rates["fitted"], color=colour, linestyle=dashes, label=label)
+        some = rates["crude"] > 0
+        ax.plot(rates.index[some], rates["crude"][some], "o", color=colour, markersize=3.5, alpha=0.65)
+        # A crude rate of zero has no place on a log scale, and leaving it out would flatter the others.
+        if not some.all():
+            without_exits, height = True, np.full(int((~some).sum()), 0.012)
+            ax.plot(
+                rates.index[~some],
+                height,
+                "v",
+                color=colour,
+                markersize=4,
+                alpha=0.65,
+                transform=ax.get_xaxis_transform(),
+            )
+    if without_exits:
+        ax.plot([], [], "v", color="grey", markersize=4, label="No exit")
+    style.logarithmic(ax, "y")
+    return ax

@@ -1,0 +1,1 @@
+"""Penalised Poisson regression: formulas, bases, REML. Numerics only, nothing actuarial."""

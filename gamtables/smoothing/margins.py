@@ -1,0 +1,134 @@
+"""Margins: the one-variable pieces whose row-wise products make up every term."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gamtables.arrays import AnyArray, FloatArray, IntArray
+from gamtables.errors import DataError, listing
+from gamtables.smoothing.formula import Variable
+from gamtables.smoothing.splines import Spline
+
+# Past this ratio of singular values, a basis cannot be re-expressed by its values at even points.
+_WORST_CONDITION = np.finfo(np.float64).eps ** 0.66
+
+
+@dataclass(frozen=True, eq=False)
+class Coded:
+    """A column as its distinct values and each row's position among them.
+
+    Numbers are sorted. The first level of a factor is its reference.
+    """
+
+    values: AnyArray
+    codes: IntArray
+
+
+@dataclass(frozen=True, eq=False)
+class Indicator:
+    """One column for each ``chosen`` level of a factor."""
+
+    name: str
+    levels: Sequence[Any]
+    chosen: IntArray
+
+    @property
+    def size(self) -> int:
+        return len(self.chosen)
+
+    def evaluate(self, values: AnyArray) -> FloatArray:
+        """Return ones where a value is the column's level."""
+        codes = pd.Index(self.levels, dtype=object).get_indexer(pd.Index(values, dtype=object))
+        if (codes < 0).any():
+            raise DataError(
+                f"{self.name!r} is a factor, and the fit has not seen {listing(values[codes < 0][:1])}. "
+                f"Use one of its levels: {listing(self.levels)}."
+            )
+        return np.equal.outer(codes, self.chosen).astype(np.float64)
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """Functions of a number: ``spline`` times ``rotation``, or the number itself if there is no spline."""
+
+    variable: Variable
+    spline: Spline | None
+    rotation: FloatArray
+
+    @property
+    def name(self) -> str:
+        return self.variable.name
+
+    @property
+    def size(self) -> int:
+        return int(self.rotation.shape[1])
+
+    def evaluate(self, values: AnyArray) -> FloatArray:
+        """Return the functions at ``values``, one row a value."""
+        x = self.variable.apply(np.asarray(values, dtype=np.float64))
+        return (self.spline.evaluate(x) if self.spline else x[:, None]) @ self.rotation
+
+
+Margin = Indicator | Curve
+
+
+@dataclass(frozen=True, eq=False)
+class PenalisedCurve:
+    """A spline margin, rotated so that its penalty is ``diag(eigenvalues)``.
+
+    ``penalty_norm`` (the 1-norm of the penalty) and ``row_norms`` (the absolute sum of the basis at each
+    distinct value) are taken before the rotation. They set the unit of the smoothing parameters.
+    """
+
+    curve: Curve
+    eigenvalues: FloatArray
+    penalty_norm: float
+    row_norms: FloatArray
+
+
+def linear_curve(variable: Variable) -> Curve:
+    """The margin of a linear term."""
+    return Curve(variable, None, np.ones((1, 1)))
+
+
+def penalised_curve(variable: Variable, column: Coded, spline: Spline, term: str) -> PenalisedCurve:
+    """Build one margin of an ``s``, ``te`` or ``ti`` term.
+
+    Margins of ``s`` and ``ti`` sum to zero over the rows. In a tensor product the coefficients of a margin
+    stand for values of the function (Wood 2006), as those of a "cr" basis already do. The first column of a
+    ``te`` margin is constant.
+    """
+    x = variable.apply(column.values)
+    basis, root = spline.evaluate(x), spline.penalty_root()
+    change: FloatArray = np.eye(spline.size)
+    if term != "te":
+        totals = np.bincount(column.codes, minlength=len(x)) @ basis
+        change = _complement(totals)
+    if term != "s" and spline.kind == "ps":
+        at_even_points = spline.evaluate(np.linspace(x[0], x[-1], change.shape[1])) @ change
+        if np.linalg.cond(at_even_points) * _WORST_CONDITION < 1:
+            change = change @ np.linalg.inv(at_even_points)
+    measured = np.eye(spline.size) if term == "s" else change
+    penalty = (root @ measured).T @ (root @ measured)
+
+    # An orthogonal rotation leaves the identity in the other margins' penalties as it is.
+    inner = _complement(np.ones(spline.size)) if term == "te" else np.eye(change.shape[1])
+    _, singular, directions = np.linalg.svd(root @ change @ inner)
+    rotation = change @ inner @ directions[::-1].T
+    if term == "te":
+        rotation = np.column_stack([np.full(spline.size, spline.size**-0.5), rotation])
+    eigenvalues = np.concatenate([np.zeros(rotation.shape[1] - len(singular)), singular[::-1] ** 2])
+    return PenalisedCurve(
+        Curve(variable, spline, rotation),
+        eigenvalues,
+        float(np.abs(penalty).sum(axis=0).max()),
+        np.abs(basis @ measured).sum(axis=1),
+    )
+
+
+def _complement(vector: FloatArray) -> FloatArray:
+    """An orthonormal basis of the directions orthogonal to ``vector``."""
+    return np.linalg.qr(vector[:, None], mode="complete")[0][:, 1:].astype(np.float64, copy=False)

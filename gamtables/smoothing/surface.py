@@ -1,0 +1,81 @@
+"""A fitted linear predictor with its posterior covariance."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gamtables.arrays import AnyArray, FloatArray, distinct, row_tensor
+from gamtables.smoothing.margins import Margin
+from gamtables.smoothing.terms import Term, spans
+
+
+@dataclass(frozen=True, eq=False)
+class Surface:
+    """Terms, their coefficients, and the Gaussian approximation to the posterior of those."""
+
+    terms: tuple[Term, ...]
+    coefficients: FloatArray
+    covariance: FloatArray
+
+    def placed(self) -> Iterator[tuple[Term, slice]]:
+        """Each term, with where its coefficients lie."""
+        return zip(self.terms, spans(self.terms), strict=True)
+
+    def sweep(self, values: Mapping[str, AnyArray], rows: int, axis: str, grid: FloatArray) -> "Sweep":
+        """Evaluate the predictor for each row of ``values``, with the variable ``axis`` at each of ``grid``."""
+        return Sweep(self, values, rows, axis, grid)
+
+    def state(self) -> dict[str, Any]:
+        """Plain values and arrays from which ``restore`` rebuilds the surface."""
+        terms = [term.state() for term in self.terms]
+        return {"terms": terms, "coefficients": self.coefficients, "covariance": self.covariance}
+
+    @classmethod
+    def restore(cls, state: Mapping[str, Any]) -> "Surface":
+        return cls(tuple(map(Term.restore, state["terms"])), state["coefficients"], state["covariance"])
+
+
+class Sweep:
+    """A surface on rows by grid points. A random effect whose factor is not among the values is zero."""
+
+    def __init__(
+        self, surface: Surface, values: Mapping[str, AnyArray], rows: int, axis: str, grid: FloatArray
+    ) -> None:
+        def evaluate(term: Term, margin: Margin) -> FloatArray:
+            if margin.name == axis:
+                return margin.evaluate(grid)
+            if term.kind == "random" and margin.name not in values:
+                return np.zeros((rows, margin.size))
+            uniques, codes = distinct(values[margin.name], sort=False)
+            return margin.evaluate(uniques)[codes]
+
+        self._surface, self._shape = surface, (rows, len(grid))
+        self._margins = [[evaluate(term, margin) for margin in term.margins] for term in surface.terms]
+        self._swept = [
+            next((k for k, margin in enumerate(term.margins) if margin.name == axis), None) for term in surface.terms
+        ]
+
+    def predictor(self) -> FloatArray:
+        """The linear predictor, rows by grid points."""
+        total = np.zeros(self._shape)
+        for (term, place), margins, swept in zip(self._surface.placed(), self._margins, self._swept, strict=True):
+            tensor = term.tensor(self._surface.coefficients[place])
+            across = row_tensor([margin for k, margin in enumerate(margins) if k != swept], len(total))
+            if swept is None:
+                total += across @ tensor.reshape(-1, 1)
+            else:
+                total += across @ (np.moveaxis(tensor, swept, -1).reshape(across.shape[1], -1) @ margins[swept].T)
+        return total
+
+    def variance(self, weights: FloatArray) -> FloatArray:
+        """The posterior variance of each row's average of the predictor, under ``weights`` that sum to one."""
+        columns = np.hstack(
+            [
+                term.columns([weights @ m if k == swept else m for k, m in enumerate(margins)], len(weights))
+                for term, margins, swept in zip(self._surface.terms, self._margins, self._swept, strict=True)
+            ]
+        )
+        variance: FloatArray = np.einsum("ij,ij->i", columns @ self._surface.covariance, columns)
+        return np.maximum(variance, 0)

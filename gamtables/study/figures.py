@@ -1,0 +1,50 @@
+"""The plots of a study, as PNG files."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from gamtables.estimators.fit import Fit
+from gamtables.estimators.gam import GamFit
+from gamtables.estimators.scoring import cells_for
+from gamtables.experience.spells import Spells
+from gamtables.report import plots, style
+from gamtables.study.segments import Segment
+
+_MOST_PANELS, _MOST_CURVES = 12, 7
+
+
+def write_exposure(spells: Spells, path: Path, caption: str) -> None:
+    _write(path, caption, [partial(plots.exposure_map, spells)])
+
+
+def write_fit(fit: Fit, spells: Spells, segments: Sequence[Segment], stem: Path, caption: str) -> None:
+    """Rates, survivors, durations and effects of one model, in files whose names start with ``stem``."""
+    cells = cells_for(fit, spells)
+    figures: dict[str, list[Callable[..., Any]]] = {
+        "rates_by_seniority": [partial(plots.rates_by_seniority, fit, cells)],
+        "survival": [partial(plots.survival_curves, segment.table) for segment in segments[:4]],
+    }
+    if cells.age is not None:
+        figures["rates_by_age"] = [partial(plots.rates_by_age, fit, cells)]
+    tables = {segment.label: segment.table for segment in segments[:_MOST_CURVES]}
+    figures["expected_duration"] = [partial(plots.expected_duration, tables)]
+    if isinstance(fit, GamFit) and fit.effect_names:
+        figures["effects"] = [partial(plots.partial_effect, fit, name) for name in fit.effect_names[:_MOST_PANELS]]
+    for name, panels in figures.items():
+        _write(stem.with_name(f"{stem.name}_{name}.png"), caption, panels)
+
+
+def _write(path: Path, caption: str, panels: Sequence[Callable[..., Any]]) -> None:
+    # A bare Figure needs no screen, and leaves pyplot's state alone.
+    from matplotlib.figure import Figure
+
+    columns = min(len(panels), 2)
+    rows = math.ceil(len(panels) / columns)
+    figure = Figure(figsize=style.SIZE if columns == 1 else (12, 4.2 * rows), layout="constrained")
+    for position, draw in enumerate(panels, start=1):
+        draw(ax=figure.add_subplot(rows, columns, position))
+    figure.supxlabel(style.plain(caption, 140), fontsize=7.5, color="dimgrey")
+    figure.savefig(path, dpi=130)

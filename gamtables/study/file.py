@@ -1,0 +1,127 @@
+"""Read a study file, and check all of it before any work starts."""
+
+import re
+import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import Field, NonNegativeInt, PositiveInt
+
+from gamtables.claims.options import ClaimOptions
+from gamtables.datasets.public import DATASETS
+from gamtables.errors import GamtablesError, OptionError, listing, suggestion
+from gamtables.estimators.model import Model
+from gamtables.estimators.registry import model, model_class
+from gamtables.io.sources import PathLike, existing_file
+from gamtables.options import Options
+from gamtables.tables.reader import read_table
+
+FORMAT_VERSION = 1
+SIMULATED = "simulated"
+
+
+class _Document(Options):
+    version: PositiveInt = 1
+    title: str = ""
+    claims: dict[str, Any]
+    models: dict[str, dict[str, Any]] = Field(default={"gam": {}})
+    tables: dict[str, Any] = Field(default_factory=dict)
+
+
+class TableOptions(Options):
+    """Which tables to write. All but ``segments`` are arguments of ``Fit.table``; ``ages`` is a range."""
+
+    segments: list[dict[str, str | int | float | bool]] | None = None
+    ages: tuple[NonNegativeInt, NonNegativeInt] | None = None
+    start: NonNegativeInt | None = None
+    horizon: PositiveInt | None = None
+    level: Annotated[float, Field(gt=0, lt=1)] = 0.95
+
+
+@dataclass(frozen=True)
+class Study:
+    """A checked study. ``source`` is a file, or the name of a data set."""
+
+    title: str
+    source: Path | str
+    claims: ClaimOptions
+    models: dict[str, Model]
+    tables: TableOptions
+
+
+def read_study(path: PathLike) -> Study:
+    """Read a TOML study file. Paths in it are relative to its own folder."""
+    file = existing_file(path)
+    try:
+        content = tomllib.loads(file.read_text(encoding="utf-8-sig"))
+    except UnicodeDecodeError:
+        raise OptionError(f"{file} is not UTF-8 text. Save it as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise OptionError(
+            f"{file} is not valid TOML: {error}. Correct that line: text goes between quotes, "
+            "and a Windows path between single quotes."
+        ) from None
+    with located(str(file)):
+        if isinstance(content.get("version"), int) and content["version"] > FORMAT_VERSION:
+            raise OptionError(f"its format, {content['version']}, is newer than this release. Upgrade gamtables.")
+        document = _Document(**content)
+        if not document.models:
+            raise OptionError("[models] is empty. Add a section such as [models.gam].")
+    with located(f"{file}, [claims]"):
+        options = dict(document.claims)
+        source = _source(options.pop("source", None), options.pop("dataset", None), file.parent)
+        claims = ClaimOptions(**options)
+    models: dict[str, Model] = {}
+    for name, options in document.models.items():
+        with located(f"{file}, [models.{name}]"):
+            if not re.fullmatch(r"[A-Za-z0-9][\w-]{0,39}", name) or name.casefold() in map(str.casefold, models):
+                raise OptionError("the name goes into file names. Use a distinct one, of letters, digits, - and _.")
+            models[name] = _model(name, dict(options), claims, file.parent)
+    with located(f"{file}, [tables]"):
+        tables = TableOptions(**document.tables)
+        _check_covariates([name for segment in tables.segments or () for name in segment], claims)
+    return Study(document.title or file.stem, source, claims, models, tables)
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Say where an error comes from."""
+    try:
+        yield
+    except GamtablesError as error:
+        raise type(error)(f"{place}: {error}") from None
+
+
+def _source(source: object, dataset: object, folder: Path) -> Path | str:
+    names = [SIMULATED, *DATASETS]
+    if isinstance(source, str) and dataset is None:
+        return existing_file(folder / Path(source).expanduser())
+    if isinstance(dataset, str) and source is None and dataset in names:
+        return dataset
+    hint = suggestion(dataset, names) if dataset and source is None else ""
+    raise OptionError(f'give either source = "claims.csv", or dataset = one of {listing(names)}.{hint}')
+
+
+def _model(name: str, options: dict[str, Any], claims: ClaimOptions, folder: Path) -> Model:
+    method = options.pop("model", name)
+    try:
+        model_class(method)
+    except OptionError as error:
+        raise OptionError(f'{error} A section with a name of your own needs a line such as model = "gam".') from None
+    if isinstance(options.get("reference"), str):
+        options["reference"] = read_table(folder / Path(options["reference"]).expanduser(), claims.unit)
+    built = model(method, **options)
+    _check_covariates(built.columns(), claims)
+    return built
+
+
+def _check_covariates(names: list[str], claims: ClaimOptions) -> None:
+    for name in names:
+        if name not in claims.covariates:
+            raise OptionError(
+                f"{name!r} is not a covariate.{suggestion(name, [*claims.covariates, 'age', 'seniority'])} "
+                f"Those in [claims.columns] are: {listing(claims.covariates)}. Add it there, or correct the name."
+            )

@@ -1,0 +1,92 @@
+"""``run_study``: read, fit, and write the results."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from gamtables.claims.reader import read_claims
+from gamtables.datasets import public, simulated_portfolio
+from gamtables.estimators.fit import Fit
+from gamtables.experience.spells import Spells
+from gamtables.io.sources import PathLike
+from gamtables.study import figures
+from gamtables.study.file import SIMULATED, Study, located, read_study
+from gamtables.study.folder import staged
+from gamtables.study.segments import Segment, segments_of
+from gamtables.study.summary import summary
+
+DEMO = Path(__file__).with_name("demo.toml")
+
+
+@dataclass(frozen=True)
+class StudyResults:
+    """What a study found, and the folder that holds it."""
+
+    folder: Path
+    spells: Spells
+    fits: dict[str, Fit]
+    summary: str
+
+    def __repr__(self) -> str:
+        return self.summary
+
+
+def run_study(path: PathLike, out: PathLike, progress: Callable[[str], None] = lambda step: None) -> StudyResults:
+    """Run a study file, and replace the results in the folder ``out`` if all goes well.
+
+    ``progress`` is told of each step as it starts.
+    """
+    study, folder = read_study(path), Path(out).expanduser()
+    with staged(folder) as stage:
+        source, origin = _source(study, progress)
+        progress("Reading the claims")
+        spells = read_claims(source, **dict(study.claims))
+        fits, segments = {}, {}
+        for name, model in study.models.items():
+            progress(f"Fitting {name} to {len(spells):,} spells")
+            with located(f"model {name}"):
+                fits[name] = model.fit(spells)
+                segments[name] = segments_of(fits[name], spells, study.tables)
+
+        progress("Writing the tables")
+        _write(spells.ledger.to_frame(), stage / "ledger.csv")
+        _write(spells.ledger.details(), stage / "ledger_rows.csv")
+        for name, fit in fits.items():
+            _write_tables(name, fit, segments[name], stage)
+        text = summary(study.title, origin, spells, fits, segments)
+        (stage / "summary.txt").write_text(text, encoding="utf-8")
+
+        progress("Drawing the plots")
+        figures.write_exposure(spells, stage / "exposure.png", origin)
+        for name, fit in fits.items():
+            figures.write_fit(fit, spells, segments[name], stage / name, origin)
+    return StudyResults(folder, spells, fits, text)
+
+
+def _source(study: Study, progress: Callable[[str], None]) -> tuple[Path | pd.DataFrame, str]:
+    """The claims, and a line that says where they come from."""
+    if isinstance(study.source, Path):
+        return study.source, f"Claims from {study.source.name}"
+    if study.source == SIMULATED:
+        return simulated_portfolio().claims, "Simulated claims: no row is a real claim"
+    progress(f"Finding {study.source} (the first time, a download and a minute to convert it)")
+    return public.fetch(study.source), public.dataset(study.source).credit
+
+
+def _write(frame: pd.DataFrame, path: Path) -> None:
+    frame.to_csv(path, index=False, lineterminator="\n")
+
+
+def _write_tables(name: str, fit: Fit, segments: Sequence[Segment], stage: Path) -> None:
+    long = []
+    for segment in segments:
+        segment.table.write(stage / f"{name}_table{segment.suffix}.csv")
+        cells = segment.table.to_long()
+        long.append(pd.concat([pd.DataFrame(dict(segment.values), index=cells.index), cells], axis=1))
+    _write(pd.concat(long), stage / f"{name}_cells.csv")
+    if len(fit.coefficients):
+        _write(fit.coefficients.rename_axis("term").reset_index(), stage / f"{name}_coefficients.csv")
+    if fit.can_be_saved:
+        fit.save(stage / f"{name}.gamtables")

@@ -1,0 +1,44 @@
+"""The text that sums up a study."""
+
+import textwrap
+from collections.abc import Mapping, Sequence
+
+import pandas as pd
+
+from gamtables.estimators.fit import Fit
+from gamtables.experience.spells import Spells
+from gamtables.study.segments import Segment
+
+
+def summary(
+    title: str,
+    origin: str,
+    spells: Spells,
+    fits: Mapping[str, Fit],
+    segments: Mapping[str, Sequence[Segment]],
+) -> str:
+    """The data and their ledger, then each model and a line for each of its tables."""
+    blocks = [f"{_underlined(title, '=')}\n{origin}", f"{spells.heading()}\n{spells.ledger}"]
+    for name, fit in fits.items():
+        blocks += [_underlined(f"Model {name}", "-"), fit.summary(), _tables(segments[name])]
+    return "\n\n".join(blocks) + "\n"
+
+
+def _underlined(text: str, mark: str) -> str:
+    return f"{text}\n{mark * len(text)}"
+
+
+def _tables(segments: Sequence[Segment]) -> str:
+    first = segments[0].table
+    age, start, span = first.ages[len(first.ages) // 2], first.seniorities[0], len(first.seniorities) - 1
+    shown = sorted({start + max(round(span * share), 1) for share in (1 / 36, 1 / 12, 1 / 3, 2 / 3)})
+    rows = {
+        segment.label: {
+            **{str(seniority): round(segment.table.to_frame().loc[age][seniority]) for seniority in shown},
+            "extrapolated": segment.table.n_extrapolated,
+            "repaired": segment.table.n_repaired,
+        }
+        for segment in segments
+    }
+    heading = f"Tables: survivors of 10,000 at age {age}, by {first.unit}; flagged cells of {len(first.ages) * span:,}"
+    return f"{heading}\n{textwrap.indent(pd.DataFrame(rows).T.to_string(max_rows=30), '  ')}"

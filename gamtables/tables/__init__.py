@@ -1,0 +1,1 @@
+"""Continuance tables."""

@@ -1,0 +1,187 @@
+"""A continuance table: survivors by age at onset and whole seniority."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gamtables.arrays import AnyArray, FloatArray
+from gamtables.display import Result
+from gamtables.errors import DataError, OptionError, listing, suggestion
+from gamtables.io.archive import write_archive
+from gamtables.io.files import replacing
+from gamtables.io.sources import PathLike
+from gamtables.units import Unit, checked_unit
+
+RADIX = 10_000
+ALL_AGES = "all"
+_KINDS = ("survivors", "lower", "upper", "rate", "q", "extrapolated", "repaired")
+
+
+class Table(Result):
+    """Survivors, with ages as index and consecutive whole seniorities as columns.
+
+    A table that holds for every age has the single row "all". A table is kept as it is given: a published one
+    may rise, or have rows that stop early. Those made by a fit do neither, and start from 10,000.
+
+    ``bounds`` are the lower and upper survivors at confidence ``level``. ``extrapolated`` and ``repaired`` flag
+    the intervals between seniorities, so they have one column less.
+
+    >>> table = Table(pd.DataFrame([[10_000, 4_000, 3_000]], index=[45]))
+    >>> table.to_frame("q").loc[45].tolist(), float(table.expected_duration().loc[45])
+    ([0.6, 0.25], 0.7)
+    """
+
+    def __init__(
+        self,
+        survivors: pd.DataFrame,
+        unit: str = "month",
+        *,
+        name: str = "",
+        bounds: tuple[FloatArray, FloatArray] | None = None,
+        level: float | None = None,
+        extrapolated: AnyArray | None = None,
+        repaired: AnyArray | None = None,
+    ) -> None:
+        self.unit: Unit = checked_unit(unit)
+        self.name, self.level = name, level
+        self.ages, self.seniorities, values = _checked(survivors)
+        none = np.zeros((len(values), len(self.seniorities) - 1), dtype=bool)
+        self._arrays: dict[str, AnyArray] = {"survivors": values}
+        for kind, flags in {"extrapolated": extrapolated, "repaired": repaired}.items():
+            self._arrays[kind] = none if flags is None else np.array(flags, dtype=bool).reshape(none.shape)
+        for kind, bound in zip(("lower", "upper"), bounds or (), strict=False):
+            self._arrays[kind] = np.array(bound, dtype=np.float64).reshape(values.shape)
+
+    @property
+    def n_extrapolated(self) -> int:
+        """The number of cells that lie beyond the data."""
+        return int(self._arrays["extrapolated"].sum())
+
+    @property
+    def n_repaired(self) -> int:
+        """The number of cells whose rate was not usable, and was replaced by a stated rule."""
+        return int(self._arrays["repaired"].sum())
+
+    @property
+    def has_bounds(self) -> bool:
+        return "lower" in self._arrays
+
+    def to_frame(self, kind: str = "survivors") -> pd.DataFrame:
+        """Ages by seniorities.
+
+        "survivors" and their bounds "lower" and "upper" are at each seniority. "rate", "q" and the flags
+        "extrapolated" and "repaired" cover the unit that starts there.
+        """
+        if kind not in _KINDS:
+            raise OptionError(f"kind must be one of {listing(_KINDS)}, not {kind!r}.{suggestion(kind, _KINDS)}")
+        if kind in ("rate", "q"):
+            survivors = self._arrays["survivors"]
+            before, after = survivors[:, :-1], survivors[:, 1:]
+            with np.errstate(divide="ignore", invalid="ignore"):
+                staying = np.where((before == 0) & (after == 0), 0, after / before)
+                values = 1 - staying if kind == "q" else -np.log(staying) + 0
+        elif kind in self._arrays:
+            values = self._arrays[kind].copy()
+        else:
+            raise OptionError("This table has no bounds. They come from a model that has intervals.")
+        return pd.DataFrame(values, index=self.ages, columns=self.seniorities[: values.shape[1]])
+
+    def to_long(self) -> pd.DataFrame:
+        """One row for each age and seniority, with a column for each kind of ``to_frame``."""
+        kinds = [kind for kind in _KINDS if self.has_bounds or kind not in ("lower", "upper")]
+        columns = {}
+        for kind in kinds:
+            wide = self.to_frame(kind)
+            fill = False if kind in ("extrapolated", "repaired") else np.nan
+            columns[kind] = wide.reindex(columns=self.seniorities, fill_value=fill).to_numpy().ravel()
+        return pd.DataFrame(columns, pd.MultiIndex.from_product([self.ages, self.seniorities])).reset_index()
+
+    def expected_duration(self) -> "pd.Series[float]":
+        """By age, the expected number of whole units completed from the table's start to its end.
+
+        That is the sum of survival over the seniorities after the first: a claim that ends within the first
+        unit counts for nothing.
+        """
+        survivors = self._arrays["survivors"]
+        durations = np.nansum(survivors[:, 1:], axis=1) / survivors[:, 0]
+        return pd.Series(durations, index=self.ages, name="expected_duration")
+
+    def write(self, path: PathLike) -> None:
+        """Write the survivors as CSV, ages in rows and seniorities in columns. ``read_table`` reads it back."""
+        if not str(path).lower().endswith(".csv"):
+            raise OptionError(f"A table is written as CSV: end the name {str(path)!r} with .csv.")
+        with replacing(path) as draft:
+            self.to_frame().to_csv(draft, lineterminator="\n")
+
+    def save(self, path: PathLike) -> None:
+        """Store the whole table, with its unit, bounds and flags. ``gamtables.load`` reads it back."""
+        write_archive(path, "table", self.state())
+
+    def state(self) -> dict[str, Any]:
+        """Plain values and arrays from which ``restore`` rebuilds the table."""
+        labels = {"ages": self.ages.tolist(), "seniorities": self.seniorities.tolist()}
+        return {"unit": self.unit, "name": self.name, "level": self.level, **labels, **self._arrays}
+
+    @classmethod
+    def restore(cls, state: Mapping[str, Any]) -> "Table":
+        return cls(
+            pd.DataFrame(state["survivors"], index=state["ages"], columns=state["seniorities"]),
+            state["unit"],
+            name=state["name"],
+            bounds=(state["lower"], state["upper"]) if "lower" in state else None,
+            level=state["level"],
+            extrapolated=state["extrapolated"],
+            repaired=state["repaired"],
+        )
+
+    def heading(self) -> str:
+        ages = "all ages" if self.ages[0] == ALL_AGES else f"ages {self.ages[0]} to {self.ages[-1]}"
+        return (
+            f"{self.name or 'Table'}: {ages}, {self.unit}s {self.seniorities[0]} to {self.seniorities[-1]}; "
+            f"{self.n_extrapolated:,} of {self._arrays['repaired'].size:,} cells extrapolated, "
+            f"{self.n_repaired:,} repaired"
+        )
+
+    def _shown(self) -> pd.DataFrame:
+        return self.to_frame().round(1)
+
+
+def _whole(labels: "pd.Index[Any]", what: str) -> "pd.Index[int]":
+    numbers = pd.to_numeric(pd.Series(labels, dtype=object), errors="coerce").to_numpy(dtype=np.float64)
+    wrong = ~np.isfinite(numbers) | (numbers < 0) | (np.floor(numbers) != numbers)
+    if wrong.any():
+        raise DataError(
+            f"A table's {what} labels must be whole numbers, not {listing(labels[wrong], 3)}. "
+            "Put ages in the index and seniorities in the columns."
+        )
+    return pd.Index([int(number) for number in numbers], name=what)
+
+
+def _checked(frame: pd.DataFrame) -> tuple["pd.Index[Any]", "pd.Index[int]", FloatArray]:
+    if not isinstance(frame, pd.DataFrame) or len(frame) < 1 or frame.shape[1] < 2:
+        raise DataError("A table is a DataFrame of survivors with at least one age and two seniorities.")
+    seniorities = _whole(frame.columns, "seniority")
+    if (np.diff(seniorities) != 1).any():
+        raise DataError(f"A table's seniorities must follow each other, not {listing(seniorities)}. Fill the gaps.")
+    pooled = frame.index.tolist() == [ALL_AGES]
+    ages: pd.Index[Any] = pd.Index([ALL_AGES], name="age") if pooled else _whole(frame.index, "age")
+    if not (ages.is_unique and ages.is_monotonic_increasing):
+        raise DataError(f"A table's ages must increase, not {listing(ages)}. Sort the rows, one for each age.")
+    try:
+        values = frame.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
+    except (TypeError, ValueError) as error:
+        raise DataError(f"A table holds only numbers ({error}). Correct that cell.") from None
+    blank = np.isnan(values)
+    faults = {
+        "a negative or infinite number": (values < 0) | np.isinf(values),
+        "no survivors at its start": ~(values[:, :1] > 0),
+        "a blank inside a row": blank[:, :-1] & ~blank[:, 1:],
+    }
+    for fault, cells in faults.items():
+        for row, column in np.argwhere(cells)[:1]:
+            raise DataError(
+                f"The table has {fault}, at age {ages[row]} and seniority {seniorities[column]}. Correct it."
+            )
+    return ages, seniorities, values
