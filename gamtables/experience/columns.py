@@ -30,7 +30,8 @@ class Columns:
 
     def refuse(self, bad: BoolArray, name: str, problem: str, remedy: str = "Correct or remove them.") -> None:
         """Raise if any row is ``bad``."""
-        self.rows.refuse(bad, name, problem, self.frame[name], remedy)
+        if bad.any():
+            self.rows.refuse(bad, name, problem, self.frame[name], remedy)
 
     def numbers(self, name: str, default: float | None = None, signed: bool = False) -> FloatArray:
         """A column of finite numbers, not negative unless ``signed``; ``default`` if it is absent."""

@@ -8,6 +8,7 @@ option   = ("k" | "bs") "=" (value | list) | "by=" name
 
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NoReturn
 
 import numpy as np
@@ -79,6 +80,7 @@ class TermSpec:
         return self.variables[0].name if self.kind in ("factor", "random") else self.by
 
 
+@lru_cache(maxsize=256)
 def parse(text: str) -> tuple[TermSpec, ...]:
     """Return the terms of a formula. The intercept is implied.
 

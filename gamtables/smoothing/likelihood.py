@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dpotrs, dtrtri
+from scipy.linalg.lapack import dpotrf, dpotri, dpotrs
 from scipy.special import xlogy
 
 from gamtables.arrays import FloatArray
@@ -33,8 +33,9 @@ class Mode:
     @cached_property
     def covariance(self) -> FloatArray:
         """The inverse of ``gram + diag(penalty)``."""
-        inverse_root = dtrtri(self.root, lower=1)[0]
-        covariance: FloatArray = inverse_root.T @ inverse_root
+        lower = dpotri(self.root, lower=1)[0]
+        covariance: FloatArray = lower + lower.T
+        np.fill_diagonal(covariance, lower.diagonal())
         return covariance
 
     @property
@@ -65,7 +66,7 @@ class Poisson:
         return guess
 
     def maximise(self, penalty: FloatArray, start: FloatArray, tolerance: float) -> Mode:
-        """Take Newton steps until the next would lower the penalised deviance by less than ``tolerance``."""
+        """Take Newton steps until one lowers the penalised deviance by less than ``tolerance``."""
         coefficients = start
         mean, deviance = self._evaluate(coefficients)
         for _ in range(_MAX_STEPS):
@@ -75,7 +76,10 @@ class Poisson:
             score = self._totals - gram[0] - penalty * coefficients
             step = dpotrs(root, score, lower=1)[0]
             if score @ step < tolerance:
-                return Mode(penalty, coefficients, mean, deviance, gram, root)
+                # The last step is taken on the quadratic model, which spares new weights and a factorisation.
+                final = coefficients + step
+                deviance += float(penalty @ (coefficients**2 - final**2) - score @ step)
+                return Mode(penalty, final, mean, deviance, gram, root)
             ceiling = deviance + penalty @ coefficients**2 + self.noise
             for _ in range(_MAX_HALVINGS):
                 trial = coefficients + step

@@ -1,5 +1,9 @@
 """Search the smoothing parameters by Newton's method on their logarithms."""
 
+import itertools
+from contextlib import suppress
+from dataclasses import dataclass
+
 import numpy as np
 
 from gamtables.arrays import FloatArray
@@ -7,11 +11,21 @@ from gamtables.smoothing.criteria import Criterion, sensitivities
 from gamtables.smoothing.likelihood import Mode, NoMaximum
 
 _GRADIENT_TOLERANCE = 2e-4
+_STEP_TOLERANCE = 1e-3
 _STALLED_TOLERANCE = 2e-2  # accepted only when rounding hides any further gain
-_MODE_TOLERANCE = 1e-10
-_LONGEST_STEP = 4.0
+_ROUGH, _EXACT = 10.0, 1e-10  # tolerances of a mode: far from the optimum, a rough one points the way as well
+_LONGEST_STEP = 5.0
 _RANGE = 30.0  # how far a log parameter may go from its start; beyond, a term is fully smooth or fully free
-_MAX_HALVINGS = 20
+_WEAK_CURVATURE = 1.0
+_CLEAR_GAIN = 0.05
+_MOST_RESTARTS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class _Minimum:
+    logs: FloatArray
+    mode: Mode
+    hessian: FloatArray
 
 
 def search(
@@ -22,42 +36,85 @@ def search(
     Returns the parameters and the mode there.
     """
     problem = criterion.problem
-    origin = logs = _starting_logs(problem.first_gram.diagonal(), diagonals)
-    penalty = fixed + np.exp(logs) @ diagonals
-    # Far from the optimum, a rough mode points the way as well as an exact one.
-    tolerance = 1e-2 if len(logs) else _MODE_TOLERANCE
-    mode = problem.maximise(penalty, problem.first_guess(penalty), tolerance)
-    if not len(logs):
-        return logs, mode
+    if not len(diagonals):
+        return np.zeros(0), problem.maximise(fixed, problem.first_guess(fixed), _EXACT)
+    descent = _Descent(criterion, diagonals, fixed, max_iterations)
+    best = descent.run(descent.origin, problem.first_guess(descent.penalty(descent.origin)))
 
-    for _ in range(max_iterations):
-        parts = np.exp(logs)[:, None] * diagonals
-        moves = sensitivities(mode, parts)
-        gradient, hessian = criterion.derivatives(mode, parts, moves)
-        gradient[(np.abs(logs - origin) >= _RANGE) & (gradient * (logs - origin) < 0)] = 0
-        steepest = float(np.abs(gradient).max())
-        if steepest >= _GRADIENT_TOLERANCE:
+    # A faint interaction can be read as rough along one axis and smooth along the other, or the reverse, and
+    # each reading is a local minimum. Where the data hold a pair of penalties loosely, try the other one.
+    loose = [
+        list(pair)
+        for pair in itertools.combinations(range(len(diagonals)), 2)
+        if diagonals[pair[0]] @ diagonals[pair[1]] > 0
+        and np.linalg.eigvalsh(best.hessian[np.ix_(pair, pair)])[0] < _WEAK_CURVATURE
+    ]
+    for pair in loose[:_MOST_RESTARTS]:
+        logs = best.logs.copy()
+        logs[pair] = descent.origin[pair] + np.minimum((logs - descent.origin)[pair[::-1]], 10)
+        with suppress(NoMaximum):  # the first minimum stands
+            other = descent.run(logs, best.mode.coefficients)
+            if criterion.value(other.mode) < criterion.value(best.mode) - _CLEAR_GAIN:
+                best = other
+    return np.exp(best.logs), best.mode
+
+
+class _Descent:
+    def __init__(self, criterion: Criterion, diagonals: FloatArray, fixed: FloatArray, max_iterations: int) -> None:
+        self._criterion, self._problem = criterion, criterion.problem
+        self._diagonals, self._fixed, self._max_iterations = diagonals, fixed, max_iterations
+        # Each penalty starts with the trace of the information that it bears on. That is light smoothing: a
+        # start among smooth fits more often ends in a local minimum that has flattened a real feature.
+        information = self._problem.first_gram.diagonal()
+        traces = np.maximum((diagonals > 0) @ information, 1e-12 * information[0])
+        self.origin: FloatArray = np.log(traces / diagonals.sum(axis=1))
+
+    def penalty(self, logs: FloatArray) -> FloatArray:
+        penalty: FloatArray = self._fixed + np.exp(logs) @ self._diagonals
+        return penalty
+
+    def run(self, logs: FloatArray, coefficients: FloatArray) -> _Minimum:
+        """Go down from ``logs`` to a local minimum."""
+        tolerance = _ROUGH
+        mode = self._problem.maximise(self.penalty(logs), coefficients, tolerance)
+        for _ in range(self._max_iterations):
+            parts = np.exp(logs)[:, None] * self._diagonals
+            moves = sensitivities(mode, parts)
+            gradient, hessian = self._criterion.derivatives(mode, parts, moves)
+            gradient[(np.abs(logs - self.origin) >= _RANGE) & (gradient * (logs - self.origin) < 0)] = 0
+            steepest = float(np.abs(gradient).max())
             step = _newton_step(gradient, hessian)
-            wanted = float(np.clip(1e-3 * (gradient @ step) ** 2, _MODE_TOLERANCE, tolerance))
-            found = _line_search(criterion, mode, fixed, parts, moves, step, wanted)
-            if found is not None:
-                logs, mode, tolerance = logs + found[0], found[1], wanted
-                continue
-        if tolerance > _MODE_TOLERANCE:
-            tolerance = _MODE_TOLERANCE
-            mode = problem.maximise(mode.penalty, mode.coefficients, tolerance)
-        elif steepest < _STALLED_TOLERANCE:
-            return np.exp(logs), mode
-        else:
-            raise NoMaximum(f"the search for the penalties stalled on a slope of {steepest:.2g}")
-    raise NoMaximum(f"the penalties were still moving after max_iterations={max_iterations}")
+            settled = steepest < _GRADIENT_TOLERANCE or np.abs(step).max() < _STEP_TOLERANCE
+            if not settled:
+                wanted = float(np.clip(0.1 * (gradient @ step) ** 2, _EXACT, tolerance))
+                # Values at rough modes are rough too, so a failure there is not worth many halvings.
+                found = self._line_search(mode, logs, moves, step, wanted, 20 if tolerance == _EXACT else 4)
+                if found is not None:
+                    (logs, mode), tolerance = found, wanted
+                    continue
+            if tolerance > _EXACT:
+                tolerance = _EXACT
+                mode = self._problem.maximise(mode.penalty, mode.coefficients, tolerance)
+            elif settled or steepest < _STALLED_TOLERANCE:
+                return _Minimum(logs, mode, hessian)
+            else:
+                raise NoMaximum(f"the search for the penalties stalled on a slope of {steepest:.2g}")
+        raise NoMaximum(f"the penalties were still moving after max_iterations={self._max_iterations}")
 
-
-def _starting_logs(information: FloatArray, diagonals: FloatArray) -> FloatArray:
-    """Start where each penalty matches the information in a typical coefficient that it bears on."""
-    floor = 1e-12 * information[0]
-    ratios = [np.maximum(information[row > 0], floor) / row[row > 0] for row in diagonals]
-    return np.array([np.log(ratio).mean() for ratio in ratios])
+    def _line_search(
+        self, mode: Mode, logs: FloatArray, moves: FloatArray, step: FloatArray, tolerance: float, halvings: int
+    ) -> tuple[FloatArray, Mode] | None:
+        """Halve ``step`` until the criterion falls, and return the new logs and mode."""
+        ceiling = self._criterion.value(mode)
+        for _ in range(halvings):
+            # A coefficient cannot shrink past zero, so the forecast saturates on long steps.
+            start = mode.coefficients + (2 * np.tanh(step / 2)) @ moves
+            with suppress(NoMaximum):  # a shorter step stays nearer a penalty that is known to work
+                trial = self._problem.maximise(self.penalty(logs + step), start, tolerance)
+                if self._criterion.value(trial) < ceiling:
+                    return logs + step, trial
+            step = step / 2
+        return None
 
 
 def _newton_step(gradient: FloatArray, hessian: FloatArray) -> FloatArray:
@@ -67,28 +124,4 @@ def _newton_step(gradient: FloatArray, hessian: FloatArray) -> FloatArray:
     slopes = directions.T @ gradient[moving]
     step = np.zeros(len(gradient))
     step[moving] = -directions @ (slopes / np.maximum(np.abs(curvatures), np.abs(slopes) / _LONGEST_STEP + 1e-12))
-    return step * min(1, _LONGEST_STEP / np.abs(step).max())
-
-
-def _line_search(
-    criterion: Criterion,
-    mode: Mode,
-    fixed: FloatArray,
-    parts: FloatArray,
-    moves: FloatArray,
-    step: FloatArray,
-    tolerance: float,
-) -> tuple[FloatArray, Mode] | None:
-    """Halve ``step`` until the criterion falls, and return it with the new mode."""
-    ceiling = criterion.value(mode)
-    for _ in range(_MAX_HALVINGS):
-        # A coefficient cannot shrink past zero, so the forecast saturates on long steps.
-        start = mode.coefficients + (2 * np.tanh(step / 2)) @ moves
-        try:
-            trial = criterion.problem.maximise(fixed + np.exp(step) @ parts, start, tolerance)
-            if criterion.value(trial) < ceiling:
-                return step, trial
-        except NoMaximum:
-            pass  # a shorter step stays nearer a penalty that is known to work
-        step = step / 2
-    return None
+    return step * _LONGEST_STEP / max(np.abs(step).max(), _LONGEST_STEP)

@@ -1,0 +1,76 @@
+"""Speed beside R, and peak memory, on the real French claims: python -m benchmarks.speed"""
+
+import resource
+import subprocess
+import sys
+import tempfile
+import tomllib
+import warnings
+from pathlib import Path
+
+import gamtables as gt
+from benchmarks.peer import race, running_r
+
+STUDY = Path(__file__).parents[1] / "models" / "french_claims.toml"
+THESIS = 's(age, k=13, bs="cr") + s(seniority, k=13, bs="cr") + ti(age, seniority, k=13) + contract'
+FIVE = {"sex": "Gender", "job": "JobType", "stoppage": "JobStopType", "weekday": "weekday", "quarter": "quarter"}
+
+
+def real_spells():
+    claims = gt.datasets.french_claims()
+    onset = claims["OccurDate"].dt
+    claims = claims.assign(weekday=onset.day_name(), quarter="Q" + onset.quarter.astype(str))
+    options = tomllib.loads(STUDY.read_text(encoding="utf-8"))["claims"]
+    del options["dataset"]
+    options["columns"] |= FIVE
+    return gt.read_claims(claims, **options)
+
+
+def study_memory():
+    """Run first: the peak is over all child processes, and a child starts with its parent's size."""
+    with tempfile.TemporaryDirectory() as out:
+        subprocess.run([sys.executable, "-m", "gamtables", "run", STUDY, "--out", out], check=True, capture_output=True)
+    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
+    print(f"Peak memory of the real study: {peak:,.0f} MB, target 1,000 MB {'met' if peak < 1000 else 'MISSED'}")
+    return peak < 1000
+
+
+def race_fit(r, label, cells, formula, peers):
+    cells = cells.where(cells.seniority < 35)
+    r.assign("cells", cells.to_frame().assign(seniority=cells.middle))
+    model = f"events ~ offset(log(exposure)) + {formula}, poisson, cells"
+    return [
+        race(
+            f"{label}, {len(cells):,} cells: {peer}",
+            lambda: gt.fit("gam", cells, formula=formula).edf,
+            r,
+            f"sum({peer}({model}, {option})$edf)",
+            rounds,
+            target,
+        )
+        for peer, option, rounds, target in peers
+    ]
+
+
+def main():
+    warnings.simplefilter("ignore", gt.GamtablesWarning)
+    met = [study_memory()]
+    spells = real_spells()
+    with running_r() as r:
+        print(r('paste(R.version.string, "mgcv", packageVersion("mgcv"), basename(extSoftVersion()["BLAS"]))')[1])
+        print(f"{'':<44} {'gamtables':>10} {'R':>10} {'ratio':>8}{'':19}edf or exposure, in each")
+        r.assign("spells", spells.to_frame()[["age", "entry", "exit", "event", "contract"]].astype({"event": int}))
+        # tcut is the fast way to use pyears; the response and the factors are made before the clock starts.
+        r("spells <- transform(spells, age = factor(age)); y <- with(spells, Surv(exit - entry, event))")
+        pyears = "sum(pyears(y ~ tcut(entry, 0:36) + age + contract, spells, scale = 1)$pyears)"
+        label = f"Exposure, {len(spells):,} spells: pyears"
+        met.append(race(label, lambda: spells.cells(by=["contract"]).exposure.sum(), r, pyears, 9, 8))
+        peers = [("bam", "discrete = TRUE", 15, 5), ("gam", 'method = "REML"', 3, 50)]
+        met += race_fit(r, "Thesis formula", spells.cells(by=["contract"]), THESIS, peers)
+        formula, peers = " + ".join([THESIS, *FIVE]), [("bam", "discrete = TRUE", 3, 1)]
+        met += race_fit(r, "Five more covariates", spells.cells(by=["contract", *FIVE]), formula, peers)
+    sys.exit(0 if all(met) else 1)
+
+
+if __name__ == "__main__":
+    main()

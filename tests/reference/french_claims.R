@@ -1,0 +1,37 @@
+# Reference values on the real French claims (CASdatasets), prepared here without gamtables.
+# From this folder, with GAMTABLES_DATA set: Rscript french_claims.R. Writes french_claims.json.
+suppressMessages({ library(mgcv); library(survival); library(jsonlite) })
+raw <- read.csv(file.path(Sys.getenv("GAMTABLES_DATA"), "claims", "freptftempdis.csv.gz"))
+month <- 365.25 / 12
+onset <- as.Date(raw$OccurDate)
+year <- function(text) as.integer(substr(text, 1, 4))
+birthday <- substr(raw$BirthDate, 6, 10)
+birthday[birthday == "02-29" & year(raw$OccurDate) %% 4 != 0] <- "02-28"
+days <- as.numeric(as.Date(raw$ExitDate) - onset) + 1
+spells <- data.frame(
+  age = year(raw$OccurDate) - year(raw$BirthDate) - (substr(raw$OccurDate, 6, 10) < birthday),
+  entry = pmax(as.numeric(as.Date("2005-01-01") - onset), 0) / month,
+  exit = pmin(days / month, 36),
+  event = raw$JobComebackType != "on-going" & days <= 1096,
+  contract = raw$UWType)
+spells <- subset(spells, age >= 20 & age <= 66 & exit > entry)
+
+cells <- pyears(Surv(exit - entry, event) ~ tcut(entry, 0:36) + age + contract, spells, scale = 1, data.frame = TRUE)$data
+cells <- data.frame(age = as.numeric(as.character(cells$age)), seniority = as.integer(cells[[1]]) - 0.5,
+  contract = factor(cells$contract), events = cells$event, exposure = cells$pyears)
+fit <- gam(events ~ s(age, k = 13, bs = "cr") + s(seniority, k = 13, bs = "cr") + ti(age, seniority, k = 13) +
+  contract + offset(log(exposure)), poisson, subset(cells, seniority < 35), method = "REML")
+points <- expand.grid(age = c(20, 25, 35, 45, 55, 60, 66), seniority = c(0, 1, 6, 12, 24, 34))
+standard <- "standard policy in a collective agreement"
+log_rate <- predict(fit, transform(points, seniority = seniority + 0.5, contract = standard, exposure = 1))
+months <- c(1, 3, 6, 12, 24)
+
+write_json(list(
+  spells = nrow(spells), exits = sum(spells$event), cells = nrow(cells),
+  exits_by_month = as.vector(tapply(cells$events, cells$seniority, sum)),
+  exposure_by_month = as.vector(tapply(cells$exposure, cells$seniority, sum)),
+  exposure_by_age = as.vector(tapply(cells$exposure, cells$age, sum)),
+  edf = sum(fit$edf), deviance = deviance(fit), contract = standard,
+  age = points$age, seniority = points$seniority, log_rate = as.vector(log_rate),
+  months = months, kaplan_meier = summary(survfit(Surv(entry, exit, event) ~ 1, spells), times = months)$surv
+), "french_claims.json", auto_unbox = TRUE, digits = I(12))
