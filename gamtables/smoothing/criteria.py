@@ -11,6 +11,8 @@ import numpy as np
 from gamtables.arrays import FloatArray
 from gamtables.smoothing.likelihood import Mode, Poisson
 
+_STEEP = 50.0
+
 
 def sensitivities(mode: Mode, parts: FloatArray) -> FloatArray:
     """The derivatives of the coefficients by each log smoothing parameter, one row a parameter."""
@@ -32,6 +34,10 @@ class Criterion(ABC):
     @abstractmethod
     def derivatives(self, mode: Mode, parts: FloatArray, moves: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The gradient and the Hessian, given the ``sensitivities``."""
+
+    def shortcut(self, mode: Mode, parts: FloatArray, gradient: FloatArray) -> FloatArray | None:
+        """A step that gains more than Newton's, where one is known."""
+        return None
 
     def _through_weights(self, mode: Mode, matrix: FloatArray, moves: FloatArray) -> FloatArray:
         """The derivatives of ``trace(matrix X'WX)`` that come from the weights."""
@@ -55,6 +61,9 @@ class Reml(Criterion):
     def _misfit(self, mode: Mode) -> float:
         return mode.deviance + float(mode.penalty @ mode.coefficients**2)
 
+    def _scale(self, mode: Mode) -> float:
+        return self.scale or self._positive(self._misfit(mode)) / self._residual_df(mode)
+
     def value(self, mode: Mode) -> float:
         misfit = self._misfit(mode)
         fit = misfit / self.scale if self.scale else self._residual_df(mode) * np.log(self._positive(misfit))
@@ -64,7 +73,7 @@ class Reml(Criterion):
     def derivatives(self, mode: Mode, parts: FloatArray, moves: FloatArray) -> tuple[FloatArray, FloatArray]:
         covariance = mode.covariance
         misfit = self._positive(self._misfit(mode))
-        scale = self.scale or misfit / self._residual_df(mode)
+        scale = self._scale(mode)
         roughness = parts @ mode.coefficients**2
         shares = parts / np.where(mode.penalty > 0, mode.penalty, 1)
         direct = roughness / scale + parts @ covariance.diagonal() - shares.sum(axis=1)
@@ -78,6 +87,15 @@ class Reml(Criterion):
         if not self.scale:
             hessian -= np.outer(roughness, roughness) / (scale * misfit)
         return gradient / 2, hessian / 2
+
+    def shortcut(self, mode: Mode, parts: FloatArray, gradient: FloatArray) -> FloatArray | None:
+        """Where a penalty is far too heavy the criterion is exponential, and Newton steps are one unit long.
+
+        The update of Fellner and Schall (Wood and Fasiolo 2017) covers the distance at once.
+        """
+        roughness = parts @ mode.coefficients**2 / (2 * self._scale(mode))
+        steep = (gradient > _STEEP) & (gradient > 0.75 * roughness) & (gradient < roughness)
+        return np.log1p(-np.where(steep, gradient, 0) / np.where(steep, roughness, 1)) if steep.any() else None
 
 
 class _PredictionError(Criterion):

@@ -12,6 +12,7 @@ from gamtables.smoothing.likelihood import Mode, NoMaximum
 
 _GRADIENT_TOLERANCE = 2e-4
 _STEP_TOLERANCE = 1e-3
+_LAST_STEPS = 0.03  # after a Newton step this short, the search is over
 _STALLED_TOLERANCE = 2e-2  # accepted only when rounding hides any further gain
 _ROUGH, _EXACT = 10.0, 1e-10  # tolerances of a mode: far from the optimum, a rough one points the way as well
 _LONGEST_STEP = 5.0
@@ -83,22 +84,23 @@ class _Descent:
             gradient, hessian = self._criterion.derivatives(mode, parts, moves)
             gradient[(np.abs(logs - self.origin) >= _RANGE) & (gradient * (logs - self.origin) < 0)] = 0
             steepest = float(np.abs(gradient).max())
-            step = _newton_step(gradient, hessian)
+            shortcut = self._criterion.shortcut(mode, parts, gradient) if tolerance > _EXACT else None
+            step = _newton_step(gradient, hessian) if shortcut is None else shortcut
             settled = steepest < _GRADIENT_TOLERANCE or np.abs(step).max() < _STEP_TOLERANCE
             if not settled:
                 wanted = float(np.clip(0.1 * (gradient @ step) ** 2, _EXACT, tolerance))
+                wanted = _EXACT if np.abs(step).max() < _LAST_STEPS else wanted
                 # Values at rough modes are rough too, so a failure there is not worth many halvings.
                 found = self._line_search(mode, logs, moves, step, wanted, 20 if tolerance == _EXACT else 4)
                 if found is not None:
                     (logs, mode), tolerance = found, wanted
                     continue
-            if tolerance > _EXACT:
-                tolerance = _EXACT
-                mode = self._problem.maximise(mode.penalty, mode.coefficients, tolerance)
-            elif settled or steepest < _STALLED_TOLERANCE:
-                return _Minimum(logs, mode, hessian)
-            else:
+            if tolerance == _EXACT:
+                if settled or steepest < _STALLED_TOLERANCE:
+                    return _Minimum(logs, mode, hessian)
                 raise NoMaximum(f"the search for the penalties stalled on a slope of {steepest:.2g}")
+            tolerance = _EXACT
+            mode = self._problem.maximise(mode.penalty, mode.coefficients, tolerance)
         raise NoMaximum(f"the penalties were still moving after max_iterations={self._max_iterations}")
 
     def _line_search(
