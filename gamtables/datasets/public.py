@@ -91,7 +91,9 @@ def _download(wanted: Dataset, target: Path) -> Path:
     import pooch
 
     address = f"{(os.environ.get('GAMTABLES_MIRROR') or _PUBLISHED_AT).rstrip('/')}/{target.name}"
-    downloader = pooch.HTTPDownloader(timeout=_TIMEOUT)
+    # pooch leaves the connection of a refused request open.
+    hooks = {"response": lambda response, **_: None if response.ok else response.close()}
+    downloader = pooch.HTTPDownloader(timeout=_TIMEOUT, hooks=hooks)
     try:
         pooch.retrieve(address, f"sha256:{wanted.sha256}", target.name, target.parent, downloader=downloader)
     except (OSError, ValueError) as error:

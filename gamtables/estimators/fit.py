@@ -141,8 +141,8 @@ class Fit(ABC):
     def _request(self, frame: pd.DataFrame, kind: str) -> _Request:
         if kind not in KINDS:
             raise OptionError(f"kind must be one of {listing(KINDS)}, not {kind!r}.{suggestion(kind, KINDS)}")
-        needed = ["age"] * bool(self.scope.ages) + ["seniority", *self.scope.required]
-        columns = Columns(frame, needed + ["exposure"] * (kind == "expected"), f"A prediction of {kind!r}")
+        needed = ["seniority", "exposure"] if kind == "expected" else ["seniority"]
+        columns = self.scope.columns(frame, f"A prediction of {kind!r}", *needed)
         profiles, seniority = self.scope.profiles(columns), columns.numbers("seniority")
         if kind in ("survival", "cumulative_hazard"):
             return _Request(kind, profiles, np.minimum(seniority, self.scope.start), seniority)

@@ -30,7 +30,8 @@ class Scope:
     """The seniority at which tables start and survival is 1."""
     horizon: int
     ages: list[float] | None
-    """The lowest and the highest age of a table, or None if the fit does not use age."""
+    """The lowest and the highest age of a table, or None if the data had no age."""
+    uses_age: bool
     levels: dict[str, list[Level]]
     """The levels of each factor, the reference first."""
     optional: list[str]
@@ -55,9 +56,9 @@ class Scope:
         uses_age: bool = True,
     ) -> "Scope":
         """Describe ``cells``, for a fit that uses these covariates."""
-        given_ages = cells.age if uses_age else None
+        given_ages = cells.age
         cells = cells.where(cells.exposure > 0)
-        age = cells.age if uses_age and cells.age is not None else np.zeros(len(cells))
+        age = np.zeros(len(cells)) if cells.age is None else cells.age
         levels, extents = {}, {}
         for name in factors:
             values, codes = cells.covariates[name].as_factor(name, cells.exposure)
@@ -75,6 +76,7 @@ class Scope:
             start=min(math.ceil(first - _UNOBSERVED_SHARE - TOLERANCE), max(horizon - 1, 0)),
             horizon=horizon,
             ages=None if given_ages is None else [float(given_ages.min()), float(given_ages.max())],
+            uses_age=uses_age and given_ages is not None,
             levels=levels,
             optional=list(optional),
             ranges=ranges,
@@ -96,9 +98,13 @@ class Scope:
         """The covariates that a prediction must give."""
         return [name for name in self.covariates if name not in self.optional]
 
+    def columns(self, frame: pd.DataFrame, purpose: str, *others: str) -> Columns:
+        """The columns of a frame, which must have those that the fit reads and the ``others``."""
+        return Columns(frame, [*["age"] * self.uses_age, *others, *self.required], purpose)
+
     def profiles(self, columns: Columns) -> pd.DataFrame:
         """The age and the covariates of each row, checked. Factors are Categoricals of the fit's levels."""
-        profiles: dict[str, Any] = {"age": columns.numbers("age")} if self.ages else {}
+        profiles: dict[str, Any] = {"age": columns.numbers("age")} if self.ages and "age" in columns.frame else {}
         for name in self.covariates:
             if name not in self.levels:
                 profiles[name] = columns.numbers(name, signed=True)
@@ -122,7 +128,7 @@ class Scope:
         """Rows with an age, a seniority or a numeric covariate outside all that was observed."""
         outside: BoolArray = (lower < self.start - TOLERANCE) | (upper > self.outline[:, 2].max() + TOLERANCE)
         limits = {name: (low, high) for name, (low, _, high) in self.ranges.items()}
-        if self.ages:
+        if "age" in profiles:
             limits["age"] = (self.outline[0, 0], self.outline[-1, 0])
         for name, (low, high) in limits.items():
             values = profiles[name].to_numpy(dtype=np.float64)
@@ -131,8 +137,11 @@ class Scope:
 
     def extrapolated(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> BoolArray:
         """Rows that are out of range, or outside what was observed around their age or in their levels."""
-        age = profiles["age"].to_numpy() if self.ages else np.zeros(len(profiles))
-        first, last = (np.interp(age, self.outline[:, 0], self.outline[:, k]) for k in (1, 2))
+        first, last = np.full(len(lower), self.outline[:, 1].min()), np.full(len(lower), self.outline[:, 2].max())
+        age = np.full(len(lower), np.nan)
+        if "age" in profiles:
+            age = profiles["age"].to_numpy()
+            first, last = (np.interp(age, self.outline[:, 0], self.outline[:, k]) for k in (1, 2))
         outside = self.out_of_range(profiles, lower, upper)
         for name, extents in self.extents.items():
             youngest, oldest, start, end = extents[profiles[name].cat.codes.to_numpy()].T

@@ -7,7 +7,6 @@ from gamtables.errors import DataError
 from gamtables.estimators.fit import Fit
 from gamtables.experience.breaks import merged, regular_breaks
 from gamtables.experience.cells import Cells
-from gamtables.experience.columns import Columns
 from gamtables.experience.spells import Spells
 
 
@@ -24,7 +23,6 @@ def expected_exits(fit: Fit, cells: Cells) -> FloatArray:
     """The fit's mean rate over each cell, times the cell's exposure."""
     if cells.unit != fit.scope.unit:
         raise DataError(f"The fit is in {fit.scope.unit}s and the data are in {cells.unit}s. Use one unit.")
-    needed = ["age"] * bool(fit.scope.ages) + fit.scope.required
-    profiles = fit.scope.profiles(Columns(cells.to_frame(), needed, "The fit"))
+    profiles = fit.scope.profiles(fit.scope.columns(cells.to_frame(), "The fit"))
     integral = fit.hazard_integral(profiles, cells.seniority, cells.seniority + cells.width)
     return np.asarray(integral / cells.width * cells.exposure)

@@ -83,7 +83,8 @@ def regress(
         except NoMaximum as reason:
             raise ConvergenceError(
                 f"The fit did not converge: {reason}. Simplify the formula (fewer terms, a smaller k, "
-                "thin levels grouped), fix the penalties with penalties=, or raise max_iterations=."
+                "thin levels grouped), fix the penalties with penalties=, or raise max_iterations=. "
+                'Exits counted in amounts need family="quasipoisson".'
             ) from None
     edf = mode.edf
     scale = scale or _fletcher_scale(counts, mode.mean, float(edf.sum()))

@@ -13,7 +13,7 @@ from gamtables.estimators.gam.part import Part
 from gamtables.smoothing.inference import term_tests
 from gamtables.smoothing.terms import Term
 
-_FULL, _HALF_FULL, _PATTERN_P_VALUE = 0.9, 0.5, 0.01
+_FULL, _PATTERN_P_VALUE = 0.9, 0.005
 
 
 def quantile(level: float, df: float | None) -> float:
@@ -67,8 +67,7 @@ def basis_check(part: Part) -> pd.DataFrame:
         if term.kind == "smooth":
             edf, (index, p_value) = float(part.edf[place].sum()), part.neighbours[term.label]
             can_grow = any(c.spline and c.spline.size < part.numbers[c.name][2] for c in term.curves)
-            used = edf / term.size
-            too_small = used > _FULL or (used > _HALF_FULL and p_value < _PATTERN_P_VALUE)
+            too_small = edf > _FULL * term.size or p_value < _PATTERN_P_VALUE
             rows[term.label] = (term.size, edf, index, p_value, not (can_grow and too_small))
     columns = ["size", "edf", "k_index", "p_value", "large_enough"]
     return pd.DataFrame(list(rows.values()), index=pd.Index(list(rows), name="term"), columns=columns)

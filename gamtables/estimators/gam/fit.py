@@ -82,8 +82,8 @@ class GamFit(Fit):
     def check_basis(self) -> pd.DataFrame:
         """size, edf, k_index, p_value and large_enough for each smooth.
 
-        A basis is too small if the smooth uses over 90% of it, or over half while neighbouring residuals are
-        alike (a ``k_index`` under 1, at the 1% level). Raise ``k``, and see whether the table moves.
+        A basis is too small if the smooth uses over 90% of it, or if neighbouring residuals are alike
+        (a ``k_index`` under 1, at the 0.5% level). Raise ``k``, and see whether the table moves.
         """
         return effects.basis_check(self._main)
 

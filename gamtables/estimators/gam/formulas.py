@@ -27,7 +27,7 @@ def default_terms(cells: Cells) -> list[str]:
     intervals = len(distinct(cells.interval)[0])
     terms = [_main_effect("age", min(10, ages))] if ages > 1 else []
     if intervals > 1:
-        terms.append(_main_effect("log(seniority)", min(45, intervals)))
+        terms.append(_main_effect("log(seniority)", min(50, intervals)))
     if intervals >= 16:
         terms.append("s(seniority, k=8)")
     if min(ages, intervals) >= 3:

@@ -9,7 +9,7 @@ from gamtables.experience.breaks import merged, regular_breaks
 from gamtables.experience.spells import Spells
 from gamtables.units import days_in
 
-EARLY_DAYS = (3, 6, 10, 14, 21, 45, 75)
+EARLY_DAYS = (3, 6, 9, 13, 17, 23, 38, 48, 75, 106)
 _MONTHLY_YEARS = 3  # when the unit is the year, the grid is monthly for this long
 _HEAPED_SHARE = 0.8
 _DEDUCTIBLE_SHARE = 0.02

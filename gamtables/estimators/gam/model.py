@@ -36,7 +36,7 @@ class Gam(Model):
     Args:
         covariates: Added to the formula as factors or linear terms, unless it already names them.
         formula: By default, smooths of age and of seniority on warped axes, with their interaction.
-        breaks: Where Spells are cut; by default whole months, finer over the first three.
+        breaks: Where Spells are cut; by default whole months, finer over the first four.
         spikes: Whole seniorities whose unit is fitted apart.
         reference: A table whose log rates join the offset. With ``formula="1"``, the fit is one ratio to it.
         family: "quasipoisson" estimates the dispersion.

@@ -1,0 +1,113 @@
+"""The default GAM, against Kaplan-Meier and against a known truth."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import gamtables as gt
+from benchmarks.accuracy import MODELS, scores
+from tests.helpers import MONTH, grid, mean_survival, product_limit, quietly, reference
+
+MONTHS = [1, 3, 6, 12, 24]
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"spikes": [35]}, {"spikes": [35], "covariates": ["contract"], "family": "quasipoisson"}]
+)
+def test_survival_follows_kaplan_meier_on_the_french_claims(french, options):
+    with quietly():
+        fit = gt.fit("gam", french, **options)
+    np.testing.assert_allclose(
+        mean_survival(fit, french, MONTHS), reference("french_claims")["kaplan_meier"], rtol=0.015
+    )
+
+
+def test_survival_follows_kaplan_meier_when_exits_peak_in_the_first_week():
+    generator = np.random.default_rng(0)
+    days = np.ceil(3 + generator.lognormal(2.3, 1.9, 150_000))
+    frame = pd.DataFrame({"exit": days / MONTH, "event": 1, "age": generator.integers(30, 40, len(days))})
+    spells = gt.Spells(frame.assign(exit=frame["exit"].mask(generator.random(len(days)) < 0.03, 2 / MONTH)), horizon=36)
+    with quietly():
+        fit = gt.fit("gam", spells)
+    np.testing.assert_allclose(mean_survival(fit, spells, MONTHS), product_limit(spells, MONTHS), rtol=0.015)
+
+
+def test_intervals_cover_the_truth_and_the_error_beats_the_thesis():
+    table = scores(9000, range(30))
+    assert 0.92 <= table.loc["default", "coverage"] <= 0.98
+    assert table.loc["default", "error"] <= table.loc["thesis", "error"]
+
+
+def test_a_few_thousand_claims_give_a_sound_table_with_honest_bounds():
+    covered, errors = [], {name: [] for name in MODELS}
+    for seed in range(25):
+        portfolio = gt.datasets.simulated_portfolio(2000, seed)
+        truth = portfolio.true_table().to_frame()
+        with quietly():
+            fits = {name: model.fit(portfolio.spells()) for name, model in MODELS.items()}
+        tables = {name: fit.table(contract="group", ages=truth.index) for name, fit in fits.items()}
+        for name, table in tables.items():
+            errors[name].append(np.sqrt(((table.to_frame() - truth) ** 2).to_numpy().mean()))
+        lower, upper = (tables["default"].to_frame(kind) for kind in ("lower", "upper"))
+        covered.append(((lower <= truth) & (truth <= upper)).to_numpy()[:, 1:].mean())
+    assert np.mean(errors["default"]) < np.mean(errors["thesis"])
+    assert max(errors["default"]) < max(errors["thesis"])
+    assert 0.90 <= np.mean(covered) <= 0.99
+
+
+@pytest.mark.parametrize(("deductible", "start"), [(15, 1), (30, 1), (90, 3), (365, 12)])
+@pytest.mark.parametrize("aggregated", [False, True])
+def test_the_table_starts_after_a_long_deductible(deductible, start, aggregated):
+    portfolio = gt.datasets.simulated_portfolio(9000, 2, deductibles=[deductible])
+    if aggregated and deductible == 15:  # cells do not say that half of month 0 went unobserved
+        assert gt.fit("gam", portfolio.spells().cells(), spikes=[35]).scope.start == 0
+        return
+    with pytest.warns(gt.GamtablesWarning, match=f"start at month {start},"):
+        fit = gt.fit(
+            "gam",
+            portfolio.spells().cells("contract") if aggregated else portfolio.spells(),
+            covariates=["contract"],
+            spikes=[35],
+        )
+    survivors, truth = fit.table(contract="group").to_frame().loc[45], portfolio.true_table().to_frame().loc[45]
+    assert survivors.index[0] == start
+    np.testing.assert_allclose(survivors, 10_000 * truth.loc[start:] / truth.loc[start], atol=350)
+    np.testing.assert_allclose(
+        fit.predict(grid(age=[45], seniority=survivors.index, contract=["group"]), "survival"), survivors / 10_000
+    )
+    flags = fit.table(contract="group", start=0).to_frame("extrapolated").loc[45]
+    assert flags[flags].index.tolist() == list(range(start))
+
+
+def test_a_stray_early_claim_does_not_make_the_deductible_observed():
+    frame = gt.datasets.simulated_portfolio(5000, deductibles=[90]).spells().to_frame()
+    frame.loc[0, "entry"] = 0
+    with pytest.warns(gt.GamtablesWarning, match="start at month 3"):
+        gt.fit("gam", gt.Spells(frame, horizon=36), spikes=[35])
+
+
+def test_a_deductible_just_short_of_a_month_does_not_dilute_that_month():
+    portfolio = gt.datasets.simulated_portfolio(200_000, deductibles=[0, 30])
+    frame = portfolio.spells().to_frame()
+    frame = frame[(frame["entry"] > 0) | (frame.index % 20 == 0)]
+    fit = gt.fit("gam", gt.Spells(frame, horizon=36), covariates=["contract"], spikes=[35])
+    rows = grid(age=[45], seniority=[0, 1], contract=["group"])
+    np.testing.assert_allclose(fit.predict(rows), portfolio.true_rate(rows), rtol=0.04)
+
+
+@pytest.mark.parametrize(("unit", "length"), [("day", MONTH), ("year", 1 / 12)])
+def test_the_unit_does_not_change_survival(portfolio, unit, length):
+    rows = grid(age=[30, 55], seniority=[1, 6, 24])
+    months = gt.fit("gam", gt.read_claims(portfolio.claims, **portfolio.options | {"horizon": 30}))
+    other = gt.fit(
+        "gam", gt.read_claims(portfolio.claims, **portfolio.options | {"unit": unit, "horizon": 30 * length})
+    )
+    survival = other.predict(rows.assign(seniority=rows["seniority"] * length), "survival")
+    np.testing.assert_allclose(survival, months.predict(rows, "survival"), rtol=1e-3)
+
+
+def test_durations_in_whole_months_are_not_cut_finer(spells):
+    frame = spells.to_frame().assign(entry=np.floor(spells.entry), exit=np.ceil(spells.exit))
+    with pytest.warns(gt.GamtablesWarning, match="recorded in steps of 30.4 days"):
+        fit = gt.fit("gam", gt.Spells(frame, horizon=30))
+    assert fit.breaks.tolist() == list(range(31))

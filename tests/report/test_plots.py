@@ -1,0 +1,67 @@
+import io
+
+import numpy as np
+import pytest
+from matplotlib import pyplot
+from matplotlib.figure import Figure
+
+import gamtables as gt
+from tests.helpers import quietly
+
+
+@pytest.fixture
+def ax():
+    return Figure().subplots()
+
+
+def drawn(ax):
+    ax.figure.savefig(io.BytesIO(), format="png")
+    assert ax.get_title()
+    assert ax.get_xlabel()
+    return ax
+
+
+def test_the_exposure_map_holds_all_the_exposure(spells, ax):
+    mesh = drawn(gt.plots.exposure_map(spells, ax=ax)).collections[0]
+    assert mesh.get_array().sum() == pytest.approx((spells.exit - spells.entry).sum())
+
+
+def test_dots_are_the_crude_rates(fit, spells, ax):
+    cells = spells.cells().to_frame().query("seniority == 4")
+    _, dots, *_ = drawn(gt.plots.rates_by_age(fit, spells, seniorities=[4, 5], ax=ax)).lines
+    np.testing.assert_allclose(dots.get_ydata(), (cells["events"] / cells["exposure"])[cells["events"] > 0])
+
+
+def test_lines_are_the_fitted_rates(portfolio, ax):
+    frame = portfolio.spells().to_frame()
+    tns = gt.Spells(frame[frame["contract"] == "TNS"], horizon=36)
+    fit = gt.fit("gam", tns, spikes=[35])
+    line = drawn(gt.plots.rates_by_seniority(fit, tns, ages=[50], band=0, ax=ax)).lines[0]
+    np.testing.assert_allclose(line.get_ydata()[4:12], fit.table().to_frame("rate").loc[50, 4:11], rtol=0.02)
+
+
+def test_extrapolated_survivors_are_dotted(fit, ax):
+    table = fit.table(contract="group", horizon=38)
+    solid, dotted, *_ = drawn(gt.plots.survival_curves(table, ages=[45], ax=ax)).lines
+    assert (np.nanmax(solid.get_xdata()), np.nanmin(dotted.get_xdata())) == (36, 36)
+    assert np.nanmin(solid.get_ydata()) == table.to_frame().loc[45, 36]
+
+
+def test_a_label_is_never_read_as_mathematics(fit):
+    table = fit.table(contract="TNS")
+    ax = drawn(gt.plots.expected_duration({"$1_ to $2_": table}))
+    np.testing.assert_allclose(ax.lines[0].get_ydata(), table.expected_duration())
+    pyplot.close(ax.figure)
+
+
+def test_every_kind_of_term_is_drawn_with_its_interval(spells):
+    frame = spells.to_frame().assign(firm=lambda f: f.index % 40, pay=lambda f: f.index % 17 + 1.0)
+    formula = (
+        'sex + log(pay) + s(firm, bs="re") + s(age, by=contract) + ti(age, seniority, pay, k=3) + s(log(seniority))'
+    )
+    with quietly():
+        fit = gt.fit("gam", gt.Spells(frame, horizon=12), formula=formula)
+    assert len(fit.effect_names) == 7
+    for name in fit.effect_names:
+        ax = drawn(gt.plots.partial_effect(fit, name, ax=Figure().subplots()))
+        assert "95% interval" in [text.get_text() for text in ax.get_legend().get_texts()]

@@ -1,0 +1,78 @@
+"""Each fast routine against its dense formula."""
+
+import numpy as np
+import pytest
+from scipy.integrate import quad
+from scipy.interpolate import CubicSpline
+
+from gamtables.arrays import distinct
+from gamtables.smoothing.criteria import CRITERIA, sensitivities
+from gamtables.smoothing.design import Design
+from gamtables.smoothing.formula import parse
+from gamtables.smoothing.layout import Layout, Sample
+from gamtables.smoothing.likelihood import Poisson
+from gamtables.smoothing.margins import Coded
+from gamtables.smoothing.splines import Spline
+
+ROWS = 400
+FORMULAS = [
+    "1",
+    "s(x, k=6) + s(y, k=5) + ti(x, y, k=5) + f",
+    "te(x, log(y), k=(4, 5)) + u + g",
+    "s(x, by=f, k=5) + te(y, u, by=f, k=3) + f + s(g, bs='re')",
+    "te(u, v, k=4, bs='ps') + ti(x, y, u, k=3) + s(x, by=g, k=3) + sqrt(y)",
+]
+
+
+def laid_out(formula):
+    generator = np.random.default_rng(0)
+    values = {name: generator.integers(1, 13, ROWS).astype(float) for name in "xy"}
+    values |= {name: generator.random(ROWS) for name in "uv"}
+    values |= {"f": generator.choice(list("abc"), ROWS), "g": generator.integers(0, 25, ROWS)}
+    coded = {name: Coded(*distinct(column)) for name, column in values.items()}
+    sample = Sample(ROWS, {name: coded[name] for name in "xyuv"}, {name: coded[name] for name in "fg"})
+    layout = Layout.of(parse(formula), sample)
+    return layout, Design(layout.terms, sample), np.hstack([term.matrix(values, ROWS) for term in layout.terms])
+
+
+@pytest.mark.parametrize("formula", FORMULAS)
+def test_products_equal_those_of_the_dense_matrix(formula):
+    _, design, dense = laid_out(formula)
+    generator = np.random.default_rng(1)
+    weights, root = generator.random(ROWS), generator.normal(size=(dense.shape[1],) * 2)
+    np.testing.assert_allclose(design.dot(root[0]), dense @ root[0], atol=1e-9)
+    np.testing.assert_allclose(design.transpose_dot(weights), dense.T @ weights, atol=1e-9)
+    np.testing.assert_allclose(design.gram(weights), dense.T * weights @ dense, atol=1e-9)
+    np.testing.assert_allclose(design.quadratic_forms(root @ root.T), ((dense @ root) ** 2).sum(axis=1))
+
+
+def test_smooths_sum_to_zero_over_the_rows():
+    dense = laid_out("s(u) + te(x, y, bs='ps')")[2]
+    np.testing.assert_allclose(dense[:, 1:].sum(axis=0), 0, atol=1e-9)
+
+
+def test_the_penalty_is_the_integral_of_the_squared_second_derivative():
+    knots, values = np.array([0, 0.3, 1, 4, 9.0]), np.array([1, -2, 0.5, 3, 1.0])
+    curve = CubicSpline(knots, values, bc_type="natural")
+    integral = quad(lambda x: curve(x, 2) ** 2, 0, 9, points=knots)[0]
+    assert np.sum((Spline("cr", knots).penalty_root() @ values) ** 2) == pytest.approx(integral)
+
+
+@pytest.mark.parametrize(("method", "scale"), [("REML", 1.0), ("REML", None), ("AIC", 1.0), ("GCV", None)])
+def test_gradients_equal_finite_differences(method, scale):
+    layout, design, dense = laid_out(FORMULAS[1])
+    counts = np.random.default_rng(2).poisson(2 * np.exp(dense[:, 3])).astype(float)
+    problem, diagonals = Poisson(design, counts, np.zeros(ROWS)), layout.penalties()
+    criterion = CRITERIA[method](problem, scale)
+
+    def mode_at(logs):
+        penalty = np.exp(logs) @ diagonals
+        return problem.maximise(penalty, problem.first_guess(penalty), 1e-20)
+
+    logs = np.array([0.5, 2, -1, 1])
+    mode, parts = mode_at(logs), np.exp(logs)[:, None] * diagonals
+    gradient = criterion.derivatives(mode, parts, sensitivities(mode, parts))[0]
+    slopes = [
+        (criterion.value(mode_at(logs + h)) - criterion.value(mode_at(logs - h))) / 2e-4 for h in 1e-4 * np.eye(4)
+    ]
+    np.testing.assert_allclose(gradient, slopes, atol=1e-6)

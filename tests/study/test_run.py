@@ -1,0 +1,143 @@
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+import gamtables as gt
+from gamtables.cli import app
+from gamtables.study.folder import staged
+from gamtables.study.run import DEMO
+from tests.helpers import ROOT
+
+STUDY = DEMO.read_text(encoding="utf-8").replace('dataset = "simulated"', 'source = "claims.csv"')
+
+
+def command(*words):
+    return CliRunner().invoke(app, [str(word) for word in words], catch_exceptions=False)
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+@pytest.fixture
+def study(tmp_path, portfolio):
+    portfolio.claims.head(2500).to_csv(tmp_path / "claims.csv", index=False)
+    (tmp_path / "study.toml").write_text(STUDY)
+    return tmp_path / "study.toml"
+
+
+def test_the_demo_writes_the_table_of_the_library(tmp_path, server):
+    server.requests.clear()
+    done = command("demo", "--out", tmp_path / "out")
+    assert (done.exit_code, server.requests) == (0, [])
+    assert "Fitting gam" in done.stderr
+    assert "Simulated claims" in (tmp_path / "out" / "summary.txt").read_text()
+    table = gt.fit("gam", gt.datasets.simulated_portfolio().spells(), covariates=["contract"], spikes=[35]).table(
+        contract="TNS"
+    )
+    pd.testing.assert_frame_equal(gt.read_table(tmp_path / "out" / "gam_table_TNS.csv").to_frame(), table.to_frame())
+    pd.testing.assert_frame_equal(
+        gt.load(tmp_path / "out" / "gam.gamtables").table(contract="TNS").to_frame(), table.to_frame()
+    )
+    for plot in ("exposure", "gam_effects", "gam_rates_by_age", "gam_survival", "gam_expected_duration"):
+        assert (tmp_path / "out" / f"{plot}.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_french_study_runs_as_shipped(public_data, tmp_path):
+    done = command("run", ROOT / "models" / "french_claims.toml", "--out", tmp_path / "out")
+    assert done.exit_code == 0
+    assert "560,725 rows read: 556,175 kept, 4,550 set aside" in done.stdout
+    assert len(list((tmp_path / "out").glob("gam_table_*.csv"))) == 4
+    assert (pd.read_csv(tmp_path / "out" / "ledger_rows.csv")["action"] == "set_aside").sum() == 4550
+
+
+def test_a_new_run_replaces_its_own_files_and_no_others(study, portfolio, tmp_path):
+    out = tmp_path / "out"
+    gt.run_study(study, out)
+    (out / "notes.txt").write_text("mine")
+    portfolio.true_table().write(tmp_path / "truth.csv")
+    extra = 'model = "gam"\nformula = "1"\nreference = "truth.csv"\ncovariates = ["contract"]\n'
+    tables = '[tables]\nsegments = [{ contract = "TNS" }]\nages = [30, 40]\n'
+    study.write_text(STUDY.split("[models.gam]")[0] + f"[models.ratio]\n{extra}{tables}")
+    results = gt.run_study(study, out)
+    assert [name for name in contents(out) if "table_" in name or name.startswith("gam")] == ["ratio_table_TNS.csv"]
+    assert gt.read_table(out / "ratio_table_TNS.csv").ages.tolist() == list(range(30, 41))
+    assert results.fits["ratio"].rate_ratios().loc["reference", "ratio"] == pytest.approx(1, abs=0.08)
+    assert (out / "notes.txt").read_text() == "mine"
+
+
+def test_levels_make_safe_and_distinct_file_names(study, portfolio, tmp_path):
+    levels = ["../a", "A", "été $x_$", "Ω"]
+    portfolio.claims.head(2500).assign(contract=levels * 625).to_csv(tmp_path / "claims.csv", index=False)
+    assert command("run", study, "--out", tmp_path / "out").exit_code == 0
+    names = {path.name.lower() for path in tmp_path.rglob("gam_table*")}
+    assert names == {f"gam_table_{name}.csv" for name in ("a", "a_2", "ete-x", "level")}
+    assert set(pd.read_csv(tmp_path / "out" / "gam_cells.csv")["contract"]) == set(levels)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("horizon = 36", "horizon = ", "not valid TOML"),
+        ("horizon", "horizn", "[claims]: Unknown option 'horizn'. Did you mean 'horizon'?"),
+        ("version = 1", "version = 2", "Upgrade gamtables"),
+        ("claims.csv", "claim.csv", "There is no file"),
+        ('source = "claims.csv"', 'dataset = "french"', "'french_claims'"),
+        ('end = "end"', 'end = "fin"', "no column 'fin'"),
+        ('censored = ["open"]', "", "unknown status"),
+        ('onset = "onset"\nend = "end"', 'onset = "end"\nend = "onset"', "end before their onset"),
+        ("[models.gam]", "[models.gma]", "There is no model 'gma'"),
+        ("[models.gam]", '[models."../gam"]', "file names"),
+        ('covariates = ["contract"]', 'covariates = ["sex"]', "[models.gam]: 'sex' is not a covariate"),
+        ("spikes = [35]", 'formula = "s(age"', "Bad formula"),
+        ("spikes = [35]", "max_iterations = 1", "model gam: The fit did not converge"),
+        ("spikes = [35]", 'spikes = [35]\n[tables]\nsegments = [{ contract = "x" }]', "has not seen"),
+    ],
+)
+def test_a_failed_run_says_why_and_leaves_the_results(study, tmp_path, old, new, message):
+    with staged(tmp_path / "out") as stage:
+        (stage / "summary.txt").write_text("earlier")
+    before = contents(tmp_path / "out")
+    assert old in STUDY
+    study.write_text(STUDY.replace(old, new))
+    done = command("run", study, "--out", tmp_path / "out")
+    assert done.exit_code == 1
+    assert message in done.stderr
+    assert contents(tmp_path / "out") == before
+
+
+def write(folder, text, names="abc"):
+    with staged(folder) as stage:
+        for name in names:
+            (stage / name).write_text(text)
+
+
+@pytest.mark.parametrize("failing", range(8))
+def test_an_interrupted_swap_is_undone(tmp_path, monkeypatch, failing):
+    write(tmp_path, "earlier")
+    before, calls, rename = contents(tmp_path), iter(range(100)), Path.rename
+
+    def flaky(source, target):
+        if next(calls) == failing:
+            raise KeyboardInterrupt
+        return rename(source, target)
+
+    monkeypatch.setattr(Path, "rename", flaky)
+    with pytest.raises(KeyboardInterrupt):
+        write(tmp_path, "later", "bcd")
+    assert contents(tmp_path) == before
+
+
+def test_a_users_file_is_never_overwritten(tmp_path):
+    (tmp_path / "a").write_text("mine")
+    with pytest.raises(gt.OptionError, match="no earlier run wrote"):
+        write(tmp_path, "results")
+    assert contents(tmp_path) == {"a": b"mine"}
+
+
+def test_small_commands():
+    assert "gam " in command("models").stdout
+    assert command("--version").stdout.strip() == gt.__version__
+    assert "Did you mean 'french_claims'" in command("fetch", "french_claim").stderr
