@@ -78,5 +78,10 @@ class Fields:
     def covariates(self) -> dict[str, Covariate]:
         columns = {name: self._column(name) for name in self._options.covariates}
         if self._source.is_text:
+            for name, column in columns.items():
+                problem, remedy = "hold a number with a comma or a space", "Write plain numbers, with a decimal point."
+                self.tally.names.refuse(
+                    values.formatted_numbers(column), self._options.columns[name], problem, column, remedy
+                )
             columns = {name: values.typed(column) for name, column in columns.items()}
         return read_covariates(columns, self.tally, self._source.is_text)

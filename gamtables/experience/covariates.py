@@ -1,5 +1,6 @@
 """Covariates: factors and numbers, and the rule for a factor's reference level."""
 
+import unicodedata
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -9,7 +10,7 @@ import pandas as pd
 from pandas.api.types import infer_dtype, is_bool_dtype, is_numeric_dtype
 
 from gamtables.arrays import AnyArray, BoolArray, FloatArray, IntArray, distinct, sum_by
-from gamtables.errors import DataError, OptionError, listing, suggestion
+from gamtables.errors import DataError, OptionError, listing, suggestion, warn
 from gamtables.experience.ledger import Tally
 
 MISSING = "(missing)"
@@ -101,9 +102,19 @@ def read_covariates(
         if not isinstance(name, str) or name in RESERVED:
             raise DataError(f"{name!r} cannot name a covariate. Use a word other than {listing(RESERVED)}.")
         covariates[name] = Covariate.of(column, from_text)
+        _warn_of_near_twins(name, covariates[name])
         if tally and covariates[name].levels is not None and column.hasnans:
             tally.changed(f"missing_{name}", f"No {name}: given the level {MISSING}", column.isna().to_numpy())
     return covariates
+
+
+def _warn_of_near_twins(name: str, covariate: Covariate) -> None:
+    spellings: dict[str, Level] = {}
+    for level in () if covariate.levels is None or covariate.declared else covariate.levels:
+        twin = spellings.setdefault(unicodedata.normalize("NFKC", str(level)).casefold().strip(" ."), level)
+        if twin != level:
+            warn(f"covariate {name!r}: {twin!r} and {level!r} are two levels. If they are one, spell them alike.")
+            return
 
 
 def select(names: str | Iterable[str], available: Collection[str]) -> list[str]:

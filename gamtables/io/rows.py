@@ -31,7 +31,10 @@ class RowNames:
         """
         if bad.any():
             first = int(bad.argmax())
-            example = listing([show.iloc[first]]) if isinstance(show, pd.Series) else show(first)
+            if isinstance(show, pd.Series):
+                example = "blank" if show.isna().iloc[first] else listing([show.iloc[first]])
+            else:
+                example = show(first)
             raise DataError(
                 f"column {column!r}: {int(bad.sum()):,} of {len(bad):,} rows {problem} "
                 f"(first: {self.word} {self.labels[first]}, {example:.200}). {remedy}"

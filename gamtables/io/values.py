@@ -68,6 +68,13 @@ def typed(column: "pd.Series[Any]") -> "pd.Series[Any]":
     return values.astype(np.int64) if ((values % 1 == 0) & (values.abs() < 2**53)).all() else values
 
 
+def formatted_numbers(column: "pd.Series[Any]") -> BoolArray:
+    """In a column of text that is all digits and separators, the rows with a comma or a space in a number."""
+    texts = [text for text in column.cat.categories if text not in _NO_VALUE]
+    numeric = all(re.fullmatch(r"[-+]?[0-9][0-9.,\s]*", text) for text in texts)
+    return column.isin([text for text in texts if numeric and re.search(r"[,\s]", text)]).to_numpy()
+
+
 def _number(value: Any) -> float:
     if isinstance(value, str) and not _NUMBER.fullmatch(value.strip()):
         raise ValueError(value)

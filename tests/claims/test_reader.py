@@ -111,6 +111,15 @@ def test_text_covariates_are_typed_and_a_blank_is_a_level(tmp_path):
     assert spells.ledger.rows("missing_job").tolist() == [3]
 
 
+def test_covariates_that_would_be_misread_are_reported(tmp_path):
+    source = claims(*[("2020-03-01", "2020-03-09", "back")] * 2, pay=["900", "1,234"], contract=["TNS", "Tns"])
+    source.to_csv(tmp_path / "a.csv", index=False)
+    with pytest.raises(gt.DataError, match=r"'pay'.*line 3, '1,234'"):
+        read(tmp_path / "a.csv", ["pay"])
+    with pytest.warns(gt.GamtablesWarning, match="'TNS' and 'Tns' are two levels"):
+        read(tmp_path / "a.csv", ["contract"])
+
+
 def test_numeric_statuses_match_in_a_file_and_in_a_frame(tmp_path):
     source = claims(("2020-03-01", "2020-03-09", 1), ("2020-03-01", "2020-03-09", None))
     source.astype({"status": "Int64"}).to_csv(tmp_path / "a.csv", index=False)
