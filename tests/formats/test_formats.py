@@ -1,0 +1,41 @@
+"""What a release stored must open in every later one. The samples are simulated, and never rewritten."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import gamtables as gt
+from tests.formats.write_samples import figures
+from tests.helpers import quietly
+
+HERE = Path(__file__).parent
+FITS = sorted(HERE.glob("v*/*.json"))
+
+
+@pytest.mark.parametrize("sample", FITS, ids=lambda path: f"{path.parent.name}/{path.stem}")
+def test_a_stored_fit_gives_the_figures_it_gave(sample):
+    fit = gt.load(sample.with_suffix(".gamtables"))
+    for name, values in json.loads(sample.read_text()).items():
+        np.testing.assert_allclose(figures(fit)[name], values, rtol=1e-8, err_msg=name)
+    assert fit.model.name in fit.summary()
+
+
+def test_every_model_has_a_sample():
+    assert {gt.load(path.with_suffix(".gamtables")).model.name for path in FITS} == set(gt.available_models())
+
+
+def test_stored_tables_open():
+    saved, written = gt.load(HERE / "v1" / "table.gamtables"), gt.read_table(HERE / "v1" / "table.csv")
+    np.testing.assert_array_equal(saved.to_frame(), written.to_frame())
+    assert (saved.unit, saved.level, saved.n_extrapolated) == ("month", 0.95, 6)
+    assert (saved.to_frame("lower") <= saved.to_frame()).all(axis=None)
+
+
+def test_a_stored_study_runs(tmp_path):
+    with quietly():
+        gt.run_study(HERE / "v1" / "study.toml", tmp_path)
+    table = gt.read_table(tmp_path / "gam_table_TNS.csv")
+    stored = gt.load(HERE / "v1" / "gam.gamtables").table(contract="TNS", ages=[30, 31, 32], start=1)
+    np.testing.assert_allclose(table.to_frame(), stored.to_frame(), rtol=1e-3)
