@@ -5,14 +5,7 @@ file -> Spells -> Cells -> Fit -> Table
 
 from gamtables import datasets
 from gamtables.claims.reader import read_claims
-from gamtables.errors import (
-    ConvergenceError,
-    DataError,
-    FormulaError,
-    GamtablesError,
-    GamtablesWarning,
-    OptionError,
-)
+from gamtables.errors import ConvergenceError, DataError, FormulaError, GamtablesError, GamtablesWarning, OptionError
 from gamtables.estimators.fit import Fit
 from gamtables.estimators.model import Model
 from gamtables.estimators.registry import available_models, fit, model, register

@@ -78,11 +78,7 @@ def _last_day(fields: Fields, options: ClaimOptions, onset: AnyArray, closed: Bo
     blank = np.isnat(end)
     fields.invalid("missing_end", blank & closed, "end", "have an exit status and no end", remedy="Fill them in")
     fields.invalid(
-        "end_before_onset",
-        end < onset,
-        "end",
-        "end before their onset",
-        lambda at: f"{end[at]} < {onset[at]}",
+        "end_before_onset", end < onset, "end", "end before their onset", lambda at: f"{end[at]} < {onset[at]}"
     )
     days: FloatArray = np.where(blank, np.inf, _days_between(onset, end) + 1)
     if not (options.window and options.window[1]):
@@ -98,11 +94,7 @@ def _age(fields: Fields, options: ClaimOptions, onset: AnyArray) -> AnyArray | N
         role, birth = "birth", fields.dates("birth")
         late = birth > onset
         fields.invalid(
-            "born_after_onset",
-            late,
-            role,
-            "are born after their onset",
-            lambda at: f"{birth[at]} > {onset[at]}",
+            "born_after_onset", late, role, "are born after their onset", lambda at: f"{birth[at]} > {onset[at]}"
         )
         age = completed_years(birth, onset)
     elif "age" in options.columns:
@@ -121,12 +113,7 @@ def _age(fields: Fields, options: ClaimOptions, onset: AnyArray) -> AnyArray | N
 
 
 def _observe(
-    tally: Tally,
-    options: ClaimOptions,
-    onset: AnyArray,
-    days: FloatArray,
-    hidden: FloatArray,
-    event: BoolArray,
+    tally: Tally, options: ClaimOptions, onset: AnyArray, days: FloatArray, hidden: FloatArray, event: BoolArray
 ) -> tuple[FloatArray, FloatArray, BoolArray]:
     """Entry, exit (both in the unit) and event of the part of each claim that could be seen."""
     start, stop = options.window or (None, None)

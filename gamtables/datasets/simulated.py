@@ -74,11 +74,7 @@ class SimulatedPortfolio:
         columns = Columns(frame, ["age", "seniority", "contract"], "The true rate")
         ratio = frame["contract"].astype(object).map(_RATE_RATIOS).to_numpy(dtype=np.float64)
         columns.refuse(np.isnan(ratio), "contract", "have an unknown contract", f"Use {listing(_RATE_RATIOS)}.")
-        age, start, width = (
-            columns.numbers("age"),
-            columns.numbers("seniority"),
-            columns.numbers("width", default=1),
-        )
+        age, start, width = (columns.numbers("age"), columns.numbers("seniority"), columns.numbers("width", default=1))
         before, after = _cumulative_hazards(age, start), _cumulative_hazards(age, start + width)
         integral = np.sum([after[name] - before[name] for name in _STATUSES if cause in (None, name)], axis=0)
         return pd.Series(ratio * integral / width, index=frame.index, name="rate")

@@ -237,11 +237,7 @@ class Fit(ABC):
 
     def save(self, path: PathLike) -> None:
         """Store the fit as versioned JSON and arrays. ``gamtables.load`` reads it back."""
-        content: dict[str, Any] = {
-            "model": self.model.state(),
-            "scope": self.scope.state(),
-            "state": self.state(),
-        }
+        content: dict[str, Any] = {"model": self.model.state(), "scope": self.scope.state(), "state": self.state()}
         content |= {"edf": self.edf, "loglik": self.loglik, "notes": self.notes, "warnings": self.warnings}
         write_archive(path, "fit", content)
 

@@ -82,11 +82,7 @@ class Scope:
             ranges=ranges,
             outline=_outline(cells, age, first),
             extents=extents,
-            totals={
-                "cells": len(cells),
-                "events": float(cells.events.sum()),
-                "exposure": float(cells.exposure.sum()),
-            },
+            totals={"cells": len(cells), "events": float(cells.events.sum()), "exposure": float(cells.exposure.sum())},
         )
 
     @property

@@ -70,18 +70,11 @@ class Spells(Result):
         horizon: float | None = None,
         days_per_month: float = DAYS_PER_MONTH,
     ) -> None:
-        for name, value in {
-            "horizon": 1 if horizon is None else horizon,
-            "days_per_month": days_per_month,
-        }.items():
+        for name, value in {"horizon": 1 if horizon is None else horizon, "days_per_month": days_per_month}.items():
             if not (isinstance(value, Real) and 0 < float(value) < math.inf):
                 raise OptionError(f"{name} must be a positive number, not {value!r}.")
         columns = Columns(frame, ["exit", "event"], "Spells")
-        entry, exit_, event = (
-            columns.numbers("entry", default=0),
-            columns.numbers("exit"),
-            columns.numbers("event"),
-        )
+        entry, exit_, event = (columns.numbers("entry", default=0), columns.numbers("exit"), columns.numbers("event"))
         columns.refuse((event != 0) & (event != 1), "event", "are neither 0 nor 1", "Use 1 for an exit, else 0.")
         columns.rows.refuse(
             exit_ < entry - TOLERANCE,

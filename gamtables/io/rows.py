@@ -18,12 +18,7 @@ class RowNames:
     labels: "pd.Index[Any]"
 
     def refuse(
-        self,
-        bad: BoolArray,
-        column: str,
-        problem: str,
-        show: "Callable[[int], str] | pd.Series[Any]",
-        remedy: str,
+        self, bad: BoolArray, column: str, problem: str, show: "Callable[[int], str] | pd.Series[Any]", remedy: str
     ) -> None:
         """If any row is ``bad``, raise an error with the place, the count, an example and the remedy.
 

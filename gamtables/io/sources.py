@@ -115,14 +115,10 @@ def _read_csv(path: Path, head: bytes, columns: Iterable[str] | None) -> Source:
             pyarrow.csv.ReadOptions(column_names=header, skip_rows_after_names=1, use_threads=False),
             # Empty lines stay, so that a row's position gives its line.
             pyarrow.csv.ParseOptions(
-                delimiter=separator,
-                ignore_empty_lines=False,
-                newlines_in_values=True,
-                invalid_row_handler=refuse,
+                delimiter=separator, ignore_empty_lines=False, newlines_in_values=True, invalid_row_handler=refuse
             ),
             pyarrow.csv.ConvertOptions(
-                include_columns=wanted,
-                column_types=dict.fromkeys(wanted, pa.dictionary(pa.int32(), pa.string())),
+                include_columns=wanted, column_types=dict.fromkeys(wanted, pa.dictionary(pa.int32(), pa.string()))
             ),
         )
     except pa.ArrowInvalid:

@@ -35,8 +35,7 @@ def plain(text: object, width: int = 80) -> str:
 def finish(ax: "Axes", title: str, x: str, y: str, grid: bool = True, crowded: bool = False) -> "Axes":
     """Add the title, the axis labels, and a legend if anything is labelled: below a ``crowded`` plot."""
     ax.set_title(
-        plain(title, int(115 * ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi / SIZE[0])),
-        fontsize=11,
+        plain(title, int(115 * ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi / SIZE[0])), fontsize=11
     )
     ax.set(xlabel=plain(x), ylabel=plain(y))
     if grid:

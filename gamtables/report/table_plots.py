@@ -50,14 +50,7 @@ def expected_duration(tables: Table | Mapping[str, Table], ax: "Axes | None" = N
     for (name, table), (colour, dashes) in zip(named.items(), style.lines(), strict=False):
         durations = table.expected_duration()
         marker = "o" if len(durations) == 1 else None
-        ax.plot(
-            durations.index,
-            durations,
-            color=colour,
-            linestyle=dashes,
-            marker=marker,
-            label=style.plain(name, 70),
-        )
+        ax.plot(durations.index, durations, color=colour, linestyle=dashes, marker=marker, label=style.plain(name, 70))
     ax.set_ylim(bottom=0)
     ((unit, start),) = spans
     title = "Expected duration by age" + (f", from {unit} {start}" if start else "")

@@ -10,12 +10,7 @@ from gamtables.smoothing.surface import Surface
 
 
 def term_tests(
-    surface: Surface,
-    gram: FloatArray,
-    penalty: FloatArray,
-    aliased: BoolArray,
-    scale: float,
-    residual_df: float | None,
+    surface: Surface, gram: FloatArray, penalty: FloatArray, aliased: BoolArray, scale: float, residual_df: float | None
 ) -> dict[str, tuple[float, float, float]]:
     """Return the statistic, its degrees of freedom and its p-value for each term but the intercept.
 

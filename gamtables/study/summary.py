@@ -11,11 +11,7 @@ from gamtables.study.segments import Segment
 
 
 def summary(
-    title: str,
-    origin: str,
-    spells: Spells,
-    fits: Mapping[str, Fit],
-    segments: Mapping[str, Sequence[Segment]],
+    title: str, origin: str, spells: Spells, fits: Mapping[str, Fit], segments: Mapping[str, Sequence[Segment]]
 ) -> str:
     """The data and their ledger, then each model and a line for each of its tables."""
     blocks = [f"{_underlined(title, '=')}\n{origin}", f"{spells.heading()}\n{spells.ledger}"]

@@ -20,11 +20,7 @@ def read_table(path: PathLike, unit: str = "month") -> Table:
     for name, column in others:
         columns[name], unreadable = numbers(column)
         source.rows.refuse(
-            unreadable,
-            str(name),
-            "hold no number",
-            column,
-            f"Write plain numbers, with a decimal point, in {path}.",
+            unreadable, str(name), "hold no number", column, f"Write plain numbers, with a decimal point, in {path}."
         )
     names, codes = labels(ages)
     try:

@@ -157,13 +157,7 @@ class Gam(Model):
         return spikes
 
     def _part(
-        self,
-        spike: int | None,
-        formula: str,
-        cells: Cells,
-        rows: BoolArray,
-        offset: FloatArray,
-        scale: float | None,
+        self, spike: int | None, formula: str, cells: Cells, rows: BoolArray, offset: FloatArray, scale: float | None
     ) -> tuple[Part, Regression]:
         specs, counts = parse(formula), cells.events[rows]
         sample = formulas.sample_of(specs, cells, rows)
