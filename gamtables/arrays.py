@@ -54,3 +54,8 @@ def row_tensor(matrices: Sequence[FloatArray], rows: int) -> FloatArray:
     for matrix in matrices[1:]:
         product = (product[:, :, None] * matrix[:, None, :]).reshape(rows, product.shape[1] * matrix.shape[1])
     return product
+
+
+def ratio(part: FloatArray, whole: FloatArray) -> FloatArray:
+    """``part / whole``, or ``part`` itself where the whole is zero."""
+    return part / np.where(whole > 0, whole, 1)

@@ -63,6 +63,11 @@ class Fields:
         self.invalid(f"invalid_{role}", ~usable, role, "are not a number from 0 up", remedy=remedy)
         return np.where(usable, numbers, 0)
 
+    def identifiers(self) -> AnyArray:
+        """The life that each row belongs to."""
+        self.invalid("missing_id", self._column("id").isna().to_numpy(), "id", "are blank", remedy="Fill them in")
+        return self._column("id").to_numpy()
+
     def causes(self) -> IntArray:
         """The position of each row's status among the causes of exit, or -1 if it is censored."""
         meanings = dict.fromkeys(self._options.censored, -1)

@@ -11,7 +11,7 @@ from gamtables.io.values import date, label
 from gamtables.options import Options, Several
 from gamtables.units import DAYS_PER_MONTH, Unit
 
-ROLES = ("birth", "age", "onset", "end", "status", "deductible", "weight")
+ROLES = ("id", "birth", "age", "onset", "end", "status", "deductible", "weight")
 
 
 def _day(value: Any) -> Any:

@@ -13,7 +13,8 @@ from gamtables.claims.calendar import completed_years
 from gamtables.claims.fields import Fields
 from gamtables.claims.options import ClaimOptions
 from gamtables.experience.ledger import Tally
-from gamtables.experience.spells import Records, Spells
+from gamtables.experience.records import Records
+from gamtables.experience.spells import Spells
 from gamtables.io.sources import PathLike, read_source
 from gamtables.units import DAYS_PER_MONTH, TOLERANCE, days_in
 
@@ -39,7 +40,7 @@ def read_claims(
     Args:
         source: Dates in text are written YYYY-MM-DD.
         columns: The source's column for each role: ``onset``, ``end`` (the last day on claim) and ``status``;
-            optionally ``birth`` or ``age``, ``deductible`` (in days) and ``weight``. Any other key is a
+            optionally ``birth`` or ``age``, ``deductible`` (in days), ``weight`` and ``id`` (of the life). Any other key is a
             covariate.
         exits: For each cause of exit, the statuses that mean it.
         censored: The statuses of claims that have not ended.
@@ -60,11 +61,15 @@ def read_claims(
     last_day = _last_day(fields, options, onset, cause >= 0)
     hidden = fields.numbers("deductible") if "deductible" in columns else np.full(len(onset), options.deductible or 0.0)
     weight = fields.numbers("weight") if "weight" in columns else None
+    lives = fields.identifiers() if "id" in columns else None
     age = _age(fields, options, onset)
 
     entry, exit_, event = _observe(fields.tally, options, onset, last_day, hidden, cause >= 0)
     causes = pd.Categorical.from_codes(cause, pd.Index(list(options.exits)))
-    records = Records(entry, exit_, event, age, causes, weight, fields.covariates())
+    planned = None
+    if options.window and options.window[1]:
+        planned = (_days_between(onset, np.datetime64(options.window[1])) + 1) / days_in(options.unit, days_per_month)
+    records = Records(entry, exit_, event, age, causes, weight, fields.covariates(), lives, None, planned)
     return Spells._from_records(records, fields.tally, options.unit, options.horizon, options.days_per_month)
 
 

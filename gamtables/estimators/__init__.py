@@ -1,5 +1,5 @@
 """The registry, ``Model`` and ``Fit``, and the models themselves. Importing a model registers it."""
 
-from gamtables.estimators import gam
+from gamtables.estimators import aalen, brass, cox, crude, gam, glm, kaplan_meier, parametric, reference, smr, turnbull
 
-__all__ = ["gam"]
+__all__ = ["aalen", "brass", "cox", "crude", "gam", "glm", "kaplan_meier", "parametric", "reference", "smr", "turnbull"]

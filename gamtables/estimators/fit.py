@@ -14,15 +14,18 @@ import pandas as pd
 from gamtables.arrays import BoolArray, FloatArray
 from gamtables.display import Text
 from gamtables.errors import DataError, OptionError, listing, suggestion, warn
+from gamtables.estimators.intervals import coefficient_table
 from gamtables.estimators.model import Model
 from gamtables.estimators.scope import Scope
+from gamtables.estimators.scoring import cells_for, expected_exits, poisson_loglik
+from gamtables.experience.cells import Cells
 from gamtables.experience.columns import Columns
+from gamtables.experience.spells import Spells
 from gamtables.io.archive import write_archive
 from gamtables.io.sources import PathLike
 from gamtables.tables.table import ALL_AGES, RADIX, Table
 
 KINDS = ("rate", "q", "survival", "cumulative_hazard", "expected")
-COEFFICIENT_COLUMNS = ["estimate", "std_error", "lower", "upper", "p_value"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,25 +45,26 @@ class _Request:
     def convert(self, integral: FloatArray) -> FloatArray:
         if self.kind == "survival":
             return np.exp(-integral)
-        return -np.expm1(-integral) if self.kind == "q" else integral * self.multiplier
+        return -np.expm1(-integral) if self.kind == "q" else np.where(self.multiplier, integral, 0) * self.multiplier
 
 
 class Fit(ABC):
     """A fitted model.
 
     A subclass writes ``hazard_integral``; and where the method has them, ``hazard_bounds``, ``coefficients``,
-    ``sections`` and ``state``.
+    ``sections`` and ``state``. The other methods that take ``profiles`` are hooks too.
 
     Attributes:
         edf: Effective degrees of freedom.
-        loglik: The Poisson log-likelihood of the cells that were fitted.
         breaks: The grid of seniority on which the hazard is constant, if the model has one.
         notes: What was adapted to suit the data.
         warnings: What the user should be careful of. ``Model.fit`` emits them.
     """
 
-    def __init__(self, model: Model, scope: Scope, edf: float = math.nan, loglik: float = math.nan) -> None:
-        self.model, self.scope, self.edf, self.loglik = model, scope, edf, loglik
+    def __init__(self, model: Model, scope: Scope, edf: float = math.nan, loglik: float | None = None) -> None:
+        self.model, self.scope, self.edf = model, scope, edf
+        self._loglik = loglik
+        self._data: Spells | Cells | None = None
         self.breaks: FloatArray | None = None
         self.notes: list[str] = []
         self.warnings: list[str] = []
@@ -78,8 +82,20 @@ class Fit(ABC):
     def hazard_bounds(
         self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray, level: float
     ) -> tuple[FloatArray, FloatArray] | None:
-        """An interval for ``hazard_integral``, or None if the method has none."""
+        """An interval for ``hazard_integral``, or None if the method has none. It may reach below zero."""
         return None
+
+    def unrepaired_integral(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        """``hazard_integral`` as the method publishes it, where that can be negative."""
+        return self.hazard_integral(profiles, lower, upper)
+
+    def finite_integral(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        """``hazard_integral`` for scoring, where a step of survival to zero would make it infinite."""
+        return self.hazard_integral(profiles, lower, upper)
+
+    def edf_on(self, breaks: FloatArray) -> float:
+        """The degrees of freedom that bear on cells with these breaks. Those of a free curve grow with the grid."""
+        return self.edf
 
     def extrapolated(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> BoolArray:
         """Which of these integrals reach beyond the data."""
@@ -100,7 +116,23 @@ class Fit(ABC):
     @property
     def coefficients(self) -> pd.DataFrame:
         """estimate, std_error, lower, upper (at 95%) and p_value of each coefficient that can be read alone."""
-        return pd.DataFrame(columns=COEFFICIENT_COLUMNS, dtype=np.float64)
+        return coefficient_table([], np.zeros(0), np.zeros(0))
+
+    def remember(self, data: Spells | Cells) -> None:
+        """Keep the data until ``loglik`` is first asked for, since it can cost more than the fit."""
+        self._data = data if self._loglik is None else None
+
+    @property
+    def loglik(self) -> float:
+        """The Poisson log-likelihood of the data, in cells on ``breaks`` or else on whole units. Never a partial one."""
+        if self._data is not None:
+            cells = cells_for(self, self._data)
+            self.loglik = poisson_loglik(cells.events, expected_exits(self, cells))
+        return math.nan if self._loglik is None else self._loglik
+
+    @loglik.setter
+    def loglik(self, value: float) -> None:
+        self._loglik, self._data = value, None
 
     @property
     def can_be_saved(self) -> bool:
@@ -125,7 +157,8 @@ class Fit(ABC):
                 f"{int(outside.sum()):,} of {len(frame):,} rows lie beyond the data of the fit (first: row "
                 f"{frame.index[int(outside.argmax())]}), and are extrapolated. interval() flags each of them."
             )
-        return pd.Series(request.convert(self.hazard_integral(*request.span)), index=frame.index, name=kind)
+        integral = self.unrepaired_integral if kind == "cumulative_hazard" else self.hazard_integral
+        return pd.Series(request.convert(integral(*request.span)), index=frame.index, name=kind)
 
     def interval(self, frame: pd.DataFrame, kind: str = "rate", level: float = 0.95) -> pd.DataFrame:
         """As ``predict``, with the columns estimate, lower, upper and extrapolated."""
@@ -133,9 +166,15 @@ class Fit(ABC):
         bounds = self.hazard_bounds(*request.span, checked_level(level))
         if bounds is None:
             raise OptionError(f"The model {self.model.name!r} has no intervals. Use predict().")
+        integral = self.hazard_integral(*request.span)
+        if kind == "cumulative_hazard":
+            published = self.unrepaired_integral(*request.span)
+            shift = np.subtract(published, integral, where=published != integral, out=np.zeros(len(frame)))
+            integral, bounds = published, (bounds[0] + shift, bounds[1] + shift)
+        else:
+            bounds = (np.maximum(bounds[0], 0), bounds[1])
         lower, upper = np.sort([request.convert(bound) for bound in bounds], axis=0)
-        estimate = request.convert(self.hazard_integral(*request.span))
-        columns = {"estimate": estimate, "lower": lower, "upper": upper}
+        columns = {"estimate": request.convert(integral), "lower": lower, "upper": upper}
         return pd.DataFrame({**columns, "extrapolated": self.extrapolated(*request.span)}, index=frame.index)
 
     def _request(self, frame: pd.DataFrame, kind: str) -> _Request:
@@ -258,7 +297,7 @@ def checked_level(level: float) -> float:
 
 
 def _survivors(cumulative_hazard: FloatArray) -> FloatArray:
-    return RADIX * np.exp(-np.pad(cumulative_hazard, ((0, 0), (1, 0))))
+    return RADIX * np.exp(-np.pad(np.maximum(cumulative_hazard, 0), ((0, 0), (1, 0))))
 
 
 def _bullets(messages: Iterable[str]) -> str:

@@ -27,10 +27,20 @@ class Model(Options):
     needs_spells: ClassVar[bool] = False
     """Whether the method needs individual records."""
 
+    takes_intervals: ClassVar[bool] = False
+    """Whether the method uses ``exit_lower``."""
+
     covariates: Several[str] = ()
 
     def fit(self, data: Spells | Cells) -> "Fit":
         """Fit the model, and emit the fit's ``warnings``."""
+        fit = self.fit_quietly(data)
+        for message in fit.warnings:
+            warn(message)
+        return fit
+
+    def fit_quietly(self, data: Spells | Cells) -> "Fit":
+        """Fit the model, and leave the fit's ``warnings`` to the caller."""
         if not isinstance(data, Spells | Cells):
             raise OptionError(
                 f"A model is fitted to Spells or Cells, not to {type(data).__name__}. "
@@ -45,17 +55,22 @@ class Model(Options):
                 "Check which statuses are in exits= and in censored=, and the window."
             )
         fit = self.estimate(data)
-        for message in fit.warnings:
-            warn(message)
+        fit.remember(data)
+        if isinstance(data, Spells) and data.exit_lower is not None and not self.takes_intervals:
+            vague = int((data.exit_lower < data.exit).sum())
+            message = (
+                f'{vague:,} exits are only known to lie in an interval, and were put at its end. "turnbull" uses it.'
+            )
+            fit.warnings += [message] * bool(vague)
         return fit
 
     def columns(self) -> list[str]:
         """The covariates that the data must have."""
-        return [name for name in self.covariates if name != "age"]
+        return [name for name in dict.fromkeys(self.covariates) if name != "age"]
 
     @abstractmethod
-    def estimate(self, data: Spells | Cells) -> "Fit":
-        """Do the work of ``fit``, on data that have passed its checks."""
+    def estimate(self, data: Any) -> "Fit":
+        """Do the work of ``fit``, on data that have passed its checks: Spells if ``needs_spells``, else either."""
 
     def restore(self, scope: "Scope", state: Mapping[str, Any]) -> "Fit":
         """Rebuild a fit from what its ``state`` returned."""

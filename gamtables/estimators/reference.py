@@ -1,102 +1,91 @@
-"""A reference table as a positive rate at every age and seniority."""
+"""A reference table as it is, behind the interface of a model."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any, Self
 
 import numpy as np
+import pandas as pd
+from pydantic import model_validator
 
-from gamtables.arrays import AnyArray, BoolArray, FloatArray, IntArray
-from gamtables.errors import DataError
+from gamtables.arrays import BoolArray, FloatArray
+from gamtables.estimators.groups import Groups
+from gamtables.estimators.piecewise import summing
+from gamtables.estimators.reference_rates import Reference, ages_of
+from gamtables.estimators.registry import register
+from gamtables.estimators.relational import RelationalFit, RelationalModel
+from gamtables.estimators.scope import Scope
 from gamtables.experience.cells import Cells
-from gamtables.tables.table import ALL_AGES, Table
-from gamtables.units import TOLERANCE
+from gamtables.experience.spells import Spells
+from gamtables.tables.table import Table
 
 
-class Reference:
-    """The rates of a table, constant over each unit of seniority, under two rules.
+@register("reference")
+class AsPublished(RelationalModel):
+    """A reference table as it is: nothing is estimated.
 
-    A rate that is zero, negative or infinite has no logarithm. It is *repaired*: interpolated log-linearly
-    between the nearest usable rates of the same age, or copied from the nearest at the end of a row.
-
-    An age or a seniority that the table lacks is *uncovered*: it takes the rate of the nearest that it has.
+    Args:
+        reference: The table. Where it rises, survivors are held at their lowest so far, and flagged.
     """
 
-    def __init__(self, table: Table) -> None:
-        self.table = table
-        rates = table.to_frame("rate").to_numpy(copy=True)
-        usable = np.isfinite(rates) & (rates > 0)
-        if not usable.any():
-            raise DataError("The reference has no positive exit rate. It must be a table of survivors.")
-        # A row with no usable rate is treated as an age that the table lacks.
-        rows = usable.any(axis=1)
-        self._ages = None if table.ages[0] == ALL_AGES else table.ages.to_numpy()[rows]
-        rates, usable = rates[rows], usable[rows]
-        self._absent = np.isnan(rates)
-        self._repaired = ~usable & ~self._absent
-        columns = np.arange(rates.shape[1])
-        for row, known in zip(rates, usable, strict=True):
-            row[~known] = np.exp(np.interp(columns[~known], columns[known], np.log(row[known])))
-        self._rates = rates
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.columns():
+            raise ValueError('A table as it is has no covariates. Use the model "smr" for a ratio in each segment.')
+        return self
 
-    @property
-    def uses_age(self) -> bool:
-        return self._ages is not None
-
-    def rate(self, age: AnyArray, lower: FloatArray, upper: FloatArray) -> FloatArray:
-        """The mean rate over each interval. The arguments are broadcast together."""
-        row = self._row(age)
-        mean: FloatArray = self._integral(self._rates, row, upper) - self._integral(self._rates, row, lower)
-        return mean / (upper - lower)
-
-    def repaired(self, age: AnyArray, lower: FloatArray, upper: FloatArray) -> BoolArray:
-        """Whether each interval uses a repaired rate."""
-        return self._touches(self._repaired, self._row(age), lower, upper)
-
-    def uncovered(self, age: AnyArray, lower: FloatArray, upper: FloatArray) -> BoolArray:
-        """Whether each interval reaches outside the table."""
-        row, (first, *_, last) = self._row(age), self.table.seniorities
-        outside = (
-            (lower < first - TOLERANCE) | (upper > last + TOLERANCE) | self._touches(self._absent, row, lower, upper)
-        )
-        if self._ages is not None:
-            outside |= self._ages[row] != np.floor(age)
-        return outside & (upper > lower)
-
-    def report(self, cells: Cells) -> list[str]:
-        """Check that the table suits the cells, and say where the rules bear on them."""
-        if cells.unit != self.table.unit:
-            raise DataError(
-                f"The reference is in {self.table.unit}s and the data are in {cells.unit}s. "
-                f'Read the data with unit="{self.table.unit}", or correct the unit of the table.'
+    def estimate(self, data: Spells | Cells) -> "AsPublishedFit":
+        on = self.positioned(data)
+        fit = AsPublishedFit(self, on.scope, on.groups)
+        fit.warnings += Reference(self.reference).report(on.cells, repairs=False)
+        if rises := int((self.reference.to_frame("q") < 0).to_numpy().sum()):
+            fit.warnings.append(
+                f"The reference rises in {rises:,} cells. Survival is held level until it falls lower, and tables flag it."
             )
-        if self.uses_age and cells.age is None:
-            raise DataError("The reference depends on age, and the data have none. Add 'birth' or 'age' to them.")
-        age = np.zeros(len(cells)) if cells.age is None else cells.age
-        span = (age, cells.seniority, cells.seniority + cells.width)
-        uncovered = self.uncovered(*span)
-        if uncovered.all():
-            raise DataError(f"The reference covers none of the data. Choose another. It is: {self.table.heading()}.")
-        rules = {
-            "has a zero, negative or infinite rate": (self.repaired(*span), "interpolated along seniority"),
-            "has no rate": (uncovered, "taken from its nearest age and seniority"),
-        }
-        return [
-            f"The reference {fault} for {int(hit.sum()):,} of {len(cells):,} cells "
-            f"({cells.exposure[hit].sum() / cells.exposure.sum():.2%} of the exposure; first: age "
-            f"{age[hit][0]:g}, {cells.unit} {cells.seniority[hit][0]:g}). There it is {rule}, and tables flag it."
-            for fault, (hit, rule) in rules.items()
-            if hit.any()
-        ]
+        return fit
 
-    def _row(self, age: AnyArray) -> IntArray:
-        if self._ages is None:
-            return np.zeros(age.shape, dtype=np.intp)
-        return np.searchsorted((self._ages[1:] + self._ages[:-1]) / 2, np.floor(age))
+    def restore(self, scope: Scope, state: Mapping[str, Any]) -> "AsPublishedFit":
+        return AsPublishedFit(self, scope, Groups(**state["groups"]))
 
-    def _integral(self, values: AnyArray, row: IntArray, time: FloatArray) -> FloatArray:
-        """The integral of stepwise ``values`` from the table's start; the end steps go on for ever."""
-        time = time - self.table.seniorities[0]
-        column = np.clip(np.floor(time), 0, values.shape[1] - 1).astype(np.intp)
-        before = np.cumsum(values, axis=1, dtype=np.float64) - values
-        integral: FloatArray = before[row, column] + (time - column) * values[row, column]
-        return integral
 
-    def _touches(self, flags: BoolArray, row: IntArray, lower: FloatArray, upper: FloatArray) -> BoolArray:
-        return self._integral(flags, row, upper) - self._integral(flags, row, lower) > TOLERANCE
+class AsPublishedFit(RelationalFit):
+    """``edf`` is 0. ``predict(kind="cumulative_hazard")`` follows the table even where it rises."""
+
+    def __init__(self, model: AsPublished, scope: Scope, groups: Groups) -> None:
+        super().__init__(model, scope, groups, 0)
+        survivors = model.reference.to_frame()
+        self._published = model.reference.to_frame("rate").to_numpy()
+        self._falling = Table(survivors.cummin(axis=1), model.reference.unit).to_frame("rate").to_numpy()
+
+    def _own(self, table: FloatArray, profiles: pd.DataFrame, breaks: FloatArray) -> FloatArray:
+        """The table's rates where it has them, and the reference's rule elsewhere."""
+        rates = self._reference.cells(table, ages_of(profiles), breaks)
+        return np.where(np.isnan(rates), self.reference_rates(profiles, breaks), rates)
+
+    def rates(self, profiles: pd.DataFrame, breaks: FloatArray) -> FloatArray:
+        return self._own(self._falling, profiles, breaks)
+
+    def unrepaired_integral(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        return self.integrate(profiles, lower, upper, summing(partial(self._own, self._published)))
+
+    def finite_integral(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        return self.integrate(
+            profiles,
+            lower,
+            upper,
+            summing(partial(self._own, np.where(np.isinf(self._falling), np.nan, self._falling))),
+        )
+
+    def extrapolated(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> BoolArray:
+        return self._reference.uncovered(ages_of(profiles), lower, upper)
+
+    def repaired(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> BoolArray:
+        return ~np.isclose(
+            self.hazard_integral(profiles, lower, upper),
+            self.unrepaired_integral(profiles, lower, upper),
+            rtol=1e-9,
+            atol=1e-12,
+        )
+
+    def state(self) -> dict[str, Any]:
+        return {"groups": vars(self._groups)}

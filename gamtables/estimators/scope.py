@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gamtables.arrays import AnyArray, BoolArray, FloatArray, IntArray, distinct, sum_by
-from gamtables.errors import listing, suggestion
+from gamtables.errors import DataError, OptionError, listing, suggestion
+from gamtables.estimators.grid import default_breaks
 from gamtables.experience.cells import Cells
 from gamtables.experience.columns import Columns
 from gamtables.experience.covariates import Level, as_level
+from gamtables.experience.spells import Spells
 from gamtables.units import TOLERANCE, Unit
 
 # Observation starts where this many claims are at risk, or this share of the most there ever are.
@@ -48,14 +50,19 @@ class Scope:
     @classmethod
     def of(
         cls,
-        cells: Cells,
+        data: Spells | Cells,
         factors: Collection[str] = (),
         numbers: Collection[str] = (),
         *,
         optional: Collection[str] = (),
         uses_age: bool = True,
+        every_exit: bool = False,
     ) -> "Scope":
-        """Describe ``cells``, for a fit that uses these covariates."""
+        """Describe ``data``, for a fit that uses these covariates.
+
+        Observation starts once more than a few claims are at risk; or, with ``every_exit``, before the first exit.
+        """
+        cells = data.cells(factors, default_breaks(data)) if isinstance(data, Spells) else data
         given_ages = cells.age
         cells = cells.where(cells.exposure > 0)
         age = np.zeros(len(cells)) if cells.age is None else cells.age
@@ -67,13 +74,21 @@ class Scope:
                 extents[name] = np.hstack([_age_ranges(age, codes, len(values)), _spans(cells, codes, len(values))])
         ranges = {}
         for name in numbers:
-            values = cells.covariates[name].values
-            ranges[name] = [float(v) for v in (values.min(), np.average(values, weights=cells.exposure), values.max())]
+            rows = data if isinstance(data, Spells) else cells
+            time = rows.exposure if isinstance(rows, Cells) else (rows.exit - rows.entry) * rows.weights
+            values = rows.covariates[name].finite(name)
+            ranges[name] = [float(value) for value in (values.min(), np.average(values, weights=time), values.max())]
         first = float(_spans(cells, np.zeros(len(cells), dtype=np.intp), 1)[0, 0])
+        start = math.ceil(first - _UNOBSERVED_SHARE - TOLERANCE)
+        if every_exit and isinstance(data, Spells):
+            first = float(data.entry.min())
+            earliest = (data.exit if data.exit_lower is None else data.exit_lower)[data.event].min(initial=np.inf)
+            start = math.ceil(first - _UNOBSERVED_SHARE - TOLERANCE)
+            start = start if earliest > start + TOLERANCE else math.floor(first + TOLERANCE)
         horizon = math.floor(cells.breaks[-1] + TOLERANCE)
         return cls(
             unit=cells.unit,
-            start=min(math.ceil(first - _UNOBSERVED_SHARE - TOLERANCE), max(horizon - 1, 0)),
+            start=min(start, max(horizon - 1, 0)),
             horizon=horizon,
             ages=None if given_ages is None else [float(given_ages.min()), float(given_ages.max())],
             uses_age=uses_age and given_ages is not None,
@@ -108,6 +123,28 @@ class Scope:
                 profiles[name] = self._factor(columns, name)
         return pd.DataFrame(profiles, index=pd.RangeIndex(len(columns.frame)))
 
+    def profile(self, values: Mapping[str, object]) -> pd.DataFrame:
+        """As ``profiles``, for one row given by name."""
+        known = ["age"] * bool(self.ages) + self.covariates
+        for name in values.keys() - set(known):
+            raise OptionError(
+                f"{name!r} is not a variable of this fit, which has: {listing(known)}.{suggestion(name, known)}"
+            )
+        for name in {*["age"] * self.uses_age, *self.required} - values.keys():
+            raise OptionError(f"The result depends on {name!r}. Give it as {name}=.")
+        return self.profiles(Columns(pd.DataFrame([values], index=[0]), [], "A curve"))
+
+    def profiles_of(self, data: Spells | Cells) -> pd.DataFrame:
+        """As ``profiles``, for the rows of the data."""
+        if data.unit != self.unit:
+            raise DataError(f"The fit is in {self.unit}s and the data are in {data.unit}s. Use one unit.")
+        columns: dict[str, Any] = {} if data.age is None else {"age": data.age}
+        for name in self.covariates:
+            if name in data.covariates:
+                covariate = data.covariates[name]
+                columns[name] = replace(covariate, declared=True).column()
+        return self.profiles(self.columns(pd.DataFrame(columns, index=pd.RangeIndex(len(data))), "The fit"))
+
     def _factor(self, columns: Columns, name: str) -> "pd.Categorical[Any]":
         levels = self.levels[name]
         position = {level: k for k, level in enumerate(levels)}
@@ -125,7 +162,7 @@ class Scope:
         outside: BoolArray = (lower < self.start - TOLERANCE) | (upper > self.outline[:, 2].max() + TOLERANCE)
         limits = {name: (low, high) for name, (low, _, high) in self.ranges.items()}
         if "age" in profiles:
-            limits["age"] = (self.outline[0, 0], self.outline[-1, 0])
+            limits["age"] = (self.outline[0, 0], math.floor(self.outline[-1, 0]) + 1 - TOLERANCE)
         for name, (low, high) in limits.items():
             values = profiles[name].to_numpy(dtype=np.float64)
             outside |= (values < low) | (values > high)
@@ -141,7 +178,7 @@ class Scope:
         outside = self.out_of_range(profiles, lower, upper)
         for name, extents in self.extents.items():
             youngest, oldest, start, end = extents[profiles[name].cat.codes.to_numpy()].T
-            outside |= (age < youngest) | (age > oldest)
+            outside |= (age < youngest) | (np.floor(age) > oldest)
             first, last = np.maximum(first, start), np.minimum(last, end)
         outside |= (upper > lower) & ((lower < first - TOLERANCE) | (upper > last + TOLERANCE))
         return outside

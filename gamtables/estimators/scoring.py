@@ -1,28 +1,45 @@
-"""Set a fit against data: the cells to do it on, and the exits it expects in them."""
+"""Set a fit against data: the cells to do it on, the exits it expects in them, and their likelihood."""
+
+from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy.special import gammaln, xlogy
 
 from gamtables.arrays import FloatArray
-from gamtables.errors import DataError
-from gamtables.estimators.fit import Fit
-from gamtables.experience.breaks import merged, regular_breaks
+from gamtables.estimators.grid import plain_breaks
+from gamtables.experience.breaks import merged
 from gamtables.experience.cells import Cells
 from gamtables.experience.spells import Spells
 
+if TYPE_CHECKING:
+    from gamtables.estimators.fit import Fit
 
-def cells_for(fit: Fit, data: Spells | Cells) -> Cells:
-    """Cells by the fit's covariates; Spells are cut on the fit's own grid, or else at whole units."""
+
+def grid_for(fit: "Fit", spells: Spells) -> FloatArray:
+    """The fit's own grid, continued in whole units where the spells go beyond it; whole units if it has none."""
+    plain = plain_breaks(spells)
+    own = plain if fit.breaks is None else fit.breaks[fit.breaks <= spells.end]
+    return merged(own, plain[(plain < own.min(initial=np.inf)) | (plain > own.max(initial=0))])
+
+
+def cells_for(fit: "Fit", data: Spells | Cells) -> Cells:
+    """The cells with exposure; Spells are cut by the fit's covariates and on its grid."""
     if isinstance(data, Cells):
-        return data
-    whole = regular_breaks(0, data.end)
-    own = whole if fit.breaks is None else fit.breaks
-    return data.cells(fit.scope.covariates, merged(own, whole[(whole < own[0]) | (whole > own[-1])]))
+        return data.where(data.exposure > 0)
+    return data.cells(fit.scope.covariates, grid_for(fit, data))
 
 
-def expected_exits(fit: Fit, cells: Cells) -> FloatArray:
+def expected_exits(fit: "Fit", cells: Cells) -> FloatArray:
     """The fit's mean rate over each cell, times the cell's exposure."""
-    if cells.unit != fit.scope.unit:
-        raise DataError(f"The fit is in {fit.scope.unit}s and the data are in {cells.unit}s. Use one unit.")
-    profiles = fit.scope.profiles(fit.scope.columns(cells.to_frame(), "The fit"))
-    integral = fit.hazard_integral(profiles, cells.seniority, cells.seniority + cells.width)
-    return np.asarray(integral / cells.width * cells.exposure)
+    integral = fit.finite_integral(fit.scope.profiles_of(cells), cells.seniority, cells.seniority + cells.width)
+    return np.maximum(integral, 0) / cells.width * cells.exposure
+
+
+def poisson_loglik(events: FloatArray, expected: FloatArray) -> float:
+    """Minus infinity if an exit is observed where none is expected."""
+    return float((xlogy(events, expected) - expected - gammaln(events + 1)).sum())
+
+
+def deviances(events: FloatArray, expected: FloatArray) -> FloatArray:
+    """Each cell's part of the Poisson deviance."""
+    return np.maximum(2 * (xlogy(events, events) - xlogy(events, expected) - events + expected), 0)

@@ -13,8 +13,10 @@ from gamtables.arrays import AnyArray, BoolArray, FloatArray, IntArray, distinct
 from gamtables.errors import DataError, OptionError, listing, suggestion, warn
 from gamtables.experience.ledger import Tally
 
+_MOST_CODES = 12
 MISSING = "(missing)"
-RESERVED = ("age", "entry", "exit", "event", "cause", "weight", "seniority", "width", "events", "exposure")
+SPELL_COLUMNS = ("id", "age", "entry", "exit_lower", "exit", "planned_exit", "event", "cause", "weight")
+RESERVED = (*SPELL_COLUMNS, "seniority", "width", "events", "exposure")
 
 Level = str | int | float | bool
 
@@ -62,13 +64,24 @@ class Covariate:
         """The levels, or the sorted distinct numbers, and each row's position among them."""
         if self.levels is not None:
             return self.levels, self.values
+        return distinct(self.finite(name))
+
+    def finite(self, name: str) -> AnyArray:
+        """The numbers, none of which may be missing."""
         absent = ~np.isfinite(self.values)
         if absent.any():
             raise DataError(
                 f"covariate {name!r}: {int(absent.sum()):,} of {len(absent):,} rows hold no finite number. "
                 "Fill them in, remove them, or make the column a factor, where a blank is a level of its own."
             )
-        return distinct(self.values)
+        return self.values
+
+    @property
+    def is_factor(self) -> bool:
+        """Whether a regression gives it an effect for each value. A handful of integers are codes, not amounts."""
+        if self.levels is not None:
+            return True
+        return self.values.dtype.kind == "i" and 2 < len(distinct(self.values)[0]) <= _MOST_CODES
 
     def as_factor(self, name: str, exposure: FloatArray) -> tuple[AnyArray, IntArray]:
         """The exposed levels with the reference first, and each row's position among them (-1 if none).

@@ -1,9 +1,23 @@
-"""Exits and exposure by group and interval, without splitting any spell."""
+"""Exits and exposure by group and interval."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from gamtables.arrays import BoolArray, FloatArray, IntArray, sum_by
+from gamtables.arrays import BoolArray, FloatArray, IntArray, distinct, sum_by
+from gamtables.errors import DataError
 from gamtables.units import TOLERANCE
+
+MAX_CELLS = 100_000_000
+
+
+class Counts(NamedTuple):
+    """The cells that have exposure, by group and then by interval."""
+
+    group: IntArray
+    interval: IntArray
+    events: FloatArray
+    exposure: FloatArray
 
 
 def tabulate(
@@ -13,14 +27,27 @@ def tabulate(
     weight: FloatArray | None,
     group: IntArray,
     breaks: FloatArray,
-) -> tuple[FloatArray, FloatArray]:
-    """Return exits and exposure, groups by intervals ``(breaks[k], breaks[k + 1]]``.
+) -> Counts:
+    """Count exits and exposure in the intervals ``(breaks[k], breaks[k + 1]]``, which must cover every spell.
 
-    A spell adds ``max(0, min(exit, breaks[k + 1]) - max(entry, breaks[k]))`` to interval ``k``. The breaks
-    must cover every spell.
+    A spell adds ``max(0, min(exit, breaks[k + 1]) - max(entry, breaks[k]))`` to interval ``k``.
     """
     intervals = len(breaks) - 1
     shape = (int(group.max()) + 1, intervals)
+    first = np.searchsorted(breaks[1:-1] - TOLERANCE, entry)
+    last = np.maximum(np.searchsorted(breaks[1:-1] + TOLERANCE, exit_), first)
+    pieces = int((last - first).sum()) + len(entry)
+    if min(pieces, shape[0] * intervals) > MAX_CELLS:
+        raise DataError(
+            f"{shape[0]:,} combinations of age and covariates by {intervals:,} intervals exceed the limit of "
+            f"{MAX_CELLS:,} cells. Round or band the covariates, use fewer breaks, and leave out any identifier."
+        )
+    if pieces < shape[0] * intervals:  # nearly every spell is a group of its own
+        spell, interval = split(first, last)
+        time = np.minimum(exit_[spell], breaks[interval + 1]) - np.maximum(entry[spell], breaks[interval])
+        exits, scale = event[spell] & (interval == last[spell]), 1.0 if weight is None else weight[spell]
+        cells, cell = distinct(group[spell] * intervals + interval)
+        return Counts(*np.divmod(cells, intervals), sum_by(cell, exits * scale, 0), sum_by(cell, time * scale, 0))
 
     def total(cell: IntArray, values: FloatArray | None) -> FloatArray:
         return sum_by(cell, values, shape[0] * intervals).reshape(shape)
@@ -28,10 +55,8 @@ def tabulate(
     def weighted(values: FloatArray) -> FloatArray:
         return values if weight is None else values * weight
 
-    first = np.searchsorted(breaks[1:-1] - TOLERANCE, entry)
-    last = np.maximum(np.searchsorted(breaks[1:-1] + TOLERANCE, exit_), first)
+    # No spell is split. Its parts in the first and the last interval are summed directly, so that nothing cancels.
     crosses = last > first
-    # The parts in the first and the last interval are summed directly, so that nothing cancels.
     head = np.where(crosses, breaks[1:][first], exit_) - entry
     tail = (exit_ - breaks[last]) * crosses
     first += group * intervals
@@ -43,4 +68,15 @@ def tabulate(
     whole = np.cumsum(total(after, None) - total(last, None), axis=1)
     if weight is not None:
         whole = np.where(whole > 0, np.cumsum(total(after, weight) - total(last, weight), axis=1), 0)
-    return total(last, weighted(event.astype(np.float64))), exposure + whole * np.diff(breaks)
+    exposure += whole * np.diff(breaks)
+    row, interval = np.nonzero(exposure > 0)
+    return Counts(
+        row, interval, total(last, weighted(event.astype(np.float64)))[row, interval], exposure[row, interval]
+    )
+
+
+def split(first: IntArray, last: IntArray) -> tuple[IntArray, IntArray]:
+    """Each row repeated for each interval from its ``first`` to its ``last``, and those intervals."""
+    counts = last - first + 1
+    row = np.repeat(np.arange(len(first)), counts)
+    return row, np.arange(len(row)) - (np.cumsum(counts) - counts - first)[row]

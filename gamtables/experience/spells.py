@@ -2,47 +2,35 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gamtables.arrays import AnyArray, BoolArray, FloatArray, combine, distinct
+from gamtables.arrays import AnyArray, BoolArray, FloatArray, IntArray, combine, distinct
 from gamtables.display import Result
-from gamtables.errors import DataError, OptionError, warn
+from gamtables.errors import OptionError, warn
 from gamtables.experience.breaks import checked_breaks, merged, regular_breaks
-from gamtables.experience.cells import Cells, whole_if_possible
+from gamtables.experience.cells import Cells
 from gamtables.experience.columns import Columns
-from gamtables.experience.covariates import Covariate, read_covariates, select
-from gamtables.experience.exposure import tabulate
+from gamtables.experience.covariates import SPELL_COLUMNS, Covariate, select
+from gamtables.experience.exposure import Counts, tabulate
 from gamtables.experience.ledger import Ledger, Tally
+from gamtables.experience.records import Records
+from gamtables.io.rows import RowNames
 from gamtables.units import DAYS_PER_MONTH, TOLERANCE, Unit, checked_unit
-
-MAX_GRID = 50_000_000
-_OWN = ("age", "entry", "exit", "event", "cause", "weight")
-
-
-@dataclass(frozen=True, eq=False)
-class Records:
-    """Checked columns for every row read, before the rules that all spells obey."""
-
-    entry: FloatArray
-    exit: FloatArray
-    event: BoolArray
-    age: AnyArray | None
-    cause: "pd.Categorical[Any] | None"
-    weight: FloatArray | None
-    covariates: Mapping[str, Covariate]
 
 
 class Spells(Result):
     """Individual experience.
 
-    The frame has ``exit`` and ``event``, and optionally ``entry``, ``age``, ``cause`` and ``weight``. Its other
-    columns are covariates. Spells that outlast the ``horizon`` are censored at it, and those with no time at
-    risk are set aside; ``ledger`` counts both.
+    The frame has ``exit`` and ``event``, and optionally ``entry``, ``age``, ``cause`` and ``weight``; ``id``, if a
+    life has several rows; ``exit_lower``, if an exit is only known to lie in ``(exit_lower, exit]``; and
+    ``planned_exit``, where observation would have stopped without the exit. Its other columns are covariates.
+    Spells that outlast the ``horizon`` are censored at it, and those with no time at risk are set aside;
+    ``ledger`` counts both.
 
     >>> Spells(pd.DataFrame({"entry": [1.4], "exit": [3.25], "event": [1]})).cells().to_frame()
        seniority  width  events  exposure
@@ -62,6 +50,9 @@ class Spells(Result):
     cause: "pd.Categorical[Any] | None"
     weight: FloatArray | None
     covariates: Mapping[str, Covariate]
+    id: AnyArray | None
+    exit_lower: FloatArray | None
+    planned_exit: FloatArray | None
 
     def __init__(
         self,
@@ -74,26 +65,8 @@ class Spells(Result):
             if not (isinstance(value, Real) and 0 < float(value) < math.inf):
                 raise OptionError(f"{name} must be a positive number, not {value!r}.")
         columns = Columns(frame, ["exit", "event"], "Spells")
-        entry, exit_, event = (columns.numbers("entry", default=0), columns.numbers("exit"), columns.numbers("event"))
-        columns.refuse((event != 0) & (event != 1), "event", "are neither 0 nor 1", "Use 1 for an exit, else 0.")
-        columns.rows.refuse(
-            exit_ < entry - TOLERANCE,
-            "exit",
-            "exit before their entry",
-            lambda at: f"{exit_[at]:g} < {entry[at]:g}",
-            "Correct or remove them.",
-        )
         tally = Tally(columns.rows)
-        records = Records(
-            entry,
-            exit_,
-            event == 1,
-            whole_if_possible(columns.numbers("age")) if "age" in frame else None,
-            pd.Categorical(frame["cause"]) if "cause" in frame else None,
-            columns.numbers("weight") if "weight" in frame else None,
-            read_covariates({name: frame[name] for name in frame.columns if name not in _OWN}, tally),
-        )
-        self._fill(records, tally, checked_unit(unit), horizon, days_per_month)
+        self._fill(Records.read(columns, tally), tally, checked_unit(unit), horizon, days_per_month)
 
     @classmethod
     def _from_records(cls, *parts: Any) -> "Spells":
@@ -103,26 +76,40 @@ class Spells(Result):
         return spells
 
     def _fill(self, records: Records, tally: Tally, unit: Unit, horizon: float | None, days_per_month: float) -> None:
+        if horizon is not None:
+            records = records.censored_at(horizon, tally)
         tally.set_aside("no_time_at_risk", "Exits when it enters", records.exit <= records.entry + TOLERANCE)
         if records.weight is not None:
             tally.set_aside("zero_weight", "Has a weight of zero", records.weight == 0)
-        if horizon is not None:
-            late = records.entry >= horizon - TOLERANCE
-            tally.set_aside("enters_after_horizon", "Past the horizon when observation starts", late)
-            beyond = records.exit > horizon + TOLERANCE
-            tally.changed("censored_at_horizon", "Outlasts the horizon: censored there", beyond)
-            records = replace(records, exit=np.minimum(records.exit, horizon), event=records.event & ~beyond)
-        self.unit, self.horizon, self.days_per_month = unit, horizon, days_per_month
-        self.ledger, kept = tally.close(), tally.kept
-        self.entry, self.exit, self.event = records.entry[kept], records.exit[kept], records.event[kept]
-        self.age = None if records.age is None else records.age[kept]
-        self.weight = None if records.weight is None else records.weight[kept]
-        self.covariates = {name: covariate.take(kept) for name, covariate in records.covariates.items()}
-        self.cause = None
         if records.cause is not None:
-            self.cause = pd.Categorical.from_codes(
-                np.where(self.event, records.cause.codes[kept], -1), records.cause.categories
-            )
+            causes = np.where(records.event, records.cause.codes, -1)
+            records = replace(records, cause=pd.Categorical.from_codes(causes, records.cause.categories))
+        self.unit, self.horizon, self.days_per_month = unit, horizon, days_per_month
+        self.ledger, self._records = tally.close(), records.take(tally.kept)
+        vars(self).update(vars(self._records))
+
+    def where(self, rows: BoolArray) -> "Spells":
+        """The spells where a mask is true. Their ledger counts from these spells, by position."""
+        tally = Tally(RowNames("row", pd.RangeIndex(len(self))))
+        tally.set_aside("not_selected", "Left out by where()", ~np.asarray(rows, dtype=bool))
+        return Spells._from_records(self._records, tally, self.unit, self.horizon, self.days_per_month)
+
+    def observed_from(self, start: float) -> "Spells":
+        """The spells still running after ``start``, entering no earlier than that."""
+        records = replace(self._records, entry=np.maximum(self.entry, start))
+        if self.exit_lower is not None:  # whether such a spell reached the start is not known
+            records = replace(records, entry=np.where(self.exit_lower < start - TOLERANCE, self.exit, records.entry))
+        tally = Tally(RowNames("row", pd.RangeIndex(len(self))))
+        return Spells._from_records(records, tally, self.unit, self.horizon, self.days_per_month)
+
+    @property
+    def weights(self) -> FloatArray:
+        """``weight``, or ones."""
+        return np.ones(len(self)) if self.weight is None else self.weight
+
+    def lives(self) -> IntArray:
+        """Each spell's life, numbered from 0: by ``id``, or else one for each spell."""
+        return np.arange(len(self)) if self.id is None else distinct(self.id, sort=False)[1]
 
     def __len__(self) -> int:
         return len(self.exit)
@@ -133,8 +120,12 @@ class Spells(Result):
         return float(self.horizon or math.ceil(self.exit.max() - TOLERANCE))
 
     def to_frame(self) -> pd.DataFrame:
-        """age, entry, exit, event, cause (of an exit), weight and the covariates, where the spells have them."""
-        columns = {name: getattr(self, name) for name in _OWN if getattr(self, name) is not None}
+        """age, entry, exit, event, cause (of an exit), the other columns that the spells have, and the covariates.
+
+        ``planned_exit`` is an attribute only.
+        """
+        names = [name for name in SPELL_COLUMNS if getattr(self, name) is not None and name != "planned_exit"]
+        columns = {name: getattr(self, name) for name in names}
         return pd.DataFrame(columns | {name: covariate.column() for name, covariate in self.covariates.items()})
 
     def heading(self) -> str:
@@ -152,24 +143,16 @@ class Spells(Result):
             keys.insert(0, distinct(self.age.astype(np.int64, copy=False)))
         group, parts = combine([codes for _, codes in keys], [len(values) for values, _ in keys], len(self))
         grid = regular_breaks(0, self.end) if breaks is None else self._to_horizon(checked_breaks(breaks))
-        if parts and len(parts[0]) * len(grid) > MAX_GRID:
-            raise DataError(
-                f"{len(parts[0]):,} combinations of age and covariates by {len(grid) - 1:,} intervals exceed the "
-                f"limit of {MAX_GRID:,} cells. Round or band the covariates, and leave out any identifier."
-            )
-        events, exposure = self._tabulate(group, grid)
-
-        row, interval = np.nonzero(exposure > 0)
+        row, interval, events, exposure = self._tabulate(group, grid)
         if self.age is not None:  # by age, then seniority, then covariates
             order = np.argsort(parts[0][row] * len(grid) + interval, kind="stable")
-            row, interval = row[order], interval[order]
+            row, interval, events, exposure = row[order], interval[order], events[order], exposure[order]
         age = None if self.age is None else keys.pop(0)[0][parts.pop(0)[row]]
         covariates = {}
         for name, (values, _), part in zip(names, keys, parts, strict=True):
             source = self.covariates[name]
             covariates[name] = replace(source, values=values[part[row]] if source.levels is None else part[row])
-        measures = (events[row, interval], exposure[row, interval])
-        return Cells._from_parts(self.unit, grid, interval, age, *measures, covariates)
+        return Cells._from_parts(self.unit, grid, interval, age, events, exposure, covariates)
 
     def _to_horizon(self, breaks: FloatArray) -> FloatArray:
         """Nothing is observed past the horizon, so the grid stops there."""
@@ -177,19 +160,19 @@ class Spells(Result):
             return breaks
         return merged(np.array([self.horizon], dtype=np.float64), breaks[breaks < self.horizon])
 
-    def _tabulate(self, group: AnyArray, grid: FloatArray) -> tuple[FloatArray, FloatArray]:
+    def _tabulate(self, group: AnyArray, grid: FloatArray) -> Counts:
         """Exits and exposure on ``grid``, with a warning for what lies outside it."""
         before = [0.0] * bool(self.entry.min() < grid[0] - TOLERANCE)
         after = [float(self.exit.max())] * bool(self.exit.max() > grid[-1] + TOLERANCE)
         covering = np.concatenate([before, grid, after])
-        events, exposure = tabulate(self.entry, self.exit, self.event, self.weight, group, covering)
-        inside = np.s_[:, len(before) : len(before) + len(grid) - 1]
-        if not exposure[inside].any():
+        group, interval, events, exposure = tabulate(self.entry, self.exit, self.event, self.weight, group, covering)
+        if not (before or after):
+            return Counts(group, interval, events, exposure)
+        inside = (interval >= len(before)) & (interval < len(before) + len(grid) - 1)
+        if not inside.any():
             raise OptionError(f"No spell is observed between the breaks {grid[0]:g} and {grid[-1]:g}. Widen them.")
-        if before or after:
-            warn(
-                f"The breaks run from {grid[0]:g} to {grid[-1]:g}, which leaves out "
-                f"{events.sum() - events[inside].sum():,.0f} exits and {exposure.sum() - exposure[inside].sum():,.2f} "
-                f"{self.unit}s of exposure. Extend the breaks to count them."
-            )
-        return events[inside], exposure[inside]
+        warn(
+            f"The breaks run from {grid[0]:g} to {grid[-1]:g}, which leaves out {events[~inside].sum():,.0f} exits "
+            f"and {exposure[~inside].sum():,.2f} {self.unit}s of exposure. Extend the breaks to count them."
+        )
+        return Counts(group[inside], interval[inside] - len(before), events[inside], exposure[inside])

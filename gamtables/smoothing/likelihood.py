@@ -1,5 +1,6 @@
 """Maximise a Poisson log-likelihood under a given diagonal penalty, by Newton's method."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,6 +10,9 @@ from scipy.special import xlogy
 
 from gamtables.arrays import FloatArray
 from gamtables.smoothing.design import Design
+
+Solver = Callable[[Design, FloatArray, FloatArray, FloatArray, FloatArray], FloatArray]
+"""From the design, the counts, the offset, the penalty and a start, the coefficients at the maximum."""
 
 _MAX_STEPS = 100
 _MAX_HALVINGS = 40
@@ -47,8 +51,8 @@ class Mode:
 class Poisson:
     """The model ``counts ~ Poisson(exp(X b + offset))``. Counts need not be whole."""
 
-    def __init__(self, design: Design, counts: FloatArray, offset: FloatArray) -> None:
-        self.design, self.counts, self.offset = design, counts, offset
+    def __init__(self, design: Design, counts: FloatArray, offset: FloatArray, solver: Solver | None = None) -> None:
+        self.design, self.counts, self.offset, self._solver = design, counts, offset, solver
         self._totals = design.transpose_dot(counts)
         self._saturated = float((xlogy(counts, counts) - counts).sum())
         # Deviances that differ by less than this differ by rounding.
@@ -68,6 +72,9 @@ class Poisson:
     def maximise(self, penalty: FloatArray, start: FloatArray, tolerance: float) -> Mode:
         """Take Newton steps until one lowers the penalised deviance by less than ``tolerance``."""
         coefficients = start
+        if self._solver:
+            # What remains is its rounding, and the first pass below measures the curvature there.
+            coefficients, tolerance = self._solver(self.design, self.counts, self.offset, penalty, start), 1e-2
         mean, deviance = self._evaluate(coefficients)
         for _ in range(_MAX_STEPS):
             gram = self.design.gram(mean)

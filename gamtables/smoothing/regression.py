@@ -2,11 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 from scipy.special import gammaln, xlogy
-from threadpoolctl import ThreadpoolController
 
 from gamtables.arrays import BoolArray, FloatArray, sum_by
 from gamtables.errors import ConvergenceError, DataError, OptionError, listing, suggestion
@@ -14,17 +12,17 @@ from gamtables.smoothing.criteria import CRITERIA
 from gamtables.smoothing.design import Design
 from gamtables.smoothing.formula import TermSpec
 from gamtables.smoothing.layout import Layout, Sample
-from gamtables.smoothing.likelihood import Mode, NoMaximum, Poisson
+from gamtables.smoothing.likelihood import Mode, NoMaximum, Poisson, Solver
 from gamtables.smoothing.search import search
 from gamtables.smoothing.surface import Surface
 from gamtables.smoothing.terms import Term, spans
+from gamtables.smoothing.threads import blas_threads
 
 Penalties = float | Sequence[float] | Mapping[str, float] | None
 
 _ALIASED = 1e-11  # share of a column's variation that the earlier columns leave unexplained
 # Under a true maximum no observed log mean is this uncertain; a coefficient bound for infinity makes it so.
 _RUNAWAY_VARIANCE = 1e6
-_LARGEST_SINGLE_THREADED = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,23 +53,23 @@ def regress(
     scale: float | None = 1.0,
     penalties: Penalties = None,
     max_iterations: int = 200,
+    solver: Solver | None = None,
 ) -> Regression:
     """Fit ``counts ~ Poisson(exp(terms + offset))``.
 
     ``scale`` is the dispersion; None estimates it (quasi-Poisson). Smoothing parameters that ``penalties``
-    does not fix are chosen by ``method``.
+    does not fix are chosen by ``method``. ``solver`` takes the place of Newton's method.
     """
     layout = Layout.of(specs, sample)
     _check_levels_have_counts(layout.terms, sample, counts)
     diagonals = layout.penalties()
     parameters = _given_parameters(penalties, layout.penalty_names)
     free = np.isnan(parameters)
-    # On small matrices, the thread pools of numpy's and scipy's BLAS fight, and a fit takes many times longer.
-    threads = 1 if diagonals.shape[1] <= _LARGEST_SINGLE_THREADED else None
-    with _thread_pools().limit(limits=threads, user_api="blas"):
-        problem = Poisson(Design(layout.terms, sample), counts, offset)
+    with blas_threads(diagonals.shape[1]):
+        problem = Poisson(Design(layout.terms, sample), counts, offset, solver)
         fixed = parameters[~free] @ diagonals[~free]
-        aliased = _aliased(problem.first_gram, fixed + diagonals[free].sum(axis=0) == 0)
+        aliased = fixed + diagonals[free].sum(axis=0) == 0
+        aliased[aliased] = repeated_columns(problem.first_gram[aliased][:, aliased])
         # A column that repeats others is held at zero by a penalty, which changes no fitted value.
         fixed[aliased] = 1e12 * problem.first_gram.diagonal().max()
         try:
@@ -104,11 +102,6 @@ def regress(
     )
 
 
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
 def _given_parameters(penalties: Penalties, names: Sequence[str]) -> FloatArray:
     """The smoothing parameters in the order of ``names``, with NaN for those to search."""
     if isinstance(penalties, Mapping):
@@ -139,19 +132,16 @@ def _check_levels_have_counts(terms: Sequence[Term], sample: Sample, counts: Flo
                 )
 
 
-def _aliased(gram: FloatArray, unpenalised: BoolArray) -> BoolArray:
-    """Mark the unpenalised columns that are combinations of earlier ones."""
-    columns = np.flatnonzero(unpenalised)
-    block = gram[columns][:, columns]
-    root = np.zeros_like(block)
-    aliased = np.zeros(len(gram), dtype=bool)
-    for k, column in enumerate(columns):
-        remainder = block[k:, k] - root[k:, :k] @ root[k, :k]
-        if remainder[0] > _ALIASED * block[k, k]:
+def repeated_columns(gram: FloatArray) -> BoolArray:
+    """From the cross-products of columns, mark those that are combinations of earlier ones."""
+    root, repeated = np.zeros_like(gram), np.zeros(len(gram), dtype=bool)
+    for k in range(len(gram)):
+        remainder = gram[k:, k] - root[k:, :k] @ root[k, :k]
+        if remainder[0] > _ALIASED * gram[k, k]:
             root[k:, k] = remainder / np.sqrt(remainder[0])
         else:
-            aliased[column] = True
-    return aliased
+            repeated[k] = True
+    return repeated
 
 
 def _runaway(terms: Sequence[Term], mode: Mode) -> str:

@@ -5,7 +5,7 @@ from scipy.special import betainc
 
 from gamtables.arrays import FloatArray, distinct, sum_by
 from gamtables.errors import listing
-from gamtables.estimators.gam.grid import recording_step
+from gamtables.estimators.grid import recording_step
 from gamtables.experience.cells import Cells
 from gamtables.experience.spells import Spells
 from gamtables.smoothing.regression import Regression

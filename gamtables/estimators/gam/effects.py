@@ -4,21 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from gamtables.arrays import AnyArray
 from gamtables.errors import OptionError, listing, suggestion
-from gamtables.estimators.fit import COEFFICIENT_COLUMNS
 from gamtables.estimators.gam.part import Part
+from gamtables.estimators.intervals import coefficient_table, exponentiated, quantile
 from gamtables.smoothing.inference import term_tests
 from gamtables.smoothing.terms import Term
 
 _FULL, _PATTERN_P_VALUE = 0.9, 0.005
-
-
-def quantile(level: float, df: float | None) -> float:
-    """Half the width of an interval, in standard errors. ``df`` is that of an estimated dispersion."""
-    return float(ndtri((1 + level) / 2) if df is None else stdtrit(df, (1 + level) / 2))
 
 
 def coefficients(part: Part, kinds: tuple[str, ...], level: float, df: float | None) -> pd.DataFrame:
@@ -27,18 +21,13 @@ def coefficients(part: Part, kinds: tuple[str, ...], level: float, df: float | N
     at = np.array(list(named.values()), dtype=np.intp)
     estimate = np.where(part.aliased[at], np.nan, part.surface.coefficients[at])
     error = np.where(part.aliased[at], np.nan, np.sqrt(part.surface.covariance.diagonal()[at]))
-    margin, score = quantile(level, df) * error, -np.abs(estimate / error)
-    p_value = 2 * (ndtr(score) if df is None else stdtr(df, score))
-    values = np.column_stack([estimate, error, estimate - margin, estimate + margin, p_value])
-    return pd.DataFrame(values, index=pd.Index(list(named), name="term"), columns=COEFFICIENT_COLUMNS)
+    return coefficient_table(list(named), estimate, error, level, df)
 
 
 def rate_ratios(part: Part, against_reference: bool, level: float, df: float | None) -> pd.DataFrame:
     """The exponentials of the coefficients, with a row at 1 for each factor's reference level."""
     kinds = ("factor", "random", "linear") + ("intercept",) * against_reference
-    table = coefficients(part, kinds, level, df).rename(index={"intercept": "reference"})
-    ratios = table[["estimate", "lower", "upper"]].apply(np.exp).rename(columns={"estimate": "ratio"})
-    ratios["p_value"] = table["p_value"]
+    ratios = exponentiated(coefficients(part, kinds, level, df).rename(index={"intercept": "reference"}))
     order = list(ratios.index)
     for term in part.surface.terms:
         if term.kind == "factor" and term.indicator:

@@ -4,7 +4,6 @@ import textwrap
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from gamtables.arrays import BoolArray, FloatArray
@@ -12,10 +11,10 @@ from gamtables.errors import OptionError
 from gamtables.estimators.fit import Fit, checked_level
 from gamtables.estimators.gam import effects
 from gamtables.estimators.gam.hazard import Hazard
+from gamtables.estimators.intervals import log_bounds, quantile
 from gamtables.estimators.model import Model
+from gamtables.estimators.reference_rates import ages_of
 from gamtables.estimators.scope import Scope
-
-_WIDEST_MARGIN = 300.0  # on the log scale, so that the bounds of far extrapolations stay finite
 
 
 class GamFit(Fit):
@@ -43,18 +42,24 @@ class GamFit(Fit):
     def hazard_bounds(
         self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray, level: float
     ) -> tuple[FloatArray, FloatArray]:
-        integral, error = self._hazard.integral_and_error(profiles, lower, upper)
-        factor = np.exp(np.minimum(effects.quantile(level, self._df) * error, _WIDEST_MARGIN))
-        return integral / factor, integral * factor
+        return log_bounds(*self.integral_and_error(profiles, lower, upper), quantile(level, self._df))
+
+    def integral_and_error(
+        self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        """``hazard_integral``, and the standard error of its logarithm."""
+        return self._hazard.integral_and_error(profiles, lower, upper)
 
     def extrapolated(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> BoolArray:
         beyond, reference = super().extrapolated(profiles, lower, upper), self._hazard.reference
-        return beyond | reference.uncovered(_ages(profiles), lower, upper) if reference else beyond
+        return beyond | reference.uncovered(ages_of(profiles), lower, upper) if reference else beyond
 
     def repaired(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> BoolArray:
         reference = self._hazard.reference
         return (
-            reference.repaired(_ages(profiles), lower, upper) if reference else super().repaired(profiles, lower, upper)
+            reference.repaired(ages_of(profiles), lower, upper)
+            if reference
+            else super().repaired(profiles, lower, upper)
         )
 
     @property
@@ -116,7 +121,3 @@ class GamFit(Fit):
     def state(self) -> Mapping[str, Any]:
         parts = [part.state() for part in self._hazard.parts]
         return {"parts": parts, "breaks": self._hazard.breaks, "dispersion": self.dispersion, "df": self._df}
-
-
-def _ages(profiles: pd.DataFrame) -> FloatArray:
-    return profiles["age"].to_numpy(dtype=np.float64) if "age" in profiles else np.zeros(len(profiles))

@@ -12,7 +12,6 @@ from gamtables.smoothing.formula import TermSpec, quote
 from gamtables.smoothing.layout import Sample
 from gamtables.smoothing.margins import Coded
 
-_MOST_CODES = 12
 _EXITS_FOR_A_SLOPE = 20
 
 
@@ -36,13 +35,9 @@ def default_terms(cells: Cells) -> list[str]:
 
 
 def covariate_term(name: str, cells: Cells) -> str:
-    """A covariate named without a formula. A handful of whole numbers are codes, not quantities."""
+    """A covariate named without a formula."""
     covariate = cells.covariates[name]
-    if covariate.levels is None:
-        values = covariate.coded(name)[0]
-        if 2 < len(values) <= _MOST_CODES and (values % 1 == 0).all():
-            return f"factor({quote(name)})"
-    return quote(name)
+    return f"factor({quote(name)})" if covariate.levels is None and covariate.is_factor else quote(name)
 
 
 def spike_terms(main: Sequence[TermSpec], spike: Cells) -> list[str]:

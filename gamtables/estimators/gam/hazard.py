@@ -6,13 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from gamtables.arrays import AnyArray, BoolArray, FloatArray, IntArray, combine, distinct
-from gamtables.estimators.gam.grid import extended
+from gamtables.arrays import BoolArray, FloatArray, ratio
 from gamtables.estimators.gam.part import Part
-from gamtables.estimators.reference import Reference
-from gamtables.units import TOLERANCE
+from gamtables.estimators.grid import extended
+from gamtables.estimators.piecewise import Overlaps
+from gamtables.estimators.reference_rates import Reference
 
-_CHUNK = 2**21  # numbers in the widest array of one pass
 _LARGEST_LOG_RATE = 300.0  # far extrapolations must stay finite
 
 
@@ -37,33 +36,24 @@ class Hazard:
     def _integrate(
         self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray, with_error: bool
     ) -> tuple[FloatArray, FloatArray]:
-        if not len(profiles):
-            return np.zeros(0), np.zeros(0)
-        breaks = extended(self.breaks, float(upper.max()))
-        columns = {str(name): _coded(column) for name, column in profiles.items()}
-        keys = [distinct(upper), distinct(lower), *columns.values()]
-        request, parts = combine([codes for _, codes in keys], [len(values) for values, _ in keys], len(upper))
-        uppers, lowers, *values = (values[part] for (values, _), part in zip(keys, parts, strict=True))
-        total, variance = np.zeros(len(uppers)), np.zeros(len(uppers))
-        step = max(_CHUNK // max(len(breaks), len(self.parts[0].edf)), 1)
-        for at in range(0, len(uppers), step):
-            rows = slice(at, at + step)
-            chunk = {name: column[rows] for name, column in zip(columns, values, strict=True)}
-            overlap = np.minimum(uppers[rows, None], breaks[1:]) - np.maximum(lowers[rows, None], breaks[:-1])
-            overlap[overlap < TOLERANCE] = 0
+        breaks = extended(self.breaks, float(upper.max(initial=0)))
+        overlaps = Overlaps(profiles, lower, upper, breaks, len(self.parts[0].edf))
+        total, variance = np.zeros(overlaps.count), np.zeros(overlaps.count)
+        for rows, chunk, overlap in overlaps:
+            values = {str(name): column.to_numpy() for name, column in chunk.items()}
             pieces = []
             for part, intervals in self._assign(breaks, overlap.any(axis=0)):
                 start, stop = breaks[:-1][intervals], breaks[1:][intervals]
-                sweep = part.surface.sweep(chunk, len(overlap), "seniority", (start + stop) / 2)
+                sweep = part.surface.sweep(values, len(overlap), "seniority", (start + stop) / 2)
                 shares = np.exp(np.minimum(sweep.predictor(), _LARGEST_LOG_RATE)) * overlap[:, intervals]
                 if self.reference:
-                    shares *= self.reference.rate(chunk.get("age", np.zeros(1))[:, None], start, stop)
+                    shares *= self.reference.rate(values.get("age", np.zeros(1))[:, None], start, stop)
                 pieces.append((sweep, shares, shares.sum(axis=1)))
                 total[rows] += pieces[-1][2]
             # The parts are fitted on separate cells, so their errors are independent.
             for sweep, shares, own in pieces if with_error else ():
-                variance[rows] += _ratio(own, total[rows]) ** 2 * sweep.variance(_ratio(shares, own[:, None]))
-        return total[request], np.sqrt(variance)[request]
+                variance[rows] += ratio(own, total[rows]) ** 2 * sweep.variance(ratio(shares, own[:, None]))
+        return total[overlaps.request], np.sqrt(variance)[overlaps.request]
 
     def _assign(self, breaks: FloatArray, needed: BoolArray) -> Iterator[tuple[Part, BoolArray]]:
         """The needed intervals of each part."""
@@ -73,13 +63,3 @@ class Hazard:
             own = needed & (~np.isin(unit, spikes) if part.spike is None else unit == part.spike)
             if own.any():
                 yield part, own
-
-
-def _coded(column: "pd.Series[float]") -> tuple[AnyArray, IntArray]:
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        return column.cat.categories.to_numpy(dtype=object), np.asarray(column.cat.codes, dtype=np.intp)
-    return distinct(column.to_numpy())
-
-
-def _ratio(part: FloatArray, whole: FloatArray) -> FloatArray:
-    return part / np.where(whole > 0, whole, 1)

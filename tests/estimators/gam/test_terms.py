@@ -174,8 +174,8 @@ FRAME = poisson_cells(falling, age=range(20, 60, 4), seniority=range(8), z="ab")
         (FRAME, {"family": "quasipoisson", "method": "AIC"}, gt.OptionError, "no AIC"),
         (FRAME, {"spike": [3]}, gt.OptionError, "Unknown option 'spike'. Did you mean 'spikes'"),
         (
-            grid(seniority=[0], id=map(str, range(6000))).assign(events=1, exposure=1),
-            {"covariates": "id"},
+            grid(seniority=[0], claim=map(str, range(6000))).assign(events=1, exposure=1),
+            {"covariates": "claim"},
             gt.FormulaError,
             "identifier",
         ),

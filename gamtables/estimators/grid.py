@@ -1,19 +1,33 @@
-"""The default grid of seniority: fine where the exit rate moves fast, and never finer than the records."""
+"""The grids of seniority on which models cut Spells."""
 
 from collections.abc import Sequence
+from typing import Annotated
 
 import numpy as np
+from pydantic import AfterValidator
 
-from gamtables.arrays import FloatArray
-from gamtables.experience.breaks import merged, regular_breaks
+from gamtables.arrays import BoolArray, FloatArray, IntArray
+from gamtables.errors import DataError, OptionError
+from gamtables.experience.breaks import checked_breaks, merged, regular_breaks
+from gamtables.experience.cells import Cells
 from gamtables.experience.spells import Spells
-from gamtables.units import days_in
+from gamtables.options import Several
+from gamtables.units import TOLERANCE, days_in
 
 EARLY_DAYS = (3, 6, 9, 13, 17, 23, 38, 48, 75, 106)
 _MONTHLY_YEARS = 3  # when the unit is the year, the grid is monthly for this long
+_MOST_DAYS = 200
 _HEAPED_SHARE = 0.8
 _DEDUCTIBLE_SHARE = 0.02
 _SHORTEST_DAYS = 2.8  # a break this near a deductible gives way to it
+
+
+def _valid(breaks: tuple[float, ...]) -> tuple[float, ...]:
+    checked_breaks(breaks)
+    return breaks
+
+
+Breaks = Annotated[Several[float], AfterValidator(_valid)]
 
 
 def default_breaks(spells: Spells) -> FloatArray:
@@ -37,6 +51,54 @@ def default_breaks(spells: Spells) -> FloatArray:
         clear = np.abs(inner[:, None] - deductibles).min(axis=1, initial=np.inf) > _SHORTEST_DAYS * day
         inner = np.concatenate([inner[clear], deductibles])
     return merged(np.array([0, end]), inner[inner < end - step / 2].astype(np.float64))
+
+
+def plain_breaks(spells: Spells) -> FloatArray:
+    """Whole units; or months, rounded to days, where single days would be too many."""
+    if spells.unit == "day" and spells.end > _MOST_DAYS:
+        return merged(np.array([0, spells.end]), np.round(regular_breaks(0, spells.end, spells.days_per_month))[:-1])
+    return regular_breaks(0, spells.end)
+
+
+def cut(
+    data: Spells | Cells,
+    by: Sequence[str],
+    breaks: Sequence[float] | None,
+    spikes: Sequence[int] = (),
+    fine: bool = False,
+) -> Cells:
+    """Cells as they are, or Spells cut at ``breaks``: by default the fine grid or the plain one."""
+    if isinstance(data, Spells):
+        default = default_breaks if fine else plain_breaks
+        return data.cells(by, with_spikes(default(data) if breaks is None else checked_breaks(breaks), spikes))
+    if breaks is not None:
+        raise OptionError("Cells are used as they are, and breaks= cuts Spells. Drop it, or fit the Spells.")
+    return data
+
+
+def spike_cells(cells: Cells, spikes: Sequence[int], warnings: list[str]) -> dict[int, BoolArray]:
+    """The cells of each spike that can be fitted apart. The others add to ``warnings``."""
+    lower, upper = cells.seniority + TOLERANCE, cells.seniority + cells.width - TOLERANCE
+    found = {}
+    for spike in sorted(set(spikes)):
+        if spike >= cells.breaks[-1]:
+            raise OptionError(
+                f"spikes=[{spike}] is the {cells.unit} from {spike} to {spike + 1}, and the data stop at "
+                f"{cells.breaks[-1]:g}. Name a spike by its start."
+            )
+        inside = (lower < spike + 1) & (upper > spike)
+        if (lower[inside] < spike).any() or (upper[inside] > spike + 1).any():
+            raise OptionError(f"The spike at {spike} is part of wider cells. Cut them at {spike} and {spike + 1}.")
+        if cells.events[inside].any():
+            found[spike] = inside
+        else:
+            warnings.append(
+                f"No exit is observed in {cells.unit} {spike}, so it cannot be fitted apart. "
+                "It follows the smooth, and the table has no spike there."
+            )
+    if found and not cells.events[~np.any(list(found.values()), axis=0)].any():
+        raise DataError("Every exit lies in a spike, which leaves nothing to smooth. Declare fewer spikes.")
+    return found
 
 
 def _deductibles(spells: Spells, day: float) -> FloatArray:
@@ -73,3 +135,9 @@ def extended(breaks: FloatArray, end: float) -> FloatArray:
         step = max(1.0, round(float(np.median(np.diff(breaks)))))
         breaks = merged(breaks, regular_breaks(breaks[-1], step * np.ceil(end / step), step))
     return breaks
+
+
+def nearest_interval(own: FloatArray, breaks: FloatArray) -> tuple[IntArray, BoolArray]:
+    """For each interval of an ``extended`` grid, the nearest of the grid ``own``, and whether it lies outside."""
+    position = np.searchsorted(own, (breaks[:-1] + breaks[1:]) / 2) - 1
+    return np.clip(position, 0, len(own) - 2), (position < 0) | (position > len(own) - 2)

@@ -1,0 +1,79 @@
+"""What additive models share: a cumulative hazard that can fall, and its repair."""
+
+from abc import abstractmethod
+
+import numpy as np
+import pandas as pd
+
+from gamtables.arrays import BoolArray, FloatArray
+from gamtables.estimators.fit import Fit
+from gamtables.estimators.intervals import Bounds, quantile
+from gamtables.estimators.model import Model
+from gamtables.estimators.piecewise import distinct_rows
+from gamtables.estimators.regressors import Regressors
+from gamtables.estimators.scope import Scope
+from gamtables.experience.breaks import regular_breaks
+from gamtables.units import TOLERANCE
+
+# The running maximum is taken over at most this many exit times, so that its cost stays linear in the claims.
+_MOST_KNOTS = 1200
+_CHUNK = 2**22
+
+
+class AdditiveFit(Fit):
+    """The published cumulative hazard is ``(1, columns) @ cumulative(t)``.
+
+    Rates, survival and tables use its running maximum instead (Lin and Ying 1994), which never falls.
+    """
+
+    def __init__(self, model: Model, scope: Scope, exit_times: FloatArray, span: FloatArray) -> None:
+        self._regressors, self._span = Regressors(scope), span
+        self.names = ["intercept", *self._regressors.names]
+        whole = regular_breaks(0, scope.horizon + 1)
+        super().__init__(model, scope, self.edf_on(whole))
+        self._knots = np.union1d(whole, exit_times[:: len(exit_times) // _MOST_KNOTS + 1])
+
+    @abstractmethod
+    def cumulative(self, times: FloatArray) -> FloatArray:
+        """The cumulative coefficients, one row a time."""
+
+    @abstractmethod
+    def variance(self, columns: FloatArray, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        """Of the published integral over ``(lower, upper]``."""
+
+    def _columns(self, profiles: pd.DataFrame) -> FloatArray:
+        return np.column_stack([np.ones(len(profiles)), self._regressors.matrix(profiles)])
+
+    def unrepaired_integral(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        return np.asarray(
+            np.einsum("ij,ij->i", self._columns(profiles), self.cumulative(upper) - self.cumulative(lower))
+        )
+
+    def hazard_integral(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        sample, place = distinct_rows(profiles)
+        columns, curves = self._columns(profiles.iloc[sample]), self.cumulative(self._knots).T
+        low, high = (np.searchsorted(self._knots, time + TOLERANCE) - 1 for time in (lower, upper))
+        integral, step = np.zeros(len(profiles)), _CHUNK // len(self._knots) + 1
+        order = np.argsort(place, kind="stable")
+        for start in range(0, len(sample), step):
+            peaks = np.maximum.accumulate(columns[start : start + step] @ curves, axis=1)
+            rows = order[slice(*np.searchsorted(place, [start, start + step], sorter=order))]
+            integral[rows] = peaks[place[rows] - start, high[rows]] - peaks[place[rows] - start, low[rows]]
+        return integral
+
+    def repaired(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> BoolArray:
+        return (
+            np.abs(self.hazard_integral(profiles, lower, upper) - self.unrepaired_integral(profiles, lower, upper))
+            > 1e-9
+        )
+
+    def hazard_bounds(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray, level: float) -> Bounds:
+        integral = self.hazard_integral(profiles, lower, upper)
+        margin = quantile(level) * np.sqrt(np.maximum(self.variance(self._columns(profiles), lower, upper), 0))
+        return integral - margin, np.where(self._beyond(lower, upper), np.inf, integral + margin)
+
+    def extrapolated(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> BoolArray:
+        return super().extrapolated(profiles, lower, upper) | self._beyond(lower, upper)
+
+    def _beyond(self, lower: FloatArray, upper: FloatArray) -> BoolArray:
+        return (upper > lower) & (upper > self._span[0, 1] + TOLERANCE)

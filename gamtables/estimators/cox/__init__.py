@@ -1,0 +1,5 @@
+"""Cox's proportional hazards."""
+
+from gamtables.estimators.cox.model import Cox
+
+__all__ = ["Cox"]

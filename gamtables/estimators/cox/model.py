@@ -1,0 +1,130 @@
+"""``Cox``: the options of Cox's model, and the steps from spells to a fit."""
+
+from collections.abc import Mapping
+from typing import Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import NonNegativeInt, model_validator
+
+from gamtables.arrays import FloatArray
+from gamtables.errors import OptionError, listing
+from gamtables.estimators.cox.baselines import SmoothBaseline, StepBaseline, restore_baseline
+from gamtables.estimators.cox.episodes import Bands, Episodes
+from gamtables.estimators.cox.fit import CoxFit, Effects
+from gamtables.estimators.cox.partial import PartialLikelihood
+from gamtables.estimators.grid import default_breaks, with_spikes
+from gamtables.estimators.groups import Cuts, Groups
+from gamtables.estimators.libraries import running
+from gamtables.estimators.model import Model
+from gamtables.estimators.registry import register
+from gamtables.estimators.regressors import Regressors, check_levels_exit, regression_scope, standardised
+from gamtables.estimators.risk_sets import RiskSets, spans_of
+from gamtables.estimators.scope import Scope
+from gamtables.experience.spells import Spells
+from gamtables.options import Several
+
+
+@register("cox")
+class Cox(Model):
+    """Cox's proportional hazards, linear in age, under delayed entry.
+
+    Args:
+        covariates: Factors and linear terms. One that changes with time takes several rows a life.
+        strata: Covariates whose combinations each have their own baseline, and no coefficient.
+        ties: "efron" or "breslow".
+        time_bands: The seniorities at which effects change.
+        varying: The variables whose effects do; all by default.
+        baseline: "step", or "smooth" for a GAM of seniority.
+        spikes: Whole seniorities that a smooth baseline fits apart.
+        engine: "lifelines" takes the coefficients from that library.
+    """
+
+    needs_spells = True
+
+    strata: Several[str] = ()
+    ties: Literal["efron", "breslow"] = "efron"
+    time_bands: Cuts = ()
+    varying: Several[str] | None = None
+    baseline: Literal["step", "smooth"] = "step"
+    spikes: Several[NonNegativeInt] = ()
+    engine: Literal["gamtables", "lifelines"] = "gamtables"
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        regressors = ["age", *(name for name in self.covariates if name not in self.strata)]
+        problems = {
+            'spikes= is for baseline="smooth": a step baseline follows any spike.': self.spikes
+            and self.baseline == "step",
+            'lifelines has only ties="efron".': self.engine == "lifelines" and self.ties != "efron",
+            "time_bands= lists the seniorities after 0 at which effects change.": self.time_bands
+            and self.time_bands[0] <= 0,
+            "varying= needs time_bands=.": self.varying is not None and not self.time_bands,
+            f"varying= takes some of {listing(regressors)}.": set(self.varying or ()) - set(regressors),
+            "Age is a linear term. To stratify on it, add a covariate of age bands.": "age" in self.strata,
+        }
+        for problem in (problem for problem, present in problems.items() if present):
+            raise ValueError(problem)
+        return self
+
+    def columns(self) -> list[str]:
+        return list(dict.fromkeys([*super().columns(), *self.strata]))
+
+    def _layout(self, scope: Scope) -> tuple[Regressors, Bands]:
+        regressors = Regressors(scope, without=self.strata)
+        return regressors, Bands(regressors, self.time_bands, self.varying)
+
+    def estimate(self, data: Spells) -> CoxFit:
+        if self.time_bands and self.time_bands[-1] >= data.exit[data.event].max():
+            raise OptionError(f"No exit comes after {self.time_bands[-1]:g}. Drop that bound from time_bands=.")
+        scope = regression_scope(data, self.columns(), self.strata, every_exit=self.baseline == "step")
+        profiles, (regressors, bands) = scope.profiles_of(data), self._layout(scope)
+        check_levels_exit(profiles, data, [*regressors.sources, *self.strata * (self.baseline == "smooth")])
+        strata, stratum = Groups.of(profiles, self.strata, ())
+        episodes = Episodes.of(data, stratum, regressors.matrix(profiles), bands)
+        columns, mean, deviation = standardised(episodes.columns, bands.names)
+
+        sets = RiskSets.of(episodes.entry, episodes.exit, episodes.event, episodes.stratum, len(strata))
+        likelihood = PartialLikelihood(sets, columns, episodes.weights, self.ties == "efron")
+        null = likelihood.evaluate(np.zeros(len(bands.names)))
+        if self.engine == "lifelines" and bands.names:
+            best = likelihood.evaluate(_lifelines_coefficients(episodes, columns))
+        else:
+            best = likelihood.maximise(null, bands.names)
+        statistics = {
+            "likelihood_ratio": 2 * (best.loglik - null.loglik),
+            "wald": float(best.coefficients @ best.information @ best.coefficients),
+            "score": float(null.score @ np.linalg.solve(null.information, null.score)),
+        }
+        spans = spans_of(data.entry, data.exit, stratum, len(strata))
+        covariance = np.asarray(np.linalg.inv(best.information), dtype=np.float64)
+        effects = Effects(
+            best.coefficients, covariance, mean, deviation, best.loglik, statistics if bands.names else {}, spans
+        )
+
+        if self.baseline == "step":
+            steps = StepBaseline(sets.timeline.times, sets.timeline.starts, best.step, best.variance, best.drift, spans)
+            return CoxFit(self, scope, regressors, bands, strata, effects, steps)
+        breaks, risk = with_spikes(default_breaks(data), self.spikes), np.exp(columns @ best.coefficients)
+        smooth = SmoothBaseline.of(episodes, columns, risk, breaks, data.unit, self.spikes)
+        fit = CoxFit(self, scope, regressors, bands, strata, effects, smooth)
+        fit.warnings += list(dict.fromkeys(text for own in smooth.fits for text in own.warnings if "spike" in text))
+        return fit
+
+    def restore(self, scope: Scope, state: Mapping[str, Any]) -> CoxFit:
+        parts = (Groups(**state["strata"]), Effects(**state["effects"]), restore_baseline(state["baseline"]))
+        return CoxFit(self, scope, *self._layout(scope), *parts)
+
+
+def _lifelines_coefficients(episodes: Episodes, columns: FloatArray) -> FloatArray:
+    """From its fitter for (start, stop] rows. Only the coefficients: its baseline ignores delayed entry."""
+    frame = pd.DataFrame(columns).add_prefix("x").assign(start=episodes.entry, stop=episodes.exit, event=episodes.event)
+    frame = frame.assign(weight=episodes.weights, stratum=episodes.stratum).round({"start": 9, "stop": 9})
+    with running("lifelines"):
+        from lifelines import CoxTimeVaryingFitter
+
+        precision = {"precision": 1e-10, "r_precision": 1e-13}
+        fitter = CoxTimeVaryingFitter().fit(
+            frame, "event", weights_col="weight", strata=["stratum"], fit_options=precision
+        )
+    return np.asarray(fitter.params_, dtype=np.float64)

@@ -1,0 +1,99 @@
+"""Cox's partial likelihood, its maximum, and the baseline that goes with it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gamtables.arrays import FloatArray, sum_by
+from gamtables.errors import ConvergenceError
+from gamtables.estimators.risk_sets import RiskSets
+
+_MAX_STEPS = 50
+# On standardised columns, a true maximum is never this flat for each exit; a coefficient bound for infinity is.
+_RUNAWAY_VARIANCE = 1e6
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """The partial likelihood and its derivatives, and for each exit time the step of the baseline.
+
+    ``variance`` is that of a step given the coefficients, and ``drift`` minus its derivative by them.
+    """
+
+    coefficients: FloatArray
+    loglik: float
+    score: FloatArray
+    information: FloatArray
+    step: FloatArray
+    variance: FloatArray
+    drift: FloatArray
+
+
+class PartialLikelihood:
+    """Of ``d`` tied exits, Efron's rule takes ``j / d`` of their risk out of the ``j``-th's risk set; Breslow's none.
+
+    Each tied exit counts for their mean weight, as in R's survival.
+    """
+
+    def __init__(self, sets: RiskSets, columns: FloatArray, weights: FloatArray, efron: bool) -> None:
+        self._sets, self._columns, self._weights = sets, columns, weights
+        self._totals = weights[sets.exiting] @ columns[sets.exiting]
+        ties, exits = np.bincount(sets.position), sets.exits(weights)
+        self._efron = efron and bool((ties > 1).any())
+        terms = ties if self._efron else np.ones_like(ties)
+        self._time = np.repeat(np.arange(len(ties)), terms)
+        self._share = (np.arange(len(self._time)) - (np.cumsum(terms) - terms)[self._time]) / terms[self._time]
+        self._count = (exits / terms)[self._time]
+
+    def evaluate(self, coefficients: FloatArray) -> Evaluation:
+        sets, columns, size = self._sets, self._columns, len(self._sets.timeline)
+        risk = self._weights * np.exp(np.minimum(columns @ coefficients, 200))
+        moments = [risk, *(risk * column for column in columns.T)]
+        at_risk = np.column_stack([sets.at_risk(moment) for moment in moments])
+        tied = np.column_stack([sets.exits(moment) for moment in moments]) if self._efron else np.zeros_like(at_risk)
+        denominator = np.maximum(at_risk[self._time, 0] - self._share * tied[self._time, 0], 1e-100)
+        once = self._count / denominator
+        twice = once / denominator
+        step, relief = (sum_by(self._time, once * self._share**power, size) for power in (0, 1))
+        variance, mixed, squared = (sum_by(self._time, twice * self._share**power, size) for power in (0, 1, 2))
+
+        # Summing by spell rather than by time needs no second moments of the risk sets.
+        exposure = sets.while_at_risk(step)
+        exposure[sets.exiting] -= relief[sets.position]
+        exposure *= risk
+        first, first_tied = at_risk[:, 1:], tied[:, 1:]
+        drift = variance[:, None] * first - mixed[:, None] * first_tied
+        means = first.T @ drift - first_tied.T @ (mixed[:, None] * first - squared[:, None] * first_tied)
+        return Evaluation(
+            coefficients,
+            float(self._totals @ coefficients - self._count @ np.log(denominator)),
+            self._totals - exposure @ columns,
+            columns.T @ (exposure[:, None] * columns) - means,
+            step,
+            variance,
+            drift,
+        )
+
+    def maximise(self, start: Evaluation, names: list[str]) -> Evaluation:
+        """Newton's method, halving a step that does not help."""
+        current, scale = start, float(self._count.mean())
+        for _ in range(_MAX_STEPS if names else 0):
+            sizes, directions = np.linalg.eigh(current.information)
+            if sizes[0] * _RUNAWAY_VARIANCE < min(scale, float(self._weights.mean())):
+                raise ConvergenceError(
+                    f"The fit did not converge: the exits do not determine the effect of "
+                    f"{names[int(np.abs(directions[:, 0]).argmax())]!r}, or drive it to infinity. Leave it out, "
+                    "merge its levels, or use fewer bands of time or strata."
+                )
+            step = directions @ (directions.T @ current.score / sizes)
+            if np.abs(step).max() < 1e-8:
+                return current
+            step *= min(1, 5 / np.abs(step).max())
+            while (trial := self.evaluate(current.coefficients + step)).loglik < current.loglik - 1e-12 * abs(
+                current.loglik
+            ):
+                step = step / 2
+            current = trial
+        if names:
+            raise ConvergenceError(f"The fit did not converge in {_MAX_STEPS} steps. Use fewer covariates.")
+        return current

@@ -1,0 +1,107 @@
+"""The groups that each get a curve of their own: combinations of covariates, and ages or bands of age."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+from pydantic import AfterValidator, BeforeValidator
+
+from gamtables.arrays import BoolArray, FloatArray, IntArray, combine, distinct
+from gamtables.errors import DataError
+from gamtables.estimators.scope import Scope
+
+MAX_GROUPS = 20_000
+
+
+def _cut_points(bands: Any) -> Any:
+    """Bands given as (first age, last age) pairs, or as they are."""
+    bands = list(bands) if pd.api.types.is_list_like(bands) else [bands]
+    if bands and all(pd.api.types.is_list_like(band) and len(band) == 2 for band in bands):
+        if any(later[0] <= earlier[1] for earlier, later in itertools.pairwise(bands)):
+            raise ValueError("a band is (first age, last age), and bands must follow each other without overlap.")
+        return sorted({cut for first, last in bands for cut in (first, last + 1)})
+    return bands
+
+
+def _increasing(cuts: tuple[float, ...]) -> tuple[float, ...]:
+    if (np.diff(cuts) <= 0).any():
+        raise ValueError(f"must increase, and {list(cuts)} does not.")
+    return cuts
+
+
+Cuts = Annotated[tuple[float, ...], BeforeValidator(_cut_points), AfterValidator(_increasing)]
+"""The points at which new bands start."""
+
+
+@dataclass(frozen=True, eq=False)
+class Groups:
+    """Group ``g`` is the band ``band[g]`` of the combination ``segments[segment[g]]`` of level codes."""
+
+    names: list[str]
+    cuts: FloatArray
+    segments: IntArray
+    segment: IntArray
+    band: IntArray
+
+    @classmethod
+    def of(
+        cls, profiles: pd.DataFrame, names: Sequence[str], age_bands: Sequence[float] | None
+    ) -> tuple["Groups", IntArray]:
+        """The groups that occur, and each row's. ``age_bands`` is None for each age, and empty for all together."""
+        if age_bands and "age" not in profiles:
+            raise DataError("age_bands= needs an age, and the data have none. Add it, or drop the option.")
+        cuts = np.array(age_bands or (), dtype=np.float64)
+        if age_bands is None and "age" in profiles:
+            ages = distinct(np.floor(profiles["age"].to_numpy()))[0]
+            cuts = np.union1d(ages, ages + 1)
+        codes = [np.asarray(profiles[name].cat.codes, dtype=np.intp) for name in names]
+        segment, levels = combine(codes, [len(profiles[name].cat.categories) for name in names], len(profiles))
+        segments = np.column_stack(levels) if names else np.zeros((1, 0), dtype=np.intp)
+        group, parts = combine([segment, _band(profiles, cuts)], [len(segments), len(cuts) + 1], len(profiles))
+        if len(parts[0]) > MAX_GROUPS:
+            raise DataError(
+                f"This model would fit {len(parts[0]):,} separate curves, and the limit is {MAX_GROUPS:,}. "
+                "Band the ages and the covariates, or use a regression such as the GAM."
+            )
+        return cls(list(names), cuts, segments, parts[0], parts[1]), group
+
+    def __len__(self) -> int:
+        return len(self.segment)
+
+    def locate(self, profiles: pd.DataFrame) -> tuple[IntArray, BoolArray]:
+        """Each row's group, and whether that is only the nearest in age that its combination has."""
+        segment = np.zeros(len(profiles), dtype=np.intp)
+        if self.names:
+            codes = [np.asarray(profiles[name].cat.codes, dtype=np.intp) for name in self.names]
+            segment = pd.MultiIndex.from_arrays(list(self.segments.T)).get_indexer(pd.MultiIndex.from_arrays(codes))
+        if (segment < 0).any():
+            unseen = ", ".join(f"{name}={profiles[name].iloc[int(segment.argmin())]}" for name in self.names)
+            raise DataError(
+                f"The data of the fit had no claim with {unseen}, and this model has one curve for each combination. "
+                "Use fewer covariates, or a regression such as the GAM."
+            )
+        # Combinations lie far enough apart on this line that the nearest key is never in another.
+        stride = 3 * (len(self.cuts) + 1)
+        keys, wanted = self.segment * stride + self.band, segment * stride + _band(profiles, self.cuts)
+        group = np.searchsorted((keys[1:] + keys[:-1]) / 2, wanted)
+        return group, keys[group] != wanted
+
+    def labels(self, scope: Scope) -> list[str]:
+        """A name for each group."""
+        edges, labels = [-np.inf, *self.cuts, np.inf], []
+        for segment, band in zip(self.segment, self.band, strict=True):
+            words = [f"{n}={scope.levels[n][code]}" for n, code in zip(self.names, self.segments[segment], strict=True)]
+            if len(self.cuts) and scope.ages:
+                low, high = max(edges[band], scope.ages[0]), min(edges[band + 1] - 1, scope.ages[1])
+                words.insert(0, f"ages {low:g} to {high:g}" if high > low else f"age {low:g}")
+            labels.append(", ".join(words) or "all claims")
+        return labels
+
+
+def _band(profiles: pd.DataFrame, cuts: FloatArray) -> IntArray:
+    if not len(cuts):
+        return np.zeros(len(profiles), dtype=np.intp)
+    return np.searchsorted(cuts, profiles["age"].to_numpy(), side="right")

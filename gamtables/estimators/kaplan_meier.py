@@ -1,0 +1,121 @@
+"""Kaplan-Meier's and Nelson-Aalen's estimators, under delayed entry."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import brentq
+from scipy.special import ndtr
+
+from gamtables.arrays import FloatArray, IntArray, ratio
+from gamtables.estimators.curves import CurveFit, CurveModel, Curves
+from gamtables.estimators.groups import Groups
+from gamtables.estimators.intervals import Bounds, linear_survival_bounds, log_bounds, quantile
+from gamtables.estimators.registry import register
+from gamtables.estimators.risk_sets import RiskSets, spans_of
+from gamtables.estimators.scope import Scope
+from gamtables.experience.spells import Spells
+from gamtables.units import TOLERANCE
+
+
+@register("kaplan_meier")
+class KaplanMeier(CurveModel):
+    """Kaplan-Meier's product-limit curve for each age, with Greenwood's intervals.
+
+    Args:
+        covariates: There is a curve for each of their combinations.
+        age_bands: The ages at which bands start, or (first, last) pairs. Empty pools all ages.
+        start: Survival is conditional on lasting until this seniority.
+        interval: "log-log" is symmetric in the logarithm of the cumulative hazard; "linear" in survival.
+        ties: "standard" is at risk on ``(entry, exit]``. "bcac" orders a tie as entry, censoring, exit.
+    """
+
+    is_product: ClassVar[bool] = True
+
+    interval: Literal["log-log", "linear"] = "log-log"
+    ties: Literal["standard", "bcac"] = "standard"
+
+    def estimate(self, data: Spells) -> "KaplanMeierFit":
+        spells, scope, groups, curve = self.grouped(data)
+        sets = RiskSets.of(spells.entry, spells.exit, spells.event, curve, len(groups))
+        if self.ties == "bcac":
+            # Those censored at the horizon are known to outlast it, so they stay at risk there.
+            leaves = ~spells.event & (spells.exit < (spells.horizon or np.inf) - TOLERANCE)
+            stop = np.where(leaves, sets.timeline.after(curve, spells.exit, inclusive=True), sets.stop)
+            sets = replace(sets, first=sets.timeline.after(curve, spells.entry, inclusive=True), stop=stop)
+        ones = np.ones(len(spells))
+        events, everyone = sets.exits(spells.weights), sets.exits(ones) == sets.at_risk(ones)
+        at_risk = np.where(everyone, events, sets.at_risk(spells.weights))
+        with np.errstate(divide="ignore"):
+            step = -np.log1p(-np.minimum(events / at_risk, 1)) if self.is_product else events / at_risk
+        spans = spans_of(spells.entry, spells.exit, curve, len(groups))
+        curves = Curves(sets.timeline.times, sets.timeline.starts, np.zeros(len(step)), step, events, at_risk, spans)
+        return KaplanMeierFit(self, scope, groups, curves)
+
+    def restore(self, scope: Scope, state: Mapping[str, Any]) -> "KaplanMeierFit":
+        return KaplanMeierFit(self, scope, Groups(**state["groups"]), Curves(**state["curves"]))
+
+
+@register("nelson_aalen")
+class NelsonAalen(KaplanMeier):
+    """Nelson-Aalen's cumulative hazard for each age: the sum of exits over those at risk.
+
+    The options are Kaplan-Meier's. A "linear" interval is symmetric in the cumulative hazard.
+    """
+
+    is_product = False
+
+
+class KaplanMeierFit(CurveFit):
+    """``curve`` adds ``std_error``, of survival, and Gill's simultaneous band."""
+
+    model: KaplanMeier
+
+    def _variances(self) -> FloatArray:
+        """Of each step: Greenwood's ``d / (n (n - d))``, or ``d / n^2``."""
+        events, at_risk = self._curves.events, self._curves.at_risk
+        others = at_risk - events if self.model.is_product else at_risk
+        return np.where(others > 0, ratio(events / at_risk, others), 0)
+
+    def curve_bounds(self, curve: IntArray, lower: FloatArray, upper: FloatArray, level: float) -> Bounds:
+        integral, errors = self._curves.integral(curve, lower, upper), quantile(level)
+        # Greenwood's variance is not defined once survival is 0. Survival is then at most what it was before.
+        before = self._curves.total(np.where(np.isinf(self._curves.step), 0, self._curves.step), curve, lower, upper)
+        error = np.sqrt(np.maximum(self._curves.total(self._variances(), curve, lower, upper), 0))
+        if self.model.interval == "log-log":
+            low, high = log_bounds(before, ratio(error, before), errors)
+        elif self.model.is_product:
+            low, high = linear_survival_bounds(before, error, errors)
+        else:
+            low, high = np.maximum(before - errors * error, 0), before + errors * error
+        return low, np.where(np.isinf(integral), np.inf, high)
+
+    def curve(self, level: float = 0.95, until: float | None = None, **profile: object) -> pd.DataFrame:
+        """The curve for one ``age`` and one value of each covariate, step by step.
+
+        The columns are time, at_risk, events, cumulative_hazard, survival; its pointwise lower and upper bounds
+        and std_error; and band_lower and band_upper, Gill's (1980) band for all times up to ``until`` at once.
+        """
+        curve = self._curve_of(profile)
+        steps = self._steps(curve, level)
+        own = slice(self._curves.starts[curve], self._curves.starts[curve + 1])
+        error = pd.Series(np.sqrt(np.cumsum(self._variances()[own]))).where(steps["survival"] > 0)
+        covered = error.notna() & (steps["time"] <= (np.inf if until is None else until + TOLERANCE))
+        margin = (_gill_constant(level) * error[covered].max() * steps["survival"]).where(covered)
+        band = {
+            "band_lower": (steps["survival"] - margin).clip(0),
+            "band_upper": (steps["survival"] + margin).clip(0, 1),
+        }
+        return steps.assign(std_error=error * steps["survival"], **band)
+
+
+def _gill_constant(level: float) -> float:
+    """The ``level`` quantile of the largest absolute value of a Brownian motion on [0, 1]."""
+    k = np.arange(-60, 61)
+
+    def coverage(c: float) -> float:
+        return float(((-1.0) ** k * (ndtr((2 * k + 1) * c) - ndtr((2 * k - 1) * c))).sum())
+
+    return float(brentq(lambda c: coverage(c) - level, 0.1, 10))

@@ -1,0 +1,116 @@
+"""A reference table as a positive rate at every age and seniority."""
+
+import numpy as np
+import pandas as pd
+
+from gamtables.arrays import AnyArray, BoolArray, FloatArray, IntArray
+from gamtables.errors import DataError
+from gamtables.experience.cells import Cells
+from gamtables.tables.table import ALL_AGES, Table
+from gamtables.units import TOLERANCE
+
+
+def ages_of(rows: Cells | pd.DataFrame) -> AnyArray:
+    """The ages of cells or of profiles; zeros if they have none, as only a table for all ages allows."""
+    age = rows.age if isinstance(rows, Cells) else rows.get("age")
+    return np.zeros(len(rows)) if age is None else np.asarray(age)
+
+
+class Reference:
+    """The rates of a table, constant over each unit of seniority, under two rules.
+
+    A rate that is zero, negative or infinite has no logarithm. It is *repaired*: interpolated log-linearly
+    between the nearest usable rates of the same age, or copied from the nearest at the end of a row.
+
+    An age or a seniority that the table lacks is *uncovered*: it takes the rate of the nearest that it has.
+    """
+
+    def __init__(self, table: Table) -> None:
+        self.table = table
+        rates = table.to_frame("rate").to_numpy(copy=True)
+        usable = np.isfinite(rates) & (rates > 0)
+        if not usable.any():
+            raise DataError("The reference has no positive exit rate. It must be a table of survivors.")
+        # A row with no usable rate is treated as an age that the table lacks.
+        rows = usable.any(axis=1)
+        self._rows = np.flatnonzero(rows)
+        self._ages = None if table.ages[0] == ALL_AGES else table.ages.to_numpy()[rows]
+        rates, usable = rates[rows], usable[rows]
+        self._absent = np.isnan(rates)
+        self._repaired = ~usable & ~self._absent
+        columns = np.arange(rates.shape[1])
+        for row, known in zip(rates, usable, strict=True):
+            row[~known] = np.exp(np.interp(columns[~known], columns[known], np.log(row[known])))
+        self._rates = rates
+
+    @property
+    def uses_age(self) -> bool:
+        return self._ages is not None
+
+    def rate(self, age: AnyArray, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        """The mean rate over each interval. The arguments are broadcast together."""
+        row = self._row(age)
+        mean: FloatArray = self._integral(self._rates, row, upper) - self._integral(self._rates, row, lower)
+        return mean / (upper - lower)
+
+    def repaired(self, age: AnyArray, lower: FloatArray, upper: FloatArray) -> BoolArray:
+        """Whether each interval uses a repaired rate."""
+        return self._touches(self._repaired, self._row(age), lower, upper)
+
+    def uncovered(self, age: AnyArray, lower: FloatArray, upper: FloatArray) -> BoolArray:
+        """Whether each interval reaches outside the table."""
+        row, (first, *_, last) = self._row(age), self.table.seniorities
+        outside = (
+            (lower < first - TOLERANCE) | (upper > last + TOLERANCE) | self._touches(self._absent, row, lower, upper)
+        )
+        if self._ages is not None:
+            outside |= self._ages[row] != np.floor(age)
+        return outside & (upper > lower)
+
+    def cells(self, values: FloatArray, age: AnyArray, breaks: FloatArray) -> FloatArray:
+        """From ``values`` shaped like the table's rates, ages by intervals of whole units; NaN past its seniorities."""
+        column = np.floor((breaks[:-1] + breaks[1:]) / 2).astype(np.intp) - self.table.seniorities[0]
+        inside = (column >= 0) & (column < values.shape[1])
+        return np.where(inside, values[self._rows[self._row(age)]][:, column * inside], np.nan)
+
+    def report(self, cells: Cells, repairs: bool = True) -> list[str]:
+        """Check that the table suits the cells, and say where the rules bear on them."""
+        if cells.unit != self.table.unit:
+            raise DataError(
+                f"The reference is in {self.table.unit}s and the data are in {cells.unit}s. "
+                f'Read the data with unit="{self.table.unit}", or correct the unit of the table.'
+            )
+        if self.uses_age and cells.age is None:
+            raise DataError("The reference depends on age, and the data have none. Add 'birth' or 'age' to them.")
+        age = ages_of(cells)
+        span = (age, cells.seniority, cells.seniority + cells.width)
+        uncovered = self.uncovered(*span)
+        if uncovered.all():
+            raise DataError(f"The reference covers none of the data. Choose another. It is: {self.table.heading()}.")
+        rules = {
+            "has a zero, negative or infinite rate": (self.repaired(*span) & repairs, "interpolated along seniority"),
+            "has no rate": (uncovered, "taken from its nearest age and seniority"),
+        }
+        return [
+            f"The reference {fault} for {int(hit.sum()):,} of {len(cells):,} cells "
+            f"({cells.exposure[hit].sum() / cells.exposure.sum():.2%} of the exposure; first: age "
+            f"{age[hit][0]:g}, {cells.unit} {cells.seniority[hit][0]:g}). There it is {rule}, and tables flag it."
+            for fault, (hit, rule) in rules.items()
+            if hit.any()
+        ]
+
+    def _row(self, age: AnyArray) -> IntArray:
+        if self._ages is None:
+            return np.zeros(age.shape, dtype=np.intp)
+        return np.searchsorted((self._ages[1:] + self._ages[:-1]) / 2, np.floor(age))
+
+    def _integral(self, values: AnyArray, row: IntArray, time: FloatArray) -> FloatArray:
+        """The integral of stepwise ``values`` from the table's start; the end steps go on for ever."""
+        time = time - self.table.seniorities[0]
+        column = np.clip(np.floor(time), 0, values.shape[1] - 1).astype(np.intp)
+        before = np.cumsum(values, axis=1, dtype=np.float64) - values
+        integral: FloatArray = before[row, column] + (time - column) * values[row, column]
+        return integral
+
+    def _touches(self, flags: BoolArray, row: IntArray, lower: FloatArray, upper: FloatArray) -> BoolArray:
+        return self._integral(flags, row, upper) - self._integral(flags, row, lower) > TOLERANCE
