@@ -15,7 +15,7 @@ ROLES = ("id", "birth", "age", "onset", "end", "status", "deductible", "weight")
 
 
 def _day(value: Any) -> Any:
-    return None if value in (None, "") else date(value).item()
+    return date(value).item() if label(value) else None
 
 
 Status = Annotated[str, BeforeValidator(label)]

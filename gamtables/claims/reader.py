@@ -11,13 +11,16 @@ import pandas as pd
 from gamtables.arrays import AnyArray, BoolArray, FloatArray
 from gamtables.claims.calendar import completed_years
 from gamtables.claims.fields import Fields
-from gamtables.claims.options import ClaimOptions
+from gamtables.claims.options import ROLES, ClaimOptions
+from gamtables.errors import warn
+from gamtables.experience.covariates import warn_of_missed_roles
 from gamtables.experience.ledger import Tally
 from gamtables.experience.records import Records
 from gamtables.experience.spells import Spells
 from gamtables.io.sources import PathLike, read_source
 from gamtables.units import DAYS_PER_MONTH, TOLERANCE, days_in
 
+_QUIET_DAYS = 90
 _LONGEST_LIFE = 120  # years
 
 
@@ -55,6 +58,8 @@ def read_claims(
     given: dict[str, Any] = {"columns": columns, "exits": exits, "censored": censored, "window": window, "ages": ages}
     given |= {"horizon": horizon, "deductible": deductible, "unit": unit, "days_per_month": days_per_month}
     options = ClaimOptions(**given, on_invalid=on_invalid)
+    truncated = "deductible" in columns or deductible is not None
+    warn_of_missed_roles(options.covariates, set(ROLES) - set(columns), truncated)
     fields = Fields(read_source(source, options.columns.values()), options)
     cause = fields.causes()
     onset = fields.dates("onset")
@@ -89,6 +94,13 @@ def _last_day(fields: Fields, options: ClaimOptions, onset: AnyArray, closed: Bo
     if not (options.window and options.window[1]):
         remedy = "Give window= the last day of observation, where they will be censored"
         fields.invalid("no_known_end", days > _LONGEST_LIFE * 366, "end", "have no real end", remedy=remedy)
+    elif (blank & fields.tally.kept).any():
+        stop, latest = np.datetime64(options.window[1]), np.fmax(onset, end)[fields.tally.kept].max()
+        if _days_between(latest, stop) > _QUIET_DAYS:
+            warn(
+                f"Claims with no end are taken as running until the window ends on {stop}, but the data have no date "
+                f"after {latest}. If they were extracted earlier, end the window then: that time was never observed."
+            )
     return days
 
 

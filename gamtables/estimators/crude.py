@@ -49,7 +49,10 @@ class Crude(Model):
 
     def estimate(self, data: Spells | Cells) -> "CrudeFit":
         given = cut(data, self.columns(), self.breaks)
-        cells, scope = given.where(given.exposure > 0), Scope.of(given, self.columns(), uses_age=self.age_bands != ())
+        cells, scope = (
+            given.where(given.exposure > 0),
+            Scope.of(given, self.columns(), separate=self.columns(), uses_age=self.age_bands != ()),
+        )
         groups, group = Groups.of(scope.profiles_of(cells), self.columns(), self.age_bands)
         shape = (len(groups), len(cells.breaks) - 1)
 

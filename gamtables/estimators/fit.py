@@ -67,13 +67,7 @@ class Fit(ABC):
         self._data: Spells | Cells | None = None
         self.breaks: FloatArray | None = None
         self.notes: list[str] = []
-        self.warnings: list[str] = []
-        if scope.start > 0:
-            self.warnings.append(
-                f"Next to no claim is observed before {scope.unit} {scope.outline[:, 1].min():.3g}, so tables and "
-                f"survival start at {scope.unit} {scope.start}, given that a claim lasts until then. "
-                "table(start=0) extrapolates the rest, and flags it."
-            )
+        self.warnings = scope.cautions()
 
     @abstractmethod
     def hazard_integral(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> FloatArray:
@@ -184,7 +178,7 @@ class Fit(ABC):
         columns = self.scope.columns(frame, f"A prediction of {kind!r}", *needed)
         profiles, seniority = self.scope.profiles(columns), columns.numbers("seniority")
         if kind in ("survival", "cumulative_hazard"):
-            return _Request(kind, profiles, np.minimum(seniority, self.scope.start), seniority)
+            return _Request(kind, profiles, np.minimum(seniority, self.scope.start_of(profiles)), seniority)
         width = columns.numbers("width", default=1)
         columns.refuse(width < 1e-6, "width", "have no width")
         exposure = columns.numbers("exposure") if kind == "expected" else 1
@@ -203,10 +197,15 @@ class Fit(ABC):
     ) -> Table:
         """The continuance table for one value of each covariate: ``fit.table(contract="TNS")``.
 
-        ``ages``, ``start`` and ``horizon`` default to the range of the data. ``level`` is that of the bounds.
+        ``ages`` is a list, or a pair (lowest, highest); like ``start`` and ``horizon``, it defaults to the range
+        of the data. ``level`` is that of the bounds.
         Covariates whose names are not valid keywords here go in the mapping ``segment``.
         """
+        if not isinstance(segment, Mapping | None):
+            raise OptionError(f"Name the covariate, as in table(contract={segment!r}).")
         values = self._segment({**(segment or {}), **covariates})
+        if start is None:
+            start = int(self.scope.start_of(self.scope.profiles(Columns(pd.DataFrame([values]), [], "A table")))[0])
         labels, seniorities = self._axes(ages, start, horizon)
         shape = (len(labels), len(seniorities) - 1)
         grid = pd.DataFrame({"age": labels, **values})
@@ -242,13 +241,14 @@ class Fit(ABC):
                 raise OptionError(f"The table depends on {name!r}. Call table({name}=...) with {choice}.")
         return values
 
-    def _axes(self, ages: Iterable[int] | None, start: int | None, horizon: int | None) -> tuple[list[Any], list[int]]:
-        first = self.scope.start if start is None else start
+    def _axes(self, ages: Iterable[int] | None, first: int, horizon: int | None) -> tuple[list[Any], list[int]]:
         last = self.scope.horizon if horizon is None else horizon
         if not all(isinstance(end, int | np.integer) for end in (first, last)) or not 0 <= first < last <= 100_000:
             raise OptionError(
                 f"A table cannot run from {self.scope.unit} {first} to {last}. Give whole start= and horizon=."
             )
+        if isinstance(ages, tuple) and len(ages) == 2:
+            ages = range(int(ages[0]), int(ages[1]) + 1)
         if ages is not None and not (pd.api.types.is_list_like(ages) and len(ages := sorted(set(ages)))):
             raise OptionError(f"ages must list the ages of the table, such as range(20, 67), not {ages!r}.")
         if ages is None and self.scope.ages:

@@ -18,6 +18,7 @@ EARLY_DAYS = (3, 6, 9, 13, 17, 23, 38, 48, 75, 106)
 _MONTHLY_YEARS = 3  # when the unit is the year, the grid is monthly for this long
 _MOST_DAYS = 200
 _HEAPED_SHARE = 0.8
+_CALENDAR_DAYS = 2.5
 _DEDUCTIBLE_SHARE = 0.02
 _SHORTEST_DAYS = 2.8  # a break this near a deductible gives way to it
 
@@ -41,12 +42,14 @@ def default_breaks(spells: Spells) -> FloatArray:
     if step > day:
         # A cell that holds none of the possible exit times would show a rate of zero.
         inner = np.round(np.concatenate([early, late]) / step) * step
+        # Calendar months end up to two days after a mean month does.
+        inner += (inner > 0) * _CALENDAR_DAYS * day * (not _on_lattice(spells, step, day / 50))
     else:
         # Exits are recorded at the ends of days. In a cell that also ends with a day they come late, and a
         # constant rate then overstates survival; so breaks go at midday. A deductible needs its own break at
         # the end of a day, lest the cell before it gain exposure in which nobody can exit.
         deductibles = _deductibles(spells, day)
-        early += day / 2 * (early > deductibles[deductibles < month].max(initial=0))
+        early += day / 2
         inner = np.concatenate([early, late])
         clear = np.abs(inner[:, None] - deductibles).min(axis=1, initial=np.inf) > _SHORTEST_DAYS * day
         inner = np.concatenate([inner[clear], deductibles])
@@ -111,14 +114,20 @@ def recording_step(spells: Spells) -> float:
     """The coarsest usual step on which exits are recorded, in the unit; a day if there is none."""
     day = 1 / days_in(spells.unit, spells.days_per_month)
     month = spells.days_per_month * day
-    steps = [12 * month, 3 * month, month, month / 2, month / 4, 7 * day, month / 10]
-    steps += {"day": [30.0], "month": [], "year": [0.5, 0.1]}[spells.unit]
-    exits = spells.exit[spells.event & (spells.exit < spells.end)]
-    exits = exits[:: len(exits) // 5000 + 1]
-    for step in sorted(steps, reverse=True):
-        if len(exits) and np.mean(np.abs(exits - np.round(exits / step) * step) < day / 50) >= _HEAPED_SHARE:
-            return step
-    return day
+    steps = [12 * month, 3 * month, month, 30 * day, month / 2, month / 4, 7 * day, month / 10]
+    steps += [0.5, 0.1] if spells.unit == "year" else []
+    exact = next((step for step in sorted(steps, reverse=True) if _on_lattice(spells, step, day / 50)), None)
+    calendar = spells.event.sum() >= 20 and _on_lattice(spells, month, _CALENDAR_DAYS * day)
+    return exact or (month if calendar else day)
+
+
+def _on_lattice(spells: Spells, step: float, slack: float) -> bool:
+    """Whether most exits fall within ``slack`` of a multiple of ``step``."""
+    some = slice(None, None, int(spells.event.sum()) // 5000 + 1)
+    exits = spells.exit[some][spells.event[some]]
+    exits = exits[np.abs(exits - (spells.horizon or np.inf)) > TOLERANCE]
+    gaps = np.abs(exits - np.maximum(np.round(exits / step), 1) * step)
+    return bool(len(exits) and np.mean(gaps < slack) >= _HEAPED_SHARE)
 
 
 def with_spikes(breaks: FloatArray, spikes: Sequence[int]) -> FloatArray:

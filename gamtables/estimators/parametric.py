@@ -43,7 +43,7 @@ class Parametric(Model):
     law: Literal["weibull", "lognormal", "loglogistic"] = "weibull"
 
     def estimate(self, data: Spells) -> "ParametricFit":
-        scope = regression_scope(data, self.columns())
+        scope = regression_scope(data, self.columns(), every_exit=False)
         profiles, regressors = scope.profiles_of(data), Regressors(scope)
         check_levels_exit(profiles, data, regressors.sources)
         # Rows that are alike become one, with their total weight; times are scaled to suit the optimiser.

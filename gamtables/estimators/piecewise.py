@@ -39,6 +39,7 @@ class Overlaps:
     ) -> None:
         self._sample, self.request = distinct_rows(profiles, upper, lower)
         self._asked, self._breaks = (profiles, lower, upper), breaks
+        self.lower = lower[self._sample]
         self.count, self._step = len(self._sample), max(_CHUNK // max(len(breaks), width), 1)
 
     def __iter__(self) -> Iterator[tuple[slice, pd.DataFrame, FloatArray]]:

@@ -47,11 +47,14 @@ class Reference:
     def uses_age(self) -> bool:
         return self._ages is not None
 
-    def rate(self, age: AnyArray, lower: FloatArray, upper: FloatArray) -> FloatArray:
-        """The mean rate over each interval. The arguments are broadcast together."""
+    def integral(self, age: AnyArray, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        """The integral of the rate over each interval. The arguments are broadcast together."""
         row = self._row(age)
-        mean: FloatArray = self._integral(self._rates, row, upper) - self._integral(self._rates, row, lower)
-        return mean / (upper - lower)
+        return self._integral(self._rates, row, upper) - self._integral(self._rates, row, lower)
+
+    def rate(self, age: AnyArray, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        """The mean rate over each interval."""
+        return self.integral(age, lower, upper) / (upper - lower)
 
     def repaired(self, age: AnyArray, lower: FloatArray, upper: FloatArray) -> BoolArray:
         """Whether each interval uses a repaired rate."""

@@ -15,12 +15,13 @@ from gamtables.experience.cells import Cells
 from gamtables.experience.columns import Columns
 from gamtables.experience.covariates import Level, as_level
 from gamtables.experience.spells import Spells
-from gamtables.units import TOLERANCE, Unit
+from gamtables.units import TOLERANCE, Unit, days_in
 
 # Observation starts where this many claims are at risk, or this share of the most there ever are.
 _FEW_CLAIMS, _FEW_SHARE = 20, 0.01
-# A table starts at a whole seniority if at most this share of the unit that follows goes unobserved.
-_UNOBSERVED_SHARE = 0.25
+# A table starts at a whole seniority if at most this many days go unobserved after it.
+_UNOBSERVED_DAYS = 7.7
+_WIDEST_AGE_GAP = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +45,11 @@ class Scope:
     """For each observed age: the age, and the first and the last seniority observed around it."""
     extents: dict[str, FloatArray]
     """For each level of each factor: its lowest and highest age, and its first and last seniority."""
+    starts: dict[str, list[int]]
+    """For factors whose levels have separate curves, the ``start`` of each level."""
+    gaps: FloatArray
+    """The intervals of seniority, as rows (lower, upper), in which nobody was at risk."""
+    every_exit: bool
     totals: dict[str, float]
     """The numbers of cells, of exits and of units of exposure."""
 
@@ -56,11 +62,14 @@ class Scope:
         *,
         optional: Collection[str] = (),
         uses_age: bool = True,
+        separate: Collection[str] = (),
         every_exit: bool = False,
+        until: float = math.inf,
     ) -> "Scope":
         """Describe ``data``, for a fit that uses these covariates.
 
         Observation starts once more than a few claims are at risk; or, with ``every_exit``, before the first exit.
+        The levels of the ``separate`` factors each start on their own. Nothing was observed after ``until``.
         """
         cells = data.cells(factors, default_breaks(data)) if isinstance(data, Spells) else data
         given_ages = cells.age
@@ -79,24 +88,33 @@ class Scope:
             values = rows.covariates[name].finite(name)
             ranges[name] = [float(value) for value in (values.min(), np.average(values, weights=time), values.max())]
         first = float(_spans(cells, np.zeros(len(cells), dtype=np.intp), 1)[0, 0])
-        start = math.ceil(first - _UNOBSERVED_SHARE - TOLERANCE)
+        start = _start(first, cells.unit)
         if every_exit and isinstance(data, Spells):
             first = float(data.entry.min())
             earliest = (data.exit if data.exit_lower is None else data.exit_lower)[data.event].min(initial=np.inf)
-            start = math.ceil(first - _UNOBSERVED_SHARE - TOLERANCE)
+            start = _start(first, cells.unit)
             start = start if earliest > start + TOLERANCE else math.floor(first + TOLERANCE)
         horizon = math.floor(cells.breaks[-1] + TOLERANCE)
+        latest, outline = max(horizon - 1, 0), _outline(cells, age, first)
+        if isinstance(data, Spells):
+            until = min(until, math.ceil(data.exit.max() - TOLERANCE))
+        outline[:, 2] = np.minimum(outline[:, 2], until)
+        empty = np.flatnonzero(np.bincount(cells.interval) == 0)
+        empty = empty[empty > cells.interval.min()]
         return cls(
             unit=cells.unit,
-            start=min(start, max(horizon - 1, 0)),
+            start=min(start, latest),
             horizon=horizon,
             ages=None if given_ages is None else [float(given_ages.min()), float(given_ages.max())],
             uses_age=uses_age and given_ages is not None,
             levels=levels,
             optional=list(optional),
             ranges=ranges,
-            outline=_outline(cells, age, first),
+            outline=outline,
             extents=extents,
+            starts={name: [min(_start(t, cells.unit), latest) for t in extents[name][:, 2]] for name in separate},
+            gaps=np.column_stack([cells.breaks[empty], cells.breaks[empty + 1]]),
+            every_exit=every_exit,
             totals={"cells": len(cells), "events": float(cells.events.sum()), "exposure": float(cells.exposure.sum())},
         )
 
@@ -108,6 +126,33 @@ class Scope:
     def required(self) -> list[str]:
         """The covariates that a prediction must give."""
         return [name for name in self.covariates if name not in self.optional]
+
+    def start_of(self, profiles: pd.DataFrame) -> IntArray:
+        """The seniority at which each row's survival is 1."""
+        start = np.full(len(profiles), self.start)
+        for name, starts in self.starts.items():
+            start = np.maximum(start, np.array(starts)[profiles[name].cat.codes.to_numpy()])
+        return start
+
+    def cautions(self) -> list[str]:
+        """What the user must know about where survival starts."""
+        first, unit = float(self.outline[:, 1].min()), self.unit
+        starts = {"": self.start} if self.start > 0 else {}
+        for name, own in self.starts.items():
+            starts |= {
+                f" with {name}={level}": s for level, s in zip(self.levels[name], own, strict=True) if s > self.start
+            }
+        messages = [
+            f"Next to no claim{who} is observed in the first {unit}s, so tables and survival start at {unit} {start}, "
+            "given that a claim lasts until then. table(start=0) extrapolates the rest, and flags it."
+            for who, start in starts.items()
+        ]
+        if (days := (first - self.start) * days_in(unit)) > 1.5 and not self.every_exit:
+            messages.append(
+                f"Next to no claim is observed for {days:.0f} days after {unit} {self.start}. Every count of survivors "
+                f"rests on an extrapolation over those days; rates from {unit} {math.ceil(first)} on do not."
+            )
+        return messages
 
     def columns(self, frame: pd.DataFrame, purpose: str, *others: str) -> Columns:
         """The columns of a frame, which must have those that the fit reads and the ``others``."""
@@ -176,6 +221,12 @@ class Scope:
             age = profiles["age"].to_numpy()
             first, last = (np.interp(age, self.outline[:, 0], self.outline[:, k]) for k in (1, 2))
         outside = self.out_of_range(profiles, lower, upper)
+        ages = self.outline[:, 0]
+        for wide in np.flatnonzero(np.diff(ages) > _WIDEST_AGE_GAP):
+            outside |= (age >= ages[wide] + 1) & (age < ages[wide + 1])
+        if len(self.gaps):
+            following = np.append(self.gaps[:, 0], np.inf)[np.searchsorted(self.gaps[:, 1], lower + TOLERANCE)]
+            outside |= (upper > lower) & (upper > following + TOLERANCE)
         for name, extents in self.extents.items():
             youngest, oldest, start, end = extents[profiles[name].cat.codes.to_numpy()].T
             outside |= (age < youngest) | (np.floor(age) > oldest)
@@ -186,6 +237,11 @@ class Scope:
     def state(self) -> Mapping[str, Any]:
         """The arguments that rebuild the scope."""
         return vars(self)
+
+
+def _start(first: float, unit: Unit) -> int:
+    """The whole seniority at which a table starts, if observation starts at ``first``."""
+    return math.ceil(first - min(_UNOBSERVED_DAYS / days_in(unit), 0.999) - TOLERANCE)
 
 
 def _age_ranges(age: AnyArray, group: IntArray, count: int) -> FloatArray:

@@ -10,8 +10,8 @@ from gamtables.arrays import AnyArray, BoolArray, FloatArray, IntArray, combine,
 from gamtables.display import Result
 from gamtables.errors import DataError, listing
 from gamtables.experience.breaks import merged, regular_breaks
-from gamtables.experience.columns import Columns
-from gamtables.experience.covariates import Covariate, read_covariates
+from gamtables.experience.columns import Columns, checked_mask
+from gamtables.experience.covariates import Covariate, read_covariates, warn_of_missed_roles
 from gamtables.units import TOLERANCE, Unit, checked_unit
 
 _OWN = ("age", "seniority", "width", "events", "exposure")
@@ -58,6 +58,7 @@ class Cells(Result):
         breaks, interval = _grid(lower, lower + width, columns)
         age = whole_if_possible(columns.numbers("age")) if "age" in frame else None
         covariates = read_covariates({name: frame[name] for name in frame.columns if name not in _OWN})
+        warn_of_missed_roles(covariates, set(_OWN) - set(frame.columns), truncated=True)
         self._fill(checked_unit(unit), breaks, interval, age, events, exposure, covariates)
 
     @classmethod
@@ -99,7 +100,7 @@ class Cells(Result):
 
     def where(self, rows: BoolArray) -> "Cells":
         """The cells where a mask is true, on the same grid."""
-        rows = np.asarray(rows, dtype=bool)
+        rows = checked_mask(rows, len(self))
         if rows.all():
             return self
         age = None if self.age is None else self.age[rows]

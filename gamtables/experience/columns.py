@@ -11,6 +11,15 @@ from gamtables.io.rows import RowNames
 from gamtables.io.values import numbers
 
 
+def checked_mask(rows: object, size: int) -> BoolArray:
+    """A user's selection of rows, as one boolean for each."""
+    mask = np.asarray(rows)
+    in_order = not isinstance(rows, pd.Series) or rows.index.is_monotonic_increasing
+    if mask.dtype != bool or mask.shape != (size,) or not in_order:
+        raise OptionError(f"where() takes {size:,} booleans, one for each row of to_frame() and in its order.")
+    return mask
+
+
 class Columns:
     """Reads the columns of a frame, and refuses their faults by row."""
 

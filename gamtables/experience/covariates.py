@@ -44,6 +44,8 @@ class Covariate:
     @classmethod
     def of(cls, column: "pd.Series[Any]", from_text: bool = False) -> "Covariate":
         """Numbers stay numbers; anything else is a factor. ``from_text`` marks a reader's own Categorical."""
+        if column.dtype == object and infer_dtype(column) == "integer":
+            column = pd.to_numeric(column)
         if column.dtype == object and infer_dtype(column) in ("decimal", "floating", "mixed-integer-float"):
             column = column.astype(np.float64)
         if is_numeric_dtype(column) and not is_bool_dtype(column):
@@ -121,6 +123,19 @@ def read_covariates(
     return covariates
 
 
+def warn_of_missed_roles(covariates: Iterable[str], unfilled: Iterable[str], truncated: bool) -> None:
+    """Warn of covariates that look meant for a role that nothing fills."""
+    roles = set(unfilled)
+    for name in covariates:
+        plain = name.strip().casefold()
+        if plain in roles:
+            warn(f"{name!r} is read as a covariate. If it is the {plain}, name it {plain!r}.")
+        elif not truncated and ("deductible" in plain or "franchise" in plain):
+            warn(
+                f"{name!r} is read as a covariate, so claims are observed from their onset, as if they had no deductible."
+            )
+
+
 def _warn_of_near_twins(name: str, covariate: Covariate) -> None:
     spellings: dict[str, Level] = {}
     for level in () if covariate.levels is None or covariate.declared else covariate.levels:
@@ -132,7 +147,8 @@ def _warn_of_near_twins(name: str, covariate: Covariate) -> None:
 
 def select(names: str | Iterable[str], available: Collection[str]) -> list[str]:
     """Check names of covariates. Age needs no naming, and is left out."""
-    selected = [name for name in dict.fromkeys([names] if isinstance(names, str) else names) if name != "age"]
+    given = names if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+    selected = [name for name in dict.fromkeys(given) if name != "age"]
     for name in selected:
         if name not in available:
             raise OptionError(

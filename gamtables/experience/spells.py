@@ -14,8 +14,8 @@ from gamtables.display import Result
 from gamtables.errors import OptionError, warn
 from gamtables.experience.breaks import checked_breaks, merged, regular_breaks
 from gamtables.experience.cells import Cells
-from gamtables.experience.columns import Columns
-from gamtables.experience.covariates import SPELL_COLUMNS, Covariate, select
+from gamtables.experience.columns import Columns, checked_mask
+from gamtables.experience.covariates import SPELL_COLUMNS, Covariate, select, warn_of_missed_roles
 from gamtables.experience.exposure import Counts, tabulate
 from gamtables.experience.ledger import Ledger, Tally
 from gamtables.experience.records import Records
@@ -67,6 +67,7 @@ class Spells(Result):
         columns = Columns(frame, ["exit", "event"], "Spells")
         tally = Tally(columns.rows)
         self._fill(Records.read(columns, tally), tally, checked_unit(unit), horizon, days_per_month)
+        warn_of_missed_roles(self.covariates, set(SPELL_COLUMNS) - set(frame.columns), "entry" in frame)
 
     @classmethod
     def _from_records(cls, *parts: Any) -> "Spells":
@@ -91,7 +92,7 @@ class Spells(Result):
     def where(self, rows: BoolArray) -> "Spells":
         """The spells where a mask is true. Their ledger counts from these spells, by position."""
         tally = Tally(RowNames("row", pd.RangeIndex(len(self))))
-        tally.set_aside("not_selected", "Left out by where()", ~np.asarray(rows, dtype=bool))
+        tally.set_aside("not_selected", "Left out by where()", ~checked_mask(rows, len(self)))
         return Spells._from_records(self._records, tally, self.unit, self.horizon, self.days_per_month)
 
     def observed_from(self, start: float) -> "Spells":

@@ -76,14 +76,9 @@ def _find(columns: Iterable[str] | None, present: Sequence[str], where: str) -> 
 def _read_parquet(path: Path, columns: Iterable[str] | None) -> Source:
     with pyarrow.parquet.ParquetFile(path) as file:
         table = file.read(columns=_find(columns, file.schema_arrow.names, str(path)))
-    frame = table.to_pandas(date_as_object=False).reset_index(drop=not _indexed_by_column(table))
+    # Without pandas' own metadata, a column that it stored as the index stays a column.
+    frame = table.to_pandas(date_as_object=False, ignore_metadata=True)
     return Source(frame, RowNames("row", pd.RangeIndex(1, len(frame) + 1)))
-
-
-def _indexed_by_column(table: Any) -> bool:
-    """Whether pandas would move one of the columns that were asked for into the index."""
-    stored = (table.schema.pandas_metadata or {}).get("index_columns", [])
-    return any(name in table.column_names for name in stored)
 
 
 def _not_utf8(path: Path) -> DataError:
@@ -131,6 +126,7 @@ def _read_csv(path: Path, head: bytes, columns: Iterable[str] | None) -> Source:
     frame = pd.DataFrame({name: _trimmed(table[name].to_pandas()) for name in wanted})
     rows = RowNames("line", pd.RangeIndex(2, len(frame) + 2))
     _check_quotes(frame, rows)
+    _check_no_line_is_swallowed(path, len(frame), len(header), separator)
     return Source(frame, rows, is_text=True)
 
 
@@ -155,3 +151,26 @@ def _check_quotes(frame: pd.DataFrame, rows: RowNames) -> None:
             column,
             "Close the quotation mark that opens there, or remove the break.",
         )
+
+
+def _check_no_line_is_swallowed(path: Path, rows: int, fields: int, separator: str) -> None:
+    """The same in a column that was not read, where a line break is harmless unless whole rows follow it."""
+    breaks, last = 0, b""
+    with pa.input_stream(str(path), compression="detect") as stream:
+        while block := stream.read(_HEAD):
+            breaks, last = breaks + block.count(b"\n"), block
+    if breaks - last.endswith(b"\n") <= rows:
+        return
+    with pa.input_stream(str(path), compression="detect") as stream:
+        quoted, opened = False, 0
+        for number, line in enumerate(io.TextIOWrapper(stream, encoding="utf-8", errors="replace"), start=1):
+            if quoted and line.count(separator) >= fields - 1:
+                raise DataError(
+                    f"{path}, line {opened}: a quotation mark opens a value that swallows the rows after it. "
+                    "Close it, or remove it."
+                )
+            if quoted or '"' in line:
+                # A value that is left open takes in whatever is appended to its line.
+                text = ('"' if quoted else "") + line.rstrip("\r\n") + separator
+                still = next(csv.reader([text], delimiter=separator))[-1] != ""
+                quoted, opened = still, opened if quoted else number

@@ -43,15 +43,16 @@ def survival_curves(table: Table, ages: Iterable[int] | None = None, ax: "Axes |
 def expected_duration(tables: Table | Mapping[str, Table], ax: "Axes | None" = None) -> "Axes":
     """``Table.expected_duration`` by age, for one table or for several by name."""
     named = {tables.name or "Table": tables} if isinstance(tables, Table) else tables
-    spans = {(table.unit, table.seniorities[0]) for table in named.values()}
-    if len(spans) != 1:
-        raise OptionError("Expected durations compare only between tables with the same unit and the same start.")
+    units = {table.unit for table in named.values()}
+    if len(units) != 1:
+        raise OptionError("Expected durations compare only between tables in one unit.")
+    (unit,) = units
     ax = style.axes(ax)
     for (name, table), (colour, dashes) in zip(named.items(), style.lines(), strict=False):
         durations = table.expected_duration()
+        name += f", from {unit} {table.seniorities[0]}" * bool(table.seniorities[0])
         marker = "o" if len(durations) == 1 else None
         ax.plot(durations.index, durations, color=colour, linestyle=dashes, marker=marker, label=style.plain(name, 70))
     ax.set_ylim(bottom=0)
-    ((unit, start),) = spans
-    title = "Expected duration by age" + (f", from {unit} {start}" if start else "")
+    title = "Expected duration by age"
     return style.finish(ax, title, "Age at onset (years)", f"Whole {unit}s completed on claim")

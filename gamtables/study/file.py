@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import Field, NonNegativeInt, PositiveInt
+from pydantic import Field, NonNegativeInt, PositiveInt, model_validator
 
 from gamtables.claims.options import ClaimOptions
 from gamtables.datasets.public import DATASETS
@@ -39,6 +39,12 @@ class TableOptions(Options):
     start: NonNegativeInt | None = None
     horizon: PositiveInt | None = None
     level: Annotated[float, Field(gt=0, lt=1)] = 0.95
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.ages and self.ages[0] > self.ages[1]) or (self.horizon and (self.start or 0) >= self.horizon):
+            raise ValueError("ages, and start and horizon, go from the lower bound to the higher.")
+        return self
 
 
 @dataclass(frozen=True)
@@ -82,7 +88,9 @@ def read_study(path: PathLike) -> Study:
             models[name] = _model(name, dict(options), claims, file.parent)
     with located(f"{file}, [tables]"):
         tables = TableOptions(**document.tables)
-        _check_covariates([name for segment in tables.segments or () for name in segment], claims)
+        used = {name for built in models.values() for name in built.columns()}
+        for name in {name for segment in tables.segments or () for name in segment} - used:
+            raise OptionError(f"segments name {name!r}, which no model has as a covariate. Add it to one, or drop it.")
     return Study(document.title or file.stem, source, claims, models, tables)
 
 
@@ -115,6 +123,9 @@ def _model(name: str, options: dict[str, Any], claims: ClaimOptions, folder: Pat
         options["reference"] = read_table(folder / Path(options["reference"]).expanduser(), claims.unit)
     built = model(method, **options)
     _check_covariates(built.columns(), claims)
+    for spike in getattr(built, "spikes", ()):
+        if claims.horizon and spike >= claims.horizon:
+            raise OptionError(f"the spike {spike} is not before the horizon. Name a spike by its start.")
     return built
 
 

@@ -84,7 +84,8 @@ def _write_tables(name: str, fit: Fit, segments: Sequence[Segment], stage: Path)
     for segment in segments:
         segment.table.write(stage / f"{name}_table{segment.suffix}.csv")
         cells = segment.table.to_long()
-        long.append(pd.concat([pd.DataFrame(dict(segment.values), index=cells.index), cells], axis=1))
+        values = {f"covariate_{key}" if key in cells else key: value for key, value in segment.values.items()}
+        long.append(pd.concat([pd.DataFrame(values, index=cells.index), cells], axis=1))
     _write(pd.concat(long), stage / f"{name}_cells.csv")
     if len(fit.coefficients):
         _write(fit.coefficients.rename_axis("term").reset_index(), stage / f"{name}_coefficients.csv")

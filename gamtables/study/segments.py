@@ -31,26 +31,32 @@ class Segment:
 def segments_of(fit: Fit, spells: Spells, options: TableOptions) -> list[Segment]:
     """The segments asked for, or else each observed combination of factors, the most exposed first.
 
-    A numeric covariate that a segment does not give is at its mean, and a random effect at an average level.
+    What a segment does not give: a factor takes each level, a number its mean, a random effect an average level.
     """
     scope = fit.scope
-    chosen: Iterable[Mapping[str, object]] = options.segments or _observed(fit, spells)
+    factors = [name for name in scope.required if name in scope.levels]
+    chosen: list[Mapping[str, object]] = []
+    for given in options.segments or [{}]:
+        chosen += [given] if set(factors) <= set(given) else _observed(factors, given, spells)
     means = {name: float(f"{mean:.6g}") for name, (_, mean, _) in scope.ranges.items() if name not in scope.levels}
-    ages = options.ages and range(options.ages[0], options.ages[1] + 1)
     segments: list[Segment] = []
     for given in chosen:
         values = {name: given.get(name, means.get(name)) for name in scope.covariates if name in {**given, **means}}
         if all(values != segment.values for segment in segments):
-            table = fit.table(values, ages=ages, start=options.start, horizon=options.horizon, level=options.level)
+            table = fit.table(
+                values, ages=options.ages, start=options.start, horizon=options.horizon, level=options.level
+            )
             segments.append(Segment(values, table, _suffix(values, [segment.suffix for segment in segments])))
     return segments
 
 
-def _observed(fit: Fit, spells: Spells) -> list[dict[str, object]]:
-    factors = [name for name in fit.scope.required if name in fit.scope.levels]
-    if not factors:
-        return [{}]
+def _observed(factors: list[str], given: Mapping[str, object], spells: Spells) -> list[dict[str, object]]:
+    """The observed combinations of the factors that agree with ``given``."""
     cells = spells.cells(factors, [0, spells.end]).to_frame()
+    for name in given.keys() & set(factors):
+        cells = cells[cells[name] == given[name]]
+    if cells.empty:
+        raise OptionError(f"No claim is in the segment {dict(given)}. Correct it in [tables].")
     exposure = cells.groupby(factors, observed=True, sort=False)["exposure"].sum()
     if len(exposure) > MAX_SEGMENTS:
         raise OptionError(
@@ -58,7 +64,7 @@ def _observed(fit: Fit, spells: Spells) -> list[dict[str, object]]:
             "List the ones you want in [tables] segments."
         )
     rows = exposure.sort_values(ascending=False, kind="stable").index.to_frame().itertuples(index=False)
-    return [dict(zip(factors, map(as_level, row), strict=True)) for row in rows]
+    return [{**given, **dict(zip(factors, map(as_level, row), strict=True))} for row in rows]
 
 
 def _suffix(values: Mapping[str, object], taken: Iterable[str]) -> str:

@@ -1,5 +1,6 @@
 """The text that sums up a study."""
 
+import math
 import textwrap
 from collections.abc import Mapping, Sequence
 
@@ -30,7 +31,10 @@ def _tables(segments: Sequence[Segment]) -> str:
     shown = sorted({start + max(round(span * share), 1) for share in (1 / 36, 1 / 12, 1 / 3, 2 / 3)})
     rows = {
         segment.label: {
-            **{str(seniority): round(segment.table.to_frame().loc[age][seniority]) for seniority in shown},
+            **{
+                str(seniority): f"{segment.table.to_frame().loc[age].get(seniority, math.nan):.0f}".replace("nan", "")
+                for seniority in shown
+            },
             "extrapolated": segment.table.n_extrapolated,
             "repaired": segment.table.n_repaired,
         }

@@ -216,3 +216,8 @@ def test_the_french_claims_agree_with_r(french):
     assert cells.groupby("seniority")["events"].sum().tolist() == expected["exits_by_month"]
     np.testing.assert_allclose(cells.groupby("seniority")["exposure"].sum(), expected["exposure_by_month"], rtol=1e-10)
     np.testing.assert_allclose(cells.groupby("age")["exposure"].sum(), expected["exposure_by_age"], rtol=1e-10)
+
+
+def test_a_window_that_ends_long_after_the_data_warns():
+    with pytest.warns(gt.GamtablesWarning, match="no date after 2020-03-01"):
+        read(claims(("2020-03-01", None, "open")), window=(pd.NaT, "2099-12-31"))

@@ -102,3 +102,20 @@ def test_bad_spells_are_refused(columns, message):
 def test_bad_cuts_are_refused(options, message):
     with pytest.raises(gt.GamtablesError, match=message):
         spells_of(exit=[1, 2], event=[1, 1], pay=[1, np.nan]).cells(**options)
+
+
+@pytest.mark.parametrize(
+    ("name", "message"), [("Entry", "name it 'entry'"), ("deductible_days", "as if they had no deductible")]
+)
+def test_a_column_that_misses_its_role_warns(name, message):
+    with pytest.warns(gt.GamtablesWarning, match=message):
+        spells_of(exit=[2], event=[1], **{name: [1]})
+
+
+def test_where_takes_one_boolean_for_each_row_in_order():
+    spells = spells_of(exit=[1, 2, 3], event=[1, 1, 0])
+    assert spells.where(spells.to_frame()["exit"] > 1).exit.tolist() == [2, 3]
+    for data in (spells, spells.cells()):
+        for mask in ([0, 1, 2], [True], pd.Series([True, False, False], index=[2, 0, 1])):
+            with pytest.raises(gt.OptionError, match="3 booleans"):
+                data.where(mask)

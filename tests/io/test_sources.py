@@ -52,5 +52,13 @@ def test_a_missing_file_suggests_its_neighbour(tmp_path):
 
 
 def test_a_parquet_column_stored_as_the_index_is_a_column(tmp_path):
-    pd.DataFrame({"a": [5, 7], "b": [1, 2]}).set_index("a").to_parquet(tmp_path / "indexed.parquet")
-    assert read_source(tmp_path / "indexed.parquet", ["a", "b"]).frame["a"].tolist() == [5, 7]
+    pd.DataFrame({"a": [5, 7, 8], "b": [1, 2, 3]}).set_index("a").to_parquet(tmp_path / "indexed.parquet")
+    assert read_source(tmp_path / "indexed.parquet", ["a", "b"]).frame["a"].tolist() == [5, 7, 8]
+
+
+def test_a_stray_quote_in_an_unread_column_loses_no_row(tmp_path):
+    (tmp_path / "a.csv").write_text('a,b,note\n1,2,"two\nlines, really"\n3,4,5" nail\n5,6,x\n')
+    assert read_source(tmp_path / "a.csv", ["a"]).frame["a"].tolist() == ["1", "3", "5"]
+    (tmp_path / "a.csv").write_text('a,b,note\n1,2,x\n3,4,"see file\n5,6,x\n7,8,y\n')
+    with pytest.raises(gt.DataError, match=r"line 3: a quotation mark"):
+        read_source(tmp_path / "a.csv", ["a"])

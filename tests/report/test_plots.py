@@ -34,9 +34,9 @@ def test_dots_are_the_crude_rates(fit, spells, ax):
 
 def test_lines_are_the_fitted_rates(portfolio, ax):
     frame = portfolio.spells().to_frame()
-    tns = gt.Spells(frame[frame["contract"] == "TNS"], horizon=36)
-    fit = gt.fit("gam", tns, spikes=[35])
-    line = drawn(gt.plots.rates_by_seniority(fit, tns, ages=[50], band=0, ax=ax)).lines[0]
+    group = gt.Spells(frame[frame["contract"] == "group"], horizon=36)
+    fit = gt.fit("gam", group, spikes=[35])
+    line = drawn(gt.plots.rates_by_seniority(fit, group, ages=[50], band=0, ax=ax)).lines[0]
     np.testing.assert_allclose(line.get_ydata()[4:12], fit.table().to_frame("rate").loc[50, 4:11], rtol=0.02)
 
 

@@ -1,5 +1,7 @@
 """Warnings about a GAM that converged, but should not be trusted as it stands."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.special import betainc
 
@@ -8,21 +10,42 @@ from gamtables.errors import listing
 from gamtables.estimators.grid import recording_step
 from gamtables.experience.cells import Cells
 from gamtables.experience.spells import Spells
+from gamtables.smoothing.formula import TermSpec, quote
 from gamtables.smoothing.regression import Regression
 from gamtables.units import TOLERANCE, days_in
 
 _CLEAR_DISPERSION, _CLEAR_SCORE = 1.25, 4.0
 _SPIKE_RATIO, _SPIKE_P_VALUE = 1.5, 1e-4
 _COARSE_DAYS, _COARSE_SHARE = 6, 0.1
+_CLEAR_UNDERDISPERSION, _STEEP_HAZARD = 0.5, 0.4
 _PILE_GAP = 0.03
 
 
-def overdispersion(dispersion: float, score: float) -> list[str]:
-    """Warn when the dispersion is both large and far beyond chance."""
+def wrong_dispersion(dispersion: float, score: float, events: FloatArray) -> list[str]:
+    """Warn when the dispersion is both large and far beyond chance, or tiny because of weights."""
     if dispersion > _CLEAR_DISPERSION and score > _CLEAR_SCORE:
         return [
             f"The data are overdispersed: their variance is {dispersion:.2f} times a Poisson law's. Intervals and "
             'p-values are too narrow and the smooths too rough. Use family="quasipoisson", or add what the model lacks.'
+        ]
+    if 1e-12 < dispersion < _CLEAR_UNDERDISPERSION and (events % 1).any():
+        return [
+            f"The exits are weighted, and vary only {dispersion:.2g} times as much as counts would. Intervals are too "
+            'wide and the smooths too flat. Use family="quasipoisson", which does not depend on the unit of the weights.'
+        ]
+    return []
+
+
+def wide_first_cell(cells: Cells) -> list[str]:
+    """Note a first cell over which the rate cannot be near constant."""
+    first = cells.interval.min()
+    own, following = cells.interval == first, cells.interval == first + 1
+    width, rate = cells.width[own][0], cells.events[own].sum() / cells.exposure[own].sum()
+    falls = following.any() and cells.events[following].sum() < rate / 2 * cells.exposure[following].sum()
+    if falls and rate * width > _STEEP_HAZARD and width * days_in(cells.unit) > 20:
+        return [
+            f"{-np.expm1(-rate * width):.0%} of the claims exit in the first cell, and the rate then halves. Taken as "
+            "constant there, it can put all later survivors several per cent too low. Spells on the default breaks avoid that."
         ]
     return []
 
@@ -32,7 +55,8 @@ def undeclared_spikes(cells: Cells, offset: FloatArray, dispersion: float) -> li
 
     Residuals are taken from the neighbours, not from the fit: a flexible smooth bends to a spike and hides it.
     """
-    units, group = distinct(np.floor(cells.middle))
+    months = 12 if cells.unit == "year" and cells.width.min() < 0.1 else 1
+    units, group = distinct(np.floor(cells.middle * months) / months)
     observed, base = (sum_by(group, values, 0) for values in (cells.events, np.exp(offset)))
     if len(units) < 4:
         return []
@@ -51,10 +75,12 @@ def undeclared_spikes(cells: Cells, offset: FloatArray, dispersion: float) -> li
     messages = []
     for k, expected in zip(own[spiky], usual[spiky], strict=True):
         remedy = f"Fit it apart with spikes=[{units[k]:.0f}]."
-        if cells.width[group == k].max() > 1.5:
+        if months > 1:
+            remedy = 'To fit it apart with spikes=, read the claims with unit="month".'
+        elif cells.width[group == k].max() > 1.5:
             remedy = "Cut that cell finer with breaks=, and fit the spike apart with spikes=."
         messages.append(
-            f"The residuals show a spike at {cells.unit} {units[k]:.0f}: {observed[k]:,.0f} exits where its "
+            f"The residuals show a spike at {cells.unit} {units[k]:.5g}: {observed[k]:,.0f} exits where its "
             f"neighbours suggest {expected:,.0f}. It bends the smooth around it. {remedy}"
         )
     return messages
@@ -75,18 +101,31 @@ def confounded(regression: Regression) -> list[str]:
     return []
 
 
+def without_main_effect(specs: Sequence[TermSpec]) -> list[str]:
+    """Warn of smooths by a factor whose levels have no level of their own."""
+    present = {spec.names[0] for spec in specs if spec.kind in ("plain", "factor", "random")}
+    return [
+        f"The smooths by {name!r} are centred, so its levels can differ in shape but not overall. "
+        f"Add + factor({quote(name)}) to the formula."
+        for name in dict.fromkeys(spec.by for spec in specs if spec.by and spec.by not in present)
+    ]
+
+
 def coarse_durations(spells: Spells) -> list[str]:
     """Warn when exits are recorded so coarsely that exposure up to the recorded time is much too long."""
     step = recording_step(spells)
     days = step * days_in(spells.unit, spells.days_per_month)
     if days < _COARSE_DAYS:
         return []
-    first = spells.exit[spells.event].min() + step / 2
-    share = np.count_nonzero(spells.event & (spells.exit < first)) / np.count_nonzero(spells.entry < first - step / 2)
+    steps, exits = np.unique(np.maximum(np.round(spells.exit[spells.event] / step), 1), return_counts=True)
+    busiest = steps[exits.argmax()] * step
+    share = exits.max() / max(
+        np.count_nonzero((spells.entry < busiest) & (spells.exit > busiest - step / 2)), exits.max()
+    )
     if share < _COARSE_SHARE:
         return []
     return [
-        f"Exits are recorded in steps of {days:.3g} days, and {share:.0%} of the claims exit in the first. If those "
+        f"Exits are recorded in steps of {days:.3g} days, and {share:.0%} of the claims exit in one step. If those "
         "times were rounded up, exposure is too long and survival too high. Use exact dates if you have them."
     ]
 

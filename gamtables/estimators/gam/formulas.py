@@ -40,14 +40,14 @@ def covariate_term(name: str, cells: Cells) -> str:
     return f"factor({quote(name)})" if covariate.levels is None and covariate.is_factor else quote(name)
 
 
-def spike_terms(main: Sequence[TermSpec], spike: Cells) -> list[str]:
+def spike_terms(main: Sequence[TermSpec], spike: Cells, scale: float) -> list[str]:
     """A smooth of age with four basis functions, and the covariates of the main formula.
 
     Factors enter as random effects: a level with few exits in the spike, or none, leans on the others.
     """
     factors, numbers = variables([spec for spec in main if spec.kind != "random"], spike)
     terms = [f's({quote(name)}, bs="re")' for name in factors if name in spike.covariates]
-    if spike.events.sum() < _EXITS_FOR_A_SLOPE:
+    if spike.events.sum() / scale < _EXITS_FOR_A_SLOPE:
         return terms
     if spike.age is not None and "age" in factors + numbers and (count := len(distinct(spike.age)[0])) > 1:
         terms.insert(0, _main_effect("age", min(4, count)))

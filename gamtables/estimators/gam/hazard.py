@@ -10,7 +10,7 @@ from gamtables.arrays import BoolArray, FloatArray, ratio
 from gamtables.estimators.gam.part import Part
 from gamtables.estimators.grid import extended
 from gamtables.estimators.piecewise import Overlaps
-from gamtables.estimators.reference_rates import Reference
+from gamtables.estimators.reference_rates import Reference, ages_of
 
 _LARGEST_LOG_RATE = 300.0  # far extrapolations must stay finite
 
@@ -45,9 +45,11 @@ class Hazard:
             for part, intervals in self._assign(breaks, overlap.any(axis=0)):
                 start, stop = breaks[:-1][intervals], breaks[1:][intervals]
                 sweep = part.surface.sweep(values, len(overlap), "seniority", (start + stop) / 2)
-                shares = np.exp(np.minimum(sweep.predictor(), _LARGEST_LOG_RATE)) * overlap[:, intervals]
-                if self.reference:
-                    shares *= self.reference.rate(values.get("age", np.zeros(1))[:, None], start, stop)
+                base = overlap[:, intervals]
+                if self.reference:  # within a wide cell, the rate keeps the reference's shape
+                    begin = np.maximum(overlaps.lower[rows, None], start)
+                    base = self.reference.integral(ages_of(chunk)[:, None], begin, begin + base)
+                shares = np.exp(np.minimum(sweep.predictor(), _LARGEST_LOG_RATE)) * base
                 pieces.append((sweep, shares, shares.sum(axis=1)))
                 total[rows] += pieces[-1][2]
             # The parts are fitted on separate cells, so their errors are independent.

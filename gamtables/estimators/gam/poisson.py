@@ -1,5 +1,6 @@
 """What the GAM and the GLM share: their options, and the steps from data to a fit."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
@@ -16,13 +17,15 @@ from gamtables.estimators.gam.part import Part
 from gamtables.estimators.model import Model
 from gamtables.estimators.reference_rates import Reference, ages_of
 from gamtables.estimators.scope import Scope
+from gamtables.experience.breaks import merged, regular_breaks
 from gamtables.experience.cells import Cells
 from gamtables.experience.spells import Spells
 from gamtables.options import Several
-from gamtables.smoothing.formula import TermSpec, parse
+from gamtables.smoothing.formula import TermSpec, parse, quote
 from gamtables.smoothing.regression import Regression, regress
 from gamtables.smoothing.residuals import dispersion
 from gamtables.tables.table import Table
+from gamtables.units import TOLERANCE
 
 
 class PoissonRegression(Model):
@@ -56,7 +59,10 @@ class PoissonRegression(Model):
         return [name for name in dict.fromkeys(names) if name not in ("age", "seniority")]
 
     def estimate(self, data: Spells | Cells) -> GamFit:
-        given = grid.cut(data, self.columns(), self.breaks, self.spikes, fine=True)
+        breaks = self.breaks
+        if breaks and self.reference is not None:  # a wider cell would blur the reference's own shape
+            breaks = tuple(merged(np.array(breaks), regular_breaks(breaks[0], breaks[-1])))
+        given = grid.cut(data, self.columns(), breaks, self.spikes, fine=True)
         cells = given.where(given.exposure > 0)
         offset, reference, warnings = np.log(cells.exposure), None, []
         if self.reference is not None:
@@ -73,21 +79,23 @@ class PoissonRegression(Model):
         main, regression = self._part(None, formula, cells, rows, offset, scale)
         parts = [main]
         for spike, inside in spikes.items():
-            formula = " + ".join(formulas.spike_terms(specs, cells.where(inside))) or "1"
+            formula = " + ".join(formulas.spike_terms(specs, cells.where(inside), main.scale)) or "1"
             parts.append(self._part(spike, formula, cells, inside, offset, main.scale)[0])
 
         spread, score = dispersion(smooth.events, regression.mean, regression.leverage)
-        warnings += checks.confounded(regression)
-        warnings += checks.overdispersion(spread, score) if scale else []
+        warnings += checks.confounded(regression) + checks.without_main_effect(specs)
+        warnings += checks.wrong_dispersion(spread, score, smooth.events) if scale else []
         if "seniority" not in formulas.variables(specs, cells)[0]:  # a factor fits any spike by itself
             warnings += checks.undeclared_spikes(smooth, offset[rows], spread)
         if isinstance(data, Spells):
             warnings += checks.coarse_durations(data)
             warnings += [message for spike in spikes for message in checks.piled_up(data, spike)]
         hazard = Hazard(parts, grid.with_spikes(cells.breaks, list(spikes)), reference)
-        fit = GamFit(self, _scope(given, specs, reference), hazard, spread, None if scale else main.residual_df)
+        fit = GamFit(self, _scope(data, given, specs, reference), hazard, spread, None if scale else main.residual_df)
         fit.warnings += warnings
-        fit.notes += regression.notes
+        fit.notes += regression.notes + checks.wide_first_cell(smooth)
+        if isinstance(data, Spells) and data.age is not None and data.age.dtype.kind == "f":
+            fit.notes.append("Ages were taken in completed years, which is also what age means in a prediction.")
         if len(cells) < len(given):
             fit.notes.append(f"{len(given) - len(cells):,} cells have no exposure, and no weight in the fit.")
         return fit
@@ -99,8 +107,11 @@ class PoissonRegression(Model):
 
     def _formula(self, cells: Cells) -> str:
         terms = [self.formula] if self.formula else self.default_terms(cells)
-        written = {name for spec in self._written() for name in spec.names}
-        terms += [formulas.covariate_term(name, cells) for name in self.columns() if name not in written]
+        written = {variable.name for spec in self._written() for variable in spec.variables} | {"age", "seniority"}
+        grouping = {spec.by for spec in self._written()}
+        for name in dict.fromkeys(self.covariates):
+            if name not in written:
+                terms.append(f"factor({quote(name)})" if name in grouping else formulas.covariate_term(name, cells))
         return " + ".join(terms) or "1"
 
     def _part(
@@ -114,7 +125,7 @@ class PoissonRegression(Model):
         return Part.of(spike, formula, regression, sample, counts), regression
 
 
-def _scope(cells: Cells, specs: Sequence[TermSpec], reference: Reference | None) -> Scope:
+def _scope(data: Spells | Cells, cells: Cells, specs: Sequence[TermSpec], reference: Reference | None) -> Scope:
     factors, numbers = formulas.variables(specs, cells)
     fixed = {name for spec in specs if spec.kind != "random" for name in spec.names}
     return Scope.of(
@@ -122,5 +133,7 @@ def _scope(cells: Cells, specs: Sequence[TermSpec], reference: Reference | None)
         [name for name in factors if name in cells.covariates],
         [name for name in numbers if name in cells.covariates],
         optional=[name for name in factors if name in cells.covariates and name not in fixed],
+        separate={spec.by for spec in specs if spec.by and spec.by in cells.covariates},
+        until=math.ceil(data.exit.max() - TOLERANCE) if isinstance(data, Spells) else math.inf,
         uses_age="age" in factors + numbers or (reference is not None and reference.uses_age),
     )
