@@ -4,6 +4,7 @@ file -> Spells -> Cells -> Fit -> Table
 """
 
 from gamtables import datasets
+from gamtables.analysis.compare import compare
 from gamtables.claims.reader import read_claims
 from gamtables.errors import ConvergenceError, DataError, FormulaError, GamtablesError, GamtablesWarning, OptionError
 from gamtables.estimators.fit import Fit
@@ -36,6 +37,7 @@ __all__ = [
     "Table",
     "__version__",
     "available_models",
+    "compare",
     "datasets",
     "fit",
     "load",

@@ -34,9 +34,9 @@ class Options(BaseModel):
 
 
 def _explain(error: ValidationError, known: list[str]) -> str:
-    # A union reports one failure for each of its members: the first is enough.
+    # A union reports one failure for each of its members: one is enough, and a check of our own says most.
     problems: dict[str, str] = {}
-    for problem in error.errors():
+    for problem in sorted(error.errors(), key=lambda problem: problem["type"] != "value_error"):
         name = str(problem["loc"][0]) if problem["loc"] else ""
         if problem["type"] == "extra_forbidden":
             text = f"Unknown option {name!r}.{suggestion(name, known)} The options are {listing(known, 30)}."

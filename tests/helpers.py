@@ -70,3 +70,36 @@ def mean_survival(fit, spells, times):
     return np.array(
         [np.average(fit.predict(claims.assign(seniority=t), "survival"), weights=claims["claims"]) for t in times]
     )
+
+
+def twelve(**options):
+    """Twelve spells with delayed entry and ties. Their expected values are from R's survival 3.5-3."""
+    columns = {
+        "entry": [0, 0, 1, 3, 3, 2, 0, 5, 4, 6, 1, 7],
+        "exit": [3, 4, 5, 6, 6, 7, 8, 9, 11, 10, 12, 13],
+        "event": [1, 0, 1, 1, 1, 0, 1, 1, 0, 1, 1, 0],
+        "z": [1, 0, 1, 0, 1, 1, 0, 1, 0, 0, 1, 0],
+    }
+    return gt.Spells(pd.DataFrame(columns), **options)
+
+
+TWELVE_TIMES = [3, 5, 6, 8, 9, 10, 12]
+
+
+def survival_data(name, request):
+    """The frames of tests/reference/survival.R, with R's order of levels."""
+    if name == "simulated":
+        return pd.read_csv(REFERENCE / "spells.csv").astype({"group": "category", "site": "category"})
+    raw = pd.read_csv(request.getfixturevalue("public_data") / "claims" / f"{name}.csv")
+    if name == "channing":
+        return pd.DataFrame({"entry": raw["ageentry"], "exit": raw["age"], "event": raw["death"], "x": raw["gender"]})
+    names = {
+        "id": "id",
+        "enter": "entry",
+        "exit": "exit",
+        "event": "event",
+        "sex": "sex",
+        "region": "region",
+        "imr.birth": "x",
+    }
+    return raw[list(names)].rename(columns=names).astype({"sex": "category", "region": "category"})

@@ -43,8 +43,8 @@ def read_claims(
     Args:
         source: Dates in text are written YYYY-MM-DD.
         columns: The source's column for each role: ``onset``, ``end`` (the last day on claim) and ``status``;
-            optionally ``birth`` or ``age``, ``deductible`` (in days), ``weight`` and ``id`` (of the life). Any other key is a
-            covariate.
+            optionally ``birth`` or ``age``, ``deductible`` (in days), ``weight`` and ``id`` (of the life).
+            Any other key is a covariate.
         exits: For each cause of exit, the statuses that mean it.
         censored: The statuses of claims that have not ended.
         window: The first and last days of observation; either may be None.

@@ -1,5 +1,31 @@
 """The registry, ``Model`` and ``Fit``, and the models themselves. Importing a model registers it."""
 
-from gamtables.estimators import aalen, brass, cox, crude, gam, glm, kaplan_meier, parametric, reference, smr, turnbull
+from gamtables.estimators import (
+    aalen,
+    brass,
+    cox,
+    crude,
+    gam,
+    glm,
+    kaplan_meier,
+    parametric,
+    reference,
+    smr,
+    turnbull,
+    whittaker,
+)
 
-__all__ = ["aalen", "brass", "cox", "crude", "gam", "glm", "kaplan_meier", "parametric", "reference", "smr", "turnbull"]
+__all__ = [
+    "aalen",
+    "brass",
+    "cox",
+    "crude",
+    "gam",
+    "glm",
+    "kaplan_meier",
+    "parametric",
+    "reference",
+    "smr",
+    "turnbull",
+    "whittaker",
+]

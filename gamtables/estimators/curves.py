@@ -62,7 +62,7 @@ class Curves:
         """The sum over ``(lower, upper]`` of finite ``values``, one for each step and spread like it."""
         cumulative, padded = accumulated(values), np.append(values, 0)
         (low, low_share), (high, high_share) = self._place(curve, lower), self._place(curve, upper)
-        return cumulative[high] - cumulative[low] + (high_share * padded[high] - low_share * padded[low])
+        return np.asarray(cumulative[high] - cumulative[low] + (high_share * padded[high] - low_share * padded[low]))
 
     def _place(self, curve: IntArray, time: FloatArray) -> tuple[IntArray, FloatArray]:
         """The first step not yet complete at ``time``, and the share of it that is."""

@@ -57,6 +57,7 @@ class Fit(ABC):
     Attributes:
         edf: Effective degrees of freedom.
         breaks: The grid of seniority on which the hazard is constant, if the model has one.
+        seconds: How long the fit took. It is not saved.
         notes: What was adapted to suit the data.
         warnings: What the user should be careful of. ``Model.fit`` emits them.
     """
@@ -66,6 +67,7 @@ class Fit(ABC):
         self._loglik = loglik
         self._data: Spells | Cells | None = None
         self.breaks: FloatArray | None = None
+        self.seconds = math.nan
         self.notes: list[str] = []
         self.warnings = scope.cautions()
 
@@ -118,7 +120,7 @@ class Fit(ABC):
 
     @property
     def loglik(self) -> float:
-        """The Poisson log-likelihood of the data, in cells on ``breaks`` or else on whole units. Never a partial one."""
+        """The Poisson log-likelihood of the data, on ``breaks`` or else on whole units. Never a partial one."""
         if self._data is not None:
             cells = cells_for(self, self._data)
             self.loglik = poisson_loglik(cells.events, expected_exits(self, cells))
@@ -297,7 +299,7 @@ def checked_level(level: float) -> float:
 
 
 def _survivors(cumulative_hazard: FloatArray) -> FloatArray:
-    return RADIX * np.exp(-np.pad(np.maximum(cumulative_hazard, 0), ((0, 0), (1, 0))))
+    return np.asarray(RADIX * np.exp(-np.pad(np.maximum(cumulative_hazard, 0), ((0, 0), (1, 0)))))
 
 
 def _bullets(messages: Iterable[str]) -> str:

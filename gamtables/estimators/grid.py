@@ -1,7 +1,7 @@
 """The grids of seniority on which models cut Spells."""
 
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import AfterValidator
@@ -28,7 +28,8 @@ def _valid(breaks: tuple[float, ...]) -> tuple[float, ...]:
     return breaks
 
 
-Breaks = Annotated[Several[float], AfterValidator(_valid)]
+Breaks = Literal["whole"] | Annotated[Several[float], AfterValidator(_valid)]
+"""The bounds of the intervals, or "whole" for whole units."""
 
 
 def default_breaks(spells: Spells) -> FloatArray:
@@ -66,13 +67,14 @@ def plain_breaks(spells: Spells) -> FloatArray:
 def cut(
     data: Spells | Cells,
     by: Sequence[str],
-    breaks: Sequence[float] | None,
+    breaks: Sequence[float] | Literal["whole"] | None,
     spikes: Sequence[int] = (),
     fine: bool = False,
 ) -> Cells:
     """Cells as they are, or Spells cut at ``breaks``: by default the fine grid or the plain one."""
     if isinstance(data, Spells):
         default = default_breaks if fine else plain_breaks
+        breaks = regular_breaks(0, data.end).tolist() if isinstance(breaks, str) and breaks == "whole" else breaks
         return data.cells(by, with_spikes(default(data) if breaks is None else checked_breaks(breaks), spikes))
     if breaks is not None:
         raise OptionError("Cells are used as they are, and breaks= cuts Spells. Drop it, or fit the Spells.")

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, gammaincinv, ndtr, ndtri, stdtr, stdtrit
 
-from gamtables.arrays import FloatArray, ratio
+from gamtables.arrays import AnyArray, FloatArray, ratio
 
 Bounds = tuple[FloatArray, FloatArray]
 
@@ -49,9 +49,14 @@ def coefficient_table(
     margin = quantile(level, df) * error
     with np.errstate(divide="ignore", invalid="ignore"):
         score = -np.abs(estimate / error)
-    columns = {"estimate": estimate, "std_error": error, "lower": estimate - margin, "upper": estimate + margin}
-    columns["p_value"] = 2 * (ndtr(score) if df is None else stdtr(df, score))
-    return pd.DataFrame(columns, index=pd.Index(names, name="term", dtype=object))
+    columns: dict[str, AnyArray] = {
+        "estimate": estimate,
+        "std_error": error,
+        "lower": estimate - margin,
+        "upper": estimate + margin,
+    }
+    columns["p_value"] = 2 * np.asarray(ndtr(score) if df is None else stdtr(df, score))
+    return pd.DataFrame(columns, index=pd.Index(list(names), name="term"))
 
 
 def exponentiated(coefficients: pd.DataFrame) -> pd.DataFrame:

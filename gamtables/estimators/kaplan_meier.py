@@ -1,5 +1,6 @@
 """Kaplan-Meier's and Nelson-Aalen's estimators, under delayed entry."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, ClassVar, Literal
@@ -69,7 +70,7 @@ class NelsonAalen(KaplanMeier):
 
 
 class KaplanMeierFit(CurveFit):
-    """``curve`` adds ``std_error``, of survival, and Gill's simultaneous band."""
+    """``curve`` adds ``std_error``, of survival."""
 
     model: KaplanMeier
 
@@ -92,23 +93,27 @@ class KaplanMeierFit(CurveFit):
             low, high = np.maximum(before - errors * error, 0), before + errors * error
         return low, np.where(np.isinf(integral), np.inf, high)
 
-    def curve(self, level: float = 0.95, until: float | None = None, **profile: object) -> pd.DataFrame:
+    def curve(self, level: float = 0.95, **profile: object) -> pd.DataFrame:
         """The curve for one ``age`` and one value of each covariate, step by step.
 
         The columns are time, at_risk, events, cumulative_hazard, survival; its pointwise lower and upper bounds
-        and std_error; and band_lower and band_upper, Gill's (1980) band for all times up to ``until`` at once.
+        and std_error.
         """
         curve = self._curve_of(profile)
         steps = self._steps(curve, level)
         own = slice(self._curves.starts[curve], self._curves.starts[curve + 1])
         error = pd.Series(np.sqrt(np.cumsum(self._variances()[own]))).where(steps["survival"] > 0)
-        covered = error.notna() & (steps["time"] <= (np.inf if until is None else until + TOLERANCE))
-        margin = (_gill_constant(level) * error[covered].max() * steps["survival"]).where(covered)
-        band = {
-            "band_lower": (steps["survival"] - margin).clip(0),
-            "band_upper": (steps["survival"] + margin).clip(0, 1),
-        }
-        return steps.assign(std_error=error * steps["survival"], **band)
+        return steps.assign(std_error=error * steps["survival"])
+
+    def band(self, until: float = math.inf, level: float = 0.95, **profile: object) -> pd.DataFrame:
+        """time, survival, lower and upper of Gill's (1980) band, which holds at all times up to ``until`` at once."""
+        steps = self.curve(level, **profile)
+        steps = steps[(steps["survival"] > 0) & (steps["time"] <= until + TOLERANCE)]
+        survival = steps["survival"]
+        margin = _gill_constant(level) * (steps["std_error"] / survival).max() * survival
+        return steps[["time", "survival"]].assign(
+            lower=(survival - margin).clip(0), upper=(survival + margin).clip(0, 1)
+        )
 
 
 def _gill_constant(level: float) -> float:

@@ -1,5 +1,6 @@
 """``Model``: a method and its options, ready to fit any data."""
 
+import time
 from abc import abstractmethod
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -54,7 +55,9 @@ class Model(Options):
                 "The data have no exits at all, so no rate can be estimated. "
                 "Check which statuses are in exits= and in censored=, and the window."
             )
+        started = time.perf_counter()
         fit = self.estimate(data)
+        fit.seconds = time.perf_counter() - started
         fit.remember(data)
         if isinstance(data, Spells) and data.exit_lower is not None and not self.takes_intervals:
             vague = int((data.exit_lower < data.exit).sum())

@@ -40,7 +40,8 @@ class AsPublished(RelationalModel):
         fit.warnings += Reference(self.reference).report(on.cells, repairs=False)
         if rises := int((self.reference.to_frame("q") < 0).to_numpy().sum()):
             fit.warnings.append(
-                f"The reference rises in {rises:,} cells. Survival is held level until it falls lower, and tables flag it."
+                f"The reference rises in {rises:,} cells. Survival is held level until it falls lower, and tables "
+                "flag it."
             )
         return fit
 

@@ -127,6 +127,14 @@ class Scope:
         """The covariates that a prediction must give."""
         return [name for name in self.covariates if name not in self.optional]
 
+    def describes(self, data: Spells | Cells) -> bool:
+        """Whether the data have the exits and the exposure that the fit saw."""
+        if isinstance(data, Cells):
+            totals = [data.events.sum(), data.exposure.sum()]
+        else:
+            totals = [data.weights @ data.event, data.weights @ (data.exit - data.entry)]
+        return bool(np.allclose(totals, [self.totals["events"], self.totals["exposure"]], rtol=1e-9))
+
     def start_of(self, profiles: pd.DataFrame) -> IntArray:
         """The seniority at which each row's survival is 1."""
         start = np.full(len(profiles), self.start)
@@ -158,14 +166,17 @@ class Scope:
         """The columns of a frame, which must have those that the fit reads and the ``others``."""
         return Columns(frame, [*["age"] * self.uses_age, *others, *self.required], purpose)
 
-    def profiles(self, columns: Columns) -> pd.DataFrame:
-        """The age and the covariates of each row, checked. Factors are Categoricals of the fit's levels."""
+    def profiles(self, columns: Columns, lenient: bool = False) -> pd.DataFrame:
+        """The age and the covariates of each row, checked. Factors are Categoricals of the fit's levels.
+
+        If ``lenient``, a new level of a random effect is left blank, and stands for an average one.
+        """
         profiles: dict[str, Any] = {"age": columns.numbers("age")} if self.ages and "age" in columns.frame else {}
         for name in self.covariates:
             if name not in self.levels:
                 profiles[name] = columns.numbers(name, signed=True)
             elif name in columns.frame:
-                profiles[name] = self._factor(columns, name)
+                profiles[name] = self._factor(columns, name, lenient and name in self.optional)
         return pd.DataFrame(profiles, index=pd.RangeIndex(len(columns.frame)))
 
     def profile(self, values: Mapping[str, object]) -> pd.DataFrame:
@@ -188,14 +199,16 @@ class Scope:
             if name in data.covariates:
                 covariate = data.covariates[name]
                 columns[name] = replace(covariate, declared=True).column()
-        return self.profiles(self.columns(pd.DataFrame(columns, index=pd.RangeIndex(len(data))), "The fit"))
+        return self.profiles(
+            self.columns(pd.DataFrame(columns, index=pd.RangeIndex(len(data))), "The fit"), lenient=True
+        )
 
-    def _factor(self, columns: Columns, name: str) -> "pd.Categorical[Any]":
+    def _factor(self, columns: Columns, name: str, lenient: bool) -> "pd.Categorical[Any]":
         levels = self.levels[name]
         position = {level: k for k, level in enumerate(levels)}
         codes, uniques = pd.factorize(columns.frame[name], use_na_sentinel=False)
         found = np.array([position.get(as_level(value), -1) for value in uniques], dtype=np.intp)[codes]
-        if (found < 0).any():
+        if (found < 0).any() and not lenient:
             hint = suggestion(columns.frame[name].iloc[int((found < 0).argmax())], levels)
             average = ", or leave the column out for an average level" if name in self.optional else ""
             remedy = f"Use one of {listing(levels)}{average}.{hint}"

@@ -43,3 +43,8 @@ def poisson_loglik(events: FloatArray, expected: FloatArray) -> float:
 def deviances(events: FloatArray, expected: FloatArray) -> FloatArray:
     """Each cell's part of the Poisson deviance."""
     return np.maximum(2 * (xlogy(events, events) - xlogy(events, expected) - events + expected), 0)
+
+
+def at_risk(events: FloatArray, exposure: FloatArray, widths: FloatArray) -> FloatArray:
+    """About how many claims face each cell whole: those that exit are exposed for half of it."""
+    return np.maximum(exposure / widths + events / 2, events)

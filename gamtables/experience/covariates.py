@@ -132,7 +132,8 @@ def warn_of_missed_roles(covariates: Iterable[str], unfilled: Iterable[str], tru
             warn(f"{name!r} is read as a covariate. If it is the {plain}, name it {plain!r}.")
         elif not truncated and ("deductible" in plain or "franchise" in plain):
             warn(
-                f"{name!r} is read as a covariate, so claims are observed from their onset, as if they had no deductible."
+                f"{name!r} is read as a covariate, so claims are observed from their onset, as if they had no "
+                "deductible."
             )
 
 

@@ -1,14 +1,26 @@
 """Plots, as ``gamtables.plots``. Each function takes ``ax=`` and returns the axes it drew on."""
 
+from gamtables.report.comparison_plots import (
+    compared_duration,
+    compared_rates,
+    compared_survival,
+    fit_against_roughness,
+    residual_map,
+)
 from gamtables.report.effect_plots import partial_effect
 from gamtables.report.rate_plots import exposure_map, rates_by_age, rates_by_seniority
 from gamtables.report.table_plots import expected_duration, survival_curves
 
 __all__ = [
+    "compared_duration",
+    "compared_rates",
+    "compared_survival",
     "expected_duration",
     "exposure_map",
+    "fit_against_roughness",
     "partial_effect",
     "rates_by_age",
     "rates_by_seniority",
+    "residual_map",
     "survival_curves",
 ]

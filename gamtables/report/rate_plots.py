@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from gamtables.arrays import AnyArray, BoolArray, distinct, sum_by
+from gamtables.arrays import AnyArray, BoolArray
 from gamtables.errors import DataError, OptionError
 from gamtables.estimators.fit import Fit
 from gamtables.estimators.scoring import cells_for, expected_exits
@@ -24,17 +24,12 @@ def exposure_map(data: Spells | Cells, ax: "Axes | None" = None) -> "Axes":
     from matplotlib import colors, ticker
 
     cells = data.cells() if isinstance(data, Spells) else data
-    ax = style.axes(ax)
-    age = np.zeros(len(cells), dtype=np.intp) if cells.age is None else cells.age.astype(np.intp)
-    edges = np.arange(age.min(), age.max() + 2) - 0.5
-    shape = (len(edges) - 1, len(cells.breaks) - 1)
-    exposure = sum_by((age - age.min()) * shape[1] + cells.interval, cells.exposure, shape[0] * shape[1])
-    shown = np.ma.masked_equal(exposure.reshape(shape), 0)
-    mesh = ax.pcolormesh(cells.breaks, edges, shown, norm=colors.LogNorm(), cmap="viridis")
+    ax, cells = style.axes(ax), cells.where(cells.exposure > 0)
+    mesh = style.cell_map(
+        ax, cells.breaks, cells.interval, cells.age, cells.exposure, norm=colors.LogNorm(), cmap="viridis"
+    )
     label = f"Exposure ({cells.unit}s); blank: none"
     ax.figure.colorbar(mesh, ax=ax, label=label, format=ticker.StrMethodFormatter("{x:,g}"))
-    if cells.age is None:
-        ax.set_yticks([0], ["all"])
     return style.finish(ax, "Exposure", f"Seniority ({cells.unit}s)", "Age at onset (years)", grid=False)
 
 
@@ -45,7 +40,7 @@ def rates_by_seniority(
     cells = cells_for(fit, data)
     groups = {"All ages": np.ones(len(cells), dtype=bool)}
     if cells.age is not None:
-        chosen = _quantiles(cells.age, cells.events, (0.1, 0.5, 0.9)) if ages is None else ages
+        chosen = style.typical_ages(cells, (0.1, 0.5, 0.9)) if ages is None else ages
         groups = {
             f"Ages {age - band} to {age + band}" if band else f"Age {age}": np.abs(cells.age - age) <= band
             for age in chosen
@@ -72,12 +67,6 @@ def rates_by_age(
     ax = _draw(style.axes(ax), fit, cells, groups, cells.age)
     title = "Exit rates by age: fitted (lines) and crude (dots), on the same exposure"
     return style.finish(ax, title, "Age at onset (years)", f"Exits per {cells.unit} of exposure", crowded=True)
-
-
-def _quantiles(values: AnyArray, weights: AnyArray, shares: Iterable[float]) -> list[int]:
-    uniques, codes = distinct(values)
-    cumulative = np.cumsum(sum_by(codes, weights, 0))
-    return sorted({int(uniques[np.searchsorted(cumulative, share * cumulative[-1])]) for share in shares})
 
 
 def _draw(ax: "Axes", fit: Fit, cells: Cells, groups: Mapping[str, BoolArray], x: AnyArray) -> "Axes":

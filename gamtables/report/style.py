@@ -2,8 +2,14 @@
 
 import itertools
 import textwrap
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Literal
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from gamtables.arrays import AnyArray, FloatArray, IntArray, distinct, sum_by
+from gamtables.estimators.reference_rates import ages_of
+from gamtables.experience.cells import Cells
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -47,6 +53,26 @@ def finish(ax: "Axes", title: str, x: str, y: str, grid: bool = True, crowded: b
         else:
             ax.legend(fontsize=8, framealpha=0.85)
     return ax
+
+
+def typical_ages(cells: Cells, shares: Iterable[float]) -> list[int]:
+    """The ages below which these shares of the exits lie."""
+    ages, codes = distinct(ages_of(cells))
+    cumulative = np.cumsum(sum_by(codes, cells.events, 0))
+    return sorted({int(ages[np.searchsorted(cumulative, share * cumulative[-1])]) for share in shares})
+
+
+def cell_map(
+    ax: "Axes", breaks: FloatArray, interval: IntArray, age: AnyArray | None, values: FloatArray, **colouring: Any
+) -> Any:
+    """Colour each cell of ages by intervals with the sum of its ``values``; one with none stays blank."""
+    row = np.zeros(len(values), dtype=np.intp) if age is None else age.astype(np.intp)
+    edges = np.arange(row.min(), row.max() + 2) - 0.5
+    shape, place = (len(edges) - 1, len(breaks) - 1), (row - row.min()) * (len(breaks) - 1) + interval
+    sums, counts = (sum_by(place, weights, shape[0] * shape[1]).reshape(shape) for weights in (values, None))
+    if age is None:
+        ax.set_yticks([0], ["all"])
+    return ax.pcolormesh(breaks, edges, np.ma.masked_where(counts == 0, sums), **colouring)
 
 
 def logarithmic(ax: "Axes", side: Literal["x", "y"]) -> None:

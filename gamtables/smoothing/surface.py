@@ -38,7 +38,7 @@ class Surface:
 
 
 class Sweep:
-    """A surface on rows by grid points. A random effect whose factor is not among the values is zero."""
+    """A surface on rows by grid points. A random effect whose factor is blank, or not among the values, is zero."""
 
     def __init__(
         self, surface: Surface, values: Mapping[str, AnyArray], rows: int, axis: str, grid: FloatArray
@@ -49,7 +49,7 @@ class Sweep:
             if term.kind == "random" and margin.name not in values:
                 return np.zeros((rows, margin.size))
             uniques, codes = distinct(values[margin.name], sort=False)
-            return margin.evaluate(uniques)[codes]
+            return np.vstack([margin.evaluate(uniques), np.zeros(margin.size)])[codes]
 
         self._surface, self._shape = surface, (rows, len(grid))
         self._margins = [[evaluate(term, margin) for margin in term.margins] for term in surface.terms]

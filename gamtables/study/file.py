@@ -5,18 +5,20 @@ import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import Field, NonNegativeInt, PositiveInt, model_validator
 
-from gamtables.claims.options import ClaimOptions
+from gamtables.claims.options import ClaimOptions, Day
 from gamtables.datasets.public import DATASETS
 from gamtables.errors import GamtablesError, OptionError, listing, suggestion
+from gamtables.estimators.grid import Breaks
 from gamtables.estimators.model import Model
 from gamtables.estimators.registry import model, model_class
 from gamtables.io.sources import PathLike, existing_file
-from gamtables.options import Options
+from gamtables.options import Options, Several
 from gamtables.tables.reader import read_table
 
 FORMAT_VERSION = 1
@@ -28,7 +30,18 @@ class _Document(Options):
     title: str = ""
     claims: dict[str, Any]
     models: dict[str, dict[str, Any]] = Field(default={"gam": {}})
+    compare: dict[str, Any] = Field(default_factory=dict)
     tables: dict[str, Any] = Field(default_factory=dict)
+
+
+class CompareOptions(Options):
+    """Arguments of ``compare``. With ``test_from``, models are fitted before that day and tested from it on."""
+
+    folds: Annotated[int, Field(ge=2)] | None = None
+    seed: NonNegativeInt = 0
+    by: Several[str] = ()
+    breaks: Breaks | None = None
+    test_from: Day = None
 
 
 class TableOptions(Options):
@@ -55,6 +68,7 @@ class Study:
     source: Path | str
     claims: ClaimOptions
     models: dict[str, Model]
+    compare: CompareOptions
     tables: TableOptions
 
 
@@ -83,15 +97,24 @@ def read_study(path: PathLike) -> Study:
     models: dict[str, Model] = {}
     for name, options in document.models.items():
         with located(f"{file}, [models.{name}]"):
-            if not re.fullmatch(r"[A-Za-z0-9][\w-]{0,39}", name) or name.casefold() in map(str.casefold, models):
+            if not re.fullmatch(r"[A-Za-z0-9][\w-]{0,39}", name) or name.casefold() in (
+                "comparison",
+                *map(str.casefold, models),
+            ):
                 raise OptionError("the name goes into file names. Use a distinct one, of letters, digits, - and _.")
             models[name] = _model(name, dict(options), claims, file.parent)
+    with located(f"{file}, [compare]"):
+        compare = CompareOptions(**document.compare)
+        _check_covariates(list(compare.by), claims)
+        first, last = claims.window or (None, None)
+        if compare.test_from and not (first or date.min) < compare.test_from <= (last or date.max):
+            raise OptionError(f"test_from, {compare.test_from}, must lie inside the window and after its first day.")
     with located(f"{file}, [tables]"):
         tables = TableOptions(**document.tables)
         used = {name for built in models.values() for name in built.columns()}
         for name in {name for segment in tables.segments or () for name in segment} - used:
             raise OptionError(f"segments name {name!r}, which no model has as a covariate. Add it to one, or drop it.")
-    return Study(document.title or file.stem, source, claims, models, tables)
+    return Study(document.title or file.stem, source, claims, models, compare, tables)
 
 
 @contextmanager
@@ -119,8 +142,9 @@ def _model(name: str, options: dict[str, Any], claims: ClaimOptions, folder: Pat
         model_class(method)
     except OptionError as error:
         raise OptionError(f'{error} A section with a name of your own needs a line such as model = "gam".') from None
-    if isinstance(options.get("reference"), str):
-        options["reference"] = read_table(folder / Path(options["reference"]).expanduser(), claims.unit)
+    for key in ("reference", "crude"):
+        if isinstance(options.get(key), str) and (key == "reference" or options[key].endswith(".csv")):
+            options[key] = read_table(folder / Path(options[key]).expanduser(), claims.unit)
     built = model(method, **options)
     _check_covariates(built.columns(), claims)
     for spike in getattr(built, "spikes", ()):

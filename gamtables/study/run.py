@@ -2,10 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from datetime import timedelta
 from pathlib import Path
 
 import pandas as pd
 
+from gamtables.analysis.compare import compare
+from gamtables.analysis.comparison import Comparison
 from gamtables.claims.reader import read_claims
 from gamtables.datasets import public, simulated_portfolio
 from gamtables.estimators.fit import Fit
@@ -27,6 +30,7 @@ class StudyResults:
     folder: Path
     spells: Spells
     fits: dict[str, Fit]
+    comparison: Comparison
     summary: str
 
     def __repr__(self) -> str:
@@ -42,27 +46,29 @@ def run_study(path: PathLike, out: PathLike, progress: Callable[[str], None] = l
     with staged(folder) as stage:
         source, origin = _source(study, progress)
         progress("Reading the claims")
-        spells = read_claims(source, **dict(study.claims))
-        fits, segments = {}, {}
-        for name, model in study.models.items():
-            progress(f"Fitting {name} to {len(spells):,} spells")
+        spells, test = _read(study, source)
+        options = {name: value for name, value in study.compare if name != "test_from"}
+        comparison = compare(study.models, spells, test=test, progress=progress, **options)
+        fits, segments = comparison.fits, {}
+        for name, fit in fits.items():
             with located(f"model {name}"):
-                fits[name] = model.fit(spells)
-                segments[name] = segments_of(fits[name], spells, study.tables)
+                segments[name] = segments_of(fit, spells, study.tables)
 
         progress("Writing the tables")
         _write(spells.ledger.to_frame(), stage / "ledger.csv")
         _write(spells.ledger.details(), stage / "ledger_rows.csv")
+        _write(comparison.to_frame().drop(columns="seconds").reset_index(), stage / "comparison.csv")
         for name, fit in fits.items():
             _write_tables(name, fit, segments[name], stage)
-        text = summary(study.title, origin, spells, fits, segments)
+        text = summary(study.title, origin, spells, comparison, segments)
         (stage / "summary.txt").write_text(text, encoding="utf-8")
 
         progress("Drawing the plots")
         figures.write_exposure(spells, stage / "exposure.png", origin)
+        figures.write_comparison(comparison, stage / "comparison", origin)
         for name, fit in fits.items():
             figures.write_fit(fit, spells, segments[name], stage / name, origin)
-    return StudyResults(folder, spells, fits, text)
+    return StudyResults(folder, spells, fits, comparison, text)
 
 
 def _source(study: Study, progress: Callable[[str], None]) -> tuple[Path | pd.DataFrame, str]:
@@ -73,6 +79,17 @@ def _source(study: Study, progress: Callable[[str], None]) -> tuple[Path | pd.Da
         return simulated_portfolio().claims, "Simulated claims: no row is a real claim"
     progress(f"Finding {study.source} (the first time, a download and a minute to convert it)")
     return public.fetch(study.source), public.dataset(study.source).credit
+
+
+def _read(study: Study, source: Path | pd.DataFrame) -> tuple[Spells, Spells | None]:
+    """The spells to fit, and those of the later period if there is one."""
+    options, day = dict(study.claims), study.compare.test_from
+    if day is None:
+        return read_claims(source, **options), None
+    first, last = options.pop("window") or (None, None)
+    return read_claims(source, window=(first, day - timedelta(1)), **options), read_claims(
+        source, window=(day, last), **options
+    )
 
 
 def _write(frame: pd.DataFrame, path: Path) -> None:

@@ -40,8 +40,9 @@ def segments_of(fit: Fit, spells: Spells, options: TableOptions) -> list[Segment
         chosen += [given] if set(factors) <= set(given) else _observed(factors, given, spells)
     means = {name: float(f"{mean:.6g}") for name, (_, mean, _) in scope.ranges.items() if name not in scope.levels}
     segments: list[Segment] = []
-    for given in chosen:
-        values = {name: given.get(name, means.get(name)) for name in scope.covariates if name in {**given, **means}}
+    for combination in chosen:
+        known = {**means, **combination}
+        values = {name: known[name] for name in scope.covariates if name in known}
         if all(values != segment.values for segment in segments):
             table = fit.table(
                 values, ages=options.ages, start=options.start, horizon=options.horizon, level=options.level

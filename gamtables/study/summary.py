@@ -6,17 +6,19 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from gamtables.estimators.fit import Fit
+from gamtables.analysis.comparison import Comparison
 from gamtables.experience.spells import Spells
 from gamtables.study.segments import Segment
 
 
 def summary(
-    title: str, origin: str, spells: Spells, fits: Mapping[str, Fit], segments: Mapping[str, Sequence[Segment]]
+    title: str, origin: str, spells: Spells, comparison: Comparison, segments: Mapping[str, Sequence[Segment]]
 ) -> str:
-    """The data and their ledger, then each model and a line for each of its tables."""
+    """The data and their ledger, the comparison, then each model and a line for each of its tables."""
     blocks = [f"{_underlined(title, '=')}\n{origin}", f"{spells.heading()}\n{spells.ledger}"]
-    for name, fit in fits.items():
+    if len(comparison.scores) > 1 or {"cv_deviance", "test_deviance"} & set(comparison.scores):
+        blocks += [_underlined("Comparison", "-"), repr(comparison)]
+    for name, fit in comparison.fits.items():
         blocks += [_underlined(f"Model {name}", "-"), fit.summary(), _tables(segments[name])]
     return "\n\n".join(blocks) + "\n"
 

@@ -76,4 +76,4 @@ class AdditiveFit(Fit):
         return super().extrapolated(profiles, lower, upper) | self._beyond(lower, upper)
 
     def _beyond(self, lower: FloatArray, upper: FloatArray) -> BoolArray:
-        return (upper > lower) & (upper > self._span[0, 1] + TOLERANCE)
+        return np.asarray((upper > lower) & (upper > self._span[0, 1] + TOLERANCE))

@@ -52,7 +52,8 @@ def estimate_varying(model: Model, scope: Scope, spells: Spells, columns: FloatA
     fit = AalenFit(model, scope, times[usable], steps, variances, precision, span)
     if skipped:
         fit.warnings.append(
-            f"{skipped:,.0f} of {exits:,.0f} exits add nothing to the curves (first: {scope.unit} {times[~usable][0]:.4g}), "
+            f"{skipped:,.0f} of {exits:,.0f} exits add nothing to the curves (first: {scope.unit} "
+            f"{times[~usable][0]:.4g}), "
             "because too few different claims were at risk to separate the effects. Survival is too high from there "
             'on: merge thin levels, or pass effects="constant".'
         )
@@ -108,7 +109,7 @@ class AalenFit(AdditiveFit):
         return pd.DataFrame({name: values.T.ravel() for name, values in columns.items()}, index).reset_index()
 
     def _weighted(self) -> tuple[FloatArray, FloatArray]:
-        """Each effect's steps summed under Aalen's weights, one over the diagonal of ``(X'X)^-1``; and their covariance."""
+        """The steps summed under Aalen's weights, ``1 / diag((X'X)^-1)``, and the covariance of those sums."""
         weights = self._precision
         return (weights * self._steps).sum(axis=0), np.einsum("tj,tjk,tk->jk", weights, self._variances, weights)
 

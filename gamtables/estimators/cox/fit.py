@@ -101,7 +101,7 @@ class CoxFit(Fit):
 
     def extrapolated(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> BoolArray:
         last = self._effects.spans[self._strata.locate(profiles)[0], 1]
-        return super().extrapolated(profiles, lower, upper) | ((upper > lower) & (upper > last + TOLERANCE))
+        return np.asarray(super().extrapolated(profiles, lower, upper) | ((upper > lower) & (upper > last + TOLERANCE)))
 
     def _table(self, level: float) -> pd.DataFrame:
         effects = self._effects

@@ -112,8 +112,8 @@ class Cox(Model):
         return fit
 
     def restore(self, scope: Scope, state: Mapping[str, Any]) -> CoxFit:
-        parts = (Groups(**state["strata"]), Effects(**state["effects"]), restore_baseline(state["baseline"]))
-        return CoxFit(self, scope, *self._layout(scope), *parts)
+        (regressors, bands), baseline = self._layout(scope), restore_baseline(state["baseline"])
+        return CoxFit(self, scope, regressors, bands, Groups(**state["strata"]), Effects(**state["effects"]), baseline)
 
 
 def _lifelines_coefficients(episodes: Episodes, columns: FloatArray) -> FloatArray:

@@ -31,7 +31,8 @@ def wrong_dispersion(dispersion: float, score: float, events: FloatArray) -> lis
     if 1e-12 < dispersion < _CLEAR_UNDERDISPERSION and (events % 1).any():
         return [
             f"The exits are weighted, and vary only {dispersion:.2g} times as much as counts would. Intervals are too "
-            'wide and the smooths too flat. Use family="quasipoisson", which does not depend on the unit of the weights.'
+            'wide and the smooths too flat. Use family="quasipoisson", which does not depend on the unit of the '
+            "weights."
         ]
     return []
 
@@ -45,7 +46,8 @@ def wide_first_cell(cells: Cells) -> list[str]:
     if falls and rate * width > _STEEP_HAZARD and width * days_in(cells.unit) > 20:
         return [
             f"{-np.expm1(-rate * width):.0%} of the claims exit in the first cell, and the rate then halves. Taken as "
-            "constant there, it can put all later survivors several per cent too low. Spells on the default breaks avoid that."
+            "constant there, it can put all later survivors several per cent too low. Spells on the default "
+            "breaks avoid that."
         ]
     return []
 

@@ -42,7 +42,7 @@ class Hazard:
         for rows, chunk, overlap in overlaps:
             values = {str(name): column.to_numpy() for name, column in chunk.items()}
             pieces = []
-            for part, intervals in self._assign(breaks, overlap.any(axis=0)):
+            for part, intervals in self._assign(breaks, overlap.max(axis=0) > 0):
                 start, stop = breaks[:-1][intervals], breaks[1:][intervals]
                 sweep = part.surface.sweep(values, len(overlap), "seniority", (start + stop) / 2)
                 base = overlap[:, intervals]

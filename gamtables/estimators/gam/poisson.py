@@ -60,7 +60,9 @@ class PoissonRegression(Model):
 
     def estimate(self, data: Spells | Cells) -> GamFit:
         breaks = self.breaks
-        if breaks and self.reference is not None:  # a wider cell would blur the reference's own shape
+        if (
+            isinstance(breaks, tuple) and self.reference is not None
+        ):  # a wider cell would blur the reference's own shape
             breaks = tuple(merged(np.array(breaks), regular_breaks(breaks[0], breaks[-1])))
         given = grid.cut(data, self.columns(), breaks, self.spikes, fine=True)
         cells = given.where(given.exposure > 0)

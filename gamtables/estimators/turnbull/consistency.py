@@ -35,7 +35,7 @@ class Problem:
 
     @classmethod
     def of(cls, entry: FloatArray, lower: FloatArray, upper: FloatArray, event: BoolArray) -> "Problem":
-        """An exit lies in ``(lower, upper]``, or at ``upper`` if they are equal. A censored claim outlasts ``upper``."""
+        """An exit lies in ``(lower, upper]``, or at ``upper`` if they are equal. Other claims outlast ``upper``."""
         times, codes = distinct(np.round(np.concatenate([entry, lower, upper]), 9))
         # On a line of integers, 2k is the k-th time and 2k - 1 the moment before it.
         entered, low, high = 2 * codes.reshape(3, -1)

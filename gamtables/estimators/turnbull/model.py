@@ -86,7 +86,8 @@ class Turnbull(CurveModel):
         if inside.any():
             fit.notes.append(
                 f"The maximum is not unique inside {int(inside.sum()):,} intervals (first: {left[inside][0]:g} to "
-                f"{times[inside][0]:g}): the data say how many exit in each, not when. The rate is taken as constant there."
+                f"{times[inside][0]:g}): the data say how many exit in each, not when. The rate is taken as "
+                "constant there."
             )
         return fit
 
@@ -178,7 +179,7 @@ class TurnbullFit(CurveFit):
         start, stop = self._knots[before], self._knots[before + 1]
         done, whole = (self._curves.finite_integral(curve, start, end) for end in (np.clip(time, start, stop), stop))
         share = np.where(whole > 0, ratio(done, whole), time >= stop - TOLERANCE)[:, None]
-        return (1 - share) * self._resampled[curve, before] + share * self._resampled[curve, before + 1]
+        return np.asarray((1 - share) * self._resampled[curve, before] + share * self._resampled[curve, before + 1])
 
     def curve_bounds(self, curve: IntArray, lower: FloatArray, upper: FloatArray, level: float) -> Bounds | None:
         if not self.model.bootstrap:
