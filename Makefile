@@ -15,9 +15,10 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-# Needs R with mgcv and survival, and the French claims: see docs/benchmarks.md.
+# Needs R, and the French claims: see docs/benchmarks.md.
 benchmarks: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.scaling
 	$(BIN)/python -m benchmarks.accuracy
 
 $(BIN)/pip:

@@ -35,6 +35,55 @@ def scores(claims, seeds, models=MODELS):
     return means.assign(error=np.sqrt(means["error"]))
 
 
+def line_up():
+    """Every model, as a careful user would set it. The reference is the truth, a fifth too fast and five years off."""
+    truth = gt.datasets.simulated_portfolio(1).true_table().to_frame()
+    older = 10_000 * (truth.shift(-5).ffill() / 10_000) ** 1.2
+    by, bands, spike = {"covariates": ["contract"]}, {"age_bands": [30, 40, 50, 60]}, {"spikes": [35]}
+    reference = {"reference": gt.Table(older)}
+    return {
+        "gam": MODELS["default"],
+        "gam, thesis": MODELS["thesis"],
+        "glm": gt.model("glm", **by, **spike),
+        "whittaker": gt.model("whittaker", **by, **spike),
+        "whittaker, classical": gt.model("whittaker", crude="kaplan_meier", **by, **spike),
+        "cox": gt.model("cox", **by),
+        "cox, smooth": gt.model("cox", baseline="smooth", **by, **spike),
+        "aalen": gt.model("aalen", **by),
+        "aalen, constant": gt.model("aalen", effects="constant", **by),
+        **{name: gt.model(name, **by, **bands) for name in ("crude", "kaplan_meier", "nelson_aalen")},
+        "turnbull, whole months": gt.model("turnbull", whole_units=True, bootstrap=0, **by, **bands),
+        **{
+            f"parametric, {law}": gt.model("parametric", law=law, **by)
+            for law in ("weibull", "lognormal", "loglogistic")
+        },
+        **{name: gt.model(name, **by, **reference) for name in ("smr", "brass")},
+        "reference": gt.model("reference", **reference),
+    }
+
+
+def errors(claims, seeds):
+    """By model: the RMS error of the survivors of 10,000, and of q in per cent, in the group table to month 35."""
+    rows, models = [], line_up()
+    for seed in seeds:
+        portfolio = gt.datasets.simulated_portfolio(claims, seed)
+        spells, truth = portfolio.spells(), portfolio.true_table()
+        for name, model in models.items():
+            try:
+                fit = model.fit_quietly(spells)
+            except gt.GamtablesError:
+                rows.append((name, np.nan, np.nan, 1))
+                continue
+            table = fit.table(dict.fromkeys(fit.scope.covariates, "group"), ages=(20, 66), start=0, horizon=35)
+            gaps = [
+                (table.to_frame(kind) - truth.to_frame(kind)).dropna(axis=1).to_numpy() for kind in ("survivors", "q")
+            ]
+            rows.append((name, (gaps[0] ** 2).mean(), ((100 * gaps[1]) ** 2).mean(), 0))
+    table = pd.DataFrame(rows, columns=["model", "survivors", "q", "failed"]).groupby("model", sort=False)
+    return np.sqrt(table[["survivors", "q"]].mean()).assign(failed=table["failed"].sum())
+
+
 if __name__ == "__main__":
-    table = pd.concat({claims: scores(claims, range(200)) for claims in (2000, 9000, 100_000)}, names=["claims"])
-    print(table.round(4).to_string())
+    sizes = (2000, 9000, 100_000)
+    print(pd.concat({claims: scores(claims, range(200)) for claims in sizes}, names=["claims"]).round(4).to_string())
+    print(pd.concat({claims: errors(claims, range(20)) for claims in sizes}, axis=1).round(2).to_string())

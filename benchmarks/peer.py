@@ -37,7 +37,7 @@ class R:
 @contextmanager
 def running_r():
     if not shutil.which("Rscript"):
-        sys.exit("The benchmarks need R with mgcv and survival: see docs/benchmarks.md.")
+        sys.exit("The benchmarks need R with mgcv, survival and timereg: see docs/benchmarks.md.")
     command = ["Rscript", str(Path(__file__).with_name("peers.R"))]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with tempfile.TemporaryDirectory() as folder, subprocess.Popen(command, env=os.environ | ONE_THREAD, **pipes) as r:

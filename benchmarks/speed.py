@@ -8,6 +8,9 @@ import tomllib
 import warnings
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
+
 import gamtables as gt
 from benchmarks.peer import race, running_r
 
@@ -52,13 +55,52 @@ def race_fit(r, label, cells, formula, peers):
     ]
 
 
+def race_models(r, spells):
+    """Each value is the coefficient of age, a survival or the degrees of freedom."""
+    r.assign("spells", spells.to_frame()[["age", "entry", "exit", "event", "sex", "contract"]].astype({"event": int}))
+    r("y <- with(spells, Surv(entry, exit, event))")
+    covariates, cells = ["sex", "contract"], spells.cells()
+    cells = cells.where(cells.seniority < 35)
+    r.assign("cells", cells.to_frame().assign(seniority=cells.middle))
+    surface = THESIS.removesuffix(" + contract")
+    at_45 = pd.DataFrame({"age": [45], "seniority": [12]})
+    races = {
+        "Cox: coxph": (
+            lambda: 1000 * gt.fit("cox", spells, covariates=covariates).coefficients.loc["age", "estimate"],
+            "1000 * coef(coxph(y ~ age + sex + contract, spells))[[1]]",
+            3,
+            5,
+        ),
+        "Aalen: timereg::aalen": (
+            lambda: 1000 * gt.fit("aalen", spells, covariates=covariates).cumulative(np.array([12.0]))[0, 1],
+            "with(timereg::aalen(Surv(entry, exit, event) ~ age + sex + contract, spells, robust = 0, n.sim = 0), "
+            "1000 * cum[findInterval(12.01, cum[, 1]), 3])",
+            1,
+            5,
+        ),
+        "Kaplan-Meier by age: survfit": (
+            lambda: 1e4 * gt.fit("kaplan_meier", spells).predict(at_45, "survival")[0],
+            '1e4 * summary(survfit(y ~ age, spells)["age=45"], times = 12)$surv',
+            3,
+            1,
+        ),
+        f"Whittaker-Henderson, {len(cells):,} cells: bam": (
+            lambda: gt.fit("whittaker", cells).edf,
+            f"sum(bam(events ~ offset(log(exposure)) + {surface}, poisson, cells, discrete = TRUE)$edf)",
+            9,
+            0.4,
+        ),
+    }
+    return [race(label, ours, r, *theirs) for label, (ours, *theirs) in races.items()]
+
+
 def main():
     warnings.simplefilter("ignore", gt.GamtablesWarning)
     met = [study_memory()]
     spells = real_spells()
     with running_r() as r:
         print(r('paste(R.version.string, "mgcv", packageVersion("mgcv"), basename(extSoftVersion()["BLAS"]))')[1])
-        print(f"{'':<44} {'gamtables':>10} {'R':>10} {'ratio':>8}{'':19}edf or exposure, in each")
+        print(f"{'':<44} {'gamtables':>10} {'R':>10} {'ratio':>8}{'':19}one result, in each")
         r.assign("spells", spells.to_frame()[["age", "entry", "exit", "event", "contract"]].astype({"event": int}))
         # tcut is the fast way to use pyears; the response and the factors are made before the clock starts.
         r("spells <- transform(spells, age = factor(age)); y <- with(spells, Surv(exit - entry, event))")
@@ -69,6 +111,7 @@ def main():
         met += race_fit(r, "Thesis formula", spells.cells(by=["contract"]), THESIS, peers)
         formula, peers = " + ".join([THESIS, *FIVE]), [("bam", "discrete = TRUE", 3, 1)]
         met += race_fit(r, "Five more covariates", spells.cells(by=["contract", *FIVE]), formula, peers)
+        met += race_models(r, spells)
     sys.exit(0 if all(met) else 1)
 
 

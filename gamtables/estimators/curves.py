@@ -52,7 +52,7 @@ class Curves:
     events: FloatArray
     at_risk: FloatArray
     spans: FloatArray
-    """The first entry and the last exit of each curve."""
+    """The first entry, the last exit and the last entry of each curve."""
 
     @property
     def timeline(self) -> Timeline:
@@ -97,7 +97,7 @@ class CurveFit(Fit):
     def _early_extinctions(self) -> list[str]:
         curves = self._curves
         owner = curves.timeline.curve
-        early = np.flatnonzero(np.isinf(curves.step) & (curves.times < curves.spans[owner, 1] - TOLERANCE))
+        early = np.flatnonzero(np.isinf(curves.step) & (curves.times <= curves.spans[owner, 2] + TOLERANCE))
         if not len(early):
             return []
         label, time = self._groups.labels(self.scope)[owner[early[0]]], curves.times[early[0]]
@@ -132,7 +132,7 @@ class CurveFit(Fit):
 
     def extrapolated(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> BoolArray:
         curve, borrowed = self._groups.locate(profiles)
-        first, last = self._curves.spans[curve].T
+        first, last = self._curves.spans[curve, :2].T
         outside: BoolArray = (upper > lower) & ((lower < first - TOLERANCE) | (upper > last + TOLERANCE))
         return outside | borrowed | self.scope.out_of_range(profiles, lower, upper)
 

@@ -92,8 +92,9 @@ def intervals_spanned(spans: FloatArray, breaks: FloatArray) -> float:
 
 
 def spans_of(entry: FloatArray, exit_: FloatArray, curve: IntArray, curves: int) -> FloatArray:
-    """The first entry and the last exit of each curve."""
-    first, last = np.full(curves, np.inf), np.zeros(curves)
+    """The first entry, the last exit and the last entry of each curve."""
+    first, last, latest = np.full(curves, np.inf), np.zeros(curves), np.zeros(curves)
     np.minimum.at(first, curve, entry)
     np.maximum.at(last, curve, exit_)
-    return np.column_stack([first, last])
+    np.maximum.at(latest, curve, entry)
+    return np.column_stack([first, last, latest])

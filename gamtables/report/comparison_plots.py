@@ -113,10 +113,10 @@ def residual_map(comparison: Comparison, name: str, ax: "Axes | None" = None) ->
         vmax=_LARGEST_RESIDUAL,
     )
     ax.set_facecolor("0.8")
-    ax.figure.colorbar(mesh, ax=ax, extend="both", label="Residual (red: more exits than expected)")
+    ax.figure.colorbar(mesh, ax=ax, extend="both", label="Red: more exits than expected; grey: no exposure")
     return style.finish(
         ax,
-        f"Deviance residuals of {name} (grey: no exposure)",
+        f"Deviance residuals: {name}",
         f"Seniority ({comparison.cells.unit}s)",
         "Age at onset (years)",
         grid=False,

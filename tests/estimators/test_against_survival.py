@@ -82,10 +82,10 @@ def test_aalen_and_lin_ying_against_timereg(frame, name):
     expected = R["timereg"][name]
     frame = frame.drop(columns="weight", errors="ignore")[frame["exit"] > frame["entry"]]
     frame = frame.assign(exit=frame["exit"] + 1e-7 * np.arange(1, len(frame) + 1))
-    varying, constant = (
-        fitted("aalen", frame, name, expected["until"], covariates=COVARIATES[name], effects=e)
-        for e in ("varying", "constant")
-    )
+    varying = fitted("aalen", frame, name, expected["until"], covariates=COVARIATES[name])
+    exits = frame[frame["event"].astype(bool) & (frame["exit"] <= expected["until"])]
+    exits = exits.assign(exit=exits["exit"] - exits["entry"], entry=0)
+    constant = fitted("aalen", exits, name, covariates=COVARIATES[name], effects="constant")
     for column in ("estimate", "std_error"):
         np.testing.assert_allclose(
             cumulative(varying, column, expected["times"]), expected[column], rtol=1e-6, err_msg=column

@@ -47,7 +47,7 @@ def test_cox_on_twelve_spells(options, coefficient, hazard):
 def test_cox_with_strata_and_bands_agrees_with_r(key, options):
     fit = gt.fit("cox", gt.Spells(UNWEIGHTED), covariates=["x"], **options)
     np.testing.assert_allclose(fit.coefficients["estimate"], R[key]["estimate"], rtol=1e-6)
-    survival = fit.interval(PROFILE, "survival")
+    survival = fit.interval(PROFILE.tail(len(R[key]["survival"])), "survival")
     np.testing.assert_allclose(survival[["estimate", "lower"]].T, [R[key]["survival"], R[key]["lower"]], rtol=1e-6)
 
 
@@ -106,9 +106,9 @@ def test_aalen_on_twelve_spells_is_published_and_repaired():
     base, effect = np.array([0, 0, 4, 7, 7, 11, 11]) / 12, np.array([3, 6, 5, 2, 8, 4, 16]) / 12
     np.testing.assert_allclose(fit.cumulative_coefficients()["estimate"], [*base, *effect], atol=1e-12)
     rows = grid(seniority=TWELVE_TIMES, z=[2])
-    np.testing.assert_allclose(fit.predict(rows, "cumulative_hazard"), base + 2 * effect)
     with quietly():
-        survival = fit.predict(rows, "survival")
+        hazard, survival = (fit.predict(rows, kind) for kind in ("cumulative_hazard", "survival"))
+    np.testing.assert_allclose(hazard, base + 2 * effect)
     np.testing.assert_allclose(survival, np.exp(-np.maximum.accumulate(base + 2 * effect)))
 
 
@@ -117,6 +117,24 @@ def test_aalens_repairs_are_counted():
     # The published hazard falls at 8 and at 10, and passes its earlier peak again at 9 and at 12.
     assert table.to_frame("repaired").iloc[0].to_numpy().nonzero()[0].tolist() == [7, 8, 9, 11]
     assert (table.to_frame("q") >= 0).all(axis=None)
+
+
+def test_lin_and_ying_under_delayed_entry_is_the_dense_formula():
+    frame, z = SIMULATED, SIMULATED[["age", "x"]].to_numpy()
+    spread, score, squares, steps, drift = np.zeros((2, 2)), np.zeros(2), np.zeros((2, 2)), 0, np.zeros(2)
+    for time in np.arange(0.25, frame["exit"].max() + 0.1, 0.25):  # every entry and exit lies on this grid
+        at_risk = frame["weight"].to_numpy() * ((frame["entry"] < time) & (time <= frame["exit"])).to_numpy()
+        exits, mean = at_risk * (frame["event"] * (frame["exit"] == time)).to_numpy(), at_risk @ z / at_risk.sum()
+        spread += 0.25 * (z - mean).T * at_risk @ (z - mean)
+        score, squares = score + exits @ (z - mean), squares + (z - mean).T * exits @ (z - mean)
+        steps, drift = (
+            steps + (time <= 4) * exits.sum() / at_risk.sum(),
+            drift + (time <= 4) * 0.25 * ([50, 0.5] - mean),
+        )
+    inverse, fit = np.linalg.inv(spread), gt.fit("aalen", gt.Spells(frame), covariates=["x"], effects="constant")
+    np.testing.assert_allclose(fit.coefficients["estimate"], inverse @ score)
+    np.testing.assert_allclose(fit.coefficients["std_error"] ** 2, (inverse @ squares @ inverse).diagonal())
+    assert fit.predict(PROFILE, "cumulative_hazard")[1] == pytest.approx(steps + drift @ inverse @ score)
 
 
 def test_aalen_says_when_exits_are_left_out():

@@ -99,5 +99,12 @@ def test_breast_deterioration(public_data):
     survival = gt.fit("turnbull", gt.Spells(frame), covariates=["treat"]).interval(
         at(10, 20, 30, 42).assign(treat=1), "survival"
     )
-    np.testing.assert_allclose(survival["estimate"], [0.8316, 0.7609, 0.6682, 0.4655], atol=5e-5)
+    # Turnbull's algorithm as published, with a mass for each month, run until it stands still.
+    own, months = raw[raw["treat"] == 1], np.arange(1, 62)
+    possible = (own[["lower"]].to_numpy() < months) & (months <= own[["upper"]].fillna(99).to_numpy())
+    mass = np.full(len(months), 1 / len(months))
+    for _ in range(20_000):
+        mass = mass * (1 / (possible @ mass) @ possible) / len(own)
+    np.testing.assert_allclose(survival["estimate"], 1 - mass.cumsum()[[9, 19, 29, 41]], atol=1e-6)
+    np.testing.assert_allclose(survival["estimate"], [0.8316, 0.7609, 0.6682, 0.4656], atol=5e-5)
     assert (survival["upper"] - survival["lower"]).between(0.15, 0.6).all()

@@ -6,7 +6,7 @@ from scipy.optimize import minimize
 
 import gamtables as gt
 from gamtables.smoothing.lattice import Factor, Lattice
-from tests.helpers import falling, grid, poisson_cells, quietly
+from tests.helpers import falling, grid, poisson_cells, quietly, reference
 
 
 def penalty(shape, orders, parameters):
@@ -160,12 +160,18 @@ def test_a_spike_is_smoothed_apart(spells):
         gt.fit("whittaker", spells)
 
 
-def test_the_french_claims_agree_with_the_r_package_wh(french):
+def test_the_french_claims_agree_with_mgcv_and_wh(french):
     cells = french.cells()
     fit = gt.fit("whittaker", cells.where(cells.seniority < 35))
-    assert round(fit.edf, 1) == 206.1
-    rates = fit.predict(pd.DataFrame({"age": [25, 45, 60], "seniority": [0, 6, 24]}))
-    np.testing.assert_allclose(rates, [1.25184, 0.129924, 0.086949], rtol=2e-5)
+    rates, expected = (
+        fit.predict(pd.DataFrame({"age": [25, 45, 60], "seniority": [0, 6, 24]})),
+        reference("french_claims"),
+    )
+    assert fit.edf == pytest.approx(expected["whittaker_edf"], abs=0.005)
+    np.testing.assert_allclose(rates, expected["whittaker_rates"], rtol=5e-6)
+    # The figures of the R package WH lie a little off that optimum, where the criterion is flat.
+    assert fit.edf == pytest.approx(206.1, abs=0.1)
+    np.testing.assert_allclose(rates, [1.25184, 0.129924, 0.086949], rtol=5e-5)
 
 
 @pytest.mark.parametrize(

@@ -35,7 +35,8 @@ def test_stored_tables_open():
 
 def test_a_stored_study_runs(tmp_path):
     with quietly():
-        gt.run_study(HERE / "v1" / "study.toml", tmp_path)
+        results = gt.run_study(HERE / "v1" / "study.toml", tmp_path)
+    assert len(results.fits) == 16
     table = gt.read_table(tmp_path / "gam_table_TNS.csv")
     stored = gt.load(HERE / "v1" / "gam.gamtables").table(contract="TNS", ages=[30, 31, 32], start=1)
     np.testing.assert_allclose(table.to_frame(), stored.to_frame(), rtol=1e-3)

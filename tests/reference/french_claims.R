@@ -24,6 +24,16 @@ fit <- gam(events ~ s(age, k = 13, bs = "cr") + s(seniority, k = 13, bs = "cr") 
 points <- expand.grid(age = c(20, 25, 35, 45, 55, 60, 66), seniority = c(0, 1, 6, 12, 24, 34))
 standard <- "standard policy in a collective agreement"
 log_rate <- predict(fit, transform(points, seniority = seniority + 0.5, contract = standard, exposure = 1))
+
+# Whittaker-Henderson as a GAM with a coefficient for each cell, so that mgcv finds the REML optimum.
+sheet <- lapply(c("events", "exposure"), function(name) as.vector(xtabs(cells[[name]] ~ cells$seniority + cells$age)[1:35, ]))
+exits <- sheet[[1]]
+each <- diag(47 * 35)
+rough <- function(n) crossprod(diff(diag(n), differences = 2))
+# mgcv wants a row for each coefficient: cells with no exposure get a negligible one.
+exposure <- pmax(sheet[[2]], 1e-12)
+whittaker <- gam(exits ~ each - 1 + offset(log(exposure)), poisson, method = "REML",
+  paraPen = list(each = list(rough(47) %x% diag(35), diag(47) %x% rough(35))))
 months <- c(1, 3, 6, 12, 24)
 
 write_json(list(
@@ -33,5 +43,6 @@ write_json(list(
   exposure_by_age = as.vector(tapply(cells$exposure, cells$age, sum)),
   edf = sum(fit$edf), deviance = deviance(fit), contract = standard,
   age = points$age, seniority = points$seniority, log_rate = as.vector(log_rate),
+  whittaker_edf = sum(whittaker$edf), whittaker_rates = unname(exp(coef(whittaker))[35 * c(5, 25, 40) + c(1, 7, 25)]),
   months = months, kaplan_meier = summary(survfit(Surv(entry, exit, event) ~ 1, spells), times = months)$surv
 ), "french_claims.json", auto_unbox = TRUE, digits = I(12))

@@ -47,9 +47,10 @@ describe <- function(data, terms, profile, times) {
 by_timereg <- function(data, terms, times, until) {
   data$exit <- data$exit + seq_len(nrow(data)) * 1e-7
   data <- censored_at(data, until)
-  fit <- function(terms) aalen(as.formula(paste("Surv(entry, exit, event) ~", terms)), data, robust = 0, n.sim = 0, max.time = until, silent = 1)
-  varying <- fit(paste(terms, collapse = " + "))
-  constant <- fit(paste0("const(", terms, ")", collapse = " + "))
+  fit <- function(terms, data) aalen(as.formula(paste("Surv(entry, exit, event) ~", terms)), data, robust = 0, n.sim = 0, silent = 1)
+  varying <- fit(paste(terms, collapse = " + "), data)
+  # For constant effects timereg updates the risk set at exits only, which is exact if nothing else changes it.
+  constant <- fit(paste0("const(", terms, ")", collapse = " + "), transform(subset(data, event == 1), exit = exit - entry, entry = 0))
   at <- function(table) table[findInterval(times, table[, 1]), -1]
   list(times = times, until = until, estimate = at(varying$cum), std_error = sqrt(at(varying$var.cum)),
     constant = I(as.vector(constant$gamma)), constant_error = I(sqrt(diag(as.matrix(constant$var.gamma)))))
@@ -58,8 +59,22 @@ by_timereg <- function(data, terms, times, until) {
 profile <- data.frame(age = 50, group = "b", x = 0.5, site = "south")
 stratified <- coxph(Surv(entry, exit, event) ~ age + x + strata(site), sim)
 pieces <- survSplit(Surv(entry, exit, event) ~ ., sim, cut = c(2, 6), episode = "band")
-banded <- coxph(Surv(entry, exit, event) ~ age + x:factor(band), pieces)
-path <- data.frame(entry = c(0, 2, 6), exit = c(2, 6, 12), event = 0, band = 1:3, age = 50, x = 0.5, id = 1)
+for (k in 1:3) pieces[[paste0("x", k)]] <- pieces$x * (pieces$band == k)
+in_bands <- Surv(entry, exit, event) ~ age + x1 + x2 + x3
+banded <- coxph(in_bands, pieces)
+# The hazard to time 9 of age 50 and x = 0.5, and its variance given the coefficients, band by band. Their own
+# part of the variance is found by finite differences: survfit(id=) gives another figure for such a path.
+path <- function(beta) {
+  fixed <- coxph(in_bands, pieces, init = beta, iter.max = 0)
+  fixed$var[] <- 0
+  rowSums(sapply(1:3, function(k) {
+    own <- data.frame(age = 50, x1 = 0.5 * (k == 1), x2 = 0.5 * (k == 2), x3 = 0.5 * (k == 3))
+    with(summary(survfit(fixed, own), times = c(0, 2, 6, 9)[k + 0:1]), c(diff(-log(surv)), diff((std.err / surv)^2)))
+  }))
+}
+slopes <- apply(1e-5 * diag(4), 1, function(h) (path(coef(banded) + h)[1] - path(coef(banded) - h)[1]) / 2e-5)
+hazard <- path(coef(banded))
+margin <- qnorm(0.975) * sqrt(hazard[2] + drop(slopes %*% vcov(banded) %*% slopes)) / hazard[1]
 along <- function(curve) with(summary(curve, times = c(1, 4, 9)), list(survival = surv, lower = lower))
 law <- function(name) {
   fit <- survreg(Surv(exit - entry, event) ~ age + group + x, sim, weights = weight, dist = name)
@@ -76,8 +91,7 @@ results <- list(
     channing = by_timereg(channing, "x", c(840.5, 960.5, 1080.5), 1100),
     oldmort = by_timereg(oldmort, c("sex", "region", "x"), c(65.0005, 70.0005, 80.0005), 90)),
   strata = c(list(estimate = unname(coef(stratified))), along(survfit(stratified, profile, conf.type = "log-log"))),
-  bands = c(list(estimate = unname(coef(banded)), std_error = unname(sqrt(diag(vcov(banded))))),
-    along(survfit(banded, path, id = id, conf.type = "log-log"))),
+  bands = list(estimate = unname(coef(banded)), survival = I(exp(-hazard[1])), lower = I(exp(-hazard[1] * exp(margin)))),
   laws = sapply(c("weibull", "lognormal", "loglogistic"), law, simplify = FALSE))
 lines <- sapply(results, toJSON, auto_unbox = TRUE, digits = I(10))
 writeLines(c("{", paste0('"', names(lines), '": ', lines, c(rep(",", length(lines) - 1), "")), "}"), "survival.json")

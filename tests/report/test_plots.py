@@ -65,3 +65,22 @@ def test_every_kind_of_term_is_drawn_with_its_interval(spells):
     for name in fit.effect_names:
         ax = drawn(gt.plots.partial_effect(fit, name, ax=Figure().subplots()))
         assert "95% interval" in [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def test_comparison_plots_show_each_models_own_figures(fit, spells):
+    with quietly():
+        comparison = gt.compare({"gam": fit, "km": gt.model("kaplan_meier")}, spells, folds=2)
+    table = fit.table(contract="group")
+    shown = {
+        gt.plots.compared_rates: (table.to_frame("rate").loc[45], {"age": 45}),
+        gt.plots.compared_survival: (table.to_frame().loc[45], {"age": 45}),
+        gt.plots.compared_duration: (table.expected_duration(), {}),
+    }
+    for draw, (expected, options) in shown.items():
+        np.testing.assert_allclose(
+            drawn(draw(comparison, ax=Figure().subplots(), **options)).lines[0].get_ydata(), expected
+        )
+    mesh = drawn(gt.plots.residual_map(comparison, "gam", ax=Figure().subplots())).collections[0]
+    assert mesh.get_array().std() == pytest.approx(1, abs=0.1)
+    legend = drawn(gt.plots.fit_against_roughness(comparison, ax=Figure().subplots())).get_legend()
+    assert [text.get_text() for text in legend.get_texts()] == ["gam", "km (no finite score)"]

@@ -8,9 +8,10 @@ import gamtables as gt
 from gamtables.cli import app
 from gamtables.study.folder import staged
 from gamtables.study.run import DEMO
-from tests.helpers import ROOT
+from tests.helpers import ROOT, quietly
 
 STUDY = DEMO.read_text(encoding="utf-8").replace('dataset = "simulated"', 'source = "claims.csv"')
+STUDY = STUDY.split("[models.whittaker]")[0]
 
 
 def command(*words):
@@ -41,7 +42,18 @@ def test_the_demo_writes_the_table_of_the_library(tmp_path, server):
     pd.testing.assert_frame_equal(
         gt.load(tmp_path / "out" / "gam.gamtables").table(contract="TNS").to_frame(), table.to_frame()
     )
-    for plot in ("exposure", "gam_effects", "gam_rates_by_age", "gam_survival", "gam_expected_duration"):
+    scores = pd.read_csv(tmp_path / "out" / "comparison.csv", index_col="model")
+    assert scores["cv_deviance"].idxmin() == "gam"
+    for plot in (
+        "comparison_curves",
+        "comparison_residuals",
+        "comparison_fit_and_roughness",
+        "exposure",
+        "gam_effects",
+        "gam_rates_by_age",
+        "gam_survival",
+        "gam_expected_duration",
+    ):
         assert (tmp_path / "out" / f"{plot}.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -51,6 +63,27 @@ def test_the_french_study_runs_as_shipped(public_data, tmp_path):
     assert "560,725 rows read: 556,175 kept, 4,550 set aside" in done.stdout
     assert len(list((tmp_path / "out").glob("gam_table_*.csv"))) == 4
     assert (pd.read_csv(tmp_path / "out" / "ledger_rows.csv")["action"] == "set_aside").sum() == 4550
+
+
+def test_the_line_up_of_the_thesis_runs_as_shipped(tmp_path):
+    with quietly():
+        scores = gt.run_study(ROOT / "models" / "gam_thesis.toml", tmp_path).comparison.to_frame()
+    assert (scores["error"] == "").all()
+    # As in the thesis, the contract matters, and the likelihood beats the smoothing of crude rates.
+    assert scores.loc[["default", "contract", "base", "whittaker_crude"], "aic"].is_monotonic_increasing
+    assert scores.loc["whittaker", "aic"] < scores.loc["whittaker_crude", "aic"]
+    assert scores.loc["base", "edf"] < scores.loc["whittaker", "edf"]
+
+
+def test_a_study_goes_on_without_a_model_that_fails_and_tests_a_later_period(study, tmp_path):
+    study.write_text(STUDY + '[models.slow]\nmodel = "gam"\nmax_iterations = 1\n[compare]\ntest_from = 2022-01-01\n')
+    done = command("run", study, "--out", tmp_path / "out")
+    assert done.exit_code == 0
+    assert "Warning: slow: The fit did not converge" in done.stderr
+    assert "Still running on 2021-12-31" in done.stdout
+    scores = pd.read_csv(tmp_path / "out" / "comparison.csv", index_col="model")
+    assert scores.loc["gam", "test_actual_to_expected"] == pytest.approx(1, abs=0.15)
+    assert not list((tmp_path / "out").glob("slow*"))
 
 
 def test_a_new_run_replaces_its_own_files_and_no_others(study, portfolio, tmp_path):
@@ -92,6 +125,10 @@ def test_levels_make_safe_and_distinct_file_names(study, portfolio, tmp_path):
         ("[models.gam]", '[models."../gam"]', "file names"),
         ('covariates = ["contract"]', 'covariates = ["sex"]', "[models.gam]: 'sex' is not a covariate"),
         ("spikes = [35]", 'formula = "s(age"', "Bad formula"),
+        ("spikes = [35]", "spikes = [36]", "not before the horizon"),
+        ("spikes = [35]", "[tables]\nages = [66, 20]", "lower bound to the higher"),
+        ('covariates = ["contract"]\nspikes = [35]', '[tables]\nsegments = [{ contract = "TNS" }]', "no model has"),
+        ("spikes = [35]", "[compare]\ntest_from = 2030-01-01", "inside the window"),
         ("spikes = [35]", "max_iterations = 1", "model gam: The fit did not converge"),
         ("spikes = [35]", 'spikes = [35]\n[tables]\nsegments = [{ contract = "x" }]', "has not seen"),
     ],
@@ -138,6 +175,6 @@ def test_a_users_file_is_never_overwritten(tmp_path):
 
 
 def test_small_commands():
-    assert "gam " in command("models").stdout
+    assert [line.split()[0] for line in command("models").stdout.splitlines()] == gt.available_models()
     assert command("--version").stdout.strip() == gt.__version__
     assert "Did you mean 'french_claims'" in command("fetch", "french_claim").stderr

@@ -38,7 +38,7 @@ class Effects:
     loglik: float
     statistics: dict[str, float]
     spans: FloatArray
-    """The first entry and the last exit of each stratum."""
+    """The first entry, the last exit and the last entry of each stratum."""
 
 
 class CoxFit(Fit):

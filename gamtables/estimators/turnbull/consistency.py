@@ -8,12 +8,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.optimize import minimize
 from scipy.sparse import csr_array
 
 from gamtables.arrays import BoolArray, FloatArray, IntArray, combine, distinct, ratio, sum_by
 from gamtables.errors import ConvergenceError
 
-_MAX_PASSES = 200_000
+_SETTLED = 1e-6
+_LARGEST_STEP = 25.0
 _ALMOST_CERTAIN = 1 - 1e-9  # keeps survival positive, so that later claims can still be shared out
 
 
@@ -63,32 +65,65 @@ class Problem:
         """The weight of each kind."""
         return sum_by(self.kind, weights, len(self.first))
 
-    def solve(
-        self, weights: FloatArray, start: FloatArray | None = None, tolerance: float = 1e-11
-    ) -> tuple[FloatArray, FloatArray]:
-        """The expected exits and numbers at risk at the maximum, by self-consistency.
+    def solve(self, weights: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The expected exits and numbers at risk in each interval at the maximum, from the weight of each kind."""
+        size = len(self.left)
+        exits, at_risk = self.iterate(weights[:, None], np.full(size, 1 / (size + 1)), passes=50)
+        if (self.stop - self.first > 1).any():
+            exits, at_risk = self.iterate(weights[:, None], self._climb(weights, exits[:, 0], at_risk[:, 0]), passes=1)
+        return exits[:, 0], at_risk[:, 0]
+
+    def iterate(self, weights: FloatArray, start: FloatArray, passes: int) -> tuple[FloatArray, FloatArray]:
+        """Turnbull's self-consistency: share each exit among its intervals, then divide exits by those at risk.
 
         ``weights`` has a row for each kind and a column for each sample; the results have a row for each interval.
         """
         size, vague = len(self.left), self.stop - self.first > 1
-        exact = _scatter(self.first, size + 1, self.stop - self.first == 1) @ weights
-        leaving = _scatter(self.first, size + 1, self.stop == self.first) - _scatter(self.entry, size + 1)
-        present = np.cumsum(-(leaving @ weights), axis=0)[:-1]
-        exact, first, stop, weights = exact[:-1], self.first[vague], self.stop[vague], weights[vague]
+        exact = (_scatter(self.first, size + 1, self.stop - self.first == 1) @ weights)[:-1]
+        arriving = _scatter(self.entry, size + 1) - _scatter(self.first, size + 1, self.stop == self.first)
+        present = np.cumsum(arriving @ weights, axis=0)[:-1]
+        first, stop, weights = self.first[vague], self.stop[vague], weights[vague]
         covering = _scatter(first, size + 1) - _scatter(stop, size + 1)
-        hazard = np.full(exact.shape, 1 / (size + 1)) if start is None else np.broadcast_to(start[:, None], exact.shape)
-        for _ in range(_MAX_PASSES):
-            hazard = np.minimum(hazard, _ALMOST_CERTAIN)
-            survival = np.vstack([np.ones(hazard.shape[1]), np.cumprod(1 - hazard, axis=0)])
+        hazard = np.broadcast_to(start[:, None], exact.shape)
+        for _ in range(passes):
+            previous = np.minimum(hazard, _ALMOST_CERTAIN)
+            survival = np.vstack([np.ones(hazard.shape[1]), np.cumprod(1 - previous, axis=0)])
             shares = np.cumsum(covering @ ratio(weights, survival[first] - survival[stop]), axis=0)[:-1]
-            exits = exact + np.maximum(shares, 0) * survival[:-1] * hazard
+            exits = exact + np.maximum(shares, 0) * survival[:-1] * previous
             at_risk = np.maximum(present - np.cumsum(exits, axis=0) + exits, exits)
-            previous, hazard = hazard, ratio(exits, at_risk)
-            if not len(first) or np.abs(np.minimum(hazard, _ALMOST_CERTAIN) - previous).max(initial=0) < tolerance:
-                return exits, at_risk
-        raise ConvergenceError(
-            f"Turnbull's estimate was still moving after {_MAX_PASSES:,} passes. Round the bounds of the intervals."
-        )
+            hazard = ratio(exits, at_risk)
+            if not len(first) or np.abs(hazard - previous).max() < _SETTLED:
+                break
+        return exits, at_risk
+
+    def _climb(self, weights: FloatArray, exits: FloatArray, at_risk: FloatArray) -> FloatArray:
+        """From near the maximum, the probabilities at it.
+
+        Self-consistency can take for ever to bring a probability to 0. The log-likelihood is concave in the steps
+        of the cumulative hazard, so a bounded quasi-Newton search finishes the work.
+        """
+        size, exiting = len(self.left), self.stop > self.first
+        first, stop, counts = self.first[exiting], self.stop[exiting], weights[exiting]
+        passing = np.cumsum(sum_by(self.entry, weights, size + 1) - sum_by(self.first, weights, size + 1))[:-1]
+        certain = passing <= 1e-12 * weights.sum()  # nobody is known to outlast these intervals
+        start = np.where(certain, _LARGEST_STEP, -np.log1p(-np.minimum(exits / at_risk, 0.99)))
+        # Roughly the standard error of each step, which puts them all on one scale.
+        scale = np.sqrt(exits + counts.min()) / at_risk
+
+        def misfit(scaled: FloatArray) -> tuple[float, FloatArray]:
+            cumulative = np.concatenate([[0], np.cumsum(scaled * scale)])
+            inside = np.clip(cumulative[stop] - cumulative[first], 1e-12, 500)
+            pull = counts / np.expm1(inside)
+            slopes = passing - np.cumsum(sum_by(first, pull, size + 1) - sum_by(stop, pull, size + 1))[:-1]
+            return float(passing @ (scaled * scale) - counts @ np.log(-np.expm1(-inside))), slopes * scale
+
+        bounds = np.column_stack([certain * _LARGEST_STEP / scale, _LARGEST_STEP / scale]).tolist()
+        options: Any = {"ftol": 0, "gtol": 1e-9 * np.sqrt(counts.min()), "maxiter": 20_000, "maxfun": 40_000}
+        found = minimize(misfit, start / scale, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+        slopes = np.where(found.x > 0, np.abs(found.jac), -found.jac)[~certain]
+        if slopes.max(initial=0) > 1e-3 * np.sqrt(counts.min()):
+            raise ConvergenceError("Turnbull's estimate did not converge. Round the bounds of the intervals.")
+        return np.asarray(-np.expm1(-found.x * scale))
 
 
 def _scatter(positions: IntArray, size: int, chosen: BoolArray | None = None) -> Any:

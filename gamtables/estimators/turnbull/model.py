@@ -23,6 +23,7 @@ from gamtables.units import TOLERANCE
 
 _CERTAIN, _NEGLIGIBLE = 1 - 1e-7, 1e-7
 _EXTINCT = 40.0  # the step of a resampled curve to zero
+_PASSES = 500  # of self-consistency in a resample, which starts near its maximum
 _MOST_KNOTS = 120
 _CHUNK = 2**21
 
@@ -60,8 +61,8 @@ class Turnbull(CurveModel):
         members = np.split(order, np.searchsorted(curve[order], np.arange(1, len(groups))))
         problems = [Problem.of(entry[rows], lower[rows], upper[rows], spells.event[rows]) for rows in members]
         weights = spells.weights
-        solutions = [p.solve(p.totals(weights[rows])[:, None]) for p, rows in zip(problems, members, strict=True)]
-        events, at_risk = (np.concatenate(part).ravel() for part in zip(*solutions, strict=True))
+        solutions = [p.solve(p.totals(weights[rows])) for p, rows in zip(problems, members, strict=True)]
+        events, at_risk = (np.concatenate(part) for part in zip(*solutions, strict=True))
         times, left = (np.concatenate([getattr(p, side) for p in problems]) for side in ("right", "left"))
         starts = np.cumsum([0, *(len(p.left) for p in problems)])
         curves = Curves(
@@ -117,7 +118,7 @@ class Turnbull(CurveModel):
             share = np.clip(ratio(knots - problem.left[following], (problem.right - problem.left)[following]), 0, 1)
             share *= done < len(problem.left)
             for at in range(0, self.bootstrap, step := _CHUNK // len(own) + 1):
-                hazards = _steps(*problem.solve(own[:, at : at + step].astype(np.float64), start, 1e-5), _EXTINCT)
+                hazards = _steps(*problem.iterate(own[:, at : at + step].astype(np.float64), start, _PASSES), _EXTINCT)
                 resampled[curve, :, at : at + step] = accumulated(hazards)[done] + share[:, None] * hazards[following]
         return resampled
 
