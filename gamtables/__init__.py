@@ -1,12 +1,14 @@
 """Smooth actuarial experience tables from files of disability claims.
 
-file -> Spells -> Cells -> Fit -> Table
+file -> Spells -> Cells -> Fit -> Table -> reserves
 """
 
-from gamtables import datasets
+from gamtables import datasets, tables
 from gamtables.analysis.compare import compare
 from gamtables.claims.reader import read_claims
 from gamtables.errors import ConvergenceError, DataError, FormulaError, GamtablesError, GamtablesWarning, OptionError
+from gamtables.estimators.aalen_johansen import aalen_johansen, requalification_frequencies
+from gamtables.estimators.causes import fit_causes
 from gamtables.estimators.fit import Fit
 from gamtables.estimators.model import Model
 from gamtables.estimators.registry import available_models, fit, model, register
@@ -15,16 +17,24 @@ from gamtables.estimators.storage import load
 from gamtables.experience.cells import Cells
 from gamtables.experience.ledger import Ledger
 from gamtables.experience.spells import Spells
+from gamtables.io.xtbml import read_xtbml
 from gamtables.report import plots
+from gamtables.reserving.basis import Requalification, maximum_rate
+from gamtables.reserving.factors import reserve_factors
+from gamtables.reserving.impact import reserve_impact
+from gamtables.reserving.uncertainty import reserve_interval
+from gamtables.reserving.valuation import reserves
 from gamtables.study.run import run_study
 from gamtables.tables.reader import read_table
-from gamtables.tables.table import Table
+from gamtables.tables.table import Decrement, Table
+from gamtables.tables.table_set import TableSet
 from gamtables.version import __version__
 
 __all__ = [
     "Cells",
     "ConvergenceError",
     "DataError",
+    "Decrement",
     "Fit",
     "FormulaError",
     "GamtablesError",
@@ -32,19 +42,31 @@ __all__ = [
     "Ledger",
     "Model",
     "OptionError",
+    "Requalification",
     "Scope",
     "Spells",
     "Table",
+    "TableSet",
     "__version__",
+    "aalen_johansen",
     "available_models",
     "compare",
     "datasets",
     "fit",
+    "fit_causes",
     "load",
+    "maximum_rate",
     "model",
     "plots",
     "read_claims",
     "read_table",
+    "read_xtbml",
     "register",
+    "requalification_frequencies",
+    "reserve_factors",
+    "reserve_impact",
+    "reserve_interval",
+    "reserves",
     "run_study",
+    "tables",
 ]

@@ -70,10 +70,10 @@ def models() -> None:
 
 
 @app.command()
-def fetch(name: Annotated[str, typer.Argument(help="A public data set: french_claims.")]) -> None:
-    """Put a public data set in the cache, and print its path."""
+def fetch(name: Annotated[str, typer.Argument(help="french_claims, bcac_2010 or bcac_2013.")]) -> None:
+    """Put a public data set in the cache, and print its paths."""
     with _reported():
-        typer.echo(datasets.fetch(name))
+        typer.echo("\n".join(map(str, datasets.fetch(name))))
 
 
 @contextmanager

@@ -2,7 +2,8 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from inspect import currentframe
 from pathlib import Path
 
@@ -56,3 +57,12 @@ def suggestion(wrong: object, known: Iterable[object]) -> str:
     names = {str(name).casefold(): str(name) for name in known}
     close = difflib.get_close_matches(str(wrong).casefold(), names, n=1, cutoff=0.7)
     return f" Did you mean {names[close[0]]!r}?" if close else ""
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Say where an error comes from."""
+    try:
+        yield
+    except GamtablesError as error:
+        raise type(error)(f"{place}: {error}") from None

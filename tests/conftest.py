@@ -20,13 +20,17 @@ class Handler(http.server.SimpleHTTPRequestHandler):
     def log_message(self, *_):
         self.server.requests.append(self.path)
 
+    def copyfile(self, source, destination):
+        """Send the file, or only its start if the server is set to hang up."""
+        destination.write(source.read(self.server.hang_up_after))
+
 
 @pytest.fixture(scope="session")
 def server(tmp_path_factory):
     """A local file server over the folder ``server.folder``."""
     folder = tmp_path_factory.mktemp("served")
     with http.server.HTTPServer(("127.0.0.1", 0), functools.partial(Handler, directory=folder)) as running:
-        running.folder, running.requests = folder, []
+        running.folder, running.requests, running.hang_up_after = folder, [], -1
         threading.Thread(target=running.serve_forever, daemon=True).start()
         yield running
         running.shutdown()

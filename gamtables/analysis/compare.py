@@ -12,10 +12,11 @@ from gamtables.analysis.comparison import Comparison
 from gamtables.analysis.scores import fit_scores, prediction_scores
 from gamtables.analysis.shape import Canvas
 from gamtables.arrays import FloatArray
-from gamtables.errors import GamtablesError, OptionError, warn
+from gamtables.errors import GamtablesError, OptionError, listing, warn
 from gamtables.estimators.fit import Fit
 from gamtables.estimators.folds import life_folds
-from gamtables.estimators.grid import cut, plain_breaks
+from gamtables.estimators.gam.checks import wide_first_cell
+from gamtables.estimators.grid import cut, default_breaks, plain_breaks
 from gamtables.estimators.model import Model
 from gamtables.estimators.registry import model
 from gamtables.estimators.scoring import expected_exits, grid_for
@@ -51,7 +52,7 @@ def compare(
     *,
     test: Spells | Cells | None = None,
     by: str | Iterable[str] = (),
-    breaks: Sequence[float] | Literal["whole"] | None = None,
+    breaks: Sequence[float] | Literal["whole", "fine"] | None = None,
     progress: Callable[[str], None] = lambda step: None,
 ) -> Comparison:
     """Score models on the same cells, each by its own hazard averaged over the cell.
@@ -64,7 +65,7 @@ def compare(
         seed: Of the folds.
         test: Other data to score the fits on, such as a later period.
         by: More covariates to cut the cells by.
-        breaks: A grid to use instead.
+        breaks: A grid to use instead: its bounds, "whole", or "fine" for the GAM's default.
         progress: Is told of each step as it starts.
     """
     for given in (data,) if test is None else (data, test):
@@ -99,6 +100,7 @@ def compare(
     if test is not None:
         _score_test(board, test, names, cells)
     scores = board.frame(_COLUMNS + _FOLD_COLUMNS * (folds is not None) + _TEST_COLUMNS * (test is not None))
+    _caution(board, data, cells)
     return Comparison(scores, board.fits, cells, expected, canvas.segment, rates, canvas.breaks)
 
 
@@ -157,6 +159,23 @@ def _named(models: Mapping[str, Candidate] | Iterable[Candidate]) -> dict[str, M
     return named
 
 
+def _caution(board: _Board, data: Spells | Cells, cells: Cells) -> None:
+    """Warn where the common cells are unfair to some models."""
+    if not isinstance(data, Spells):
+        return
+    if data.exit_lower is not None and (data.exit_lower < data.exit).any():
+        warn(
+            "Some exits are only known to lie in an interval, and the cells count each at its end. The scores favour "
+            "the models that do the same, and are no guide to Turnbull's."
+        )
+    continuous = [name for name, fit in board.fits.items() if fit.breaks is None]
+    if continuous and len(cells.breaks) < len(default_breaks(data)) and wide_first_cell(cells):
+        warn(
+            f"The rate falls steeply within the first cell. Averaged over it, {listing(continuous)} lose what they "
+            'know of that, and score worse than they should. Pass breaks="fine".'
+        )
+
+
 def _exposed(cells: Cells) -> Cells:
     return cells.where(cells.exposure > 0)
 
@@ -172,7 +191,7 @@ def _cross_validate(
 ) -> None:
     held_out: dict[str, list[dict[str, float]]] = {}
     for name, fit in board.fits.items():
-        if isinstance(board.candidates[name], Model) or fit.scope.describes(data):
+        if isinstance(board.candidates[name], Model) or fit.was_fitted_to(data):
             held_out[name] = []
         else:
             board.errors[name].append(

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -25,19 +26,68 @@ class Dataset:
     original: str
     sha256: str
     copy: str
-    dates: tuple[str, ...]
-    credit: str
+    dates: tuple[str, ...] = ()
+    """The columns of dates. Without any, it is a table with ages in its first column."""
 
 
-DATASETS = {
-    "french_claims": Dataset(
-        original="freptftempdis",
-        sha256="97e33da85f265cb9c6beacb1be94e71de04d8e9b12c22957ee167709b0010c86",
-        copy="claims/freptftempdis.csv.gz",
-        dates=("BirthDate", "OccurDate", "EntryDate", "ExitDate"),
-        credit="Real claims of a French insurer: freptftempdis in CASdatasets (C. Dutang and A. Charpentier, GPL >= 2)",
-    )
+FRENCH_CLAIMS = Dataset(
+    "freptftempdis",
+    "97e33da85f265cb9c6beacb1be94e71de04d8e9b12c22957ee167709b0010c86",
+    "claims/freptftempdis.csv.gz",
+    ("BirthDate", "OccurDate", "EntryDate", "ExitDate"),
+)
+FRENCH_CREDIT = "Real claims of a French insurer: freptftempdis in CASdatasets (C. Dutang and A. Charpentier, GPL >= 2)"
+_MORTALITY = {
+    "incapacity_mortality": Dataset(
+        "freT2Ddis10",
+        "4532291b8f9a9c5661715f245e68ac893efe8cc0fbff87626b5e5388d27d202f",
+        "tables/bcac_mortalite_incapacite.csv",
+    ),
+    "invalidity_mortality": Dataset(
+        "freP2Ddis10",
+        "a951bda7f7dfa8a8e650ab5fa7be6bf73fe47ed72d45df55f41d4f6063876449",
+        "tables/bcac_mortalite_invalidite.csv",
+    ),
 }
+BCAC_FILES = {
+    "bcac_2010": {
+        "incapacity": Dataset(
+            "freT2Tdis10",
+            "bb0e438361fc1e3e09226c620c9a3ce5ee06eca26377b4cffbc6d1f51c6560be",
+            "tables/bcac_2010_maintien_incapacite.csv",
+        ),
+        "passage": Dataset(
+            "freT2Pdis10",
+            "668ec1a7a6dfb1a44d6c873b3e63af940334e3eae28dad4e30190c919ef3b0b7",
+            "tables/bcac_2010_passage.csv",
+        ),
+        "invalidity": Dataset(
+            "freP2Pdis10",
+            "d59b28c3c25a075865b889fb0c432a207f983fa88c6dab11277811dc867f06cb",
+            "tables/bcac_2010_maintien_invalidite.csv",
+        ),
+        **_MORTALITY,
+    },
+    "bcac_2013": {
+        "incapacity": Dataset(
+            "freT2Tdis13",
+            "e24657a4a20988b2e2f89a0c8e39dc7a9fd953734aa598be922249220a2092cd",
+            "tables/bcac_2013_maintien_incapacite.csv",
+        ),
+        "passage": Dataset(
+            "freT2Pdis13",
+            "584323afa27b4f2915e46298287c0606ca535ed56505e9ae72907187ec27a5a8",
+            "tables/bcac_2013_passage.csv",
+        ),
+        "invalidity": Dataset(
+            "freP2Pdis13",
+            "354a6c34d693565b86773b4720957816dc5964651545803fcc4495deddfb778a",
+            "tables/bcac_2013_maintien_invalidite.csv",
+        ),
+        **_MORTALITY,
+    },
+}
+DATASETS = {"french_claims": [FRENCH_CLAIMS], **{name: list(files.values()) for name, files in BCAC_FILES.items()}}
 
 
 def french_claims() -> pd.DataFrame:
@@ -46,8 +96,8 @@ def french_claims() -> pd.DataFrame:
     From the R package CASdatasets (Dutang and Charpentier). ``EntryDate`` is no truncation date: it appears to
     start the last payment period, and must not be used as an entry.
     """
-    frame = read_source(fetch("french_claims")).frame
-    days = DATASETS["french_claims"].dates
+    (claims,) = DATASETS["french_claims"]
+    frame, days = read_source(fetch_file(claims)).frame, claims.dates
     # In seconds, because one birth is in 1654 and nanoseconds stop at 1677.
     return pd.DataFrame(
         {
@@ -57,16 +107,15 @@ def french_claims() -> pd.DataFrame:
     )
 
 
-def dataset(name: str) -> Dataset:
-    """The description of the public data ``name``."""
+def fetch(name: str) -> list[Path]:
+    """The paths of a public data set's files as CSV. The first time, they are downloaded and converted."""
     if name not in DATASETS:
         raise OptionError(f"The public data sets are {listing(DATASETS)}, not {name!r}.{suggestion(name, DATASETS)}")
-    return DATASETS[name]
+    return [fetch_file(file) for file in DATASETS[name]]
 
 
-def fetch(name: str) -> Path:
-    """Return the path of a public data set as CSV, downloading and converting it the first time."""
-    wanted = dataset(name)
+def fetch_file(wanted: Dataset) -> Path:
+    """As ``fetch``, for one file."""
     cache = _cache()
     folders = [Path(os.environ["GAMTABLES_DATA"]), cache] if os.environ.get("GAMTABLES_DATA") else [cache]
     for folder in folders:
@@ -112,6 +161,12 @@ def _read_original(path: Path, wanted: Dataset) -> pd.DataFrame:
         # R's dates come as their numbers of days since 1970, which is what is wanted.
         warnings.filterwarnings("ignore", 'Missing constructor for R class "Date"')
         frame = pd.DataFrame(rdata.read_rda(path, default_encoding="utf-8")[wanted.original])
+    if not wanted.dates:
+        frame = frame.astype(np.float64).set_axis(
+            ["age", *(re.sub(r"\D", "", name) for name in frame.columns[1:])], axis=1
+        )
+        # The tables of invalidity are padded with zeros past the age at which they end.
+        frame = frame.mask(frame == 0) if wanted.original.startswith("freP2") else frame
     for name in wanted.dates:
         days = frame[name].to_numpy(dtype=np.float64, na_value=np.nan)
         frame[name] = np.where(np.isnan(days), "", np.nan_to_num(days).astype("datetime64[D]").astype(str))

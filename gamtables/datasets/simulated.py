@@ -11,9 +11,11 @@ from gamtables.arrays import AnyArray, FloatArray
 from gamtables.claims.calendar import add_months
 from gamtables.claims.reader import read_claims
 from gamtables.errors import OptionError, listing
+from gamtables.estimators.causes import coherent_tables
 from gamtables.experience.columns import Columns
 from gamtables.experience.spells import Spells
-from gamtables.tables.table import RADIX, Table
+from gamtables.tables.table import RADIX, Decrement, Table
+from gamtables.tables.table_set import TableSet
 from gamtables.units import DAYS_PER_MONTH
 
 _AGES = np.arange(20, 67)
@@ -24,6 +26,7 @@ _RUN_IN = 1096  # days of onsets before the window, some of which are still on c
 _STATUSES = {"recovery": "recovered", "invalidity": "disabled", "death": "dead"}
 _RATE_RATIOS = {"group": 1.0, "TNS": 0.682}
 _TNS_SHARE = 0.10
+_STEPS = 32  # in a month, for sharing exits between causes
 # Days of deductible, and their probabilities among all stoppages, seen or not.
 _DEDUCTIBLES = {
     "group": {0: 0.10, 3: 0.30, 7: 0.10, 15: 0.15, 30: 0.15, 90: 0.20},
@@ -85,6 +88,49 @@ class SimulatedPortfolio:
         rates = self.true_rate(cells.to_frame().assign(contract=contract)).to_numpy().reshape(len(_AGES), -1)
         survivors = RADIX * np.exp(-np.pad(rates, ((0, 0), (1, 0))).cumsum(axis=1))
         return Table(pd.DataFrame(survivors, index=_AGES), name=f"Simulated truth, contract={contract}")
+
+    def true_tables(self, contract: str = "group") -> TableSet:
+        """The true tables by cause of exit, with a simulated law of invalidity that runs to age 67."""
+        steps = pd.MultiIndex.from_product(
+            [_AGES.tolist(), np.arange(0, _HORIZON, 1 / _STEPS).tolist()], names=["age", "seniority"]
+        )
+        rows = steps.to_frame().assign(width=1 / _STEPS, contract=contract)
+        hazards = (
+            np.array([self.true_rate(rows, cause) for cause in _STATUSES]).reshape(
+                len(_STATUSES), len(_AGES), _HORIZON, _STEPS
+            )
+            / _STEPS
+        )
+        total = hazards.sum(axis=0)
+        q = (np.exp(total - total.cumsum(axis=2)) * -np.expm1(-total) * hazards / total).sum(axis=3)
+        attained = np.add.outer(_AGES, np.arange(len(_AGES))).astype(np.float64)
+        deaths = pd.DataFrame(np.where(attained <= _AGES[-1], 0.008 * np.exp(0.035 * (attained - 40)), np.nan), _AGES)
+        invalidity = Table.from_exits(
+            deaths + 0.03 / (1 + deaths.columns.to_numpy()), "year", name="Simulated invalidity"
+        )
+        base = TableSet(
+            invalidity=invalidity, invalidity_mortality=Decrement.from_exits(deaths, "year", name="Simulated deaths")
+        )
+        return coherent_tables(
+            dict(zip(_STATUSES, q, strict=True)), pd.Index(_AGES), 0, "month", {}, base, "invalidity", "death"
+        )
+
+    def open_claims(self) -> pd.DataFrame:
+        """The claims in incapacity or invalidity on 2022-12-31, with simulated benefits, for ``reserves``."""
+        claims, generator = self.claims, np.random.default_rng([self.seed, 1])
+        monthly = np.round(generator.lognormal(7, 0.4, len(claims)), 2)
+        invalid = (claims["status"] == "disabled") & (claims["end"] - claims["birth"] < pd.Timedelta(days=57 * 365))
+        running = (claims["status"] == "open") & (_LAST_DAY - claims["onset"] < pd.Timedelta(days=1095))
+        columns: dict[str, Any] = {
+            "state": np.where(invalid, "invalidity", "incapacity"),
+            "onset": claims["onset"].mask(invalid, claims["end"]),
+        }
+        columns |= {
+            "monthly_benefit": monthly,
+            "annual_benefit": np.round(8 * monthly, 2),
+            "death_benefit": np.round(40 * monthly, 2),
+        }
+        return claims[["birth", "contract", "sex"]].assign(**columns)[running | invalid].reset_index(drop=True)
 
     def __repr__(self) -> str:
         return f"Simulated portfolio of {len(self.claims):,} claims, seed {self.seed}"

@@ -51,7 +51,7 @@ class Crude(Model):
         given = cut(data, self.columns(), self.breaks)
         cells, scope = (
             given.where(given.exposure > 0),
-            Scope.of(given, self.columns(), separate=self.columns(), uses_age=self.age_bands != ()),
+            Scope.of(given, self.columns(), separate=self.columns(), source=data, uses_age=self.age_bands != ()),
         )
         groups, group = Groups.of(scope.profiles_of(cells), self.columns(), self.age_bands)
         shape = (len(groups), len(cells.breaks) - 1)

@@ -36,7 +36,9 @@ class CurveModel(Model):
             if not (spells.event & (spells.exit > self.start + TOLERANCE)).any():
                 raise OptionError(f"No exit comes after start={self.start:g}. Choose an earlier start.")
             spells = spells.observed_from(self.start)
-        scope = Scope.of(spells, self.columns(), uses_age=self.age_bands != (), every_exit=True)
+        scope = Scope.of(
+            spells, self.columns(), uses_age=self.age_bands != (), separate=self.columns(), every_exit=True
+        )
         return spells, scope, *Groups.of(scope.profiles_of(spells), self.columns(), self.age_bands)
 
 
@@ -93,6 +95,11 @@ class CurveFit(Fit):
             self.warnings.clear()
             self.notes.append(f"Survival is conditional on lasting until {scope.unit} {model.start:g}.")
         self.warnings += self._early_extinctions()
+        if len(flat := np.flatnonzero(np.diff(curves.starts) == 0)):
+            self.warnings.append(
+                f"{len(flat)} of {len(groups)} curves have no exit (first: {groups.labels(scope)[flat[0]]}), so they "
+                "never fall and their intervals have no width. Pool ages with age_bands=, or use fewer covariates."
+            )
 
     def _early_extinctions(self) -> list[str]:
         curves = self._curves
@@ -120,10 +127,11 @@ class CurveFit(Fit):
     def hazard_bounds(
         self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray, level: float
     ) -> Bounds | None:
-        """Past the last claim, any further hazard is possible; at an age that has no curve, anything."""
+        """Outside a curve's claims, any further hazard is possible; at an age that has no curve, anything."""
         curve, borrowed = self._groups.locate(profiles)
         bounds = self.curve_bounds(curve, lower, upper, level)
-        unknown = (upper > lower) & (borrowed | (upper > self._curves.spans[curve, 1] + TOLERANCE))
+        first, last = self._curves.spans[curve, :2].T
+        unknown = (upper > lower) & (borrowed | (upper > last + TOLERANCE) | (upper <= first + TOLERANCE))
         return bounds and (np.where(borrowed, 0, bounds[0]), np.where(unknown, np.inf, bounds[1]))
 
     @abstractmethod

@@ -117,6 +117,11 @@ class Fit(ABC):
     def remember(self, data: Spells | Cells) -> None:
         """Keep the data until ``loglik`` is first asked for, since it can cost more than the fit."""
         self._data = data if self._loglik is None else None
+        self.scope.totals.update(_totals(data))
+
+    def was_fitted_to(self, data: Spells | Cells) -> bool:
+        """Whether these data have the exits and the exposure that the fit was given."""
+        return all(math.isclose(self.scope.totals.get(name, -1), own) for name, own in _totals(data).items())
 
     @property
     def loglik(self) -> float:
@@ -147,7 +152,8 @@ class Fit(ABC):
         rate times the column ``exposure``.
         """
         request = self._request(frame, kind)
-        outside = self.scope.out_of_range(*request.span)
+        lower = np.maximum(request.lower, self.scope.start) if kind in KINDS[2:4] else request.lower
+        outside = self.scope.out_of_range(request.profiles, lower, request.upper)
         if outside.any():
             warn(
                 f"{int(outside.sum()):,} of {len(frame):,} rows lie beyond the data of the fit (first: row "
@@ -180,7 +186,8 @@ class Fit(ABC):
         columns = self.scope.columns(frame, f"A prediction of {kind!r}", *needed)
         profiles, seniority = self.scope.profiles(columns), columns.numbers("seniority")
         if kind in ("survival", "cumulative_hazard"):
-            return _Request(kind, profiles, np.minimum(seniority, self.scope.start_of(profiles)), seniority)
+            origin = 0 if self.scope.every_exit else self.scope.start_of(profiles)
+            return _Request(kind, profiles, np.minimum(seniority, origin), seniority)
         width = columns.numbers("width", default=1)
         columns.refuse(width < 1e-6, "width", "have no width")
         exposure = columns.numbers("exposure") if kind == "expected" else 1
@@ -194,13 +201,13 @@ class Fit(ABC):
         ages: Iterable[int] | None = None,
         start: int | None = None,
         horizon: int | None = None,
-        level: float = 0.95,
+        level: float | None = 0.95,
         **covariates: object,
     ) -> Table:
         """The continuance table for one value of each covariate: ``fit.table(contract="TNS")``.
 
         ``ages`` is a list, or a pair (lowest, highest); like ``start`` and ``horizon``, it defaults to the range
-        of the data. ``level`` is that of the bounds.
+        of the data. ``level`` is that of the bounds; None for none.
         Covariates whose names are not valid keywords here go in the mapping ``segment``.
         """
         if not isinstance(segment, Mapping | None):
@@ -218,7 +225,8 @@ class Fit(ABC):
         if np.isnan(steps).any():
             raise DataError(f"The model {self.model.name!r} gives no rate for part of this table. Narrow its range.")
         survivors = _survivors(np.cumsum(np.maximum(steps, 0), axis=1))
-        hazards = self.hazard_bounds(cells[0], np.full(len(upper), float(seniorities[0])), upper, checked_level(level))
+        origin = np.full(len(upper), float(seniorities[0]))
+        hazards = None if level is None else self.hazard_bounds(cells[0], origin, upper, checked_level(level))
         return Table(
             pd.DataFrame(survivors, index=labels, columns=seniorities),
             self.scope.unit,
@@ -296,6 +304,15 @@ def checked_level(level: float) -> float:
     if not (isinstance(level, float | np.floating) and 0 < level < 1):
         raise OptionError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
     return level
+
+
+def _totals(data: Spells | Cells) -> dict[str, float]:
+    if isinstance(data, Cells):
+        return {"given_events": float(data.events.sum()), "given_exposure": float(data.exposure.sum())}
+    return {
+        "given_events": float(data.weights @ data.event),
+        "given_exposure": float(data.weights @ (data.exit - data.entry)),
+    }
 
 
 def _survivors(cumulative_hazard: FloatArray) -> FloatArray:

@@ -17,5 +17,7 @@ def life_folds(data: Spells | Cells, folds: int, seed: int) -> Iterator[tuple[Sp
     count = int(lives.max()) + 1
     if not isinstance(folds, int | np.integer) or not 2 <= folds <= count:
         raise OptionError(f"folds must be a whole number from 2 to the {count:,} lives, not {folds!r}.")
+    if not isinstance(seed, int | np.integer) or seed < 0:
+        raise OptionError(f"seed must be a whole number from 0 up, not {seed!r}.")
     fold = (np.random.default_rng(seed).permutation(count) % folds)[lives]
     return ((data.where(fold != held_out), data.where(fold == held_out)) for held_out in range(folds))

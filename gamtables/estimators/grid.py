@@ -1,6 +1,6 @@
 """The grids of seniority on which models cut Spells."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Annotated, Literal
 
 import numpy as np
@@ -8,6 +8,7 @@ from pydantic import AfterValidator
 
 from gamtables.arrays import BoolArray, FloatArray, IntArray
 from gamtables.errors import DataError, OptionError
+from gamtables.estimators.risk_sets import RiskSets
 from gamtables.experience.breaks import checked_breaks, merged, regular_breaks
 from gamtables.experience.cells import Cells
 from gamtables.experience.spells import Spells
@@ -28,8 +29,8 @@ def _valid(breaks: tuple[float, ...]) -> tuple[float, ...]:
     return breaks
 
 
-Breaks = Literal["whole"] | Annotated[Several[float], AfterValidator(_valid)]
-"""The bounds of the intervals, or "whole" for whole units."""
+Breaks = Literal["whole", "fine"] | Annotated[Several[float], AfterValidator(_valid)]
+"""The bounds of the intervals, "whole" for whole units, or "fine" for the GAM's default."""
 
 
 def default_breaks(spells: Spells) -> FloatArray:
@@ -64,18 +65,26 @@ def plain_breaks(spells: Spells) -> FloatArray:
     return regular_breaks(0, spells.end)
 
 
+def _whole_breaks(spells: Spells) -> FloatArray:
+    return regular_breaks(0, spells.end)
+
+
 def cut(
     data: Spells | Cells,
     by: Sequence[str],
-    breaks: Sequence[float] | Literal["whole"] | None,
+    breaks: Sequence[float] | Literal["whole", "fine"] | None,
     spikes: Sequence[int] = (),
     fine: bool = False,
 ) -> Cells:
     """Cells as they are, or Spells cut at ``breaks``: by default the fine grid or the plain one."""
     if isinstance(data, Spells):
-        default = default_breaks if fine else plain_breaks
-        breaks = regular_breaks(0, data.end).tolist() if isinstance(breaks, str) and breaks == "whole" else breaks
-        return data.cells(by, with_spikes(default(data) if breaks is None else checked_breaks(breaks), spikes))
+        named: dict[object, Callable[[Spells], FloatArray]] = {
+            None: default_breaks if fine else plain_breaks,
+            "fine": default_breaks,
+            "whole": _whole_breaks,
+        }
+        own = named[breaks](data) if isinstance(breaks, str | None) and breaks in named else checked_breaks(breaks)
+        return data.cells(by, with_spikes(own, spikes))
     if breaks is not None:
         raise OptionError("Cells are used as they are, and breaks= cuts Spells. Drop it, or fit the Spells.")
     return data
@@ -152,3 +161,15 @@ def nearest_interval(own: FloatArray, breaks: FloatArray) -> tuple[IntArray, Boo
     """For each interval of an ``extended`` grid, the nearest of the grid ``own``, and whether it lies outside."""
     position = np.searchsorted(own, (breaks[:-1] + breaks[1:]) / 2) - 1
     return np.clip(position, 0, len(own) - 2), (position < 0) | (position > len(own) - 2)
+
+
+def unit_hazards(spells: Spells, start: int) -> tuple[float, float]:
+    """The hazard of all the spells over one unit: by Kaplan-Meier's product, and as exits over exposure."""
+    inside = (spells.exit > start + TOLERANCE) & (spells.entry < start + 1 - TOLERANCE)
+    entry, exit_ = np.maximum(spells.entry[inside], start), np.minimum(spells.exit[inside], start + 1)
+    event, weights = (spells.event & (spells.exit <= start + 1 + TOLERANCE))[inside], spells.weights[inside]
+    if not event.any():
+        return 0.0, 0.0
+    sets = RiskSets.of(entry, exit_, event, np.zeros(len(entry), dtype=np.intp), 1)
+    staying = np.maximum(1 - sets.exits(weights) / sets.at_risk(weights), 1e-300)
+    return float(-np.log(staying).sum()), float(weights @ event / (weights @ (exit_ - entry)))

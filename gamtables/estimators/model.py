@@ -28,6 +28,8 @@ class Model(Options):
     needs_spells: ClassVar[bool] = False
     """Whether the method needs individual records."""
 
+    takes_exact_ages: ClassVar[bool] = False
+    """Whether the method uses the fractions of ages."""
     takes_intervals: ClassVar[bool] = False
     """Whether the method uses ``exit_lower``."""
 
@@ -59,6 +61,11 @@ class Model(Options):
         fit = self.estimate(data)
         fit.seconds = time.perf_counter() - started
         fit.remember(data)
+        if self.takes_exact_ages and data.age is not None and data.age.dtype.kind == "f":
+            fit.warnings.append(
+                "Ages have fractions, and this model uses them: a table's row is for that exact age, about half a "
+                "year younger than in the models by cell. Round the ages down to compare models."
+            )
         if isinstance(data, Spells) and data.exit_lower is not None and not self.takes_intervals:
             vague = int((data.exit_lower < data.exit).sum())
             message = (

@@ -39,6 +39,7 @@ class Parametric(Model):
     """
 
     needs_spells = True
+    takes_exact_ages = True
 
     law: Literal["weibull", "lognormal", "loglogistic"] = "weibull"
 

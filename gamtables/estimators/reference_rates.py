@@ -67,7 +67,7 @@ class Reference:
             (lower < first - TOLERANCE) | (upper > last + TOLERANCE) | self._touches(self._absent, row, lower, upper)
         )
         if self._ages is not None:
-            outside |= self._ages[row] != np.floor(age)
+            outside |= (self._ages[row] != np.floor(age)) & ~(self.table.covers_younger & (age < self._ages[0]))
         return outside & (upper > lower)
 
     def cells(self, values: FloatArray, age: AnyArray, breaks: FloatArray) -> FloatArray:

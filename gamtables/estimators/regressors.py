@@ -20,7 +20,7 @@ def regression_scope(
     """The scope of a regression on age and ``covariates``."""
     factors = [name for name in covariates if spells.covariates[name].is_factor or name in strata]
     numbers = [name for name in covariates if name not in factors]
-    return Scope.of(spells, factors, numbers, separate=() if every_exit else strata, every_exit=every_exit)
+    return Scope.of(spells, factors, numbers, separate=strata, every_exit=every_exit)
 
 
 class Regressors:

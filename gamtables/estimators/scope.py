@@ -30,7 +30,7 @@ class Scope:
 
     unit: Unit
     start: int
-    """The seniority at which tables start and survival is 1."""
+    """The seniority at which tables start."""
     horizon: int
     ages: list[float] | None
     """The lowest and the highest age of a table, or None if the data had no age."""
@@ -50,6 +50,7 @@ class Scope:
     gaps: FloatArray
     """The intervals of seniority, as rows (lower, upper), in which nobody was at risk."""
     every_exit: bool
+    """Whether predicted survival counts every exit, even one before ``start``, as step estimators do."""
     totals: dict[str, float]
     """The numbers of cells, of exits and of units of exposure."""
 
@@ -64,15 +65,15 @@ class Scope:
         uses_age: bool = True,
         separate: Collection[str] = (),
         every_exit: bool = False,
-        until: float = math.inf,
+        source: Spells | Cells | None = None,
     ) -> "Scope":
         """Describe ``data``, for a fit that uses these covariates.
 
-        Observation starts once more than a few claims are at risk; or, with ``every_exit``, before the first exit.
-        The levels of the ``separate`` factors each start on their own. Nothing was observed after ``until``.
+        Observation starts once more than a few claims are at risk; or, with ``every_exit``, at the first entry.
+        The levels of the ``separate`` factors each start on their own. ``source`` is what the cells were cut from.
         """
         cells = data.cells(factors, default_breaks(data)) if isinstance(data, Spells) else data
-        given_ages = cells.age
+        given_ages, spells = cells.age, next((rows for rows in (data, source) if isinstance(rows, Spells)), None)
         cells = cells.where(cells.exposure > 0)
         age = np.zeros(len(cells)) if cells.age is None else cells.age
         levels, extents = {}, {}
@@ -87,23 +88,23 @@ class Scope:
             time = rows.exposure if isinstance(rows, Cells) else (rows.exit - rows.entry) * rows.weights
             values = rows.covariates[name].finite(name)
             ranges[name] = [float(value) for value in (values.min(), np.average(values, weights=time), values.max())]
-        first = float(_spans(cells, np.zeros(len(cells), dtype=np.intp), 1)[0, 0])
-        start = _start(first, cells.unit)
-        if every_exit and isinstance(data, Spells):
-            first = float(data.entry.min())
-            earliest = (data.exit if data.exit_lower is None else data.exit_lower)[data.event].min(initial=np.inf)
-            start = _start(first, cells.unit)
-            start = start if earliest > start + TOLERANCE else math.floor(first + TOLERANCE)
+        first, last = float(_spans(cells, np.zeros(len(cells), dtype=np.intp), 1)[0, 0]), math.inf
+        if spells is not None:  # within a cell, only the spells say where observation starts and stops
+            entered = _first_entry(spells.entry, every_exit)
+            first, last = entered if every_exit else max(first, entered), math.ceil(spells.exit.max() - TOLERANCE)
+            for name in separate:
+                values, codes = spells.covariates[name].coded(name)
+                for row, level in enumerate(levels[name]):
+                    entered = _first_entry(spells.entry[codes == values.tolist().index(level)], every_exit)
+                    extents[name][row, 2] = entered if every_exit else max(extents[name][row, 2], entered)
         horizon = math.floor(cells.breaks[-1] + TOLERANCE)
         latest, outline = max(horizon - 1, 0), _outline(cells, age, first)
-        if isinstance(data, Spells):
-            until = min(until, math.ceil(data.exit.max() - TOLERANCE))
-        outline[:, 2] = np.minimum(outline[:, 2], until)
+        outline[:, 2] = np.minimum(outline[:, 2], last)
         empty = np.flatnonzero(np.bincount(cells.interval) == 0)
         empty = empty[empty > cells.interval.min()]
         return cls(
             unit=cells.unit,
-            start=min(start, latest),
+            start=min(_start(first, cells.unit), latest),
             horizon=horizon,
             ages=None if given_ages is None else [float(given_ages.min()), float(given_ages.max())],
             uses_age=uses_age and given_ages is not None,
@@ -127,16 +128,8 @@ class Scope:
         """The covariates that a prediction must give."""
         return [name for name in self.covariates if name not in self.optional]
 
-    def describes(self, data: Spells | Cells) -> bool:
-        """Whether the data have the exits and the exposure that the fit saw."""
-        if isinstance(data, Cells):
-            totals = [data.events.sum(), data.exposure.sum()]
-        else:
-            totals = [data.weights @ data.event, data.weights @ (data.exit - data.entry)]
-        return bool(np.allclose(totals, [self.totals["events"], self.totals["exposure"]], rtol=1e-9))
-
     def start_of(self, profiles: pd.DataFrame) -> IntArray:
-        """The seniority at which each row's survival is 1."""
+        """The seniority at which each row's table starts."""
         start = np.full(len(profiles), self.start)
         for name, starts in self.starts.items():
             start = np.maximum(start, np.array(starts)[profiles[name].cat.codes.to_numpy()])
@@ -145,13 +138,14 @@ class Scope:
     def cautions(self) -> list[str]:
         """What the user must know about where survival starts."""
         first, unit = float(self.outline[:, 1].min()), self.unit
+        subject = "tables" if self.every_exit else "tables and survival"
         starts = {"": self.start} if self.start > 0 else {}
         for name, own in self.starts.items():
             starts |= {
                 f" with {name}={level}": s for level, s in zip(self.levels[name], own, strict=True) if s > self.start
             }
         messages = [
-            f"Next to no claim{who} is observed in the first {unit}s, so tables and survival start at {unit} {start}, "
+            f"Next to no claim{who} is observed in the first {unit}s, so {subject} start at {unit} {start}, "
             "given that a claim lasts until then. table(start=0) extrapolates the rest, and flags it."
             for who, start in starts.items()
         ]
@@ -250,6 +244,12 @@ class Scope:
     def state(self) -> Mapping[str, Any]:
         """The arguments that rebuild the scope."""
         return vars(self)
+
+
+def _first_entry(entry: FloatArray, every_exit: bool) -> float:
+    """The first entry, or the one that brings more than a few claims."""
+    few = 0 if every_exit else min(_FEW_CLAIMS, int(_FEW_SHARE * len(entry)))
+    return float(np.partition(entry, few)[few])
 
 
 def _start(first: float, unit: Unit) -> int:

@@ -7,14 +7,17 @@ from gamtables.estimators.scope import Scope
 from gamtables.io.archive import damaged, read_archive
 from gamtables.io.sources import PathLike
 from gamtables.tables.table import Table
+from gamtables.tables.table_set import TableSet
 
 
-def load(path: PathLike) -> Fit | Table:
-    """Open a file written by ``Fit.save`` or ``Table.save``, in this release or an earlier one."""
+def load(path: PathLike) -> Fit | Table | TableSet:
+    """Open a file written by the ``save`` of a fit, a table or a set of tables, in this release or an earlier one."""
     kind, content = read_archive(path)
     try:
         if kind == "table":
             return Table.restore(content)
+        if kind == "table_set":
+            return TableSet.restore(content)
         if kind == "fit":
             stored = content["model"]
             tables = {key: Table.restore(state) for key, state in stored["tables"].items()}

@@ -1,7 +1,7 @@
 """Grids of seniority."""
 
 import math
-from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from gamtables.units import TOLERANCE
 MAX_INTERVALS = 100_000
 
 
-def checked_breaks(breaks: Iterable[float]) -> FloatArray:
+def checked_breaks(breaks: Any) -> FloatArray:
     """Return a user's breaks as an array."""
     try:
         values = np.array(list(breaks), dtype=np.float64)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from gamtables.arrays import AnyArray, BoolArray, FloatArray, IntArray, combine, distinct
 from gamtables.display import Result
-from gamtables.errors import OptionError, warn
+from gamtables.errors import DataError, OptionError, listing, suggestion, warn
 from gamtables.experience.breaks import checked_breaks, merged, regular_breaks
 from gamtables.experience.cells import Cells
 from gamtables.experience.columns import Columns, checked_mask
@@ -101,6 +101,28 @@ class Spells(Result):
         if self.exit_lower is not None:  # whether such a spell reached the start is not known
             records = replace(records, entry=np.where(self.exit_lower < start - TOLERANCE, self.exit, records.entry))
         tally = Tally(RowNames("row", pd.RangeIndex(len(self))))
+        return Spells._from_records(records, tally, self.unit, self.horizon, self.days_per_month)
+
+    def causes(self) -> list[str]:
+        """The causes that have exits. Every exit must have one."""
+        if self.cause is None or (self.event & (self.cause.codes < 0)).any():
+            raise DataError("Some exits have no cause. Give the spells a column 'cause', filled for every exit.")
+        return list(self.cause.categories[np.unique(self.cause.codes[self.event])])
+
+    def censoring(self, causes: str | Iterable[str]) -> "Spells":
+        """The same spells, with the exits by these causes taken as censorings."""
+        names, tally = (
+            [causes] if isinstance(causes, str) else list(causes),
+            Tally(RowNames("row", pd.RangeIndex(len(self)))),
+        )
+        known = [] if self.cause is None else list(self.cause.categories)
+        for name in set(names) - set(known):
+            raise OptionError(f"The causes are {listing(known)}, not {name!r}.{suggestion(name, known)}")
+        if self.cause is None or not names:
+            return self
+        chosen = np.asarray(self.cause.isin(names))
+        tally.changed("cause_censored", f"Exits by {listing(names)}: censored instead", chosen)
+        records = replace(self._records, event=self.event & ~chosen)
         return Spells._from_records(records, tally, self.unit, self.horizon, self.days_per_month)
 
     @property

@@ -16,6 +16,7 @@ import pyarrow.parquet
 
 from gamtables.errors import DataError, OptionError, listing, suggestion
 from gamtables.io.rows import RowNames
+from gamtables.io.values import label
 
 PathLike = str | os.PathLike[str]
 
@@ -32,14 +33,18 @@ class Source:
     is_text: bool = False
 
 
-def read_source(source: PathLike | pd.DataFrame, columns: Iterable[str] | None = None) -> Source:
-    """Read the named ``columns``, or all of them."""
+def read_source(
+    source: PathLike | pd.DataFrame, columns: Iterable[str] | None = None, sheet: str | int | None = None
+) -> Source:
+    """Read the named ``columns``, or all of them. ``sheet`` is that of a workbook."""
     if isinstance(source, pd.DataFrame):
         wanted = _find(columns, list(source.columns), "The frame")
         return Source(source[wanted], RowNames("row", source.index))
     if not isinstance(source, str | os.PathLike):
         raise OptionError(f"The source must be a path or a pandas DataFrame, not {type(source).__name__}.")
     path = existing_file(source)
+    if path.suffix.lower() in (".xlsx", ".xlsm", ".xls", ".ods"):
+        return _read_workbook(path, columns, sheet)
     try:
         with pa.input_stream(str(path), compression="detect") as stream:
             head = stream.read(_HEAD)
@@ -79,6 +84,30 @@ def _read_parquet(path: Path, columns: Iterable[str] | None) -> Source:
     # Without pandas' own metadata, a column that it stored as the index stays a column.
     frame = table.to_pandas(date_as_object=False, ignore_metadata=True)
     return Source(frame, RowNames("row", pd.RangeIndex(1, len(frame) + 1)))
+
+
+def _read_workbook(path: Path, columns: Iterable[str] | None, sheet: str | int | None) -> Source:
+    """The header is the first row that is about as full as the fullest: a title above it is not."""
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        with CalamineWorkbook.from_path(path) as book:
+            names = book.sheet_names
+            if (sheet is None and len(names) > 1) or sheet not in (None, *names, *range(len(names))):
+                raise OptionError(f"{path} has the sheets {listing(names)}. Choose one with sheet=.")
+            rows = book.get_sheet_by_name(sheet if isinstance(sheet, str) else names[sheet or 0]).to_python(False)
+    except CalamineError as error:
+        raise DataError(f"{path} cannot be read as a workbook: {error}. Save it again.") from None
+    texts = [[label(value) for value in row] for row in rows]
+    filled = [sum(map(bool, row)) for row in texts]
+    if not any(filled):
+        raise DataError(f"{path} is empty. Export it again, with a header line.")
+    top = next(k for k, count in enumerate(filled) if count >= max(filled) - 1 and count > min(1, max(filled) - 1))
+    frame = pd.DataFrame(texts[top + 1 :], columns=texts[top], dtype=object)
+    frame = frame.loc[:, [any(column) for column in zip(*texts[top:], strict=True)]]
+    wanted = _find(columns, list(frame.columns), str(path))
+    frame = pd.DataFrame({name: _trimmed(frame[name].astype("category")) for name in wanted})
+    return Source(frame, RowNames("row", pd.RangeIndex(top + 2, len(texts) + 1)), is_text=True)
 
 
 def _not_utf8(path: Path) -> DataError:

@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from gamtables.analysis.comparison import Comparison
+from gamtables.arrays import FloatArray
 from gamtables.errors import OptionError
+from gamtables.experience.columns import Columns
 from gamtables.report import style
 
 if TYPE_CHECKING:
@@ -40,10 +42,20 @@ def _title(comparison: Comparison, subject: str, age: object = None) -> str:
 
 def _survival(comparison: Comparison, rates: pd.DataFrame) -> pd.DataFrame:
     """From the latest seniority at which a model starts, so that all are alike."""
-    start = max(fit.scope.start for fit in comparison.fits.values())
+    segment = pd.DataFrame([comparison.segment])
+    start = max(
+        fit.scope.start_of(fit.scope.profiles(Columns(segment, [], "A plot")))[0] for fit in comparison.fits.values()
+    )
     later = comparison.breaks[:-1] >= start
     hazards = np.pad((rates.to_numpy() * np.diff(comparison.breaks))[:, later], ((0, 0), (1, 0))).cumsum(axis=1)
     return pd.DataFrame(np.exp(-hazards), rates.index, comparison.breaks[-hazards.shape[1] :])
+
+
+def _whole_units(survival: pd.DataFrame) -> FloatArray:
+    """The sum of survival over whole seniorities; over a wider interval, its rate is constant."""
+    bounds = survival.columns.to_numpy()
+    logs, whole = np.log(np.maximum(survival.to_numpy(), 1e-300)), np.arange(np.floor(bounds[0]) + 1, bounds[-1] + 1e-9)
+    return np.array([np.exp(np.interp(whole, bounds, row)).sum() for row in logs])
 
 
 def compared_rates(comparison: Comparison, age: int | None = None, ax: "Axes | None" = None) -> "Axes":
@@ -82,7 +94,7 @@ def compared_duration(comparison: Comparison, ax: "Axes | None" = None) -> "Axes
         survival = _survival(comparison, rates)
         ax.plot(
             survival.index,
-            survival.to_numpy()[:, 1:] @ np.diff(survival.columns),
+            _whole_units(survival),
             marker="o" if len(rates) == 1 else None,
             **line,
         )

@@ -9,6 +9,7 @@ from gamtables.report.comparison_plots import (
 )
 from gamtables.report.effect_plots import partial_effect
 from gamtables.report.rate_plots import exposure_map, rates_by_age, rates_by_seniority
+from gamtables.report.reserve_plots import reserve_impact
 from gamtables.report.table_plots import expected_duration, survival_curves
 
 __all__ = [
@@ -21,6 +22,7 @@ __all__ = [
     "partial_effect",
     "rates_by_age",
     "rates_by_seniority",
+    "reserve_impact",
     "residual_map",
     "survival_curves",
 ]

@@ -27,6 +27,14 @@ class Surface:
         """Evaluate the predictor for each row of ``values``, with the variable ``axis`` at each of ``grid``."""
         return Sweep(self, values, rows, axis, grid)
 
+    def draw(self, generator: np.random.Generator, count: int) -> FloatArray:
+        """The coefficients, and under them ``count`` draws from their posterior."""
+        error = np.sqrt(self.covariance.diagonal())
+        sizes, axes = np.linalg.eigh(self.covariance / np.outer(error, error))
+        # The symmetric root does not depend on the signs that LAPACK gives the axes.
+        root = (axes * np.sqrt(np.maximum(sizes, 0))) @ axes.T * error
+        return np.vstack([self.coefficients, self.coefficients + generator.standard_normal((count, len(error))) @ root])
+
     def state(self) -> dict[str, Any]:
         """Plain values and arrays from which ``restore`` rebuilds the surface."""
         terms = [term.state() for term in self.terms]
@@ -69,13 +77,17 @@ class Sweep:
                 total += across @ (np.moveaxis(tensor, swept, -1).reshape(across.shape[1], -1) @ margins[swept].T)
         return total
 
-    def variance(self, weights: FloatArray) -> FloatArray:
-        """The posterior variance of each row's average of the predictor, under ``weights`` that sum to one."""
-        columns = np.hstack(
+    def columns(self, weights: FloatArray) -> FloatArray:
+        """For each row, the average of the model's columns over the grid, under ``weights`` that sum to one."""
+        return np.hstack(
             [
                 term.columns([weights @ m if k == swept else m for k, m in enumerate(margins)], len(weights))
                 for term, margins, swept in zip(self._surface.terms, self._margins, self._swept, strict=True)
             ]
         )
+
+    def variance(self, weights: FloatArray) -> FloatArray:
+        """The posterior variance of each row's average of the predictor."""
+        columns = self.columns(weights)
         variance: FloatArray = np.einsum("ij,ij->i", columns @ self._surface.covariance, columns)
         return np.maximum(variance, 0)

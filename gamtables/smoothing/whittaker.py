@@ -45,8 +45,13 @@ class Smoother(ABC):
         if not count:
             return self.evaluate(np.zeros(0))[0]
 
+        wall = self.evaluate(np.full(count, self.typical_weight))[1] + 1
+
         def criterion(logs: FloatArray) -> tuple[float, FloatArray]:
-            return self.evaluate(self.typical_weight * np.exp(logs))[1:]
+            try:
+                return self.evaluate(self.typical_weight * np.exp(logs))[1:]
+            except NoMaximum:  # a trial that went too far: a wall sends the search back
+                return wall + float(logs @ logs), 2 * logs
 
         options: Any = {"gtol": 1e-4, "ftol": 1e-13}
         found = minimize(
@@ -86,7 +91,8 @@ class PoissonSmoother(Smoother):
             factor, score = Factor(self.lattice, mean, parameters), self._counts - mean - pulls.sum(axis=0)
             step, misfit = factor.solve(score), self._misfit(values, parameters)
             gain = float(score @ step)
-            if gain < 1e-11 * max(self.typical_weight, 1):
+            # Under a heavy penalty, rounding keeps the gain from falling further.
+            if gain < 1e-11 * max(self.typical_weight, 1, 1e-4 * parameters.max(initial=0)):
                 break
             # A small gain is lost in the rounding of the misfit, and needs no safeguard.
             while gain > 1e-2 and not self._misfit(values + step, parameters) <= misfit + 1e-6 * gain + 1e-9 * abs(
@@ -96,10 +102,10 @@ class PoissonSmoother(Smoother):
             values = values + step
         else:
             raise NoMaximum(f"the rates were still moving after {_MAX_STEPS} steps")
-        self._last = values
         variances, traces = factor.inverse()
         if variances[mean > 0].min() > _RUNAWAY_VARIANCE or np.abs(step[mean > 0]).max() > 0.5:
             raise NoMaximum("the rate goes to zero where nobody exits")
+        self._last = values
         prior, prior_slopes = self.lattice.log_determinant(parameters)
         slopes = pulls @ (values - factor.solve(variances * mean)) + parameters * traces - prior_slopes
         smoothed = Smoothed(values, mean, parameters, 1.0, float(variances @ mean))

@@ -18,7 +18,7 @@ _MOST_PANELS, _MOST_CURVES = 12, 7
 
 
 def write_exposure(spells: Spells, path: Path, caption: str) -> None:
-    _write(path, caption, [partial(plots.exposure_map, spells)])
+    write_figure(path, caption, [partial(plots.exposure_map, spells)])
 
 
 def write_comparison(comparison: Comparison, stem: Path, caption: str) -> None:
@@ -51,10 +51,10 @@ def write_fit(fit: Fit, spells: Spells, segments: Sequence[Segment], stem: Path,
 
 def _write_all(stem: Path, caption: str, figures: Mapping[str, Sequence[Callable[..., Any]]]) -> None:
     for name, panels in figures.items():
-        _write(stem.with_name(f"{stem.name}_{name}.png"), caption, panels)
+        write_figure(stem.with_name(f"{stem.name}_{name}.png"), caption, panels)
 
 
-def _write(path: Path, caption: str, panels: Sequence[Callable[..., Any]]) -> None:
+def write_figure(path: Path, caption: str, panels: Sequence[Callable[..., Any]]) -> None:
     # A bare Figure needs no screen, and leaves pyplot's state alone.
     from matplotlib.figure import Figure
 

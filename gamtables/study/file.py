@@ -2,8 +2,6 @@
 
 import re
 import tomllib
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -12,17 +10,16 @@ from typing import Annotated, Any, Self
 from pydantic import Field, NonNegativeInt, PositiveInt, model_validator
 
 from gamtables.claims.options import ClaimOptions, Day
-from gamtables.datasets.public import DATASETS
-from gamtables.errors import GamtablesError, OptionError, listing, suggestion
+from gamtables.errors import OptionError, listing, located, suggestion
 from gamtables.estimators.grid import Breaks
 from gamtables.estimators.model import Model
-from gamtables.estimators.registry import model, model_class
+from gamtables.estimators.registry import available_models, model, model_class
 from gamtables.io.sources import PathLike, existing_file
 from gamtables.options import Options, Several
-from gamtables.tables.reader import read_table
+from gamtables.study.references import SIMULATED, named_table
+from gamtables.study.reserve_options import ReserveStudy, read_reserves
 
 FORMAT_VERSION = 1
-SIMULATED = "simulated"
 
 
 class _Document(Options):
@@ -31,6 +28,7 @@ class _Document(Options):
     claims: dict[str, Any]
     models: dict[str, dict[str, Any]] = Field(default={"gam": {}})
     compare: dict[str, Any] = Field(default_factory=dict)
+    reserves: dict[str, Any] | None = None
     tables: dict[str, Any] = Field(default_factory=dict)
 
 
@@ -70,6 +68,7 @@ class Study:
     models: dict[str, Model]
     compare: CompareOptions
     tables: TableOptions
+    reserves: ReserveStudy | None
 
 
 def read_study(path: PathLike) -> Study:
@@ -97,10 +96,8 @@ def read_study(path: PathLike) -> Study:
     models: dict[str, Model] = {}
     for name, options in document.models.items():
         with located(f"{file}, [models.{name}]"):
-            if not re.fullmatch(r"[A-Za-z0-9][\w-]{0,39}", name) or name.casefold() in (
-                "comparison",
-                *map(str.casefold, models),
-            ):
+            taken = ["comparison", "reserves", *map(str.casefold, models)]
+            if not re.fullmatch(r"[A-Za-z0-9][\w-]{0,39}", name) or name.casefold() in taken:
                 raise OptionError("the name goes into file names. Use a distinct one, of letters, digits, - and _.")
             models[name] = _model(name, dict(options), claims, file.parent)
     with located(f"{file}, [compare]"):
@@ -114,20 +111,13 @@ def read_study(path: PathLike) -> Study:
         used = {name for built in models.values() for name in built.columns()}
         for name in {name for segment in tables.segments or () for name in segment} - used:
             raise OptionError(f"segments name {name!r}, which no model has as a covariate. Add it to one, or drop it.")
-    return Study(document.title or file.stem, source, claims, models, compare, tables)
-
-
-@contextmanager
-def located(place: str) -> Iterator[None]:
-    """Say where an error comes from."""
-    try:
-        yield
-    except GamtablesError as error:
-        raise type(error)(f"{place}: {error}") from None
+    with located(f"{file}, [reserves]"):
+        reserves = None if document.reserves is None else read_reserves(document.reserves, models, claims, file.parent)
+    return Study(document.title or file.stem, source, claims, models, compare, tables, reserves)
 
 
 def _source(source: object, dataset: object, folder: Path) -> Path | str:
-    names = [SIMULATED, *DATASETS]
+    names = [SIMULATED, "french_claims"]
     if isinstance(source, str) and dataset is None:
         return existing_file(folder / Path(source).expanduser())
     if isinstance(dataset, str) and source is None and dataset in names:
@@ -143,8 +133,10 @@ def _model(name: str, options: dict[str, Any], claims: ClaimOptions, folder: Pat
     except OptionError as error:
         raise OptionError(f'{error} A section with a name of your own needs a line such as model = "gam".') from None
     for key in ("reference", "crude"):
-        if isinstance(options.get(key), str) and (key == "reference" or options[key].endswith(".csv")):
-            options[key] = read_table(folder / Path(options[key]).expanduser(), claims.unit)
+        if isinstance(options.get(key), str) and (key == "reference" or options[key] not in available_models()):
+            options[key] = named_table(
+                options[key], folder, "invalidity" if claims.unit == "year" else "incapacity", claims.unit
+            )
     built = model(method, **options)
     _check_covariates(built.columns(), claims)
     for spike in getattr(built, "spikes", ()):

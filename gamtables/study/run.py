@@ -11,12 +11,16 @@ from gamtables.analysis.compare import compare
 from gamtables.analysis.comparison import Comparison
 from gamtables.claims.reader import read_claims
 from gamtables.datasets import public, simulated_portfolio
+from gamtables.errors import GamtablesError, located, warn
 from gamtables.estimators.fit import Fit
 from gamtables.experience.spells import Spells
+from gamtables.io.sheets import write_frame
 from gamtables.io.sources import PathLike
 from gamtables.study import figures
-from gamtables.study.file import SIMULATED, Study, located, read_study
+from gamtables.study.file import Study, read_study
 from gamtables.study.folder import staged
+from gamtables.study.references import SIMULATED
+from gamtables.study.reserves import write_reserves
 from gamtables.study.segments import Segment, segments_of
 from gamtables.study.summary import summary
 
@@ -49,18 +53,22 @@ def run_study(path: PathLike, out: PathLike, progress: Callable[[str], None] = l
         spells, test = _read(study, source)
         options = {name: value for name, value in study.compare if name != "test_from"}
         comparison = compare(study.models, spells, test=test, progress=progress, **options)
-        fits, segments = comparison.fits, {}
-        for name, fit in fits.items():
-            with located(f"model {name}"):
-                segments[name] = segments_of(fit, spells, study.tables)
+        segments = _segments(comparison, spells, study)
+        fits = {name: comparison.fits[name] for name in segments}
+
+        reserves = ""
+        if study.reserves:
+            progress("Valuing the open claims")
+            with located("[reserves]"):
+                reserves = write_reserves(study, study.reserves, spells, test or spells, fits, stage, origin)
 
         progress("Writing the tables")
-        _write(spells.ledger.to_frame(), stage / "ledger.csv")
-        _write(spells.ledger.details(), stage / "ledger_rows.csv")
-        _write(comparison.to_frame().drop(columns="seconds").reset_index(), stage / "comparison.csv")
+        write_frame(stage / "ledger.csv", spells.ledger.to_frame())
+        write_frame(stage / "ledger_rows.csv", spells.ledger.details())
+        write_frame(stage / "comparison.csv", comparison.to_frame().drop(columns="seconds").reset_index())
         for name, fit in fits.items():
             _write_tables(name, fit, segments[name], stage)
-        text = summary(study.title, origin, spells, comparison, segments)
+        text = summary(study.title, origin, spells, comparison, segments, reserves)
         (stage / "summary.txt").write_text(text, encoding="utf-8")
 
         progress("Drawing the plots")
@@ -78,7 +86,23 @@ def _source(study: Study, progress: Callable[[str], None]) -> tuple[Path | pd.Da
     if study.source == SIMULATED:
         return simulated_portfolio().claims, "Simulated claims: no row is a real claim"
     progress(f"Finding {study.source} (the first time, a download and a minute to convert it)")
-    return public.fetch(study.source), public.dataset(study.source).credit
+    return public.fetch(study.source)[0], public.FRENCH_CREDIT
+
+
+def _segments(comparison: Comparison, spells: Spells, study: Study) -> dict[str, list[Segment]]:
+    """The tables of each model. One that cannot give them is reported, unless none can."""
+    segments, failures = {}, []
+    for name, fit in comparison.fits.items():
+        try:
+            with located(f"model {name}"):
+                segments[name] = segments_of(fit, spells, study.tables)
+        except GamtablesError as error:
+            failures.append(error)
+    for failure in failures:
+        if not segments:
+            raise failure
+        warn(f"{failure} It has no tables.")
+    return segments
 
 
 def _read(study: Study, source: Path | pd.DataFrame) -> tuple[Spells, Spells | None]:
@@ -92,10 +116,6 @@ def _read(study: Study, source: Path | pd.DataFrame) -> tuple[Spells, Spells | N
     )
 
 
-def _write(frame: pd.DataFrame, path: Path) -> None:
-    frame.to_csv(path, index=False, lineterminator="\n")
-
-
 def _write_tables(name: str, fit: Fit, segments: Sequence[Segment], stage: Path) -> None:
     long = []
     for segment in segments:
@@ -103,8 +123,8 @@ def _write_tables(name: str, fit: Fit, segments: Sequence[Segment], stage: Path)
         cells = segment.table.to_long()
         values = {f"covariate_{key}" if key in cells else key: value for key, value in segment.values.items()}
         long.append(pd.concat([pd.DataFrame(values, index=cells.index), cells], axis=1))
-    _write(pd.concat(long), stage / f"{name}_cells.csv")
+    write_frame(stage / f"{name}_cells.csv", pd.concat(long))
     if len(fit.coefficients):
-        _write(fit.coefficients.rename_axis("term").reset_index(), stage / f"{name}_coefficients.csv")
+        write_frame(stage / f"{name}_coefficients.csv", fit.coefficients.rename_axis("term").reset_index())
     if fit.can_be_saved:
         fit.save(stage / f"{name}.gamtables")

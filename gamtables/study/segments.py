@@ -70,7 +70,12 @@ def _observed(factors: list[str], given: Mapping[str, object], spells: Spells) -
 
 def _suffix(values: Mapping[str, object], taken: Iterable[str]) -> str:
     """Plain letters and digits, distinct from ``taken`` even where file names ignore case."""
-    words = (unicodedata.normalize("NFKD", str(value)).encode("ascii", "ignore").decode() for value in values.values())
-    stem = "".join("_" + (re.sub(r"[^A-Za-z0-9]+", "-", word).strip("-") or "level") for word in words)[:100]
+    stem = "".join(f"_{slug(value)}" for value in values.values())[:100]
     used = {suffix.casefold() for suffix in taken}
     return next(s for k in range(1, len(used) + 2) if (s := f"{stem}_{k}" if k > 1 else stem).casefold() not in used)
+
+
+def slug(value: object) -> str:
+    """A value as a part of a file name."""
+    plain = unicodedata.normalize("NFKD", str(value)).encode("ascii", "ignore").decode()
+    return re.sub(r"[^A-Za-z0-9]+", "-", plain).strip("-") or "level"

@@ -12,14 +12,21 @@ from gamtables.study.segments import Segment
 
 
 def summary(
-    title: str, origin: str, spells: Spells, comparison: Comparison, segments: Mapping[str, Sequence[Segment]]
+    title: str,
+    origin: str,
+    spells: Spells,
+    comparison: Comparison,
+    segments: Mapping[str, Sequence[Segment]],
+    reserves: str,
 ) -> str:
-    """The data and their ledger, the comparison, then each model and a line for each of its tables."""
+    """The data and their ledger, the comparison, the reserves, then each model and a line for each of its tables."""
     blocks = [f"{_underlined(title, '=')}\n{origin}", f"{spells.heading()}\n{spells.ledger}"]
     if len(comparison.scores) > 1 or {"cv_deviance", "test_deviance"} & set(comparison.scores):
         blocks += [_underlined("Comparison", "-"), repr(comparison)]
+    blocks += [_underlined("Reserves", "-"), reserves] if reserves else []
     for name, fit in comparison.fits.items():
-        blocks += [_underlined(f"Model {name}", "-"), fit.summary(), _tables(segments[name])]
+        blocks += [_underlined(f"Model {name}", "-"), fit.summary()]
+        blocks += [_tables(segments[name])] if name in segments else []
     return "\n\n".join(blocks) + "\n"
 
 

@@ -1,1 +1,26 @@
-"""Continuance tables."""
+"""Tables and sets of tables; and, as ``gamtables.tables``, the operations on them."""
+
+from gamtables.tables.checks import defects, repair
+from gamtables.tables.operations import (
+    conditional,
+    convert_deductible,
+    mixed_law,
+    ratio,
+    residual_expectancy,
+    scaled,
+    with_ages,
+    with_tail,
+)
+
+__all__ = [
+    "conditional",
+    "convert_deductible",
+    "defects",
+    "mixed_law",
+    "ratio",
+    "repair",
+    "residual_expectancy",
+    "scaled",
+    "with_ages",
+    "with_tail",
+]

@@ -1,7 +1,7 @@
 """A continuance table: survivors by age at onset and whole seniority."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -10,8 +10,9 @@ from gamtables.arrays import AnyArray, FloatArray
 from gamtables.display import Result
 from gamtables.errors import DataError, OptionError, listing, suggestion
 from gamtables.io.archive import write_archive
-from gamtables.io.files import replacing
+from gamtables.io.sheets import write_frame
 from gamtables.io.sources import PathLike
+from gamtables.io.xtbml import write_xtbml
 from gamtables.units import Unit, checked_unit
 
 RADIX = 10_000
@@ -26,12 +27,16 @@ class Table(Result):
     may rise, or have rows that stop early. Those made by a fit do neither, and start from 10,000.
 
     ``bounds`` are the lower and upper survivors at confidence ``level``. ``extrapolated`` and ``repaired`` flag
-    the intervals between seniorities, so they have one column less.
+    the intervals between seniorities, so they have one column less. ``covers_younger`` says that the first row
+    stands for all younger ages too.
 
     >>> table = Table(pd.DataFrame([[10_000, 4_000, 3_000]], index=[45]))
     >>> table.to_frame("q").loc[45].tolist(), float(table.expected_duration().loc[45])
     ([0.6, 0.25], 0.7)
     """
+
+    holds: ClassVar[str] = "survivors"
+    """What ``to_frame`` and ``write`` give unless told otherwise."""
 
     def __init__(
         self,
@@ -43,9 +48,10 @@ class Table(Result):
         level: float | None = None,
         extrapolated: AnyArray | None = None,
         repaired: AnyArray | None = None,
+        covers_younger: bool = False,
     ) -> None:
         self.unit: Unit = checked_unit(unit)
-        self.name, self.level = name, level
+        self.name, self.level, self.covers_younger = name, level, covers_younger
         self.ages, self.seniorities, values = _checked(survivors)
         none = np.zeros((len(values), len(self.seniorities) - 1), dtype=bool)
         self._arrays: dict[str, AnyArray] = {"survivors": values}
@@ -53,6 +59,36 @@ class Table(Result):
             self._arrays[kind] = none if flags is None else np.array(flags, dtype=bool).reshape(none.shape)
         for kind, bound in zip(("lower", "upper"), bounds or (), strict=False):
             self._arrays[kind] = np.array(bound, dtype=np.float64).reshape(values.shape)
+
+    @classmethod
+    def from_exits(cls, frame: pd.DataFrame, unit: str = "month", holds: str = "q", **options: Any) -> Self:
+        """A table from each unit's exit probability "q" or "rate", under the seniority at which the unit starts."""
+        values = _numbers(frame)
+        if holds not in ("q", "rate"):
+            raise OptionError(f'Exits are given as "q" or as "rate", not as {holds!r}.')
+        for row, column in np.argwhere(values > (1 if holds == "q" else np.inf))[:1]:
+            raise DataError(
+                f"A probability cannot be {values[row, column]:g} (age {frame.index[row]}, seniority "
+                f"{frame.columns[column]}). Give fractions, not percentages; or say that the table holds survivors."
+            )
+        staying = np.pad(1 - values if holds == "q" else np.exp(-values), ((0, 0), (1, 0)), constant_values=1)
+        for row, column in np.argwhere(np.isnan(staying[:, :-1]) & ~np.isnan(staying[:, 1:]))[:1]:
+            raise DataError(
+                f"The table has a blank inside the row of age {frame.index[row]}, at {frame.columns[column - 1]}. "
+                "Fill it in."
+            )
+        seniorities = _whole(frame.columns, "seniority")
+        columns = [*seniorities, seniorities.max() + 1]
+        return cls(pd.DataFrame(RADIX * staying.cumprod(axis=1), frame.index, columns), unit, **options)
+
+    def at(self, kind: str, ages: Iterable[Any], seniorities: Iterable[Any]) -> FloatArray:
+        """A kind of ``to_frame`` at these ages and seniorities, with NaN where the table has none."""
+        ages = np.array(list(ages))
+        if self.ages[0] == ALL_AGES:
+            ages = np.full(len(ages), ALL_AGES)
+        elif self.covers_younger and ages.dtype.kind in "iuf":
+            ages = np.maximum(ages, self.ages[0])
+        return self.to_frame(kind).astype(np.float64).reindex(index=ages, columns=list(seniorities)).to_numpy(copy=True)
 
     @property
     def n_extrapolated(self) -> int:
@@ -68,12 +104,13 @@ class Table(Result):
     def has_bounds(self) -> bool:
         return "lower" in self._arrays
 
-    def to_frame(self, kind: str = "survivors") -> pd.DataFrame:
+    def to_frame(self, kind: str | None = None) -> pd.DataFrame:
         """Ages by seniorities.
 
         "survivors" and their bounds "lower" and "upper" are at each seniority. "rate", "q" and the flags
         "extrapolated" and "repaired" cover the unit that starts there.
         """
+        kind = kind or self.holds
         if kind not in _KINDS:
             raise OptionError(f"kind must be one of {listing(_KINDS)}, not {kind!r}.{suggestion(kind, _KINDS)}")
         if kind in ("rate", "q"):
@@ -108,12 +145,24 @@ class Table(Result):
         durations = np.nansum(survivors[:, 1:], axis=1) / survivors[:, 0]
         return pd.Series(durations, index=self.ages, name="expected_duration")
 
-    def write(self, path: PathLike) -> None:
-        """Write the survivors as CSV, ages in rows and seniorities in columns. ``read_table`` reads it back."""
-        if not str(path).lower().endswith(".csv"):
-            raise OptionError(f"A table is written as CSV: end the name {str(path)!r} with .csv.")
-        with replacing(path) as draft:
-            self.to_frame().to_csv(draft, lineterminator="\n")
+    def write(self, path: PathLike, holds: str | None = None, layout: str = "wide") -> None:
+        """Write a .csv, an .xlsx or an XTbML .xml file, which ``read_table`` reads back.
+
+        The "wide" layout ``holds`` "survivors", "q" or "rate", with ages in rows and seniorities in columns. The
+        "long" one is ``to_long``. XTbML holds probabilities.
+        """
+        if layout not in ("wide", "long") or holds not in (None, "survivors", "q", "rate"):
+            raise OptionError('layout is "wide" or "long", and holds is "survivors", "q" or "rate".')
+        if str(path).lower().endswith(".xml"):
+            write_xtbml(path, self.to_frame("q"), self.unit, self.name)
+            return
+        frame = self.to_long() if layout == "long" else self.to_frame(holds).reset_index()
+        if layout == "wide" and (holds or self.holds) != "survivors":  # the corner says what the file holds
+            frame = frame.rename(columns={"age": f"age ({holds or self.holds})"})
+        if self.covers_younger:
+            ages = frame.iloc[:, 0].astype(object)
+            frame[frame.columns[0]] = ages.mask(ages == self.ages[0], f"{self.ages[0]} or less")
+        write_frame(path, frame)
 
     def save(self, path: PathLike) -> None:
         """Store the whole table, with its unit, bounds and flags. ``gamtables.load`` reads it back."""
@@ -122,11 +171,19 @@ class Table(Result):
     def state(self) -> dict[str, Any]:
         """Plain values and arrays from which ``restore`` rebuilds the table."""
         labels = {"ages": self.ages.tolist(), "seniorities": self.seniorities.tolist()}
-        return {"unit": self.unit, "name": self.name, "level": self.level, **labels, **self._arrays}
+        return {
+            "unit": self.unit,
+            "name": self.name,
+            "level": self.level,
+            "holds": self.holds,
+            "covers_younger": self.covers_younger,
+            **labels,
+            **self._arrays,
+        }
 
     @classmethod
     def restore(cls, state: Mapping[str, Any]) -> "Table":
-        return cls(
+        return (Table if state["holds"] == Table.holds else Decrement)(
             pd.DataFrame(state["survivors"], index=state["ages"], columns=state["seniorities"]),
             state["unit"],
             name=state["name"],
@@ -134,10 +191,15 @@ class Table(Result):
             level=state["level"],
             extrapolated=state["extrapolated"],
             repaired=state["repaired"],
+            covers_younger=state["covers_younger"],
         )
 
     def heading(self) -> str:
-        ages = "all ages" if self.ages[0] == ALL_AGES else f"ages {self.ages[0]} to {self.ages[-1]}"
+        ages = (
+            "all ages"
+            if self.ages[0] == ALL_AGES
+            else f"ages {self.ages[0]}{' or less' * self.covers_younger} to {self.ages[-1]}"
+        )
         return (
             f"{self.name or 'Table'}: {ages}, {self.unit}s {self.seniorities[0]} to {self.seniorities[-1]}; "
             f"{self.n_extrapolated:,} of {self._arrays['repaired'].size:,} cells extrapolated, "
@@ -145,7 +207,15 @@ class Table(Result):
         )
 
     def _shown(self) -> pd.DataFrame:
-        return self.to_frame().round(1)
+        return self.to_frame().round(1 if self.holds == "survivors" else 5)
+
+
+class Decrement(Table):
+    """One cause of exit. Its "q" is the probability that a claim running at a seniority leaves by that cause
+    within the next unit, so it can go with any continuance table.
+    """
+
+    holds = "q"
 
 
 def _whole(labels: "pd.Index[Any]", what: str) -> "pd.Index[int]":
@@ -159,6 +229,13 @@ def _whole(labels: "pd.Index[Any]", what: str) -> "pd.Index[int]":
     return pd.Index([int(number) for number in numbers], name=what)
 
 
+def _numbers(frame: pd.DataFrame) -> FloatArray:
+    try:
+        return frame.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
+    except (TypeError, ValueError) as error:
+        raise DataError(f"A table holds only numbers ({error}). Correct that cell.") from None
+
+
 def _checked(frame: pd.DataFrame) -> tuple["pd.Index[Any]", "pd.Index[int]", FloatArray]:
     if not isinstance(frame, pd.DataFrame) or len(frame) < 1 or frame.shape[1] < 2:
         raise DataError("A table is a DataFrame of survivors with at least one age and two seniorities.")
@@ -169,10 +246,7 @@ def _checked(frame: pd.DataFrame) -> tuple["pd.Index[Any]", "pd.Index[int]", Flo
     ages: pd.Index[Any] = pd.Index([ALL_AGES], name="age") if pooled else _whole(frame.index, "age")
     if not (ages.is_unique and ages.is_monotonic_increasing):
         raise DataError(f"A table's ages must increase, not {listing(ages)}. Sort the rows, one for each age.")
-    try:
-        values = frame.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
-    except (TypeError, ValueError) as error:
-        raise DataError(f"A table holds only numbers ({error}). Correct that cell.") from None
+    values = _numbers(frame)
     blank = np.isnan(values)
     faults = {
         "a negative or infinite number": (values < 0) | np.isinf(values),

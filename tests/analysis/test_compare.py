@@ -182,3 +182,23 @@ def test_new_levels_of_a_random_effect_do_not_stop_the_folds(spells):
 def test_bad_calls_are_explained(spells, models, options, message):
     with pytest.raises(gt.GamtablesError, match=message):
         gt.compare(models, spells, **options)
+
+
+def test_wide_cells_that_wrong_a_continuous_model_are_reported():
+    spells, models = (
+        gt.datasets.simulated_portfolio(deductibles=[0]).spells(),
+        ["cox", gt.model("whittaker", spikes=[35])],
+    )
+    with pytest.warns(gt.GamtablesWarning, match='breaks="fine"'):
+        gt.compare(models, spells)
+    assert gt.compare(models, spells, breaks="fine").to_frame()["aic"].idxmin() == "cox"
+
+
+def test_scores_on_interval_censored_data_come_with_a_warning():
+    frame = pd.DataFrame({"exit_lower": [0, 2, 4] * 5, "exit": [2, 4, 6] * 5, "event": 1})
+    with pytest.warns(gt.GamtablesWarning, match="no guide to Turnbull"):
+        gt.compare(["turnbull"], gt.Spells(frame))
+
+
+def test_a_fit_with_a_late_start_is_still_cross_validated(spells):
+    assert scores([gt.fit("kaplan_meier", spells, start=1, age_bands=[])], spells, folds=2)["cv_brier"].notna().all()

@@ -1,12 +1,15 @@
 import dataclasses
 import hashlib
 import shutil
+from pathlib import Path
 
 import pandas as pd
 import pytest
 import rdata
+from typer.testing import CliRunner
 
 import gamtables as gt
+from gamtables.cli import app
 from gamtables.datasets import public
 
 
@@ -16,10 +19,8 @@ def served(server, monkeypatch):
     path = server.folder / "freptftempdis.rda"
     days = {"BirthDate": [-115_199.0], "OccurDate": [13_000.0], "EntryDate": [13_000.0], "ExitDate": [13_010.0]}
     rdata.write_rda(path, {"freptftempdis": pd.DataFrame({"Gender": pd.Categorical(["F"]), **days})})
-    stand_in = dataclasses.replace(
-        public.DATASETS["french_claims"], sha256=hashlib.sha256(path.read_bytes()).hexdigest()
-    )
-    monkeypatch.setitem(public.DATASETS, "french_claims", stand_in)
+    stand_in = dataclasses.replace(public.FRENCH_CLAIMS, sha256=hashlib.sha256(path.read_bytes()).hexdigest())
+    monkeypatch.setitem(public.DATASETS, "french_claims", [stand_in])
     monkeypatch.delenv("GAMTABLES_DATA", raising=False)
     server.requests.clear()
     yield path
@@ -63,3 +64,56 @@ def test_the_published_original_converts_to_the_published_claims(public_data, se
     pd.testing.assert_frame_equal(gt.datasets.french_claims(), expected)
     (server.folder / copy).unlink()
     assert len(expected) == 560_725
+
+
+def test_an_interrupted_transfer_leaves_nothing_and_can_be_retried(served, server, monkeypatch, tmp_path):
+    monkeypatch.setattr(server, "hang_up_after", 60)
+    with pytest.raises(gt.DataError, match="could not be downloaded"):
+        gt.datasets.french_claims()
+    assert not [path for path in (tmp_path / "cache").rglob("*") if path.is_file()]
+    monkeypatch.setattr(server, "hang_up_after", -1)
+    assert len(gt.datasets.french_claims()) == 1
+
+
+@pytest.fixture
+def originals(public_data, server, monkeypatch):
+    """The published tables on the local server; and the sets that the data folder gives."""
+    expected = {edition: gt.datasets.bcac(edition) for edition in ("2010", "2013")}
+    copies = [
+        Path(shutil.copyfile(path, server.folder / path.name))
+        for path in (public_data / "originals").glob("fre?2*.rda")
+    ]
+    monkeypatch.delenv("GAMTABLES_DATA")
+    server.requests.clear()
+    yield expected
+    for path in copies:
+        path.unlink()
+
+
+@pytest.mark.parametrize("edition", ["2010", "2013"])
+def test_fetch_fills_the_cache_with_the_bcac_tables(originals, server, edition):
+    assert CliRunner().invoke(app, ["fetch", f"bcac_{edition}"]).exit_code == 0
+    for name, table in gt.datasets.bcac(edition).tables().items():
+        pd.testing.assert_frame_equal(table.to_frame(), originals[edition].tables()[name].to_frame())
+    assert len(server.requests) == 5
+
+
+@pytest.mark.parametrize("fault", ["checksum", "interrupted"])
+def test_a_bad_transfer_of_the_bcac_tables_is_not_kept(originals, server, monkeypatch, tmp_path, fault):
+    if fault == "checksum":
+        shutil.copyfile(server.folder / "freT2Tdis13.rda", server.folder / "freT2Tdis10.rda")
+    else:
+        monkeypatch.setattr(server, "hang_up_after", 2000)
+    done = CliRunner().invoke(app, ["fetch", "bcac_2010"])
+    assert (done.exit_code, "freT2Tdis10.rda could not be downloaded" in done.stderr) == (1, True)
+    assert ("wrong checksum" in done.stderr) == (fault == "checksum")
+    assert not [path for path in (tmp_path / "cache").rglob("*") if path.is_file()]
+
+
+def test_the_part_of_the_1996_table_needs_no_download(server, monkeypatch):
+    monkeypatch.delenv("GAMTABLES_DATA", raising=False)
+    server.requests.clear()
+    table = gt.datasets.bcac("1996").incapacity
+    assert "ages 23 or less to 59" in table.heading()
+    assert table.at("survivors", [20, 23, 58], [1, 36]).tolist() == [[2842, 15], [2842, 15], [5426, 181]]
+    assert not server.requests

@@ -164,3 +164,17 @@ def test_bad_input_is_explained(variant):
     if variant != "reference":
         with pytest.raises(gt.DataError, match=r"'code'.*has not seen.*3\).*Use one of 30, 1, 2"):
             fitted(variant).predict(ROWS.assign(code=3))
+
+
+@pytest.mark.parametrize("days", [15, 90])
+def test_the_table_starts_after_a_deductible(variant, days):
+    frame, entry = claims(12_000), days / 30.4375
+    frame = frame.assign(entry=entry, exit=frame["exit"] - frame["entry"] + entry)
+    fit, start = fit_to(variant, frame), round(entry + 0.25)
+    table = table_of(fit)
+    if "reference" in VARIANTS[variant]:  # the reference tells what happens before
+        assert table.to_frame("extrapolated").loc[42, : start - 1].all()
+    else:
+        assert table.seniorities[0] == start
+        assert f"start at month {start}" in fit.warnings[0]
+        assert table.to_frame().loc[42, start + 2] == pytest.approx(10_000 * np.exp(-2 * rate(42, 30)), rel=0.07)

@@ -144,3 +144,20 @@ def test_planned_exposure_stops_at_the_end_of_the_window():
     with pytest.warns(gt.GamtablesWarning, match="exceeds 1 in 1 cells"):
         assert gt.fit("crude", spells, estimator="hoem", exposure="planned").table().n_repaired == 1
     assert spells.planned_exit.tolist() == pytest.approx([1 / 3, 1 / 3])
+
+
+@pytest.mark.parametrize(
+    ("name", "option"),
+    [("kaplan_meier", "covariates"), ("turnbull", "covariates"), ("cox", "strata"), ("crude", "covariates")],
+)
+def test_a_segment_starts_after_its_own_deductible(name, option):
+    frame = pd.DataFrame({"z": ["a", "b"] * 300, "entry": [0, 3] * 300, "event": 1})
+    frame["exit"] = frame["entry"] + np.random.default_rng(0).exponential(4, 600)
+    with pytest.warns(gt.GamtablesWarning, match="with z=b.*start at month 3"):
+        fit = gt.fit(name, gt.Spells(frame, horizon=8), **{option: ["z"]})
+    assert [fit.table(z=z).seniorities[0] for z in "ab"] == [0, 3]
+
+
+def test_a_curve_without_exits_warns():
+    with pytest.warns(gt.GamtablesWarning, match=r"1 of 2 curves have no exit \(first: age 40\)"):
+        gt.fit("kaplan_meier", gt.Spells(pd.DataFrame({"age": [40, 41], "exit": 3, "event": [0, 1]})))

@@ -224,3 +224,14 @@ def test_a_flat_rate_is_found(name, options, events):
     fit = gt.fit(name, gt.Cells(frame), **options | ({"formula": "s(seniority)"} if name == "gam" else {}))
     np.testing.assert_allclose(fit.predict(frame), events / 400, rtol=1e-5)
     assert fit.predict(frame, "expected").sum() == pytest.approx(30 * events)
+
+
+def test_aalen_without_covariates_is_nelson_aalen_on_many_untied_times():
+    spells = gt.Spells(pd.DataFrame({"exit": np.random.default_rng(0).exponential(1, 5000), "event": 1}), "year", 3)
+    rows = grid(seniority=np.arange(0, 2, 1 / 12), width=[1 / 12])
+    np.testing.assert_allclose(*(gt.fit(name, spells).predict(rows) for name in ("aalen", "nelson_aalen")), rtol=1e-3)
+
+
+def test_a_regression_says_that_it_uses_fractions_of_ages():
+    with pytest.warns(gt.GamtablesWarning, match="exact age"):
+        gt.fit("cox", gt.Spells(UNWEIGHTED.assign(age=UNWEIGHTED["age"] + 0.5)))

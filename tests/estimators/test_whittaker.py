@@ -187,3 +187,31 @@ def test_the_french_claims_agree_with_mgcv_and_wh(french):
 def test_bad_options_are_explained(options, message):
     with pytest.raises(gt.GamtablesError, match=message):
         gt.fit("whittaker", gt.Cells(FRAME), **options)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_few_hundred_claims_can_be_smoothed(seed):
+    spells = gt.datasets.simulated_portfolio(300, seed).spells()
+    with quietly():
+        fit = gt.fit("whittaker", spells, spikes=[35])
+        assert fit.predict(spells.cells().to_frame(), "expected").sum() == pytest.approx(spells.event.sum(), rel=0.02)
+
+
+def test_the_default_weights_do_not_bias_thin_probabilities():
+    ratios = []
+    for seed in range(8):
+        generator = np.random.default_rng(seed)
+        frame = pd.DataFrame(
+            {"age": generator.integers(20, 60, 1000), "exit": generator.exponential(5, 1000), "event": 1}
+        )
+        with quietly():
+            fit = gt.fit("whittaker", gt.Spells(frame, horizon=20), crude="kaplan_meier", penalties=1000)
+        ratios.append(fit.table().to_frame("rate").loc[40, 10:].mean() / 0.2)
+    assert np.mean(ratios) == pytest.approx(1, abs=0.08)
+
+
+def test_smoothing_starts_where_the_crude_estimate_does(spells):
+    with quietly():
+        table = gt.fit("whittaker", spells, crude={"model": "kaplan_meier", "start": 6}, spikes=[35]).table()
+    assert table.seniorities[0] == 6
+    assert table.to_frame("q").loc[45, 6] > 0.05

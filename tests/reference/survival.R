@@ -82,7 +82,13 @@ law <- function(name) {
     survival = 1 - psurvreg(c(1, 4, 9), predict(fit, profile, type = "lp"), fit$scale, name))
 }
 
+causes <- function(start) {
+  state <- factor(sim$event * (1 + (seq_len(n) %% 3 != 1)), 0:2, c("censored", "first", "second"))
+  summary(survfit(Surv(start, sim$exit, state) ~ 1, id = seq_len(n)), times = c(1, 4, 9))
+}
+
 results <- list(
+  causes = list(times = c(1, 4, 9), late = causes(sim$entry)$pstate, errors = causes(rep(0, n))$std.err[, 2:3]),
   simulated = describe(sim, "age + group + x", profile[1:3], c(0.5, 1, 3, 6, 10)),
   channing = describe(channing, "x", data.frame(x = 2), c(840, 900, 960, 1020, 1080)),
   oldmort = describe(oldmort, "sex + region + x", data.frame(sex = "male", region = "rural", x = 15), c(65, 70, 80, 90)),

@@ -5,7 +5,7 @@ from abc import abstractmethod
 import numpy as np
 import pandas as pd
 
-from gamtables.arrays import BoolArray, FloatArray
+from gamtables.arrays import BoolArray, FloatArray, IntArray, ratio
 from gamtables.estimators.fit import Fit
 from gamtables.estimators.intervals import Bounds, quantile
 from gamtables.estimators.model import Model
@@ -32,6 +32,7 @@ class AdditiveFit(Fit):
         whole = regular_breaks(0, scope.horizon + 1)
         super().__init__(model, scope, self.edf_on(whole))
         self._knots = np.union1d(whole, exit_times[:: len(exit_times) // _MOST_KNOTS + 1])
+        self._exit_times = exit_times
 
     @abstractmethod
     def cumulative(self, times: FloatArray) -> FloatArray:
@@ -52,14 +53,24 @@ class AdditiveFit(Fit):
     def hazard_integral(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> FloatArray:
         sample, place = distinct_rows(profiles)
         columns, curves = self._columns(profiles.iloc[sample]), self.cumulative(self._knots).T
-        low, high = (np.searchsorted(self._knots, time + TOLERANCE) - 1 for time in (lower, upper))
+        ends = [self._place(time) for time in (lower, upper)]
         integral, step = np.zeros(len(profiles)), _CHUNK // len(self._knots) + 1
         order = np.argsort(place, kind="stable")
         for start in range(0, len(sample), step):
             peaks = np.maximum.accumulate(columns[start : start + step] @ curves, axis=1)
             rows = order[slice(*np.searchsorted(place, [start, start + step], sorter=order))]
-            integral[rows] = peaks[place[rows] - start, high[rows]] - peaks[place[rows] - start, low[rows]]
+            for sign, (knot, share) in zip((-1, 1), ends, strict=True):
+                before, after = (peaks[place[rows] - start, knot[rows] + ahead] for ahead in (0, share[rows] > 0))
+                integral[rows] += sign * (before + share[rows] * (after - before))
         return integral
+
+    def _place(self, time: FloatArray) -> tuple[IntArray, FloatArray]:
+        """The last knot by ``time``, and the share that has passed of the exit times up to the next."""
+        knot = np.searchsorted(self._knots, time + TOLERANCE) - 1
+        passed, counts = (
+            np.searchsorted(self._exit_times, t + TOLERANCE).astype(np.float64) for t in (time, self._knots)
+        )
+        return knot, ratio(passed - counts[knot], np.diff(counts, append=np.inf)[knot])
 
     def repaired(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> BoolArray:
         return (

@@ -25,6 +25,7 @@ class Aalen(Model):
     """
 
     needs_spells = True
+    takes_exact_ages = True
 
     effects: Literal["varying", "constant"] = "varying"
 

@@ -41,6 +41,7 @@ class Cox(Model):
     """
 
     needs_spells = True
+    takes_exact_ages = True
 
     strata: Several[str] = ()
     ties: Literal["efron", "breslow"] = "efron"

@@ -7,7 +7,7 @@ from scipy.special import betainc
 
 from gamtables.arrays import FloatArray, distinct, sum_by
 from gamtables.errors import listing
-from gamtables.estimators.grid import recording_step
+from gamtables.estimators.grid import recording_step, unit_hazards
 from gamtables.experience.cells import Cells
 from gamtables.experience.spells import Spells
 from gamtables.smoothing.formula import TermSpec, quote
@@ -134,16 +134,12 @@ def coarse_durations(spells: Spells) -> list[str]:
 
 def piled_up(spells: Spells, spike: int) -> list[str]:
     """Warn when a spike's exits come so late in it that a constant rate removes too few claims."""
-    inside = (spells.exit > spike + TOLERANCE) & (spells.entry < spike + 1 - TOLERANCE)
-    entry, exit_ = np.maximum(spells.entry[inside], spike), np.minimum(spells.exit[inside], spike + 1)
-    event = (spells.event & (spells.exit <= spike + 1 + TOLERANCE))[inside]
-    times, exits = np.unique(exit_[event], return_counts=True)
-    at_risk = np.searchsorted(np.sort(entry), times) - np.searchsorted(np.sort(exit_), times)
-    observed, constant = 1 - np.prod(1 - exits / at_risk), -np.expm1(-exits.sum() / (exit_ - entry).sum())
-    if abs(observed - constant) < max(_PILE_GAP, 2 / np.sqrt(len(entry))):
+    observed, constant = -np.expm1(-np.array(unit_hazards(spells, spike)))
+    reaching = np.count_nonzero((spells.exit > spike + TOLERANCE) & (spells.entry < spike + 1 - TOLERANCE))
+    if abs(observed - constant) < max(_PILE_GAP, 2 / np.sqrt(reaching)):
         return []
     return [
         f"The exits of {spells.unit} {spike} are bunched: {observed:.0%} of the claims that reach it end in it, where "
         f"their exits over exposure, taken as a constant rate, remove {constant:.0%}. "
-        f"Survivors from {spells.unit} {spike + 1} on carry that gap."
+        f"Survivors from {spells.unit} {spike + 1} on carry that gap; the tables of fit_causes() do not."
     ]

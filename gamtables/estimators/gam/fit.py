@@ -1,12 +1,13 @@
 """``GamFit``: a fitted GAM."""
 
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from gamtables.arrays import BoolArray, FloatArray
+from gamtables.arrays import AnyArray, BoolArray, FloatArray
 from gamtables.errors import OptionError
 from gamtables.estimators.fit import Fit, checked_level
 from gamtables.estimators.gam import effects
@@ -49,6 +50,12 @@ class GamFit(Fit):
     ) -> tuple[FloatArray, FloatArray]:
         """``hazard_integral``, and the standard error of its logarithm."""
         return self._hazard.integral_and_error(profiles, lower, upper)
+
+    def posterior_hazards(
+        self, profiles: pd.DataFrame, bounds: AnyArray, draws: int, seed: int
+    ) -> Iterator[FloatArray]:
+        """For each profile, its integrals between the ``bounds``: a row at the estimate, then one for each draw."""
+        return self._hazard.draws(profiles, bounds.astype(np.float64), draws, seed)
 
     def extrapolated(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> BoolArray:
         beyond, reference = super().extrapolated(profiles, lower, upper), self._hazard.reference

@@ -11,6 +11,7 @@ from gamtables.estimators.gam.part import Part
 from gamtables.estimators.grid import extended
 from gamtables.estimators.piecewise import Overlaps
 from gamtables.estimators.reference_rates import Reference, ages_of
+from gamtables.units import TOLERANCE
 
 _LARGEST_LOG_RATE = 300.0  # far extrapolations must stay finite
 
@@ -56,6 +57,23 @@ class Hazard:
             for sweep, shares, own in pieces if with_error else ():
                 variance[rows] += ratio(own, total[rows]) ** 2 * sweep.variance(ratio(shares, own[:, None]))
         return total[overlaps.request], np.sqrt(variance)[overlaps.request]
+
+    def draws(self, profiles: pd.DataFrame, bounds: FloatArray, count: int, seed: int) -> Iterator[FloatArray]:
+        """See ``GamFit.posterior_hazards``."""
+        generator, breaks = np.random.default_rng(seed), extended(self.breaks, float(bounds[-1]))
+        drawn = {part: part.surface.draw(generator, count) for part in self.parts}
+        begin = np.maximum(bounds[:-1, None], breaks[:-1])
+        end = np.maximum(np.minimum(bounds[1:, None], breaks[1:]), begin)
+        for row in range(len(profiles)):
+            own = profiles.iloc[[row]]
+            base = self.reference.integral(ages_of(own), begin, end) if self.reference else end - begin
+            total = np.zeros((count + 1, len(base)))
+            for part, intervals in self._assign(breaks, (end - begin).max(axis=0) > TOLERANCE):
+                middles = ((breaks[:-1] + breaks[1:]) / 2)[intervals]
+                values = {str(name): column.to_numpy().repeat(len(middles)) for name, column in own.items()}
+                columns = part.surface.sweep(values, len(middles), "seniority", middles).columns(np.eye(len(middles)))
+                total += np.exp(np.minimum(drawn[part] @ columns.T, _LARGEST_LOG_RATE)) @ base[:, intervals].T
+            yield total
 
     def _assign(self, breaks: FloatArray, needed: BoolArray) -> Iterator[tuple[Part, BoolArray]]:
         """The needed intervals of each part."""

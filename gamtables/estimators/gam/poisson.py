@@ -1,6 +1,5 @@
 """What the GAM and the GLM share: their options, and the steps from data to a fit."""
 
-import math
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
@@ -25,7 +24,6 @@ from gamtables.smoothing.formula import TermSpec, parse, quote
 from gamtables.smoothing.regression import Regression, regress
 from gamtables.smoothing.residuals import dispersion
 from gamtables.tables.table import Table
-from gamtables.units import TOLERANCE
 
 
 class PoissonRegression(Model):
@@ -136,6 +134,6 @@ def _scope(data: Spells | Cells, cells: Cells, specs: Sequence[TermSpec], refere
         [name for name in numbers if name in cells.covariates],
         optional=[name for name in factors if name in cells.covariates and name not in fixed],
         separate={spec.by for spec in specs if spec.by and spec.by in cells.covariates},
-        until=math.ceil(data.exit.max() - TOLERANCE) if isinstance(data, Spells) else math.inf,
+        source=data,
         uses_age="age" in factors + numbers or (reference is not None and reference.uses_age),
     )

@@ -1,7 +1,6 @@
 """``Turnbull``: its options, its fit and its bootstrap."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -56,7 +55,6 @@ class Turnbull(CurveModel):
             entry, top = np.floor(entry + TOLERANCE), np.ceil(upper - TOLERANCE)
             lower = np.minimum(np.floor(lower + TOLERANCE), top - 1)
             upper = np.where(spells.event, top, np.floor(upper + TOLERANCE))
-            scope = replace(scope, start=int(entry.min()))
         order = np.argsort(curve, kind="stable")
         members = np.split(order, np.searchsorted(curve[order], np.arange(1, len(groups))))
         problems = [Problem.of(entry[rows], lower[rows], upper[rows], spells.event[rows]) for rows in members]

@@ -49,7 +49,7 @@ def _weights(value: Any) -> Any:
 
 Order = Annotated[int, Field(ge=1, le=4)]
 Method = Annotated[Literal["REML", "GIESECKE", "CV"], BeforeValidator(lambda name: str(name).upper())]
-Weights = Literal["exposure", "headcount", "equal"] | tuple[tuple[NonNegativeFloat, ...], ...]
+Weights = Literal["precision", "exposure", "headcount", "equal"] | tuple[tuple[NonNegativeFloat, ...], ...]
 
 
 @register("whittaker")
@@ -65,8 +65,8 @@ class Whittaker(Model):
         crude: None smooths the log rates by Poisson likelihood. Otherwise the crude estimate to smooth by least
             squares, as in the classical method: a model, its name, or a Table.
         quantity: What of the crude estimate is smoothed: "q" or "rate".
-        weights: "exposure", each age's "headcount" or "equal", all scaled to a mean of 1; or an array of ages by
-            intervals, used as it is.
+        weights: "precision" (the claims at risk for a probability, the exposure for a rate), "exposure", each
+            age's "headcount" or "equal", all scaled to a mean of 1; or an array of ages by intervals, as it is.
         method: "REML"; for a crude estimate, also "giesecke" or "cv".
         variance: Whether Giesecke's chi-square divides by the variance of the "smoothed" or the "crude" values.
         folds: Of the cross-validation, which splits lives at random from ``seed``.
@@ -78,7 +78,7 @@ class Whittaker(Model):
     penalties: Annotated[tuple[NonNegativeFloat, NonNegativeFloat], BeforeValidator(_pair)] | None = None
     crude: Annotated[str | dict[str, Any] | Table | None, BeforeValidator(_crude)] = None
     quantity: Literal["q", "rate"] = "q"
-    weights: Annotated[Weights, BeforeValidator(_weights)] = "exposure"
+    weights: Annotated[Weights, BeforeValidator(_weights)] = "precision"
     method: Method = "REML"
     variance: Literal["smoothed", "crude"] = "smoothed"
     folds: Annotated[int, Field(ge=2)] = 5
@@ -109,8 +109,13 @@ class Whittaker(Model):
         return built
 
     def estimate(self, data: Spells | Cells) -> WhittakerFit:
+        start = getattr(self._crude_model(), "start", None) if self.crude is not None else None
+        data = data.observed_from(start) if start and isinstance(data, Spells) else data
         given = cut(data, self.columns(), self.breaks, self.spikes)
-        cells, scope = given.where(given.exposure > 0), Scope.of(given, self.columns(), separate=self.columns())
+        cells, scope = (
+            given.where(given.exposure > 0),
+            Scope.of(given, self.columns(), separate=self.columns(), source=data),
+        )
         profiles, warnings = scope.profiles_of(cells), list[str]()
         groups, segment = Groups.of(profiles, self.columns(), ())
         spikes = spike_cells(cells, self.spikes, warnings)
@@ -217,10 +222,14 @@ class Whittaker(Model):
                     f"weights has the shape {weights.shape}, and the table to smooth {sheet.shape}. Match them."
                 )
             return np.asarray(weights.ravel() * (exposure > 0))
-        headcount = np.repeat(at_risk(events, exposure, widths).reshape(sheet.shape).max(axis=1), sheet.shape[1])
-        weights = {"exposure": exposure, "headcount": headcount, "equal": np.ones(len(exposure))}[self.weights] * (
-            exposure > 0
-        )
+        claims = at_risk(events, exposure, widths)
+        choices = {
+            "precision": claims if self.quantity == "q" else exposure,
+            "exposure": exposure,
+            "equal": np.ones(len(claims)),
+        }
+        choices["headcount"] = np.repeat(claims.reshape(sheet.shape).max(axis=1), sheet.shape[1])
+        weights = choices[self.weights] * (exposure > 0)
         return np.asarray(weights / weights[weights > 0].mean())
 
     def restore(self, scope: Scope, state: Mapping[str, Any]) -> WhittakerFit:

@@ -1,0 +1,104 @@
+"""XTbML, the XML in which the Society of Actuaries publishes tables."""
+
+from dataclasses import dataclass
+from xml.etree import ElementTree
+
+import defusedxml
+import defusedxml.ElementTree
+import numpy as np
+import pandas as pd
+
+from gamtables.errors import DataError
+from gamtables.io.files import replacing
+from gamtables.io.sources import PathLike, existing_file
+
+# Spellings found in the published files.
+_AXES = {"years": "year", "duation": "duration"}
+
+
+@dataclass(frozen=True, eq=False)
+class XtbmlPart:
+    """One sub-table as published: ``values`` is indexed by its axes, in lower case. Empty cells are left out."""
+
+    description: str
+    values: "pd.Series[float]"
+
+
+@dataclass(frozen=True, eq=False)
+class Xtbml:
+    name: str
+    content: str
+    """What kind of table it says it is."""
+    parts: list[XtbmlPart]
+
+
+def read_xtbml(path: PathLike) -> Xtbml:
+    """Read every sub-table of a file, as published. XML entities are never expanded."""
+    file = existing_file(path)
+    try:
+        root = defusedxml.ElementTree.parse(file).getroot()
+        if root is None or root.find("Table") is None:
+            raise ValueError("it has no <Table>")
+        name, content = (
+            root.findtext(f"ContentClassification/{tag}", "").strip() for tag in ("TableName", "ContentType")
+        )
+        return Xtbml(name, content, [_part(table) for table in root.findall("Table")])
+    except defusedxml.DefusedXmlException:
+        raise DataError(f"{file} declares XML entities, which are never expanded. Remove its DOCTYPE.") from None
+    except (ElementTree.ParseError, KeyError, ValueError) as error:
+        raise DataError(f"{file} is not a valid XTbML file: {error}. Download it again.") from None
+
+
+def _part(table: ElementTree.Element) -> XtbmlPart:
+    if float(table.findtext("MetaData/ScalingFactor") or 0):
+        raise ValueError("its values are scaled, and the format does not say which way")
+    axes = [
+        (axis.findtext("AxisName") or axis.get("id", "")).strip().lower() for axis in table.findall("MetaData/AxisDef")
+    ]
+    cells: dict[tuple[int, ...], float] = {}
+    for outer in table.findall("Values/Axis"):
+        first = (int(outer.attrib["t"]),) if "t" in outer.attrib else ()
+        cells |= {(*first, int(y.attrib["t"])): float(y.text) for y in outer.iter("Y") if y.text and y.text.strip()}
+    # Some files declare an axis of a single value, and then leave it out.
+    axes = [_AXES.get(axis, axis) for axis in axes[: len(next(iter(cells), axes))]]
+    index = pd.MultiIndex.from_tuples(list(cells), names=axes)
+    return XtbmlPart(
+        table.findtext("MetaData/TableDescription", "").strip(),
+        pd.Series(np.array(list(cells.values()), dtype=np.float64), index),
+    )
+
+
+def write_xtbml(path: PathLike, q: pd.DataFrame, unit: str, name: str) -> None:
+    """Write exit probabilities, ages by seniorities. The format counts the periods from 1."""
+
+    def add(parent: ElementTree.Element, tag: str, text: object = None, **attributes: object) -> ElementTree.Element:
+        element = ElementTree.SubElement(parent, tag, {key: str(value) for key, value in attributes.items()})
+        element.text = None if text is None else str(text)
+        return element
+
+    root = ElementTree.Element("XTbML")
+    about, table = add(root, "ContentClassification"), add(root, "Table")
+    add(about, "ContentType", "Claim Termination", tc=82)
+    add(about, "TableName", name)
+    meta, values = add(table, "MetaData"), add(table, "Values")
+    add(meta, "ScalingFactor", 0)
+    add(meta, "DataType", "Floating Point", tc=2)
+    periods = q.columns.to_numpy() + 1
+    by_age = pd.api.types.is_integer_dtype(q.index)
+    for axis, labels in {unit.title(): periods, **({"Age": q.index} if by_age else {})}.items():
+        definition = add(meta, "AxisDef", id=axis)
+        for tag, text in {
+            "AxisName": axis,
+            "MinScaleValue": labels[0],
+            "MaxScaleValue": labels[-1],
+            "Increment": 1,
+        }.items():
+            add(definition, tag, text)
+    single = None if by_age else add(values, "Axis")
+    for period, (_, column) in zip(periods, q.items(), strict=True):
+        parent = add(add(values, "Axis", t=period), "Axis") if single is None else single
+        for age, value in column.dropna().items():
+            add(parent, "Y", value, t=age if by_age else period)
+    ElementTree.indent(root)
+    with replacing(path) as draft:
+        ElementTree.ElementTree(root).write(draft, encoding="utf-8", xml_declaration=True)

@@ -1,0 +1,146 @@
+"""Open claims under a basis: the groups that share a set of tables and a state, and their factors."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from gamtables.arrays import BoolArray, IntArray, combine
+from gamtables.errors import DataError, OptionError, listing, located
+from gamtables.estimators.causes import CauseFits
+from gamtables.estimators.fit import Fit
+from gamtables.experience.covariates import as_level
+from gamtables.io.sources import PathLike
+from gamtables.options import Several
+from gamtables.reserving.basis import Basis
+from gamtables.reserving.factors import KINDS, Moments, as_set, check_kinds, moments
+from gamtables.reserving.lookup import Lookup
+from gamtables.reserving.open_claims import STATES, ClaimsOptions, OpenClaims
+from gamtables.tables.table import Table
+from gamtables.tables.table_set import TableSet
+
+MAX_SEGMENTS = 2000
+
+Tables = TableSet | Table | Mapping[Any, TableSet | Table]
+Experience = Fit | CauseFits | None
+
+
+class Terms(Basis, ClaimsOptions):
+    """Every option of ``reserves``, which a study file holds under the same names."""
+
+    by: Several[str] = ()
+    kinds: Several[str] | None = None
+    interpolation: Literal["bilinear", "nearest"] = "bilinear"
+    outside: Literal["error", "nearest", "set_aside"] = "error"
+
+
+def needed_covariates(experience: Experience) -> list[str]:
+    if experience is not None and not isinstance(experience, Fit | CauseFits):
+        raise OptionError(f"experience must be a fit, or what fit_causes gives; not {type(experience).__name__}.")
+    return (
+        []
+        if experience is None
+        else experience.scope.required
+        if isinstance(experience, Fit)
+        else experience.covariates
+    )
+
+
+def read(source: PathLike | pd.DataFrame, terms: Terms, *experiences: Experience) -> tuple[OpenClaims, list[str]]:
+    """The claims, with the covariates that these fits need, and the kinds that their benefits call for."""
+    names = [*terms.by, *(name for experience in experiences for name in needed_covariates(experience))]
+    claims = OpenClaims.read(source, terms, list(dict.fromkeys(names)))
+    present = {
+        state
+        for state, rows in zip(STATES, (~claims.invalid, claims.invalid), strict=True)
+        if (rows & claims.tally.kept).any()
+    }
+    kinds = [kind for kind, (state, benefit, _) in KINDS.items() if state in present and benefit in claims.benefits]
+    kinds = [kind for kind in kinds if kind != "requalification" or terms.requalification]
+    for kind in terms.kinds or ():
+        if kind not in KINDS or KINDS[kind][1] not in claims.benefits:
+            raise OptionError(
+                f"kinds takes some of {listing(KINDS)} whose benefit the claims have, and {kind!r} is not one."
+            )
+    if terms.kinds is not None:
+        return claims, [kind for kind in KINDS if kind in terms.kinds]
+    for state in present - set(kinds):
+        raise DataError(
+            f"Claims in {state} need a column {KINDS[state][1]!r}. Name it with columns=, give one amount for all "
+            "with benefits=, or choose the reserves with kinds=."
+        )
+    return claims, kinds
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """The claims at ``rows``, which are in one state and share their tables."""
+
+    rows: IntArray
+    segment: dict[str, object]
+    tables: TableSet
+    kinds: list[str]
+    moments: Moments
+    lookup: Lookup
+
+
+def groups(
+    claims: OpenClaims, kinds: list[str], tables: Tables, experience: Experience, terms: Terms, products: bool = False
+) -> Iterator[Group]:
+    """The factors of each state in each segment that has tables of its own."""
+    keyed = isinstance(tables, Mapping)
+    if keyed and not terms.by:
+        raise OptionError("Tables by segment need by=, the columns whose values are their keys.")
+    names = list(dict.fromkeys([*terms.by * keyed, *needed_covariates(experience)]))
+    for segment, members in segments(claims, names, claims.tally.kept):
+        own = _tables_of(segment, tables, experience, terms)
+        for state, rows in zip(
+            STATES, (members[~claims.invalid[members]], members[claims.invalid[members]]), strict=True
+        ):
+            if len(rows) and (own_kinds := [kind for kind in kinds if KINDS[kind][0] == state]):
+                check_kinds(own_kinds, own, terms)
+                factors = moments(own, terms, own_kinds, products)
+                known = np.all([np.isfinite(factors[kind,]) for kind in own_kinds], axis=0)
+                due = np.any([np.abs(factors[kind,]) > 0 for kind in own_kinds], axis=0)
+                place = (
+                    claims.age[rows],
+                    claims.seniority[rows],
+                    terms.interpolation == "nearest",
+                    state == "invalidity",
+                )
+                yield Group(rows, segment, own, own_kinds, factors, Lookup.of(known, due, *place))
+
+
+def segments(claims: OpenClaims, names: list[str], chosen: BoolArray) -> Iterator[tuple[dict[str, object], IntArray]]:
+    """Each combination of these covariates among the ``chosen`` claims, with its rows."""
+    rows = np.flatnonzero(chosen)
+    keys = [claims.covariates[name].take(rows).coded(name) for name in names]
+    segment, parts = combine([codes for _, codes in keys], [len(values) for values, _ in keys], len(rows))
+    count = len(parts[0]) if parts else 1
+    if count > MAX_SEGMENTS:
+        raise DataError(
+            f"{listing(names)} make {count:,} segments, and the limit is {MAX_SEGMENTS:,}. Round or band them."
+        )
+    order = np.argsort(segment.astype(np.int16), kind="stable")
+    for k, members in enumerate(np.split(rows[order], np.cumsum(np.bincount(segment))[:-1])):
+        yield (
+            {name: as_level(values[part[k]]) for name, (values, _), part in zip(names, keys, parts, strict=True)},
+            members,
+        )
+
+
+def _tables_of(segment: Mapping[str, object], tables: Tables, experience: Experience, terms: Terms) -> TableSet:
+    if isinstance(tables, Mapping):
+        key = segment[terms.by[0]] if len(terms.by) == 1 else tuple(segment[name] for name in terms.by)
+        if key not in tables:
+            raise DataError(f"There are claims in the segment {key!r}, and tables for {listing(tables)}. Add it.")
+        tables = tables[key]
+    own, values = as_set(tables), {name: segment[name] for name in needed_covariates(experience)}
+    if experience is None:
+        return own
+    with located("The open claims"):
+        if isinstance(experience, CauseFits):
+            return experience.tables(values, base=own)
+        return own.replace(**as_set(experience.table(values, level=None)).tables())

@@ -1,0 +1,61 @@
+"""The ``[reserves]`` section of a study file."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from gamtables.claims.options import ClaimOptions
+from gamtables.errors import OptionError, listing
+from gamtables.estimators.model import Model
+from gamtables.io.sources import existing_file
+from gamtables.options import Several
+from gamtables.reserving.basis import Rate, Requalification
+from gamtables.reserving.portfolio import Terms
+from gamtables.study.references import named_set, named_table
+from gamtables.tables.table_set import TableSet
+
+
+class ReserveOptions(Terms):
+    """The options of ``reserve_impact``, and where its claims and its bases come from."""
+
+    reference: str | dict[str, str]
+    source: str | None = None
+    dataset: Literal["simulated"] | None = None
+    models: Several[str] | None = None
+    by_cause: str | None = None
+    rate_shifts: Several[Rate] = ()
+    exit_shocks: Several[float] = ()
+
+
+@dataclass(frozen=True)
+class ReserveStudy:
+    options: ReserveOptions
+    reference: TableSet
+    source: Path | None
+    models: list[str]
+
+
+def read_reserves(
+    given: Mapping[str, Any], models: Mapping[str, Model], claims: ClaimOptions, folder: Path
+) -> ReserveStudy:
+    """Check the section, and read the tables that it names."""
+    move: Any = given.get("requalification")
+    if isinstance(move, dict) and isinstance(move.get("table"), str):
+        table = named_table(move["table"], folder, "incapacity", "month")
+        terms: dict[str, Any] = {**move, "table": table}
+        given = {**given, "requalification": Requalification(**terms)}
+    options = ReserveOptions(**given)
+    chosen = list(models)[:1] if options.models is None else list(options.models)
+    for name in {*chosen, options.by_cause} - {None, *models}:
+        raise OptionError(f"{name!r} is not among the models of this study: {listing(models)}.")
+    if options.source and options.dataset:
+        raise OptionError("give either source or dataset.")
+    derivable = claims.unit == "month" and claims.window and claims.window[1] and options.benefits
+    if not (options.source or options.dataset or (derivable and not options.valuation_date)):
+        raise OptionError(
+            "without a source, the claims still open when the window ends are valued on that day. That needs "
+            "claims in months, a window with an end, benefits, and no valuation_date."
+        )
+    source = existing_file(folder / Path(options.source).expanduser()) if options.source else None
+    return ReserveStudy(options, named_set(options.reference, folder), source, chosen)

@@ -1,0 +1,66 @@
+"""The defects of published tables, and their repair on request."""
+
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from gamtables.tables.table import ALL_AGES, Table
+from gamtables.tables.table_set import TableSet
+
+Tables = TypeVar("Tables", Table, TableSet)
+
+_ROUNDING = 1e-12
+_CLIFF = 0.2  # of the first survivors
+
+
+def defects(tables: Table | TableSet) -> pd.DataFrame:
+    """One row for each defect: its table, its kind, and the age and seniority of its cell.
+
+    "rises": survivors rise over the unit. "passage_exceeds_exits": more claims pass to invalidity than leave at
+    all. "drops_to_zero": a fifth of the claims or more vanish at once, as where blanks were padded with zeros.
+    "other_radix": the row does not start from the table's usual number. "missing_age": the age is skipped.
+    """
+    named = tables.tables() if isinstance(tables, TableSet) else {tables.name or "table": tables}
+    found = []
+    for name, table in named.items():
+        survivors, q = table.to_frame("survivors"), table.to_frame("q")
+        share = survivors.div(survivors.iloc[:, 0], axis=0)[q.columns]
+        cells = {"rises": q < -_ROUNDING, "drops_to_zero": (q == 1) & (share >= _CLIFF)}
+        cells["other_radix"] = survivors.iloc[:, :1] != survivors.iloc[:, 0].mode()[0]
+        if name == "passage" and "incapacity" in named:
+            cells["passage_exceeds_exits"] = q.gt(_exits(named["incapacity"], q) + _ROUNDING)
+        for defect, flags in cells.items():
+            found += [(name, defect, flags.index[i], flags.columns[j]) for i, j in np.argwhere(flags.to_numpy())]
+        if table.ages[0] != ALL_AGES:
+            skipped = sorted(set(range(table.ages[0], table.ages[-1])) - set(table.ages))
+            found += [(name, "missing_age", age, table.seniorities[0]) for age in skipped]
+    return pd.DataFrame(found, columns=["table", "defect", "age", "seniority"])
+
+
+def repair(tables: Tables) -> Tables:
+    """Hold survivors at their lowest so far, and cap passages at all exits. The cells that change are flagged."""
+    if isinstance(tables, Table):
+        level = Table(tables.to_frame("survivors").cummin(axis=1), tables.unit).to_frame("q")
+        return _with_q(tables, level)
+    repaired = {name: repair(table) for name, table in tables.tables().items()}
+    if tables.passage is not None and tables.incapacity is not None:
+        q = tables.passage.to_frame("q")
+        exits = _exits(repaired["incapacity"], q)
+        repaired["passage"] = _with_q(tables.passage, q.mask(q > exits, exits))
+    return tables.replace(**repaired)
+
+
+def _exits(table: Table, like: pd.DataFrame) -> pd.DataFrame:
+    return pd.DataFrame(table.at("q", like.index, like.columns), like.index, like.columns)
+
+
+def _with_q(table: Table, q: pd.DataFrame) -> Table:
+    changed = (q - table.to_frame("q")).abs() > _ROUNDING
+    if not changed.any(axis=None):
+        return table
+    flags: dict[str, Any] = {
+        "extrapolated": table.to_frame("extrapolated"),
+        "repaired": changed | table.to_frame("repaired"),
+    }
+    return type(table).from_exits(q, table.unit, name=table.name, covers_younger=table.covers_younger, **flags)
