@@ -38,7 +38,7 @@ class RelationalModel(Model):
         cells, reference = given.where(given.exposure > 0), Reference(self.reference)
         warnings = reference.report(cells)
         # The reference says what happens within a deductible, so the table starts where it does.
-        scope = Scope.of(given, self.columns(), uses_age=reference.uses_age)
+        scope = Scope.of(given, self.columns(), uses_age=reference.uses_age, source=data)
         scope = replace(scope, start=min(scope.start, int(self.reference.seniorities[0])))
         groups, group = Groups.of(scope.profiles_of(cells), self.columns(), ())
         rates = reference.rate(ages_of(cells), cells.seniority, cells.seniority + cells.width)

@@ -164,8 +164,11 @@ def _fields(line: str, separator: str) -> list[str]:
 
 
 def _trimmed(column: "pd.Series[Any]") -> "pd.Categorical[Any]":
-    texts = np.array([text.strip() or None for text in column.cat.categories.tolist()], dtype=object)
-    codes, uniques = pd.factorize(texts)
+    given = column.cat.categories.tolist()
+    texts = [text.strip() or None for text in given]
+    if texts == given and column.cat.categories.dtype == object:
+        return pd.Categorical(column)
+    codes, uniques = pd.factorize(np.array(texts, dtype=object))
     return pd.Categorical.from_codes(codes[column.cat.codes.to_numpy()], pd.Index(uniques, dtype=object))
 
 

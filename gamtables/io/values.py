@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 from pandas.api.types import is_bool_dtype, is_datetime64_any_dtype, is_numeric_dtype
 
 from gamtables.arrays import AnyArray, BoolArray, FloatArray, IntArray
@@ -22,6 +24,11 @@ def numbers(column: "pd.Series[Any]") -> tuple[FloatArray, BoolArray]:
     if is_numeric_dtype(column) or is_bool_dtype(column):
         values = column.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
         return values, np.zeros(len(column), dtype=bool)
+    if isinstance(column.dtype, pd.CategoricalDtype) and column.cat.categories.inferred_type == "string":
+        # Amounts are nearly all distinct, and too many to parse one by one.
+        texts, codes = pa.array(column.cat.categories, pa.string()), column.cat.codes.to_numpy()
+        if pc.all(pc.match_substring_regex(texts, f"^{_NUMBER.pattern}$")).as_py():
+            return np.append(texts.cast(pa.float64()), np.nan)[codes], np.zeros(len(column), dtype=bool)
     return _parse(column, _number, np.float64(np.nan))
 
 

@@ -25,8 +25,9 @@ class Lookup:
     def of(
         cls, known: BoolArray, due: BoolArray, age: FloatArray, seniority: FloatArray, nearest: bool, open_ended: bool
     ) -> "Lookup":
-        """``known`` marks the points with a factor, and ``due`` those where it is not 0. If ``open_ended``, the last seniority stands for all later.
+        """``known`` marks the points with a factor, and ``due`` those where it is not 0.
 
+        If ``open_ended``, the last seniority stands for all later ones.
         A claim is inside if its completed age is, at both ends of its unit of seniority. In the last year of age
         that the grid has, factors stay level.
         """

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from gamtables.tables.table import ALL_AGES, Table
+from gamtables.tables.table import ALL_AGES, Decrement, Table
 from gamtables.tables.table_set import TableSet
 
 Tables = TypeVar("Tables", Table, TableSet)
@@ -26,7 +26,7 @@ def defects(tables: Table | TableSet) -> pd.DataFrame:
     for name, table in named.items():
         survivors, q = table.to_frame("survivors"), table.to_frame("q")
         share = survivors.div(survivors.iloc[:, 0], axis=0)[q.columns]
-        cells = {"rises": q < -_ROUNDING, "drops_to_zero": (q == 1) & (share >= _CLIFF)}
+        cells = {"rises": q < -_ROUNDING, "drops_to_zero": (q == 1) & (share >= _CLIFF) & (name != "passage")}
         cells["other_radix"] = survivors.iloc[:, :1] != survivors.iloc[:, 0].mode()[0]
         if name == "passage" and "incapacity" in named:
             cells["passage_exceeds_exits"] = q.gt(_exits(named["incapacity"], q) + _ROUNDING)
@@ -40,6 +40,8 @@ def defects(tables: Table | TableSet) -> pd.DataFrame:
 
 def repair(tables: Tables) -> Tables:
     """Hold survivors at their lowest so far, and cap passages at all exits. The cells that change are flagged."""
+    if isinstance(tables, Decrement):
+        return _with_q(tables, tables.to_frame("q").clip(0, 1))
     if isinstance(tables, Table):
         level = Table(tables.to_frame("survivors").cummin(axis=1), tables.unit).to_frame("q")
         return _with_q(tables, level)

@@ -81,7 +81,8 @@ def _regular(periods: Periods, name: str) -> Table:
         (starts, ends), q = np.array(sorted(own)).T / step, np.array([own[period] for period in sorted(own)])
         if (np.abs(starts[1:] - ends[:-1]) > 0.05).any():
             raise OptionError(
-                f"At age {age}, the periods of the sub-tables overlap or leave a gap. Choose some with part=."
+                f"At age {age}, the periods of the sub-tables overlap or leave a gap. Choose some with part=, or take "
+                "the values from read_xtbml()."
             )
         if starts[0] > first + 1e-6:
             late.append(age)

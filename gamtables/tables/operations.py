@@ -176,7 +176,9 @@ def mixed_law(tables: TableSet, horizon: int = 120) -> Table:
         for age, weight in ((ages + int(older), 1 - share), (ages + int(older) + 1, share)):
             staying = invalidity.at("survivors", age, years)
             staying = np.array([np.interp(elapsed, years, row / row[0]) for row in staying])
-            running = running + np.where(months > month, weight * counts[:, [column]] * staying, 0)
+            running = running + np.where(
+                (months > month) & (counts[:, [column]] != 0), weight * counts[:, [column]] * staying, 0
+            )
     frame = pd.DataFrame(running, ages if ages.any() else [ALL_AGES], months)
     frame = frame.where(frame.notna().cummin(axis=1)).dropna(subset=months[1:2].tolist()).dropna(axis=1, how="all")
     return Table(frame, "month", name="Incapacity and invalidity")

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gamtables.errors import DataError, OptionError, listing
+from gamtables.errors import DataError, OptionError, listing, warn
 from gamtables.io.sources import PathLike, Source, read_source
 from gamtables.io.values import labels, numbers
 from gamtables.io.xtbml import read_xtbml
 from gamtables.tables.from_xtbml import table_from
-from gamtables.tables.table import Table
+from gamtables.tables.table import Decrement, Table
 from gamtables.tables.table_set import passage_from_counts
 
 _HOLDS = ("survivors", "q", "rate", "passages")
@@ -61,6 +61,10 @@ def read_table(
         options |= {"name": Path(path).stem, "covers_younger": bool(first)}
         if of is not None:
             return passage_from_counts(frame, of, options["name"])
+        if holds == "q" and (frame > 1).any(axis=None):
+            table = Decrement.from_exits(frame, unit or "month", **options)
+            warn(f"{path} has a probability a little over 1. It is kept as it is, and leaves no survivor.")
+            return table
         if holds != "survivors":
             return Table.from_exits(frame, unit or "month", holds, **options)
         if frame.size and 0 < frame.iloc[:, 0].max() < 1:

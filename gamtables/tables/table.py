@@ -37,6 +37,7 @@ class Table(Result):
 
     holds: ClassVar[str] = "survivors"
     """What ``to_frame`` and ``write`` give unless told otherwise."""
+    _largest_q: ClassVar[float] = 1.0
 
     def __init__(
         self,
@@ -66,12 +67,13 @@ class Table(Result):
         values = _numbers(frame)
         if holds not in ("q", "rate"):
             raise OptionError(f'Exits are given as "q" or as "rate", not as {holds!r}.')
-        for row, column in np.argwhere(values > (1 if holds == "q" else np.inf))[:1]:
+        for row, column in np.argwhere(values > (cls._largest_q if holds == "q" else np.inf))[:1]:
             raise DataError(
                 f"A probability cannot be {values[row, column]:g} (age {frame.index[row]}, seniority "
                 f"{frame.columns[column]}). Give fractions, not percentages; or say that the table holds survivors."
             )
-        staying = np.pad(1 - values if holds == "q" else np.exp(-values), ((0, 0), (1, 0)), constant_values=1)
+        staying = np.maximum(1 - values, 0) if holds == "q" else np.exp(-values)
+        staying = np.pad(staying, ((0, 0), (1, 0)), constant_values=1)
         for row, column in np.argwhere(np.isnan(staying[:, :-1]) & ~np.isnan(staying[:, 1:]))[:1]:
             raise DataError(
                 f"The table has a blank inside the row of age {frame.index[row]}, at {frame.columns[column - 1]}. "
@@ -79,7 +81,10 @@ class Table(Result):
             )
         seniorities = _whole(frame.columns, "seniority")
         columns = [*seniorities, seniorities.max() + 1]
-        return cls(pd.DataFrame(RADIX * staying.cumprod(axis=1), frame.index, columns), unit, **options)
+        table = cls(pd.DataFrame(RADIX * staying.cumprod(axis=1), frame.index, columns), unit, **options)
+        if cls.holds == "q":
+            table._arrays["q"] = values if holds == "q" else -np.expm1(-values)
+        return table
 
     def at(self, kind: str, ages: Iterable[Any], seniorities: Iterable[Any]) -> FloatArray:
         """A kind of ``to_frame`` at these ages and seniorities, with NaN where the table has none."""
@@ -113,7 +118,7 @@ class Table(Result):
         kind = kind or self.holds
         if kind not in _KINDS:
             raise OptionError(f"kind must be one of {listing(_KINDS)}, not {kind!r}.{suggestion(kind, _KINDS)}")
-        if kind in ("rate", "q"):
+        if kind in ("rate", "q") and kind not in self._arrays:
             survivors = self._arrays["survivors"]
             before, after = survivors[:, :-1], survivors[:, 1:]
             with np.errstate(divide="ignore", invalid="ignore"):
@@ -183,7 +188,7 @@ class Table(Result):
 
     @classmethod
     def restore(cls, state: Mapping[str, Any]) -> "Table":
-        return (Table if state["holds"] == Table.holds else Decrement)(
+        table = (Table if state["holds"] == Table.holds else Decrement)(
             pd.DataFrame(state["survivors"], index=state["ages"], columns=state["seniorities"]),
             state["unit"],
             name=state["name"],
@@ -193,6 +198,9 @@ class Table(Result):
             repaired=state["repaired"],
             covers_younger=state["covers_younger"],
         )
+        if "q" in state:
+            table._arrays["q"] = np.array(state["q"])
+        return table
 
     def heading(self) -> str:
         ages = (
@@ -216,6 +224,7 @@ class Decrement(Table):
     """
 
     holds = "q"
+    _largest_q = 1.1  # BCAC 2013 prints, in one cell, a few more passages than survivors
 
 
 def _whole(labels: "pd.Index[Any]", what: str) -> "pd.Index[int]":

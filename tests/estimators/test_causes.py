@@ -37,10 +37,13 @@ def test_the_true_tables_are_recovered():
     fitted, truth = gt.fit_causes(GAM, portfolio.spells()).tables(contract="group"), portfolio.true_tables()
     np.testing.assert_allclose(truth.incapacity.to_frame(), portfolio.true_table().to_frame())
     for cause, table in truth.causes.items():
-        months = [1, 6, 18] + [35] * (cause == "invalidity")
-        np.testing.assert_allclose(
-            fitted.causes[cause].to_frame().loc[50, months], table.to_frame().loc[50, months], rtol=0.08
+        # A single month has about a hundred deaths, too few to judge to 8%.
+        periods = (
+            [range(12), range(12, 35)] if cause == "death" else [[1], [6], [18]] + [[35]] * (cause == "invalidity")
         )
+        for months in periods:
+            own, true = (q.to_frame().loc[50, list(months)].sum() for q in (fitted.causes[cause], table))
+            assert own == pytest.approx(true, rel=0.08)
 
 
 def test_a_cause_can_be_censored_instead(spells):

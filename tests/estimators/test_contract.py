@@ -172,7 +172,9 @@ def test_the_table_starts_after_a_deductible(variant, days):
     frame = frame.assign(entry=entry, exit=frame["exit"] - frame["entry"] + entry)
     fit, start = fit_to(variant, frame), round(entry + 0.25)
     table = table_of(fit)
-    if "reference" in VARIANTS[variant]:  # the reference tells what happens before
+    if variant == "reference":  # it is the published table, whatever the data
+        assert table.seniorities[0] == 0
+    elif "reference" in VARIANTS[variant]:  # the reference tells what happens before
         assert table.to_frame("extrapolated").loc[42, : start - 1].all()
     else:
         assert table.seniorities[0] == start

@@ -199,14 +199,14 @@ def test_a_few_hundred_claims_can_be_smoothed(seed):
 
 def test_the_default_weights_do_not_bias_thin_probabilities():
     ratios = []
-    for seed in range(8):
+    for seed in range(100):  # one seed's ratio has a standard deviation of 0.11
         generator = np.random.default_rng(seed)
         frame = pd.DataFrame(
             {"age": generator.integers(20, 60, 1000), "exit": generator.exponential(5, 1000), "event": 1}
         )
         with quietly():
             fit = gt.fit("whittaker", gt.Spells(frame, horizon=20), crude="kaplan_meier", penalties=1000)
-        ratios.append(fit.table().to_frame("rate").loc[40, 10:].mean() / 0.2)
+        ratios.append(fit.table(level=None).to_frame("rate").loc[40, 10:].mean() / 0.2)
     assert np.mean(ratios) == pytest.approx(1, abs=0.08)
 
 

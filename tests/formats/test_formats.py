@@ -33,10 +33,21 @@ def test_stored_tables_open():
     assert (saved.to_frame("lower") <= saved.to_frame()).all(axis=None)
 
 
+def test_a_stored_set_opens_and_so_does_each_layout_of_its_tables():
+    tables = gt.load(HERE / "v1" / "set.gamtables")
+    assert (len(tables.tables()), list(tables.causes)) == (5, ["recovery", "invalidity", "death"])
+    assert gt.reserve_factors(tables, "death_in_pending_invalidity", 0.02, 62).loc[45, 6] == pytest.approx(0.0307572659)
+    files = {"set_q.csv": "passage", "set_long.csv": "incapacity", "set.xlsx": "incapacity", "set.xml": "invalidity"}
+    for file, name in files.items():
+        stored = tables.tables()[name]
+        np.testing.assert_allclose(gt.read_table(HERE / "v1" / file, stored.unit).to_frame("q"), stored.to_frame("q"))
+
+
 def test_a_stored_study_runs(tmp_path):
     with quietly():
         results = gt.run_study(HERE / "v1" / "study.toml", tmp_path)
     assert len(results.fits) == 16
+    assert (tmp_path / "reserves_impact.csv").exists()
     table = gt.read_table(tmp_path / "gam_table_TNS.csv")
     stored = gt.load(HERE / "v1" / "gam.gamtables").table(contract="TNS", ages=[30, 31, 32], start=1)
     np.testing.assert_allclose(table.to_frame(), stored.to_frame(), rtol=1e-3)

@@ -12,6 +12,7 @@ from tests.helpers import ROOT, quietly
 
 STUDY = DEMO.read_text(encoding="utf-8").replace('dataset = "simulated"', 'source = "claims.csv"')
 STUDY = STUDY.split("[models.whittaker]")[0]
+RESERVES = "[reserves]\nrate = 0.02\nbenefits = { monthly_benefit = 1 }\n"
 
 
 def command(*words):
@@ -44,7 +45,17 @@ def test_the_demo_writes_the_table_of_the_library(tmp_path, server):
     )
     scores = pd.read_csv(tmp_path / "out" / "comparison.csv", index_col="model")
     assert scores["cv_deviance"].idxmin() == "gam"
+    impact = pd.read_csv(tmp_path / "out" / "reserves_impact.csv")
+    portfolio = gt.datasets.simulated_portfolio()
+    valued = gt.reserves(portfolio.open_claims(), portfolio.true_tables(), 0.02, 62, valuation_date="2022-12-31")
+    overall = impact.query("contract == 'all' and kind == 'total'").set_index("basis")
+    assert overall.loc["simulated tables", "amount"] == pytest.approx(valued.total)
+    by_cause = gt.load(tmp_path / "out" / "reserves_tables_TNS.gamtables")
+    pd.testing.assert_frame_equal(
+        sum(q.to_frame() for q in by_cause.causes.values()), by_cause.incapacity.to_frame("q")
+    )
     for plot in (
+        "reserves_impact",
         "comparison_curves",
         "comparison_residuals",
         "comparison_fit_and_roughness",
@@ -84,6 +95,27 @@ def test_a_study_goes_on_without_a_model_that_fails_and_tests_a_later_period(stu
     scores = pd.read_csv(tmp_path / "out" / "comparison.csv", index_col="model")
     assert scores.loc["gam", "test_actual_to_expected"] == pytest.approx(1, abs=0.15)
     assert not list((tmp_path / "out").glob("slow*"))
+
+
+@pytest.mark.parametrize("passage", ['passage = "p.csv"', 'passage_counts = "counts.csv"'])
+def test_a_study_values_a_file_of_open_claims_under_tables_of_its_own(study, portfolio, tmp_path, passage):
+    tables, claims = portfolio.true_tables(), pd.DataFrame({"age": [30, 50.5], "seniority": [2, 11.2], "IJ": [900, 40]})
+    for name, file in {"incapacity": "l.xlsx", "passage": "p.csv", "invalidity": "m.csv"}.items():
+        tables.tables()[name].write(tmp_path / file)
+    tables.passage_counts().to_csv(tmp_path / "counts.csv")
+    claims.to_csv(tmp_path / "open.csv", index=False)
+    study.write_text(
+        STUDY + '[reserves]\nsource = "open.csv"\nmodels = []\ncolumns = { monthly_benefit = "IJ" }\n'
+        f'reference = {{ incapacity = "l.xlsx", {passage}, invalidity = "m.csv" }}\n'
+        "benefits = { annual_benefit = 5000 }\nrate = { 1 = 0.01, 10 = 0.03 }\nretirement_age = 64\nsteps = { 6 = 0.5 }"
+    )
+    with quietly():
+        gt.run_study(study, tmp_path / "out")
+    claims = claims.assign(monthly_benefit=claims["IJ"], annual_benefit=5000)
+    expected = gt.reserves(claims, tables, {1: 0.01, 10: 0.03}, 64, steps={6: 0.5}).to_frame()
+    written = pd.read_csv(tmp_path / "out" / "reserves_claims.csv")
+    for kind in ("incapacity", "pending_invalidity"):
+        assert written[kind].tolist() == pytest.approx(expected[kind].tolist())
 
 
 def test_a_new_run_replaces_its_own_files_and_no_others(study, portfolio, tmp_path):
@@ -129,6 +161,9 @@ def test_levels_make_safe_and_distinct_file_names(study, portfolio, tmp_path):
         ("spikes = [35]", "[tables]\nages = [66, 20]", "lower bound to the higher"),
         ('covariates = ["contract"]\nspikes = [35]', '[tables]\nsegments = [{ contract = "TNS" }]', "no model has"),
         ("spikes = [35]", "[compare]\ntest_from = 2030-01-01", "inside the window"),
+        ("spikes = [35]", RESERVES + 'reference = "bcac_2011"', "The sets of tables are"),
+        ("spikes = [35]", '[reserves]\nrate = 0.02\nreference = "simulated"', "without a source"),
+        ("spikes = [35]", RESERVES + 'reference = "bcac_1996"', "lie outside"),
         ("spikes = [35]", "max_iterations = 1", "model gam: The fit did not converge"),
         ("spikes = [35]", 'spikes = [35]\n[tables]\nsegments = [{ contract = "x" }]', "has not seen"),
     ],

@@ -135,6 +135,11 @@ def test_the_tables_of_pymort_are_read_as_published():
                 with quietly():
                     table = gt.read_table(path)
             except gt.OptionError:  # alternatives side by side
+                durations = parts[0].values.index.to_frame().drop(columns="age", errors="ignore")
+                if durations.size and (np.diff(np.unique(durations)) > 1).any():  # or quarters, labelled as months
+                    with pytest.raises(gt.OptionError, match="leave a gap"):
+                        gt.read_table(path, part=0)
+                    continue
                 table = gt.read_table(path, part=0)
             except gt.DataError:
                 assert not all(part.between(0, 1).all() for part in theirs), path.name
@@ -150,3 +155,17 @@ def test_what_is_no_table_of_exits_is_refused(tmp_path):
     (tmp_path / "t.xml").write_text('<!DOCTYPE x [<!ENTITY a "0.1">]><XTbML><Table>&a;</Table></XTbML>')
     with pytest.raises(gt.DataError, match="never expanded"):
         gt.read_table(tmp_path / "t.xml")
+
+
+def test_passages_a_little_over_their_survivors_are_kept_as_published(tmp_path):
+    (tmp_path / "counts.csv").write_text("age,0,1\n40,100,201\n")
+    incapacity = gt.Table(pd.DataFrame([[10_000, 200, 0]], index=[40]))
+    passage = gt.read_table(tmp_path / "counts.csv", holds="passages", of=incapacity)
+    passage.save(tmp_path / "p.gamtables")
+    passage.write(tmp_path / "p.csv")
+    with pytest.warns(gt.GamtablesWarning, match="a little over 1"):
+        copies = [passage, gt.load(tmp_path / "p.gamtables"), gt.read_table(tmp_path / "p.csv")]
+    assert [table.to_frame().loc[40].tolist() for table in copies] == [[0.01, 1.005]] * 3
+    tables = gt.TableSet(incapacity, passage)
+    assert gt.tables.defects(tables)["defect"].tolist() == ["passage_exceeds_exits"]
+    assert gt.tables.repair(tables).passage.to_frame().loc[40].tolist() == [0.01, 1]
