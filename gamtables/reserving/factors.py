@@ -31,6 +31,7 @@ KINDS = {
 AGES = np.arange(125)
 """The rows of every array of factors."""
 _STATUTORY_MONTHS = 36
+_LAST_MORTALITY = 34
 _AFTER_PASSAGE = {"pending_invalidity": "invalidity", "death_in_pending_invalidity": "death_in_invalidity"}
 
 Moments = dict[tuple[str, ...], FloatArray]
@@ -143,8 +144,8 @@ def _retirements(basis: Basis) -> dict[int, float]:
 
 
 def _mortality(table: Table, periods: int) -> FloatArray:
-    """The BCAC's mortality tables stop at seniority 35 for all ages: a table's last probability goes on."""
-    return table.at("q", AGES, np.minimum(np.arange(periods), table.seniorities[-2]))
+    """The BCAC's mortality tables stop at seniority 35 for all ages: from there on, the last probability holds."""
+    return table.at("q", AGES, np.minimum(np.arange(periods), max(table.seniorities[-2], _LAST_MORTALITY)))
 
 
 def _annuity_and_death(stage: Stage, names: tuple[str, str], deaths: FloatArray | None, products: bool) -> Moments:
