@@ -14,7 +14,7 @@ from gamtables.estimators.curves import CurveFit
 from gamtables.estimators.kaplan_meier import KaplanMeier
 from gamtables.estimators.risk_sets import RiskSets
 from gamtables.experience.spells import Spells
-from gamtables.tables.table import ALL_AGES
+from gamtables.tables.table import ALL_AGES, Table
 from gamtables.tables.table_set import TableSet
 from gamtables.units import TOLERANCE
 
@@ -29,16 +29,14 @@ def aalen_johansen(spells: Spells, start: float | None = None) -> "AalenJohansen
     spells = spells.observed_from(start) if start else spells
     sets = RiskSets.of(spells.entry, spells.exit, spells.event, np.zeros(len(spells), dtype=np.intp), 1)
     exits = {cause: sets.exits(spells.weights * np.asarray(spells.cause == cause)) for cause in spells.causes()}
-    return AalenJohansen(fit.curve(), exits, spells.unit, fit.scope.start, fit.scope.horizon)
+    return AalenJohansen(fit.curve(), exits, fit.table(level=None))
 
 
 class AalenJohansen(Result):
     """``to_frame`` has time, at_risk, survival, and for each cause its cumulative incidence and that one's error."""
 
-    def __init__(
-        self, curve: pd.DataFrame, exits: Mapping[str, FloatArray], unit: str, start: int, horizon: int
-    ) -> None:
-        self.unit, self._span = unit, (start, horizon)
+    def __init__(self, curve: pd.DataFrame, exits: Mapping[str, FloatArray], overall: Table) -> None:
+        self.unit, self._overall = overall.unit, overall
         at_risk, total = curve["at_risk"].to_numpy(), curve["events"].to_numpy()
         self._hazards = {cause: own / at_risk for cause, own in exits.items()}
         self._frame = curve[["time", "at_risk", "survival"]].copy()
@@ -65,7 +63,7 @@ class AalenJohansen(Result):
 
     def tables(self, base: TableSet | None = None, passage: str = "invalidity", death: str = "death") -> TableSet:
         """The estimate as a set of tables for all ages, to set beside that of ``fit_causes``."""
-        (start, horizon), causes = self._span, list(self._hazards)
+        (start, horizon), causes = self._overall.seniorities[[0, -1]], list(self._hazards)
         whole = self.at(range(start, horizon + 1))
         q = ratio(np.diff(whole[causes], axis=0), whole[["survival"]].to_numpy()[:-1])
         return coherent_tables(
@@ -73,7 +71,7 @@ class AalenJohansen(Result):
             pd.Index([ALL_AGES]),
             start,
             self.unit,
-            {},
+            {"extrapolated": self._overall.to_frame("extrapolated").to_numpy()[:1]},
             base,
             passage,
             death,

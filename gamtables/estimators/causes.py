@@ -1,6 +1,6 @@
 """One fit for each cause of exit, and the coherent tables that they make together."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,8 +9,9 @@ import pandas as pd
 
 from gamtables.arrays import AnyArray, FloatArray, ratio
 from gamtables.errors import OptionError, listing, located, warn
+from gamtables.estimators.competition import Competition, at_once
 from gamtables.estimators.fit import Fit
-from gamtables.estimators.grid import default_breaks, unit_hazards
+from gamtables.estimators.grid import default_breaks
 from gamtables.estimators.model import Model
 from gamtables.estimators.registry import model
 from gamtables.experience.breaks import merged, regular_breaks
@@ -18,9 +19,16 @@ from gamtables.experience.spells import Spells
 from gamtables.tables.table import Decrement, Table
 from gamtables.tables.table_set import TableSet
 
+_INSTANT = 1e-6
+
 
 def fit_causes(
-    models: Model | str | Mapping[str, Model | str], spells: Spells, censored: str | Iterable[str] = ()
+    models: Model | str | Mapping[str, Model | str],
+    spells: Spells,
+    censored: str | Iterable[str] = (),
+    *,
+    passage: str = "invalidity",
+    death: str = "death",
 ) -> "CauseFits":
     """Fit a model to each cause of exit, the other causes censoring it.
 
@@ -28,6 +36,7 @@ def fit_causes(
         models: One model for all causes, or one for each by name.
         spells: With a ``cause`` for every exit.
         censored: Causes to treat as censoring throughout. The tables are then those of a world without them.
+        passage: The cause that is a passage to invalidity; and ``death`` likewise.
     """
     if not isinstance(spells, Spells):
         raise OptionError("Causes are those of individual exits. Give Spells.")
@@ -38,18 +47,17 @@ def fit_causes(
         raise OptionError(
             f"The causes with exits are {listing(causes)}, and the models are for {listing(chosen)}. Match them."
         )
-    fits, bunching = {}, {}
+    fits, bunching, competition = {}, {}, Competition.of(spells)
     for cause in causes:
         own, given = spells.censoring(other for other in causes if other != cause), chosen[cause]
         with located(f"cause {cause!r}"):
             fits[cause] = fit = (model(given) if isinstance(given, str) else given).fit_quietly(own)
         # Exits that bunch at the end of a spike remove more claims than their rate would. Passages do.
-        hazards = {spike: unit_hazards(own, spike) for spike in getattr(fit.model, "spikes", ())}
-        bunching[cause] = {spike: min(exact, 30) / constant for spike, (exact, constant) in hazards.items() if constant}
+        bunching[cause] = {spike: competition.bunching(cause, spike) for spike in getattr(fit.model, "spikes", ())}
         fit.warnings = [message for message in fit.warnings if "are bunched" not in message]
         for message in fit.warnings:
             warn(f"cause {cause!r}: {message}")
-    return CauseFits(fits, bunching, default_breaks(spells))
+    return CauseFits(fits, bunching, default_breaks(spells), competition.ties(), passage, death)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,6 +68,10 @@ class CauseFits:
     bunching: dict[str, dict[int, float]]
     """By cause and spike, the factor on the rate under which it removes the share of claims that it really does."""
     breaks: FloatArray
+    ties: FloatArray
+    """The times at which claims leave by several causes."""
+    passage: str
+    death: str
 
     def tables(
         self,
@@ -67,8 +79,8 @@ class CauseFits:
         /,
         *,
         base: TableSet | None = None,
-        passage: str = "invalidity",
-        death: str = "death",
+        passage: str | None = None,
+        death: str | None = None,
         ages: Iterable[int] | None = None,
         **covariates: object,
     ) -> TableSet:
@@ -80,16 +92,23 @@ class CauseFits:
         for name in values.keys() - {name for fit in self.fits.values() for name in fit.scope.covariates}:
             raise OptionError(f"{name!r} is not a covariate of any of these fits.")
         segments = {c: {k: v for k, v in values.items() if k in fit.scope.covariates} for c, fit in self.fits.items()}
-        ages = ages if ages is None or isinstance(ages, tuple) else list(ages)
+        ages = list(ages) if isinstance(ages, Iterator) else ages
         singles = [fit.table(segments[cause], ages=ages, level=None) for cause, fit in self.fits.items()]
         first = max(singles, key=lambda table: table.seniorities[0])
         start, end = first.seniorities[[0, -1]]
         # Causes share the exits of each short step in proportion to their hazards.
         steps = regular_breaks(start, end)
-        for breaks in (self.breaks, *(fit.breaks for fit in self.fits.values() if fit.breaks is not None)):
+        for breaks in (
+            self.breaks,
+            self.ties,
+            self.ties - _INSTANT,
+            *(fit.breaks for fit in self.fits.values() if fit.breaks is not None),
+        ):
             steps = merged(steps, breaks[(breaks > start) & (breaks < end)])
         unit = np.floor((steps[:-1] + steps[1:]) / 2).astype(np.intp)
         hazards = np.array([self._hazards(cause, segments[cause], first.ages, steps, unit) for cause in self.fits])
+        instants = np.diff(steps) < 2 * _INSTANT
+        hazards[:, :, instants] = at_once(hazards[:, :, instants])
         q = np.zeros((len(self.fits), len(first.ages), end - start))
         for step, column in enumerate(unit - start):
             total = hazards[:, :, step].sum(axis=0)
@@ -99,7 +118,14 @@ class CauseFits:
             for kind in ("extrapolated", "repaired")
         }
         return coherent_tables(
-            dict(zip(self.fits, q, strict=True)), first.ages, start, first.unit, flags, base, passage, death
+            dict(zip(self.fits, q, strict=True)),
+            first.ages,
+            start,
+            first.unit,
+            flags,
+            base,
+            passage or self.passage,
+            death or self.death,
         )
 
     def _hazards(

@@ -20,7 +20,8 @@ def reserve_impact(impact: Impact, ax: "Axes | None" = None) -> "Axes":
         bars = ax.barh(y, shares, left=left, color=colour, label=kind.replace("_", " "), height=0.6)
         left += shares
     ax.bar_label(bars, [f"{share:.1f}%" for share in left], padding=4)
+    ax.set_axisbelow(True)
     ax.axvline(100, color="grey", linewidth=0.8)
-    ax.set_yticks(y, [style.plain(name, 22) for name in impact.valuations])
+    ax.set_yticks(y, ["\n".join(style.plain(part, 22) for part in name.split(", ")) for name in impact.valuations])
     ax.set_xlim(0, 1.15 * max(left.max(), 100))
     return style.finish(ax, "Reserves under each basis", f"Percent of the total under {reference}", "", crowded=True)

@@ -1,7 +1,7 @@
 """The financial and contractual terms of a valuation."""
 
 from collections.abc import Iterable, Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from pydantic import (
     NonNegativeInt,
     PositiveFloat,
     PositiveInt,
+    model_validator,
 )
 
 from gamtables.arrays import FloatArray
@@ -20,6 +21,7 @@ from gamtables.errors import OptionError
 from gamtables.options import Options
 from gamtables.tables.table import Table
 
+STATUTORY_MONTHS = 36
 _LARGEST_RATE = 0.25
 _LEGAL_SHARE, _LEGAL_CAP = 0.75, 0.045
 
@@ -31,11 +33,12 @@ def _fraction(rate: float) -> float:
 
 
 def _keyed(first: int) -> Any:
-    """A Series as a dict; and a plain list, keyed by its positions from ``first``."""
+    """A Series as a dict. A list, or a Series with the default index, is keyed by position from ``first``."""
 
     def convert(value: Any) -> Any:
         if isinstance(value, pd.Series):
-            return value.to_dict()
+            default = isinstance(value.index, pd.RangeIndex) and (value.index.start, value.index.step) == (0, 1)
+            value = value.tolist() if default else value.to_dict()
         return dict(enumerate(value, start=first)) if isinstance(value, list | tuple | np.ndarray) else value
 
     return BeforeValidator(convert)
@@ -43,7 +46,7 @@ def _keyed(first: int) -> Any:
 
 Rate = Annotated[float, AfterValidator(_fraction)]
 Curve = Annotated[dict[NonNegativeFloat, Rate], Field(min_length=1)]
-Steps = dict[NonNegativeInt, NonNegativeFloat]
+Steps = Annotated[dict[NonNegativeInt, Annotated[float, Field(ge=0, le=2)]], _keyed(0)]
 
 
 def shares(steps: Mapping[int, float], months: Iterable[int]) -> FloatArray:
@@ -79,6 +82,17 @@ class Basis(Options):
     horizon: PositiveInt | None = None
     steps: Steps = Field(default_factory=dict)
     requalification: Requalification | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if max(self.steps, default=0) > self.months:
+            raise ValueError(f"steps are by month, up to the horizon of {self.months}; not {max(self.steps)}.")
+        return self
+
+    @property
+    def months(self) -> int:
+        """Those of incapacity, at most."""
+        return self.horizon or STATUTORY_MONTHS
 
     def value(self, years: FloatArray) -> FloatArray:
         """Today's value of a benefit of 1, indexed until it is paid so many years from now."""

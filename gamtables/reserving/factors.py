@@ -10,6 +10,7 @@ import pandas as pd
 from gamtables.arrays import FloatArray
 from gamtables.errors import DataError, OptionError, listing, suggestion, warn
 from gamtables.reserving.basis import Basis, Requalification, shares
+from gamtables.reserving.cautions import LAST_MORTALITY, warn_of_tables
 from gamtables.reserving.stage import Stage
 from gamtables.tables.table import ALL_AGES, Table
 from gamtables.tables.table_set import TableSet
@@ -30,8 +31,6 @@ KINDS = {
 }
 AGES = np.arange(125)
 """The rows of every array of factors."""
-_STATUTORY_MONTHS = 36
-_LAST_MORTALITY = 34
 _AFTER_PASSAGE = {"pending_invalidity": "invalidity", "death_in_pending_invalidity": "death_in_invalidity"}
 
 Moments = dict[tuple[str, ...], FloatArray]
@@ -59,7 +58,7 @@ def reserve_factors(
         rate: A yearly rate; or spot rates by maturity in years, linear in between and flat beyond.
         retirement_age: Where invalidity ends. Between whole ages, factors are linear in it.
         indexation: The yearly growth of every benefit from today on.
-        horizon: The months of incapacity that are paid at most; 36 by default.
+        horizon: The months that incapacity lasts at most; 36 by default.
         steps: The share of the monthly benefit paid from each seniority on, such as ``{3: 0.5}``.
         requalification: For that kind.
     """
@@ -68,8 +67,9 @@ def reserve_factors(
         "retirement_age": retirement_age,
         "indexation": indexation,
         "horizon": horizon,
+        "steps": {} if steps is None else steps,
     }
-    basis, tables = Basis(**terms, steps=dict(steps or {}), requalification=requalification), as_set(tables)
+    basis, tables = Basis(**terms, requalification=requalification), as_set(tables)
     check_kinds([kind], tables, basis)
     used = [tables.need(name, kind) for name in KINDS[kind][2]]
     frame = pd.DataFrame(moments(tables, basis, [kind])[kind,], pd.Index(AGES, name="age")).rename_axis(
@@ -109,19 +109,24 @@ def check_kinds(kinds: Collection[str], tables: TableSet, basis: Basis) -> None:
             raise OptionError(f"The reserve {kind!r} runs to retirement. Give retirement_age=.")
         if kind == "requalification" and basis.requalification is None:
             raise OptionError("That reserve needs requalification=gamtables.Requalification(...).")
+    warn_of_tables(tables_for(kinds), tables, basis)
     if tables.incapacity is not None and any(KINDS[kind][0] == "incapacity" for kind in kinds):
         end = tables.incapacity.seniorities[-1]
-        if end < (basis.horizon or _STATUTORY_MONTHS):
+        if end < basis.months:
             raise DataError(
                 f"The incapacity table stops at month {end}, and benefits run to month "
-                f"{basis.horizon or _STATUTORY_MONTHS}. "
+                f"{basis.months}. "
                 f"Extend it with gamtables.tables.with_tail(), or give horizon={end} if they stop there too."
             )
-        if basis.horizon is None and end > _STATUTORY_MONTHS:
+        if basis.horizon is None and end > basis.months:
             warn(
                 f"The incapacity table runs to month {end}, and benefits are valued to month 36. Give horizon= to "
                 "choose."
             )
+
+
+def tables_for(kinds: Collection[str]) -> set[str]:
+    return {name for kind in kinds for name in KINDS[kind][2]}
 
 
 def moments(tables: TableSet, basis: Basis, kinds: Collection[str], products: bool = False) -> Moments:
@@ -144,8 +149,7 @@ def _retirements(basis: Basis) -> dict[int, float]:
 
 
 def _mortality(table: Table, periods: int) -> FloatArray:
-    """The BCAC's mortality tables stop at seniority 35 for all ages: from there on, the last probability holds."""
-    return table.at("q", AGES, np.minimum(np.arange(periods), max(table.seniorities[-2], _LAST_MORTALITY)))
+    return table.at("q", AGES, np.minimum(np.arange(periods), max(table.seniorities[-2], LAST_MORTALITY)))
 
 
 def _annuity_and_death(stage: Stage, names: tuple[str, str], deaths: FloatArray | None, products: bool) -> Moments:
@@ -224,7 +228,7 @@ def _dues(
 
 def linear_form(tables: TableSet, basis: Basis, weights: Mapping[str, FloatArray]) -> FloatArray:
     """``C`` such that ``weights`` times the factors in incapacity sum as ``C[x, a, k] L(x, k) / L(x, a)`` does."""
-    months = basis.horizon or _STATUTORY_MONTHS
+    months = basis.months
     stage, form = (
         incapacity_stage(np.ones((1, months + 1)), basis, basis.steps),
         np.zeros((len(AGES), months + 1, months + 1)),
@@ -242,9 +246,7 @@ def linear_form(tables: TableSet, basis: Basis, weights: Mapping[str, FloatArray
 
 
 def _incapacity(tables: TableSet, basis: Basis, kinds: Collection[str], retirement: int, products: bool) -> Moments:
-    survivors = tables.need("incapacity", "Incapacity").at(
-        "survivors", AGES, range((basis.horizon or _STATUTORY_MONTHS) + 1)
-    )
+    survivors = tables.need("incapacity", "Incapacity").at("survivors", AGES, range(basis.months + 1))
     stage = incapacity_stage(survivors, basis, basis.steps)
     result = _annuity_and_death(stage, ("incapacity", ""), None, products)
     for key, (q, amount) in _dues(tables, basis, kinds, retirement, stage.middle, products).items():
@@ -253,8 +255,11 @@ def _incapacity(tables: TableSet, basis: Basis, kinds: Collection[str], retireme
             result[tuple(sorted((*key, "incapacity")))] = stage.on_exit(q, amount * stage.paid())
     if "requalification" in kinds and basis.requalification:
         result["requalification",] = _requalification(survivors, basis, basis.requalification) - stage.annuity()
-    for values in result.values():  # even where nothing would be due, a claim that the table lacks has no value
-        values[~(np.maximum(survivors, np.arange(survivors.shape[1]) == survivors.shape[1] - 1) > 0)] = np.nan
+    # Even where nothing would be due, a claim that the table lacks has no value; but no invalidity follows retirement.
+    lacking = ~(np.maximum(survivors, np.arange(survivors.shape[1]) == survivors.shape[1] - 1) > 0)
+    for key, values in result.items():
+        retired = (AGES[:, None] >= retirement) & bool(_AFTER_PASSAGE.keys() & set(key))
+        values[lacking & ~retired] = np.nan
     return result
 
 

@@ -24,8 +24,8 @@ def reserve_impact(
     rate: Any,
     retirement_age: float | None = None,
     *,
-    rate_shifts: Iterable[float] = (),
-    exit_shocks: Iterable[float] = (),
+    rate_shifts: float | Iterable[float] = (),
+    exit_shocks: float | Iterable[float] = (),
     **options: Any,
 ) -> "Impact":
     """Reserves under each basis, in amounts and as a percentage of the first, by segment and kind.
@@ -52,7 +52,7 @@ def reserve_impact(
         with located(f"basis {name!r}"):
             grouped[name] = list(groups(claims, kinds, tables, experience, terms))
     last, central = name, grouped[name]
-    for shift in rate_shifts:
+    for shift in _numbers(rate_shifts):
         if abs(shift) > 0.1:
             raise OptionError(f"A shift is added to the rate, such as -0.01 for one point; not {shift:g}.")
         curve = terms.rate
@@ -61,7 +61,7 @@ def reserve_impact(
         grouped[f"{last}, rate {100 * shift:+g} pt"] = [
             replace(g, moments=moments(g.tables, moved, g.kinds)) for g in central
         ]
-    for shock in exit_shocks:
+    for shock in _numbers(exit_shocks):
         if not -1 < shock <= 1:
             raise OptionError(f"A shock is a fraction of the exit rates, such as -0.1; not {shock:g}.")
         grouped[f"{last}, exits {100 * shock:+g}%"] = [_shocked(group, 1 + shock, terms) for group in central]
@@ -73,6 +73,10 @@ def reserve_impact(
         with located(f"basis {name!r}"):
             valuations[name] = value(claims, kinds, own, terms, left_out)
     return Impact(valuations)
+
+
+def _numbers(given: float | Iterable[float]) -> list[float]:
+    return list(given) if isinstance(given, Iterable) else [given]
 
 
 def _shocked(group: Group, multiplier: float, terms: Terms) -> Group:

@@ -1,13 +1,15 @@
 """Where claims lie on a grid of whole ages and seniorities, and the values of factors there."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from gamtables.arrays import BoolArray, FloatArray, IntArray, sum_by
 from gamtables.errors import DataError
-from gamtables.units import TOLERANCE
+from gamtables.units import DAYS_PER_MONTH, TOLERANCE
+
+_SLACK = 2 / DAYS_PER_MONTH
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,31 +25,36 @@ class Lookup:
 
     @classmethod
     def of(
-        cls, known: BoolArray, due: BoolArray, age: FloatArray, seniority: FloatArray, nearest: bool, open_ended: bool
+        cls, factors: Sequence[FloatArray], age: FloatArray, seniority: FloatArray, nearest: bool, open_ended: bool
     ) -> "Lookup":
-        """``known`` marks the points with a factor, and ``due`` those where it is not 0.
+        """``factors`` are those of each kind. If ``open_ended``, their last seniority stands for all later ones.
 
-        If ``open_ended``, the last seniority stands for all later ones.
-        A claim is inside if its completed age is, at both ends of its unit of seniority. In the last year of age
-        that the grid has, factors stay level.
+        A claim is inside if every kind has its completed age, at both ends of its unit of seniority. In months,
+        it may be a day or two beyond either end: deductibles and the horizon fall on days.
         """
-        ages, last = len(known) - 1, known.shape[1] - 1
+        usable = np.array([filled(grid) for grid in factors])
+        known, due = np.asarray(np.isfinite(factors).all(axis=0)), (np.abs(usable) > 0).any(axis=0)
+        ages, last, slack = len(known) - 1, known.shape[1] - 1, TOLERANCE if open_ended else _SLACK
         row, time = np.minimum(age + TOLERANCE, ages - 1).astype(np.intp), np.minimum(seniority, last)
         column = (time + TOLERANCE).astype(np.intp)
         older, later = np.clip(age - row, 0, 1), np.maximum(time - column, 0)
-        whole = known & np.pad(known[:, 1:], ((0, 0), (0, 1)), constant_values=True)
-        cell = row * (last + 1) + column
-        outside = ~whole.ravel()[cell] | (age >= ages) | ((seniority > last + TOLERANCE) & (not open_ended))
+        whole, cell = _whole(known).ravel(), row * (last + 1) + column
+        outside = ~whole[cell]
+        early = np.flatnonzero(outside & (later > 1 - slack))
+        early = early[whole[cell[early] + 1]]
+        cell[early], later[early], outside[early] = cell[early] + 1, 0, False
+        outside |= (age >= ages) | ((seniority > last + slack) & (not open_ended))
         if outside.any():
-            if not (whole & due).any():
+            places = _whole(np.isfinite(usable).all(axis=0)) & due
+            if not places.any():
                 raise DataError("The tables give no factor on these terms. Check that they reach the retirement age.")
-            cell[outside] = _nearest(whole & due)[cell[outside]]
-            moved = cell[outside] != (row * (last + 1) + column)[outside]
-            older[outside] *= ~moved
+            cell[outside] = _nearest(places)[cell[outside]]
+            older[outside] *= cell[outside] // (last + 1) == row[outside]
             later[outside] *= cell[outside] % (last + 1) == column[outside]
-        older *= whole.ravel()[np.minimum(cell + last + 1, whole.size - 1)]
-        if nearest:
-            older, later = np.floor(older + 0.5), np.floor(later + 0.5)
+        if nearest:  # but never onto the point where a running claim has nothing left
+            up, on = older >= 0.5, later >= 0.5
+            alive = due.ravel()[cell + up * (last + 1) + on]
+            older, later = np.where(alive, up, older), np.where(alive, on, later)
         return cls((ages + 1, last + 1), cell, older, later, outside)
 
     def _corners(self) -> Iterable[tuple[int, FloatArray]]:
@@ -59,7 +66,7 @@ class Lookup:
         """For each grid, each claim's value: bilinear between its four corners."""
         results = []
         for grid in grids:
-            flat = np.nan_to_num(np.pad(grid.ravel(), (0, self.shape[1] + 1)))
+            flat = np.nan_to_num(np.pad(filled(grid).ravel(), (0, self.shape[1] + 1)))
             here, step = flat[: grid.size], np.diff(flat)
             across, twist = flat[self.shape[1] : -1] - here, step[self.shape[1] :] - step[: grid.size]
             results.append(
@@ -76,6 +83,18 @@ class Lookup:
             sum_by(self.cell + shift, amounts * share, size + self.shape[1] + 1) for shift, share in self._corners()
         ]
         return np.asarray(np.sum(parts, axis=0)[:size].reshape(self.shape))
+
+
+def filled(grid: FloatArray) -> FloatArray:
+    """Each blank takes the value of the nearest age that has one, so factors stay level in a table's last year."""
+    ages, blank, far = np.arange(len(grid))[:, None], np.isnan(grid), 3 * len(grid)
+    younger = np.maximum.accumulate(np.where(blank, -far, ages))
+    older = np.minimum.accumulate(np.where(blank, far, ages)[::-1])[::-1]
+    return np.take_along_axis(grid, np.where(ages - younger <= older - ages, younger, older).clip(0, ages[-1]), axis=0)
+
+
+def _whole(known: BoolArray) -> BoolArray:
+    return known & np.pad(known[:, 1:], ((0, 0), (0, 1)), constant_values=True)
 
 
 def _nearest(known: BoolArray) -> IntArray:

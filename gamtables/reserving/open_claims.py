@@ -9,7 +9,7 @@ from pydantic import Field, NonNegativeFloat
 
 from gamtables.arrays import AnyArray, BoolArray, FloatArray
 from gamtables.claims.options import Day, Status
-from gamtables.errors import DataError, OptionError, listing, suggestion
+from gamtables.errors import DataError, OptionError, listing, suggestion, warn
 from gamtables.experience.columns import Columns
 from gamtables.experience.covariates import Covariate
 from gamtables.experience.ledger import Tally
@@ -61,6 +61,14 @@ class OpenClaims:
         if unknown := options.columns.keys() - names.keys():
             raise OptionError(
                 f"columns names {listing(unknown)}, which is no role ({listing(ROLES)}) and no covariate in use."
+            )
+        if source.frame.empty:
+            raise DataError("There is no open claim to value. Check the source.")
+        spelt = {str(own).strip().lower().replace(" ", "_"): own for own in source.frame if own not in names.values()}
+        for role in (role for role in ROLES if names[role] not in source.frame and role in spelt):
+            warn(
+                f"The column {spelt[role]!r} is not used. If it is the {role}, give "
+                f"columns={{{role!r}: {spelt[role]!r}}}."
             )
         frame = pd.DataFrame(
             {name: source.frame[own].array for name, own in names.items() if own in source.frame}, copy=False
@@ -140,8 +148,8 @@ class _Fields:
                 "Open claims need an age, or a birth and an onset; and a seniority, or an onset with valuation_date=. "
                 f"The columns found are {listing(has)}: name the others with columns=."
             )
-        onset = self.days("onset") if dated or "age" not in has else np.zeros(0)
-        if {"birth", "onset"} <= set(has) and len(onset):
+        onset = self.days("onset") if dated or {"birth", "onset"} <= set(has) else np.zeros(0)
+        if {"birth", "onset"} <= set(has):
             age = (onset - self.days("birth")) / days_in("year")
             self.refuse(age < 0, "birth", "are born after their onset")
             age = np.where(np.abs(age - np.round(age)) < _SAME_DAY, np.round(age), age)

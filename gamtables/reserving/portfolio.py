@@ -8,14 +8,15 @@ import numpy as np
 import pandas as pd
 
 from gamtables.arrays import BoolArray, IntArray, combine
-from gamtables.errors import DataError, OptionError, listing, located
+from gamtables.errors import DataError, OptionError, listing, located, warn
 from gamtables.estimators.causes import CauseFits
 from gamtables.estimators.fit import Fit
 from gamtables.experience.covariates import as_level
 from gamtables.io.sources import PathLike
 from gamtables.options import Several
 from gamtables.reserving.basis import Basis
-from gamtables.reserving.factors import KINDS, Moments, as_set, check_kinds, moments
+from gamtables.reserving.cautions import check_reach
+from gamtables.reserving.factors import KINDS, Moments, as_set, check_kinds, moments, tables_for
 from gamtables.reserving.lookup import Lookup
 from gamtables.reserving.open_claims import STATES, ClaimsOptions, OpenClaims
 from gamtables.tables.table import Table
@@ -52,6 +53,8 @@ def read(source: PathLike | pd.DataFrame, terms: Terms, *experiences: Experience
     """The claims, with the covariates that these fits need, and the kinds that their benefits call for."""
     names = [*terms.by, *(name for experience in experiences for name in needed_covariates(experience))]
     claims = OpenClaims.read(source, terms, list(dict.fromkeys(names)))
+    for name in {"basis", "kind", "total", "claims", *KINDS} & set(terms.by):
+        raise OptionError(f"The results have a column {name!r} of their own. Segment by another name, with columns=.")
     present = {
         state
         for state, rows in zip(STATES, (~claims.invalid, claims.invalid), strict=True)
@@ -93,6 +96,7 @@ def groups(
     keyed = isinstance(tables, Mapping)
     if keyed and not terms.by:
         raise OptionError("Tables by segment need by=, the columns whose values are their keys.")
+    _check_use(experience, kinds)
     names = list(dict.fromkeys([*terms.by * keyed, *needed_covariates(experience)]))
     for segment, members in segments(claims, names, claims.tally.kept):
         own = _tables_of(segment, tables, experience, terms)
@@ -101,16 +105,31 @@ def groups(
         ):
             if len(rows) and (own_kinds := [kind for kind in kinds if KINDS[kind][0] == state]):
                 check_kinds(own_kinds, own, terms)
+                if terms.outside == "nearest":
+                    check_reach(tables_for(own_kinds), own, terms)
                 factors = moments(own, terms, own_kinds, products)
-                known = np.all([np.isfinite(factors[kind,]) for kind in own_kinds], axis=0)
-                due = np.any([np.abs(factors[kind,]) > 0 for kind in own_kinds], axis=0)
                 place = (
                     claims.age[rows],
                     claims.seniority[rows],
                     terms.interpolation == "nearest",
                     state == "invalidity",
                 )
-                yield Group(rows, segment, own, own_kinds, factors, Lookup.of(known, due, *place))
+                yield Group(
+                    rows, segment, own, own_kinds, factors, Lookup.of([factors[kind,] for kind in own_kinds], *place)
+                )
+
+
+def _check_use(experience: Experience, kinds: list[str]) -> None:
+    if experience is None:
+        return
+    role = "invalidity" if isinstance(experience, Fit) and experience.scope.unit == "year" else "incapacity"
+    if role not in tables_for(kinds):
+        warn(
+            f"The fit gives the {role} table, which none of these reserves uses. A fit in months is taken as "
+            "incapacity, and one in years as invalidity."
+        )
+    if isinstance(experience, CauseFits) and "death_in_incapacity" in kinds and experience.death not in experience.fits:
+        warn(f"No cause is named {experience.death!r}, so deaths come from the base tables. Name it with death=.")
 
 
 def segments(claims: OpenClaims, names: list[str], chosen: BoolArray) -> Iterator[tuple[dict[str, object], IntArray]]:

@@ -16,6 +16,7 @@ from gamtables.estimators.gam import GamFit
 from gamtables.estimators.intervals import quantile
 from gamtables.io.sources import PathLike
 from gamtables.reserving.factors import KINDS, linear_form
+from gamtables.reserving.lookup import filled
 from gamtables.reserving.portfolio import Group, Tables, Terms, groups, read
 from gamtables.reserving.valuation import value
 from gamtables.tables.table_set import TableSet
@@ -67,7 +68,7 @@ def _process_variance(group: Group, benefits: dict[str, FloatArray]) -> float:
         covariance = (
             group.moments.get(tuple(sorted((first, second))), 0) - group.moments[first,] * group.moments[second,]
         )
-        variance += float(np.nansum(group.lookup.weights(benefits[first] * benefits[second]) * covariance))
+        variance += float(np.nansum(group.lookup.weights(benefits[first] * benefits[second]) * filled(covariance)))
     return variance
 
 

@@ -13,12 +13,14 @@ from gamtables.display import Result
 from gamtables.errors import DataError, warn
 from gamtables.experience.ledger import Ledger
 from gamtables.io.sources import PathLike
+from gamtables.reserving.cautions import uses_extrapolation
 from gamtables.reserving.factors import KINDS
 from gamtables.reserving.open_claims import STATES, OpenClaims
 from gamtables.reserving.portfolio import Experience, Group, Tables, Terms, groups, read
 
 ALL = "all"
 _MOST_LISTED = 20
+_MOST_EXTRAPOLATED = 0.25
 
 
 def reserves(
@@ -55,8 +57,8 @@ def reserves(
 class Valuation(Result):
     """``to_frame`` has a row for each claim valued: its reserve of each kind, their total, and two flags.
 
-    ``outside`` marks a claim valued at the nearest point of the tables, and ``extrapolated`` one whose cell of
-    the continuance table is flagged so.
+    ``outside`` marks a claim valued at the nearest point of the tables, and ``extrapolated`` one that has a cell
+    of its continuance table still to come which is flagged so.
     """
 
     claims: pd.DataFrame
@@ -100,8 +102,8 @@ def value(
             group.kinds, group.lookup.values(group.moments[kind,] for kind in group.kinds), strict=True
         ):
             amounts[kind][group.rows] = factors * claims.benefits[KINDS[kind][1]][group.rows]
-        ages, seniorities = map(range, group.lookup.shape)
-        flags = group.tables.need(KINDS[group.kinds[0]][0], "A reserve").at("extrapolated", ages, seniorities) == 1
+        table = group.tables.need(KINDS[group.kinds[0]][0], "A reserve")
+        flags = uses_extrapolation(table, terms, group.lookup.shape)
         outside[group.rows], extrapolated[group.rows], valued[group.rows] = (
             group.lookup.outside,
             flags.ravel()[group.lookup.cell],
@@ -127,6 +129,8 @@ def value(
             f"{int(retired.sum()):,} claims in invalidity have reached the retirement age, and have no reserve. "
             "The ledger lists them."
         )
+    if (share := extrapolated[tally.kept].sum() / max(tally.kept.sum(), 1)) > _MOST_EXTRAPOLATED:
+        warn(f"The reserves of {share:.0%} of the claims rest on extrapolated cells. See the column 'extrapolated'.")
 
     columns: dict[str, Any] = {} if claims.id is None else {"id": claims.id}
     columns |= {

@@ -5,6 +5,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
+from gamtables.tables.arguments import typed
 from gamtables.tables.table import ALL_AGES, Decrement, Table
 from gamtables.tables.table_set import TableSet
 
@@ -14,6 +15,7 @@ _ROUNDING = 1e-12
 _CLIFF = 0.2  # of the first survivors
 
 
+@typed
 def defects(tables: Table | TableSet) -> pd.DataFrame:
     """One row for each defect: its table, its kind, and the age and seniority of its cell.
 
@@ -25,8 +27,7 @@ def defects(tables: Table | TableSet) -> pd.DataFrame:
     found = []
     for name, table in named.items():
         survivors, q = table.to_frame("survivors"), table.to_frame("q")
-        share = survivors.div(survivors.iloc[:, 0], axis=0)[q.columns]
-        cells = {"rises": q < -_ROUNDING, "drops_to_zero": (q == 1) & (share >= _CLIFF) & (name != "passage")}
+        cells = {"rises": q < -_ROUNDING, "drops_to_zero": cliffs(table) & (name != "passage")}
         cells["other_radix"] = survivors.iloc[:, :1] != survivors.iloc[:, 0].mode()[0]
         if name == "passage" and "incapacity" in named:
             cells["passage_exceeds_exits"] = q.gt(_exits(named["incapacity"], q) + _ROUNDING)
@@ -36,6 +37,12 @@ def defects(tables: Table | TableSet) -> pd.DataFrame:
             skipped = sorted(set(range(table.ages[0], table.ages[-1])) - set(table.ages))
             found += [(name, "missing_age", age, table.seniorities[0]) for age in skipped]
     return pd.DataFrame(found, columns=["table", "defect", "age", "seniority"])
+
+
+def cliffs(table: Table) -> pd.DataFrame:
+    """The cells in which a fifth of the claims or more all leave."""
+    survivors, q = table.to_frame("survivors"), table.to_frame("q")
+    return (q == 1) & (survivors.div(survivors.iloc[:, 0], axis=0)[q.columns] >= _CLIFF)
 
 
 def repair(tables: Tables) -> Tables:

@@ -1,4 +1,4 @@
-"""New tables and figures from tables. A new table starts from 10,000, keeps the flags, and has no bounds."""
+"""New tables and figures from tables. A new table is for 10,000 claims, keeps the flags, and has no bounds."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -9,6 +9,7 @@ import pandas as pd
 
 from gamtables.arrays import FloatArray
 from gamtables.errors import DataError, OptionError, listing
+from gamtables.tables.arguments import typed
 from gamtables.tables.table import ALL_AGES, Table
 from gamtables.tables.table_set import TableSet
 from gamtables.units import TOLERANCE, days_in
@@ -16,6 +17,7 @@ from gamtables.units import TOLERANCE, days_in
 _FLAGS = ("extrapolated", "repaired")
 
 
+@typed
 def residual_expectancy(table: Table, timing: str = "mid") -> pd.DataFrame:
     """The units still to be paid, undiscounted, to a claim running at each seniority.
 
@@ -31,14 +33,16 @@ def residual_expectancy(table: Table, timing: str = "mid") -> pd.DataFrame:
     )
 
 
+@typed
 def conditional(table: Table, deductible: float, interpolation: str = "linear") -> Table:
-    """Survivors of 10,000 claims that outlast a ``deductible``, in days. The table starts in the unit where it ends.
+    """Survivors of 10,000 claims that outlast a ``deductible``, in days, from the next whole seniority on.
 
     Within a unit, survivors fall in a "linear" way, or at a "constant_rate".
     """
     return convert_deductible(table, 0, deductible, interpolation=interpolation)
 
 
+@typed
 def convert_deductible(
     table: Table, old: float, new: float, reference: Table | None = None, interpolation: str = "linear"
 ) -> Table:
@@ -48,7 +52,7 @@ def convert_deductible(
     """
     _choice("interpolation", interpolation, ("linear", "constant_rate"))
     anchor, origin = max(old / days_in(table.unit), table.seniorities[0]), new / days_in(table.unit)
-    if min(old, new) < 0 or max(anchor, origin) >= table.seniorities[-1]:
+    if min(old, new) < 0 or anchor >= table.seniorities[-1] or origin > table.seniorities[-2] + TOLERANCE:
         raise OptionError(
             f"A deductible is a number of days within the table, not {max(old, new):g} or {min(old, new):g}."
         )
@@ -64,7 +68,14 @@ def convert_deductible(
             reference, table.ages, np.minimum(times, anchor), reference.seniorities[0], interpolation
         )
     q = Table(pd.DataFrame(survivors, table.ages, seniorities), table.unit).to_frame("q")
-    return _derived(table, q, borrowed)
+    whole = _derived(table, q, borrowed)
+    if origin < seniorities[0] + TOLERANCE:
+        return whole
+    # The first column is at the end of the deductible: under a whole seniority, it would be read as a full unit.
+    flags: dict[str, Any] = {name: whole.to_frame(name).iloc[:, 1:] for name in _FLAGS}
+    later = whole.to_frame("survivors").iloc[:, 1:].dropna(how="all")
+    flags = {name: own.loc[later.index] for name, own in flags.items()}
+    return Table(later, table.unit, name=table.name, covers_younger=whole.covers_younger, **flags)
 
 
 def _survivors_at(
@@ -80,6 +91,7 @@ def _survivors_at(
     return np.asarray(low + share * (high - low) if interpolation == "linear" else low ** (1 - share) * high**share)
 
 
+@typed
 def with_tail(table: Table, other: Table, after: int | None = None, horizon: int | None = None) -> Table:
     """Go on with the exit probabilities of ``other``, from the seniority ``after`` or else where each row stops.
 
@@ -96,6 +108,7 @@ def with_tail(table: Table, other: Table, after: int | None = None, horizon: int
     return _derived(table, pd.DataFrame(q, table.ages, seniorities), tail & ~np.isnan(q))
 
 
+@typed
 def with_ages(table: Table, other: Table, ages: Iterable[int] | None = None, joined: bool = False) -> Table:
     """Take the ``ages`` that the table lacks from ``other``; by default all that it has.
 
@@ -104,6 +117,7 @@ def with_ages(table: Table, other: Table, ages: Iterable[int] | None = None, joi
     if table.ages[0] == ALL_AGES or (ages is None and other.ages[0] == ALL_AGES):
         raise OptionError("The table must be by age, and a law for all ages needs ages= to say which it fills.")
     added = sorted(set(other.ages if ages is None else ages) - set(table.ages))
+    added = [age for age in added if age > table.ages[0] or not table.covers_younger]
     seniorities, own = table.seniorities[:-1], table.to_frame("rate")
     _check_covers(other, table, added, seniorities[:1])
     rates = other.at("rate", added, seniorities)
@@ -117,12 +131,15 @@ def with_ages(table: Table, other: Table, ages: Iterable[int] | None = None, joi
     return _derived(table, q, q.index.isin(added)[:, None] & q.notna().to_numpy())
 
 
+@typed
 def scaled(table: Table, multiplier: float | Mapping[int, float] | pd.DataFrame, on: str = "rate") -> Table:
     """A segment's table, from a multiplier ``on`` each "rate", each "q" (capped at 1) or the "survivors".
 
     The multiplier is one number, one for each age, or a frame of ages by seniorities such as ``ratio`` gives.
     """
     _choice("on", on, ("rate", "q", "survivors"))
+    if isinstance(multiplier, list | tuple):
+        raise OptionError("Give multipliers by age as a mapping, such as {40: 1.1, 41: 1.2}.")
     values, factors = table.to_frame(on), pd.Series(multiplier) if isinstance(multiplier, Mapping) else multiplier
     result = values.mul(factors, axis=0).reindex_like(values)
     if (result.isna() & values.notna()).any(axis=None) or (np.asarray(factors) < 0).any():
@@ -136,6 +153,7 @@ def scaled(table: Table, multiplier: float | Mapping[int, float] | pd.DataFrame,
     )
 
 
+@typed
 def ratio(table: Table, other: Table, kind: str = "survivors") -> pd.DataFrame:
     """``table`` over ``other`` where both have a value: of "survivors", "q", "rate" or "expectancy".
 
@@ -156,6 +174,7 @@ def ratio(table: Table, other: Table, kind: str = "survivors") -> pd.DataFrame:
     return top_values / bottom_values.where(bottom_values != 0)
 
 
+@typed
 def mixed_law(tables: TableSet, horizon: int = 120) -> Table:
     """The claims still off work each month, in incapacity or in the invalidity that followed it.
 
@@ -207,7 +226,7 @@ def _check_covers(other: Table, table: Table, ages: Iterable[Any], seniorities: 
 
 def _derived(table: Table, q: pd.DataFrame, borrowed: Any, changed: Any = False) -> Table:
     flags = {name: table.at(name, q.index, q.columns) == 1 for name in _FLAGS}
-    younger = table.covers_younger and q.index[0] == table.ages[0]
+    younger = table.covers_younger and bool(q.index[0] == table.ages[0])
     flags = {
         "extrapolated": flags["extrapolated"] | np.asarray(borrowed),
         "repaired": flags["repaired"] | np.asarray(changed),

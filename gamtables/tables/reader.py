@@ -95,6 +95,8 @@ def _wide(source: Source, holds: str | None) -> tuple[pd.DataFrame, str, dict[st
     # A header may have words around its number, such as "Mois 3".
     columns = {re.sub(r"^[^\W\d]+\s*|\s*[^\W\d]+$", "", str(name)) or name: _numbers(source, name) for name in headers}
     frame = pd.DataFrame(columns, index=_ages(source, corner))
+    if "" in frame and frame[""].isna().all():  # a separator at the end of each line
+        frame = frame.drop(columns="")
     if len(columns) < len(headers):
         raise DataError(f"Its header has a seniority twice: {listing(headers)}. Keep one table in a file or a sheet.")
     return frame[source.frame.notna().any(axis=1).to_numpy()], stated or holds or "survivors", {}
@@ -102,6 +104,8 @@ def _wide(source: Source, holds: str | None) -> tuple[pd.DataFrame, str, dict[st
 
 def _long(source: Source, holds: str | None) -> tuple[pd.DataFrame, str, dict[str, Any]]:
     holds = holds or next((kind for kind in _HOLDS if kind in source.frame), "survivors")
+    if holds == "survivors" and "q" in source.frame and (_numbers(source, "q") > 1).any():
+        holds = "q"  # the survivors, which stop at zero, do not show it
     if holds not in source.frame:
         raise DataError(f"A long table needs a column {holds!r}, and this has {listing(source.frame.columns)}.")
     filled = source.frame.notna().any(axis=1).to_numpy()

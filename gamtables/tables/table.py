@@ -159,7 +159,13 @@ class Table(Result):
         if layout not in ("wide", "long") or holds not in (None, "survivors", "q", "rate"):
             raise OptionError('layout is "wide" or "long", and holds is "survivors", "q" or "rate".')
         if str(path).lower().endswith(".xml"):
-            write_xtbml(path, self.to_frame("q"), self.unit, self.name)
+            q = self.to_frame("q")
+            if ((q < 0) | (q > 1)).any(axis=None):
+                raise DataError(
+                    "XTbML holds probabilities, and some of this table's are outside 0 to 1. Write it as CSV, or "
+                    "pass it through gamtables.tables.repair()."
+                )
+            write_xtbml(path, q, self.unit, self.name)
             return
         frame = self.to_long() if layout == "long" else self.to_frame(holds).reset_index()
         if layout == "wide" and (holds or self.holds) != "survivors":  # the corner says what the file holds

@@ -41,6 +41,8 @@ class TableSet:
         for name, table in self.tables().items():
             if not isinstance(table, Table):
                 raise OptionError(f"{name} must be a Table, not {type(table).__name__}. For a fit, use its table().")
+            if name in ("incapacity", "invalidity") and isinstance(table, Decrement):
+                raise OptionError(f"{name} must be a table of continuance, and this one is of a single cause of exit.")
             if table.unit != UNITS[name]:
                 raise OptionError(
                     f'{name} must be in {UNITS[name]}s, not {table.unit}s. Read it with unit="{UNITS[name]}".'

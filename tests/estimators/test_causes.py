@@ -124,3 +124,27 @@ def test_what_is_wrong_with_causes_is_explained(spells):
         gt.fit_causes("gam", gt.Spells(spells.to_frame().drop(columns="cause")))
     with pytest.raises(gt.ConvergenceError, match="cause 'recovery'"):
         gt.fit_causes(gt.model("gam", max_iterations=1), spells)
+
+
+@pytest.mark.parametrize(
+    "model", [gt.model("kaplan_meier"), gt.model("gam", formula="1", spikes=[35])], ids=["steps", "spike"]
+)
+@pytest.mark.parametrize("censored", [0, 40])
+def test_exits_by_two_causes_on_one_day_add_up(model, censored):
+    frame = pd.DataFrame(
+        {
+            "exit": [1] * 40 + [36] * (60 + censored),
+            "cause": ["recovery"] * 30 + ["ill"] * 40 + ["recovery"] * (30 + censored),
+        }
+    )
+    spells = gt.Spells(frame.assign(event=frame.index < 100, cause=frame["cause"][:100]), horizon=36)
+    with quietly():
+        tables = gt.fit_causes(model, spells, passage="ill").tables()
+    assert tables.passage.to_frame().iloc[0, 35] == pytest.approx(30 / (60 + censored), rel=1e-4)
+    assert tables.incapacity.to_frame("q").iloc[0, 35] == pytest.approx(60 / (60 + censored), rel=1e-4)
+
+
+def test_aalen_johansen_flags_what_lies_past_the_data():
+    frame = pd.DataFrame({"exit": [1, 2, 12, 12], "event": [1, 1, 0, 0], "cause": ["recovery", "death", None, None]})
+    with quietly():
+        assert gt.aalen_johansen(gt.Spells(frame, horizon=36)).tables().incapacity.n_extrapolated == 24

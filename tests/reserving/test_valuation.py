@@ -115,7 +115,7 @@ def test_a_rule_for_them_never_gives_a_silent_zero():
 @pytest.mark.parametrize("ending", [[0, 0], [np.nan, np.nan]])
 def test_a_claim_where_the_table_has_no_survivors_is_outside_it(ending):
     table = gt.Table(pd.DataFrame([[10_000, 5000, *ending]], index=[45]))
-    with pytest.raises(gt.DataError, match=r"outside the tables|no factor"):
+    with pytest.raises(gt.DataError, match=r"outside the tables|no factor"), quietly():
         gt.reserves(claims([45], [2.0]), table, 0.02, horizon=3, kinds="incapacity")
 
 
@@ -175,7 +175,8 @@ def test_the_process_error_is_that_of_simulated_paths(fit):
         50_000,
     ]
     for frame, costs in ((claims([45] * 4, 6), early), (claims([50] * 4, 3, state="invalidity"), late)):
-        interval = gt.reserve_interval(frame.assign(contract="group"), TABLES, **TERMS, experience=fit).to_frame()
+        with quietly():  # claims in invalidity have no use for the fit
+            interval = gt.reserve_interval(frame.assign(contract="group"), TABLES, **TERMS, experience=fit).to_frame()
         assert interval.loc["process", "std_error"] == pytest.approx(2 * costs.std(), rel=0.01)
     assert interval.loc["estimation", "std_error"] == pytest.approx(0, abs=1e-6)
 

@@ -41,7 +41,7 @@ def test_a_pooled_tail_gives_the_final_laws_of_the_public_sector_study():
 
 
 def test_conditioning_on_a_deductible():
-    np.testing.assert_allclose(op.conditional(OWN, 1.5 * MONTH).to_frame().loc[40], [10_000, 4000 / 0.45, 1000 / 0.45])
+    np.testing.assert_allclose(op.conditional(OWN, 1.5 * MONTH).to_frame().loc[40], [4000 / 0.45, 1000 / 0.45])
     assert op.conditional(OWN, MONTH / 2, "constant_rate").to_frame().loc[40, 1] == pytest.approx(10_000 * 0.5**0.5)
     assert op.conditional(OWN, 2 * MONTH).seniorities.tolist() == [2, 3]
 
@@ -130,3 +130,17 @@ def test_the_defects_of_the_bcac_tables(public_data, edition, counts):
     tables = gt.datasets.bcac(edition)
     assert op.defects(tables)["defect"].value_counts().to_dict() == counts
     assert op.defects(op.repair(tables)).empty
+
+
+def test_a_first_row_for_younger_ages_goes_through_operations():
+    table = gt.datasets.bcac("1996").incapacity
+    older = op.with_ages(table, gt.datasets.simulated_portfolio(1).true_table())
+    assert "ages 23 or less to 66" in repr(older)
+    assert "ages 23 or less to 59" in repr(op.conditional(op.scaled(table, 1.1), 45))
+
+
+def test_a_set_is_no_table():
+    with pytest.raises(gt.OptionError, match="must be a Table, not TableSet"):
+        op.conditional(gt.TableSet(OWN), 30)
+    with pytest.raises(gt.OptionError, match="must be a Table or a TableSet, not DataFrame"):
+        op.defects(OWN.to_frame())
