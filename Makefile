@@ -8,7 +8,7 @@ demo: $(VENV)/.installed
 	$(BIN)/gamtables demo --out results/demo
 
 test: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal --durations 12
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
