@@ -10,9 +10,9 @@ from gamtables.arrays import FloatArray, ratio, sum_by
 from gamtables.display import Result
 from gamtables.errors import OptionError, listing, warn
 from gamtables.estimators.causes import coherent_tables
+from gamtables.estimators.competition import Competition
 from gamtables.estimators.curves import CurveFit
 from gamtables.estimators.kaplan_meier import KaplanMeier
-from gamtables.estimators.risk_sets import RiskSets
 from gamtables.experience.spells import Spells
 from gamtables.tables.table import ALL_AGES, Table
 from gamtables.tables.table_set import TableSet
@@ -27,18 +27,16 @@ def aalen_johansen(spells: Spells, start: float | None = None) -> "AalenJohansen
     model = KaplanMeier(age_bands=(), start=start)
     fit = cast(CurveFit, model.fit(spells))
     spells = spells.observed_from(start) if start else spells
-    sets = RiskSets.of(spells.entry, spells.exit, spells.event, np.zeros(len(spells), dtype=np.intp), 1)
-    exits = {cause: sets.exits(spells.weights * np.asarray(spells.cause == cause)) for cause in spells.causes()}
-    return AalenJohansen(fit.curve(), exits, fit.table(level=None))
+    return AalenJohansen(fit.curve(), Competition.of(spells).shares, fit.table(level=None))
 
 
 class AalenJohansen(Result):
     """``to_frame`` has time, at_risk, survival, and for each cause its cumulative incidence and that one's error."""
 
-    def __init__(self, curve: pd.DataFrame, exits: Mapping[str, FloatArray], overall: Table) -> None:
+    def __init__(self, curve: pd.DataFrame, hazards: Mapping[str, FloatArray], overall: Table) -> None:
         self.unit, self._overall = overall.unit, overall
         at_risk, total = curve["at_risk"].to_numpy(), curve["events"].to_numpy()
-        self._hazards = {cause: own / at_risk for cause, own in exits.items()}
+        self._hazards = hazards
         self._frame = curve[["time", "at_risk", "survival"]].copy()
         before = curve["survival"].shift(fill_value=1.0).to_numpy()
         greenwood = np.where(at_risk > total, ratio(total / at_risk, at_risk - total), 0)

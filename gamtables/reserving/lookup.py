@@ -59,8 +59,10 @@ class Lookup:
 
     def _corners(self) -> Iterable[tuple[int, FloatArray]]:
         both = self.older * self.later
-        yield from {0: 1 - self.older - self.later + both, 1: self.later - both}.items()
-        yield from {self.shape[1]: self.older - both, self.shape[1] + 1: both}.items()
+        yield 0, 1 - self.older - self.later + both
+        yield 1, self.later - both
+        yield self.shape[1], self.older - both
+        yield self.shape[1] + 1, both
 
     def values(self, grids: Iterable[FloatArray]) -> list[FloatArray]:
         """For each grid, each claim's value: bilinear between its four corners."""

@@ -38,15 +38,11 @@ class Terms(Basis, ClaimsOptions):
 
 
 def needed_covariates(experience: Experience) -> list[str]:
-    if experience is not None and not isinstance(experience, Fit | CauseFits):
+    if experience is None:
+        return []
+    if not isinstance(experience, Fit | CauseFits):
         raise OptionError(f"experience must be a fit, or what fit_causes gives; not {type(experience).__name__}.")
-    return (
-        []
-        if experience is None
-        else experience.scope.required
-        if isinstance(experience, Fit)
-        else experience.covariates
-    )
+    return experience.scope.required if isinstance(experience, Fit) else experience.covariates
 
 
 def read(source: PathLike | pd.DataFrame, terms: Terms, *experiences: Experience) -> tuple[OpenClaims, list[str]]:
@@ -108,15 +104,14 @@ def groups(
                 if terms.outside == "nearest":
                     check_reach(tables_for(own_kinds), own, terms)
                 factors = moments(own, terms, own_kinds, products)
-                place = (
+                lookup = Lookup.of(
+                    [factors[kind,] for kind in own_kinds],
                     claims.age[rows],
                     claims.seniority[rows],
-                    terms.interpolation == "nearest",
-                    state == "invalidity",
+                    nearest=terms.interpolation == "nearest",
+                    open_ended=state == "invalidity",
                 )
-                yield Group(
-                    rows, segment, own, own_kinds, factors, Lookup.of([factors[kind,] for kind in own_kinds], *place)
-                )
+                yield Group(rows, segment, own, own_kinds, factors, lookup)
 
 
 def _check_use(experience: Experience, kinds: list[str]) -> None:
