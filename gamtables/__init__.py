@@ -5,6 +5,7 @@ file -> Spells -> Cells -> Fit -> Table -> reserves
 
 from gamtables import datasets, tables
 from gamtables.analysis.compare import compare
+from gamtables.claims.inspection import inspect
 from gamtables.claims.reader import read_claims
 from gamtables.errors import ConvergenceError, DataError, FormulaError, GamtablesError, GamtablesWarning, OptionError
 from gamtables.estimators.aalen_johansen import aalen_johansen, requalification_frequencies
@@ -14,6 +15,7 @@ from gamtables.estimators.model import Model
 from gamtables.estimators.registry import available_models, fit, model, register
 from gamtables.estimators.scope import Scope
 from gamtables.estimators.storage import load
+from gamtables.experience.cell_reader import read_cells
 from gamtables.experience.cells import Cells
 from gamtables.experience.ledger import Ledger
 from gamtables.experience.spells import Spells
@@ -54,10 +56,12 @@ __all__ = [
     "datasets",
     "fit",
     "fit_causes",
+    "inspect",
     "load",
     "maximum_rate",
     "model",
     "plots",
+    "read_cells",
     "read_claims",
     "read_table",
     "read_xtbml",

@@ -1,6 +1,8 @@
 """The ``gamtables`` command."""
 
 import io
+import itertools
+import shlex
 import sys
 import warnings
 from collections.abc import Iterator
@@ -13,9 +15,13 @@ from rich.console import Console
 from rich.text import Text
 
 from gamtables import datasets
-from gamtables.errors import GamtablesError, GamtablesWarning
+from gamtables.claims import inspection
+from gamtables.errors import GamtablesError, GamtablesWarning, OptionError
 from gamtables.estimators.registry import available_models, model_class
+from gamtables.io.files import replacing
 from gamtables.study.run import DEMO, run_study
+from gamtables.study.segments import slug
+from gamtables.study.starter import starter_study
 from gamtables.version import __version__
 
 app = typer.Typer(
@@ -60,6 +66,32 @@ def run(study: Annotated[Path, typer.Argument(help="A TOML study file.")], out: 
 
         results = run_study(study, out or Path("results", study.stem), show)
     typer.echo(f"\n{results.summary}\nResults are in {results.folder}")
+
+
+@app.command()
+def inspect(
+    files: Annotated[list[Path], typer.Argument(help="A file of claims, or several.")],
+    out: Annotated[Path | None, typer.Option(help="The study file to write.", show_default="NAME.toml")] = None,
+    sheet: Annotated[list[str] | None, typer.Option(help="Of a workbook.", show_default="the largest")] = None,
+    header: Annotated[int | None, typer.Option(help="The line that holds the header.")] = None,
+    encoding: Annotated[str | None, typer.Option(help="Such as cp850.")] = None,
+    separator: Annotated[str | None, typer.Option(help="Between fields.")] = None,
+    decimal: Annotated[str | None, typer.Option(help="A comma or a point.")] = None,
+    dayfirst: Annotated[bool | None, typer.Option("--dayfirst/--monthfirst", help="The order in dates.")] = None,
+) -> None:
+    """Say what a file of claims holds, and write a study file to start from."""
+    with _reported():
+        if out and out.exists():
+            raise OptionError(f"{out} exists, and may hold your edits. Remove it, or give another --out.")
+        options = {"header": header, "encoding": encoding, "separator": separator, "decimal": decimal}
+        found = inspection.inspect(files, sheet=sheet or None, dayfirst=dayfirst, **options)
+        typer.echo(found)
+        stem = slug(files[0].name.partition(".")[0])
+        names = (Path(f"{stem}-{number}.toml" if number > 1 else f"{stem}.toml") for number in itertools.count(1))
+        path = out or next(name for name in names if not name.exists())
+        with replacing(path) as draft:
+            draft.write_text(starter_study(found, files, path.parent), encoding="utf-8")
+    typer.echo(f"\nA study to start from is in {path}. Check it, then run: gamtables run {shlex.quote(str(path))}")
 
 
 @app.command()

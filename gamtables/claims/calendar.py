@@ -1,8 +1,27 @@
 """Calendar arithmetic on arrays of days."""
 
+import datetime
+from typing import Literal
+
 import numpy as np
 
-from gamtables.arrays import AnyArray, IntArray
+from gamtables.arrays import AnyArray, FloatArray, IntArray
+
+AgeBasis = Literal["last_birthday", "nearest_birthday", "year_difference"]
+
+
+def day_number(day: datetime.date) -> float:
+    return float(np.datetime64(day).astype(np.int64))
+
+
+def day_numbers(days: AnyArray) -> FloatArray:
+    """Days as numbers from 1970, with NaN for NaT."""
+    return np.where(np.isnat(days), np.nan, days.view(np.int64))
+
+
+def as_days(numbers: FloatArray) -> AnyArray:
+    """The reverse of ``day_numbers``. What is not finite gives NaT."""
+    return np.where(np.isfinite(numbers), numbers, np.iinfo(np.int64).min).astype(np.int64).view("datetime64[D]")
 
 
 def add_months(days: AnyArray, months: IntArray | int) -> AnyArray:
@@ -20,6 +39,33 @@ def add_months(days: AnyArray, months: IntArray | int) -> AnyArray:
 
 def completed_years(birth: AnyArray, day: AnyArray) -> IntArray:
     """The number of anniversaries of ``birth`` up to and including ``day``."""
-    years = (day.astype("datetime64[Y]") - birth.astype("datetime64[Y]")).astype(np.intp)
-    completed: IntArray = years - (add_months(birth, 12 * years) > day)
-    return completed
+    return age_on(birth, day, "last_birthday")
+
+
+def age_on(birth: AnyArray, day: AnyArray, basis: AgeBasis) -> IntArray:
+    """The age in whole years. The nearest birthday is the next one from six months before it.
+
+    >>> born, day = np.array([["1980-02-29"], ["2020-08-29"]], dtype="datetime64[D]")
+    >>> [int(age_on(born, day, basis)[0]) for basis in ("last_birthday", "nearest_birthday", "year_difference")]
+    [40, 41, 40]
+    """
+    start, now = _stamps(birth, clamping=False), _stamps(day, clamping=True)
+    if basis == "year_difference":
+        return now // (12 * 32) - start // (12 * 32)
+    return (now - start + 6 * 32 * (basis == "nearest_birthday")) // (12 * 32)
+
+
+def _stamps(days: AnyArray, clamping: bool) -> IntArray:
+    """32 times the month, plus the day in it. With ``clamping``, the last day of a month is as late as any."""
+    known = ~np.isnat(days)
+    numbers = np.where(known, days.view(np.int64), 0)
+    low, high = int(numbers.min(initial=0)), int(numbers.max(initial=0))
+    # Converting units is slow, and a long column repeats its days.
+    tabled = high - low < len(days)
+    own = (np.arange(low, high + 1) if tabled else numbers).view("datetime64[D]")
+    month = own.astype("datetime64[M]")
+    within = (own - month.astype("datetime64[D]")).view(np.int64)
+    if clamping:
+        within[(own + np.timedelta64(1, "D")).astype("datetime64[M]") > month] = 31
+    stamps: IntArray = 32 * month.view(np.int64) + within
+    return stamps[numbers - low] if tabled else stamps

@@ -3,15 +3,18 @@
 import datetime
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, NonNegativeFloat, NonNegativeInt, PositiveFloat, model_validator
+from pydantic import BeforeValidator, Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, model_validator
 
+from gamtables.claims.calendar import AgeBasis
 from gamtables.errors import listing, suggestion
 from gamtables.experience.covariates import RESERVED
+from gamtables.io.request import FileOptions
 from gamtables.io.values import date, label
-from gamtables.options import Options, Several
+from gamtables.options import Several
 from gamtables.units import DAYS_PER_MONTH, Unit
 
 ROLES = ("id", "birth", "age", "onset", "end", "status", "deductible", "weight")
+DATE_ROLES = ("birth", "onset", "end")
 
 
 def _day(value: Any) -> Any:
@@ -20,34 +23,96 @@ def _day(value: Any) -> Any:
 
 Status = Annotated[str, BeforeValidator(label)]
 Day = Annotated[datetime.date | None, BeforeValidator(_day)]
+Marked = dict[str, Several[Status]]
+"""The rows that hold one of some values in a column."""
 
 
-class ClaimOptions(Options):
+class ClaimOptions(FileOptions):
     """See ``read_claims``."""
 
-    columns: dict[str, str]
-    exits: dict[str, Several[Status]]
+    columns: dict[str, Annotated[Several[str], Field(min_length=1)]]
+    exits: dict[str, Several[Status]] = Field(default_factory=dict)
     censored: Several[Status] = ()
     window: tuple[Day, Day] | None = None
     ages: tuple[NonNegativeInt, NonNegativeInt] | None = None
     horizon: PositiveFloat | None = None
-    deductible: NonNegativeFloat | None = None
     unit: Unit = "month"
     days_per_month: PositiveFloat = DAYS_PER_MONTH
     on_invalid: Literal["error", "set_aside"] = "error"
+    exact_levels: bool = False
+    age_basis: AgeBasis = "last_birthday"
+    end_day_counted: bool = True
+
+    duplicates: Literal["keep", "set_aside"] = "keep"
+    claim: Several[str] = ()
+    paid_from: str | None = None
+    deductible_lines: Marked = Field(default_factory=dict)
+    cancelled: str | None = None
+    count_once: bool = False
+    relapse_days: NonNegativeInt | None = None
+    relapse_from: Literal["end", "onset"] = "end"
+    relapse_by: Several[str] = ()
+    relapse_after: Several[str] | None = None
+    days_at_work: Literal["counted", "deducted"] = "counted"
+
+    deductible: NonNegativeFloat | Literal["first_paid", "mode", "largest"] | None = None
+    deductible_by: Several[str] = ()
+    cumulative: Marked = Field(default_factory=dict)
+    deductible_tolerance: NonNegativeInt | None = None
+    on_mismatch: Literal["set_aside", "set_aside_life"] = "set_aside"
+    max_deductible: NonNegativeFloat | None = None
+
+    extracted: Day = None
+    open_within: NonNegativeInt | None = None
+    undecided: Several[Status] = ()
+    inferred_exit: str = "closed"
+    cover_end: str | None = None
+    retirement: Annotated[float, Field(gt=0, le=120, strict=True)] | str | None = None
+    beyond_horizon: Literal["censor", "set_aside"] = "censor"
 
     @property
     def covariates(self) -> list[str]:
         """The keys of ``columns`` that are no role."""
         return [key for key in self.columns if key not in ROLES]
 
+    @property
+    def causes(self) -> list[str]:
+        return list(dict.fromkeys([*self.exits, *[self.inferred_exit] * (self.open_within is not None)]))
+
+    @property
+    def first_day(self) -> datetime.date | None:
+        return self.window[0] if self.window else None
+
+    @property
+    def last_day(self) -> datetime.date | None:
+        """Nothing is observed after the window, nor after the extraction."""
+        return min((day for day in (self.window and self.window[1], self.extracted) if day), default=None)
+
+    def wanted(self) -> dict[str, str]:
+        """Every column of the source that an option names, with what it is for."""
+        named = {
+            "claim": self.claim,
+            "policy": (*self.deductible_by, *self.relapse_by),
+            "": (*self.cumulative, *self.deductible_lines),
+            "paid_from": (self.paid_from,),
+            "amount": (self.cancelled,),
+            "cover_end": (self.cover_end,),
+            "retirement": (self.retirement,),
+        }
+        pairs = [*named.items(), *self.columns.items()]
+        return {name: role for role, names in pairs for name in names if isinstance(name, str)}
+
     @model_validator(mode="after")
     def _check_roles(self) -> Self:
-        for role in ("onset", "end", "status"):
+        for role in ("onset", "end", *["status"] * (self.open_within is None)):
             if role not in self.columns:
+                hint = " Without a status, give extracted= and open_within=." * (role == "status")
                 raise ValueError(
-                    f"columns must say which column is the {role!r}; its keys are {listing(self.columns)}."
+                    f"columns must say which column is the {role!r}; its keys are {listing(self.columns)}.{hint}"
                 )
+        for key, names in self.columns.items():
+            if len(names) > 1 and key not in DATE_ROLES:
+                raise ValueError(f"columns: only {listing(DATE_ROLES)} take fallback columns, and {key!r} has several.")
         for key in self.covariates:
             if key in RESERVED:
                 raise ValueError(f"columns: {key!r} is neither a role ({listing(ROLES)}) nor free for a covariate.")
@@ -56,20 +121,20 @@ class ClaimOptions(Options):
                 raise ValueError(f"columns: write 'deductible' for {key!r}, or give the covariate another name.")
         if "birth" in self.columns and "age" in self.columns:
             raise ValueError("columns has both 'birth' and 'age'. Keep one.")
-        if self.ages and not {"birth", "age"} & set(self.columns):
-            raise ValueError("ages= needs a 'birth' or an 'age' in columns.")
-        if self.deductible is not None and "deductible" in self.columns:
+        if isinstance(self.deductible, float) and "deductible" in self.columns:
             raise ValueError("The deductible is given both as a column and as a number. Keep one.")
         return self
 
     @model_validator(mode="after")
     def _check_statuses(self) -> Self:
-        if not any(self.exits.values()):
+        if not any(self.exits.values()) and self.open_within is None:
             raise ValueError("exits names no status. List those that end a claim: {'recovery': ['recovered']}.")
-        statuses = [status for group in (*self.exits.values(), self.censored) for status in set(group)]
+        statuses = [status for group in (*self.exits.values(), self.censored, self.undecided) for status in set(group)]
         repeated = sorted({status for status in statuses if statuses.count(status) > 1})
         if repeated:
             raise ValueError(f"{listing(repeated)} stands twice in exits and censored. Give a status one meaning.")
+        for cause in set(self.relapse_after or ()) - set(self.causes):
+            raise ValueError(f"relapse_after takes causes of exit, which are {listing(self.causes)}; not {cause!r}.")
         return self
 
     @model_validator(mode="after")
@@ -78,4 +143,65 @@ class ClaimOptions(Options):
         for name, pair in bounds.items():
             if pair and None not in pair and pair[0] > pair[1]:
                 raise ValueError(f"{name} runs from {pair[0]} back to {pair[1]}. Put the lower bound first.")
+        return self
+
+    @model_validator(mode="after")
+    def _check_needs(self) -> Self:
+        """A rule that lacks what it works on would do nothing, and the user would think that it had run."""
+        has, relapses = self.columns.keys(), self.relapse_days is not None
+        imputed, contractual = self.deductible in ("mode", "largest"), self.deductible not in (None, "first_paid")
+        needs: list[tuple[str, object, object, str]] = [
+            ("ages=", self.ages, has & {"birth", "age"}, "a 'birth' or an 'age' in columns"),
+            ("age_basis=", self.age_basis != "last_birthday", "birth" in has, "a 'birth' in columns"),
+            ("retirement= as an age", isinstance(self.retirement, float), "birth" in has, "a 'birth' in columns"),
+            ("count_once=", self.count_once, "id" in has, "the 'id' of the life in columns"),
+            ("relapse_days=", relapses, "id" in has, "the 'id' of the life in columns"),
+            ("on_mismatch=", self.on_mismatch != "set_aside", "id" in has, "the 'id' of the life in columns"),
+            (
+                "on_mismatch=",
+                self.on_mismatch != "set_aside",
+                self.deductible_tolerance is not None,
+                "deductible_tolerance=",
+            ),
+            ("relapse_from=", self.relapse_from != "end", relapses, "relapse_days="),
+            ("relapse_by=", self.relapse_by, relapses, "relapse_days="),
+            ("relapse_after=", self.relapse_after is not None, relapses, "relapse_days="),
+            (
+                'days_at_work="deducted"',
+                self.days_at_work == "deducted",
+                relapses or (self.paid_from and (self.claim or self.count_once)),
+                "relapse_days=, or payment lines with claim= and paid_from=",
+            ),
+            ("deductible_lines=", self.deductible_lines, self.claim, "claim=, the column that joins payment lines"),
+            (f"deductible={self.deductible!r}", isinstance(self.deductible, str), self.paid_from, "paid_from="),
+            (f"deductible={self.deductible!r}", imputed, self.deductible_by, "deductible_by=, the contract's column"),
+            ("deductible_by=", self.deductible_by, imputed, 'deductible="mode" or "largest"'),
+            ("cumulative=", self.cumulative, self.paid_from, "paid_from="),
+            (
+                "deductible_tolerance=",
+                self.deductible_tolerance is not None,
+                self.paid_from and (contractual or "deductible" in has),
+                "paid_from=, and the contract's deductible to compare it with",
+            ),
+            (
+                "max_deductible=",
+                self.max_deductible is not None,
+                self.deductible is not None or "deductible" in has,
+                "a deductible",
+            ),
+            ("open_within=", self.open_within is not None, self.extracted, "extracted=, the day of the extraction"),
+            (
+                "undecided=",
+                self.undecided,
+                self.open_within is not None and "status" in has,
+                "open_within= and a 'status'",
+            ),
+            ("inferred_exit=", self.inferred_exit != "closed", self.open_within is not None, "open_within="),
+            ("beyond_horizon=", self.beyond_horizon != "censor", self.horizon, "horizon="),
+        ]
+        for option, asked, met, need in needs:
+            if asked and not met:
+                raise ValueError(f"{option} needs {need}.")
+        if self.open_within is not None and "status" in has and not self.undecided:
+            raise ValueError("open_within= needs undecided=, the statuses that do not say whether a claim has ended.")
         return self

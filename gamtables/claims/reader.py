@@ -1,158 +1,188 @@
 """``read_claims``: from dated claims to spells."""
 
 import datetime
-import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from gamtables.arrays import AnyArray, BoolArray, FloatArray
-from gamtables.claims.calendar import completed_years
-from gamtables.claims.fields import Fields
+from gamtables.arrays import AnyArray, FloatArray
+from gamtables.claims import endings, merging
+from gamtables.claims.calendar import age_on, as_days
+from gamtables.claims.dated import DatedClaims, read_dated, shown
+from gamtables.claims.deductibles import deductibles
+from gamtables.claims.fields import FAR, Fields
+from gamtables.claims.observation import observe
 from gamtables.claims.options import ROLES, ClaimOptions
 from gamtables.errors import warn
-from gamtables.experience.covariates import warn_of_missed_roles
-from gamtables.experience.ledger import Tally
+from gamtables.experience.covariates import record_missing, warn_of_missed_roles
 from gamtables.experience.records import Records
+from gamtables.experience.selection import Trait
 from gamtables.experience.spells import Spells
-from gamtables.io.sources import PathLike, read_source
-from gamtables.units import DAYS_PER_MONTH, TOLERANCE, days_in
+from gamtables.io.dates import Kind
+from gamtables.io.sources import Given, read_source
+from gamtables.units import DAYS_PER_MONTH
 
-_QUIET_DAYS = 90
-_LONGEST_LIFE = 120  # years
+_OPTIONS_THAT_NAME_A_COLUMN = ("claim", "paid_from", "cancelled", "cover_end", "retirement")
 
 
 def read_claims(
-    source: PathLike | pd.DataFrame,
-    columns: Mapping[str, str],
-    exits: Mapping[str, Iterable[object]],
+    source: Given,
+    columns: Mapping[str, str | Sequence[str]],
+    exits: Mapping[str, Iterable[object]] | None = None,
     censored: Iterable[object] = (),
     *,
     window: Sequence[str | datetime.date | None] | None = None,
     ages: Sequence[int] | None = None,
     horizon: float | None = None,
-    deductible: float | None = None,
+    deductible: float | Literal["first_paid", "mode", "largest"] | None = None,
     unit: str = "month",
     days_per_month: float = DAYS_PER_MONTH,
     on_invalid: Literal["error", "set_aside"] = "error",
+    **options: Any,
 ) -> Spells:
-    """Read a CSV file, a Parquet file or a DataFrame with one row a claim.
+    """Read claims, or their payment lines, into spells. Their ``ledger`` accounts for every row.
 
     Args:
-        source: Dates in text are written YYYY-MM-DD.
+        source: A file (text, workbook, Parquet or SAS), a pandas or Polars frame, a pattern with ``*``, or a list.
         columns: The source's column for each role: ``onset``, ``end`` (the last day on claim) and ``status``;
             optionally ``birth`` or ``age``, ``deductible`` (in days), ``weight`` and ``id`` (of the life).
-            Any other key is a covariate.
+            Any other key is a covariate. A date may have a list of columns, each filling the blanks of the last.
         exits: For each cause of exit, the statuses that mean it.
         censored: The statuses of claims that have not ended.
         window: The first and last days of observation; either may be None.
         ages: The lowest and highest ages at onset to keep.
         horizon: The seniority, in ``unit``, at which claims are censored.
-        deductible: The days after onset during which no claim can be seen, if they are the same for all.
+        deductible: The days after onset during which no claim can be seen, if they are the same for all; or how
+            to find them from the column ``paid_from``.
         unit: Of seniority: "day", "month" or "year".
         days_per_month: A year is twelve months.
         on_invalid: "error" stops at rows that make no sense; "set_aside" lists them in the ledger.
+        **options: The manual's pages on files and on cleaning give each with its default. For the file:
+            ``sheet``, ``header``, ``encoding``, ``separator``, ``decimal``, ``dayfirst``, ``exact_levels``.
+            To make one claim of several rows: ``duplicates``, ``claim``, ``paid_from``, ``deductible_lines``,
+            ``cancelled``, ``count_once``, ``relapse_days``, ``relapse_from``, ``relapse_by``, ``relapse_after``,
+            ``days_at_work``. For the deductible: ``deductible_by``, ``cumulative``, ``deductible_tolerance``,
+            ``on_mismatch``, ``max_deductible``. For the end: ``extracted``, ``open_within``, ``undecided``,
+            ``inferred_exit``, ``cover_end``, ``retirement``, ``beyond_horizon``, ``end_day_counted``. And
+            ``age_basis``.
     """
-    given: dict[str, Any] = {"columns": columns, "exits": exits, "censored": censored, "window": window, "ages": ages}
-    given |= {"horizon": horizon, "deductible": deductible, "unit": unit, "days_per_month": days_per_month}
-    options = ClaimOptions(**given, on_invalid=on_invalid)
+    options |= {"columns": columns, "exits": exits or {}, "censored": censored, "window": window, "ages": ages}
+    options |= {"horizon": horizon, "deductible": deductible, "unit": unit, "days_per_month": days_per_month}
+    checked = ClaimOptions(**options, on_invalid=on_invalid)
     truncated = "deductible" in columns or deductible is not None
-    warn_of_missed_roles(options.covariates, set(ROLES) - set(columns), truncated)
-    fields = Fields(read_source(source, options.columns.values()), options)
-    cause = fields.causes()
-    onset = fields.dates("onset")
-    last_day = _last_day(fields, options, onset, cause >= 0)
-    hidden = fields.numbers("deductible") if "deductible" in columns else np.full(len(onset), options.deductible or 0.0)
-    weight = fields.numbers("weight") if "weight" in columns else None
-    lives = fields.identifiers() if "id" in columns else None
-    age = _age(fields, options, onset)
-
-    entry, exit_, event = _observe(fields.tally, options, onset, last_day, hidden, cause >= 0)
-    causes = pd.Categorical.from_codes(cause, pd.Index(list(options.exits)))
-    planned = None
-    if options.window and options.window[1]:
-        planned = (_days_between(onset, np.datetime64(options.window[1])) + 1) / days_in(options.unit, days_per_month)
-    records = Records(entry, exit_, event, age, causes, weight, fields.covariates(), lives, None, planned)
-    return Spells._from_records(records, fields.tally, options.unit, options.horizon, options.days_per_month)
+    warn_of_missed_roles(checked.covariates, set(ROLES) - set(columns), truncated)
+    every_column = checked.duplicates != "keep"
+    found = read_source(source, checked.wanted(), checked, others=every_column, lenient=True)
+    return spells_from(Fields(found, on_invalid), checked)
 
 
-def _days_between(first: Any, last: Any) -> FloatArray:
-    return np.asarray((last - first) / np.timedelta64(1, "D"))
+def spells_from(fields: Fields, options: ClaimOptions) -> Spells:
+    """The work of ``read_claims``, on a source that has been opened."""
+    if options.duplicates != "keep":
+        copies = merging.duplicates(fields, options.wanted(), options.cancelled, options.exact_levels)
+        fields.tally.set_aside("duplicate", "The same as an earlier row in every column", copies)
+    claims = read_dated(fields, options)
+    covered_until = _clean(claims)
+    return _spells(claims, deductibles(claims), covered_until)
 
 
-def _last_day(fields: Fields, options: ClaimOptions, onset: AnyArray, closed: BoolArray) -> FloatArray:
-    """Each claim's length in days, both ends counted. An open claim with no end lasts for ever."""
-    end = fields.dates("end", required=False)
-    blank = np.isnat(end)
-    fields.invalid("missing_end", blank & closed, "end", "have an exit status and no end", remedy="Fill them in")
-    fields.invalid(
-        "end_before_onset", end < onset, "end", "end before their onset", lambda at: f"{end[at]} < {onset[at]}"
-    )
-    days: FloatArray = np.where(blank, np.inf, _days_between(onset, end) + 1)
-    if not (options.window and options.window[1]):
-        remedy = "Give window= the last day of observation, where they will be censored"
-        fields.invalid("no_known_end", days > _LONGEST_LIFE * 366, "end", "have no real end", remedy=remedy)
-    elif (blank & fields.tally.kept).any():
-        stop, latest = np.datetime64(options.window[1]), np.fmax(onset, end)[fields.tally.kept].max()
-        if _days_between(latest, stop) > _QUIET_DAYS:
+def _clean(claims: DatedClaims) -> FloatArray:
+    """Leave one row for each stoppage, and return the last day of its cover."""
+    fields, options = claims.fields, claims.options
+    for name in set(claims.covariates) & set(_OPTIONS_THAT_NAME_A_COLUMN):
+        if not getattr(options, name) and claims.covariates[name].is_many():
             warn(
-                f"Claims with no end are taken as running until the window ends on {stop}, but the data have no date "
-                f"after {latest}. If they were extracted earlier, end the window then: that time was never observed."
+                f"{name!r} in columns is read as a covariate. For the rule of that name, pass {name}= beside columns=."
             )
-    return days
+    claims.check_order()
+    if options.claim or options.cancelled or options.days_at_work == "deducted":
+        merging.join_lines(claims)
+        claims.check_order()
+    fields.invalid("missing_onset", np.isnan(claims.onset), claims.column("onset"), "are blank", remedy="Fill them in")
+    if "id" in options.columns:
+        name = claims.column("id")
+        blank = np.isnan(claims.facts["id"]) if "id" in claims.facts else fields.source.frame[name].isna().to_numpy()
+        fields.invalid("missing_id", blank, name, "are blank", remedy="Fill them in")
+    endings.check_ends(claims)
+    endings.infer_statuses(claims)
+    covered_until = endings.end_cover(claims)
+    if options.count_once:
+        merging.count_once(claims)
+    if options.days_at_work == "deducted":  # nobody is at work during the deductible
+        rows = np.flatnonzero(claims.kept)
+        claims.periods.append((rows, claims.onset[rows], np.fmax(claims.onset, claims.paid_from - 1)[rows]))
+    if options.relapse_days is not None:
+        merging.merge_relapses(claims)
+    return covered_until
 
 
-def _age(fields: Fields, options: ClaimOptions, onset: AnyArray) -> AnyArray | None:
-    """Completed years at onset."""
-    age: Any
-    if "birth" in options.columns:
-        role, birth = "birth", fields.dates("birth")
-        late = birth > onset
-        fields.invalid(
-            "born_after_onset", late, role, "are born after their onset", lambda at: f"{birth[at]} > {onset[at]}"
-        )
-        age = completed_years(birth, onset)
-    elif "age" in options.columns:
-        role, given = "age", fields.numbers("age")
-        fields.tally.changed("age_rounded_down", "Age taken in completed years", given % 1 > 0)
-        age = np.minimum(given, 1e6).astype(np.int64)
+def _spells(claims: DatedClaims, hidden: FloatArray, covered_until: FloatArray) -> Spells:
+    options, tally, weight = claims.options, claims.fields.tally, claims.facts.get("weight")
+    if weight is not None:
+        claims.fields.require_numbers("weight", claims.column("weight"), np.isnan(weight))
+    age = _ages(claims)
+    seen = observe(claims, hidden, covered_until)
+    lives = _lives(claims) if "id" in options.columns else None
+    for name, covariate in claims.covariates.items():
+        record_missing(name, covariate, tally)
+    tally.traits |= {
+        "year of onset": Trait(1970 + (claims.onset + 0.5) / 365.2425),
+        "days on claim": Trait(np.where(claims.end < FAR, claims.end - claims.onset + 1, np.nan)),
+        "status": Trait(np.maximum(claims.cause + 1, 0), np.array(["censored", *options.causes], dtype=object)),
+        **{name: Trait(own.values, own.levels) for name, own in claims.covariates.items()},
+    }
+    causes = pd.Categorical.from_codes(np.maximum(claims.cause, -1), pd.Index(options.causes))
+    records = Records(*seen[:3], age, causes, weight, claims.covariates, lives, None, seen.planned_exit)
+    return Spells._from_records(records, tally, options.unit, options.horizon, options.days_per_month)
+
+
+def _ages(claims: DatedClaims) -> AnyArray | None:
+    """Whole years at onset."""
+    fields, options, tally, onset = claims.fields, claims.options, claims.fields.tally, claims.onset
+    if "birth" in claims.facts:
+        name, birth = claims.column("birth"), claims.facts["birth"]
+        unknown, late = np.isnan(birth), birth > onset
+        if options.ages and unknown.any():  # outside the ages either way
+            placeholder = unknown & fields.dates(name).are(Kind.PLACEHOLDER)
+            tally.set_aside("placeholder_birth", "Born on a placeholder such as 1900-01-01", placeholder)
+        fields.invalid("missing_birth", unknown, name, "are blank, or a placeholder", remedy="Fill them in")
+        problem = "are born after their onset"
+        fields.invalid("born_after_onset", late, name, problem, lambda at: f"{shown(birth[at])} > {shown(onset[at])}")
+        age = age_on(as_days(birth), as_days(onset), options.age_basis)
+        unknown |= late | np.isnan(onset)
+    elif "age" in claims.facts:
+        name, given = claims.column("age"), claims.facts["age"]
+        unknown = ~np.isfinite(given)
+        fields.require_numbers("age", name, unknown)
+        age = np.clip(np.nan_to_num(given), -1, 1e6).astype(np.int64)
+        tally.changed("age_rounded_down", "Age taken in completed years", given > age)
     else:
         return None
     if options.ages:
         low, high = options.ages
-        fields.tally.set_aside("outside_ages", f"Age at onset outside {low} to {high}", (age < low) | (age > high))
-    fields.invalid(
-        "impossible_age", age > _LONGEST_LIFE, role, f"are over {_LONGEST_LIFE} at onset", remedy="Set ages="
-    )
-    return np.asarray(age)
+        tally.set_aside("outside_ages", f"Age at onset outside {low} to {high}", (age < low) | (age > high))
+    old = age > endings.LONGEST_LIFE
+    fields.invalid("impossible_age", old, name, f"are over {endings.LONGEST_LIFE} at onset", remedy="Set ages=")
+    tally.traits["age"] = Trait(np.where(unknown | old, np.nan, age))
+    return age
 
 
-def _observe(
-    tally: Tally, options: ClaimOptions, onset: AnyArray, days: FloatArray, hidden: FloatArray, event: BoolArray
-) -> tuple[FloatArray, FloatArray, BoolArray]:
-    """Entry, exit (both in the unit) and event of the part of each claim that could be seen."""
-    start, stop = options.window or (None, None)
-    entry = hidden
-    if start:
-        elapsed = _days_between(onset, np.datetime64(start))
-        tally.set_aside("before_window", f"Ends before {start}", days <= elapsed)
-        tally.changed("enters_at_window", f"Already running on {start}: observed from then", elapsed > hidden)
-        entry = np.maximum(hidden, elapsed)
-    if stop:
-        available = _days_between(onset, np.datetime64(stop)) + 1
-        tally.set_aside("after_window", f"Starts, or leaves its deductible, after {stop}", available <= hidden)
-        tally.changed("censored_at_window", f"Still running on {stop}: censored then", days > available)
-        days, event = np.minimum(days, available), event & (days <= available)
-    tally.set_aside("within_deductible", "Ends within its deductible", days <= hidden)
-
-    unit = days_in(options.unit, options.days_per_month)
-    exit_ = days / unit
-    if options.horizon:
-        # Statutory exits pile up on the day that contains the horizon.
-        last_day = (days == math.ceil(options.horizon * unit - TOLERANCE)) & (exit_ > options.horizon + TOLERANCE)
-        moved = last_day & event
-        tally.changed("exit_at_horizon", "Exits on the day that contains the horizon: counted there", moved)
-        exit_[moved] = options.horizon
-    return entry / unit, exit_, event
+def _lives(claims: DatedClaims) -> AnyArray:
+    """The identifiers as the source has them. Warns if many claims look like lines of one."""
+    column, options, kept = claims.fields.source.frame[claims.column("id")], claims.options, claims.kept
+    lives: AnyArray = column.to_numpy()
+    if options.claim:  # the first line of a claim may not have it
+        given = np.flatnonzero(column.notna().to_numpy())
+        donor = np.arange(len(lives))
+        donor[claims.into[given]] = given
+        return lives[donor]
+    if not options.count_once and options.relapse_days is None:
+        pairs = pd.DataFrame({"life": pd.factorize(column)[0][kept], "onset": claims.onset[kept]})
+        if (repeats := int(pairs.duplicated().sum())) > max(len(pairs) / 10, 5):
+            warn(
+                f"{repeats:,} rows have the life and the onset of another, and each counts as a claim. If they are "
+                "payment lines, join them with claim=; if they are several contracts, pass count_once=True."
+            )
+    return lives

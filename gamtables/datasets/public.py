@@ -13,7 +13,6 @@ import pandas as pd
 from gamtables.errors import DataError, OptionError, listing, suggestion
 from gamtables.io.files import replacing
 from gamtables.io.sources import read_source
-from gamtables.io.values import dates
 
 _PUBLISHED_AT = "https://raw.githubusercontent.com/dutangc/CASdatasets/dbac69aca3dc8dc872a744e20b94c60c06cbd440/data"
 _TIMEOUT = 60  # seconds
@@ -97,12 +96,12 @@ def french_claims() -> pd.DataFrame:
     start the last payment period, and must not be used as an entry.
     """
     (claims,) = DATASETS["french_claims"]
-    frame, days = read_source(fetch_file(claims)).frame, claims.dates
+    source = read_source(fetch_file(claims))
     # In seconds, because one birth is in 1654 and nanoseconds stop at 1677.
     return pd.DataFrame(
         {
-            name: dates(column)[0].astype("datetime64[s]") if name in days else column.astype(object)
-            for name, column in frame.items()
+            name: np.array(column.tolist(), dtype="datetime64[s]") if name in claims.dates else column.astype(object)
+            for name, column in source.frame.items()
         }
     )
 

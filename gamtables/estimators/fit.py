@@ -22,7 +22,7 @@ from gamtables.experience.cells import Cells
 from gamtables.experience.columns import Columns
 from gamtables.experience.spells import Spells
 from gamtables.io.archive import write_archive
-from gamtables.io.sources import PathLike
+from gamtables.io.paths import PathLike
 from gamtables.tables.table import ALL_AGES, RADIX, Table
 
 KINDS = ("rate", "q", "survival", "cumulative_hazard", "expected")

@@ -15,6 +15,7 @@ from gamtables.experience.cells import Cells
 from gamtables.experience.columns import Columns
 from gamtables.experience.covariates import Level, as_level
 from gamtables.experience.spells import Spells
+from gamtables.io.words import Spellings
 from gamtables.units import TOLERANCE, Unit, days_in
 
 # Observation starts where this many claims are at risk, or this share of the most there ever are.
@@ -199,9 +200,10 @@ class Scope:
 
     def _factor(self, columns: Columns, name: str, lenient: bool) -> "pd.Categorical[Any]":
         levels = self.levels[name]
-        position = {level: k for k, level in enumerate(levels)}
+        position: dict[Level | None, int] = {level: k for k, level in enumerate(levels)}
+        spellings = Spellings(levels)
         codes, uniques = pd.factorize(columns.frame[name], use_na_sentinel=False)
-        found = np.array([position.get(as_level(value), -1) for value in uniques], dtype=np.intp)[codes]
+        found = np.array([position.get(spellings.find(as_level(own)), -1) for own in uniques], dtype=np.intp)[codes]
         if (found < 0).any() and not lenient:
             hint = suggestion(columns.frame[name].iloc[int((found < 0).argmax())], levels)
             average = ", or leave the column out for an average level" if name in self.optional else ""

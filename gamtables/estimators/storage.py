@@ -5,7 +5,7 @@ from gamtables.estimators.fit import Fit
 from gamtables.estimators.registry import model
 from gamtables.estimators.scope import Scope
 from gamtables.io.archive import damaged, read_archive
-from gamtables.io.sources import PathLike
+from gamtables.io.paths import PathLike
 from gamtables.tables.table import Table
 from gamtables.tables.table_set import TableSet
 

@@ -12,9 +12,10 @@ from gamtables.errors import DataError, listing
 from gamtables.experience.breaks import merged, regular_breaks
 from gamtables.experience.columns import Columns, checked_mask
 from gamtables.experience.covariates import Covariate, read_covariates, warn_of_missed_roles
+from gamtables.experience.ledger import Ledger
 from gamtables.units import TOLERANCE, Unit, checked_unit
 
-_OWN = ("age", "seniority", "width", "events", "exposure")
+OWN_COLUMNS = ("age", "seniority", "width", "events", "exposure")
 
 
 class Cells(Result):
@@ -39,9 +40,14 @@ class Cells(Result):
     events: FloatArray
     exposure: FloatArray
     covariates: Mapping[str, Covariate]
+    ledger: Ledger | None = None
+    """The account of the rows, for cells that ``read_cells`` gave."""
 
     def __init__(self, frame: pd.DataFrame, unit: str = "month") -> None:
-        columns = Columns(frame, ["seniority", "events", "exposure"], "Cells")
+        self._read(Columns(frame, ["seniority", "events", "exposure"], "Cells"), unit)
+
+    def _read(self, columns: Columns, unit: str) -> None:
+        frame = columns.frame
         if frame.empty:
             raise DataError("The frame has no rows. Check the filter that made it.")
         lower, width = columns.numbers("seniority"), columns.numbers("width", default=1)
@@ -57,8 +63,8 @@ class Cells(Result):
         )
         breaks, interval = _grid(lower, lower + width, columns)
         age = whole_if_possible(columns.numbers("age")) if "age" in frame else None
-        covariates = read_covariates({name: frame[name] for name in frame.columns if name not in _OWN})
-        warn_of_missed_roles(covariates, set(_OWN) - set(frame.columns), truncated=True)
+        covariates = read_covariates({name: frame[name] for name in frame.columns if name not in OWN_COLUMNS})
+        warn_of_missed_roles(covariates, set(OWN_COLUMNS) - set(frame.columns), truncated=True)
         self._fill(checked_unit(unit), breaks, interval, age, events, exposure, covariates)
 
     @classmethod

@@ -23,7 +23,9 @@ def checked_mask(rows: object, size: int) -> BoolArray:
 class Columns:
     """Reads the columns of a frame, and refuses their faults by row."""
 
-    def __init__(self, frame: pd.DataFrame, required: Sequence[str], purpose: str) -> None:
+    def __init__(
+        self, frame: pd.DataFrame, required: Sequence[str], purpose: str, rows: RowNames | None = None
+    ) -> None:
         if not isinstance(frame, pd.DataFrame):
             raise OptionError(f"{purpose} needs a pandas DataFrame, not {type(frame).__name__}.")
         if frame.columns.has_duplicates:
@@ -35,7 +37,7 @@ class Columns:
                     f"{purpose} needs a column {name!r}, and the frame has {listing(frame.columns, 30)}."
                     f"{suggestion(name, frame.columns)} Add or rename it."
                 )
-        self.frame, self.rows = frame, RowNames("row", frame.index)
+        self.frame, self.rows = frame, rows or RowNames("row", frame.index)
 
     def refuse(self, bad: BoolArray, name: str, problem: str, remedy: str = "Correct or remove them.") -> None:
         """Raise if any row is ``bad``."""

@@ -12,7 +12,10 @@ from pandas.api.types import infer_dtype, is_bool_dtype, is_numeric_dtype
 from gamtables.arrays import AnyArray, BoolArray, FloatArray, IntArray, distinct, sum_by
 from gamtables.errors import DataError, OptionError, listing, suggestion, warn
 from gamtables.experience.ledger import Tally
+from gamtables.io.sources import Source
+from gamtables.io.words import fold
 
+MAX_LEVELS = 20_000
 _MOST_CODES = 12
 MISSING = "(missing)"
 SPELL_COLUMNS = ("id", "age", "entry", "exit_lower", "exit", "planned_exit", "event", "cause", "weight")
@@ -62,9 +65,46 @@ class Covariate:
     def take(self, rows: IntArray | BoolArray) -> "Covariate":
         return Covariate(self.values[rows], self.levels, self.declared)
 
+    def known(self) -> FloatArray:
+        """The numbers or the positions, with NaN for a blank."""
+        blank = self.levels is not None and np.isin(self.values, np.flatnonzero(self.levels == MISSING))
+        return np.where(blank, np.nan, self.values)
+
+    def is_many(self) -> bool:
+        """Whether it has more values than a segmentation would."""
+        return len(distinct(self.values)[0]) > 4 * _MOST_CODES
+
+    def respelt(self) -> tuple["Covariate", BoolArray]:
+        """One level for each word, under its commonest spelling; and the rows that had another."""
+        assert self.levels is not None
+        counts, chosen = np.bincount(self.values, minlength=len(self.levels)), dict[Level, Level]()
+        words = [fold(level) if isinstance(level, str) else level for level in self.levels]
+
+        def merit(k: int) -> tuple[Any, ...]:
+            text = str(self.levels[k])  # type: ignore[index]
+            return -counts[k], text.isascii(), text.isupper() or text.islower(), text
+
+        for k in sorted(range(len(words)), key=merit):
+            level = self.levels[k]
+            chosen.setdefault(
+                words[k], unicodedata.normalize("NFC", level.strip()) if isinstance(level, str) else level
+            )
+        spelt = [MISSING if word == "" else chosen[word] for word in words]
+        changed = np.array([new != old for new, old in zip(spelt, self.levels, strict=True)], dtype=bool)
+        if not changed.any():
+            return self, np.zeros(len(self.values), dtype=bool)
+        position = {level: k for k, level in enumerate(sorted(set(spelt), key=str))}
+        recoded = np.array([position[level] for level in spelt], dtype=np.intp)[self.values]
+        return Covariate(recoded, np.array(list(position), dtype=object)), changed[self.values]
+
     def coded(self, name: str) -> tuple[AnyArray, IntArray]:
         """The levels, or the sorted distinct numbers, and each row's position among them."""
         if self.levels is not None:
+            if len(self.levels) > MAX_LEVELS and (used := len(distinct(self.values)[0])) > MAX_LEVELS:
+                raise DataError(
+                    f"covariate {name!r} has {used:,} levels, and the limit is {MAX_LEVELS:,}. If it is an identifier, "
+                    "give it the role 'id' or leave it out; otherwise group its levels."
+                )
             return self.levels, self.values
         return distinct(self.finite(name))
 
@@ -108,19 +148,32 @@ class Covariate:
         return pd.Series(self.levels.tolist()).take(self.values).reset_index(drop=True)
 
 
-def read_covariates(
-    columns: Mapping[Any, "pd.Series[Any]"], tally: Tally | None = None, from_text: bool = False
-) -> dict[str, Covariate]:
-    """Read covariates, and record in ``tally`` the blanks that became a level."""
+def read_covariates(columns: Mapping[Any, "pd.Series[Any]"], tally: Tally | None = None) -> dict[str, Covariate]:
+    """Take a frame's covariates as they are, and record in ``tally`` the blanks that became a level."""
     covariates = {}
     for name, column in columns.items():
         if not isinstance(name, str) or name in RESERVED:
             raise DataError(f"{name!r} cannot name a covariate. Use a word other than {listing(RESERVED)}.")
-        covariates[name] = Covariate.of(column, from_text)
+        covariates[name] = Covariate.of(column)
         _warn_of_near_twins(name, covariates[name])
-        if tally and covariates[name].levels is not None and column.hasnans:
-            tally.changed(f"missing_{name}", f"No {name}: given the level {MISSING}", column.isna().to_numpy())
+        if tally and column.hasnans:
+            record_missing(name, covariates[name], tally)
     return covariates
+
+
+def read_covariate(name: str, source: Source, column: str, tally: Tally, exact: bool) -> Covariate:
+    """A column of a source. Unless ``exact``, levels that differ only by case, spaces or accents are one."""
+    covariate = Covariate.of(source.typed(column), source.is_text)
+    if not (exact or covariate.levels is None or covariate.declared):
+        covariate, changed = covariate.respelt()
+        tally.changed(f"respelt_{name}", f"Its {name} is given the commonest spelling of that level", changed)
+        _warn_of_near_twins(name, covariate)
+    return covariate
+
+
+def record_missing(name: str, covariate: Covariate, tally: Tally) -> None:
+    if covariate.levels is not None and MISSING in covariate.levels:
+        tally.changed(f"missing_{name}", f"No {name}: given the level {MISSING}", np.isnan(covariate.known()))
 
 
 def warn_of_missed_roles(covariates: Iterable[str], unfilled: Iterable[str], truncated: bool) -> None:

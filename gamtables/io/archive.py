@@ -12,7 +12,7 @@ import numpy as np
 from gamtables.arrays import AnyArray
 from gamtables.errors import DataError
 from gamtables.io.files import replacing
-from gamtables.io.sources import PathLike, existing_file
+from gamtables.io.paths import PathLike, existing_file
 from gamtables.version import __version__
 
 FORMAT_VERSION = 1

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from gamtables.io.sources import PathLike
+from gamtables.io.paths import PathLike
 
 
 @contextmanager

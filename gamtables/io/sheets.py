@@ -6,7 +6,7 @@ import pandas as pd
 
 from gamtables.errors import OptionError
 from gamtables.io.files import replacing
-from gamtables.io.sources import PathLike
+from gamtables.io.paths import PathLike
 
 
 def write_frame(path: PathLike, frame: pd.DataFrame) -> None:

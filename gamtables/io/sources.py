@@ -1,208 +1,255 @@
-"""Open a user's tabular data: a CSV file (compressed or not), a Parquet file or a DataFrame."""
+"""The one reader of users' tabular data: files of any usual format, frames, or several of them end to end."""
 
 import csv
-import io
+import lzma
 import os
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+import re
+import zipfile
+import zlib
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.csv
-import pyarrow.parquet
+from pandas.api.types import union_categoricals
 
-from gamtables.errors import DataError, OptionError, listing, suggestion
-from gamtables.io.rows import RowNames
-from gamtables.io.values import label
+from gamtables.arrays import AnyArray, BoolArray
+from gamtables.errors import DataError, OptionError, listing, warn
+from gamtables.io import frames
+from gamtables.io.content import unpacked
+from gamtables.io.dates import Dates, proved_orders, read_dates
+from gamtables.io.delimited import read_delimited
+from gamtables.io.numbers import Numbers, proved_marks, read_numbers
+from gamtables.io.part import Part
+from gamtables.io.paths import PathLike, existing_files
+from gamtables.io.request import UNNAMED, FileOptions, Request
+from gamtables.io.rows import RowNames, Strays
+from gamtables.io.strays import RULES, find_strays
+from gamtables.io.values import NO_VALUE, as_text, distinct_texts, matching
+from gamtables.io.words import Spellings
+from gamtables.io.workbooks import read_workbook
 
-PathLike = str | os.PathLike[str]
+Given = PathLike | pd.DataFrame | Sequence[PathLike | pd.DataFrame]
+"""A path, a pattern with ``*``, a pandas or a Polars frame, or a list of these."""
 
-_SEPARATORS = ",;\t|"
-_HEAD = 2**20
+T = TypeVar("T")
+
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1")
+_DAMAGE = (OSError, EOFError, NotImplementedError, pa.ArrowException, csv.Error, zipfile.BadZipFile, zlib.error)
+_NO_NUMBER = "|".join(map(re.escape, NO_VALUE))
 
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """The rows of a source. If ``is_text``, each column is a Categorical of trimmed text, blanks missing."""
+    """The records of a source. If ``is_text``, each column is a Categorical of trimmed text, blanks missing.
+
+    Dates and numbers are read part by part, since each file may write them in its own way.
+    """
 
     frame: pd.DataFrame
     rows: RowNames
-    is_text: bool = False
+    parts: Sequence[Part]
+    options: FileOptions
+    strays: Strays | None = None
+
+    @property
+    def is_text(self) -> bool:
+        return any(part.is_text for part in self.parts)
+
+    @property
+    def names(self) -> list[Any]:
+        return list(self.frame.columns)
+
+    def dates(self, name: Any) -> Dates:
+        each = [
+            read_dates(part.frame[name], self.options.dayfirst, part.origin, partial(_proved, part, proved_orders))
+            for part in self.parts
+        ]
+        forms = tuple(dict.fromkeys(form for own in each for form in own.forms))
+        return Dates(_joined(own.days for own in each), _joined(own.kinds for own in each), forms)
+
+    def numbers(self, name: Any) -> Numbers:
+        each = [
+            read_numbers(part.frame[name], self.options.decimal, partial(_proved, part, proved_marks))
+            for part in self.parts
+        ]
+        return Numbers(*(_joined(getattr(own, field) for own in each) for field in vars(each[0])))
+
+    def sure_numbers(self, name: Any, among: BoolArray | bool = True) -> Numbers:
+        """As ``numbers``; but no option for invalid rows excuses a number that could be a thousand times another."""
+        found = self.numbers(name)
+        remedy = 'Say which mark comes before the decimals: decimal="," or decimal=".".'
+        self.rows.refuse(found.unsettled & among, str(name), "can be read in two ways", self.frame[name], remedy)
+        return found
+
+    def typed(self, name: Any) -> "pd.Series[Any]":
+        """A column as it is; or as numbers, if it is text that all reads so. Codes such as 01 stay text."""
+        column: pd.Series[Any] = self.frame[name]
+        if not self.is_text:
+            return column
+        texts = distinct_texts(column)[0]
+        texts = texts.filter(~matching(texts, _NO_NUMBER))
+        if not len(texts) or not matching(texts, r"[^0-9]{0,5}[0-9].*").all() or matching(texts, "0[0-9].*").any():
+            return column
+        found = self.numbers(name)
+        if found.unreadable.any():
+            if matching(texts, r"[-+]?[0-9][0-9.,\s]*").all() and matching(texts, r".*[,\s].*").any():
+                self.rows.refuse(found.unreadable, str(name), "hold no valid number", column, "Correct them.")
+            return column
+        values = pd.Series(self.sure_numbers(name).values if found.unsettled.any() else found.values, column.index)
+        return _whole(values)
+
+    def warn_of_strays(self) -> None:
+        """For readers that keep no ledger."""
+        for rule, positions in self.strays.rules.items() if self.strays else ():
+            if self.strays and rule != "empty_row":
+                places = ", ".join(self.strays.every.name(position) for position in positions[:10])
+                warn(f"{self.parts[0].name}: left out {places} ({RULES[rule].lower()}).")
 
 
 def read_source(
-    source: PathLike | pd.DataFrame, columns: Iterable[str] | None = None, sheet: str | int | None = None
+    source: Given,
+    columns: Iterable[str] | None = None,
+    options: FileOptions | None = None,
+    *,
+    others: bool = False,
+    **request: Any,
 ) -> Source:
-    """Read the named ``columns``, or all of them. ``sheet`` is that of a workbook."""
-    if isinstance(source, pd.DataFrame):
-        wanted = _find(columns, list(source.columns), "The frame")
-        return Source(source[wanted], RowNames("row", source.index))
-    if not isinstance(source, str | os.PathLike):
-        raise OptionError(f"The source must be a path or a pandas DataFrame, not {type(source).__name__}.")
-    path = existing_file(source)
-    if path.suffix.lower() in (".xlsx", ".xlsm", ".xls", ".ods"):
-        return _read_workbook(path, columns, sheet)
-    try:
-        with pa.input_stream(str(path), compression="detect") as stream:
-            head = stream.read(_HEAD)
-        return _read_parquet(path, columns) if head.startswith(b"PAR1") else _read_csv(path, head, columns)
-    except (OSError, pa.ArrowException, csv.Error) as error:
-        if "UTF8" in str(error):
-            raise _not_utf8(path) from None
-        raise DataError(f"{path} cannot be read: {error}. Correct the file, or export it again.") from None
+    """Read the named ``columns`` (with the ``others`` if asked), or else all. A mapping gives each one's role."""
+    roles = dict(columns) if isinstance(columns, Mapping) else dict.fromkeys(columns or (), "")
+    asked = Request(roles, others or columns is None, options or FileOptions(), **request)
+    parts = _aligned([_without_empty_columns(part) for part in _parts(source, asked)])
+    every = _names(parts)
+    found, start = [find_strays(part) for part in parts], 0
+    rules: dict[str, AnyArray] = {}
+    for part, own in zip(parts, found, strict=True):
+        rules |= {rule: np.append(rules.get(rule, rows[:0]), rows + start) for rule, rows in own.items()}
+        start += len(part.frame)
+    strays = Strays(every, np.delete(np.arange(start), _joined(rules.values())), rules) if rules else None
+    parts = [_without(part, own) for part, own in zip(parts, found, strict=True)]
+    rows = replace(every, labels=every.labels[strays.records]) if strays else every
+    return Source(_stacked(parts), rows, parts, asked.options, strays)
 
 
-def existing_file(path: PathLike) -> Path:
-    """Return the path if it is a file, and otherwise say so."""
-    path = Path(path).expanduser()
-    if not path.is_file():
-        neighbours = [entry.name for entry in path.parent.iterdir()] if path.parent.is_dir() else []
-        hint = "" if path.is_dir() else suggestion(path.name, neighbours)
-        raise DataError(f"There is no file at {path}. Check the path.{hint}")
-    return path
-
-
-def _find(columns: Iterable[str] | None, present: Sequence[str], where: str) -> list[str]:
-    wanted = list(dict.fromkeys(present if columns is None else columns))
-    for name in wanted:
-        if name not in present:
-            raise DataError(
-                f"{where} has no column {name!r}.{suggestion(name, present)} "
-                f"Its columns are {listing(present, 30)}. Name one of those, or correct the header."
+def _parts(source: Given, request: Request) -> Iterator[Part]:
+    several = isinstance(source, list | tuple)
+    seen: set[Path] = set()
+    given: Any
+    for number, given in enumerate(source if isinstance(source, list | tuple) and source else [source], start=1):
+        if frames.is_frame(given):
+            yield frames.read_frame(given, f"frame {number}" if several else "The frame", request)
+            continue
+        if not isinstance(given, str | os.PathLike):
+            raise OptionError(
+                f"The source must be a path, a pandas or Polars DataFrame, or a list of them; not {given!r:.60}."
             )
-        if present.count(name) > 1:
-            raise DataError(f"{where} has {present.count(name)} columns named {name!r}. Rename all but one.")
-    return wanted
+        for path in existing_files(given):
+            if path.resolve() in seen:
+                raise OptionError(f"{path} is given twice, so its rows would count twice. Name it once.")
+            seen.add(path.resolve())
+            yield from _read_file(path, request)
 
 
-def _read_parquet(path: Path, columns: Iterable[str] | None) -> Source:
-    with pyarrow.parquet.ParquetFile(path) as file:
-        table = file.read(columns=_find(columns, file.schema_arrow.names, str(path)))
-    # Without pandas' own metadata, a column that it stored as the index stays a column.
-    frame = table.to_pandas(date_as_object=False, ignore_metadata=True)
-    return Source(frame, RowNames("row", pd.RangeIndex(1, len(frame) + 1)))
-
-
-def _read_workbook(path: Path, columns: Iterable[str] | None, sheet: str | int | None) -> Source:
-    """The header is the first row that is about as full as the fullest: a title above it is not."""
-    from python_calamine import CalamineError, CalamineWorkbook
-
+def _read_file(path: Path, request: Request) -> list[Part]:
+    """The format is told from the content, since many a file named .xls is text."""
+    name = str(path)
     try:
-        with CalamineWorkbook.from_path(path) as book:
-            names = book.sheet_names
-            if (sheet is None and len(names) > 1) or sheet not in (None, *names, *range(len(names))):
-                raise OptionError(f"{path} has the sheets {listing(names)}. Choose one with sheet=.")
-            rows = book.get_sheet_by_name(sheet if isinstance(sheet, str) else names[sheet or 0]).to_python(False)
-    except CalamineError as error:
-        raise DataError(f"{path} cannot be read as a workbook: {error}. Save it again.") from None
-    texts = [[label(value) for value in row] for row in rows]
-    filled = [sum(map(bool, row)) for row in texts]
-    if not any(filled):
-        raise DataError(f"{path} is empty. Export it again, with a header line.")
-    top = next(k for k, count in enumerate(filled) if count >= max(filled) - 1 and count > min(1, max(filled) - 1))
-    frame = pd.DataFrame(texts[top + 1 :], columns=texts[top], dtype=object)
-    frame = frame.loc[:, [any(column) for column in zip(*texts[top:], strict=True)]]
-    wanted = _find(columns, list(frame.columns), str(path))
-    frame = pd.DataFrame({name: _trimmed(frame[name].astype("category")) for name in wanted})
-    return Source(frame, RowNames("row", pd.RangeIndex(top + 2, len(texts) + 1)), is_text=True)
-
-
-def _not_utf8(path: Path) -> DataError:
-    return DataError(f'{path} is neither UTF-8 text nor Parquet. Save it as "CSV UTF-8", or pass a DataFrame.')
-
-
-def _read_csv(path: Path, head: bytes, columns: Iterable[str] | None) -> Source:
-    if not head.strip():
-        raise DataError(f"{path} is empty. Export it again, with a header line.")
-    line = head.splitlines()[0]
-    try:
-        text = line.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        raise _not_utf8(path) from None
-    if b"\0" in head:
-        raise _not_utf8(path)
-    separator = max(_SEPARATORS, key=lambda mark: len(_fields(text, mark)))
-    header = _fields(text, separator)
-    wanted = _find(columns, header, f"The first line of {path}")
-
-    def refuse(row: Any) -> str:
-        ragged.append(row)
-        return "error"
-
-    ragged: list[Any] = []
-    try:
-        table = pyarrow.csv.read_csv(
-            str(path),
-            pyarrow.csv.ReadOptions(column_names=header, skip_rows_after_names=1, use_threads=False),
-            # Empty lines stay, so that a row's position gives its line.
-            pyarrow.csv.ParseOptions(
-                delimiter=separator, ignore_empty_lines=False, newlines_in_values=True, invalid_row_handler=refuse
-            ),
-            pyarrow.csv.ConvertOptions(
-                include_columns=wanted, column_types=dict.fromkeys(wanted, pa.dictionary(pa.int32(), pa.string()))
-            ),
-        )
-    except pa.ArrowInvalid:
-        if not ragged:
+        data, packing = unpacked(path)
+        if data.startswith(_WORKBOOKS):
+            parts = read_workbook(data, name, request)
+        elif data.startswith(b"PAR1"):
+            parts = [frames.read_parquet(data, name, request)]
+        elif data.startswith((frames.SAS_DATASET, frames.SAS_TRANSPORT)):
+            parts = [frames.read_sas(data, name, request)]
+        elif re.match(rb"(?i)\W{0,9}<(\?xml|html|!doctype|table)", data):
+            raise DataError(
+                f"{name} is a web page or XML, whatever its name says. Open it, and save it as xlsx or CSV."
+            )
+        else:
+            parts = [read_delimited(data, name, request)]
+    except (*_DAMAGE, lzma.LZMAError) as error:
+        if isinstance(error, MemoryError):
             raise
-        raise DataError(
-            f"{path}, line {ragged[0].number}: {ragged[0].actual_columns} fields where the header has "
-            f"{len(header)}: {ragged[0].text!r:.120}. Remove the line, or quote values that hold {separator!r}."
-        ) from None
-    frame = pd.DataFrame({name: _trimmed(table[name].to_pandas()) for name in wanted})
-    rows = RowNames("line", pd.RangeIndex(2, len(frame) + 2))
-    _check_quotes(frame, rows)
-    _check_no_line_is_swallowed(path, len(frame), len(header), separator)
-    return Source(frame, rows, is_text=True)
+        raise DataError(f"{name} cannot be read: {error}. Correct the file, or export it again.") from None
+    return [replace(part, found=part.found | {"compression": packing}) for part in parts] if packing else parts
 
 
-def _fields(line: str, separator: str) -> list[str]:
-    return [field.strip() for field in next(csv.reader(io.StringIO(line), delimiter=separator), [])]
+def _without_empty_columns(part: Part) -> Part:
+    empty = [name for name in part.frame if str(name).startswith(UNNAMED) and part.frame[name].isna().all()]
+    return replace(part, frame=part.frame.drop(columns=empty)) if empty else part
 
 
-def _trimmed(column: "pd.Series[Any]") -> "pd.Categorical[Any]":
-    given = column.cat.categories.tolist()
-    texts = [text.strip() or None for text in given]
-    if texts == given and column.cat.categories.dtype == object:
-        return pd.Categorical(column)
-    codes, uniques = pd.factorize(np.array(texts, dtype=object))
-    return pd.Categorical.from_codes(codes[column.cat.codes.to_numpy()], pd.Index(uniques, dtype=object))
+def _aligned(parts: list[Part]) -> list[Part]:
+    """Give every part the columns of the first, under its names."""
+    first, aligned = parts[0], parts[:1]
+    for part in parts[1:]:
+        spellings = Spellings(part.frame.columns)
+        names = {name: spellings.find(name) for name in first.frame}
+        if None in names.values() or len(names) != part.frame.shape[1]:
+            raise DataError(
+                f"{part.name} has the columns {listing(part.frame, 30)}, and {first.name} has "
+                f"{listing(first.frame, 30)}. Files that are read together need the same."
+            )
+        aligned.append(replace(part, frame=pd.DataFrame({name: part.frame[own] for name, own in names.items()})))
+    return aligned
 
 
-def _check_quotes(frame: pd.DataFrame, rows: RowNames) -> None:
-    """A quote that is never closed swallows the lines after it."""
-    for name, column in frame.items():
-        broken = [text for text in column.cat.categories if "\n" in text or "\r" in text]
-        rows.refuse(
-            column.isin(broken).to_numpy(),
-            str(name),
-            "hold a line break",
-            column,
-            "Close the quotation mark that opens there, or remove the break.",
-        )
+def _names(parts: Sequence[Part]) -> RowNames:
+    if len(parts) == 1:
+        return parts[0].rows
+    files = [os.path.basename(part.name) for part in parts]
+    files = files if len(set(files)) == len(files) else [part.name for part in parts]
+    numbers = _joined(part.rows.labels.to_flat_index().to_numpy() for part in parts)
+    word = parts[0].rows.word if len({part.rows.word for part in parts}) == 1 else "row"
+    if len(set(files)) < len(files):
+        raise OptionError(f"A sheet is given twice among {listing(files)}, so its rows would count twice.")
+    file = pd.Categorical.from_codes(np.repeat(range(len(parts)), [len(part.frame) for part in parts]), pd.Index(files))
+    return RowNames(word, pd.MultiIndex.from_arrays([file, numbers], names=["file", word]), several=True)
 
 
-def _check_no_line_is_swallowed(path: Path, rows: int, fields: int, separator: str) -> None:
-    """The same in a column that was not read, where a line break is harmless unless whole rows follow it."""
-    breaks, last = 0, b""
-    with pa.input_stream(str(path), compression="detect") as stream:
-        while block := stream.read(_HEAD):
-            breaks, last = breaks + block.count(b"\n"), block
-    if breaks - last.endswith(b"\n") <= rows:
-        return
-    with pa.input_stream(str(path), compression="detect") as stream:
-        quoted, opened = False, 0
-        for number, line in enumerate(io.TextIOWrapper(stream, encoding="utf-8", errors="replace"), start=1):
-            if quoted and line.count(separator) >= fields - 1:
-                raise DataError(
-                    f"{path}, line {opened}: a quotation mark opens a value that swallows the rows after it. "
-                    "Close it, or remove it."
-                )
-            if quoted or '"' in line:
-                # A value that is left open takes in whatever is appended to its line.
-                text = ('"' if quoted else "") + line.rstrip("\r\n") + separator
-                still = next(csv.reader([text], delimiter=separator))[-1] != ""
-                quoted, opened = still, opened if quoted else number
+def _without(part: Part, strays: Mapping[str, AnyArray]) -> Part:
+    """The records alone, with the types that their columns would have had without the other rows."""
+    if not strays:
+        return part
+    records = np.delete(np.arange(len(part.frame)), _joined(strays.values()))
+    columns = {}
+    for name, column in part.frame.items():
+        kept = column.iloc[records].reset_index(drop=True)
+        if part.is_text:
+            kept = kept.cat.remove_unused_categories()
+        elif kept.dtype == np.float64 and column.hasnans:
+            kept = _whole(kept)
+        columns[name] = kept
+    return replace(part, frame=pd.DataFrame(columns, copy=False))
+
+
+def _whole(values: "pd.Series[Any]") -> "pd.Series[Any]":
+    return values.astype(np.int64) if ((values % 1 == 0) & (values.abs() < 2**53)).all() else values
+
+
+def _stacked(parts: Sequence[Part]) -> pd.DataFrame:
+    if len(parts) == 1:
+        return parts[0].frame
+    texts, columns = any(part.is_text for part in parts), dict[Any, Any]()
+    for name in parts[0].frame:
+        own = [part.frame[name] for part in parts]
+        if texts:
+            columns[name] = union_categoricals([as_text(column) for column in own])
+        elif len({column.dtype.kind for column in own}) == 1 or all(column.dtype.kind in "iuf" for column in own):
+            columns[name] = pd.concat(own, ignore_index=True)
+        else:
+            columns[name] = np.concatenate([column.to_numpy(dtype=object) for column in own])
+    return pd.DataFrame(columns, copy=False)
+
+
+def _joined(arrays: Iterable[AnyArray]) -> AnyArray:
+    first, *rest = arrays
+    return np.concatenate([first, *rest]) if rest else first
+
+
+def _proved(part: Part, prove: Callable[["pd.Series[Any]"], set[T]]) -> set[T]:
+    return set().union(*(prove(column) for _, column in part.frame.items()))

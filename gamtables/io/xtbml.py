@@ -10,7 +10,7 @@ import pandas as pd
 
 from gamtables.errors import DataError
 from gamtables.io.files import replacing
-from gamtables.io.sources import PathLike, existing_file
+from gamtables.io.paths import PathLike, existing_file
 
 # Spellings found in the published files.
 _AXES = {"years": "year", "duation": "duration"}

@@ -8,6 +8,7 @@ from gamtables.report.comparison_plots import (
     residual_map,
 )
 from gamtables.report.effect_plots import partial_effect
+from gamtables.report.ledger_plots import ledger_waterfall
 from gamtables.report.rate_plots import exposure_map, rates_by_age, rates_by_seniority
 from gamtables.report.reserve_plots import reserve_impact
 from gamtables.report.table_plots import expected_duration, survival_curves
@@ -19,6 +20,7 @@ __all__ = [
     "expected_duration",
     "exposure_map",
     "fit_against_roughness",
+    "ledger_waterfall",
     "partial_effect",
     "rates_by_age",
     "rates_by_seniority",

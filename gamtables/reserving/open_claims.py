@@ -8,14 +8,18 @@ import pandas as pd
 from pydantic import Field, NonNegativeFloat
 
 from gamtables.arrays import AnyArray, BoolArray, FloatArray
+from gamtables.claims.calendar import day_numbers
+from gamtables.claims.fields import in_century
 from gamtables.claims.options import Day, Status
-from gamtables.errors import DataError, OptionError, listing, suggestion, warn
-from gamtables.experience.columns import Columns
-from gamtables.experience.covariates import Covariate
+from gamtables.errors import DataError, OptionError, listing, warn
+from gamtables.experience.covariates import Covariate, read_covariate
 from gamtables.experience.ledger import Tally
 from gamtables.io import values
-from gamtables.io.sources import PathLike, read_source
-from gamtables.options import Options, Several
+from gamtables.io.dates import Kind
+from gamtables.io.request import FileOptions, missing_column
+from gamtables.io.sources import Given, Source, read_source
+from gamtables.io.words import Spellings
+from gamtables.options import Several
 from gamtables.units import days_in
 
 BENEFITS = ("monthly_benefit", "annual_benefit", "death_benefit")
@@ -24,7 +28,7 @@ STATES = ("incapacity", "invalidity")
 _SAME_DAY = 1.01 / 365.25  # leap years put a birthday up to a day off its multiple of 365.25
 
 
-class ClaimsOptions(Options):
+class ClaimsOptions(FileOptions):
     """How to read open claims. See ``reserves``."""
 
     valuation_date: Day = None
@@ -33,7 +37,7 @@ class ClaimsOptions(Options):
     benefits: dict[Literal["monthly_benefit", "annual_benefit", "death_benefit"], NonNegativeFloat] = Field(
         default_factory=dict
     )
-    sheet: str | int | None = None
+    exact_levels: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,87 +54,91 @@ class OpenClaims:
     covariates: dict[str, Covariate]
 
     @classmethod
-    def read(cls, given: PathLike | pd.DataFrame, options: ClaimsOptions, covariates: list[str]) -> "OpenClaims":
-        source = read_source(given, sheet=options.sheet)
-        for name in set(options.columns.values()) - set(source.frame):
-            raise DataError(
-                f"The open claims have no column {name!r}.{suggestion(name, source.frame)} They have "
-                f"{listing(source.frame, 30)}."
-            )
-        names = {name: options.columns.get(name, name) for name in (*ROLES, *covariates)}
-        if unknown := options.columns.keys() - names.keys():
+    def read(cls, given: Given, options: ClaimsOptions, covariates: list[str]) -> "OpenClaims":
+        if unknown := options.columns.keys() - {*ROLES, *covariates}:
             raise OptionError(
                 f"columns names {listing(unknown)}, which is no role ({listing(ROLES)}) and no covariate in use."
             )
+        wanted = {own: role for role, own in options.columns.items()}
+        source = read_source(given, wanted, options, others=True, hints=[*ROLES, *covariates])
         if source.frame.empty:
             raise DataError("There is no open claim to value. Check the source.")
-        spelt = {str(own).strip().lower().replace(" ", "_"): own for own in source.frame if own not in names.values()}
-        for role in (role for role in ROLES if names[role] not in source.frame and role in spelt):
-            warn(
-                f"The column {spelt[role]!r} is not used. If it is the {role}, give "
-                f"columns={{{role!r}: {spelt[role]!r}}}."
-            )
-        frame = pd.DataFrame(
-            {name: source.frame[own].array for name, own in names.items() if own in source.frame}, copy=False
-        )
-        tally = Tally(source.rows)
-        if source.is_text:
-            tally.set_aside("empty_row", "Blank in every column", source.frame.isna().all(axis=1).to_numpy())
-        fields = _Fields(Columns(frame, covariates, "The valuation").frame, tally, names)
+        names, tally = _names(source, options, covariates), Tally(source.rows, source.strays)
+        fields, frame = _Fields(source, names), source.frame
         invalid = fields.states(options)
         age, seniority = fields.times(options, invalid)
         benefits: dict[str, FloatArray] = {
             name: np.full(len(frame), amount) for name, amount in options.benefits.items()
         }
         for name in BENEFITS:
-            if name in frame and name in benefits:
+            if name in names and name in benefits:
                 raise OptionError(f"{name} is given both as a column and in benefits=. Keep one.")
-            if name in frame:
+            if name in names:
                 benefits[name] = fields.numbers(name, needed=~invalid if name == "monthly_benefit" else None)
-        own = {
-            name: Covariate.of(values.typed(frame[name]) if source.is_text else frame[name], source.is_text)
-            for name in covariates
-        }
-        index = source.rows.labels.rename("line") if source.is_text else source.rows.labels
+        own = {name: read_covariate(name, source, names[name], tally, options.exact_levels) for name in covariates}
+        index = source.rows.labels
+        index = index.to_flat_index() if source.rows.several else index
+        lives = frame[names["id"]].to_numpy() if "id" in names else None
         return cls(
-            index, tally, frame["id"].to_numpy() if "id" in frame else None, invalid, age, seniority, benefits, own
+            index.rename("line") if source.is_text else index, tally, lives, invalid, age, seniority, benefits, own
         )
+
+
+def _names(source: Source, options: ClaimsOptions, covariates: list[str]) -> dict[str, str]:
+    """The source's column for each covariate, and for each role that has one."""
+    spellings, names = Spellings(source.frame.columns), dict(options.columns)
+    for name in (name for name in (*ROLES, *covariates) if name not in names):
+        own = spellings.find(name)
+        if own == name or (own is not None and name not in options.benefits and own not in options.columns.values()):
+            names[name] = own
+        elif name in covariates:
+            raise missing_column(source.parts[0].name, name, name, list(source.frame))
+    spelt = {str(own).strip().lower().replace(" ", "_"): own for own in source.frame if own not in names.values()}
+    for role in (role for role in ROLES if role not in names and role in spelt):
+        warn(
+            f"The column {spelt[role]!r} is not used. If it is the {role}, give columns={{{role!r}: {spelt[role]!r}}}."
+        )
+    return names
 
 
 @dataclass(frozen=True, eq=False)
 class _Fields:
-    frame: pd.DataFrame
-    tally: Tally
+    source: Source
     names: dict[str, str]
 
     def refuse(self, bad: BoolArray, role: str, problem: str, remedy: str = "Correct them.") -> None:
-        self.tally.names.refuse(bad & self.tally.kept, self.names[role], problem, self.frame[role], remedy)
+        self.source.rows.refuse(bad, self.names[role], problem, self.source.frame[self.names[role]], remedy)
 
     def numbers(self, role: str, needed: BoolArray | None = None) -> FloatArray:
-        numbers = values.numbers(self.frame[role])[0]
+        numbers = self.source.sure_numbers(self.names[role]).values
         bad = ~((numbers >= 0) & (numbers < np.inf))
-        self.refuse(
-            bad if needed is None else bad & needed,
-            role,
-            "are not a number from 0 up",
-            "Correct them; write 0 for none.",
-        )
+        remedy = "Correct them; write 0 for none."
+        self.refuse(bad if needed is None else bad & needed, role, "are not a number from 0 up", remedy)
         numbers[bad] = 0
         return numbers
 
-    def days(self, role: str) -> FloatArray:
-        days = values.dates(self.frame[role])[0]
-        self.refuse(np.isnat(days), role, "hold no valid date", "Write them YYYY-MM-DD.")
-        return np.where(np.isnat(days), 0.0, days.view(np.int64))
+    def days(self, role: str, onset: FloatArray | None = None) -> FloatArray:
+        """The days of the onset; or, given those, of the birth."""
+        found = self.source.dates(self.names[role])
+        days = day_numbers(found.days)
+        if found.kinds.any():
+            remedy = "Say so with dayfirst=True or dayfirst=False."
+            self.refuse(found.are(Kind.UNSETTLED), role, "do not show whether the day or the month is first", remedy)
+            short = found.are(Kind.SHORT_YEAR)
+            days[short] = in_century(days[short], None if onset is None else onset[short], past=onset is not None)
+            days[found.are(Kind.YEAR_ALONE) & (onset is None)] = np.nan
+        self.refuse(np.isnan(days), role, "hold no valid date", "Write them YYYY-MM-DD.")
+        return days
 
     def states(self, options: ClaimsOptions) -> BoolArray:
         """Whether each claim is in invalidity."""
-        if "state" not in self.frame:
-            return np.zeros(len(self.frame), dtype=bool)
+        if "state" not in self.names:
+            return np.zeros(len(self.source.frame), dtype=bool)
         meanings = {state: state for state in STATES} | {
             word: state for state, own in options.states.items() for word in own
         }
-        labels, codes = values.labels(self.frame["state"])
+        labels, codes = values.labels(self.source.frame[self.names["state"]])
+        labels = [Spellings(meanings).find(label) or label for label in labels]
         unknown = np.array([label not in meanings for label in labels], dtype=bool)[codes]
         self.refuse(
             unknown, "state", "have an unknown state", f"Use {listing(STATES)}, or say what they mean with states=."
@@ -139,7 +147,7 @@ class _Fields:
 
     def times(self, options: ClaimsOptions, invalid: BoolArray) -> tuple[FloatArray, FloatArray]:
         """The exact age at the onset of the present state, and the seniority at the end of the valuation date."""
-        has, dated = self.frame.columns, options.valuation_date is not None
+        has, dated = self.names, options.valuation_date is not None
         if (
             not ({"age"} <= set(has) or {"birth", "onset"} <= set(has))
             or ("onset" if dated else "seniority") not in has
@@ -150,7 +158,7 @@ class _Fields:
             )
         onset = self.days("onset") if dated or {"birth", "onset"} <= set(has) else np.zeros(0)
         if {"birth", "onset"} <= set(has):
-            age = (onset - self.days("birth")) / days_in("year")
+            age = (onset - self.days("birth", onset)) / days_in("year")
             self.refuse(age < 0, "birth", "are born after their onset")
             age = np.where(np.abs(age - np.round(age)) < _SAME_DAY, np.round(age), age)
         else:

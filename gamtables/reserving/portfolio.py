@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
-import pandas as pd
 
 from gamtables.arrays import BoolArray, IntArray, combine
 from gamtables.errors import DataError, OptionError, listing, located, warn
 from gamtables.estimators.causes import CauseFits
 from gamtables.estimators.fit import Fit
 from gamtables.experience.covariates import as_level
-from gamtables.io.sources import PathLike
+from gamtables.io.sources import Given
+from gamtables.io.words import Spellings
 from gamtables.options import Several
 from gamtables.reserving.basis import Basis
 from gamtables.reserving.cautions import check_reach
@@ -45,7 +45,7 @@ def needed_covariates(experience: Experience) -> list[str]:
     return experience.scope.required if isinstance(experience, Fit) else experience.covariates
 
 
-def read(source: PathLike | pd.DataFrame, terms: Terms, *experiences: Experience) -> tuple[OpenClaims, list[str]]:
+def read(source: Given, terms: Terms, *experiences: Experience) -> tuple[OpenClaims, list[str]]:
     """The claims, with the covariates that these fits need, and the kinds that their benefits call for."""
     names = [*terms.by, *(name for experience in experiences for name in needed_covariates(experience))]
     claims = OpenClaims.read(source, terms, list(dict.fromkeys(names)))
@@ -148,6 +148,9 @@ def segments(claims: OpenClaims, names: list[str], chosen: BoolArray) -> Iterato
 def _tables_of(segment: Mapping[str, object], tables: Tables, experience: Experience, terms: Terms) -> TableSet:
     if isinstance(tables, Mapping):
         key = segment[terms.by[0]] if len(terms.by) == 1 else tuple(segment[name] for name in terms.by)
+        if key not in tables:  # the claims may spell it otherwise
+            spelt = {"\0".join(map(str, own)) if isinstance(own, tuple) else own: own for own in tables}
+            key = spelt.get(Spellings(spelt).find("\0".join(map(str, key)) if isinstance(key, tuple) else key), key)
         if key not in tables:
             raise DataError(f"There are claims in the segment {key!r}, and tables for {listing(tables)}. Add it.")
         tables = tables[key]

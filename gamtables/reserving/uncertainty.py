@@ -14,7 +14,7 @@ from gamtables.errors import OptionError
 from gamtables.estimators.fit import checked_level
 from gamtables.estimators.gam import GamFit
 from gamtables.estimators.intervals import quantile
-from gamtables.io.sources import PathLike
+from gamtables.io.sources import Given
 from gamtables.reserving.factors import KINDS, linear_form
 from gamtables.reserving.lookup import filled
 from gamtables.reserving.portfolio import Group, Tables, Terms, groups, read
@@ -23,7 +23,7 @@ from gamtables.tables.table_set import TableSet
 
 
 def reserve_interval(
-    open_claims: PathLike | pd.DataFrame,
+    open_claims: Given,
     tables: Tables | None,
     rate: Any,
     retirement_age: float | None = None,

@@ -12,7 +12,7 @@ from gamtables.arrays import BoolArray
 from gamtables.display import Result
 from gamtables.errors import DataError, warn
 from gamtables.experience.ledger import Ledger
-from gamtables.io.sources import PathLike
+from gamtables.io.sources import Given
 from gamtables.reserving.cautions import uses_extrapolation
 from gamtables.reserving.factors import KINDS
 from gamtables.reserving.open_claims import STATES, OpenClaims
@@ -24,7 +24,7 @@ _MOST_EXTRAPOLATED = 0.25
 
 
 def reserves(
-    open_claims: PathLike | pd.DataFrame,
+    open_claims: Given,
     tables: Tables,
     rate: Any,
     retirement_age: float | None = None,
@@ -44,7 +44,8 @@ def reserves(
             ``requalification``.
         experience: A fit, or what ``fit_causes`` gives. Its tables for each claim's covariates replace the set's.
         **options: Also ``columns`` (the source's name for any of the above), ``states`` (its words for each
-            state), ``benefits`` (amounts common to all claims), ``sheet``; ``by`` (segments for the totals);
+            state), ``benefits`` (amounts common to all claims), and the options for files of ``read_claims``;
+            ``by`` (segments for the totals);
             ``kinds``; ``interpolation`` ("bilinear" or "nearest"); and ``outside``, for claims that the tables
             do not cover: "error", "nearest" or "set_aside".
     """
@@ -151,7 +152,7 @@ def value(
 def _listed(claims: OpenClaims, outside: BoolArray, uncovered: list[Group]) -> str:
     rows, names = np.flatnonzero(outside), claims.tally.names
     lines = [
-        f"  {names.word} {names.labels[row]}{'' if claims.id is None else f' (id {claims.id[row]})'}: in "
+        f"  {names.name(int(row))}{'' if claims.id is None else f' (id {claims.id[row]})'}: in "
         f"{STATES[int(claims.invalid[row])]}, age {claims.age[row]:.1f}, seniority {claims.seniority[row]:.1f}"
         for row in rows[:_MOST_LISTED]
     ]

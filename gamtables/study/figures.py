@@ -17,6 +17,10 @@ from gamtables.study.segments import Segment
 _MOST_PANELS, _MOST_CURVES = 12, 7
 
 
+def write_ledger(spells: Spells, path: Path, caption: str) -> None:
+    write_figure(path, caption, [partial(plots.ledger_waterfall, spells.ledger)])
+
+
 def write_exposure(spells: Spells, path: Path, caption: str) -> None:
     write_figure(path, caption, [partial(plots.exposure_map, spells)])
 

@@ -14,7 +14,7 @@ from gamtables.errors import OptionError, listing, located, suggestion
 from gamtables.estimators.grid import Breaks
 from gamtables.estimators.model import Model
 from gamtables.estimators.registry import available_models, model, model_class
-from gamtables.io.sources import PathLike, existing_file
+from gamtables.io.paths import PathLike, existing_file, files_in
 from gamtables.options import Options, Several
 from gamtables.study.references import SIMULATED, named_table
 from gamtables.study.reserve_options import ReserveStudy, read_reserves
@@ -60,10 +60,10 @@ class TableOptions(Options):
 
 @dataclass(frozen=True)
 class Study:
-    """A checked study. ``source`` is a file, or the name of a data set."""
+    """A checked study. ``source`` is some files, or the name of a data set."""
 
     title: str
-    source: Path | str
+    source: list[Path] | str
     claims: ClaimOptions
     models: dict[str, Model]
     compare: CompareOptions
@@ -116,10 +116,11 @@ def read_study(path: PathLike) -> Study:
     return Study(document.title or file.stem, source, claims, models, compare, tables, reserves)
 
 
-def _source(source: object, dataset: object, folder: Path) -> Path | str:
+def _source(source: object, dataset: object, folder: Path) -> list[Path] | str:
     names = [SIMULATED, "french_claims"]
-    if isinstance(source, str) and dataset is None:
-        return existing_file(folder / Path(source).expanduser())
+    paths = source if isinstance(source, list) and source else [source]
+    if all(isinstance(path, str) for path in paths) and dataset is None:
+        return files_in(folder, map(str, paths))
     if isinstance(dataset, str) and source is None and dataset in names:
         return dataset
     hint = suggestion(dataset, names) if dataset and source is None else ""

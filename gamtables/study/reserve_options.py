@@ -8,7 +8,7 @@ from typing import Any, Literal
 from gamtables.claims.options import ClaimOptions
 from gamtables.errors import OptionError, listing
 from gamtables.estimators.model import Model
-from gamtables.io.sources import existing_file
+from gamtables.io.paths import files_in
 from gamtables.options import Several
 from gamtables.reserving.basis import Rate, Requalification
 from gamtables.reserving.portfolio import Terms
@@ -20,7 +20,7 @@ class ReserveOptions(Terms):
     """The options of ``reserve_impact``, and where its claims and its bases come from."""
 
     reference: str | dict[str, str]
-    source: str | None = None
+    source: Several[str] = ()
     dataset: Literal["simulated"] | None = None
     models: Several[str] | None = None
     by_cause: str | None = None
@@ -32,7 +32,7 @@ class ReserveOptions(Terms):
 class ReserveStudy:
     options: ReserveOptions
     reference: TableSet
-    source: Path | None
+    source: list[Path]
     models: list[str]
 
 
@@ -51,11 +51,11 @@ def read_reserves(
         raise OptionError(f"{name!r} is not among the models of this study: {listing(models)}.")
     if options.source and options.dataset:
         raise OptionError("give either source or dataset.")
-    derivable = claims.unit == "month" and claims.window and claims.window[1] and options.benefits
+    derivable = claims.unit == "month" and claims.last_day and options.benefits
     if not (options.source or options.dataset or (derivable and not options.valuation_date)):
         raise OptionError(
             "without a source, the claims still open when the window ends are valued on that day. That needs "
             "claims in months, a window with an end, benefits, and no valuation_date."
         )
-    source = existing_file(folder / Path(options.source).expanduser()) if options.source else None
+    source = files_in(folder, filter(None, options.source))
     return ReserveStudy(options, named_set(options.reference, folder), source, chosen)

@@ -5,10 +5,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from gamtables.datasets import simulated_portfolio
-from gamtables.errors import DataError
+from gamtables.errors import DataError, warn
 from gamtables.estimators.causes import fit_causes
 from gamtables.estimators.fit import Fit
 from gamtables.estimators.gam import GamFit
@@ -23,6 +24,8 @@ from gamtables.study.file import Study
 from gamtables.study.reserve_options import ReserveStudy
 from gamtables.study.segments import segments_of, slug
 from gamtables.units import TOLERANCE
+
+_LAG_MONTHS = 3
 
 
 def write_reserves(
@@ -69,7 +72,13 @@ def write_reserves(
 def _still_open(spells: Spells) -> pd.DataFrame:
     """The claims censored by the end of the window. Their age is the completed one."""
     assert spells.planned_exit is not None
+    short = np.where(spells.event | (spells.exit >= spells.end), np.inf, spells.planned_exit - spells.exit)
     frame = spells.to_frame()[~spells.event & (spells.exit >= spells.planned_exit - TOLERANCE)]
+    if lagging := int(((short > TOLERANCE) & (short < _LAG_MONTHS)).sum()):
+        warn(
+            f"{lagging:,} claims are censored in the last {_LAG_MONTHS} months of the window, before its last day, and "
+            "get no reserve. If they are open and only paid in arrears, end the window sooner, or give a source."
+        )
     if frame.empty:
         raise DataError("No claim is open on the last day of the window. Give the open claims as source.")
     return frame.rename(columns={"exit": "seniority"})

@@ -14,8 +14,9 @@ from gamtables.datasets import public, simulated_portfolio
 from gamtables.errors import GamtablesError, located, warn
 from gamtables.estimators.fit import Fit
 from gamtables.experience.spells import Spells
+from gamtables.io.paths import PathLike
 from gamtables.io.sheets import write_frame
-from gamtables.io.sources import PathLike
+from gamtables.io.sources import Given
 from gamtables.study import figures
 from gamtables.study.file import Study, read_study
 from gamtables.study.folder import staged
@@ -65,6 +66,7 @@ def run_study(path: PathLike, out: PathLike, progress: Callable[[str], None] = l
         progress("Writing the tables")
         write_frame(stage / "ledger.csv", spells.ledger.to_frame())
         write_frame(stage / "ledger_rows.csv", spells.ledger.details())
+        write_frame(stage / "ledger_comparison.csv", spells.ledger.compare())
         write_frame(stage / "comparison.csv", comparison.to_frame().drop(columns="seconds").reset_index())
         for name, fit in fits.items():
             _write_tables(name, fit, segments[name], stage)
@@ -72,6 +74,7 @@ def run_study(path: PathLike, out: PathLike, progress: Callable[[str], None] = l
         (stage / "summary.txt").write_text(text, encoding="utf-8")
 
         progress("Drawing the plots")
+        figures.write_ledger(spells, stage / "ledger.png", origin)
         figures.write_exposure(spells, stage / "exposure.png", origin)
         figures.write_comparison(comparison, stage / "comparison", origin)
         for name, fit in fits.items():
@@ -79,10 +82,11 @@ def run_study(path: PathLike, out: PathLike, progress: Callable[[str], None] = l
     return StudyResults(folder, spells, fits, comparison, text)
 
 
-def _source(study: Study, progress: Callable[[str], None]) -> tuple[Path | pd.DataFrame, str]:
+def _source(study: Study, progress: Callable[[str], None]) -> tuple[Given, str]:
     """The claims, and a line that says where they come from."""
-    if isinstance(study.source, Path):
-        return study.source, f"Claims from {study.source.name}"
+    if isinstance(study.source, list):
+        more = f" and {len(study.source) - 1} more" * (len(study.source) > 1)
+        return study.source, f"Claims from {study.source[0].name}{more}"
     if study.source == SIMULATED:
         return simulated_portfolio().claims, "Simulated claims: no row is a real claim"
     progress(f"Finding {study.source} (the first time, a download and a minute to convert it)")
@@ -105,7 +109,7 @@ def _segments(comparison: Comparison, spells: Spells, study: Study) -> dict[str,
     return segments
 
 
-def _read(study: Study, source: Path | pd.DataFrame) -> tuple[Spells, Spells | None]:
+def _read(study: Study, source: Given) -> tuple[Spells, Spells | None]:
     """The spells to fit, and those of the later period if there is one."""
     options, day = dict(study.claims), study.compare.test_from
     if day is None:

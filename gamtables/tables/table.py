@@ -10,8 +10,8 @@ from gamtables.arrays import AnyArray, FloatArray
 from gamtables.display import Result
 from gamtables.errors import DataError, OptionError, listing, suggestion
 from gamtables.io.archive import write_archive
+from gamtables.io.paths import PathLike
 from gamtables.io.sheets import write_frame
-from gamtables.io.sources import PathLike
 from gamtables.io.xtbml import write_xtbml
 from gamtables.units import Unit, checked_unit
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from gamtables.errors import DataError, OptionError, listing, suggestion
 from gamtables.io.archive import write_archive
-from gamtables.io.sources import PathLike
+from gamtables.io.paths import PathLike
 from gamtables.tables.table import Decrement, Table
 
 UNITS = {

@@ -116,8 +116,8 @@ def test_covariates_that_would_be_misread_are_reported(tmp_path):
     source.to_csv(tmp_path / "a.csv", index=False)
     with pytest.raises(gt.DataError, match=r"'pay'.*line 3, '1,234'"):
         read(tmp_path / "a.csv", ["pay"])
-    with pytest.warns(gt.GamtablesWarning, match="'TNS' and 'Tns' are two levels"):
-        read(tmp_path / "a.csv", ["contract"])
+    with pytest.warns(gt.GamtablesWarning, match="'TNS' and 'TNS.' are two levels"):
+        read(source.assign(contract=["TNS", "TNS."]), ["contract"])
 
 
 def test_numeric_statuses_match_in_a_file_and_in_a_frame(tmp_path):
@@ -165,7 +165,7 @@ def test_empty_lines_are_counted_and_keep_line_numbers_true(tmp_path):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"columns": COLUMNS | {"end": "End"}}, "no column 'End'. Did you mean 'end'"),
+        ({"columns": COLUMNS | {"end": "ends"}}, "no column 'ends'. Did you mean 'end'"),
         ({"columns": {"onset": "onset", "end": "end"}}, "which column is the 'status'"),
         ({"columns": COLUMNS | {"deductable": "end"}}, "write 'deductible'"),
         ({"columns": COLUMNS | {"entry": "end"}}, "'entry' is neither a role"),

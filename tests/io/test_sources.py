@@ -35,7 +35,7 @@ def test_forms_of_one_file_read_alike(tmp_path, name, content):
         (b"a,b\n1,2\n3,4,5\n", "line 3: 3 fields where the header has 2"),
         (b'a,b\n1,"x\n2,y\n3,z\n', "line 2"),
         (b"a,a,b\n1,2,3\n", "2 columns named 'a'"),
-        (b"A,b\n1,2\n", "no column 'a'. Did you mean 'A'"),
+        (b"x,b\n1,2\n", "no column 'a'. Its columns are 'x', 'b'"),
         (b"PAR1 and no more", "cannot be read"),
     ],
 )

@@ -62,8 +62,8 @@ def test_warnings():
         gt.reserve_factors(padded, "invalidity", 0.02, 64)
     with pytest.warns(gt.GamtablesWarning, match="later passages and deaths are not reserved"):
         valued(claims([45], 6), horizon=12)
-    with pytest.warns(gt.GamtablesWarning, match="'State' is not used"):
-        valued(claims([45], 6, State="invalidity"))
+    with pytest.warns(gt.GamtablesWarning, match="'Death Benefit' is not used"):
+        valued(claims([45], 6).rename(columns={"death_benefit": "Death Benefit"}))
     with quietly():
         causes = gt.fit_causes(gt.model("kaplan_meier", age_bands=[]), PORTFOLIO.spells(), censored="death")
     with pytest.warns(gt.GamtablesWarning, match="deaths come from the base"):

@@ -128,7 +128,7 @@ def test_a_claim_where_the_table_has_no_survivors_is_outside_it(ending):
         (claims([45], [6], state="ITT"), {}, "unknown state"),
         (OPEN, {}, "valuation_date="),
         (OPEN, {"valuation_date": "2021-01-01"}, "start after the valuation date"),
-        (claims([45], [6]), {"by": "contract"}, "needs a column 'contract'"),
+        (claims([45], [6]), {"by": "contract"}, "has no column 'contract'"),
         (claims([45], [6]), {"interpolate": "nearest"}, "Did you mean 'interpolation'"),
         (claims([45], [6]), {"retirement_age": 70, "outside": "nearest"}, "reach the retirement age"),
     ],

@@ -1,0 +1,177 @@
+"""Make one claim of several rows: payment lines, contracts that cover one stoppage, relapses."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from gamtables.arrays import AnyArray, BoolArray, FloatArray, IntArray, sum_by
+from gamtables.claims.dated import CENSORED, DatedClaims
+from gamtables.claims.fields import Fields, combined
+from gamtables.claims.options import DATE_ROLES
+
+# Further from 1970 than any day, so that the days of one group all come before those of the next.
+_APART = 1e7
+_CENT = 0.004
+
+
+def duplicates(fields: Fields, roles: Mapping[str, str], amounts: str | None, exact: bool) -> BoolArray:
+    """The rows that are the same as an earlier one in every column of the source. ``roles`` says how to read some."""
+    codes = {}
+    for name in fields.source.names:
+        if roles.get(name) in (*DATE_ROLES, "paid_from", "cover_end", "retirement"):
+            fields.dates(name)
+        if roles.get(name) in ("amount", "deductible", "weight", "age"):
+            numbers = fields.source.numbers(name)
+            unread = np.where(numbers.unreadable | numbers.unsettled, -2 - fields.codes(name), -1)
+            own = np.where(np.isnan(numbers.values), unread, _codes(numbers.values))
+            codes[name] = _codes(own)
+        else:
+            codes[name] = fields.codes(name, folded=roles.get(name) not in ("id", "claim") and not exact)
+    key, allowed = combined(list(codes.values()), len(fields.faulty)), np.ones(len(fields.faulty))
+    if amounts:  # a payment that was reversed may be made again
+        amount = fields.source.numbers(amounts).values
+        others = [own for name, own in codes.items() if name != amounts]
+        payment = combined([*others, _codes(np.abs(amount))], len(key))
+        allowed += (amount > 0) & (sum_by(payment, (amount < 0).astype(np.float64), 0)[payment] > 0)
+    return np.asarray(pd.Series(key).groupby(key).cumcount() >= allowed)
+
+
+def join_lines(claims: DatedClaims) -> None:
+    """Set aside what was cancelled or never paid, and join the payment lines of each claim."""
+    fields, options, count = claims.fields, claims.options, len(claims.end)
+    key, paid = np.arange(count), np.ones(count, dtype=bool)
+    amount = fields.numbers("amount", options.cancelled, signed=True) if options.cancelled else None
+    hidden = fields.marked("deductible_lines", options.deductible_lines)
+    if amount is not None and options.cancelled:
+        fields.require_numbers("amount", options.cancelled, np.isnan(amount) & ~hidden)
+    if options.claim:
+        key = fields.key(options.claim)
+        fields.invalid("missing_claim", key < 0, options.claim[0], "are blank", remedy="Fill them in")
+        if options.paid_from:
+            undated = np.isnan(claims.paid_from) & ~hidden & (_total(key, claims.kept) > 1)
+            fields.invalid("missing_paid_from", undated, options.paid_from, "are blank", remedy="Fill them in")
+        # Without one of its lines, a claim could seem shorter than it was.
+        spoilt = _total(key, fields.faulty) > 0
+        fields.tally.set_aside("claim_with_invalid_line", "Another line of its claim is invalid", spoilt)
+    if amount is not None:
+        amount = np.where(claims.kept, np.nan_to_num(amount), 0)
+        fields.tally.set_aside("cancelled", "Of a claim whose amounts sum to zero or less", _total(key, amount) < _CENT)
+        paid = _total(combined([key, _codes(claims.paid_from), _codes(claims.end)], count), amount) >= _CENT
+    never = _total(key, paid & ~hidden & claims.kept) == 0
+    fields.tally.set_aside("never_paid", "Of a claim that has no line beyond its deductible", never)
+    if options.days_at_work == "deducted":
+        rows = np.flatnonzero(claims.kept & (paid | hidden))
+        claims.periods.append((rows, np.fmax(claims.paid_from, claims.onset)[rows], claims.end[rows]))
+    if options.claim:
+        _merge(claims, key, "payment_line", "A further line of a claim", paid & ~hidden)
+
+
+def count_once(claims: DatedClaims) -> None:
+    """One life and one onset are one stoppage, under the contract that pays first."""
+    key = combined([_codes(claims.facts["id"]), _codes(claims.onset)], len(claims.end))
+    _merge(claims, key, "same_stoppage", "The same life and onset as another claim")
+
+
+def merge_relapses(claims: DatedClaims) -> None:
+    """Chain each claim to the one before it, if they overlap or are at most ``relapse_days`` apart."""
+    options, rows = claims.options, np.flatnonzero(claims.kept)
+    life = combined(
+        [_codes(claims.facts[name]) for name in ("id", "relapse_by") if name in claims.facts], len(claims.end)
+    )
+    rows = rows[np.lexsort((claims.cause[rows], claims.end[rows], claims.onset[rows], life[rows]))]
+    onset, end = (np.minimum(days[rows], _APART / 2) + _APART * life[rows] for days in (claims.onset, claims.end))
+    reach = np.maximum.accumulate(end)
+    gap = onset[1:] - (reach[:-1] + 1 if options.relapse_from == "end" else onset[:-1])
+    near = gap <= (options.relapse_days or 0)
+    if options.relapse_after is not None:
+        latest = rows[np.maximum.accumulate(np.where(end == reach, np.arange(len(rows)), 0))]
+        near &= np.isin(claims.cause[latest[:-1]], [CENSORED, *map(options.causes.index, options.relapse_after)])
+    chained = (life[rows[1:]] == life[rows[:-1]]) & (near | (onset[1:] <= reach[:-1]))
+    key = np.zeros(len(life), dtype=np.intp)
+    key[rows[1:]] = np.cumsum(~chained)
+    _merge(claims, key, "relapse", f"A relapse within {options.relapse_days} days", by_onset=True)
+
+
+def days_at_work(claims: DatedClaims) -> tuple[IntArray, FloatArray, FloatArray]:
+    """The holes between the periods of each claim: its row, the first day back at work and the last."""
+    if not claims.periods:
+        return np.zeros(0, dtype=np.intp), np.zeros(0), np.zeros(0)
+    rows, first, last = (np.concatenate(parts) for parts in zip(*claims.periods, strict=True))
+    rows, first = claims.into[rows], np.where(np.isnan(first), last, first)
+    order = np.lexsort((first, rows))
+    rows, first = rows[order], first[order]
+    reach = np.maximum.accumulate(np.minimum(last[order], _APART / 2) + _APART * rows) - _APART * rows
+    hole = (rows[1:] == rows[:-1]) & (first[1:] > reach[:-1] + 1)
+    return rows[1:][hole], reach[:-1][hole] + 1, first[1:][hole] - 1
+
+
+def _codes(values: AnyArray) -> IntArray:
+    return pd.factorize(values, sort=True)[0]
+
+
+def _total(key: IntArray, values: AnyArray) -> FloatArray:
+    """For each row, the sum over the rows that share its key."""
+    return sum_by(key + 1, values.astype(np.float64), 0)[key + 1]
+
+
+def _merge(
+    claims: DatedClaims,
+    key: IntArray,
+    rule: str,
+    description: str,
+    paid: BoolArray | None = None,
+    by_onset: bool = False,
+) -> None:
+    """Merge the rows that share a key into the one that starts first. It ends as the one that ends last."""
+    rows = np.flatnonzero(claims.kept & (_total(key, claims.kept) > 1))
+    if not len(rows):
+        return
+    paid = np.ones(len(key), dtype=bool) if paid is None else paid
+    facts = claims.facts | {name: own.known() for name, own in claims.covariates.items()}
+    # Ties are broken by content and never by position, so that the order of the rows cannot matter.
+    ranks = [key, *[claims.onset] * by_onset, ~paid, claims.paid_from, facts.get("deductible", key), -claims.end]
+    rows = rows[np.lexsort([own[rows] for own in reversed([*ranks, claims.onset, *facts.values()])])]
+    starts = np.flatnonzero(np.diff(key[rows], prepend=-2))
+    group, heads = np.cumsum(np.diff(key[rows], prepend=-2) != 0) - 1, rows[starts]
+
+    def spread(flags: BoolArray) -> BoolArray:
+        every = np.zeros(len(key), dtype=bool)
+        every[rows] = flags[group]
+        return every
+
+    def differ(values: FloatArray) -> BoolArray:
+        return spread(np.fmin.reduceat(values, starts) < np.fmax.reduceat(values, starts))
+
+    fields, end = claims.fields, np.fmax.reduceat(np.where(paid[rows], claims.end[rows], np.nan), starts)
+    last = claims.end[rows] >= end[group]
+    cause = np.maximum.reduceat(np.where(last, claims.cause[rows], -9), starts)
+    for role in (role for role in ("id", "birth") if role in facts):
+        problem = "belong to one claim, and disagree"
+        fields.invalid(f"conflicting_{role}", differ(facts[role][rows]), claims.column(role), problem)
+    if "status" in claims.options.columns:
+        clash = differ(np.where(last & (claims.cause[rows] >= 0), claims.cause[rows], np.nan))
+        fields.invalid("conflicting_status", clash, claims.column("status"), "end one claim in two ways on one day")
+    if not by_onset:
+        reopened = spread((cause < 0) & (np.maximum.reduceat(claims.cause[rows], starts) >= 0))
+        fields.tally.changed("reopened", "An earlier row has an exit, and the last has none: taken as open", reopened)
+        fields.tally.changed(
+            "differing_onset", "Its lines have several onsets: the first is used", differ(claims.onset[rows])
+        )
+    for name, values in facts.items():
+        if name in ("weight", *claims.covariates) or (name == "deductible" and rule == "payment_line"):
+            text = f"Its rows have more than one {name}: that of the first is used"
+            fields.tally.changed(f"differing_{name}", text, differ(values[rows]))
+        # A blank is filled from the claim's other lines, but not from another contract or another stoppage.
+        if rule == "payment_line" or name in ("birth", "id"):
+            known = np.minimum.reduceat(np.where(np.isnan(values[rows]), len(rows), np.arange(len(rows))), starts)
+            target = claims.covariates[name].values if name in claims.covariates else values
+            target[heads] = target[rows[np.where(known < len(rows), known, starts)]]
+    if rule == "payment_line" and "cover_end" in facts:
+        facts["cover_end"][heads] = np.fmax.reduceat(facts["cover_end"][rows], starts)
+    claims.onset[heads] = np.fmin.reduceat(claims.onset[rows], starts)
+    claims.end[heads], claims.cause[heads] = end, cause
+    into = np.arange(len(key))
+    into[rows] = heads[group]
+    fields.tally.merged(rule, description, into)
+    claims.into = into[claims.into]

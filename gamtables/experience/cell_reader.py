@@ -1,0 +1,60 @@
+"""``read_cells``: exits and exposure that were counted elsewhere."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+from pydantic import Field
+
+from gamtables.errors import OptionError, listing
+from gamtables.experience.cells import OWN_COLUMNS, Cells
+from gamtables.experience.columns import Columns
+from gamtables.experience.covariates import read_covariate, record_missing
+from gamtables.experience.ledger import Tally
+from gamtables.io.request import FileOptions
+from gamtables.io.sources import Given, read_source
+from gamtables.io.words import Spellings
+from gamtables.units import Unit
+
+_REQUIRED = ("seniority", "events", "exposure")
+
+
+class _CellOptions(FileOptions):
+    columns: dict[str, str] = Field(default_factory=dict)
+    unit: Unit = "month"
+    exact_levels: bool = False
+
+
+def read_cells(source: Given, columns: Mapping[str, str] | None = None, unit: str = "month", **options: Any) -> Cells:
+    """Read cells from any source that ``read_claims`` takes, with its options for files. They have a ``ledger``.
+
+    ``columns`` gives the source's name for ``seniority``, ``events``, ``exposure``, ``age`` and ``width``, where it
+    has another, and for each covariate. Without it, every other column is a covariate.
+    """
+    options |= {"columns": columns or {}, "unit": unit}
+    checked = _CellOptions(**options)
+    names = {name: name for name in _REQUIRED} | checked.columns
+    found = read_source(source, {own: name for name, own in names.items()}, checked, others=True)
+    rest = [own for own in found.names if own not in names.values()]
+    for name in ("age", "width"):
+        if name not in names and (own := Spellings(rest).find(name)):
+            names[name] = own
+            rest.remove(own)
+    if not columns:
+        names |= {own: own for own in rest}
+    elif len(set(names.values())) < len(names):
+        raise OptionError(f"columns names a column twice: {listing(names.values())}. Give each one meaning.")
+    tally, frame = Tally(found.rows, found.strays), dict[str, Any]()
+    for name, own in names.items():
+        if name in OWN_COLUMNS:
+            numbers = found.sure_numbers(own)
+            found.rows.refuse(numbers.unreadable, own, "hold no number", found.frame[own], "Correct them.")
+            frame[name] = numbers.values
+        else:
+            covariate = read_covariate(name, found, own, tally, checked.exact_levels)
+            record_missing(name, covariate, tally)
+            frame[name] = covariate.column()
+    ledger, cells = tally.close(), Cells.__new__(Cells)
+    cells._read(Columns(pd.DataFrame(frame), _REQUIRED, "Cells", found.rows), checked.unit)
+    cells.ledger = ledger
+    return cells

@@ -1,0 +1,91 @@
+"""Sources whose columns have types of their own: pandas and Polars frames, Parquet files, SAS datasets."""
+
+import io
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet
+
+from gamtables.arrays import IntArray
+from gamtables.errors import DataError
+from gamtables.io.dates import SAS_ORIGIN
+from gamtables.io.part import Part
+from gamtables.io.request import Request
+from gamtables.io.rows import RowNames
+from gamtables.io.values import label
+
+MAX_VALUES = 2_000_000_000
+SAS_DATASET = b"\0" * 12 + b"\xc2\xea\x81\x60\xb3\x14\x11\xcf"
+SAS_TRANSPORT = b"HEADER RECORD*******LIB"
+
+
+def is_frame(source: object) -> bool:
+    return isinstance(source, pd.DataFrame) or (_is_polars(source) and hasattr(source, "lazy"))
+
+
+def _is_polars(source: object) -> bool:
+    return type(source).__module__.partition(".")[0] == "polars"
+
+
+def read_frame(source: Any, name: str, request: Request) -> Part:
+    """A pandas frame, whose rows are named by its index; or a Polars frame, lazy or not."""
+    whole = _from_polars(source, name, request) if _is_polars(source) else source
+    places = request.places(list(whole.columns), name)
+    frame = pd.DataFrame({own: whole.iloc[:, place].array for own, place in places.items()}, copy=False)
+
+    def whole_rows(positions: IntArray) -> list[list[str]]:
+        return [[label(value) for value in row] for row in whole.iloc[positions].itertuples(index=False)]
+
+    return Part(name, frame, RowNames("row", whole.index), whole_rows, {"format": "frame"})
+
+
+def _from_polars(source: Any, name: str, request: Request) -> pd.DataFrame:
+    import polars
+
+    lazy = source.lazy()
+    # Only an Enum has levels in an order that the user chose.
+    lazy = lazy.select(_needed(lazy.collect_schema().names(), name, request)).cast({polars.Categorical: polars.String})
+    frame: pd.DataFrame = lazy.collect().to_pandas()
+    return frame
+
+
+def _needed(header: list[str], name: str, request: Request) -> list[str]:
+    return [header[place] for place in sorted(set(request.places(header, name).values()))]
+
+
+def _from_file(frame: pd.DataFrame, name: str, request: Request, kind: str) -> Part:
+    frame.index = pd.RangeIndex(1, len(frame) + 1)
+    return replace(read_frame(frame, name, request), found={"format": kind})
+
+
+def read_parquet(data: bytes, name: str, request: Request) -> Part:
+    with pyarrow.parquet.ParquetFile(pa.BufferReader(data)) as file:
+        needed = _needed(file.schema_arrow.names, name, request)
+        if (values := file.metadata.num_rows * len(needed)) > MAX_VALUES:
+            raise DataError(f"{name} holds {values:,} values to read, and the limit is {MAX_VALUES:,}. Split it.")
+        table = file.read(columns=needed)
+    # Without pandas' own metadata, a column that it stored as the index stays a column.
+    return _from_file(table.to_pandas(date_as_object=False, ignore_metadata=True), name, request, "Parquet")
+
+
+def read_sas(data: bytes, name: str, request: Request) -> Part:
+    """A sas7bdat dataset or a transport file. A date with no format is a count of days from 1960."""
+    import pyreadstat
+
+    read: Any = pyreadstat.read_xport if data.startswith(SAS_TRANSPORT) else pyreadstat.read_sas7bdat
+    try:
+        try:
+            frame, _ = read(io.BytesIO(data), encoding=request.options.encoding)
+        except (UnicodeDecodeError, pyreadstat.ReadstatError):  # a transport file does not say its encoding
+            frame, _ = read(io.BytesIO(data), encoding=request.options.encoding or "WINDOWS-1252")
+    except (ValueError, pyreadstat.ReadstatError, pyreadstat.PyreadstatError) as error:
+        raise DataError(f"{name} cannot be read as a SAS dataset: {error}. Export it again.") from None
+    # SAS has no integers and no missing text.
+    for own, column in frame.items():
+        if column.dtype.kind != "f":
+            frame[own] = column.mask(column.eq(""))
+        elif ((column % 1 == 0) & (column.abs() < 2**53)).all():
+            frame[own] = column.astype("int64")
+    return replace(_from_file(frame, name, request, "SAS"), origin=SAS_ORIGIN)

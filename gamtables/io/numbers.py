@@ -1,0 +1,117 @@
+"""Read a column of numbers as people write them: decimal commas, grouped thousands, a currency sign."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gamtables.arrays import BoolArray, FloatArray
+from gamtables.io.values import NO_VALUE, PLAIN_NUMBER, distinct_texts, matching, numbers
+
+# 1,234 and 1.234 are each a thousand and more in one country, and little over one in the other.
+_AMBIGUOUS = "[-+]?[1-9][0-9]{0,2}[%s][0-9]{3}"
+_OTHER = {".": ",", ",": "."}
+_TIDYING = (
+    ("[\u00a0\u202f\u2009'\u2019]", " "),
+    ("\u2212", "-"),
+    (r"(?i)^([-+(]?) *(?:[€$£]|EUR) *", r"\1"),
+    (r"(?i) *(?:[€$£]|EUR|euros?) *([-)]?)$", r"\1"),
+    (r"^\((.*)\)$", r"-\1"),
+    (r"^([^-]*[0-9]) ?-$", r"-\1"),
+    (r"^([-+]) +", r"\1"),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Numbers:
+    """NaN stands for a blank, for what is ``unreadable``, and for what stays ``unsettled`` without a decimal mark."""
+
+    values: FloatArray
+    unreadable: BoolArray
+    unsettled: BoolArray
+
+
+def read_numbers(
+    column: "pd.Series[Any]", decimal: str | None = None, elsewhere: Callable[[], set[str]] = set
+) -> Numbers:
+    """Read a column. What 1,234 means comes from ``decimal``, from the column, or from ``elsewhere`` in its file."""
+    if not _holds_text(column):
+        return Numbers(*numbers(column), np.zeros(len(column), dtype=bool))
+    texts, codes = distinct_texts(column)
+    blank = pc.is_in(texts, pa.array(NO_VALUE)).to_numpy(zero_copy_only=False)
+    values, unsettled = np.full(len(texts) + 1, np.nan), np.zeros(len(texts) + 1, dtype=bool)
+    plain = matching(texts, PLAIN_NUMBER)
+    if (plain | blank).all() and decimal != "," and (decimal or not _only_thousands(texts)):
+        values[:-1][plain] = texts.filter(plain).cast(pa.float64())
+    else:
+        texts = _tidied(texts)
+        forms = _forms(texts)
+        proved = _proved(texts, forms) if decimal is None else {f"decimal {decimal}", f"thousands {_OTHER[decimal]}"}
+        for mark, other in _OTHER.items():
+            doubtful = matching(texts, _AMBIGUOUS % mark)
+            meaning = _meaning(mark, proved or elsewhere()) if doubtful.any() else "decimal"
+            unsettled[:-1] |= doubtful & (meaning is None)
+            forms[mark] &= ~doubtful | (meaning == "decimal")
+            forms[other] &= ~doubtful | (meaning == "thousands")
+        for mark, rows in forms.items():
+            digits = pc.replace_substring_regex(texts.filter(rows), f"[ {_OTHER[mark]}]", "")
+            values[:-1][rows] = pc.replace_substring(digits, ",", ".").cast(pa.float64())
+    unreadable = np.isnan(values) & ~np.append(blank, True) & ~unsettled
+    return Numbers(values[codes], unreadable[codes], unsettled[codes])
+
+
+def proved_marks(column: "pd.Series[Any]") -> set[str]:
+    """What a column of numbers in text proves of commas and points, such as "decimal ,"."""
+    if not _holds_text(column):
+        return set()
+    texts = _tidied(distinct_texts(column)[0])
+    forms = _forms(texts)
+    return _proved(texts, forms) if len(texts) and (forms["."] | forms[","]).mean() > 0.9 else set()
+
+
+def _holds_text(column: "pd.Series[Any]") -> bool:
+    values = column.cat.categories if isinstance(column.dtype, pd.CategoricalDtype) else column
+    return pd.api.types.infer_dtype(values) in ("string", "mixed", "mixed-integer")
+
+
+def _only_thousands(texts: Any) -> bool:
+    """Whether there are points, and each could stand between thousands."""
+    dotted = texts.filter(pc.match_substring(texts, "."))
+    return len(dotted) > 0 and all(matching(part, _AMBIGUOUS % ".").all() for part in (dotted[:50], dotted))
+
+
+def _tidied(texts: Any) -> Any:
+    for pattern, replacement in _TIDYING:
+        texts = pc.replace_substring_regex(texts, pattern, replacement)
+    return texts
+
+
+def _forms(texts: Any) -> dict[str, BoolArray]:
+    """For each decimal mark, the texts that are numbers under it."""
+    grouped = "[1-9][0-9]{0,2}(?:(?: [0-9]{3})+|(?:[%s][0-9]{3})+)"
+    return {
+        mark: matching(
+            texts, f"[-+]?(?:(?:{grouped % other}|[0-9]+)(?:[{mark}][0-9]*)?|[{mark}][0-9]+)([eE][-+]?[0-9]+)?"
+        )
+        for mark, other in _OTHER.items()
+    }
+
+
+def _proved(texts: Any, forms: dict[str, BoolArray]) -> set[str]:
+    proved = set()
+    for mark, other in _OTHER.items():
+        sure = texts.filter(forms[mark] & ~forms[other])
+        proved |= {f"decimal {mark}"} if pc.any(pc.match_substring(sure, mark)).as_py() else set()
+        proved |= {f"thousands {other}"} if pc.any(pc.match_substring(sure, other)).as_py() else set()
+    return proved
+
+
+def _meaning(mark: str, proved: set[str]) -> str | None:
+    meanings = [meaning for meaning in ("decimal", "thousands") if f"{meaning} {mark}" in proved]
+    if not meanings and mark == "." and "decimal ," not in proved:
+        return "decimal"
+    return meanings[0] if len(meanings) == 1 else None

@@ -1,0 +1,27 @@
+"""The rows of one file, sheet or frame, as its reader found them."""
+
+import datetime
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from gamtables.arrays import IntArray
+from gamtables.io.dates import EXCEL_ORIGIN
+from gamtables.io.rows import RowNames
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """If ``is_text``, each column of ``frame`` is a Categorical of trimmed text, blanks missing."""
+
+    name: str
+    frame: pd.DataFrame
+    rows: RowNames
+    whole_rows: Callable[[IntArray], list[list[str]]]
+    """The text of every cell of some rows, in the columns that were read and in the others."""
+    found: dict[str, str] = field(default_factory=dict)
+    """How it is written: its format, its encoding and so on."""
+    is_text: bool = False
+    origin: datetime.date = EXCEL_ORIGIN
+    """The day from which a bare number counts, in a column of dates."""

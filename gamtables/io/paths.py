@@ -1,0 +1,38 @@
+"""Find the user's files."""
+
+import glob
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+from gamtables.errors import DataError, suggestion
+
+PathLike = str | os.PathLike[str]
+
+
+def existing_file(path: PathLike) -> Path:
+    """Return the path if it is a file, and otherwise say so."""
+    path = Path(path).expanduser()
+    if not path.is_file():
+        neighbours = [entry.name for entry in path.parent.iterdir()] if path.parent.is_dir() else []
+        hint = "" if path.is_dir() else suggestion(path.name, neighbours)
+        raise DataError(f"There is no file at {path}. Check the path.{hint}")
+    return path
+
+
+def existing_files(pattern: PathLike) -> list[Path]:
+    """The file at a path; or the files that it matches, in order, if it has a ``*``."""
+    path = Path(pattern).expanduser()
+    if path.is_file() or "*" not in str(path):
+        return [existing_file(path)]
+    matches = map(Path, glob.glob(glob.escape(str(path)).replace("[*]", "*")))
+    # Excel keeps a lock file beside a workbook that is open.
+    found = sorted(match for match in matches if match.is_file() and not match.name.startswith("~$"))
+    if not found:
+        raise DataError(f"No file matches {path}. Check the pattern.")
+    return found
+
+
+def files_in(folder: Path, patterns: Iterable[str]) -> list[Path]:
+    """The files that some paths or patterns name, from a folder."""
+    return [file for pattern in patterns for file in existing_files(folder / Path(pattern).expanduser())]
