@@ -18,6 +18,7 @@ lint: $(VENV)/.installed-dev
 # Needs R, and the French claims: see docs/benchmarks.md.
 benchmarks: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.reading
 	$(BIN)/python -m benchmarks.reserves
 	$(BIN)/python -m benchmarks.scaling
 	$(BIN)/python -m benchmarks.accuracy

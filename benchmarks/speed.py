@@ -19,12 +19,17 @@ THESIS = 's(age, k=13, bs="cr") + s(seniority, k=13, bs="cr") + ti(age, seniorit
 FIVE = {"sex": "Gender", "job": "JobType", "stoppage": "JobStopType", "weekday": "weekday", "quarter": "quarter"}
 
 
+def french_options():
+    options = tomllib.loads(STUDY.read_text(encoding="utf-8"))["claims"]
+    del options["dataset"]
+    return options
+
+
 def real_spells():
     claims = gt.datasets.french_claims()
     onset = claims["OccurDate"].dt
     claims = claims.assign(weekday=onset.day_name(), quarter="Q" + onset.quarter.astype(str))
-    options = tomllib.loads(STUDY.read_text(encoding="utf-8"))["claims"]
-    del options["dataset"]
+    options = french_options()
     options["columns"] |= FIVE
     return gt.read_claims(claims, **options)
 

@@ -179,8 +179,9 @@ def _lives(claims: DatedClaims) -> AnyArray:
         donor[claims.into[given]] = given
         return lives[donor]
     if not options.count_once and options.relapse_days is None:
-        pairs = pd.DataFrame({"life": pd.factorize(column)[0][kept], "onset": claims.onset[kept]})
-        if (repeats := int(pairs.duplicated().sum())) > max(len(pairs) / 10, 5):
+        life = column.cat.codes.to_numpy() if claims.fields.source.is_text else pd.factorize(column)[0]
+        pairs = np.sort(life[kept] * 1e7 + claims.onset[kept])
+        if (repeats := np.count_nonzero(pairs[1:] == pairs[:-1])) > max(len(pairs) / 10, 5):
             warn(
                 f"{repeats:,} rows have the life and the onset of another, and each counts as a claim. If they are "
                 "payment lines, join them with claim=; if they are several contracts, pass count_once=True."

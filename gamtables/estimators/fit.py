@@ -23,7 +23,7 @@ from gamtables.experience.columns import Columns
 from gamtables.experience.spells import Spells
 from gamtables.io.archive import write_archive
 from gamtables.io.paths import PathLike
-from gamtables.tables.table import ALL_AGES, RADIX, Table
+from gamtables.tables.table import ALL_AGES, RADIX, Table, check_size
 
 KINDS = ("rate", "q", "survival", "cumulative_hazard", "expected")
 
@@ -251,7 +251,7 @@ class Fit(ABC):
                 raise OptionError(f"The table depends on {name!r}. Call table({name}=...) with {choice}.")
         return values
 
-    def _axes(self, ages: Iterable[int] | None, first: int, horizon: int | None) -> tuple[list[Any], list[int]]:
+    def _axes(self, ages: Any, first: int, horizon: int | None) -> tuple[list[Any], list[int]]:
         last = self.scope.horizon if horizon is None else horizon
         if not all(isinstance(end, int | np.integer) for end in (first, last)) or not 0 <= first < last <= 100_000:
             raise OptionError(
@@ -259,10 +259,13 @@ class Fit(ABC):
             )
         if isinstance(ages, tuple) and len(ages) == 2:
             ages = range(int(ages[0]), int(ages[1]) + 1)
+        if isinstance(ages, range):
+            check_size(len(ages), last - first)
         if ages is not None and not (pd.api.types.is_list_like(ages) and len(ages := sorted(set(ages)))):
             raise OptionError(f"ages must list the ages of the table, such as range(20, 67), not {ages!r}.")
         if ages is None and self.scope.ages:
             ages = range(math.floor(self.scope.ages[0]), math.floor(self.scope.ages[1]) + 1)
+        check_size(1 if ages is None else len(ages), last - first)
         return [ALL_AGES] if ages is None else list(ages), list(range(first, last + 1))
 
     def summary(self) -> Text:

@@ -51,7 +51,12 @@ class Model(Options):
             )
         if self.needs_spells and isinstance(data, Cells):
             raise DataError(f"The model {self.name!r} needs individual records. Give it Spells, not Cells.")
-        select(self.columns(), data.covariates)
+        for name in select(self.columns(), data.covariates):
+            if isinstance(data, Spells) and not self.pools(name) and data.covariates[name].is_identifier():
+                raise DataError(
+                    f"covariate {name!r} is different in nearly all of the {len(data):,} spells, as an identifier is. "
+                    "Give it the role 'id', or leave it out. If it is a quantity, give it as decimal numbers."
+                )
         if not (data.events if isinstance(data, Cells) else data.event).any():
             raise DataError(
                 "The data have no exits at all, so no rate can be estimated. "
@@ -77,6 +82,10 @@ class Model(Options):
     def columns(self) -> list[str]:
         """The covariates that the data must have."""
         return [name for name in dict.fromkeys(self.covariates) if name != "age"]
+
+    def pools(self, name: str) -> bool:
+        """Whether the model shrinks the effects of a covariate's levels together, so that one spell each will do."""
+        return False
 
     @abstractmethod
     def estimate(self, data: Any) -> "Fit":

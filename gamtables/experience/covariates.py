@@ -16,7 +16,7 @@ from gamtables.io.sources import Source
 from gamtables.io.words import fold
 
 MAX_LEVELS = 20_000
-_MOST_CODES = 12
+_MOST_CODES, _MANY_ROWS = 12, 1000
 MISSING = "(missing)"
 SPELL_COLUMNS = ("id", "age", "entry", "exit_lower", "exit", "planned_exit", "event", "cause", "weight")
 RESERVED = (*SPELL_COLUMNS, "seniority", "width", "events", "exposure")
@@ -74,6 +74,20 @@ class Covariate:
         """Whether it has more values than a segmentation would."""
         return len(distinct(self.values)[0]) > 4 * _MOST_CODES
 
+    def is_identifier(self) -> bool:
+        """Whether it names the rows of a long column: nearly every row has a level, or a whole number, of its own.
+
+        Amounts are told from such numbers by chance, which would make some of them equal.
+        """
+        rows = len(self.values)
+        if rows < _MANY_ROWS or self.values.dtype.kind != "i" or len(np.unique(self.values[:200])) < 50:
+            return False
+        repeats = rows - len(distinct(self.values, sort=False)[0])
+        if self.levels is not None:
+            return repeats < rows / 10
+        by_chance = rows**2 / (8 * max(float(np.ptp(np.quantile(self.values, [0.25, 0.75]))), 1))
+        return min(by_chance, rows / 4) > 20 * (repeats + 1)
+
     def respelt(self) -> tuple["Covariate", BoolArray]:
         """One level for each word, under its commonest spelling; and the rows that had another."""
         assert self.levels is not None
@@ -100,11 +114,7 @@ class Covariate:
     def coded(self, name: str) -> tuple[AnyArray, IntArray]:
         """The levels, or the sorted distinct numbers, and each row's position among them."""
         if self.levels is not None:
-            if len(self.levels) > MAX_LEVELS and (used := len(distinct(self.values)[0])) > MAX_LEVELS:
-                raise DataError(
-                    f"covariate {name!r} has {used:,} levels, and the limit is {MAX_LEVELS:,}. If it is an identifier, "
-                    "give it the role 'id' or leave it out; otherwise group its levels."
-                )
+            _check_levels(name, len(self.levels) > MAX_LEVELS and len(distinct(self.values)[0]))
             return self.levels, self.values
         return distinct(self.finite(name))
 
@@ -133,6 +143,7 @@ class Covariate:
         levels, codes = self.coded(name)
         totals = sum_by(codes, exposure, len(levels))
         order = np.flatnonzero(totals > 0)
+        _check_levels(name, len(order))
         if not self.declared:
             order = order[np.argsort(order != totals.argmax(), kind="stable")]
         position = np.full(len(levels), -1)
@@ -146,6 +157,14 @@ class Covariate:
         if self.declared:
             return pd.Series(pd.Categorical.from_codes(self.values, pd.Index(self.levels.tolist())))
         return pd.Series(self.levels.tolist()).take(self.values).reset_index(drop=True)
+
+
+def _check_levels(name: str, count: int) -> None:
+    if count > MAX_LEVELS:
+        raise DataError(
+            f"covariate {name!r} has {count:,} levels, and the limit is {MAX_LEVELS:,}. If it is an identifier, give "
+            "it the role 'id' or leave it out; otherwise group its levels."
+        )
 
 
 def read_covariates(columns: Mapping[Any, "pd.Series[Any]"], tally: Tally | None = None) -> dict[str, Covariate]:

@@ -11,6 +11,7 @@ import numpy as np
 
 from gamtables.arrays import AnyArray
 from gamtables.errors import DataError
+from gamtables.io.content import check_unpacked
 from gamtables.io.files import replacing
 from gamtables.io.paths import PathLike, existing_file
 from gamtables.version import __version__
@@ -38,9 +39,12 @@ def read_archive(path: PathLike) -> tuple[str, dict[str, Any]]:
     file = existing_file(path)
     try:
         with zipfile.ZipFile(file) as archive:
+            check_unpacked(file, sum(member.file_size for member in archive.infolist()), file.stat().st_size)
             document = json.loads(archive.read(_DOCUMENT))
             if document["version"] <= FORMAT_VERSION:
                 return document["kind"], _decode(document["content"], archive)
+    except DataError:
+        raise
     except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError) as error:
         raise damaged(file, error) from None
     raise DataError(
@@ -80,11 +84,21 @@ def _decode(value: Any, archive: zipfile.ZipFile) -> Any:
     if not isinstance(value, dict):
         return value
     if "$array" in value:
-        with archive.open(f"arrays/{value['$array']}.npy") as member:
-            return np.load(member, allow_pickle=False)
+        return _array(archive, f"arrays/{value['$array']}.npy")
     if "$float" in value:
         return float(value["$float"])
     if "$pairs" in value:
         pairs = _decode(value["$pairs"], archive)
         return {tuple(key) if isinstance(key, list) else key: item for key, item in pairs}
     return {key: _decode(item, archive) for key, item in value.items()}
+
+
+def _array(archive: zipfile.ZipFile, name: str) -> Any:
+    with archive.open(name) as member:
+        # numpy would set aside whatever room the header asks for.
+        np.lib.format.read_magic(member)
+        shape, _, kind = np.lib.format.read_array_header_1_0(member)
+        if math.prod(shape) * kind.itemsize > archive.getinfo(name).file_size:
+            raise ValueError(f"{name} is shorter than it says")
+        member.seek(0)
+        return np.load(member, allow_pickle=False)

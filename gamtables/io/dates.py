@@ -27,8 +27,8 @@ _ZEROS = re.compile(r"[0/.:-]*0|00[/.-]01[/.-]1900|01[/.-]00[/.-]1900|1900-01-00
 _BLANKS = {*map(fold, NO_VALUE), ".", "-", "nat", "none"}
 _YEARS = range(1850, 2200)
 _TIME = (
-    r"(?i)(?:,?\s+(?:à\s+)?|[T:])[0-9]{1,2}[:h][0-9]{2}[0-9:.,]*(?:\s*[AP]M)?\s*(?:Z|UTC|GMT|[-+][0-9:]+)?$"
-    r"|T[0-9]{2,6}Z?$"
+    r"(?i)([0-9])(?:(?:,?\s+(?:à\s+)?|[T:])[0-9]{1,2}[:h][0-9]{2}[0-9:.,]*(?:\s*[AP]M)?\s*(?:Z|UTC|GMT|[-+][0-9:]+)?"
+    r"|T[0-9]{2,6}Z?)$"
 )
 _YEAR_FIRST = re.compile(r"([0-9]{4})([-/. ])([0-9]{1,2})\2([0-9]{1,2})(?: [0-9.]+)?")
 _YEAR_LAST = re.compile(r"([0-9]{1,2})([-/. ])([0-9]{1,2})\2([0-9]{4}|[0-9]{2})")
@@ -102,7 +102,7 @@ def read_dates(
     try:
         days, kinds, forms = _read_iso(texts)
     except ValueError:
-        short = pc.replace_substring_regex(texts, _TIME, "").dictionary_encode()
+        short = pc.replace_substring_regex(texts, _TIME, r"\1").dictionary_encode()
         codes = np.append(short.indices.to_numpy(), -1)[codes]
         readings = _with_numbers([_read(text) for text in short.dictionary.to_pylist()], origin)
         _refuse_half_converted(readings, column.name)
@@ -115,14 +115,14 @@ def read_dates(
 def proved_orders(column: "pd.Series[Any]") -> set[bool]:
     """True if a value of the column can only be read with the day first, and False if with the month first."""
     if not is_datetime64_any_dtype(column):
-        texts = pc.replace_substring_regex(distinct_texts(column)[0], _TIME, "").unique()
+        texts = pc.replace_substring_regex(distinct_texts(column)[0], _TIME, r"\1").unique()
         return _orders([_read(text) for text in texts.to_pylist()])
     return set()
 
 
 def is_written_date(text: str) -> bool:
     """Whether a text is a date that could not be a number."""
-    return not text.isdigit() and any(_read(re.sub(_TIME, "", text))[1:3])
+    return not text.isdigit() and any(_read(re.sub(_TIME, r"\1", text))[1:3])
 
 
 def _read_iso(texts: Any) -> tuple[AnyArray, AnyArray, tuple[str, ...]]:

@@ -129,9 +129,8 @@ class _Body:
         def column(place: int) -> "pd.Categorical[Any]":
             values = table[str(place)].combine_chunks()
             codes = values.indices.to_numpy()
-            return text_column(
-                values.dictionary, np.insert(codes, odd - np.arange(len(odd)), -1) if len(odd) else codes
-            )
+            codes = np.insert(codes, odd - np.arange(len(odd)), -1) if len(odd) else codes
+            return text_column(values.dictionary, codes, distinct=True)
 
         for place in beyond:
             if len(filled := np.flatnonzero(column(place).codes >= 0)):
@@ -167,7 +166,9 @@ class _Body:
         try:
             table = pyarrow.csv.read_csv(
                 pa.BufferReader(pa.py_buffer(self._data)[self._start :]),
-                pyarrow.csv.ReadOptions(column_names=list(map(str, range(width))), use_threads=False, block_size=BLOCK),
+                pyarrow.csv.ReadOptions(
+                    column_names=list(map(str, range(width))), use_threads=False, block_size=32 * BLOCK
+                ),
                 # Empty lines stay, so that a row's position gives its line.
                 pyarrow.csv.ParseOptions(
                     delimiter=self._separator,

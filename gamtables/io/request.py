@@ -72,7 +72,7 @@ class Request:
         if dated[top] and not hits[top] and any(filled[:top]):  # a header with several blanks, above its first row
             top = max(range(top), key=lambda k: (filled[k], k))
         for above in range(top):
-            if most > 2 and full[above] and filled[above] >= filled[top] - 1 > 1 and dated[above]:
+            if full[above] and filled[above] >= max(filled[top] - 1, 3) and dated[above]:
                 raise DataError(
                     f"{where} has its header on line {top + 1}, below what look like data on line {above + 1}. Put "
                     f"the header first, or pass header={top + 1} if nothing above it counts."

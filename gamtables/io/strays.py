@@ -22,7 +22,7 @@ RULES = {
     "repeated_header": "The header again",
 }
 _TOTAL = r"(?i)(?:[^0-9]* )?(?:(?:sous|sub|grand)[- ]?)?(?:totale?s?|totaux|somme|sum|cumul|ensemble)(?:[ :=(].*)?"
-_LAST_ROWS = 5
+_LAST_ROWS, _MOST_WORDS = 5, 100_000
 
 
 def is_total(cells: Sequence[str]) -> bool:
@@ -45,7 +45,7 @@ def find_strays(part: Part) -> dict[str, IntArray]:
     if frame.empty:
         return {}
     suspects = _suspects(frame)
-    blank = frame.iloc[suspects].map(label).eq("").to_numpy()
+    blank = np.column_stack([_blank(column.iloc[suspects]) for _, column in frame.items()])
     header, rules = [fold(str(name)) for name in frame], np.full(len(suspects), "", dtype=object)
     rows = part.whole_rows(suspects)
     for k, cells in enumerate(rows):
@@ -68,13 +68,12 @@ def _suspects(frame: pd.DataFrame) -> IntArray:
     columns = [column for _, column in frame.items()]
     # Looking for blanks among Python objects is slow, and any other column shows an empty row as well.
     quick = [column for column in columns if column.dtype != object] or columns[:1]
-    blanks = [
-        (column.isna() if column.dtype != object else column.isna() | column.eq("")).to_numpy() for column in quick
-    ]
+    blanks = [_blank(column) for column in quick]
     filled = [len(frame) - np.count_nonzero(blank) for blank in blanks]
     suspect = np.logical_or.reduce([b for b, count in zip(blanks, filled, strict=True) if count >= 0.8 * max(filled)])
     for column in quick:
-        if isinstance(column.dtype, pd.CategoricalDtype):
+        # A total is never looked for among identifiers and amounts: its blanks elsewhere give it away.
+        if isinstance(column.dtype, pd.CategoricalDtype) and len(column.cat.categories) <= _MOST_WORDS:
             texts, codes = distinct_texts(column)
             worded = matching(texts, f"{_TOTAL}|{re.escape(str(column.name).encode('ascii', 'ignore').decode())}")
             suspect |= np.append(worded, False)[codes] if worded.any() else False
@@ -84,19 +83,25 @@ def _suspects(frame: pd.DataFrame) -> IntArray:
     return np.union1d(rows, np.arange(max(len(frame) - _LAST_ROWS, 0), len(frame)))
 
 
+def _blank(column: "pd.Series[Any]") -> BoolArray:
+    return (column.isna() | column.eq("") if column.dtype == object else column.isna()).to_numpy()
+
+
 def _dated(column: "pd.Series[Any]") -> BoolArray:
     if is_datetime64_any_dtype(column):
         return column.notna().to_numpy()
     if is_numeric_dtype(column):
         return np.zeros(len(column), dtype=bool)
-    texts, codes = distinct_texts(column)
+    texts, codes = distinct_texts(column.astype(object))
     return np.append(matching(texts, r"[0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{2,4}.*|[0-9]{8}"), False)[codes]
 
 
 def _confirm_totals(frame: pd.DataFrame, suspects: IntArray, rules: Any, blank: BoolArray, records: BoolArray) -> None:
     """ "Total" may also name an employer or a degree of incapacity, and a row of sums may have no word at all."""
     worded, unworded = np.flatnonzero(rules == "totals_row"), np.flatnonzero(rules == "")[-1:]
-    unworded = unworded[(2 * blank[unworded].sum(axis=1) >= blank.shape[1]) & (suspects[unworded] >= len(frame) - 5)]
+    unworded = unworded[
+        (2 * blank[unworded].sum(axis=1) >= blank.shape[1]) & (suspects[unworded] >= len(frame) - _LAST_ROWS)
+    ]
     if not len(worded) + len(unworded):
         return
     records[suspects[unworded]] = False

@@ -68,13 +68,18 @@ def as_text(column: "pd.Series[Any]") -> "pd.Categorical[Any]":
     return text_column(*distinct_texts(column))
 
 
-def text_column(texts: Any, codes: IntArray) -> "pd.Categorical[Any]":
-    """As ``as_text``, from an Arrow array of distinct texts and each row's position in it."""
+def text_column(texts: Any, codes: IntArray, distinct: bool = False) -> "pd.Categorical[Any]":
+    """As ``as_text``, from an Arrow array of texts, ``distinct`` or not, and each row's position in it."""
     trimmed = pc.utf8_trim_whitespace(texts)
-    merged = pc.if_else(pc.equal(trimmed, ""), None, trimmed).dictionary_encode()
-    if len(merged.dictionary) < len(texts):
-        codes = np.append(merged.indices.fill_null(-1).to_numpy(), -1)[codes]
-    categories = pd.Index(merged.dictionary.to_numpy(zero_copy_only=False), dtype=object)
+    empty = pc.equal(trimmed, "")
+    if not distinct or not trimmed.equals(texts):
+        merged = pc.if_else(empty, None, trimmed).dictionary_encode()
+        trimmed, codes = merged.dictionary, np.append(merged.indices.fill_null(-1).to_numpy(), -1)[codes]
+    elif (blank := pc.index(empty, True).as_py()) >= 0:
+        trimmed, codes = trimmed.filter(pc.invert(empty)), np.where(codes == blank, -1, codes - (codes > blank))
+    categories = pd.Index(trimmed.to_numpy(zero_copy_only=False), dtype=object)
+    # pandas would hash a million identifiers to check what is known here.
+    getattr(categories, "_cache", {})["is_unique"] = True
     return pd.Categorical.from_codes(codes, categories, validate=False)
 
 

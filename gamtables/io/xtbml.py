@@ -12,6 +12,7 @@ from gamtables.errors import DataError
 from gamtables.io.files import replacing
 from gamtables.io.paths import PathLike, existing_file
 
+MAX_XML = 2**26
 # Spellings found in the published files.
 _AXES = {"years": "year", "duation": "duration"}
 
@@ -35,6 +36,8 @@ class Xtbml:
 def read_xtbml(path: PathLike) -> Xtbml:
     """Read every sub-table of a file, as published. XML entities are never expanded."""
     file = existing_file(path)
+    if file.stat().st_size > MAX_XML:
+        raise DataError(f"{file} is over {MAX_XML // 2**20} MB, the limit for XTbML. Keep fewer tables in it.")
     try:
         root = defusedxml.ElementTree.parse(file).getroot()
         if root is None or root.find("Table") is None:

@@ -17,7 +17,7 @@ from gamtables.io.values import labels
 from gamtables.io.words import fold
 from gamtables.io.xtbml import read_xtbml
 from gamtables.tables.from_xtbml import table_from
-from gamtables.tables.table import Decrement, Table
+from gamtables.tables.table import Decrement, Table, check_size
 from gamtables.tables.table_set import passage_from_counts
 
 _HOLDS = ("survivors", "q", "rate", "passages")
@@ -130,6 +130,8 @@ def _long(source: Source, holds: str | None) -> tuple[pd.DataFrame, str, dict[st
         index.duplicated(), "seniority", "repeat an age and a seniority", source.frame["seniority"], remedy
     )
     order = sorted(set(index.get_level_values(0)), key=lambda age: [int(n) for n in re.findall(r"\d+", age)])
+
+    check_size(len(order), index.get_level_values(1).nunique())
 
     def wide(values: Any) -> pd.DataFrame:
         return pd.Series(values, index).unstack().loc[order]

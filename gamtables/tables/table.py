@@ -15,9 +15,19 @@ from gamtables.io.sheets import write_frame
 from gamtables.io.xtbml import write_xtbml
 from gamtables.units import Unit, checked_unit
 
+MAX_TABLE_CELLS = 2_000_000
 RADIX = 10_000
 ALL_AGES = "all"
 _KINDS = ("survivors", "lower", "upper", "rate", "q", "extrapolated", "repaired")
+
+
+def check_size(ages: int, seniorities: int) -> None:
+    """Refuse a table that is too large to be meant."""
+    if ages * seniorities > MAX_TABLE_CELLS:
+        raise DataError(
+            f"A table of {ages:,} ages by {seniorities:,} seniorities is over the limit of {MAX_TABLE_CELLS:,} cells. "
+            "Check the ages and the unit, or narrow the range."
+        )
 
 
 class Table(Result):

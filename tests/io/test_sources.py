@@ -1,10 +1,16 @@
+import bz2
 import gzip
+import io
+import lzma
+import zipfile
 
 import pandas as pd
 import pytest
 
 import gamtables as gt
+from gamtables.io.request import FileOptions
 from gamtables.io.sources import read_source
+from tests.helpers import ROOT
 
 TEXT = "a,b\n1,é\n2,y\n"
 
@@ -62,3 +68,142 @@ def test_a_stray_quote_in_an_unread_column_loses_no_row(tmp_path):
     (tmp_path / "a.csv").write_text('a,b,note\n1,2,x\n3,4,"see file\n5,6,x\n7,8,y\n')
     with pytest.raises(gt.DataError, match=r"line 3: a quotation mark"):
         read_source(tmp_path / "a.csv", ["a"])
+
+
+def zipped(**members):
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
+        for name, text in members.items():
+            archive.writestr(name, text)
+    return content.getvalue()
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        bz2.compress(TEXT.encode()),
+        lzma.compress(TEXT.encode()),
+        zipped(**{"a.csv": TEXT, "__MACOSX/._a.csv": ""}),
+        TEXT.encode("utf-32"),
+        TEXT.encode("utf-16-le"),
+        TEXT.encode("cp1252") + b"\x1a",
+        "A ; B\n1;é\n  \n2;y\n\n".encode(),
+        "a,b\n1,é,\n2,y,\n".encode(),
+        "a,b,\n1,é\n2,y\n".encode(),
+        "a,b\n1,é\nA,B\n2,y\n".encode(),
+        'Title, with a comma\nRun on;12/01/2009\n\n"c\nd";a;b\nx;1;é\nx;2;y\nEnd of report\n'.encode(),
+        "a;b;c\n1;é;é\n".encode() + "2;y;é\n".encode("cp1252"),
+    ],
+    ids=lambda _: "",
+)
+def test_the_form_is_told_from_the_content(tmp_path, content):
+    (tmp_path / "file").write_bytes(content)
+    assert read_source(tmp_path / "file", ["a", "b"]).frame.to_numpy().tolist() == [["1", "é"], ["2", "y"]]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (zipped(x="", y=""), "holds 2 files"),
+        (gzip.compress(TEXT.encode())[:-9], "cannot be read"),
+        (b"<html><table>", "web page"),
+        (b"\x89PNG\0\0\0\r", "neither text"),
+        (b"a,b,c\n1,2,3\n4,5", "line 3: 2 fields"),
+        (b"a,b,c\n1,2,3\nx y;z w;6\n", "line 3: 1 fields"),
+        (b'a,b,c\n1,2,"x\ny"\n1,2,3,4\n', "line 4: 4 fields"),
+        (b'a,b,c\n1,2,3\n4,"5,6\n', "line 3: a quotation mark"),
+        (b"1,2,2008-12-31\na,b,c\n1,2,2008-12-31\n", "below what look like data"),
+        (b"A,a ,b\n1,2,3\n".replace(b"a ", "à".encode()), "Write the one"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_more_bad_files(tmp_path, content, message):
+    (tmp_path / "bad.csv").write_bytes(content)
+    with pytest.raises(gt.DataError, match=message):
+        read_source(tmp_path / "bad.csv", ["a", "b"])
+
+
+def test_another_code_page_warns_and_can_be_named(tmp_path):
+    (tmp_path / "a.csv").write_bytes("a;b\n1;Décès\n".encode("cp850"))
+    with pytest.warns(gt.GamtablesWarning, match="cp850"):
+        read_source(tmp_path / "a.csv")
+    assert read_source(tmp_path / "a.csv", options=FileOptions(encoding="cp850")).frame["b"].tolist() == ["Décès"]
+
+
+def test_rows_keep_their_line_after_a_value_on_two_lines(tmp_path):
+    (tmp_path / "a.csv").write_text('Title\na,b,note\n1,2,"two\nlines"\n3,4,x\n')
+    assert read_source(tmp_path / "a.csv", ["a", "b"]).rows.labels.tolist() == [3, 5]
+
+
+@pytest.mark.parametrize(
+    ("lines", "totals"),
+    [
+        (["Total,40,10", "Elf,50,20", "Elf,60,5"], []),
+        (["Elf,40,10", "Sous-total Elf,,10", "BP,50,20", "TOTAL,30"], [3, 5]),
+        (["Elf,40,10", "BP,50,20", ",,30"], [4]),
+        (["Elf,40,10", "BP,50,20", ",,31"], []),
+        (["Elf,40,10", "BP,50,20", "All,Total,30"], [4]),
+    ],
+)
+def test_totals_are_told_from_records(tmp_path, lines, totals):
+    (tmp_path / "a.csv").write_text("\n".join(["employer,age,amount", *lines]))
+    source = read_source(tmp_path / "a.csv")
+    assert sorted(set(range(2, len(lines) + 2)) - set(source.rows.labels)) == totals
+
+
+def test_a_missing_column_suggests_the_usual_french_header():
+    frame = pd.DataFrame(columns=["DT_NAISS", "Date de survenance", "Date fin", "Motif de sortie"])
+    with pytest.raises(gt.DataError, match=r"no column 'onset'\. Did you mean 'Date de survenance'"):
+        gt.read_claims(frame, {"onset": "onset", "end": "date fin", "status": "motif de sortie"}, {"x": "y"})
+
+
+def test_a_sas_dataset():
+    columns = {"onset": "dt_surv", "end": "dt_fin", "status": "motif", "zone": "zone"}
+    path = ROOT / "tests" / "io" / "samples" / "claims.sas7bdat"
+    spells = gt.read_claims(path, columns, {"death": "deces"}, [""], extracted="2008-12-31", unit="day")
+    assert (spells.exit.tolist(), spells.event.tolist()) == ([10, 335, 17899], [True, False, True])
+    assert spells.covariates["zone"].is_factor
+
+
+def test_sheets_and_files_are_never_chosen_or_counted_twice_in_silence(tmp_path):
+    with pd.ExcelWriter(tmp_path / "a.xlsx", engine="xlsxwriter") as book:
+        for year in (2007, 2008):
+            pd.DataFrame({"a": [year], "b": [1.234]}).to_excel(book, sheet_name=str(year), index=False)
+    with pytest.raises(gt.OptionError, match=r"'2007', '2008'\. Choose one"):
+        read_source(tmp_path / "a.xlsx", ["a", "b"])
+    both = read_source(tmp_path / "a.xlsx", ["a", "b"], FileOptions(sheet=[2007, "2008"], decimal=","))
+    assert (both.numbers("a").values.tolist(), both.numbers("b").values.tolist()) == ([2007, 2008], [1.234] * 2)
+    with pytest.raises(gt.OptionError, match="count twice"):
+        read_source([tmp_path / "a.xlsx", tmp_path / "*.xlsx"], ["a"], FileOptions(sheet=0))
+
+
+def french(path, text):
+    path.write_bytes(f"Données simulées;;\n\n{text}".replace("\n", "\r\n").encode("cp1252"))
+    return path
+
+
+def test_the_same_reader_serves_cells(tmp_path):
+    text = "Ancienneté;AGE;Sorties;Exposition;Contrat\n0;40;8;1 200,5;Salarié\n1;40;3;11,5;SALARIE\nTotal;;11;1 212;\n"
+    columns = {"seniority": "anciennete", "events": "sorties", "exposure": "exposition", "contract": "contrat"}
+    cells = gt.read_cells(french(tmp_path / "a.csv", text), columns)
+    assert cells.to_frame().to_numpy().tolist() == [[40, 0, 1, "Salarié", 8, 1200.5], [40, 1, 1, "Salarié", 3, 11.5]]
+    assert cells.ledger.rows("totals_row").tolist() == [6]
+    with pytest.raises(gt.DataError, match="line 5"):
+        gt.read_cells(french(tmp_path / "a.csv", text.replace("11,5", "0")), columns)
+
+
+def test_the_same_reader_serves_tables(tmp_path):
+    text = "Âge;0;1;2\n40;10 000;5 000,5;100\n41;10 000;6 000;\nTotal;20 000;11 000,5;100\n"
+    with pytest.warns(gt.GamtablesWarning, match="left out line 6"):
+        table = gt.read_table(french(tmp_path / "a.csv", text))
+    assert table.to_frame()[1].tolist() == [5000.5, 6000]
+
+
+def test_the_same_reader_serves_open_claims(tmp_path):
+    tables = gt.datasets.simulated_portfolio(1).true_tables()
+    clean = {"birth": ["1965-03-15"], "onset": ["2022-01-02"], "state": ["invalidity"], "annual_benefit": [12000.5]}
+    text = "BIRTH;Onset;STATE;Rente\n15/03/65;02/01/22;Invalidity ;12 000,50 €\nTotal;;;12 000,50 €\n"
+    options = {"tables": tables, "rate": 0.02, "retirement_age": 62, "valuation_date": "2022-12-31"}
+    valuation = gt.reserves(french(tmp_path / "a.csv", text), columns={"annual_benefit": "rente"}, **options)
+    assert valuation.total == gt.reserves(pd.DataFrame(clean), **options).total > 0
+    assert valuation.ledger.rows("totals_row").tolist() == [5]

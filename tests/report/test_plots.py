@@ -1,11 +1,13 @@
 import io
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib import pyplot
 from matplotlib.figure import Figure
 
 import gamtables as gt
+from tests.claims.extracts import HEADER, OPTIONS, extract
 from tests.helpers import quietly
 
 
@@ -24,6 +26,14 @@ def drawn(ax):
 def test_the_exposure_map_holds_all_the_exposure(spells, ax):
     mesh = drawn(gt.plots.exposure_map(spells, ax=ax)).collections[0]
     assert mesh.get_array().sum() == pytest.approx((spells.exit - spells.entry).sum())
+
+
+def test_the_waterfall_steps_down_from_the_rows_read_to_those_kept(ax):
+    rows, truth = extract(40)
+    ledger = gt.read_claims(pd.DataFrame(rows, columns=HEADER), **OPTIONS).ledger
+    bars = sorted(drawn(gt.plots.ledger_waterfall(ledger, ax=ax)).patches, key=lambda bar: -bar.get_y())
+    assert (bars[0].get_width(), bars[-1].get_width()) == (len(rows), len(truth))
+    assert [bar.get_x() + bar.get_width() for bar in bars[2:]] == [bar.get_x() for bar in bars[1:-1]]
 
 
 def test_dots_are_the_crude_rates(fit, spells, ax):

@@ -102,7 +102,7 @@ def _one_for_each(found: Survey, role: str) -> FloatArray:
     if key is not None:
         groups = days.groupby(found.fields.codes(key))
         days = groups.max() if role == "end" else groups.min()
-    return days[days < FAR].to_numpy(dtype=np.float64)
+    return np.asarray(days[days < FAR], dtype=np.float64)
 
 
 def _heaps(name: str, days: FloatArray) -> Iterator[Finding]:

@@ -56,6 +56,9 @@ class PoissonRegression(Model):
         names = [*(name for spec in self._written() for name in spec.names), *self.covariates]
         return [name for name in dict.fromkeys(names) if name not in ("age", "seniority")]
 
+    def pools(self, name: str) -> bool:
+        return any(spec.kind == "random" and name in spec.names for spec in self._written())
+
     def estimate(self, data: Spells | Cells) -> GamFit:
         breaks = self.breaks
         if (
