@@ -51,6 +51,10 @@ def join_lines(claims: DatedClaims) -> None:
         if options.paid_from:
             undated = np.isnan(claims.paid_from) & ~hidden & (_total(key, claims.kept) > 1)
             fields.invalid("missing_paid_from", undated, options.paid_from, "are blank", remedy="Fill them in")
+        endless = np.isinf(claims.end) & claims.kept
+        followed = claims.paid_from < pd.Series(claims.paid_from).groupby(key).transform("max").to_numpy()
+        problem = "have no end, though they have an exit status or a later line"
+        fields.invalid("missing_end", endless & (followed | (claims.cause >= 0)), claims.column("end"), problem)
         # Without one of its lines, a claim could seem shorter than it was.
         spoilt = _total(key, fields.faulty) > 0
         fields.tally.set_aside("claim_with_invalid_line", "Another line of its claim is invalid", spoilt)

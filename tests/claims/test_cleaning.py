@@ -72,6 +72,12 @@ def test_an_invalid_line_takes_its_whole_claim_with_it():
     )
 
 
+def test_a_line_with_no_end_cannot_keep_a_claim_open_past_a_later_line():
+    lines, options = ["A 01-01 01-01 _ open", "A 01-01 02-01 02-15 back"], {"claim": "claim", "paid_from": "paid"}
+    with pytest.raises(gt.DataError, match=r"have no end, though .* a later line \(first: row 0"):
+        read("claim onset paid end status", *lines, extracted="2021-12-31", **options)
+
+
 def test_cancelled_claims_and_reversed_payments():
     lines = [
         *("A 01-01 01-01 01-31 open 310", "A 01-01 02-01 02-28 open 280", "A 01-01 02-01 02-28 back -280"),

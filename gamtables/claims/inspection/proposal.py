@@ -52,7 +52,10 @@ def propose(found: Survey) -> Proposal:
     _statuses(found, proposal)
     _scope(found, proposal)
     _rules(found, proposal)
-    roles = {role: name for role, name in found.roles.items() if role in ROLES}
+    roles: dict[str, Any] = {role: name for role, name in found.roles.items() if role in ROLES}
+    others = usual_headers("end", found.days.keys() - found.roles.values()) if "end" in roles else []
+    if fallbacks := [name for name in sorted(others) if (np.isnan(found.of("end")) & (found.days[name] < FAR)).any()]:
+        roles["end"] = [roles["end"], *fallbacks]
     proposal.options["columns"] = roles | _covariates(found)
     return proposal
 

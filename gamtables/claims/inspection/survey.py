@@ -64,6 +64,7 @@ class Survey:
     def _content(self, name: str) -> str:
         if self.kinds[name] == "date":
             days, forms = self.days[name][self.days[name] < FAR], ", ".join(self.fields.dates(name).forms)
+            forms = forms.replace("YYYY-MM-DD", "dates") if "sheet" in self.source.parts[0].found else forms
             return f"{shown(days.min())} to {shown(days.max())} ({forms})" if len(days) else forms
         if self.kinds[name] == "number" and len(numbers := pd.Series(self.source.numbers(name).values).dropna()):
             return f"{numbers.min():.10g} to {numbers.max():.10g}"
