@@ -4,7 +4,12 @@ file -> Spells -> Cells -> Fit -> Table -> reserves
 """
 
 from gamtables import datasets, tables
+from gamtables.analysis import diagnostics
 from gamtables.analysis.compare import compare
+from gamtables.analysis.logrank import logrank
+from gamtables.analysis.reliability import reliability
+from gamtables.analysis.segmentation import cluster, segment
+from gamtables.analysis.validation import monitor, validate
 from gamtables.claims.inspection import inspect
 from gamtables.claims.reader import read_claims
 from gamtables.errors import ConvergenceError, DataError, FormulaError, GamtablesError, GamtablesWarning, OptionError
@@ -52,25 +57,32 @@ __all__ = [
     "__version__",
     "aalen_johansen",
     "available_models",
+    "cluster",
     "compare",
     "datasets",
+    "diagnostics",
     "fit",
     "fit_causes",
     "inspect",
     "load",
+    "logrank",
     "maximum_rate",
     "model",
+    "monitor",
     "plots",
     "read_cells",
     "read_claims",
     "read_table",
     "read_xtbml",
     "register",
+    "reliability",
     "requalification_frequencies",
     "reserve_factors",
     "reserve_impact",
     "reserve_interval",
     "reserves",
     "run_study",
+    "segment",
     "tables",
+    "validate",
 ]

@@ -72,7 +72,9 @@ def run(study: Annotated[Path, typer.Argument(help="A TOML study file.")], out: 
 def inspect(
     files: Annotated[list[Path], typer.Argument(help="A file of claims, or several.")],
     out: Annotated[Path | None, typer.Option(help="The study file to write.", show_default="NAME.toml")] = None,
-    sheet: Annotated[list[str] | None, typer.Option(help="Of a workbook.", show_default="the largest")] = None,
+    sheet: Annotated[
+        list[str] | None, typer.Option(help="Of a workbook.", show_default="the largest, and its like")
+    ] = None,
     header: Annotated[int | None, typer.Option(help="The line that holds the header.")] = None,
     encoding: Annotated[str | None, typer.Option(help="Such as cp850.")] = None,
     separator: Annotated[str | None, typer.Option(help="Between fields.")] = None,

@@ -15,8 +15,17 @@ def deductibles(claims: DatedClaims) -> FloatArray:
     rule, wait = options.deductible, claims.paid_from - claims.onset
     cumulative = claims.facts["cumulative"] == 1 if options.cumulative else np.zeros(count, dtype=bool)
     days = claims.facts.get("deductible", np.full(count, np.nan if isinstance(rule, str) else rule or 0.0))
+    # An extract may hold no payment from before the window, so that these waits can be far too long.
+    early = claims.paid_from <= (day_number(options.first_day) if options.first_day else -np.inf)
+    doubtful = early & cumulative
     if isinstance(rule, str):
-        imputed = wait if rule == "first_paid" else _by_contract(claims, wait, ~cumulative)
+        usual = (
+            np.full(count, np.nan)
+            if rule == "first_paid"
+            else _by_contract(claims, np.where(early, np.nan, wait), ~cumulative)
+        )
+        imputed = np.where(np.isnan(usual) & (early | (rule == "first_paid")), wait, usual)
+        doubtful |= early & np.isnan(days) & np.isnan(usual)
         origin = {"first_paid": "its first paid day", "mode": "its contract's usual one"}
         text = f"No deductible: taken from {origin.get(rule, 'the largest that its contract allows')}"
         fields.tally.changed("deductible_imputed", text, np.isnan(days) & ~cumulative)
@@ -33,12 +42,14 @@ def deductibles(claims: DatedClaims) -> FloatArray:
     if "deductible" in claims.facts:
         fields.require_numbers("deductible", claims.column("deductible"), np.isnan(days))
     elif options.paid_from:
-        fields.invalid("missing_deductible", np.isnan(days), options.paid_from, "give no deductible")
+        fields.invalid(
+            "missing_deductible", np.isnan(days), (*options.deductible_by, options.paid_from)[0], "give no deductible"
+        )
     if options.deductible_tolerance is not None:
-        _reconcile(claims, np.round(wait - days), options.deductible_tolerance)
+        _reconcile(claims, np.round(wait - days), early, options.deductible_tolerance)
     if options.max_deductible is not None:
         text = f"A deductible of over {options.max_deductible:g} days"
-        fields.tally.set_aside("long_deductible", text, days > options.max_deductible)
+        fields.tally.set_aside("long_deductible", text, (days > options.max_deductible) & ~doubtful)
     return days
 
 
@@ -59,11 +70,10 @@ def _by_contract(claims: DatedClaims, wait: FloatArray, ordinary: BoolArray) -> 
     return chosen.reindex(contract).to_numpy(dtype=np.float64)
 
 
-def _reconcile(claims: DatedClaims, gap: FloatArray, tolerance: int) -> None:
+def _reconcile(claims: DatedClaims, gap: FloatArray, early: BoolArray, tolerance: int) -> None:
     """A small gap between the wait and the deductible is an error in the onset. A large one discredits the claim."""
-    tally, start = claims.fields.tally, claims.options.first_day
-    if start:  # an extract may hold no payment from before the window
-        gap[(gap > tolerance) & (claims.paid_from <= day_number(start))] = 0
+    tally = claims.fields.tally
+    gap[(gap > tolerance) & early] = 0
     moved, wrong = (np.abs(gap) <= tolerance) & (gap != 0), (np.abs(gap) > tolerance) & tally.kept
     claims.onset[moved] += gap[moved]
     tally.changed("onset_moved", f"First paid within {tolerance} days of its deductible's end: moved to match", moved)

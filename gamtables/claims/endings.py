@@ -6,8 +6,8 @@ import numpy as np
 
 from gamtables.arrays import FloatArray
 from gamtables.claims.calendar import add_months, as_days, day_number, day_numbers
+from gamtables.claims.centuries import FAR
 from gamtables.claims.dated import CENSORED, UNDECIDED, DatedClaims, shown
-from gamtables.claims.fields import FAR
 from gamtables.errors import warn
 
 LONGEST_LIFE = 120  # years

@@ -1,13 +1,13 @@
 """Read the fields of dated records, and refuse or set aside the rows where they make no sense."""
 
-import datetime
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from gamtables.arrays import BoolArray, FloatArray, IntArray, combine
-from gamtables.claims.calendar import add_months, as_days, day_number, day_numbers
+from gamtables.claims.calendar import day_numbers
+from gamtables.claims.centuries import FAR, resolved
 from gamtables.errors import listing, warn
 from gamtables.experience.ledger import Tally
 from gamtables.io import values
@@ -15,9 +15,6 @@ from gamtables.io.dates import Dates, Kind
 from gamtables.io.sources import Source
 from gamtables.io.words import Spellings, fold
 
-_CENTURY = 36_524
-FAR = float(np.datetime64("2200-01-01").astype(np.int64))
-"""A day from then on, such as 31/12/9999, stands for no end."""
 _DAYFIRST = "Say whether the day comes first, with dayfirst=True or dayfirst=False"
 
 
@@ -73,7 +70,7 @@ class Fields:
 
     def _days(self, role: str, name: str, anchor: FloatArray | None, needed: BoolArray | bool) -> FloatArray:
         found = self.dates(name)
-        days = day_numbers(found.days)
+        days = resolved(found, anchor, birth=role == "birth")
         if role == "onset" and "Excel serial number" in found.forms and not (days >= 0).any():
             warn(
                 f"column {name!r} holds numbers, which are read as Excel's and all fall before 1970. If they count "
@@ -93,13 +90,11 @@ class Fields:
         self.tally.changed("birth_year_alone", "Only the year of birth is known: taken as 1 July", vague)
         blank = found.are(Kind.PLACEHOLDER) & needed
         self.tally.changed(f"blanked_{role}", f"A placeholder such as 1900-01-01 in {name!r}: taken as blank", blank)
-        short = found.are(Kind.SHORT_YEAR)
-        days[short] = in_century(days[short], None if anchor is None else anchor[short], past=role == "birth")
         return days
 
     def numbers(self, role: str, name: str, signed: bool = False) -> FloatArray:
         """The numbers of a column, with NaN for a blank. Anything but a finite number is invalid."""
-        found = self.source.sure_numbers(name, self.tally.kept)
+        found = self.source.sure_numbers(name, self.tally.kept, in_days=role == "deductible")
         self.require_numbers(role, name, found.unreadable | np.isinf(found.values) | (found.values < 0) & (not signed))
         return found.values
 
@@ -141,7 +136,8 @@ class Fields:
             unread = np.where(found.are(Kind.UNREADABLE, Kind.UNSETTLED), -1e9 - np.arange(len(found.days)), np.nan)
             return pd.factorize(np.fmax(day_numbers(found.days), unread), sort=True)[0]
         texts, codes = values.distinct_texts(self.source.frame[name])
-        words = np.array([(fold(text) if folded else text) or None for text in texts.to_pylist()], dtype=object)
+        words = np.array([fold(text) if folded else text for text in texts.to_pylist()], dtype=object)
+        words[values.are_blank(texts)] = None
         return np.append(pd.factorize(words, sort=True)[0], -1)[codes]
 
     def key(self, names: Sequence[str], folded: bool = False) -> IntArray:
@@ -153,18 +149,3 @@ class Fields:
 def combined(columns: Sequence[IntArray], rows: int) -> IntArray:
     """Number the combinations of several codings, in which -1 is a code like any other."""
     return combine([own + 1 for own in columns], [int(own.max(initial=0)) + 2 for own in columns], rows)[0]
-
-
-def today() -> float:
-    return day_number(datetime.date.today())
-
-
-def in_century(days: FloatArray, anchor: FloatArray | None, past: bool) -> FloatArray:
-    """Move days by whole centuries: to the nearest to ``anchor``, or if ``past`` to the last that is not after it.
-
-    Without an anchor, no day is put more than a year ahead.
-    """
-    latest = np.full(len(days), np.nan) if anchor is None else anchor + (0 if past else _CENTURY / 2)
-    latest = np.fmin(latest, today()) if past else np.where(np.isnan(latest), today() + 366, latest)
-    centuries = np.floor((latest - days) / (_CENTURY + 0.25)).astype(np.intp)
-    return day_numbers(add_months(as_days(days), 1200 * centuries))

@@ -12,7 +12,7 @@ from gamtables.claims.options import DATE_ROLES
 
 # Further from 1970 than any day, so that the days of one group all come before those of the next.
 _APART = 1e7
-_CENT = 0.004
+_CENT, _TAKEN_BACK = 0.004, 0.05
 
 
 def duplicates(fields: Fields, roles: Mapping[str, str], amounts: str | None, exact: bool) -> BoolArray:
@@ -22,7 +22,7 @@ def duplicates(fields: Fields, roles: Mapping[str, str], amounts: str | None, ex
         if roles.get(name) in (*DATE_ROLES, "paid_from", "cover_end", "retirement"):
             fields.dates(name)
         if roles.get(name) in ("amount", "deductible", "weight", "age"):
-            numbers = fields.source.numbers(name)
+            numbers = fields.source.numbers(name, in_days=roles[name] == "deductible")
             unread = np.where(numbers.unreadable | numbers.unsettled, -2 - fields.codes(name), -1)
             own = np.where(np.isnan(numbers.values), unread, _codes(numbers.values))
             codes[name] = _codes(own)
@@ -62,6 +62,8 @@ def join_lines(claims: DatedClaims) -> None:
         amount = np.where(claims.kept, np.nan_to_num(amount), 0)
         fields.tally.set_aside("cancelled", "Of a claim whose amounts sum to zero or less", _total(key, amount) < _CENT)
         paid = _total(combined([key, _codes(claims.paid_from), _codes(claims.end)], count), amount) >= _CENT
+        if options.claim and options.paid_from:
+            paid &= _net_by_day(claims, key, amount)
     never = _total(key, paid & ~hidden & claims.kept) == 0
     fields.tally.set_aside("never_paid", "Of a claim that has no line beyond its deductible", never)
     if options.days_at_work == "deducted":
@@ -69,6 +71,26 @@ def join_lines(claims: DatedClaims) -> None:
         claims.periods.append((rows, np.fmax(claims.paid_from, claims.onset)[rows], claims.end[rows]))
     if options.claim:
         _merge(claims, key, "payment_line", "A further line of a claim", paid & ~hidden)
+
+
+def _net_by_day(claims: DatedClaims, key: IntArray, amount: FloatArray) -> BoolArray:
+    """Trim each line to its days that negative lines have not taken back, and say which lines have any left."""
+    paid, trimmed = np.ones(len(key), dtype=bool), np.zeros(len(key), dtype=bool)
+    dated = claims.kept & np.isfinite(claims.end + claims.paid_from) & (claims.end >= claims.paid_from)
+    rows = np.flatnonzero(dated & (_total(key, amount < 0) > 0))
+    rows = rows[np.argsort(key[rows], kind="stable")]
+    for lines in np.split(rows, np.flatnonzero(np.diff(key[rows])) + 1) if len(rows) else ():
+        first, after = claims.paid_from[lines], claims.end[lines] + 1
+        bounds, daily = np.union1d(first, after), amount[lines] / (after - first)
+        covers = (first[:, None] <= bounds[:-1]) & (bounds[1:] <= after[:, None])
+        # Daily amounts are revalued and rounded, so what is taken back is seldom exactly what was paid.
+        left = covers & (daily @ covers > _TAKEN_BACK * (np.maximum(daily, 0) @ covers))
+        paid[lines] = own = left.any(axis=1) & (daily > 0)
+        start, stop = bounds[left.argmax(axis=1)], bounds[left.shape[1] - left[:, ::-1].argmax(axis=1)]
+        trimmed[lines] = (daily > 0) & (left != covers).any(axis=1)
+        claims.paid_from[lines[own]], claims.end[lines[own]] = start[own], stop[own] - 1
+    claims.fields.tally.changed("payment_reversed", "Some of its days were paid, then taken back", trimmed)
+    return paid
 
 
 def count_once(claims: DatedClaims) -> None:

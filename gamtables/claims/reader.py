@@ -10,9 +10,10 @@ import pandas as pd
 from gamtables.arrays import AnyArray, FloatArray
 from gamtables.claims import endings, merging
 from gamtables.claims.calendar import age_on, as_days
+from gamtables.claims.centuries import FAR
 from gamtables.claims.dated import DatedClaims, read_dated, shown
 from gamtables.claims.deductibles import deductibles
-from gamtables.claims.fields import FAR, Fields
+from gamtables.claims.fields import Fields
 from gamtables.claims.observation import observe
 from gamtables.claims.options import ROLES, ClaimOptions
 from gamtables.errors import warn
@@ -108,11 +109,11 @@ def _clean(claims: DatedClaims) -> FloatArray:
     endings.check_ends(claims)
     endings.infer_statuses(claims)
     covered_until = endings.end_cover(claims)
-    if options.count_once:
-        merging.count_once(claims)
     if options.days_at_work == "deducted":  # nobody is at work during the deductible
         rows = np.flatnonzero(claims.kept)
         claims.periods.append((rows, claims.onset[rows], np.fmax(claims.onset, claims.paid_from - 1)[rows]))
+    if options.count_once:
+        merging.count_once(claims)
     if options.relapse_days is not None:
         merging.merge_relapses(claims)
     return covered_until
@@ -134,7 +135,7 @@ def _spells(claims: DatedClaims, hidden: FloatArray, covered_until: FloatArray) 
         **{name: Trait(own.values, own.levels) for name, own in claims.covariates.items()},
     }
     causes = pd.Categorical.from_codes(np.maximum(claims.cause, -1), pd.Index(options.causes))
-    records = Records(*seen[:3], age, causes, weight, claims.covariates, lives, None, seen.planned_exit)
+    records = Records(*seen[:3], age, causes, weight, claims.covariates, lives, None, seen.planned_exit, claims.onset)
     return Spells._from_records(records, tally, options.unit, options.horizon, options.days_per_month)
 
 

@@ -1,6 +1,7 @@
 """Cells: exits and exposure by age, interval of seniority and covariates."""
 
-from collections.abc import Mapping
+import copy
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from gamtables.display import Result
 from gamtables.errors import DataError, listing
 from gamtables.experience.breaks import merged, regular_breaks
 from gamtables.experience.columns import Columns, checked_mask
-from gamtables.experience.covariates import Covariate, read_covariates, warn_of_missed_roles
+from gamtables.experience.covariates import Covariate, given_covariates, read_covariates, warn_of_missed_roles
 from gamtables.experience.ledger import Ledger
 from gamtables.units import TOLERANCE, Unit, checked_unit
 
@@ -146,30 +147,33 @@ class Cells(Result):
                 levels = dict.fromkeys(v for side in ordered if side.levels is not None for v in side.levels)
                 frame[name] = pd.Categorical(frame[name].astype(object), categories=list(levels))
         both = Cells(frame, self.unit)
-        return both._summed(max(self.breaks, other.breaks, key=lambda breaks: breaks[-1]))
+        longest = max(self.breaks, other.breaks, key=lambda breaks: breaks[-1])
+        return both.pooled(list(both.covariates), merged(both.breaks, longest[longest > both.breaks[-1]]))[0]
 
     def __radd__(self, other: int) -> "Cells":
         """Let ``sum`` start from 0."""
         return self if other == 0 else NotImplemented
 
-    def _summed(self, longest: FloatArray) -> "Cells":
-        """One row for each distinct cell, on a grid that goes as far as ``longest``."""
-        keys = [(np.arange(len(self.breaks)), self.interval)]
-        keys += [covariate.coded(name) for name, covariate in self.covariates.items()]
+    def assign(self, **covariates: Any) -> "Cells":
+        """The same cells with more covariates, or new values for some: one value for each cell."""
+        cells = copy.copy(self)
+        cells.covariates = {**self.covariates, **given_covariates(covariates, len(self))}
+        return cells
+
+    def pooled(self, by: Sequence[str], breaks: FloatArray | None = None) -> tuple["Cells", IntArray]:
+        """The cells summed over the covariates not in ``by``, on a grid that holds these; and where each one went."""
+        breaks = self.breaks if breaks is None else breaks
+        interval = np.searchsorted(breaks, self.middle) - 1
+        keys = [(breaks, interval), *(self.covariates[name].coded(name) for name in by)]
         if self.age is not None:
             keys.insert(0, Covariate(self.age).coded("age"))
         cell, parts = combine([codes for _, codes in keys], [len(values) for values, _ in keys], len(self))
         sample = np.zeros(len(parts[0]), dtype=np.intp)
         sample[cell] = np.arange(len(self))
-        return Cells._from_parts(
-            self.unit,
-            merged(self.breaks, longest[longest > self.breaks[-1]]),
-            self.interval[sample],
-            None if self.age is None else self.age[sample],
-            sum_by(cell, self.events, 0),
-            sum_by(cell, self.exposure, 0),
-            {name: covariate.take(sample) for name, covariate in self.covariates.items()},
-        )
+        age = None if self.age is None else self.age[sample]
+        measures = (sum_by(cell, values, 0) for values in (self.events, self.exposure))
+        covariates = {name: self.covariates[name].take(sample) for name in by}
+        return Cells._from_parts(self.unit, breaks, interval[sample], age, *measures, covariates), cell
 
 
 def whole_if_possible(values: FloatArray) -> AnyArray:

@@ -180,6 +180,15 @@ def read_covariates(columns: Mapping[Any, "pd.Series[Any]"], tally: Tally | None
     return covariates
 
 
+def given_covariates(values: Mapping[str, Any], rows: int) -> dict[str, Covariate]:
+    """Covariates from a user's columns, arrays or lists, by position."""
+    for name, own in values.items():
+        if not isinstance(own, Covariate) and (np.ndim(own) != 1 or len(own) != rows):
+            raise OptionError(f"{name!r} needs {rows:,} values, one for each row of to_frame() and in its order.")
+    columns = {name: pd.Series(own) for name, own in values.items() if not isinstance(own, Covariate)}
+    return {**values, **read_covariates(columns)}
+
+
 def read_covariate(name: str, source: Source, column: str, tally: Tally, exact: bool) -> Covariate:
     """A column of a source. Unless ``exact``, levels that differ only by case, spaces or accents are one."""
     covariate = Covariate.of(source.typed(column), source.is_text)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gamtables.arrays import AnyArray, BoolArray, FloatArray
+from gamtables.arrays import AnyArray, BoolArray, FloatArray, IntArray
 from gamtables.experience.cells import whole_if_possible
 from gamtables.experience.columns import Columns
 from gamtables.experience.covariates import SPELL_COLUMNS, Covariate, read_covariates
@@ -30,6 +30,7 @@ class Records:
     id: AnyArray | None = None
     exit_lower: FloatArray | None = None
     planned_exit: FloatArray | None = None
+    onset: FloatArray | None = None
 
     @classmethod
     def read(cls, columns: Columns, tally: Tally) -> "Records":
@@ -68,8 +69,8 @@ class Records:
             planned,
         )
 
-    def take(self, rows: BoolArray) -> "Records":
-        arrays = {name: value[rows] for name in SPELL_COLUMNS if (value := getattr(self, name)) is not None}
+    def take(self, rows: BoolArray | IntArray) -> "Records":
+        arrays = {name: value[rows] for name in (*SPELL_COLUMNS, "onset") if (value := getattr(self, name)) is not None}
         return replace(self, **arrays, covariates={name: c.take(rows) for name, c in self.covariates.items()})
 
     def censored_at(self, horizon: float, tally: Tally) -> "Records":

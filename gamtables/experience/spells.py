@@ -1,5 +1,6 @@
 """Spells: one row a claim, at risk on ``(entry, exit]``."""
 
+import copy
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -15,12 +16,13 @@ from gamtables.errors import DataError, OptionError, listing, suggestion, warn
 from gamtables.experience.breaks import checked_breaks, merged, regular_breaks
 from gamtables.experience.cells import Cells
 from gamtables.experience.columns import Columns, checked_mask
-from gamtables.experience.covariates import SPELL_COLUMNS, Covariate, select, warn_of_missed_roles
+from gamtables.experience.covariates import SPELL_COLUMNS, Covariate, given_covariates, select, warn_of_missed_roles
 from gamtables.experience.exposure import Counts, tabulate
 from gamtables.experience.ledger import Ledger, Tally
+from gamtables.experience.periods import Periods, cut_by_period
 from gamtables.experience.records import Records
 from gamtables.io.rows import RowNames
-from gamtables.units import DAYS_PER_MONTH, TOLERANCE, Unit, checked_unit
+from gamtables.units import DAYS_PER_MONTH, TOLERANCE, Unit, checked_unit, days_in
 
 
 class Spells(Result):
@@ -53,6 +55,8 @@ class Spells(Result):
     id: AnyArray | None
     exit_lower: FloatArray | None
     planned_exit: FloatArray | None
+    onset: FloatArray | None
+    """In days from 1970, for spells that were read from dates."""
 
     def __init__(
         self,
@@ -100,8 +104,36 @@ class Spells(Result):
         records = replace(self._records, entry=np.maximum(self.entry, start))
         if self.exit_lower is not None:  # whether such a spell reached the start is not known
             records = replace(records, entry=np.where(self.exit_lower < start - TOLERANCE, self.exit, records.entry))
-        tally = Tally(RowNames("row", pd.RangeIndex(len(self))))
+        return self._derived(records)
+
+    def _derived(self, records: Records) -> "Spells":
+        tally = Tally(RowNames("row", pd.RangeIndex(len(records.exit))))
         return Spells._from_records(records, tally, self.unit, self.horizon, self.days_per_month)
+
+    def assign(self, **covariates: Any) -> "Spells":
+        """The same spells and ledger, with more covariates or new values for some: one value for each spell."""
+        added = given_covariates(covariates, len(self))
+        return self._with(covariates={**self.covariates, **added})
+
+    def weighted(self, weight: FloatArray | None) -> "Spells":
+        """The same spells under other weights, or under none. Those that get zero are set aside."""
+        if weight is None or (weight > 0).all():
+            return self._with(weight=weight)
+        return self._derived(replace(self._records, weight=weight))
+
+    def _with(self, **columns: Any) -> "Spells":
+        spells = copy.copy(self)
+        vars(spells).update(columns, _records=replace(self._records, **columns))
+        return spells
+
+    def by_period(self, periods: Periods = "year", name: str = "period") -> "Spells":
+        """The spells cut where calendar periods start, with the period as the covariate ``name``.
+
+        ``periods`` is "year", "quarter", or the first day of each period after the first. The pieces of a spell
+        share an ``id``.
+        """
+        records = replace(self._records, id=self.lives() if self.id is None else self.id)
+        return self._derived(cut_by_period(records, days_in(self.unit, self.days_per_month), periods, name))
 
     def causes(self) -> list[str]:
         """The causes that have exits. Every exit must have one."""

@@ -35,7 +35,7 @@ _YEAR_LAST = re.compile(r"([0-9]{1,2})([-/. ])([0-9]{1,2})\2([0-9]{4}|[0-9]{2})"
 _WEEKDAY = r"(?:[a-z]+\.?,? )?"
 _DAY_MONTH = re.compile(_WEEKDAY + r"([0-9]{1,2})(?:er|st|nd|rd|th)?[-/. ]?([a-z]+)\.?[-/, ]*([0-9]{4}|[0-9]{2})")
 _MONTH_DAY = re.compile(_WEEKDAY + r"([a-z]+)\.? ([0-9]{1,2})(?:st|nd|rd|th)?,? ([0-9]{4})")
-_SERIAL = re.compile(r"-?[0-9]{1,7}(?:[.,][0-9]+)?")
+_SERIAL = re.compile(r"-?[1-9][0-9]{0,6}(?:[.,][0-9]+)?")
 _MONTH_NAMES = (
     "janvier fevrier mars avril mai juin juillet aout septembre octobre novembre decembre",
     "january february march april may june july august september october november december",
@@ -165,6 +165,8 @@ def _read(written: str) -> _Reading:
         return _Reading("")
     if _ZEROS.fullmatch(text):
         return _Reading("", kind=Kind.PLACEHOLDER)
+    if re.fullmatch("9999[-/.]?99[-/.]?99|99[-/.]99[-/.]9999", text):
+        return _Reading("", datetime.date.max, datetime.date.max)
     if found := _YEAR_LAST.fullmatch(text):
         return _either(found[1], found[3], found[4])
     if found := _YEAR_FIRST.fullmatch(text):
@@ -191,10 +193,13 @@ def _with_numbers(readings: list[_Reading], origin: datetime.date) -> list[_Read
     numbers = [reading.number for reading in readings if reading.form == "number"]
     written = [day for reading in readings if (day := reading.day_first or reading.month_first) and day.year < 2200]
     # 1905 is a day of that same year in a column whose other numbers come near it.
-    are_years = not any(number not in _YEARS and 1 < number < 7300 for number in numbers)
-    first, last = datetime.date(1899, 12, 31), datetime.date(2199, 12, 31)
+    years = sum(number in _YEARS for number in numbers)
+    are_years = 2 * years >= sum(1 < number < 7300 for number in numbers)
+    first, last = datetime.date(1901, 1, 1), datetime.date(2199, 12, 31)
     if origin != EXCEL_ORIGIN:
         first = datetime.date(_YEARS[0], 1, 1)
+    if 2 * years >= len(numbers):  # a number of four digits or fewer is a year that was mistyped
+        first = origin + datetime.timedelta(10_000)
     if len(written) > len(numbers):  # a stray number is a date only near the others
         margin = datetime.timedelta(3660)
         first, last = max(first + margin, min(written)) - margin, max(written) + margin
@@ -206,7 +211,7 @@ def _with_numbers(readings: list[_Reading], origin: datetime.date) -> list[_Read
         if number == (datetime.date.max - origin).days or (first - origin).days <= number <= (last - origin).days:
             day = origin + datetime.timedelta(number)
             return _Reading("Excel serial number" if origin == EXCEL_ORIGIN else "SAS day number", day, day)
-        return _Reading("", kind=Kind.PLACEHOLDER if number == 1 else Kind.UNREADABLE)
+        return _Reading("", kind=Kind.PLACEHOLDER if number in (1, 2) else Kind.UNREADABLE)
 
     # Six digits are a date without its century, of which the shortest would pass for counts of days.
     if sum(100_000 <= number < 1_000_000 for number in numbers) > len(numbers) / 4:
@@ -244,7 +249,7 @@ def _settle(
         days.append(day)
         kinds.append(kind)
     order = {True: "day first", False: "month first", None: "day and month in an unsettled order"}[dayfirst]
-    forms = {order if r.form == "either" else r.form for r in readings if r.day_first or r.month_first}
+    forms = {order if r.form == "either" else r.form for r in readings if r.form and (r.day_first or r.month_first)}
     forms |= {"two-digit years"} if Kind.SHORT_YEAR in kinds else set()
     found = pa.array(days, pa.date32()).to_numpy(zero_copy_only=False)
     return found, np.array(kinds, dtype=np.int8), tuple(sorted(forms))

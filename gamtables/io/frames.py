@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet
+from pandas.api.types import is_hashable
 
 from gamtables.arrays import IntArray
 from gamtables.errors import DataError
@@ -34,6 +35,9 @@ def read_frame(source: Any, name: str, request: Request) -> Part:
     whole = _from_polars(source, name, request) if _is_polars(source) else source
     places = request.places(list(whole.columns), name)
     frame = pd.DataFrame({own: whole.iloc[:, place].array for own, place in places.items()}, copy=False)
+    for own, column in frame.items():
+        if column.dtype == object and len(filled := column.iloc[:1000].dropna()) and not is_hashable(filled.iloc[0]):
+            frame[own] = column.map(label)
 
     def whole_rows(positions: IntArray) -> list[list[str]]:
         return [[label(value) for value in row] for row in whole.iloc[positions].itertuples(index=False)]

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gamtables.arrays import BoolArray, FloatArray
-from gamtables.io.values import NO_VALUE, PLAIN_NUMBER, distinct_texts, matching, numbers
+from gamtables.io.values import PLAIN_NUMBER, are_blank, distinct_texts, matching, numbers
 
 # 1,234 and 1.234 are each a thousand and more in one country, and little over one in the other.
 _AMBIGUOUS = "[-+]?[1-9][0-9]{0,2}[%s][0-9]{3}"
@@ -36,13 +36,19 @@ class Numbers:
 
 
 def read_numbers(
-    column: "pd.Series[Any]", decimal: str | None = None, elsewhere: Callable[[], set[str]] = set
+    column: "pd.Series[Any]", decimal: str | None = None, elsewhere: Callable[[], set[str]] = set, in_days: bool = False
 ) -> Numbers:
-    """Read a column. What 1,234 means comes from ``decimal``, from the column, or from ``elsewhere`` in its file."""
+    """Read a column. What 1,234 means comes from ``decimal``, from the column, or from ``elsewhere`` in its file.
+
+    A number ``in_days`` may be followed by that word.
+    """
     if not _holds_text(column):
         return Numbers(*numbers(column), np.zeros(len(column), dtype=bool))
     texts, codes = distinct_texts(column)
-    blank = pc.is_in(texts, pa.array(NO_VALUE)).to_numpy(zero_copy_only=False)
+    texts = (
+        pc.replace_substring_regex(texts, r"(?i)([0-9])\s*(?:j|jrs?|jours?|d|days?)\.?$", r"\1") if in_days else texts
+    )
+    blank = are_blank(texts)
     values, unsettled = np.full(len(texts) + 1, np.nan), np.zeros(len(texts) + 1, dtype=bool)
     plain = matching(texts, PLAIN_NUMBER)
     if (plain | blank).all() and decimal != "," and (decimal or not _only_thousands(texts)):
@@ -53,7 +59,9 @@ def read_numbers(
         proved = _proved(texts, forms) if decimal is None else {f"decimal {decimal}", f"thousands {_OTHER[decimal]}"}
         for mark, other in _OTHER.items():
             doubtful = matching(texts, _AMBIGUOUS % mark)
-            meaning = _meaning(mark, proved or elsewhere()) if doubtful.any() else "decimal"
+            meaning = (
+                _meaning(mark, proved or elsewhere(), bool(plain[doubtful].all())) if doubtful.any() else "decimal"
+            )
             unsettled[:-1] |= doubtful & (meaning is None)
             forms[mark] &= ~doubtful | (meaning == "decimal")
             forms[other] &= ~doubtful | (meaning == "thousands")
@@ -110,8 +118,9 @@ def _proved(texts: Any, forms: dict[str, BoolArray]) -> set[str]:
     return proved
 
 
-def _meaning(mark: str, proved: set[str]) -> str | None:
+def _meaning(mark: str, proved: set[str], plain: bool) -> str | None:
+    """With no proof, a point is decimal in a ``plain`` number; beside a currency sign, three decimals are suspect."""
     meanings = [meaning for meaning in ("decimal", "thousands") if f"{meaning} {mark}" in proved]
-    if not meanings and mark == "." and "decimal ," not in proved:
+    if not meanings and plain and mark == "." and "decimal ," not in proved:
         return "decimal"
     return meanings[0] if len(meanings) == 1 else None

@@ -43,7 +43,7 @@ class Request:
     """``columns`` gives the role of each column that must be there. With ``others``, the rest are read too.
 
     ``hints`` are more names that the header may hold. If ``lenient``, other columns may share a name, and
-    without ``columns`` the largest sheet is taken.
+    without ``columns`` the largest sheet is taken, with those that have its header.
     """
 
     columns: Mapping[str, str] = field(default_factory=dict)
@@ -67,6 +67,7 @@ class Request:
             return self.options.header - 1
         most, hits = max(filled), [self.hits(row) for row in rows]
         full = [count > min(1, most - 1) and count >= min(most - 1, 0.75 * most) for count in filled]
+        full = [own or (most == len(row) == 2 and row[1] != "") for own, row in zip(full, rows, strict=True)]
         top = hits.index(max(hits)) if max(hits) >= max(min(2, len(self.columns)), 1) else full.index(True)
         dated = [any(map(is_written_date, row)) for row in rows[: top + 1]]
         if dated[top] and not hits[top] and any(filled[:top]):  # a header with several blanks, above its first row

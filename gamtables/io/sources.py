@@ -29,7 +29,7 @@ from gamtables.io.paths import PathLike, existing_files
 from gamtables.io.request import UNNAMED, FileOptions, Request
 from gamtables.io.rows import RowNames, Strays
 from gamtables.io.strays import RULES, find_strays
-from gamtables.io.values import NO_VALUE, as_text, distinct_texts, matching
+from gamtables.io.values import are_blank, as_text, distinct_texts, matching
 from gamtables.io.words import Spellings
 from gamtables.io.workbooks import read_workbook
 
@@ -38,9 +38,9 @@ Given = PathLike | pd.DataFrame | Sequence[PathLike | pd.DataFrame]
 
 T = TypeVar("T")
 
+_CODE = r"0[0-9].*|\([0-9]+\)|[0-9]+-"
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1")
 _DAMAGE = (OSError, EOFError, NotImplementedError, pa.ArrowException, csv.Error, zipfile.BadZipFile, zlib.error)
-_NO_NUMBER = "|".join(map(re.escape, NO_VALUE))
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,32 +72,36 @@ class Source:
         forms = tuple(dict.fromkeys(form for own in each for form in own.forms))
         return Dates(_joined(own.days for own in each), _joined(own.kinds for own in each), forms)
 
-    def numbers(self, name: Any) -> Numbers:
+    def numbers(self, name: Any, in_days: bool = False) -> Numbers:
         each = [
-            read_numbers(part.frame[name], self.options.decimal, partial(_proved, part, proved_marks))
+            read_numbers(part.frame[name], self.options.decimal, partial(_proved, part, proved_marks), in_days)
             for part in self.parts
         ]
         return Numbers(*(_joined(getattr(own, field) for own in each) for field in vars(each[0])))
 
-    def sure_numbers(self, name: Any, among: BoolArray | bool = True) -> Numbers:
+    def sure_numbers(self, name: Any, among: BoolArray | bool = True, in_days: bool = False) -> Numbers:
         """As ``numbers``; but no option for invalid rows excuses a number that could be a thousand times another."""
-        found = self.numbers(name)
+        found = self.numbers(name, in_days)
         remedy = 'Say which mark comes before the decimals: decimal="," or decimal=".".'
         self.rows.refuse(found.unsettled & among, str(name), "can be read in two ways", self.frame[name], remedy)
         return found
 
     def typed(self, name: Any) -> "pd.Series[Any]":
-        """A column as it is; or as numbers, if it is text that all reads so. Codes such as 01 stay text."""
+        """A column as it is; or as numbers, if it is text that all reads so. Codes such as 01 or (1) stay text."""
         column: pd.Series[Any] = self.frame[name]
         if not self.is_text:
             return column
         texts = distinct_texts(column)[0]
-        texts = texts.filter(~matching(texts, _NO_NUMBER))
-        if not len(texts) or not matching(texts, r"[^0-9]{0,5}[0-9].*").all() or matching(texts, "0[0-9].*").any():
+        texts = texts.filter(~are_blank(texts))
+        if not len(texts) or not matching(texts, r"[^0-9]{0,5}[0-9].*").all() or matching(texts, _CODE).any():
             return column
         found = self.numbers(name)
         if found.unreadable.any():
-            if matching(texts, r"[-+]?[0-9][0-9.,\s]*").all() and matching(texts, r".*[,\s].*").any():
+            if (
+                found.unreadable.mean() < 0.2
+                and matching(texts, r"[-+]?[0-9][0-9.,\s]*").all()
+                and matching(texts, r".*[,\s].*").any()
+            ):
                 self.rows.refuse(found.unreadable, str(name), "hold no valid number", column, "Correct them.")
             return column
         values = pd.Series(self.sure_numbers(name).values if found.unsettled.any() else found.values, column.index)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -21,18 +22,22 @@ RULES = {
     "remark": "A line of text, not a record",
     "repeated_header": "The header again",
 }
-_TOTAL = r"(?i)(?:[^0-9]* )?(?:(?:sous|sub|grand)[- ]?)?(?:totale?s?|totaux|somme|sum|cumul|ensemble)(?:[ :=(].*)?"
+_TOTAL = r"(?i:(?:(?:sous|sub|grand)[- ]?)?(?:total|totals|totaux)(?:[ :=(].*)?|[^0-9]* total)"
+_WEAKER = r"(?i:(?:somme|sum|cumul|ensemble)(?:[ :=(].*)?)"  # these count only at the start of a row
 _LAST_ROWS, _MOST_WORDS = 5, 100_000
 
 
 def is_total(cells: Sequence[str]) -> bool:
     """Whether a row has a word for a total, and no date."""
-    return any(re.fullmatch(_TOTAL, cell) for cell in cells) and not any(map(is_written_date, cells))
+    worded = any(re.fullmatch(_TOTAL, cell) for cell in cells) or re.fullmatch(_WEAKER, next(filter(None, cells), ""))
+    return bool(worded) and not any(map(is_written_date, cells))
 
 
 def is_remark(cells: Sequence[str], width: int) -> bool:
-    """Whether a row is a few words alone, and not a record under another separator."""
-    filled = [cell for cell in cells if cell]
+    """Whether a row is a rule, or a few words alone, and not a record under another separator."""
+    filled = [cell for cell in cells if cell and not re.fullmatch(r"(?i)page [0-9]+( ?(/|sur|of) ?[0-9]+)?", cell)]
+    if filled and all(re.fullmatch("[-=_+]{2,}", cell) for cell in filled):
+        return True
     if len(filled) != 1 or width < 3 or max(map(filled[0].count, ",;\t|")) >= width - 1:
         return False
     words = re.search(r"[^\W\d]{2}.* |\d.* [^\W\d]{2}|^[-=#*]+", filled[0])
@@ -75,7 +80,10 @@ def _suspects(frame: pd.DataFrame) -> IntArray:
         # A total is never looked for among identifiers and amounts: its blanks elsewhere give it away.
         if isinstance(column.dtype, pd.CategoricalDtype) and len(column.cat.categories) <= _MOST_WORDS:
             texts, codes = distinct_texts(column)
-            worded = matching(texts, f"{_TOTAL}|{re.escape(str(column.name).encode('ascii', 'ignore').decode())}")
+            worded = matching(
+                texts,
+                f"{_TOTAL}|{_WEAKER}|[-=_+]{{2,}}|{re.escape(str(column.name).encode('ascii', 'ignore').decode())}",
+            )
             suspect |= np.append(worded, False)[codes] if worded.any() else False
     rows = np.flatnonzero(suspect)
     for column in columns:
@@ -84,7 +92,7 @@ def _suspects(frame: pd.DataFrame) -> IntArray:
 
 
 def _blank(column: "pd.Series[Any]") -> BoolArray:
-    return (column.isna() | column.eq("") if column.dtype == object else column.isna()).to_numpy()
+    return np.asarray(column.isna() | column.eq("") if column.dtype == object else column.isna())
 
 
 def _dated(column: "pd.Series[Any]") -> BoolArray:
@@ -92,36 +100,63 @@ def _dated(column: "pd.Series[Any]") -> BoolArray:
         return column.notna().to_numpy()
     if is_numeric_dtype(column):
         return np.zeros(len(column), dtype=bool)
-    texts, codes = distinct_texts(column.astype(object))
+    texts, codes = distinct_texts(column.astype(object).map(label))
     return np.append(matching(texts, r"[0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{2,4}.*|[0-9]{8}"), False)[codes]
 
 
 def _confirm_totals(frame: pd.DataFrame, suspects: IntArray, rules: Any, blank: BoolArray, records: BoolArray) -> None:
-    """ "Total" may also name an employer or a degree of incapacity, and a row of sums may have no word at all."""
+    """A word is not enough, since it may name an employer; and a row of sums may have no word at all."""
     worded, unworded = np.flatnonzero(rules == "totals_row"), np.flatnonzero(rules == "")[-1:]
-    unworded = unworded[
-        (2 * blank[unworded].sum(axis=1) >= blank.shape[1]) & (suspects[unworded] >= len(frame) - _LAST_ROWS)
-    ]
+    last = suspects >= len(frame) - _LAST_ROWS
+    unworded = unworded[(2 * blank[unworded].sum(axis=1) >= blank.shape[1]) & last[unworded]]
     if not len(worded) + len(unworded):
         return
     records[suspects[unworded]] = False
     others = frame[records]
     always = others.notna().all().to_numpy() & (len(others) > 0)
-    for k in worded:
-        if not (blank[k] & always).any() and not _word_among_figures(frame.iloc[suspects[k]], others):
-            rules[k] = "empty_row" if blank[k].all() else ""
-    for k in unworded:
-        own = frame.iloc[suspects[k : k + 1]]
-        pairs = [(read_numbers(own[n]).values[0], read_numbers(others[n]).values) for n in own.columns[~blank[k]]]
-        sums = [total != 0 and len(terms) > 1 and np.isclose(total, np.nansum(terms), 0, 0.5) for total, terms in pairs]
-        rules[k] = "totals_row" if (blank[k] & always).any() and all(sums) else ""
+    # Only the columns in which a suspect has something are looked at, and each once.
+    used = np.flatnonzero(~blank[np.append(worded, unworded)].all(axis=0))
+    columns = {name: _Column(others[name]) for name in frame.columns[used]}
+    for k in (*worded, *unworded):
+        cells = {name: label(frame[name].iloc[suspects[k]]) for name in frame.columns[~blank[k]]}
+        words = [name for name, text in cells.items() if re.fullmatch(f"{_TOTAL}|{_WEAKER}", text)]
+        sums = [columns[name].sums_to(text) for name, text in cells.items()] if last[k] else []
+        lacking = int((blank[k] & always).sum())
+        if k in unworded:
+            is_one = lacking > 0 and all(sums)
+        elif any(columns[name].has_day(text) for name, text in cells.items()) and not any(sums):
+            is_one = False
+        else:
+            hollow = lacking > 0 and 2 * (lacking + len(words)) >= always.sum()
+            is_one = blank[k].all() or hollow or any(sums) or any(columns[name].holds_figures for name in words)
+        rules[k] = "totals_row" if is_one else ""
 
 
-def _word_among_figures(row: "pd.Series[Any]", others: pd.DataFrame) -> bool:
-    """Whether the word stands in a column whose other rows are nearly all numbers or dates."""
-    for name, value in row.items():
-        if re.fullmatch(_TOTAL, label(value)) and len(others):
-            column = others[name]
-            if read_numbers(column).unreadable.mean() <= 0.2 or (~np.isnat(read_dates(column, True).days)).mean() > 0.5:
-                return True
-    return False
+class _Column:
+    """What the records hold in one column."""
+
+    def __init__(self, column: "pd.Series[Any]") -> None:
+        self._column = column.map(label) if column.dtype == object else column
+        self._numbers = read_numbers(self._column) if not is_datetime64_any_dtype(column) else None
+
+    def sums_to(self, text: str) -> bool:
+        terms = np.zeros(0) if self._numbers is None else self._numbers.values[np.isfinite(self._numbers.values)]
+        total = read_numbers(pd.Series([text])).values[0]
+        return bool(np.count_nonzero(terms) > 1 and abs(total - terms.sum()) < min(0.5, abs(total) / 1000))
+
+    @cached_property
+    def _days(self) -> Any:
+        days = read_dates(self._column, True).days
+        return days[~np.isnat(days)]
+
+    @property
+    def holds_figures(self) -> bool:
+        numeric = self._numbers is not None and self._numbers.unreadable.sum() <= 0.2 * len(self._column)
+        return len(self._column) > 0 and (numeric or 2 * len(self._days) > len(self._column))
+
+    def has_day(self, text: str) -> bool:
+        """Whether a number is a date, in a column that holds its dates so."""
+        if not re.fullmatch(r"[0-9]{7,8}|[2-5][0-9]{4}", text) or len(self._days) < 0.9 * self._column.count() + 0.01:
+            return False
+        day = read_dates(pd.Series([text]), True).days[0]
+        return bool(abs(day - np.sort(self._days)[len(self._days) // 2]) < np.timedelta64(3650, "D"))

@@ -44,7 +44,7 @@ def labels(column: "pd.Series[Any]") -> tuple[list[str], IntArray]:
 
 def label(value: object) -> str:
     """A value as text, so that 1, 1.0 and "1" are one label. No value is the empty label."""
-    if value is None or value is pd.NA or value != value:
+    if value is None or value is pd.NA or (not isinstance(value, np.ndarray) and value != value):
         return ""
     if isinstance(value, float | np.floating) and float(value).is_integer():
         return str(int(value))
@@ -81,6 +81,11 @@ def text_column(texts: Any, codes: IntArray, distinct: bool = False) -> "pd.Cate
     # pandas would hash a million identifiers to check what is known here.
     getattr(categories, "_cache", {})["is_unique"] = True
     return pd.Categorical.from_codes(codes, categories, validate=False)
+
+
+def are_blank(texts: Any) -> BoolArray:
+    """Which of an Arrow array's texts are empty, or a word for no value."""
+    return np.asarray(pc.is_in(texts, pa.array(NO_VALUE)).to_numpy(zero_copy_only=False), dtype=bool)
 
 
 def matching(texts: Any, pattern: str) -> BoolArray:

@@ -17,7 +17,7 @@ from gamtables.io.part import Part
 from gamtables.io.request import HEAD_ROWS, Request
 from gamtables.io.rows import RowNames
 from gamtables.io.values import label, text_column
-from gamtables.io.words import Spellings
+from gamtables.io.words import Spellings, fold
 
 MAX_WORKBOOK = 2**31
 MAX_SHEET_CELLS = 60_000_000
@@ -39,12 +39,13 @@ def read_workbook(data: bytes, name: str, request: Request) -> list[Part]:
             names, asked = book.sheet_names, request.options.sheet
             if asked is None:
                 sheets = {own: book.get_sheet_by_name(own) for own in names}
-                chosen = [_only_sheet(sheets, name, request)]
+                chosen = _found_sheets(sheets, name, request)
             else:
                 chosen = [_sheet_name(own, names, name) for own in (asked if isinstance(asked, tuple) else [asked])]
                 sheets = {own: book.get_sheet_by_name(own) for own in chosen}
+            unread = [own for own in names if own not in chosen]
             places = {own: f"{name}, sheet {own!r}" if len(names) > 1 else name for own in chosen}
-            return [_part(sheets[own].to_python(False), own, places[own], request) for own in chosen]
+            return [_part(sheets[own].to_python(False), own, places[own], request, unread) for own in chosen]
     except CalamineError as error:
         raise DataError(f"{name} cannot be read as a workbook: {error}. Save it again, with no password.") from None
 
@@ -81,17 +82,24 @@ def _sheet_name(sheet: str | int, names: list[str], name: str) -> str:
     return found
 
 
-def _only_sheet(sheets: dict[str, Any], name: str, request: Request) -> str:
+def _found_sheets(sheets: dict[str, Any], name: str, request: Request) -> list[str]:
+    def head(own: str) -> list[list[str]]:
+        return _texts(sheets[own].to_python(False, nrows=HEAD_ROWS))
+
+    def header(own: str) -> set[str]:
+        rows = head(own)
+        return set(map(fold, rows[request.header_among(rows, name)])) - {""} if any(map(any, rows)) else set()
+
     filled = [own for own, sheet in sheets.items() if sheet.height] or list(sheets)[:1]
     if len(filled) > 1 and request.columns:
         # A sheet that has most of the columns may hold more of the same records.
-        heads = {own: _texts(sheets[own].to_python(False, nrows=HEAD_ROWS)) for own in filled}
-        filled = [own for own in filled if 2 * max(map(request.hits, heads[own]), default=0) > len(request.columns)]
+        filled = [own for own in filled if 2 * max(map(request.hits, head(own)), default=0) > len(request.columns)]
     elif len(filled) > 1 and request.lenient:
-        filled = [max(filled, key=lambda own: sheets[own].height * sheets[own].width)]
+        largest = header(max(filled, key=lambda own: sheets[own].height * sheets[own].width))
+        return [own for own in filled if header(own) == largest]
     if len(filled) != 1:
         raise OptionError(f"{name} has the sheets {listing(sheets)}. Choose one with sheet=, or list several.")
-    return filled[0]
+    return filled
 
 
 def _texts(rows: Sequence[Sequence[Any]]) -> list[list[str]]:
@@ -104,7 +112,7 @@ def _cell_text(value: Any) -> str:
     return text + "0" if isinstance(value, float) and _LIKE_THOUSANDS.fullmatch(text) else text
 
 
-def _part(rows: list[list[Any]], sheet: str, name: str, request: Request) -> Part:
+def _part(rows: list[list[Any]], sheet: str, name: str, request: Request, unread: list[str]) -> Part:
     head = _texts(rows[: max(HEAD_ROWS, request.options.header or 0)])
     top = request.header_among(head, name)
     body, columns = rows[top + 1 :], {}
@@ -116,5 +124,6 @@ def _part(rows: list[list[Any]], sheet: str, name: str, request: Request) -> Par
         return _texts([body[position] for position in positions])
 
     found = {"format": "workbook", "sheet": sheet, "header": f"row {top + 1}"}
+    found |= {"sheets not read": listing(unread)} if unread else {}
     names = RowNames("row", pd.RangeIndex(top + 2, len(rows) + 1))
     return Part(name, pd.DataFrame(columns, copy=False), names, whole_rows, found, is_text=True)

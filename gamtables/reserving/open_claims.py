@@ -8,8 +8,7 @@ import pandas as pd
 from pydantic import Field, NonNegativeFloat
 
 from gamtables.arrays import AnyArray, BoolArray, FloatArray
-from gamtables.claims.calendar import day_numbers
-from gamtables.claims.fields import in_century
+from gamtables.claims.centuries import resolved
 from gamtables.claims.options import Day, Status
 from gamtables.errors import DataError, OptionError, listing, warn
 from gamtables.experience.covariates import Covariate, read_covariate
@@ -84,12 +83,25 @@ class OpenClaims:
         )
 
 
+def _takes_role(role: str, column: str, source: Source, options: ClaimsOptions) -> bool:
+    """Whether a column that has the role's name in another case is meant for it. What is named exactly prevails."""
+    exact = {*source.frame, *options.columns}
+    if role in options.benefits or column in options.columns.values():
+        return False
+    if role == "state":
+        words = Spellings([*STATES, *(word for own in options.states.values() for word in own)])
+        return any(map(words.matches, values.labels(source.frame[column])[0]))
+    return not (role == "birth" and "age" in exact) and not (
+        role == "onset" and {"age", "seniority"} <= exact and not options.valuation_date
+    )
+
+
 def _names(source: Source, options: ClaimsOptions, covariates: list[str]) -> dict[str, str]:
     """The source's column for each covariate, and for each role that has one."""
     spellings, names = Spellings(source.frame.columns), dict(options.columns)
     for name in (name for name in (*ROLES, *covariates) if name not in names):
         own = spellings.find(name)
-        if own == name or (own is not None and name not in options.benefits and own not in options.columns.values()):
+        if own == name or (own is not None and _takes_role(name, own, source, options)):
             names[name] = own
         elif name in covariates:
             raise missing_column(source.parts[0].name, name, name, list(source.frame))
@@ -120,12 +132,10 @@ class _Fields:
     def days(self, role: str, onset: FloatArray | None = None) -> FloatArray:
         """The days of the onset; or, given those, of the birth."""
         found = self.source.dates(self.names[role])
-        days = day_numbers(found.days)
+        days = resolved(found, onset, birth=onset is not None)
         if found.kinds.any():
             remedy = "Say so with dayfirst=True or dayfirst=False."
             self.refuse(found.are(Kind.UNSETTLED), role, "do not show whether the day or the month is first", remedy)
-            short = found.are(Kind.SHORT_YEAR)
-            days[short] = in_century(days[short], None if onset is None else onset[short], past=onset is not None)
             days[found.are(Kind.YEAR_ALONE) & (onset is None)] = np.nan
         self.refuse(np.isnan(days), role, "hold no valid date", "Write them YYYY-MM-DD.")
         return days

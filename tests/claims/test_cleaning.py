@@ -283,3 +283,46 @@ def test_lines_that_were_not_joined_warn():
 def test_a_rule_that_could_not_run_is_refused(options, message):
     with pytest.raises(gt.GamtablesError, match=message):
         read("onset end status", "01-01 01-10 back", **options)
+
+
+@pytest.mark.parametrize(
+    ("reversal", "days"), [("02-01 03-31 back -590", 31), ("03-11 03-31 back -210", 69), ("01-16 03-31 back -75", 90)]
+)
+def test_amounts_are_netted_day_by_day(reversal, days):
+    lines = [
+        f"A 01-01 {line}" for line in ("01-16 01-31 open 160", "02-01 02-28 open 280", "03-01 03-31 open 310", reversal)
+    ]
+    options = {"claim": "claim", "paid_from": "paid", "cancelled": "amount", "deductible": "first_paid"}
+    assert seen(read("claim onset paid end status amount", *lines, **options)) == [[15, days, 1]]
+
+
+def test_placeholders_keep_their_meaning_with_two_digits():
+    lines = ["15/03/60 20/12/21 31/12/99 open 31/12/99", "01/01/00 20/12/21 25/12/21 back _"]
+    spells = read("birth onset end status until", *lines, ages=(20, 66), extracted="2021-12-31", cover_end="until")
+    assert (seen(spells), under(spells, "placeholder_birth")) == ([[0, 12, 0]], [1])
+
+
+@pytest.mark.parametrize("typo", ["1654", "198", "9999", "70", "010170"])
+def test_a_mistyped_year_of_birth_spoils_only_its_own_row(typo):
+    lines = [f"{birth} 08-01 08-31 back" for birth in (typo, "1965", "1980")]
+    spells = read("birth onset end status", *lines, on_invalid="set_aside")
+    assert (spells.age.tolist(), under(spells, "unreadable_birth")) == ([56, 41], [0])
+
+
+def test_a_wait_that_the_extract_cut_short_is_no_evidence():
+    lines = ["2020-06-01 01-01 12-31 back A", "03-01 03-16 04-30 back A", "2020-06-01 01-01 12-31 back B"]
+    options = {"paid_from": "paid", "window": ("2021-01-01", None), "max_deductible": 180}
+    for rule in ({"deductible": "mode", "deductible_by": "policy"}, {"deductible": "first_paid"}):
+        assert read("onset paid end status policy", *lines, **options, **rule).entry.tolist() == [214, 15, 214]
+
+
+def test_the_deductible_of_a_second_contract_is_not_time_at_work():
+    lines = ["x 01-01 01-04 01-30 open", "x 01-01 04-01 06-30 back"]
+    options = {"paid_from": "paid", "deductible": "first_paid", "count_once": True, "days_at_work": "deducted"}
+    assert seen(read("id onset paid end status", *lines, **options)) == [[3, 181, 1]]
+
+
+def test_null_is_no_claim_number_and_days_may_have_their_word():
+    with pytest.raises(gt.DataError, match=r"'claim'.*are blank"):
+        read("claim onset end status", "NULL 01-01 01-10 back", "NULL 06-01 06-10 back", claim="claim")
+    assert read("onset end status deductible", "01-01 12-31 back 90j", "01-01 12-31 back 3").entry.tolist() == [90, 3]

@@ -207,3 +207,64 @@ def test_the_same_reader_serves_open_claims(tmp_path):
     valuation = gt.reserves(french(tmp_path / "a.csv", text), columns={"annual_benefit": "rente"}, **options)
     assert valuation.total == gt.reserves(pd.DataFrame(clean), **options).total > 0
     assert valuation.ledger.rows("totals_row").tolist() == [5]
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ["state,age,months,pay,benefit", *["ITT,45,3,9,100"] * 5, *["Invalidité totale,45,3,9,"] * 3],
+        ["employer,age,months,pay,benefit", *["Elf,45,3,9,100"] * 5, *["Total,45,3,9,"] * 3],
+        ["onset,end,status,employer", *["44200,44210,back,Elf"] * 5, "44300,,,Total"],
+        ["onset,end,status,area", *["20210301,20210310,back,Ain"] * 5, "20210315,,,Somme"],
+    ],
+)
+def test_a_record_with_a_word_for_a_total_is_kept(tmp_path, lines):
+    (tmp_path / "a.csv").write_text("\n".join(lines), "utf-8")
+    assert len(read_source(tmp_path / "a.csv").frame) == len(lines) - 1
+
+
+def test_rules_footers_and_a_total_with_no_blank(tmp_path):
+    lines = ["id|age|benefit", "--|---|---", "A|45|1000", "B|45|1000", "Total|45|2000", "Edité le 31/12/2021||Page 1"]
+    (tmp_path / "a.csv").write_text("\n".join(lines), "utf-8")
+    assert read_source(tmp_path / "a.csv").frame["id"].tolist() == ["A", "B"]
+
+
+def test_codes_stay_text_and_an_unused_column_may_hold_anything(tmp_path):
+    (tmp_path / "a.csv").write_text("a,b,c\n3-,(1),1 2\n3,1,2\n")
+    assert [read_source(tmp_path / "a.csv").typed(name).tolist() for name in "abc"] == [
+        ["3-", "3"],
+        ["(1)", "1"],
+        ["1 2", "2"],
+    ]
+    pd.DataFrame({"a": [[1, 2], [3]], "b": [1, None]}).to_parquet(tmp_path / "a.parquet")
+    assert len(read_source(tmp_path / "a.parquet").frame) == gt.inspect(tmp_path / "a.parquet").rows == 2
+
+
+def test_a_table_of_one_column_with_a_blank_corner(tmp_path):
+    (tmp_path / "a.csv").write_text(",0\n30,0.1\n31,0.2\n")
+    assert gt.read_table(tmp_path / "a.csv", holds="q").ages.tolist() == [30, 31]
+
+
+def test_a_column_in_another_case_never_overrides_an_exact_one():
+    tables, exact = (
+        gt.datasets.simulated_portfolio(1).true_tables(),
+        {"age": [45], "seniority": 3, "monthly_benefit": 1},
+    )
+    with pytest.warns(gt.GamtablesWarning, match="is not used"):
+        both = gt.reserves(
+            pd.DataFrame(exact | {"Birth": "1990-01-01", "Onset": "2020-01-01", "State": "CA"}), tables, 0.02
+        )
+    assert both.total == gt.reserves(pd.DataFrame(exact), tables, 0.02).total
+
+
+def test_inspect_takes_every_sheet_with_the_same_header(tmp_path, portfolio):
+    with pd.ExcelWriter(tmp_path / "a.xlsx", engine="xlsxwriter") as book:
+        portfolio.claims[:60].to_excel(book, sheet_name="2020", index=False)
+        portfolio.claims[60:100].to_excel(book, sheet_name="2021", index=False)
+        pd.DataFrame({"note": ["simulated"]}).to_excel(book, sheet_name="Notes", index=False)
+    found = gt.inspect(tmp_path / "a.xlsx")
+    assert (found.rows, found.options["sheet"], "sheets not read: 'Notes'" in repr(found)) == (
+        100,
+        ["2020", "2021"],
+        True,
+    )

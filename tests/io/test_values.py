@@ -86,7 +86,7 @@ def test_what_a_mark_means(texts, decimal, expected):
     assert read_numbers(pd.Series(texts), decimal).values.tolist() == expected
 
 
-@pytest.mark.parametrize("texts", [["1,234", "12"], ["1,234", "12.5"], ["1.234", "12,5"]])
+@pytest.mark.parametrize("texts", [["1,234", "12"], ["1,234", "12.5"], ["1.234", "12,5"], ["1.500 €", "950 €"]])
 def test_a_number_that_could_be_a_thousand_times_another_is_unsettled(texts):
     assert read_numbers(pd.Series(texts)).unsettled.tolist() == [True, False]
 

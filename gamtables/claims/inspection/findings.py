@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from gamtables.arrays import BoolArray, FloatArray, IntArray
+from gamtables.claims.centuries import FAR, today
 from gamtables.claims.dated import shown
 from gamtables.claims.endings import LONGEST_LIFE
-from gamtables.claims.fields import FAR, today
 from gamtables.claims.inspection.survey import Survey
 from gamtables.claims.merging import duplicates
 from gamtables.errors import listing
@@ -141,7 +141,9 @@ def _peaks(counts: IntArray, step: int, times: float) -> IntArray:
 def of_deductibles(found: Survey) -> Iterator[Finding]:
     waits = {}
     if "deductible" in found.roles:
-        waits[repr(found.roles["deductible"])] = pd.Series(found.source.numbers(found.roles["deductible"]).values)
+        waits[repr(found.roles["deductible"])] = pd.Series(
+            found.source.numbers(found.roles["deductible"], in_days=True).values
+        )
     if "paid_from" in found.roles:
         waits["From onset to the first paid day"] = pd.Series(found.of("paid_from") - found.of("onset"))
     for words, days in waits.items():

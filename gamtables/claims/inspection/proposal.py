@@ -10,7 +10,7 @@ import pandas as pd
 
 from gamtables.arrays import FloatArray
 from gamtables.claims.calendar import as_days
-from gamtables.claims.fields import FAR, today
+from gamtables.claims.centuries import FAR, today
 from gamtables.claims.inspection.survey import Survey
 from gamtables.claims.merging import duplicates
 from gamtables.claims.options import ROLES
@@ -41,11 +41,15 @@ class Proposal:
 def propose(found: Survey) -> Proposal:
     proposal = Proposal(found.source.options.model_dump(exclude_none=True))
     if sheets := [part.found["sheet"] for part in found.source.parts if "sheet" in part.found]:
-        proposal.options |= {"sheet": sheets[0]} if len(set(sheets)) == 1 else {}
+        sheets, files = list(dict.fromkeys(sheets)), {part.name.partition(", sheet")[0] for part in found.source.parts}
+        if len(sheets) == 1 or len(files) == 1:
+            proposal.options["sheet"] = sheets[0] if len(sheets) == 1 else sheets
     for name in found.days.keys() & found.roles.values():
         if found.fields.dates(name).are(Kind.UNSETTLED).any() and "dayfirst" not in proposal.optional:
             proposal.add("dayfirst", True, "true for 31/12/2008, false for 12/31/2008", on=False)
             proposal.open.append("the dates do not show whether the day or the month comes first: set dayfirst")
+    for name in usual_headers("deductible", found.kinds) if "deductible" not in found.roles else ():
+        proposal.open.append(f"{name!r} looks like the deductible, but does not hold numbers of days")
     for role in ("onset", "end"):
         if role not in found.roles:
             proposal.open.append(f"no column was found for the {role}: name it in [claims.columns]")

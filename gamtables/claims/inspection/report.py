@@ -68,7 +68,8 @@ class Inspection(Result):
 def inspect(source: Given, **file_options: Any) -> Inspection:
     """Say how a file of claims is written, what its columns hold, and what is impossible or odd in it.
 
-    Takes the sources of ``read_claims``, and its options for files. Of several sheets, it takes the largest.
+    Takes the sources of ``read_claims``, and its options for files. Of several sheets, it takes the largest, with
+    those that have the same header.
     """
     found = survey(read_source(source, options=FileOptions(**file_options), lenient=True))
     proposal, parts = propose(found), found.source.parts
@@ -114,7 +115,7 @@ def _invalid(ledger: Ledger, faults: set[str], proposal: Proposal) -> list[Findi
     rules = rules[rules["rule"].isin(faults)]
     if not (count := int(rules["rows"].sum())):
         return []
-    few = count <= max(ledger.rows_read / 50, 3)
+    few = count <= max(ledger.rows_read / 200, 3)
     proposal.add("on_invalid", "set_aside", f"{count:,} rows make no sense; the ledger will list them", on=few)
     if not few:
         proposal.open.append(

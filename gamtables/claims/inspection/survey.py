@@ -10,8 +10,9 @@ from pandas.api.types import is_datetime64_any_dtype
 
 from gamtables.arrays import FloatArray
 from gamtables.claims.calendar import day_numbers
+from gamtables.claims.centuries import FAR, resolved
 from gamtables.claims.dated import shown
-from gamtables.claims.fields import FAR, Fields, in_century
+from gamtables.claims.fields import Fields
 from gamtables.errors import DataError, listing
 from gamtables.experience.covariates import MISSING, Covariate
 from gamtables.io.dates import Kind, read_dates
@@ -66,7 +67,9 @@ class Survey:
             days, forms = self.days[name][self.days[name] < FAR], ", ".join(self.fields.dates(name).forms)
             forms = forms.replace("YYYY-MM-DD", "dates") if "sheet" in self.source.parts[0].found else forms
             return f"{shown(days.min())} to {shown(days.max())} ({forms})" if len(days) else forms
-        if self.kinds[name] == "number" and len(numbers := pd.Series(self.source.numbers(name).values).dropna()):
+        if self.kinds[name] == "number" and len(
+            numbers := pd.Series(self.source.numbers(name, in_days=True).values).dropna()
+        ):
             return f"{numbers.min():.10g} to {numbers.max():.10g}"
         if name in self.levels:
             return listing(
@@ -90,9 +93,8 @@ def survey(source: Source) -> Survey:
     guessed = _by_content(roles, days, levels)
     roles |= guessed
     for name in sorted(days, key=lambda name: name != roles.get("onset")):
-        short = fields.dates(name).are(Kind.SHORT_YEAR)
-        anchor = days[roles["onset"]][short] if roles.get("onset", name) != name else None
-        days[name][short] = in_century(days[name][short], anchor, past=name == roles.get("birth"))
+        anchor = days[roles["onset"]] if roles.get("onset", name) != name else None
+        days[name] = resolved(fields.dates(name), anchor, birth=name == roles.get("birth"))
     return Survey(fields, kinds, roles, list(guessed), days, levels)
 
 
@@ -101,7 +103,10 @@ def _kind(name: str, column: "pd.Series[Any]") -> str:
     if filled.empty or is_datetime64_any_dtype(column):
         return "empty" if filled.empty else "date"
     sample = pd.Series(as_text(filled.iloc[:: max(len(filled) // _SAMPLE, 1)].astype(object)))
-    dates, numeric = read_dates(sample), read_numbers(sample).unreadable.mean() < 0.1
+    dates, numeric = (
+        read_dates(sample),
+        read_numbers(sample, in_days=bool(usual_headers("deductible", [name]))).unreadable.mean() < 0.1,
+    )
     named = re.search(r"\b(date|dt)", fold(name)) or any(usual_headers(role, [name]) for role in _DATED)
     # An amount or an identifier may well look like a date that is stored as a number.
     if dates.are(Kind.UNREADABLE).mean() < 0.5 and dates.forms and (named or not numeric):

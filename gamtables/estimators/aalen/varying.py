@@ -75,6 +75,7 @@ class AalenFit(AdditiveFit):
     ) -> None:
         self._times, self._steps, self._variances, self._precision = times, steps, variances, precision
         super().__init__(model, scope, times, span)
+        self.first_entry = float(span[0, 0])
 
     def edf_on(self, breaks: FloatArray) -> float:
         return len(self.names) * intervals_spanned(self._span, breaks)
@@ -107,6 +108,10 @@ class AalenFit(AdditiveFit):
         columns |= {"band_lower": estimate - band, "band_upper": estimate + band}
         index = pd.MultiIndex.from_product([self.names, self._times.tolist()], names=["term", "time"])
         return pd.DataFrame({name: values.T.ravel() for name, values in columns.items()}, index).reset_index()
+
+    def increments(self) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
+        """The exit times; and by time and term, each step, its variance and Aalen's weight."""
+        return self._times, self._steps, np.einsum("tjj->tj", self._variances).clip(0), self._precision
 
     def _weighted(self) -> tuple[FloatArray, FloatArray]:
         """The steps summed under Aalen's weights, ``1 / diag((X'X)^-1)``, and the covariance of those sums."""

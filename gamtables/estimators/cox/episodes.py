@@ -21,10 +21,13 @@ class Bands:
         labels = [f"{low:g} to {high:g}" for low, high in itertools.pairwise(self.edges[:-1])]
         labels.append(f"after {self.edges[-2]:g}")
         self.names: list[str] = []
+        self.sources: list[str] = []
+        """The variable that each column comes from."""
         self._columns: list[tuple[int, int | None]] = []
         for column, (name, source) in enumerate(zip(regressors.names, regressors.sources, strict=True)):
             varies = len(cuts) > 0 and (varying is None or source in varying)
             self.names += [f"{name}, {label}" for label in labels] if varies else [name]
+            self.sources += [source] * (len(labels) if varies else 1)
             self._columns += [(column, band) for band in range(len(labels))] if varies else [(column, None)]
 
     def expand(self, matrix: FloatArray, band: IntArray | int) -> FloatArray:

@@ -125,6 +125,15 @@ class CoxFit(Fit):
             {name: (value, len(self._bands.names)) for name, value in self._effects.statistics.items()}
         )
 
+    def terms(self) -> pd.DataFrame:
+        """statistic, df and p_value of Wald's test that a variable has no effect, over all its levels and bands."""
+        effects, tests = self._effects, {}
+        for name in dict.fromkeys(self._bands.sources):
+            own = np.array(self._bands.sources) == name
+            weighted = np.linalg.solve(effects.covariance[np.ix_(own, own)], effects.estimate[own])
+            tests[name] = (float(effects.estimate[own] @ weighted), int(own.sum()))
+        return chi_square_table(tests)
+
     def sections(self) -> dict[str, str | pd.DataFrame]:
         return {
             "Coefficients": self.coefficients,

@@ -1,13 +1,13 @@
 """``Cox``: the options of Cox's model, and the steps from spells to a fit."""
 
 from collections.abc import Mapping
-from typing import Any, Literal, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 from pydantic import NonNegativeInt, model_validator
 
-from gamtables.arrays import FloatArray
+from gamtables.arrays import FloatArray, IntArray
 from gamtables.errors import OptionError, listing
 from gamtables.estimators.cox.baselines import SmoothBaseline, StepBaseline, restore_baseline
 from gamtables.estimators.cox.episodes import Bands, Episodes
@@ -23,6 +23,21 @@ from gamtables.estimators.risk_sets import RiskSets, spans_of
 from gamtables.estimators.scope import Scope
 from gamtables.experience.spells import Spells
 from gamtables.options import Several
+
+
+class Design(NamedTuple):
+    """Spells as the partial likelihood sees them. ``columns`` are less ``mean`` and over ``deviation``."""
+
+    regressors: Regressors
+    bands: Bands
+    strata: Groups
+    stratum: IntArray
+    episodes: Episodes
+    columns: FloatArray
+    mean: FloatArray
+    deviation: FloatArray
+    sets: RiskSets
+    likelihood: PartialLikelihood
 
 
 @register("cox")
@@ -75,18 +90,23 @@ class Cox(Model):
         regressors = Regressors(scope, without=self.strata)
         return regressors, Bands(regressors, self.time_bands, self.varying)
 
-    def estimate(self, data: Spells) -> CoxFit:
-        if self.time_bands and self.time_bands[-1] >= data.exit[data.event].max():
-            raise OptionError(f"No exit comes after {self.time_bands[-1]:g}. Drop that bound from time_bands=.")
-        scope = regression_scope(data, self.columns(), self.strata, every_exit=self.baseline == "step")
+    def design(self, data: Spells, scope: Scope) -> Design:
         profiles, (regressors, bands) = scope.profiles_of(data), self._layout(scope)
         check_levels_exit(profiles, data, [*regressors.sources, *self.strata * (self.baseline == "smooth")])
         strata, stratum = Groups.of(profiles, self.strata, ())
         episodes = Episodes.of(data, stratum, regressors.matrix(profiles), bands)
         columns, mean, deviation = standardised(episodes.columns, bands.names)
-
         sets = RiskSets.of(episodes.entry, episodes.exit, episodes.event, episodes.stratum, len(strata))
         likelihood = PartialLikelihood(sets, columns, episodes.weights, self.ties == "efron")
+        return Design(regressors, bands, strata, stratum, episodes, columns, mean, deviation, sets, likelihood)
+
+    def estimate(self, data: Spells) -> CoxFit:
+        if self.time_bands and self.time_bands[-1] >= data.exit[data.event].max():
+            raise OptionError(f"No exit comes after {self.time_bands[-1]:g}. Drop that bound from time_bands=.")
+        scope = regression_scope(data, self.columns(), self.strata, every_exit=self.baseline == "step")
+        regressors, bands, strata, stratum, episodes, columns, mean, deviation, sets, likelihood = self.design(
+            data, scope
+        )
         null = likelihood.evaluate(np.zeros(len(bands.names)))
         if self.engine == "lifelines" and bands.names:
             best = likelihood.evaluate(_lifelines_coefficients(episodes, columns))

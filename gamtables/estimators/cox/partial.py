@@ -18,6 +18,7 @@ class Evaluation:
     """The partial likelihood and its derivatives, and for each exit time the step of the baseline.
 
     ``variance`` is that of a step given the coefficients, and ``drift`` minus its derivative by them.
+    ``expected`` is the sum of the columns that the exits of each time should have.
     """
 
     coefficients: FloatArray
@@ -27,6 +28,7 @@ class Evaluation:
     step: FloatArray
     variance: FloatArray
     drift: FloatArray
+    expected: FloatArray
 
 
 class PartialLikelihood:
@@ -45,14 +47,15 @@ class PartialLikelihood:
         self._share = (np.arange(len(self._time)) - (np.cumsum(terms) - terms)[self._time]) / terms[self._time]
         self._count = (exits / terms)[self._time]
 
-    def evaluate(self, coefficients: FloatArray) -> Evaluation:
+    def evaluate(self, coefficients: FloatArray, by_time: FloatArray | None = None) -> Evaluation:
+        """With ``by_time``, each time's part in the information is multiplied by that."""
         sets, columns, size = self._sets, self._columns, len(self._sets.timeline)
         risk = self._weights * np.exp(np.minimum(columns @ coefficients, 200))
         moments = [risk, *(risk * column for column in columns.T)]
         at_risk = np.column_stack([sets.at_risk(moment) for moment in moments])
         tied = np.column_stack([sets.exits(moment) for moment in moments]) if self._efron else np.zeros_like(at_risk)
         denominator = np.maximum(at_risk[self._time, 0] - self._share * tied[self._time, 0], 1e-100)
-        once = self._count / denominator
+        once = (self._count if by_time is None else self._count * by_time[self._time]) / denominator
         twice = once / denominator
         step, relief = (sum_by(self._time, once * self._share**power, size) for power in (0, 1))
         variance, mixed, squared = (sum_by(self._time, twice * self._share**power, size) for power in (0, 1, 2))
@@ -72,6 +75,7 @@ class PartialLikelihood:
             step,
             variance,
             drift,
+            step[:, None] * first - relief[:, None] * first_tied,
         )
 
     def maximise(self, start: Evaluation, names: list[str]) -> Evaluation:

@@ -1,0 +1,56 @@
+"""The time that claims still have to run under a fit: what its reserve is made of."""
+
+import numpy as np
+
+from gamtables.arrays import FloatArray, IntArray, sum_by
+from gamtables.estimators.fit import Fit
+from gamtables.estimators.grid import extended
+from gamtables.estimators.piecewise import distinct_rows
+from gamtables.experience.cells import Cells
+from gamtables.units import days_in
+
+_MOST_PROFILES = 4000
+
+
+class RunOff:
+    """The claims behind ``cells``, as if open on an average day: each cell's exposure stands for those in it."""
+
+    def __init__(self, fit: Fit, cells: Cells, rate: float = 0.0) -> None:
+        profiles = fit.scope.profiles_of(cells)
+        sample, place = distinct_rows(profiles)
+        # With a continuous covariate, a regular sample of the profiles gives the same ratios.
+        stride = len(sample) // _MOST_PROFILES + 1
+        self.rows: IntArray = np.flatnonzero(place % stride == 0)
+        """The cells that are valued."""
+        self._place, self._cells, sample = place[self.rows] // stride, cells, sample[::stride]
+        self.breaks = extended(cells.breaks, fit.scope.horizon)
+        self._interval = np.searchsorted(self.breaks, cells.middle[self.rows]) - 1
+        lower, upper = (np.tile(bounds, len(sample)) for bounds in (self.breaks[:-1], self.breaks[1:]))
+        repeated = profiles.iloc[np.repeat(sample, len(self.breaks) - 1)].reset_index(drop=True)
+        self._hazards = np.clip(fit.hazard_integral(repeated, lower, upper), 0, 50).reshape(len(sample), -1)
+        self._force = np.log1p(rate) * days_in(cells.unit) / days_in("year")
+
+    def remaining(self, multipliers: FloatArray | float = 1.0) -> FloatArray:
+        """By profile, the discounted time to come from each break, with each interval's hazard multiplied."""
+        widths = np.diff(self.breaks)
+        decay = self._hazards * multipliers + self._force * widths
+        decay = np.where(decay == 0, 1e-300, decay)
+        within, staying = widths * -np.expm1(-decay) / decay, np.exp(-decay)
+        values = np.zeros((len(decay), len(self.breaks)))
+        for k in reversed(range(len(widths))):
+            values[:, k] = within[:, k] + staying[:, k] * values[:, k + 1]
+        return values
+
+    def reserves(self, multipliers: FloatArray | float = 1.0) -> FloatArray:
+        """For each of ``rows``, its exposure times the time to come from the middle of its cell."""
+        values = self.remaining(multipliers)
+        middle = (values[self._place, self._interval] + values[self._place, self._interval + 1]) / 2
+        reserves: FloatArray = self._cells.exposure[self.rows] * middle
+        return reserves
+
+    def durations(self, group: IntArray, start: float) -> FloatArray:
+        """For each group of cells, the mean time to come from ``start``, over the mix of profiles of its exits."""
+        values = self.remaining()[self._place, np.searchsorted(self.breaks, start - 1e-9)]
+        weights, size = self._cells.events[self.rows] + 1e-9, int(group.max()) + 1
+        with np.errstate(invalid="ignore"):
+            return sum_by(group[self.rows], weights * values, size) / sum_by(group[self.rows], weights, size)
