@@ -22,6 +22,7 @@ benchmarks: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.reserves
 	$(BIN)/python -m benchmarks.scaling
 	$(BIN)/python -m benchmarks.accuracy
+	$(BIN)/python -m benchmarks.calibration
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "gamtables needs Python 3.11 or later: try make PYTHON=python3.11")'

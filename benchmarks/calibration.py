@@ -22,7 +22,7 @@ def periods(seed):
 
 def main():
     warnings.simplefilter("ignore", gt.GamtablesWarning)
-    count = int(sys.argv[1]) if len(sys.argv) > 1 else 400
+    count = int(sys.argv[1]) if len(sys.argv) > 1 else 240
 
     def rejected(trial):
         return 100 * (pd.DataFrame([trial(seed) for seed in range(count)]) < 0.05).mean()

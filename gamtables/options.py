@@ -30,7 +30,9 @@ class Options(BaseModel):
         try:
             super().__init__(**options)
         except ValidationError as error:
-            raise OptionError(_explain(error, list(type(self).model_fields))) from None
+            raise OptionError(
+                _explain(error, [field.alias or name for name, field in type(self).model_fields.items()])
+            ) from None
 
 
 def _explain(error: ValidationError, known: list[str]) -> str:

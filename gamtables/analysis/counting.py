@@ -1,6 +1,7 @@
 """What tests need of the data: claims counted by number, and covariates as a few groups."""
 
 import itertools
+from collections.abc import Sequence
 from typing import Literal, TypeVar
 
 import numpy as np
@@ -35,6 +36,12 @@ def by_number(data: Data, weight_is: WeightIs | None) -> Data:
     return data.weighted(None)  # type: ignore[return-value]
 
 
+def rounded(values: Sequence[float]) -> list[str]:
+    """Numbers with the fewest digits, from three up, that tell them apart."""
+    written = ([f"{float(f'{value:.{digits}g}'):,.12g}" for value in values] for digits in range(3, 13))
+    return next((own for own in written if len(set(own)) == len(set(values))), list(map(str, values)))
+
+
 def banded(name: str, covariate: Covariate, bands: int = 5) -> Covariate:
     """A factor as it is; a number with many values, cut at its quantiles."""
     if covariate.levels is not None or len(distinct(covariate.finite(name))[0]) <= 12:
@@ -42,7 +49,7 @@ def banded(name: str, covariate: Covariate, bands: int = 5) -> Covariate:
     values = covariate.values
     cuts = np.unique(np.quantile(values, np.arange(1, bands) / bands, method="nearest"))
     cuts = cuts[cuts < values.max()]
-    labels = [f"{low:.6g} to {high:.6g}" for low, high in itertools.pairwise([values.min(), *cuts, values.max()])]
+    labels = [f"{low} to {high}" for low, high in itertools.pairwise(rounded([values.min(), *cuts, values.max()]))]
     return Covariate(np.searchsorted(cuts, values), np.array(labels, dtype=object), declared=True)
 
 

@@ -9,7 +9,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from gamtables.analysis.counting import WeightIs, by_number, checked_data
 from gamtables.analysis.statistics import cochran, longest_range
-from gamtables.analysis.survival import curves, read_at, steps_of
+from gamtables.analysis.survival import read_at
 from gamtables.display import Result
 from gamtables.estimators.grid import plain_breaks
 from gamtables.estimators.intervals import quantile
@@ -81,30 +81,41 @@ def reliability(data: Spells | Cells, **options: Any) -> Reliability:
     cells = data.cells(breaks=plain_breaks(data)) if isinstance(data, Spells) else data.pooled([])[0]
     frame = cells.to_frame().query("exposure > 0")
     pooled = frame.groupby(["seniority", "width"], as_index=False)[["events", "exposure"]].sum().assign(age=ALL_AGES)
-    groups = [*(frame.groupby("age") if cells.age is not None else ()), (ALL_AGES, pooled)]
-    exact = isinstance(data, Spells) and bool(data.event.any())
-    fits = [curves(data, by_age=by_age) for by_age in (False, True)] if isinstance(data, Spells) and exact else None
-    parts, rows = [], {}
-    for age, own in groups:
-        events, ends = own["events"].to_numpy(), (own["seniority"] + own["width"]).to_numpy()
-        faced = at_risk(events, own["exposure"].to_numpy(), own["width"].to_numpy())
-        with np.errstate(divide="ignore", invalid="ignore"):
-            error = np.sqrt(np.cumsum(events / (faced * (faced - events))))
-            if fits:
-                steps = read_at(steps_of(fits[0]) if age == ALL_AGES else steps_of(fits[1], age=age), ends)
-                error = (steps["std_error"] / steps["survival"]).fillna(np.inf).to_numpy()
-        width, met = (
-            2 * quantile(checked.level) * error,
-            cochran(events, faced, checked.min_at_risk)["cochran"].to_numpy(),
-        )
-        credible = np.minimum(np.sqrt(events / checked.full_credibility), 1)
-        parts.append(own.assign(at_risk=faced, cochran=met, relative_width=width, credibility=credible))
-        # With no exit the interval has no width, which says nothing of its precision.
-        precise = ends[width < checked.max_width] if events.sum() >= 5 else ends[:0]
-        total = events.sum()
-        rows[age] = {"events": total, "exposure": own["exposure"].sum(), "cochran": bool(met.any())}
-        rows[age] |= {"cochran_cells": int(met.sum()), "cutoff": precise.max(initial=0)}
-        rows[age] |= {"credibility": min(np.sqrt(total / checked.full_credibility), 1)}
+    parts = [_by_cell(data, own, checked) for own in [frame] * (cells.age is not None) + [pooled]]
     every = pd.concat(parts, ignore_index=True)
     every = every[["age", *every.columns.drop("age")]]
-    return Reliability(every, pd.DataFrame.from_dict(rows, "index").rename_axis("age"), data.unit, checked)
+    ends = (every["seniority"] + every["width"]).where(every["relative_width"] < checked.max_width, 0)
+    ages = (
+        every.assign(cutoff=ends)
+        .groupby("age", sort=False)
+        .agg(
+            events=("events", "sum"),
+            exposure=("exposure", "sum"),
+            cochran=("cochran", "any"),
+            cochran_cells=("cochran", "sum"),
+            cutoff=("cutoff", "max"),
+        )
+    )
+    # With next to no exit the interval has no width, which says nothing of its precision.
+    ages = ages.assign(cutoff=ages["cutoff"].where(ages["events"] >= 5, 0), credibility=_credibility(ages, checked))
+    return Reliability(every, ages, data.unit, checked)
+
+
+def _credibility(frame: pd.DataFrame, options: ReliabilityOptions) -> "pd.Series[float]":
+    return (frame["events"] / options.full_credibility).clip(upper=1) ** 0.5
+
+
+def _by_cell(data: Spells | Cells, frame: pd.DataFrame, options: ReliabilityOptions) -> pd.DataFrame:
+    """Greenwood's sum is exact for Spells, and from the counts of each interval for Cells."""
+    events, ends = frame["events"].to_numpy(), (frame["seniority"] + frame["width"]).to_numpy()
+    faced = at_risk(events, frame["exposure"].to_numpy(), frame["width"].to_numpy())
+    if isinstance(data, Spells) and data.event.any():
+        error = read_at(data, None if frame["age"].dtype == object else frame["age"].to_numpy(), ends)[
+            "error"
+        ].to_numpy()
+    else:
+        terms = frame["events"] / (faced * (faced - events))
+        error = np.sqrt(terms.groupby(frame["age"]).cumsum().to_numpy())
+    met = cochran(events, faced, options.min_at_risk)["cochran"].to_numpy()
+    width = 2 * quantile(options.level) * error
+    return frame.assign(at_risk=faced, cochran=met, relative_width=width, credibility=_credibility(frame, options))

@@ -1,6 +1,7 @@
 """The classical tests of a graduation, on plain arrays."""
 
-from typing import NamedTuple
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -78,6 +79,11 @@ def serial_test(first: FloatArray, second: FloatArray, two_sided: bool = True) -
     return Test(correlation, _normal((correlation + 1 / len(first)) * np.sqrt(len(first)), two_sided).p_value)
 
 
+@lru_cache(maxsize=4)
+def _normals(steps: int, seed: int) -> Any:
+    return np.random.default_rng(seed).standard_normal((_DRAWS, steps), dtype=np.float32)
+
+
 def largest_excursion(steps: FloatArray, variances: FloatArray, trend: FloatArray | None = None, seed: int = 0) -> Test:
     """The largest absolute running sum, and how often independent normal steps of these variances exceed it.
 
@@ -86,11 +92,13 @@ def largest_excursion(steps: FloatArray, variances: FloatArray, trend: FloatArra
 
     def largest(paths: FloatArray) -> FloatArray:
         sums = np.cumsum(paths, axis=-1)
-        found: FloatArray = np.abs(sums if trend is None else sums - trend * sums[..., -1:]).max(axis=-1)
+        found: FloatArray = np.abs(sums if trend is None else sums - trend.astype(sums.dtype) * sums[..., -1:]).max(
+            axis=-1
+        )
         return found
 
     observed = float(largest(steps))
-    draws = largest(np.random.default_rng(seed).standard_normal((_DRAWS, len(steps))) * np.sqrt(variances))
+    draws = largest(_normals(len(steps), seed) * np.sqrt(variances).astype(np.float32))
     return Test(observed, float((1 + np.count_nonzero(draws >= observed)) / (1 + _DRAWS)))
 
 

@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from gamtables.arrays import FloatArray
+from gamtables.arrays import AnyArray, FloatArray
+from gamtables.estimators.intervals import quantile
 from gamtables.estimators.kaplan_meier import KaplanMeier, KaplanMeierFit
 from gamtables.experience.spells import Spells
-from gamtables.units import TOLERANCE
 
 
 def curves(spells: Spells, by: Sequence[str] = (), by_age: bool = False) -> KaplanMeierFit:
@@ -21,8 +22,14 @@ def steps_of(fit: KaplanMeierFit, level: float = 0.95, **profile: Any) -> pd.Dat
     return fit.curve(level, **ages | profile)
 
 
-def read_at(steps: pd.DataFrame, times: FloatArray) -> pd.DataFrame:
-    """The last step by each of some times. Before the first, survival is 1 and has no error."""
-    start = pd.DataFrame({"time": -1.0, "survival": 1.0, "lower": 1.0, "upper": 1.0, "std_error": 0.0}, index=[0])
-    every = pd.concat([start, steps[start.columns]], ignore_index=True) if len(steps) else start
-    return every.iloc[every["time"].searchsorted(times + TOLERANCE) - 1].reset_index(drop=True)
+def read_at(spells: Spells, ages: AnyArray | None, times: FloatArray, level: float = 0.95) -> pd.DataFrame:
+    """At each time, the curve of its age or of all ages: survival, lower, upper, and Greenwood's relative error."""
+    fit = curves(spells, by_age=ages is not None)
+    profiles = pd.DataFrame({} if ages is None else {"age": ages}, index=range(len(times)))
+    span = (profiles, np.zeros(len(times)), times)
+    hazard, bounds = fit.hazard_integral(*span), fit.hazard_bounds(*span, level)
+    assert bounds is not None
+    with np.errstate(divide="ignore", invalid="ignore"):  # the interval is symmetric in the logarithm of the hazard
+        error = np.where(hazard > 0, hazard * np.log(hazard / bounds[0]) / quantile(level), 0)
+    columns = {"survival": np.exp(-hazard), "lower": np.exp(-bounds[1]), "upper": np.exp(-bounds[0])}
+    return pd.DataFrame(columns | {"error": np.where(np.isinf(hazard), np.inf, error)})

@@ -15,7 +15,6 @@ from gamtables.report import style
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_LARGEST_RESIDUAL = 4
 _MARKERS = "osD^"
 
 
@@ -110,29 +109,8 @@ def compared_duration(comparison: Comparison, ax: "Axes | None" = None) -> "Axes
 
 def residual_map(comparison: Comparison, name: str, ax: "Axes | None" = None) -> "Axes":
     """One model's deviance residuals by age and seniority. Under a good model they show no pattern."""
-    residuals, ax = comparison.residuals(name), style.axes(ax)
-    values = residuals["residual"].clip(-2 * _LARGEST_RESIDUAL, 2 * _LARGEST_RESIDUAL).to_numpy()
-    interval = np.searchsorted(comparison.cells.breaks, residuals["seniority"].to_numpy())
-    age = residuals["age"].to_numpy() if "age" in residuals else None
-    mesh = style.cell_map(
-        ax,
-        comparison.cells.breaks,
-        interval,
-        age,
-        values,
-        cmap="RdBu_r",
-        vmin=-_LARGEST_RESIDUAL,
-        vmax=_LARGEST_RESIDUAL,
-    )
-    ax.set_facecolor("0.8")
-    ax.figure.colorbar(mesh, ax=ax, extend="both", label="Red: more exits than expected; grey: no exposure")
-    return style.finish(
-        ax,
-        f"Deviance residuals: {name}",
-        f"Seniority ({comparison.cells.unit}s)",
-        "Age at onset (years)",
-        grid=False,
-    )
+    frame, title = comparison.residuals(name), f"Deviance residuals: {name}"
+    return style.residual_map(style.axes(ax), comparison.cells, frame, frame["residual"].to_numpy(), title)
 
 
 def fit_against_roughness(comparison: Comparison, score: str | None = None, ax: "Axes | None" = None) -> "Axes":

@@ -7,24 +7,43 @@ from gamtables.report.comparison_plots import (
     fit_against_roughness,
     residual_map,
 )
+from gamtables.report.diagnostic_plots import log_log, martingale_residuals, schoenfeld
 from gamtables.report.effect_plots import partial_effect
 from gamtables.report.ledger_plots import ledger_waterfall
 from gamtables.report.rate_plots import exposure_map, rates_by_age, rates_by_seniority
 from gamtables.report.reserve_plots import reserve_impact
+from gamtables.report.segment_plots import dendrogram, forest
 from gamtables.report.table_plots import expected_duration, survival_curves
+from gamtables.report.validation_plots import (
+    actual_to_expected,
+    containment,
+    exits_in_band,
+    reliability_map,
+    validation_residuals,
+)
 
 __all__ = [
+    "actual_to_expected",
     "compared_duration",
     "compared_rates",
     "compared_survival",
+    "containment",
+    "dendrogram",
+    "exits_in_band",
     "expected_duration",
     "exposure_map",
     "fit_against_roughness",
+    "forest",
     "ledger_waterfall",
+    "log_log",
+    "martingale_residuals",
     "partial_effect",
     "rates_by_age",
     "rates_by_seniority",
+    "reliability_map",
     "reserve_impact",
     "residual_map",
+    "schoenfeld",
     "survival_curves",
+    "validation_residuals",
 ]

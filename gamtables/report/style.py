@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
+import pandas as pd
 
 from gamtables.arrays import AnyArray, FloatArray, IntArray, distinct, sum_by
 from gamtables.estimators.reference_rates import ages_of
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 SIZE = (8.0, 5.0)
+LARGEST_RESIDUAL = 4.0
 # Okabe and Ito's palette, without its yellow: distinct under the common kinds of colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 
@@ -73,6 +75,18 @@ def cell_map(
     if age is None:
         ax.set_yticks([0], ["all"])
     return ax.pcolormesh(breaks, edges, np.ma.masked_where(counts == 0, sums), **colouring)
+
+
+def residual_map(
+    ax: "Axes", cells: Cells, frame: pd.DataFrame, values: FloatArray, title: str, limit: float = LARGEST_RESIDUAL
+) -> "Axes":
+    """Colour the ages and seniorities of a frame, which lie on the grid of some cells, by their residuals."""
+    interval = np.searchsorted(cells.breaks, frame["seniority"].to_numpy())
+    age, values = frame["age"].to_numpy() if "age" in frame else None, values.clip(-2 * limit, 2 * limit)
+    mesh = cell_map(ax, cells.breaks, interval, age, values, cmap="RdBu_r", vmin=-limit, vmax=limit)
+    ax.set_facecolor("0.8")
+    ax.figure.colorbar(mesh, ax=ax, extend="both", label="Red: more exits than expected; grey: no exposure")
+    return finish(ax, title, f"Seniority ({cells.unit}s)", "Age at onset (years)", grid=False)
 
 
 def logarithmic(ax: "Axes", side: Literal["x", "y"]) -> None:

@@ -4,18 +4,21 @@ import re
 import tomllib
 from dataclasses import dataclass
 from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import Field, NonNegativeInt, PositiveInt, model_validator
+from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 
 from gamtables.claims.options import ClaimOptions, Day
 from gamtables.errors import OptionError, listing, located, suggestion
 from gamtables.estimators.grid import Breaks
 from gamtables.estimators.model import Model
 from gamtables.estimators.registry import available_models, model, model_class
+from gamtables.experience.covariates import RESERVED
 from gamtables.io.paths import PathLike, existing_file, files_in
 from gamtables.options import Options, Several
+from gamtables.study.analysis_options import SECTIONS, Analyses, ClusterSection, read_analyses
 from gamtables.study.references import SIMULATED, named_table
 from gamtables.study.reserve_options import ReserveStudy, read_reserves
 
@@ -30,6 +33,11 @@ class _Document(Options):
     compare: dict[str, Any] = Field(default_factory=dict)
     reserves: dict[str, Any] | None = None
     tables: dict[str, Any] = Field(default_factory=dict)
+    validate_: dict[str, Any] | None = Field(default=None, alias="validate")
+    segment: dict[str, Any] | None = None
+    logrank: dict[str, Any] | None = None
+    diagnostics: dict[str, Any] | None = None
+    cluster: dict[str, Any] | None = None
 
 
 class CompareOptions(Options):
@@ -42,14 +50,31 @@ class CompareOptions(Options):
     test_from: Day = None
 
 
+class Tail(Options):
+    """Go on with the table of ``model`` from ``after``; by default, from where the interval passes ``max_width``."""
+
+    model: str
+    after: NonNegativeInt | None = None
+    max_width: PositiveFloat = 0.5
+
+
+class Multipliers(Options):
+    """Multiply the one table of ``base`` by the relative survival of each segment of ``model``."""
+
+    model: str
+    base: str
+
+
 class TableOptions(Options):
-    """Which tables to write. All but ``segments`` are arguments of ``Fit.table``; ``ages`` is a range."""
+    """Which tables to write. ``ages``, a range, and the next three are arguments of ``Fit.table``."""
 
     segments: list[dict[str, str | int | float | bool]] | None = None
     ages: tuple[NonNegativeInt, NonNegativeInt] | None = None
     start: NonNegativeInt | None = None
     horizon: PositiveInt | None = None
     level: Annotated[float, Field(gt=0, lt=1)] = 0.95
+    tails: dict[str, Tail] = Field(default_factory=dict)
+    multipliers: Multipliers | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -69,6 +94,8 @@ class Study:
     compare: CompareOptions
     tables: TableOptions
     reserves: ReserveStudy | None
+    cluster: ClusterSection | None
+    analyses: Analyses
 
 
 def read_study(path: PathLike) -> Study:
@@ -93,6 +120,13 @@ def read_study(path: PathLike) -> Study:
         options = dict(document.claims)
         source = _source(options.pop("source", None), options.pop("dataset", None), file.parent)
         claims = ClaimOptions(**options)
+    with located(f"{file}, [cluster]"):
+        grouping = None if document.cluster is None else ClusterSection(**document.cluster)
+        known = partial(_check_covariates, known=[*claims.covariates, *([grouping.name] if grouping else [])])
+        if grouping:
+            _check_covariates([name for name in grouping.by if name != "age"], claims.covariates)
+            if grouping.name in (*claims.covariates, *RESERVED):
+                raise OptionError(f"{grouping.name!r} is taken. Give the groups another name.")
     models: dict[str, Model] = {}
     for name, options in document.models.items():
         with located(f"{file}, [models.{name}]"):
@@ -100,9 +134,10 @@ def read_study(path: PathLike) -> Study:
             if not re.fullmatch(r"[A-Za-z0-9][\w-]{0,39}", name) or name.casefold() in taken:
                 raise OptionError("the name goes into file names. Use a distinct one, of letters, digits, - and _.")
             models[name] = _model(name, dict(options), claims, file.parent)
+            known(models[name].columns())
     with located(f"{file}, [compare]"):
         compare = CompareOptions(**document.compare)
-        _check_covariates(list(compare.by), claims)
+        known(list(compare.by))
         first, last = claims.window or (None, None)
         if compare.test_from and not (first or date.min) < compare.test_from <= (last or date.max):
             raise OptionError(f"test_from, {compare.test_from}, must lie inside the window and after its first day.")
@@ -111,9 +146,24 @@ def read_study(path: PathLike) -> Study:
         used = {name for built in models.values() for name in built.columns()}
         for name in {name for segment in tables.segments or () for name in segment} - used:
             raise OptionError(f"segments name {name!r}, which no model has as a covariate. Add it to one, or drop it.")
+        named = [
+            *tables.tails,
+            *(tail.model for tail in tables.tails.values()),
+            *dict(tables.multipliers or {}).values(),
+        ]
+        for name in set(named) - set(models):
+            raise OptionError(f"{name!r} is not among the models of this study: {listing(models)}.")
+        if tables.multipliers and "multiplied" in map(str.casefold, models):
+            raise OptionError("multipliers writes its tables as 'multiplied'. Give your model another name.")
     with located(f"{file}, [reserves]"):
         reserves = None if document.reserves is None else read_reserves(document.reserves, models, claims, file.parent)
-    return Study(document.title or file.stem, source, claims, models, compare, tables, reserves)
+        for name in tables.tails.keys() & set(reserves.models if reserves else ()):
+            raise OptionError(
+                f"reserves rest on the fit of {name!r}, not on its table with a tail. Drop one of the two."
+            )
+    sections = {name: content.get(name) for name in SECTIONS}
+    analyses = read_analyses(file, sections, models, claims.unit, known)
+    return Study(document.title or file.stem, source, claims, models, compare, tables, reserves, grouping, analyses)
 
 
 def _source(source: object, dataset: object, folder: Path) -> list[Path] | str:
@@ -139,17 +189,16 @@ def _model(name: str, options: dict[str, Any], claims: ClaimOptions, folder: Pat
                 options[key], folder, "invalidity" if claims.unit == "year" else "incapacity", claims.unit
             )
     built = model(method, **options)
-    _check_covariates(built.columns(), claims)
     for spike in getattr(built, "spikes", ()):
         if claims.horizon and spike >= claims.horizon:
             raise OptionError(f"the spike {spike} is not before the horizon. Name a spike by its start.")
     return built
 
 
-def _check_covariates(names: list[str], claims: ClaimOptions) -> None:
+def _check_covariates(names: list[str], known: list[str]) -> None:
     for name in names:
-        if name not in claims.covariates:
+        if name not in known:
             raise OptionError(
-                f"{name!r} is not a covariate.{suggestion(name, [*claims.covariates, 'age', 'seniority'])} "
-                f"Those in [claims.columns] are: {listing(claims.covariates)}. Add it there, or correct the name."
+                f"{name!r} is not a covariate.{suggestion(name, [*known, 'age', 'seniority'])} "
+                f"Those in [claims.columns] are: {listing(known)}. Add it there, or correct the name."
             )

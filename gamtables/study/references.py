@@ -6,6 +6,7 @@ from typing import TypeVar
 
 from gamtables.datasets import bcac, simulated_portfolio
 from gamtables.errors import OptionError, listing, suggestion
+from gamtables.estimators.fit import Fit
 from gamtables.estimators.storage import load
 from gamtables.tables.reader import read_table
 from gamtables.tables.table import Table
@@ -53,3 +54,12 @@ def named_table(given: str, folder: Path, role: str, unit: str) -> Table:
         return named_set(given, folder).need(role, repr(given))
     path = folder / Path(given).expanduser()
     return _saved(path, Table) if given.endswith(_SAVED) else read_table(path, unit)
+
+
+def named_subject(given: str, folder: Path, unit: str) -> Fit | Table:
+    """What can be validated: a saved fit, or the continuance table in a unit of a set or of a file."""
+    role = "invalidity" if unit == "year" else "incapacity"
+    if not given.endswith(_SAVED):
+        return named_table(given, folder, role, unit)
+    found = load(folder / Path(given).expanduser())
+    return found.need(role, repr(given)) if isinstance(found, TableSet) else found

@@ -1,7 +1,7 @@
 """``run_study``: read, fit, and write the results."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import timedelta
 from pathlib import Path
 
@@ -9,6 +9,8 @@ import pandas as pd
 
 from gamtables.analysis.compare import compare
 from gamtables.analysis.comparison import Comparison
+from gamtables.analysis.segmentation import Clustering, Segmentation
+from gamtables.analysis.validation import Validation
 from gamtables.claims.reader import read_claims
 from gamtables.datasets import public, simulated_portfolio
 from gamtables.errors import GamtablesError, located, warn
@@ -18,6 +20,8 @@ from gamtables.io.paths import PathLike
 from gamtables.io.sheets import write_frame
 from gamtables.io.sources import Given
 from gamtables.study import figures
+from gamtables.study.analyses import Findings
+from gamtables.study.derived import multiplied, with_tails
 from gamtables.study.file import Study, read_study
 from gamtables.study.folder import staged
 from gamtables.study.references import SIMULATED
@@ -37,6 +41,9 @@ class StudyResults:
     fits: dict[str, Fit]
     comparison: Comparison
     summary: str
+    validations: dict[str, Validation] = field(default_factory=dict)
+    segmentation: Segmentation | None = None
+    clustering: Clustering | None = None
 
     def __repr__(self) -> str:
         return self.summary
@@ -52,10 +59,18 @@ def run_study(path: PathLike, out: PathLike, progress: Callable[[str], None] = l
         source, origin = _source(study, progress)
         progress("Reading the claims")
         spells, test = _read(study, source)
+        findings, models = Findings(study, stage, origin, progress), dict(study.models)
+        if study.cluster:
+            groups = findings.cluster(study.cluster, spells)
+            spells, test = groups.apply(spells, study.cluster.name), test and groups.apply(test, study.cluster.name)
+        findings.segment(spells)
+        if findings.segmentation and study.analyses.segment and study.analyses.segment.fit:
+            models["recommended"] = findings.segmentation.model
         options = {name: value for name, value in study.compare if name != "test_from"}
-        comparison = compare(study.models, spells, test=test, progress=progress, **options)
-        segments = _segments(comparison, spells, study)
+        comparison = compare(models, spells, test=test, progress=progress, **options)
+        segments = with_tails(_segments(comparison, spells, study), spells, study.tables)
         fits = {name: comparison.fits[name] for name in segments}
+        findings.check(fits, spells, test)
 
         reserves = ""
         if study.reserves:
@@ -69,8 +84,14 @@ def run_study(path: PathLike, out: PathLike, progress: Callable[[str], None] = l
         write_frame(stage / "ledger_comparison.csv", spells.ledger.compare())
         write_frame(stage / "comparison.csv", comparison.to_frame().drop(columns="seconds").reset_index())
         for name, fit in fits.items():
-            _write_tables(name, fit, segments[name], stage)
-        text = summary(study.title, origin, spells, comparison, segments, reserves)
+            _write_tables(name, segments[name], stage)
+            _write_fit(name, fit, stage)
+        if chosen := study.tables.multipliers:
+            products = multiplied(segments, spells, chosen.model, chosen.base)
+            _write_tables("multiplied", [segment for segment, _ in products], stage)
+            for segment, factors in products:
+                write_frame(stage / f"multiplied_by{segment.suffix}.csv", factors.reset_index())
+        text = summary(study.title, origin, spells, comparison, segments, reserves, findings.blocks)
         (stage / "summary.txt").write_text(text, encoding="utf-8")
 
         progress("Drawing the plots")
@@ -79,7 +100,9 @@ def run_study(path: PathLike, out: PathLike, progress: Callable[[str], None] = l
         figures.write_comparison(comparison, stage / "comparison", origin)
         for name, fit in fits.items():
             figures.write_fit(fit, spells, segments[name], stage / name, origin)
-    return StudyResults(folder, spells, fits, comparison, text)
+    return StudyResults(
+        folder, spells, fits, comparison, text, findings.validations, findings.segmentation, findings.clustering
+    )
 
 
 def _source(study: Study, progress: Callable[[str], None]) -> tuple[Given, str]:
@@ -120,7 +143,7 @@ def _read(study: Study, source: Given) -> tuple[Spells, Spells | None]:
     )
 
 
-def _write_tables(name: str, fit: Fit, segments: Sequence[Segment], stage: Path) -> None:
+def _write_tables(name: str, segments: Sequence[Segment], stage: Path) -> None:
     long = []
     for segment in segments:
         segment.table.write(stage / f"{name}_table{segment.suffix}.csv")
@@ -128,6 +151,9 @@ def _write_tables(name: str, fit: Fit, segments: Sequence[Segment], stage: Path)
         values = {f"covariate_{key}" if key in cells else key: value for key, value in segment.values.items()}
         long.append(pd.concat([pd.DataFrame(values, index=cells.index), cells], axis=1))
     write_frame(stage / f"{name}_cells.csv", pd.concat(long))
+
+
+def _write_fit(name: str, fit: Fit, stage: Path) -> None:
     if len(fit.coefficients):
         write_frame(stage / f"{name}_coefficients.csv", fit.coefficients.rename_axis("term").reset_index())
     if fit.can_be_saved:

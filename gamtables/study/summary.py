@@ -18,12 +18,16 @@ def summary(
     comparison: Comparison,
     segments: Mapping[str, Sequence[Segment]],
     reserves: str,
+    findings: Mapping[str, Sequence[str]],
 ) -> str:
-    """The data and their ledger, the comparison, the reserves, then each model and a line for each of its tables."""
+    """The data and their ledger, the comparison, the checks, the reserves, then each model and its tables."""
     blocks = [f"{_underlined(title, '=')}\n{origin}", f"{spells.heading()}\n{spells.ledger}"]
     if len(comparison.scores) > 1 or {"cv_deviance", "test_deviance"} & set(comparison.scores):
         blocks += [_underlined("Comparison", "-"), repr(comparison)]
+    blocks += [text for heading, texts in findings.items() for text in (_underlined(heading, "-"), *texts)]
     blocks += [_underlined("Reserves", "-"), reserves] if reserves else []
+    if len(comparison.fits) > 1:
+        blocks.append("Below, each log-likelihood and AIC is on the model's own cells. Only the comparison ranks them.")
     for name, fit in comparison.fits.items():
         blocks += [_underlined(f"Model {name}", "-"), fit.summary()]
         blocks += [_tables(segments[name])] if name in segments else []

@@ -94,3 +94,37 @@ def test_comparison_plots_show_each_models_own_figures(fit, spells):
     assert mesh.get_array().std() == pytest.approx(1, abs=0.1)
     legend = drawn(gt.plots.fit_against_roughness(comparison, ax=Figure().subplots())).get_legend()
     assert [text.get_text() for text in legend.get_texts()] == ["gam", "km (no finite score)"]
+
+
+def test_plots_of_a_validation(fit, spells):
+    found = gt.validate(fit, spells, by="sex")
+    ratios = drawn(gt.plots.actual_to_expected(found, "sex", ax=Figure().subplots())).lines[0].get_ydata()
+    np.testing.assert_allclose(np.array(ratios, dtype=float), found.actual_to_expected("sex")["ratio"])
+    assert (
+        drawn(gt.plots.exits_in_band(found, "seniority", ax=Figure().subplots())).lines[1].get_ydata().sum()
+        == spells.event.sum()
+    )
+    fitted = drawn(gt.plots.containment(found, 50, ax=Figure().subplots())).lines[1].get_ydata()
+    np.testing.assert_allclose(fitted, found.containment.query("age == 50")["fitted"])
+    for kind in ("response", "pearson"):
+        mesh = drawn(gt.plots.validation_residuals(found, kind, ax=Figure().subplots())).collections[0]
+        assert mesh.get_array().count() == len(spells.cells())
+    dots = drawn(gt.plots.reliability_map(found.reliability, ax=Figure().subplots())).lines[0]
+    assert len(dots.get_xdata()) == found.reliability.to_frame()["cochran_cells"].iloc[:-1].sum()
+
+
+def test_plots_of_groups(spells):
+    found = gt.segment(spells, model=gt.model("gam", formula="age + log(seniority)", spikes=[35]), folds=None)
+    kept = drawn(gt.plots.forest(found, ax=Figure().subplots())).lines[0].get_xdata()
+    np.testing.assert_allclose(np.array(kept, dtype=float), found.levels().loc[found.selected, "rate_ratio"])
+    groups = gt.cluster(spells, "age", 2, age_bands=[35, 45, 55])
+    assert [
+        len(line.get_xdata()) for line in drawn(gt.plots.dendrogram(groups, ax=Figure().subplots())).lines[-2:]
+    ] == [len(own) for own in groups.groups.values()]
+    slow, fast = (
+        line.get_ydata()[-1] for line in drawn(gt.plots.log_log(spells, "contract", ax=Figure().subplots())).lines
+    )
+    assert slow / fast == pytest.approx(0.682, rel=0.1)
+    test = gt.diagnostics.proportional_hazards(gt.fit("cox", spells), spells)
+    trend = drawn(gt.plots.schoenfeld(test, ax=Figure().subplots())).lines[1].get_ydata()
+    assert trend[20] < test.coefficients["age"] < trend[-1]

@@ -10,7 +10,7 @@ from gamtables.estimators.aalen.varying import AalenFit
 from gamtables.estimators.fit import Fit
 from gamtables.experience.spells import Spells
 
-_MOST_TIMES = 400
+_MOST_TIMES = 200
 
 
 def supremum_test(fit: AalenFit, until: float | None = None, seed: int = 0) -> pd.DataFrame:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gamtables.analysis.counting import WeightIs, by_number, checked_data
-from gamtables.analysis.survival import curves, read_at, steps_of
+from gamtables.analysis.survival import read_at
 from gamtables.arrays import FloatArray
 from gamtables.display import Result
 from gamtables.errors import DataError, OptionError, listing
@@ -100,7 +100,7 @@ def proportional_hazards(
 
 def _transformed(times: FloatArray, spells: Spells, transform: str) -> FloatArray:
     if transform == "km":
-        return 1 - read_at(steps_of(curves(spells.weighted(None))), times - 3 * TOLERANCE)["survival"].to_numpy()
+        return 1 - read_at(spells.weighted(None), None, times - 3 * TOLERANCE)["survival"].to_numpy()
     if transform == "rank":
         every = np.sort(spells.exit)
         return (np.searchsorted(every, times - TOLERANCE) + np.searchsorted(every, times + TOLERANCE) + 1) / 2

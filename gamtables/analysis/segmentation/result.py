@@ -7,7 +7,7 @@ import pandas as pd
 
 from gamtables.display import Result
 from gamtables.errors import OptionError, listing, suggestion
-from gamtables.estimators.model import Model
+from gamtables.estimators.gam import Gam
 
 _SHOWN = ["aic_gain_factor", "aic_gain_surface", "cv_gain_factor", "cv_gain_surface", "dispersion"]
 
@@ -20,7 +20,7 @@ class Segmentation(Result):
     by_level: pd.DataFrame
     selected: list[str]
     """The covariates to keep, in the order in which they came in."""
-    model: Model
+    model: Gam
     """The recommended model, ready to fit."""
     alpha: float
     unit: str

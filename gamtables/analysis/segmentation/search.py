@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, NonNegativeInt
 
-from gamtables.analysis.counting import WeightIs, banded, by_number, checked_data
+from gamtables.analysis.counting import WeightIs, banded, by_number, checked_data, rounded
 from gamtables.analysis.reliability import Probability
 from gamtables.analysis.run_off import RunOff
 from gamtables.analysis.segmentation.result import Segmentation
 from gamtables.analysis.segmentation.trials import Form, Terms, Trials
-from gamtables.arrays import distinct, sum_by
+from gamtables.arrays import AnyArray, FloatArray, distinct, sum_by
 from gamtables.errors import DataError, GamtablesError, OptionError, listing, warn
 from gamtables.estimators.folds import life_folds
 from gamtables.estimators.gam import Gam
@@ -196,11 +196,15 @@ def _levels(trials: Trials, name: str, row: dict[str, Any], options: SegmentOpti
         name
     )
     exits, exposure = (sum_by(codes, own, len(labels)) for own in (cells.events, cells.exposure))
+    means = np.zeros(len(labels))
+    if not trials.is_factor(name):  # each band is shown, and rated, at its mean
+        means = sum_by(codes, cells.exposure * cells.covariates[name].values, len(labels)) / exposure
+        labels = labels if labels.dtype != object else np.array([f"about {own}" for own in rounded(means.tolist())])
     own, common = (RunOff(model, cells, options.rate) for model in (fit, base))
     common_reserves = np.zeros(len(cells))
     common_reserves[common.rows] = common.reserves()
     reserves = [sum_by(codes[own.rows], values, len(labels)) for values in (own.reserves(), common_reserves[own.rows])]
-    estimate, error = _log_ratios(trials, name, cells, codes, len(labels))
+    estimate, error = _log_ratios(trials, name, labels, means - means[0])
     margin = quantile(options.level) * error * math.sqrt(row["dispersion"])
     durations = (RunOff(fit, cells) if options.rate else own).durations(codes, base.scope.start)
     with np.errstate(invalid="ignore"):
@@ -213,15 +217,12 @@ def _levels(trials: Trials, name: str, row: dict[str, Any], options: SegmentOpti
     return pd.DataFrame(columns, pd.Index(labels.tolist()))[exposure > 0]
 
 
-def _log_ratios(trials: Trials, name: str, cells: Cells, codes: Any, count: int) -> tuple[Any, Any]:
+def _log_ratios(trials: Trials, name: str, labels: AnyArray, distance: FloatArray) -> tuple[Any, Any]:
     """Each level against the reference, or against an average level for a random effect; with its standard error."""
     ratios = trials[(name, "factor"),].fit.rate_ratios()
     logs = ratios[["ratio", "upper"]].apply(np.log)
     estimate, error = logs["ratio"], (logs["upper"] - logs["ratio"]) / quantile(0.95)
     if trials.is_factor(name):
-        keys = [f"{name}[{level}]" for level in cells.covariates[name].coded(name)[0]]
-        return estimate.reindex(keys, fill_value=0).to_numpy(), error.reindex(keys, fill_value=0).to_numpy()
-    exposure = sum_by(codes, cells.exposure, count)
-    means = sum_by(codes, cells.exposure * cells.covariates[name].values, count) / exposure
-    distance = means - means[0]
+        keys = [f"{name}[{level}]" for level in labels]
+        return estimate.reindex(keys).to_numpy(), error.reindex(keys).to_numpy()
     return distance * estimate[name], np.abs(distance) * error[name]

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from gamtables.analysis.expectation import Expectation
-from gamtables.analysis.survival import curves, read_at, steps_of
-from gamtables.arrays import FloatArray, ratio, sum_by
+from gamtables.analysis.survival import read_at
+from gamtables.arrays import FloatArray, distinct, ratio, sum_by
 from gamtables.estimators.reference_rates import ages_of
 from gamtables.experience.spells import Spells
 
@@ -17,17 +17,18 @@ def containment(fine: Expectation, spells: Spells, breaks: FloatArray, level: fl
 
     The fit's hazard is averaged over the claims at risk, so that it follows their mix of covariates.
     """
-    fit, cells, parts = curves(spells, by_age=True), fine.cells, []
-    ages, widths = ages_of(cells), np.diff(cells.breaks)
+    cells, widths = fine.cells, np.diff(fine.cells.breaks)
+    ages, row = distinct(ages_of(cells))
+    hazard, exposure = (
+        sum_by(row * len(widths) + cells.interval, own, len(ages) * len(widths)).reshape(len(ages), -1)
+        for own in (fine.hazard, cells.exposure)
+    )
     last = np.searchsorted(cells.breaks, breaks[1:] - 1e-7) - 1
-    for age in np.unique(ages):
-        own = ages == age
-        hazard, exposure = (sum_by(cells.interval[own], v[own], len(widths)) for v in (fine.hazard, cells.exposure))
-        steps = read_at(steps_of(fit, level, **({} if cells.age is None else {"age": age})), breaks[1:])
-        steps = steps.assign(
-            age=age, seniority=breaks[1:], fitted=np.exp(-np.cumsum(ratio(hazard, exposure) * widths))[last]
-        )
-        parts.append(steps[((exposure / widths)[last] >= _FEWEST_AT_RISK) & (steps["std_error"] > 0)])
-    frame = pd.concat(parts, ignore_index=True)
+    fitted = np.exp(-np.cumsum(ratio(hazard, exposure) * widths, axis=1))[:, last]
+    row, column = np.nonzero((exposure / widths)[:, last] >= _FEWEST_AT_RISK)
+    frame = read_at(spells, None if cells.age is None else ages[row], breaks[1:][column], level)
+    frame = frame.assign(age=ages[row], seniority=breaks[1:][column], fitted=fitted[row, column]).query(
+        "0 < error < inf"
+    )
     frame = frame[["age"] * (cells.age is not None) + ["seniority", "survival", "lower", "upper", "fitted"]]
-    return frame.assign(inside=frame["fitted"].between(frame["lower"], frame["upper"]))
+    return frame.assign(inside=frame["fitted"].between(frame["lower"], frame["upper"])).reset_index(drop=True)

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from html import escape
 
 import pandas as pd
+from scipy.special import bdtrc
 
+from gamtables.analysis.expectation import Expectation
 from gamtables.analysis.reliability import Reliability
 from gamtables.analysis.validation import prudence
-from gamtables.analysis.validation.ratios import OVERALL
+from gamtables.analysis.validation.ratios import OVERALL, residuals
 from gamtables.display import Result
 from gamtables.errors import OptionError, listing, suggestion
 from gamtables.experience.cells import Cells
@@ -21,9 +23,8 @@ class Validation(Result):
     name: str
     checks: pd.DataFrame
     ratios: dict[str, pd.DataFrame]
-    cells: Cells
-    """The cells by age, seniority and the fit's factors."""
-    cell_residuals: pd.DataFrame
+    expectation: Expectation
+    dispersion: float
     containment: pd.DataFrame | None
     """Kaplan-Meier's survival and the fit's, by age and seniority; None for Cells."""
     reliability: Reliability
@@ -44,9 +45,14 @@ class Validation(Result):
             raise OptionError(f"The ratios are by {listing(self.ratios)}, not by {by!r}.{suggestion(by, self.ratios)}")
         return self.ratios[by].copy()
 
-    def residuals(self) -> pd.DataFrame:
-        """Each cell with its response, Pearson and deviance residuals, and the band on its exits."""
-        return self.cell_residuals.copy()
+    @property
+    def cells(self) -> Cells:
+        """The cells by age, seniority and the fit's factors."""
+        return self.expectation.cells
+
+    def residuals(self, pooled: bool = False) -> pd.DataFrame:
+        """Each cell's response, Pearson and deviance residuals, and the band on its exits; ``pooled`` over factors."""
+        return residuals(self.expectation.pooled([]) if pooled else self.expectation, self.level, self.dispersion)
 
     @property
     def is_prudent(self) -> bool | None:
@@ -67,6 +73,8 @@ class Validation(Result):
             fit = "No test could be made."
         elif self.failures:
             fit = f"It does not fit: {failed} of {len(tests)} tests fail, most clearly {tests['p_value'].idxmin()}."
+        elif failed and bdtrc(failed - 1, len(tests), 1 - self.level) < 0.01:
+            fit = f"It is doubtful: {failed} of {len(tests)} tests fail, though none decisively."
         else:
             chance = (
                 f"{failed} of {len(tests)} tests fail, as chance allows" if failed else f"all {len(tests)} tests pass"

@@ -87,8 +87,7 @@ def validate(fit_or_table: Subject, data: Spells | Cells, **options: Any) -> Val
     group = groups.of_cell[fine.number.cells.pooled(factors, breaks)[1]]
     rows += checks.of_closeness(judge, groups, spent_degrees(fit, fine.number, group, breaks) if fitted else 0.0)
     rows += checks.of_pattern(judge, groups)
-    cell_residuals = residuals(found.number, checked.level, judge.dispersion)
-    rows += checks.of_cells(judge, cell_residuals)
+    rows += checks.of_cells(judge, residuals(found.number, checked.level, judge.dispersion))
     inside = None
     if isinstance(counted, Spells) and counted.event.any() and not notes:
         inside = containment(fine.number, counted, breaks, checked.level)
@@ -115,7 +114,7 @@ def validate(fit_or_table: Subject, data: Spells | Cells, **options: Any) -> Val
     frame = pd.DataFrame(rows).set_index("check").astype({"passed": "boolean", "statistic": float})
     frame = frame[["statistic", "df", "p_value", "lower", "upper", "passed", "verdict"]]
     return Validation(
-        name, frame, tables, found.number.cells, cell_residuals, inside, carried, fitted, checked.level, notes
+        name, frame, tables, found.number, judge.dispersion, inside, carried, fitted, checked.level, notes
     )
 
 

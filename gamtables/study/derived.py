@@ -1,0 +1,67 @@
+"""Tables that a study makes from those of two models: a pooled tail, or a general table times multipliers."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from gamtables.analysis.reliability import reliability
+from gamtables.arrays import BoolArray
+from gamtables.errors import DataError, located
+from gamtables.experience.spells import Spells
+from gamtables.study.file import TableOptions
+from gamtables.study.segments import Segment
+from gamtables.tables.operations import ratio, scaled, with_tail
+from gamtables.tables.table import Table
+
+Segments = Mapping[str, Sequence[Segment]]
+
+
+def _members(segment: Segment, spells: Spells) -> BoolArray:
+    frame = spells.to_frame()
+    factors = [name for name in segment.values if spells.covariates[name].is_factor or frame[name].nunique() <= 2]
+    return np.asarray((frame[factors] == pd.Series(segment.values)[factors]).all(axis=1))
+
+
+def _single(name: str, segments: Segments) -> Table:
+    if len(segments.get(name, ())) != 1:
+        raise DataError(f"The model {name!r} must give one table, for all claims. Give it no covariates.")
+    return segments[name][0].table
+
+
+def with_tails(segments: Segments, spells: Spells, options: TableOptions) -> dict[str, Sequence[Segment]]:
+    """Each segment goes on with another model's exit probabilities, from where its own data stop carrying it."""
+    changed = dict(segments)
+    for name, tail in options.tails.items():
+        with located(f"[tables], the tail of {name}"):
+            pooled, own = _single(tail.model, segments), []
+            for segment in segments.get(name, ()):
+                after = tail.after
+                if after is None:
+                    after = int(reliability(spells.where(_members(segment, spells)), max_width=tail.max_width).cutoff)
+                own.append(replace(segment, table=with_tail(segment.table, pooled, after)))
+            changed |= {name: own} if own else {}
+    return changed
+
+
+def multiplied(segments: Segments, spells: Spells, model: str, base: str) -> list[tuple[Segment, pd.DataFrame]]:
+    """The ``base`` table times each segment's multipliers: its survivors under ``model``, over those of all claims.
+
+    The latter have the mean cumulative hazard of the segments, by number of claims.
+    """
+    with located("[tables], multipliers"):
+        general, parts = _single(base, segments), segments.get(model, ())
+        shares = np.array([_members(segment, spells).sum() for segment in parts])
+        if shares.sum() != len(spells):
+            raise DataError(f"The segments of {model!r} must hold every claim once. Leave segments= out.")
+        frames = [segment.table.to_frame() for segment in parts]
+        mean = np.prod(
+            [frame.to_numpy() ** share for frame, share in zip(frames, shares / shares.sum(), strict=True)], axis=0
+        )
+        everyone = Table(pd.DataFrame(mean, frames[0].index, frames[0].columns), general.unit)
+        multipliers = [ratio(segment.table, everyone) for segment in parts]
+        return [
+            (replace(segment, table=scaled(general, own, on="survivors")), own)
+            for segment, own in zip(parts, multipliers, strict=True)
+        ]

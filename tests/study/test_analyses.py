@@ -1,0 +1,85 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import gamtables as gt
+from gamtables.study.file import read_study
+from tests.helpers import ROOT, quietly
+
+MODELS = ROOT / "models"
+CLAIMS = (MODELS / "bcac_2013.toml").read_text("utf-8").partition("[models.")[0]
+
+
+def run(path, out):
+    with quietly():
+        return gt.run_study(path, out)
+
+
+def test_the_bcac_line_up(tmp_path):
+    results = run(MODELS / "bcac_2013.toml", tmp_path)
+    tests = pd.read_csv(tmp_path / "logrank.csv", index_col=["by", "test"])["statistic"]
+    assert tests["contract", "gehan"] == pytest.approx(
+        gt.logrank(results.spells, "contract", weights="gehan").statistic
+    )
+    # The simulated effect of age fades with seniority, and that of the contract does not.
+    p_values = pd.read_csv(tmp_path / "cox_proportionality.csv", index_col="term")["p_value"]
+    assert p_values["age"] < 0.001 < 0.05 < p_values["contract"]
+    general, own = (
+        gt.read_table(tmp_path / f"{name}.csv").to_frame() for name in ("whittaker_table", "multiplied_table_M_TNS")
+    )
+    factors = pd.read_csv(tmp_path / "multiplied_by_M_TNS.csv", index_col="age")
+    assert own.loc[45, 12] == pytest.approx(general.loc[45, 12] * factors.loc[45, "12"], rel=1e-6)
+    assert own.loc[45, 12] == pytest.approx(
+        gt.datasets.simulated_portfolio(1).true_table("TNS").to_frame().loc[45, 12], rel=0.15
+    )
+    assert list(results.validations) == ["whittaker", "aalen"]
+    assert {"aalen_supremum.csv", "aalen_martingale.png", "cox_stability.csv", "reliability.png"} <= {
+        path.name for path in tmp_path.iterdir()
+    }
+
+
+def test_the_public_sector_line_up(tmp_path):
+    results = run(MODELS / "public_sector.toml", tmp_path)
+    groups = results.spells.to_frame()["group"]
+    assert groups.value_counts().min() >= 1000
+    cutoff = int(gt.reliability(results.spells.where((groups == "group 1").to_numpy())).cutoff)
+    written, pooled = (
+        gt.read_table(tmp_path / f"{name}.csv").to_frame("q").loc[40]
+        for name in ("by_group_table_group-1", "pooled_table")
+    )
+    own = results.fits["by_group"].table(group="group 1").to_frame("q").loc[40]
+    assert 1 < cutoff < 30
+    np.testing.assert_allclose(written, np.where(own.index < cutoff, own, pooled), atol=1e-9)
+
+
+def test_a_study_segments_and_monitors(tmp_path, fit):
+    fit.save(tmp_path / "old.gamtables")
+    sections = '[models.gam]\nspikes = [35]\n[segment]\nmodel = "gam"\nfit = true\nfolds = 2\n'
+    sections += '[validate]\nmodels = []\nmonitor = "old.gamtables"'
+    (tmp_path / "study.toml").write_text(CLAIMS + sections, "utf-8")
+    results = run(tmp_path / "study.toml", tmp_path / "out")
+    assert (results.segmentation.selected, results.fits["recommended"].scope.covariates) == (["contract"], ["contract"])
+    assert [own.fitted for own in results.validations.values()] == [False]
+    assert "segment by 'contract'" in results.summary
+
+
+def test_the_french_segmentation_is_a_valid_study(public_data):
+    assert list(read_study(MODELS / "french_segmentation.toml").analyses.monitored) == ["bcac_2010"]
+
+
+@pytest.mark.parametrize(
+    ("section", "message"),
+    [
+        ('[validate]\nmodels = ["cox"]', r"\[validate\]: 'cox' is not among"),
+        ('[segment]\ncandidates = ["job"]', r"\[segment\]: 'job' is not a covariate"),
+        ('[logrank]\nby = "sex"\nweights = "wilcoxon"', "weights: should be"),
+        ("[diagnostics]", "no model for this section"),
+        ('[cluster]\nby = "sex"\nname = "contract"', "is taken"),
+        ('[tables.tails]\ngam = { model = "pooled" }', "'pooled' is not among"),
+        ("[validation]", "Did you mean 'validate'"),
+    ],
+)
+def test_a_wrong_section_stops_the_study_before_any_work(tmp_path, section, message):
+    (tmp_path / "study.toml").write_text(CLAIMS + section, "utf-8")
+    with pytest.raises(gt.OptionError, match=message):
+        read_study(tmp_path / "study.toml")
