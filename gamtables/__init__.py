@@ -6,11 +6,14 @@ file -> Spells -> Cells -> Fit -> Table -> reserves
 from gamtables import datasets, tables
 from gamtables.analysis import diagnostics
 from gamtables.analysis.compare import compare
+from gamtables.analysis.crude_estimates import compare_crude
 from gamtables.analysis.logrank import logrank
 from gamtables.analysis.reliability import reliability
 from gamtables.analysis.segmentation import cluster, segment
 from gamtables.analysis.validation import monitor, validate
+from gamtables.claims.incidence import incidence
 from gamtables.claims.inspection import inspect
+from gamtables.claims.lives_reader import read_lives
 from gamtables.claims.reader import read_claims
 from gamtables.errors import ConvergenceError, DataError, FormulaError, GamtablesError, GamtablesWarning, OptionError
 from gamtables.estimators.aalen_johansen import aalen_johansen, requalification_frequencies
@@ -23,15 +26,20 @@ from gamtables.estimators.storage import load
 from gamtables.experience.cell_reader import read_cells
 from gamtables.experience.cells import Cells
 from gamtables.experience.ledger import Ledger
+from gamtables.experience.lives import Lives
 from gamtables.experience.spells import Spells
 from gamtables.io.xtbml import read_xtbml
 from gamtables.report import plots
+from gamtables.reserving.annuities import annuity, annuity_reserves
 from gamtables.reserving.basis import Requalification, maximum_rate
 from gamtables.reserving.factors import reserve_factors
 from gamtables.reserving.impact import reserve_impact
+from gamtables.reserving.premiums import deductible_effect, pure_premium
 from gamtables.reserving.uncertainty import reserve_interval
 from gamtables.reserving.valuation import reserves
 from gamtables.study.run import run_study
+from gamtables.tables.life import LifeTable
+from gamtables.tables.life_reader import read_life_table
 from gamtables.tables.reader import read_table
 from gamtables.tables.table import Decrement, Table
 from gamtables.tables.table_set import TableSet
@@ -47,6 +55,8 @@ __all__ = [
     "GamtablesError",
     "GamtablesWarning",
     "Ledger",
+    "LifeTable",
+    "Lives",
     "Model",
     "OptionError",
     "Requalification",
@@ -56,13 +66,18 @@ __all__ = [
     "TableSet",
     "__version__",
     "aalen_johansen",
+    "annuity",
+    "annuity_reserves",
     "available_models",
     "cluster",
     "compare",
+    "compare_crude",
     "datasets",
+    "deductible_effect",
     "diagnostics",
     "fit",
     "fit_causes",
+    "incidence",
     "inspect",
     "load",
     "logrank",
@@ -70,8 +85,11 @@ __all__ = [
     "model",
     "monitor",
     "plots",
+    "pure_premium",
     "read_cells",
     "read_claims",
+    "read_life_table",
+    "read_lives",
     "read_table",
     "read_xtbml",
     "register",

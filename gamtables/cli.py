@@ -104,7 +104,7 @@ def models() -> None:
 
 
 @app.command()
-def fetch(name: Annotated[str, typer.Argument(help="french_claims, bcac_2010 or bcac_2013.")]) -> None:
+def fetch(name: Annotated[str, typer.Argument(help="Such as french_claims, bcac_2010 or TGF05.")]) -> None:
     """Put a public data set in the cache, and print its paths."""
     with _reported():
         typer.echo("\n".join(map(str, datasets.fetch(name))))

@@ -45,10 +45,12 @@ class Comparison(Result):
             raise OptionError(
                 f"The models scored are {listing(self.expected)}, not {name!r}.{suggestion(name, self.expected)}"
             )
-        frame = self.cells.to_frame()[["age"] * (self.cells.age is not None) + ["seniority", "width", "events"]]
+        frame = self.cells.unnamed()[["age"] * (self.cells.age is not None) + ["seniority", "width", "events"]]
         sums = frame.assign(expected=self.expected[name]).groupby(list(frame.columns[:-1]), as_index=False).sum()
         events, expected = sums["events"].to_numpy(), sums["expected"].to_numpy()
-        return sums.assign(residual=np.sign(events - expected) * np.sqrt(deviances(events, expected)))
+        return self.cells.axes.named(
+            sums.assign(residual=np.sign(events - expected) * np.sqrt(deviances(events, expected)))
+        )
 
     def heading(self) -> str:
         cells = self.cells

@@ -5,11 +5,13 @@ from collections.abc import Sequence
 from typing import Literal, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from gamtables.arrays import distinct
 from gamtables.errors import OptionError, warn
 from gamtables.experience.cells import Cells
 from gamtables.experience.covariates import Covariate
+from gamtables.experience.lives import Lives
 from gamtables.experience.spells import Spells
 
 Data = TypeVar("Data", bound=Spells | Cells)
@@ -33,13 +35,18 @@ def by_number(data: Data, weight_is: WeightIs | None) -> Data:
             "The weights are taken as amounts, and each spell as one claim. If they count claims, pass "
             'weight_is="count".'
         )
-    return data.weighted(None)  # type: ignore[return-value]
+    return data.weighted(None)  # type: ignore[return-value,unused-ignore]
+
+
+def along_time(spells: Spells) -> Spells:
+    """Spells as the risk sets see them: lives have no calendar there."""
+    return spells.by("none") if isinstance(spells, Lives) else spells
 
 
 def rounded(values: Sequence[float]) -> list[str]:
     """Numbers with the fewest digits, from three up, that tell them apart."""
-    written = ([f"{float(f'{value:.{digits}g}'):,.12g}" for value in values] for digits in range(3, 13))
-    return next((own for own in written if len(set(own)) == len(set(values))), list(map(str, values)))
+    written = ([f"{float(f'{value:.{digits}g}'):,.12g}" for value in values] for digits in range(3, 6))
+    return next((own for own in written if len(set(own)) == len(set(values))), [f"{value:,.8g}" for value in values])
 
 
 def banded(name: str, covariate: Covariate, bands: int = 5) -> Covariate:
@@ -48,9 +55,18 @@ def banded(name: str, covariate: Covariate, bands: int = 5) -> Covariate:
         return covariate
     values = covariate.values
     cuts = np.unique(np.quantile(values, np.arange(1, bands) / bands, method="nearest"))
-    cuts = cuts[cuts < values.max()]
-    labels = [f"{low} to {high}" for low, high in itertools.pairwise(rounded([values.min(), *cuts, values.max()]))]
-    return Covariate(np.searchsorted(cuts, values), np.array(labels, dtype=object), declared=True)
+    cuts = np.unique(np.minimum(cuts, values[values < values.max()].max()))  # a mass at the top is a band too
+    band = np.searchsorted(cuts, values)
+    ends = rounded(pd.Series(values).groupby(band).agg(["min", "max"]).to_numpy().ravel().tolist())
+    labels = [" to ".join(dict.fromkeys(pair)) for pair in zip(ends[::2], ends[1::2], strict=True)]
+    return Covariate(band, np.array(labels, dtype=object), declared=True)
+
+
+def in_amounts(data: Spells | Cells, weight_is: WeightIs | None) -> bool:
+    """Whether some cells' exits are sums of amounts."""
+    return isinstance(data, Cells) and (
+        (data.weighted and weight_is != "count") or bool((data.events % 1 > 1e-9).any())
+    )
 
 
 def age_bands(age: Covariate, cuts: tuple[float, ...]) -> Covariate:

@@ -29,7 +29,11 @@ class Expectation:
     def of(cls, fit: Fit, data: Spells | Cells, by: Sequence[str], breaks: FloatArray) -> "Expectation":
         """On cells fine enough to be fair to the fit. They have its covariates, those ``by``, and ``breaks``."""
         names = list(dict.fromkeys([*(name for name in fit.scope.covariates if name in data.covariates), *by]))
-        steps = _steps(data, names, breaks) if isinstance(data, Spells) and fit.breaks is None else None
+        steps = (
+            _steps(data, names, breaks)
+            if isinstance(data, Spells) and fit.breaks is None and not data.axes.of_lives
+            else None
+        )
         if isinstance(data, Cells):
             cells = data.where(data.exposure > 0).pooled(names)[0]
         elif steps is None:
@@ -50,8 +54,8 @@ class Expectation:
     def where(self, rows: BoolArray) -> "Expectation":
         return Expectation(self.cells.where(rows), self.expected[rows], self.variance[rows], self.hazard[rows])
 
-    def pooled(self, by: Sequence[str], breaks: FloatArray | None = None) -> "Expectation":
-        cells, cell = self.cells.pooled(by, breaks)
+    def pooled(self, by: Sequence[str], breaks: FloatArray | None = None, rows: bool = True) -> "Expectation":
+        cells, cell = self.cells.pooled(by, breaks, rows)
         return Expectation(cells, *(sum_by(cell, own, 0) for own in (self.expected, self.variance, self.hazard)))
 
 

@@ -129,6 +129,8 @@ def combinations(spells: Spells, names: Iterable[str], cuts: tuple[float, ...]) 
     names, covariates = list(dict.fromkeys(names)), dict(spells.covariates)
     select(names, covariates)
     if "age" in names:
+        if spells.axes.of_lives:
+            raise OptionError("Lives are always compared at the same age. Leave it out.")
         if spells.age is None:
             raise OptionError("The spells have no age. Give them a 'birth' or an 'age'.")
         covariates["age"] = age_bands(Covariate(spells.age), cuts)

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
-from gamtables.analysis.counting import WeightIs, by_number, checked_data
+from gamtables.analysis.counting import WeightIs, by_number, checked_data, in_amounts
 from gamtables.analysis.statistics import cochran, longest_range
 from gamtables.analysis.survival import read_at
 from gamtables.display import Result
+from gamtables.errors import DataError
 from gamtables.estimators.grid import plain_breaks
 from gamtables.estimators.intervals import quantile
 from gamtables.estimators.scoring import at_risk
@@ -45,6 +46,8 @@ class Reliability(Result):
     ages: pd.DataFrame
     unit: str
     options: ReliabilityOptions
+    of_lives: bool = False
+    """If so, each age is one cell, and the relative width is that of its own probability."""
 
     def to_frame(self) -> pd.DataFrame:
         return self.ages.copy()
@@ -61,6 +64,8 @@ class Reliability(Result):
 
     def heading(self) -> str:
         ages = "" if self.age_range is None else "; Cochran's rule holds at ages {:g} to {:g}".format(*self.age_range)
+        if self.of_lives:
+            return f"Crude rates are precise enough up to age {self.cutoff:g}{ages}"
         return f"The data carry a curve for all ages to {self.unit} {self.cutoff:g}{ages}"
 
     def _shown(self) -> pd.DataFrame:
@@ -77,9 +82,15 @@ def reliability(data: Spells | Cells, **options: Any) -> Reliability:
     """
     checked_data(data, "reliability")
     checked = ReliabilityOptions(**options)
+    if in_amounts(data, checked.weight_is):
+        raise DataError(
+            'These cells hold amounts, which say nothing of precision. Give the spells, or weight_is="count".'
+        )
     data = by_number(data, checked.weight_is)
     cells = data.cells(breaks=plain_breaks(data)) if isinstance(data, Spells) else data.pooled([])[0]
-    frame = cells.to_frame().query("exposure > 0")
+    if data.axes.of_lives:
+        return _of_lives(cells.pooled([], rows=False)[0], checked)
+    frame = cells.unnamed().query("exposure > 0")
     pooled = frame.groupby(["seniority", "width"], as_index=False)[["events", "exposure"]].sum().assign(age=ALL_AGES)
     parts = [_by_cell(data, own, checked) for own in [frame] * (cells.age is not None) + [pooled]]
     every = pd.concat(parts, ignore_index=True)
@@ -99,6 +110,21 @@ def reliability(data: Spells | Cells, **options: Any) -> Reliability:
     # With next to no exit the interval has no width, which says nothing of its precision.
     ages = ages.assign(cutoff=ages["cutoff"].where(ages["events"] >= 5, 0), credibility=_credibility(ages, checked))
     return Reliability(every, ages, data.unit, checked)
+
+
+def _of_lives(cells: Cells, options: ReliabilityOptions) -> Reliability:
+    frame = cells.to_frame().query("exposure > 0")
+    events, faced = (
+        frame["events"],
+        at_risk(frame["events"].to_numpy(), frame["exposure"].to_numpy(), np.ones(len(frame))),
+    )
+    frame = frame.assign(at_risk=faced, cochran=cochran(events, faced, options.min_at_risk)["cochran"])
+    frame["relative_width"] = 2 * quantile(options.level) * ((1 - events / faced) / events) ** 0.5
+    total = frame[["events", "exposure"]].sum().to_frame(ALL_AGES).T.assign(cochran=bool(frame["cochran"].any()))
+    precise = frame["age"][(frame["relative_width"] < options.max_width) & frame["cochran"]]
+    ages = pd.concat([frame.set_index("age"), total]).rename_axis("age").assign(cutoff=precise.max())
+    frame, ages = (own.assign(credibility=_credibility(own, options)) for own in (frame, ages))
+    return Reliability(frame, ages, "year", options, of_lives=True)
 
 
 def _credibility(frame: pd.DataFrame, options: ReliabilityOptions) -> "pd.Series[float]":

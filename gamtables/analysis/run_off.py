@@ -6,8 +6,10 @@ from gamtables.arrays import FloatArray, IntArray, sum_by
 from gamtables.estimators.fit import Fit
 from gamtables.estimators.grid import extended
 from gamtables.estimators.piecewise import distinct_rows
+from gamtables.estimators.reference import AsPublishedFit
+from gamtables.estimators.reference_rates import ages_of
 from gamtables.experience.cells import Cells
-from gamtables.units import days_in
+from gamtables.units import TOLERANCE, days_in
 
 _MOST_PROFILES = 4000
 
@@ -15,7 +17,7 @@ _MOST_PROFILES = 4000
 class RunOff:
     """The claims behind ``cells``, as if open on an average day: each cell's exposure stands for those in it."""
 
-    def __init__(self, fit: Fit, cells: Cells, rate: float = 0.0) -> None:
+    def __init__(self, fit: Fit, cells: Cells, rate: float = 0.0, retirement_age: float | None = None) -> None:
         profiles = fit.scope.profiles_of(cells)
         sample, place = distinct_rows(profiles)
         # With a continuous covariate, a regular sample of the profiles gives the same ratios.
@@ -28,6 +30,13 @@ class RunOff:
         lower, upper = (np.tile(bounds, len(sample)) for bounds in (self.breaks[:-1], self.breaks[1:]))
         repeated = profiles.iloc[np.repeat(sample, len(self.breaks) - 1)].reset_index(drop=True)
         self._hazards = np.clip(fit.hazard_integral(repeated, lower, upper), 0, 50).reshape(len(sample), -1)
+        over = np.zeros(len(lower), dtype=bool)
+        if isinstance(fit, AsPublishedFit) and not cells.axes.of_lives:  # a row of invalidity stops at retirement
+            over = fit.extrapolated(repeated, lower, upper) & (lower > self.breaks[self._interval.min()])
+        if retirement_age is not None:
+            elapsed = lower * days_in(cells.unit) / days_in("year")
+            over |= elapsed + (0 if cells.axes.of_lives else ages_of(repeated)) >= retirement_age - TOLERANCE
+        self._paid = ~over.reshape(len(sample), -1)
         self._force = np.log1p(rate) * days_in(cells.unit) / days_in("year")
 
     def remaining(self, multipliers: FloatArray | float = 1.0) -> FloatArray:
@@ -38,7 +47,7 @@ class RunOff:
         within, staying = widths * -np.expm1(-decay) / decay, np.exp(-decay)
         values = np.zeros((len(decay), len(self.breaks)))
         for k in reversed(range(len(widths))):
-            values[:, k] = within[:, k] + staying[:, k] * values[:, k + 1]
+            values[:, k] = (within[:, k] + staying[:, k] * values[:, k + 1]) * self._paid[:, k]
         return values
 
     def reserves(self, multipliers: FloatArray | float = 1.0) -> FloatArray:

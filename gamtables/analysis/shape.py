@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gamtables.arrays import BoolArray, FloatArray
+from gamtables.axes import Axes
 from gamtables.estimators.fit import Fit
 from gamtables.estimators.grid import plain_breaks
 from gamtables.estimators.reference_rates import ages_of
@@ -29,6 +30,7 @@ class Canvas:
     breaks: FloatArray
     segment: dict[str, object]
     observed: BoolArray
+    axes: Axes
 
     @classmethod
     def of(cls, data: Spells | Cells, cells: Cells, fits: Collection[Fit]) -> "Canvas":
@@ -42,7 +44,7 @@ class Canvas:
         observed[:, np.isin(np.floor((breaks[:-1] + breaks[1:]) / 2), spikes)] = False
         factors = [name for name in cells.covariates if any(name in fit.scope.levels for fit in fits)]
         numbers = [name for name in cells.covariates if any(name in fit.scope.ranges for fit in fits)]
-        return cls(None if cells.age is None else ages, breaks, _typical(cells, factors, numbers), observed)
+        return cls(None if cells.age is None else ages, breaks, _typical(cells, factors, numbers), observed, cells.axes)
 
     def _integrals(self, fit: Fit) -> tuple[pd.DataFrame, FloatArray, FloatArray]:
         rows, columns = self.observed.shape
@@ -58,7 +60,7 @@ class Canvas:
             self.breaks
         )
         ages: pd.Index[Any] = pd.Index([ALL_AGES]) if self.ages is None else pd.Index(self.ages)
-        return pd.DataFrame(rates, ages.rename("age"), pd.Index(self.breaks[:-1], name="seniority"))
+        return pd.DataFrame(rates, ages.rename(self.axes.row), pd.Index(self.breaks[:-1], name=self.axes.time))
 
     def scores(self, fit: Fit, rates: pd.DataFrame) -> dict[str, float]:
         """Of the exit probabilities, which stay finite where a rate is 0 or infinite."""
@@ -82,7 +84,7 @@ def _typical(cells: Cells, factors: Sequence[str], numbers: Sequence[str]) -> di
         name: float(np.average(cells.covariates[name].values, weights=cells.exposure)) for name in numbers
     }
     if factors:
-        frame = cells.to_frame()
+        frame = cells.unnamed()
         best = frame.loc[frame.groupby(list(factors), observed=True)["exposure"].transform("sum").idxmax() :].head(1)
         segment |= {name: as_level(best[name].iloc[0]) for name in factors}
     return segment

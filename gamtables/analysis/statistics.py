@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from gamtables.arrays import FloatArray
+from gamtables.errors import OptionError
 
 _DRAWS = 4000
 
@@ -106,6 +107,8 @@ def cochran(exits: ArrayLike, at_risk: ArrayLike, min_at_risk: float = 30) -> pd
     """Cochran's three conditions for a crude probability to be near normal, and ``cochran`` for all of them."""
     index = exits.index if isinstance(exits, pd.Series) else None
     left, faced = np.asarray(exits, dtype=np.float64), np.asarray(at_risk, dtype=np.float64)
+    if left.ndim != 1 or left.shape != faced.shape:
+        raise OptionError("exits and at_risk must be two columns of one length.")
     met = pd.DataFrame({"exits": left >= 5, "stayers": faced - left >= 5, "at_risk": faced >= min_at_risk}, index)
     return met.assign(cochran=met.all(axis=1))
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gamtables.analysis.counting import along_time
 from gamtables.arrays import AnyArray, FloatArray
 from gamtables.estimators.intervals import quantile
 from gamtables.estimators.kaplan_meier import KaplanMeier, KaplanMeierFit
@@ -13,7 +14,7 @@ from gamtables.experience.spells import Spells
 
 
 def curves(spells: Spells, by: Sequence[str] = (), by_age: bool = False) -> KaplanMeierFit:
-    return KaplanMeier(covariates=tuple(by), age_bands=None if by_age else ()).estimate(spells)
+    return KaplanMeier(covariates=tuple(by), age_bands=None if by_age else ()).estimate(along_time(spells))
 
 
 def steps_of(fit: KaplanMeierFit, level: float = 0.95, **profile: Any) -> pd.DataFrame:

@@ -5,7 +5,7 @@ import datetime
 import numpy as np
 
 from gamtables.arrays import FloatArray
-from gamtables.claims.calendar import add_months, as_days, day_number, day_numbers
+from gamtables.calendar import add_months, as_days, day_number, day_numbers
 from gamtables.io.dates import Dates, Kind
 
 FAR = day_number(datetime.date(2200, 1, 1))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gamtables.arrays import BoolArray, FloatArray, IntArray
-from gamtables.claims.calendar import as_days
+from gamtables.calendar import as_days
 from gamtables.claims.fields import Fields
 from gamtables.claims.options import ClaimOptions
 from gamtables.experience.covariates import Covariate, read_covariate
@@ -67,8 +67,7 @@ def read_dated(fields: Fields, options: ClaimOptions) -> DatedClaims:
     columns, count = options.columns, len(fields.faulty)
     cause = np.full(count, UNDECIDED)
     if "status" in columns:
-        meanings = dict.fromkeys(options.censored, CENSORED) | dict.fromkeys(options.undecided, UNDECIDED)
-        meanings |= {word: position for position, words in enumerate(options.exits.values()) for word in words}
+        meanings = options.meanings(CENSORED) | dict.fromkeys(options.undecided, UNDECIDED)
         cause = fields.statuses(columns["status"][0], meanings)
     onset = fields.days("onset", columns["onset"])
     end = fields.days("end", columns["end"], onset) - (not options.end_day_counted)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from gamtables.arrays import BoolArray, FloatArray
-from gamtables.claims.calendar import day_number
+from gamtables.calendar import day_number
 from gamtables.claims.dated import DatedClaims
 from gamtables.errors import warn
 

@@ -5,13 +5,11 @@ import datetime
 import numpy as np
 
 from gamtables.arrays import FloatArray
-from gamtables.claims.calendar import add_months, as_days, day_number, day_numbers
-from gamtables.claims.centuries import FAR
-from gamtables.claims.dated import CENSORED, UNDECIDED, DatedClaims, shown
+from gamtables.calendar import add_months, as_days, day_number, day_numbers
+from gamtables.claims.dated import CENSORED, UNDECIDED, DatedClaims
 from gamtables.errors import warn
 
 LONGEST_LIFE = 120  # years
-_QUIET_DAYS = 90
 
 
 def check_ends(claims: DatedClaims) -> None:
@@ -23,14 +21,8 @@ def check_ends(claims: DatedClaims) -> None:
         endless = claims.end - claims.onset >= LONGEST_LIFE * 366
         remedy = "Give window= the last day of observation, where they will be censored"
         fields.invalid("no_known_end", endless, name, "have no real end", remedy=remedy)
-    elif not claims.options.extracted and (endless := claims.kept & ~(claims.end < FAR)).any():
-        latest = np.where(endless, claims.onset, claims.end)[claims.kept].max()
-        if day_number(stop) - latest > _QUIET_DAYS and (claims.cause[endless] < 0).any():
-            warn(
-                f"Claims with no end are taken as running until the window ends on {stop}, but the data have no date "
-                f"after {shown(latest)}. If they were extracted earlier, end the window then: that time was never "
-                "observed."
-            )
+    elif not claims.options.extracted:
+        fields.warn_of_quiet_end(stop, claims.onset, claims.end, claims.cause)
 
 
 def infer_statuses(claims: DatedClaims) -> None:

@@ -1,20 +1,23 @@
 """Read the fields of dated records, and refuse or set aside the rows where they make no sense."""
 
+import datetime
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
-from gamtables.arrays import BoolArray, FloatArray, IntArray, combine
-from gamtables.claims.calendar import day_numbers
+from gamtables.arrays import AnyArray, BoolArray, FloatArray, IntArray, combine, sum_by
+from gamtables.calendar import as_days, day_number, day_numbers
 from gamtables.claims.centuries import FAR, resolved
+from gamtables.claims.options import DATE_ROLES, RecordOptions
 from gamtables.errors import listing, warn
 from gamtables.experience.ledger import Tally
 from gamtables.io import values
 from gamtables.io.dates import Dates, Kind
-from gamtables.io.sources import Source
+from gamtables.io.sources import Given, Source, read_source
 from gamtables.io.words import Spellings, fold
 
+_QUIET_DAYS = 90
 _DAYFIRST = "Say whether the day comes first, with dayfirst=True or dayfirst=False"
 
 
@@ -28,6 +31,33 @@ class Fields:
         """The rows that were set aside as invalid, by the rules in ``faults``."""
         self.faults: set[str] = set()
         self._dates: dict[str, Dates] = {}
+
+    @classmethod
+    def open(cls, source: Given, options: RecordOptions) -> "Fields":
+        every_column = options.duplicates != "keep"
+        return cls.of(read_source(source, options.wanted(), options, others=every_column, lenient=True), options)
+
+    @classmethod
+    def of(cls, source: Source, options: RecordOptions) -> "Fields":
+        """The fields of a source, less its duplicates if they are to be set aside."""
+        fields = cls(source, options.on_invalid)
+        if options.duplicates != "keep":
+            copies = duplicates(fields, options.wanted(), getattr(options, "cancelled", None), options.exact_levels)
+            fields.tally.set_aside("duplicate", "The same as an earlier row in every column", copies)
+        return fields
+
+    def warn_of_quiet_end(self, stop: datetime.date, start: FloatArray, end: FloatArray, cause: IntArray) -> None:
+        """Rows with no end run until ``stop``, which should not be long after the last date in the data."""
+        endless = self.tally.kept & ~(end < FAR)
+        if (endless & (cause < 0)).any():
+            latest = np.where(endless, start, end)[self.tally.kept].max()
+            if day_number(stop) - latest > _QUIET_DAYS:
+                warn(
+                    f"Rows with no end are taken as running until the window ends on {stop}, but the data have no date "
+                    f"after {as_days(np.array([latest]))[0]}. If they were extracted earlier, end the window "
+                    "then: that "
+                    "time was never observed."
+                )
 
     def invalid(
         self,
@@ -71,7 +101,7 @@ class Fields:
     def _days(self, role: str, name: str, anchor: FloatArray | None, needed: BoolArray | bool) -> FloatArray:
         found = self.dates(name)
         days = resolved(found, anchor, birth=role == "birth")
-        if role == "onset" and "Excel serial number" in found.forms and not (days >= 0).any():
+        if role in ("onset", "start") and "Excel serial number" in found.forms and not (days >= 0).any():
             warn(
                 f"column {name!r} holds numbers, which are read as Excel's and all fall before 1970. If they count "
                 "days from 1960 as in SAS, or from 1970 as in R, export them as dates."
@@ -129,13 +159,15 @@ class Fields:
                 warn(f"{option}= marks no row: column {name!r} holds {held}, and not {listing(words)}.")
         return rows
 
-    def codes(self, name: str, folded: bool = False) -> IntArray:
-        """A number for each distinct value, in their alphabetical order; -1 for a blank."""
+    def codes(self, name: str, folded: bool = False, ordered: bool = True) -> IntArray:
+        """A number for each distinct value, in their alphabetical order if ``ordered``; -1 for a blank."""
         if name in self._dates:
             found = self._dates[name]
             unread = np.where(found.are(Kind.UNREADABLE, Kind.UNSETTLED), -1e9 - np.arange(len(found.days)), np.nan)
             return pd.factorize(np.fmax(day_numbers(found.days), unread), sort=True)[0]
         texts, codes = values.distinct_texts(self.source.frame[name])
+        if not ordered and self.source.is_text:
+            return np.where(np.append(values.are_blank(texts), True)[codes], -1, codes).astype(np.intp)
         words = np.array([fold(text) if folded else text for text in texts.to_pylist()], dtype=object)
         words[values.are_blank(texts)] = None
         return np.append(pd.factorize(words, sort=True)[0], -1)[codes]
@@ -149,3 +181,30 @@ class Fields:
 def combined(columns: Sequence[IntArray], rows: int) -> IntArray:
     """Number the combinations of several codings, in which -1 is a code like any other."""
     return combine([own + 1 for own in columns], [int(own.max(initial=0)) + 2 for own in columns], rows)[0]
+
+
+def ranked(values: AnyArray) -> IntArray:
+    """Each value's place among the distinct ones, in order; -1 for NaN."""
+    return pd.factorize(values, sort=True)[0]
+
+
+def duplicates(fields: Fields, roles: Mapping[str, str], amounts: str | None, exact: bool) -> BoolArray:
+    """The rows that are the same as an earlier one in every column of the source. ``roles`` says how to read some."""
+    codes = {}
+    for name in fields.source.names:
+        if roles.get(name) in (*DATE_ROLES, "paid_from", "cover_end", "retirement"):
+            fields.dates(name)
+        if roles.get(name) in ("amount", "deductible", "weight", "age"):
+            numbers = fields.source.numbers(name, in_days=roles[name] == "deductible")
+            unread = np.where(numbers.unreadable | numbers.unsettled, -2 - fields.codes(name), -1)
+            own = np.where(np.isnan(numbers.values), unread, ranked(numbers.values))
+            codes[name] = ranked(own)
+        else:
+            codes[name] = fields.codes(name, folded=roles.get(name) not in ("id", "claim") and not exact)
+    key, allowed = combined(list(codes.values()), len(fields.faulty)), np.ones(len(fields.faulty))
+    if amounts:  # a payment that was reversed may be made again
+        amount = fields.source.numbers(amounts).values
+        others = [own for name, own in codes.items() if name != amounts]
+        payment = combined([*others, ranked(np.abs(amount))], len(key))
+        allowed += (amount > 0) & (sum_by(payment, (amount < 0).astype(np.float64), 0)[payment] > 0)
+    return np.asarray(pd.Series(key).groupby(key).cumcount() >= allowed)

@@ -1,40 +1,14 @@
 """Make one claim of several rows: payment lines, contracts that cover one stoppage, relapses."""
 
-from collections.abc import Mapping
-
 import numpy as np
 import pandas as pd
 
 from gamtables.arrays import AnyArray, BoolArray, FloatArray, IntArray, sum_by
 from gamtables.claims.dated import CENSORED, DatedClaims
-from gamtables.claims.fields import Fields, combined
-from gamtables.claims.options import DATE_ROLES
+from gamtables.claims.fields import combined, ranked
+from gamtables.claims.timelines import APART
 
-# Further from 1970 than any day, so that the days of one group all come before those of the next.
-_APART = 1e7
 _CENT, _TAKEN_BACK = 0.004, 0.05
-
-
-def duplicates(fields: Fields, roles: Mapping[str, str], amounts: str | None, exact: bool) -> BoolArray:
-    """The rows that are the same as an earlier one in every column of the source. ``roles`` says how to read some."""
-    codes = {}
-    for name in fields.source.names:
-        if roles.get(name) in (*DATE_ROLES, "paid_from", "cover_end", "retirement"):
-            fields.dates(name)
-        if roles.get(name) in ("amount", "deductible", "weight", "age"):
-            numbers = fields.source.numbers(name, in_days=roles[name] == "deductible")
-            unread = np.where(numbers.unreadable | numbers.unsettled, -2 - fields.codes(name), -1)
-            own = np.where(np.isnan(numbers.values), unread, _codes(numbers.values))
-            codes[name] = _codes(own)
-        else:
-            codes[name] = fields.codes(name, folded=roles.get(name) not in ("id", "claim") and not exact)
-    key, allowed = combined(list(codes.values()), len(fields.faulty)), np.ones(len(fields.faulty))
-    if amounts:  # a payment that was reversed may be made again
-        amount = fields.source.numbers(amounts).values
-        others = [own for name, own in codes.items() if name != amounts]
-        payment = combined([*others, _codes(np.abs(amount))], len(key))
-        allowed += (amount > 0) & (sum_by(payment, (amount < 0).astype(np.float64), 0)[payment] > 0)
-    return np.asarray(pd.Series(key).groupby(key).cumcount() >= allowed)
 
 
 def join_lines(claims: DatedClaims) -> None:
@@ -61,7 +35,7 @@ def join_lines(claims: DatedClaims) -> None:
     if amount is not None:
         amount = np.where(claims.kept, np.nan_to_num(amount), 0)
         fields.tally.set_aside("cancelled", "Of a claim whose amounts sum to zero or less", _total(key, amount) < _CENT)
-        paid = _total(combined([key, _codes(claims.paid_from), _codes(claims.end)], count), amount) >= _CENT
+        paid = _total(combined([key, ranked(claims.paid_from), ranked(claims.end)], count), amount) >= _CENT
         if options.claim and options.paid_from:
             paid &= _net_by_day(claims, key, amount)
     never = _total(key, paid & ~hidden & claims.kept) == 0
@@ -95,7 +69,7 @@ def _net_by_day(claims: DatedClaims, key: IntArray, amount: FloatArray) -> BoolA
 
 def count_once(claims: DatedClaims) -> None:
     """One life and one onset are one stoppage, under the contract that pays first."""
-    key = combined([_codes(claims.facts["id"]), _codes(claims.onset)], len(claims.end))
+    key = combined([ranked(claims.facts["id"]), ranked(claims.onset)], len(claims.end))
     _merge(claims, key, "same_stoppage", "The same life and onset as another claim")
 
 
@@ -103,10 +77,10 @@ def merge_relapses(claims: DatedClaims) -> None:
     """Chain each claim to the one before it, if they overlap or are at most ``relapse_days`` apart."""
     options, rows = claims.options, np.flatnonzero(claims.kept)
     life = combined(
-        [_codes(claims.facts[name]) for name in ("id", "relapse_by") if name in claims.facts], len(claims.end)
+        [ranked(claims.facts[name]) for name in ("id", "relapse_by") if name in claims.facts], len(claims.end)
     )
     rows = rows[np.lexsort((claims.cause[rows], claims.end[rows], claims.onset[rows], life[rows]))]
-    onset, end = (np.minimum(days[rows], _APART / 2) + _APART * life[rows] for days in (claims.onset, claims.end))
+    onset, end = (np.minimum(days[rows], APART / 2) + APART * life[rows] for days in (claims.onset, claims.end))
     reach = np.maximum.accumulate(end)
     gap = onset[1:] - (reach[:-1] + 1 if options.relapse_from == "end" else onset[:-1])
     near = gap <= (options.relapse_days or 0)
@@ -127,13 +101,9 @@ def days_at_work(claims: DatedClaims) -> tuple[IntArray, FloatArray, FloatArray]
     rows, first = claims.into[rows], np.where(np.isnan(first), last, first)
     order = np.lexsort((first, rows))
     rows, first = rows[order], first[order]
-    reach = np.maximum.accumulate(np.minimum(last[order], _APART / 2) + _APART * rows) - _APART * rows
+    reach = np.maximum.accumulate(np.minimum(last[order], APART / 2) + APART * rows) - APART * rows
     hole = (rows[1:] == rows[:-1]) & (first[1:] > reach[:-1] + 1)
     return rows[1:][hole], reach[:-1][hole] + 1, first[1:][hole] - 1
-
-
-def _codes(values: AnyArray) -> IntArray:
-    return pd.factorize(values, sort=True)[0]
 
 
 def _total(key: IntArray, values: AnyArray) -> FloatArray:

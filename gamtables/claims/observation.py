@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gamtables.arrays import BoolArray, FloatArray, sum_by
-from gamtables.claims.calendar import day_number
+from gamtables.calendar import day_number
 from gamtables.claims.dated import DatedClaims
 from gamtables.claims.merging import days_at_work
 from gamtables.units import TOLERANCE, days_in

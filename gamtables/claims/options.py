@@ -1,11 +1,11 @@
-"""The options of ``read_claims``, which a study file holds under the same names."""
+"""The options of ``read_claims`` and ``read_lives``, which a study file holds under the same names."""
 
 import datetime
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, model_validator
 
-from gamtables.claims.calendar import AgeBasis
+from gamtables.calendar import AgeBasis
 from gamtables.errors import listing, suggestion
 from gamtables.experience.covariates import RESERVED
 from gamtables.io.request import FileOptions
@@ -14,7 +14,7 @@ from gamtables.options import Several
 from gamtables.units import DAYS_PER_MONTH, Unit
 
 ROLES = ("id", "birth", "age", "onset", "end", "status", "deductible", "weight")
-DATE_ROLES = ("birth", "onset", "end")
+DATE_ROLES = ("birth", "onset", "start", "end")
 
 
 def _day(value: Any) -> Any:
@@ -27,28 +27,97 @@ Marked = dict[str, Several[Status]]
 """The rows that hold one of some values in a column."""
 
 
-class ClaimOptions(FileOptions):
-    """See ``read_claims``."""
+class RecordOptions(FileOptions):
+    """What claims and lives share."""
+
+    roles: ClassVar[tuple[str, ...]]
+    required: ClassVar[tuple[str, ...]]
 
     columns: dict[str, Annotated[Several[str], Field(min_length=1)]]
     exits: dict[str, Several[Status]] = Field(default_factory=dict)
     censored: Several[Status] = ()
     window: tuple[Day, Day] | None = None
     ages: tuple[NonNegativeInt, NonNegativeInt] | None = None
+    on_invalid: Literal["error", "set_aside"] = "error"
+    exact_levels: bool = False
+    end_day_counted: bool = True
+    duplicates: Literal["keep", "set_aside"] = "keep"
+    count_once: bool = False
+
+    @property
+    def covariates(self) -> list[str]:
+        """The keys of ``columns`` that are no role."""
+        return [key for key in self.columns if key not in self.roles]
+
+    @property
+    def first_day(self) -> datetime.date | None:
+        return self.window[0] if self.window else None
+
+    @property
+    def last_day(self) -> datetime.date | None:
+        return self.window[1] if self.window else None
+
+    def wanted(self) -> dict[str, str]:
+        """Every column of the source that an option names, with what it is for."""
+        return {name: role for role, names in self.columns.items() for name in names}
+
+    def meanings(self, censored: int) -> dict[str, int]:
+        """For each status, the position of its cause of exit, or ``censored``."""
+        causes = {word: position for position, words in enumerate(self.exits.values()) for word in words}
+        return dict.fromkeys(self.censored, censored) | causes
+
+    @model_validator(mode="after")
+    def _check_columns(self) -> Self:
+        for role in set(self.required) - self.columns.keys():
+            raise ValueError(f"columns must say which column is the {role!r}; its keys are {listing(self.columns)}.")
+        for key, names in self.columns.items():
+            if len(names) > 1 and key not in DATE_ROLES:
+                raise ValueError(f"columns: only dates take fallback columns, and {key!r} has several.")
+        for key in set(self.covariates) & set(RESERVED):
+            raise ValueError(f"columns: {key!r} is neither a role ({listing(self.roles)}) nor free for a covariate.")
+        if self.count_once and "id" not in self.columns:
+            raise ValueError("count_once= needs the 'id' of the life in columns.")
+        groups = (*self.exits.values(), self.censored, getattr(self, "undecided", ()))
+        statuses = [status for group in groups for status in set(group)]
+        if repeated := sorted({status for status in statuses if statuses.count(status) > 1}):
+            raise ValueError(f"{listing(repeated)} stands twice in exits and censored. Give a status one meaning.")
+        bounds: dict[str, Any] = {"window": self.window, "ages": self.ages}
+        for name, pair in bounds.items():
+            if pair and None not in pair and pair[0] > pair[1]:
+                raise ValueError(f"{name} runs from {pair[0]} back to {pair[1]}. Put the lower bound first.")
+        return self
+
+
+class LifeOptions(RecordOptions):
+    """See ``read_lives``."""
+
+    roles = ("id", "birth", "start", "end", "status", "weight")
+    required = ("birth", "start", "end")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if ("status" in self.columns) != bool(self.exits or self.censored):
+            raise ValueError("A 'status' in columns goes with exits= and censored=, and they with it.")
+        if self.ages and self.ages[1] > 130:
+            raise ValueError("ages stop at 130.")
+        return self
+
+
+class ClaimOptions(RecordOptions):
+    """See ``read_claims``."""
+
+    roles = ROLES
+    required = ("onset", "end")
+
     horizon: PositiveFloat | None = None
     unit: Unit = "month"
     days_per_month: PositiveFloat = DAYS_PER_MONTH
-    on_invalid: Literal["error", "set_aside"] = "error"
-    exact_levels: bool = False
     age_basis: AgeBasis = "last_birthday"
-    end_day_counted: bool = True
 
-    duplicates: Literal["keep", "set_aside"] = "keep"
     claim: Several[str] = ()
     paid_from: str | None = None
     deductible_lines: Marked = Field(default_factory=dict)
     cancelled: str | None = None
-    count_once: bool = False
     relapse_days: NonNegativeInt | None = None
     relapse_from: Literal["end", "onset"] = "end"
     relapse_by: Several[str] = ()
@@ -71,17 +140,8 @@ class ClaimOptions(FileOptions):
     beyond_horizon: Literal["censor", "set_aside"] = "censor"
 
     @property
-    def covariates(self) -> list[str]:
-        """The keys of ``columns`` that are no role."""
-        return [key for key in self.columns if key not in ROLES]
-
-    @property
     def causes(self) -> list[str]:
         return list(dict.fromkeys([*self.exits, *[self.inferred_exit] * (self.open_within is not None)]))
-
-    @property
-    def first_day(self) -> datetime.date | None:
-        return self.window[0] if self.window else None
 
     @property
     def last_day(self) -> datetime.date | None:
@@ -89,7 +149,6 @@ class ClaimOptions(FileOptions):
         return min((day for day in (self.window and self.window[1], self.extracted) if day), default=None)
 
     def wanted(self) -> dict[str, str]:
-        """Every column of the source that an option names, with what it is for."""
         named = {
             "claim": self.claim,
             "policy": (*self.deductible_by, *self.relapse_by),
@@ -99,23 +158,17 @@ class ClaimOptions(FileOptions):
             "cover_end": (self.cover_end,),
             "retirement": (self.retirement,),
         }
-        pairs = [*named.items(), *self.columns.items()]
-        return {name: role for role, names in pairs for name in names if isinstance(name, str)}
+        own = {name: role for role, names in named.items() for name in names if isinstance(name, str)}
+        return own | super().wanted()
 
     @model_validator(mode="after")
     def _check_roles(self) -> Self:
-        for role in ("onset", "end", *["status"] * (self.open_within is None)):
-            if role not in self.columns:
-                hint = " Without a status, give extracted= and open_within=." * (role == "status")
-                raise ValueError(
-                    f"columns must say which column is the {role!r}; its keys are {listing(self.columns)}.{hint}"
-                )
-        for key, names in self.columns.items():
-            if len(names) > 1 and key not in DATE_ROLES:
-                raise ValueError(f"columns: only {listing(DATE_ROLES)} take fallback columns, and {key!r} has several.")
+        if "status" not in self.columns and self.open_within is None:
+            raise ValueError(
+                f"columns must say which column is the 'status'; its keys are {listing(self.columns)}. Without a "
+                "status, give extracted= and open_within=."
+            )
         for key in self.covariates:
-            if key in RESERVED:
-                raise ValueError(f"columns: {key!r} is neither a role ({listing(ROLES)}) nor free for a covariate.")
             # Read as a covariate, a misspelt deductible would be ignored and lengthen the table.
             if suggestion(key, ["deductible"]) and abs(len(key) - len("deductible")) <= 1:
                 raise ValueError(f"columns: write 'deductible' for {key!r}, or give the covariate another name.")
@@ -129,20 +182,8 @@ class ClaimOptions(FileOptions):
     def _check_statuses(self) -> Self:
         if not any(self.exits.values()) and self.open_within is None:
             raise ValueError("exits names no status. List those that end a claim: {'recovery': ['recovered']}.")
-        statuses = [status for group in (*self.exits.values(), self.censored, self.undecided) for status in set(group)]
-        repeated = sorted({status for status in statuses if statuses.count(status) > 1})
-        if repeated:
-            raise ValueError(f"{listing(repeated)} stands twice in exits and censored. Give a status one meaning.")
         for cause in set(self.relapse_after or ()) - set(self.causes):
             raise ValueError(f"relapse_after takes causes of exit, which are {listing(self.causes)}; not {cause!r}.")
-        return self
-
-    @model_validator(mode="after")
-    def _check_bounds(self) -> Self:
-        bounds: dict[str, Any] = {"window": self.window, "ages": self.ages}
-        for name, pair in bounds.items():
-            if pair and None not in pair and pair[0] > pair[1]:
-                raise ValueError(f"{name} runs from {pair[0]} back to {pair[1]}. Put the lower bound first.")
         return self
 
     @model_validator(mode="after")
@@ -154,7 +195,6 @@ class ClaimOptions(FileOptions):
             ("ages=", self.ages, has & {"birth", "age"}, "a 'birth' or an 'age' in columns"),
             ("age_basis=", self.age_basis != "last_birthday", "birth" in has, "a 'birth' in columns"),
             ("retirement= as an age", isinstance(self.retirement, float), "birth" in has, "a 'birth' in columns"),
-            ("count_once=", self.count_once, "id" in has, "the 'id' of the life in columns"),
             ("relapse_days=", relapses, "id" in has, "the 'id' of the life in columns"),
             ("on_mismatch=", self.on_mismatch != "set_aside", "id" in has, "the 'id' of the life in columns"),
             (

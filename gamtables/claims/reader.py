@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from gamtables.arrays import AnyArray, FloatArray
+from gamtables.calendar import age_on, as_days, day_number
 from gamtables.claims import endings, merging
-from gamtables.claims.calendar import age_on, as_days
 from gamtables.claims.centuries import FAR
 from gamtables.claims.dated import DatedClaims, read_dated, shown
 from gamtables.claims.deductibles import deductibles
@@ -22,7 +22,7 @@ from gamtables.experience.records import Records
 from gamtables.experience.selection import Trait
 from gamtables.experience.spells import Spells
 from gamtables.io.dates import Kind
-from gamtables.io.sources import Given, read_source
+from gamtables.io.sources import Given
 from gamtables.units import DAYS_PER_MONTH
 
 _OPTIONS_THAT_NAME_A_COLUMN = ("claim", "paid_from", "cancelled", "cover_end", "retirement")
@@ -74,16 +74,11 @@ def read_claims(
     checked = ClaimOptions(**options, on_invalid=on_invalid)
     truncated = "deductible" in columns or deductible is not None
     warn_of_missed_roles(checked.covariates, set(ROLES) - set(columns), truncated)
-    every_column = checked.duplicates != "keep"
-    found = read_source(source, checked.wanted(), checked, others=every_column, lenient=True)
-    return spells_from(Fields(found, on_invalid), checked)
+    return spells_from(Fields.open(source, checked), checked)
 
 
 def spells_from(fields: Fields, options: ClaimOptions) -> Spells:
     """The work of ``read_claims``, on a source that has been opened."""
-    if options.duplicates != "keep":
-        copies = merging.duplicates(fields, options.wanted(), options.cancelled, options.exact_levels)
-        fields.tally.set_aside("duplicate", "The same as an earlier row in every column", copies)
     claims = read_dated(fields, options)
     covered_until = _clean(claims)
     return _spells(claims, deductibles(claims), covered_until)
@@ -136,7 +131,10 @@ def _spells(claims: DatedClaims, hidden: FloatArray, covered_until: FloatArray) 
     }
     causes = pd.Categorical.from_codes(np.maximum(claims.cause, -1), pd.Index(options.causes))
     records = Records(*seen[:3], age, causes, weight, claims.covariates, lives, None, seen.planned_exit, claims.onset)
-    return Spells._from_records(records, tally, options.unit, options.horizon, options.days_per_month)
+    spells = Spells._from_records(records, tally, options.unit, options.horizon, options.days_per_month)
+    first, last = (day_number(day) if day else None for day in (options.first_day, options.last_day))
+    spells.window = (first, last)
+    return spells
 
 
 def _ages(claims: DatedClaims) -> AnyArray | None:

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from gamtables.arrays import AnyArray
 from gamtables.errors import DataError, OptionError, listing, suggestion
 from gamtables.io.files import replacing
 from gamtables.io.sources import read_source
@@ -26,7 +27,9 @@ class Dataset:
     sha256: str
     copy: str
     dates: tuple[str, ...] = ()
-    """The columns of dates. Without any, it is a table with ages in its first column."""
+    """The columns of dates."""
+    numbered: bool = True
+    """Whether, if it has no dates, it is a table whose columns after the age are known by their numbers."""
 
 
 FRENCH_CLAIMS = Dataset(
@@ -86,7 +89,48 @@ BCAC_FILES = {
         **_MORTALITY,
     },
 }
-DATASETS = {"french_claims": [FRENCH_CLAIMS], **{name: list(files.values()) for name, files in BCAC_FILES.items()}}
+MORTALITY_FILES = {
+    name: Dataset(original, checksum, f"tables/{copy}.csv", numbered=name.startswith("TG"))
+    for name, original, checksum, copy in [
+        ("TGF05", "freTGF05", "beaa1dccb3bab318e7991cc62637b0f49b9248fd3627fe3bb97e377c00bc6734", "TGF05"),
+        ("TGH05", "freTGH05", "055032d8170a4b389b3c54ca30cc2c48b2ac85da4549fae1304d0aea993eb732", "TGH05"),
+        ("TF0002", "freTF0002", "adf32bf9cc682cc87dafea205a7f62324f3c1df429012cb56071993299b04cb2", "TF0002"),
+        ("TH0002", "freTH0002", "a88bb27e3cfa56f88e0cdcbae0a1deedd5f765e04e763907322e322cebc07f64", "TH0002"),
+        ("TV8890", "freTV8890", "873a79117af376b087dce3c1d71979143664fa9248e00c5c0a1875ebeec80601", "TV8890"),
+        ("TD8890", "freTD8890", "cf16dab50d1b5e5f1b75ba066740ebbca43de4c5b72e5c5772bea53384fbd6e6", "TD8890"),
+        (
+            "INSEE",
+            "freprojqxINSEE",
+            "333cfaf38c885abb0ac7169436cffa163d4d7d7caee2db0f23c3850079cf6e28",
+            "INSEE_proj_qx_2007_2060",
+        ),
+    ]
+}
+FRENCH_LIVES = Dataset(
+    "freptfpermdis",
+    "182222692749d8dccf8098f9f726821d79c55d00f3d48f51e3111f3f526a6dfc",
+    "claims/freptfpermdis.csv.gz",
+    ("BirthDate", "EntryDate", "ExitDate"),
+)
+CANADIAN_COUPLES = Dataset(
+    "canlifins",
+    "29a786da0cf4f6d4d839ea1b0d1b8bbaafd0fc1a93d80c29cce6f3d8b19b624f",
+    "claims/canlifins.csv",
+    numbered=False,
+)
+CREDITS = {
+    "french_claims": FRENCH_CREDIT,
+    "french_lives": "Real lives of a French insurer: freptfpermdis in CASdatasets (C. Dutang and A. Charpentier, "
+    "GPL >= 2)",
+    "canadian_annuitants": "Real Canadian annuitants (Frees, Carriere and Valdez): canlifins in CASdatasets (GPL >= 2)",
+}
+DATASETS = {
+    "french_claims": [FRENCH_CLAIMS],
+    "french_lives": [FRENCH_LIVES],
+    "canadian_annuitants": [CANADIAN_COUPLES],
+    **{name: list(files.values()) for name, files in BCAC_FILES.items()},
+    **{name: [file] for name, file in MORTALITY_FILES.items()},
+}
 
 
 def french_claims() -> pd.DataFrame:
@@ -95,15 +139,24 @@ def french_claims() -> pd.DataFrame:
     From the R package CASdatasets (Dutang and Charpentier). ``EntryDate`` is no truncation date: it appears to
     start the last payment period, and must not be used as an entry.
     """
-    (claims,) = DATASETS["french_claims"]
+    return read_dated(DATASETS["french_claims"][0])
+
+
+def read_dated(claims: Dataset) -> pd.DataFrame:
+    """A data set as published, with its dates as dates."""
     source = read_source(fetch_file(claims))
     # In seconds, because one birth is in 1654 and nanoseconds stop at 1677.
     return pd.DataFrame(
         {
-            name: np.array(column.tolist(), dtype="datetime64[s]") if name in claims.dates else column.astype(object)
+            name: _days(column) if name in claims.dates else column.astype(object)
             for name, column in source.frame.items()
         }
     )
+
+
+def _days(column: "pd.Series[str]") -> AnyArray:
+    days: AnyArray = np.array([*column.cat.categories, "NaT"], dtype="datetime64[s]")[column.cat.codes]
+    return days
 
 
 def fetch(name: str) -> list[Path]:
@@ -160,7 +213,7 @@ def _read_original(path: Path, wanted: Dataset) -> pd.DataFrame:
         # R's dates come as their numbers of days since 1970, which is what is wanted.
         warnings.filterwarnings("ignore", 'Missing constructor for R class "Date"')
         frame = pd.DataFrame(rdata.read_rda(path, default_encoding="utf-8")[wanted.original])
-    if not wanted.dates:
+    if wanted.numbered and not wanted.dates:
         frame = frame.astype(np.float64).set_axis(
             ["age", *(re.sub(r"\D", "", name) for name in frame.columns[1:])], axis=1
         )

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gamtables.arrays import AnyArray, FloatArray
-from gamtables.claims.calendar import add_months
+from gamtables.calendar import add_months
 from gamtables.claims.reader import read_claims
 from gamtables.errors import OptionError, listing
 from gamtables.estimators.causes import coherent_tables
@@ -34,7 +34,7 @@ _DEDUCTIBLES = {
 }
 
 
-def _cumulative_hazards(age: AnyArray, months: AnyArray) -> dict[str, FloatArray]:
+def cumulative_hazards(age: AnyArray, months: AnyArray) -> dict[str, FloatArray]:
     """The integral of the hazard of each cause, for group contracts."""
     older = age - 45.0
     early = 1.5 * np.exp(-0.022 * older)
@@ -78,7 +78,7 @@ class SimulatedPortfolio:
         ratio = frame["contract"].astype(object).map(_RATE_RATIOS).to_numpy(dtype=np.float64)
         columns.refuse(np.isnan(ratio), "contract", "have an unknown contract", f"Use {listing(_RATE_RATIOS)}.")
         age, start, width = (columns.numbers("age"), columns.numbers("seniority"), columns.numbers("width", default=1))
-        before, after = _cumulative_hazards(age, start), _cumulative_hazards(age, start + width)
+        before, after = cumulative_hazards(age, start), cumulative_hazards(age, start + width)
         integral = np.sum([after[name] - before[name] for name in _STATUSES if cause in (None, name)], axis=0)
         return pd.Series(ratio * integral / width, index=frame.index, name="rate")
 
@@ -175,7 +175,7 @@ def _seen_claims(generator: np.random.Generator, count: int, mixes: Mapping[str,
 
     # A claim's last day is the one on which its cumulative hazard passes an exponential draw.
     by_cause = np.array(
-        list(_cumulative_hazards(_AGES[:, None], np.arange(_RUN_IN + span + 2) / DAYS_PER_MONTH).values())
+        list(cumulative_hazards(_AGES[:, None], np.arange(_RUN_IN + span + 2) / DAYS_PER_MONTH).values())
     )
     draw, days = generator.exponential(size=count) / ratio, np.zeros(count, dtype=np.int64)
     for row, curve in enumerate(by_cause.sum(axis=0)):

@@ -18,6 +18,7 @@ from gamtables.estimators.piecewise import Integrand, PiecewiseFit, summing
 from gamtables.estimators.registry import register
 from gamtables.estimators.scope import Scope
 from gamtables.experience.cells import Cells
+from gamtables.experience.lives import Lives
 from gamtables.experience.spells import Spells
 from gamtables.units import TOLERANCE
 
@@ -60,9 +61,12 @@ class Crude(Model):
             return sum_by(group * shape[1] + interval, values, shape[0] * shape[1]).reshape(shape)
 
         events, exposure = (table(group, cells.interval, values) for values in (cells.events, cells.exposure))
-        if self.exposure == "planned":
-            if isinstance(data, Cells):
-                raise DataError('exposure="planned" needs individual records. Give it Spells, not Cells.')
+        if self.exposure == "planned" and isinstance(data, Cells):
+            raise DataError('exposure="planned" needs individual records. Give it Spells, not Cells.')
+        if self.exposure == "planned" and isinstance(data, Lives):
+            longer = data.cells(self.columns(), cells.breaks, "planned")
+            exposure = table(groups.locate(scope.profiles_of(longer))[0], longer.interval, longer.exposure)
+        elif self.exposure == "planned" and isinstance(data, Spells):
             breaks = cells.breaks
             exiting = data.where(
                 data.event & (data.exit > breaks[0] + TOLERANCE) & (data.exit <= breaks[-1] + TOLERANCE)

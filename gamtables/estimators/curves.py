@@ -105,12 +105,13 @@ class CurveFit(Fit):
         curves = self._curves
         owner = curves.timeline.curve
         early = np.flatnonzero(np.isinf(curves.step) & (curves.times <= curves.spans[owner, 2] + TOLERANCE))
-        if not len(early):
+        if not len(early) or self.scope.lives:  # a table of lives holds each age's own probability
             return []
         label, time = self._groups.labels(self.scope)[owner[early[0]]], curves.times[early[0]]
         return [
             f"In {len(set(owner[early]))} of {len(self._groups)} curves, everyone at risk exits before others enter "
-            f"(first: {label}, at {self.scope.unit} {time:.6g}), so survival is 0 from there on and the later claims "
+            f"(first: {label}, at {self.scope.axes.at(self.scope.unit)} {time:.6g}), so survival is 0 from there "
+            "on and the later claims "
             f"do not count. Pass start={np.ceil(time * 1e4) / 1e4:.10g} or later for survival conditional on that "
             "seniority, or pool ages with age_bands=."
         ]

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from html import escape
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from gamtables.arrays import BoolArray, FloatArray
 from gamtables.display import Text
 from gamtables.errors import DataError, OptionError, listing, suggestion, warn
 from gamtables.estimators.intervals import coefficient_table
+from gamtables.estimators.life_tables import life_table
 from gamtables.estimators.model import Model
 from gamtables.estimators.scope import Scope
 from gamtables.estimators.scoring import cells_for, expected_exits, poisson_loglik
@@ -23,6 +24,7 @@ from gamtables.experience.columns import Columns
 from gamtables.experience.spells import Spells
 from gamtables.io.archive import write_archive
 from gamtables.io.paths import PathLike
+from gamtables.tables.life import LifeTable
 from gamtables.tables.table import ALL_AGES, RADIX, Table, check_size
 
 KINDS = ("rate", "q", "survival", "cumulative_hazard", "expected")
@@ -118,6 +120,7 @@ class Fit(ABC):
         """Keep the data until ``loglik`` is first asked for, since it can cost more than the fit."""
         self._data = data if self._loglik is None else None
         self.scope.totals.update(_totals(data))
+        self.scope.totals["weighted"] = float(data.weighted if isinstance(data, Cells) else data.weight is not None)
 
     def was_fitted_to(self, data: Spells | Cells) -> bool:
         """Whether these data have the exits and the exposure that the fit was given."""
@@ -149,7 +152,8 @@ class Fit(ABC):
 
         "survival" and "cumulative_hazard" are at ``seniority``. "rate", "q" and "expected" cover
         ``[seniority, seniority + width)``, with a width of 1 unless the frame has that column. "expected" is the
-        rate times the column ``exposure``.
+        rate times the column ``exposure``. A fit of lives reads ``age`` in place of ``seniority``, and ``year`` or
+        ``generation`` if it depends on the calendar.
         """
         request = self._request(frame, kind)
         lower = np.maximum(request.lower, self.scope.start) if kind in KINDS[2:4] else request.lower
@@ -183,7 +187,8 @@ class Fit(ABC):
         if kind not in KINDS:
             raise OptionError(f"kind must be one of {listing(KINDS)}, not {kind!r}.{suggestion(kind, KINDS)}")
         needed = ["seniority", "exposure"] if kind == "expected" else ["seniority"]
-        columns = self.scope.columns(frame, f"A prediction of {kind!r}", *needed)
+        purpose = f"A prediction of {kind!r}"
+        columns = self.scope.columns(self.scope.unnamed(frame, purpose), purpose, *needed)
         profiles, seniority = self.scope.profiles(columns), columns.numbers("seniority")
         if kind in ("survival", "cumulative_hazard"):
             origin = 0 if self.scope.every_exit else self.scope.start_of(profiles)
@@ -202,16 +207,22 @@ class Fit(ABC):
         start: int | None = None,
         horizon: int | None = None,
         level: float | None = 0.95,
-        **covariates: object,
+        **covariates: Any,
     ) -> Table:
         """The continuance table for one value of each covariate: ``fit.table(contract="TNS")``.
 
         ``ages`` is a list, or a pair (lowest, highest); like ``start`` and ``horizon``, it defaults to the range
         of the data. ``level`` is that of the bounds; None for none.
         Covariates whose names are not valid keywords here go in the mapping ``segment``.
+
+        A fit of lives gives its ``life_table``.
         """
         if not isinstance(segment, Mapping | None):
             raise OptionError(f"Name the covariate, as in table(contract={segment!r}).")
+        if self.scope.lives:
+            if start is not None or horizon is not None:
+                raise OptionError("A table of lives takes ages= and years=, not start= or horizon=.")
+            return cast(Table, self.life_table(segment, ages=ages, level=level, **covariates))
         values = self._segment({**(segment or {}), **covariates})
         if start is None:
             start = int(self.scope.start_of(self.scope.profiles(Columns(pd.DataFrame([values]), [], "A table")))[0])
@@ -236,6 +247,22 @@ class Fit(ABC):
             extrapolated=self.extrapolated(*cells),
             repaired=self.repaired(*cells).reshape(shape) | (steps < 0),
         )
+
+    def life_table(
+        self,
+        segment: Mapping[str, object] | None = None,
+        /,
+        *,
+        ages: Iterable[int] | None = None,
+        years: Iterable[int] | None = None,
+        level: float | None = 0.95,
+        **covariates: object,
+    ) -> LifeTable:
+        """What ``table`` gives for a fit of lives. Later ``years`` follow the reference, if the model has one."""
+        if not self.scope.lives:
+            raise OptionError("This is a fit of claims. Its table() gives their continuance.")
+        values = self._segment({**(segment or {}), **covariates})
+        return life_table(self, values, ages, years, None if level is None else checked_level(level))
 
     def _segment(self, values: dict[str, object]) -> dict[str, object]:
         known = self.scope.covariates
@@ -271,10 +298,10 @@ class Fit(ABC):
     def summary(self) -> Text:
         """The data, the fit and what to be careful of, as text."""
         scope, totals = self.scope, self.scope.totals
-        ages = f"ages {scope.ages[0]:g} to {scope.ages[1]:g}, " if scope.ages else ""
+        ages = f"{scope.axes.row}s {scope.ages[0]:g} to {scope.ages[1]:g}, " if scope.ages else ""
         blocks = [
             f"{self!r}\n{totals['events']:,.0f} exits and {totals['exposure']:,.2f} {scope.unit}s of exposure in "
-            f"{totals['cells']:,.0f} cells; {ages}{scope.unit}s {scope.start} to {scope.horizon}"
+            f"{totals['cells']:,.0f} cells; {ages}{scope.axes.at(scope.unit)}s {scope.start} to {scope.horizon}"
         ]
         remarks = {"Warnings": _bullets(self.warnings), "Notes": _bullets(self.notes)}
         for title, body in (self.sections() | remarks).items():

@@ -28,6 +28,9 @@ class Glm(PoissonRegression):
 
     def default_terms(self, cells: Cells) -> list[str]:
         intervals = len(distinct(cells.interval)[0])
+        if cells.axes.of_lives:
+            years = cells.age is not None and cells.age.min() < cells.age.max()
+            return ["s(age, k=5)" if intervals >= 10 else "age"] * (intervals > 1) + ["year"] * bool(years)
         terms = ["age"] if cells.age is not None and cells.age.min() < cells.age.max() else []
         return terms + (["s(log(seniority), k=5)"] if intervals >= 10 else ["log(seniority)"] * (intervals > 1))
 

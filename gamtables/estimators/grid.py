@@ -35,6 +35,8 @@ Breaks = Literal["whole", "fine"] | Annotated[Several[float], AfterValidator(_va
 
 def default_breaks(spells: Spells) -> FloatArray:
     """Whole months, cut near ``EARLY_DAYS`` and at deductibles; whole years for the tail of a table in years."""
+    if spells.axes.of_lives:
+        return regular_breaks(0, spells.end)
     day = 1 / days_in(spells.unit, spells.days_per_month)
     month, end, step = spells.days_per_month * day, spells.end, recording_step(spells)
     early = np.array(EARLY_DAYS) * day

@@ -96,8 +96,8 @@ class Groups:
             words = [f"{n}={scope.levels[n][code]}" for n, code in zip(self.names, self.segments[segment], strict=True)]
             if len(self.cuts) and scope.ages:
                 low, high = max(edges[band], scope.ages[0]), min(edges[band + 1] - 1, scope.ages[1])
-                words.insert(0, f"ages {low:g} to {high:g}" if high > low else f"age {low:g}")
-            labels.append(", ".join(words) or "all claims")
+                words.insert(0, f"{scope.axes.row}s {low:g} to {high:g}" if high > low else f"{scope.axes.row} {low:g}")
+            labels.append(", ".join(words) or f"all {scope.axes.subjects}")
         return labels
 
 

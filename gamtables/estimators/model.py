@@ -5,11 +5,14 @@ from abc import abstractmethod
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
 
+from gamtables.axes import Calendar
 from gamtables.errors import DataError, OptionError, warn
 from gamtables.experience.cells import Cells
 from gamtables.experience.covariates import select
+from gamtables.experience.lives import Lives
 from gamtables.experience.spells import Spells
 from gamtables.options import Options, Several
+from gamtables.tables.life import LifeTable
 from gamtables.tables.table import Table
 
 if TYPE_CHECKING:
@@ -34,6 +37,8 @@ class Model(Options):
     """Whether the method uses ``exit_lower``."""
 
     covariates: Several[str] = ()
+    calendar: Calendar | None = None
+    """For lives: whether cells are by "year", by "generation", or by age alone ("none"). By default, as they are."""
 
     def fit(self, data: Spells | Cells) -> "Fit":
         """Fit the model, and emit the fit's ``warnings``."""
@@ -51,7 +56,8 @@ class Model(Options):
             )
         if self.needs_spells and isinstance(data, Cells):
             raise DataError(f"The model {self.name!r} needs individual records. Give it Spells, not Cells.")
-        for name in select(self.columns(), data.covariates):
+        data = self._on_calendar(data)
+        for name in select([name for name in self.columns() if name != data.axes.row], data.covariates):
             if isinstance(data, Spells) and not self.pools(name) and data.covariates[name].is_identifier():
                 raise DataError(
                     f"covariate {name!r} is different in nearly all of the {len(data):,} spells, as an identifier is. "
@@ -79,6 +85,27 @@ class Model(Options):
             fit.warnings += [message] * bool(vague)
         return fit
 
+    def _on_calendar(self, data: Spells | Cells) -> Spells | Cells:
+        """Free curves and regressions on risk sets follow lives along age alone."""
+        if not data.axes.of_lives:
+            if self.calendar:
+                raise OptionError("calendar= is for lives, and these data are claims. Drop it.")
+            return data
+        if (
+            "year" in self.covariates
+            or getattr(self, "age_bands", None)
+            or (self.needs_spells and self.calendar not in (None, "none"))
+        ):
+            raise OptionError(
+                "For lives, age is the time that runs, and is banded with breaks=. A model of cells takes the year by "
+                "itself; for any other, make the period a covariate with lives.by_period()."
+            )
+        if isinstance(data, Lives):
+            return data.by("none" if self.needs_spells else self.calendar or data.calendar)
+        if self.calendar:
+            raise OptionError("Cells are used as they are, and calendar= cuts lives. Drop it, or fit the lives.")
+        return data
+
     def columns(self) -> list[str]:
         """The covariates that the data must have."""
         return [name for name in dict.fromkeys(self.covariates) if name != "age"]
@@ -97,5 +124,5 @@ class Model(Options):
 
     def state(self) -> dict[str, Any]:
         """The name and all the options, as plain values and arrays."""
-        tables = {key: value.state() for key, value in self if isinstance(value, Table)}
+        tables = {key: value.state() for key, value in self if isinstance(value, Table | LifeTable)}
         return {"name": self.name, "options": self.model_dump(exclude=set(tables)), "tables": tables}

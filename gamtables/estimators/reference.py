@@ -54,8 +54,8 @@ class AsPublishedFit(RelationalFit):
 
     def __init__(self, model: AsPublished, scope: Scope, groups: Groups) -> None:
         super().__init__(model, scope, groups, 0)
-        survivors = model.reference.to_frame()
-        self._published = model.reference.to_frame("rate").to_numpy()
+        survivors = self._reference.table.to_frame()
+        self._published = self._reference.table.to_frame("rate").to_numpy()
         self._falling = Table(survivors.cummin(axis=1), model.reference.unit).to_frame("rate").to_numpy()
 
     def _own(self, table: FloatArray, profiles: pd.DataFrame, breaks: FloatArray) -> FloatArray:

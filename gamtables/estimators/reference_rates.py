@@ -6,6 +6,7 @@ import pandas as pd
 from gamtables.arrays import AnyArray, BoolArray, FloatArray, IntArray
 from gamtables.errors import DataError
 from gamtables.experience.cells import Cells
+from gamtables.tables.life import LifeTable
 from gamtables.tables.table import ALL_AGES, Table
 from gamtables.units import TOLERANCE
 
@@ -25,8 +26,9 @@ class Reference:
     An age or a seniority that the table lacks is *uncovered*: it takes the rate of the nearest that it has.
     """
 
-    def __init__(self, table: Table) -> None:
-        self.table = table
+    def __init__(self, table: Table | LifeTable) -> None:
+        self._lives = isinstance(table, LifeTable)
+        self.table = table = table.by_row() if isinstance(table, LifeTable) else table
         rates = table.to_frame("rate").to_numpy(copy=True)
         usable = np.isfinite(rates) & (rates > 0)
         if not usable.any():
@@ -42,6 +44,8 @@ class Reference:
         for row, known in zip(rates, usable, strict=True):
             row[~known] = np.exp(np.interp(columns[~known], columns[known], np.log(row[known])))
         self._rates = rates
+        if self._lives:
+            self._absent |= table.to_frame("extrapolated").to_numpy()[rows]
 
     @property
     def uses_age(self) -> bool:
@@ -78,6 +82,11 @@ class Reference:
 
     def report(self, cells: Cells, repairs: bool = True) -> list[str]:
         """Check that the table suits the cells, and say where the rules bear on them."""
+        if cells.axes.of_lives != self._lives:
+            kind = "a LifeTable, such as datasets.mortality() gives" if cells.axes.of_lives else "a continuance table"
+            raise DataError(f"The reference of {cells.axes.subjects} must be {kind}. It is: {self.table.heading()}.")
+        if self._lives and self.uses_age and cells.age is None:
+            raise DataError("The reference changes with the calendar, and the data have none. Take its period(year).")
         if cells.unit != self.table.unit:
             raise DataError(
                 f"The reference is in {self.table.unit}s and the data are in {cells.unit}s. "
@@ -85,19 +94,23 @@ class Reference:
             )
         if self.uses_age and cells.age is None:
             raise DataError("The reference depends on age, and the data have none. Add 'birth' or 'age' to them.")
-        age = ages_of(cells)
+        age, axes = ages_of(cells), cells.axes
         span = (age, cells.seniority, cells.seniority + cells.width)
         uncovered = self.uncovered(*span)
         if uncovered.all():
             raise DataError(f"The reference covers none of the data. Choose another. It is: {self.table.heading()}.")
         rules = {
-            "has a zero, negative or infinite rate": (self.repaired(*span) & repairs, "interpolated along seniority"),
-            "has no rate": (uncovered, "taken from its nearest age and seniority"),
+            "has a zero, negative or infinite rate": (
+                self.repaired(*span) & repairs,
+                f"interpolated along {axes.time}",
+            ),
+            "has no rate": (uncovered, f"taken from its nearest {axes.row} and {axes.time}"),
         }
         return [
             f"The reference {fault} for {int(hit.sum()):,} of {len(cells):,} cells "
-            f"({cells.exposure[hit].sum() / cells.exposure.sum():.2%} of the exposure; first: age "
-            f"{age[hit][0]:g}, {cells.unit} {cells.seniority[hit][0]:g}). There it is {rule}, and tables flag it."
+            f"({cells.exposure[hit].sum() / cells.exposure.sum():.2%} of the exposure; first: "
+            f"{f'{axes.row} {age[hit][0]:g}, ' * (cells.age is not None)}{axes.at(cells.unit)} "
+            f"{cells.seniority[hit][0]:g}). There it is {rule}, and tables flag it."
             for fault, (hit, rule) in rules.items()
             if hit.any()
         ]

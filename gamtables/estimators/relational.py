@@ -13,6 +13,7 @@ from gamtables.estimators.scope import Scope
 from gamtables.experience.breaks import regular_breaks
 from gamtables.experience.cells import Cells
 from gamtables.experience.spells import Spells
+from gamtables.tables.life import LifeTable
 from gamtables.tables.table import Table
 
 
@@ -31,7 +32,7 @@ class Positioned:
 class RelationalModel(Model):
     """A model with one set of parameters for each combination of covariates."""
 
-    reference: Table
+    reference: Table | LifeTable
 
     def positioned(self, data: Spells | Cells) -> Positioned:
         given = data.cells(self.columns()) if isinstance(data, Spells) else data
@@ -39,7 +40,9 @@ class RelationalModel(Model):
         warnings = reference.report(cells)
         # The reference says what happens within a deductible, so the table starts where it does.
         scope = Scope.of(given, self.columns(), uses_age=reference.uses_age, source=data)
-        scope = replace(scope, start=min(scope.start, int(self.reference.seniorities[0])))
+        scope = replace(
+            scope, start=min(scope.start, scope.start if scope.lives else int(reference.table.seniorities[0]))
+        )
         groups, group = Groups.of(scope.profiles_of(cells), self.columns(), ())
         rates = reference.rate(ages_of(cells), cells.seniority, cells.seniority + cells.width)
         return Positioned(cells, scope, groups, group, rates, warnings)

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gamtables.arrays import AnyArray, BoolArray, FloatArray, IntArray, distinct, sum_by
+from gamtables.axes import CLAIMS, LIVES, Axes
 from gamtables.errors import DataError, OptionError, listing, suggestion
 from gamtables.estimators.grid import default_breaks
 from gamtables.experience.cells import Cells
@@ -54,6 +55,10 @@ class Scope:
     """Whether predicted survival counts every exit, even one before ``start``, as step estimators do."""
     totals: dict[str, float]
     """The numbers of cells, of exits and of units of exposure."""
+    lives: bool = False
+    """Whether time is attained age. The rows, here called ages, are then calendar years."""
+    censored: list[str] = field(default_factory=list)
+    """The causes of exit that were taken as censorings."""
 
     @classmethod
     def of(
@@ -118,7 +123,23 @@ class Scope:
             gaps=np.column_stack([cells.breaks[empty], cells.breaks[empty + 1]]),
             every_exit=every_exit,
             totals={"cells": len(cells), "events": float(cells.events.sum()), "exposure": float(cells.exposure.sum())},
+            lives=cells.axes.of_lives,
+            censored=list(spells.censored if spells is not None else ()),
         )
+
+    @property
+    def axes(self) -> Axes:
+        return LIVES if self.lives else CLAIMS
+
+    def unnamed(self, frame: pd.DataFrame, purpose: str, *needed: str) -> pd.DataFrame:
+        """A user's frame under the names that the estimators use. A generation stands for the year that it gives."""
+        if not self.lives:
+            return frame
+        columns = Columns(frame, ["age", *needed], purpose)
+        if self.uses_age and "year" not in frame:
+            Columns(frame, ["generation" if "generation" in frame else "year"], purpose)
+            frame = frame.assign(year=columns.numbers("generation") + np.floor(columns.numbers("age")))
+        return frame.drop(columns="seniority", errors="ignore").rename(columns={"age": "seniority", "year": "age"})
 
     @property
     def covariates(self) -> list[str]:
@@ -138,6 +159,8 @@ class Scope:
 
     def cautions(self) -> list[str]:
         """What the user must know about where survival starts."""
+        if self.lives:
+            return []
         first, unit = float(self.outline[:, 1].min()), self.unit
         subject = "tables" if self.every_exit else "tables and survival"
         starts = {"": self.start} if self.start > 0 else {}
@@ -187,6 +210,10 @@ class Scope:
 
     def profiles_of(self, data: Spells | Cells) -> pd.DataFrame:
         """As ``profiles``, for the rows of the data."""
+        if data.axes != self.axes:
+            raise DataError(f"The fit is of {self.axes.subjects}, and the data are of {data.axes.subjects}.")
+        if self.lives and self.uses_age and data.age is None:
+            raise DataError('The fit depends on the calendar year. Give it cells by year, or fit with calendar="none".')
         if data.unit != self.unit:
             raise DataError(f"The fit is in {self.unit}s and the data are in {data.unit}s. Use one unit.")
         columns: dict[str, Any] = {} if data.age is None else {"age": data.age}

@@ -1,26 +1,34 @@
 """``load``: open what ``save`` stored."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from gamtables.errors import DataError
 from gamtables.estimators.fit import Fit
 from gamtables.estimators.registry import model
 from gamtables.estimators.scope import Scope
 from gamtables.io.archive import damaged, read_archive
 from gamtables.io.paths import PathLike
+from gamtables.tables.life import LifeTable
 from gamtables.tables.table import Table
 from gamtables.tables.table_set import TableSet
 
 
-def load(path: PathLike) -> Fit | Table | TableSet:
+def _table(state: Mapping[str, Any]) -> Table | LifeTable:
+    return LifeTable.restore(state) if state["holds"] == LifeTable.holds else Table.restore(state)
+
+
+def load(path: PathLike) -> Fit | Table | LifeTable | TableSet:
     """Open a file written by the ``save`` of a fit, a table or a set of tables, in this release or an earlier one."""
     kind, content = read_archive(path)
     try:
         if kind == "table":
-            return Table.restore(content)
+            return _table(content)
         if kind == "table_set":
             return TableSet.restore(content)
         if kind == "fit":
             stored = content["model"]
-            tables = {key: Table.restore(state) for key, state in stored["tables"].items()}
+            tables = {key: _table(state) for key, state in stored["tables"].items()}
             method = model(stored["name"], **stored["options"], **tables)
             fit = method.restore(Scope(**content["scope"]), content["state"])
             fit.edf, fit.loglik = content["edf"], content["loglik"]

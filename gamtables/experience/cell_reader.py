@@ -16,7 +16,7 @@ from gamtables.io.sources import Given, read_source
 from gamtables.io.words import Spellings
 from gamtables.units import Unit
 
-_REQUIRED = ("seniority", "events", "exposure")
+_REQUIRED = ("events", "exposure")
 
 
 class _CellOptions(FileOptions):
@@ -36,7 +36,7 @@ def read_cells(source: Given, columns: Mapping[str, str] | None = None, unit: st
     names = {name: name for name in _REQUIRED} | checked.columns
     found = read_source(source, {own: name for name, own in names.items()}, checked, others=True)
     rest = [own for own in found.names if own not in names.values()]
-    for name in ("age", "width"):
+    for name in ("seniority", "age", "width"):
         if name not in names and (own := Spellings(rest).find(name)):
             names[name] = own
             rest.remove(own)
@@ -46,7 +46,7 @@ def read_cells(source: Given, columns: Mapping[str, str] | None = None, unit: st
         raise OptionError(f"columns names a column twice: {listing(names.values())}. Give each one meaning.")
     tally, frame = Tally(found.rows, found.strays), dict[str, Any]()
     for name, own in names.items():
-        if name in OWN_COLUMNS:
+        if name in OWN_COLUMNS or (name in ("year", "generation") and "seniority" not in names):
             numbers = found.sure_numbers(own)
             found.rows.refuse(numbers.unreadable, own, "hold no number", found.frame[own], "Correct them.")
             frame[name] = numbers.values

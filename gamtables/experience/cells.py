@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gamtables.arrays import AnyArray, BoolArray, FloatArray, IntArray, combine, sum_by
+from gamtables.axes import CLAIMS, LIVES, Axes
 from gamtables.display import Result
 from gamtables.errors import DataError, listing
 from gamtables.experience.breaks import merged, regular_breaks
@@ -23,7 +24,8 @@ class Cells(Result):
     """Aggregated experience.
 
     The frame has ``seniority`` (the lower bound of the cell), ``events`` and ``exposure``, and optionally
-    ``age`` and ``width`` (1 by default). Its other columns are covariates. Events may be amounts.
+    ``age`` and ``width`` (1 by default). Its other columns are covariates. Events may be amounts. Cells of lives
+    have the unit "year" and no ``seniority``: their ``age`` is attained, beside an optional ``year`` or ``generation``.
 
     >>> cells = Cells(pd.DataFrame({"seniority": [0, 1], "events": [8, 3], "exposure": [20.0, 11.5]}))
     >>> (cells + cells).to_frame()
@@ -32,6 +34,10 @@ class Cells(Result):
     1        1.0    1.0     6.0      23.0
     """
 
+    axes: Axes = CLAIMS
+    by_generation = False
+    weighted = False
+    """Whether they were counted from spells that have weights."""
     unit: Unit
     breaks: FloatArray
     """The grid, from 0 or the first cell to the horizon. Some of its intervals may have no cell."""
@@ -45,10 +51,18 @@ class Cells(Result):
     """The account of the rows, for cells that ``read_cells`` gave."""
 
     def __init__(self, frame: pd.DataFrame, unit: str = "month") -> None:
-        self._read(Columns(frame, ["seniority", "events", "exposure"], "Cells"), unit)
+        self._read(Columns(frame, ["events", "exposure"], "Cells"), unit)
 
     def _read(self, columns: Columns, unit: str) -> None:
         frame = columns.frame
+        if unit == "year" and "age" in frame and "seniority" not in frame:
+            self.axes, self.by_generation = LIVES, "generation" in frame and "year" not in frame
+            row = {"age": columns.numbers("generation") + columns.numbers("age")} if self.by_generation else {}
+            frame = frame.rename(columns={"age": "seniority", "year": "age"}).drop(
+                columns="generation", errors="ignore"
+            )
+            frame = frame.assign(**row)
+        columns = Columns(frame, ["seniority"], "Cells", columns.rows)
         if frame.empty:
             raise DataError("The frame has no rows. Check the filter that made it.")
         lower, width = columns.numbers("seniority"), columns.numbers("width", default=1)
@@ -88,6 +102,11 @@ class Cells(Result):
         self.unit, self.breaks, self.interval, self.age = unit, breaks, interval, age
         self.events, self.exposure, self.covariates = events, exposure, covariates
 
+    def _like(self, *parts: Any) -> "Cells":
+        cells = Cells._from_parts(self.unit, *parts)
+        cells.axes, cells.by_generation, cells.weighted = self.axes, self.by_generation, self.weighted
+        return cells
+
     def __len__(self) -> int:
         return len(self.events)
 
@@ -113,10 +132,23 @@ class Cells(Result):
         age = None if self.age is None else self.age[rows]
         covariates = {name: covariate.take(rows) for name, covariate in self.covariates.items()}
         measures = (self.events[rows], self.exposure[rows])
-        return Cells._from_parts(self.unit, self.breaks, self.interval[rows], age, *measures, covariates)
+        return self._like(self.breaks, self.interval[rows], age, *measures, covariates)
 
     def to_frame(self) -> pd.DataFrame:
-        """age, seniority (the lower bound), width, the covariates, events and exposure."""
+        """age, seniority (the lower bound), width, the covariates, events and exposure.
+
+        For lives: age, year or generation, and a width only if it is not a year.
+        """
+        frame = self.axes.named(self.unnamed())
+        if self.axes.of_lives:
+            frame = frame.assign(age=whole_if_possible(self.seniority))
+            frame = frame.drop(columns="width") if (self.width == 1).all() else frame
+            if self.by_generation and self.age is not None:
+                frame = frame.assign(year=frame["year"] - frame["age"]).rename(columns={"year": "generation"})
+        return frame
+
+    def unnamed(self) -> pd.DataFrame:
+        """As ``to_frame``, under the names that the estimators use."""
         columns: dict[str, Any] = {} if self.age is None else {"age": self.age}
         columns |= {"seniority": self.seniority, "width": self.width}
         columns |= {name: covariate.column() for name, covariate in self.covariates.items()}
@@ -131,8 +163,10 @@ class Cells(Result):
         """Add exits and exposure, cell by cell."""
         if not isinstance(other, Cells):
             return NotImplemented
-        first, second = self.to_frame(), other.to_frame()
-        if self.unit != other.unit or set(first) != set(second):
+        first, second = self.unnamed(), other.unnamed()
+        if (self.unit, self.axes, self.by_generation) != (other.unit, other.axes, other.by_generation) or set(
+            first
+        ) != set(second):
             raise DataError(
                 f"Cells in {self.unit}s with {listing(first.columns)} cannot be added to cells in {other.unit}s "
                 f"with {listing(second.columns)}. Make both with the same unit and the same by=."
@@ -147,6 +181,7 @@ class Cells(Result):
                 levels = dict.fromkeys(v for side in ordered if side.levels is not None for v in side.levels)
                 frame[name] = pd.Categorical(frame[name].astype(object), categories=list(levels))
         both = Cells(frame, self.unit)
+        both.axes, both.by_generation, both.weighted = self.axes, self.by_generation, self.weighted or other.weighted
         longest = max(self.breaks, other.breaks, key=lambda breaks: breaks[-1])
         return both.pooled(list(both.covariates), merged(both.breaks, longest[longest > both.breaks[-1]]))[0]
 
@@ -160,20 +195,25 @@ class Cells(Result):
         cells.covariates = {**self.covariates, **given_covariates(covariates, len(self))}
         return cells
 
-    def pooled(self, by: Sequence[str], breaks: FloatArray | None = None) -> tuple["Cells", IntArray]:
-        """The cells summed over the covariates not in ``by``, on a grid that holds these; and where each one went."""
+    def pooled(
+        self, by: Sequence[str], breaks: FloatArray | None = None, rows: bool = True
+    ) -> tuple["Cells", IntArray]:
+        """The cells summed over the covariates not in ``by``, on a grid that holds these; and where each one went.
+
+        Without ``rows``, they are summed over the ages of claims, or the years of lives, as well.
+        """
         breaks = self.breaks if breaks is None else breaks
         interval = np.searchsorted(breaks, self.middle) - 1
         keys = [(breaks, interval), *(self.covariates[name].coded(name) for name in by)]
-        if self.age is not None:
-            keys.insert(0, Covariate(self.age).coded("age"))
+        if rows and self.age is not None:
+            keys.insert(int(self.axes.of_lives), Covariate(self.age).coded("age"))
         cell, parts = combine([codes for _, codes in keys], [len(values) for values, _ in keys], len(self))
         sample = np.zeros(len(parts[0]), dtype=np.intp)
         sample[cell] = np.arange(len(self))
-        age = None if self.age is None else self.age[sample]
+        age = None if self.age is None or not rows else self.age[sample]
         measures = (sum_by(cell, values, 0) for values in (self.events, self.exposure))
         covariates = {name: self.covariates[name].take(sample) for name in by}
-        return Cells._from_parts(self.unit, breaks, interval[sample], age, *measures, covariates), cell
+        return self._like(breaks, interval[sample], age, *measures, covariates), cell
 
 
 def whole_if_possible(values: FloatArray) -> AnyArray:

@@ -1,4 +1,4 @@
-"""Cut spells at the starts of calendar periods."""
+"""Cut spells at the starts of calendar periods, or at other times of their own."""
 
 import datetime
 import itertools
@@ -15,6 +15,7 @@ from gamtables.experience.covariates import Covariate
 from gamtables.experience.exposure import split
 from gamtables.experience.records import Records
 from gamtables.io.values import date
+from gamtables.units import TOLERANCE
 
 Periods = Literal["year", "quarter"] | Iterable[str | datetime.date]
 
@@ -25,22 +26,27 @@ def cut_by_period(records: Records, unit_days: float, periods: Periods, name: st
     """One row for each spell and period in which it is observed."""
     if records.onset is None:
         raise DataError("These spells have no dates. Read them with read_claims(), or give the period as a covariate.")
-    if name in records.covariates:
-        raise OptionError(f"The spells already have a covariate {name!r}. Give the period another with name=.")
     start, stop = (records.onset + time * unit_days for time in (records.entry, records.exit))
-    starts, labels = _bounds(periods, start.min() + _SLACK, stop.max() - _SLACK)
-    first = np.searchsorted(starts, start + _SLACK)
-    last = np.maximum(np.searchsorted(starts, stop - _SLACK), first)
-    row, period = split(first, last)
-    pieces, edges, final = records.take(row), np.concatenate([[0], starts, [0]]), period == last[row]
-    opening, closing = ((edges[period + side] - records.onset[row]) / unit_days for side in (0, 1))
-    entry, exit_ = np.where(period == first[row], pieces.entry, opening), np.where(final, pieces.exit, closing)
+    starts, labels = period_bounds(periods, start.min() + _SLACK, stop.max() - _SLACK)
+    return cut_at(records, (starts - records.onset[:, None]) / unit_days, labels, name)
+
+
+def cut_at(records: Records, times: FloatArray, labels: list[str], name: str) -> Records:
+    """Cut each spell at its own row of increasing ``times``. The covariate ``name`` says which band a piece is in."""
+    if name in records.covariates:
+        raise OptionError(f"The spells already have a covariate {name!r}. Give the new one another with name=.")
+    first = np.count_nonzero(times < records.entry[:, None] + TOLERANCE, axis=1)
+    last = np.maximum(np.count_nonzero(times < records.exit[:, None] - TOLERANCE, axis=1), first)
+    row, band = split(first, last)
+    pieces, edges, final = records.take(row), np.pad(times, ((0, 0), (1, 1))), band == last[row]
+    entry = np.where(band == first[row], pieces.entry, edges[row, band])
+    exit_ = np.where(final, pieces.exit, edges[row, band + 1])
     lower = None if pieces.exit_lower is None else np.where(final, np.maximum(pieces.exit_lower, entry), exit_)
-    covariates = {**pieces.covariates, name: Covariate(period, np.array(labels, dtype=object), declared=True)}
+    covariates = {**pieces.covariates, name: Covariate(band, np.array(labels, dtype=object), declared=True)}
     return replace(pieces, entry=entry, exit=exit_, event=pieces.event & final, exit_lower=lower, covariates=covariates)
 
 
-def _bounds(periods: Periods, first: float, last: float) -> tuple[FloatArray, list[str]]:
+def period_bounds(periods: Periods, first: float, last: float) -> tuple[FloatArray, list[str]]:
     """The first day of each period but the first, and the names of all."""
     span = np.floor([first, last]).astype(np.int64).view("datetime64[D]")
     if isinstance(periods, str) and periods in ("year", "quarter"):

@@ -31,6 +31,9 @@ class Records:
     exit_lower: FloatArray | None = None
     planned_exit: FloatArray | None = None
     onset: FloatArray | None = None
+    """The day on which time starts to run: the onset of a claim, the birth of a life."""
+    since: FloatArray | None = None
+    """The age at which a life's cover started."""
 
     @classmethod
     def read(cls, columns: Columns, tally: Tally) -> "Records":
@@ -70,7 +73,11 @@ class Records:
         )
 
     def take(self, rows: BoolArray | IntArray) -> "Records":
-        arrays = {name: value[rows] for name in (*SPELL_COLUMNS, "onset") if (value := getattr(self, name)) is not None}
+        arrays = {
+            name: value[rows]
+            for name in (*SPELL_COLUMNS, "onset", "since")
+            if (value := getattr(self, name)) is not None
+        }
         return replace(self, **arrays, covariates={name: c.take(rows) for name, c in self.covariates.items()})
 
     def censored_at(self, horizon: float, tally: Tally) -> "Records":

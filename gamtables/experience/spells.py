@@ -5,12 +5,13 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from numbers import Real
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from gamtables.arrays import AnyArray, BoolArray, FloatArray, IntArray, combine, distinct
+from gamtables.axes import CLAIMS, Axes
 from gamtables.display import Result
 from gamtables.errors import DataError, OptionError, listing, suggestion, warn
 from gamtables.experience.breaks import checked_breaks, merged, regular_breaks
@@ -41,6 +42,7 @@ class Spells(Result):
     2        3.0    1.0     1.0      0.25
     """
 
+    axes: Axes = CLAIMS
     unit: Unit
     horizon: float | None
     days_per_month: float
@@ -57,6 +59,11 @@ class Spells(Result):
     planned_exit: FloatArray | None
     onset: FloatArray | None
     """In days from 1970, for spells that were read from dates."""
+    since: FloatArray
+    censored: tuple[str, ...] = ()
+    """The causes of exit that ``censoring`` has turned into censorings."""
+    window: tuple[float | None, float | None] = (None, None)
+    """The first and the last day of observation, likewise."""
 
     def __init__(
         self,
@@ -74,7 +81,7 @@ class Spells(Result):
         warn_of_missed_roles(self.covariates, set(SPELL_COLUMNS) - set(frame.columns), "entry" in frame)
 
     @classmethod
-    def _from_records(cls, *parts: Any) -> "Spells":
+    def _from_records(cls, *parts: Any) -> Self:
         """Spells from the arguments of ``_fill``, for readers that keep their own tally."""
         spells = cls.__new__(cls)
         spells._fill(*parts)
@@ -93,40 +100,41 @@ class Spells(Result):
         self.ledger, self._records = tally.close(), records.take(tally.kept)
         vars(self).update(vars(self._records))
 
-    def where(self, rows: BoolArray) -> "Spells":
+    def where(self, rows: BoolArray) -> Self:
         """The spells where a mask is true. Their ledger counts from these spells, by position."""
         tally = Tally(RowNames("row", pd.RangeIndex(len(self))))
         tally.set_aside("not_selected", "Left out by where()", ~checked_mask(rows, len(self)))
-        return Spells._from_records(self._records, tally, self.unit, self.horizon, self.days_per_month)
+        return self._derived(self._records, tally)
 
-    def observed_from(self, start: float) -> "Spells":
+    def observed_from(self, start: float) -> Self:
         """The spells still running after ``start``, entering no earlier than that."""
         records = replace(self._records, entry=np.maximum(self.entry, start))
         if self.exit_lower is not None:  # whether such a spell reached the start is not known
             records = replace(records, entry=np.where(self.exit_lower < start - TOLERANCE, self.exit, records.entry))
         return self._derived(records)
 
-    def _derived(self, records: Records) -> "Spells":
-        tally = Tally(RowNames("row", pd.RangeIndex(len(records.exit))))
-        return Spells._from_records(records, tally, self.unit, self.horizon, self.days_per_month)
+    def _derived(self, records: Records, tally: Tally | None = None) -> Self:
+        spells, tally = copy.copy(self), tally or Tally(RowNames("row", pd.RangeIndex(len(records.exit))))
+        spells._fill(records, tally, self.unit, self.horizon, self.days_per_month)
+        return spells
 
-    def assign(self, **covariates: Any) -> "Spells":
+    def assign(self, **covariates: Any) -> Self:
         """The same spells and ledger, with more covariates or new values for some: one value for each spell."""
         added = given_covariates(covariates, len(self))
         return self._with(covariates={**self.covariates, **added})
 
-    def weighted(self, weight: FloatArray | None) -> "Spells":
+    def weighted(self, weight: FloatArray | None) -> Self:
         """The same spells under other weights, or under none. Those that get zero are set aside."""
         if weight is None or (weight > 0).all():
             return self._with(weight=weight)
         return self._derived(replace(self._records, weight=weight))
 
-    def _with(self, **columns: Any) -> "Spells":
+    def _with(self, **columns: Any) -> Self:
         spells = copy.copy(self)
         vars(spells).update(columns, _records=replace(self._records, **columns))
         return spells
 
-    def by_period(self, periods: Periods = "year", name: str = "period") -> "Spells":
+    def by_period(self, periods: Periods = "year", name: str = "period") -> Self:
         """The spells cut where calendar periods start, with the period as the covariate ``name``.
 
         ``periods`` is "year", "quarter", or the first day of each period after the first. The pieces of a spell
@@ -141,7 +149,7 @@ class Spells(Result):
             raise DataError("Some exits have no cause. Give the spells a column 'cause', filled for every exit.")
         return list(self.cause.categories[np.unique(self.cause.codes[self.event])])
 
-    def censoring(self, causes: str | Iterable[str]) -> "Spells":
+    def censoring(self, causes: str | Iterable[str]) -> Self:
         """The same spells, with the exits by these causes taken as censorings."""
         names, tally = (
             [causes] if isinstance(causes, str) else list(causes),
@@ -154,8 +162,13 @@ class Spells(Result):
             return self
         chosen = np.asarray(self.cause.isin(names))
         tally.changed("cause_censored", f"Exits by {listing(names)}: censored instead", chosen)
-        records = replace(self._records, event=self.event & ~chosen)
-        return Spells._from_records(records, tally, self.unit, self.horizon, self.days_per_month)
+        spells = self._derived(replace(self._records, event=self.event & ~chosen), tally)
+        spells.censored = tuple(dict.fromkeys([*self.censored, *names]))
+        return spells
+
+    @property
+    def records(self) -> Records:
+        return self._records
 
     @property
     def weights(self) -> FloatArray:
@@ -207,7 +220,9 @@ class Spells(Result):
         for name, (values, _), part in zip(names, keys, parts, strict=True):
             source = self.covariates[name]
             covariates[name] = replace(source, values=values[part[row]] if source.levels is None else part[row])
-        return Cells._from_parts(self.unit, grid, interval, age, events, exposure, covariates)
+        cells = Cells._from_parts(self.unit, grid, interval, age, events, exposure, covariates)
+        cells.axes, cells.weighted = self.axes, self.weight is not None
+        return cells
 
     def _to_horizon(self, breaks: FloatArray) -> FloatArray:
         """Nothing is observed past the horizon, so the grid stops there."""

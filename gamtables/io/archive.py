@@ -16,7 +16,7 @@ from gamtables.io.files import replacing
 from gamtables.io.paths import PathLike, existing_file
 from gamtables.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # adds fits and tables of lives, and changes nothing that 1 holds
 _DOCUMENT = "gamtables.json"
 
 

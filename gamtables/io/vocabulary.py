@@ -41,6 +41,7 @@ _HEADERS = {
     "cover_end": [r"fin (garantie|couverture|contrat|adhesion)|resiliation|radiation|(cover|policy) end"],
     "retirement": [r"(depart )?retraite|retirement"],
     "sex": [r"sexe|sex|gender|genre"],
+    "start": [r"(debut|effet|entree|adhesion|souscription|start|entry|inception)( \w+)?"],
     "seniority": [r"anciennete|seniority|duration|duree"],
     "events": [r"((nb|nombre) )?(sorties|deces|events|exits|deaths)"],
     "exposure": [r"exposition|exposure|expo"],

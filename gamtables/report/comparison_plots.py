@@ -59,6 +59,7 @@ def _whole_units(survival: pd.DataFrame) -> FloatArray:
 
 def compared_rates(comparison: Comparison, age: int | None = None, ax: "Axes | None" = None) -> "Axes":
     """Every model's rates at one age. A rate of zero or infinity leaves a gap."""
+    style.check_claims(comparison.cells)
     ax, age, unit = style.axes(ax), _age(comparison, age), comparison.cells.unit
     middles = (comparison.breaks[:-1] + comparison.breaks[1:]) / 2
     for rates, line in _curves(comparison):
@@ -72,6 +73,7 @@ def compared_rates(comparison: Comparison, age: int | None = None, ax: "Axes | N
 
 def compared_survival(comparison: Comparison, age: int | None = None, ax: "Axes | None" = None) -> "Axes":
     """Every model's survivors at one age."""
+    style.check_claims(comparison.cells)
     ax, age = style.axes(ax), _age(comparison, age)
     for rates, line in _curves(comparison):
         survivors = 10_000 * _survival(comparison, rates).loc[age]
@@ -88,6 +90,7 @@ def compared_survival(comparison: Comparison, age: int | None = None, ax: "Axes 
 
 def compared_duration(comparison: Comparison, ax: "Axes | None" = None) -> "Axes":
     """Every model's expected duration by age, as in ``Table.expected_duration``."""
+    style.check_claims(comparison.cells)
     ax = style.axes(ax)
     for rates, line in _curves(comparison):
         survival = _survival(comparison, rates)

@@ -44,7 +44,7 @@ def schoenfeld(test: Proportionality, term: str | None = None, ax: "Axes | None"
     ax.axhline(test.coefficients[term], color=style.COLOURS[1], linestyle="--", label="Constant effect")
     ticks = np.linspace(x[0], x[-1], 7)
     ax.set_xticks(ticks, [f"{time:.3g}" for time in np.interp(ticks, x, times)])
-    label = f"Seniority ({test.unit}s, spaced by the {test.transform!r} transform)"
+    label = f"{test.axis}, spaced by the {test.transform!r} transform"
     return style.finish(ax, f"Effect of {term} over time", label, "Log rate ratio")
 
 
@@ -66,8 +66,8 @@ def log_log(
         ax.step(steps["time"], steps["cumulative_hazard"], dashes, where="post", color=colour, label=label)
     style.logarithmic(ax, "x")
     style.logarithmic(ax, "y")
-    hazard = "Cumulative hazard" + f" from {spells.unit} {start:.3g}" * (start > 0)
-    return style.finish(ax, f"Log-log curves, by {', '.join(options.by)}", f"Seniority ({spells.unit}s)", hazard)
+    hazard = "Cumulative hazard" + f" from {spells.axes.at(spells.unit)} {start:.3g}" * (start > 0)
+    return style.finish(ax, f"Log-log curves, by {', '.join(options.by)}", spells.axes.time_label(spells.unit), hazard)
 
 
 def martingale_residuals(fit: Fit, spells: Spells, by: str = "age", ax: "Axes | None" = None) -> "Axes":

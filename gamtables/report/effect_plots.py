@@ -39,7 +39,7 @@ def partial_effect(fit: Fit, term: str, level: float = 0.95, ax: "Axes | None" =
         held = {name: _values(effect[name], [0.5])[0] for name in sliced[1:]}
         chosen = [{sliced[0]: value, **held} for value in _values(effect[sliced[0]], [0.1, 0.5, 0.9])]
         slices = {
-            ", ".join(f"{name} {value:,.3g}" for name, value in at.items()): np.all(
+            ", ".join(f"{name} {value:.4g}" for name, value in at.items()): np.all(
                 effect[list(at)] == list(at.values()), axis=1
             )
             for at in chosen
@@ -51,7 +51,7 @@ def partial_effect(fit: Fit, term: str, level: float = 0.95, ax: "Axes | None" =
     ax.fill_between([], [], [], color="grey", alpha=0.25, label=interval)
     ax.axhline(1, color="grey", linewidth=0.8)
     style.logarithmic(ax, "y")
-    labels = {"age": "Age at onset (years)", "seniority": f"Seniority ({fit.scope.unit}s)"}
+    labels = {(axes := fit.scope.axes).row: axes.row_label, axes.time: axes.time_label(fit.scope.unit)}
     return style.finish(ax, title, labels.get(along, along), _RATIO)
 
 

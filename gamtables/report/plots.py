@@ -10,6 +10,7 @@ from gamtables.report.comparison_plots import (
 from gamtables.report.diagnostic_plots import log_log, martingale_residuals, schoenfeld
 from gamtables.report.effect_plots import partial_effect
 from gamtables.report.ledger_plots import ledger_waterfall
+from gamtables.report.life_plots import life_rates
 from gamtables.report.rate_plots import exposure_map, rates_by_age, rates_by_seniority
 from gamtables.report.reserve_plots import reserve_impact
 from gamtables.report.segment_plots import dendrogram, forest
@@ -35,6 +36,7 @@ __all__ = [
     "fit_against_roughness",
     "forest",
     "ledger_waterfall",
+    "life_rates",
     "log_log",
     "martingale_residuals",
     "partial_effect",

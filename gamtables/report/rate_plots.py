@@ -30,14 +30,14 @@ def exposure_map(data: Spells | Cells, ax: "Axes | None" = None) -> "Axes":
     )
     label = f"Exposure ({cells.unit}s); blank: none"
     ax.figure.colorbar(mesh, ax=ax, label=label, format=ticker.StrMethodFormatter("{x:,g}"))
-    return style.finish(ax, "Exposure", f"Seniority ({cells.unit}s)", "Age at onset (years)", grid=False)
+    return style.finish_map(ax, "Exposure", cells)
 
 
 def rates_by_seniority(
     fit: Fit, data: Spells | Cells, ages: Iterable[int] | None = None, band: int = 2, ax: "Axes | None" = None
 ) -> "Axes":
     """Fitted and crude rates along seniority, for the claims within ``band`` years of each of ``ages``."""
-    cells = cells_for(fit, data)
+    cells = style.check_claims(cells_for(fit, data))
     groups = {"All ages": np.ones(len(cells), dtype=bool)}
     if cells.age is not None:
         chosen = style.typical_ages(cells, (0.1, 0.5, 0.9)) if ages is None else ages
@@ -54,7 +54,7 @@ def rates_by_age(
     fit: Fit, data: Spells | Cells, seniorities: Iterable[int] | None = None, ax: "Axes | None" = None
 ) -> "Axes":
     """Fitted and crude rates along age, between each two consecutive ``seniorities``."""
-    cells = cells_for(fit, data)
+    cells = style.check_claims(cells_for(fit, data))
     if cells.age is None:
         raise DataError("The data have no age. Use rates_by_seniority().")
     start, span = fit.scope.start, fit.scope.horizon - fit.scope.start

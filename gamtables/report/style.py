@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gamtables.arrays import AnyArray, FloatArray, IntArray, distinct, sum_by
+from gamtables.errors import OptionError
 from gamtables.estimators.reference_rates import ages_of
 from gamtables.experience.cells import Cells
 
@@ -81,12 +82,28 @@ def residual_map(
     ax: "Axes", cells: Cells, frame: pd.DataFrame, values: FloatArray, title: str, limit: float = LARGEST_RESIDUAL
 ) -> "Axes":
     """Colour the ages and seniorities of a frame, which lie on the grid of some cells, by their residuals."""
-    interval = np.searchsorted(cells.breaks, frame["seniority"].to_numpy())
-    age, values = frame["age"].to_numpy() if "age" in frame else None, values.clip(-2 * limit, 2 * limit)
+    time, row = cells.axes.time, cells.axes.row
+    interval = np.searchsorted(cells.breaks, frame[time].to_numpy())
+    age, values = frame[row].to_numpy() if row in frame else None, values.clip(-2 * limit, 2 * limit)
     mesh = cell_map(ax, cells.breaks, interval, age, values, cmap="RdBu_r", vmin=-limit, vmax=limit)
     ax.set_facecolor("0.8")
     ax.figure.colorbar(mesh, ax=ax, extend="both", label="Red: more exits than expected; grey: no exposure")
-    return finish(ax, title, f"Seniority ({cells.unit}s)", "Age at onset (years)", grid=False)
+    return finish_map(ax, title, cells)
+
+
+def finish_map(ax: "Axes", title: str, cells: Cells) -> "Axes":
+    """Label a ``cell_map``, and leave out the ages at which no life is seen."""
+    if cells.axes.of_lives:
+        ax.set_xlim(cells.seniority.min(), (cells.seniority + cells.width).max())
+    if cells.age is not None:
+        ax.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    return finish(ax, title, cells.axes.time_label(cells.unit), cells.axes.row_label, grid=False)
+
+
+def check_claims(cells: Cells) -> Cells:
+    if cells.axes.of_lives:
+        raise OptionError("This plot is for claims. For lives, use plots.life_rates.")
+    return cells
 
 
 def logarithmic(ax: "Axes", side: Literal["x", "y"]) -> None:

@@ -8,6 +8,7 @@ import pandas as pd
 from gamtables.analysis.reliability import Reliability
 from gamtables.analysis.validation import Validation
 from gamtables.errors import OptionError, listing
+from gamtables.experience.cells import Cells
 from gamtables.report import style
 from gamtables.tables.table import ALL_AGES
 
@@ -27,10 +28,11 @@ def validation_residuals(validation: Validation, kind: str = "deviance", ax: "Ax
     return style.residual_map(style.axes(ax), validation.cells, frame, frame[kind].to_numpy(), title, limit)
 
 
-def _places(ax: "Axes", frame: pd.DataFrame, by: str, unit: str) -> tuple[Any, str]:
+def _places(ax: "Axes", frame: pd.DataFrame, by: str, cells: Cells) -> tuple[Any, str]:
     """Where each row goes along the axis, and the axis's label."""
-    if by in ("age", "seniority"):
-        return frame.index.to_numpy(dtype=np.float64), "Age at onset (years)" if by == "age" else f"Seniority ({unit}s)"
+    labelled = {cells.axes.row: cells.axes.row_label, cells.axes.time: cells.axes.time_label(cells.unit)}
+    if by in labelled:
+        return frame.index.to_numpy(dtype=np.float64), labelled[by]
     crowded = len(frame) > 5
     labels = [style.plain(label, 40 if crowded else 72 // len(frame)) for label in frame.index]
     ax.set_xticks(range(len(frame)), labels, fontsize=8, rotation=40 * crowded, ha="right" if crowded else "center")
@@ -38,11 +40,12 @@ def _places(ax: "Axes", frame: pd.DataFrame, by: str, unit: str) -> tuple[Any, s
     return np.arange(len(frame), dtype=np.float64), by.capitalize()
 
 
-def actual_to_expected(validation: Validation, by: str = "seniority", ax: "Axes | None" = None) -> "Axes":
-    """Actual over expected exits with their intervals, by number and by amount."""
+def actual_to_expected(validation: Validation, by: str | None = None, ax: "Axes | None" = None) -> "Axes":
+    """Actual over expected exits with their intervals, by number and by amount. By default, along time."""
+    by = by or validation.cells.axes.time
     frame, ax = validation.actual_to_expected(by), style.axes(ax)
     frame = frame[frame["expected"] > 0]
-    x, label = _places(ax, frame, by, validation.cells.unit)
+    x, label = _places(ax, frame, by, validation.cells)
     kinds = {"": "By number", "_amount": "By amount"} if "ratio_amount" in frame else {"": "By number"}
     for k, (suffix, name) in enumerate(kinds.items()):
         ratio, lower, upper = (frame[own + suffix].to_numpy() for own in ("ratio", "lower", "upper"))
@@ -57,7 +60,7 @@ def actual_to_expected(validation: Validation, by: str = "seniority", ax: "Axes 
 def exits_in_band(validation: Validation, by: str = "age", ax: "Axes | None" = None) -> "Axes":
     """The exits seen, those expected, and the band in which chance keeps them."""
     frame, ax = validation.actual_to_expected(by), style.axes(ax)
-    x, label = _places(ax, frame, by, validation.cells.unit)
+    x, label = _places(ax, frame, by, validation.cells)
     colour, band = style.COLOURS[0], f"{validation.level:.0%} band"
     ax.bar(x, frame["band_upper"] - frame["band_lower"], 0.8, frame["band_lower"], color=colour, alpha=0.25, label=band)
     ax.plot(x, frame["expected"], "_", color=colour, label="Expected")
@@ -74,6 +77,8 @@ def containment(validation: Validation, age: int | None = None, ax: "Axes | None
     frame, ax = validation.containment, style.axes(ax)
     if frame is None or frame.empty:
         raise OptionError("This validation has no Kaplan-Meier curve. It needs Spells, with enough claims at risk.")
+    axes = validation.cells.axes
+    frame = frame.rename(columns={"age": "seniority"}) if axes.of_lives else frame
     if "age" in frame:
         age = int(frame["age"].mode().iloc[0]) if age is None else age
         if not (frame["age"] == age).any():
@@ -85,12 +90,19 @@ def containment(validation: Validation, age: int | None = None, ax: "Axes | None
     ax.plot(frame["seniority"], frame["fitted"], color=style.COLOURS[1], label=style.plain(validation.name))
     style.logarithmic(ax, "y")
     title = "Survival" + f" at age {age}" * ("age" in frame)
-    return style.finish(ax, title, f"Seniority ({validation.cells.unit}s)", "Share still on claim")
+    return style.finish(ax, title, axes.time_label(validation.cells.unit), "Share that has not exited")
 
 
 def reliability_map(reliability: Reliability, ax: "Axes | None" = None) -> "Axes":
     """The relative width of Greenwood's interval, with a dot on the cells that meet Cochran's rule."""
     frame, ax, most = reliability.cells, style.axes(ax), reliability.options.max_width
+    if reliability.of_lives:
+        for meets, marker, colour, label in ((True, "o", 0, "Meets Cochran's rule"), (False, "x", 1, "Does not")):
+            own = frame[frame["cochran"] == meets]
+            ax.plot(own["age"], own["relative_width"], marker, color=style.COLOURS[colour], markersize=4, label=label)
+        ax.axhline(most, color="grey", linewidth=0.8)
+        style.logarithmic(ax, "y")
+        return style.finish(ax, "Where crude rates are precise", "Age (years)", "Width of the interval, over the rate")
     by_age = len(reliability.ages) > 1
     frame = frame[frame["age"].ne(ALL_AGES)] if by_age else frame
     breaks = np.union1d(frame["seniority"].round(9), (frame["seniority"] + frame["width"]).round(9))

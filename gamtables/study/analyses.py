@@ -111,7 +111,7 @@ class Findings:
         self._write(f"{name}_residuals", found.residuals())
         ratios = [partial(plots.actual_to_expected, found, by) for by in list(found.ratios)[1:]]
         self._draw(f"{name}_validation", partial(plots.validation_residuals, found), *ratios)
-        if first:
+        if first and found.reliability:
             self._write("reliability", found.reliability.cells)
             self._draw("reliability", partial(plots.reliability_map, found.reliability))
 
@@ -147,7 +147,7 @@ class Findings:
                 kept = diagnostics.backward_selection(spells, **{k: v for k, v in fit.model if k != "varying"})
                 self._write(f"{name}_selection", kept.to_frame(), "Diagnostics", f"{name}: {kept.heading()}")
         elif isinstance(fit, AalenFit):
-            self._write(f"{name}_supremum", diagnostics.supremum_test(fit), "Diagnostics")
+            self._write(f"{name}_supremum", diagnostics.supremum_test(fit, spells), "Diagnostics")
             variables = ["age"] * (spells.age is not None) + fit.scope.covariates
             if variables:
                 self._draw(

@@ -14,6 +14,7 @@ from gamtables.estimators.fit import Fit
 from gamtables.estimators.model import Model
 from gamtables.options import Options, Several
 from gamtables.study.references import named_subject
+from gamtables.tables.life import LifeTable
 from gamtables.tables.table import Table
 
 SECTIONS = ("validate", "segment", "logrank", "diagnostics")
@@ -60,7 +61,7 @@ class Analyses:
     segment: SegmentSection | None
     logrank: LogRankSection | None
     diagnostics: DiagnosticsSection | None
-    monitored: dict[str, Fit | Table]
+    monitored: dict[str, Fit | Table | LifeTable]
 
 
 def arguments(section: Options, options: type[Options]) -> dict[str, Any]:
@@ -90,7 +91,7 @@ def read_analyses(
     def covariates(*names: str | None) -> None:
         known([name for name in names if name and name != "age"])
 
-    monitored: dict[str, Fit | Table] = {}
+    monitored: dict[str, Fit | Table | LifeTable] = {}
 
     def check_validate(section: ValidateSection) -> None:
         among(section.models)

@@ -37,10 +37,13 @@ def with_tails(segments: Segments, spells: Spells, options: TableOptions) -> dic
         with located(f"[tables], the tail of {name}"):
             pooled, own = _single(tail.model, segments), []
             for segment in segments.get(name, ()):
-                after = tail.after
-                if after is None:
-                    after = int(reliability(spells.where(_members(segment, spells)), max_width=tail.max_width).cutoff)
-                own.append(replace(segment, table=with_tail(segment.table, pooled, after)))
+                table = segment.table
+                cutoffs = reliability(spells.where(_members(segment, spells)), max_width=tail.max_width).ages["cutoff"]
+                # Rows that differ are curves of their own, each carried only as far as its own age's claims go.
+                by_age = tail.after is None and len(table.to_frame().drop_duplicates()) > 1
+                common = int(cutoffs.iloc[-1]) if tail.after is None else tail.after
+                after = {age: int(cutoffs.get(age, 0)) for age in table.ages} if by_age else common
+                own.append(replace(segment, table=with_tail(table, pooled, after)))
             changed |= {name: own} if own else {}
     return changed
 

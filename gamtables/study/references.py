@@ -8,6 +8,7 @@ from gamtables.datasets import bcac, simulated_portfolio
 from gamtables.errors import OptionError, listing, suggestion
 from gamtables.estimators.fit import Fit
 from gamtables.estimators.storage import load
+from gamtables.tables.life import LifeTable
 from gamtables.tables.reader import read_table
 from gamtables.tables.table import Table
 from gamtables.tables.table_set import UNITS, TableSet
@@ -56,7 +57,7 @@ def named_table(given: str, folder: Path, role: str, unit: str) -> Table:
     return _saved(path, Table) if given.endswith(_SAVED) else read_table(path, unit)
 
 
-def named_subject(given: str, folder: Path, unit: str) -> Fit | Table:
+def named_subject(given: str, folder: Path, unit: str) -> Fit | Table | LifeTable:
     """What can be validated: a saved fit, or the continuance table in a unit of a set or of a file."""
     role = "invalidity" if unit == "year" else "incapacity"
     if not given.endswith(_SAVED):

@@ -53,7 +53,7 @@ def segments_of(fit: Fit, spells: Spells, options: TableOptions) -> list[Segment
 
 def _observed(factors: list[str], given: Mapping[str, object], spells: Spells) -> list[dict[str, object]]:
     """The observed combinations of the factors that agree with ``given``."""
-    cells = spells.cells(factors, [0, spells.end]).to_frame()
+    cells = spells.cells(factors, [0, spells.end]).unnamed()
     for name in given.keys() & set(factors):
         cells = cells[cells[name] == given[name]]
     if cells.empty:

@@ -1,6 +1,7 @@
 """Tables and sets of tables; and, as ``gamtables.tables``, the operations on them."""
 
 from gamtables.tables.checks import defects, repair
+from gamtables.tables.closure import close, closure_fits, project
 from gamtables.tables.operations import (
     conditional,
     convert_deductible,
@@ -13,10 +14,13 @@ from gamtables.tables.operations import (
 )
 
 __all__ = [
+    "close",
+    "closure_fits",
     "conditional",
     "convert_deductible",
     "defects",
     "mixed_law",
+    "project",
     "ratio",
     "repair",
     "residual_expectancy",

@@ -92,15 +92,18 @@ def _survivors_at(
 
 
 @typed
-def with_tail(table: Table, other: Table, after: int | None = None, horizon: int | None = None) -> Table:
+def with_tail(
+    table: Table, other: Table, after: int | Mapping[int, int] | None = None, horizon: int | None = None
+) -> Table:
     """Go on with the exit probabilities of ``other``, from the seniority ``after`` or else where each row stops.
 
     ``other`` may be a reference, a pooled law for all ages, or the table of a parametric fit. The result runs to
-    ``horizon``, by default as far as either does.
+    ``horizon``, by default as far as either does. ``after`` may have a value for each age.
     """
     seniorities = range(table.seniorities[0], horizon or max(table.seniorities[-1], other.seniorities[-1]))
     own = table.at("q", table.ages, seniorities)
-    tail = np.isnan(own) | (np.array(seniorities) >= (np.inf if after is None else after))
+    starts = [after.get(age) if isinstance(after, Mapping) else after for age in table.ages]
+    tail = np.isnan(own) | (np.array(seniorities) >= np.array([[np.inf if own is None else own] for own in starts]))
     _check_covers(other, table, table.ages[tail.sum(axis=1) > 0], range(0))
     q = np.where(tail, other.at("q", table.ages, seniorities), own)
     if (np.isnan(q[:, :-1]) & ~np.isnan(q[:, 1:])).any() or (tail.any() and np.isnan(q[tail]).all()):

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gamtables.arrays import BoolArray
 from gamtables.errors import DataError, OptionError, listing, warn
 from gamtables.io.request import FileOptions
 from gamtables.io.sources import Given, Source, read_source
@@ -84,12 +85,16 @@ def read_table(
         raise DataError(f"{where}: {error}") from None
 
 
-def _numbers(source: Source, name: Any) -> "np.ndarray[Any, Any]":
+def numbers_of(source: Source, name: Any) -> "np.ndarray[Any, Any]":
     column = source.frame[name]
     infinite = column.astype(object).eq("inf").to_numpy()
     found = source.sure_numbers(name)
     source.rows.refuse(found.unreadable & ~infinite, str(name), "hold no number", column, "Write plain numbers.")
     return np.where(infinite, np.inf, found.values)
+
+
+def flags_of(source: Source, name: Any) -> BoolArray:
+    return np.asarray(source.frame[name].astype(str).str.lower().isin(["true", "1", "vrai"]))
 
 
 def _folded(source: Source) -> Source:
@@ -111,7 +116,9 @@ def _wide(source: Source, holds: str | None) -> tuple[pd.DataFrame, str, dict[st
     if stated and holds not in (None, stated):
         raise DataError(f"Its header says that it holds {stated}, not {holds}. Leave holds= out.")
     # A header may have words around its number, such as "Mois 3".
-    columns = {re.sub(r"^[^\W\d]+\s*|\s*[^\W\d]+$", "", str(name)) or name: _numbers(source, name) for name in headers}
+    columns = {
+        re.sub(r"^[^\W\d]+\s*|\s*[^\W\d]+$", "", str(name)) or name: numbers_of(source, name) for name in headers
+    }
     frame = pd.DataFrame(columns, index=_ages(source, corner))
     if len(columns) < len(headers):
         raise DataError(f"Its header has a seniority twice: {listing(headers)}. Keep one table in a file or a sheet.")
@@ -120,11 +127,11 @@ def _wide(source: Source, holds: str | None) -> tuple[pd.DataFrame, str, dict[st
 
 def _long(source: Source, holds: str | None) -> tuple[pd.DataFrame, str, dict[str, Any]]:
     holds = holds or next((kind for kind in _HOLDS if kind in source.frame), "survivors")
-    if holds == "survivors" and "q" in source.frame and (_numbers(source, "q") > 1).any():
+    if holds == "survivors" and "q" in source.frame and (numbers_of(source, "q") > 1).any():
         holds = "q"  # the survivors, which stop at zero, do not show it
     if holds not in source.frame:
         raise DataError(f"A long table needs a column {holds!r}, and this has {listing(source.frame.columns)}.")
-    index = pd.MultiIndex.from_arrays([_ages(source, "age"), _numbers(source, "seniority")])
+    index = pd.MultiIndex.from_arrays([_ages(source, "age"), numbers_of(source, "seniority")])
     remedy = "Keep one segment's table in the file."
     source.rows.refuse(
         index.duplicated(), "seniority", "repeat an age and a seniority", source.frame["seniority"], remedy
@@ -136,15 +143,11 @@ def _long(source: Source, holds: str | None) -> tuple[pd.DataFrame, str, dict[st
     def wide(values: Any) -> pd.DataFrame:
         return pd.Series(values, index).unstack().loc[order]
 
-    frame, options = wide(_numbers(source, holds)), dict[str, Any]()
+    frame, options = wide(numbers_of(source, holds)), dict[str, Any]()
     if holds != "survivors":
         return frame.dropna(axis=1, how="all"), holds, options
     for flag in {"extrapolated", "repaired"} & set(source.frame):
-        options[flag] = (
-            wide(source.frame[flag].astype(str).str.lower().isin(["true", "1", "vrai"]).to_numpy())
-            .eq(True)
-            .to_numpy()[:, :-1]
-        )
+        options[flag] = wide(flags_of(source, flag)).eq(True).to_numpy()[:, :-1]
     if {"lower", "upper"} <= set(source.frame):
-        options["bounds"] = tuple(wide(_numbers(source, side)).to_numpy() for side in ("lower", "upper"))
+        options["bounds"] = tuple(wide(numbers_of(source, side)).to_numpy() for side in ("lower", "upper"))
     return frame, holds, options

@@ -74,7 +74,7 @@ class Table(Result):
     @classmethod
     def from_exits(cls, frame: pd.DataFrame, unit: str = "month", holds: str = "q", **options: Any) -> Self:
         """A table from each unit's exit probability "q" or "rate", under the seniority at which the unit starts."""
-        values = _numbers(frame)
+        values = as_numbers(frame)
         if holds not in ("q", "rate"):
             raise OptionError(f'Exits are given as "q" or as "rate", not as {holds!r}.')
         for row, column in np.argwhere(values > (cls._largest_q if holds == "q" else np.inf))[:1]:
@@ -89,7 +89,7 @@ class Table(Result):
                 f"The table has a blank inside the row of age {frame.index[row]}, at {frame.columns[column - 1]}. "
                 "Fill it in."
             )
-        seniorities = _whole(frame.columns, "seniority")
+        seniorities = whole_labels(frame.columns, "seniority")
         columns = [*seniorities, seniorities.max() + 1]
         table = cls(pd.DataFrame(RADIX * staying.cumprod(axis=1), frame.index, columns), unit, **options)
         if cls.holds == "q":
@@ -243,7 +243,7 @@ class Decrement(Table):
     _largest_q = 1.1  # BCAC 2013 prints, in one cell, a few more passages than survivors
 
 
-def _whole(labels: "pd.Index[Any]", what: str) -> "pd.Index[int]":
+def whole_labels(labels: "pd.Index[Any]", what: str) -> "pd.Index[int]":
     numbers = pd.to_numeric(pd.Series(labels, dtype=object), errors="coerce").to_numpy(dtype=np.float64)
     wrong = ~np.isfinite(numbers) | (numbers < 0) | (np.floor(numbers) != numbers)
     if wrong.any():
@@ -254,7 +254,7 @@ def _whole(labels: "pd.Index[Any]", what: str) -> "pd.Index[int]":
     return pd.Index([int(number) for number in numbers], name=what)
 
 
-def _numbers(frame: pd.DataFrame) -> FloatArray:
+def as_numbers(frame: pd.DataFrame) -> FloatArray:
     try:
         return frame.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
     except (TypeError, ValueError) as error:
@@ -264,14 +264,14 @@ def _numbers(frame: pd.DataFrame) -> FloatArray:
 def _checked(frame: pd.DataFrame) -> tuple["pd.Index[Any]", "pd.Index[int]", FloatArray]:
     if not isinstance(frame, pd.DataFrame) or len(frame) < 1 or frame.shape[1] < 2:
         raise DataError("A table is a DataFrame of survivors with at least one age and two seniorities.")
-    seniorities = _whole(frame.columns, "seniority")
+    seniorities = whole_labels(frame.columns, "seniority")
     if (np.diff(seniorities) != 1).any():
         raise DataError(f"A table's seniorities must follow each other, not {listing(seniorities)}. Fill the gaps.")
     pooled = frame.index.tolist() == [ALL_AGES]
-    ages: pd.Index[Any] = pd.Index([ALL_AGES], name="age") if pooled else _whole(frame.index, "age")
+    ages: pd.Index[Any] = pd.Index([ALL_AGES], name="age") if pooled else whole_labels(frame.index, "age")
     if not (ages.is_unique and ages.is_monotonic_increasing):
         raise DataError(f"A table's ages must increase, not {listing(ages)}. Sort the rows, one for each age.")
-    values = _numbers(frame)
+    values = as_numbers(frame)
     blank = np.isnan(values)
     faults = {
         "a negative or infinite number": (values < 0) | np.isinf(values),

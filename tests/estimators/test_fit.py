@@ -86,7 +86,7 @@ def test_a_table_keeps_the_ages_of_the_data_even_if_the_formula_has_none():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda fit: fit.predict(ROWS.assign(contract="tns")), "'contract'.*has not seen.*'tns'.*'group', 'TNS'"),
+        (lambda fit: fit.predict(ROWS.assign(contract="TNX")), "'contract'.*has not seen.*'TNX'.*'group', 'TNS'"),
         (lambda fit: fit.predict(ROWS.drop(columns="age")), "needs a column 'age'"),
         (lambda fit: fit.predict(ROWS.assign(age=np.nan)), "no finite number"),
         (lambda fit: fit.predict(ROWS.assign(seniority=-1)), "are negative"),

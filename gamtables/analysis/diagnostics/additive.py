@@ -1,9 +1,11 @@
 """Checks of Aalen's model."""
 
+from typing import cast
+
 import numpy as np
 import pandas as pd
 
-from gamtables.analysis.counting import checked_data
+from gamtables.analysis.counting import WeightIs, by_number, checked_data
 from gamtables.analysis.statistics import largest_excursion
 from gamtables.errors import OptionError
 from gamtables.estimators.aalen.varying import AalenFit
@@ -13,15 +15,28 @@ from gamtables.experience.spells import Spells
 _MOST_TIMES = 200
 
 
-def supremum_test(fit: AalenFit, until: float | None = None, seed: int = 0) -> pd.DataFrame:
+def supremum_test(
+    fit: AalenFit,
+    spells: Spells | None = None,
+    until: float | None = None,
+    seed: int = 0,
+    weight_is: WeightIs | None = None,
+) -> pd.DataFrame:
     """For each term, the largest absolute cumulative coefficient up to ``until``, against its simulated null law.
 
     ``statistic`` and ``p_value`` are Martinussen and Scheike's test of no effect. The ``weighted`` pair sums the
     steps under Aalen's weights, so that the noise of the last few claims does not drown it. The ``constant`` pair
-    tests, with those weights, that the effect does not change with time.
+    tests, with those weights, that the effect does not change with time. A fit to amounts needs its ``spells``, to be
+    made again by number.
     """
     if not isinstance(fit, AalenFit):
         raise OptionError('The supremum test is for a fit of the model "aalen", with varying effects.')
+    if fit.scope.totals.get("weighted") and weight_is != "count":
+        if spells is None or not fit.was_fitted_to(spells):
+            raise OptionError(
+                'The fit is weighted. Give its spells; or if the weights count claims, weight_is="count".'
+            )
+        fit = cast(AalenFit, fit.model.fit_quietly(by_number(spells, weight_is)))
     times, steps, variances, weights = fit.increments()
     if not (count := int(np.searchsorted(times, np.inf if until is None else until, side="right"))):
         raise OptionError(f"No exit comes by {until}. Give a later until=.")

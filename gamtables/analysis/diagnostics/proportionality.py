@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from gamtables.analysis.counting import WeightIs, by_number, checked_data
+from gamtables.analysis.counting import WeightIs, along_time, by_number, checked_data
 from gamtables.analysis.survival import read_at
 from gamtables.arrays import FloatArray
 from gamtables.display import Result
@@ -13,6 +13,7 @@ from gamtables.errors import DataError, OptionError, listing
 from gamtables.estimators.cox.fit import CoxFit
 from gamtables.estimators.cox.model import Cox
 from gamtables.estimators.intervals import chi_square_table
+from gamtables.estimators.risk_sets import accumulated
 from gamtables.experience.spells import Spells
 from gamtables.units import TOLERANCE
 
@@ -30,7 +31,7 @@ class Proportionality(Result):
     """The transformed time of each exit."""
     coefficients: "pd.Series[float]"
     transform: str
-    unit: str
+    axis: str
 
     @property
     def statistic(self) -> float:
@@ -59,7 +60,7 @@ def own_fit(fit: object, spells: Spells, weight_is: WeightIs | None) -> tuple[Co
     if not fit.was_fitted_to(spells):
         raise DataError("The fit was not made on these spells. Give those that it was, or fit it again.")
     counted = by_number(spells, weight_is)
-    return fit.model, fit if counted is spells else fit.model.estimate(counted), counted
+    return fit.model, fit if counted is spells else fit.model.estimate(along_time(counted)), along_time(counted)
 
 
 def proportional_hazards(
@@ -94,14 +95,21 @@ def proportional_hazards(
     order = np.argsort(times[sets.position], kind="stable")
     residuals = pd.DataFrame(scaled[order], pd.Index(times[sets.position][order], name="time"), estimates.index)
     return Proportionality(
-        chi_square_table(tests), residuals, scale[sets.position][order], estimates, transform, spells.unit
+        chi_square_table(tests),
+        residuals,
+        scale[sets.position][order],
+        estimates,
+        transform,
+        spells.axes.time_label(spells.unit),
     )
 
 
 def _transformed(times: FloatArray, spells: Spells, transform: str) -> FloatArray:
     if transform == "km":
-        return 1 - read_at(spells.weighted(None), None, times - 3 * TOLERANCE)["survival"].to_numpy()
+        return 1 - read_at(spells, None, times - 3 * TOLERANCE)["survival"].to_numpy()
     if transform == "rank":
-        every = np.sort(spells.exit)
-        return (np.searchsorted(every, times - TOLERANCE) + np.searchsorted(every, times + TOLERANCE) + 1) / 2
+        order = np.argsort(spells.exit)
+        before = accumulated(spells.weights[order])
+        earlier, until = (before[np.searchsorted(spells.exit[order], times + side)] for side in (-TOLERANCE, TOLERANCE))
+        return np.asarray((earlier + until + 1) / 2)
     return np.log(times) if transform == "log" else times

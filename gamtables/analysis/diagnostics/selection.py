@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from gamtables.analysis.counting import WeightIs, by_number, checked_data
+from gamtables.analysis.counting import WeightIs, along_time, by_number, checked_data
 from gamtables.analysis.diagnostics.proportionality import own_fit
 from gamtables.display import Result
 from gamtables.errors import DataError, OptionError, listing, located
@@ -26,6 +26,7 @@ def variance_inflation(spells: Spells, covariates: str | Iterable[str]) -> "pd.S
     depend on the reference level, and reads on the same scale.
     """
     checked_data(spells, "variance_inflation", individual=True)
+    spells = along_time(spells)
     scope = regression_scope(spells, select(covariates, spells.covariates))
     regressors = Regressors(scope)
     matrix, sources, factors = regressors.matrix(scope.profiles_of(spells)), np.array(regressors.sources), {}

@@ -27,7 +27,7 @@ from gamtables.options import Options, Several
 Target = TypeVar("Target", Spells, Cells, pd.DataFrame)
 
 MAX_POINTS = 1000
-_KEPT_INERTIA = 0.9
+_KEPT_INERTIA, _STILL_RUNNING = 0.9, 0.15
 _LATE_START = 0.02  # of the mean duration
 
 
@@ -149,7 +149,7 @@ def _given(frame: pd.DataFrame, options: ClusterOptions) -> pd.DataFrame:
 
 
 def _profiles(spells: Spells, options: ClusterOptions) -> pd.DataFrame:
-    """A curve's mean is restricted to the end of the data, and a quantile that it never reaches is put there."""
+    """A curve's mean stops where the first is lost from view, and a quantile that it never reaches is put there."""
     cell, labels = combinations(spells, options.by, options.age_bands)
     _check_count(len(labels))
     claims, start = sum_by(cell, spells.weights, 0), options.start or 0.0
@@ -162,9 +162,21 @@ def _profiles(spells: Spells, options: ClusterOptions) -> pd.DataFrame:
     if first.isna().any():
         raise DataError(f"No claim of {labels[int(first.isna().argmax())]!r} lasts until the start. Lower start=.")
     fit, rows = curves(observed, ["cell"]), []
-    for code in range(len(labels)):
-        steps = steps_of(fit, cell=code)
-        times, survival = np.append(steps["time"], spells.end), np.append(1.0, steps["survival"])
+    every = [steps_of(fit, cell=code) for code in range(len(labels))]
+    spans = (
+        pd.DataFrame({"entry": observed.entry, "exit": observed.exit}).groupby(observed.covariates["cell"].values).max()
+    )
+    left = np.array([steps["survival"].min() if len(steps) else 1 for steps in every])
+    for code in np.flatnonzero(
+        [(steps["survival"][steps["time"] <= spans["entry"][k]] == 0).any() for k, steps in enumerate(every)]
+    )[:1]:
+        warn(f"Everyone at risk in {labels[code]!r} exits before others enter, so it seems short. Pass a later start=.")
+    # A curve that is still high where its claims are lost from view would be held there for ever.
+    end = float(spans["exit"][left > _STILL_RUNNING].to_numpy().min(initial=spells.end))
+    if end < 0.9 * spells.end:
+        warn(f"Some cells are only seen to {spells.axes.at(spells.unit)} {end:.3g}, so every curve is cut there.")
+    for code, steps in enumerate(own[own["time"] <= end] for own in every):
+        times, survival = np.append(steps["time"], end), np.append(1.0, steps["survival"])
         reached = np.searchsorted(1 - survival[1:], np.array(options.quantiles) - 1e-12)
         rows.append([claims[code], start + np.diff(times, prepend=start) @ survival, *times[reached]])
     frame = pd.DataFrame(rows, labels, ["claims", "mean", *(f"q{100 * share:g}" for share in options.quantiles)])

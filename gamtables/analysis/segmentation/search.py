@@ -12,7 +12,7 @@ from gamtables.analysis.counting import WeightIs, banded, by_number, checked_dat
 from gamtables.analysis.reliability import Probability
 from gamtables.analysis.run_off import RunOff
 from gamtables.analysis.segmentation.result import Segmentation
-from gamtables.analysis.segmentation.trials import Form, Terms, Trials
+from gamtables.analysis.segmentation.trials import Form, Terms, Trials, joined
 from gamtables.arrays import AnyArray, FloatArray, distinct, sum_by
 from gamtables.errors import DataError, GamtablesError, OptionError, listing, warn
 from gamtables.estimators.folds import life_folds
@@ -36,7 +36,7 @@ class SegmentOptions(Options):
     alpha: Probability = 0.01
     level: Probability = 0.95
     rate: Annotated[float, Field(gt=-0.1, lt=0.3)] = 0.0
-    max_surfaces: NonNegativeInt = 1
+    max_surfaces: NonNegativeInt | None = None
     weight_is: WeightIs | None = None
 
 
@@ -54,7 +54,7 @@ def segment(
         candidates: By default, every covariate.
         model: The GAM to add them to, such as ``gt.model("gam", spikes=[35])``. By default, the default one.
         **options: ``folds`` (5, or None) and ``seed`` of the cross-validation, which needs Spells; ``alpha``, the
-            risk of keeping any useless candidate at all (0.01); ``max_surfaces`` to recommend (1); ``level`` of the
+            risk of keeping any useless candidate at all (0.01); ``max_surfaces`` to recommend (any); ``level`` of the
             intervals; ``rate``, to discount the reserves (0); and ``weight_is``, as in ``validate``.
     """
     checked_data(data, "segment")
@@ -97,6 +97,12 @@ def _alone(trials: Trials, name: str, tries: int) -> dict[str, Any]:
     """What one candidate gains over the base. Its p-values are multiplied by the number of candidates."""
     covariate = trials.data.covariates[name]
     count = len(distinct(covariate.values)[0])
+    if covariate.levels is None and not np.isfinite(covariate.values).all():
+        return {
+            "selected": False,
+            "form": "",
+            "verdict": "Not tried: some of its numbers are blank. Fill them in, or band it.",
+        }
     row: dict[str, Any] = {"levels": count if trials.is_factor(name) else math.nan, "selected": False, "form": ""}
     if count < 2 or (isinstance(trials.data, Spells) and covariate.is_identifier()):
         return row | {
@@ -112,11 +118,10 @@ def _alone(trials: Trials, name: str, tries: int) -> dict[str, Any]:
         else:
             made.append(form)
     row["dispersion"] = trials.dispersion(((name, made[-1]),))
-    for form, simpler in zip(made, [(), ((name, made[0]),)], strict=False):
-        least = trials.least_df(name) * (1 if form == "factor" else 3)
-        row[f"p_value_{form}"] = min(
-            tries * trials[(name, form),].p_value(trials[simpler], row["dispersion"], least), 1
-        )
+    p_value = trials[(name, "factor"),].p_value(trials[()], row["dispersion"], trials.least_df(name))
+    row["p_value_factor"] = min(tries * p_value, 1)
+    if "surface" in made:
+        row["p_value_surface"] = min(tries * trials.shape_p_value(name, (), row["dispersion"]), 1)
     return row
 
 
@@ -154,13 +159,15 @@ def _choose(
 
     def given(name: str, others: Terms) -> tuple[float, float]:
         """The p-value of a candidate beside others, and its gain."""
-        terms = tuple(sorted((*others, (name, forms[name]))))
         try:
-            richer, simpler = trials[terms], trials[tuple(sorted(others))]
+            simpler, terms = trials[tuple(sorted(others))], joined(others, name, forms[name])
+            dispersion = max(trials.dispersion(terms), rows[name]["dispersion"])
+            p_value = trials[joined(others, name, "factor")].p_value(simpler, dispersion, trials.least_df(name))
+            if forms[name] == "surface":
+                p_value = 2 * min(p_value, trials.shape_p_value(name, others, dispersion))
         except GamtablesError:
             return 1.0, -math.inf
-        dispersion = max(trials.dispersion(terms), rows[name]["dispersion"])
-        return min(tries * richer.p_value(simpler, dispersion, trials.least_df(name)), 1), richer.aic_gain(simpler)
+        return min(tries * p_value, 1), trials[terms].aic_gain(simpler)
 
     chosen: Terms = ()
     while tests := {name: given(name, chosen) for name in names if name not in dict(chosen)}:
@@ -176,12 +183,14 @@ def _choose(
         row, others = rows[name], tuple(own for own in chosen if own[0] != name)
         row |= {"p_value": given(name, others)[0], "selected": others != chosen, "form": dict(chosen).get(name, "")}
         if row["form"] == "surface":
-            row["verdict"] = "Keep, with a surface of its own: its effect changes with age or seniority."
+            row["verdict"] = "Keep, with a surface of its own: its effect is not the same throughout."
         elif row["selected"]:
             row["verdict"] = "Keep, as a constant factor." + " Its shape differs too: see max_surfaces=." * (
                 name in shapes
             )
-        elif row["p_value_factor"] < options.alpha:
+        elif name in shapes and forms[name] == "factor":
+            row["verdict"] = "Not kept, though it matters: it needs a surface of its own. Raise max_surfaces=."
+        elif row["p_value_factor"] < options.alpha or name in shapes:
             row["verdict"] = f"Drop: alone it matters, but it adds nothing to {listing(dict(chosen))}."
         else:
             row["verdict"] = "Drop: among so many candidates, chance gives as much."

@@ -9,12 +9,14 @@ import pandas as pd
 from scipy.special import chdtrc, xlogy
 
 from gamtables.analysis.diagnostics.additive import martingale_residuals
+from gamtables.analysis.segmentation.shapes import shape_p_value
 from gamtables.arrays import FloatArray, distinct, sum_by
 from gamtables.estimators import grid
 from gamtables.estimators.gam import Gam, GamFit
 from gamtables.estimators.scoring import expected_exits
 from gamtables.experience.cells import Cells
 from gamtables.experience.covariates import Covariate
+from gamtables.experience.lives import Lives
 from gamtables.experience.spells import Spells
 from gamtables.smoothing.formula import quote
 
@@ -22,6 +24,11 @@ Form = Literal["factor", "surface"]
 Terms = tuple[tuple[str, Form], ...]
 
 _THIN_EXITS, _MANY_LEVELS, _MOST_VALUES = 5, 30, 25
+
+
+def joined(others: Terms, name: str, form: Form) -> Terms:
+    """In one order, so that a model is fitted once however it was reached."""
+    return tuple(sorted((*others, (name, form))))
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +56,7 @@ class Trials:
     """The fits of one base model on one set of data, each made once."""
 
     def __init__(self, data: Spells | Cells, base: Gam, candidates: Sequence[str]) -> None:
+        data = data.by(base.calendar) if isinstance(data, Lives) and base.calendar else data
         self.base, self._given = base, data
         self.data = data.assign(**{name: _coarse(name, data.covariates[name]) for name in candidates})
         self._breaks = None
@@ -81,7 +89,14 @@ class Trials:
             word = quote(name)
             if not self.is_factor(name):
                 smooth = form == "surface" and len(self._exits(name)) > 4
-                added += [f"s({word}, k=5)", f"ti({word}, sqrt(seniority), k=(3, 4))"] if smooth else [word]
+                added += (
+                    [
+                        f"s({word}, k=5)",
+                        f"ti({word}, {'age' if self.data.axes.of_lives else 'sqrt(seniority)'}, k=(3, 4))",
+                    ]
+                    if smooth
+                    else [word]
+                )
                 continue
             added.append(f's({word}, bs="re")' if self._is_random(name) else f"factor({word})")
             added += [f"{start}, by={word})" for start in self._departures()] * (form == "surface")
@@ -90,6 +105,12 @@ class Trials:
     def _departures(self) -> list[str]:
         cells = self.cells(())
         ages, steps = (0 if own is None else len(distinct(own)[0]) for own in (cells.age, cells.interval))
+        if cells.axes.of_lives:
+            return [
+                f"s({name}, k={size}"
+                for name, size in {"age": min(6, steps), "year": min(4, ages)}.items()
+                if size >= 3
+            ]
         smooths = {
             f"s(age, k={min(5, ages)}": ages >= 3,
             f"s(log(seniority), k={min(8, steps)}": steps >= 3,
@@ -103,6 +124,7 @@ class Trials:
 
     def cells(self, terms: Terms, data: Spells | Cells | None = None) -> Cells:
         data, names = data or self.data, list(dict.fromkeys([*self.base.columns(), *(name for name, _ in terms)]))
+        names = [name for name in names if name != data.axes.row]
         return (
             data.cells(names, self._breaks)
             if isinstance(data, Spells)
@@ -115,6 +137,12 @@ class Trials:
             self._made[terms] = Trial.of(self.model(terms, breaks=None, family="poisson").estimate(cells), cells)
         return self._made[terms]
 
+    def shape_p_value(self, name: str, others: Terms, dispersion: float) -> float:
+        """Whether a covariate needs more than a constant factor, beside some others."""
+        terms = joined(others, name, "factor")
+        cells = self.cells(terms)
+        return shape_p_value(cells, expected_exits(self[terms].fit, cells), name, not self.is_factor(name), dispersion)
+
     def held_out(self, terms: Terms, rest: Spells, part: Spells) -> float:
         """The kernel on ``part`` of a fit to the ``rest``, under the penalties of the fit to all."""
         model = self.model(terms, breaks=None, family="poisson", penalties=self[terms].fit.penalties or None)
@@ -124,7 +152,12 @@ class Trials:
         """That of the cells; or if it is larger, that of the lives which have several claims. Never under 1."""
         fit, data = self[terms].fit, self.data
         found = [1.0, fit.dispersion]
-        if isinstance(data, Spells) and data.id is not None and (lives := data.lives()).max() + 1 < len(data):
+        if (
+            isinstance(data, Spells)
+            and data.id is not None
+            and not (fit.scope.lives and fit.scope.uses_age)
+            and (lives := data.lives()).max() + 1 < len(data)
+        ):
             residuals = martingale_residuals(fit, data).to_numpy() * data.weights
             found.append(float((sum_by(lives, residuals, 0) ** 2).sum() / (residuals**2).sum()))
         return float(np.nanmax(found))
@@ -132,7 +165,11 @@ class Trials:
 
 def _coarse(name: str, covariate: Covariate) -> Covariate:
     """A number with many values, at the means of narrow bands: a cell for each claim would be slow for nothing."""
-    if covariate.levels is not None or len(distinct(values := covariate.finite(name))[0]) <= _MOST_VALUES:
+    if (
+        covariate.levels is not None
+        or not np.isfinite(values := covariate.values).all()
+        or len(distinct(values)[0]) <= _MOST_VALUES
+    ):
         return covariate
     cuts = np.unique(np.quantile(values, np.arange(1, _MOST_VALUES) / _MOST_VALUES))
     return Covariate(pd.Series(values, dtype=float).groupby(np.searchsorted(cuts, values)).transform("mean").to_numpy())

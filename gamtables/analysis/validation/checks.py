@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from gamtables.analysis.validation.ratios import OVERALL, Measures, standardised
 from gamtables.arrays import sum_by
 
 _FEWEST_GROUPS = 10
+_SATURATED = "No test: the model has about as many parameters as there are groups of cells. Use other data."
 _FITTED = "No test: the model was fitted to these data, and follows them here by construction."
 
 
@@ -43,10 +44,14 @@ class Judge:
     fitted: bool
     counts: bool
     """Whether the exits are numbers of claims, without which no test holds."""
+    saturated: bool = False
+    """Whether the model has about a parameter for each group of these very cells."""
 
     def __call__(self, name: str, test: Test, fine: str, wrong: str, df: float = math.nan) -> Check:
         if not self.counts:
             return Check(name, test.statistic, "No test: the exits are amounts. Give their dispersion=.")
+        if self.saturated:
+            return Check(name, test.statistic, _SATURATED)
         if math.isnan(test.p_value):
             return Check(name, test.statistic, "No test: too few exits or cells.")
         passed = test.p_value > 1 - self.level
@@ -82,7 +87,7 @@ def of_level(judge: Judge, measures: Measures, overall: "pd.Series[float]") -> I
 def of_margin(judge: Judge, found: Expectation, by: str, modelled: bool) -> Iterator[Check]:
     """Whether actual over expected is the same all along one variable."""
     frame, name = sums(found, by), f"by {by}"
-    ordered = by in ("age", "seniority")
+    ordered = by in (found.cells.axes.row, found.cells.axes.time)
     frame = frame if ordered else frame.sort_values("expected")
     band = bands(frame["expected"].to_numpy(), judge.least)
     actual, expected, variance = (sum_by(band, frame[own].to_numpy(), 0) for own in ("actual", "expected", "variance"))
@@ -95,6 +100,7 @@ def of_margin(judge: Judge, found: Expectation, by: str, modelled: bool) -> Iter
     labels = [f"{label:g}" if ordered else str(label) for label in frame.index[band == worst]]
     place = " to ".join(dict.fromkeys([labels[0], labels[-1]])) if ordered else ", ".join(labels[:3])
     wrong = f"the ratio changes with {by}, most at {place} ({actual[worst] / expected[worst]:.2f})"
+    judge = judge if ordered else replace(judge, saturated=False)
     if judge.fitted and modelled and not ordered:
         yield Check(f"actual over expected {name}", chi2, _FITTED)
         return
@@ -112,10 +118,8 @@ def of_closeness(judge: Judge, groups: Groups, spent: float) -> Iterator[Check]:
     pearson, deviance = standardised(groups.actual, groups.expected, groups.variance * judge.dispersion)
     count, df = len(groups), len(groups) - spent
     chi2, likelihood = float(pearson @ pearson), float(deviance @ deviance)
-    if not df >= max(1, count / 10):
-        reason = "No test: the model has about as many parameters as there are groups of cells. Use other data."
-        if math.isnan(df):
-            reason = "No test: the model gives no degrees of freedom. Use other data."
+    if judge.saturated or math.isnan(df):
+        reason = _SATURATED if judge.saturated else "No test: the model gives no degrees of freedom. Use other data."
         yield from (
             Check(name, own, reason) for name, own in {"chi-square": chi2, "likelihood ratio": likelihood}.items()
         )

@@ -17,6 +17,8 @@ def containment(fine: Expectation, spells: Spells, breaks: FloatArray, level: fl
 
     The fit's hazard is averaged over the claims at risk, so that it follows their mix of covariates.
     """
+    if spells.axes.of_lives:
+        fine = fine.pooled([], rows=False)
     cells, widths = fine.cells, np.diff(fine.cells.breaks)
     ages, row = distinct(ages_of(cells))
     hazard, exposure = (
@@ -31,4 +33,6 @@ def containment(fine: Expectation, spells: Spells, breaks: FloatArray, level: fl
         "0 < error < inf"
     )
     frame = frame[["age"] * (cells.age is not None) + ["seniority", "survival", "lower", "upper", "fitted"]]
-    return frame.assign(inside=frame["fitted"].between(frame["lower"], frame["upper"])).reset_index(drop=True)
+    return cells.axes.named(
+        frame.assign(inside=frame["fitted"].between(frame["lower"], frame["upper"])).reset_index(drop=True)
+    )

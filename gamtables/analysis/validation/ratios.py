@@ -37,7 +37,9 @@ def sums(found: Expectation, by: str) -> pd.DataFrame:
     if by in cells.covariates:
         values, codes = cells.covariates[by].coded(by)
     else:
-        own = {OVERALL: np.full(len(cells), OVERALL), "age": ages_of(cells), "seniority": cells.seniority}[by]
+        own = {OVERALL: np.full(len(cells), OVERALL), cells.axes.row: ages_of(cells), cells.axes.time: cells.seniority}[
+            by
+        ]
         values, codes = distinct(own)
     columns = {
         "exposure": cells.exposure,
@@ -92,9 +94,9 @@ def residuals(found: Expectation, level: float, dispersion: float) -> pd.DataFra
     """Each cell with its crude and fitted probabilities, its three residuals and the band on its exits."""
     cells, expected = found.cells, found.expected
     crude, fitted = (-np.expm1(-own / cells.exposure * cells.width) for own in (cells.events, expected))
-    frame = cells.to_frame().assign(expected=expected, crude_q=crude, fitted_q=fitted, response=crude - fitted)
+    frame = cells.unnamed().assign(expected=expected, crude_q=crude, fitted_q=fitted, response=crude - fitted)
     pearson, deviance = standardised(cells.events, expected, found.variance)
-    return frame.assign(pearson=pearson, deviance=deviance, **band(expected, level, dispersion))
+    return cells.axes.named(frame.assign(pearson=pearson, deviance=deviance, **band(expected, level, dispersion)))
 
 
 def standardised(actual: FloatArray, expected: FloatArray, variance: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -15,6 +15,8 @@ from gamtables.display import Result
 from gamtables.errors import OptionError, listing, suggestion
 from gamtables.experience.cells import Cells
 
+_FEWEST_EXITS = 30
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Validation(Result):
@@ -27,11 +29,14 @@ class Validation(Result):
     dispersion: float
     containment: pd.DataFrame | None
     """Kaplan-Meier's survival and the fit's, by age and seniority; None for Cells."""
-    reliability: Reliability
+    reliability: Reliability | None
+    """None for Cells of amounts."""
     fitted: bool
     """Whether the model was fitted to these data."""
     level: float
     notes: list[str]
+    by_amount: bool = False
+    """Whether the model was fitted to amounts."""
 
     def to_frame(self) -> pd.DataFrame:
         return self.checks.copy()
@@ -71,6 +76,10 @@ class Validation(Result):
         failed = int((~tests["passed"].astype(bool)).sum())
         if tests.empty:
             fit = "No test could be made."
+        elif self.cells.events.sum() < _FEWEST_EXITS and not self.failures:
+            fit = "There are too few exits to judge it."
+        elif "chi-square" in self.checks.index.difference(tests.index) and not self.failures:
+            fit = "Its own data cannot judge it, as it follows them cell by cell."
         elif self.failures:
             fit = f"It does not fit: {failed} of {len(tests)} tests fail, most clearly {tests['p_value'].idxmin()}."
         elif failed and bdtrc(failed - 1, len(tests), 1 - self.level) < 0.01:
@@ -80,6 +89,7 @@ class Validation(Result):
                 f"{failed} of {len(tests)} tests fail, as chance allows" if failed else f"all {len(tests)} tests pass"
             )
             fit = f"It fits: {chance}."
+        fit += " It was fitted by amount, and the tests are by number." * (self.by_amount and bool(failed))
         return f"{fit} {self.checks['verdict'][prudence.NAME]}"
 
     def heading(self) -> str:

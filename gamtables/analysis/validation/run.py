@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, PositiveFloat
 
-from gamtables.analysis.counting import banded, by_number, checked_data
+from gamtables.analysis.counting import banded, by_number, checked_data, in_amounts
 from gamtables.analysis.expectation import Expectation
 from gamtables.analysis.reliability import Reliability, ReliabilityOptions, reliability
 from gamtables.analysis.validation import checks, prudence
@@ -20,7 +20,7 @@ from gamtables.analysis.validation.ratios import OVERALL, Measures, ratios, resi
 from gamtables.analysis.validation.result import Validation
 from gamtables.arrays import FloatArray
 from gamtables.claims.options import Day
-from gamtables.errors import DataError, OptionError, warn
+from gamtables.errors import DataError, OptionError, listing, warn
 from gamtables.estimators.fit import Fit
 from gamtables.estimators.gam.checks import wide_first_cell
 from gamtables.estimators.grid import Breaks, default_breaks, plain_breaks
@@ -32,10 +32,11 @@ from gamtables.experience.covariates import select
 from gamtables.experience.spells import Spells
 from gamtables.io.paths import PathLike
 from gamtables.options import Several
+from gamtables.tables.life import LifeTable
 from gamtables.tables.table import Table
 from gamtables.tables.table_set import TableSet
 
-Subject = Fit | Table | TableSet | PathLike
+Subject = Fit | Table | LifeTable | TableSet | PathLike
 
 _MOST_LEVELS = 50
 _CONTAINED = 0.85
@@ -51,6 +52,8 @@ class ValidationOptions(ReliabilityOptions):
     dispersion: PositiveFloat | None = None
     min_expected: PositiveFloat = 5
     rate: Annotated[float, Field(gt=-0.1, lt=0.3)] = 0.0
+    retirement_age: PositiveFloat | None = None
+    pays_on_exit: bool | None = None
 
 
 def validate(fit_or_table: Subject, data: Spells | Cells, **options: Any) -> Validation:
@@ -60,62 +63,68 @@ def validate(fit_or_table: Subject, data: Spells | Cells, **options: Any) -> Val
         fit_or_table: Or the path of a saved one. Of a set, the continuance table in the data's unit is checked.
         **options: ``by``, the covariates to give ratios by (all with few levels); ``breaks`` (whole units);
             ``periods``: "year", "quarter", or their first days; ``level`` (0.95); ``min_expected`` exits in a group
-            of cells (5); ``dispersion``, by which to multiply the variances (1); ``rate``, to discount the reserve
-            margin (0); ``amount``, a numeric covariate to weight by, in place of the spells' weight; ``weight_is``
-            "count" if a weight stands for that many claims; and the options of ``reliability``.
+            of cells (5); ``dispersion``, by which to multiply the variances (1); ``amount``, a numeric covariate to
+            weight by, in place of the spells' weight; ``weight_is`` "count" if a weight stands for that many claims;
+            and the options of ``reliability``. For the reserve margin: its discount ``rate`` (0); the
+            ``retirement_age`` at which payments stop; ``pays_on_exit`` where the exit is what costs, as in death cover.
     """
     checked_data(data, "validate")
     checked = ValidationOptions(**options)
     fit, name = _as_fit(fit_or_table, data)
     breaks, notes = _breaks(data, checked), list[str]()
-    counted = by_number(data, checked.weight_is)
+    if fit.scope.censored and isinstance(data, Spells) and data.cause is not None:
+        data = data.censoring([cause for cause in fit.scope.censored if cause in data.cause.categories])
+    counted, axes = by_number(data, checked.weight_is), data.axes
     fine = _covered(fit, _measures(fit, data, checked, [], breaks), notes)
     factors = [own for own in fit.scope.levels if own in data.covariates]
-    found = fine.each(lambda own: own.pooled(factors, breaks))
-    counts = checked.dispersion is not None or not (found.number.cells.events % 1 > 1e-9).any()
+    found, amounts = fine.each(lambda own: own.pooled(factors, breaks)), in_amounts(data, checked.weight_is)
     fitted = not isinstance(fit, AsPublishedFit) and (fit.was_fitted_to(data) or fit.was_fitted_to(counted))
-    judge = Judge(checked.level, checked.dispersion or 1.0, checked.min_expected, fitted, counts)
+    judge = Judge(
+        checked.level, checked.dispersion or 1.0, checked.min_expected, fitted, bool(checked.dispersion) or not amounts
+    )
+    groups = Groups.of(found.number, checked.min_expected * judge.dispersion)
+    group = groups.of_cell[fine.number.cells.pooled(factors, breaks)[1]]
+    spent = spent_degrees(fit, fine.number, group, breaks) if fitted else 0.0
+    judge = replace(judge, saturated=len(groups) - spent < max(1, len(groups) / 10))
 
-    margins = dict.fromkeys([OVERALL, *["age"] * (data.age is not None), "seniority"], found)
+    margins = dict.fromkeys([OVERALL, *[axes.row] * (found.number.cells.age is not None), axes.time], found)
     margins |= dict(_other_margins(fit, data, checked, breaks))
     tables = {by: ratios(own, by, checked.level, judge.dispersion) for by, own in margins.items()}
     rows = list(checks.of_level(judge, found, tables[OVERALL].iloc[0]))
     for by, own in list(margins.items())[1:]:
         rows += checks.of_margin(judge, own.number, by, by in fit.scope.levels)
-
-    groups = Groups.of(found.number, checked.min_expected * judge.dispersion)
-    group = groups.of_cell[fine.number.cells.pooled(factors, breaks)[1]]
-    rows += checks.of_closeness(judge, groups, spent_degrees(fit, fine.number, group, breaks) if fitted else 0.0)
-    rows += checks.of_pattern(judge, groups)
+    rows += [*checks.of_closeness(judge, groups, spent), *checks.of_pattern(judge, groups)]
     rows += checks.of_cells(judge, residuals(found.number, checked.level, judge.dispersion))
-    inside = None
+    inside = carried = None
     if isinstance(counted, Spells) and counted.event.any() and not notes:
         inside = containment(fine.number, counted, breaks, checked.level)
         rows += _contained(inside)
-    carried = reliability(
-        counted, **{own: getattr(checked, own) for own in ReliabilityOptions.model_fields} | {"weight_is": "count"}
-    )
-    rows += _carried(carried)
-    rows.append(
-        prudence.prudence(
-            judge, fit, fine.each(lambda own: own.pooled(list(own.cells.covariates), breaks)), checked.rate
-        )
-    )
+    if not amounts:
+        options = {own: getattr(checked, own) for own in ReliabilityOptions.model_fields}
+        rows += _carried(carried := reliability(counted, **options | {"weight_is": "count"}))
+    pays = getattr(data, "pays_on_exit", False) if checked.pays_on_exit is None else checked.pays_on_exit
+    whole = fine.each(lambda own: own.pooled(list(own.cells.covariates), breaks))
+    rows.append(prudence.prudence(judge, fit, whole, prudence.Basis(checked.rate, checked.retirement_age, pays)))
 
-    if fit.breaks is not None and len(fit.breaks) <= len(regular_breaks(0, fit.breaks[-1])):
-        steep = "The rate falls steeply within the first cell, and is taken as constant there. The ratio in that cell"
-        notes += [f"{steep} may be several per cent too high."] * bool(
-            wide_first_cell(found.number.cells) and not fitted
-        )
-    if isinstance(data, Spells) and data.exit_lower is not None and (data.exit_lower < data.exit).any():
-        notes.append(
-            "Exits that are only known to lie in an interval are counted at its end, which biases every check."
-        )
     frame = pd.DataFrame(rows).set_index("check").astype({"passed": "boolean", "statistic": float})
     frame = frame[["statistic", "df", "p_value", "lower", "upper", "passed", "verdict"]]
-    return Validation(
-        name, frame, tables, found.number, judge.dispersion, inside, carried, fitted, checked.level, notes
-    )
+    notes += _notes(fit, data, found.number.cells, fitted)
+    by_amount = bool(fit.scope.totals.get("weighted")) and counted is not data
+    shown = (name, frame, tables, found.number, judge.dispersion, inside, carried)
+    return Validation(*shown, fitted, checked.level, notes, by_amount)
+
+
+def _notes(fit: Fit, data: Spells | Cells, cells: Cells, fitted: bool) -> Iterator[str]:
+    coarse = fit.breaks is not None and len(fit.breaks) <= len(regular_breaks(0, fit.breaks[-1]))
+    if coarse and not fitted and wide_first_cell(cells):
+        yield (
+            "The rate falls steeply within the first cell, and is taken as constant there. The ratio in that cell may "
+            "be several per cent too high."
+        )
+    if isinstance(data, Spells) and data.exit_lower is not None and (data.exit_lower < data.exit).any():
+        yield "Exits that are only known to lie in an interval are counted at its end, which biases every check."
+    if fit.scope.censored:
+        yield f"Exits by {listing(fit.scope.censored)} are censorings for this fit. Cells must leave them out."
 
 
 def monitor(fit_or_table: Subject, data: Spells | Cells, **options: Any) -> Validation:
@@ -134,8 +143,8 @@ def _as_fit(subject: object, data: Spells | Cells) -> tuple[Fit, str]:
     subject = load(subject) if isinstance(subject, str | os.PathLike) else subject
     if isinstance(subject, TableSet):
         subject = subject.need("invalidity" if data.unit == "year" else "incapacity", "A validation")
-    if isinstance(subject, Table):
-        if subject.holds != "survivors":
+    if isinstance(subject, Table | LifeTable):
+        if subject.holds == "q":
             raise OptionError("This table holds one cause of exit. Validate a continuance table, or that cause's fit.")
         return AsPublished(reference=subject).estimate(data), subject.name or "The table"
     if not isinstance(subject, Fit):
@@ -204,7 +213,8 @@ def _other_margins(
         found = _covered(fit, _measures(fit, given, options, [key], breaks), [])
         return name, found.each(lambda own: replace(own, cells=own.cells.assign(**{name: own.cells.covariates[key]})))
 
-    if isinstance(data, Spells) and data.onset is not None and "period" not in data.covariates:
+    dated = isinstance(data, Spells) and data.onset is not None and not data.axes.of_lives
+    if isinstance(data, Spells) and "period" not in data.covariates and (dated or options.periods != "year"):
         yield along("period", data.by_period(options.periods), "period")  # type: ignore[arg-type]
     for name in data.covariates if options.by is None else select(options.by, data.covariates):
         covariate = data.covariates[name]
@@ -228,7 +238,15 @@ def _contained(inside: pd.DataFrame) -> Iterator[Check]:
 
 def _carried(found: Reliability) -> Iterator[Check]:
     """Where crude rates alone could carry a table."""
-    cells, unit, total = found.cells, found.unit, found.ages.iloc[-1]
+    cells, unit = found.cells, found.unit
+    if found.of_lives:
+        yield Check(
+            "Cochran's rule",
+            float(cells["exposure"][cells["cochran"]].sum() / cells["exposure"].sum()),
+            f"{found.heading()}.",
+        )
+        yield _credible(found)
+        return
     cells = cells[cells["age"].ne(OVERALL)] if len(found.ages) > 1 else cells
     share = float(cells["exposure"][cells["cochran"]].sum() / cells["exposure"].sum())
     ages = "" if found.age_range is None else " Ages {:g} to {:g} have some.".format(*found.age_range)
@@ -242,5 +260,10 @@ def _carried(found: Reliability) -> Iterator[Check]:
         f"All ages together stay within a width of {found.options.max_width:.0%} to {unit} {found.cutoff:g}{typical}."
     )
     yield Check("cut-off", found.cutoff, words)
+    yield _credible(found)
+
+
+def _credible(found: Reliability) -> Check:
+    total = found.ages.iloc[-1]
     words = f"{total['events']:,.0f} exits, where {found.options.full_credibility:,.0f} give full credibility."
-    yield Check("credibility", total["credibility"], words)
+    return Check("credibility", total["credibility"], words)

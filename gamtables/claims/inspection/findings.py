@@ -10,8 +10,8 @@ from gamtables.arrays import BoolArray, FloatArray, IntArray
 from gamtables.claims.centuries import FAR, today
 from gamtables.claims.dated import shown
 from gamtables.claims.endings import LONGEST_LIFE
+from gamtables.claims.fields import duplicates
 from gamtables.claims.inspection.survey import Survey
-from gamtables.claims.merging import duplicates
 from gamtables.errors import listing
 from gamtables.experience.spells import Spells
 from gamtables.io.dates import Kind

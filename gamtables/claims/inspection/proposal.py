@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from gamtables.arrays import FloatArray
-from gamtables.claims.calendar import as_days
+from gamtables.calendar import as_days
 from gamtables.claims.centuries import FAR, today
+from gamtables.claims.fields import duplicates
 from gamtables.claims.inspection.survey import Survey
-from gamtables.claims.merging import duplicates
 from gamtables.claims.options import ROLES
 from gamtables.errors import listing
 from gamtables.experience.covariates import RESERVED

@@ -93,8 +93,7 @@ def _written(found: dict[str, str]) -> str:
 
 def _try(found: Survey, proposal: Proposal) -> tuple[list[Finding], list[int]]:
     """Read the claims as proposed, in days, with any unknown status as an exit."""
-    options: dict[str, Any] = {**proposal.options, "unit": "day"}
-    fields = Fields(found.source, "set_aside")
+    options: dict[str, Any] = {**proposal.options, "unit": "day", "on_invalid": "set_aside"}
     options |= {"horizon": options["horizon"] * DAYS_PER_MONTH} if "horizon" in options else {}
     options["exits"] = {**options.get("exits", {}), "unknown": proposal.unknown_statuses}
     if "dayfirst" in proposal.optional or not {"onset", "end", "status"} <= found.roles.keys():
@@ -102,7 +101,8 @@ def _try(found: Survey, proposal: Proposal) -> tuple[list[Finding], list[int]]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", GamtablesWarning)
-            spells = spells_from(fields, ClaimOptions(**options))
+            fields = Fields.of(found.source, checked := ClaimOptions(**options))
+            spells = spells_from(fields, checked)
             notes, spikes = findings.of_durations(spells)
     except GamtablesError as error:
         return [Finding("to settle", 0, f"The claims cannot be read as proposed. {error}")], []

@@ -9,7 +9,7 @@ import pandas as pd
 from pandas.api.types import is_datetime64_any_dtype
 
 from gamtables.arrays import FloatArray
-from gamtables.claims.calendar import day_numbers
+from gamtables.calendar import day_numbers
 from gamtables.claims.centuries import FAR, resolved
 from gamtables.claims.dated import shown
 from gamtables.claims.fields import Fields

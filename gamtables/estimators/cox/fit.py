@@ -119,6 +119,19 @@ class CoxFit(Fit):
         """ratio, lower, upper and p_value: of a level against its reference, or of one unit of a number."""
         return exponentiated(self._table(checked_level(level)))
 
+    def multipliers(self, **covariates: object) -> "pd.Series[float]":
+        """For each whole seniority, or each age of lives: the rate at these values over that at the reference levels.
+
+        A variable that is not named is the same on both sides. ``LifeTable.scaled`` takes the result.
+        """
+        scope, times = self.scope, np.arange(self.scope.horizon + 1)
+        base: dict[str, object] = {name: levels[0] for name, levels in scope.levels.items()}
+        base |= {name: span[0] for name, span in scope.ranges.items()} | ({"age": scope.ages[0]} if scope.ages else {})
+        pair = pd.concat([scope.profile(base), scope.profile(base | covariates)], ignore_index=True)
+        ratios = np.array([risk[1] / risk[0] for _, risk, _ in self._by_band(pair, np.zeros(2), np.zeros(2))])
+        band = np.searchsorted(self._bands.edges, times + 0.5) - 1
+        return pd.Series(ratios[band], pd.Index(times, name=scope.axes.time), name="multiplier")
+
     def tests(self) -> pd.DataFrame:
         """statistic, df and p_value of the likelihood_ratio, wald and score tests that no covariate has an effect."""
         return chi_square_table(

@@ -43,7 +43,7 @@ def wide_first_cell(cells: Cells) -> list[str]:
     own, following = cells.interval == first, cells.interval == first + 1
     width, rate = cells.width[own][0], cells.events[own].sum() / cells.exposure[own].sum()
     falls = following.any() and cells.events[following].sum() < rate / 2 * cells.exposure[following].sum()
-    if falls and rate * width > _STEEP_HAZARD and width * days_in(cells.unit) > 20:
+    if falls and not cells.axes.of_lives and rate * width > _STEEP_HAZARD and width * days_in(cells.unit) > 20:
         return [
             f"{-np.expm1(-rate * width):.0%} of the claims exit in the first cell, and the rate then halves. Taken as "
             "constant there, it can put all later survivors several per cent too low. Spells on the default "
@@ -82,7 +82,8 @@ def undeclared_spikes(cells: Cells, offset: FloatArray, dispersion: float) -> li
         elif cells.width[group == k].max() > 1.5:
             remedy = "Cut that cell finer with breaks=, and fit the spike apart with spikes=."
         messages.append(
-            f"The residuals show a spike at {cells.unit} {units[k]:.5g}: {observed[k]:,.0f} exits where its "
+            f"The residuals show a spike at {cells.axes.at(cells.unit)} {units[k]:.5g}: {observed[k]:,.0f} exits "
+            "where its "
             f"neighbours suggest {expected:,.0f}. It bends the smooth around it. {remedy}"
         )
     return messages

@@ -115,7 +115,10 @@ class GamFit(Fit):
 
     def sections(self) -> dict[str, str | pd.DataFrame]:
         lines = [f"log rate = {'log reference + ' if self._hazard.reference else ''}{self.formula}"]
-        lines += [f"{self.scope.unit} {part.spike}, fitted apart: {part.formula}" for part in self._hazard.parts[1:]]
+        lines += [
+            f"{self.scope.axes.at(self.scope.unit)} {part.spike}, fitted apart: {part.formula}"
+            for part in self._hazard.parts[1:]
+        ]
         family = "Poisson" if self._df is None else f"quasi-Poisson with scale {self.scale:.3g}"
         lines += [f"{family}; deviance {self.deviance:,.1f}; dispersion {self.dispersion:.3g}"]
         return {

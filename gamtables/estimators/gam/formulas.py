@@ -24,6 +24,8 @@ def default_terms(cells: Cells) -> list[str]:
     """
     ages = 1 if cells.age is None else len(distinct(cells.age)[0])
     intervals = len(distinct(cells.interval)[0])
+    if cells.axes.of_lives:
+        return _life_terms(intervals, ages)
     terms = [_main_effect("age", min(10, ages))] if ages > 1 else []
     if intervals > 1:
         terms.append(_main_effect("log(seniority)", min(50, intervals)))
@@ -32,6 +34,11 @@ def default_terms(cells: Cells) -> list[str]:
     if min(ages, intervals) >= 3:
         terms.append(f"ti(age, sqrt(seniority), k=({min(8, ages)}, {min(13, intervals)}))")
     return terms
+
+
+def _life_terms(ages: int, years: int) -> list[str]:
+    terms = [_main_effect("age", min(20, ages))] * (ages > 1) + [_main_effect("year", min(6, years))] * (years > 1)
+    return terms + [f"ti(age, year, k=({min(6, ages)}, {min(4, years)}))"] * (min(ages, years) >= 3)
 
 
 def covariate_term(name: str, cells: Cells) -> str:
@@ -49,8 +56,8 @@ def spike_terms(main: Sequence[TermSpec], spike: Cells, scale: float) -> list[st
     terms = [f's({quote(name)}, bs="re")' for name in factors if name in spike.covariates]
     if spike.events.sum() / scale < _EXITS_FOR_A_SLOPE:
         return terms
-    if spike.age is not None and "age" in factors + numbers and (count := len(distinct(spike.age)[0])) > 1:
-        terms.insert(0, _main_effect("age", min(4, count)))
+    if spike.age is not None and spike.axes.row in factors + numbers and (count := len(distinct(spike.age)[0])) > 1:
+        terms.insert(0, _main_effect(spike.axes.row, min(4, count)))
     return terms + [quote(name) for name in numbers if name in spike.covariates and name not in factors]
 
 
@@ -59,8 +66,11 @@ def variables(specs: Sequence[TermSpec], cells: Cells) -> tuple[list[str], list[
     factors, numbers = [], []
     for spec in specs:
         for name in spec.names:
-            if name == "age" and cells.age is None:
-                raise FormulaError(f"{spec.label} needs an age, and the data have none. Add it, or drop the term.")
+            if name == cells.axes.row and cells.age is None:
+                lacking = "a calendar" if cells.axes.of_lives else "an age"
+                raise FormulaError(f"{spec.label} needs {lacking}, and the data have none. Add it, or drop the term.")
+            if name == "seniority" and cells.axes.of_lives:
+                raise FormulaError(f"Lives have an age and a year, and no seniority. Drop {spec.label}.")
             is_text = name in cells.covariates and cells.covariates[name].levels is not None
             if name == spec.factor or (is_text and spec.kind == "plain" and not spec.variables[0].transform):
                 factors.append(name)
@@ -77,7 +87,7 @@ def variables(specs: Sequence[TermSpec], cells: Cells) -> tuple[list[str], list[
 def sample_of(specs: Sequence[TermSpec], cells: Cells, rows: BoolArray) -> Sample:
     """The columns of the terms on some ``rows``. Factors keep the levels of all the cells."""
     factors, numbers = variables(specs, cells)
-    own = {"age": cells.age, "seniority": cells.middle}
+    own = {cells.axes.row: cells.age, cells.axes.time: cells.middle}
     columns = {name: Covariate(values) for name, values in own.items() if values is not None}
     columns |= cells.covariates
     coded_factors, coded_numbers = {}, {}

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from gamtables.arrays import BoolArray, FloatArray, ratio
+from gamtables.arrays import AnyArray, BoolArray, FloatArray, ratio
+from gamtables.axes import Axes
 from gamtables.estimators.gam.part import Part
 from gamtables.estimators.grid import extended
 from gamtables.estimators.piecewise import Overlaps
@@ -23,6 +24,15 @@ class Hazard:
     parts: Sequence[Part]
     breaks: FloatArray
     reference: Reference | None
+    axes: Axes
+
+    def _values(self, profiles: pd.DataFrame) -> dict[str, AnyArray]:
+        """The columns under the formula's names. Outside the years seen, lives keep their last ratio to a reference."""
+        values = {self.axes.row if name == "age" else str(name): own.to_numpy() for name, own in profiles.items()}
+        seen = self.parts[0].numbers.get(self.axes.row)
+        if self.axes.of_lives and self.reference and seen:
+            values[self.axes.row] = np.clip(values[self.axes.row], seen[0], seen[1])
+        return values
 
     def integral(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> FloatArray:
         """The integral over ``(lower, upper]`` for each row."""
@@ -41,11 +51,11 @@ class Hazard:
         overlaps = Overlaps(profiles, lower, upper, breaks, len(self.parts[0].edf))
         total, variance = np.zeros(overlaps.count), np.zeros(overlaps.count)
         for rows, chunk, overlap in overlaps:
-            values = {str(name): column.to_numpy() for name, column in chunk.items()}
+            values = self._values(chunk)
             pieces = []
             for part, intervals in self._assign(breaks, overlap.max(axis=0) > 0):
                 start, stop = breaks[:-1][intervals], breaks[1:][intervals]
-                sweep = part.surface.sweep(values, len(overlap), "seniority", (start + stop) / 2)
+                sweep = part.surface.sweep(values, len(overlap), self.axes.time, (start + stop) / 2)
                 base = overlap[:, intervals]
                 if self.reference:  # within a wide cell, the rate keeps the reference's shape
                     begin = np.maximum(overlaps.lower[rows, None], start)
@@ -70,8 +80,10 @@ class Hazard:
             total = np.zeros((count + 1, len(base)))
             for part, intervals in self._assign(breaks, (end - begin).max(axis=0) > TOLERANCE):
                 middles = ((breaks[:-1] + breaks[1:]) / 2)[intervals]
-                values = {str(name): column.to_numpy().repeat(len(middles)) for name, column in own.items()}
-                columns = part.surface.sweep(values, len(middles), "seniority", middles).columns(np.eye(len(middles)))
+                values = {name: column.repeat(len(middles)) for name, column in self._values(own).items()}
+                columns = part.surface.sweep(values, len(middles), self.axes.time, middles).columns(
+                    np.eye(len(middles))
+                )
                 total += np.exp(np.minimum(drawn[part] @ columns.T, _LARGEST_LOG_RATE)) @ base[:, intervals].T
             yield total
 

@@ -23,6 +23,7 @@ from gamtables.options import Several
 from gamtables.smoothing.formula import TermSpec, parse, quote
 from gamtables.smoothing.regression import Regression, regress
 from gamtables.smoothing.residuals import dispersion
+from gamtables.tables.life import LifeTable
 from gamtables.tables.table import Table
 
 
@@ -32,7 +33,7 @@ class PoissonRegression(Model):
     formula: str | None = None
     breaks: grid.Breaks | None = None
     spikes: Several[NonNegativeInt] = ()
-    reference: Table | None = None
+    reference: Table | LifeTable | None = None
     family: Literal["poisson", "quasipoisson"] = "poisson"
 
     def __init__(self, /, **options: Any) -> None:
@@ -88,12 +89,12 @@ class PoissonRegression(Model):
         spread, score = dispersion(smooth.events, regression.mean, regression.leverage)
         warnings += checks.confounded(regression) + checks.without_main_effect(specs)
         warnings += checks.wrong_dispersion(spread, score, smooth.events) if scale else []
-        if "seniority" not in formulas.variables(specs, cells)[0]:  # a factor fits any spike by itself
+        if cells.axes.time not in formulas.variables(specs, cells)[0]:  # a factor fits any spike by itself
             warnings += checks.undeclared_spikes(smooth, offset[rows], spread)
-        if isinstance(data, Spells):
+        if isinstance(data, Spells) and not cells.axes.of_lives:
             warnings += checks.coarse_durations(data)
             warnings += [message for spike in spikes for message in checks.piled_up(data, spike)]
-        hazard = Hazard(parts, grid.with_spikes(cells.breaks, list(spikes)), reference)
+        hazard = Hazard(parts, grid.with_spikes(cells.breaks, list(spikes)), reference, cells.axes)
         fit = GamFit(self, _scope(data, given, specs, reference), hazard, spread, None if scale else main.residual_df)
         fit.warnings += warnings
         fit.notes += regression.notes + checks.wide_first_cell(smooth)
@@ -105,7 +106,7 @@ class PoissonRegression(Model):
 
     def restore(self, scope: Scope, state: Mapping[str, Any]) -> GamFit:
         reference = None if self.reference is None else Reference(self.reference)
-        hazard = Hazard([Part.restore(part) for part in state["parts"]], state["breaks"], reference)
+        hazard = Hazard([Part.restore(part) for part in state["parts"]], state["breaks"], reference, scope.axes)
         return GamFit(self, scope, hazard, state["dispersion"], state["df"])
 
     def _formula(self, cells: Cells) -> str:
@@ -138,5 +139,5 @@ def _scope(data: Spells | Cells, cells: Cells, specs: Sequence[TermSpec], refere
         optional=[name for name in factors if name in cells.covariates and name not in fixed],
         separate={spec.by for spec in specs if spec.by and spec.by in cells.covariates},
         source=data,
-        uses_age="age" in factors + numbers or (reference is not None and reference.uses_age),
+        uses_age=cells.axes.row in factors + numbers or (reference is not None and reference.uses_age),
     )

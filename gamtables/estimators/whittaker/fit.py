@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gamtables.arrays import BoolArray, FloatArray, IntArray, ratio
+from gamtables.arrays import AnyArray, BoolArray, FloatArray, IntArray, ratio
 from gamtables.estimators.groups import Groups
 from gamtables.estimators.intervals import Bounds, log_bounds, quantile
 from gamtables.estimators.model import Model
 from gamtables.estimators.piecewise import PiecewiseFit, summing
-from gamtables.estimators.reference_rates import ages_of
+from gamtables.estimators.reference_rates import Reference, ages_of
 from gamtables.estimators.scope import Scope
 from gamtables.estimators.whittaker.patch import Patch
 from gamtables.smoothing.threads import blas_threads
@@ -40,6 +40,22 @@ class WhittakerFit(PiecewiseFit):
     ) -> None:
         super().__init__(model, scope, sum(patch.edf for patch in patches))
         self.breaks, self._groups, self._quantity, self._patches = breaks, groups, quantity, patches
+        table = getattr(model, "reference", None)
+        self._reference = None if table is None else Reference(table)
+
+    def _rows(self, profiles: pd.DataFrame) -> AnyArray:
+        """Outside the years seen, lives keep their last ratio to a reference."""
+        held = self._reference and self.scope.lives and self.scope.ages
+        return np.clip(ages_of(profiles), held[0], held[1]) if held else ages_of(profiles)
+
+    def _base(self, profiles: pd.DataFrame, breaks: FloatArray) -> FloatArray:
+        if self._reference is None:
+            return np.ones((len(profiles), len(breaks) - 1))
+        return self._reference.rate(ages_of(profiles)[:, None], breaks[:-1], breaks[1:])
+
+    def extrapolated(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> BoolArray:
+        beyond = super().extrapolated(profiles, lower, upper)
+        return beyond | self._reference.uncovered(ages_of(profiles), lower, upper) if self._reference else beyond
 
     def _pieces(
         self, profiles: pd.DataFrame, breaks: FloatArray
@@ -65,9 +81,9 @@ class WhittakerFit(PiecewiseFit):
         rates = np.zeros((len(profiles), len(breaks) - 1))
         for patch, rows, own, places, quantity in self._pieces(profiles, breaks):
             rates[np.ix_(rows, own)] = as_rates(
-                quantity, patch.at(ages_of(profiles)[rows], places), np.diff(breaks)[own]
+                quantity, patch.at(self._rows(profiles)[rows], places), np.diff(breaks)[own]
             )[0]
-        return rates
+        return rates * self._base(profiles, breaks)
 
     def rates(self, profiles: pd.DataFrame, breaks: FloatArray) -> FloatArray:
         return np.maximum(self._raw(profiles, breaks), 0)
@@ -80,14 +96,16 @@ class WhittakerFit(PiecewiseFit):
         return (rates < 0) | ((self._quantity == "q") & (-np.expm1(-rates * np.diff(breaks)) > _HIGHEST_Q - 1e-9))
 
     def repaired(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> BoolArray:
-        return self.integrate(profiles, lower, upper, summing(self._clipped)) > 0
+        clipped = self.integrate(profiles, lower, upper, summing(self._clipped)) > 0
+        return clipped | self._reference.repaired(ages_of(profiles), lower, upper) if self._reference else clipped
 
     def _error(self, relative: bool, profiles: pd.DataFrame, breaks: FloatArray, overlap: FloatArray) -> FloatArray:
         """The standard error of the integral, or of its logarithm."""
         variance, total = np.zeros(len(profiles)), summing(self.rates)(profiles, breaks, overlap)
         for patch, rows, own, places, quantity in self._pieces(profiles, breaks):
-            age = ages_of(profiles)[rows]
+            age = self._rows(profiles)[rows]
             slopes = as_rates(quantity, patch.at(age, places), np.diff(breaks)[own])[1] * overlap[np.ix_(rows, own)]
+            slopes *= self._base(profiles, breaks)[np.ix_(rows, own)]
             variance[rows] += patch.variance(age, places, ratio(slopes, total[rows, None]) if relative else slopes)
         return np.sqrt(variance)
 
@@ -104,7 +122,9 @@ class WhittakerFit(PiecewiseFit):
         """The smoothing parameters along age and along seniority, and the edf, of each surface and spike."""
         labels = self._groups.labels(self.scope)
         names = [labels[p.segment] + ("" if p.spike is None else f", spike {p.spike}") for p in self._patches]
-        return pd.DataFrame([[*p.parameters, p.edf] for p in self._patches], names, ["age", "seniority", "edf"])
+        return pd.DataFrame(
+            [[*p.parameters, p.edf] for p in self._patches], names, [self.scope.axes.row, self.scope.axes.time, "edf"]
+        )
 
     def sections(self) -> dict[str, str | pd.DataFrame]:
         return {f"Penalties on the differences of {self._quantity}": self.penalties}

@@ -1,5 +1,6 @@
 """``Whittaker``: the options of Whittaker-Henderson smoothing, and the steps from data to a fit."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal, Self
 
@@ -14,6 +15,7 @@ from gamtables.estimators.gam.checks import undeclared_spikes, wide_first_cell
 from gamtables.estimators.grid import Breaks, cut, spike_cells
 from gamtables.estimators.groups import Groups
 from gamtables.estimators.model import Model
+from gamtables.estimators.reference_rates import Reference, ages_of
 from gamtables.estimators.registry import model, register
 from gamtables.estimators.scope import Scope
 from gamtables.estimators.scoring import at_risk
@@ -28,6 +30,7 @@ from gamtables.smoothing.lattice import Lattice
 from gamtables.smoothing.likelihood import NoMaximum
 from gamtables.smoothing.threads import blas_threads
 from gamtables.smoothing.whittaker import LeastSquaresSmoother, PoissonSmoother, Smoothed
+from gamtables.tables.life import LifeTable
 from gamtables.tables.table import Table
 
 _EXITS_FOR_A_SLOPE = 20
@@ -69,6 +72,7 @@ class Whittaker(Model):
             age's "headcount" or "equal", all scaled to a mean of 1; or an array of ages by intervals, as it is.
         method: "REML"; for a crude estimate, also "giesecke" or "cv".
         variance: Whether Giesecke's chi-square divides by the variance of the "smoothed" or the "crude" values.
+        reference: A table whose rates the smoothed ones multiply. Not for the classical method.
         folds: Of the cross-validation, which splits lives at random from ``seed``.
     """
 
@@ -83,11 +87,14 @@ class Whittaker(Model):
     variance: Literal["smoothed", "crude"] = "smoothed"
     folds: Annotated[int, Field(ge=2)] = 5
     seed: NonNegativeInt = 0
+    reference: Table | LifeTable | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.crude is not None:
             self._crude_model()
+            if self.reference is not None:
+                raise ValueError("reference= is for smoothing by likelihood. Drop it, or drop crude=.")
         for name in ("method", *_CLASSICAL_OPTIONS) if self.crude is None else ():
             if getattr(self, name) != type(self).model_fields[name].default:
                 raise ValueError(
@@ -117,6 +124,12 @@ class Whittaker(Model):
             Scope.of(given, self.columns(), separate=self.columns(), source=data),
         )
         profiles, warnings = scope.profiles_of(cells), list[str]()
+        if self.reference is not None:  # the exits that it expects stand for the exposure
+            reference, cells = Reference(self.reference), copy.copy(cells)
+            warnings += reference.report(cells)
+            cells.exposure = cells.exposure * reference.rate(
+                ages_of(cells), cells.seniority, cells.seniority + cells.width
+            )
         groups, segment = Groups.of(profiles, self.columns(), ())
         spikes = spike_cells(cells, self.spikes, warnings)
         smooth = ~np.any([np.zeros(len(cells), dtype=bool), *spikes.values()], axis=0)
@@ -141,7 +154,7 @@ class Whittaker(Model):
                     patches.append(self._patch(sheet, label, cells, own, crude, held_out))
         fit = WhittakerFit(self, scope, groups, cells.breaks, "log_rate" if crude is None else self.quantity, patches)
         fit.warnings += warnings + undeclared_spikes(cells.where(smooth), np.log(cells.exposure[smooth]), 1.0)
-        fit.notes += wide_first_cell(cells) if crude is None else []
+        fit.notes += wide_first_cell(given.where(given.exposure > 0)) if crude is None else []
         return fit
 
     def _folds(self, data: Spells | Cells, breaks: FloatArray) -> list[tuple[Fit, Cells, Cells]]:

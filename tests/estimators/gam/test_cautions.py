@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import gamtables as gt
-from gamtables.claims.calendar import add_months
+from gamtables.calendar import add_months
 from tests.helpers import MONTH, falling, grid, mean_survival, poisson_cells, product_limit, quietly
 
 

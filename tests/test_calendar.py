@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gamtables.claims.calendar import add_months, completed_years
+from gamtables.calendar import add_months, completed_years
 
 
 def days(*values):

@@ -1,0 +1,29 @@
+"""Lay the periods of each life on one line, so that no day counts twice."""
+
+import numpy as np
+
+from gamtables.arrays import BoolArray, FloatArray, IntArray
+from gamtables.experience.exposure import split
+
+# Further from 1970 than any day, so that the days of one life all come before those of the next.
+APART = 1e7
+
+
+def overlay(
+    life: IntArray, start: FloatArray, stop: FloatArray, rank: IntArray, cuts: FloatArray | None = None
+) -> tuple[IntArray, FloatArray, FloatArray]:
+    """Give each day to the period of lowest ``rank`` that holds it. Returns the pieces: period, start and stop.
+
+    A period runs from ``start`` up to ``stop``. Pieces also end at the ``cuts``, which are days plus ``APART``
+    times their life.
+    """
+    opens, closes = (APART * life + days for days in (start, stop))
+    bounds = np.unique(np.concatenate([opens, closes, np.zeros(0) if cuts is None else cuts]))
+    period, segment = split(np.searchsorted(bounds, opens), np.searchsorted(bounds, closes) - 1)
+    order = np.lexsort((rank[period], segment))
+    wins = order[np.diff(segment[order], prepend=-1) > 0]
+    period, first, last = period[wins], bounds[segment[wins]], bounds[segment[wins] + 1]
+    new: BoolArray = np.append(True, (period[1:] != period[:-1]) | (first[1:] != last[:-1]))[: len(period)]
+    new |= False if cuts is None else np.isin(first, cuts)
+    period, closing = period[new], np.append(new[1:], True)[: len(new)]
+    return period, first[new] - APART * life[period], last[closing] - APART * life[period]
