@@ -11,6 +11,7 @@ from gamtables.analysis.logrank import logrank
 from gamtables.analysis.reliability import reliability
 from gamtables.analysis.segmentation import cluster, segment
 from gamtables.analysis.validation import monitor, validate
+from gamtables.claims.batches import count_claims
 from gamtables.claims.incidence import incidence
 from gamtables.claims.inspection import inspect
 from gamtables.claims.lives_reader import read_lives
@@ -72,6 +73,7 @@ __all__ = [
     "cluster",
     "compare",
     "compare_crude",
+    "count_claims",
     "datasets",
     "deductible_effect",
     "diagnostics",

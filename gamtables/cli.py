@@ -34,6 +34,9 @@ app = typer.Typer(
 
 Out = Annotated[Path | None, typer.Option(help="Folder for the results.", show_default="results/NAME")]
 
+Spoken = Annotated[str | None, typer.Option(help="Of the report: en or fr.", show_default="en")]
+Written = Annotated[str | None, typer.Option(help="plain; or french, for a French Excel.", show_default="plain")]
+
 
 def _show_version(wanted: bool) -> None:
     if wanted:
@@ -49,14 +52,20 @@ def _options(
 
 
 @app.command()
-def demo(out: Out = None) -> None:
+def demo(out: Out = None, language: Spoken = None, csv: Written = None) -> None:
     """Run a study on a simulated portfolio. Needs no network."""
-    run(DEMO, out)
+    run(DEMO, out, language, csv)
 
 
 @app.command()
-def run(study: Annotated[Path, typer.Argument(help="A TOML study file.")], out: Out = None) -> None:
-    """Run a study file: claims in; tables, plots and a summary out."""
+def run(
+    study: Annotated[Path, typer.Argument(help="A TOML study file.")],
+    out: Out = None,
+    language: Spoken = None,
+    csv: Written = None,
+) -> None:
+    """Run a study file: claims or lives in; a report, a workbook and tables out."""
+    report = {name: value for name, value in {"language": language, "csv": csv}.items() if value}
     console = Console(stderr=True, soft_wrap=True)
     with _reported(), console.status("Checking the study") as status:
 
@@ -64,8 +73,8 @@ def run(study: Annotated[Path, typer.Argument(help="A TOML study file.")], out: 
             console.print(Text(f"{step}..."))
             status.update("")
 
-        results = run_study(study, out or Path("results", study.stem), show)
-    typer.echo(f"\n{results.summary}\nResults are in {results.folder}")
+        results = run_study(study, out or Path("results", study.stem), show, **report)
+    typer.echo(f"\n{results.summary}\nResults are in {results.folder}. Start with report.html.")
 
 
 @app.command()

@@ -4,6 +4,7 @@ import difflib
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from inspect import currentframe
 from pathlib import Path
 
@@ -32,8 +33,25 @@ class GamtablesWarning(UserWarning):
     """A result was produced, but needs care."""
 
 
+_HELD: ContextVar[list[str] | None] = ContextVar("held", default=None)
+
+
+@contextmanager
+def held_warnings() -> Iterator[list[str]]:
+    """Yield a list that takes the block's warnings, in place of emitting them. Other threads are not affected."""
+    messages: list[str] = []
+    token = _HELD.set(messages)
+    try:
+        yield messages
+    finally:
+        _HELD.reset(token)
+
+
 def warn(message: str) -> None:
     """Emit a GamtablesWarning that points at the user's own line."""
+    if (held := _HELD.get()) is not None:
+        held.append(message)
+        return
     package = str(Path(__file__).parent)
     frame, level = currentframe(), 1
     while frame is not None and Path(frame.f_code.co_filename).is_relative_to(package):

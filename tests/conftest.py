@@ -7,8 +7,10 @@ from pathlib import Path
 import matplotlib
 import pytest
 from hypothesis import settings
+from PIL import Image
 
 import gamtables as gt
+from gamtables.report import images
 from tests.helpers import FRENCH_OPTIONS
 
 matplotlib.use("Agg")
@@ -70,6 +72,14 @@ def spells(portfolio):
 @pytest.fixture(scope="session")
 def fit(spells):
     return gt.fit("gam", spells, covariates=["contract"], spikes=[35])
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    """A study builds its plots, and skips the slow step of turning them into pixels."""
+    monkeypatch.setattr(images, "_pixels", lambda figure: Image.new("RGB", (8, 8)))
+    yield
+    images._caption.cache_clear()
 
 
 @pytest.fixture

@@ -16,13 +16,14 @@ from gamtables.errors import GamtablesError, OptionError, listing, warn
 from gamtables.estimators.fit import Fit
 from gamtables.estimators.folds import life_folds
 from gamtables.estimators.gam.checks import wide_first_cell
-from gamtables.estimators.grid import cut, default_breaks, plain_breaks
+from gamtables.estimators.grid import cut
 from gamtables.estimators.model import Model
 from gamtables.estimators.registry import model
 from gamtables.estimators.scoring import expected_exits, grid_for
 from gamtables.experience.breaks import merged
 from gamtables.experience.cells import Cells
 from gamtables.experience.covariates import select
+from gamtables.experience.grids import default_breaks, plain_breaks
 from gamtables.experience.spells import Spells
 
 Candidate = Model | Fit | str

@@ -7,10 +7,10 @@ import numpy as np
 
 from gamtables.arrays import BoolArray, FloatArray, distinct, sum_by
 from gamtables.estimators.fit import Fit
-from gamtables.estimators.grid import default_breaks
 from gamtables.estimators.scoring import expected_exits, grid_for
 from gamtables.experience.breaks import merged
 from gamtables.experience.cells import Cells
+from gamtables.experience.grids import default_breaks
 from gamtables.experience.spells import Spells
 
 _MOST_STEPS, _MOST_CELLS = 1500, 3_000_000

@@ -12,10 +12,10 @@ from gamtables.analysis.statistics import cochran, longest_range
 from gamtables.analysis.survival import read_at
 from gamtables.display import Result
 from gamtables.errors import DataError
-from gamtables.estimators.grid import plain_breaks
 from gamtables.estimators.intervals import quantile
 from gamtables.estimators.scoring import at_risk
 from gamtables.experience.cells import Cells
+from gamtables.experience.grids import plain_breaks
 from gamtables.experience.spells import Spells
 from gamtables.options import Options
 from gamtables.tables.table import ALL_AGES
@@ -65,7 +65,8 @@ class Reliability(Result):
     def heading(self) -> str:
         ages = "" if self.age_range is None else "; Cochran's rule holds at ages {:g} to {:g}".format(*self.age_range)
         if self.of_lives:
-            return f"Crude rates are precise enough up to age {self.cutoff:g}{ages}"
+            where = "at no age" if np.isnan(self.cutoff) else f"up to age {self.cutoff:g}"
+            return f"Crude rates are precise enough {where}{ages}"
         return f"The data carry a curve for all ages to {self.unit} {self.cutoff:g}{ages}"
 
     def _shown(self) -> pd.DataFrame:

@@ -11,11 +11,11 @@ import pandas as pd
 from gamtables.arrays import BoolArray, FloatArray
 from gamtables.axes import Axes
 from gamtables.estimators.fit import Fit
-from gamtables.estimators.grid import plain_breaks
 from gamtables.estimators.reference_rates import ages_of
 from gamtables.experience.breaks import regular_breaks
 from gamtables.experience.cells import Cells
 from gamtables.experience.covariates import as_level
+from gamtables.experience.grids import plain_breaks
 from gamtables.experience.spells import Spells
 from gamtables.tables.table import ALL_AGES
 

@@ -8,7 +8,7 @@ from gamtables.arrays import BoolArray, FloatArray, IntArray
 from gamtables.calendar import as_days
 from gamtables.claims.fields import Fields
 from gamtables.claims.options import ClaimOptions
-from gamtables.experience.covariates import Covariate, read_covariate
+from gamtables.experience.covariates import Covariate
 
 CENSORED, UNDECIDED = -1, -2
 
@@ -90,8 +90,5 @@ def read_dated(fields: Fields, options: ClaimOptions) -> DatedClaims:
             facts[role] = np.where(key < 0, np.nan, key)
     if options.cumulative:
         facts["cumulative"] = np.where(fields.marked("cumulative", options.cumulative), 1.0, np.nan)
-    covariates = {
-        name: read_covariate(name, fields.source, columns[name][0], fields.tally, options.exact_levels)
-        for name in options.covariates
-    }
+    covariates = {name: fields.covariate(name, options) for name in options.covariates}
     return DatedClaims(fields, options, cause, onset, end, paid_from, facts, covariates, np.arange(count))

@@ -2,6 +2,7 @@
 
 import datetime
 from collections.abc import Callable, Mapping, Sequence
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from gamtables.calendar import as_days, day_number, day_numbers
 from gamtables.claims.centuries import FAR, resolved
 from gamtables.claims.options import DATE_ROLES, RecordOptions
 from gamtables.errors import listing, warn
+from gamtables.experience.covariates import Covariate, read_covariate
 from gamtables.experience.ledger import Tally
 from gamtables.io import values
 from gamtables.io.dates import Dates, Kind
@@ -38,7 +40,7 @@ class Fields:
         return cls.of(read_source(source, options.wanted(), options, others=every_column, lenient=True), options)
 
     @classmethod
-    def of(cls, source: Source, options: RecordOptions) -> "Fields":
+    def of(cls, source: Source, options: RecordOptions) -> Self:
         """The fields of a source, less its duplicates if they are to be set aside."""
         fields = cls(source, options.on_invalid)
         if options.duplicates != "keep":
@@ -55,8 +57,7 @@ class Fields:
                 warn(
                     f"Rows with no end are taken as running until the window ends on {stop}, but the data have no date "
                     f"after {as_days(np.array([latest]))[0]}. If they were extracted earlier, end the window "
-                    "then: that "
-                    "time was never observed."
+                    "then: that time was never observed."
                 )
 
     def invalid(
@@ -127,6 +128,9 @@ class Fields:
         found = self.source.sure_numbers(name, self.tally.kept, in_days=role == "deductible")
         self.require_numbers(role, name, found.unreadable | np.isinf(found.values) | (found.values < 0) & (not signed))
         return found.values
+
+    def covariate(self, name: str, options: RecordOptions) -> Covariate:
+        return read_covariate(name, self.source, options.columns[name][0], self.tally, options.exact_levels)
 
     def require_numbers(self, role: str, name: str, lacking: BoolArray) -> None:
         problem = "hold no number" if role == "amount" else "are not a number from 0 up"

@@ -111,7 +111,8 @@ def incidence(lives: Lives, claims: Spells, **options: Any) -> Incidence:
         return _pieces(lives, row, first, last, stop[row], np.isin(ends, entries[counted])), np.isin(entries, ends)
 
     every, at_risk = exposed(back, tally.kept.copy())
-    first = exposed(np.where(tally.kept, np.maximum(back, birthday), back), tally.kept.copy())[0]
+    entered = tally.kept & at_risk
+    first = exposed(np.where(entered, np.maximum(back, birthday), back), entered)[0]
     _account(tally, at_risk, entries, onset, owner, (life[rows], start[rows], stop[rows]))
     return Incidence(first, every, tally.close())
 

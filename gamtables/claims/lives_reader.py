@@ -16,7 +16,7 @@ from gamtables.claims.fields import Fields
 from gamtables.claims.options import LifeOptions
 from gamtables.claims.timelines import APART, overlay
 from gamtables.errors import warn
-from gamtables.experience.covariates import Covariate, read_covariate, record_missing, warn_of_missed_roles
+from gamtables.experience.covariates import Covariate, record_missing, warn_of_missed_roles
 from gamtables.experience.ledger import Tally
 from gamtables.experience.lexis import Birthdays
 from gamtables.experience.lives import OLDEST, Lives, check_names
@@ -175,10 +175,7 @@ def _lives(cover: _Cover, fields: Fields, options: LifeOptions) -> Lives:
         weight = fields.numbers("weight", names["weight"][0])
         fields.require_numbers("weight", names["weight"][0], np.isnan(weight))
         tally.set_aside("zero_weight", "Has a weight of zero", weight == 0)
-    covariates = {
-        name: read_covariate(name, fields.source, names[name][0], tally, options.exact_levels)
-        for name in options.covariates
-    }
+    covariates = {name: fields.covariate(name, options) for name in options.covariates}
     for name, covariate in covariates.items():
         record_missing(name, covariate, tally)
     rows = np.flatnonzero(tally.kept)

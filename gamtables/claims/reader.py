@@ -72,9 +72,13 @@ def read_claims(
     options |= {"columns": columns, "exits": exits or {}, "censored": censored, "window": window, "ages": ages}
     options |= {"horizon": horizon, "deductible": deductible, "unit": unit, "days_per_month": days_per_month}
     checked = ClaimOptions(**options, on_invalid=on_invalid)
-    truncated = "deductible" in columns or deductible is not None
-    warn_of_missed_roles(checked.covariates, set(ROLES) - set(columns), truncated)
+    warn_of_names(checked)
     return spells_from(Fields.open(source, checked), checked)
+
+
+def warn_of_names(options: ClaimOptions) -> None:
+    truncated = "deductible" in options.columns or options.deductible is not None
+    warn_of_missed_roles(options.covariates, set(ROLES) - set(options.columns), truncated)
 
 
 def spells_from(fields: Fields, options: ClaimOptions) -> Spells:

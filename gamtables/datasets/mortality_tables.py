@@ -5,6 +5,7 @@ import pandas as pd
 
 from gamtables.datasets.public import CANADIAN_COUPLES, FRENCH_LIVES, MORTALITY_FILES, fetch_file, read_dated
 from gamtables.errors import OptionError, listing, suggestion
+from gamtables.io.paths import existing_file
 from gamtables.io.sources import read_source
 from gamtables.io.words import fold
 from gamtables.tables.life import LifeTable
@@ -26,7 +27,7 @@ def mortality(name: str, sex: str | None = None) -> LifeTable:
         raise OptionError(f"The tables of mortality are {listing(NAMES)}, not {name!r}.{suggestion(name, NAMES)}")
     path = fetch_file(MORTALITY_FILES[found.partition("_")[0]])
     if found.startswith("INSEE"):
-        frame = pd.read_csv(path, index_col=0).filter(regex=f"^{found[-1]}")
+        frame = pd.read_csv(existing_file(path), index_col=0).filter(regex=f"^{found[-1]}")
         return LifeTable(frame.rename(columns=lambda column: column[1:]), found)
     table = read_life_table(path, by="generation")
     table.name = found
@@ -36,7 +37,7 @@ def mortality(name: str, sex: str | None = None) -> LifeTable:
 def french_lives() -> pd.DataFrame:
     """The 1,048,575 real insured lives of ``freptfpermdis`` in CASdatasets, as published, with their faults.
 
-    Deaths are only recorded from 2002 to 2009, so a study needs that window.
+    Deaths are only recorded from 2002 to 2009, in part for the last two years, and hardly at all past age 55.
     """
     return read_dated(FRENCH_LIVES)
 

@@ -113,7 +113,8 @@ def simulated_lives(
         time, found = since.astype(np.float64), np.full(lives, np.inf)
         while (rows := np.flatnonzero((time < until) & np.isinf(found))).size:
             time[rows] += generator.exponential(_YEAR / most[rows])
-            real = (generator.random(len(rows)) * most[rows] < rate(rows, time[rows])) & (time[rows] < until[rows])
+            chance = generator.random(len(rows)) * most[rows]
+            real = (chance < rate(rows, np.minimum(time, until)[rows])) & (time[rows] < until[rows])
             found[rows[real]] = np.floor(time[rows[real]])
         return found
 
@@ -142,9 +143,9 @@ def simulated_lives(
     )
     second = policies[generator.random(lives) < 0.1]
     second = second.assign(start=second["start"] + pd.Timedelta(days=200), deductible=90)
-    policies = pd.concat(
-        [policies, second[second["start"] <= second["end"].fillna(pd.Timestamp(_WINDOW[1]))]], ignore_index=True
-    )
+    second = second[second["start"] <= second["end"].fillna(pd.Timestamp(_WINDOW[1]))]
+    policies = policies.iloc[[*range(lives), *second.index]].reset_index(drop=True)
+    policies.loc[lives:, "start"], policies.loc[lives:, "deductible"] = second["start"].to_numpy(), 90
 
     parts, back = [], entry.astype(np.float64) if working else np.full(lives, np.inf)
     while True:

@@ -10,7 +10,7 @@ from pydantic import model_validator
 
 from gamtables.arrays import AnyArray, BoolArray, FloatArray, IntArray, ratio, sum_by
 from gamtables.errors import DataError
-from gamtables.estimators.grid import Breaks, cut, nearest_interval
+from gamtables.estimators.grid import cut, nearest_interval
 from gamtables.estimators.groups import Cuts, Groups
 from gamtables.estimators.intervals import Bounds, gamma_bounds, linear_survival_bounds, quantile
 from gamtables.estimators.model import Model
@@ -18,6 +18,7 @@ from gamtables.estimators.piecewise import Integrand, PiecewiseFit, summing
 from gamtables.estimators.registry import register
 from gamtables.estimators.scope import Scope
 from gamtables.experience.cells import Cells
+from gamtables.experience.grids import Breaks
 from gamtables.experience.lives import Lives
 from gamtables.experience.spells import Spells
 from gamtables.units import TOLERANCE

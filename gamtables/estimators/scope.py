@@ -11,10 +11,10 @@ import pandas as pd
 from gamtables.arrays import AnyArray, BoolArray, FloatArray, IntArray, distinct, sum_by
 from gamtables.axes import CLAIMS, LIVES, Axes
 from gamtables.errors import DataError, OptionError, listing, suggestion
-from gamtables.estimators.grid import default_breaks
 from gamtables.experience.cells import Cells
 from gamtables.experience.columns import Columns
 from gamtables.experience.covariates import Level, as_level
+from gamtables.experience.grids import default_breaks
 from gamtables.experience.spells import Spells
 from gamtables.io.words import Spellings
 from gamtables.units import TOLERANCE, Unit, days_in

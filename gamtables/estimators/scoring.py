@@ -6,9 +6,9 @@ import numpy as np
 from scipy.special import gammaln, xlogy
 
 from gamtables.arrays import FloatArray
-from gamtables.estimators.grid import plain_breaks
 from gamtables.experience.breaks import merged
 from gamtables.experience.cells import Cells
+from gamtables.experience.grids import plain_breaks
 from gamtables.experience.spells import Spells
 
 if TYPE_CHECKING:

@@ -88,10 +88,10 @@ class Covariate:
         by_chance = rows**2 / (8 * max(float(np.ptp(np.quantile(self.values, [0.25, 0.75]))), 1))
         return min(by_chance, rows / 4) > 20 * (repeats + 1)
 
-    def respelt(self) -> tuple["Covariate", BoolArray]:
+    def respelt(self, weights: FloatArray | None = None) -> tuple["Covariate", BoolArray]:
         """One level for each word, under its commonest spelling; and the rows that had another."""
         assert self.levels is not None
-        counts, chosen = np.bincount(self.values, minlength=len(self.levels)), dict[Level, Level]()
+        counts, chosen = np.bincount(self.values, weights, minlength=len(self.levels)), dict[Level, Level]()
         words = [fold(level) if isinstance(level, str) else level for level in self.levels]
 
         def merit(k: int) -> tuple[Any, ...]:
@@ -191,12 +191,26 @@ def given_covariates(values: Mapping[str, Any], rows: int) -> dict[str, Covariat
 
 def read_covariate(name: str, source: Source, column: str, tally: Tally, exact: bool) -> Covariate:
     """A column of a source. Unless ``exact``, levels that differ only by case, spaces or accents are one."""
-    covariate = Covariate.of(source.typed(column), source.is_text)
-    if not (exact or covariate.levels is None or covariate.declared):
-        covariate, changed = covariate.respelt()
-        tally.changed(f"respelt_{name}", f"Its {name} is given the commonest spelling of that level", changed)
-        _warn_of_near_twins(name, covariate)
+    covariate, changed = spelt_covariate(name, source, column, exact)
+    record_respelling(name, changed, tally)
     return covariate
+
+
+def spelt_covariate(
+    name: str, source: Source, column: str, exact: bool, rows: FloatArray | None = None
+) -> tuple[Covariate, BoolArray]:
+    """The same, and which values were respelt. Each may stand for a number of ``rows``."""
+    covariate = Covariate.of(source.typed(column), source.is_text)
+    if exact or covariate.levels is None or covariate.declared:
+        return covariate, np.zeros(len(covariate.values), dtype=bool)
+    covariate, changed = covariate.respelt(rows)
+    _warn_of_near_twins(name, covariate)
+    return covariate, changed
+
+
+def record_respelling(name: str, changed: BoolArray, tally: Tally) -> None:
+    if changed.any():
+        tally.changed(f"respelt_{name}", f"Its {name} is given the commonest spelling of that level", changed)
 
 
 def record_missing(name: str, covariate: Covariate, tally: Tally) -> None:

@@ -1,5 +1,9 @@
 """The account of every row read: kept, changed, merged or set aside, by a named rule."""
 
+import copy
+import functools
+import operator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,7 +13,7 @@ import pandas as pd
 from gamtables.arrays import BoolArray, IntArray
 from gamtables.display import Result
 from gamtables.errors import DataError, OptionError, listing, suggestion
-from gamtables.experience.selection import Selection, Trait
+from gamtables.experience.selection import KEPT, Selection, Trait
 from gamtables.io.rows import RowNames, Strays
 from gamtables.io.strays import RULES
 
@@ -24,6 +28,49 @@ class _Entry:
     into: IntArray | None = None
 
 
+class _Page:
+    """The account of one source, or of one batch of it. A rule's rows take a bit each, so that pages stay small."""
+
+    def __init__(self, names: RowNames, entries: dict[str, _Entry], file: str = "") -> None:
+        self.names, self.file = names, file
+        self.rules = {rule: (e.action, len(e.positions), e.description) for rule, e in entries.items()}
+        self._into = {rule: e.into.astype(np.uint32) for rule, e in entries.items() if e.into is not None}
+        self._bits = {}
+        for rule, entry in entries.items():
+            mask = np.zeros(len(names.labels), dtype=bool)
+            mask[entry.positions] = True
+            self._bits[rule] = np.packbits(mask)
+
+    def positions(self, rule: str) -> IntArray:
+        return np.flatnonzero(np.unpackbits(self._bits[rule])) if rule in self._bits else _NO_ROWS
+
+    def rows(self, rule: str) -> "pd.Index[Any]":
+        labels = self.names.labels[self.positions(rule)]
+        if not self.file:
+            return labels
+        return pd.MultiIndex.from_arrays([[self.file] * len(labels), labels], names=["file", self.names.word])
+
+    def details(self, merges: bool) -> pd.DataFrame:
+        rows = {rule: self.positions(rule) for rule in self.rules if rule != KEPT}
+        positions = np.concatenate([_NO_ROWS, *rows.values()])
+        order = np.argsort(positions, kind="stable")
+        rule = np.repeat(range(len(rows)), [len(own) for own in rows.values()]).astype(np.intp)[order]
+        columns = self._columns(positions[order]) | {
+            "rule": np.array(list(rows), dtype=object)[rule],
+            "action": np.array([self.rules[own][0] for own in rows], dtype=object)[rule],
+        }
+        if merges:
+            into: Any = np.concatenate([_NO_ROWS, *(self._into.get(rule, own) for rule, own in rows.items())])[order]
+            for name, labels in self._columns(into).items():
+                own = pd.Series(labels.astype(object)).where(columns["action"] == "merged", None)
+                columns["into_file" if name == "file" else "into"] = own
+        return pd.DataFrame(columns)
+
+    def _columns(self, positions: IntArray) -> dict[str, Any]:
+        file = {"file": np.full(len(positions), self.file, dtype=object)} if self.file else {}
+        return file | self.names.columns(positions)
+
+
 class Ledger(Result):
     """``rows_read`` is ``rows_kept`` plus ``rows_merged`` plus ``rows_set_aside``.
 
@@ -31,61 +78,73 @@ class Ledger(Result):
     be changed by several rules.
     """
 
-    def __init__(self, names: RowNames, kept: IntArray, entries: dict[str, _Entry], selection: Selection) -> None:
-        self._names, self._selection = names, selection
-        self._entries = {**entries, "kept": _Entry("kept", "Used, with the changes above", kept)}
+    def __init__(self, pages: Sequence[_Page], selection: Selection) -> None:
+        self._pages, self._selection = pages, selection
+        self._rules: dict[str, tuple[str, int, str]] = {}
+        order: list[str] = []
+        for page in pages:
+            place = 0
+            for rule, (action, count, description) in page.rules.items():
+                self._rules[rule] = (action, count + self._rules.get(rule, ("", 0))[1], description)
+                if rule not in order:
+                    order.insert(place, rule)
+                place = order.index(rule) + 1
+        order.sort(key=lambda rule: {"changed": 1, KEPT: 2}.get(self._rules[rule][0], 0))
+        self._rules = {rule: self._rules[rule] for rule in order}
 
-    def _positions(self, action: str) -> IntArray:
-        return np.concatenate([_NO_ROWS, *(e.positions for e in self._entries.values() if e.action == action)])
+    @classmethod
+    def joined(cls, ledgers: Sequence["Ledger"], files: Sequence[str]) -> "Ledger":
+        """Of the batches of a source, with the file that each comes from."""
+        pages = [copy.copy(own._pages[0]) for own in ledgers]
+        for page, file in zip(pages, files, strict=True):
+            page.file = file if len(set(files)) > 1 else ""
+        return cls(pages, functools.reduce(operator.add, (own._selection for own in ledgers)))
+
+    def _count(self, action: str) -> int:
+        return sum(count for own, count, _ in self._rules.values() if own == action)
 
     @property
     def rows_read(self) -> int:
-        return len(self._names.labels)
+        return sum(len(page.names.labels) for page in self._pages)
 
     @property
     def rows_kept(self) -> int:
-        return len(self._entries["kept"].positions)
+        return self._count(KEPT)
 
     @property
     def rows_merged(self) -> int:
-        return len(self._positions("merged"))
+        return self._count("merged")
 
     @property
     def rows_set_aside(self) -> int:
-        return len(self._positions("set_aside"))
+        return self._count("set_aside")
 
-    def _entry(self, rule: str) -> _Entry:
-        if rule not in self._entries:
+    def _action(self, rule: str) -> str:
+        if rule not in self._rules:
             raise OptionError(
-                f"The rules that applied are {listing(self._entries)}, not {rule!r}.{suggestion(rule, self._entries)}"
+                f"The rules that applied are {listing(self._rules)}, not {rule!r}.{suggestion(rule, self._rules)}"
             )
-        return self._entries[rule]
+        return self._rules[rule][0]
 
     def rows(self, rule: str) -> "pd.Index[Any]":
         """The source lines (or index labels) under a rule. Those of "kept" are in the order of the spells."""
-        return self._names.labels[self._entry(rule).positions]
+        self._action(rule)
+        first, *others = (page.rows(rule) for page in self._pages)
+        return first.append(others) if others else first
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each rule that applied: its action, its number of rows and what it means."""
-        rows = [(rule, e.action, len(e.positions), e.description) for rule, e in self._entries.items()]
+        rows = [(rule, *own) for rule, own in self._rules.items()]
         return pd.DataFrame(rows, columns=["rule", "action", "rows", "description"])
 
     def details(self) -> pd.DataFrame:
         """One row for each source row that a rule touched. If some were merged, ``into`` says into which row."""
-        entries = {rule: entry for rule, entry in self._entries.items() if rule != "kept"}
-        counts = [len(entry.positions) for entry in entries.values()]
-        positions = np.concatenate([_NO_ROWS, *(e.positions for e in entries.values())])
-        order = np.argsort(positions, kind="stable")
-        columns = self._names.columns(positions[order]) | {
-            "rule": np.repeat(list(entries), counts)[order],
-            "action": np.repeat([entry.action for entry in entries.values()], counts)[order],
-        }
-        if self.rows_merged:
-            into = np.concatenate([e.positions if e.into is None else e.into for e in entries.values()])[order]
-            for name, labels in self._names.columns(into).items():
-                own = pd.Series(labels.astype(object)).where(columns["action"] == "merged", None)
-                columns["into_file" if name == "file" else "into"] = own
-        return pd.DataFrame(columns)
+        frames = list(self.details_by_batch())
+        return pd.concat([own for own in frames if len(own)] or frames[:1], ignore_index=True)
+
+    def details_by_batch(self) -> Iterator[pd.DataFrame]:
+        """``details`` in pieces, for a source too large to hold them at once."""
+        return (page.details(bool(self.rows_merged)) for page in self._pages)
 
     def compare(self, rule: str | None = None) -> pd.DataFrame:
         """The rows set aside, by one rule or by any, beside those kept: means, and shares of each level.
@@ -93,9 +152,17 @@ class Ledger(Result):
         ``rows`` counts those set aside whose value is known. The standardised difference is the gap over the root
         of the two groups' mean variance; past about 0.1, the rule has not taken its rows at random.
         """
-        if rule is not None and self._entry(rule).action != "set_aside":
+        if rule is not None and self._action(rule) != "set_aside":
             raise OptionError(f"The rule {rule!r} set no row aside, so there is nothing to compare.")
-        return self._selection.compare(self._positions("set_aside") if rule is None else self._entry(rule).positions)
+        return self._selection.compare([own for own in self._rules if own != KEPT] if rule is None else [rule])
+
+    def checked(self) -> "Ledger":
+        """Itself, unless no row is left."""
+        if not self.rows_read:
+            raise DataError("The data have no rows. Check the file or the filter that made them.")
+        if not self.rows_kept:
+            raise DataError(f"No row is left. Check the options behind these rules.\n{self}")
+        return self
 
     def heading(self) -> str:
         merged = f"{self.rows_merged:,} merged, " * bool(self.rows_merged)
@@ -119,6 +186,8 @@ class Tally:
         self.kept: BoolArray = np.ones(len(names.labels), dtype=bool)
         self.traits: dict[str, Trait] = {}
         """What ``Ledger.compare`` looks at."""
+        self.partial = False
+        """Whether these are one batch of the records, which may all be set aside."""
         self._gone: dict[str, _Entry] = {}
         self._changed: dict[str, tuple[str, BoolArray]] = {}
 
@@ -147,11 +216,12 @@ class Tally:
     def close(self) -> Ledger:
         """Return the ledger, or raise if no row is left."""
         entries, kept, names = dict(self._gone), np.flatnonzero(self.kept), self.names
-        aside = np.concatenate([_NO_ROWS, *(e.positions for e in entries.values() if e.action == "set_aside")])
-        selection = Selection.of(self.traits if len(aside) and len(kept) else {}, self.kept, aside)
+        aside = {rule: e.positions for rule, e in entries.items() if e.action == "set_aside"}
+        selection = Selection.of(self.traits if aside or self.partial else {}, aside | {KEPT: kept})
         for rule, (description, rows) in self._changed.items():
             if (rows & self.kept).any():
                 entries[rule] = _Entry("changed", description, np.flatnonzero(rows & self.kept))
+        entries[KEPT] = _Entry(KEPT, "Used, with the changes above", kept)
         if self._strays:
             names, at = self._strays.every, self._strays.records
             moved = {
@@ -161,10 +231,5 @@ class Tally:
             entries = {
                 rule: _Entry("set_aside", RULES[rule], rows) for rule, rows in self._strays.rules.items()
             } | moved
-            kept, selection = at[kept], replace(selection, rows=at[aside])
-        ledger = Ledger(names, kept, entries, selection)
-        if not ledger.rows_read:
-            raise DataError("The data have no rows. Check the file or the filter that made them.")
-        if not ledger.rows_kept:
-            raise DataError(f"No row is left. Check the options behind these rules.\n{ledger}")
-        return ledger
+        ledger = Ledger([_Page(names, entries)], selection)
+        return ledger if self.partial else ledger.checked()

@@ -123,6 +123,11 @@ class Spells(Result):
         added = given_covariates(covariates, len(self))
         return self._with(covariates={**self.covariates, **added})
 
+    def without(self, *covariates: str) -> Self:
+        """The same spells and ledger, less some covariates."""
+        dropped = select(covariates, self.covariates)
+        return self._with(covariates={name: own for name, own in self.covariates.items() if name not in dropped})
+
     def weighted(self, weight: FloatArray | None) -> Self:
         """The same spells under other weights, or under none. Those that get zero are set aside."""
         if weight is None or (weight > 0).all():

@@ -52,14 +52,19 @@ def is_workbook(archive: zipfile.ZipFile) -> bool:
     return not {"[Content_Types].xml", "content.xml"}.isdisjoint(archive.namelist())
 
 
-def unpacked(path: Path) -> tuple[bytes, str]:
-    """The content of a file, and the name of the compression that it was under, if any."""
+def compression(path: Path) -> tuple[str, Callable[[Path], Any] | None]:
+    """The name of a file's compression, and what opens its content as a stream; or nothing."""
     with path.open("rb") as file:
         start = file.read(10)
-    name, opener = next((way for mark, way in _STREAMS.items() if start.startswith(mark)), ("", None))
     if start.startswith(b"PK\x03\x04"):
         with zipfile.ZipFile(path) as archive:
-            name, opener = ("", None) if is_workbook(archive) else ("zip", _only_member)
+            return ("", None) if is_workbook(archive) else ("zip", _only_member)
+    return next((way for mark, way in _STREAMS.items() if start.startswith(mark)), ("", None))
+
+
+def unpacked(path: Path) -> tuple[bytes, str]:
+    """The content of a file, and the name of the compression that it was under, if any."""
+    name, opener = compression(path)
     if opener is None:
         return path.read_bytes(), ""
     blocks, size, packed = [], 0, path.stat().st_size
@@ -96,8 +101,7 @@ def _only_member(path: Path) -> Iterator[Any]:
 
 def as_utf8(data: bytes, name: str, encoding: str | None = None) -> tuple[bytes, str]:
     """Text in UTF-8 with no byte-order mark, and the name of the encoding that it was in."""
-    marked = next((codec for mark, codec in _MARKS.items() if data.startswith(mark)), None)
-    codec = marked or encoding or _unmarked_utf16(data[:4096])
+    codec = known_codec(data, encoding)
     if data.startswith(codecs.BOM_UTF8):
         data, codec = data.removeprefix(codecs.BOM_UTF8), None
     if codec:
@@ -115,6 +119,12 @@ def as_utf8(data: bytes, name: str, encoding: str | None = None) -> tuple[bytes,
             'comes from DOS or from an old Mac, pass encoding="cp850" or encoding="mac_roman".'
         )
     return data.decode("cp1252", "gamtables.windows").encode(), "Windows-1252"
+
+
+def known_codec(start: bytes, encoding: str | None) -> str | None:
+    """The encoding of a text, if it is given or its first bytes settle it."""
+    marked = next((codec for mark, codec in _MARKS.items() if start.startswith(mark)), None)
+    return marked or encoding or _unmarked_utf16(start[:4096])
 
 
 def _unmarked_utf16(head: bytes) -> str | None:

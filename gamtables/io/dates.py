@@ -15,7 +15,7 @@ from pandas.api.types import is_datetime64_any_dtype
 
 from gamtables.arrays import AnyArray, BoolArray
 from gamtables.errors import DataError
-from gamtables.io.values import NO_VALUE, distinct_texts
+from gamtables.io.values import NO_VALUE, distinct_texts, matching
 from gamtables.io.words import fold
 
 EXCEL_ORIGIN, SAS_ORIGIN = datetime.date(1899, 12, 30), datetime.date(1960, 1, 1)
@@ -115,8 +115,9 @@ def read_dates(
 def proved_orders(column: "pd.Series[Any]") -> set[bool]:
     """True if a value of the column can only be read with the day first, and False if with the month first."""
     if not is_datetime64_any_dtype(column):
-        texts = pc.replace_substring_regex(distinct_texts(column)[0], _TIME, r"\1").unique()
-        return _orders([_read(text) for text in texts.to_pylist()])
+        texts = distinct_texts(column)[0]
+        texts = texts.filter(~matching(texts, "[0-9]{4}-[0-9]{2}-[0-9]{2}.*"))
+        return _orders([_read(text) for text in pc.replace_substring_regex(texts, _TIME, r"\1").unique().to_pylist()])
     return set()
 
 

@@ -27,8 +27,11 @@ MAX_COLUMNS, MAX_LINE = 16_384, 1_000_000
 _DECLARED = re.compile(r'"?sep=(.)"?[;,\t| ]*', re.IGNORECASE)
 
 
-def read_delimited(content: bytes, name: str, request: Request) -> Part:
-    """Read the rows below the header. Each keeps the number of the line that it starts on."""
+def read_delimited(content: bytes, name: str, request: Request, skipped: int = 0) -> Part:
+    """Read the rows below the header. Each keeps the number of the line that it starts on.
+
+    In the file, ``skipped`` more lines stand between the header and these rows.
+    """
     data, encoding = as_utf8(content, name, request.options.encoding)
     if b"\0" in data:
         raise DataError(
@@ -51,7 +54,7 @@ def read_delimited(content: bytes, name: str, request: Request) -> Part:
     if len(header) > MAX_COLUMNS:
         raise DataError(f"{name} has {len(header):,} columns, and the limit is {MAX_COLUMNS:,}. Check its line ends.")
     start = min(sum(len(line) + 1 for line in head[: ends[top]]), len(data))
-    body = _Body(data, start, ends[top] + 1, separator, name)
+    body = _Body(data, start, ends[top] + 1 + skipped, separator, name)
     frame, rows = body.read(request.places(header, name), header)
     found = {"format": "text", "encoding": encoding, "separator": SEPARATORS.get(separator, separator)}
     return Part(name, frame, rows, body.whole_rows, found | {"header": f"line {top + 1}"}, is_text=True)

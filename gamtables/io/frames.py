@@ -1,7 +1,9 @@
 """Sources whose columns have types of their own: pandas and Polars frames, Parquet files, SAS datasets."""
 
 import io
+from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -24,6 +26,10 @@ SAS_TRANSPORT = b"HEADER RECORD*******LIB"
 
 def is_frame(source: object) -> bool:
     return isinstance(source, pd.DataFrame) or (_is_polars(source) and hasattr(source, "lazy"))
+
+
+def is_dask(source: object) -> bool:
+    return type(source).__module__.partition(".")[0] in ("dask", "dask_expr") and hasattr(source, "columns")
 
 
 def _is_polars(source: object) -> bool:
@@ -59,8 +65,8 @@ def _needed(header: list[str], name: str, request: Request) -> list[str]:
     return [header[place] for place in sorted(set(request.places(header, name).values()))]
 
 
-def _from_file(frame: pd.DataFrame, name: str, request: Request, kind: str) -> Part:
-    frame.index = pd.RangeIndex(1, len(frame) + 1)
+def _from_file(frame: pd.DataFrame, name: str, request: Request, kind: str, skipped: int = 0) -> Part:
+    frame.index = pd.RangeIndex(skipped + 1, skipped + len(frame) + 1)
     return replace(read_frame(frame, name, request), found={"format": kind})
 
 
@@ -70,8 +76,20 @@ def read_parquet(data: bytes, name: str, request: Request) -> Part:
         if (values := file.metadata.num_rows * len(needed)) > MAX_VALUES:
             raise DataError(f"{name} holds {values:,} values to read, and the limit is {MAX_VALUES:,}. Split it.")
         table = file.read(columns=needed)
+    return _from_arrow(table, name, request)
+
+
+def parquet_batches(path: Path, name: str, request: Request, rows: int) -> Iterator[Part]:
+    with pyarrow.parquet.ParquetFile(path) as file:
+        skipped = 0
+        for batch in file.iter_batches(rows, columns=_needed(file.schema_arrow.names, name, request)):
+            yield _from_arrow(batch, name, request, skipped)
+            skipped += batch.num_rows
+
+
+def _from_arrow(table: Any, name: str, request: Request, skipped: int = 0) -> Part:
     # Without pandas' own metadata, a column that it stored as the index stays a column.
-    return _from_file(table.to_pandas(date_as_object=False, ignore_metadata=True), name, request, "Parquet")
+    return _from_file(table.to_pandas(date_as_object=False, ignore_metadata=True), name, request, "Parquet", skipped)
 
 
 def read_sas(data: bytes, name: str, request: Request) -> Part:

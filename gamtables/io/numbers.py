@@ -14,6 +14,8 @@ from gamtables.io.values import PLAIN_NUMBER, are_blank, distinct_texts, matchin
 
 # 1,234 and 1.234 are each a thousand and more in one country, and little over one in the other.
 _AMBIGUOUS = "[-+]?[1-9][0-9]{0,2}[%s][0-9]{3}"
+UNSEEN = "rows that are not seen"
+"""Among what is proved elsewhere: other rows may prove anything, so that no mark is guessed."""
 _OTHER = {".": ",", ",": "."}
 _TIDYING = (
     ("[\u00a0\u202f\u2009'\u2019]", " "),
@@ -121,6 +123,6 @@ def _proved(texts: Any, forms: dict[str, BoolArray]) -> set[str]:
 def _meaning(mark: str, proved: set[str], plain: bool) -> str | None:
     """With no proof, a point is decimal in a ``plain`` number; beside a currency sign, three decimals are suspect."""
     meanings = [meaning for meaning in ("decimal", "thousands") if f"{meaning} {mark}" in proved]
-    if not meanings and plain and mark == "." and "decimal ," not in proved:
+    if not meanings and plain and mark == "." and not proved & {"decimal ,", UNSEEN}:
         return "decimal"
     return meanings[0] if len(meanings) == 1 else None

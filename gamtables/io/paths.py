@@ -2,12 +2,27 @@
 
 import glob
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from gamtables.errors import DataError, suggestion
 
 PathLike = str | os.PathLike[str]
+
+_FOUND: ContextVar[list[Path] | None] = ContextVar("found", default=None)
+
+
+@contextmanager
+def watching() -> Iterator[list[Path]]:
+    """Yield a list that gains every file that a reader finds within the block."""
+    found: list[Path] = []
+    token = _FOUND.set(found)
+    try:
+        yield found
+    finally:
+        _FOUND.reset(token)
 
 
 def existing_file(path: PathLike) -> Path:
@@ -17,6 +32,8 @@ def existing_file(path: PathLike) -> Path:
         neighbours = [entry.name for entry in path.parent.iterdir()] if path.parent.is_dir() else []
         hint = "" if path.is_dir() else suggestion(path.name, neighbours)
         raise DataError(f"There is no file at {path}. Check the path.{hint}")
+    if (found := _FOUND.get()) is not None:
+        found.append(path)
     return path
 
 
@@ -30,7 +47,7 @@ def existing_files(pattern: PathLike) -> list[Path]:
     found = sorted(match for match in matches if match.is_file() and not match.name.startswith("~$"))
     if not found:
         raise DataError(f"No file matches {path}. Check the pattern.")
-    return found
+    return [existing_file(match) for match in found]
 
 
 def files_in(folder: Path, patterns: Iterable[str]) -> list[Path]:

@@ -1,23 +1,68 @@
-"""Write a frame as CSV or as a workbook."""
+"""Write a frame as CSV or as a workbook. In either, the user's text stays text when a spreadsheet opens it."""
 
+import re
+from collections.abc import Iterable
 from pathlib import Path
+from typing import Literal, get_args
 
 import pandas as pd
+from pandas.api.types import is_numeric_dtype
 
-from gamtables.errors import OptionError
+from gamtables.errors import OptionError, listing
 from gamtables.io.files import replacing
 from gamtables.io.paths import PathLike
 
+Dialect = Literal["plain", "french"]
+TEXT_STAYS_TEXT = {"strings_to_formulas": False, "strings_to_urls": False}
 
-def write_frame(path: PathLike, frame: pd.DataFrame) -> None:
-    """Write the columns, by the path's ending. In a workbook, text is never taken for a formula or a link."""
+_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
+_NUMBER = re.compile(r"[-+]?[0-9]+([.,][0-9]+)?")
+
+
+def write_frame(path: PathLike, frame: pd.DataFrame, dialect: Dialect = "plain") -> None:
+    """Write the columns, by the path's ending. A "french" CSV has semicolons, decimal commas and a byte-order mark."""
     ending = Path(path).suffix.lower()
     if ending not in (".csv", ".xlsx"):
         raise OptionError(f"{path} has no ending that can be written. Use .csv or .xlsx.")
-    with replacing(path) as draft:
-        if ending == ".csv":
-            frame.to_csv(draft, index=False, lineterminator="\n")
-        else:
-            plain = {"options": {"strings_to_formulas": False, "strings_to_urls": False}}
-            with pd.ExcelWriter(draft, engine="xlsxwriter", engine_kwargs=plain) as book:
-                frame.to_excel(book, index=False, freeze_panes=(1, 1))
+    if dialect not in get_args(Dialect):
+        raise OptionError(f"dialect must be one of {listing(get_args(Dialect))}, not {dialect!r}.")
+    if ending == ".csv":
+        write_frames(path, [frame], dialect)
+        return
+    with (
+        replacing(path) as draft,
+        pd.ExcelWriter(draft, engine="xlsxwriter", engine_kwargs={"options": TEXT_STAYS_TEXT}) as book,
+    ):
+        frame.to_excel(book, index=False, freeze_panes=(1, 1))
+
+
+def write_frames(path: PathLike, frames: Iterable[pd.DataFrame], dialect: Dialect) -> None:
+    """Write one CSV file from frames that have the same columns."""
+    separator, decimal, encoding = (";", ",", "utf-8-sig") if dialect == "french" else (",", ".", "utf-8")
+    with replacing(path) as draft, draft.open("w", encoding=encoding, newline="") as file:
+        for k, frame in enumerate(frames):
+            own = _inert(frame, decimal)
+            own.to_csv(file, sep=separator, decimal=decimal, header=not k, index=False, lineterminator="\n")
+
+
+def _inert(frame: pd.DataFrame, decimal: str) -> pd.DataFrame:
+    """An apostrophe goes before text that a spreadsheet would run as a formula."""
+
+    def written(value: object) -> object:
+        if isinstance(value, float) and value == value:  # among text, where pandas leaves the point
+            return repr(float(value)).replace(".", decimal)
+        if not isinstance(value, str) or _NUMBER.fullmatch(value):
+            return value
+        # A lone carriage return is not quoted, and would start a row.
+        text = value.replace("\r", " ")
+        # Where the list separator is the other mark, a spreadsheet cuts the text there.
+        text = re.sub(r"([;\t]" + "|," * (decimal == ",") + r")(\s*\"?[=+\-@])", r"\1'\2", text)
+        return f"'{text}" if _FORMULA.match(text) else text
+
+    safe = frame.copy(deep=False)
+    for place, (_, column) in enumerate(frame.items()):
+        if not is_numeric_dtype(column) and column.dtype.kind != "M":
+            codes, values = pd.factorize(column)
+            texts = pd.Series([*map(written, values), None], dtype=object)
+            safe.isetitem(place, texts.to_numpy()[codes])
+    return safe.rename(columns=written)

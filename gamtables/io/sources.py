@@ -7,7 +7,8 @@ import re
 import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
@@ -23,7 +24,7 @@ from gamtables.io import frames
 from gamtables.io.content import unpacked
 from gamtables.io.dates import Dates, proved_orders, read_dates
 from gamtables.io.delimited import read_delimited
-from gamtables.io.numbers import Numbers, proved_marks, read_numbers
+from gamtables.io.numbers import UNSEEN, Numbers, proved_marks, read_numbers
 from gamtables.io.part import Part
 from gamtables.io.paths import PathLike, existing_files
 from gamtables.io.request import UNNAMED, FileOptions, Request
@@ -55,6 +56,10 @@ class Source:
     parts: Sequence[Part]
     options: FileOptions
     strays: Strays | None = None
+    orders: Mapping[Any, bool] = field(default_factory=dict)
+    """Of a batch: whether each column has its day first, as its whole file shows."""
+    whole: bool = True
+    """Whether these are all the rows, so that what they do not prove of a decimal mark, none does."""
 
     @property
     def is_text(self) -> bool:
@@ -65,19 +70,23 @@ class Source:
         return list(self.frame.columns)
 
     def dates(self, name: Any) -> Dates:
+        dayfirst = self.orders.get(name, self.options.dayfirst)
         each = [
-            read_dates(part.frame[name], self.options.dayfirst, part.origin, partial(_proved, part, proved_orders))
+            read_dates(part.frame[name], dayfirst, part.origin, partial(_proved, part, proved_orders))
             for part in self.parts
         ]
         forms = tuple(dict.fromkeys(form for own in each for form in own.forms))
         return Dates(_joined(own.days for own in each), _joined(own.kinds for own in each), forms)
 
     def numbers(self, name: Any, in_days: bool = False) -> Numbers:
+        def elsewhere(part: Part) -> set[str]:
+            return _proved(part, proved_marks) | (set() if self.whole else {UNSEEN})
+
         each = [
-            read_numbers(part.frame[name], self.options.decimal, partial(_proved, part, proved_marks), in_days)
+            read_numbers(part.frame[name], self.options.decimal, partial(elsewhere, part), in_days)
             for part in self.parts
         ]
-        return Numbers(*(_joined(getattr(own, field) for own in each) for field in vars(each[0])))
+        return Numbers(*(_joined(getattr(own, name) for own in each) for name in vars(each[0])))
 
     def sure_numbers(self, name: Any, among: BoolArray | bool = True, in_days: bool = False) -> Numbers:
         """As ``numbers``; but no option for invalid rows excuses a number that could be a thousand times another."""
@@ -126,7 +135,13 @@ def read_source(
     """Read the named ``columns`` (with the ``others`` if asked), or else all. A mapping gives each one's role."""
     roles = dict(columns) if isinstance(columns, Mapping) else dict.fromkeys(columns or (), "")
     asked = Request(roles, others or columns is None, options or FileOptions(), **request)
-    parts = _aligned([_without_empty_columns(part) for part in _parts(source, asked)])
+    parts = [part for own in inputs(source) for part in read_whole(*own, asked)]
+    return source_of(parts, asked.options)
+
+
+def source_of(parts: list[Part], options: FileOptions) -> Source:
+    """Put some parts end to end, and take out the rows that are no records."""
+    parts = _aligned([_without_empty_columns(part) for part in parts])
     every = _names(parts)
     found, start = [find_strays(part) for part in parts], 0
     rules: dict[str, AnyArray] = {}
@@ -136,49 +151,59 @@ def read_source(
     strays = Strays(every, np.delete(np.arange(start), _joined(rules.values())), rules) if rules else None
     parts = [_without(part, own) for part, own in zip(parts, found, strict=True)]
     rows = replace(every, labels=every.labels[strays.records]) if strays else every
-    return Source(_stacked(parts), rows, parts, asked.options, strays)
+    return Source(_stacked(parts), rows, parts, options, strays)
 
 
-def _parts(source: Given, request: Request) -> Iterator[Part]:
+def inputs(source: Given) -> Iterator[tuple[Any, str]]:
+    """Each frame and each file of a source, with its name."""
     several = isinstance(source, list | tuple)
     seen: set[Path] = set()
     given: Any
     for number, given in enumerate(source if isinstance(source, list | tuple) and source else [source], start=1):
         if frames.is_frame(given):
-            yield frames.read_frame(given, f"frame {number}" if several else "The frame", request)
+            yield given, f"frame {number}" if several else "The frame"
             continue
         if not isinstance(given, str | os.PathLike):
+            hint = " A Dask DataFrame is read by count_claims()." * frames.is_dask(given)
             raise OptionError(
-                f"The source must be a path, a pandas or Polars DataFrame, or a list of them; not {given!r:.60}."
+                f"The source must be a path, a pandas or Polars DataFrame, or a list of them; not {given!r:.60}.{hint}"
             )
         for path in existing_files(given):
             if path.resolve() in seen:
                 raise OptionError(f"{path} is given twice, so its rows would count twice. Name it once.")
             seen.add(path.resolve())
-            yield from _read_file(path, request)
+            yield path, str(path)
 
 
-def _read_file(path: Path, request: Request) -> list[Part]:
-    """The format is told from the content, since many a file named .xls is text."""
-    name = str(path)
+@contextmanager
+def undamaged(name: str) -> Iterator[None]:
+    """Turn what a library raises on a damaged file into a clear error."""
     try:
-        data, packing = unpacked(path)
-        if data.startswith(_WORKBOOKS):
-            parts = read_workbook(data, name, request)
-        elif data.startswith(b"PAR1"):
-            parts = [frames.read_parquet(data, name, request)]
-        elif data.startswith((frames.SAS_DATASET, frames.SAS_TRANSPORT)):
-            parts = [frames.read_sas(data, name, request)]
-        elif re.match(rb"(?i)\W{0,9}<(\?xml|html|!doctype|table)", data):
-            raise DataError(
-                f"{name} is a web page or XML, whatever its name says. Open it, and save it as xlsx or CSV."
-            )
-        else:
-            parts = [read_delimited(data, name, request)]
+        yield
     except (*_DAMAGE, lzma.LZMAError) as error:
         if isinstance(error, MemoryError):
             raise
         raise DataError(f"{name} cannot be read: {error}. Correct the file, or export it again.") from None
+
+
+def format_of(start: bytes, name: str) -> str:
+    """It is told from the content, since many a file named .xls is text."""
+    if re.match(rb"(?i)\W{0,9}<(\?xml|html|!doctype|table)", start):
+        raise DataError(f"{name} is a web page or XML, whatever its name says. Open it, and save it as xlsx or CSV.")
+    marks = {"workbook": _WORKBOOKS, "parquet": (b"PAR1",), "sas": (frames.SAS_DATASET, frames.SAS_TRANSPORT)}
+    return next((kind for kind, own in marks.items() if start.startswith(own)), "text")
+
+
+def read_whole(given: Any, name: str, request: Request) -> list[Part]:
+    """A frame or a file; of a workbook, each sheet that is read."""
+    if not isinstance(given, Path):
+        return [frames.read_frame(given, name, request)]
+    with undamaged(name):
+        data, packing = unpacked(given)
+        readers: dict[str, Callable[[bytes, str, Request], Part]]
+        readers = {"parquet": frames.read_parquet, "sas": frames.read_sas, "text": read_delimited}
+        kind = format_of(data, name)
+        parts = read_workbook(data, name, request) if kind == "workbook" else [readers[kind](data, name, request)]
     return [replace(part, found=part.found | {"compression": packing}) for part in parts] if packing else parts
 
 
@@ -202,11 +227,16 @@ def _aligned(parts: list[Part]) -> list[Part]:
     return aligned
 
 
+def short_names(paths: Sequence[str]) -> list[str]:
+    """Without their folders, if that still tells them apart."""
+    names = [os.path.basename(path) for path in paths]
+    return names if len(set(names)) == len(set(paths)) else list(paths)
+
+
 def _names(parts: Sequence[Part]) -> RowNames:
     if len(parts) == 1:
         return parts[0].rows
-    files = [os.path.basename(part.name) for part in parts]
-    files = files if len(set(files)) == len(files) else [part.name for part in parts]
+    files = short_names([part.name for part in parts])
     numbers = _joined(part.rows.labels.to_flat_index().to_numpy() for part in parts)
     word = parts[0].rows.word if len({part.rows.word for part in parts}) == 1 else "row"
     if len(set(files)) < len(files):

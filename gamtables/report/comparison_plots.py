@@ -31,7 +31,7 @@ def _age(comparison: Comparison, age: int | None) -> Any:
 
 
 def _title(comparison: Comparison, subject: str, age: object = None) -> str:
-    words = [f"age {age}"] * (age is not None and comparison.cells.age is not None)
+    words = [f"{comparison.cells.axes.row} {age}"] * (age is not None and comparison.cells.age is not None)
     words += [
         f"{name}={value:.4g}" if isinstance(value, float) else f"{name}={value}"
         for name, value in comparison.segment.items()
@@ -58,8 +58,7 @@ def _whole_units(survival: pd.DataFrame) -> FloatArray:
 
 
 def compared_rates(comparison: Comparison, age: int | None = None, ax: "Axes | None" = None) -> "Axes":
-    """Every model's rates at one age. A rate of zero or infinity leaves a gap."""
-    style.check_claims(comparison.cells)
+    """Every model's rates at one age; for lives, in one year. A rate of zero or infinity leaves a gap."""
     ax, age, unit = style.axes(ax), _age(comparison, age), comparison.cells.unit
     middles = (comparison.breaks[:-1] + comparison.breaks[1:]) / 2
     for rates, line in _curves(comparison):
@@ -67,7 +66,11 @@ def compared_rates(comparison: Comparison, age: int | None = None, ax: "Axes | N
         ax.plot(middles, np.where((own > 1e-6) & np.isfinite(own), own, np.nan), marker=".", markersize=2, **line)
     style.logarithmic(ax, "y")
     return style.finish(
-        ax, _title(comparison, "Exit rates", age), f"Seniority ({unit}s)", f"Exits per {unit} of exposure", crowded=True
+        ax,
+        _title(comparison, "Exit rates", age),
+        comparison.cells.axes.time_label(unit),
+        f"Exits per {unit} of exposure",
+        crowded=True,
     )
 
 

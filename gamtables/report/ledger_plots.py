@@ -27,7 +27,7 @@ def ledger_waterfall(ledger: Ledger, ax: "Axes | None" = None) -> "Axes":
             bars = ax.barh(y[own], rows[own], 0.65, left[own], color=colour, edgecolor=colour, label=label)
             sign = "\N{MINUS SIGN}" * bool(action)
             ax.bar_label(bars, [f"{sign}{count:,}" for count in rows[own]], padding=4, fontsize=8)
-    ax.set_yticks(y, [style.plain(name.replace("_", " "), 30) for name in ["read", *rules["rule"], "kept"]])
+    ax.set_yticks(y, [style.plain(name, 30) for name in ["read", *rules["rule"], "kept"]])
     ax.set_xlim(0, 1.14 * ledger.rows_read)
     ax.xaxis.set_major_locator(ticker.MaxNLocator(6, integer=True))
     ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.0f}"))

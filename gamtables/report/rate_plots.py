@@ -25,6 +25,11 @@ def exposure_map(data: Spells | Cells, ax: "Axes | None" = None) -> "Axes":
 
     cells = data.cells() if isinstance(data, Spells) else data
     ax, cells = style.axes(ax), cells.where(cells.exposure > 0)
+    if cells.axes.of_lives and cells.age is None:
+        ages = cells.pooled([])[0]
+        ax.bar(ages.seniority, ages.exposure, ages.width * 0.9, align="edge", color=style.COLOURS[0])
+        ax.yaxis.set_major_formatter("{x:,.0f}")
+        return style.finish(ax, "Exposure by age", "Age (years)", "Exposure (years)")
     mesh = style.cell_map(
         ax, cells.breaks, cells.interval, cells.age, cells.exposure, norm=colors.LogNorm(), cmap="viridis"
     )

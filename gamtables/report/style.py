@@ -41,6 +41,11 @@ def plain(text: object, width: int = 80) -> str:
     return textwrap.fill(str(text), width).replace("$", r"\$")
 
 
+def unwrapped(label: str) -> str:
+    """The reverse of ``plain``."""
+    return label.replace("-\n", "-").replace("\n", " ").replace(r"\$", "$")
+
+
 def finish(ax: "Axes", title: str, x: str, y: str, grid: bool = True, crowded: bool = False) -> "Axes":
     """Add the title, the axis labels, and a legend if anything is labelled: below a ``crowded`` plot."""
     ax.set_title(

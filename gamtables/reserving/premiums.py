@@ -5,15 +5,17 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pydantic import NonNegativeFloat, PositiveFloat
+from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from gamtables.arrays import FloatArray
 from gamtables.errors import DataError, OptionError, listing
+from gamtables.estimators.fit import Fit
+from gamtables.experience.columns import Columns
 from gamtables.options import Options
 from gamtables.reserving.basis import Rate
 from gamtables.tables.life import LifeTable
-from gamtables.tables.table import Table
-from gamtables.units import DAYS_PER_MONTH, days_in
+from gamtables.tables.table import RADIX, Table
+from gamtables.units import DAYS_PER_MONTH, TOLERANCE, days_in
 
 
 class PremiumOptions(Options):
@@ -24,8 +26,24 @@ class PremiumOptions(Options):
 
 
 class _Deductibles(PremiumOptions):
+    segment: dict[str, Any] = Field(default_factory=dict)
     deductible: NonNegativeFloat
     observed: NonNegativeFloat
+
+
+def _daily(fit: Fit, ages: "pd.Index[Any]", options: _Deductibles) -> Table:
+    """A fit's survivors day by day from the shorter deductible on, at those of the ages that it has seen."""
+    scope, unit = fit.scope, days_in(fit.scope.unit, options.days_per_month)
+    ages = ages[(ages >= scope.ages[0] // 1) & (ages <= scope.ages[1])] if scope.ages else ages
+    days = np.arange(min(options.deductible, options.observed) // 1, np.ceil(scope.horizon * unit - TOLERANCE) + 1)
+    if scope.lives or len(days) < 2 or ages.empty:
+        raise DataError("The fit of continuance must be one of claims, at these ages and past these deductibles.")
+    grid = pd.DataFrame({"age": np.repeat(ages, len(days) - 1), **options.segment})
+    bounds = np.minimum(days / unit, scope.horizon)
+    lower, upper = (np.tile(own, len(ages)) for own in (bounds[:-1], bounds[1:]))
+    hazards = np.maximum(fit.hazard_integral(scope.profiles(Columns(grid, [], "A premium")), lower, upper), 0)
+    survivors = np.exp(-np.pad(hazards.reshape(len(ages), -1), ((0, 0), (1, 0))).cumsum(axis=1))
+    return Table(pd.DataFrame(RADIX * survivors, ages, days.astype(int)), "day")
 
 
 def _lasting(table: Table, ages: Iterable[int], days: float, options: PremiumOptions) -> tuple[FloatArray, FloatArray]:
@@ -50,24 +68,27 @@ def _lasting(table: Table, ages: Iterable[int], days: float, options: PremiumOpt
 
 
 def pure_premium(
-    incidence: LifeTable, continuance: Table, deductible: float, observed: float | None = None, **options: Any
+    incidence: LifeTable, continuance: Table | Fit, deductible: float, observed: float | None = None, **options: Any
 ) -> pd.DataFrame:
     """By age, the cost of a year at risk for 1 of monthly benefit: frequency times the discounted months paid.
 
     Args:
         incidence: Of the claims that outlast the deductible ``observed``, by default ``deductible`` itself.
-        continuance: Claims are paid continuously from the end of the deductible to the end of this table.
+        continuance: Claims are paid continuously from the end of the deductible to the end of this table. A fit
+            of claims is read day by day, which matters under a short deductible.
         deductible: In days. If it is not the one observed, the frequency is carried to it by pure truncation:
             along the continuance table, as if the lives were the same.
-        **options: ``rate`` (0), which discounts to the onset; ``days_per_month``.
+        **options: ``rate`` (0), which discounts to the onset; ``days_per_month``; the ``segment`` of a fit.
     """
-    if not (isinstance(incidence, LifeTable) and isinstance(continuance, Table)) or incidence.years is not None:
+    if not (isinstance(incidence, LifeTable) and isinstance(continuance, Table | Fit)) or incidence.years is not None:
         raise OptionError(
             "A premium needs the table() of a fit of incidence, for all years or for one period(), and a "
-            "continuance table."
+            "continuance table or fit."
         )
     options |= {"deductible": deductible, "observed": deductible if observed is None else observed}
     checked = _Deductibles(**options)
+    if isinstance(continuance, Fit):
+        continuance = _daily(continuance, incidence.ages, checked)
     (reaching, months), (seen, _) = (
         _lasting(continuance, incidence.ages, days, checked) for days in (checked.deductible, checked.observed)
     )
@@ -80,7 +101,11 @@ def pure_premium(
 
 
 def deductible_effect(
-    incidence: Mapping[float, LifeTable], continuance: Table, age: int, reference: float | None = None, **options: Any
+    incidence: Mapping[float, LifeTable],
+    continuance: Table | Fit,
+    age: int,
+    reference: float | None = None,
+    **options: Any,
 ) -> pd.DataFrame:
     """At one age, what each deductible does to the frequency and the premium, beside what truncation alone would.
 

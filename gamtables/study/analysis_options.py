@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, Literal
 
 from gamtables.analysis.logrank import LogRankOptions
@@ -13,7 +12,7 @@ from gamtables.errors import OptionError, listing, located
 from gamtables.estimators.fit import Fit
 from gamtables.estimators.model import Model
 from gamtables.options import Options, Several
-from gamtables.study.references import named_subject
+from gamtables.study.references import References
 from gamtables.tables.life import LifeTable
 from gamtables.tables.table import Table
 
@@ -70,7 +69,11 @@ def arguments(section: Options, options: type[Options]) -> dict[str, Any]:
 
 
 def read_analyses(
-    file: Path, given: Mapping[str, Any], models: Mapping[str, Model], unit: str, known: Callable[[list[str]], None]
+    place: Callable[[str], str],
+    given: Mapping[str, Any],
+    models: Mapping[str, Model],
+    references: References,
+    known: Callable[[list[str]], None],
 ) -> Analyses:
     """Check the sections that are there. ``known`` refuses a name that is no covariate."""
 
@@ -84,7 +87,7 @@ def read_analyses(
     def read(name: str, kind: type[Any], check: Callable[[Any], object]) -> Any:
         if given[name] is None:
             return None
-        with located(f"{file}, [{name}]"):
+        with located(place(name)):
             check(section := kind(**given[name]))
         return section
 
@@ -96,7 +99,7 @@ def read_analyses(
     def check_validate(section: ValidateSection) -> None:
         among(section.models)
         covariates(*section.by or (), section.amount)
-        monitored.update({name: named_subject(name, file.parent, unit) for name in section.monitor})
+        monitored.update({name: references.subject(name) for name in section.monitor})
 
     def check_segment(section: SegmentSection) -> None:
         covariates(*section.candidates or ())

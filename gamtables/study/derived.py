@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,8 +10,9 @@ import pandas as pd
 from gamtables.analysis.reliability import reliability
 from gamtables.arrays import BoolArray
 from gamtables.errors import DataError, located
+from gamtables.estimators.cox.fit import CoxFit
 from gamtables.experience.spells import Spells
-from gamtables.study.file import TableOptions
+from gamtables.study.plan import TableOptions
 from gamtables.study.segments import Segment
 from gamtables.tables.operations import ratio, scaled, with_tail
 from gamtables.tables.table import Table
@@ -26,8 +28,9 @@ def _members(segment: Segment, spells: Spells) -> BoolArray:
 
 def _single(name: str, segments: Segments) -> Table:
     if len(segments.get(name, ())) != 1:
-        raise DataError(f"The model {name!r} must give one table, for all claims. Give it no covariates.")
-    return segments[name][0].table
+        raise DataError(f"The model {name!r} must give one table, for everyone. Give it no covariates.")
+    table: Table = segments[name][0].table
+    return table
 
 
 def with_tails(segments: Segments, spells: Spells, options: TableOptions) -> dict[str, Sequence[Segment]]:
@@ -67,4 +70,25 @@ def multiplied(segments: Segments, spells: Spells, model: str, base: str) -> lis
         return [
             (replace(segment, table=scaled(general, own, on="survivors")), own)
             for segment, own in zip(parts, multipliers, strict=True)
+        ]
+
+
+def multiplied_lives(
+    segments: Segments, lives: Spells, fit: CoxFit, model: str, base: str
+) -> list[tuple[Segment, pd.DataFrame]]:
+    """The ``base`` table's rates times each segment's Cox multipliers, over their mean by exposure at each age."""
+    with located("[tables], multipliers"):
+        general: Any = _single(base, segments)
+        parts, ages = segments[model], general.ages
+        members = [_members(segment, lives) for segment in parts]
+        if sum(rows.sum() for rows in members) != len(lives):
+            raise DataError(f"The segments of {model!r} must hold every life once. Leave segments= out.")
+        ratios = pd.DataFrame([fit.multipliers(**segment.values).reindex(ages, method="nearest") for segment in parts])
+        cells = [lives.where(rows).cells() for rows in members]
+        exposure = pd.DataFrame([pd.Series(own.exposure).groupby(own.seniority).sum() for own in cells]).fillna(0)
+        weights = exposure.T.sort_index().reindex(ages, method="nearest").T.to_numpy()
+        relative = ratios.div(pd.Series(np.average(ratios, axis=0, weights=weights), ages))
+        return [
+            (replace(segment, table=general.scaled(own)), own.to_frame("multiplier"))
+            for segment, (_, own) in zip(parts, relative.iterrows(), strict=True)
         ]

@@ -1,101 +1,88 @@
 """Read a study file, and check all of it before any work starts."""
 
-import re
 import tomllib
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from datetime import date
-from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Any
 
-from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
+from pydantic import Field, PositiveInt
 
-from gamtables.claims.options import ClaimOptions, Day
-from gamtables.errors import OptionError, listing, located, suggestion
-from gamtables.estimators.grid import Breaks
-from gamtables.estimators.model import Model
-from gamtables.estimators.registry import available_models, model, model_class
+from gamtables.claims.batches import BatchOptions
+from gamtables.claims.options import ClaimOptions, LifeOptions, RecordOptions
+from gamtables.errors import OptionError, listing, located
 from gamtables.experience.covariates import RESERVED
+from gamtables.experience.lives import check_names
 from gamtables.io.paths import PathLike, existing_file, files_in
-from gamtables.options import Options, Several
-from gamtables.study.analysis_options import SECTIONS, Analyses, ClusterSection, read_analyses
-from gamtables.study.references import SIMULATED, named_table
+from gamtables.study.analysis_options import ClusterSection
+from gamtables.study.life_options import AnnuitySection, CrudeSection, IncidenceSection, Layout
+from gamtables.study.outputs import ReportOptions
+from gamtables.study.plan import Plan, PlanSections, TableOptions, check_covariates, read_plan
+from gamtables.study.references import References
 from gamtables.study.reserve_options import ReserveStudy, read_reserves
+from gamtables.study.sources import BY_AGE, Origin
+from gamtables.tables.life import LifeTable
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+
+Place = Callable[[str], str]
 
 
-class _Document(Options):
+class _Document(PlanSections):
     version: PositiveInt = 1
     title: str = ""
-    claims: dict[str, Any]
-    models: dict[str, dict[str, Any]] = Field(default={"gam": {}})
-    compare: dict[str, Any] = Field(default_factory=dict)
-    reserves: dict[str, Any] | None = None
-    tables: dict[str, Any] = Field(default_factory=dict)
-    validate_: dict[str, Any] | None = Field(default=None, alias="validate")
-    segment: dict[str, Any] | None = None
-    logrank: dict[str, Any] | None = None
-    diagnostics: dict[str, Any] | None = None
+    report: dict[str, Any] = Field(default_factory=dict)
+    claims: dict[str, Any] | None = None
+    batches: dict[str, Any] | None = None
     cluster: dict[str, Any] | None = None
+    reserves: dict[str, Any] | None = None
+    lives: dict[str, Any] | None = None
+    crude: dict[str, Any] | None = None
+    annuities: dict[str, Any] | None = None
+    incidence: dict[str, Any] | None = None
 
 
-class CompareOptions(Options):
-    """Arguments of ``compare``. With ``test_from``, models are fitted before that day and tested from it on."""
-
-    folds: Annotated[int, Field(ge=2)] | None = None
-    seed: NonNegativeInt = 0
-    by: Several[str] = ()
-    breaks: Breaks | None = None
-    test_from: Day = None
-
-
-class Tail(Options):
-    """Go on with the table of ``model`` from ``after``; by default, from where the interval passes ``max_width``."""
-
-    model: str
-    after: NonNegativeInt | None = None
-    max_width: PositiveFloat = 0.5
+@dataclass(frozen=True)
+class ClaimStudy:
+    origin: Origin
+    options: ClaimOptions
+    plan: Plan
+    batches: BatchOptions | None
+    cluster: ClusterSection | None
+    reserves: ReserveStudy | None
 
 
-class Multipliers(Options):
-    """Multiply the one table of ``base`` by the relative survival of each segment of ``model``."""
+@dataclass(frozen=True)
+class AnnuityStudy:
+    options: AnnuitySection
+    source: list[Path]
+    references: dict[str | None, LifeTable]
+    """By level of the split, or of ``by``; under None if there is one for all."""
 
-    model: str
-    base: str
 
-
-class TableOptions(Options):
-    """Which tables to write. ``ages``, a range, and the next three are arguments of ``Fit.table``."""
-
-    segments: list[dict[str, str | int | float | bool]] | None = None
-    ages: tuple[NonNegativeInt, NonNegativeInt] | None = None
-    start: NonNegativeInt | None = None
-    horizon: PositiveInt | None = None
-    level: Annotated[float, Field(gt=0, lt=1)] = 0.95
-    tails: dict[str, Tail] = Field(default_factory=dict)
-    multipliers: Multipliers | None = None
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if (self.ages and self.ages[0] > self.ages[1]) or (self.horizon and (self.start or 0) >= self.horizon):
-            raise ValueError("ages, and start and horizon, go from the lower bound to the higher.")
-        return self
+@dataclass(frozen=True)
+class LifeStudy:
+    origin: Origin
+    options: LifeOptions | None
+    """None for a data set that has ages and no dates."""
+    layout: Layout
+    plans: dict[str | None, Plan] = field(default_factory=dict)
+    """By level of the split; under None if there is none."""
+    crude: CrudeSection | None = None
+    annuities: AnnuityStudy | None = None
+    incidence: IncidenceSection | None = None
 
 
 @dataclass(frozen=True)
 class Study:
-    """A checked study. ``source`` is some files, or the name of a data set."""
+    """A checked study: of claims, of lives, or of both for incidence."""
 
+    file: Path
     title: str
-    source: list[Path] | str
-    claims: ClaimOptions
-    models: dict[str, Model]
-    compare: CompareOptions
-    tables: TableOptions
-    reserves: ReserveStudy | None
-    cluster: ClusterSection | None
-    analyses: Analyses
+    report: ReportOptions
+    claims: ClaimStudy | None
+    lives: LifeStudy | None
 
 
 def read_study(path: PathLike) -> Study:
@@ -114,91 +101,127 @@ def read_study(path: PathLike) -> Study:
         if isinstance(content.get("version"), int) and content["version"] > FORMAT_VERSION:
             raise OptionError(f"its format, {content['version']}, is newer than this release. Upgrade gamtables.")
         document = _Document(**content)
-        if not document.models:
-            raise OptionError("[models] is empty. Add a section such as [models.gam].")
-    with located(f"{file}, [claims]"):
-        options = dict(document.claims)
-        source = _source(options.pop("source", None), options.pop("dataset", None), file.parent)
-        claims = ClaimOptions(**options)
-    with located(f"{file}, [cluster]"):
+        _check_sections(set(content))
+
+    def place(section: str) -> str:
+        return f"{file}, [{section}]"
+
+    with located(place("report")):
+        report = ReportOptions(**document.report)
+    claims = None if document.claims is None else _claims(document, place, file.parent)
+    lives = None if document.lives is None else _lives(document, place, file.parent)
+    with located(place("incidence")):
+        if claims and lives and not (lives.options and "id" in lives.options.columns.keys() & claims.options.columns):
+            raise OptionError("claims are joined to lives by their 'id'. Name its column in both [claims] and [lives].")
+        if claims and lives and any(plan.compare.test_from for plan in (claims.plan, *lives.plans.values())):
+            raise OptionError("a study of incidence takes no test_from. Use folds.")
+    return Study(file, document.title or file.stem, report, claims, lives)
+
+
+def _check_sections(given: set[str]) -> None:
+    if not given & {"claims", "lives"}:
+        raise OptionError("The option 'claims' is missing: add a section [claims], or [lives].")
+    if (given >= {"claims", "lives"}) != ("incidence" in given):
+        raise OptionError("[incidence] goes with both [claims] and [lives], and the two together need it.")
+    others = {"batches", "crude", "annuities"} if "incidence" in given else set()
+    others |= set() if "lives" in given else {"crude", "annuities"}
+    others |= set() if "claims" in given else {"batches", "cluster", "reserves"}
+    for name in sorted(others & given):
+        kind = "incidence" if "incidence" in given else "claims" if "claims" in given else "mortality"
+        raise OptionError(f"[{name}] has no use in a study of {kind}. Remove it.")
+
+
+def _check_test_day(plan: Plan, options: RecordOptions | None, place: Place) -> None:
+    first, last = (options and options.window) or (None, None)
+    day = plan.compare.test_from
+    if day and not (options and (first or date.min) < day <= (last or date.max)):
+        raise OptionError(f"{place('compare')}: test_from, {day}, must lie inside the window and after its first day.")
+
+
+def _claims(document: _Document, place: Place, folder: Path) -> ClaimStudy:
+    with located(place("claims")):
+        given = dict(document.claims or {})
+        origin = Origin.of("claims", given.pop("source", None), given.pop("dataset", None), folder)
+        options = ClaimOptions(**given)
+    with located(place("cluster")):
         grouping = None if document.cluster is None else ClusterSection(**document.cluster)
-        known = partial(_check_covariates, known=[*claims.covariates, *([grouping.name] if grouping else [])])
         if grouping:
-            _check_covariates([name for name in grouping.by if name != "age"], claims.covariates)
-            if grouping.name in (*claims.covariates, *RESERVED):
+            check_covariates([name for name in grouping.by if name != "age"], options.covariates)
+            if grouping.name in (*options.covariates, *RESERVED):
                 raise OptionError(f"{grouping.name!r} is taken. Give the groups another name.")
-    models: dict[str, Model] = {}
-    for name, options in document.models.items():
-        with located(f"{file}, [models.{name}]"):
-            taken = ["comparison", "reserves", *map(str.casefold, models)]
-            if not re.fullmatch(r"[A-Za-z0-9][\w-]{0,39}", name) or name.casefold() in taken:
-                raise OptionError("the name goes into file names. Use a distinct one, of letters, digits, - and _.")
-            models[name] = _model(name, dict(options), claims, file.parent)
-            known(models[name].columns())
-    with located(f"{file}, [compare]"):
-        compare = CompareOptions(**document.compare)
-        known(list(compare.by))
-        first, last = claims.window or (None, None)
-        if compare.test_from and not (first or date.min) < compare.test_from <= (last or date.max):
-            raise OptionError(f"test_from, {compare.test_from}, must lie inside the window and after its first day.")
-    with located(f"{file}, [tables]"):
-        tables = TableOptions(**document.tables)
-        used = {name for built in models.values() for name in built.columns()}
-        for name in {name for segment in tables.segments or () for name in segment} - used:
-            raise OptionError(f"segments name {name!r}, which no model has as a covariate. Add it to one, or drop it.")
-        named = [
-            *tables.tails,
-            *(tail.model for tail in tables.tails.values()),
-            *dict(tables.multipliers or {}).values(),
-        ]
-        for name in set(named) - set(models):
-            raise OptionError(f"{name!r} is not among the models of this study: {listing(models)}.")
-        if tables.multipliers and "multiplied" in map(str.casefold, models):
-            raise OptionError("multipliers writes its tables as 'multiplied'. Give your model another name.")
-    with located(f"{file}, [reserves]"):
-        reserves = None if document.reserves is None else read_reserves(document.reserves, models, claims, file.parent)
-        for name in tables.tails.keys() & set(reserves.models if reserves else ()):
+    covariates = [*options.covariates, *([grouping.name] if grouping else [])]
+    plan = read_plan(document, place, covariates, References(folder, options.unit), options.horizon)
+    _check_test_day(plan, options, place)
+    assert isinstance(plan.tables, TableOptions)
+    with located(place("reserves")):
+        reserves = None if document.reserves is None else read_reserves(document.reserves, plan, options, folder)
+        for name in plan.tables.tails.keys() & set(reserves.models if reserves else ()):
             raise OptionError(
                 f"reserves rest on the fit of {name!r}, not on its table with a tail. Drop one of the two."
             )
-    sections = {name: content.get(name) for name in SECTIONS}
-    analyses = read_analyses(file, sections, models, claims.unit, known)
-    return Study(document.title or file.stem, source, claims, models, compare, tables, reserves, grouping, analyses)
+    with located(place("batches")):
+        batches = None if document.batches is None else BatchOptions(**document.batches)
+        if batches:
+            _check_batches(plan, grouping, reserves)
+    plan = plan.retaining(reserves.models[0] if reserves and reserves.models else None)
+    return ClaimStudy(origin, options, plan, batches, grouping, reserves)
 
 
-def _source(source: object, dataset: object, folder: Path) -> list[Path] | str:
-    names = [SIMULATED, "french_claims"]
-    paths = source if isinstance(source, list) and source else [source]
-    if all(isinstance(path, str) for path in paths) and dataset is None:
-        return files_in(folder, map(str, paths))
-    if isinstance(dataset, str) and source is None and dataset in names:
-        return dataset
-    hint = suggestion(dataset, names) if dataset and source is None else ""
-    raise OptionError(f'give either source = "claims.csv", or dataset = one of {listing(names)}.{hint}')
+def _check_batches(plan: Plan, grouping: ClusterSection | None, reserves: ReserveStudy | None) -> None:
+    needs = {f"the model {name}": model.needs_spells for name, model in plan.models.items()} | {
+        "[cluster]": grouping,
+        "[logrank]": plan.analyses.logrank,
+        "folds": plan.compare.folds,
+        "tails": getattr(plan.tables, "tails", None),
+        "multipliers": plan.tables.multipliers,
+        "by_cause": reserves and reserves.options.by_cause,
+        "[reserves] without a source": reserves and not (reserves.source or reserves.options.dataset),
+    }
+    if unmet := [name for name, asked in needs.items() if asked]:
+        raise OptionError(f"batches keep cells only, and these need single claims: {listing(unmet)}. Drop them.")
 
 
-def _model(name: str, options: dict[str, Any], claims: ClaimOptions, folder: Path) -> Model:
-    method = options.pop("model", name)
-    try:
-        model_class(method)
-    except OptionError as error:
-        raise OptionError(f'{error} A section with a name of your own needs a line such as model = "gam".') from None
-    for key in ("reference", "crude"):
-        if isinstance(options.get(key), str) and (key == "reference" or options[key] not in available_models()):
-            options[key] = named_table(
-                options[key], folder, "invalidity" if claims.unit == "year" else "incapacity", claims.unit
-            )
-    built = model(method, **options)
-    for spike in getattr(built, "spikes", ()):
-        if claims.horizon and spike >= claims.horizon:
-            raise OptionError(f"the spike {spike} is not before the horizon. Name a spike by its start.")
-    return built
+def _lives(document: _Document, place: Place, folder: Path) -> LifeStudy:
+    with located(place("lives")):
+        given = dict(document.lives or {})
+        origin = Origin.of("lives", given.pop("source", None), given.pop("dataset", None), folder)
+        layout = Layout(**{name: given.pop(name) for name in Layout.model_fields if name in given})
+        if origin.dataset == BY_AGE and given:
+            raise OptionError(f"{BY_AGE} has ages and no dates, and takes no option to read it: drop {listing(given)}.")
+        options = None if origin.dataset == BY_AGE else LifeOptions(**given)
+        covariates = [*(options.covariates if options else ["sex"]), *["duration"] * bool(layout.durations)]
+        check_names(covariates)
+        check_covariates(list(layout.split), covariates)
+    levels = next(iter(layout.split.values()), ())
+    sections: PlanSections = document
+    incidence, own_place = None, place
+    if document.incidence is not None:
+        with located(place("incidence")):
+            sections = incidence = IncidenceSection(**document.incidence)
+        own_place = lambda section: place(f"incidence.{section}")  # noqa: E731
+    plans = {
+        level: read_plan(sections, own_place, covariates, References(folder, "year", True, level))
+        for level in levels or [None]
+    }
+    _check_test_day(next(iter(plans.values())), options, own_place)
+    with located(place("crude")):
+        crude = None if document.crude is None else CrudeSection(**document.crude)
+    with located(place("annuities")):
+        annuities = None if document.annuities is None else _annuities(document.annuities, levels, folder)
+    return LifeStudy(origin, options, layout, plans, crude, annuities, incidence)
 
 
-def _check_covariates(names: list[str], known: list[str]) -> None:
-    for name in names:
-        if name not in known:
-            raise OptionError(
-                f"{name!r} is not a covariate.{suggestion(name, [*known, 'age', 'seniority'])} "
-                f"Those in [claims.columns] are: {listing(known)}. Add it there, or correct the name."
-            )
+def _annuities(given: dict[str, Any], levels: tuple[str, ...], folder: Path) -> AnnuityStudy:
+    options = AnnuitySection(**given)
+    if options.source and options.dataset:
+        raise OptionError("give either source or dataset.")
+    if (options.source or options.dataset) and not options.valuation_date:
+        raise OptionError("the annuities need a valuation_date.")
+    if options.by:
+        raise OptionError("annuities are valued by the split of the lives, or by the model's factor. Drop by.")
+    keyed = isinstance(options.reference, dict) and "source" not in options.reference
+    keys: list[str | None] = [*(levels or options.reference or ())] if keyed else [None]
+    references = {
+        key: References(folder, "year", True, key).life_table(options.reference) for key in keys if options.reference
+    }
+    return AnnuityStudy(options, files_in(folder, options.source), references)

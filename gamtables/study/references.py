@@ -1,14 +1,16 @@
 """The tables that a study file names: a published set, the simulated one, or files."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
-from gamtables.datasets import bcac, simulated_portfolio
+from gamtables.datasets import bcac, mortality, simulated_lives, simulated_portfolio
 from gamtables.errors import OptionError, listing, suggestion
 from gamtables.estimators.fit import Fit
 from gamtables.estimators.storage import load
 from gamtables.tables.life import LifeTable
+from gamtables.tables.life_reader import read_life_table
 from gamtables.tables.reader import read_table
 from gamtables.tables.table import Table
 from gamtables.tables.table_set import UNITS, TableSet
@@ -17,7 +19,7 @@ SIMULATED = "simulated"
 _NAMES = ("bcac_1996", "bcac_2010", "bcac_2013", SIMULATED)
 _SAVED = ".gamtables"
 
-Saved = TypeVar("Saved", Table, TableSet)
+Saved = TypeVar("Saved", Table, TableSet, LifeTable)
 
 
 def named_set(given: str | Mapping[str, str], folder: Path) -> TableSet:
@@ -57,10 +59,47 @@ def named_table(given: str, folder: Path, role: str, unit: str) -> Table:
     return _saved(path, Table) if given.endswith(_SAVED) else read_table(path, unit)
 
 
-def named_subject(given: str, folder: Path, unit: str) -> Fit | Table | LifeTable:
-    """What can be validated: a saved fit, or the continuance table in a unit of a set or of a file."""
-    role = "invalidity" if unit == "year" else "incapacity"
-    if not given.endswith(_SAVED):
-        return named_table(given, folder, role, unit)
-    found = load(folder / Path(given).expanduser())
-    return found.need(role, repr(given)) if isinstance(found, TableSet) else found
+@dataclass(frozen=True)
+class References:
+    """Reads the tables that suit some data. Those of lives may be given for each ``level`` of a split."""
+
+    folder: Path
+    unit: str
+    of_lives: bool = False
+    level: str | None = None
+
+    def table(self, given: object) -> Table | LifeTable:
+        if self.of_lives:
+            return self.life_table(given)
+        if not isinstance(given, str):
+            raise OptionError(f"A reference is the name of a set of tables, or a path; not {given!r:.60}.")
+        return named_table(given, self.folder, self._role, self.unit)
+
+    def life_table(self, given: object) -> LifeTable:
+        """A name, a path, the arguments of ``read_life_table``, or one of these for each level."""
+        if isinstance(given, dict) and "source" not in given:
+            if self.level not in given:
+                lacking = "split in [lives]" if self.level is None else f"a table for {self.level!r}"
+                raise OptionError(f"The reference is given for {listing(given)}, which needs {lacking}.")
+            given = given[self.level]
+        options: dict[str, Any] = dict(given) if isinstance(given, dict) else {"source": given}
+        name = options.pop("source", None)
+        if not isinstance(name, str):
+            raise OptionError(f"A reference is the name of a table, or a path; not {given!r:.60}.")
+        if name in (f"{SIMULATED}_F", f"{SIMULATED}_M"):
+            return simulated_lives(1).true_mortality("F" if name.endswith("F") else "M")
+        path = self.folder / Path(name).expanduser()
+        if not path.suffix and not path.is_file():
+            return mortality(name)
+        return _saved(path, LifeTable) if name.endswith(_SAVED) else read_life_table(path, **options)
+
+    def subject(self, given: str) -> Fit | Table | LifeTable:
+        """What can be validated: a table, or a saved fit."""
+        if not given.endswith(_SAVED):
+            return self.table(given)
+        found = load(self.folder / Path(given).expanduser())
+        return found.need(self._role, repr(given)) if isinstance(found, TableSet) else found
+
+    @property
+    def _role(self) -> str:
+        return "invalidity" if self.unit == "year" else "incapacity"

@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any, Literal
 
 from gamtables.claims.options import ClaimOptions
-from gamtables.errors import OptionError, listing
-from gamtables.estimators.model import Model
+from gamtables.errors import OptionError
 from gamtables.io.paths import files_in
 from gamtables.options import Several
 from gamtables.reserving.basis import Rate, Requalification
 from gamtables.reserving.portfolio import Terms
+from gamtables.study.plan import Plan, check_models
 from gamtables.study.references import named_set, named_table
 from gamtables.tables.table_set import TableSet
 
@@ -36,9 +36,7 @@ class ReserveStudy:
     models: list[str]
 
 
-def read_reserves(
-    given: Mapping[str, Any], models: Mapping[str, Model], claims: ClaimOptions, folder: Path
-) -> ReserveStudy:
+def read_reserves(given: Mapping[str, Any], plan: Plan, claims: ClaimOptions, folder: Path) -> ReserveStudy:
     """Check the section, and read the tables that it names."""
     move: Any = given.get("requalification")
     if isinstance(move, dict) and isinstance(move.get("table"), str):
@@ -46,9 +44,10 @@ def read_reserves(
         terms: dict[str, Any] = {**move, "table": table}
         given = {**given, "requalification": Requalification(**terms)}
     options = ReserveOptions(**given)
-    chosen = list(models)[:1] if options.models is None else list(options.models)
-    for name in {*chosen, options.by_cause} - {None, *models}:
-        raise OptionError(f"{name!r} is not among the models of this study: {listing(models)}.")
+    chosen = [plan.compare.retain or next(iter(plan.models))] if options.models is None else list(options.models)
+    check_models([*chosen, options.by_cause], [*plan.models, *filter(None, [plan.compare.retain])])
+    if chosen and plan.compare.retain not in (None, *chosen):
+        raise OptionError(f"the study retains {plan.compare.retain!r}. Put it among the models of the reserves.")
     if options.source and options.dataset:
         raise OptionError("give either source or dataset.")
     derivable = claims.unit == "month" and claims.last_day and options.benefits

@@ -1,8 +1,6 @@
 """The reserves of a study."""
 
-from collections.abc import Mapping
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,62 +9,119 @@ import pandas as pd
 from gamtables.datasets import simulated_portfolio
 from gamtables.errors import DataError, warn
 from gamtables.estimators.causes import fit_causes
-from gamtables.estimators.fit import Fit
 from gamtables.estimators.gam import GamFit
 from gamtables.experience.spells import Spells
-from gamtables.io.sheets import write_frame
 from gamtables.report import plots
-from gamtables.reserving.impact import reserve_impact
+from gamtables.reserving.basis import Basis
+from gamtables.reserving.factors import as_set, reserve_factors
+from gamtables.reserving.impact import Impact, reserve_impact
 from gamtables.reserving.portfolio import Terms
 from gamtables.reserving.uncertainty import reserve_interval
-from gamtables.study.figures import write_figure
-from gamtables.study.file import Study
+from gamtables.study.analysis_options import arguments
+from gamtables.study.outputs import Outputs, reported
+from gamtables.study.part import Part
+from gamtables.study.plan import Plan
 from gamtables.study.reserve_options import ReserveStudy
-from gamtables.study.segments import segments_of, slug
+from gamtables.study.segments import slug
 from gamtables.units import TOLERANCE
 
-_LAG_MONTHS = 3
+_LAG_MONTHS, _MOST_ROWS = 3, 60
 
 
-def write_reserves(
-    study: Study, plan: ReserveStudy, spells: Spells, latest: Spells, fits: Mapping[str, Fit], stage: Path, caption: str
-) -> str:
-    """Value the open claims under the reference and each chosen model; write the files, and return the summary.
-
-    ``latest`` are the spells that reach the end of the window.
-    """
-    options = plan.options
-    for name in {*plan.models, options.by_cause} - {None, *fits}:
+def write_reserves(plan: Plan, study: ReserveStudy, part: Part, latest: Any, out: Outputs) -> None:
+    """Value the open claims under the reference and each chosen model. ``latest`` reach the end of the window."""
+    options, fits = study.options, part.fits
+    for name in {*study.models, options.by_cause} - {None, *fits}:
         raise DataError(f"The model {name!r} failed, so no reserve can rest on it. Correct it, or choose another.")
+    out.dossier.set_aside.difference_update((out.part, name) for name in {*study.models, options.by_cause})
     reference = options.reference if isinstance(options.reference, str) else "reference"
-    bases: dict[str, Any] = {f"{reference} tables": plan.reference, **{name: fits[name] for name in plan.models}}
-    if options.by_cause:
-        causes = bases[f"{options.by_cause} by cause"] = fit_causes(study.models[options.by_cause], spells)
-        for segment in segments_of(fits[options.by_cause], spells, study.tables):
-            own = causes.tables(segment.values, base=plan.reference, ages=study.tables.ages)
-            own.save(stage / f"reserves_tables{segment.suffix}.gamtables")
+    bases: dict[str, Any] = {f"{reference} tables": study.reference, **{name: fits[name] for name in study.models}}
+    if options.by_cause and isinstance(part.data, Spells):
+        causes = bases[f"{options.by_cause} by cause"] = fit_causes(fits[options.by_cause].model, part.data)
+        for segment in part.segments[options.by_cause]:
+            own = causes.tables(segment.values, base=study.reference, ages=plan.tables.ages)
+            own.save(out.path(f"reserves_tables{segment.suffix}.gamtables"))
             for name, table in {"all": own.need("incapacity", "A study"), **own.causes}.items():
-                table.write(stage / f"reserves_exits_{slug(name)}{segment.suffix}.csv")
+                out.write(f"reserves_exits_{slug(name)}{segment.suffix}", table)
 
-    claims = plan.source or (simulated_portfolio().open_claims() if options.dataset else _still_open(latest))
-    terms = {name: getattr(options, name) for name in Terms.model_fields}
+    claims = study.source or (simulated_portfolio().open_claims() if options.dataset else _still_open(latest))
+    terms = arguments(options, Terms)
     impact = reserve_impact(claims, bases, rate_shifts=options.rate_shifts, exit_shocks=options.exit_shocks, **terms)
-    write_frame(stage / "reserves_impact.csv", impact.to_frame().reset_index())
-    write_frame(
-        stage / "reserves_claims.csv",
-        pd.concat({name: impact.valuations[name].to_frame() for name in bases}, names=["basis", "row"]).reset_index(),
+    valuations = {name: impact.valuations[name] for name in bases}
+    out.write("reserves_impact", impact.to_frame())
+    out.write(
+        "reserves_claims", pd.concat({k: own.to_frame() for k, own in valuations.items()}, names=["basis", "row"])
     )
-    write_frame(stage / "reserves_ledger.csv", impact.valuations[list(bases)[-1]].ledger.details())
-    write_figure(stage / "reserves_impact.png", caption, [partial(plots.reserve_impact, impact)])
-    blocks = [repr(impact)]
-    for name in plan.models:
+    out.write("reserves_ledger", list(valuations.values())[-1].ledger.details())
+    out.say("Reserves", repr(impact))
+    _show_impact(impact, out)
+    lines = _totals(impact, list(bases))
+    for name in study.models:
         if isinstance(fit := fits[name], GamFit) and fit.scope.unit == "month" and not options.requalification:
-            interval = reserve_interval(claims, plan.reference, experience=fit, **terms)
-            write_frame(
-                stage / f"reserves_interval_{name}.csv", interval.to_frame().assign(total=interval.total).reset_index()
+            interval = reserve_interval(claims, study.reference, experience=fit, **terms)
+            out.write(f"reserves_interval_{name}", interval.to_frame().assign(total=interval.total))
+            out.say("Reserves", f"Under {name}: {interval!r}")
+            low, high = interval.to_frame().iloc[0][["lower", "upper"]]
+            lines.append(
+                f"The error in the rates of {name} alone gives {low:,.0f} to {high:,.0f}, at {interval.level:.0%}."
             )
-            blocks.append(f"Under {name}: {interval!r}")
-    return "\n\n".join(blocks)
+            known = "The tables of passage, invalidity and mortality are taken as known."
+            out.show(
+                "reserves",
+                "Interval",
+                f"{interval.heading()}.",
+                known,
+                frame=interval.to_frame(),
+                subject=name,
+                digits=0,
+            )
+    out.conclude("Reserves", *lines)
+    with reported("[reserves], the factors in the workbook"):
+        _write_factors(study, part, next(iter(valuations.values())).kinds, out)
+
+
+def _totals(impact: Impact, bases: list[str]) -> list[str]:
+    reference = impact.valuations[bases[0]]
+    lines = [f"{reference.heading()} under {bases[0]}."]
+    for name in bases[1:]:
+        total = impact.valuations[name].total
+        change = f", {total / reference.total - 1:+.1%} from the reference" if reference.total else ""
+        lines.append(f"Under {name}: {total:,.2f}{change}.")
+    return lines
+
+
+def _show_impact(impact: Impact, out: Outputs) -> None:
+    amounts, percents = impact.wide("amount"), impact.wide()
+    out.show(
+        "reserves",
+        "Amounts",
+        "Claims that are not yet reported are not covered.",
+        frame=amounts.tail(_MOST_ROWS),
+        digits=0,
+    )
+    out.show("reserves", "In percent of the reference", frame=percents.tail(_MOST_ROWS), digits=1)
+    out.sheet("Reserves", "Amounts", impact.to_frame(), digits=2)
+    out.draw("reserves_impact", [partial(plots.reserve_impact, impact)], "reserves")
+
+
+def _write_factors(study: ReserveStudy, part: Part, kinds: list[str], out: Outputs) -> None:
+    """Those that the open claims were valued with, under the model retained."""
+    basis, fit = arguments(study.options, Basis), part.fits[part.retained]
+    for segment in part.segments[part.retained]:
+        tables = study.reference.replace(**as_set(fit.table(segment.values, level=None)).tables())
+        for kind in kinds:
+            title, subject = f"Reserve for a benefit of 1: {kind}", f"{part.retained}, {segment.label}"
+            out.sheet("Reserve factors", title, reserve_factors(tables, kind, **basis), subject=subject, digits=4)
+
+
+def show_durations(part: Part, out: Outputs) -> None:
+    """Where no claim is valued, the factors are those of incapacity, undiscounted."""
+    out.conclude("Reserves", "The study values no open claims.")
+    for segment in part.segments[part.retained]:
+        if segment.table.unit == "month" and segment.table.seniorities[-1] <= 1200:
+            factors = reserve_factors(segment.table, "incapacity", 0.0, horizon=int(segment.table.seniorities[-1]))
+            title, subject = "Reserve for a monthly benefit of 1, undiscounted", f"{part.retained}, {segment.label}"
+            out.sheet("Reserve factors", title, factors, subject=subject, digits=4)
 
 
 def _still_open(spells: Spells) -> pd.DataFrame:

@@ -4,12 +4,19 @@ import re
 import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
 
 from gamtables.errors import OptionError
 from gamtables.estimators.fit import Fit
+from gamtables.experience.cells import Cells
 from gamtables.experience.covariates import as_level
 from gamtables.experience.spells import Spells
-from gamtables.study.file import TableOptions
+from gamtables.study.plan import LifeTableOptions, TableOptions
+from gamtables.tables.closure import close, follow, project
+from gamtables.tables.life import LifeTable
 from gamtables.tables.table import Table
 
 MAX_SEGMENTS = 500
@@ -20,15 +27,17 @@ class Segment:
     """One value of each covariate, its table, and a suffix for its files."""
 
     values: Mapping[str, object]
-    table: Table
+    table: Any
+    """A Table, or a LifeTable."""
     suffix: str
 
     @property
     def label(self) -> str:
-        return ", ".join(f"{name}={value}" for name, value in self.values.items()) or "All claims"
+        everyone = "All lives" if isinstance(self.table, LifeTable) else "All claims"
+        return ", ".join(f"{name}={value}" for name, value in self.values.items()) or everyone
 
 
-def segments_of(fit: Fit, spells: Spells, options: TableOptions) -> list[Segment]:
+def segments_of(fit: Fit, data: Spells | Cells, options: TableOptions | LifeTableOptions) -> list[Segment]:
     """The segments asked for, or else each observed combination of factors, the most exposed first.
 
     What a segment does not give: a factor takes each level, a number its mean, a random effect an average level.
@@ -37,27 +46,49 @@ def segments_of(fit: Fit, spells: Spells, options: TableOptions) -> list[Segment
     factors = [name for name in scope.required if name in scope.levels]
     chosen: list[Mapping[str, object]] = []
     for given in options.segments or [{}]:
-        chosen += [given] if set(factors) <= set(given) else _observed(factors, given, spells)
+        chosen += [given] if set(factors) <= set(given) else _observed(factors, given, data)
     means = {name: float(f"{mean:.6g}") for name, (_, mean, _) in scope.ranges.items() if name not in scope.levels}
     segments: list[Segment] = []
     for combination in chosen:
         known = {**means, **combination}
         values = {name: known[name] for name in scope.covariates if name in known}
         if all(values != segment.values for segment in segments):
-            table = fit.table(
-                values, ages=options.ages, start=options.start, horizon=options.horizon, level=options.level
-            )
-            segments.append(Segment(values, table, _suffix(values, [segment.suffix for segment in segments])))
+            table = _table(fit, values, data, options)
+            segments.append(Segment(values, table, suffix_for(values, [segment.suffix for segment in segments])))
     return segments
 
 
-def _observed(factors: list[str], given: Mapping[str, object], spells: Spells) -> list[dict[str, object]]:
+def _table(
+    fit: Fit, values: Mapping[str, object], data: Spells | Cells, options: TableOptions | LifeTableOptions
+) -> Table | LifeTable:
+    if isinstance(options, TableOptions):
+        return fit.table(values, ages=options.ages, start=options.start, horizon=options.horizon, level=options.level)
+    years = options.years if fit.scope.uses_age else None
+    fitted = table = fit.life_table(values, ages=options.ages, years=years, level=options.level)
+    table = follow(table, **dict(options.follow)) if options.follow else table
+    if options.close:
+        last = options.close.last or (options.follow.until if options.follow else None)
+        table = close(table, last, options.close.starts)
+    if options.project:
+        base_year = None if table.years is not None else _mean_year(data)
+        table = project(table, options.project.until, options.project.reference, base_year)
+    return table.with_bounds_of(fitted)
+
+
+def _mean_year(lives: Any) -> int:
+    cells = lives.by("year").cells()
+    return round(float(np.average(cells.age, weights=cells.exposure)))
+
+
+def _observed(factors: list[str], given: Mapping[str, object], data: Spells | Cells) -> list[dict[str, object]]:
     """The observed combinations of the factors that agree with ``given``."""
-    cells = spells.cells(factors, [0, spells.end]).unnamed()
+    cells = (data.cells(factors, [0, data.end]) if isinstance(data, Spells) else data).unnamed()
     for name in given.keys() & set(factors):
         cells = cells[cells[name] == given[name]]
     if cells.empty:
-        raise OptionError(f"No claim is in the segment {dict(given)}. Correct it in [tables].")
+        raise OptionError(
+            f"No {'life' if data.axes.of_lives else 'claim'} is in the segment {dict(given)}. Correct it in [tables]."
+        )
     exposure = cells.groupby(factors, observed=True, sort=False)["exposure"].sum()
     if len(exposure) > MAX_SEGMENTS:
         raise OptionError(
@@ -68,7 +99,17 @@ def _observed(factors: list[str], given: Mapping[str, object], spells: Spells) -
     return [{**given, **dict(zip(factors, map(as_level, row), strict=True))} for row in rows]
 
 
-def _suffix(values: Mapping[str, object], taken: Iterable[str]) -> str:
+def long_cells(segments: Iterable[Segment]) -> pd.DataFrame:
+    """Every table in long form, after the values of its segment."""
+    parts = []
+    for segment in segments:
+        cells = segment.table.to_long()
+        values = {f"covariate_{key}" if key in cells else key: value for key, value in segment.values.items()}
+        parts.append(pd.concat([pd.DataFrame(values, index=cells.index), cells], axis=1))
+    return pd.concat(parts, ignore_index=True)
+
+
+def suffix_for(values: Mapping[str, object], taken: Iterable[str]) -> str:
     """Plain letters and digits, distinct from ``taken`` even where file names ignore case."""
     stem = "".join(f"_{slug(value)}" for value in values.values())[:100]
     used = {suffix.casefold() for suffix in taken}

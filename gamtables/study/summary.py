@@ -7,31 +7,42 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from gamtables.analysis.comparison import Comparison
-from gamtables.experience.spells import Spells
+from gamtables.study.outputs import Outputs
 from gamtables.study.segments import Segment
+from gamtables.tables.life import LifeTable
+
+_MODEL = "Model "
 
 
-def summary(
-    title: str,
-    origin: str,
-    spells: Spells,
-    comparison: Comparison,
-    segments: Mapping[str, Sequence[Segment]],
-    reserves: str,
-    findings: Mapping[str, Sequence[str]],
-) -> str:
-    """The data and their ledger, the comparison, the checks, the reserves, then each model and its tables."""
-    blocks = [f"{_underlined(title, '=')}\n{origin}", f"{spells.heading()}\n{spells.ledger}"]
-    if len(comparison.scores) > 1 or {"cv_deviance", "test_deviance"} & set(comparison.scores):
-        blocks += [_underlined("Comparison", "-"), repr(comparison)]
-    blocks += [text for heading, texts in findings.items() for text in (_underlined(heading, "-"), *texts)]
-    blocks += [_underlined("Reserves", "-"), reserves] if reserves else []
-    if len(comparison.fits) > 1:
-        blocks.append("Below, each log-likelihood and AIC is on the model's own cells. Only the comparison ranks them.")
-    for name, fit in comparison.fits.items():
-        blocks += [_underlined(f"Model {name}", "-"), fit.summary()]
-        blocks += [_tables(segments[name])] if name in segments else []
+def conclusion(out: Outputs) -> str:
+    """The title, the model retained and why, and what it does to the reserves."""
+    blocks = [f"{_underlined(out.dossier.title, '=')}\n{out.dossier.origin}"]
+    for own in out.dossier.conclusions:
+        opening = ": ".join(filter(None, [own.part, own.title, own.subject]))
+        blocks.append(textwrap.fill(f"{opening}. {' '.join(own.text)}", 118))
+    return "\n\n".join(blocks)
+
+
+def summary(out: Outputs) -> str:
+    """The conclusion; the data, the comparison, the checks and the reserves; then each model and its tables."""
+    blocks = [conclusion(out)]
+    for (part, heading), texts in sorted(out.summary.items(), key=lambda item: item[0][1].startswith(_MODEL)):
+        blocks += [_underlined(f"{part}: {heading}" if part else heading, "-"), *texts]
     return "\n\n".join(blocks) + "\n"
+
+
+def say_comparison(out: Outputs, comparison: Comparison) -> None:
+    if len(comparison.scores) > 1 or {"cv_deviance", "test_deviance"} & set(comparison.scores):
+        out.say("Comparison", repr(comparison))
+    if len(comparison.fits) > 1:
+        out.say("Comparison", "Below, each log-likelihood and AIC is on the model's own cells. Only these rank them.")
+
+
+def say_models(out: Outputs, comparison: Comparison, segments: Mapping[str, Sequence[Segment]]) -> None:
+    for name, fit in comparison.fits.items():
+        out.say(_MODEL + name, fit.summary())
+        if name in segments:
+            out.say(_MODEL + name, _tables(segments[name]))
 
 
 def _underlined(text: str, mark: str) -> str:
@@ -40,6 +51,8 @@ def _underlined(text: str, mark: str) -> str:
 
 def _tables(segments: Sequence[Segment]) -> str:
     first = segments[0].table
+    if isinstance(first, LifeTable):
+        return "\n".join(["Tables", *(f"  {segment.table.heading()}" for segment in segments[:30])])
     age, start, span = first.ages[len(first.ages) // 2], first.seniorities[0], len(first.seniorities) - 1
     shown = sorted({start + max(round(span * share), 1) for share in (1 / 36, 1 / 12, 1 / 3, 2 / 3)})
     rows = {

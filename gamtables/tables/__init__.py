@@ -1,7 +1,7 @@
 """Tables and sets of tables; and, as ``gamtables.tables``, the operations on them."""
 
 from gamtables.tables.checks import defects, repair
-from gamtables.tables.closure import close, closure_fits, project
+from gamtables.tables.closure import close, closure_fits, follow, project
 from gamtables.tables.operations import (
     conditional,
     convert_deductible,
@@ -19,6 +19,7 @@ __all__ = [
     "conditional",
     "convert_deductible",
     "defects",
+    "follow",
     "mixed_law",
     "project",
     "ratio",

@@ -60,6 +60,26 @@ def closure_fits(table: LifeTable, last: int | None = None, starts: Iterable[int
     return pd.concat(fits, names=["start"])
 
 
+def follow(table: LifeTable, reference: LifeTable, until: int, last: int | None = None) -> LifeTable:
+    """Keep the table up to the age ``last``, and go on to ``until`` at the ratio to the reference that it has there."""
+    _checked(table, reference)
+    last, own = _last_age(table, last), table.to_frame()
+    if table.years is None and reference.years is not None:
+        raise OptionError("This table holds for every year. Follow one period() of the reference.")
+    rates = reference.to_frame("rate")
+    rates = (
+        pd.concat([rates] * own.shape[1], axis=1).set_axis(own.columns, axis=1) if reference.years is None else rates
+    )
+    rates = rates.reindex(range(last, until + 1), columns=own.columns)
+    if until < last or not ((rates > 0) & np.isfinite(rates)).all(axis=None):
+        raise DataError(f"The reference needs a rate at each age from {last} to {until}. It is: {reference.heading()}.")
+    q = pd.concat([own.loc[:last], (1 - (1 - own.loc[last]) ** (rates / rates.loc[last])).iloc[1:]])
+    borrowed = np.repeat(q.index.to_numpy()[:, None] > last, q.shape[1], axis=1)
+    return table.replace(
+        q, borrowed, f"{table.name or 'Table'}, following {reference.name or 'a reference'} after {last}"
+    )
+
+
 def close(table: LifeTable, last: int | None = None, starts: Iterable[int] | None = None) -> LifeTable:
     """Keep the table up to the age ``last``, and go on to q = 1 at 130 with the best of ``closure_fits``.
 

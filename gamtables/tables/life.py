@@ -11,7 +11,7 @@ from gamtables.display import Result
 from gamtables.errors import DataError, OptionError, listing, suggestion
 from gamtables.io.archive import write_archive
 from gamtables.io.paths import PathLike
-from gamtables.io.sheets import write_frame
+from gamtables.io.sheets import Dialect, write_frame
 from gamtables.tables.contingencies import annuity_factors
 from gamtables.tables.table import ALL_AGES, Table, as_numbers, check_size, whole_labels
 from gamtables.units import Unit
@@ -181,6 +181,15 @@ class LifeTable(Result):
             q, name or self.name, None, **flags | {"extrapolated": flags["extrapolated"] | np.asarray(borrowed)}
         )
 
+    def with_bounds_of(self, fitted: "LifeTable") -> "LifeTable":
+        """This table with the bounds of the one that it was extended from, wherever the two have the same value."""
+        if fitted is self or not fitted.has_bounds or (fitted.years is None) != (self.years is None):
+            return self
+        q = self.to_frame()
+        same = fitted.to_frame().reindex_like(q) == q
+        bounds = {kind: fitted.to_frame(kind).reindex_like(q).where(same) for kind in _BOUNDS}
+        return LifeTable(q, self.name, fitted.level, **{kind: self._arrays[kind] for kind in _FLAGS}, **bounds)
+
     def scaled(self, multiplier: "float | Mapping[int, float] | pd.Series[float]") -> "LifeTable":
         """The rates times one number, or one for each age: ``q = 1 - (1 - q) ** multiplier``, as in Cox's model."""
         by_age = isinstance(multiplier, Mapping | pd.Series)
@@ -207,7 +216,7 @@ class LifeTable(Result):
         filled = q.ffill(axis=1).bfill(axis=1).T
         return Table.from_exits(filled, "year", name=self.heading(), extrapolated=q.isna().to_numpy().T)
 
-    def write(self, path: PathLike, layout: str = "wide") -> None:
+    def write(self, path: PathLike, layout: str = "wide", dialect: Dialect = "plain") -> None:
         """Write a .csv or an .xlsx file of probabilities, "wide" or "long", which ``read_life_table`` reads back."""
         if layout not in ("wide", "long"):
             raise OptionError(f'layout is "wide" or "long", not {layout!r}.')
@@ -216,7 +225,7 @@ class LifeTable(Result):
             .rename(columns={ALL_YEARS: "q"})
             .rename_axis("age" if self.years is None else "age (q by year)")
         )
-        write_frame(path, self.to_long() if layout == "long" else wide.reset_index())
+        write_frame(path, self.to_long() if layout == "long" else wide.reset_index(), dialect)
 
     def save(self, path: PathLike) -> None:
         """Store the whole table, with its bounds and flags. ``gamtables.load`` reads it back."""

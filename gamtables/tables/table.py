@@ -11,7 +11,7 @@ from gamtables.display import Result
 from gamtables.errors import DataError, OptionError, listing, suggestion
 from gamtables.io.archive import write_archive
 from gamtables.io.paths import PathLike
-from gamtables.io.sheets import write_frame
+from gamtables.io.sheets import Dialect, write_frame
 from gamtables.io.xtbml import write_xtbml
 from gamtables.units import Unit, checked_unit
 
@@ -160,11 +160,11 @@ class Table(Result):
         durations = np.nansum(survivors[:, 1:], axis=1) / survivors[:, 0]
         return pd.Series(durations, index=self.ages, name="expected_duration")
 
-    def write(self, path: PathLike, holds: str | None = None, layout: str = "wide") -> None:
+    def write(self, path: PathLike, holds: str | None = None, layout: str = "wide", dialect: Dialect = "plain") -> None:
         """Write a .csv, an .xlsx or an XTbML .xml file, which ``read_table`` reads back.
 
         The "wide" layout ``holds`` "survivors", "q" or "rate", with ages in rows and seniorities in columns. The
-        "long" one is ``to_long``. XTbML holds probabilities.
+        "long" one is ``to_long``. XTbML holds probabilities. The "french" ``dialect`` of CSV suits a French Excel.
         """
         if layout not in ("wide", "long") or holds not in (None, "survivors", "q", "rate"):
             raise OptionError('layout is "wide" or "long", and holds is "survivors", "q" or "rate".')
@@ -183,7 +183,7 @@ class Table(Result):
         if self.covers_younger:
             ages = frame.iloc[:, 0].astype(object)
             frame[frame.columns[0]] = ages.mask(ages == self.ages[0], f"{self.ages[0]} or less")
-        write_frame(path, frame)
+        write_frame(path, frame, dialect)
 
     def save(self, path: PathLike) -> None:
         """Store the whole table, with its unit, bounds and flags. ``gamtables.load`` reads it back."""

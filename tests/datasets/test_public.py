@@ -117,3 +117,15 @@ def test_the_part_of_the_1996_table_needs_no_download(server, monkeypatch):
     assert "ages 23 or less to 59" in table.heading()
     assert table.at("survivors", [20, 23, 58], [1, 36]).tolist() == [[2842, 15], [2842, 15], [5426, 181]]
     assert not server.requests
+
+
+@pytest.mark.parametrize("name", ["TGF05", "TH0002", "TV8890", "INSEE_M", "canadian_annuitants"])
+def test_a_published_table_of_lives_converts_from_its_original(public_data, server, monkeypatch, name):
+    def load():
+        return gt.datasets.canadian_annuitants() if name.islower() else gt.datasets.mortality(name).to_frame()
+
+    expected, (wanted,) = load(), public.DATASETS[name.removesuffix("_M")]
+    copy = Path(shutil.copy(public_data / "originals" / f"{wanted.original}.rda", server.folder))
+    monkeypatch.delenv("GAMTABLES_DATA")
+    pd.testing.assert_frame_equal(load(), expected)
+    copy.unlink()

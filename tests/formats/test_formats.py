@@ -43,7 +43,7 @@ def test_a_stored_set_opens_and_so_does_each_layout_of_its_tables():
         np.testing.assert_allclose(gt.read_table(HERE / "v1" / file, stored.unit).to_frame("q"), stored.to_frame("q"))
 
 
-def test_a_stored_study_runs(tmp_path):
+def test_a_stored_study_runs(tmp_path, undrawn):
     with quietly():
         results = gt.run_study(HERE / "v1" / "study.toml", tmp_path)
     assert len(results.fits) == 16
@@ -51,3 +51,18 @@ def test_a_stored_study_runs(tmp_path):
     table = gt.read_table(tmp_path / "gam_table_TNS.csv")
     stored = gt.load(HERE / "v1" / "gam.gamtables").table(contract="TNS", ages=[30, 31, 32], start=1)
     np.testing.assert_allclose(table.to_frame(), stored.to_frame(), rtol=1e-3)
+
+
+def test_stored_tables_of_lives_open():
+    saved = gt.load(HERE / "v2" / "life_table.gamtables")
+    assert (saved.level, saved.to_frame().shape, saved.n_extrapolated) == (0.95, (6, 4), 6)
+    for file in ("life_table.csv", "life_table_long.csv", "life_table_french.csv"):
+        np.testing.assert_allclose(gt.read_life_table(HERE / "v2" / file).to_frame(), saved.to_frame(), rtol=1e-14)
+
+
+@pytest.mark.parametrize(("study", "model"), [("lives", "gam"), ("batches", "gam")])
+def test_a_stored_study_of_the_second_version_runs(tmp_path, undrawn, study, model):
+    with quietly():
+        results = gt.run_study(HERE / "v2" / f"{study}.toml", tmp_path)
+    stored = json.loads((HERE / "v2" / f"{study}_{model}.json").read_text())
+    np.testing.assert_allclose(figures(results.fits[model])["rate"], stored["rate"], rtol=1e-3)

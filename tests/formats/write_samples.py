@@ -1,4 +1,4 @@
-"""Write samples of today's formats into a new folder: python -m tests.formats.write_samples FOLDER"""
+"""Write samples of the fits of each study in a new folder: python -m tests.formats.write_samples FOLDER"""
 
 import json
 import shutil
@@ -8,15 +8,16 @@ from pathlib import Path
 import gamtables as gt
 from tests.helpers import grid, quietly
 
-STUDY = Path(__file__).with_name("v1") / "study.toml"
+LIFE_ROWS = grid(age=[70, 80], year=[2015, 2020], sex=["F"])
 ROWS = grid(age=[25, 60], seniority=[0, 0.5, 5, 11], contract=["group", "TNS"], sex=["F"])
 
 
 def figures(fit):
     """What a stored fit must go on giving."""
+    rows = LIFE_ROWS if fit.scope.lives else ROWS
     with quietly():
-        numbers = {"survival": fit.predict(ROWS, "survival").tolist(), "rate": fit.predict(ROWS).tolist()}
-    segment = {name: ROWS[name].iloc[-1] for name in fit.scope.covariates}
+        numbers = {"survival": fit.predict(rows, "survival").tolist(), "rate": fit.predict(rows).tolist()}
+    segment = {name: rows[name].iloc[-1] for name in fit.scope.covariates}
     table = fit.table(segment)
     numbers["upper"] = table.to_frame("upper").iloc[-1].tolist() if table.has_bounds else []
     numbers["coefficients"] = fit.coefficients.to_numpy().ravel().tolist()
@@ -25,11 +26,12 @@ def figures(fit):
 
 if __name__ == "__main__":
     folder = Path(sys.argv[1])
-    with quietly():
-        results = gt.run_study(STUDY, folder / "run")
-    for name, fit in results.fits.items():
-        with (folder / f"{name}.gamtables").open("xb"):  # a sample is never rewritten
-            pass
-        fit.save(folder / f"{name}.gamtables")
-        (folder / f"{name}.json").write_text(json.dumps(figures(fit)) + "\n")
-    shutil.rmtree(folder / "run")
+    for study in sorted(folder.glob("*.toml")):
+        with quietly():
+            results = gt.run_study(study, folder / "run")
+        for name, fit in results.fits.items():
+            stem = folder / f"{study.stem}_{name}"
+            stem.with_suffix(".gamtables").touch(exist_ok=False)  # a sample is never rewritten
+            fit.save(stem.with_suffix(".gamtables"))
+            stem.with_suffix(".json").write_text(json.dumps(figures(fit)) + "\n")
+        shutil.rmtree(folder / "run")

@@ -8,6 +8,7 @@ from tests.helpers import ROOT, quietly
 
 MODELS = ROOT / "models"
 CLAIMS = (MODELS / "bcac_2013.toml").read_text("utf-8").partition("[models.")[0]
+pytestmark = pytest.mark.usefixtures("undrawn")
 
 
 def run(path, out):
@@ -64,7 +65,7 @@ def test_a_study_segments_and_monitors(tmp_path, fit):
 
 
 def test_the_french_segmentation_is_a_valid_study(public_data):
-    assert list(read_study(MODELS / "french_segmentation.toml").analyses.monitored) == ["bcac_2010"]
+    assert list(read_study(MODELS / "french_segmentation.toml").claims.plan.analyses.monitored) == ["bcac_2010"]
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,7 @@ from tests.helpers import ROOT, quietly
 STUDY = DEMO.read_text(encoding="utf-8").replace('dataset = "simulated"', 'source = "claims.csv"')
 STUDY = STUDY.split("[models.whittaker]")[0]
 RESERVES = "[reserves]\nrate = 0.02\nbenefits = { monthly_benefit = 1 }\n"
+pytestmark = pytest.mark.usefixtures("undrawn")
 
 
 def command(*words):
@@ -147,7 +148,7 @@ def test_levels_make_safe_and_distinct_file_names(study, portfolio, tmp_path):
     [
         ("horizon = 36", "horizon = ", "not valid TOML"),
         ("horizon", "horizn", "[claims]: Unknown option 'horizn'. Did you mean 'horizon'?"),
-        ("version = 1", "version = 2", "Upgrade gamtables"),
+        ("version = 1", "version = 99", "Upgrade gamtables"),
         ("claims.csv", "claim.csv", "There is no file"),
         ('source = "claims.csv"', 'dataset = "french"', "'french_claims'"),
         ('end = "end"', 'end = "fin"', "no column 'fin'"),
@@ -155,7 +156,7 @@ def test_levels_make_safe_and_distinct_file_names(study, portfolio, tmp_path):
         ('onset = "onset"\nend = "end"', 'onset = "end"\nend = "onset"', "end before their onset"),
         ("[models.gam]", "[models.gma]", "There is no model 'gma'"),
         ("[models.gam]", '[models."../gam"]', "file names"),
-        ('covariates = ["contract"]', 'covariates = ["sex"]', "[models.gam]: 'sex' is not a covariate"),
+        ('covariates = ["contract"]', 'covariates = ["job"]', "[models.gam]: 'job' is not a covariate"),
         ("spikes = [35]", 'formula = "s(age"', "Bad formula"),
         ("spikes = [35]", "spikes = [36]", "not before the horizon"),
         ("spikes = [35]", "[tables]\nages = [66, 20]", "lower bound to the higher"),

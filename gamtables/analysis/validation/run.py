@@ -23,12 +23,12 @@ from gamtables.claims.options import Day
 from gamtables.errors import DataError, OptionError, listing, warn
 from gamtables.estimators.fit import Fit
 from gamtables.estimators.gam.checks import wide_first_cell
-from gamtables.estimators.grid import Breaks, default_breaks, plain_breaks
 from gamtables.estimators.reference import AsPublished, AsPublishedFit
 from gamtables.estimators.storage import load
 from gamtables.experience.breaks import merged, regular_breaks
 from gamtables.experience.cells import Cells
 from gamtables.experience.covariates import select
+from gamtables.experience.grids import Breaks, default_breaks, plain_breaks
 from gamtables.experience.spells import Spells
 from gamtables.io.paths import PathLike
 from gamtables.options import Several

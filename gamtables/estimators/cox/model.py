@@ -13,7 +13,7 @@ from gamtables.estimators.cox.baselines import SmoothBaseline, StepBaseline, res
 from gamtables.estimators.cox.episodes import Bands, Episodes
 from gamtables.estimators.cox.fit import CoxFit, Effects
 from gamtables.estimators.cox.partial import PartialLikelihood
-from gamtables.estimators.grid import default_breaks, with_spikes
+from gamtables.estimators.grid import with_spikes
 from gamtables.estimators.groups import Cuts, Groups
 from gamtables.estimators.libraries import running
 from gamtables.estimators.model import Model
@@ -21,6 +21,7 @@ from gamtables.estimators.registry import register
 from gamtables.estimators.regressors import Regressors, check_levels_exit, regression_scope, standardised
 from gamtables.estimators.risk_sets import RiskSets, spans_of
 from gamtables.estimators.scope import Scope
+from gamtables.experience.grids import default_breaks
 from gamtables.experience.spells import Spells
 from gamtables.options import Several
 

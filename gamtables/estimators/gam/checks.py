@@ -7,8 +7,9 @@ from scipy.special import betainc
 
 from gamtables.arrays import FloatArray, distinct, sum_by
 from gamtables.errors import listing
-from gamtables.estimators.grid import recording_step, unit_hazards
+from gamtables.estimators.grid import unit_hazards
 from gamtables.experience.cells import Cells
+from gamtables.experience.grids import recording_step
 from gamtables.experience.spells import Spells
 from gamtables.smoothing.formula import TermSpec, quote
 from gamtables.smoothing.regression import Regression

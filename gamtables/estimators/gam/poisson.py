@@ -18,6 +18,7 @@ from gamtables.estimators.reference_rates import Reference, ages_of
 from gamtables.estimators.scope import Scope
 from gamtables.experience.breaks import merged, regular_breaks
 from gamtables.experience.cells import Cells
+from gamtables.experience.grids import Breaks
 from gamtables.experience.spells import Spells
 from gamtables.options import Several
 from gamtables.smoothing.formula import TermSpec, parse, quote
@@ -31,7 +32,7 @@ class PoissonRegression(Model):
     """A Poisson regression of the exits of each cell on a formula, with a log-exposure offset."""
 
     formula: str | None = None
-    breaks: grid.Breaks | None = None
+    breaks: Breaks | None = None
     spikes: Several[NonNegativeInt] = ()
     reference: Table | LifeTable | None = None
     family: Literal["poisson", "quasipoisson"] = "poisson"

@@ -9,7 +9,6 @@ from pydantic import NonNegativeInt
 
 from gamtables.arrays import FloatArray, IntArray, distinct, ratio
 from gamtables.estimators.curves import CurveFit, CurveModel, Curves
-from gamtables.estimators.grid import default_breaks
 from gamtables.estimators.groups import Groups
 from gamtables.estimators.intervals import Bounds
 from gamtables.estimators.registry import register
@@ -17,6 +16,7 @@ from gamtables.estimators.risk_sets import accumulated, spans_of
 from gamtables.estimators.scope import Scope
 from gamtables.estimators.turnbull.consistency import Problem
 from gamtables.experience.breaks import merged, regular_breaks
+from gamtables.experience.grids import default_breaks
 from gamtables.experience.spells import Spells
 from gamtables.units import TOLERANCE
 

@@ -12,7 +12,7 @@ from gamtables.errors import ConvergenceError, DataError, OptionError
 from gamtables.estimators.fit import Fit
 from gamtables.estimators.folds import life_folds
 from gamtables.estimators.gam.checks import undeclared_spikes, wide_first_cell
-from gamtables.estimators.grid import Breaks, cut, spike_cells
+from gamtables.estimators.grid import cut, spike_cells
 from gamtables.estimators.groups import Groups
 from gamtables.estimators.model import Model
 from gamtables.estimators.reference_rates import Reference, ages_of
@@ -24,6 +24,7 @@ from gamtables.estimators.whittaker.fit import WhittakerFit
 from gamtables.estimators.whittaker.patch import Patch
 from gamtables.estimators.whittaker.sheets import Sheet
 from gamtables.experience.cells import Cells
+from gamtables.experience.grids import Breaks
 from gamtables.experience.spells import Spells
 from gamtables.options import Several
 from gamtables.smoothing.lattice import Lattice

@@ -1,0 +1,40 @@
+"""A study of claims: their continuance, and their reserves."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from gamtables.analysis.segmentation import Clustering
+from gamtables.claims.batches import count_claims
+from gamtables.claims.reader import read_claims
+from gamtables.errors import located
+from gamtables.study import exhibits
+from gamtables.study.analyses import run_cluster
+from gamtables.study.file import ClaimStudy
+from gamtables.study.outputs import Outputs
+from gamtables.study.part import Part, run_part
+from gamtables.study.reading import read_periods
+from gamtables.study.reserves import show_durations, write_reserves
+
+
+def run_claims(study: ClaimStudy, out: Outputs) -> tuple[Part, Clustering | None]:
+    read: Callable[..., Any] = read_claims
+    if study.batches:
+        read = partial(count_claims, progress=out.step, **dict(study.batches))
+    with out.listening():
+        source = study.origin.open(out.step)
+        out.step("Reading the claims")
+        data, test = read_periods(read, source, study.options, study.plan.compare.test_from)
+        exhibits.of_ledger(out, data.ledger, data.heading(), title="Ledger of the claims")
+    with out.listening():
+        groups = run_cluster(study.cluster, data, out) if study.cluster else None
+        if groups and study.cluster:
+            data, test = groups.apply(data, study.cluster.name), test and groups.apply(test, study.cluster.name)
+        part = run_part(study.plan, data, test, out)
+    with out.listening(), located("[reserves]"):
+        if study.reserves:
+            out.step("Valuing the open claims")
+            write_reserves(study.plan, study.reserves, part, test or data, out)
+        else:
+            show_durations(part, out)
+    return part, groups

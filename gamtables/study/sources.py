@@ -1,0 +1,54 @@
+"""Where the rows of a study come from: the user's files, or a data set."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from gamtables.datasets import canadian_annuitants, public, simulated_lives, simulated_portfolio
+from gamtables.errors import OptionError, listing, suggestion
+from gamtables.io.paths import files_in
+from gamtables.io.sources import Given
+
+BY_AGE = "canadian_annuitants"
+DATASETS = {
+    "claims": ("simulated", "french_claims", "simulated_workers"),
+    "lives": ("simulated_workers", "simulated_annuitants", "french_lives", BY_AGE),
+}
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Of "claims" or "lives": some ``files``, or else a ``dataset``."""
+
+    subjects: str
+    files: Sequence[Path] = ()
+    dataset: str = ""
+
+    @classmethod
+    def of(cls, subjects: str, source: object, dataset: object, folder: Path) -> "Origin":
+        names, paths = DATASETS[subjects], source if isinstance(source, list) and source else [source]
+        if all(isinstance(path, str) for path in paths) and dataset is None:
+            return cls(subjects, files_in(folder, map(str, paths)))
+        if isinstance(dataset, str) and source is None and dataset in names:
+            return cls(subjects, dataset=dataset)
+        hint = suggestion(dataset, names) if dataset and source is None else ""
+        raise OptionError(f'give either source = "{subjects}.csv", or dataset = one of {listing(names)}.{hint}')
+
+    @property
+    def credit(self) -> str:
+        if self.files:
+            more = f" and {len(self.files) - 1} more" * (len(self.files) > 1)
+            return f"{self.subjects.capitalize()} from {self.files[0].name}{more}"
+        one = "claim" if self.subjects == "claims" else "life"
+        return public.CREDITS.get(self.dataset, f"Simulated {self.subjects}: no row is a real {one}")
+
+    def open(self, progress: Callable[[str], None]) -> Given:
+        if self.files:
+            return list(self.files)
+        if self.dataset == "simulated":
+            return simulated_portfolio().claims
+        if self.dataset not in public.DATASETS:
+            simulated = simulated_lives(kind="workers" if self.dataset == "simulated_workers" else "annuitants")
+            return simulated.claims if self.subjects == "claims" else simulated.policies
+        progress(f"Finding {self.dataset} (the first time, a download and a minute to convert it)")
+        return canadian_annuitants() if self.dataset == BY_AGE else public.fetch(self.dataset)[0]

@@ -1,0 +1,150 @@
+"""Counted in batches or by partitions, a source gives the cells and the ledger that it gives when read whole."""
+
+import dask.dataframe
+import distributed
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import gamtables as gt
+from tests.claims import extracts
+from tests.claims.extracts import HEADER, dirtied, write_text
+from tests.helpers import quietly
+
+PORTFOLIO = gt.datasets.simulated_portfolio(3000)
+CLAIMS, OPTIONS = PORTFOLIO.claims, PORTFOLIO.options | {"ages": (25, 60)}
+ROWS = sorted(extracts.extract()[0], key=lambda row: row[1])
+BY_LIFE = extracts.OPTIONS | {"deductible": "first_paid", "deductible_by": (), "deductible_tolerance": None}
+
+
+def same(counted, spells, details=True):
+    expected = spells.cells(list(spells.covariates), counted.breaks).to_frame()
+    keys = list(expected.columns[:-2])
+    pd.testing.assert_frame_equal(*(own.sort_values(keys, ignore_index=True) for own in (counted.to_frame(), expected)))
+    ledgers = (counted.ledger, spells.ledger)
+    pd.testing.assert_frame_equal(*(own.to_frame().sort_values("rule", ignore_index=True) for own in ledgers))
+    pd.testing.assert_frame_equal(*(own.compare() for own in ledgers), atol=1e-6)
+    if details:
+        assert len({*(tuple(sorted(own.details().astype(str).itertuples(index=False))) for own in ledgers)}) == 1
+        assert counted.ledger.rows("kept").tolist() == spells.ledger.rows("kept").tolist()
+
+
+@pytest.mark.parametrize("name", ["a.csv", "a.csv.gz", "a.zip", "a.parquet", "a.xlsx", "frame"])
+def test_each_format(tmp_path, name):
+    source, steps = CLAIMS if name == "frame" else tmp_path / name, []
+    if name != "frame":
+        writers = {".parquet": CLAIMS.to_parquet, ".xlsx": CLAIMS.to_excel}
+        writers.get(source.suffix, CLAIMS.to_csv)(source, index=False)
+    counted = gt.count_claims(source, **OPTIONS, batch_rows=700, progress=steps.append)
+    same(counted, gt.read_claims(source, **OPTIONS))
+    assert steps[-1] == "Counted 3,000 rows, 100%"
+    assert len(steps) >= 8 or name == "a.xlsx"
+
+
+def test_the_gam_gives_the_same_table_whatever_the_order_of_the_rows():
+    spells = gt.read_claims(CLAIMS, **OPTIONS)
+    counted = gt.count_claims(CLAIMS.sort_values("deductible"), **OPTIONS, batch_rows=500)
+    pooled = counted.pooled(["contract"])[0]
+    with quietly():
+        ours, whole = (gt.fit("gam", own, covariates=["contract"], spikes=[35]) for own in (pooled, spells))
+    np.testing.assert_allclose(ours.table(contract="TNS").to_frame(), whole.table(contract="TNS").to_frame(), rtol=1e-6)
+
+
+@pytest.mark.parametrize(("k", "way"), list(enumerate([(";", "cp1252", "\r\n", True), ("\t", "utf-16", "\n", False)])))
+def test_a_dirty_extract_of_payment_lines_sorted_by_life(tmp_path, k, way):
+    date, number = (list(own)[k] for own in (extracts.DATE_FORMS, extracts.NUMBER_FORMS))
+    path = write_text(tmp_path / "a.csv", dirtied(ROWS, k, date, number), *way)
+    with quietly():
+        counted = gt.count_claims(path, **BY_LIFE, batch_rows=250)
+        same(counted, gt.read_claims(path, **BY_LIFE))
+    assert {"relapse", "payment_line", "duplicate", "respelt_job", "totals_row"} <= set(
+        counted.ledger.to_frame()["rule"]
+    )
+
+
+@settings(max_examples=6)
+@given(st.integers(5, 200))
+def test_any_size_of_batch(rows):
+    frame = pd.DataFrame(ROWS[:150], columns=HEADER)
+    with quietly():
+        same(gt.count_claims(frame, **BY_LIFE, batch_rows=rows), gt.read_claims(frame, **BY_LIFE))
+
+
+def test_a_rule_says_what_order_it_needs():
+    frame = pd.DataFrame(ROWS, columns=HEADER)
+    with pytest.raises(gt.DataError, match=r"count_once= needs the rows with one 'Matricule'.*Sort"):
+        gt.count_claims(frame.sample(frac=1, random_state=0), **BY_LIFE, batch_rows=500)
+    with pytest.raises(gt.OptionError, match="only one order can hold"):
+        gt.count_claims(frame, **extracts.OPTIONS)
+    with pytest.raises(gt.OptionError, match="needs the 'id'"):
+        gt.count_claims(CLAIMS, **OPTIONS, duplicates="set_aside")
+    by_contract = extracts.OPTIONS | {"count_once": False, "relapse_days": None}
+    with quietly():
+        frame = frame.sort_values("N° contrat", kind="stable")
+        same(gt.count_claims(frame, **by_contract, batch_rows=300), gt.read_claims(frame, **by_contract))
+
+
+def test_several_files_and_batches_with_no_row_kept(tmp_path):
+    claims = CLAIMS.sort_values("birth")
+    for name, part in {"a.csv": claims[:1700], "b.csv": claims[1700:]}.items():
+        part.to_csv(tmp_path / name, index=False)
+    options = OPTIONS | {"ages": (35, 45)}
+    same(gt.count_claims(tmp_path / "*.csv", **options, batch_rows=300), gt.read_claims(tmp_path / "*.csv", **options))
+    with pytest.raises(gt.DataError, match="No row is left"):
+        gt.count_claims(claims, **OPTIONS | {"ages": (90, 95)}, batch_rows=900)
+
+
+def test_what_only_later_rows_settle_holds_for_the_first(tmp_path):
+    """The first batches have no day over 12, codes that look like numbers, and the rarer spelling."""
+    late = np.arange(1000) >= 900
+    frame = pd.DataFrame(
+        {
+            "onset": np.where(late, "25/03/2020", "01/03/2020"),
+            "end": np.where(late, "26/06/2020", "02/06/2020"),
+            "status": "back",
+            "code": np.where(late, "01", "1"),
+            "job": np.where(np.arange(1000) < 400, "CADRE", "Cadre"),
+            "note": np.where(np.arange(1000) % 3, "", 'said "soon"\nthen left'),
+        }
+    )
+    frame.to_csv(path := tmp_path / "a.csv", index=False)
+    options = {"columns": {name: name for name in frame.columns[:-1]}, "exits": {"recovery": ["back"]}, "horizon": 6}
+    counted = gt.count_claims(path, **options, batch_rows=201, breaks="whole")
+    same(counted, gt.read_claims(path, **options))
+    assert (set(counted.to_frame()["code"]), set(counted.to_frame()["job"])) == ({"1", "01"}, {"Cadre"})
+    frame.assign(onset=frame["onset"].mask(frame.index == 5, "03/25/2020")).to_csv(path, index=False)
+    with pytest.raises(gt.DataError, match="others with the month first"):
+        gt.count_claims(path, **options, batch_rows=201)
+
+
+def test_a_batch_never_guesses_a_decimal_mark(tmp_path):
+    amounts = np.where(np.arange(3000) < 2900, "1.250", "1.250,50")
+    CLAIMS.assign(weight=amounts).to_csv(path := tmp_path / "a.csv", index=False, sep=";")
+    options = OPTIONS | {"columns": OPTIONS["columns"] | {"weight": "weight"}}
+    with pytest.raises(gt.DataError, match="can be read in two ways"):
+        gt.count_claims(path, **options, batch_rows=500)
+    same(gt.count_claims(path, **options, batch_rows=500, decimal=","), gt.read_claims(path, **options))
+
+
+def test_an_error_names_its_line_and_a_warning_comes_once(tmp_path):
+    CLAIMS.assign(status=CLAIMS["status"].astype(str).mask(CLAIMS.index == 2500, "?")).to_csv(
+        tmp_path / "a.csv", index=False
+    )
+    with pytest.raises(gt.DataError, match="first: line 2502"):
+        gt.count_claims(tmp_path / "a.csv", **OPTIONS, batch_rows=600)
+    with pytest.warns(gt.GamtablesWarning, match="In 5 of 5 batches: The breaks run from 0 to 12") as caught:
+        gt.count_claims(CLAIMS, **OPTIONS, batch_rows=600, breaks=range(13))
+    assert len(caught) == 1
+
+
+def test_a_dask_dataframe_on_a_local_cluster():
+    lines = pd.DataFrame(ROWS, columns=HEADER).astype(str).replace({"None": "", "nan": ""})
+    cluster = distributed.LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
+    with cluster, distributed.Client(cluster), quietly():
+        same(gt.count_claims(dask.dataframe.from_pandas(CLAIMS, 4), **OPTIONS), gt.read_claims(CLAIMS, **OPTIONS))
+        shuffled = dask.dataframe.from_pandas(lines.sample(frac=1, random_state=0, ignore_index=True), 3)
+        with pytest.raises(gt.DataError, match="sort_values"):
+            gt.count_claims(shuffled, **BY_LIFE)
+        same(gt.count_claims(shuffled.sort_values("Matricule"), **BY_LIFE), gt.read_claims(lines, **BY_LIFE), False)

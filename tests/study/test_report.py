@@ -1,0 +1,221 @@
+"""The report, the workbook and the manifest of a study whose user's text is awkward."""
+
+import csv
+import hashlib
+import html
+import json
+import re
+import shutil
+import zipfile
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from playwright.sync_api import sync_playwright
+
+import gamtables as gt
+from gamtables.report import language
+from gamtables.study import run
+from tests.helpers import ROOT, quietly
+
+LEVELS = ["<b>x</b>", "=1+1", "../a"]
+STUDY = """
+title = "<script>alert(1)</script>"
+[claims]
+source = "claims.csv"
+exits = { recovery = ["recovered"], invalidity = ["disabled"], death = ["dead"] }
+censored = ["open"]
+window = [2019-01-01, 2022-12-31]
+ages = [30, 60]
+horizon = 36
+[claims.columns]
+id = "id"
+birth = "birth"
+onset = "onset"
+end = "end"
+status = "status"
+deductible = "deductible"
+job = "job"
+[models.gam]
+covariates = ["job"]
+spikes = [35]
+[models.glm]
+[compare]
+folds = 2
+[segment]
+folds = 2
+[reserves]
+reference = "simulated"
+rate = 0.02
+retirement_age = 62
+benefits = { monthly_benefit = 1000, annual_benefit = 9000 }
+by = ["job"]
+outside = "nearest"
+"""
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder, claims = tmp_path_factory.mktemp("study"), gt.datasets.simulated_portfolio(2500).claims
+    jobs = np.where(claims["contract"] == "TNS", LEVELS[0], np.resize(LEVELS[1:], len(claims)))
+    claims.assign(id=[f"PERSON{k}" for k in range(len(claims))], job=jobs).to_csv(folder / "claims.csv", index=False)
+    (folder / "study.toml").write_text(STUDY)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def results(folder):
+    with quietly():
+        return gt.run_study(folder / "study.toml", folder / "out")
+
+
+def text_of(page):
+    return html.unescape(re.sub(r"<style.*?</style>|<[^>]*>", " ", page.read_text("utf-8"), flags=re.DOTALL))
+
+
+def test_the_report_opens_with_the_conclusion(results):
+    page = results.folder / "report.html"
+    order = ["conclusion", "data", "exposure", "comparison", "validation", "segmentation", "tables", "reserves"]
+    assert re.findall(r'<section id="(\w+)"', page.read_text("utf-8")) == [*order, "conventions"]
+    conclusion = text_of(page).split("1. Data")[0]
+    total = pd.read_csv(results.folder / "reserves_impact.csv").query("basis == 'gam'")["amount"].iloc[-1]
+    assert re.search(r"Model retained +gam", conclusion)
+    assert f"Under gam: {total:,.2f}" in conclusion
+    assert "lowest cross-validated deviance" in conclusion
+    assert "rows are set aside" in conclusion
+    assert 'class="flagged"' in page.read_text("utf-8")
+
+
+@pytest.mark.parametrize("width", [1300, 360])
+def test_the_report_loads_in_a_browser_with_no_error_and_no_request(results, width):
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not chromium:
+        pytest.skip("needs Chromium on the PATH")
+    address, faults = (results.folder / "report.html").as_uri(), []
+    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=chromium, args=quiet) as browser:
+        page = browser.new_page(viewport={"width": width, "height": 800}, offline=True)
+        for event in ("console", "pageerror", "dialog", "requestfailed"):
+            page.on(event, lambda fault: faults.append(fault))
+        page.on("request", lambda request: None if request.url == address else faults.append(request))
+        page.goto(address)
+        assert faults == []
+        assert page.evaluate("document.images.length > 10 && [...document.images].every(i => i.naturalWidth && i.alt)")
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        assert page.locator("b, script").count() == 0
+        assert page.inner_text("h1") == "<script>alert(1)</script>"
+        assert all(f"job={level}" in page.inner_text("#tables") for level in LEVELS)
+        page.emulate_media(media="print")
+        page.set_viewport_size({"width": 688, "height": 800})  # A4, less its margins
+        assert page.evaluate("document.documentElement.scrollWidth") <= 688
+
+
+def test_the_workbook_holds_the_figures_as_numbers(results):
+    path = results.folder / "tables.xlsx"
+    book = openpyxl.load_workbook(path)
+    assert book.sheetnames[:6] == ["Read me", "Ledger", "Exits", "Exposure", "Crude rates", "Fitted rates"]
+    assert {"Lower bounds", "Comparison", "Validation", "Reserve factors", "Table cells"} < set(book.sheetnames)
+    assert all(sheet.freeze_panes for sheet in book)
+    assert not [cell for sheet in book for row in sheet.iter_rows() for cell in row if cell.data_type == "f"]
+    table = results.fits["gam"].table(job="=1+1")
+    (name,) = (row[0] for row in book["Read me"].values if str(row[1]).endswith("gam, job==1+1"))
+    np.testing.assert_allclose(gt.read_table(path, sheet=name).to_frame(), table.to_frame(), rtol=1e-14)
+    shaded = [[cell.font.italic for cell in row[2:]] for row in book[name].iter_rows(min_row=2)]
+    np.testing.assert_array_equal(shaded, table.to_frame("extrapolated") | table.to_frame("repaired"))
+
+    sheets = pd.read_excel(path, None, index_col=0)
+    cells = results.spells.cells().to_frame().pivot(index="age", columns="seniority")
+    np.testing.assert_allclose(sheets["Exits"], cells["events"])
+    np.testing.assert_allclose(sheets["Exposure"], cells["exposure"])
+    np.testing.assert_allclose(sheets["Crude rates"], cells["events"] / cells["exposure"])
+    assert (sheets["Fitted rates"] * sheets["Exposure"]).sum().sum() == pytest.approx(results.spells.event.sum())
+    assert set(sheets["Table cells"].index) == set(LEVELS)
+    factors = sheets["Reserve factors"].loc["Reserve for a benefit of 1: incapacity"].query("Table == 'gam, job==1+1'")
+    expected = gt.reserve_factors(table, "incapacity", 0.02, 62)
+    np.testing.assert_allclose(factors.set_index("Age")[expected.columns], expected)
+
+
+def test_a_level_stays_text_in_a_csv_and_in_a_file_name(results, folder):
+    assert sorted(path.name for path in folder.iterdir() if path.is_file()) == ["claims.csv", "study.toml"]
+    assert all(re.fullmatch(r"[\w.-]+", path.name) for path in results.folder.iterdir())
+    assert len(list(results.folder.glob("gam_table_*.csv"))) == 3
+    cells = {
+        cell
+        for path in results.folder.glob("*.csv")
+        for row in csv.reader(path.read_text("utf-8").splitlines())
+        for cell in row
+    }
+    assert "'=1+1" in cells
+    assert not [cell for cell in cells if cell.startswith(("=", "@", "+"))]
+
+
+def test_no_individual_record_reaches_the_report_or_the_workbook(results, folder):
+    with zipfile.ZipFile(results.folder / "tables.xlsx") as book:
+        shown = text_of(results.folder / "report.html") + book.read("xl/sharedStrings.xml").decode()
+    assert "PERSON" not in shown
+    assert set(re.findall(r"\d{4}-\d\d-\d\d", shown)) == {"2019-01-01", "2022-12-31"}
+
+
+def test_the_manifest_has_the_inputs_the_defaults_the_seed_and_the_versions(results, folder):
+    text = (results.folder / "manifest.json").read_text("utf-8")
+    manifest = json.loads(text)
+    assert {own["file"]: own["sha256"] for own in manifest["inputs"]} == {
+        name: hashlib.sha256((folder / name).read_bytes()).hexdigest() for name in ("study.toml", "claims.csv")
+    }
+    claims = manifest["options"]["claims"]
+    assert (claims["options"]["days_per_month"], claims["plan"]["models"]["gam"]["family"]) == (30.4375, "poisson")
+    assert "s(age" in manifest["fits"]["all"]["gam"]["formula"]
+    assert (manifest["seeds"], manifest["versions"]["numpy"]) == ([0], np.__version__)
+    assert str(folder) not in text
+
+
+def test_a_second_run_gives_the_same_figures_in_french_and_for_a_french_excel(results, folder, undrawn, monkeypatch):
+    made = []
+    monkeypatch.setattr(run, "Translator", lambda *given: made.append(language.Translator(*given)) or made[-1])
+    with quietly():
+        again = gt.run_study(folder / "study.toml", folder / "fr", language="fr", csv="french")
+    assert again.summary == results.summary
+    for path in results.folder.glob("*.csv"):
+        french = pd.read_csv(again.folder / path.name, sep=";", decimal=",", encoding="utf-8-sig")
+        numbers = pd.read_csv(path).select_dtypes("number")
+        pd.testing.assert_frame_equal(french[numbers.columns], numbers, check_exact=True)
+    assert (again.folder / "ledger.csv").read_bytes().startswith(b"\xef\xbb\xbfrule;")
+    total = pd.read_csv(results.folder / "reserves_impact.csv").query("basis == 'gam'")["amount"].iloc[-1]
+    assert f"{total:_.2f}".replace("_", "\u202f").replace(".", ",") in text_of(again.folder / "report.html")
+    assert "Lisez-moi" in openpyxl.load_workbook(again.folder / "tables.xlsx", read_only=True).sheetnames
+    assert made[0].missed == set()
+
+
+def test_a_run_interrupted_while_it_writes_leaves_the_earlier_results_whole(results, folder, undrawn, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    out = shutil.copytree(results.folder, folder / "again")
+    (folder / "again" / "short.toml").write_text(
+        STUDY.split("[models.gam]")[0].replace("claims.csv", "../claims.csv") + "[models.glm]"
+    )
+    before = {path.name: path.read_bytes() for path in out.iterdir()}
+    monkeypatch.setattr(run, "write_workbook", interrupt)
+    with pytest.raises(KeyboardInterrupt), quietly():
+        gt.run_study(out / "short.toml", out)
+    assert {path.name: path.read_bytes() for path in out.iterdir()} == before
+
+
+def test_each_translation_takes_what_its_english_gives_and_that_english_is_in_use():
+    files = [
+        path
+        for path in (ROOT / "gamtables").rglob("*")
+        if path.suffix in (".py", ".html") or path.name == "columns.toml"
+    ]
+    words = set(re.findall(r"[a-z]+", " ".join(path.read_text("utf-8") for path in files).lower()))
+    for english, french in language.wording("fr").items():
+        slots = [f"<{k}>" for k in range(english.count("#") + english.count("{}"))]
+        assert sorted(re.findall(r"<\d>", french.format(*slots))) == slots, english
+        assert set(re.findall(r"[a-z]+", english.lower())) <= words, english
+
+
+def test_the_users_words_are_never_translated():
+    say = language.Translator("fr", {"kept", "1,000"})
+    assert [say("kept"), say("gam, size=1,000"), say("merged")] == ["kept", "gam, size=1,000", "fusionnées"]
+    assert (say("Nobody wrote this."), say.missed) == ("Nobody wrote this.", {"Nobody wrote this"})

@@ -1,0 +1,28 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import gamtables as gt
+from gamtables.analysis.comparison import Comparison
+from gamtables.study.retention import retain
+
+
+def compared(**scores):
+    return Comparison(pd.DataFrame(scores, ["a", "b", "c"]), {}, None, {}, {}, {}, None)
+
+
+FOLDED = compared(aic=[1, 2, 3], cv_deviance=[130, 100, np.inf], cv_delta_se=[20, 0, np.nan])
+
+
+def test_held_out_deviance_comes_before_aic_and_a_model_needs_tables():
+    assert retain(FOLDED, "abc", None).name == "b"
+    assert retain(FOLDED, "ac", None).name == "a"
+    assert retain(compared(aic=[np.nan, 9, 3]), "abc", None).name == "c"
+
+
+def test_a_choice_of_the_study_is_set_against_the_best():
+    assert retain(FOLDED, "abc", "a").reasons[-1] == "The data hardly tell the two apart."
+    with pytest.warns(gt.GamtablesWarning, match="retains c, but b predicts clearly better"):
+        assert retain(FOLDED, "abc", "c").name == "c"
+    with pytest.raises(gt.DataError, match="'c' failed"):
+        retain(FOLDED, "ab", "c")
