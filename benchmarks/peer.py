@@ -1,6 +1,7 @@
 """Time gamtables and R in turns, so that both meet the same load on the machine."""
 
 import os
+import resource
 import shutil
 import statistics
 import subprocess
@@ -11,6 +12,14 @@ from contextlib import contextmanager
 from pathlib import Path
 
 ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+
+
+def peak_memory():
+    """Of this process so far, in MB."""
+    status = Path("/proc/self/status")
+    if status.exists():  # on Linux, getrusage also counts what the parent held when it started this process
+        return float(status.read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 
 class R:

@@ -1,4 +1,4 @@
-"""Smooth actuarial experience tables from files of disability claims.
+"""Smooth actuarial experience tables from files of disability claims or insured lives.
 
 file -> Spells -> Cells -> Fit -> Table -> reserves
 """

@@ -25,7 +25,7 @@ from gamtables.study.starter import starter_study
 from gamtables.version import __version__
 
 app = typer.Typer(
-    help="Smooth actuarial experience tables from files of disability claims.",
+    help="Smooth actuarial experience tables from files of disability claims or insured lives.",
     no_args_is_help=True,
     add_completion=False,
     # A traceback must not print the claims that the variables hold.

@@ -1,12 +1,17 @@
 import ast
+import json
 import os
 import re
+import shutil
 import subprocess
 import sys
 import zipfile
+from pathlib import Path
 
 import pytest
 
+import gamtables as gt
+from gamtables.study.file import read_study
 from tests.helpers import ROOT, quietly
 
 LAYERS = [
@@ -59,7 +64,7 @@ def test_the_wheel_runs_outside_the_checkout(tmp_path):
     )
     assert done.returncode == 0, done.stderr
     assert done.stdout.startswith(str(tmp_path / "site"))
-    assert (tmp_path / "results" / "demo" / "gam_table_TNS.csv").is_file()
+    assert (tmp_path / "results" / "demo" / "report.html").is_file()
 
 
 PAGES = [
@@ -77,3 +82,49 @@ def test_the_examples_of_the_manual_run(page, tmp_path, monkeypatch, registry):
         for block in re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL):
             exec(block, names)
     assert "gt" in names
+
+
+def test_the_manual_names_all_that_is_public_and_its_links_lead_somewhere():
+    listed = set(re.findall(r"`(\w+)", (ROOT / "docs" / "api.md").read_text("utf-8")))
+    assert set(gt.__all__) - listed == {"__version__"}
+    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+        for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+            target = page.parent / (file or page.name)
+            assert target.exists(), (page.name, file)
+            if anchor:
+                titles = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+                assert anchor in [re.sub(r"[^\w -]", "", own).replace(" ", "-").lower() for own in titles], page.name
+
+
+def test_the_study_files_of_the_manual_are_valid(tmp_path):
+    for name in ("claims.csv", "open.csv", "lives.csv", "annuities.csv"):
+        (tmp_path / name).touch()
+    table = gt.datasets.simulated_portfolio(1).true_table()
+    table.write(tmp_path / "bcac.csv")
+    table.save(tmp_path / "last_year.gamtables")
+    blocks = re.findall(r"```toml\n(.*?)```", (ROOT / "docs" / "studies.md").read_text("utf-8"), re.DOTALL)
+    studies = []
+    for block in blocks:  # with references that need no download
+        offline = (
+            block.replace("bcac_2010", "simulated").replace("TGF05", "simulated_F").replace("TGH05", "simulated_M")
+        )
+        (tmp_path / "study.toml").write_text(offline)
+        studies.append(read_study(tmp_path / "study.toml"))
+    assert (list(studies[0].claims.plan.models), list(studies[1].lives.plans)) == (["gam", "ratio"], ["F", "M"])
+
+
+@pytest.mark.parametrize("notebook", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
+def test_a_notebook_runs_and_is_stored_with_its_output(notebook, tmp_path, request):
+    stored = json.loads(notebook.read_text("utf-8"))["cells"]
+    assert all(cell["execution_count"] for cell in stored if cell["cell_type"] == "code")
+    texts = [own.get("text") or own["data"]["text/plain"] for cell in stored for own in cell.get("outputs", ())]
+    assert not re.search(r"/(tmp|home|root|work|Users)/", str(texts))
+    (kind,) = set(re.findall(r"\*\*(real|simulated)\*\*", "".join(stored[0]["source"])))
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    if kind == "real":
+        request.getfixturevalue("public_data")
+    else:
+        environment.pop("GAMTABLES_DATA", None)
+    command = [sys.executable, ROOT / "notebooks" / "run.py", shutil.copy(notebook, tmp_path)]
+    done = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr

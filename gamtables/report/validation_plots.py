@@ -54,6 +54,9 @@ def actual_to_expected(validation: Validation, by: str | None = None, ax: "Axes 
         ax.errorbar(x + shift, ratio, errors, fmt="os"[k], color=style.COLOURS[k], ms=4, elinewidth=1, label=name)
     ax.axhline(1, color="grey", linewidth=0.8)
     ax.set_ylim(max(ax.get_ylim()[0], 0), min(ax.get_ylim()[1], max(2.5, 1.2 * frame["ratio"].quantile(0.95))))
+    if (beyond := (frame["ratio"] > ax.get_ylim()[1]).to_numpy()).any():
+        top = np.full(beyond.sum(), 0.98)
+        ax.plot(x[beyond], top, "^", color=style.COLOURS[0], transform=ax.get_xaxis_transform(), label="Off the scale")
     return style.finish(ax, f"Actual over expected exits, by {by}", label, "Actual / expected")
 
 

@@ -91,6 +91,7 @@ def test_copies_of_a_life_are_not_more_evidence():
     assert (found.selected, found.to_frame()["dispersion"].iloc[0] > 5.5) == ([], True)
 
 
+@pytest.mark.slow
 def test_the_french_claims_are_ranked(public_data):
     columns = FRENCH_OPTIONS["columns"] | {"job": "JobType", "stoppage": "JobStopType"}
     spells = gt.read_claims(public_data / "claims" / "freptftempdis.csv.gz", **FRENCH_OPTIONS | {"columns": columns})
