@@ -20,7 +20,7 @@ from gamtables.estimators.grid import cut
 from gamtables.estimators.model import Model
 from gamtables.estimators.registry import model
 from gamtables.estimators.scoring import expected_exits, grid_for
-from gamtables.experience.breaks import merged
+from gamtables.experience.breaks import holds, merged
 from gamtables.experience.cells import Cells
 from gamtables.experience.covariates import select
 from gamtables.experience.grids import default_breaks, plain_breaks
@@ -86,6 +86,9 @@ def compare(
     names = list(dict.fromkeys([*names, *extra]))
     if breaks is None and isinstance(data, Spells):
         breaks = max((grid_for(fit, data) for fit in board.fits.values()), key=len).tolist()
+    elif breaks is None and isinstance(data, Cells) and data.grids:
+        grids = (data.grids[None] if fit.breaks is None else fit.breaks for fit in board.fits.values())
+        breaks = max((own for own in grids if holds(data.breaks, own)), key=len, default=data.breaks).tolist()
     cells = _exposed(cut(data, names, breaks))
     canvas, expected, rates = Canvas.of(data, cells, board.fits.values()), {}, {}
     for name, fit in list(board.fits.items()):

@@ -1,37 +1,35 @@
 """``count_claims``: from a source too large for memory straight to cells."""
 
 import functools
-import operator
-import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, TypeVar
 
-import numpy as np
 import pandas as pd
 from pydantic import PositiveInt
 
 from gamtables.arrays import FloatArray
 from gamtables.claims.census import BatchFields, Census, Coding
 from gamtables.claims.options import ClaimOptions
-from gamtables.claims.ordering import Grouping, Spans
+from gamtables.claims.ordering import Grouping, Keys, OrderCheck
 from gamtables.claims.reader import spells_from, warn_of_names
+from gamtables.claims.totals import Counted, Durations, Total, names_of
 from gamtables.errors import DataError, OptionError, held_warnings, located, warn
+from gamtables.experience.breaks import holds, merged
 from gamtables.experience.cells import Cells
-from gamtables.experience.grids import Breaks, chosen_breaks, common_entries, default_breaks
-from gamtables.experience.ledger import Ledger
+from gamtables.experience.grids import Breaks, chosen_breaks
 from gamtables.experience.spells import Spells
 from gamtables.io import frames
 from gamtables.io.batches import batches, whole_groups
 from gamtables.io.part import Part
 from gamtables.io.request import Request
-from gamtables.io.sources import inputs, short_names, source_of
+from gamtables.io.sources import inputs, source_of
 from gamtables.options import Options
-from gamtables.units import days_in
 
 BATCH_ROWS = 1_000_000
 _PARTITIONS = "The Dask DataFrame"
 
+T = TypeVar("T")
 Progress = Callable[[str], None]
 
 
@@ -39,7 +37,7 @@ class BatchOptions(Options):
     """See ``count_claims``."""
 
     batch_rows: PositiveInt = BATCH_ROWS
-    breaks: Breaks = "fine"
+    breaks: Breaks | None = None
 
 
 def count_claims(
@@ -48,7 +46,7 @@ def count_claims(
     exits: Mapping[str, Iterable[object]] | None = None,
     censored: Iterable[object] = (),
     *,
-    breaks: Any = "fine",
+    breaks: Any = None,
     batch_rows: int = BATCH_ROWS,
     progress: Progress = lambda step: None,
     **options: Any,
@@ -61,7 +59,8 @@ def count_claims(
     Args:
         source: As for ``read_claims``, of which text and Parquet files are read in batches; or a Dask DataFrame,
             whose partitions are counted wherever its scheduler runs them.
-        breaks: The grid: its bounds, "whole" for whole units, or "fine" for the one that the GAM would choose.
+        breaks: The grid: its bounds, "whole" for whole units, or "fine" for the GAM's. By default it holds both, and
+            each model takes the one that it would have cut the spells on.
         progress: Is told of each batch.
         **options: Those of ``read_claims``, with a ``horizon``.
     """
@@ -71,18 +70,24 @@ def count_claims(
     if checked.horizon is None:
         raise OptionError("Batches need one grid, chosen before they are all seen. Give horizon=.")
     warn_of_names(checked)
-    job = _Job(checked, batching, Request(checked.wanted(), checked.duplicates != "keep", checked, lenient=True))
-    job = replace(job, grouping=Grouping.of(checked))
-    return _total((_on_partitions if frames.is_dask(source) else _in_turn)(job, source, progress))
+    request = Request(checked.wanted(), checked.duplicates != "keep", checked, lenient=True)
+    each = functools.partial(_on_partitions if frames.is_dask(source) else _in_turn, source, progress)
+    job = _Job(checked, batching, request, Grouping.of(checked))
+    job = job.surveyed(each(job, _Job.survey))
+    total = Total(each(job, _Job.count))
+    grids = total.grids(checked, batching.breaks)
+    if not all(holds(total.cells.breaks, own) for own in grids.values()):
+        progress("The first batch was not like the others: counting again, on the grid that suits them all")
+        total = Total(each(replace(job, grid=_union(grids)), _Job.count))
+    cells = total.cells.pooled(checked.covariates, _union(grids))[0] if grids else total.cells
+    cells.ledger, cells.grids = total.ledger, grids if batching.breaks is None else {}
+    for message in total.warnings():
+        warn(message)
+    return cells
 
 
-class _Counted(NamedTuple):
-    """One batch. It has no cells if none of its rows is kept."""
-
-    file: str
-    cells: Cells | None
-    ledger: Ledger
-    warnings: list[str]
+def _union(grids: Mapping[str | None, FloatArray]) -> FloatArray:
+    return functools.reduce(merged, grids.values())
 
 
 @dataclass(frozen=True)
@@ -92,102 +97,78 @@ class _Job:
     options: ClaimOptions
     batching: BatchOptions
     request: Request
-    grouping: Grouping | None = None
+    grouping: Grouping | None
     census: Census | None = None
     codings: Mapping[str, Coding] | None = None
     grid: FloatArray | None = None
 
-    def survey(self, part: Part) -> tuple[Census, Spans]:
+    def survey(self, part: Part) -> tuple[Census, Keys | None]:
         source = source_of([part], self.options)
-        spans = self.grouping.spans(source.frame[self.grouping.column]) if self.grouping else {}
-        return Census.of(source, self.options), spans
+        return Census.of(source, self.options), self.grouping.keys(source) if self.grouping else None
 
-    def surveyed(self, surveys: Iterable[tuple[Census, Spans]]) -> "_Job":
-        census = Census()
-        for own, spans in surveys:
-            census.add(own)
-            if self.grouping:
-                self.grouping.check(spans)
+    def surveyed(self, surveys: Iterable[tuple[Census, Keys | None]]) -> "_Job":
+        census, order = Census(), self.grouping and OrderCheck(self.grouping)
+        with held_warnings():  # the count gives them again
+            for own, keys in surveys:
+                census.add(own)
+                if order and keys:
+                    order.add(keys)
+        if order:
+            order.finish()
         if not census.rows:
             raise DataError("The data have no rows. Check the file or the filter that made them.")
         return replace(self, census=census, codings=census.codings(self.options))
 
-    def count(self, part: Part) -> _Counted:
+    def count(self, part: Part) -> Counted:
         assert self.census is not None
         assert self.codings is not None
-        with held_warnings() as messages, located(f"{part.name}, in the batch from {_first_row(part)}"):
+        first = part.rows.name(0) if len(part.frame) else "its start"
+        with held_warnings() as messages, located(f"{part.name}, in the batch from {first}"):
             source = replace(source_of([part], self.options), orders=self.census.day_first(part.name), whole=False)
             fields = BatchFields.of(source, self.options)
+            fields.written = {name for file, name in self.census.written if file == part.name}
             fields.codings, fields.tally.partial = self.codings, True
             spells = spells_from(fields, self.options)
             cells = spells.cells(self.options.covariates, self._grid(spells)) if len(spells) else None
-        return _Counted(part.name, cells, spells.ledger, messages)
+        return Counted(part.name, cells, spells.ledger, Durations.of(spells), messages, fields.doubts)
 
     def _grid(self, spells: Spells) -> FloatArray:
         if self.grid is not None:
             return self.grid
-        if self.batching.breaks != "fine" or not (self.census and self.census.deductibles):
+        if isinstance(self.batching.breaks, tuple):
             return chosen_breaks(spells, self.batching.breaks)
-        days, counts = np.array(sorted(self.census.deductibles.items())).T
-        common = common_entries(days[days > 0], counts[days > 0], self.census.rows)
-        return default_breaks(spells, common / days_in(spells.unit, spells.days_per_month))
+        return _union({name: chosen_breaks(spells, name) for name in names_of(self.batching.breaks)})
 
-    def after(self, counted: _Counted) -> "_Job":
+    def after(self, done: object) -> "_Job":
         """The first batch that has cells fixes the grid."""
-        return replace(self, grid=counted.cells.breaks) if self.grid is None and counted.cells else self
+        cells = done.cells if isinstance(done, Counted) else None
+        return replace(self, grid=cells.breaks) if self.grid is None and cells else self
 
 
-def _first_row(part: Part) -> str:
-    return part.rows.name(0) if len(part.frame) else "its start"
+Work = Callable[[_Job, Part], T]
 
 
-def _in_turn(job: _Job, source: Any, progress: Progress) -> Iterator[_Counted]:
-    def parts(saying: Callable[[int], str]) -> Iterator[Part]:
-        done = 0
-        for given, name in inputs(source):
-            own = batches(given, name, job.request, job.batching.batch_rows)
-            for part in whole_groups(own, job.grouping.column) if job.grouping else own:
-                yield part
-                progress(saying(done := done + len(part.frame)))
-
-    job = job.surveyed(job.survey(part) for part in parts("Looked over {:,} rows".format))
-    total = job.census.rows if job.census else 1
-    for part in parts(lambda done: f"Counted {done:,} rows, {min(done / total, 1):.0%}"):
-        yield (counted := job.count(part))
-        job = job.after(counted)
+def _in_turn(source: Any, progress: Progress, job: _Job, work: Work[T]) -> Iterator[T]:
+    rows = 0
+    for given, name in inputs(source):
+        parts = batches(given, name, job.request, job.batching.batch_rows)
+        for part in whole_groups(parts, job.grouping.column) if job.grouping else parts:
+            yield (done := work(job, part))
+            job, rows = job.after(done), rows + len(part.frame)
+            share = job.census and min(rows / job.census.rows, 1)
+            progress(f"Looked over {rows:,} rows" if share is None else f"Counted {rows:,} rows, {share:.0%}")
 
 
-def _on_partitions(job: _Job, source: Any, progress: Progress) -> Iterator[_Counted]:
+def _on_partitions(source: Any, progress: Progress, job: _Job, work: Work[T]) -> Iterator[T]:
     import dask
 
     partitions, task = source.to_delayed(), dask.delayed(_on_frame, pure=False)
-    progress(f"Looking over {len(partitions):,} partitions")
-    job = job.surveyed(dask.compute(*(task(job.survey, own) for own in partitions)))
-    progress("Counting them")
-    while partitions and job.grid is None:
-        yield (counted := task(job.count, partitions.pop(0)).compute())
-        job = job.after(counted)
-    yield from dask.compute(*(task(job.count, own) for own in partitions))
+    progress(f"{'Counting' if job.census else 'Looking over'} {len(partitions):,} partitions")
+    while partitions and job.census and job.grid is None:
+        yield (done := task(functools.partial(work, job), job.request, partitions.pop(0)).compute())
+        job = job.after(done)
+    yield from dask.compute(*(task(functools.partial(work, job), job.request, own) for own in partitions))
 
 
-def _on_frame(work: Any, frame: pd.DataFrame) -> Any:
-    """``work`` is a method of a job."""
-    return work(frames.read_frame(frame, _PARTITIONS, work.__self__.request))
-
-
-def _total(batches: Iterable[_Counted]) -> Cells:
-    """A warning that several batches give is given once."""
-    cells, ledgers, files = list[Cells](), [], []
-    alike: dict[str, list[str]] = {}
-    for batch in batches:
-        with held_warnings():  # about the covariates' names and levels, and already given
-            cells = [functools.reduce(operator.add, [*cells, batch.cells])] if batch.cells else cells
-        ledgers.append(batch.ledger)
-        files.append(batch.file)
-        for message in dict.fromkeys(batch.warnings):
-            alike.setdefault(re.sub(r"[0-9][0-9,.-]*", "", message), []).append(message)
-    for first, *others in alike.values():
-        warn(f"In {len(others) + 1:,} of {len(ledgers):,} batches: {first}" if len(ledgers) > 1 else first)
-    ledger = Ledger.joined(ledgers, short_names(files)).checked()
-    cells[0].ledger = ledger
-    return cells[0]
+def _on_frame(work: Callable[[Part], T], request: Request, frame: pd.DataFrame) -> T:
+    return work(frames.read_frame(frame, _PARTITIONS, request))

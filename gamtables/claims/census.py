@@ -1,7 +1,7 @@
 """What only a whole source can settle: the order in its dates, and the levels of its covariates."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,9 +11,9 @@ import pandas as pd
 from gamtables.arrays import BoolArray
 from gamtables.claims.fields import Fields
 from gamtables.claims.options import DATE_ROLES, ClaimOptions, RecordOptions
-from gamtables.errors import DataError
+from gamtables.errors import DataError, warn
 from gamtables.experience.covariates import MAX_LEVELS, Covariate, record_respelling, spelt_covariate
-from gamtables.io.dates import proved_orders
+from gamtables.io.dates import Dates, is_written_date, proved_orders
 from gamtables.io.part import Part
 from gamtables.io.request import FileOptions
 from gamtables.io.rows import RowNames
@@ -30,18 +30,24 @@ class Census:
     rows: int = 0
     orders: dict[tuple[str, str], set[bool]] = field(default_factory=dict)
     """By file and column, what its dates prove."""
+    written: set[tuple[str, str]] = field(default_factory=set)
+    """The files and columns in which some dates are written out, and not numbers."""
     values: dict[str, Counter[Any]] = field(default_factory=dict)
     """By covariate, the rows of each value."""
     declared: dict[str, list[Any]] = field(default_factory=dict)
     """The levels of those that are Categoricals."""
-    deductibles: Counter[Any] = field(default_factory=Counter)
+    undeclared: set[str] = field(default_factory=set)
+    """Those that some batch does not hold as a Categorical."""
     is_text: bool = False
 
     @classmethod
     def of(cls, source: Source, options: ClaimOptions) -> "Census":
         found, part = cls(len(source.frame), is_text=source.is_text), source.parts[0]
-        dated = [name for name, role in options.wanted().items() if role in _DATED and options.dayfirst is None]
-        found.orders = {(part.name, name): proved_orders(source.frame[name]) for name in dated}
+        for name in (name for name, role in options.wanted().items() if role in _DATED):
+            column = source.frame[name]
+            found.orders |= {(part.name, name): proved_orders(column)} if options.dayfirst is None else {}
+            if any(is_written_date(label(own)) for own in column.dropna().head(20)):
+                found.written.add((part.name, name))
         for name in options.covariates:
             column = source.frame[options.columns[name][0]]
             counts = column.value_counts(sort=False)
@@ -49,14 +55,12 @@ class Census:
             found.values[name] = Counter({None: int(column.isna().sum()), **counts.to_dict()})
             if isinstance(column.dtype, pd.CategoricalDtype) and not source.is_text:
                 found.declared[name] = column.cat.categories.tolist()
-        if "deductible" in options.columns:
-            days = source.numbers(options.columns["deductible"][0], in_days=True).values
-            found.deductibles.update(pd.Series(days).value_counts().head(100).to_dict())
         return found
 
     def add(self, other: "Census") -> None:
         self.rows, self.is_text = self.rows + other.rows, self.is_text or other.is_text
-        self.deductibles.update(other.deductibles)
+        self.written |= other.written
+        self.undeclared |= (other.values.keys() - other.declared.keys()) if other.rows else set()
         for key, orders in other.orders.items():
             self.orders[key] = self.orders.get(key, set()) | orders
         for name, counts in other.values.items():
@@ -82,7 +86,7 @@ class Census:
         found = {}
         for name, counts in self.values.items():
             column, values = options.columns[name][0], pd.Series(list(counts), dtype=object).infer_objects()
-            if name in self.declared and not self.is_text:
+            if name in self.declared.keys() - self.undeclared:
                 values = pd.Series(pd.Categorical(values, self.declared[name]))
             source = _distinct_source(column, values, self.is_text, options)
             rows = np.array(list(counts.values()), dtype=np.float64)
@@ -127,6 +131,22 @@ class BatchFields(Fields):
     """The fields of one batch, whose covariates are read as the whole source's would be."""
 
     codings: Mapping[str, Coding]
+    written: Collection[str] = ()
+    """The columns in which some dates are written out."""
+
+    def __init__(self, source: Source, on_invalid: str) -> None:
+        super().__init__(source, on_invalid)
+        self.doubts: dict[str, str | None] = {}
+
+    def doubt(self, subject: str, message: str | None) -> None:
+        self.doubts[subject] = message
+
+    def dates(self, name: str) -> Dates:
+        """Whether a bare number is a date depends on the rest of its column, which a batch does not see."""
+        found = super().dates(name)
+        if "Excel serial number" in found.forms and name in self.written:
+            warn(f"column {name!r} holds numbers among its dates, and they are read as Excel's. Check them.")
+        return found
 
     def covariate(self, name: str, options: RecordOptions) -> Covariate:
         covariate, changed = self.codings[name](self.source.frame[options.columns[name][0]])

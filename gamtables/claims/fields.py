@@ -51,14 +51,22 @@ class Fields:
     def warn_of_quiet_end(self, stop: datetime.date, start: FloatArray, end: FloatArray, cause: IntArray) -> None:
         """Rows with no end run until ``stop``, which should not be long after the last date in the data."""
         endless = self.tally.kept & ~(end < FAR)
-        if (endless & (cause < 0)).any():
-            latest = np.where(endless, start, end)[self.tally.kept].max()
-            if day_number(stop) - latest > _QUIET_DAYS:
-                warn(
+        if (running := (endless & (cause < 0)).any()) or self.tally.partial:
+            latest = np.where(endless, start, end)[self.tally.kept].max(initial=-FAR)
+            if day_number(stop) - latest <= _QUIET_DAYS:
+                self.doubt("end", None)
+            elif running:
+                self.doubt(
+                    "end",
                     f"Rows with no end are taken as running until the window ends on {stop}, but the data have no date "
-                    f"after {as_days(np.array([latest]))[0]}. If they were extracted earlier, end the window "
-                    "then: that time was never observed."
+                    f"after {as_days(np.array([latest]))[0]}. If they were extracted earlier, end the window then: "
+                    "that time was never observed.",
                 )
+
+    def doubt(self, subject: str, message: str | None) -> None:
+        """Warn of something that these rows lack; or with None, say that they have it."""
+        if message:
+            warn(message)
 
     def invalid(
         self,
@@ -158,9 +166,12 @@ class Fields:
         rows = np.zeros(len(self.faulty), dtype=bool)
         for name, words in marks.items():
             rows |= (own := self.meanings(name, dict.fromkeys(words, 1), 0) == 1)
-            if not own.any():
+            if own.any():
+                self.doubt(f"{option} {name}", None)
+            else:
                 held = listing(values.labels(self.source.frame[name])[0])
-                warn(f"{option}= marks no row: column {name!r} holds {held}, and not {listing(words)}.")
+                message = f"{option}= marks no row: column {name!r} holds {held}, and not {listing(words)}."
+                self.doubt(f"{option} {name}", message)
         return rows
 
     def codes(self, name: str, folded: bool = False, ordered: bool = True) -> IntArray:

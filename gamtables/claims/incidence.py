@@ -10,8 +10,9 @@ from pydantic import NonNegativeInt
 
 from gamtables.arrays import BoolArray, FloatArray, IntArray
 from gamtables.claims.centuries import FAR
+from gamtables.claims.fields import combined, ranked
 from gamtables.claims.lives_reader import cover_ranks
-from gamtables.claims.timelines import APART, overlay
+from gamtables.claims.timelines import APART, overlay, unbroken
 from gamtables.display import Result
 from gamtables.errors import DataError, OptionError, listing, warn
 from gamtables.experience.ledger import Ledger, Tally
@@ -25,6 +26,7 @@ from gamtables.units import TOLERANCE, days_in
 
 CLAIM = "claim"
 _UNMATCHED = 0.05
+_FINAL, _RETURNS = ("invalidity", "death"), ("recovery", "closed")
 
 
 class IncidenceOptions(Options):
@@ -68,7 +70,7 @@ def incidence(lives: Lives, claims: Spells, **options: Any) -> Incidence:
     Args:
         lives: From ``read_lives``. A covariate named "deductible" is its days; the shortest in force prevails.
         claims: From ``read_claims``, with one claim for each stoppage, over a window that covers that of the lives.
-        **options: ``waiting``, days from the start of each cover that are left out (by default, none are).
+        **options: ``waiting``, days from the start of each unbroken cover that are left out (by default, none).
             ``deductible``, to count only the claims that outlast so many days, among the lives whose own is no
             longer. ``final``, the causes of exit from a claim after which a life is never at risk again: by default
             "invalidity" and "death". Nor is one whose claim reaches the horizon, or is still open.
@@ -78,7 +80,10 @@ def incidence(lives: Lives, claims: Spells, **options: Any) -> Incidence:
         raise OptionError("incidence needs lives from read_lives(), with the 'id' of each life among their columns.")
     if not isinstance(claims, Spells) or isinstance(claims, Lives) or claims.id is None or claims.onset is None:
         raise OptionError("incidence needs claims from read_claims(), with the 'id' of each life among their columns.")
+    if claims.censored:
+        raise OptionError("incidence needs the claims as they were read, to know who comes back. Drop censoring().")
     life, owner = _identities(lives, claims)
+    _caution(claims, checked)
     born, unit = lives.birthdays, days_in(claims.unit, claims.days_per_month)
     onset, days = claims.onset, np.round(claims.exit * unit)
     back = np.where(_never_back(claims, checked.final), FAR, onset + days)
@@ -90,6 +95,7 @@ def incidence(lives: Lives, claims: Spells, **options: Any) -> Incidence:
             "within_deductible", f"Not known to outlast {checked.deductible} days", days <= checked.deductible
         )
     known, rows = np.flatnonzero(owner >= 0), np.flatnonzero(stop > start)
+    planned = _planned(lives, life, start, stop)
     birth = np.zeros(life.max() + 1)
     birth[life] = lives.onset
     claimants = Birthdays.of(birth[owner], dated=True)
@@ -108,7 +114,7 @@ def incidence(lives: Lives, claims: Spells, **options: Any) -> Incidence:
         covered = piece < len(rows)
         row, first, last = rows[piece[covered]], first[covered], last[covered]
         ends = APART * life[row] + last
-        return _pieces(lives, row, first, last, stop[row], np.isin(ends, entries[counted])), np.isin(entries, ends)
+        return _pieces(lives, row, first, last, planned[row], np.isin(ends, entries[counted])), np.isin(entries, ends)
 
     every, at_risk = exposed(back, tally.kept.copy())
     entered = tally.kept & at_risk
@@ -136,6 +142,33 @@ def _identities(lives: Lives, claims: Spells) -> tuple[IntArray, IntArray]:
     return life, owner
 
 
+def _caution(claims: Spells, options: IncidenceOptions) -> None:
+    """Of lives that may be counted as at risk, though they are gone for good."""
+    causes = [] if claims.cause is None else list(claims.cause.categories)
+    if options.final is None and (unknown := [own for own in causes if own not in (*_FINAL, *_RETURNS)]):
+        warn(f"Lives are taken as at risk again after {listing(unknown)}. Name the causes with no return in final=.")
+    rules = claims.ledger.to_frame().set_index("rule")["rows"]
+    if earlier := sum(int(rules.get(rule, 0)) for rule in ("before_window", "enters_after_horizon")):
+        warn(
+            f"{earlier:,} claims were set aside as over before their window. A life that one of them disabled for good "
+            "counts as healthy, which lowers incidence. Read the claims from the first day that they are complete."
+        )
+
+
+def _planned(lives: Lives, life: IntArray, start: FloatArray, stop: FloatArray) -> FloatArray:
+    """Where each period would have stopped being at risk, through its renewals on the same terms."""
+    exposed, stop = stop > start, stop.copy()
+    periods = (life[exposed], start[exposed], stop[exposed])
+    if (
+        lives.weight is not None
+        and (stop - start)[exposed].sum() > np.diff(overlay(*periods, periods[0])[1:], axis=0).sum()
+    ):
+        raise DataError("Some lives hold several amounts at once. Read them with count_once=True, which adds those up.")
+    terms = combined([life, *(ranked(own.values) for own in lives.covariates.values())], len(life))
+    stop[exposed] = unbroken(terms[exposed], *periods[1:])[1]
+    return stop
+
+
 def _never_back(claims: Spells, final: Iterable[str] | None) -> BoolArray:
     causes = [] if claims.cause is None else list(claims.cause.categories)
     for cause in set(final or ()) - set(causes):
@@ -143,7 +176,7 @@ def _never_back(claims: Spells, final: Iterable[str] | None) -> BoolArray:
     ended = (
         np.zeros(len(claims), bool)
         if claims.cause is None
-        else claims.cause.isin(list(("invalidity", "death") if final is None else final))
+        else claims.cause.isin(list(_FINAL if final is None else final))
     )
     limit = np.minimum(claims.horizon or np.inf, np.inf if claims.planned_exit is None else claims.planned_exit)
     return np.asarray(ended | (~claims.event & (claims.exit >= limit - TOLERANCE)))
@@ -163,6 +196,14 @@ def _at_risk(lives: Lives, claims: Spells, options: IncidenceOptions) -> tuple[F
         )
     if options.waiting is not None:
         start = np.maximum(start, born.times_at(lives.since) + options.waiting)
+    if claims.onset_ages:
+        youngest, oldest = (born.birthday(np.array([age])) for age in claims.onset_ages)
+        if ((start < youngest) | (stop > oldest)).any():
+            warn(
+                f"The claims were read at ages {claims.onset_ages[0]} to {claims.onset_ages[1] - 1} only, and so "
+                "the lives are."
+            )
+        start, stop = np.maximum(start, youngest), np.minimum(stop, oldest)
     first, last = claims.window
     if first is not None:
         start = np.maximum(start, first)

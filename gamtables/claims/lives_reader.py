@@ -14,7 +14,7 @@ from gamtables.claims.centuries import FAR
 from gamtables.claims.dated import CENSORED, shown
 from gamtables.claims.fields import Fields
 from gamtables.claims.options import LifeOptions
-from gamtables.claims.timelines import APART, overlay
+from gamtables.claims.timelines import APART, in_force, overlay, unbroken
 from gamtables.errors import warn
 from gamtables.experience.covariates import Covariate, record_missing, warn_of_missed_roles
 from gamtables.experience.ledger import Tally
@@ -50,8 +50,9 @@ def read_lives(
         censored: The statuses of the other lives.
         window: The first and last days of observation; either may be None.
         ages: The lowest and highest attained ages at which lives are observed.
-        **options: ``count_once`` counts each day of a life once, however many of its periods hold it. Also the
-            options of ``read_claims`` for files, and its ``on_invalid``, ``duplicates`` and ``end_day_counted``.
+        **options: ``count_once`` counts each day of a life once, however many of its periods hold it, for the
+            sum of their weights. Also the options of ``read_claims`` for files, and its ``on_invalid``,
+            ``duplicates`` and ``end_day_counted``.
     """
     options |= {"columns": columns, "exits": exits or {}, "censored": censored, "window": window, "ages": ages}
     checked = LifeOptions(**options)
@@ -61,6 +62,7 @@ def read_lives(
     cover = _read(fields, checked)
     if checked.count_once:
         _end_at_exit(cover, fields, checked)
+        _join_renewals(cover, fields)
     _observe(cover, fields, checked)
     return _lives(cover, fields, checked)
 
@@ -70,6 +72,7 @@ class _Cover:
     """One value for each row. It is observed from the day ``start`` up to the day ``stop``."""
 
     birth: FloatArray
+    issued: FloatArray
     since: FloatArray
     start: FloatArray
     stop: FloatArray
@@ -126,7 +129,7 @@ def _read(fields: Fields, options: LifeOptions) -> _Cover:
         fields.invalid("missing_id", life < 0, names["id"][0], "are blank", remedy="Fill them in")
     birth, start = (np.where(fields.tally.kept, days, 0) for days in (birth, start))
     stop = np.where(end < FAR, end + options.end_day_counted, FAR)
-    return _Cover(birth, start, start, stop, cause, np.full(count, FAR), life)
+    return _Cover(birth, start, start, start, stop, cause, np.full(count, FAR), life)
 
 
 def _end_at_exit(cover: _Cover, fields: Fields, options: LifeOptions) -> None:
@@ -147,6 +150,14 @@ def _end_at_exit(cover: _Cover, fields: Fields, options: LifeOptions) -> None:
     )
     cover.cause = np.where(cover.stop >= day, cause.astype(np.intp), CENSORED)
     cover.stop = np.minimum(cover.stop, day)
+
+
+def _join_renewals(cover: _Cover, fields: Fields) -> None:
+    """A life is covered since the first of the periods that follow each other without a gap."""
+    assert cover.life is not None
+    rows = np.flatnonzero(fields.tally.kept)
+    cover.since = cover.since.copy()
+    cover.since[rows] = unbroken(cover.life[rows], cover.start[rows], cover.stop[rows])[0]
 
 
 def _observe(cover: _Cover, fields: Fields, options: LifeOptions) -> None:
@@ -179,15 +190,15 @@ def _lives(cover: _Cover, fields: Fields, options: LifeOptions) -> Lives:
     for name, covariate in covariates.items():
         record_missing(name, covariate, tally)
     rows = np.flatnonzero(tally.kept)
-    start, stop = cover.start[rows], cover.stop[rows]
+    start, stop, amounts = cover.start[rows], cover.stop[rows], None if weight is None else weight[rows]
     if cover.life is not None and options.count_once:
-        rows, start, stop = _once(cover, rows, tally, covariates, weight)
+        rows, start, stop, amounts = _once(cover, rows, tally, covariates, weight)
     elif cover.life is not None:
-        _warn_of_overlaps(cover.life[rows], cover.birth[rows], start, stop)
+        _warn_of_overlaps(cover.life[rows], cover.birth[rows], start, np.where(cover.cause[rows] >= 0, FAR, stop))
     known = cover.birth != 0
     tally.traits |= {
         "year of birth": Trait(np.where(known, 1970 + cover.birth / 365.2425, np.nan)),
-        "year of start": Trait(np.where(known, 1970 + cover.since / 365.2425, np.nan)),
+        "year of start": Trait(np.where(known, 1970 + cover.issued / 365.2425, np.nan)),
         **{name: Trait(own.values, own.levels) for name, own in covariates.items()},
     }
     ledger, born = tally.close(), Birthdays.of(cover.birth[rows], dated=True)
@@ -198,7 +209,7 @@ def _lives(cover: _Cover, fields: Fields, options: LifeOptions) -> Lives:
         cause >= 0,
         None,
         pd.Categorical.from_codes(cause, pd.Index(list(options.exits), dtype=object)),
-        None if weight is None else weight[rows],
+        amounts,
         {name: own.take(rows) for name, own in covariates.items()},
         fields.source.frame[names["id"][0]].to_numpy()[rows] if "id" in names else None,
         planned_exit=born.ages_at(cover.planned[rows]),
@@ -219,12 +230,14 @@ def cover_ranks(since: FloatArray, covariates: Mapping[str, Covariate], weight: 
 
 def _once(
     cover: _Cover, rows: IntArray, tally: Tally, covariates: Mapping[str, Covariate], weight: FloatArray | None
-) -> tuple[IntArray, FloatArray, FloatArray]:
+) -> tuple[IntArray, FloatArray, FloatArray, FloatArray | None]:
+    """The pieces in which each day counts once: their row, start and stop; and the sum of the amounts in force."""
     assert cover.life is not None
     life, count = cover.life, len(cover.life)
-    piece, start, stop = overlay(
-        life[rows], cover.start[rows], cover.stop[rows], cover_ranks(cover.since, covariates, weight)[rows]
-    )
+    periods, ranks = (life[rows], cover.start[rows], cover.stop[rows]), cover_ranks(cover.issued, covariates, weight)
+    changes = None if weight is None else np.concatenate([APART * periods[0] + days for days in periods[1:]])
+    piece, start, stop = overlay(*periods, ranks[rows], changes)
+    amounts = None if weight is None else in_force(*periods, weight[rows], APART * life[rows[piece]] + start)
     days, into = sum_by(rows[piece], stop - start, count), np.arange(count)
     hidden = np.flatnonzero(tally.kept & (days == 0))
     holder = (
@@ -233,7 +246,7 @@ def _once(
     into[hidden] = rows[piece[holder]]
     tally.merged("same_life", "Other periods of its life hold all its days", into)
     tally.changed("overlap", "Other periods of its life hold some of its days", days < cover.stop - cover.start)
-    return rows[piece], start, stop
+    return rows[piece], start, stop, amounts
 
 
 def _warn_of_overlaps(life: IntArray, birth: FloatArray, start: FloatArray, stop: FloatArray) -> None:
@@ -242,6 +255,6 @@ def _warn_of_overlaps(life: IntArray, birth: FloatArray, start: FloatArray, stop
     same = (np.diff(life[rows]) == 0) & (np.diff(birth[rows]) == 0)
     if overlaps := int(np.count_nonzero(same & (start[rows][1:] < stop[rows][:-1]))):
         warn(
-            f"{overlaps:,} periods overlap another of the same life, and both count. Pass count_once=True to "
-            "count lives."
+            f"{overlaps:,} periods overlap another of the same life, or follow its exit, and both count. Pass "
+            "count_once=True to count lives."
         )

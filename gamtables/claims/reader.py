@@ -138,6 +138,8 @@ def _spells(claims: DatedClaims, hidden: FloatArray, covered_until: FloatArray) 
     spells = Spells._from_records(records, tally, options.unit, options.horizon, options.days_per_month)
     first, last = (day_number(day) if day else None for day in (options.first_day, options.last_day))
     spells.window = (first, last)
+    if options.ages:
+        spells.onset_ages = (options.ages[0], options.ages[1] + (options.age_basis == "last_birthday"))
     return spells
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gamtables.arrays import BoolArray, FloatArray, IntArray
+from gamtables.arrays import BoolArray, FloatArray, IntArray, sum_by
 from gamtables.experience.exposure import split
 
 # Further from 1970 than any day, so that the days of one life all come before those of the next.
@@ -27,3 +27,20 @@ def overlay(
     new |= False if cuts is None else np.isin(first, cuts)
     period, closing = period[new], np.append(new[1:], True)[: len(new)]
     return period, first[new] - APART * life[period], last[closing] - APART * life[period]
+
+
+def unbroken(life: IntArray, start: FloatArray, stop: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """For each period, the start and the stop of the run without a gap that the periods of its life make around it."""
+    order = np.lexsort((start, life))
+    opens, reach = (APART * life + start)[order], np.maximum.accumulate((APART * life + stop)[order])
+    new = np.append(True, opens[1:] > reach[:-1])[: len(order)]
+    run = np.empty(len(order), dtype=np.intp)
+    run[order] = np.cumsum(new) - 1
+    return opens[new][run] - APART * life, reach[np.append(new[1:], True)[: len(new)]][run] - APART * life
+
+
+def in_force(life: IntArray, start: FloatArray, stop: FloatArray, amount: FloatArray, days: FloatArray) -> FloatArray:
+    """The sum of the amounts in force on each of some sorted ``days``, which are given as ``cuts`` are."""
+    first, last = (np.searchsorted(days, APART * life + own) for own in (start, stop))
+    period, day = split(first, last - 1)
+    return sum_by(day, amount[period], len(days))

@@ -188,6 +188,9 @@ class Fit(ABC):
             raise OptionError(f"kind must be one of {listing(KINDS)}, not {kind!r}.{suggestion(kind, KINDS)}")
         needed = ["seniority", "exposure"] if kind == "expected" else ["seniority"]
         purpose = f"A prediction of {kind!r}"
+        along = self.scope.lives and self.scope.uses_age and "generation" in frame and "year" not in frame
+        if along and kind in ("survival", "cumulative_hazard"):
+            raise OptionError("A generation lives through many years. Use table().generation(birth_year).survivors().")
         columns = self.scope.columns(self.scope.unnamed(frame, purpose), purpose, *needed)
         profiles, seniority = self.scope.profiles(columns), columns.numbers("seniority")
         if kind in ("survival", "cumulative_hazard"):

@@ -1,14 +1,14 @@
 """Cut spells for a model, and set its spikes apart."""
 
 from collections.abc import Sequence
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from gamtables.arrays import BoolArray, FloatArray, IntArray
 from gamtables.errors import DataError, OptionError
 from gamtables.estimators.risk_sets import RiskSets
-from gamtables.experience.breaks import merged, regular_breaks
+from gamtables.experience.breaks import checked_breaks, holds, merged, regular_breaks
 from gamtables.experience.cells import Cells
 from gamtables.experience.grids import chosen_breaks
 from gamtables.experience.spells import Spells
@@ -22,10 +22,20 @@ def cut(
     spikes: Sequence[int] = (),
     fine: bool = False,
 ) -> Cells:
-    """Cells as they are, or Spells cut at ``breaks``: by default the fine grid or the plain one."""
+    """Cells as they are, or Spells cut at ``breaks``: by default the fine grid or the plain one.
+
+    Cells that stand for spells are pooled onto that same grid.
+    """
     if isinstance(data, Spells):
         own = chosen_breaks(data, "fine" if fine and breaks is None else breaks)
         return data.cells(by, with_spikes(own, spikes))
+    if data.grids:
+        name: Any = "fine" if fine and breaks is None else breaks
+        own = data.grids[name] if isinstance(name, str | None) else checked_breaks(name)
+        own = with_spikes(own, spikes)
+        if not (holds(data.breaks, own) and np.allclose(own[[0, -1]], data.breaks[[0, -1]])):
+            raise OptionError("These claims were counted on other breaks. Give yours to count_claims().")
+        return data.pooled(by, own)[0]
     if breaks is not None:
         raise OptionError("Cells are used as they are, and breaks= cuts Spells. Drop it, or fit the Spells.")
     return data

@@ -77,6 +77,14 @@ class Model(Options):
                 "Ages have fractions, and this model uses them: a table's row is for that exact age, about half a "
                 "year younger than in the models by cell. Round the ages down to compare models."
             )
+        amounts = (
+            data.weighted if isinstance(data, Cells) else getattr(data, "dated", False) and data.weight is not None
+        )
+        if data.axes.of_lives and amounts and fit.edf and getattr(self, "family", "") != "quasipoisson":
+            fit.warnings.append(
+                "The lives are weighted by amounts, and this model takes each unit of them for a life. Its intervals "
+                'are far too narrow, and any smoothing too rough. Use "gam" with family="quasipoisson".'
+            )
         if isinstance(data, Spells) and data.exit_lower is not None and not self.takes_intervals:
             vague = int((data.exit_lower < data.exit).sum())
             message = (

@@ -27,7 +27,7 @@ class Reference:
     """
 
     def __init__(self, table: Table | LifeTable) -> None:
-        self._lives = isinstance(table, LifeTable)
+        self._lives, self._by_generation = isinstance(table, LifeTable), getattr(table, "by_generation", False)
         self.table = table = table.by_row() if isinstance(table, LifeTable) else table
         rates = table.to_frame("rate").to_numpy(copy=True)
         usable = np.isfinite(rates) & (rates > 0)
@@ -106,7 +106,7 @@ class Reference:
             ),
             "has no rate": (uncovered, f"taken from its nearest {axes.row} and {axes.time}"),
         }
-        return [
+        return self.misfits(cells) + [
             f"The reference {fault} for {int(hit.sum()):,} of {len(cells):,} cells "
             f"({cells.exposure[hit].sum() / cells.exposure.sum():.2%} of the exposure; first: "
             f"{f'{axes.row} {age[hit][0]:g}, ' * (cells.age is not None)}{axes.at(cells.unit)} "
@@ -114,6 +114,17 @@ class Reference:
             for fault, (hit, rule) in rules.items()
             if hit.any()
         ]
+
+    def misfits(self, cells: Cells) -> list[str]:
+        """Where cells of lives are not cut as the table is."""
+        misfits = {
+            "The reference is by generation, and cells by calendar year are half a year out of line with it, which "
+            'lowers annuities by a few tenths of a per cent. Use lives.by("generation").': self._by_generation
+            and not cells.by_generation,
+            "The reference is averaged evenly over each band of ages, though exposure is not, which biases the ratio "
+            "to it. Use whole ages.": self._lives and (cells.width > 1).any(),
+        }
+        return [message for message, found in misfits.items() if found]
 
     def _row(self, age: AnyArray) -> IntArray:
         if self._ages is None:

@@ -44,3 +44,9 @@ def merged(breaks: FloatArray, others: FloatArray) -> FloatArray:
     others = others[np.diff(others, prepend=-np.inf) > 100 * TOLERANCE]
     known = np.searchsorted(breaks, others - 100 * TOLERANCE) < np.searchsorted(breaks, others + 100 * TOLERANCE)
     return np.sort(np.concatenate([breaks, others[~known]]))
+
+
+def holds(breaks: FloatArray, coarser: FloatArray) -> bool:
+    """Whether a grid has each bound of another that lies in its range."""
+    inside = coarser[(coarser > breaks[0]) & (coarser < breaks[-1])]
+    return bool(np.isclose(inside[:, None], breaks, rtol=0, atol=100 * TOLERANCE).any(axis=1).all())

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Mapping, Sequence
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,8 @@ class Cells(Result):
     by_generation = False
     weighted = False
     """Whether they were counted from spells that have weights."""
+    pays_on_exit = False
+    """As for lives."""
     unit: Unit
     breaks: FloatArray
     """The grid, from 0 or the first cell to the horizon. Some of its intervals may have no cell."""
@@ -48,7 +51,9 @@ class Cells(Result):
     exposure: FloatArray
     covariates: Mapping[str, Covariate]
     ledger: Ledger | None = None
-    """The account of the rows, for cells that ``read_cells`` gave."""
+    """The account of the rows, for cells that ``read_cells`` or ``count_claims`` gave."""
+    grids: Mapping[str | None, FloatArray] = MappingProxyType({})
+    """For cells that stand for spells too many to hold: the named grids that those would have been cut on."""
 
     def __init__(self, frame: pd.DataFrame, unit: str = "month") -> None:
         self._read(Columns(frame, ["events", "exposure"], "Cells"), unit)
@@ -105,6 +110,7 @@ class Cells(Result):
     def _like(self, *parts: Any) -> "Cells":
         cells = Cells._from_parts(self.unit, *parts)
         cells.axes, cells.by_generation, cells.weighted = self.axes, self.by_generation, self.weighted
+        cells.pays_on_exit = self.pays_on_exit
         return cells
 
     def __len__(self) -> int:
@@ -168,8 +174,8 @@ class Cells(Result):
             first
         ) != set(second):
             raise DataError(
-                f"Cells in {self.unit}s with {listing(first.columns)} cannot be added to cells in {other.unit}s "
-                f"with {listing(second.columns)}. Make both with the same unit and the same by=."
+                f"Cells in {self.unit}s with {listing(self.to_frame())} cannot be added to cells in {other.unit}s "
+                f"with {listing(other.to_frame())}. Make both with the same unit and the same by=."
             )
         frame = pd.concat([first, second], ignore_index=True)
         for name, covariate in self.covariates.items():
@@ -182,6 +188,7 @@ class Cells(Result):
                 frame[name] = pd.Categorical(frame[name].astype(object), categories=list(levels))
         both = Cells(frame, self.unit)
         both.axes, both.by_generation, both.weighted = self.axes, self.by_generation, self.weighted or other.weighted
+        both.pays_on_exit = self.pays_on_exit
         longest = max(self.breaks, other.breaks, key=lambda breaks: breaks[-1])
         return both.pooled(list(both.covariates), merged(both.breaks, longest[longest > both.breaks[-1]]))[0]
 

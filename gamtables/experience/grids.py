@@ -14,6 +14,7 @@ from gamtables.units import TOLERANCE, days_in
 
 EARLY_DAYS = (3, 6, 9, 13, 17, 23, 38, 48, 75, 106)
 _MONTHLY_YEARS = 3  # when the unit is the year, the grid is monthly for this long
+SAMPLED_EXITS = 5000
 _MOST_DAYS = 200
 _HEAPED_SHARE = 0.8
 _CALENDAR_DAYS = 2.5
@@ -101,7 +102,7 @@ def recording_step(spells: Spells) -> float:
 
 def _on_lattice(spells: Spells, step: float, slack: float) -> bool:
     """Whether most exits fall within ``slack`` of a multiple of ``step``."""
-    some = slice(None, None, int(spells.event.sum()) // 5000 + 1)
+    some = slice(None, None, int(spells.event.sum()) // SAMPLED_EXITS + 1)
     exits = spells.exit[some][spells.event[some]]
     exits = exits[np.abs(exits - (spells.horizon or np.inf)) > TOLERANCE]
     gaps = np.abs(exits - np.maximum(np.round(exits / step), 1) * step)

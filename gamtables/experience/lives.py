@@ -101,7 +101,10 @@ class Lives(Spells):
         the end of its cell, or to its planned exit if that comes first.
         """
         given = [] if by is None else [by] if isinstance(by, str) else list(by)
-        calendar = "generation" if "generation" in given else self.calendar
+        named: list[Any] = [name for name in ("year", "generation") if name in given]
+        if len(named) > 1:
+            raise OptionError('Cells are by "year" or by "generation", not by both.')
+        calendar: Calendar = named[0] if named else self.calendar
         names = select([name for name in given if name not in OWN_NAMES], self.covariates)
         grid = regular_breaks(0, self.end) if breaks is None else checked_breaks(breaks)
         if exposure not in ("central", "planned"):
@@ -111,7 +114,9 @@ class Lives(Spells):
         if self.onset is None or (grid % 1).any() or not covering:
             if calendar != "none":
                 raise OptionError(f"Cells by {calendar} need breaks at whole ages, over all the ages of the lives.")
-            return Spells.cells(lives, names, grid)
+            cells = Spells.cells(lives, names, grid)
+            cells.pays_on_exit = self.pays_on_exit
+            return cells
         born, keys = self.birthdays, [self.covariates[name].coded(name) for name in names]
         group, parts = combine([codes for _, codes in keys], [len(values) for values, _ in keys], len(self))
         found = triangles(born, born.times_at(lives.entry), born.times_at(lives.exit), self.event, self.weight, group)
@@ -126,6 +131,7 @@ class Lives(Spells):
         interval = np.searchsorted(grid, found.age, side="right") - 1
         cells = Cells._from_parts("year", grid, interval, row, found.events, found.exposure, covariates)
         cells.axes, cells.by_generation, cells.weighted = LIVES, calendar == "generation", self.weight is not None
+        cells.pays_on_exit = self.pays_on_exit
         return cells.pooled(names)[0]
 
     def _run_on(self, grid: FloatArray, calendar: Calendar) -> "Lives":
@@ -155,7 +161,8 @@ class Lives(Spells):
 
     def _cut(self, ages: list[FloatArray], labels: list[str], name: str) -> "Lives":
         check_names([name])
-        records = replace(self._records, id=self.lives() if self.id is None else self.id)
+        planned = np.full(len(self), OLDEST + 1.0) if self.planned_exit is None else self.planned_exit
+        records = replace(self._records, id=self.lives() if self.id is None else self.id, planned_exit=planned)
         return self._derived(cut_at(records, np.column_stack([np.zeros((len(self), 0)), *ages]), labels, name))
 
     def to_frame(self) -> pd.DataFrame:

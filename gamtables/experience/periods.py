@@ -43,6 +43,9 @@ def cut_at(records: Records, times: FloatArray, labels: list[str], name: str) ->
     exit_ = np.where(final, pieces.exit, edges[row, band + 1])
     lower = None if pieces.exit_lower is None else np.where(final, np.maximum(pieces.exit_lower, entry), exit_)
     covariates = {**pieces.covariates, name: Covariate(band, np.array(labels, dtype=object), declared=True)}
+    if pieces.planned_exit is not None:
+        ends = np.pad(times, ((0, 0), (0, 1)), constant_values=np.inf)[row, band]
+        pieces = replace(pieces, planned_exit=np.minimum(pieces.planned_exit, np.maximum(ends, exit_)))
     return replace(pieces, entry=entry, exit=exit_, event=pieces.event & final, exit_lower=lower, covariates=covariates)
 
 

@@ -64,6 +64,8 @@ class Spells(Result):
     """The causes of exit that ``censoring`` has turned into censorings."""
     window: tuple[float | None, float | None] = (None, None)
     """The first and the last day of observation, likewise."""
+    onset_ages: tuple[int, int] | None = None
+    """The birthdays between which every claim was kept, if they were read with ``ages``."""
 
     def __init__(
         self,

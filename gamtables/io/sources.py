@@ -80,7 +80,7 @@ class Source:
 
     def numbers(self, name: Any, in_days: bool = False) -> Numbers:
         def elsewhere(part: Part) -> set[str]:
-            return _proved(part, proved_marks) | (set() if self.whole else {UNSEEN})
+            return _proved(part, proved_marks) if self.whole else {UNSEEN}
 
         each = [
             read_numbers(part.frame[name], self.options.decimal, partial(elsewhere, part), in_days)

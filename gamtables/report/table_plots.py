@@ -13,8 +13,14 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+def _check(*tables: object) -> None:
+    if not all(isinstance(table, Table) for table in tables):
+        raise OptionError("This plot takes tables of continuance. For a table of lives, use plots.life_rates.")
+
+
 def survival_curves(table: Table, ages: Iterable[int] | None = None, ax: "Axes | None" = None) -> "Axes":
     """Survivors along seniority at some ages, with their bounds. Extrapolated stretches are dotted."""
+    _check(table)
     spread = np.unique(np.round(np.array([0.1, 0.5, 0.87]) * (len(table.ages) - 1)).astype(int))
     chosen = table.ages[spread].tolist() if ages is None else list(ages)
     if absent := [age for age in chosen if age not in table.ages]:
@@ -43,6 +49,7 @@ def survival_curves(table: Table, ages: Iterable[int] | None = None, ax: "Axes |
 def expected_duration(tables: Table | Mapping[str, Table], ax: "Axes | None" = None) -> "Axes":
     """``Table.expected_duration`` by age, for one table or for several by name."""
     named = {tables.name or "Table": tables} if isinstance(tables, Table) else tables
+    _check(*(named.values() if isinstance(named, Mapping) else [named]))
     units = {table.unit for table in named.values()}
     if len(units) != 1:
         raise OptionError("Expected durations compare only between tables in one unit.")

@@ -53,7 +53,10 @@ def _sheets(dossier: Dossier, say: Translator) -> Iterator[_Sheet]:
     for name in sorted(dossier.sheets, key=place):
         exhibits = dossier.sheets[name]
         for group in ([own] for own in exhibits) if name in _ONE_EACH else [exhibits]:
-            whose = [say(own) for own in (group[0].part, group[0].subject) if own] if len(group) == 1 else []
+            whose = [
+                say(*found) for key in ("part", "subject") if len(found := {getattr(own, key) for own in group}) == 1
+            ]
+            whose = list(filter(None, whose))
             titles = ", ".join(dict.fromkeys(say(own.title) for own in group))
             short = re.findall(r"=([^,]*)", ", ".join(whose)) * (name in _ONE_EACH)
             sheet = _stacked(" ".join([say(name), *short]), " \N{EM DASH} ".join([titles, *whose]), group, say)

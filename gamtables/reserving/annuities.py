@@ -79,8 +79,8 @@ def annuity(
     except (TypeError, ValueError):
         raise OptionError("age, birth_year, term and until must be numbers, or arrays of one length.") from None
     ages, born, limits = (own.ravel() for own in arrays)
-    if not (np.isfinite(ages + born).all() and (limits >= 0).all()):
-        raise OptionError("age and birth_year must be finite, and term and until from 0 up.")
+    if not (np.isfinite(ages + born).all() and ((limits >= 0) & ((limits <= 131) | np.isinf(limits))).all()):
+        raise OptionError("age and birth_year must be finite, and term and until from 0 to 131.")
     parts = annuity_factors(
         table, ages, np.floor(born), np.full(len(ages), terms.rate), limits, rolling=term is not None
     )
@@ -218,6 +218,8 @@ def _read(source: Source, names: Mapping[str, str], options: AnnuityOptions) -> 
         raise DataError(f"Annuities need a birth or an age, and have {listing(source.names)}. Name one with columns=.")
     columns = {"id": source.frame[names["id"]].to_numpy()} if "id" in names else {}
     columns |= {"age": age, "birth_year": generation, "amount": numbers("amount"), "until": numbers("until", np.inf)}
+    if "until" in names:
+        refuse("until", np.isfinite(columns["until"]) & (columns["until"] > 131), "are no age", "Give the limit age.")
     columns["frequency"] = numbers("frequency", options.frequency)
     if "frequency" in names:
         refuse(
@@ -236,7 +238,9 @@ def _factors(frame: pd.DataFrame, tables: LifeTables, segments: "pd.Series[Any] 
     if isinstance(tables, Mapping) and segments is None:
         raise OptionError("Tables by segment need by=, the column whose values are their keys.")
     factors = np.zeros(len(frame))
-    for key, own in frame.groupby(segments if isinstance(tables, Mapping) else np.zeros(len(frame)), observed=True):
+    for key, own in frame.groupby(
+        segments if isinstance(tables, Mapping) else np.zeros(len(frame)), observed=True, dropna=False
+    ):
         table: Any = tables.get(Spellings(tables).find(as_level(key))) if isinstance(tables, Mapping) else tables
         if not isinstance(table, LifeTable):
             known = (
@@ -247,6 +251,6 @@ def _factors(frame: pd.DataFrame, tables: LifeTables, segments: "pd.Series[Any] 
             raise OptionError(f"Each annuity needs a table of lives, and {known}.")
         with located("The annuities"):
             age, born, rate, until = (own[name].to_numpy() for name in ("age", "birth_year", "rate", "until"))
-            parts = annuity_factors(table, age, born, rate, np.where(until <= age, 0, until))
+            parts = annuity_factors(table, age, born, rate, until)
         factors[own.index] = _woolhouse(*parts, own["frequency"].to_numpy(), timing)
     return factors

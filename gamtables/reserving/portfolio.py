@@ -51,6 +51,9 @@ def read(source: Given, terms: Terms, *experiences: Experience) -> tuple[OpenCla
     claims = OpenClaims.read(source, terms, list(dict.fromkeys(names)))
     for name in {"basis", "kind", "total", "claims", *KINDS} & set(terms.by):
         raise OptionError(f"The results have a column {name!r} of their own. Segment by another name, with columns=.")
+    for name in terms.by:
+        if (levels := claims.covariates[name].levels) is not None and "all" in levels:
+            raise DataError(f"A level of {name!r} is 'all', which the results keep for their total. Rename it.")
     present = {
         state
         for state, rows in zip(STATES, (~claims.invalid, claims.invalid), strict=True)

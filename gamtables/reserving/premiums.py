@@ -8,9 +8,8 @@ import pandas as pd
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from gamtables.arrays import FloatArray
-from gamtables.errors import DataError, OptionError, listing
+from gamtables.errors import DataError, OptionError, listing, warn
 from gamtables.estimators.fit import Fit
-from gamtables.experience.columns import Columns
 from gamtables.options import Options
 from gamtables.reserving.basis import Rate
 from gamtables.tables.life import LifeTable
@@ -39,9 +38,13 @@ def _daily(fit: Fit, ages: "pd.Index[Any]", options: _Deductibles) -> Table:
     if scope.lives or len(days) < 2 or ages.empty:
         raise DataError("The fit of continuance must be one of claims, at these ages and past these deductibles.")
     grid = pd.DataFrame({"age": np.repeat(ages, len(days) - 1), **options.segment})
+    profiles = scope.profiles(scope.columns(grid, "The segment= of a premium"))
     bounds = np.minimum(days / unit, scope.horizon)
     lower, upper = (np.tile(own, len(ages)) for own in (bounds[:-1], bounds[1:]))
-    hazards = np.maximum(fit.hazard_integral(scope.profiles(Columns(grid, [], "A premium")), lower, upper), 0)
+    hazards = np.maximum(fit.hazard_integral(profiles, lower, upper), 0)
+    # The day after, since a fit's first cell may start in the middle of the first.
+    if fit.extrapolated(profiles, lower + 1 / unit, upper + 1 / unit)[:: len(days) - 1].all():
+        warn(f"No claim is observed just after {days[0]:g} days, so this premium rests on an extrapolation.")
     survivors = np.exp(-np.pad(hazards.reshape(len(ages), -1), ((0, 0), (1, 0))).cumsum(axis=1))
     return Table(pd.DataFrame(RADIX * survivors, ages, days.astype(int)), "day")
 
@@ -53,6 +56,7 @@ def _lasting(table: Table, ages: Iterable[int], days: float, options: PremiumOpt
     """
     unit, first = days_in(table.unit, options.days_per_month), table.seniorities[0]
     time, bounds = days / unit, table.seniorities.to_numpy()
+    time = first if 0 < first - time < 1 / unit else time  # 30 days are the first month
     if not first <= time < bounds[-1]:
         raise DataError(f"A deductible of {days:g} days is outside the table. It is: {table.heading()}.")
     left = np.minimum.accumulate(table.at("survivors", ages, bounds), axis=1)

@@ -14,7 +14,7 @@ from gamtables.reserving.annuities import AnnuityOptions, annuity, annuity_reser
 from gamtables.study.analysis_options import arguments
 from gamtables.study.file import AnnuityStudy
 from gamtables.study.life_options import AnnuitySection
-from gamtables.study.outputs import Outputs, reported
+from gamtables.study.outputs import FEWEST_SHOWN, Outputs, reported
 from gamtables.study.part import Part
 from gamtables.tables.life import LifeTable
 
@@ -42,8 +42,12 @@ def write_annuities(study: AnnuityStudy, split: str | None, parts: Mapping[str |
     out.write("annuities_ledger", found.ledger.details())
     out.say("Annuities", repr(found))
     out.conclude("Reserves", f"{found.heading()}.")
-    out.show("reserves", "Reserves by age", f"{found.heading()}.", frame=found.by_age())
-    out.sheet("Reserves", "Reserves by age", found.by_age())
+    bands = found.by_age()[found.by_age()["annuities"] >= FEWEST_SHOWN]
+    few = [f"Segments of under {FEWEST_SHOWN} are counted in the total, and not shown."] * (
+        len(bands) < len(found.by_age())
+    )
+    out.show("reserves", "Reserves by age", f"{found.heading()}.", *few, frame=bands)
+    out.sheet("Reserves", "Reserves by age", bands)
 
 
 def _tables(split: str | None, parts: Mapping[str | None, Part]) -> tuple[str | None, dict[Any, LifeTable]]:

@@ -41,6 +41,9 @@ def _rules(study: Study) -> Iterator[str]:
         first = study.lives.incidence.count == "first"
         counted = "Only the first entry of each year of age counts." if first else "Every entry counts."
         yield f"A life counts once across its contracts, and is not at risk while on claim. {counted}"
+    for plan in [study.claims.plan] if study.claims else list(study.lives.plans.values() if study.lives else ())[:1]:
+        if plan.compare.test_from:
+            yield f"Models are fitted before {plan.compare.test_from}, and tested from that day on."
     yield "Exposure is central, and the probability of an exit is q = 1 - exp(-rate)."
     yield "Models are scored on the same cells. Cross-validation splits lives, not rows."
     if study.claims and (reserves := study.claims.reserves):

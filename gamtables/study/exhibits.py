@@ -1,5 +1,6 @@
 """What the report and the workbook show of the data, the comparison and the model retained."""
 
+import functools
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
@@ -10,7 +11,7 @@ import pandas as pd
 from gamtables.analysis.comparison import Comparison
 from gamtables.estimators.fit import Fit
 from gamtables.estimators.scoring import cells_for, expected_exits
-from gamtables.experience.breaks import merged, regular_breaks
+from gamtables.experience.breaks import holds, merged, regular_breaks
 from gamtables.experience.cells import Cells, whole_if_possible
 from gamtables.experience.ledger import Ledger
 from gamtables.experience.spells import Spells
@@ -25,7 +26,18 @@ _SCORES = ["edf", "delta_aic", "actual_to_expected", "brier", "cv_delta", "cv_de
 _SCORES += ["test_actual_to_expected"]
 
 
-def of_ledger(out: Outputs, ledger: Ledger, heading: str, name: str = "ledger", title: str = "Ledger") -> None:
+def of_data(out: Outputs, data: Any, later: Any, title: str) -> None:
+    """The ledger of the data to fit, and that of the ``later`` period. Rows that are used in either are not lost."""
+    of_ledger(out, data.ledger, data.heading(), "ledger", title)
+    lost = data.ledger.rows_set_aside
+    if later is not None:
+        of_ledger(out, later.ledger, later.heading(), "ledger_later", "Ledger of the later period")
+        lost = len(_set_aside(data.ledger).intersection(_set_aside(later.ledger)))
+    if (share := lost / data.ledger.rows_read) > _MUCH_SET_ASIDE:
+        out.dossier.cautions.append((out.part, f"{share:.0%} of the rows are set aside. The ledger says why."))
+
+
+def of_ledger(out: Outputs, ledger: Ledger, heading: str, name: str, title: str) -> None:
     """The rules and their counts. The lines that they touched go to a file of their own, and nowhere else."""
     out.say("Data", f"{heading}\n{ledger}")
     out.write(name, ledger.to_frame())
@@ -35,9 +47,11 @@ def of_ledger(out: Outputs, ledger: Ledger, heading: str, name: str = "ledger", 
     out.show("data", title, heading, ledger.heading(), frame=rules)
     out.sheet("Ledger", title, rules)
     out.draw(name, [partial(plots.ledger_waterfall, ledger)], "data" if ledger.rows_kept < ledger.rows_read else None)
-    if ledger.rows_set_aside > _MUCH_SET_ASIDE * ledger.rows_read:
-        share = ledger.rows_set_aside / ledger.rows_read
-        out.dossier.cautions.append((out.part, f"{share:.0%} of the rows are set aside. The ledger says why."))
+
+
+def _set_aside(ledger: Ledger) -> "pd.Index[Any]":
+    rules = ledger.to_frame().query("action == 'set_aside'")["rule"]
+    return functools.reduce(pd.Index.append, map(ledger.rows, rules), ledger.rows("kept")[:0])
 
 
 def of_comparison(out: Outputs, comparison: Comparison) -> None:
@@ -112,8 +126,7 @@ def _of_experience(out: Outputs, name: str, fit: Fit, data: Spells | Cells) -> N
     whole = regular_breaks(0, cells.breaks[-1])
     if isinstance(data, Spells):
         cells = data.cells(fit.scope.covariates, merged(whole, cells.breaks))
-    nested = np.isclose(whole[whole >= cells.breaks[0], None], cells.breaks).any(axis=1).all()
-    pooled, place = cells.pooled(list(fit.scope.levels), whole if nested else None)
+    pooled, place = cells.pooled(list(fit.scope.levels), whole if holds(cells.breaks, whole) else None)
     expected = np.bincount(place, expected_exits(fit, cells), len(pooled))
     rates = {"crude_rate": pooled.events / pooled.exposure, "fitted_rate": expected / pooled.exposure}
     long = pooled.to_frame().join(pd.DataFrame({"expected": expected, **rates}), lsuffix=" (covariate)")

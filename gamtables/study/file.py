@@ -2,7 +2,7 @@
 
 import tomllib
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -163,7 +163,7 @@ def _claims(document: _Document, place: Place, folder: Path) -> ClaimStudy:
         batches = None if document.batches is None else BatchOptions(**document.batches)
         if batches:
             _check_batches(plan, grouping, reserves)
-    plan = plan.retaining(reserves.models[0] if reserves and reserves.models else None)
+    plan = replace(plan, reserved=reserves.models[0] if reserves and reserves.models else None)
     return ClaimStudy(origin, options, plan, batches, grouping, reserves)
 
 

@@ -18,8 +18,10 @@ from gamtables.display import Result
 from gamtables.estimators.fit import Fit
 from gamtables.estimators.model import Model
 from gamtables.report.content import Dossier
+from gamtables.study.analysis_options import ValidateSection
 from gamtables.study.file import Study
 from gamtables.study.part import Part
+from gamtables.study.reserve_options import INTERVAL
 from gamtables.version import __version__
 
 FORMAT_VERSION = 1
@@ -38,6 +40,7 @@ def write_manifest(
         "inputs": [_described(file, folder) for file in dict.fromkeys(own.resolve() for own in inputs)],
         "seeds": sorted({own.seed for plan in plans for own in (plan.compare, plan.analyses.segment) if own}),
         "options": {"report": study.report, "claims": study.claims, "lives": study.lives},
+        "otherwise": {"validate": ValidateSection(), "reserve_interval": INTERVAL},
         "fits": {name or "all": {k: _resolved(fit) for k, fit in part.fits.items()} for name, part in parts.items()},
         "retained": {name or "all": part.retained for name, part in parts.items()},
         "warnings": [f"{part}: {text}" if part else text for part, text in dossier.cautions],

@@ -25,7 +25,7 @@ def run_claims(study: ClaimStudy, out: Outputs) -> tuple[Part, Clustering | None
         source = study.origin.open(out.step)
         out.step("Reading the claims")
         data, test = read_periods(read, source, study.options, study.plan.compare.test_from)
-        exhibits.of_ledger(out, data.ledger, data.heading(), title="Ledger of the claims")
+        exhibits.of_data(out, data, test, "Ledger of the claims")
     with out.listening():
         groups = run_cluster(study.cluster, data, out) if study.cluster else None
         if groups and study.cluster:

@@ -44,7 +44,7 @@ def run_lives(study: LifeStudy, continuance: Part | None, outputs: Outputs) -> d
             parts[own.part] = by_level[level] = part = run_part(study.plans[level], data, test, own)
             if study.incidence and study.incidence.premium and continuance and entries:
                 with located("[incidence.premium]"):
-                    write_premiums(study.incidence.premium, study.plans[level], part, entries, continuance, own)
+                    write_premiums(study.incidence, study.plans[level], part, entries, continuance, own)
     if study.annuities:
         with out.listening(), located("[annuities]"):
             write_annuities(study.annuities, next(iter(study.layout.split), None), by_level, out)
@@ -57,7 +57,7 @@ def _read(study: LifeStudy, continuance: Part | None, out: Outputs) -> tuple[Liv
     out.step("Reading the lives")
     day = next(iter(study.plans.values())).compare.test_from
     lives, later = read_periods(read_lives, source, study.options, day) if study.options else (Lives(source), None)
-    exhibits.of_ledger(out, lives.ledger, lives.heading(), title="Ledger of the lives")
+    exhibits.of_data(out, lives, later, "Ledger of the lives")
     if not (study.incidence and continuance):
         return lives, later, None
     claims: Any = continuance.data

@@ -17,6 +17,9 @@ from gamtables.report.language import Language, Translator
 from gamtables.tables.life import LifeTable
 from gamtables.tables.table import Table
 
+FEWEST_SHOWN = 5
+"""The report shows no amount of fewer claims or annuities."""
+
 
 class ReportOptions(Options):
     """The language of the report, the workbook and the plots; and how CSV files are written."""

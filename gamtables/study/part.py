@@ -40,7 +40,7 @@ class Part:
 def run_part(plan: Plan, data: Spells | Cells, test: Spells | Cells | None, out: Outputs) -> Part:
     """``test`` is a later period, on which the fits are scored too."""
     levels = (map(str, own.levels) for own in data.covariates.values() if own.levels is not None)
-    out.dossier.own_words.update(plan.models, *levels)
+    out.dossier.own_words.update(plan.models, data.covariates, *levels)
     findings, models = Findings(plan, out), dict(plan.models)
     findings.segment(data)
     if findings.segmentation and plan.analyses.segment and plan.analyses.segment.fit:
@@ -48,7 +48,10 @@ def run_part(plan: Plan, data: Spells | Cells, test: Spells | Cells | None, out:
     options = plan.compare.model_dump(exclude={"test_from", "retain"})
     comparison = compare(models, data, test=test, progress=out.step, **options)
     segments = _segments(comparison, data, plan)
-    fits, choice = {name: comparison.fits[name] for name in segments}, retain(comparison, segments, plan.compare.retain)
+    fits, choice = (
+        {name: comparison.fits[name] for name in segments},
+        retain(comparison, segments, plan.compare.retain, plan.reserved),
+    )
     out.dossier.set_aside.update((out.part, name) for name in comparison.fits if name != choice.name)
     say_comparison(out, comparison)
     findings.check(fits, data, test, choice.name)

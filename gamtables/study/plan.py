@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Annotated, Any, Self
 
@@ -111,9 +111,8 @@ class Plan:
     compare: CompareOptions
     tables: TableOptions | LifeTableOptions
     analyses: Analyses
-
-    def retaining(self, name: str | None) -> "Plan":
-        return replace(self, compare=self.compare.model_copy(update={"retain": self.compare.retain or name}))
+    reserved: str | None = None
+    """The first model that the reserves rest on."""
 
 
 def read_plan(

@@ -8,7 +8,7 @@ from gamtables.errors import OptionError, listing
 from gamtables.experience.lives import Lives
 from gamtables.reserving.premiums import PremiumOptions, deductible_effect, pure_premium
 from gamtables.study.analysis_options import arguments
-from gamtables.study.life_options import PremiumSection
+from gamtables.study.life_options import IncidenceSection, PremiumSection
 from gamtables.study.outputs import Outputs, reported
 from gamtables.study.part import Part
 from gamtables.study.plan import Plan
@@ -16,14 +16,18 @@ from gamtables.study.segments import segments_of
 
 
 def write_premiums(
-    section: PremiumSection, plan: Plan, part: Part, every: Lives, continuance: Part, out: Outputs
+    incidence: IncidenceSection, plan: Plan, part: Part, every: Lives, continuance: Part, out: Outputs
 ) -> None:
     """The model retained for incidence is fitted to every entry, and set with the one retained for continuance."""
     out.step("Pricing the cover")
+    section, observed = incidence.premium or PremiumSection(), incidence.deductible
     fit, lasting = part.fits[part.retained].model.fit_quietly(every), continuance.fits[continuance.retained]
     own = every.covariates.get("deductible")
-    seen: list[Any] = [section.deductible] if own is None else own.coded("deductible")[0].tolist()
-    if None in seen or (len(seen) > 1 and "deductible" not in fit.scope.covariates):
+    if own is not None and section.deductible is not None:
+        raise OptionError("the lives have deductibles of their own, and each is priced. Drop deductible.")
+    single = observed if section.deductible is None else section.deductible
+    seen: list[Any] = [single] if own is None else own.coded("deductible")[0].tolist()
+    if None in seen or (observed is None and len(seen) > 1 and "deductible" not in fit.scope.covariates):
         raise OptionError(
             "a premium is for one deductible. Give the model retained the covariate 'deductible'; or if the lives have "
             "none, give deductible = here."
@@ -44,9 +48,12 @@ def write_premiums(
             given = values | ({"deductible": days} if "deductible" in fit.scope.covariates else {})
             found = fit.life_table(given, ages=plan.tables.ages, level=None)
             tables[days] = found if found.years is None else found.period(found.years[-1])
-            premiums.append(pure_premium(tables[days], lasting, days, **options).assign(**values, deductible=days))
+            premiums.append(
+                pure_premium(tables[days], lasting, days, observed, **options).assign(**values, deductible=days)
+            )
         with reported("[incidence.premium], the effect of the deductible"):
-            effects.append(deductible_effect(tables, lasting, section.age, **options).assign(**values))
+            if observed is None:  # otherwise no frequency was seen under its own deductible
+                effects.append(deductible_effect(tables, lasting, section.age, **options).assign(**values))
     keys = list(profiles[0])
     frame = pd.concat(premiums).reset_index().set_index([*keys, "deductible", "age"])
     out.write("premiums", frame)

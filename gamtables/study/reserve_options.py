@@ -15,6 +15,9 @@ from gamtables.study.plan import Plan, check_models
 from gamtables.study.references import named_set, named_table
 from gamtables.tables.table_set import TableSet
 
+INTERVAL: dict[str, Any] = {"level": 0.95, "draws": 2000, "seed": 0}
+"""Of the interval that a study gives for the reserves under a GAM."""
+
 
 class ReserveOptions(Terms):
     """The options of ``reserve_impact``, and where its claims and its bases come from."""

@@ -18,10 +18,10 @@ from gamtables.reserving.impact import Impact, reserve_impact
 from gamtables.reserving.portfolio import Terms
 from gamtables.reserving.uncertainty import reserve_interval
 from gamtables.study.analysis_options import arguments
-from gamtables.study.outputs import Outputs, reported
+from gamtables.study.outputs import FEWEST_SHOWN, Outputs, reported
 from gamtables.study.part import Part
 from gamtables.study.plan import Plan
-from gamtables.study.reserve_options import ReserveStudy
+from gamtables.study.reserve_options import INTERVAL, ReserveStudy
 from gamtables.study.segments import slug
 from gamtables.units import TOLERANCE
 
@@ -58,7 +58,7 @@ def write_reserves(plan: Plan, study: ReserveStudy, part: Part, latest: Any, out
     lines = _totals(impact, list(bases))
     for name in study.models:
         if isinstance(fit := fits[name], GamFit) and fit.scope.unit == "month" and not options.requalification:
-            interval = reserve_interval(claims, study.reference, experience=fit, **terms)
+            interval = reserve_interval(claims, study.reference, experience=fit, **INTERVAL, **terms)
             out.write(f"reserves_interval_{name}", interval.to_frame().assign(total=interval.total))
             out.say("Reserves", f"Under {name}: {interval!r}")
             low, high = interval.to_frame().iloc[0][["lower", "upper"]]
@@ -91,26 +91,34 @@ def _totals(impact: Impact, bases: list[str]) -> list[str]:
 
 
 def _show_impact(impact: Impact, out: Outputs) -> None:
-    amounts, percents = impact.wide("amount"), impact.wide()
-    out.show(
-        "reserves",
-        "Amounts",
-        "Claims that are not yet reported are not covered.",
-        frame=amounts.tail(_MOST_ROWS),
-        digits=0,
-    )
-    out.show("reserves", "In percent of the reference", frame=percents.tail(_MOST_ROWS), digits=1)
-    out.sheet("Reserves", "Amounts", impact.to_frame(), digits=2)
+    """A segment of a few claims would show what each is paid."""
+    valuation, notes = next(iter(impact.valuations.values())), ["Claims that are not yet reported are not covered."]
+    totals = valuation.totals()
+    few = totals.index[:-1][totals["claims"].iloc[:-1] < FEWEST_SHOWN]
+    notes += [f"Segments of under {FEWEST_SHOWN} are counted in the total, and not shown."] * len(few[:1])
+    out.dossier.own_words.update(valuation.by, *(map(str, valuation.claims[name].unique()) for name in valuation.by))
+
+    def shown(frame: pd.DataFrame) -> pd.DataFrame:
+        rows: Any = frame.index
+        return frame[~np.asarray(rows.droplevel(rows.names[totals.index.nlevels :]).isin(few))]
+
+    amounts, percents = (shown(impact.wide(column)).tail(_MOST_ROWS) for column in ("amount", "percent"))
+    out.show("reserves", "Amounts", *notes, frame=amounts, digits=0)
+    out.show("reserves", "In percent of the reference", frame=percents, digits=1)
+    out.sheet("Reserves", "Amounts", shown(impact.to_frame()), digits=2)
     out.draw("reserves_impact", [partial(plots.reserve_impact, impact)], "reserves")
 
 
 def _write_factors(study: ReserveStudy, part: Part, kinds: list[str], out: Outputs) -> None:
-    """Those that the open claims were valued with, under the model retained."""
+    """Those that the open claims were valued with, under the model retained or else the reference."""
     basis, fit = arguments(study.options, Basis), part.fits[part.retained]
-    for segment in part.segments[part.retained]:
-        tables = study.reference.replace(**as_set(fit.table(segment.values, level=None)).tables())
+    sets = {
+        f"{part.retained}, {own.label}": study.reference.replace(**as_set(fit.table(own.values, level=None)).tables())
+        for own in (part.segments[part.retained] if study.models else ())
+    }
+    for subject, tables in (sets or {"reference tables": study.reference}).items():
         for kind in kinds:
-            title, subject = f"Reserve for a benefit of 1: {kind}", f"{part.retained}, {segment.label}"
+            title = f"Reserve for a benefit of 1: {kind}"
             out.sheet("Reserve factors", title, reserve_factors(tables, kind, **basis), subject=subject, digits=4)
 
 
@@ -119,8 +127,12 @@ def show_durations(part: Part, out: Outputs) -> None:
     out.conclude("Reserves", "The study values no open claims.")
     for segment in part.segments[part.retained]:
         if segment.table.unit == "month" and segment.table.seniorities[-1] <= 1200:
-            factors = reserve_factors(segment.table, "incapacity", 0.0, horizon=int(segment.table.seniorities[-1]))
-            title, subject = "Reserve for a monthly benefit of 1, undiscounted", f"{part.retained}, {segment.label}"
+            last = int(segment.table.seniorities[-1])
+            factors = reserve_factors(segment.table, "incapacity", 0.0, horizon=last)
+            title, subject = (
+                f"Reserve for a monthly benefit of 1 up to month {last}, undiscounted",
+                f"{part.retained}, {segment.label}",
+            )
             out.sheet("Reserve factors", title, factors, subject=subject, digits=4)
 
 

@@ -18,8 +18,14 @@ class Choice(NamedTuple):
     reasons: tuple[str, ...]
 
 
-def retain(comparison: Comparison, available: Collection[str], wanted: str | None) -> Choice:
-    """The model that the study names, or else the one that predicts best among those that gave tables."""
+def retain(
+    comparison: Comparison, available: Collection[str], wanted: str | None, reserved: str | None = None
+) -> Choice:
+    """The model that the study names, or values its reserves with; or else the one with tables that predicts best."""
+    reasons = (
+        ["The study file chooses it."] if wanted else ["It is the first that the reserves rest on."] * bool(reserved)
+    )
+    wanted = wanted or reserved
     if wanted is not None and wanted not in available:
         raise DataError(f"The model {wanted!r} failed, so nothing can rest on it. Correct it, or choose another.")
     scores = comparison.scores.loc[list(available)]
@@ -35,7 +41,6 @@ def retain(comparison: Comparison, available: Collection[str], wanted: str | Non
     gap = values[worse] - values[best]
     error = scores["cv_delta_se"][worse] if column == "cv_deviance" else 0
     close = bool(np.isfinite(gap) and gap <= max(_CLOSE, 2 * error))
-    reasons = ["The study file chooses it."] * (wanted is not None)
     if name == best:
         reasons.append(f"It has the lowest {words} of the {len(values)} models.")
     if not np.isfinite(gap):

@@ -55,7 +55,8 @@ def closure_fits(table: LifeTable, last: int | None = None, starts: Iterable[int
             fits[start] = pd.DataFrame({"c": c, "r2": 1 - ((logs - c * distance) ** 2).sum(axis=0) / spread}, q.columns)
     if not fits:
         raise DataError(
-            f"The table has a blank or a zero just before age {last}, which has no logarithm. Smooth it first."
+            f"The table has a blank or a zero just before age {last}, which has no logarithm. Smooth it, or "
+            "select() the years that it covers."
         )
     return pd.concat(fits, names=["start"])
 

@@ -22,6 +22,9 @@ def annuity_factors(
     Both are linear between whole ages. If ``rolling``, ``until`` is a term from each of those ages.
     """
     whole, parts = np.floor(age), np.zeros((2, len(age)))
+    # A limit before the next birthday takes its share of the annuity that ends on that birthday.
+    running = np.ones(len(age)) if rolling else np.clip((until - age) / (whole + 1 - age), 0, 1)
+    until = until if rolling else np.where(running > 0, np.maximum(until, whole + 1), 0)
     for start, share in ((whole, 1 - (age - whole)), (whole + 1, age - whole)):
         term = np.clip(until if rolling else until - start, 0, 1000)
         for years, weight in ((np.floor(term), 1 - term % 1), (np.floor(term) + 1, term % 1)):
@@ -29,7 +32,7 @@ def annuity_factors(
                 parts[:, used] += (share * weight)[used] * _whole(
                     table, start[used], birth_year[used], rate[used], years[used]
                 )
-    return parts[0], parts[1]
+    return running * parts[0], 1 - running * (1 - parts[1])
 
 
 def _whole(table: "LifeTable", age: AnyArray, birth_year: AnyArray, rate: FloatArray, term: FloatArray) -> FloatArray:
@@ -56,8 +59,7 @@ def _whole(table: "LifeTable", age: AnyArray, birth_year: AnyArray, rate: FloatA
     if (unfinished & ~(needed & np.isnan(q)).any(axis=1) & ~(q[:, -1] == 1)).any():
         raise DataError(
             f"The table stops at age {ages[-1]}, which {alive[unfinished, -1].max():.2%} of these lives outlast. "
-            "Close it "
-            "with tables.close()."
+            "Close it with tables.close()."
         )
     alive[:, 1:] *= np.cumprod(~(needed & np.isnan(q)), axis=1)
     due = (np.where(needed, alive[:, :-1], 0) * (1 + rate) ** -np.maximum(elapsed, 0.0)).sum(axis=1)

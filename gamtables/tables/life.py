@@ -1,6 +1,7 @@
 """A table by attained age: of mortality, or of incidence."""
 
 from collections.abc import Iterable, Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,8 @@ class LifeTable(Result):
 
     unit: Unit = "year"
     holds = "life"
+    by_generation = False
+    """Whether each value is that of one generation over a year of age, which straddles two calendar years."""
 
     def __init__(
         self, q: "pd.DataFrame | pd.Series[float]", name: str = "", level: float | None = None, **arrays: Any
@@ -99,7 +102,13 @@ class LifeTable(Result):
         values[np.arange(len(ages))[:, None], years - years.min()] = as_numbers(q)
         frame = pd.DataFrame(values, ages, range(years.min(), years.max() + 1))
         known = frame.columns[frame.notna().any()]
-        return cls(frame.loc[:, known.min() : known.max()], name)
+        table = cls(frame.loc[:, known.min() : known.max()], name)
+        table.by_generation = True
+        return table
+
+    def _like(self, table: "LifeTable") -> "LifeTable":
+        table.by_generation = self.by_generation
+        return table
 
     @property
     def has_bounds(self) -> bool:
@@ -167,6 +176,8 @@ class LifeTable(Result):
         """The complete expectancy, with deaths at mid-year: under the rates of one ``year``, or along a generation."""
         if (year is not None and birth_year is not None) or (self.years is not None and year is birth_year is None):
             raise OptionError("Give year= for a period expectancy, or birth_year= for that of a generation.")
+        if not (isinstance(age, Real) and 0 <= float(age) < 200):
+            raise OptionError(f"age must be a number of years, not {age!r}.")
         table = self if year is None else self.period(year)
         ages, born, rate, until = np.array([[age], [birth_year or 0], [0], [np.inf]], dtype=np.float64)
         return float(annuity_factors(table, ages, born, rate, until)[0][0] - 0.5)
@@ -177,9 +188,8 @@ class LifeTable(Result):
             kind: self.to_frame(kind).reindex(q.index, columns=q.columns, fill_value=False).to_numpy(bool)
             for kind in _FLAGS
         }
-        return LifeTable(
-            q, name or self.name, None, **flags | {"extrapolated": flags["extrapolated"] | np.asarray(borrowed)}
-        )
+        flags["extrapolated"] = flags["extrapolated"] | np.asarray(borrowed)
+        return self._like(LifeTable(q, name or self.name, None, **flags))
 
     def with_bounds_of(self, fitted: "LifeTable") -> "LifeTable":
         """This table with the bounds of the one that it was extended from, wherever the two have the same value."""
@@ -208,7 +218,7 @@ class LifeTable(Result):
         if not (set(rows) <= set(whole.index) and set(columns) <= set(whole.columns)):
             raise DataError(f"The table does not cover all of that. It is: {self.heading()}.")
         parts = {kind: self.to_frame(kind).loc[rows, columns] for kind in self._arrays}
-        return LifeTable(parts.pop("q"), self.name, self.level, **parts)
+        return self._like(LifeTable(parts.pop("q"), self.name, self.level, **parts))
 
     def by_row(self) -> Table:
         """As the estimators read it: a row for each year. A blank takes the nearest year's value, and is flagged."""
@@ -232,15 +242,17 @@ class LifeTable(Result):
         write_archive(path, "table", self.state())
 
     def state(self) -> dict[str, Any]:
-        labels = {"ages": self.ages.tolist(), "years": self.to_frame().columns.tolist()}
+        labels: dict[str, Any] = {"ages": self.ages.tolist(), "years": self.to_frame().columns.tolist()}
+        labels |= {"by_generation": True} if self.by_generation else {}
         return {"holds": self.holds, "name": self.name, "level": self.level, **labels, "arrays": self._arrays}
 
     @classmethod
     def restore(cls, state: Mapping[str, Any]) -> "LifeTable":
         arrays = dict(state["arrays"])
-        return cls(
-            pd.DataFrame(arrays.pop("q"), state["ages"], state["years"]), state["name"], state["level"], **arrays
-        )
+        q = pd.DataFrame(arrays.pop("q"), state["ages"], state["years"])
+        table = cls(q, state["name"], state["level"], **arrays)
+        table.by_generation = state.get("by_generation", False)
+        return table
 
     def heading(self) -> str:
         years = "all years" if self.years is None else f"years {self.years[0]} to {self.years[-1]}"

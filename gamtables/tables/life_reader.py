@@ -21,7 +21,8 @@ def read_life_table(source: Given, by: str | None = None, **file_options: Any) -
     """Read probabilities or survivors by age, from any source that ``read_claims`` takes.
 
     The first column is the age. Then comes one column of values; or one for each "year" or each "generation", as
-    ``by`` must then say. Values over 1 are survivors. A long table has the columns age, year and q.
+    ``by`` must then say. Values over 1, or that start at 1, are survivors.
+    A long table has the columns age, q, and year or generation.
     """
     if by not in (None, "year", "generation"):
         raise OptionError(f'by is "year" or "generation", not {by!r}.')
@@ -29,12 +30,18 @@ def read_life_table(source: Given, by: str | None = None, **file_options: Any) -
     found.warn_of_strays()
     names, title = {fold(str(name)): name for name in found.names}, Path(found.parts[0].name).name.partition(".")[0]
     with located(found.parts[0].name):
-        if {"age", "year", "q"} <= names.keys():
-            return _long(found, names, title)
+        if {"age", "q"} <= names.keys() and names.keys() & {"year", "generation"}:
+            born = by == "generation" or "year" not in names
+            table = _long(found, {"year": names.get("generation")} | names, title)
+            return LifeTable.from_generations(table.to_frame(), title) if born else table
         corner, *headers = found.names
         frame = pd.DataFrame({name: numbers_of(found, name) for name in headers}, numbers_of(found, corner))
-        survivors = (frame > 1).any(axis=None)
-        if survivors and not (frame >= 1000).any(axis=None):
+        large, out_of_one = (
+            (frame > 1).any(axis=None),
+            len(frame) > 1 and frame.mask(frame == 0).bfill().iloc[0].eq(1).all(),
+        )
+        survivors = large or out_of_one
+        if large and not (frame >= 1000).any(axis=None):
             raise DataError("Its values are too large for probabilities, and too small for survivors. Give fractions.")
         if len(headers) == 1 and not str(headers[0]).isdigit():
             column = frame.iloc[:, 0]

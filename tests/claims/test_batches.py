@@ -43,13 +43,23 @@ def test_each_format(tmp_path, name):
     assert len(steps) >= 8 or name == "a.xlsx"
 
 
-def test_the_gam_gives_the_same_table_whatever_the_order_of_the_rows():
-    spells = gt.read_claims(CLAIMS, **OPTIONS)
-    counted = gt.count_claims(CLAIMS.sort_values("deductible"), **OPTIONS, batch_rows=500)
-    pooled = counted.pooled(["contract"])[0]
+@pytest.mark.parametrize("order", ["deductible", "onset", "heaped"])
+def test_each_model_gives_the_same_table_whatever_the_order_of_the_rows(order):
+    """In the last, the first claims all end on multiples of 30 days."""
+    rounded = CLAIMS["onset"] + pd.to_timedelta((CLAIMS["end"] - CLAIMS["onset"]).dt.days // 30 * 30 + 29, "D")
+    heaped = CLAIMS.assign(end=CLAIMS["end"].mask(CLAIMS.index < 1200, rounded))
+    claims = heaped if order == "heaped" else CLAIMS.sort_values(order)
+    spells, counted = gt.read_claims(claims, **OPTIONS), gt.count_claims(claims, **OPTIONS, batch_rows=500)
+    models = {name: gt.model(name, covariates=["contract"]) for name in ("glm", "crude")}
+    models["whittaker"] = gt.model("whittaker", penalties=(1000, 10))
     with quietly():
-        ours, whole = (gt.fit("gam", own, covariates=["contract"], spikes=[35]) for own in (pooled, spells))
-    np.testing.assert_allclose(ours.table(contract="TNS").to_frame(), whole.table(contract="TNS").to_frame(), rtol=1e-6)
+        ours, whole = (gt.compare(models, own) for own in (counted, spells))
+    np.testing.assert_allclose(ours.scores["aic"], whole.scores["aic"], rtol=1e-9)
+    for name, fit in ours.fits.items():
+        tables = (own.table(dict.fromkeys(fit.scope.covariates, "group")) for own in (fit, whole.fits[name]))
+        np.testing.assert_allclose(*(own.to_frame() for own in tables), rtol=1e-6)
+    checks = (gt.validate(ours.fits["glm"], own).to_frame()["statistic"]["chi-square"] for own in (counted, spells))
+    assert next(checks) == pytest.approx(next(checks))
 
 
 @pytest.mark.parametrize(("k", "way"), list(enumerate([(";", "cp1252", "\r\n", True), ("\t", "utf-16", "\n", False)])))
@@ -84,6 +94,27 @@ def test_a_rule_says_what_order_it_needs():
     with quietly():
         frame = frame.sort_values("N° contrat", kind="stable")
         same(gt.count_claims(frame, **by_contract, batch_rows=300), gt.read_claims(frame, **by_contract))
+
+
+def test_a_claim_is_never_counted_in_two_batches():
+    frame = pd.DataFrame(ROWS, columns=HEADER)
+    frame.loc[frame["N° sinistre"].duplicated() & (frame.index < 100), "Matricule"] = "Z"
+    with pytest.raises(gt.DataError, match="lines with several values of 'Matricule'"):
+        gt.count_claims(frame.sort_values("Matricule"), **BY_LIFE, batch_rows=500)
+
+
+def test_a_categorical_in_one_source_hides_no_level_of_another():
+    parts = [CLAIMS[:1500].assign(sex=pd.Categorical(["a"] * 1500)), CLAIMS[1500:].assign(sex="b")]
+    same(gt.count_claims(parts, **OPTIONS), gt.read_claims(parts, **OPTIONS))
+
+
+def test_what_only_some_batches_lack_gives_no_warning():
+    claims = CLAIMS.assign(end=CLAIMS["end"].mask(CLAIMS.index % 500 == 0), status=CLAIMS["status"].astype(str))
+    claims = claims.assign(status=claims["status"].mask(claims["end"].isna(), "open")).sort_values("onset")
+    short = claims[~((claims["end"] - claims["onset"]).dt.days > 100)]
+    gt.count_claims(short, **OPTIONS, batch_rows=600)
+    with pytest.warns(gt.GamtablesWarning, match="the data have no date after"):
+        gt.count_claims(short, **OPTIONS | {"window": ("2019-01-01", "2024-12-31")}, batch_rows=600)
 
 
 def test_several_files_and_batches_with_no_row_kept(tmp_path):

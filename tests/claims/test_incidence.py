@@ -124,3 +124,35 @@ def test_the_probability_of_an_entry_is_under_the_frequency(workers):
 def test_lives_and_claims_must_share_their_ids():
     with pytest.raises(gt.DataError, match="No claim belongs to these lives"):
         joined([("a", "1960-01-01", "2010-01-01", "2010-12-31", 0)], [("A-1", "2010-02-01", "2010-02-11", "back")])
+
+
+def test_renewals_change_nothing():
+    whole = [("a", "1960-07-01", "2010-01-01", "2012-12-31", 0)]
+    yearly = [("a", "1960-07-01", f"{year}-01-01", f"{year}-12-31", 0) for year in (2010, 2011, 2012)]
+    claims = [("a", "2010-12-01", "2010-12-11", "back"), ("a", "2012-02-01", "2012-02-21", "back")]
+    pd.testing.assert_frame_equal(*(joined(own, claims, waiting=90).to_frame() for own in (whole, yearly)))
+
+
+def test_what_would_lower_incidence_is_corrected_or_said():
+    simulated = gt.datasets.simulated_lives(1500)
+    lives = simulated.lives()
+
+    def read(**options):
+        exits = {"recovery": ["recovered"], "invalidity": ["disabled"]}
+        given = {"exits": exits, "censored": ["open"], "window": ("2013-01-01", "2022-12-31")} | options
+        return gt.read_claims(simulated.claims, {name: name for name in simulated.claims}, **given)
+
+    with pytest.warns(gt.GamtablesWarning, match="ages 30 to 49 only"):
+        assert gt.incidence(lives, read(ages=(30, 49))).to_frame()["age"].agg(["min", "max"]).tolist() == [30, 49]
+    with pytest.warns(gt.GamtablesWarning, match="at risk again after 'invalidité'"):
+        gt.incidence(lives, read(exits={"recovery": ["recovered"], "invalidité": ["disabled"]}))
+    with pytest.warns(gt.GamtablesWarning, match="counts as healthy"):
+        gt.incidence(lives, read(window=("2016-01-01", "2022-12-31")))
+    with pytest.raises(gt.OptionError, match="Drop censoring"):
+        gt.incidence(lives, read().censoring("invalidity"))
+
+
+def test_too_low_an_incidence_is_imprudent_on_lives_and_on_their_cells(workers):
+    entries = workers[1].first
+    table = gt.fit("gam", entries).table().scaled(0.8)
+    assert [gt.validate(table, own).is_prudent for own in (entries, entries.cells())] == [False, False]

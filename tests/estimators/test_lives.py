@@ -75,7 +75,14 @@ def test_brass_finds_a_known_relation_to_a_generational_table():
     )
     cells = grid(age=range(60, 100), year=range(2013, 2023)).assign(exposure=1e6)
     q = expit(-0.4 + 0.9 * logit(WOMEN.to_frame().stack().loc[list(zip(cells["age"], cells["year"], strict=True))]))
-    fit = gt.fit("brass", gt.Cells(cells.assign(events=-1e6 * np.log1p(-q.to_numpy())), "year"), reference=reference)
+    cells = cells.assign(events=-1e6 * np.log1p(-q.to_numpy()))
+    with pytest.warns(gt.GamtablesWarning, match="half a year out of line"):
+        gt.fit("brass", gt.Cells(cells, "year"), reference=reference)
+    fit = gt.fit(
+        "brass", gt.Cells(cells.assign(generation=cells.pop("year") - cells["age"]), "year"), reference=reference
+    )
+    with pytest.raises(gt.OptionError, match="lives through many years"):
+        fit.predict(pd.DataFrame({"age": [90], "generation": 1930}), "survival")
     assert fit.coefficients["estimate"].tolist() == pytest.approx([-0.4, 0.9], abs=1e-6)
 
 
@@ -102,3 +109,12 @@ def test_claims_and_lives_are_not_mistaken_for_each_other(spells, fit):
     ):
         with pytest.raises(gt.GamtablesError, match=r"lives|LifeTable|continuance"):
             call()
+
+
+def test_amounts_and_bands_of_age_warn_where_they_mislead():
+    weighted = LIVES.weighted(np.random.default_rng(0).lognormal(8, 0.5, len(LIVES)))
+    with pytest.warns(gt.GamtablesWarning, match="far too narrow"):
+        gt.fit("smr", weighted, reference=WOMEN)
+    gt.fit("gam", weighted, family="quasipoisson")
+    with pytest.warns(gt.GamtablesWarning, match="averaged evenly"):
+        gt.fit("smr", LIVES.cells(breaks=[0, 60, 80, 100]), reference=WOMEN)

@@ -149,3 +149,32 @@ def test_a_bad_row_is_refused_or_listed(row, message):
     with pytest.raises(gt.DataError, match=message):
         read(rows)
     assert read(rows, on_invalid="set_aside").ledger.rows_set_aside == 1
+
+
+def test_the_amounts_of_a_life_add_up_while_they_overlap():
+    rows = [
+        ("1950-01-01", "2010-01-01", "2011-12-31", "dead", "a", 1000),
+        ("1950-01-01", "2011-01-01", "2011-12-31", "dead", "a", 50_000),
+    ]
+    cells = read(rows, ["id", "weight"], count_once=True).cells()
+    assert (cells.events.tolist(), (cells.exposure * 365.25 / 365).tolist()) == (
+        [0, 51_000],
+        pytest.approx([1000, 51_000]),
+    )
+
+
+def test_renewals_are_one_cover_and_a_period_after_death_warns():
+    rows = [("1950-01-01", f"{year}-01-01", f"{year}-12-31", "alive", "a") for year in (2008, 2009, 2010, 2012)]
+    found = read(rows, ["id"], count_once=True, window=("2010-01-01", "2012-12-31")).by_duration([1])
+    assert found.to_frame()["duration"].tolist() == ["over 1", "0 to 1"]
+    with pytest.warns(gt.GamtablesWarning, match="follow its exit"):
+        read([(*rows[0][:3], "dead", "a"), rows[3]], ["id"])
+
+
+def test_planned_exposure_stops_where_its_period_does():
+    found = read([("1950-07-01", "2010-12-01", "2010-12-10", "dead")], window=(None, "2012-12-31"))
+    other = read(
+        [("1950-07-01", "2010-12-01", "2010-12-10", "dead"), ("1930-01-01", "2011-01-01", "2011-12-31", "alive")]
+    )
+    assert found.cells(exposure="planned").exposure * 365.25 == pytest.approx([31])
+    assert other.by_period().by("none").cells(exposure="planned").exposure[0] * 365.25 == pytest.approx(31)

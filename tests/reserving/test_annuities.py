@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gamtables as gt
+from tests.helpers import quietly
 
 SIMULATED = gt.datasets.simulated_lives(1)
 WOMEN, MEN = SIMULATED.true_mortality("F"), SIMULATED.true_mortality("M")
@@ -108,3 +109,28 @@ def test_pure_truncation_on_the_bcac_table_is_a_ratio_of_its_survivors(public_da
     found = gt.deductible_effect(tables, gt.datasets.bcac("2010").incapacity, 45, reference=90, days_per_month=30)
     assert found["truncation_ratio"].tolist() == pytest.approx(np.array([4780, 3318, 2557, 1529]) / 2557)
     assert found["excess"].tolist() == pytest.approx(1 / found["truncation_ratio"])
+
+
+def test_an_annuity_that_ends_before_the_next_birthday():
+    certain = gt.LifeTable(pd.Series([0, 0, 0, 1.0], range(61, 65)))
+    found = gt.annuity(certain, [62.5, 62.5, 62.5, 62.9], rate=0, frequency=12, until=[62.5, 62.75, 63.25, 62.5])
+    assert found == pytest.approx([0, 0.25, 0.75, 0])
+
+
+@pytest.mark.parametrize(
+    ("column", "message"), [({"sex": [1, None]}, "has none among"), ({"until": 2025}, "are no age")]
+)
+def test_an_annuity_with_no_table_or_a_year_for_its_limit_is_refused(column, message):
+    annuities = pd.DataFrame({"age": [70, 70], "amount": 1000, "sex": 1} | column)
+    with pytest.raises(gt.GamtablesError, match=message):
+        gt.annuity_reserves(annuities, {1: MEN, 2: WOMEN}, 0.02, "2022-12-31", by="sex")
+
+
+def test_a_premium_says_what_it_lacks(fit, spells):
+    with pytest.raises(gt.GamtablesError, match="'contract'"):
+        gt.pure_premium(FLAT, fit, 30)
+    with quietly():
+        late = gt.fit("kaplan_meier", spells.observed_from(0.5), age_bands=[])
+    gt.pure_premium(FLAT, late, 30)
+    with pytest.warns(gt.GamtablesWarning, match="rests on an extrapolation"):
+        gt.pure_premium(FLAT, late, 3)

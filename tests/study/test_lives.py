@@ -63,6 +63,18 @@ def test_the_study_of_incidence_runs_as_shipped(tmp_path):
     assert products["rate"] @ products["exposure"] == pytest.approx(base["rate"] @ base["exposure"])
 
 
+def test_a_premium_is_carried_from_the_deductible_at_which_entries_are_counted(tmp_path):
+    text = (MODELS / "incidence.toml").read_text("utf-8").split("# Continuance\n")[0]
+    text += "[models.glm]\n[incidence]\ndeductible = 90\n[incidence.models.glm]\n[incidence.premium]\n"
+    (tmp_path / "study.toml").write_text(text)
+    lasting = run(tmp_path / "study.toml", tmp_path / "out").fits["glm"]
+    frequency = pd.read_csv(tmp_path / "out" / "incidence_premiums.csv").query("age == 45")["frequency"].to_numpy()
+    months = np.array([15, 30]) / 30.4375
+    with quietly():
+        leaving = lasting.predict(pd.DataFrame({"age": 45, "seniority": months, "width": 90 / 30.4375 - months}), "q")
+    assert frequency[2] / frequency[:2] == pytest.approx(1 - leaving)
+
+
 def test_the_study_of_annuities_runs_as_shipped(public_data, tmp_path):
     results = run(MODELS / "annuities.toml", tmp_path)
     simulated = gt.datasets.simulated_lives(kind="annuitants")

@@ -219,3 +219,18 @@ def test_the_users_words_are_never_translated():
     say = language.Translator("fr", {"kept", "1,000"})
     assert [say("kept"), say("gam, size=1,000"), say("merged")] == ["kept", "gam, size=1,000", "fusionnées"]
     assert (say("Nobody wrote this."), say.missed) == ("Nobody wrote this.", {"Nobody wrote this"})
+
+
+def test_thin_segments_odd_names_and_a_later_period(folder, tmp_path, undrawn):
+    open_claims = pd.DataFrame({"age": 45, "seniority": 3, "dept": ["none"] * 6 + ["2.10"] * 5 + ["DUPONT"]})
+    open_claims.to_csv(tmp_path / "open.csv", index=False)
+    shutil.copy(folder / "claims.csv", tmp_path)
+    study = STUDY.split("[models.gam]")[0].replace("ages = [30, 60]", "") + 'expected = "sex"\n[models.glm]\n'
+    study += "[compare]\ntest_from = 2020-01-01\n[reserves]" + STUDY.split("[reserves]")[1].replace("job", "dept")
+    (tmp_path / "study.toml").write_text(study + 'source = "open.csv"')
+    with quietly():
+        gt.run_study(tmp_path / "study.toml", tmp_path / "out", language="fr")
+    shown = text_of(tmp_path / "out" / "report.html")
+    assert [word in shown.split() for word in ("none", "2.10", "DUPONT")] == [True, True, False]
+    assert "des lignes sont écartées" not in shown
+    assert "ajustés avant le 2020-01-01" in shown

@@ -93,3 +93,14 @@ def test_survivors_are_read_by_generation_only_if_that_is_said():
 def test_a_bad_table_is_refused(values, message):
     with pytest.raises(gt.DataError, match=message), quietly():
         gt.read_life_table(pd.Series(values).rename_axis("age").rename("q").reset_index())
+
+
+def test_survivors_out_of_one_and_a_long_table_by_generation():
+    table = gt.read_life_table(pd.DataFrame({"age": [98, 99, 100], "lx": [1, 0.5, 0]}))
+    assert table.to_frame().iloc[:, 0].tolist() == [0.5, 1]
+    long = pd.DataFrame({"age": [60, 61], "year": 1950, "q": [0.01, 0.02]})
+    for found in (
+        gt.read_life_table(long, "generation"),
+        gt.read_life_table(long.rename(columns={"year": "generation"})),
+    ):
+        assert (found.by_generation, found.to_frame().loc[61, 2011]) == (True, 0.02)

@@ -86,7 +86,7 @@ def of_level(judge: Judge, measures: Measures, overall: "pd.Series[float]") -> I
 
 def of_margin(judge: Judge, found: Expectation, by: str, modelled: bool) -> Iterator[Check]:
     """Whether actual over expected is the same all along one variable."""
-    frame, name = sums(found, by), f"by {by}"
+    frame, name = sums(found, by).rename_axis(None), f"by {by}"
     ordered = by in (found.cells.axes.row, found.cells.axes.time)
     frame = frame if ordered else frame.sort_values("expected")
     band = bands(frame["expected"].to_numpy(), judge.least)

@@ -29,6 +29,7 @@ from gamtables.experience.breaks import merged, regular_breaks
 from gamtables.experience.cells import Cells
 from gamtables.experience.covariates import select
 from gamtables.experience.grids import Breaks, default_breaks, plain_breaks
+from gamtables.experience.lives import Lives
 from gamtables.experience.spells import Spells
 from gamtables.io.paths import PathLike
 from gamtables.options import Several
@@ -74,6 +75,8 @@ def validate(fit_or_table: Subject, data: Spells | Cells, **options: Any) -> Val
     breaks, notes = _breaks(data, checked), list[str]()
     if fit.scope.censored and isinstance(data, Spells) and data.cause is not None:
         data = data.censoring([cause for cause in fit.scope.censored if cause in data.cause.categories])
+    if isinstance(fit, AsPublishedFit) and isinstance(data, Lives) and data.calendar == "year":
+        data = data.by("generation") if getattr(getattr(fit.model, "reference", None), "by_generation", False) else data
     counted, axes = by_number(data, checked.weight_is), data.axes
     fine = _covered(fit, _measures(fit, data, checked, [], breaks), notes)
     factors = [own for own in fit.scope.levels if own in data.covariates]
@@ -156,7 +159,7 @@ def _breaks(data: Spells | Cells, options: ValidationOptions) -> FloatArray:
     if isinstance(data, Cells):
         if options.breaks is not None:
             raise OptionError("Cells are used as they are, and breaks= cuts Spells. Drop it, or give the Spells.")
-        return data.breaks
+        return data.grids.get(None, data.breaks)
     if isinstance(options.breaks, tuple):
         return merged(np.array([0, data.end]), np.array([own for own in options.breaks if own < data.end]))
     if options.breaks == "whole":
