@@ -80,7 +80,8 @@ def read_parquet(data: bytes, name: str, request: Request) -> Part:
 
 
 def parquet_batches(path: Path, name: str, request: Request, rows: int) -> Iterator[Part]:
-    with pyarrow.parquet.ParquetFile(path) as file:
+    # What is read ahead would be kept until the file is closed.
+    with pyarrow.parquet.ParquetFile(path, pre_buffer=False) as file:
         skipped = 0
         for batch in file.iter_batches(rows, columns=_needed(file.schema_arrow.names, name, request)):
             yield _from_arrow(batch, name, request, skipped)

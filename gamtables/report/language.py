@@ -85,8 +85,9 @@ class Translator:
             return
         for ax in figure.axes:
             legend = ax.get_legend().get_texts() if ax.get_legend() else []
-            for text in (ax.title, ax.xaxis.label, ax.yaxis.label, *legend, *ax.texts):
-                text.set_text(self._label(text.get_text(), 60 if text is not ax.yaxis.label else 50))
+            widths = {ax.title: 60, ax.xaxis.label: 60, ax.yaxis.label: 50} | dict.fromkeys([*legend, *ax.texts], 22)
+            for text, width in widths.items():
+                text.set_text(self._label(text.get_text(), width))
             for axis in (ax.xaxis, ax.yaxis):
                 limits, labels = axis.get_view_interval().copy(), axis.get_majorticklabels()
                 if labels and not axis.get_major_formatter().get_offset():

@@ -59,7 +59,9 @@ def _sheets(dossier: Dossier, say: Translator) -> Iterator[_Sheet]:
             whose = list(filter(None, whose))
             titles = ", ".join(dict.fromkeys(say(own.title) for own in group))
             short = re.findall(r"=([^,]*)", ", ".join(whose)) * (name in _ONE_EACH)
-            sheet = _stacked(" ".join([say(name), *short]), " \N{EM DASH} ".join([titles, *whose]), group, say)
+            across = {say.heading(own.frame.columns.name) for own in group if own.frame is not None} - {""}
+            about = " \N{EM DASH} ".join([titles, *whose, *(f"{say('Columns')} = {own}" for own in sorted(across))])
+            sheet = _stacked(" ".join([say(name), *short]), about, group, say)
             for start in range(0, max(len(sheet.frame), 1), _MOST_ROWS):
                 rows = slice(start, start + _MOST_ROWS)
                 yield replace(sheet, frame=sheet.frame.iloc[rows, :_MOST_COLUMNS], flagged=sheet.flagged[rows])

@@ -42,8 +42,7 @@ def _daily(fit: Fit, ages: "pd.Index[Any]", options: _Deductibles) -> Table:
     bounds = np.minimum(days / unit, scope.horizon)
     lower, upper = (np.tile(own, len(ages)) for own in (bounds[:-1], bounds[1:]))
     hazards = np.maximum(fit.hazard_integral(profiles, lower, upper), 0)
-    # The day after, since a fit's first cell may start in the middle of the first.
-    if fit.extrapolated(profiles, lower + 1 / unit, upper + 1 / unit)[:: len(days) - 1].all():
+    if days[0] < scope.outline[:, 1].min() * unit - 1:
         warn(f"No claim is observed just after {days[0]:g} days, so this premium rests on an extrapolation.")
     survivors = np.exp(-np.pad(hazards.reshape(len(ages), -1), ((0, 0), (1, 0))).cumsum(axis=1))
     return Table(pd.DataFrame(RADIX * survivors, ages, days.astype(int)), "day")

@@ -62,7 +62,8 @@ class Findings:
 
     def segment(self, data: Spells | Cells) -> None:
         if section := self.plan.analyses.segment:
-            out, base = self.out, self.plan.models[section.model] if section.model else Gam()
+            spikes = sorted({spike for own in self.plan.models.values() for spike in getattr(own, "spikes", ())})
+            out, base = self.out, self.plan.models[section.model] if section.model else Gam(spikes=tuple(spikes))
             assert isinstance(base, Gam)
             with located("[segment]"):
                 options = arguments(section, SegmentOptions)
@@ -71,7 +72,6 @@ class Findings:
             out.write("segmentation", found.to_frame())
             out.write("segmentation_levels", found.levels())
             out.say("Segmentation", f"{found!r}\n{recommended}")
-            out.conclude("Segmentation", f"{found.heading()}.")
             gains = found.to_frame().filter(regex="_gain_|^p_value$|^verdict$").dropna(axis=1, how="all")
             out.show("segmentation", "Candidates", f"{found.heading()}.", frame=gains)
             out.show("segmentation", "Levels", frame=found.levels())

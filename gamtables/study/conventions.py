@@ -9,6 +9,7 @@ from pydantic import BaseModel
 from gamtables.claims.options import ClaimOptions, RecordOptions
 from gamtables.study.file import Study
 from gamtables.study.outputs import Outputs
+from gamtables.study.plan import PlanSections
 
 _AGES = {
     "last_birthday": "Age is the age last birthday at onset.",
@@ -37,6 +38,8 @@ def _rules(study: Study) -> Iterator[str]:
     if study.lives:
         window = list(_window(study.lives.options, "Lives")) if study.lives.options else []
         yield " ".join([*window, "Lives are followed by attained age, and exposure is in years."])
+    if study.lives and study.lives.layout.calendar == "generation":
+        yield "Lives are counted by generation. A table's year is that in which a generation reaches the age."
     if study.lives and study.lives.incidence:
         first = study.lives.incidence.count == "first"
         counted = "Only the first entry of each year of age counts." if first else "Every entry counts."
@@ -77,27 +80,38 @@ def _window(options: RecordOptions, subjects: str) -> Iterator[str]:
 
 
 def _given(study: Study) -> Iterator[tuple[str, str]]:
-    """The models and the bases of valuation, with the options that are not left to their defaults."""
+    """The models, the tables and the bases of valuation, with the options that are not left to their defaults."""
     sections: dict[str, BaseModel | None] = {}
     if study.claims:
         sections |= {f"models.{name}": own for name, own in study.claims.plan.models.items()}
+        sections["tables"] = study.claims.plan.tables
         sections["reserves"] = study.claims.reserves.options if study.claims.reserves else None
     if study.lives:
         within = "incidence." * bool(study.lives.incidence)
         for level, plan in study.lives.plans.items():
             own_level = f" ({level})" * (level is not None)
             sections |= {f"{within}models.{name}{own_level}": own for name, own in plan.models.items()}
+            sections[f"{within}tables{own_level}"] = plan.tables
+        sections["incidence"] = study.lives.incidence
         sections["annuities"] = study.lives.annuities.options if study.lives.annuities else None
     for title, section in sections.items():
         if section is not None:
-            values = {name: value for name, value in section if name in section.model_fields_set - {"source"}}
-            named = [section.name] if hasattr(section, "name") else []
-            yield title, "; ".join([*named, *(f"{name} = {_shown(value)}" for name, value in values.items())])
+            words = [section.name] if hasattr(section, "name") else []
+            words += [f"{name} = {_shown(value)}" for name, value in _set(section).items()]
+            if words:
+                yield title, "; ".join(words)
+
+
+def _set(section: BaseModel) -> dict[str, Any]:
+    given = section.model_fields_set - {"source", *PlanSections.model_fields.keys() - {"models"}}
+    return {name: value for name, value in section if name in given and (name != "models" or isinstance(value, tuple))}
 
 
 def _shown(value: Any) -> str:
     if isinstance(value, tuple):
         return ", ".join(map(_shown, value))
+    if isinstance(value, BaseModel):
+        return f"({_shown(_set(value))})" if _set(value) else "true"
     if isinstance(value, dict):
         return ", ".join(f"{key}: {_shown(own)}" for key, own in value.items())
     return str(getattr(value, "name", None) or (value.heading() if hasattr(value, "heading") else value))

@@ -61,6 +61,8 @@ def run_part(plan: Plan, data: Spells | Cells, test: Spells | Cells | None, out:
     if later := findings.validations.get(f"{choice.name}_later"):
         verdicts.append(f"On the later period: {later.conclusion()}")
     out.conclude("Model retained", " ".join(choice.reasons), *verdicts, subject=choice.name)
+    if findings.segmentation:
+        out.conclude("Segmentation", f"{findings.segmentation.heading()}.")
 
     out.step("Writing the tables")
     out.write("comparison", comparison.to_frame().drop(columns="seconds"))

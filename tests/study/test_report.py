@@ -119,7 +119,7 @@ def test_the_workbook_holds_the_figures_as_numbers(results):
     assert all(sheet.freeze_panes for sheet in book)
     assert not [cell for sheet in book for row in sheet.iter_rows() for cell in row if cell.data_type == "f"]
     table = results.fits["gam"].table(job="=1+1")
-    (name,) = (row[0] for row in book["Read me"].values if str(row[1]).endswith("gam, job==1+1"))
+    (name,) = (row[0] for row in book["Read me"].values if "gam, job==1+1" in str(row[1]))
     np.testing.assert_allclose(gt.read_table(path, sheet=name).to_frame(), table.to_frame(), rtol=1e-14)
     shaded = [[cell.font.italic for cell in row[2:]] for row in book[name].iter_rows(min_row=2)]
     np.testing.assert_array_equal(shaded, table.to_frame("extrapolated") | table.to_frame("repaired"))
