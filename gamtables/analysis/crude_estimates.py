@@ -38,10 +38,13 @@ class CrudeEstimates(Result):
         relative = self.probabilities.div(self.probabilities.mean(axis=1), axis=0).mean()
         return str(relative.idxmax() if self.pays_on_exit else relative.idxmin())
 
+    def conclusion(self) -> str:
+        ages, use = self.probabilities.index, "benefits" if self.pays_on_exit else "annuities"
+        return f"At ages {ages[0]} to {ages[-1]}, the most prudent for {use} is {self.prudent}."
+
     def heading(self) -> str:
-        ages, ratios = self.probabilities.index, "; ".join(f"{pair} {own:.3f}" for pair, own in self.ratios().items())
-        use = "benefits" if self.pays_on_exit else "annuities"
-        return f"At ages {ages[0]} to {ages[-1]}, the most prudent for {use} is {self.prudent}. Mean ratios: {ratios}"
+        ratios = "; ".join(f"{pair} {own:.3f}" for pair, own in self.ratios().items())
+        return f"{self.conclusion()} Mean ratios: {ratios}"
 
 
 def compare_crude(

@@ -59,7 +59,7 @@ class Total:
                 cells = cells + batch.cells if cells and batch.cells else cells or batch.cells
             for total, own in zip(self._durations, batch.durations, strict=True):
                 total.update(own)
-            self._batches.append(batch._replace(cells=None, durations=self._durations))
+            self._batches.append(batch._replace(cells=None, durations=Durations(Counter(), Counter())))
         files = short_names([own.file for own in self._batches])
         self.ledger = Ledger.joined([own.ledger for own in self._batches], files).checked()
         assert cells is not None

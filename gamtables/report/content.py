@@ -21,6 +21,10 @@ class Exhibit:
     """The part of the study, if it has several."""
     image: bytes | None = None
     """A PNG image, whose title is already in the report's language."""
+    verbatim: bool = False
+    """Whether the frame holds only the user's text."""
+    tag: str = ""
+    """What tells its sheet from those of the other segments."""
     digits: int | None = None
     """Decimals to show; by default, each column has those that suit it."""
     flagged: pd.DataFrame | None = None
@@ -43,3 +47,13 @@ class Dossier:
     sheets: dict[str, list[Exhibit]] = field(default_factory=dict)
     own_words: set[str] = field(default_factory=set)
     """The user's names and levels, which are never translated."""
+
+    def sorted_cautions(self) -> tuple[list[tuple[str, str]], dict[str, list[str]]]:
+        """Those that bear on the conclusion; and by part, the others, which start with their model's name."""
+        main, others = [], dict[str, list[str]]()
+        for part, text in self.cautions:
+            if (part, text.partition(": ")[0]) in self.set_aside:
+                others.setdefault(part, []).append(text)
+            else:
+                main.append((part, text))
+        return main, others

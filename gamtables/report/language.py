@@ -59,6 +59,8 @@ class Translator:
             return known[text]
         if re.fullmatch(_NUMBER, text):
             return self.number(text)
+        if day := re.fullmatch(r"([0-9]{4})-([0-9]{2})-([0-9]{2})", text):
+            return f"{day[3]}/{day[2]}/{day[1]}"
         for pattern, translation in _patterns(self.language):
             if found := pattern.fullmatch(text):
                 return translation.format(*map(self._phrase, found.groups()))

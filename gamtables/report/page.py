@@ -50,13 +50,8 @@ def write_page(path: PathLike, dossier: Dossier, say: Translator) -> None:
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     template = environment.from_string(Path(__file__).with_name("page.html").read_text(encoding="utf-8"))
-    cautions, shown = [], {key: list(dossier.sections.get(key, [])) for key in _SECTIONS}
-    others: dict[str, list[str]] = {}
-    for part, text in dossier.cautions:
-        if (part, text.partition(": ")[0]) in dossier.set_aside:
-            others.setdefault(part, []).append(text)
-        else:
-            cautions.append(f"{say(part)} \N{EM DASH} " * bool(part) + say(text))
+    (main, others), shown = dossier.sorted_cautions(), {key: list(dossier.sections.get(key, [])) for key in _SECTIONS}
+    cautions = [f"{say(part)} \N{EM DASH} " * bool(part) + say(text) for part, text in main]
     for part, texts in others.items():
         shown["comparison"].append(Exhibit("Warnings about the other models", tuple(texts), part=part))
     page = template.render(
@@ -83,7 +78,12 @@ def _ordered(exhibits: list[Exhibit], images_last: bool) -> dict[str, list[Exhib
 def _grid(exhibit: Exhibit, say: Translator) -> _Grid:
     assert exhibit.frame is not None
     frame = exhibit.frame.head(_MOST_ROWS)
-    index = frame.index.to_frame(index=False)
+    index, heading = frame.index.to_frame(index=False), say.heading
+    say = (
+        Translator(say.language, {*map(str, index.iloc[:, 0]), *map(str, frame.to_numpy().ravel())})
+        if exhibit.verbatim
+        else say
+    )
     columns = []
     for _, labels in index.items():
         repeated = labels.eq(labels.shift()) & (labels.name != index.columns[-1]) & (labels.name == index.columns[0])
@@ -93,11 +93,11 @@ def _grid(exhibit: Exhibit, say: Translator) -> _Grid:
     columns += [_column(exhibit, frame, place, say) for place in range(frame.shape[1])]
     names = [*frame.index.names, *frame.columns]
     headings = [
-        _Cell(say.heading(name), "text" if own and own[0].kind == "text" else "")
+        _Cell(heading(name), "text" if own and own[0].kind == "text" else "")
         for name, own in zip(names, columns, strict=True)
     ]
     rows = [list(row) for row in zip(*columns, strict=True)]
-    return _Grid(say.heading(frame.columns.name), headings, index.shape[1], rows, len(exhibit.frame) - len(frame))
+    return _Grid(heading(frame.columns.name), headings, index.shape[1], rows, len(exhibit.frame) - len(frame))
 
 
 def _label(value: object, say: Translator) -> str:

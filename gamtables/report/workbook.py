@@ -52,13 +52,18 @@ def _sheets(dossier: Dossier, say: Translator) -> Iterator[_Sheet]:
 
     for name in sorted(dossier.sheets, key=place):
         exhibits = dossier.sheets[name]
-        for group in ([own] for own in exhibits) if name in _ONE_EACH else [exhibits]:
+        groups: dict[object, list[Exhibit]] = {}
+        for k, own in enumerate(exhibits):  # frames go under each other only if their columns mean the same
+            groups.setdefault(k if name in _ONE_EACH else getattr(own.frame, "columns", pd.Index([])).name, []).append(
+                own
+            )
+        for group in groups.values():
             whose = [
                 say(*found) for key in ("part", "subject") if len(found := {getattr(own, key) for own in group}) == 1
             ]
             whose = list(filter(None, whose))
             titles = ", ".join(dict.fromkeys(say(own.title) for own in group))
-            short = re.findall(r"=([^,]*)", ", ".join(whose)) * (name in _ONE_EACH)
+            short = [say(own) for own in (group[0].part, group[0].tag) if own and len(groups) > 1]
             across = {say.heading(own.frame.columns.name) for own in group if own.frame is not None} - {""}
             about = " \N{EM DASH} ".join([titles, *whose, *(f"{say('Columns')} = {own}" for own in sorted(across))])
             sheet = _stacked(" ".join([say(name), *short]), about, group, say)
@@ -139,7 +144,8 @@ def _read_me(book: Any, page: Any, dossier: Dossier, sheets: list[_Sheet], say: 
         opening = ", ".join(say(word) for word in (own.part, own.title) if word)
         lines.append((opening, " ".join([f"{own.subject}."] * bool(own.subject) + [say(text) for text in own.text])))
     lines += [
-        (say("What to be careful of"), f"{say(part)} " * bool(part) + say(text)) for part, text in dossier.cautions
+        (say("What to be careful of"), f"{say(part)} " * bool(part) + say(text))
+        for part, text in dossier.sorted_cautions()[0]
     ]
     lines += [("", ""), *((sheet.name, sheet.about) for sheet in sheets), ("", "")]
     lines += [(say("Shaded cells"), say("Extrapolated or repaired. Numbers are shown rounded, and held whole."))]

@@ -32,7 +32,7 @@ from gamtables.study.outputs import Outputs, reported
 from gamtables.study.plan import Plan
 from gamtables.study.segments import slug
 
-_MOST_PANELS = 6
+_MOST_PLOTS = 6
 
 
 def run_cluster(section: ClusterSection, spells: Spells, out: Outputs) -> Clustering:
@@ -90,7 +90,7 @@ class Findings:
         section = analyses.validate or ValidateSection(models=(retained,))
         names = [name for name in (fits if section.models is None else section.models) if name in fits]
         jobs: list[Any] = [(name, validate, fits[name], data) for name in names]
-        jobs += [(f"{name}_later", monitor, fits[name], test) for name in names if test is not None]
+        jobs += [(f"{name}.later", monitor, fits[name], test) for name in names if test is not None]
         for k, (name, subject) in enumerate(analyses.monitored.items(), start=1):
             jobs.append((f"monitored_{k}_{slug(Path(name).stem)}", monitor, subject, test or data))
         for name, run, fit, own in jobs:
@@ -109,12 +109,12 @@ class Findings:
         checks = found.to_frame()[["statistic", "p_value", "verdict"]] if section else None
         out.show("validation", "Checks", found.conclusion(), *found.notes, frame=checks, subject=name)
         out.sheet("Validation", "Checks", found.to_frame(), subject=name)
-        panels = [partial(plots.actual_to_expected, found, by) for by in list(found.ratios)[1:_MOST_PANELS]]
+        panels = [partial(plots.actual_to_expected, found, by) for by in list(found.ratios)[1:_MOST_PLOTS]]
         out.draw(f"{name}_validation", [partial(plots.validation_residuals, found), *panels], section)
         if first and found.reliability:
             out.write("reliability", found.reliability.cells)
             out.draw("reliability", [partial(plots.reliability_map, found.reliability)], "exposure")
-        if name in (retained, f"{retained}_later") and (found.failures or found.is_prudent is False):
+        if name in (retained, f"{retained}.later") and (found.failures or found.is_prudent is False):
             out.dossier.cautions.append((out.part, f"{name}: {found.conclusion()}"))
 
     def _logrank(self, section: LogRankSection, spells: Spells) -> None:
@@ -126,7 +126,7 @@ class Findings:
                 tests[name] = pd.concat([*(own.iloc[:1] for own in each), each[0].iloc[1:]])
         self._test("logrank", pd.concat(tests, names=["by", "test"]), "Groups", "Tests between groups")
         with reported("[logrank], the log-log plots"):
-            by = section.by[:_MOST_PANELS]
+            by = section.by[:_MOST_PLOTS]
             self.out.draw("logrank", [partial(plots.log_log, spells, name, section.age_bands) for name in by])
 
     def _diagnose(self, section: DiagnosticsSection, name: str, fit: Fit, spells: Spells) -> None:
@@ -138,7 +138,7 @@ class Findings:
                 inflation = diagnostics.variance_inflation(spells, fit.model.covariates)
                 frame = test.to_frame().rename_axis("term").assign(variance_inflation=inflation)
                 self._test(f"{name}_proportionality", frame, "Diagnostics", "Proportional hazards", name)
-                terms = list(test.residuals)[:_MOST_PANELS]
+                terms = list(test.residuals)[:_MOST_PLOTS]
                 out.draw(f"{name}_proportionality", [partial(plots.schoenfeld, test, str(own)) for own in terms])
             with reported(f"[diagnostics], {name}"):
                 periods: Any = section.periods
@@ -149,7 +149,7 @@ class Findings:
                 out.say("Diagnostics", f"{name}: {kept.heading()}")
         elif isinstance(fit, AalenFit):
             self._test(f"{name}_supremum", diagnostics.supremum_test(fit, spells), "Diagnostics", "Supremum test", name)
-            if variables := (["age"] * (spells.age is not None) + fit.scope.covariates)[:_MOST_PANELS]:
+            if variables := (["age"] * (spells.age is not None) + fit.scope.covariates)[:_MOST_PLOTS]:
                 out.draw(
                     f"{name}_martingale", [partial(plots.martingale_residuals, fit, spells, by) for by in variables]
                 )

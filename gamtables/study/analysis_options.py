@@ -18,6 +18,9 @@ from gamtables.tables.table import Table
 
 SECTIONS = ("validate", "segment", "logrank", "diagnostics")
 
+Place = Callable[[str], str]
+"""Says where a section of the study file is."""
+
 
 class ValidateSection(ValidationOptions):
     """The ``models`` to validate, all by default; and tables or saved fits to ``monitor`` on these claims."""
@@ -69,7 +72,7 @@ def arguments(section: Options, options: type[Options]) -> dict[str, Any]:
 
 
 def read_analyses(
-    place: Callable[[str], str],
+    place: Place,
     given: Mapping[str, Any],
     models: Mapping[str, Model],
     references: References,

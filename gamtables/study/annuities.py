@@ -14,7 +14,7 @@ from gamtables.reserving.annuities import AnnuityOptions, annuity, annuity_reser
 from gamtables.study.analysis_options import arguments
 from gamtables.study.file import AnnuityStudy
 from gamtables.study.life_options import AnnuitySection
-from gamtables.study.outputs import FEWEST_SHOWN, Outputs, reported
+from gamtables.study.outputs import Outputs, reported, too_few
 from gamtables.study.part import Part
 from gamtables.tables.life import LifeTable
 
@@ -42,11 +42,9 @@ def write_annuities(study: AnnuityStudy, split: str | None, parts: Mapping[str |
     out.write("annuities_ledger", found.ledger.details())
     out.say("Annuities", repr(found))
     out.conclude("Reserves", f"{found.heading()}.")
-    bands = found.by_age()[found.by_age()["annuities"] >= FEWEST_SHOWN]
-    few = [f"Segments of under {FEWEST_SHOWN} are counted in the total, and not shown."] * (
-        len(bands) < len(found.by_age())
-    )
-    out.show("reserves", "Reserves by age", f"{found.heading()}.", *few, frame=bands)
+    few, notes = too_few(found.by_age()["annuities"])
+    bands = found.by_age().drop(few)
+    out.show("reserves", "Reserves by age", f"{found.heading()}.", *notes, frame=bands)
     out.sheet("Reserves", "Reserves by age", bands)
 
 

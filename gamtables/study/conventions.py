@@ -23,13 +23,17 @@ def show_conventions(study: Study, manifest: Mapping[str, Any], out: Outputs) ->
     """The rules in force, the options that the study file sets, and the files read."""
     out.show("conventions", "Rules", *_rules(study))
     given = dict(_given(study))
-    out.dossier.own_words.update(given, given.values())
     options = pd.Series(given).rename_axis("section").to_frame("options")
-    out.show("conventions", "Options", "The file manifest.json has every option, with its default.", frame=options)
+    out.show(
+        "conventions",
+        "Options",
+        "The file manifest.json has every option, with its default.",
+        frame=options,
+        verbatim=True,
+    )
     files = pd.DataFrame(manifest["inputs"]).set_index("file")
-    out.dossier.own_words.update(files.index)
     versions = ", ".join(f"{name} {manifest['versions'][name]}" for name in _LIBRARIES)
-    out.show("conventions", "Files read", f"Computed with {versions}.", frame=files)
+    out.show("conventions", "Files read", f"Computed with {versions}.", frame=files, verbatim=True)
 
 
 def _rules(study: Study) -> Iterator[str]:
@@ -44,11 +48,11 @@ def _rules(study: Study) -> Iterator[str]:
         first = study.lives.incidence.count == "first"
         counted = "Only the first entry of each year of age counts." if first else "Every entry counts."
         yield f"A life counts once across its contracts, and is not at risk while on claim. {counted}"
-    for plan in [study.claims.plan] if study.claims else list(study.lives.plans.values() if study.lives else ())[:1]:
-        if plan.compare.test_from:
-            yield f"Models are fitted before {plan.compare.test_from}, and tested from that day on."
+    for day in {plan.compare.test_from for plan in study.plans} - {None}:
+        yield f"Models are fitted before {day}, and tested from that day on."
     yield "Exposure is central, and the probability of an exit is q = 1 - exp(-rate)."
-    yield "Models are scored on the same cells. Cross-validation splits lives, not rows."
+    folded = any(plan.compare.folds for plan in study.plans)
+    yield "Models are scored on the same cells." + " Cross-validation splits lives, not rows." * folded
     if study.claims and (reserves := study.claims.reserves):
         rate, age = reserves.options.rate, reserves.options.retirement_age
         discount = "on a curve of spot rates" if isinstance(rate, dict) else f"at {rate:.2%} a year"
@@ -80,14 +84,20 @@ def _window(options: RecordOptions, subjects: str) -> Iterator[str]:
 
 
 def _given(study: Study) -> Iterator[tuple[str, str]]:
-    """The models, the tables and the bases of valuation, with the options that are not left to their defaults."""
+    """The options that are not left to their defaults."""
     sections: dict[str, BaseModel | None] = {}
     if study.claims:
+        sections |= {
+            "claims": study.claims.options,
+            "batches": study.claims.batches,
+            "compare": study.claims.plan.compare,
+        }
         sections |= {f"models.{name}": own for name, own in study.claims.plan.models.items()}
         sections["tables"] = study.claims.plan.tables
         sections["reserves"] = study.claims.reserves.options if study.claims.reserves else None
     if study.lives:
         within = "incidence." * bool(study.lives.incidence)
+        sections |= {"lives": study.lives.options, f"{within}compare": study.plans[-1].compare}
         for level, plan in study.lives.plans.items():
             own_level = f" ({level})" * (level is not None)
             sections |= {f"{within}models.{name}{own_level}": own for name, own in plan.models.items()}
@@ -111,7 +121,7 @@ def _shown(value: Any) -> str:
     if isinstance(value, tuple):
         return ", ".join(map(_shown, value))
     if isinstance(value, BaseModel):
-        return f"({_shown(_set(value))})" if _set(value) else "true"
+        return _shown(_set(value)) if _set(value) else "true"
     if isinstance(value, dict):
-        return ", ".join(f"{key}: {_shown(own)}" for key, own in value.items())
+        return "(" + ", ".join(f"{key}: {_shown(own)}" for key, own in value.items()) + ")"
     return str(getattr(value, "name", None) or (value.heading() if hasattr(value, "heading") else value))

@@ -78,8 +78,9 @@ def of_model(out: Outputs, name: str, fit: Fit, data: Spells | Cells, segments: 
         flagged = flagged if lives else flagged.rename(columns=lambda step: step + 1)
         flagged = flagged.reindex(columns=values.columns, fill_value=False)
         bounds = tuple(table.to_frame(side) for side in ("lower", "upper")) if table.has_bounds else None
+        tag = " ".join(map(str, segment.values.values()))
         style: dict[str, Any] = {"subject": subject, "digits": digits}
-        out.sheet("Probabilities" if lives else "Survivors", title, values, flagged=flagged, **style)
+        out.sheet("Probabilities" if lives else "Survivors", title, values, flagged=flagged, tag=tag, **style)
         for side, own in zip(("Lower bounds", "Upper bounds"), bounds or (), strict=False):
             out.sheet(side, side, own, flagged=flagged, **style)
         if k < _MOST_SHOWN:

@@ -1,7 +1,6 @@
 """Read a study file, and check all of it before any work starts."""
 
 import tomllib
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
@@ -15,7 +14,7 @@ from gamtables.errors import OptionError, listing, located
 from gamtables.experience.covariates import RESERVED
 from gamtables.experience.lives import check_names
 from gamtables.io.paths import PathLike, existing_file, files_in
-from gamtables.study.analysis_options import ClusterSection
+from gamtables.study.analysis_options import ClusterSection, Place
 from gamtables.study.life_options import AnnuitySection, CrudeSection, IncidenceSection, Layout
 from gamtables.study.outputs import ReportOptions
 from gamtables.study.plan import Plan, PlanSections, TableOptions, check_covariates, read_plan
@@ -25,8 +24,6 @@ from gamtables.study.sources import BY_AGE, Origin
 from gamtables.tables.life import LifeTable
 
 FORMAT_VERSION = 2
-
-Place = Callable[[str], str]
 
 
 class _Document(PlanSections):
@@ -83,6 +80,10 @@ class Study:
     report: ReportOptions
     claims: ClaimStudy | None
     lives: LifeStudy | None
+
+    @property
+    def plans(self) -> list[Plan]:
+        return [*([self.claims.plan] if self.claims else []), *(self.lives.plans.values() if self.lives else ())]
 
 
 def read_study(path: PathLike) -> Study:
@@ -188,10 +189,13 @@ def _lives(document: _Document, place: Place, folder: Path) -> LifeStudy:
         layout = Layout(**{name: given.pop(name) for name in Layout.model_fields if name in given})
         if origin.dataset == BY_AGE and given:
             raise OptionError(f"{BY_AGE} has ages and no dates, and takes no option to read it: drop {listing(given)}.")
+        if document.incidence is not None and "id" in given.get("columns", ()):
+            given.setdefault("count_once", True)
         options = None if origin.dataset == BY_AGE else LifeOptions(**given)
         covariates = [*(options.covariates if options else ["sex"]), *["duration"] * bool(layout.durations)]
         check_names(covariates)
         check_covariates(list(layout.split), covariates)
+        covariates = [name for name in covariates if name not in layout.split]
     levels = next(iter(layout.split.values()), ())
     sections: PlanSections = document
     incidence, own_place = None, place
@@ -213,8 +217,6 @@ def _lives(document: _Document, place: Place, folder: Path) -> LifeStudy:
 
 def _annuities(given: dict[str, Any], levels: tuple[str, ...], folder: Path) -> AnnuityStudy:
     options = AnnuitySection(**given)
-    if options.source and options.dataset:
-        raise OptionError("give either source or dataset.")
     if (options.source or options.dataset) and not options.valuation_date:
         raise OptionError("the annuities need a valuation_date.")
     if options.by:

@@ -11,6 +11,7 @@ from gamtables.options import Options, Several
 from gamtables.reserving.annuities import AnnuityOptions
 from gamtables.reserving.premiums import PremiumOptions
 from gamtables.study.plan import PlanSections
+from gamtables.study.sources import Valued
 
 
 class Layout(Options):
@@ -31,11 +32,10 @@ class CrudeSection(Options):
     exposure: Literal["central", "planned"] = "planned"
 
 
-class AnnuitySection(AnnuityOptions):
+class AnnuitySection(AnnuityOptions, Valued):
     """The options of ``annuity_reserves``. Without a ``source``, there are factors only."""
 
     valuation_date: Day = None
-    source: Several[str] = ()
     dataset: Literal["simulated_annuitants"] | None = None
     reference: str | dict[str, Any] | None = None
 

@@ -33,12 +33,11 @@ def write_manifest(
 ) -> dict[str, Any]:
     """It holds no date, and no path outside the study's folder, so that the same study gives the same file."""
     folder = study.file.resolve().parent
-    plans = [*([study.claims.plan] if study.claims else []), *(study.lives.plans.values() if study.lives else ())]
     content = {
         "version": FORMAT_VERSION,
         "title": study.title,
         "inputs": [_described(file, folder) for file in dict.fromkeys(own.resolve() for own in inputs)],
-        "seeds": sorted({own.seed for plan in plans for own in (plan.compare, plan.analyses.segment) if own}),
+        "seeds": sorted({own.seed for plan in study.plans for own in (plan.compare, plan.analyses.segment) if own}),
         "options": {"report": study.report, "claims": study.claims, "lives": study.lives},
         "otherwise": {"validate": ValidateSection(), "reserve_interval": INTERVAL},
         "fits": {name or "all": {k: _resolved(fit) for k, fit in part.fits.items()} for name, part in parts.items()},

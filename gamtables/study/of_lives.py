@@ -111,5 +111,5 @@ def _crude(lives: Lives, section: CrudeSection, out: Outputs) -> None:
         out.write("crude_estimates", found.to_frame())
         out.say("Crude estimates", found.heading())
         ratios = found.ratios().rename_axis("estimators").to_frame("mean_ratio")
-        out.show("comparison", "Crude estimates", found.heading().partition(" Mean ratios")[0], frame=ratios)
+        out.show("comparison", "Crude estimates", found.conclusion(), frame=ratios)
         out.sheet("Crude estimates", "Probability within the year", found.to_frame(), digits=6)

@@ -17,8 +17,7 @@ from gamtables.report.language import Language, Translator
 from gamtables.tables.life import LifeTable
 from gamtables.tables.table import Table
 
-FEWEST_SHOWN = 5
-"""The report shows no amount of fewer claims or annuities."""
+_FEWEST_SHOWN = 5
 
 
 class ReportOptions(Options):
@@ -97,6 +96,16 @@ class Outputs:
                 if (self.part, message) not in self.dossier.cautions:
                     self.dossier.cautions.append((self.part, message))
                     warn(f"{self.part}: {message}" if self.part else message)
+
+
+def too_few(counts: "pd.Series[Any]") -> tuple["pd.Index[Any]", list[str]]:
+    """The segments whose amounts would show what single people are paid, and a note if there are any.
+
+    The last count is the total. The smallest others join them, until the total less what is shown gives nobody away.
+    """
+    counts = counts.iloc[:-1].sort_values(kind="stable")
+    hidden = (counts < _FEWEST_SHOWN) | (counts.cumsum() - counts).between(1, _FEWEST_SHOWN - 1)
+    return counts.index[hidden], ["The smallest segments are counted in the total, and not shown."] * bool(hidden.any())
 
 
 @contextmanager

@@ -48,6 +48,10 @@ def run_part(plan: Plan, data: Spells | Cells, test: Spells | Cells | None, out:
     options = plan.compare.model_dump(exclude={"test_from", "retain"})
     comparison = compare(models, data, test=test, progress=out.step, **options)
     segments = _segments(comparison, data, plan)
+    if (ahead := getattr(plan.tables, "project", None)) and (not ahead.reference or ahead.reference.years is None):
+        warn(
+            "The projection has no reference that changes with the calendar, so rates stay level after their last year."
+        )
     fits, choice = (
         {name: comparison.fits[name] for name in segments},
         retain(comparison, segments, plan.compare.retain, plan.reserved),
@@ -58,7 +62,7 @@ def run_part(plan: Plan, data: Spells | Cells, test: Spells | Cells | None, out:
     verdicts = [findings.validations[name].conclusion() for name in [choice.name] if name in findings.validations] or [
         "The study does not validate it."
     ]
-    if later := findings.validations.get(f"{choice.name}_later"):
+    if later := findings.validations.get(f"{choice.name}.later"):
         verdicts.append(f"On the later period: {later.conclusion()}")
     out.conclude("Model retained", " ".join(choice.reasons), *verdicts, subject=choice.name)
     if findings.segmentation:

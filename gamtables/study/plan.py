@@ -1,7 +1,7 @@
 """The sections of a study file that apply to one set of data: its models, their comparison, checks and tables."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Annotated, Any, Self
@@ -14,11 +14,9 @@ from gamtables.estimators.model import Model
 from gamtables.estimators.registry import available_models, model, model_class
 from gamtables.experience.grids import Breaks
 from gamtables.options import Options, Several
-from gamtables.study.analysis_options import SECTIONS, Analyses, read_analyses
+from gamtables.study.analysis_options import SECTIONS, Analyses, Place, read_analyses
 from gamtables.study.references import References
 from gamtables.tables.life import LifeTable
-
-_TAKEN = ("comparison", "reserves", "incidence", "annuities")
 
 
 class PlanSections(Options):
@@ -117,7 +115,7 @@ class Plan:
 
 def read_plan(
     sections: PlanSections,
-    place: Callable[[str], str],
+    place: Place,
     covariates: Sequence[str],
     references: References,
     horizon: float | None = None,
@@ -129,8 +127,7 @@ def read_plan(
             raise OptionError("[models] is empty. Add a section such as [models.gam].")
     for name, options in sections.models.items():
         with located(place(f"models.{name}")):
-            # Studies of claims alone have always been free to use the later names.
-            taken = [*(_TAKEN if references.of_lives else _TAKEN[:2]), *map(str.casefold, models)]
+            taken = ["comparison", "annuities" if references.of_lives else "reserves", *map(str.casefold, models)]
             if not re.fullmatch(r"[A-Za-z0-9][\w-]{0,39}", name) or name.casefold() in taken:
                 raise OptionError("the name goes into file names. Use a distinct one, of letters, digits, - and _.")
             models[name] = _model(name, dict(options), references, horizon)
@@ -194,5 +191,5 @@ def check_covariates(names: Sequence[str], known: Sequence[str]) -> None:
         if name not in known:
             raise OptionError(
                 f"{name!r} is not a covariate.{suggestion(name, [*known, 'age', 'seniority'])} "
-                f"Those in columns are: {listing(known)}. Add it there, or correct the name."
+                f"Those in columns, less any split, are: {listing(known)}. Add it there, or correct the name."
             )

@@ -10,20 +10,21 @@ from gamtables.errors import OptionError
 from gamtables.io.paths import files_in
 from gamtables.options import Several
 from gamtables.reserving.basis import Rate, Requalification
+from gamtables.reserving.open_claims import BENEFITS
 from gamtables.reserving.portfolio import Terms
 from gamtables.study.plan import Plan, check_models
 from gamtables.study.references import named_set, named_table
+from gamtables.study.sources import Valued
 from gamtables.tables.table_set import TableSet
 
 INTERVAL: dict[str, Any] = {"level": 0.95, "draws": 2000, "seed": 0}
 """Of the interval that a study gives for the reserves under a GAM."""
 
 
-class ReserveOptions(Terms):
+class ReserveOptions(Terms, Valued):
     """The options of ``reserve_impact``, and where its claims and its bases come from."""
 
     reference: str | dict[str, str]
-    source: Several[str] = ()
     dataset: Literal["simulated"] | None = None
     models: Several[str] | None = None
     by_cause: str | None = None
@@ -51,13 +52,23 @@ def read_reserves(given: Mapping[str, Any], plan: Plan, claims: ClaimOptions, fo
     check_models([*chosen, options.by_cause], [*plan.models, *filter(None, [plan.compare.retain])])
     if chosen and plan.compare.retain not in (None, *chosen):
         raise OptionError(f"the study retains {plan.compare.retain!r}. Put it among the models of the reserves.")
-    if options.source and options.dataset:
-        raise OptionError("give either source or dataset.")
-    derivable = claims.unit == "month" and claims.last_day and options.benefits
-    if not (options.source or options.dataset or (derivable and not options.valuation_date)):
-        raise OptionError(
-            "without a source, the claims still open when the window ends are valued on that day. That needs "
-            "claims in months, a window with an end, benefits, and no valuation_date."
-        )
+    if not (options.source or options.dataset):
+        _check_still_open(options, claims)
     source = files_in(folder, filter(None, options.source))
     return ReserveStudy(options, named_set(options.reference, folder), source, chosen)
+
+
+def _check_still_open(options: ReserveOptions, claims: ClaimOptions) -> None:
+    amounts = {options.columns.get(name, name) for name in BENEFITS} & set(claims.covariates)
+    needs = {
+        'claims in unit = "month"': claims.unit == "month",
+        "a window with an end": claims.last_day,
+        "that day as valuation_date, or none": options.valuation_date in (None, claims.last_day),
+        "their amounts: benefits = { monthly_benefit = 1500 } for all, or monthly_benefit in [claims.columns]": (
+            options.benefits or amounts
+        ),
+    }
+    for need in (need for need, met in needs.items() if not met):
+        raise OptionError(
+            f"without a source, the claims still open when the window ends are valued on that day. That needs {need}."
+        )

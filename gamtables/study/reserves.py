@@ -18,7 +18,7 @@ from gamtables.reserving.impact import Impact, reserve_impact
 from gamtables.reserving.portfolio import Terms
 from gamtables.reserving.uncertainty import reserve_interval
 from gamtables.study.analysis_options import arguments
-from gamtables.study.outputs import FEWEST_SHOWN, Outputs, reported
+from gamtables.study.outputs import Outputs, reported, too_few
 from gamtables.study.part import Part
 from gamtables.study.plan import Plan
 from gamtables.study.reserve_options import INTERVAL, ReserveStudy
@@ -45,7 +45,8 @@ def write_reserves(plan: Plan, study: ReserveStudy, part: Part, latest: Any, out
                 out.write(f"reserves_exits_{slug(name)}{segment.suffix}", table)
 
     claims = study.source or (simulated_portfolio().open_claims() if options.dataset else _still_open(latest))
-    terms = arguments(options, Terms)
+    # The claims still open are given by their seniority on the window's last day.
+    terms = arguments(options, Terms) | ({} if study.source or options.dataset else {"valuation_date": None})
     impact = reserve_impact(claims, bases, rate_shifts=options.rate_shifts, exit_shocks=options.exit_shocks, **terms)
     valuations = {name: impact.valuations[name] for name in bases}
     out.write("reserves_impact", impact.to_frame())
@@ -91,11 +92,9 @@ def _totals(impact: Impact, bases: list[str]) -> list[str]:
 
 
 def _show_impact(impact: Impact, out: Outputs) -> None:
-    """A segment of a few claims would show what each is paid."""
-    valuation, notes = next(iter(impact.valuations.values())), ["Claims that are not yet reported are not covered."]
+    valuation = next(iter(impact.valuations.values()))
     totals = valuation.totals()
-    few = totals.index[:-1][totals["claims"].iloc[:-1] < FEWEST_SHOWN]
-    notes += [f"Segments of under {FEWEST_SHOWN} are counted in the total, and not shown."] * len(few[:1])
+    few, notes = too_few(totals["claims"])
     out.dossier.own_words.update(valuation.by, *(map(str, valuation.claims[name].unique()) for name in valuation.by))
 
     def shown(frame: pd.DataFrame) -> pd.DataFrame:
@@ -103,7 +102,9 @@ def _show_impact(impact: Impact, out: Outputs) -> None:
         return frame[~np.asarray(rows.droplevel(rows.names[totals.index.nlevels :]).isin(few))]
 
     amounts, percents = (shown(impact.wide(column)).tail(_MOST_ROWS) for column in ("amount", "percent"))
-    out.show("reserves", "Amounts", *notes, frame=amounts, digits=0)
+    out.show(
+        "reserves", "Amounts", "Claims that are not yet reported are not covered.", *notes, frame=amounts, digits=0
+    )
     out.show("reserves", "In percent of the reference", frame=percents, digits=1)
     out.sheet("Reserves", "Amounts", shown(impact.to_frame()), digits=2)
     out.draw("reserves_impact", [partial(plots.reserve_impact, impact)], "reserves")

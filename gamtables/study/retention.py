@@ -47,7 +47,8 @@ def retain(
         reasons.append(f"The {words} of {worse} is not finite.")
     else:
         reasons.append(f"The {words} of {worse} is {gap:,.1f} above that of {best}.")
-        reasons.append("The data hardly tell the two apart." if close else "That gap is more than chance gives.")
+        if close or column == "cv_deviance":  # the other scores have no standard error
+            reasons.append("The data hardly tell the two apart." if close else "That gap is more than chance gives.")
     if name != best and not close:
-        warn(f"The study retains {name}, but {best} predicts clearly better.")
+        warn(f"The study retains {name}, but {best} scores better.")
     return Choice(name, tuple(reasons))

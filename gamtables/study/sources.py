@@ -3,17 +3,34 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Self
+
+from pydantic import model_validator
 
 from gamtables.datasets import canadian_annuitants, public, simulated_lives, simulated_portfolio
 from gamtables.errors import OptionError, listing, suggestion
 from gamtables.io.paths import files_in
 from gamtables.io.sources import Given
+from gamtables.options import Options, Several
 
 BY_AGE = "canadian_annuitants"
 DATASETS = {
     "claims": ("simulated", "french_claims", "simulated_workers"),
     "lives": ("simulated_workers", "simulated_annuitants", "french_lives", BY_AGE),
 }
+
+
+class Valued(Options):
+    """The claims or the annuities to value: files, a data set, or neither."""
+
+    source: Several[str] = ()
+    dataset: str | None = None
+
+    @model_validator(mode="after")
+    def _check_source(self) -> Self:
+        if self.source and self.dataset:
+            raise ValueError("give either source or dataset.")
+        return self
 
 
 @dataclass(frozen=True)

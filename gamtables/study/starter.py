@@ -13,6 +13,17 @@ from gamtables.claims.options import ROLES
 from gamtables.study.file import FORMAT_VERSION
 
 _REASON_AT = 44
+_MORE = """
+
+# To value the claims that are open when the window ends:
+# [reserves]
+# reference = "bcac_2010"
+# rate = 0.02
+# retirement_age = 64
+# benefits = { monthly_benefit = 1500, annual_benefit = 12000 }  # or name their columns so in [claims.columns]
+
+# If the rows are insured lives and not claims, write [lives] for [claims], start for onset, and drop the horizon.
+"""
 
 
 def starter_study(inspection: Inspection, files: Sequence[Path], folder: Path) -> str:
@@ -34,7 +45,7 @@ def starter_study(inspection: Inspection, files: Sequence[Path], folder: Path) -
         lines.append(_line("spikes", inspection.spikes, "months in which exits pile up"))
     if covariates := [key for key in columns if key not in ROLES]:
         lines.append(_line("covariates", covariates[:1], "gives a table for each level", on=False))
-    return "\n".join(lines) + "\n"
+    return "\n".join(lines) + _MORE
 
 
 def _relative(file: Path, folder: Path) -> str:

@@ -47,19 +47,21 @@ def _whole(table: "LifeTable", age: AnyArray, birth_year: AnyArray, rate: FloatA
     lacking = (needed & np.isnan(q) & (alive[:, :-1] > _NEGLIGIBLE)).any(axis=1)
     running = term[:, 0] > 0
     if (outside := running & ((age[:, 0] < ages[0]) | (age[:, 0] > ages[-1] + 1))).any():
-        raise DataError(f"Age {age[outside][0, 0]:g} is outside the table. It is: {table.heading()}.")
+        raise DataError(
+            f"Age {age[outside][0, 0]:g} is outside the table. Give it more ages. It is: {table.heading()}."
+        )
     if lacking.any():
         row = int(lacking.argmax())
         at = ages[(needed & np.isnan(q))[row]][0]
         raise DataError(
             f"The generation {born[row, 0]:g} needs age {at} in {born[row, 0] + at:g}, which the table lacks. Carry it "
-            f"further with tables.project(), or choose another. It is: {table.heading()}."
+            f"further by projecting it along a reference. It is: {table.heading()}."
         )
     unfinished = running & ((age + term)[:, 0] > ages[-1] + 1) & (alive[:, -1] > _NEGLIGIBLE)
     if (unfinished & ~(needed & np.isnan(q)).any(axis=1) & ~(q[:, -1] == 1)).any():
         raise DataError(
             f"The table stops at age {ages[-1]}, which {alive[unfinished, -1].max():.2%} of these lives outlast. "
-            "Close it with tables.close()."
+            "Close it."
         )
     alive[:, 1:] *= np.cumprod(~(needed & np.isnan(q)), axis=1)
     due = (np.where(needed, alive[:, :-1], 0) * (1 + rate) ** -np.maximum(elapsed, 0.0)).sum(axis=1)

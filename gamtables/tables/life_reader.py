@@ -20,9 +20,9 @@ _WRITTEN = "age (q by year)"
 def read_life_table(source: Given, by: str | None = None, **file_options: Any) -> LifeTable:
     """Read probabilities or survivors by age, from any source that ``read_claims`` takes.
 
-    The first column is the age. Then comes one column of values; or one for each "year" or each "generation", as
-    ``by`` must then say. Values over 1, or that start at 1, are survivors.
-    A long table has the columns age, q, and year or generation.
+    The age is the column of that name, or the first. Beside it is one column of values; or one for each "year" or each
+    "generation", as ``by`` must then say. Values over 1, or that start at 1, are survivors. A long table has the
+    columns age, q, and year or generation.
     """
     if by not in (None, "year", "generation"):
         raise OptionError(f'by is "year" or "generation", not {by!r}.')
@@ -34,7 +34,8 @@ def read_life_table(source: Given, by: str | None = None, **file_options: Any) -
             born = by == "generation" or "year" not in names
             table = _long(found, {"year": names.get("generation")} | names, title)
             return LifeTable.from_generations(table.to_frame(), title) if born else table
-        corner, *headers = found.names
+        corner = names.get("age", found.names[0])
+        headers = [name for name in found.names if name != corner]
         frame = pd.DataFrame({name: numbers_of(found, name) for name in headers}, numbers_of(found, corner))
         large, out_of_one = (
             (frame > 1).any(axis=None),

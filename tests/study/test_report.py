@@ -222,7 +222,9 @@ def test_the_users_words_are_never_translated():
 
 
 def test_thin_segments_odd_names_and_a_later_period(folder, tmp_path, undrawn):
-    open_claims = pd.DataFrame({"age": 45, "seniority": 3, "dept": ["none"] * 6 + ["2.10"] * 5 + ["DUPONT"]})
+    open_claims = pd.DataFrame(
+        {"age": 45, "seniority": 3, "dept": ["none"] * 6 + ["2.10"] * 6 + ["pooled"] * 5 + ["DUPONT"]}
+    )
     open_claims.to_csv(tmp_path / "open.csv", index=False)
     shutil.copy(folder / "claims.csv", tmp_path)
     study = STUDY.split("[models.gam]")[0].replace("ages = [30, 60]", "") + 'expected = "sex"\n[models.glm]\n'
@@ -231,6 +233,6 @@ def test_thin_segments_odd_names_and_a_later_period(folder, tmp_path, undrawn):
     with quietly():
         gt.run_study(tmp_path / "study.toml", tmp_path / "out", language="fr")
     shown = text_of(tmp_path / "out" / "report.html")
-    assert [word in shown.split() for word in ("none", "2.10", "DUPONT")] == [True, True, False]
+    assert [word in shown.split() for word in ("none", "2.10", "pooled", "DUPONT")] == [True, True, False, False]
     assert "des lignes sont écartées" not in shown
-    assert "ajustés avant le 2020-01-01" in shown
+    assert "ajustés avant le 01/01/2020" in shown

@@ -22,7 +22,7 @@ def test_held_out_deviance_comes_before_aic_and_a_model_needs_tables():
 
 def test_a_choice_of_the_study_is_set_against_the_best():
     assert retain(FOLDED, "abc", "a").reasons[-1] == "The data hardly tell the two apart."
-    with pytest.warns(gt.GamtablesWarning, match="retains c, but b predicts clearly better"):
+    with pytest.warns(gt.GamtablesWarning, match="retains c, but b scores better"):
         assert retain(FOLDED, "abc", "c").name == "c"
     with pytest.raises(gt.DataError, match="'c' failed"):
         retain(FOLDED, "ab", "c")

@@ -1,5 +1,6 @@
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from typer.testing import CliRunner
@@ -214,3 +215,17 @@ def test_small_commands():
     assert [line.split()[0] for line in command("models").stdout.splitlines()] == gt.available_models()
     assert command("--version").stdout.strip() == gt.__version__
     assert "Did you mean 'french_claims'" in command("fetch", "french_claim").stderr
+
+
+def test_the_claims_still_open_are_valued_at_their_own_benefits(study, portfolio, tmp_path):
+    claims = portfolio.claims.head(2500)
+    claims.assign(IJ=np.arange(2500)).to_csv(tmp_path / "claims.csv", index=False)
+    text = STUDY.replace('contract = "contract"', 'contract = "contract"\nmonthly_benefit = "IJ"')
+    study.write_text(
+        text + '[reserves]\nreference = "simulated"\nrate = 0.02\nmodels = []\nvaluation_date = 2022-12-31'
+    )
+    with quietly():
+        spells = gt.run_study(study, tmp_path / "out").spells
+    running = spells.to_frame()[~spells.event & (spells.exit < 36)].rename(columns={"exit": "seniority"})
+    expected = gt.reserves(running, portfolio.true_tables(), 0.02).total
+    assert pd.read_csv(tmp_path / "out" / "reserves_claims.csv")["total"].sum() == pytest.approx(expected)

@@ -119,6 +119,7 @@ def test_select_mortality_goes_on_with_the_ultimate_to_the_last_age():
     assert 40 + q.index[-1] == 120
 
 
+@pytest.mark.slow
 def test_the_tables_of_pymort_are_read_as_published():
     """Every table of disability, and one in ten of mortality. pymort's own reader is slow, so it checks a seventh."""
     read = 0

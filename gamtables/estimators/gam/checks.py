@@ -47,8 +47,8 @@ def wide_first_cell(cells: Cells) -> list[str]:
     if falls and not cells.axes.of_lives and rate * width > _STEEP_HAZARD and width * days_in(cells.unit) > 20:
         return [
             f"{-np.expm1(-rate * width):.0%} of the claims exit in the first cell, and the rate then halves. Taken as "
-            "constant there, it can put all later survivors several per cent too low. Spells on the default "
-            "breaks avoid that."
+            "constant there, it can put all later survivors out by several per cent. Spells cut at "
+            'breaks="fine" avoid that.'
         ]
     return []
 
