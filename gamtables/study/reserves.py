@@ -45,8 +45,9 @@ def write_reserves(plan: Plan, study: ReserveStudy, part: Part, latest: Any, out
                 out.write(f"reserves_exits_{slug(name)}{segment.suffix}", table)
 
     claims = study.source or (simulated_portfolio().open_claims() if options.dataset else _still_open(latest))
-    # The claims still open are given by their seniority on the window's last day.
-    terms = arguments(options, Terms) | ({} if study.source or options.dataset else {"valuation_date": None})
+    terms = arguments(options, Terms)
+    if not (study.source or options.dataset):  # those still open come with their seniority on that day
+        del terms["valuation_date"]
     impact = reserve_impact(claims, bases, rate_shifts=options.rate_shifts, exit_shocks=options.exit_shocks, **terms)
     valuations = {name: impact.valuations[name] for name in bases}
     out.write("reserves_impact", impact.to_frame())
