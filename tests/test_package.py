@@ -57,14 +57,23 @@ def test_the_wheel_runs_outside_the_checkout(tmp_path):
     subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(tmp_path / "site")
+    shipped = {path.relative_to(ROOT) for path in (ROOT / "gamtables").rglob("*.*") if path.suffix != ".pyc"}
+    assert [path for path in shipped if not (tmp_path / "site" / path).is_file()] == []
     code = "import gamtables.cli as cli; print(cli.__file__); cli.main()"
+    command = [
+        sys.executable,
+        "-c",
+        code,
+        "run",
+        ROOT / "tests" / "formats" / "v2" / "batches.toml",
+        "--language",
+        "fr",
+    ]
     environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
-    done = subprocess.run(
-        [sys.executable, "-c", code, "demo"], cwd=tmp_path, env=environment, capture_output=True, text=True
-    )
+    done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert done.stdout.startswith(str(tmp_path / "site"))
-    assert (tmp_path / "results" / "demo" / "report.html").is_file()
+    assert "Modèle retenu" in (tmp_path / "results" / "batches" / "report.html").read_text("utf-8")
 
 
 PAGES = [
