@@ -278,7 +278,7 @@ class Scope:
 def _first_entry(entry: FloatArray, every_exit: bool) -> float:
     """The first entry, or the one that brings more than a few claims."""
     few = 0 if every_exit else min(_FEW_CLAIMS, int(_FEW_SHARE * len(entry)))
-    return float(np.partition(entry, few)[few])
+    return float(np.sort(entry)[few])  # np.partition is slow on ties, and most entries are tied
 
 
 def _start(first: float, unit: Unit) -> int:

@@ -110,6 +110,7 @@ def test_an_effect_that_fades_is_found():
         gt.diagnostics.proportional_hazards(cox, spells.where(spells.age > 30))
 
 
+@pytest.mark.slow
 def test_each_test_keeps_about_its_level():
     rejected = (pd.DataFrame([p_values_of_groups(seed, 400) for seed in range(60)]) < 0.1).mean()
     # Over 60 trials at 10%, a share above 22% has a chance of 0.2%.

@@ -11,6 +11,11 @@ SMALL = gt.model("gam", formula="age + s(log(seniority), k=8)", breaks="whole")
 
 
 def test_two_of_ten_candidates():
+    assert sorted(gt.segment(ten_candidates(0), model=SMALL, folds=None).selected) == ["x0", "x1"]
+
+
+@pytest.mark.slow
+def test_two_of_ten_candidates_in_nine_portfolios_of_ten():
     found = [sorted(gt.segment(ten_candidates(seed), model=SMALL, folds=None).selected) for seed in range(10)]
     assert found.count(["x0", "x1"]) >= 9
 

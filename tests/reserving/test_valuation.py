@@ -181,6 +181,18 @@ def test_the_process_error_is_that_of_simulated_paths(fit):
     assert interval.loc["estimation", "std_error"] == pytest.approx(0, abs=1e-6)
 
 
+def test_the_estimation_error_of_a_constant_rate_is_that_of_the_delta_method(spells):
+    with quietly():
+        fit = gt.fit("gam", spells, formula="1")
+    exits, months = spells.event.sum(), np.arange(31)
+    rate = exits / (spells.exit - spells.entry).sum()
+    slopes = rate * months * np.exp(-rate * months)  # of survival, against the log rate, whose variance is 1 / exits
+    interval = gt.reserve_interval(claims([45], 6), TABLES, 0, experience=fit, kinds=["incapacity"])
+    expected = BENEFITS["monthly_benefit"] * (slopes[1:] + slopes[:-1]).sum() / 2 / np.sqrt(exits)
+    assert interval.to_frame().loc["estimation", "std_error"] == pytest.approx(expected, rel=0.05)
+
+
+@pytest.mark.slow
 def test_the_estimation_interval_covers_the_true_reserve():
     frame = OPEN[OPEN["state"] == "incapacity"]
     truth = gt.reserves(

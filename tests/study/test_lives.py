@@ -75,6 +75,7 @@ def test_a_premium_is_carried_from_the_deductible_at_which_entries_are_counted(t
     assert frequency[2] / frequency[:2] == pytest.approx(1 - leaving)
 
 
+@pytest.mark.slow
 def test_the_study_of_annuities_runs_as_shipped(public_data, tmp_path):
     results = run(MODELS / "annuities.toml", tmp_path)
     simulated = gt.datasets.simulated_lives(kind="annuitants")
@@ -85,6 +86,7 @@ def test_the_study_of_annuities_runs_as_shipped(public_data, tmp_path):
         assert not part.validations[part.retained].failures
 
 
+@pytest.mark.slow
 def test_the_french_lives_run_to_a_validated_closed_table(public_data, tmp_path):
     results = run(MODELS / "french_lives.toml", tmp_path)
     assert "1,048,575 rows read" in results.summary

@@ -70,6 +70,7 @@ def test_the_demo_writes_the_table_of_the_library(tmp_path, server):
         assert (tmp_path / "out" / f"{plot}.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_the_french_study_runs_as_shipped(public_data, tmp_path):
     done = command("run", ROOT / "models" / "french_claims.toml", "--out", tmp_path / "out")
     assert done.exit_code == 0
@@ -78,6 +79,7 @@ def test_the_french_study_runs_as_shipped(public_data, tmp_path):
     assert (pd.read_csv(tmp_path / "out" / "ledger_rows.csv")["action"] == "set_aside").sum() == 4550
 
 
+@pytest.mark.slow
 def test_the_line_up_of_the_thesis_runs_as_shipped(tmp_path):
     with quietly():
         scores = gt.run_study(ROOT / "models" / "gam_thesis.toml", tmp_path).comparison.to_frame()
