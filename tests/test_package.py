@@ -52,6 +52,12 @@ def test_imports_point_one_way():
                 assert own != "smoothing" or used == own or rank(used) < 0, f"{path} is not numerics only"
 
 
+def test_the_calendar_is_still_found_under_claims():
+    from gamtables.claims.calendar import add_months, completed_years
+
+    assert (add_months, completed_years) == (gt.calendar.add_months, gt.calendar.completed_years)
+
+
 def test_the_wheel_runs_outside_the_checkout(tmp_path):
     build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
     subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
