@@ -64,9 +64,9 @@ def test_a_study_segments_and_monitors(tmp_path, fit):
     assert "segment by 'contract'" in results.summary
 
 
-@pytest.mark.parametrize("name", ["annuities", "french_claims", "french_lives", "gam_thesis"])
-def test_a_study_that_only_the_slow_tests_run_is_valid(public_data, name):
-    assert read_study(MODELS / f"{name}.toml").title
+@pytest.mark.parametrize("path", sorted(MODELS.glob("*.toml")), ids=lambda path: path.stem)
+def test_a_shipped_study_is_valid(public_data, path):
+    assert read_study(path).title
 
 
 def test_the_french_segmentation_is_a_valid_study(public_data):
