@@ -22,7 +22,7 @@ from gamtables.tables.life import LifeTable
 
 _MOST_SHOWN, _MOST_TERMS = 6, 40
 _MUCH_SET_ASIDE = 0.05
-_SCORES = ["edf", "delta_aic", "actual_to_expected", "brier", "cv_delta", "cv_delta_se", "test_deviance"]
+_SCORES = ["edf", "delta_aic", "actual_to_expected", "cv_delta", "cv_delta_se", "test_deviance"]
 _SCORES += ["test_actual_to_expected"]
 
 
@@ -57,7 +57,9 @@ def _set_aside(ledger: Ledger) -> "pd.Index[Any]":
 def of_comparison(out: Outputs, comparison: Comparison) -> None:
     scores = comparison.to_frame().drop(columns="seconds")
     reading = "For each gap and score, lower is better. Actual over expected should be near 1."
-    shown = scores[[column for column in _SCORES if column in scores]]
+    # In sample, the Brier score favours the roughest model.
+    briers = [column for column in ("cv_brier", "test_brier") if column in scores] or ["brier"]
+    shown = scores[[column for column in _SCORES if column in scores] + briers]
     out.show("comparison", "Scores", comparison.heading(), reading, *comparison.remarks(), frame=shown)
     out.sheet("Comparison", "Scores", scores)
 

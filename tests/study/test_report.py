@@ -87,6 +87,13 @@ def test_the_report_opens_with_the_conclusion(results):
     assert 'class="flagged"' in page.read_text("utf-8")
 
 
+def test_the_report_gives_the_held_out_brier_score(results):
+    shown = text_of(results.folder / "report.html").split("3. Comparison")[1].split("4. Validation")[0]
+    scores = results.comparison.to_frame().loc["gam"]
+    assert "Held\u2011out Brier score" in shown
+    assert [f"{scores[name]:.5f}" in shown for name in ("cv_brier", "brier")] == [True, False]
+
+
 @pytest.mark.parametrize("width", [1300, 360])
 def test_the_report_loads_in_a_browser_with_no_error_and_no_request(results, width):
     chromium = shutil.which("chromium") or shutil.which("chromium-browser")
