@@ -28,7 +28,8 @@ def forest(segmentation: Segmentation, ax: "Axes | None" = None) -> "Axes":
     labels = [style.plain(f"{name}: {str(level)[:58]}", 200) for name, level in frame.index]
     ax.set_yticks(y, labels, fontsize=8 if len(frame) < 25 else 6)
     style.logarithmic(ax, "x")
-    return style.finish(ax, "Rate ratios by level", "Exit rate over the reference's: under 1, exits come later", "")
+    scale = "Exit rate over the reference's: under 1, exits come later"
+    return style.finish(ax, "Rate ratios by level", scale, "", crowded=True)
 
 
 def dendrogram(clustering: Clustering, ax: "Axes | None" = None) -> "Axes":
