@@ -47,6 +47,18 @@ def held_warnings() -> Iterator[list[str]]:
         _HELD.reset(token)
 
 
+@contextmanager
+def said_once(said: set[str] | None = None) -> Iterator[None]:
+    """Emit each of the block's warnings once, and none of those already ``said``, to which they are added."""
+    said = set() if said is None else said
+    with held_warnings() as messages:
+        yield
+    for message in messages:
+        if message not in said:
+            said.add(message)
+            warn(message)
+
+
 def warn(message: str) -> None:
     """Emit a GamtablesWarning that points at the user's own line."""
     if (held := _HELD.get()) is not None:

@@ -1,6 +1,5 @@
 """``compare``: fit several models, and score them all on the same cells."""
 
-import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Literal
@@ -8,18 +7,21 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from gamtables.analysis import held_out
+from gamtables.analysis.bearing import Bearing
 from gamtables.analysis.comparison import Comparison
-from gamtables.analysis.scores import fit_scores, prediction_scores
+from gamtables.analysis.held_out import HeldOut
+from gamtables.analysis.scores import fit_scores
 from gamtables.analysis.shape import Canvas
-from gamtables.arrays import FloatArray
 from gamtables.errors import GamtablesError, OptionError, listing, warn
 from gamtables.estimators.fit import Fit
 from gamtables.estimators.folds import life_folds
+from gamtables.estimators.gam import Gam
 from gamtables.estimators.gam.checks import wide_first_cell
 from gamtables.estimators.grid import cut
 from gamtables.estimators.model import Model
 from gamtables.estimators.registry import model
-from gamtables.estimators.scoring import expected_exits, grid_for
+from gamtables.estimators.scoring import grid_for
 from gamtables.experience.breaks import holds, merged
 from gamtables.experience.cells import Cells
 from gamtables.experience.covariates import select
@@ -43,6 +45,9 @@ _COLUMNS = [
 _COLUMNS += ["roughness_age", "roughness_seniority", "turning_points", "share_rising", "seconds"]
 _FOLD_COLUMNS = ["cv_deviance", "cv_deviance_se", "cv_delta", "cv_delta_se", "cv_impossible", "cv_brier"]
 _TEST_COLUMNS = ["test_deviance", "test_actual_to_expected", "test_impossible", "test_brier"]
+# These come last, and only where some model has them.
+_OCCASIONAL_COLUMNS = ["cv_reserve_deviance", "cv_reserve_delta", "cv_reserve_delta_se", "test_reserve_deviance"]
+_OCCASIONAL_COLUMNS += ["cv_explained", "test_explained"]
 
 
 def compare(
@@ -93,19 +98,25 @@ def compare(
     canvas, expected, rates = Canvas.of(data, cells, board.fits.values()), {}, {}
     for name, fit in list(board.fits.items()):
         with board.attempt(name):
-            exits, own = expected_exits(fit, cells), canvas.rates(fit)
+            exits, own = fit.expected_exits(cells), canvas.rates(fit)
             board.rows[name] |= fit_scores(cells, exits, fit.edf_on(cells.breaks)) | canvas.scores(fit, own)
             board.rows[name]["seconds"], expected[name], rates[name] = fit.seconds, exits, own
     board.fits = {name: fit for name, fit in board.fits.items() if name in expected}
     board.raise_if_empty()
 
+    columns, by_segment = list(_COLUMNS), None
+    scorer = _Scorer(board, cells, names)
     if folds is not None:
-        _cross_validate(board, data, splits, folds, names, cells, progress)
+        by_segment = scorer.cross_validate(data, splits, folds, progress)
+        columns += _FOLD_COLUMNS
     if test is not None:
-        _score_test(board, test, names, cells)
-    scores = board.frame(_COLUMNS + _FOLD_COLUMNS * (folds is not None) + _TEST_COLUMNS * (test is not None))
+        tested = scorer.score_test(data, test)
+        by_segment = tested if by_segment is None else by_segment
+        columns += _TEST_COLUMNS
+    columns += [column for column in _OCCASIONAL_COLUMNS if any(column in row for row in board.rows.values())]
+    scores = board.frame(columns)
     _caution(board, data, cells)
-    return Comparison(scores, board.fits, cells, expected, canvas.segment, rates, canvas.breaks)
+    return Comparison(scores, board.fits, cells, expected, canvas.segment, rates, canvas.breaks, by_segment)
 
 
 class _Board:
@@ -184,58 +195,72 @@ def _exposed(cells: Cells) -> Cells:
     return cells.where(cells.exposure > 0)
 
 
-def _cross_validate(
-    board: _Board,
-    data: Spells | Cells,
-    splits: Iterable[tuple[Spells, Spells]],
-    folds: int,
-    names: list[str],
-    cells: Cells,
-    progress: Callable[[str], None],
-) -> None:
-    held_out: dict[str, list[dict[str, float]]] = {}
-    for name, fit in board.fits.items():
-        if isinstance(board.candidates[name], Model) or fit.was_fitted_to(data):
-            held_out[name] = []
-        else:
-            board.errors[name].append(
-                "Not cross-validated: it was fitted to other data, and fitting it to these would make it another model."
-            )
-    for fold, (rest, part) in enumerate(splits, start=1):
-        progress(f"Cross-validating, fold {fold} of {folds}")
-        own_cells = part.cells(names, cells.breaks)
-        for name in list(held_out):
-            scores = held_out.pop(name)
-            with board.attempt(name, f"In fold {fold}: "):
-                fit = board.fits[name].model.fit_quietly(rest)
-                held_out[name] = [*scores, prediction_scores(own_cells, expected_exits(fit, own_cells))]
+class _Scorer:
+    """Scores the board's fits on held-out claims, cut as ``cells`` are, by the covariates ``names``."""
 
-    deviances = {name: np.array([fold["deviance"] for fold in scores]) for name, scores in held_out.items()}
-    best = min(deviances.values(), key=np.sum, default=np.zeros(0))
-    for name, scores in held_out.items():
-        row, own = board.rows[name], deviances[name]
-        row |= {"cv_deviance": own.sum(), "cv_delta": math.inf}
-        row |= {
-            "cv_impossible": sum(s["impossible"] for s in scores),
-            "cv_brier": sum(s["brier"] for s in scores) / folds,
-        }
-        if np.isfinite(own).all():
-            row |= {"cv_deviance_se": _error(own), "cv_delta": (own - best).sum(), "cv_delta_se": _error(own - best)}
+    def __init__(self, board: _Board, cells: Cells, names: list[str]) -> None:
+        self._board, self._breaks, self._names = board, cells.breaks, names
+        self._bearing = None if cells.axes.of_lives else Bearing.of(cells)
+        self._factors = [name for name in names if cells.covariates[name].is_factor]
+        self._has_yardstick = any(
+            fit.model.name == held_out.YARDSTICK and fit.scope.covariates for fit in board.fits.values()
+        )
 
+    def cross_validate(
+        self, data: Spells | Cells, splits: Iterable[tuple[Spells, Spells]], folds: int, progress: Callable[[str], None]
+    ) -> pd.DataFrame | None:
+        """Add the columns ``cv_``, and return the scores by segment."""
+        board = self._board
+        results: dict[str, list[HeldOut]] = {}
+        for name, fit in board.fits.items():
+            if isinstance(board.candidates[name], Model) or fit.was_fitted_to(data):
+                results[name] = []
+            else:
+                board.errors[name].append(
+                    "Not cross-validated: it was fitted to other data, and fitting it to these would make it another "
+                    "model."
+                )
+        without_covariates = 0.0
+        for fold, (rest, part) in enumerate(splits, start=1):
+            progress(f"Cross-validating, fold {fold} of {folds}")
+            cells = part.cells(self._names, self._breaks)
+            without_covariates += self._without_covariates(rest, cells)
+            for name in list(results):
+                earlier = results.pop(name)
+                with board.attempt(name, f"In fold {fold}: "):
+                    fit = board.fits[name].model_for_folds().fit_quietly(rest)
+                    results[name] = [*earlier, self._score(fit, cells)]
+        for name, scores in held_out.over_folds(results).items():
+            board.rows[name] |= scores
+        self._add_shares("cv", results, without_covariates)
+        return held_out.by_segment(results)
 
-def _error(parts: FloatArray) -> float:
-    """The standard error of a sum over folds."""
-    return float(np.std(parts, ddof=1) * math.sqrt(len(parts)))
+    def score_test(self, data: Spells | Cells, test: Spells | Cells) -> pd.DataFrame | None:
+        """Add the columns ``test_``, and return the scores by segment."""
+        if isinstance(test, Spells):
+            plain = plain_breaks(test)
+            breaks = merged(self._breaks, plain[(plain < self._breaks[0]) | (plain > self._breaks[-1])])
+            test = test.cells([name for name in self._names if name in test.covariates], breaks)
+        cells, board, results = _exposed(test), self._board, {}
+        for name, fit in board.fits.items():
+            with board.attempt(name, "On the test data: "):
+                result = self._score(fit, cells)
+                board.rows[name] |= {f"test_{key}": value for key, value in result.scores.items()}
+                results[name] = [result]
+        if results:
+            self._add_shares("test", results, self._without_covariates(data, cells))
+        return held_out.by_segment(results)
 
+    def _score(self, fit: Fit, cells: Cells) -> HeldOut:
+        return HeldOut.of(fit, cells, self._bearing, [name for name in self._factors if name in cells.covariates])
 
-def _score_test(board: _Board, test: Spells | Cells, names: list[str], cells: Cells) -> None:
-    if isinstance(test, Spells):
-        plain = plain_breaks(test)
-        breaks = merged(cells.breaks, plain[(plain < cells.breaks[0]) | (plain > cells.breaks[-1])])
-        test = test.cells([name for name in names if name in test.covariates], breaks)
-    test = _exposed(test)
-    for name, fit in board.fits.items():
-        with board.attempt(name, "On the test data: "):
-            board.rows[name] |= {
-                f"test_{key}": value for key, value in prediction_scores(test, expected_exits(fit, test)).items()
-            }
+    def _without_covariates(self, data: Spells | Cells, cells: Cells) -> float:
+        """The deviance on ``cells`` from which the gain of boosting is measured."""
+        if not self._has_yardstick:
+            return 0.0
+        return self._score(Gam().fit_quietly(data), cells).scores["deviance"]
+
+    def _add_shares(self, prefix: str, results: dict[str, list[HeldOut]], without_covariates: float) -> None:
+        deviances = {name: sum(fold.scores["deviance"] for fold in folds) for name, folds in results.items()}
+        for name, share in held_out.shares_explained(deviances, self._board.fits, without_covariates).items():
+            self._board.rows[name][f"{prefix}_explained"] = share

@@ -7,7 +7,7 @@ import numpy as np
 
 from gamtables.arrays import BoolArray, FloatArray, distinct, sum_by
 from gamtables.estimators.fit import Fit
-from gamtables.estimators.scoring import expected_exits, grid_for
+from gamtables.estimators.scoring import grid_for
 from gamtables.experience.breaks import merged
 from gamtables.experience.cells import Cells
 from gamtables.experience.grids import default_breaks
@@ -41,7 +41,7 @@ class Expectation:
             cells = data.cells(names, merged(breaks, own[(own > breaks[0]) & (own < breaks[-1])]))
         else:
             cells = data.cells(names, steps)
-        hazard = expected_exits(fit, cells)
+        hazard = fit.expected_exits(cells)
         if steps is None:
             return cls(cells, hazard, hazard, hazard)
         # Nobody enters or leaves inside a step, so each claim at risk faces the fit's own probability.

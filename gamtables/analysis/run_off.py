@@ -1,8 +1,10 @@
 """The time that claims still have to run under a fit: what its reserve is made of."""
 
+import copy
+
 import numpy as np
 
-from gamtables.arrays import FloatArray, IntArray, sum_by
+from gamtables.arrays import BoolArray, FloatArray, IntArray, distinct, sum_by
 from gamtables.estimators.fit import Fit
 from gamtables.estimators.grid import extended
 from gamtables.estimators.piecewise import distinct_rows
@@ -21,7 +23,7 @@ class RunOff:
         profiles = fit.scope.profiles_of(cells)
         sample, place = distinct_rows(profiles)
         # With a continuous covariate, a regular sample of the profiles gives the same ratios.
-        stride = len(sample) // _MOST_PROFILES + 1
+        self.stride = stride = len(sample) // _MOST_PROFILES + 1
         self.rows: IntArray = np.flatnonzero(place % stride == 0)
         """The cells that are valued."""
         self._place, self._cells, sample = place[self.rows] // stride, cells, sample[::stride]
@@ -38,6 +40,14 @@ class RunOff:
             over |= elapsed + (0 if cells.axes.of_lives else ages_of(repeated)) >= retirement_age - TOLERANCE
         self._paid = ~over.reshape(len(sample), -1)
         self._force = np.log1p(rate) * days_in(cells.unit) / days_in("year")
+
+    def of(self, chosen: BoolArray) -> "RunOff":
+        """That of the ``chosen`` cells alone."""
+        part, kept = copy.copy(self), chosen[self.rows]
+        profiles, part._place = distinct(self._place[kept])
+        part.rows, part._interval = self.rows[kept], self._interval[kept]
+        part._hazards, part._paid = self._hazards[profiles], self._paid[profiles]
+        return part
 
     def remaining(self, multipliers: FloatArray | float = 1.0) -> FloatArray:
         """By profile, the discounted time to come from each break, with each interval's hazard multiplied."""

@@ -34,13 +34,13 @@ class Canvas:
 
     @classmethod
     def of(cls, data: Spells | Cells, cells: Cells, fits: Collection[Fit]) -> "Canvas":
-        """Spikes that any model declares are left out: following one is no roughness."""
+        """Spikes that any model fits apart are left out: following one is no roughness."""
         breaks = plain_breaks(data) if isinstance(data, Spells) else _whole_or_own(cells.breaks)
         age = np.floor(ages_of(cells)).astype(np.intp)
         ages = list(range(age.min(), age.max() + 1))
         observed = np.zeros((len(ages), len(breaks) - 1), dtype=bool)
         observed[age - age.min(), np.minimum(np.searchsorted(breaks, cells.middle), len(breaks) - 1) - 1] = True
-        spikes = [spike for fit in fits for spike in getattr(fit.model, "spikes", ())]
+        spikes = [spike for fit in fits for spike in fit.spikes]
         observed[:, np.isin(np.floor((breaks[:-1] + breaks[1:]) / 2), spikes)] = False
         factors = [name for name in cells.covariates if any(name in fit.scope.levels for fit in fits)]
         numbers = [name for name in cells.covariates if any(name in fit.scope.ranges for fit in fits)]

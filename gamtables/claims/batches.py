@@ -81,6 +81,7 @@ def count_claims(
         total = Total(each(replace(job, grid=_union(grids)), _Job.count))
     cells = total.cells.pooled(checked.covariates, _union(grids))[0] if grids else total.cells
     cells.ledger, cells.grids = total.ledger, grids if batching.breaks is None else {}
+    cells.exit_times = total.exit_times(checked)
     for message in total.warnings():
         warn(message)
     return cells

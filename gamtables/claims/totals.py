@@ -11,7 +11,7 @@ import pandas as pd
 from gamtables.arrays import FloatArray
 from gamtables.claims.options import ClaimOptions
 from gamtables.errors import held_warnings
-from gamtables.experience.cells import Cells
+from gamtables.experience.cells import Cells, ExitTimes
 from gamtables.experience.grids import SAMPLED_EXITS, chosen_breaks, common_entries, default_breaks
 from gamtables.experience.ledger import Ledger
 from gamtables.experience.spells import Spells
@@ -79,6 +79,11 @@ class Total:
             name: default_breaks(like, deductibles) if name == "fine" else chosen_breaks(like, name)
             for name in names_of(breaks)
         }
+
+    def exit_times(self, options: ClaimOptions) -> ExitTimes:
+        exits = pd.Series(self._durations.exits, dtype=np.int64).sort_index()
+        day = 1 / days_in(options.unit, options.days_per_month)
+        return ExitTimes(exits.index.to_numpy(np.float64), np.asarray(exits, np.intp), day)
 
     def warnings(self) -> Iterator[str]:
         """One that several batches give is given once."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -24,27 +24,54 @@ _FIRST_DAY, _LAST_DAY = np.datetime64("2019-01-01"), np.datetime64("2022-12-31")
 _DAY = np.timedelta64(1, "D")
 _RUN_IN = 1096  # days of onsets before the window, some of which are still on claim when it opens
 _STATUSES = {"recovery": "recovered", "invalidity": "disabled", "death": "dead"}
-_RATE_RATIOS = {"group": 1.0, "TNS": 0.682}
-_TNS_SHARE = 0.10
 _STEPS = 32  # in a month, for sharing exits between causes
-# Days of deductible, and their probabilities among all stoppages, seen or not.
-_DEDUCTIBLES = {
-    "group": {0: 0.10, 3: 0.30, 7: 0.10, 15: 0.15, 30: 0.15, 90: 0.20},
-    "TNS": {3: 0.10, 7: 0.25, 15: 0.35, 30: 0.30},
+
+Effects = Literal["constant", "crossing"]
+
+
+class _Contract(NamedTuple):
+    """A type of contract: its share of all stoppages, seen or not, its deductibles, and its law of exit."""
+
+    share: float
+    deductibles: Mapping[int, float]
+    """Days, and their probabilities."""
+    ratio: float = 1.0
+    """The factor on every hazard."""
+    first_rate: float = 1.5
+    """Of recovery, at onset and at age 45."""
+    halving: float = 0.4
+    """The months after which that rate has halved."""
+    ageing: float = 0.022
+    """By how much its logarithm falls with each year of age."""
+
+
+_GROUP_DEDUCTIBLES = {0: 0.10, 3: 0.30, 7: 0.10, 15: 0.15, 30: 0.15, 90: 0.20}
+_TNS_DEDUCTIBLES = {3: 0.10, 7: 0.25, 15: 0.35, 30: 0.30}
+_GROUP = _Contract(0.90, _GROUP_DEDUCTIBLES)
+_CONTRACTS: dict[str, dict[str, _Contract]] = {
+    "constant": {"group": _GROUP, "TNS": _Contract(0.10, _TNS_DEDUCTIBLES, ratio=0.682)},
+    "crossing": {
+        "group": _GROUP._replace(share=0.66),
+        "TNS": _Contract(0.22, _TNS_DEDUCTIBLES, first_rate=0.7, halving=1.5, ageing=0.010),
+        "executive": _Contract(0.09, _GROUP_DEDUCTIBLES, first_rate=2.6, halving=0.15, ageing=0.032),
+        "seasonal": _Contract(0.022, _GROUP_DEDUCTIBLES, first_rate=1.0, halving=0.8),
+        "expatriate": _Contract(0.008, _GROUP_DEDUCTIBLES, first_rate=1.9, halving=0.25),
+    },
 }
 
 
-def cumulative_hazards(age: AnyArray, months: AnyArray) -> dict[str, FloatArray]:
-    """The integral of the hazard of each cause, for group contracts."""
+def cumulative_hazards(age: AnyArray, months: AnyArray, contract: _Contract = _GROUP) -> dict[str, FloatArray]:
+    """The integral of the hazard of each cause; by default, for group contracts."""
     older = age - 45.0
-    early = 1.5 * np.exp(-0.022 * older)
+    early = contract.first_rate * np.exp(-contract.ageing * older)
     late = 0.018 * np.exp(-0.008 * older - 0.0006 * older**2)
     spike = 1.5 * np.exp(-0.001 * older**2) * np.clip(months - _SPIKE, 0, 1)
-    return {
-        "recovery": early * 0.4 * np.log1p(months / 0.4) + late * months,
+    hazards = {
+        "recovery": early * contract.halving * np.log1p(months / contract.halving) + late * months,
         "invalidity": 0.002 * np.exp(0.03 * older) * (months + months**2 / 8) + spike,
         "death": 0.002 * np.exp(0.05 * older) * months,
     }
+    return {cause: contract.ratio * hazard for cause, hazard in hazards.items()}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,6 +80,7 @@ class SimulatedPortfolio:
 
     claims: pd.DataFrame
     seed: int
+    effects: Effects = "constant"
 
     @property
     def options(self) -> dict[str, Any]:
@@ -75,12 +103,16 @@ class SimulatedPortfolio:
         if cause is not None and cause not in _STATUSES:
             raise OptionError(f"The causes are {listing(_STATUSES)}, not {cause!r}.")
         columns = Columns(frame, ["age", "seniority", "contract"], "The true rate")
-        ratio = frame["contract"].astype(object).map(_RATE_RATIOS).to_numpy(dtype=np.float64)
-        columns.refuse(np.isnan(ratio), "contract", "have an unknown contract", f"Use {listing(_RATE_RATIOS)}.")
+        contracts = _CONTRACTS[self.effects]
+        unknown = ~frame["contract"].isin(list(contracts)).to_numpy()
+        columns.refuse(unknown, "contract", "have an unknown contract", f"Use {listing(contracts)}.")
         age, start, width = (columns.numbers("age"), columns.numbers("seniority"), columns.numbers("width", default=1))
-        before, after = cumulative_hazards(age, start), cumulative_hazards(age, start + width)
-        integral = np.sum([after[name] - before[name] for name in _STATUSES if cause in (None, name)], axis=0)
-        return pd.Series(ratio * integral / width, index=frame.index, name="rate")
+        integral = np.zeros(len(frame))
+        for name, contract in contracts.items():
+            rows = (frame["contract"] == name).to_numpy()
+            before, after = (cumulative_hazards(age[rows], time[rows], contract) for time in (start, start + width))
+            integral[rows] = sum(after[each] - before[each] for each in _STATUSES if cause in (None, each))
+        return pd.Series(integral / width, index=frame.index, name="rate")
 
     def true_table(self, contract: str = "group") -> Table:
         """The true continuance table of one type of contract."""
@@ -137,51 +169,66 @@ class SimulatedPortfolio:
 
 
 def simulated_portfolio(
-    claims: int = 9000, seed: int = 0, deductibles: Iterable[int] | None = None
+    claims: int = 9000, seed: int = 0, deductibles: Iterable[int] | None = None, effects: Effects = "constant"
 ) -> SimulatedPortfolio:
     """Simulate the claims that an insurer would see from 2019 to 2022.
 
-    About 90% are group contracts; the self-employed (TNS) exit 0.682 times as fast. Exits are by recovery,
-    invalidity or death, with a spike of invalidity in month 35. Stoppages that end within their deductible are
-    never seen. ``deductibles`` replaces the usual mix by these numbers of days, equally likely.
+    Exits are by recovery, invalidity or death, with a spike of invalidity in month 35. Stoppages that end within their
+    deductible are never seen.
+
+    Args:
+        claims: How many are seen.
+        seed: Of the random draws.
+        deductibles: Replaces the usual mix by these numbers of days, equally likely.
+        effects: With "constant", about 90% are group contracts, and the self-employed (TNS) exit 0.682 times as fast
+            throughout. With "crossing", the self-employed exit half as fast at first and half as fast again after a
+            year, executives do the reverse, and age bears on each differently. Seasonal workers and expatriates are
+            then thin levels, with about 2% and 1% of the claims.
     """
     if not isinstance(claims, int | np.integer) or claims < 1:
         raise OptionError(f"claims must be a positive whole number, not {claims!r}.")
-    mixes: Mapping[str, Mapping[int, float]] = _DEDUCTIBLES
+    if effects not in _CONTRACTS:
+        raise OptionError(f"effects must be one of {listing(_CONTRACTS)}, not {effects!r}.")
+    contracts = _CONTRACTS[effects]
     if deductibles is not None:
         days = list(deductibles)
         if not days or not all(isinstance(day, int | np.integer) and 0 <= day < 1000 for day in days):
             raise OptionError(f"deductibles must list whole numbers of days from 0 to 999, not {days!r}.")
-        mixes = dict.fromkeys(_DEDUCTIBLES, dict.fromkeys(days, 1 / len(set(days))))
+        mix = dict.fromkeys(days, 1 / len(set(days)))
+        contracts = {name: contract._replace(deductibles=mix) for name, contract in contracts.items()}
     generator = np.random.default_rng(seed)
     batches: list[pd.DataFrame] = []
     while sum(map(len, batches)) < claims:
-        batches.append(_seen_claims(generator, min(max(3 * claims, 2000), 1_000_000), mixes))
-    return SimulatedPortfolio(pd.concat(batches, ignore_index=True).iloc[:claims], seed)
+        batches.append(_seen_claims(generator, min(max(3 * claims, 2000), 1_000_000), contracts))
+    return SimulatedPortfolio(pd.concat(batches, ignore_index=True).iloc[:claims], seed, effects)
 
 
-def _seen_claims(generator: np.random.Generator, count: int, mixes: Mapping[str, Mapping[int, float]]) -> pd.DataFrame:
+def _seen_claims(generator: np.random.Generator, count: int, contracts: Mapping[str, _Contract]) -> pd.DataFrame:
     """Of ``count`` stoppages, those that outlast their deductible within the window."""
     popularity = (_AGES - 17.0) ** 0.8 / (1 + np.exp((_AGES - 60.5) / 1.6))
     age = generator.choice(_AGES, count, p=popularity / popularity.sum())
-    contract = np.where(generator.random(count) < _TNS_SHARE, "TNS", "group")
-    deductible, ratio = np.zeros(count, dtype=np.int64), np.zeros(count)
-    for name, mix in mixes.items():
-        own = contract == name
-        deductible[own] = generator.choice(list(mix), int(own.sum()), p=list(mix.values()))
-        ratio[own] = _RATE_RATIOS[name]
+    names = list(contracts)[::-1]
+    bounds = np.cumsum([contracts[name].share for name in names[:-1]])
+    contract = np.array(names)[np.searchsorted(bounds, generator.random(count))]
+    members = {name: np.flatnonzero(contract == name) for name in contracts}
+    deductible = np.zeros(count, dtype=np.int64)
+    for name, rows in members.items():
+        mix = contracts[name].deductibles
+        deductible[rows] = generator.choice(list(mix), len(rows), p=list(mix.values()))
     span = int((_LAST_DAY - _FIRST_DAY) / _DAY) + 1
     onset = _FIRST_DAY + generator.integers(-_RUN_IN, span, count) * _DAY
 
     # A claim's last day is the one on which its cumulative hazard passes an exponential draw.
-    by_cause = np.array(
-        list(cumulative_hazards(_AGES[:, None], np.arange(_RUN_IN + span + 2) / DAYS_PER_MONTH).values())
-    )
-    draw, days = generator.exponential(size=count) / ratio, np.zeros(count, dtype=np.int64)
-    for row, curve in enumerate(by_cause.sum(axis=0)):
-        own = age == _AGES[row]
-        days[own] = np.searchsorted(curve[1:-1], draw[own]) + 1
-    shares = np.cumsum(by_cause[:, age - _AGES[0], days] - by_cause[:, age - _AGES[0], days - 1], axis=0)
+    months = np.arange(_RUN_IN + span + 2) / DAYS_PER_MONTH
+    draw, days = generator.exponential(size=count), np.zeros(count, dtype=np.int64)
+    shares = np.zeros((len(_STATUSES), count))
+    for name, rows in members.items():
+        by_cause = np.array(list(cumulative_hazards(_AGES[:, None], months, contracts[name]).values()))
+        row = age[rows] - _AGES[0]
+        for position, curve in enumerate(by_cause.sum(axis=0)):
+            of_age = rows[row == position]
+            days[of_age] = np.searchsorted(curve[1:-1], draw[of_age]) + 1
+        shares[:, rows] = np.cumsum(by_cause[:, row, days[rows]] - by_cause[:, row, days[rows] - 1], axis=0)
     cause = (generator.random(count) * shares[-1] > shares).sum(axis=0)
 
     end = onset + (days - 1) * _DAY

@@ -2,6 +2,7 @@
 
 from gamtables.estimators import (
     aalen,
+    boosted,
     brass,
     cox,
     crude,
@@ -17,6 +18,7 @@ from gamtables.estimators import (
 
 __all__ = [
     "aalen",
+    "boosted",
     "brass",
     "cox",
     "crude",

@@ -53,8 +53,8 @@ def fit_causes(
         with located(f"cause {cause!r}"):
             fits[cause] = fit = (model(given) if isinstance(given, str) else given).fit_quietly(own)
         # Exits that bunch at the end of a spike remove more claims than their rate would. Passages do.
-        bunching[cause] = {spike: competition.bunching(cause, spike) for spike in getattr(fit.model, "spikes", ())}
-        fit.warnings = [message for message in fit.warnings if "are bunched" not in message]
+        bunching[cause] = {spike: competition.bunching(cause, spike) / fit.bunching(spike) for spike in fit.spikes}
+        fit.warnings = [message for message in fit.warnings if "are bunched:" not in message]
         for message in fit.warnings:
             warn(f"cause {cause!r}: {message}")
     return CauseFits(fits, bunching, default_breaks(spells), competition.ties(), passage, death)

@@ -18,7 +18,7 @@ from gamtables.estimators.intervals import coefficient_table
 from gamtables.estimators.life_tables import life_table
 from gamtables.estimators.model import Model
 from gamtables.estimators.scope import Scope
-from gamtables.estimators.scoring import cells_for, expected_exits, poisson_loglik
+from gamtables.estimators.scoring import cells_for, poisson_loglik
 from gamtables.experience.cells import Cells
 from gamtables.experience.columns import Columns
 from gamtables.experience.spells import Spells
@@ -59,6 +59,7 @@ class Fit(ABC):
     Attributes:
         edf: Effective degrees of freedom.
         breaks: The grid of seniority on which the hazard is constant, if the model has one.
+        spikes: The whole seniorities that were fitted apart, whether declared or found.
         seconds: How long the fit took. It is not saved.
         notes: What was adapted to suit the data.
         warnings: What the user should be careful of. ``Model.fit`` emits them.
@@ -69,6 +70,7 @@ class Fit(ABC):
         self._loglik = loglik
         self._data: Spells | Cells | None = None
         self.breaks: FloatArray | None = None
+        self.spikes = model.declared_spikes()
         self.seconds = math.nan
         self.notes: list[str] = []
         self.warnings = scope.cautions()
@@ -90,6 +92,30 @@ class Fit(ABC):
     def finite_integral(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> FloatArray:
         """``hazard_integral`` for scoring, where a step of survival to zero would make it infinite."""
         return self.hazard_integral(profiles, lower, upper)
+
+    def expected_exits(self, cells: Cells) -> FloatArray:
+        """The exits to expect in some cells: the mean rate over each, times its exposure."""
+        integral = self.finite_integral(self.scope.profiles_of(cells), cells.seniority, cells.seniority + cells.width)
+        return np.maximum(integral, 0) / cells.width * cells.exposure
+
+    def simultaneous_bounds(
+        self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray, level: float
+    ) -> tuple[FloatArray, FloatArray] | None:
+        """As ``hazard_bounds``, for bounds that hold all the rows at once."""
+        return None
+
+    def bunching(self, spike: int) -> float:
+        """The factor by which the fit raised a spike's rate over its exits over exposure, as its exits come late."""
+        return 1.0
+
+    @property
+    def allows_for_dispersion(self) -> bool:
+        """Whether its variances hold when exits vary more than counts do."""
+        return getattr(self.model, "family", "") == "quasipoisson"
+
+    def model_for_folds(self) -> Model:
+        """The model to fit to a part of the same data, which may lack their thinnest levels."""
+        return self.model
 
     def edf_on(self, breaks: FloatArray) -> float:
         """The degrees of freedom that bear on cells with these breaks. Those of a free curve grow with the grid."""
@@ -131,7 +157,7 @@ class Fit(ABC):
         """The Poisson log-likelihood of the data, on ``breaks`` or else on whole units. Never a partial one."""
         if self._data is not None:
             cells = cells_for(self, self._data)
-            self.loglik = poisson_loglik(cells.events, expected_exits(self, cells))
+            self.loglik = poisson_loglik(cells.events, self.expected_exits(cells))
         return math.nan if self._loglik is None else self._loglik
 
     @loglik.setter
@@ -166,10 +192,19 @@ class Fit(ABC):
         integral = self.unrepaired_integral if kind == "cumulative_hazard" else self.hazard_integral
         return pd.Series(request.convert(integral(*request.span)), index=frame.index, name=kind)
 
-    def interval(self, frame: pd.DataFrame, kind: str = "rate", level: float = 0.95) -> pd.DataFrame:
-        """As ``predict``, with the columns estimate, lower, upper and extrapolated."""
+    def interval(
+        self, frame: pd.DataFrame, kind: str = "rate", level: float = 0.95, simultaneous: bool = False
+    ) -> pd.DataFrame:
+        """As ``predict``, with the columns estimate, lower, upper and extrapolated.
+
+        Each row's interval holds its true value with the probability ``level``. With ``simultaneous``, the intervals
+        form a band that holds those of all the rows at once.
+        """
         request = self._request(frame, kind)
-        bounds = self.hazard_bounds(*request.span, checked_level(level))
+        bounds_of = self.simultaneous_bounds if simultaneous else self.hazard_bounds
+        bounds = bounds_of(*request.span, checked_level(level))
+        if bounds is None and simultaneous:
+            raise OptionError(f'The model {self.model.name!r} has no simultaneous band here. Use "gam", or drop it.')
         if bounds is None:
             raise OptionError(f"The model {self.model.name!r} has no intervals. Use predict().")
         integral = self.hazard_integral(*request.span)
@@ -228,7 +263,8 @@ class Fit(ABC):
             return cast(Table, self.life_table(segment, ages=ages, level=level, **covariates))
         values = self._segment({**(segment or {}), **covariates})
         if start is None:
-            start = int(self.scope.start_of(self.scope.profiles(Columns(pd.DataFrame([values]), [], "A table")))[0])
+            profile = self.scope.profiles(Columns(pd.DataFrame([values]), [], "A table"), quietly=True)
+            start = int(self.scope.start_of(profile)[0])
         labels, seniorities = self._axes(ages, start, horizon)
         shape = (len(labels), len(seniorities) - 1)
         grid = pd.DataFrame({"age": labels, **values})

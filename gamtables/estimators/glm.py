@@ -1,38 +1,52 @@
 """A Poisson GLM, fitted by statsmodels."""
 
-from typing import Any, Self
+from typing import Literal, Self
 
-from pydantic import model_validator
+from pydantic import NonNegativeInt, model_validator
 
-from gamtables.arrays import distinct
+from gamtables.estimators.gam.fit import GamFit
+from gamtables.estimators.gam.ground import Ground
 from gamtables.estimators.gam.poisson import PoissonRegression
 from gamtables.estimators.gam.solvers import by_statsmodels
+from gamtables.estimators.gam.surface import axis_sizes
 from gamtables.estimators.registry import register
 from gamtables.experience.cells import Cells
-from gamtables.smoothing.formula import parse
+from gamtables.experience.spells import Spells
+from gamtables.options import Several
 
 
 @register("glm")
 class Glm(PoissonRegression):
     """Poisson GLM: linear in age, with a small unpenalised spline of log seniority.
 
-    The options are the GAM's covariates, formula, breaks, spikes, reference and family. A smooth in the formula
-    is a regression spline, with all its degrees of freedom.
+    The options are the GAM's covariates, formula, breaks, spikes, reference and family, and it chooses none of them
+    for itself. A smooth in the formula is a regression spline, with all its degrees of freedom.
     """
+
+    spikes: Several[NonNegativeInt] = ()
+    family: Literal["poisson", "quasipoisson"] = "poisson"
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if any(term.kind == "random" for term in parse(self.formula or "1")):
+        if any(term.kind in ("random", "fs", "departure") for term in self._written()):
             raise ValueError('A GLM has no random effects. Use the model "gam".')
         return self
 
-    def default_terms(self, cells: Cells) -> list[str]:
-        intervals = len(distinct(cells.interval)[0])
-        if cells.axes.of_lives:
-            years = cells.age is not None and cells.age.min() < cells.age.max()
-            return ["s(age, k=5)" if intervals >= 10 else "age"] * (intervals > 1) + ["year"] * bool(years)
-        terms = ["age"] if cells.age is not None and cells.age.min() < cells.age.max() else []
-        return terms + (["s(log(seniority), k=5)"] if intervals >= 10 else ["log(seniority)"] * (intervals > 1))
+    def estimate(self, data: Spells | Cells) -> GamFit:
+        ground = Ground(self._cut(data, self.spikes), self.spikes, self._reference())
+        cells = ground.cells.where(ground.smooth)
+        names, interactions = self._covariate_terms(cells)
+        terms = [self.formula] if self.formula else _default_terms(cells)
+        formula = " + ".join(terms + self._constant_terms(names, cells) + interactions) or "1"
+        main = ground.fit_surface(formula, [self.family], {"penalties": 0.0, "solver": by_statsmodels})
+        return self._finish(data, ground, main)
 
-    def settings(self) -> dict[str, Any]:
-        return {"penalties": 0.0, "solver": by_statsmodels}
+
+def _default_terms(cells: Cells) -> list[str]:
+    rows, intervals = axis_sizes(cells)
+    time = "age" if cells.axes.of_lives else "log(seniority)"
+    along_time = []
+    if intervals > 1:
+        along_time = [f"s({time}, k=5)" if intervals >= 10 else time]
+    along_rows = [cells.axes.row] if rows > 1 else []
+    return along_time + along_rows if cells.axes.of_lives else along_rows + along_time

@@ -10,12 +10,32 @@ from gamtables.arrays import AnyArray, FloatArray, ratio
 
 Bounds = tuple[FloatArray, FloatArray]
 
+_BAND_DRAWS, _BAND_ROWS = 10_000, 500
 _WIDEST_MARGIN = 300.0  # on the log scale, so that the bounds of far extrapolations stay finite
 
 
 def quantile(level: float, df: float | None = None) -> float:
     """Half the width of an interval, in standard errors. ``df`` is that of an estimated dispersion."""
     return float(ndtri((1 + level) / 2) if df is None else stdtrit(df, (1 + level) / 2))
+
+
+def simultaneous_quantile(gradients: FloatArray, covariance: FloatArray, level: float, df: float | None) -> float:
+    """Half the width, in standard errors, of a band that holds several combinations of coefficients at once.
+
+    It is the quantile of their largest standardised error, over draws from a fixed seed (Ruppert, Wand and Carroll
+    2003, 6.5).
+    """
+    variances, axes = np.linalg.eigh(covariance)
+    roots = gradients @ (axes * np.sqrt(np.maximum(variances, 0))) @ axes.T
+    roots = ratio(roots, np.linalg.norm(roots, axis=1, keepdims=True))
+    generator = np.random.default_rng(0)
+    draws = generator.standard_normal((len(covariance), _BAND_DRAWS))
+    largest = np.zeros(_BAND_DRAWS)
+    for start in range(0, len(roots), _BAND_ROWS):
+        largest = np.maximum(largest, np.abs(roots[start : start + _BAND_ROWS] @ draws).max(axis=0))
+    if df is not None:
+        largest /= np.sqrt(generator.chisquare(df, _BAND_DRAWS) / df)
+    return max(float(np.quantile(largest, level)), quantile(level, df))
 
 
 def log_bounds(integral: FloatArray, log_error: FloatArray, errors: float) -> Bounds:

@@ -2,11 +2,12 @@
 
 import time
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from gamtables.axes import Calendar
 from gamtables.errors import DataError, OptionError, warn
+from gamtables.estimators.interactions import crossed
 from gamtables.experience.cells import Cells
 from gamtables.experience.covariates import select
 from gamtables.experience.lives import Lives
@@ -35,6 +36,8 @@ class Model(Options):
     """Whether the method uses the fractions of ages."""
     takes_intervals: ClassVar[bool] = False
     """Whether the method uses ``exit_lower``."""
+    takes_interactions: ClassVar[bool] = False
+    """Whether ``covariates`` may hold ``a:b`` and ``a*b``."""
 
     covariates: Several[str] = ()
     calendar: Calendar | None = None
@@ -57,7 +60,9 @@ class Model(Options):
         if self.needs_spells and isinstance(data, Cells):
             raise DataError(f"The model {self.name!r} needs individual records. Give it Spells, not Cells.")
         data = self._on_calendar(data)
-        for name in select([name for name in self.columns() if name != data.axes.row], data.covariates):
+        for name in select(
+            [name for name in self.columns_among(data.covariates) if name != data.axes.row], data.covariates
+        ):
             if isinstance(data, Spells) and not self.pools(name) and data.covariates[name].is_identifier():
                 raise DataError(
                     f"covariate {name!r} is different in nearly all of the {len(data):,} spells, as an identifier is. "
@@ -80,7 +85,7 @@ class Model(Options):
         amounts = (
             data.weighted if isinstance(data, Cells) else getattr(data, "dated", False) and data.weight is not None
         )
-        if data.axes.of_lives and amounts and fit.edf and getattr(self, "family", "") != "quasipoisson":
+        if data.axes.of_lives and amounts and fit.edf and not fit.allows_for_dispersion:
             fit.warnings.append(
                 "The lives are weighted by amounts, and this model takes each unit of them for a life. Its intervals "
                 'are far too narrow, and any smoothing too rough. Use "gam" with family="quasipoisson".'
@@ -117,6 +122,18 @@ class Model(Options):
     def columns(self) -> list[str]:
         """The covariates that the data must have."""
         return [name for name in dict.fromkeys(self.covariates) if name != "age"]
+
+    def columns_among(self, available: Collection[str]) -> list[str]:
+        """As ``columns``, for data with these covariates. A model that takes interactions spells them out."""
+        if not self.takes_interactions:
+            return self.columns()
+        names = (name for term in crossed(self.columns(), available) for name in term)
+        return [name for name in dict.fromkeys(names) if name not in ("age", "seniority")]
+
+    def declared_spikes(self) -> tuple[int, ...]:
+        """The whole seniorities that the options name as spikes."""
+        spikes = getattr(self, "spikes", ())
+        return tuple(spikes) if isinstance(spikes, tuple | list) else ()
 
     def pools(self, name: str) -> bool:
         """Whether the model shrinks the effects of a covariate's levels together, so that one spell each will do."""

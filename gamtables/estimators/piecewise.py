@@ -38,12 +38,12 @@ class Overlaps:
         self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray, breaks: FloatArray, width: int = 0
     ) -> None:
         self._sample, self.request = distinct_rows(profiles, upper, lower)
-        self._asked, self._breaks = (profiles, lower, upper), breaks
+        self._asked, self.breaks = (profiles, lower, upper), breaks
         self.lower = lower[self._sample]
         self.count, self._step = len(self._sample), max(_CHUNK // max(len(breaks), width), 1)
 
     def __iter__(self) -> Iterator[tuple[slice, pd.DataFrame, FloatArray]]:
-        (profiles, lower, upper), breaks = self._asked, self._breaks
+        (profiles, lower, upper), breaks = self._asked, self.breaks
         for at in range(0, self.count, self._step):
             rows = self._sample[at : at + self._step]
             overlap = np.minimum(upper[rows, None], breaks[1:]) - np.maximum(lower[rows, None], breaks[:-1])

@@ -9,7 +9,11 @@ from gamtables.arrays import FloatArray, sum_by
 from gamtables.errors import DataError, listing
 from gamtables.estimators.scope import Scope
 from gamtables.experience.spells import Spells
+from gamtables.smoothing.coding import column_names, parametric_term
+from gamtables.smoothing.margins import Indicator
 from gamtables.smoothing.regression import repeated_columns
+from gamtables.smoothing.specs import TermSpec, Variable
+from gamtables.smoothing.terms import spans
 
 MAX_COLUMNS = 200
 
@@ -24,32 +28,54 @@ def regression_scope(
 
 
 class Regressors:
-    """Age and numbers as they are, and an indicator of each level of a factor but its reference."""
+    """Age and numbers as they are, and an indicator of each level of a factor but its reference.
 
-    def __init__(self, scope: Scope, without: Sequence[str] = ()) -> None:
+    ``terms`` lists the columns of each term, where there are interactions. The covariates ``without`` have no
+    coefficients of their own.
+    """
+
+    def __init__(self, scope: Scope, without: Sequence[str] = (), terms: Sequence[tuple[str, ...]] = ()) -> None:
         varies = scope.uses_age and scope.ages is not None and scope.ages[1] > scope.ages[0]
-        self.names: list[str] = []
-        self.sources: list[str] = []
-        """The variable that each column comes from."""
-        self._levels: list[int | None] = []
-        for name in ["age"] * varies + scope.covariates:
-            levels = dict(enumerate(scope.levels[name][1:], start=1)) if name in scope.levels else {None: None}
-            for code, level in levels.items() if name not in without else ():
-                self.names.append(name if code is None else f"{name}[{level}]")
-                self.sources.append(name)
-                self._levels.append(code)
-        if len(self.names) > MAX_COLUMNS:
+        crossed = [term for term in terms if len(term) > 1]
+        only_crossed = {name for term in crossed for name in term if (name,) not in terms}
+        singles = [name for name in scope.covariates if name not in only_crossed and name not in without]
+        if varies:
+            singles.insert(0, "age")
+        elif any("age" in term for term in crossed):
+            raise DataError("An interaction names age, and the data have none, or only one. Drop that interaction.")
+        fitted = [_spec(names) for names in (*((name,) for name in singles), *crossed)]
+        present = fitted + [_spec((name,)) for name in without]
+        self._terms = [
+            parametric_term(spec, {name: scope.levels[name] for name in spec.names if name in scope.levels}, present)
+            for spec in fitted
+        ]
+        if (count := sum(term.size for term in self._terms)) > MAX_COLUMNS:
+            largest = max(self._terms, key=lambda term: term.size)
             raise DataError(
-                f"The model would have {len(self.names):,} coefficients, and the limit is {MAX_COLUMNS}. Group the "
-                f"levels of {max(set(self.sources), key=self.sources.count)!r}, or leave it out if it is an identifier."
+                f"The model would have {count:,} coefficients, and the limit is {MAX_COLUMNS}. Group the "
+                f"levels of {largest.label!r}, or leave it out if it is an identifier."
             )
+        self.names = [name for term in self._terms for name in column_names(term)]
+        self.sources = [term.label for term in self._terms for _ in range(term.size)]
+        """The term that each column comes from."""
 
     def matrix(self, profiles: pd.DataFrame) -> FloatArray:
         """One row for each profile. Columns are contiguous, as the sums over risk sets read them."""
         matrix = np.empty((len(profiles), len(self.names)), order="F")
-        for k, (name, level) in enumerate(zip(self.sources, self._levels, strict=True)):
-            matrix[:, k] = profiles[name] if level is None else profiles[name].cat.codes == level
+        for term, place in zip(self._terms, spans(self._terms), strict=True):
+            margins = []
+            for margin in term.margins:
+                column = profiles[margin.name]
+                if isinstance(margin, Indicator):
+                    margins.append(np.equal.outer(margin.chosen, column.cat.codes.to_numpy()).T)
+                else:
+                    margins.append(column.to_numpy(np.float64)[:, None])
+            matrix[:, place] = term.columns(margins, len(profiles))
         return matrix
+
+
+def _spec(names: Sequence[str]) -> TermSpec:
+    return TermSpec("interaction" if len(names) > 1 else "plain", tuple(map(Variable, names)))
 
 
 def standardised(matrix: FloatArray, names: Sequence[str]) -> tuple[FloatArray, FloatArray, FloatArray]:
@@ -70,7 +96,7 @@ def standardised(matrix: FloatArray, names: Sequence[str]) -> tuple[FloatArray, 
 def check_levels_exit(profiles: pd.DataFrame, spells: Spells, names: Sequence[str]) -> None:
     """A multiplicative effect of a level with no exit would be zero."""
     for name in dict.fromkeys(names):
-        if isinstance(profiles[name].dtype, pd.CategoricalDtype):
+        if name in profiles and isinstance(profiles[name].dtype, pd.CategoricalDtype):
             levels = profiles[name].cat.categories
             exits = sum_by(np.asarray(profiles[name].cat.codes, dtype=np.intp)[spells.event], None, len(levels))
             if not exits.all():

@@ -10,7 +10,7 @@ import pandas as pd
 
 from gamtables.arrays import AnyArray, BoolArray, FloatArray, IntArray, distinct, sum_by
 from gamtables.axes import CLAIMS, LIVES, Axes
-from gamtables.errors import DataError, OptionError, listing, suggestion
+from gamtables.errors import DataError, OptionError, listing, suggestion, warn
 from gamtables.experience.cells import Cells
 from gamtables.experience.columns import Columns
 from gamtables.experience.covariates import Level, as_level
@@ -59,6 +59,8 @@ class Scope:
     """Whether time is attained age. The rows, here called ages, are then calendar years."""
     censored: list[str] = field(default_factory=list)
     """The causes of exit that were taken as censorings."""
+    shrunk: list[str] = field(default_factory=list)
+    """Factors whose effects are all shrunk. As for the ``optional`` ones, a new level takes the average."""
 
     @classmethod
     def of(
@@ -68,6 +70,7 @@ class Scope:
         numbers: Collection[str] = (),
         *,
         optional: Collection[str] = (),
+        shrunk: Collection[str] = (),
         uses_age: bool = True,
         separate: Collection[str] = (),
         every_exit: bool = False,
@@ -125,6 +128,7 @@ class Scope:
             totals={"cells": len(cells), "events": float(cells.events.sum()), "exposure": float(cells.exposure.sum())},
             lives=cells.axes.of_lives,
             censored=list(spells.censored if spells is not None else ()),
+            shrunk=list(shrunk),
         )
 
     @property
@@ -144,6 +148,11 @@ class Scope:
     @property
     def covariates(self) -> list[str]:
         return list(dict.fromkeys([*self.levels, *self.ranges]))
+
+    @property
+    def middle_age(self) -> float:
+        """The whole age, or the calendar year of lives, in the middle of those seen."""
+        return sum(self.ages or [0]) // 2
 
     @property
     def required(self) -> list[str]:
@@ -184,17 +193,17 @@ class Scope:
         """The columns of a frame, which must have those that the fit reads and the ``others``."""
         return Columns(frame, [*["age"] * self.uses_age, *others, *self.required], purpose)
 
-    def profiles(self, columns: Columns, lenient: bool = False) -> pd.DataFrame:
+    def profiles(self, columns: Columns, quietly: bool = False) -> pd.DataFrame:
         """The age and the covariates of each row, checked. Factors are Categoricals of the fit's levels.
 
-        If ``lenient``, a new level of a random effect is left blank, and stands for an average one.
+        A new level of a random or shrunk effect is left blank, and stands for an average one, with a warning.
         """
         profiles: dict[str, Any] = {"age": columns.numbers("age")} if self.ages and "age" in columns.frame else {}
         for name in self.covariates:
             if name not in self.levels:
                 profiles[name] = columns.numbers(name, signed=True)
             elif name in columns.frame:
-                profiles[name] = self._factor(columns, name, lenient and name in self.optional)
+                profiles[name] = self._factor(columns, name, quietly)
         return pd.DataFrame(profiles, index=pd.RangeIndex(len(columns.frame)))
 
     def profile(self, values: Mapping[str, object]) -> pd.DataFrame:
@@ -222,20 +231,23 @@ class Scope:
                 covariate = data.covariates[name]
                 columns[name] = replace(covariate, declared=True).column()
         return self.profiles(
-            self.columns(pd.DataFrame(columns, index=pd.RangeIndex(len(data))), "The fit"), lenient=True
+            self.columns(pd.DataFrame(columns, index=pd.RangeIndex(len(data))), "The fit"), quietly=True
         )
 
-    def _factor(self, columns: Columns, name: str, lenient: bool) -> "pd.Categorical[Any]":
+    def _factor(self, columns: Columns, name: str, quietly: bool) -> "pd.Categorical[Any]":
         levels = self.levels[name]
         position: dict[Level | None, int] = {level: k for k, level in enumerate(levels)}
         spellings = Spellings(levels)
         codes, uniques = pd.factorize(columns.frame[name], use_na_sentinel=False)
         found = np.array([position.get(spellings.find(as_level(own)), -1) for own in uniques], dtype=np.intp)[codes]
-        if (found < 0).any() and not lenient:
-            hint = suggestion(columns.frame[name].iloc[int((found < 0).argmax())], levels)
-            average = ", or leave the column out for an average level" if name in self.optional else ""
-            remedy = f"Use one of {listing(levels)}{average}.{hint}"
-            columns.refuse(found < 0, name, "have a level that the fit has not seen", remedy)
+        if (found < 0).any():
+            new = columns.frame[name][found < 0].unique()
+            hint = suggestion(new[0], levels)
+            if name not in (*self.optional, *self.shrunk):
+                remedy = f"Use one of {listing(levels)}.{hint}"
+                columns.refuse(found < 0, name, "have a level that the fit has not seen", remedy)
+            if not quietly:
+                warn(f"The fit has not seen these levels of {name!r}, which take the average: {listing(new, 5)}.{hint}")
         return pd.Categorical.from_codes(found, pd.Index(levels, dtype=object))
 
     def out_of_range(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> BoolArray:
@@ -264,8 +276,9 @@ class Scope:
             following = np.append(self.gaps[:, 0], np.inf)[np.searchsorted(self.gaps[:, 1], lower + TOLERANCE)]
             outside |= (upper > lower) & (upper > following + TOLERANCE)
         for name, extents in self.extents.items():
-            youngest, oldest, start, end = extents[profiles[name].cat.codes.to_numpy()].T
-            outside |= (age < youngest) | (np.floor(age) > oldest)
+            level = profiles[name].cat.codes.to_numpy()
+            youngest, oldest, start, end = extents[level].T
+            outside |= (level < 0) | (age < youngest) | (np.floor(age) > oldest)
             first, last = np.maximum(first, start), np.minimum(last, end)
         outside |= (upper > lower) & ((lower < first - TOLERANCE) | (upper > last + TOLERANCE))
         return outside

@@ -1,4 +1,4 @@
-"""Set a fit against data: the cells to do it on, the exits it expects in them, and their likelihood."""
+"""Set a fit against data: the cells to do it on, and the likelihood of the exits that it expects in them."""
 
 from typing import TYPE_CHECKING
 
@@ -27,12 +27,6 @@ def cells_for(fit: "Fit", data: Spells | Cells) -> Cells:
     if isinstance(data, Cells):
         return data.where(data.exposure > 0)
     return data.cells(fit.scope.covariates, grid_for(fit, data))
-
-
-def expected_exits(fit: "Fit", cells: Cells) -> FloatArray:
-    """The fit's mean rate over each cell, times the cell's exposure."""
-    integral = fit.finite_integral(fit.scope.profiles_of(cells), cells.seniority, cells.seniority + cells.width)
-    return np.maximum(integral, 0) / cells.width * cells.exposure
 
 
 def poisson_loglik(events: FloatArray, expected: FloatArray) -> float:

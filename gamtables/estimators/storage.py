@@ -18,6 +18,14 @@ def _table(state: Mapping[str, Any]) -> Table | LifeTable:
     return LifeTable.restore(state) if state["holds"] == LifeTable.holds else Table.restore(state)
 
 
+def _options(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """The options of a stored model. Before format 3, a GAM had constant effects and no option to say so."""
+    options = dict(stored["options"])
+    if stored["name"] == "gam":
+        options.setdefault("effects", "constant")
+    return options
+
+
 def load(path: PathLike) -> Fit | Table | LifeTable | TableSet:
     """Open a file written by the ``save`` of a fit, a table or a set of tables, in this release or an earlier one."""
     kind, content = read_archive(path)
@@ -29,7 +37,7 @@ def load(path: PathLike) -> Fit | Table | LifeTable | TableSet:
         if kind == "fit":
             stored = content["model"]
             tables = {key: _table(state) for key, state in stored["tables"].items()}
-            method = model(stored["name"], **stored["options"], **tables)
+            method = model(stored["name"], **_options(stored), **tables)
             fit = method.restore(Scope(**content["scope"]), content["state"])
             fit.edf, fit.loglik = content["edf"], content["loglik"]
             fit.notes, fit.warnings = content["notes"], content["warnings"]

@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,14 @@ from gamtables.experience.ledger import Ledger
 from gamtables.units import TOLERANCE, Unit, checked_unit
 
 OWN_COLUMNS = ("age", "seniority", "width", "events", "exposure")
+
+
+class ExitTimes(NamedTuple):
+    """The seniorities at which claims exit, how many do at each, and the length of a day in the same unit."""
+
+    times: FloatArray
+    counts: IntArray
+    day: float
 
 
 class Cells(Result):
@@ -54,6 +62,8 @@ class Cells(Result):
     """The account of the rows, for cells that ``read_cells`` or ``count_claims`` gave."""
     grids: Mapping[str | None, FloatArray] = MappingProxyType({})
     """For cells that stand for spells too many to hold: the named grids that those would have been cut on."""
+    exit_times: ExitTimes | None = None
+    """For the same cells: when their claims exit."""
 
     def __init__(self, frame: pd.DataFrame, unit: str = "month") -> None:
         self._read(Columns(frame, ["events", "exposure"], "Cells"), unit)

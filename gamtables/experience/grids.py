@@ -6,8 +6,9 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import AfterValidator
 
-from gamtables.arrays import FloatArray, IntArray
+from gamtables.arrays import FloatArray, IntArray, distinct
 from gamtables.experience.breaks import checked_breaks, merged, regular_breaks
+from gamtables.experience.cells import Cells, ExitTimes
 from gamtables.experience.spells import Spells
 from gamtables.options import Several
 from gamtables.units import TOLERANCE, days_in
@@ -107,3 +108,21 @@ def _on_lattice(spells: Spells, step: float, slack: float) -> bool:
     exits = exits[np.abs(exits - (spells.horizon or np.inf)) > TOLERANCE]
     gaps = np.abs(exits - np.maximum(np.round(exits / step), 1) * step)
     return bool(len(exits) and np.mean(gaps < slack) >= _HEAPED_SHARE)
+
+
+def exit_times(data: Spells | Cells) -> ExitTimes | None:
+    """When the claims exit. Cells do not say, unless they were counted from claims; lives have no such times."""
+    if isinstance(data, Cells):
+        return data.exit_times
+    if data.axes.of_lives:
+        return None
+    times, codes = distinct(data.exit[data.event])
+    return ExitTimes(times, np.bincount(codes), 1 / days_in(data.unit, data.days_per_month))
+
+
+def recorded_by_day(exits: ExitTimes, breaks: FloatArray) -> bool:
+    """Whether every exit falls at the end of a day, and the grid was not made for a coarser step."""
+    days = exits.times[exits.times < breaks[-1] - TOLERANCE] / exits.day  # the last day is cut at the horizon
+    if np.abs(days - np.round(days)).max(initial=0) > 1e-6:
+        return False
+    return bool(np.isclose(breaks[:, None] / exits.day, np.add(EARLY_DAYS, 0.5)).any())

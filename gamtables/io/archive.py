@@ -16,7 +16,8 @@ from gamtables.io.files import replacing
 from gamtables.io.paths import PathLike, existing_file
 from gamtables.version import __version__
 
-FORMAT_VERSION = 2  # adds fits and tables of lives, and changes nothing that 1 holds
+# 2 adds fits and tables of lives. 3 adds to a GAM its departures, its other families and the timing of its exits.
+FORMAT_VERSION = 3
 _DOCUMENT = "gamtables.json"
 
 

@@ -1,10 +1,12 @@
 """Plots of the terms of a GAM."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from gamtables.arrays import BoolArray
 from gamtables.errors import OptionError
 from gamtables.estimators.fit import Fit
 from gamtables.estimators.gam import GamFit
@@ -14,36 +16,30 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _RATIO = "Factor on the exit rate"
-_MOST_NAMED_LEVELS = 25
+_MOST_NAMED_LEVELS, _POINTS = 25, 100
 
 
 def partial_effect(fit: Fit, term: str, level: float = 0.95, ax: "Axes | None" = None) -> "Axes":
     """One of ``fit.effect_names``, or one term, as a factor on the exit rate with its interval.
 
-    A surface of two variables is drawn as slices along the last, at three values of the first.
+    A surface of two variables is drawn as slices along the last, at three values of the first, or at the
+    first few levels of a factor.
     """
     if not isinstance(fit, GamFit):
         raise OptionError(f"Partial effects are those of a GAM, and this is a fit of {fit.model.name!r}.")
-    effect = fit.partial_effect(term, level=level)
+    effect = fit.partial_effect(term, _POINTS, level)
     ratios = effect[["estimate", "lower", "upper"]].clip(-30, 30).apply(np.exp)
-    *sliced, along = [name for name in effect.columns[:-3] if effect[name].nunique() > 1] or effect.columns[:1]
+    variables = [name for name in effect.columns[:-3] if effect[name].nunique() > 1] or list(effect.columns[:1])
+    factors = [name for name in variables if name in fit.scope.levels or not pd.api.types.is_float_dtype(effect[name])]
+    factors = [name for name in factors if name not in fit.scope.ranges or effect[name].nunique() < _POINTS]
     ax = style.axes(ax)
     title, interval = f"Effect of {term}", f"{level:.0%} interval"
-    if len(effect) == len(fit.scope.levels.get(along, ())) or not pd.api.types.is_float_dtype(effect[along]):
-        _levels(ax, effect[along], ratios, interval)
+    if factors == variables:
+        _levels(ax, effect[factors].astype(str).agg(", ".join, axis=1), ratios, interval)
         return style.finish(ax, title, _RATIO, "")
 
-    slices = {"Estimate": np.ones(len(effect), dtype=bool)}
-    if sliced:
-        # Any further variable is held at its middle value.
-        held = {name: _values(effect[name], [0.5])[0] for name in sliced[1:]}
-        chosen = [{sliced[0]: value, **held} for value in _values(effect[sliced[0]], [0.1, 0.5, 0.9])]
-        slices = {
-            ", ".join(f"{name} {value:.4g}" for name, value in at.items()): np.all(
-                effect[list(at)] == list(at.values()), axis=1
-            )
-            for at in chosen
-        }
+    *sliced, along = factors + [name for name in variables if name not in factors]
+    slices = _slices(effect, sliced, factors)
     for (label, rows), (colour, _) in zip(slices.items(), style.lines(), strict=False):
         x, own = effect[along][rows], ratios[rows]
         ax.plot(x, own["estimate"], color=colour, label=style.plain(label))
@@ -55,9 +51,59 @@ def partial_effect(fit: Fit, term: str, level: float = 0.95, ax: "Axes | None" =
     return style.finish(ax, title, labels.get(along, along), _RATIO)
 
 
-def _values(column: "pd.Series[float]", shares: list[float]) -> list[float]:
-    values = column.unique()
-    return [float(values[round(share * (len(values) - 1))]) for share in shares]
+def segment_ratio(
+    fit: Fit,
+    segment: Mapping[str, object],
+    against: Mapping[str, object] | None = None,
+    age: float | None = None,
+    level: float = 0.95,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """The exit rate of one segment over that of another along seniority, with its pointwise and simultaneous bands.
+
+    The arguments are those of ``GamFit.segment_ratio``. By default the other segment is the reference level.
+    """
+    if not isinstance(fit, GamFit):
+        raise OptionError(f"The ratio of two segments is drawn for a GAM, and this is a fit of {fit.model.name!r}.")
+    scope, ax = fit.scope, style.axes(ax)
+    bands = {f"{level:.0%} band for the whole curve": (True, 0.13), f"{level:.0%} interval": (False, 0.22)}
+    for label, (simultaneous, opacity) in bands.items():
+        frame = fit.segment_ratio(segment, against, age=age, level=level, simultaneous=simultaneous)
+        times = frame[scope.axes.time] + 0.5
+        ax.fill_between(times, frame["lower"], frame["upper"], color=style.COLOURS[0], alpha=opacity, lw=0, label=label)
+    ax.plot(times, frame["ratio"], color=style.COLOURS[0], label="Estimate")
+    if (beyond := frame["extrapolated"]).any():
+        ax.plot(times[beyond], frame["ratio"][beyond], "x", color=style.COLOURS[1], markersize=4, label="Extrapolated")
+    ax.axhline(1, color="grey", linewidth=0.8)
+    style.logarithmic(ax, "y")
+    first, second = fit.segments_compared(segment, against)
+    differing = [name for name in first if first[name] != second.get(name)]
+    sides = (", ".join(f"{name}={side.get(name, 'average')}" for name in differing) for side in (first, second))
+    title = "Exit rate of {} over that of {}".format(*sides)
+    if scope.uses_age:
+        title += f", at {scope.axes.row} {scope.middle_age if age is None else age:g}"
+    return style.finish(ax, title, scope.axes.time_label(scope.unit), "Ratio of the exit rates")
+
+
+def _slices(effect: pd.DataFrame, sliced: list[str], factors: list[str]) -> dict[str, BoolArray]:
+    """The rows of each curve to draw, by its label. The first variable tells them apart; any other is held fixed."""
+    if not sliced:
+        return {"Estimate": np.ones(len(effect), dtype=bool)}
+
+    def values(name: str, shares: list[float]) -> list[Any]:
+        distinct = effect[name].unique()
+        if name in factors:
+            return list(distinct[: len(style.COLOURS)])
+        return [distinct[round(share * (len(distinct) - 1))] for share in shares]
+
+    # A departure averages zero along each number, so it would show nothing in the middle.
+    held = {name: values(name, [0.8 if factors else 0.5])[0] for name in sliced[1:]}
+    slices = {}
+    for value in values(sliced[0], [0.1, 0.5, 0.9]):
+        at = {sliced[0]: value, **held}
+        label = ", ".join(f"{name}={at[name]}" if name in factors else f"{name} {at[name]:.4g}" for name in at)
+        slices[label] = np.all([effect[name] == at[name] for name in at], axis=0)
+    return slices
 
 
 def _levels(ax: "Axes", levels: "pd.Series[str]", ratios: pd.DataFrame, interval: str) -> None:

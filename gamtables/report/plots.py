@@ -8,7 +8,7 @@ from gamtables.report.comparison_plots import (
     residual_map,
 )
 from gamtables.report.diagnostic_plots import log_log, martingale_residuals, schoenfeld
-from gamtables.report.effect_plots import partial_effect
+from gamtables.report.effect_plots import partial_effect, segment_ratio
 from gamtables.report.ledger_plots import ledger_waterfall
 from gamtables.report.life_plots import life_rates
 from gamtables.report.rate_plots import exposure_map, rates_by_age, rates_by_seniority
@@ -46,6 +46,7 @@ __all__ = [
     "reserve_impact",
     "residual_map",
     "schoenfeld",
+    "segment_ratio",
     "survival_curves",
     "validation_residuals",
 ]

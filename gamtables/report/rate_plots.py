@@ -10,7 +10,7 @@ import pandas as pd
 from gamtables.arrays import AnyArray, BoolArray
 from gamtables.errors import DataError, OptionError
 from gamtables.estimators.fit import Fit
-from gamtables.estimators.scoring import cells_for, expected_exits
+from gamtables.estimators.scoring import cells_for
 from gamtables.experience.cells import Cells
 from gamtables.experience.spells import Spells
 from gamtables.report import style
@@ -76,7 +76,7 @@ def rates_by_age(
 
 def _draw(ax: "Axes", fit: Fit, cells: Cells, groups: Mapping[str, BoolArray], x: AnyArray) -> "Axes":
     """Both rates are over the same exposure, so they share its mix of covariates."""
-    frame = pd.DataFrame({"crude": cells.events, "fitted": expected_exits(fit, cells), "exposure": cells.exposure})
+    frame = pd.DataFrame({"crude": cells.events, "fitted": fit.expected_exits(cells), "exposure": cells.exposure})
     groups = {label: rows for label, rows in groups.items() if cells.exposure[rows].any()}
     if not groups:
         raise OptionError("The data have no exposure at the ages or seniorities asked for. Choose others.")

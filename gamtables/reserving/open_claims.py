@@ -1,5 +1,6 @@
 """Open claims, checked and ready to value."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -53,13 +54,19 @@ class OpenClaims:
     covariates: dict[str, Covariate]
 
     @classmethod
-    def read(cls, given: Given, options: ClaimsOptions, covariates: list[str]) -> "OpenClaims":
-        if unknown := options.columns.keys() - {*ROLES, *covariates}:
+    def read(
+        cls, given: Given, options: ClaimsOptions, covariates: list[str], optional: Sequence[str] = ()
+    ) -> "OpenClaims":
+        """The ``optional`` covariates are read if the claims have them."""
+        if unknown := options.columns.keys() - {*ROLES, *covariates, *optional}:
             raise OptionError(
                 f"columns names {listing(unknown)}, which is no role ({listing(ROLES)}) and no covariate in use."
             )
         wanted = {own: role for role, own in options.columns.items()}
-        source = read_source(given, wanted, options, others=True, hints=[*ROLES, *covariates])
+        source = read_source(given, wanted, options, others=True, hints=[*ROLES, *covariates, *optional])
+        headers = Spellings(source.frame.columns)
+        present = [name for name in optional if name in options.columns or headers.find(name) is not None]
+        covariates = list(dict.fromkeys([*covariates, *present]))
         if source.frame.empty:
             raise DataError("There is no open claim to value. Check the source.")
         names, tally = _names(source, options, covariates), Tally(source.rows, source.strays)

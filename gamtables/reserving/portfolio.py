@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from gamtables.arrays import BoolArray, IntArray, combine
-from gamtables.errors import DataError, OptionError, listing, located, warn
+from gamtables.errors import DataError, OptionError, listing, located, said_once, warn
 from gamtables.estimators.causes import CauseFits
 from gamtables.estimators.fit import Fit
 from gamtables.experience.covariates import as_level
@@ -45,10 +45,22 @@ def needed_covariates(experience: Experience) -> list[str]:
     return experience.scope.required if isinstance(experience, Fit) else experience.covariates
 
 
+def random_factors(experience: Experience) -> list[str]:
+    """The factors whose level a claim is valued at if it has one, and otherwise at their average."""
+    return list(dict.fromkeys(name for fit in _fits(experience) for name in fit.scope.optional))
+
+
+def _fits(experience: Experience) -> list[Fit]:
+    if isinstance(experience, CauseFits):
+        return list(experience.fits.values())
+    return [] if experience is None else [experience]
+
+
 def read(source: Given, terms: Terms, *experiences: Experience) -> tuple[OpenClaims, list[str]]:
     """The claims, with the covariates that these fits need, and the kinds that their benefits call for."""
     names = [*terms.by, *(name for experience in experiences for name in needed_covariates(experience))]
-    claims = OpenClaims.read(source, terms, list(dict.fromkeys(names)))
+    optional = [name for experience in experiences for name in random_factors(experience)]
+    claims = OpenClaims.read(source, terms, list(dict.fromkeys(names)), optional)
     for name in {"basis", "kind", "total", "claims", *KINDS} & set(terms.by):
         raise OptionError(f"The results have a column {name!r} of their own. Segment by another name, with columns=.")
     for name in terms.by:
@@ -97,8 +109,11 @@ def groups(
         raise OptionError("Tables by segment need by=, the columns whose values are their keys.")
     _check_use(experience, kinds)
     names = list(dict.fromkeys([*terms.by * keyed, *needed_covariates(experience)]))
+    names += _levels_in_use(claims, experience, names)
+    said: set[str] = set()
     for segment, members in segments(claims, names, claims.tally.kept):
-        own = _tables_of(segment, tables, experience, terms)
+        with said_once(said):
+            own = _tables_of(segment, tables, experience, terms)
         for state, rows in zip(
             STATES, (members[~claims.invalid[members]], members[claims.invalid[members]]), strict=True
         ):
@@ -115,6 +130,22 @@ def groups(
                     open_ended=state == "invalidity",
                 )
                 yield Group(rows, segment, own, own_kinds, factors, lookup)
+
+
+def _levels_in_use(claims: OpenClaims, experience: Experience, others: list[str]) -> list[str]:
+    """The random factors that the claims give, unless a table for each of their levels would be too many."""
+    names = [name for name in random_factors(experience) if name in claims.covariates and name not in others]
+    if not names:
+        return []
+    keys = [claims.covariates[name].coded(name) for name in (*others, *names)]
+    parts = combine([codes for _, codes in keys], [len(values) for values, _ in keys], len(claims.age))[1]
+    if len(parts[0]) > MAX_SEGMENTS:
+        warn(
+            f"The levels of {listing(names)} make over {MAX_SEGMENTS:,} segments, so every claim is valued at their "
+            "average. Group the levels, or value the claims in parts."
+        )
+        return []
+    return names
 
 
 def _check_use(experience: Experience, kinds: list[str]) -> None:
@@ -157,7 +188,8 @@ def _tables_of(segment: Mapping[str, object], tables: Tables, experience: Experi
         if key not in tables:
             raise DataError(f"There are claims in the segment {key!r}, and tables for {listing(tables)}. Add it.")
         tables = tables[key]
-    own, values = as_set(tables), {name: segment[name] for name in needed_covariates(experience)}
+    names = [*needed_covariates(experience), *random_factors(experience)]
+    own, values = as_set(tables), {name: segment[name] for name in names if name in segment}
     if experience is None:
         return own
     with located("The open claims"):

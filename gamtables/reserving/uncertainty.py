@@ -80,7 +80,8 @@ def _deviations(
     ages, months = np.flatnonzero(form.any(axis=(1, 2))), np.arange(form.shape[1])
     if not len(ages):
         return np.zeros(draws)
-    profiles = fit.scope.profiles(fit.scope.columns(pd.DataFrame({"age": ages, **group.segment}), "The open claims"))
+    columns = fit.scope.columns(pd.DataFrame({"age": ages, **group.segment}), "The open claims")
+    profiles = fit.scope.profiles(columns, quietly=True)
     deviations = np.zeros(draws + 1)
     for age, hazards in zip(ages, fit.posterior_hazards(profiles, months, draws, seed), strict=True):
         first = int(form[age].any(axis=1).argmax())  # what comes before the least seniority plays no part

@@ -42,7 +42,7 @@ class Criterion(ABC):
     def _through_weights(self, mode: Mode, matrix: FloatArray, moves: FloatArray) -> FloatArray:
         """The derivatives of ``trace(matrix X'WX)`` that come from the weights."""
         design = self.problem.design
-        return moves @ design.transpose_dot(mode.mean * design.quadratic_forms(matrix))
+        return moves @ design.transpose_dot(self.problem.weight_slopes(mode.mean) * design.quadratic_forms(matrix))
 
     def _positive(self, deviance: float) -> float:
         """A perfect fit has no deviance, and its logarithm would follow rounding errors."""

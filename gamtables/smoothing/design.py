@@ -6,13 +6,12 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import block_diag, csr_array, identity, kron, vstack
 
 from gamtables.arrays import FloatArray, IntArray, sum_by
-from gamtables.smoothing.layout import Sample
-from gamtables.smoothing.margins import Curve
+from gamtables.smoothing.margins import Coded, Curve, Indicator, Sample
 from gamtables.smoothing.products import Block, CrossProduct
-from gamtables.smoothing.terms import Term, spans
+from gamtables.smoothing.terms import Term
 
 # Terms share a block only on a grid this small, where the products that nobody needs cost nothing.
 _LARGEST_SHARED_GRID = 50_000
@@ -81,40 +80,46 @@ class _Gather:
 
 
 def _blocks(terms: Sequence[Term], sample: Sample) -> list[Block]:
-    """Group terms by their factor and variables: ``1 + s(x) + s(y) + ti(x, y)`` is a single block."""
-    ends = np.cumsum([math.prod(term.shape) for term in terms])
-    members: dict[tuple[str | None, frozenset[str]], list[tuple[Term, int]]] = {}
-    for term, end in sorted(zip(terms, ends, strict=True), key=lambda pair: -len(pair[0].curves)):
-        factor = term.indicator.name if term.indicator else None
+    """Group terms by their factors and variables: ``1 + s(x) + s(y) + ti(x, y)`` is a single block."""
+    starts = np.cumsum([0, *(math.prod(term.plain_shape) for term in terms)])
+    members: dict[tuple[tuple[str, ...], frozenset[str]], list[tuple[Term, int]]] = {}
+    for term, start in sorted(zip(terms, starts, strict=False), key=lambda pair: -len(pair[0].curves)):
+        factors = tuple(indicator.name for indicator in term.indicators)
         names = frozenset(curve.name for curve in term.curves)
         hosts = (
-            (host_factor, host_names)
-            for host_factor, host_names in members
-            if host_factor == factor
+            (host_factors, host_names)
+            for host_factors, host_names in members
+            if host_factors == factors
             and names <= host_names
             and len(host_names) <= 2
             and math.prod(len(sample.numbers[name].values) for name in host_names) <= _LARGEST_SHARED_GRID
         )
-        members.setdefault(next(hosts, (factor, names)), []).append((term, end - math.prod(term.shape)))
-    return [_block(factor, sorted(names), placed, sample) for (factor, names), placed in members.items()]
+        members.setdefault(next(hosts, (factors, names)), []).append((term, start))
+    return [_block(factors, sorted(names), placed, sample) for (factors, names), placed in members.items()]
 
 
-def _block(factor: str | None, names: list[str], placed: list[tuple[Term, int]], sample: Sample) -> Block:
+def _block(factors: tuple[str, ...], names: list[str], placed: list[tuple[Term, int]], sample: Sample) -> Block:
     shelves = {name: _Shelf(sample.numbers[name].values) for name in names}
+    counts = [len(sample.factors[name].values) for name in factors]
     level, position = [], []
     picks: dict[str, list[IntArray]] = {name: [] for name in names}
     for term, start in placed:
-        count = math.prod(term.shape)
-        grid = np.indices(term.shape).reshape(len(term.shape), count)
+        count = math.prod(term.plain_shape)
+        grid = np.indices(term.plain_shape).reshape(len(term.margins), count)
         indices = {margin.name: index for margin, index in zip(term.margins, grid, strict=True)}
         curves = {curve.name: curve for curve in term.curves}
         none = np.zeros(count, dtype=np.intp)
         for name, shelf in shelves.items():
             picks[name].append(shelf.place(curves.get(name)) + (indices[name] if name in curves else none))
-        level.append(term.indicator.chosen[indices[term.indicator.name]] if term.indicator else none)
+        chosen = [indicator.chosen[indices[indicator.name]] for indicator in term.indicators]
+        level.append(np.asarray(np.ravel_multi_index(chosen, counts)) if factors else none)
         position.append(start + np.arange(count))
+    joint = None
+    if factors:
+        codes = np.ravel_multi_index([sample.factors[name].codes for name in factors], counts)
+        joint = Coded(np.arange(math.prod(counts)), np.asarray(codes))
     return Block(
-        factor,
+        joint,
         np.concatenate(level),
         {name: np.hstack(shelf.functions) for name, shelf in shelves.items()},
         {name: np.concatenate(parts) for name, parts in picks.items()},
@@ -140,22 +145,19 @@ class _Shelf:
 
 
 def _centring(terms: Sequence[Term], width: int) -> Any:
-    """The sparse map from the coefficients to those of the uncentred products; None for the identity."""
-    places = spans(terms)
-    if width == places[-1].stop:
+    """The sparse map from the coefficients to those of the plain products; None for the identity."""
+    if width == sum(term.size for term in terms):
         return None
-    rows, columns, values = [], [], []
-    row = 0
-    for term, place in zip(terms, places, strict=True):
-        own = np.arange(place.start, place.stop)
-        if term.centre is not None:
-            rows.append(np.full(term.size, row))
-            columns.append(own)
-            values.append(-term.centre)
-            row += 1
-        rows.append(row + np.arange(term.size))
-        columns.append(own)
-        values.append(np.ones(term.size))
-        row += term.size
-    entries = (np.concatenate(values), (np.concatenate(rows), np.concatenate(columns)))
-    return csr_array(entries, shape=(width, places[-1].stop))
+    return csr_array(block_diag([_to_plain(term) for term in terms]))
+
+
+def _to_plain(term: Term) -> Any:
+    product: Any = identity(1)
+    for margin in term.margins:
+        if isinstance(margin, Indicator) and margin.contrasts is not None:
+            product = kron(product, margin.contrasts, format="csr")
+        else:
+            product = kron(product, identity(margin.size), format="csr")
+    if term.centre is None:
+        return product
+    return product @ vstack([csr_array(-term.centre[None, :]), identity(term.size)])

@@ -1,105 +1,54 @@
 """Parse a model formula. The text is read by the grammar below and never evaluated.
 
 formula  = term {"+" term}
-term     = "1" | variable | "factor(" name ")" | ("s" | "te" | "ti") "(" variable {"," variable} {"," option} ")"
-variable = name | ("log" | "sqrt") "(" name ")"
-option   = ("k" | "bs") "=" (value | list) | "by=" name
+term     = "1" | product {"*" product} | function "(" variable {"," variable} {"," option} ")"
+product  = variable {":" variable}
+function = "s" | "te" | "ti" | "departure"
+variable = name | ("log" | "sqrt" | "factor") "(" name ")"
+option   = ("k" | "bs" | "shape" | "period") "=" (value | list) | "by=" (name | "factor(" name ")")
 """
 
+import itertools
 import re
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache
 from typing import NoReturn
 
-import numpy as np
+from gamtables.errors import FormulaError, listing, suggestion
+from gamtables.smoothing.specs import NAME, PARAMETRIC, TermSpec, Variable
 
-from gamtables.arrays import FloatArray
-from gamtables.errors import DataError, FormulaError, listing, suggestion
+SHAPES = ("increasing", "decreasing", "convex", "concave")
 
 _TRANSFORMS = ("log", "sqrt")
-_DEFAULT_SIZE = {"s": 10, "te": 5, "ti": 5}
-_SMALLEST_SIZE = {"cr": 3, "ps": 4}
-_NAME = r"[^\W\d][\w.]*"
-_TOKEN = re.compile(rf"""`[^`]+`|"[^"]*"|'[^']*'|{_NAME}|[0-9]+(?:\.[0-9]*)?|\S""")
-
-
-def quote(name: str) -> str:
-    """Write a column name as a formula must: between backticks unless it is a plain word."""
-    return name if re.fullmatch(_NAME, name) else f"`{name}`"
-
-
-@dataclass(frozen=True)
-class Variable:
-    """A column, or its logarithm or square root."""
-
-    name: str
-    transform: str | None = None
-
-    def __str__(self) -> str:
-        return f"{self.transform}({quote(self.name)})" if self.transform else quote(self.name)
-
-    def apply(self, values: FloatArray) -> FloatArray:
-        """Transform the column's values."""
-        if self.transform is None:
-            return values
-        outside = values <= 0 if self.transform == "log" else values < 0
-        if outside.any():
-            raise DataError(
-                f"{self} is not defined where {self.name!r} is {values[outside][0]:g}. "
-                f"Correct those values, or use {self.name!r} without {self.transform}."
-            )
-        return np.log(values) if self.transform == "log" else np.sqrt(values)
-
-
-@dataclass(frozen=True)
-class TermSpec:
-    """One term as written. ``kind`` is plain, factor, random, s, te or ti."""
-
-    kind: str
-    variables: tuple[Variable, ...]
-    sizes: tuple[int, ...] = ()
-    bases: tuple[str, ...] = ()
-    by: str | None = None
-
-    @property
-    def label(self) -> str:
-        """The term's name in results, without its options."""
-        inside = ", ".join(map(str, self.variables))
-        if self.kind in ("plain", "factor"):
-            return inside if self.variables[0].transform else self.variables[0].name
-        return f"{'s' if self.kind == 'random' else self.kind}({inside})"
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        """Every column that the term reads."""
-        return tuple(variable.name for variable in self.variables) + ((self.by,) if self.by else ())
-
-    @property
-    def factor(self) -> str | None:
-        """The column that the term treats as a factor, whatever its type."""
-        return self.variables[0].name if self.kind in ("factor", "random") else self.by
+_DEFAULT_SIZE = {"s": 10, "te": 5, "ti": 5, "departure": 5}
+_SMALLEST_SIZE = {"cr": 3, "ps": 4, "cc": 4}
+_BY_LEVEL = ("fs", "sz")
+_OPTIONS = ("k", "bs", "by", "shape", "period")
+_MOST_CROSSED = 6
+_NUMBER = r"[0-9]+(?:\.[0-9]*)?"
+_TOKEN = re.compile(rf"""`[^`]+`|"[^"]*"|'[^']*'|{NAME}|{_NUMBER}|\S""")
 
 
 @lru_cache(maxsize=256)
 def parse(text: str) -> tuple[TermSpec, ...]:
     """Return the terms of a formula. The intercept is implied.
 
-    >>> [term.label for term in parse("s(age, k=13) + ti(age, log(seniority)) + contract")]
-    ['s(age)', 'ti(age, log(seniority))', 'contract']
+    >>> [term.label for term in parse("s(age, k=13) + ti(age, log(seniority)) + contract*sex")]
+    ['s(age)', 'ti(age, log(seniority))', 'contract', 'sex', 'contract:sex']
     """
     terms = _Parser(text).formula()
-    for position, term in enumerate(terms):
-        for earlier in terms[:position]:
-            _check_pair(earlier, term)
+    for earlier, later in itertools.combinations(terms, 2):
+        _check_pair(earlier, later)
     return terms
 
 
 def _check_pair(first: TermSpec, second: TermSpec) -> None:
     if first.by != second.by:
         return
-    smooths = first.kind in _DEFAULT_SIZE and second.kind in _DEFAULT_SIZE
+    smooths = {first.kind, second.kind} <= {"s", "te", "ti"}
     one, other = set(first.variables), set(second.variables)
-    if first.label == second.label or (smooths and one == other):
+    if first.label == second.label or (one == other and (smooths or first.kind == second.kind)):
         raise FormulaError(f"The formula holds {first.label} and {second.label}, which repeat. Keep one.")
     nested = (
         (first.kind == "te" and other < one)
@@ -111,6 +60,14 @@ def _check_pair(first: TermSpec, second: TermSpec) -> None:
             f"{first.label} and {second.label} overlap, because te() holds its own main effects. "
             "Write the main effects with s() and the interactions with ti()."
         )
+
+
+def _product(variables: Sequence[Variable], factors: set[str]) -> TermSpec:
+    """The parametric term of one variable, or the interaction of several."""
+    marked = frozenset(factors & {variable.name for variable in variables})
+    if len(variables) > 1:
+        return TermSpec("interaction", tuple(variables), factors=marked)
+    return TermSpec("factor" if marked else "plain", tuple(variables), factors=marked)
 
 
 class _Parser:
@@ -143,46 +100,80 @@ class _Parser:
         )
 
     def formula(self) -> tuple[TermSpec, ...]:
-        terms = []
+        terms: list[TermSpec] = []
+        # In a*b + a*c, or a + a*b, nobody wrote the term a twice.
+        implied: list[TermSpec] = []
         while True:
-            if not self.accept("1"):
-                terms.append(self.term())
+            if self.peek(1) == "(" and self.peek() in _DEFAULT_SIZE:
+                terms.append(self.function())
+            elif not self.accept("1"):
+                crossed = self.crossed()
+                if len(crossed) > 1:
+                    implied += crossed
+                terms += crossed
             if not self.peek():
-                return tuple(terms)
+                return self.without_repeats(terms, implied)
             if not self.accept("+"):
                 remedies = {"~": " Write the right-hand side only: exits and exposure are implied."}
-                remedies |= dict.fromkeys(":*", " Write an interaction with ti() or by=.")
+                remedies |= dict.fromkeys(":*", " Write the interaction of a smooth with ti() or by=.")
                 self.unexpected("'+'", remedies.get(self.peek(), ""))
 
-    def term(self) -> TermSpec:
-        function = self.peek() if self.peek(1) == "(" else None
-        if function in _DEFAULT_SIZE:
-            self.at += 2
-            return self.smooth(function)
-        if function == "factor":
-            self.at += 2
-            name = self.name()
-            self.expect(")")
-            return TermSpec("factor", (Variable(name),))
-        return TermSpec("plain", (self.variable(),))
+    @staticmethod
+    def without_repeats(terms: list[TermSpec], implied: list[TermSpec]) -> tuple[TermSpec, ...]:
+        may_repeat = {frozenset(term.variables) for term in implied}
+        kept: list[TermSpec] = []
+        seen: set[frozenset[Variable]] = set()
+        for term in terms:
+            variables = frozenset(term.variables)
+            if term.kind in PARAMETRIC and variables in may_repeat:
+                if variables in seen:
+                    continue
+                seen.add(variables)
+            kept.append(term)
+        return tuple(kept)
+
+    def crossed(self) -> list[TermSpec]:
+        """``a*b`` is ``a + b + a:b``."""
+        factors: set[str] = set()
+        products = [[self.variable(factors)]]
+        while self.peek() in (":", "*"):
+            if self.accept("*"):
+                products.append([])
+            else:
+                self.expect(":")
+            products[-1].append(self.variable(factors))
+        names = [variable.name for product in products for variable in product]
+        if len(set(names)) < len(names):
+            self.fail("a term can use each column only once.")
+        if len(names) > _MOST_CROSSED:
+            self.fail(f"an interaction can cross at most {_MOST_CROSSED} columns.")
+        return [
+            _product([variable for product in chosen for variable in product], factors)
+            for count in range(1, len(products) + 1)
+            for chosen in itertools.combinations(products, count)
+        ]
 
     def name(self) -> str:
         token = self.peek()
-        if not re.fullmatch(rf"`.+`|{_NAME}", token):
+        if not re.fullmatch(rf"`.+`|{NAME}", token):
             self.unexpected("a column name")
         self.at += 1
         return token.strip("`")
 
-    def variable(self) -> Variable:
+    def variable(self, factors: set[str]) -> Variable:
+        """A column that is written in ``factor()`` joins ``factors``."""
         if self.peek(1) != "(":
             return Variable(self.name())
-        transform = self.peek()
-        if transform not in _TRANSFORMS:
-            self.fail(f"{transform}() cannot stand here. Terms: s, te, ti, factor; of a column: log, sqrt.")
+        function = self.peek()
+        if function not in (*_TRANSFORMS, "factor"):
+            self.fail(f"{function}() cannot stand here. Terms: s, te, ti, departure; of a column: log, sqrt, factor.")
         self.at += 2
         name = self.name()
         self.expect(")")
-        return Variable(name, transform)
+        if function == "factor":
+            factors.add(name)
+            return Variable(name)
+        return Variable(name, function)
 
     def value(self) -> str:
         if not re.fullmatch(r"""\w[\w.]*|(["'`]).+\1""", self.peek()):
@@ -203,48 +194,90 @@ class _Parser:
         self.expect(closing)
         return values
 
-    def smooth(self, kind: str) -> TermSpec:
-        variables = [self.variable()]
+    def function(self) -> TermSpec:
+        kind = self.peek()
+        self.at += 2
+        factors: set[str] = set()
+        variables = [self.variable(factors)]
         options: dict[str, list[str]] = {}
         while self.accept(","):
             key = self.peek()
             if self.peek(1) != "=":
-                variables.append(self.variable())
+                variables.append(self.variable(factors))
             elif key in options:
                 self.fail(f"{key}= is given twice.")
-            elif key not in ("k", "bs", "by"):
+            elif key not in _OPTIONS:
                 hint = " Fix penalties with the model's penalties= option." if key == "sp" else ""
-                self.fail(f"{kind}() takes k=, bs= and by=, not {key}=.{hint}")
+                self.fail(f"{kind}() takes k=, bs=, by=, shape= and period=, not {key}=.{hint}")
             else:
                 self.at += 2
-                options[key] = [self.value()] if key == "by" else self.values()
+                options[key] = [self.by(factors)] if key == "by" else self.values()
         if self.peek() != ")":
             self.unexpected("',' or ')'")
-        term = self.checked(kind, tuple(variables), options)
+        term = TermSpec(kind, tuple(variables), by=options.get("by", [None])[0], factors=frozenset(factors))
+        if len(set(term.names)) < len(term.names):
+            self.fail("a term can use each column only once.")
+        term = self.with_options(term, options)
         self.at += 1
         return term
 
-    def checked(self, kind: str, variables: tuple[Variable, ...], options: dict[str, list[str]]) -> TermSpec:
-        if options.get("bs") == ["re"]:
-            if kind != "s" or len(variables) > 1 or variables[0].transform or len(options) > 1:
+    def by(self, factors: set[str]) -> str:
+        if self.peek(1) != "(":
+            return self.value()
+        if self.peek() != "factor":
+            self.fail("by= takes a column as it is, or in factor().")
+        return self.variable(factors).name
+
+    def with_options(self, term: TermSpec, options: dict[str, list[str]]) -> TermSpec:
+        sizes = options.get("k", [str(_DEFAULT_SIZE[term.kind])])
+        bases = options.get("bs", ["cr"])
+        if term.kind == "departure":
+            if options.keys() - {"k"}:
+                self.fail("departure() takes k= and no other option.")
+            return replace(term, sizes=tuple(self.size(size, 2) for size in sizes))
+        if bases == ["re"]:
+            if term.kind != "s" or any(variable.transform for variable in term.variables) or len(options) > 1:
                 self.fail('a random effect is written s(factor, bs="re"), with nothing else.')
-            return TermSpec("random", variables)
-        if kind == "s" and len(variables) > 1:
-            self.fail("s() takes one variable. Use te() or ti() for several.")
-        sizes = self.per_margin("k", options.get("k", [str(_DEFAULT_SIZE[kind])]), len(variables))
-        bases = self.per_margin("bs", options.get("bs", ["cr"]), len(variables))
-        for size, basis in zip(sizes, bases, strict=True):
+            return replace(term, kind="random")
+        if bases[0] in _BY_LEVEL:
+            if term.kind != "s" or len(term.variables) != 2 or len(bases + sizes) > 2 or options.keys() - {"k", "bs"}:
+                self.fail(f'a curve for each level is written s(number, factor, bs="{bases[0]}"), with at most k=.')
+            return replace(term, kind=bases[0], sizes=(self.size(sizes[0], 3),), bases=("cr",))
+        return self.smooth(term, sizes, bases, options)
+
+    def smooth(self, term: TermSpec, sizes: list[str], bases: list[str], options: dict[str, list[str]]) -> TermSpec:
+        count = len(term.variables)
+        if term.kind == "s" and count > 1:
+            self.fail('s() takes one variable. Use te() or ti() for several numbers, and bs="fs" for a factor.')
+        if term.factors - {term.by}:
+            self.fail(f'{term.kind}() smooths numbers. A factor goes after by=, or with bs="re", "fs" or "sz".')
+        sizes, bases = self.per_margin("k", sizes, count), self.per_margin("bs", bases, count)
+        for basis in bases:
             if basis not in _SMALLEST_SIZE:
-                known = [*_SMALLEST_SIZE, "re"]
+                known = [*_SMALLEST_SIZE, "re", *_BY_LEVEL]
                 self.fail(f"the bases are {listing(known)}, not {basis!r}.{suggestion(basis, known)}")
-            if not re.fullmatch("[0-9]{1,6}", size) or int(size) < _SMALLEST_SIZE[basis]:
-                self.fail(f"k must be a whole number, at least {_SMALLEST_SIZE[basis]}, not {size}.")
-        term = TermSpec(kind, variables, tuple(map(int, sizes)), bases, options.get("by", [None])[0])
-        if len(set(term.names)) < len(term.names):
-            self.fail("a term can use each column only once.")
+        whole = tuple(self.size(size, _SMALLEST_SIZE[basis]) for size, basis in zip(sizes, bases, strict=True))
+        term = replace(term, sizes=whole, bases=tuple(bases))
+        if "shape" in options:
+            shape = ", ".join(options["shape"])
+            if shape not in SHAPES:
+                self.fail(f"the shapes are {listing(SHAPES)}, not {shape!r}.{suggestion(shape, SHAPES)}")
+            if term.kind != "s" or bases == ["cc"]:
+                self.fail("shape= is for an s() that is not cyclic.")
+            term = replace(term, shape=shape)
+        if "period" in options:
+            period = ", ".join(options["period"])
+            if bases.count("cc") != 1 or not re.fullmatch(_NUMBER, period) or not float(period):
+                self.fail('period= takes one positive number, for the one variable that has bs="cc".')
+            term = replace(term, period=float(period))
         return term
 
-    def per_margin(self, key: str, values: list[str], count: int) -> tuple[str, ...]:
+    def size(self, written: str, smallest: int) -> int:
+        if not re.fullmatch("[0-9]{1,6}", written) or int(written) < smallest:
+            self.fail(f"k must be a whole number, at least {smallest}, not {written}.")
+        return int(written)
+
+    def per_margin(self, key: str, values: list[str], count: int) -> list[str]:
         if len(values) not in (1, count):
             self.fail(f"{key}= has {len(values)} values for {count} variable(s). Give one, or one for each.")
-        return tuple(values * (count // len(values)))
+        return values * (count // len(values))

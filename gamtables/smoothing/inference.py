@@ -6,7 +6,9 @@ import numpy as np
 from scipy.special import chdtrc, fdtrc
 
 from gamtables.arrays import BoolArray, FloatArray
+from gamtables.smoothing.likelihood import factorise, inverse
 from gamtables.smoothing.surface import Surface
+from gamtables.smoothing.threads import blas_threads
 
 
 def term_tests(
@@ -16,25 +18,35 @@ def term_tests(
 
     The p-value is from a chi-square, or from an F when the scale was estimated on ``residual_df``.
     """
-    smoother = np.eye(len(penalty)) - surface.covariance / scale * penalty
+    covariance = conditional_covariance(gram, penalty)
+    smoother = np.eye(len(penalty)) - covariance * penalty
     reference_df = 2 * smoother.diagonal() - np.einsum("ij,ji->i", smoother, smoother)
     tests = {}
     for term, place in list(surface.placed())[1:]:
-        own = np.arange(place.start, place.stop)[~aliased[place]]
-        block = np.ix_(own, own)
-        estimate, covariance = surface.coefficients[own], surface.covariance[block]
-        if not len(own):
+        kept = np.arange(place.start, place.stop)[~aliased[place]]
+        block = np.ix_(kept, kept)
+        estimate = surface.coefficients[kept] / math.sqrt(scale)
+        if not len(kept):
             statistic, df = math.nan, 0.0
-        elif term.kind == "random":
-            statistic, df = _variance_component(estimate, covariance, smoother[block])
+        elif len(kept) == term.size and penalty[kept].all():
+            statistic, df = variance_component(estimate, covariance[block], penalty[kept])
         elif term.kind == "smooth":
-            df = min(max(float(reference_df[own].sum()), 1), len(own))
-            statistic = _truncated_wald(estimate, covariance, gram[block], df)
+            df = min(max(float(reference_df[kept].sum()), 1), len(kept))
+            statistic = _truncated_wald(estimate, covariance[block], gram[block], df)
         else:
-            statistic, df = float(estimate @ np.linalg.solve(covariance, estimate)), len(own)
-        p_value = fdtrc(df, residual_df, statistic / df) if residual_df and df else chdtrc(df, statistic)
-        tests[term.label] = (statistic, df, float(p_value))
+            statistic, df = float(estimate @ np.linalg.solve(covariance[block], estimate)), len(kept)
+        tests[term.label] = (statistic, df, p_value(statistic, df, residual_df))
     return tests
+
+
+def conditional_covariance(gram: FloatArray, penalty: FloatArray) -> FloatArray:
+    """The posterior covariance for a scale of 1, given the smoothing parameters, as the tests assume."""
+    with blas_threads(len(penalty)):
+        return inverse(factorise(gram, penalty))
+
+
+def p_value(statistic: float, df: float, residual_df: float | None) -> float:
+    return float(fdtrc(df, residual_df, statistic / df) if residual_df and df else chdtrc(df, statistic))
 
 
 def _truncated_wald(estimate: FloatArray, covariance: FloatArray, gram: FloatArray, rank: float) -> float:
@@ -56,12 +68,16 @@ def _truncated_wald(estimate: FloatArray, covariance: FloatArray, gram: FloatArr
     return statistic
 
 
-def _variance_component(estimate: FloatArray, covariance: FloatArray, smoother: FloatArray) -> tuple[float, float]:
-    """The statistic ``b' I b``, with ``I`` the information on the levels left by the other terms.
+def variance_component(estimate: FloatArray, covariance: FloatArray, penalty: FloatArray) -> tuple[float, float]:
+    """The statistic ``b' I b`` of coefficients that are all penalised, and its degrees of freedom.
 
-    With no random effect it is a sum of chi-squares weighted by the squared eigenvalues of ``smoother``. It
-    is rescaled to the single chi-square with the same mean and variance.
+    ``I`` is the information on them that the other terms leave. With no effect, the statistic is a sum of chi-squares
+    weighted by the squared eigenvalues of the smoother. It is rescaled to the single chi-square with the same mean and
+    variance.
     """
+    root = np.sqrt(penalty)
+    estimate, covariance = estimate * root, covariance * np.outer(root, root)
+    smoother = np.eye(len(root)) - covariance
     statistic = float(estimate @ np.linalg.solve(covariance, smoother @ estimate))
     weights = np.linalg.eigvalsh(smoother) ** 2
     if weights.max() < 1e-24:  # the other terms leave the levels nothing to explain

@@ -1,28 +1,32 @@
-"""Lay a parsed formula out on the data: its terms, and their diagonal penalties."""
+"""Lay a parsed formula out on the data: its terms, their diagonal penalties, and the constraints on their shapes."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from gamtables.arrays import FloatArray, combine, row_tensor
+from gamtables.arrays import FloatArray, combine, row_tensor, sum_by
 from gamtables.errors import FormulaError
-from gamtables.smoothing.formula import TermSpec, Variable
-from gamtables.smoothing.margins import Coded, Indicator, PenalisedCurve, linear_curve, penalised_curve
+from gamtables.smoothing.coding import parametric_term
+from gamtables.smoothing.margins import (
+    Coded,
+    Curve,
+    Indicator,
+    Margin,
+    PenalisedCurve,
+    Sample,
+    averaging_zero,
+    departing_curve,
+    linear_curve,
+    penalised_curve,
+    random_curve,
+)
+from gamtables.smoothing.specs import PARAMETRIC, TermSpec, Variable
 from gamtables.smoothing.splines import Spline
 from gamtables.smoothing.terms import Term, spans
 
 MAX_COEFFICIENTS = 5000
-
-
-@dataclass(frozen=True)
-class Sample:
-    """The rows of a regression: its numeric columns and its factors. A column may be both."""
-
-    rows: int
-    numbers: Mapping[str, Coded]
-    factors: Mapping[str, Coded]
 
 
 @dataclass
@@ -30,28 +34,48 @@ class Layout:
     """The terms of a model, the intercept first, and what was changed to suit the data."""
 
     sample: Sample
+    exits: FloatArray
+    select: bool
     terms: list[Term] = field(default_factory=lambda: [Term("intercept", "intercept")])
     notes: list[str] = field(default_factory=list)
     _penalties: dict[str, tuple[int, FloatArray]] = field(default_factory=dict)
-    _splines: dict[tuple[Variable, str, int], Spline] = field(default_factory=dict)
+    _constraints: dict[int, FloatArray] = field(default_factory=dict)
+    _splines: dict[tuple[Variable, str, int, float | None], Spline] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, specs: Sequence[TermSpec], sample: Sample) -> "Layout":
-        """Lay out parametric terms first: where terms overlap, the later one gives way."""
-        layout = cls(sample)
-        _check_size(specs, sample)
-        for spec in sorted(specs, key=lambda spec: spec.kind not in ("plain", "factor")):
-            if spec.bases:
+    def of(
+        cls, specs: Sequence[TermSpec], sample: Sample, exits: FloatArray | None = None, select: bool = False
+    ) -> "Layout":
+        """Lay out parametric terms first: where terms overlap, the later one gives way.
+
+        Departures average zero over the ``exits`` of the rows. With ``select``, what the roughness of a smooth
+        leaves free gets a penalty of its own, so that the whole smooth can shrink to nothing.
+        """
+        layout = cls(sample, np.ones(sample.rows) if exits is None else exits, select)
+        layout._check_size(specs)
+        parametric = sorted((spec for spec in specs if spec.kind in PARAMETRIC), key=lambda spec: len(spec.variables))
+        for spec in parametric:
+            layout._add_parametric(spec, parametric)
+        for spec in specs:
+            one_factor = len(spec.names) == 1 and layout._is_factor(spec, spec.names[0])
+            if spec.kind == "random" or (spec.kind == "departure" and one_factor):
+                layout._add_random(spec)
+            elif spec.kind == "departure":
+                layout._add_departure(spec)
+            elif spec.kind in ("fs", "sz"):
+                layout._add_curves_by_level(spec)
+            elif spec.kind not in PARAMETRIC:
                 layout._add_smooth(spec)
-            elif spec.kind == "plain" and spec.names[0] in sample.numbers:
-                layout.terms.append(Term(spec.label, "linear", (linear_curve(spec.variables[0]),)))
-            else:
-                layout._add_factor(spec)
         return layout
 
     @property
     def penalty_names(self) -> list[str]:
         return list(self._penalties)
+
+    @property
+    def departure_names(self) -> list[str]:
+        """The names of the penalties of departures."""
+        return [name for name, (term, _) in self._penalties.items() if self.terms[term].kind == "departure"]
 
     def penalties(self) -> FloatArray:
         """The diagonal of each penalty over all coefficients, one row a penalty."""
@@ -61,57 +85,170 @@ class Layout:
             diagonals[row, places[term]] = diagonal
         return diagonals
 
-    def _add_factor(self, spec: TermSpec) -> None:
-        name = spec.names[0]
-        levels = self.sample.factors[name].values.tolist()
-        if spec.kind == "random":
-            self._penalties[spec.label] = (len(self.terms), np.ones(len(levels)))
-            self.terms.append(Term(spec.label, "random", (Indicator(name, levels, np.arange(len(levels))),)))
-        elif len(levels) == 1:
-            self.notes.append(f"{name!r} has the single level {levels[0]!r}, so it has no effect to fit.")
-        else:
-            self.terms.append(Term(name, "factor", (Indicator(name, levels, np.arange(1, len(levels))),)))
+    def constraints(self) -> FloatArray:
+        """The matrix ``A`` such that ``A b >= 0`` gives each smooth its shape. It may have no rows."""
+        places = spans(self.terms)
+        width = places[-1].stop
+        padded = [
+            np.pad(rows, ((0, 0), (places[term].start, width - places[term].stop)))
+            for term, rows in self._constraints.items()
+        ]
+        return np.vstack([np.zeros((0, width)), *padded])
 
-    def _add_smooth(self, spec: TermSpec) -> None:
-        kept = [k for k, name in enumerate(spec.variables) if len(self._column(name).values) > 1]
-        for variable in (variable for k, variable in enumerate(spec.variables) if k not in kept):
-            self.notes.append(f"{spec.label} does not vary with {variable.name!r}, which has a single value.")
-        if not kept or (spec.kind == "ti" and len(kept) < len(spec.variables)):
-            return
-        margins = [self._margin(spec, k) for k in kept]
-        curves = tuple(margin.curve for margin in margins)
-        centre = self._centre(margins) if spec.kind == "te" else None
-        diagonals = self._diagonals(margins)
-        groups: dict[str, tuple[Indicator, ...]] = {spec.label: ()}
-        if spec.by:
-            levels = self.sample.factors[spec.by].values.tolist()
-            groups = {
-                f"{spec.label}:{spec.by}[{level}]": (Indicator(spec.by, levels, np.array([code])),)
-                for code, level in enumerate(levels)
-            }
-        for label, indicator in groups.items():
-            for variable, diagonal in diagonals.items():
-                name = f"{label} along {variable}" if len(margins) > 1 else label
-                self._penalties[name] = (len(self.terms), diagonal if centre is None else diagonal[1:])
-            self.terms.append(Term(label, "smooth", (*indicator, *curves), centre))
+    def _is_factor(self, spec: TermSpec, name: str) -> bool:
+        return name in spec.factors or name not in self.sample.numbers
+
+    def _levels(self, name: str) -> list[object]:
+        levels: list[object] = self.sample.factors[name].values.tolist()
+        return levels
+
+    def _every_level(self, name: str) -> Indicator:
+        levels = self._levels(name)
+        return Indicator(name, levels, np.arange(len(levels)))
 
     def _column(self, variable: Variable) -> Coded:
         return self.sample.numbers[variable.name]
 
-    def _margin(self, spec: TermSpec, position: int) -> PenalisedCurve:
-        variable, basis, size = spec.variables[position], spec.bases[position], spec.sizes[position]
-        column = self._column(variable)
-        if size > len(column.values):
-            self.notes.append(
-                f"{spec.label}: {variable.name!r} has {len(column.values)} distinct values, "
-                f"so its basis shrinks from k={size} to k={len(column.values)}."
+    def _add(self, term: Term, penalties: dict[str, FloatArray]) -> None:
+        if self.select and term.kind == "smooth":
+            free = sum(penalties.values(), np.zeros(term.size)) == 0
+            if free.any():
+                penalties = {**penalties, f"{term.label}, straight part": free.astype(np.float64)}
+        for name, diagonal in penalties.items():
+            self._penalties[name] = (len(self.terms), diagonal)
+        self.terms.append(term)
+
+    def _add_parametric(self, spec: TermSpec, parametric: Sequence[TermSpec]) -> None:
+        levels = {name: self._levels(name) for name in spec.names if self._is_factor(spec, name)}
+        term = parametric_term(spec, levels, parametric)
+        if term.size:
+            self.terms.append(term)
+        elif len(spec.variables) == 1:
+            name = spec.names[0]
+            self.notes.append(f"{name!r} has the single level {levels[name][0]!r}, so it has no effect to fit.")
+
+    def _add_random(self, spec: TermSpec) -> None:
+        """Independent coefficients of one variance, for each combination of levels; on their slopes, with a number."""
+        margins: list[Margin] = [self._every_level(name) for name in spec.names if self._is_factor(spec, name)]
+        margins += [linear_curve(variable) for variable in spec.variables if not self._is_factor(spec, variable.name)]
+        # The shrunk effect of a factor goes by the factor's name, as its unshrunk effect does.
+        term = Term(spec.label if spec.kind == "random" else spec.names[0], spec.kind, tuple(margins))
+        self._add(term, {spec.label: np.ones(term.size)})
+
+    def _add_departure(self, spec: TermSpec) -> None:
+        """The same on each curve of the numbers. The term averages zero over the exits, along each of its variables."""
+        factors = [name for name in spec.names if self._is_factor(spec, name)]
+        numbers = [variable for variable in spec.variables if variable.name not in factors]
+        margins: list[Margin] = []
+        for name in factors:
+            levels = self._levels(name)
+            margins.append(
+                averaging_zero(name, levels, sum_by(self.sample.factors[name].codes, self.exits, len(levels)))
             )
-            size = len(column.values)
-            basis = basis if size >= 4 else "cr"
-        key = (variable, basis, size)
+        for variable, size in zip(numbers, _departure_sizes(spec, len(numbers)), strict=True):
+            if not self._varies(spec, variable):
+                return
+            margins.append(self._departing_curve(variable, size))
+        term = Term(spec.label, "departure", tuple(margins))
+        if term.size:
+            self._add(term, {spec.label: np.ones(term.size)})
+
+    def _departing_curve(self, variable: Variable, size: int) -> Curve:
+        column = self._column(variable)
+        key = (variable, "departure", min(size, len(column.values)), None)
         if key not in self._splines:
-            self._splines[key] = Spline.over(variable.apply(column.values), basis, size)
-        return penalised_curve(variable, column, self._splines[key], spec.kind)
+            self._splines[key] = Spline.spread_over(variable.apply(column.values), key[2])
+        return departing_curve(variable, column, self._splines[key], self.exits)
+
+    def _add_curves_by_level(self, spec: TermSpec) -> None:
+        """With "fs" every part of a level's curve is shrunk. With "sz" the curves sum to zero over the levels."""
+        variable, factor = sorted(spec.variables, key=lambda variable: self._is_factor(spec, variable.name))
+        if not self._varies(spec, variable):
+            return
+        levels, column, spline = self._levels(factor.name), self._column(variable), self._spline(spec, variable, 0)
+        if spec.kind == "fs":
+            indicator, margin = self._every_level(factor.name), random_curve(variable, column, spline)
+            constant, line = np.eye(spline.size)[:2]
+            parts = {spec.label: margin.eigenvalues, f"{spec.label}, slopes": line, f"{spec.label}, levels": constant}
+        elif len(levels) > 1:
+            indicator = averaging_zero(factor.name, levels, np.ones(len(levels)))
+            margin = penalised_curve(variable, column, spline, "te")
+            parts = {spec.label: self._diagonals([margin]).get(variable, margin.eigenvalues)}
+        else:
+            self.notes.append(f"{factor.name!r} has the single level {levels[0]!r}, so it has no effect to fit.")
+            return
+        penalties = {name: np.tile(diagonal, indicator.size) for name, diagonal in parts.items() if diagonal.any()}
+        self._add(Term(spec.label, "smooth", (indicator, margin.curve)), penalties)
+
+    def _add_smooth(self, spec: TermSpec) -> None:
+        kept = [k for k, variable in enumerate(spec.variables) if self._varies(spec, variable)]
+        if not kept or (spec.kind == "ti" and len(kept) < len(spec.variables)):
+            return
+        groups: dict[str, tuple[Margin, ...]] = {spec.label: ()}
+        kind = spec.kind
+        if spec.by and self._is_factor(spec, spec.by):
+            levels = self._levels(spec.by)
+            groups = {
+                f"{spec.label}:{spec.by}[{level}]": (Indicator(spec.by, levels, np.array([code])),)
+                for code, level in enumerate(levels)
+            }
+        elif spec.by:
+            # The constant of the smooth is the mean slope of the number, which the intercept cannot stand for.
+            groups = {f"{spec.label}:{spec.by}": (linear_curve(Variable(spec.by)),)}
+            kind = "ti" if spec.kind == "ti" else "te"
+        margins = []
+        for position in kept:
+            variable = spec.variables[position]
+            margins.append(
+                penalised_curve(variable, self._column(variable), self._spline(spec, variable, position), kind)
+            )
+        curves = tuple(margin.curve for margin in margins)
+        by_number = spec.by is not None and not self._is_factor(spec, spec.by)
+        centre = self._centre(margins) if kind == "te" and not by_number else None
+        diagonals = self._diagonals(margins)
+        for label, multiplier in groups.items():
+            penalties = {}
+            for variable, diagonal in diagonals.items():
+                name = f"{label} along {variable}" if len(margins) > 1 else label
+                penalties[name] = diagonal if centre is None else diagonal[1:]
+            if spec.shape and curves[0].spline:
+                self._constraints[len(self.terms)] = curves[0].spline.shape_constraints(spec.shape) @ curves[0].rotation
+            self._add(Term(label, "smooth", (*multiplier, *curves), centre), penalties)
+
+    def _varies(self, spec: TermSpec, variable: Variable) -> bool:
+        if len(self._column(variable).values) > 1:
+            return True
+        self.notes.append(f"{spec.label} does not vary with {variable.name!r}, which has a single value.")
+        return False
+
+    def _spline(self, spec: TermSpec, variable: Variable, position: int) -> Spline:
+        basis, size = spec.bases[position], spec.sizes[position]
+        values = variable.apply(self._column(variable).values)
+        if basis == "cc":
+            self._check_cycle(spec, variable, values)
+        if size > len(values):
+            self.notes.append(
+                f"{spec.label}: {variable.name!r} has {len(values)} distinct values, "
+                f"so its basis shrinks from k={size} to k={len(values)}."
+            )
+            size = len(values)
+            basis = basis if size >= 4 else "cr"
+        key = (variable, basis, size, spec.period)
+        if key not in self._splines:
+            self._splines[key] = Spline.over(values, basis, size, spec.period)
+        return self._splines[key]
+
+    def _check_cycle(self, spec: TermSpec, variable: Variable, values: FloatArray) -> None:
+        if len(values) < 4:
+            raise FormulaError(
+                f"{spec.label} is cyclic, and {variable.name!r} has only {len(values)} distinct values. "
+                f"Write factor({variable.name}) in its place."
+            )
+        if spec.period is None:
+            self.notes.append(
+                f"{spec.label} takes {values[0]:g} and {values[-1]:g} as the same point of the cycle. "
+                "If they are not, give its length with period=, as period=12 for months."
+            )
 
     def _centre(self, margins: Sequence[PenalisedCurve]) -> FloatArray:
         """The mean of each column of the product over the rows, relative to its constant first column."""
@@ -140,19 +277,29 @@ class Layout:
             if margin.eigenvalues.any()
         }
 
+    def _check_size(self, specs: Sequence[TermSpec]) -> None:
+        """Refuse, before any work, a model whose square matrices would not fit in memory."""
+        counts = {}
+        for spec in specs:
+            factors = [name for name in spec.names if self._is_factor(spec, name)]
+            available = [len(self.sample.numbers[name].values) for name in spec.names if name not in factors]
+            sizes = _departure_sizes(spec, len(available)) if spec.kind == "departure" else spec.sizes
+            levels = math.prod(len(self.sample.factors[name].values) for name in factors)
+            counts[spec] = levels * math.prod(map(min, sizes, available))
+        if sum(counts.values()) > MAX_COEFFICIENTS:
+            largest = max(counts, key=lambda spec: counts[spec])
+            raise FormulaError(
+                f"The model has about {sum(counts.values()):,} coefficients, {counts[largest]:,} of them in "
+                f"{largest.label}; the limit is {MAX_COEFFICIENTS:,}. Lower k, group the levels, "
+                "or leave the column out if it is an identifier."
+            )
 
-def _check_size(specs: Sequence[TermSpec], sample: Sample) -> None:
-    """Refuse, before any work, a model whose square matrices would not fit in memory."""
-    counts = {}
-    for spec in specs:
-        factor = spec.factor or (None if spec.names[0] in sample.numbers else spec.names[0])
-        levels = len(sample.factors[factor].values) if factor else 1
-        available = (len(sample.numbers[name].values) for name in spec.names[: len(spec.sizes)])
-        counts[spec] = levels * math.prod(map(min, spec.sizes, available))
-    if sum(counts.values()) > MAX_COEFFICIENTS:
-        largest = max(counts, key=lambda spec: counts[spec])
+
+def _departure_sizes(spec: TermSpec, numbers: int) -> tuple[int, ...]:
+    if len(spec.sizes) == 1:
+        return spec.sizes * numbers
+    if len(spec.sizes) != numbers:
         raise FormulaError(
-            f"The model has about {sum(counts.values()):,} coefficients, {counts[largest]:,} of them in "
-            f"{largest.label}; the limit is {MAX_COEFFICIENTS:,}. Lower k, group the levels, "
-            "or leave the column out if it is an identifier."
+            f"k= has {len(spec.sizes)} values for the {numbers} number(s) of {spec.label}. Give one, or one for each."
         )
+    return spec.sizes

@@ -1,4 +1,4 @@
-"""Maximise a Poisson log-likelihood under a given diagonal penalty, by Newton's method."""
+"""Maximise the log-likelihood of counts under a given diagonal penalty, by Newton's method."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotri, dpotrs
-from scipy.special import xlogy
+from scipy.special import gammaln, xlogy
 
 from gamtables.arrays import FloatArray
 from gamtables.smoothing.design import Design
@@ -14,7 +14,7 @@ from gamtables.smoothing.design import Design
 Solver = Callable[[Design, FloatArray, FloatArray, FloatArray, FloatArray], FloatArray]
 """From the design, the counts, the offset, the penalty and a start, the coefficients at the maximum."""
 
-_MAX_STEPS = 100
+MAX_STEPS = 100
 _MAX_HALVINGS = 40
 _LARGEST_LOG_MEAN = 300.0
 
@@ -37,10 +37,7 @@ class Mode:
     @cached_property
     def covariance(self) -> FloatArray:
         """The inverse of ``gram + diag(penalty)``."""
-        lower = dpotri(self.root, lower=1)[0]
-        covariance: FloatArray = lower + lower.T
-        np.fill_diagonal(covariance, lower.diagonal())
-        return covariance
+        return inverse(self.root)
 
     @property
     def edf(self) -> FloatArray:
@@ -66,8 +63,27 @@ class Poisson:
 
     def first_guess(self, penalty: FloatArray) -> FloatArray:
         """Coefficients to start from."""
-        guess: FloatArray = dpotrs(_factorise(self.first_gram, penalty), self._first_target, lower=1)[0]
+        guess: FloatArray = dpotrs(factorise(self.first_gram, penalty), self._first_target, lower=1)[0]
         return guess
+
+    def weights(self, mean: FloatArray) -> FloatArray:
+        """Minus the second derivative of each row's log-likelihood by its log mean."""
+        return mean
+
+    def weight_slopes(self, mean: FloatArray) -> FloatArray:
+        """The derivative of ``weights`` by the log mean."""
+        return mean
+
+    def variance(self, mean: FloatArray) -> FloatArray:
+        return mean
+
+    def loglik(self, mean: FloatArray) -> float:
+        return float((xlogy(self.counts, mean) - mean - gammaln(self.counts + 1)).sum())
+
+    def curvature(self, mean: FloatArray, penalty: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """At these means: the unpenalised score, ``X'WX``, and the Cholesky factor of ``X'WX + S``."""
+        gram = self.design.gram(self.weights(mean))
+        return self._score(mean, gram), gram, factorise(gram, penalty)
 
     def maximise(self, penalty: FloatArray, start: FloatArray, tolerance: float) -> Mode:
         """Take Newton steps until one lowers the penalised deviance by less than ``tolerance``."""
@@ -75,37 +91,79 @@ class Poisson:
         if self._solver:
             # What remains is its rounding, and the first pass below measures the curvature there.
             coefficients, tolerance = self._solver(self.design, self.counts, self.offset, penalty, start), 1e-2
-        mean, deviance = self._evaluate(coefficients)
-        for _ in range(_MAX_STEPS):
-            gram = self.design.gram(mean)
-            root = _factorise(gram, penalty)
-            # Column 0 is the intercept, so row 0 of the Gram matrix is X' mean.
-            score = self._totals - gram[0] - penalty * coefficients
+        mean, deviance = self.evaluate(coefficients)
+        for _ in range(MAX_STEPS):
+            score, gram, root = self.curvature(mean, penalty)
+            score = score - penalty * coefficients
             step = dpotrs(root, score, lower=1)[0]
             if score @ step < tolerance:
                 # The last step is taken on the quadratic model, which spares new weights and a factorisation.
                 final = coefficients + step
                 deviance += float(penalty @ (coefficients**2 - final**2) - score @ step)
                 return Mode(penalty, final, mean, deviance, gram, root)
-            ceiling = deviance + penalty @ coefficients**2 + self.noise
-            for _ in range(_MAX_HALVINGS):
-                trial = coefficients + step
-                mean, deviance = self._evaluate(trial)
-                if deviance + penalty @ trial**2 <= ceiling:
-                    break
-                step = step / 2
-            else:
-                raise NoMaximum("no step raises the likelihood")
-            coefficients = trial
-        raise NoMaximum(f"the coefficients were still moving after {_MAX_STEPS} steps")
+            coefficients, mean, deviance = self.descend(penalty, coefficients, step, deviance)
+        raise NoMaximum(f"the coefficients were still moving after {MAX_STEPS} steps")
 
-    def _evaluate(self, coefficients: FloatArray) -> tuple[FloatArray, float]:
+    def descend(
+        self, penalty: FloatArray, coefficients: FloatArray, step: FloatArray, deviance: float
+    ) -> tuple[FloatArray, FloatArray, float]:
+        """Halve ``step`` until the penalised deviance falls. Return the new coefficients, means and deviance."""
+        ceiling = deviance + penalty @ coefficients**2 + self.noise
+        for _ in range(_MAX_HALVINGS):
+            trial = coefficients + step
+            mean, deviance = self.evaluate(trial)
+            if deviance + penalty @ trial**2 <= ceiling:
+                return trial, mean, deviance
+            step = step / 2
+        raise NoMaximum("no step raises the likelihood")
+
+    def evaluate(self, coefficients: FloatArray) -> tuple[FloatArray, float]:
+        """The means and the deviance."""
         log_mean = np.minimum(self.design.dot(coefficients) + self.offset, _LARGEST_LOG_MEAN)
         mean = np.exp(log_mean)
-        return mean, 2 * float(self._saturated - self.counts @ log_mean + mean.sum())
+        return mean, self._deviance(log_mean, mean)
+
+    def _deviance(self, log_mean: FloatArray, mean: FloatArray) -> float:
+        return 2 * float(self._saturated - self.counts @ log_mean + mean.sum())
+
+    def _score(self, mean: FloatArray, gram: FloatArray) -> FloatArray:
+        # Column 0 is the intercept, so row 0 of the Gram matrix is X' mean.
+        score: FloatArray = self._totals - gram[0]
+        return score
 
 
-def _factorise(gram: FloatArray, penalty: FloatArray) -> FloatArray:
+class NegativeBinomial(Poisson):
+    """The same means, with the variance ``mean + mean^2 / theta``."""
+
+    def __init__(self, poisson: Poisson, theta: float) -> None:
+        vars(self).update(vars(poisson))
+        self.theta = theta
+
+    def weights(self, mean: FloatArray) -> FloatArray:
+        return self.theta / (self.theta + mean) * mean / (self.theta + mean) * (self.theta + self.counts)
+
+    def weight_slopes(self, mean: FloatArray) -> FloatArray:
+        return self.weights(mean) * (self.theta - mean) / (self.theta + mean)
+
+    def variance(self, mean: FloatArray) -> FloatArray:
+        return mean + mean**2 / self.theta
+
+    def loglik(self, mean: FloatArray) -> float:
+        counts, theta = self.counts, self.theta
+        combinations = gammaln(counts + theta) - gammaln(theta) - gammaln(counts + 1)
+        return float((combinations + xlogy(counts, mean / (mean + theta)) - theta * np.log1p(mean / theta)).sum())
+
+    def _deviance(self, log_mean: FloatArray, mean: FloatArray) -> float:
+        counts = self.counts
+        shortfall = (counts + self.theta) @ (np.log1p(counts / self.theta) - np.log1p(mean / self.theta))
+        return 2 * float(self._saturated + counts.sum() - counts @ log_mean - shortfall)
+
+    def _score(self, mean: FloatArray, gram: FloatArray) -> FloatArray:
+        return self.design.transpose_dot((self.counts - mean) * self.theta / (self.theta + mean))
+
+
+def factorise(gram: FloatArray, penalty: FloatArray) -> FloatArray:
+    """The lower Cholesky factor of ``gram + diag(penalty)``."""
     hessian = gram.copy()
     hessian.flat[:: len(penalty) + 1] += penalty
     # The transpose of a symmetric matrix is itself, in the memory order that LAPACK takes without a copy.
@@ -113,3 +171,11 @@ def _factorise(gram: FloatArray, penalty: FloatArray) -> FloatArray:
     if failed or not np.isfinite(root.diagonal()).all():
         raise NoMaximum("the data do not determine every coefficient")
     return np.asarray(root)
+
+
+def inverse(root: FloatArray) -> FloatArray:
+    """The inverse of a matrix, from its lower Cholesky factor."""
+    lower = dpotri(root, lower=1)[0]
+    whole: FloatArray = lower + lower.T
+    np.fill_diagonal(whole, lower.diagonal())
+    return whole

@@ -1,6 +1,6 @@
 """Margins: the one-variable pieces whose row-wise products make up every term."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +9,7 @@ import pandas as pd
 
 from gamtables.arrays import AnyArray, FloatArray, IntArray
 from gamtables.errors import DataError, listing
-from gamtables.smoothing.formula import Variable
+from gamtables.smoothing.specs import Variable
 from gamtables.smoothing.splines import Spline
 
 # Past this ratio of singular values, a basis cannot be re-expressed by its values at even points.
@@ -27,17 +27,27 @@ class Coded:
     codes: IntArray
 
 
+@dataclass(frozen=True)
+class Sample:
+    """The rows of a regression: its numeric columns and its factors. A column may be both."""
+
+    rows: int
+    numbers: Mapping[str, Coded]
+    factors: Mapping[str, Coded]
+
+
 @dataclass(frozen=True, eq=False)
 class Indicator:
-    """One column for each ``chosen`` level of a factor."""
+    """One column for each ``chosen`` level of a factor; or with ``contrasts``, those combinations of them."""
 
     name: str
     levels: Sequence[Any]
     chosen: IntArray
+    contrasts: FloatArray | None = None
 
     @property
     def size(self) -> int:
-        return len(self.chosen)
+        return len(self.chosen) if self.contrasts is None else int(self.contrasts.shape[1])
 
     def evaluate(self, values: AnyArray) -> FloatArray:
         """Return ones where a value is the column's level."""
@@ -47,7 +57,8 @@ class Indicator:
                 f"{self.name!r} is a factor, and the fit has not seen {listing(values[codes < 0][:1])}. "
                 f"Use one of its levels: {listing(self.levels)}."
             )
-        return np.equal.outer(codes, self.chosen).astype(np.float64)
+        columns: FloatArray = np.equal.outer(codes, self.chosen).astype(np.float64)
+        return columns if self.contrasts is None else columns @ self.contrasts
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,12 +105,21 @@ def linear_curve(variable: Variable) -> Curve:
     return Curve(variable, None, np.ones((1, 1)))
 
 
+def averaging_zero(name: str, levels: Sequence[Any], weights: FloatArray) -> Indicator:
+    """The margin of a factor whose effects average zero under the ``weights`` of its levels.
+
+    Independent coefficients give every two levels a difference of the same variance, so no level is favoured.
+    """
+    contrasts = _complement(np.ones(len(levels)))
+    return Indicator(name, levels, np.arange(len(levels)), contrasts - weights @ contrasts / weights.sum())
+
+
 def penalised_curve(variable: Variable, column: Coded, spline: Spline, term: str) -> PenalisedCurve:
     """Build one margin of an ``s``, ``te`` or ``ti`` term.
 
     Margins of ``s`` and ``ti`` sum to zero over the rows. In a tensor product the coefficients of a margin
     stand for values of the function (Wood 2006), as those of a "cr" basis already do. The first column of a
-    ``te`` margin is constant.
+    ``te`` margin is constant, and a smooth that must keep its constant is built as one.
     """
     x = variable.apply(column.values)
     basis, root = spline.evaluate(x), spline.penalty_root()
@@ -127,6 +147,38 @@ def penalised_curve(variable: Variable, column: Coded, spline: Spline, term: str
         float(np.abs(penalty).sum(axis=0).max()),
         np.abs(basis @ measured).sum(axis=1),
     )
+
+
+def random_curve(variable: Variable, column: Coded, spline: Spline) -> PenalisedCurve:
+    """The margin of ``bs="fs"``: a constant, a straight line, and the rest, each orthogonal to the others on the rows.
+
+    The three parts then take a variance each, and none of them stands in for another.
+    """
+    basis = spline.evaluate(variable.apply(column.values))
+    counts = np.bincount(column.codes, minlength=len(basis))
+    gram = (basis.T * counts) @ basis / counts.sum()
+    line = spline.knots - counts @ basis @ spline.knots / counts.sum()
+    free = np.column_stack([np.ones(spline.size), line / np.sqrt(line @ gram @ line)])
+    rest = np.linalg.qr(gram @ free, mode="complete")[0][:, 2:]
+    _, singular, directions = np.linalg.svd(spline.penalty_root() @ rest)
+    wiggles = rest @ directions[::-1].T / singular[::-1]
+    wiggles /= np.sqrt(np.trace(wiggles.T @ gram @ wiggles))
+    eigenvalues = np.concatenate([np.zeros(2), np.ones(spline.size - 2)])
+    return PenalisedCurve(Curve(variable, spline, np.hstack([free, wiggles])), eigenvalues, 1.0, np.ones(len(basis)))
+
+
+def departing_curve(variable: Variable, column: Coded, spline: Spline, exits: FloatArray) -> Curve:
+    """The margin of a departure: independent coefficients of variance 1 make it a random walk of variance 1.
+
+    The walk's penalty is the integral of its squared slope. No direction escapes it, so that one smoothing parameter
+    can remove the whole curve; and where the data run out the curve stays level, where a second derivative would
+    carry its last trend on. The curve averages zero over the ``exits`` of the rows.
+    """
+    basis = spline.evaluate(variable.apply(column.values))
+    centred = _complement(np.bincount(column.codes, exits, minlength=len(basis)) @ basis)
+    _, singular, directions = np.linalg.svd(spline.derivative_root(1) @ centred, full_matrices=False)
+    rotation = centred @ directions[::-1].T / singular[::-1]
+    return Curve(variable, spline, rotation / np.sqrt((rotation**2).sum(axis=1).mean()))
 
 
 def _complement(vector: FloatArray) -> FloatArray:

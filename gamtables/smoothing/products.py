@@ -10,16 +10,18 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from gamtables.arrays import FloatArray, IntArray, combine, distinct, row_tensor, sum_by
-from gamtables.smoothing.layout import Sample
+from gamtables.smoothing.margins import Coded, Sample
 
 _SPARSE_COST = 16  # a multiplication through a sparse table, against one in BLAS
 _MEMORY_COST = 32  # writing one number of an intermediate array
 _CHUNK = 2**20
+_SMALL_PRODUCT = 20_000  # numbers; under it, finding which are in use costs more than computing them all
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,10 +29,10 @@ class Block:
     """Columns over the same factor and variables.
 
     Column ``c`` is ``[factor == level[c]]`` times, for each variable ``v``, ``functions[v][:, picks[v][c]]``.
-    It stands at ``position[c]`` in the model.
+    It stands at ``position[c]`` in the model. The factor may be the combination of several.
     """
 
-    factor: str | None
+    factor: Coded | None
     level: IntArray
     functions: dict[str, FloatArray]
     picks: dict[str, IntArray]
@@ -46,6 +48,14 @@ class _Products:
     picks: IntArray
 
 
+class _Panel(NamedTuple):
+    """Some ``columns`` of ``R``, the columns of ``L`` that they meet, and the ``place`` of their cross-products."""
+
+    left: FloatArray
+    columns: slice
+    place: slice
+
+
 class CrossProduct:
     """The linear map from row weights to the cross-products of two blocks, and its transpose.
 
@@ -58,14 +68,14 @@ class CrossProduct:
         names = dict.fromkeys([*first.functions, *second.functions])
         variables = [_variable_products(name, first, second, sample) for name in names]
         left, right = (_joined(side, sample.rows) for side in _cheapest_split(variables, count, sample.rows))
-        self._left, self._right = left.matrix, right.matrix
-        self._shape = (count, self._left.shape[1], self._right.shape[1])
-        self.size = math.prod(self._shape)
-        picks = (group_picks * self._shape[1] + left.picks) * self._shape[2] + right.picks
-        self.picks: IntArray = np.broadcast_to(picks, (len(first.position), len(second.position)))
+        shape = (len(first.position), len(second.position))
+        self._right, self._panels, picks = _panels(left, right, count, group_picks)
+        self.picks: IntArray = np.broadcast_to(picks, shape)
+        self.size = self._panels[-1].place.stop
+        self._groups, height = count, len(left.matrix)
 
-        self._table = (count * len(self._left), len(self._right))
-        self._slots = (groups * len(self._left) + left.codes) * len(self._right) + right.codes
+        self._table = (count * height, len(self._right))
+        self._slots = (groups * height + left.codes) * len(self._right) + right.codes
         self._filled: tuple[IntArray, IntArray] | None = None
         if math.prod(self._table) > _SPARSE_COST * sample.rows:
             keys, self._slots = distinct(self._slots)
@@ -79,11 +89,16 @@ class CrossProduct:
         else:
             entries = (sum_by(self._slots, weights, 0), self._filled[1], self._row_starts)
             half = np.asarray(csr_array(entries, shape=self._table) @ self._right)
-        return (self._left.T @ half.reshape(self._shape[0], len(self._left), -1)).ravel()
+        half = half.reshape(self._groups, -1, half.shape[1])
+        return np.concatenate([(panel.left.T @ half[:, :, panel.columns]).ravel() for panel in self._panels])
 
     def spread(self, coefficients: FloatArray) -> FloatArray:
         """Return, for each row, the sum of ``coefficients`` times that row's own cross-products."""
-        half = (self._left @ coefficients.reshape(self._shape)).reshape(self._table[0], -1)
+        halves = [
+            panel.left @ coefficients[panel.place].reshape(self._groups, panel.left.shape[1], -1)
+            for panel in self._panels
+        ]
+        half = (halves[0] if len(halves) == 1 else np.concatenate(halves, axis=2)).reshape(self._table[0], -1)
         if self._filled is None:
             return (half @ self._right.T).ravel()[self._slots]
         rows, columns = self._filled
@@ -96,9 +111,43 @@ class CrossProduct:
         return spread
 
 
+def _panels(
+    left: _Products, right: _Products, groups: int, group_picks: IntArray
+) -> tuple[FloatArray, list[_Panel], IntArray]:
+    """``R``, the panels that cover the cross-products in use, and where each two columns find theirs.
+
+    Most products of a block's functions belong to no two columns: a large smooth of seniority never meets the functions
+    of age that a small surface uses. Where that waste is large, columns of ``R`` that meet the same ones of ``L`` are
+    put side by side.
+    """
+    widths = (left.matrix.shape[1], right.matrix.shape[1])
+    if groups * math.prod(widths) < _SMALL_PRODUCT:
+        panel = _Panel(left.matrix, slice(None), slice(0, groups * math.prod(widths)))
+        return right.matrix, [panel], (group_picks * widths[0] + left.picks) * widths[1] + right.picks
+    meets = np.zeros(widths[::-1], dtype=bool)
+    meets[right.picks, left.picks] = True
+    alike: dict[bytes, list[int]] = {}
+    for column in np.flatnonzero(meets.any(axis=1)).tolist():
+        alike.setdefault(meets[column].tobytes(), []).append(column)
+    panels: list[_Panel] = []
+    first_group, stride = np.zeros(meets.shape, dtype=np.intp), np.zeros(len(meets), dtype=np.intp)
+    column = start = 0
+    for columns in alike.values():
+        met = np.flatnonzero(meets[columns[0]])
+        size = len(met) * len(columns)
+        first_group[np.array(columns)[:, None], met] = start + np.arange(size).reshape(len(met), -1).T
+        stride[columns] = size
+        panels.append(
+            _Panel(left.matrix[:, met], slice(column, column + len(columns)), slice(start, start + groups * size))
+        )
+        column, start = column + len(columns), start + groups * size
+    picks = np.where(group_picks < 0, -1, first_group[right.picks, left.picks] + group_picks * stride[right.picks])
+    return right.matrix[:, np.concatenate(list(alike.values()))], panels, picks
+
+
 def _groups(first: Block, second: Block, sample: Sample) -> tuple[IntArray, int, IntArray]:
     """Each row's pair of levels, the number of pairs, and the pair of each two columns (-1 if none)."""
-    factors = [sample.factors[block.factor] for block in (first, second) if block.factor]
+    factors = [block.factor for block in (first, second) if block.factor]
     if not factors:
         return np.zeros(1, dtype=np.intp), 1, np.zeros((1, 1), dtype=np.intp)
     if len(factors) == 1:

@@ -1,28 +1,36 @@
-"""Fit a penalised Poisson regression from its formula."""
+"""Fit a penalised regression of counts from its formula."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
-from scipy.special import gammaln, xlogy
+from scipy.optimize import minimize_scalar
 
 from gamtables.arrays import BoolArray, FloatArray, sum_by
 from gamtables.errors import ConvergenceError, DataError, OptionError, listing, suggestion
-from gamtables.smoothing.criteria import CRITERIA
+from gamtables.smoothing.criteria import CRITERIA, Reml, sensitivities
 from gamtables.smoothing.design import Design
-from gamtables.smoothing.formula import TermSpec
-from gamtables.smoothing.layout import Layout, Sample
-from gamtables.smoothing.likelihood import Mode, NoMaximum, Poisson, Solver
-from gamtables.smoothing.search import search
+from gamtables.smoothing.layout import Layout
+from gamtables.smoothing.likelihood import Mode, NegativeBinomial, NoMaximum, Poisson, Solver, factorise
+from gamtables.smoothing.margins import Sample
+from gamtables.smoothing.search import Minimum, search
+from gamtables.smoothing.shapes import constrained_mode, edf_under
+from gamtables.smoothing.specs import TermSpec
 from gamtables.smoothing.surface import Surface
 from gamtables.smoothing.terms import Term, spans
 from gamtables.smoothing.threads import blas_threads
 
 Penalties = float | Sequence[float] | Mapping[str, float] | None
+Family = Literal["poisson", "quasipoisson", "negbin"]
 
 _ALIASED = 1e-11  # share of a column's variation that the earlier columns leave unexplained
 # Under a true maximum no observed log mean is this uncertain; a coefficient bound for infinity makes it so.
 _RUNAWAY_VARIANCE = 1e6
+_THETAS = (1e-2, 1e7)
+# The prior on a log smoothing parameter: a standard deviation of 10, which bounds those the data say nothing of.
+_VAGUE_PRECISION = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +42,10 @@ class Regression:
     penalty: FloatArray
     parameters: dict[str, float]
     scale: float
+    theta: float | None
     edf: FloatArray
+    selection_df: float
+    """What choosing the smoothing parameters adds to the degrees of freedom, if that is allowed for."""
     aliased: BoolArray
     mean: FloatArray
     leverage: FloatArray
@@ -43,67 +54,135 @@ class Regression:
     notes: list[str]
 
 
-def regress(
-    specs: Sequence[TermSpec],
-    sample: Sample,
-    counts: FloatArray,
-    offset: FloatArray,
-    *,
-    method: str = "REML",
-    scale: float | None = 1.0,
-    penalties: Penalties = None,
-    max_iterations: int = 200,
-    solver: Solver | None = None,
-) -> Regression:
-    """Fit ``counts ~ Poisson(exp(terms + offset))``.
+class Regressor:
+    """Fits ``counts`` with the means ``exp(terms + offset)``. A second fit starts from the first.
 
-    ``scale`` is the dispersion; None estimates it (quasi-Poisson). Smoothing parameters that ``penalties``
-    does not fix are chosen by ``method``. ``solver`` takes the place of Newton's method.
+    Smoothing parameters that ``penalties`` does not fix are chosen by ``method``. ``solver`` takes the place of
+    Newton's method. With ``unconditional``, the covariance allows for the error in the smoothing parameters.
     """
-    layout = Layout.of(specs, sample)
-    _check_levels_have_counts(layout.terms, sample, counts)
-    diagonals = layout.penalties()
-    parameters = _given_parameters(penalties, layout.penalty_names)
-    free = np.isnan(parameters)
-    with blas_threads(diagonals.shape[1]):
-        problem = Poisson(Design(layout.terms, sample), counts, offset, solver)
-        fixed = parameters[~free] @ diagonals[~free]
-        aliased = fixed + diagonals[free].sum(axis=0) == 0
-        aliased[aliased] = repeated_columns(problem.first_gram[aliased][:, aliased])
+
+    def __init__(
+        self,
+        specs: Sequence[TermSpec],
+        sample: Sample,
+        counts: FloatArray,
+        offset: FloatArray,
+        *,
+        method: str = "REML",
+        penalties: Penalties = None,
+        select: bool = False,
+        unconditional: bool = False,
+        max_iterations: int = 200,
+        solver: Solver | None = None,
+    ) -> None:
+        self._layout = Layout.of(specs, sample, counts, select)
+        _check_levels_have_counts(self._layout.terms, sample, counts)
+        self._method, self._max_iterations, self._unconditional = method, max_iterations, unconditional
+        diagonals = self._layout.penalties()
+        self._given = _given_parameters(penalties, self._layout)
+        self._searched = np.isnan(self._given)
+        self._diagonals = diagonals[self._searched]
+        with blas_threads(diagonals.shape[1]):
+            self._poisson = Poisson(Design(self._layout.terms, sample), counts, offset, solver)
+        gram = self._poisson.first_gram
+        self._fixed = self._given[~self._searched] @ diagonals[~self._searched]
+        self._aliased = self._fixed + self._diagonals.sum(axis=0) == 0
+        self._aliased[self._aliased] = repeated_columns(gram[self._aliased][:, self._aliased])
         # A column that repeats others is held at zero by a penalty, which changes no fitted value.
-        fixed[aliased] = 1e12 * problem.first_gram.diagonal().max()
-        try:
-            criterion = CRITERIA[method](problem, scale)
-            parameters[free], mode = search(criterion, diagonals[free], fixed, max_iterations)
-            variance = problem.design.quadratic_forms(mode.covariance)
-            if variance.max() * min(counts[counts > 0].min(), 1) > _RUNAWAY_VARIANCE:
-                raise NoMaximum(f"{_runaway(layout.terms, mode)} drives the rate to zero where nobody exits")
-        except NoMaximum as reason:
-            raise ConvergenceError(
-                f"The fit did not converge: {reason}. Simplify the formula (fewer terms, a smaller k, "
-                "thin levels grouped), fix the penalties with penalties=, or raise max_iterations=. "
-                'Exits counted in amounts need family="quasipoisson".'
-            ) from None
-    edf = mode.edf
-    scale = scale or _fletcher_scale(counts, mode.mean, float(edf.sum()))
-    return Regression(
-        surface=Surface(tuple(layout.terms), mode.coefficients, scale * mode.covariance),
-        gram=mode.gram,
-        penalty=mode.penalty,
-        parameters=dict(zip(layout.penalty_names, parameters.tolist(), strict=True)),
-        scale=scale,
-        edf=edf,
-        aliased=aliased,
-        mean=mode.mean,
-        leverage=variance * mode.mean,
-        deviance=max(mode.deviance, 0),
-        loglik=float((xlogy(counts, mode.mean) - mode.mean - gammaln(counts + 1)).sum()),
-        notes=layout.notes,
-    )
+        self._fixed[self._aliased] = 1e12 * gram.diagonal().max()
+        self._last: Minimum | None = None
+
+    def fit(self, family: Family = "poisson", scale: float = 1.0) -> Regression:
+        """``scale`` is a known dispersion of the Poisson family. "quasipoisson" estimates it."""
+        with blas_threads(len(self._fixed)):
+            try:
+                problem = self._negative_binomial() if family == "negbin" else self._poisson
+                known_scale = None if family == "quasipoisson" else scale
+                return self._regression(problem, self._search(problem, known_scale), known_scale)
+            except NoMaximum as reason:
+                raise ConvergenceError(
+                    f"The fit did not converge: {reason}. Simplify the formula (fewer terms, a smaller k, "
+                    "thin levels grouped), fix the penalties with penalties=, or raise max_iterations=. "
+                    'Exits counted in amounts need family="quasipoisson".'
+                ) from None
+
+    def _search(self, problem: Poisson, scale: float | None) -> Minimum:
+        criterion = CRITERIA[self._method](problem, scale)
+        self._last = search(criterion, self._diagonals, self._fixed, self._max_iterations, self._last)
+        return self._last
+
+    def _negative_binomial(self) -> NegativeBinomial:
+        """The law whose theta has the highest restricted likelihood, each theta under its own best penalties."""
+
+        def criterion(log_theta: float) -> float:
+            problem = NegativeBinomial(self._poisson, math.exp(log_theta))
+            return Reml(problem, 1.0).value(self._search(problem, 1.0).mode) - problem.loglik(problem.counts)
+
+        bounds = (math.log(_THETAS[0]), math.log(_THETAS[1]))
+        best = minimize_scalar(criterion, bounds=bounds, method="bounded", options={"xatol": 1e-3})
+        self._last = None  # the last search is made afresh, so that it does not depend on the thetas tried
+        return NegativeBinomial(self._poisson, math.exp(best.x))
+
+    def _regression(self, problem: Poisson, minimum: Minimum, scale: float | None) -> Regression:
+        layout, counts, mode = self._layout, problem.counts, minimum.mode
+        constraints = layout.constraints()
+        if len(constraints):
+            mode = constrained_mode(problem, mode, constraints)
+        weights = mode.mean**2 / problem.variance(mode.mean) if isinstance(problem, NegativeBinomial) else mode.mean
+        if isinstance(problem, NegativeBinomial):
+            # Newton's method works on the observed information; intervals rest on the expected one.
+            gram = problem.design.gram(weights)
+            mode = Mode(mode.penalty, mode.coefficients, mode.mean, mode.deviance, gram, factorise(gram, mode.penalty))
+        variance = problem.design.quadratic_forms(mode.covariance)
+        if variance.max() * min(counts[counts > 0].min(), 1) > _RUNAWAY_VARIANCE:
+            raise NoMaximum(f"{_runaway(layout.terms, mode)} drives the rate to zero where nobody exits")
+        edf = edf_under(mode, constraints)
+        scale = scale or _fletcher_scale(counts, mode.mean, float(edf.sum()))
+        covariance, selection_df = scale * mode.covariance, 0.0
+        if self._unconditional:
+            added = self._smoothing_covariance(minimum)
+            covariance, selection_df = covariance + added, _selection_df(mode, added / scale)
+        parameters = self._given.copy()
+        parameters[self._searched] = np.exp(minimum.logs)
+        return Regression(
+            surface=Surface(tuple(layout.terms), mode.coefficients, covariance),
+            gram=mode.gram,
+            penalty=mode.penalty,
+            parameters=dict(zip(layout.penalty_names, parameters.tolist(), strict=True)),
+            scale=scale,
+            theta=problem.theta if isinstance(problem, NegativeBinomial) else None,
+            edf=edf,
+            selection_df=selection_df,
+            aliased=self._aliased,
+            mean=mode.mean,
+            leverage=variance * weights,
+            deviance=max(mode.deviance, 0),
+            loglik=problem.loglik(mode.mean),
+            notes=layout.notes,
+        )
+
+    def _smoothing_covariance(self, minimum: Minimum) -> FloatArray:
+        """What the error in the log smoothing parameters adds to the covariance (Kass and Steffey 1989)."""
+        moves = sensitivities(minimum.mode, np.exp(minimum.logs)[:, None] * self._diagonals)
+        curvatures, directions = np.linalg.eigh(minimum.hessian)
+        root = directions.T @ moves / np.sqrt(np.maximum(curvatures, _VAGUE_PRECISION))[:, None]
+        added: FloatArray = root.T @ root
+        return added
 
 
-def _given_parameters(penalties: Penalties, names: Sequence[str]) -> FloatArray:
-    """The smoothing parameters in the order of ``names``, with NaN for those to search."""
+def _selection_df(mode: Mode, added: FloatArray) -> float:
+    """The correction of Wood, Pya and Säfken (2016), which stops where the total reaches ``trace(2F - F^2)``."""
+    smoother = np.eye(len(mode.penalty)) - mode.covariance * mode.penalty
+    room = np.trace(smoother) - np.einsum("ij,ji->", smoother, smoother)
+    return float(min((added * mode.gram).sum(), room))
+
+
+def _given_parameters(penalties: Penalties, layout: Layout) -> FloatArray:
+    """The smoothing parameters in the order of the layout's names, with NaN for those to search.
+
+    One number, or a list that leaves them out, does not bear on departures, which are still shrunk as the data ask.
+    """
+    names = layout.penalty_names
     if isinstance(penalties, Mapping):
         for name in penalties:
             if name not in names:
@@ -112,18 +191,26 @@ def _given_parameters(penalties: Penalties, names: Sequence[str]) -> FloatArray:
                     + suggestion(name, names)
                 )
         return np.array([penalties.get(name, np.nan) for name in names], dtype=np.float64)
-    if isinstance(penalties, Sequence) and len(penalties) != len(names):
-        raise OptionError(
-            f"penalties= has {len(penalties)} values, but the formula has {len(names)} penalties: "
-            f"{listing(names)}. Give one value for all, one for each, or a mapping by name."
-        )
-    return np.full(len(names), np.nan if penalties is None else penalties, dtype=np.float64)
+    given = np.array([name not in layout.departure_names for name in names], dtype=bool)
+    if isinstance(penalties, Sequence) and len(penalties) != given.sum():
+        if len(penalties) != len(names):
+            raise OptionError(
+                f"penalties= has {len(penalties)} values, but the formula has {len(names)} penalties: "
+                f"{listing(names)}. Give one value for all, one for each, or a mapping by name."
+            )
+        given[:] = True
+    parameters = np.full(len(names), np.nan)
+    if penalties is not None:
+        parameters[given] = penalties
+    return parameters
 
 
 def _check_levels_have_counts(terms: Sequence[Term], sample: Sample, counts: FloatArray) -> None:
     for term in terms:
-        if term.indicator and term.kind != "random":
-            name, factor = term.indicator.name, sample.factors[term.indicator.name]
+        by_level = term.kind == "smooth" and any(len(indicator.chosen) == 1 for indicator in term.indicators)
+        if term.kind == "factor" or by_level:
+            name = term.indicators[0].name
+            factor = sample.factors[name]
             empty = factor.values[sum_by(factor.codes, counts, len(factor.values)) == 0]
             if len(empty):
                 raise DataError(

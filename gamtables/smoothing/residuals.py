@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from gamtables.arrays import FloatArray, combine, sum_by
-from gamtables.smoothing.layout import Sample
+from gamtables.smoothing.margins import Sample
 from gamtables.smoothing.terms import Term
 
 _SMALLEST_MEAN = 0.1  # below it, one count gives a squared residual that drowns all the others
@@ -28,16 +28,17 @@ def neighbour_check(term: Term, sample: Sample, counts: FloatArray, mean: FloatA
 
     Residuals are pooled over all other variables. An index well under 1 is a pattern that the term missed.
     """
-    columns = [sample.numbers[curve.name] for curve in term.curves]
-    codes = [column.codes for column in columns]
-    if term.indicator:
-        own = sample.factors[term.indicator.name].codes == term.indicator.chosen[0]
-        codes, counts, mean = [code[own] for code in codes], counts[own], mean[own]
+    columns = [sample.numbers[curve.name] for curve in term.curves if curve.spline]
+    axes, rows = len(columns), np.ones(len(counts), dtype=bool)
+    for indicator in term.indicators:
+        columns.append(sample.factors[indicator.name])
+        rows &= np.isin(columns[-1].codes, indicator.chosen)
+    codes, counts, mean = [column.codes[rows] for column in columns], counts[rows], mean[rows]
     point, parts = combine(codes, [len(column.values) for column in columns], len(counts))
     expected = sum_by(point, mean, 0)
     residuals = (sum_by(point, counts, 0) - expected) / np.sqrt(expected)
     products = []
-    for axis, along in enumerate(parts):
+    for axis, along in enumerate(parts[:axes]):
         others = parts[:axis] + parts[axis + 1 :]
         order = np.lexsort([along, *others])
         adjacent = np.ones(len(order) - 1, dtype=bool)

@@ -18,28 +18,36 @@ _ROUGH, _EXACT = 10.0, 1e-10  # tolerances of a mode: far from the optimum, a ro
 _LONGEST_STEP = 5.0
 _RANGE = 30.0  # how far a log parameter may go from its start; beyond, a term is fully smooth or fully free
 _WEAK_CURVATURE = 1.0
+_FLAT_CURVATURE, _FAR_FROM_ORIGIN = 0.01, 5.0
 _CLEAR_GAIN = 0.05
 _MOST_RESTARTS = 4
 
 
 @dataclass(frozen=True, eq=False)
-class _Minimum:
+class Minimum:
+    """The logarithms of the smoothing parameters, the mode under them, and the criterion's Hessian there."""
+
     logs: FloatArray
     mode: Mode
     hessian: FloatArray
 
 
 def search(
-    criterion: Criterion, diagonals: FloatArray, fixed: FloatArray, max_iterations: int
-) -> tuple[FloatArray, Mode]:
-    """Minimise ``criterion`` under the penalty ``fixed + parameters @ diagonals``.
+    criterion: Criterion, diagonals: FloatArray, fixed: FloatArray, max_iterations: int, near: Minimum | None = None
+) -> Minimum:
+    """Minimise ``criterion`` under the penalty ``fixed + exp(logs) @ diagonals``.
 
-    Returns the parameters and the mode there.
+    ``near`` is the minimum of a criterion that differs little from this one.
     """
     problem = criterion.problem
     if not len(diagonals):
-        return np.zeros(0), problem.maximise(fixed, problem.first_guess(fixed), _EXACT)
+        return Minimum(np.zeros(0), problem.maximise(fixed, problem.first_guess(fixed), _EXACT), np.zeros((0, 0)))
     descent = _Descent(criterion, diagonals, fixed, max_iterations)
+    if near is not None:
+        # A parameter that has gone off to where the criterion is flat would never come back.
+        flat = near.hessian.diagonal() < _FLAT_CURVATURE
+        logs = np.where(flat, np.minimum(near.logs, descent.origin + _FAR_FROM_ORIGIN), near.logs)
+        return descent.run(logs, near.mode.coefficients)
     best = descent.run(descent.origin, problem.first_guess(descent.penalty(descent.origin)))
 
     # A faint interaction can be read as rough along one axis and smooth along the other, or the reverse, and
@@ -57,7 +65,7 @@ def search(
             other = descent.run(logs, best.mode.coefficients)
             if criterion.value(other.mode) < criterion.value(best.mode) - _CLEAR_GAIN:
                 best = other
-    return np.exp(best.logs), best.mode
+    return best
 
 
 class _Descent:
@@ -74,7 +82,7 @@ class _Descent:
         penalty: FloatArray = self._fixed + np.exp(logs) @ self._diagonals
         return penalty
 
-    def run(self, logs: FloatArray, coefficients: FloatArray) -> _Minimum:
+    def run(self, logs: FloatArray, coefficients: FloatArray) -> Minimum:
         """Go down from ``logs`` to a local minimum."""
         tolerance = _ROUGH
         mode = self._problem.maximise(self.penalty(logs), coefficients, tolerance)
@@ -97,7 +105,7 @@ class _Descent:
                     continue
             if tolerance == _EXACT:
                 if settled or steepest < _STALLED_TOLERANCE:
-                    return _Minimum(logs, mode, hessian)
+                    return Minimum(logs, mode, hessian)
                 raise NoMaximum(f"the search for the penalties stalled on a slope of {steepest:.2g}")
             tolerance = _EXACT
             mode = self._problem.maximise(mode.penalty, mode.coefficients, tolerance)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gamtables.arrays import AnyArray, FloatArray, distinct, row_tensor
-from gamtables.smoothing.margins import Margin
+from gamtables.smoothing.margins import Indicator, Margin
 from gamtables.smoothing.terms import Term, spans
 
 
@@ -46,7 +46,7 @@ class Surface:
 
 
 class Sweep:
-    """A surface on rows by grid points. A random effect whose factor is blank, or not among the values, is zero."""
+    """A surface on rows by grid points. A term whose factor is blank, or not among the values, is zero."""
 
     def __init__(
         self, surface: Surface, values: Mapping[str, AnyArray], rows: int, axis: str, grid: FloatArray
@@ -54,7 +54,7 @@ class Sweep:
         def evaluate(term: Term, margin: Margin) -> FloatArray:
             if margin.name == axis:
                 return margin.evaluate(grid)
-            if term.kind == "random" and margin.name not in values:
+            if isinstance(margin, Indicator) and margin.name not in values:
                 return np.zeros((rows, margin.size))
             uniques, codes = distinct(values[margin.name], sort=False)
             return np.vstack([margin.evaluate(uniques), np.zeros(margin.size)])[codes]
@@ -85,9 +85,3 @@ class Sweep:
                 for term, margins, swept in zip(self._surface.terms, self._margins, self._swept, strict=True)
             ]
         )
-
-    def variance(self, weights: FloatArray) -> FloatArray:
-        """The posterior variance of each row's average of the predictor."""
-        columns = self.columns(weights)
-        variance: FloatArray = np.einsum("ij,ij->i", columns @ self._surface.covariance, columns)
-        return np.maximum(variance, 0)

@@ -8,14 +8,16 @@ from typing import Any
 import numpy as np
 
 from gamtables.arrays import AnyArray, FloatArray, row_tensor
-from gamtables.smoothing.formula import Variable
 from gamtables.smoothing.margins import Curve, Indicator, Margin
+from gamtables.smoothing.specs import Variable
 from gamtables.smoothing.splines import Spline
 
 
 @dataclass(frozen=True, eq=False)
 class Term:
-    """The row-wise product of ``margins``. ``kind`` is intercept, linear, factor, random or smooth.
+    """The row-wise product of ``margins``.
+
+    ``kind`` is intercept, linear, factor, interaction, random, smooth or departure.
 
     A ``te`` product starts with a constant column. That column is dropped, and ``centre`` times it is taken
     from the others so that they sum to zero. The constant is not penalised, so the penalties stay diagonal.
@@ -40,8 +42,13 @@ class Term:
         return [margin for margin in self.margins if isinstance(margin, Curve)]
 
     @property
-    def indicator(self) -> Indicator | None:
-        return next((margin for margin in self.margins if isinstance(margin, Indicator)), None)
+    def indicators(self) -> list[Indicator]:
+        return [margin for margin in self.margins if isinstance(margin, Indicator)]
+
+    @property
+    def plain_shape(self) -> tuple[int, ...]:
+        """The shape of the product before its contrasts are taken."""
+        return tuple(len(margin.chosen) if isinstance(margin, Indicator) else margin.size for margin in self.margins)
 
     def columns(self, evaluated: Sequence[FloatArray], rows: int) -> FloatArray:
         """Return the term's columns from its evaluated margins."""
@@ -77,7 +84,12 @@ def spans(terms: Sequence[Term]) -> list[slice]:
 
 def _margin_state(margin: Margin) -> dict[str, Any]:
     if isinstance(margin, Indicator):
-        return {"name": margin.name, "levels": list(margin.levels), "chosen": margin.chosen}
+        return {
+            "name": margin.name,
+            "levels": list(margin.levels),
+            "chosen": margin.chosen,
+            "contrasts": margin.contrasts,
+        }
     spline = margin.spline and {"kind": margin.spline.kind, "knots": margin.spline.knots}
     transform = margin.variable.transform
     return {"name": margin.name, "transform": transform, "spline": spline, "rotation": margin.rotation}
@@ -85,6 +97,6 @@ def _margin_state(margin: Margin) -> dict[str, Any]:
 
 def _restore_margin(state: Mapping[str, Any]) -> Margin:
     if "levels" in state:
-        return Indicator(state["name"], state["levels"], state["chosen"])
+        return Indicator(state["name"], state["levels"], state["chosen"], state.get("contrasts"))
     spline = state["spline"] and Spline(state["spline"]["kind"], state["spline"]["knots"])
     return Curve(Variable(state["name"], state["transform"]), spline, state["rotation"])

@@ -15,6 +15,7 @@ from gamtables.analysis.validation import Validation, ValidationOptions, monitor
 from gamtables.errors import located
 from gamtables.estimators.aalen.varying import AalenFit
 from gamtables.estimators.cox.fit import CoxFit
+from gamtables.estimators.cox.model import Cox
 from gamtables.estimators.fit import Fit
 from gamtables.estimators.gam import Gam
 from gamtables.experience.cells import Cells
@@ -32,7 +33,8 @@ from gamtables.study.outputs import Outputs, reported
 from gamtables.study.plan import Plan
 from gamtables.study.segments import slug
 
-_MOST_PLOTS = 6
+_MOST_PLOTS, _MOST_LEVELS = 6, 60
+_ALPHA = 0.05
 
 
 def run_cluster(section: ClusterSection, spells: Spells, out: Outputs) -> Clustering:
@@ -54,6 +56,8 @@ class Findings:
     out: Outputs
     segmentation: Segmentation | None = None
     validations: dict[str, Validation] = field(default_factory=dict)
+    failed: dict[str, list[str]] = field(default_factory=dict)
+    """By model, a sentence for each check that it fails."""
 
     def _test(self, name: str, frame: pd.DataFrame, heading: str, title: str, subject: str = "") -> None:
         self.out.write(name, frame)
@@ -62,13 +66,16 @@ class Findings:
 
     def segment(self, data: Spells | Cells) -> None:
         if section := self.plan.analyses.segment:
-            spikes = sorted({spike for own in self.plan.models.values() for spike in getattr(own, "spikes", ())})
-            out, base = self.out, self.plan.models[section.model] if section.model else Gam(spikes=tuple(spikes))
+            spikes = sorted({spike for model in self.plan.models.values() for spike in model.declared_spikes()})
+            out = self.out
+            base = self.plan.models[section.model] if section.model else Gam(spikes=tuple(spikes) or "auto")
             assert isinstance(base, Gam)
             with located("[segment]"):
                 options = arguments(section, SegmentOptions)
                 found = self.segmentation = segment(data, section.candidates, base, progress=out.step, **options)
             recommended = f'Recommended: family = "{found.model.family}", formula = """{found.model.formula}"""'
+            if spikes := list(found.model.declared_spikes()):
+                recommended += f", spikes = {spikes}"
             out.write("segmentation", found.to_frame())
             out.write("segmentation_levels", found.levels())
             out.say("Segmentation", f"{found!r}\n{recommended}")
@@ -80,15 +87,18 @@ class Findings:
             out.draw("segmentation", [partial(plots.forest, found)], "segmentation")
 
     def check(self, fits: Mapping[str, Fit], data: Spells | Cells, test: Spells | Cells | None, retained: str) -> None:
-        """Without a section ``[validate]``, only the model retained is validated."""
+        """The model retained is always checked; the others, if ``[validate]`` or ``[diagnostics]`` asks for it."""
         analyses = self.plan.analyses
         if analyses.logrank and isinstance(data, Spells):
             self._logrank(analyses.logrank, data)
         for name, fit in fits.items():
             if analyses.diagnostics and name in (analyses.diagnostics.models or fits) and isinstance(data, Spells):
                 self._diagnose(analyses.diagnostics, name, fit, data)
+            elif name == retained and isinstance(fit, CoxFit) and isinstance(data, Spells) and len(fit.coefficients):
+                self._proportionality(DiagnosticsSection(), name, fit, data)
         section = analyses.validate or ValidateSection(models=(retained,))
-        names = [name for name in (fits if section.models is None else section.models) if name in fits]
+        asked = fits if section.models is None else section.models
+        names = [name for name in dict.fromkeys([*asked, retained]) if name in fits]
         jobs: list[Any] = [(name, validate, fits[name], data) for name in names]
         jobs += [(f"{name}.later", monitor, fits[name], test) for name in names if test is not None]
         for k, (name, subject) in enumerate(analyses.monitored.items(), start=1):
@@ -104,10 +114,23 @@ class Findings:
         out.write(f"{name}_validation", found.to_frame())
         ratios = {by: own.rename_axis("level") for by, own in found.ratios.items()}
         out.write(f"{name}_actual_to_expected", pd.concat(ratios, names=["by"]))
+        self.failed.setdefault(name, []).extend(found.failed_checks())
+        margins = {by: frame.rename_axis("level") for by, frame in found.level_margins.items()}
+        if margins:
+            out.write(f"{name}_margins", pd.concat(margins, names=["by"]))
         out.write(f"{name}_residuals", found.residuals())
         out.say("Validation", f"{name}: {found!r}" if first else f"{name}: {found.conclusion()}")
-        checks = found.to_frame()[["statistic", "p_value", "verdict"]] if section else None
+        checks = None
+        if section:
+            checks = _in_percent(
+                found.to_frame()[["statistic", "p_value", "reserve_effect", "verdict"]], "reserve_effect"
+            )
         out.show("validation", "Checks", found.conclusion(), *found.notes, frame=checks, subject=name)
+        if section and margins:
+            shown = pd.concat(margins, names=["by"]).dropna(subset="margin").drop(columns="p_value").head(_MOST_LEVELS)
+            shown = _in_percent(shown, "share_of_reserve", "margin", "lower", "upper")
+            reading = "A margin is the table's reserve over the reserve implied by observed exits, less 1."
+            out.show("validation", "Reserve margin of each segment", reading, frame=shown, subject=name, digits=1)
         out.sheet("Validation", "Checks", found.to_frame(), subject=name)
         panels = [partial(plots.actual_to_expected, found, by) for by in list(found.ratios)[1:_MOST_PLOTS]]
         out.draw(f"{name}_validation", [partial(plots.validation_residuals, found), *panels], section)
@@ -129,22 +152,33 @@ class Findings:
             by = section.by[:_MOST_PLOTS]
             self.out.draw("logrank", [partial(plots.log_log, spells, name, section.age_bands) for name in by])
 
+    def _proportionality(self, section: DiagnosticsSection, name: str, fit: CoxFit, spells: Spells) -> None:
+        with reported(f"[diagnostics], {name}"):
+            test = diagnostics.proportional_hazards(fit, spells, section.transform)
+            inflation = diagnostics.variance_inflation(spells, _single(fit, spells))
+            frame = test.to_frame().rename_axis("term").assign(variance_inflation=inflation)
+            self._test(f"{name}_proportionality", frame, "Diagnostics", "Proportional hazards", name)
+            self._note_failures(name, frame, "proportional hazards")
+            terms = list(test.residuals)[:_MOST_PLOTS]
+            self.out.draw(f"{name}_proportionality", [partial(plots.schoenfeld, test, str(term)) for term in terms])
+
+    def _note_failures(self, name: str, tests: pd.DataFrame, check: str) -> None:
+        rejected = tests["p_value"][tests["p_value"] < _ALPHA]
+        sentences = [f"Failed check: {check}, for {term!r} (p = {p_value:.2g})." for term, p_value in rejected.items()]
+        self.failed.setdefault(name, []).extend(sentences)
+
     def _diagnose(self, section: DiagnosticsSection, name: str, fit: Fit, spells: Spells) -> None:
         out = self.out
         if isinstance(fit, CoxFit):
             out.step(f"Checking {name}")
-            with reported(f"[diagnostics], {name}"):
-                test = diagnostics.proportional_hazards(fit, spells, section.transform)
-                inflation = diagnostics.variance_inflation(spells, fit.model.covariates)
-                frame = test.to_frame().rename_axis("term").assign(variance_inflation=inflation)
-                self._test(f"{name}_proportionality", frame, "Diagnostics", "Proportional hazards", name)
-                terms = list(test.residuals)[:_MOST_PLOTS]
-                out.draw(f"{name}_proportionality", [partial(plots.schoenfeld, test, str(own)) for own in terms])
+            self._proportionality(section, name, fit, spells)
             with reported(f"[diagnostics], {name}"):
                 periods: Any = section.periods
                 frame = diagnostics.stability(fit, spells, periods).tests.rename_axis("test")
                 self._test(f"{name}_stability", frame, "Diagnostics", "Stability over calendar periods", name)
-                kept = diagnostics.backward_selection(spells, **{k: v for k, v in fit.model if k != "varying"})
+                self._note_failures(name, frame, "stability over calendar periods")
+                options = {key: value for key, value in fit.model if key not in ("covariates", "formula", "varying")}
+                kept = diagnostics.backward_selection(spells, _single(fit, spells), **options)
                 out.write(f"{name}_selection", kept.to_frame())
                 out.say("Diagnostics", f"{name}: {kept.heading()}")
         elif isinstance(fit, AalenFit):
@@ -153,3 +187,14 @@ class Findings:
                 out.draw(
                     f"{name}_martingale", [partial(plots.martingale_residuals, fit, spells, by) for by in variables]
                 )
+
+
+def _single(fit: CoxFit, spells: Spells) -> list[str]:
+    """The covariates of a Cox fit, without their interactions."""
+    assert isinstance(fit.model, Cox)
+    return [term[0] for term in fit.model.terms(spells.covariates) if len(term) == 1]
+
+
+def _in_percent(frame: pd.DataFrame, *columns: str) -> pd.DataFrame:
+    percents = frame.assign(**{name: (100 * frame[name]).round(1) for name in columns})
+    return percents.rename(columns={name: f"{name}_percent" for name in columns})

@@ -10,7 +10,7 @@ import pandas as pd
 
 from gamtables.analysis.comparison import Comparison
 from gamtables.estimators.fit import Fit
-from gamtables.estimators.scoring import cells_for, expected_exits
+from gamtables.estimators.scoring import cells_for
 from gamtables.experience.breaks import holds, merged, regular_breaks
 from gamtables.experience.cells import Cells, whole_if_possible
 from gamtables.experience.ledger import Ledger
@@ -22,8 +22,8 @@ from gamtables.tables.life import LifeTable
 
 _MOST_SHOWN, _MOST_TERMS = 6, 40
 _MUCH_SET_ASIDE = 0.05
-_SCORES = ["edf", "delta_aic", "actual_to_expected", "cv_delta", "cv_delta_se", "test_deviance"]
-_SCORES += ["test_actual_to_expected"]
+_SCORES = ["edf", "delta_aic", "actual_to_expected", "cv_delta", "cv_delta_se", "cv_reserve_delta"]
+_SCORES += ["cv_reserve_delta_se", "test_deviance", "test_reserve_deviance", "test_actual_to_expected"]
 
 
 def of_data(out: Outputs, data: Any, later: Any, title: str) -> None:
@@ -62,6 +62,14 @@ def of_comparison(out: Outputs, comparison: Comparison) -> None:
     shown = scores[[column for column in _SCORES if column in scores] + briers]
     out.show("comparison", "Scores", comparison.heading(), reading, *comparison.remarks(), frame=shown)
     out.sheet("Comparison", "Scores", scores)
+    if comparison.segment_scores is not None and len(comparison.fits) > 1:
+        by_segment = comparison.by_segment()
+        out.write("comparison_by_segment", by_segment)
+        gaps = by_segment.sub(by_segment.min(axis=1), axis=0).head(_MOST_TERMS)
+        reading = (
+            "Each figure is a model's gap to the best, in held-out deviance weighted by its bearing on the reserve."
+        )
+        out.show("comparison", "Scores by segment", reading, frame=gaps, digits=1)
 
 
 def of_model(out: Outputs, name: str, fit: Fit, data: Spells | Cells, segments: Sequence[Segment]) -> None:
@@ -130,7 +138,7 @@ def _of_experience(out: Outputs, name: str, fit: Fit, data: Spells | Cells) -> N
     if isinstance(data, Spells):
         cells = data.cells(fit.scope.covariates, merged(whole, cells.breaks))
     pooled, place = cells.pooled(list(fit.scope.levels), whole if holds(cells.breaks, whole) else None)
-    expected = np.bincount(place, expected_exits(fit, cells), len(pooled))
+    expected = np.bincount(place, fit.expected_exits(cells), len(pooled))
     rates = {"crude_rate": pooled.events / pooled.exposure, "fitted_rate": expected / pooled.exposure}
     long = pooled.to_frame().join(pd.DataFrame({"expected": expected, **rates}), lsuffix=" (covariate)")
     out.sheet("Experience cells", "Experience in long form", long, subject=name)

@@ -14,7 +14,7 @@ from gamtables.report.content import Section
 from gamtables.study.outputs import Outputs
 from gamtables.study.segments import Segment
 
-_MOST_PANELS, _MOST_CURVES = 12, 7
+_MOST_PANELS, _MOST_CURVES, _MOST_RATIOS = 12, 7, 4
 
 
 def draw_comparison(out: Outputs, data: Spells | Cells, comparison: Comparison) -> None:
@@ -52,3 +52,14 @@ def draw_fit(out: Outputs, name: str, fit: Fit, data: Spells | Cells, segments: 
         out.draw(
             f"{name}_effects", [partial(plots.partial_effect, fit, own) for own in fit.effect_names[:_MOST_PANELS]]
         )
+    if isinstance(fit, GamFit) and (levels := _varying_levels(fit)[:_MOST_RATIOS]):
+        out.draw(f"{name}_ratios", [partial(plots.segment_ratio, fit, level) for level in levels], section)
+
+
+def _varying_levels(fit: GamFit) -> list[dict[str, object]]:
+    """The levels whose ratio to the reference level varies significantly."""
+    ratios = fit.rate_ratios()
+    varying = ratios.index[ratios["varies"]] if "varies" in ratios else ()
+    return [
+        {name: level} for name, levels in fit.scope.levels.items() for level in levels if f"{name}[{level}]" in varying
+    ]

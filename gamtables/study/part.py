@@ -52,6 +52,11 @@ def run_part(plan: Plan, data: Spells | Cells, test: Spells | Cells | None, out:
         warn(
             "The projection has no reference that changes with the calendar, so rates stay level after their last year."
         )
+    if (follow := getattr(plan.tables, "follow", None)) and follow.fade is None:
+        warn(
+            f"Up to age {follow.until}, the tables keep the ratio to their reference that they have where the data "
+            "end. To return to the reference over ten years, add fade = 10 to follow."
+        )
     fits, choice = (
         {name: comparison.fits[name] for name in segments},
         retain(comparison, segments, plan.compare.retain, plan.reserved),
@@ -59,11 +64,13 @@ def run_part(plan: Plan, data: Spells | Cells, test: Spells | Cells | None, out:
     out.dossier.set_aside.update((out.part, name) for name in comparison.fits if name != choice.name)
     say_comparison(out, comparison)
     findings.check(fits, data, test, choice.name)
-    verdicts = [findings.validations[name].conclusion() for name in [choice.name] if name in findings.validations] or [
-        "The study does not validate it."
-    ]
+    verdicts = ["The study could not validate it."]
+    if validation := findings.validations.get(choice.name):
+        verdicts = [validation.conclusion()]
+    if failed := findings.failed.get(choice.name):
+        verdicts.append(" ".join(failed))
     if later := findings.validations.get(f"{choice.name}.later"):
-        verdicts.append(f"On the later period: {later.conclusion()}")
+        verdicts.append(" ".join([f"On the later period: {later.conclusion()}", *later.failed_checks()]))
     out.conclude("Model retained", " ".join(choice.reasons), *verdicts, subject=choice.name)
     if findings.segmentation:
         out.conclude("Segmentation", f"{findings.segmentation.heading()}.")

@@ -87,6 +87,7 @@ class Following(Options):
     reference: LifeTable
     until: PositiveInt
     last: NonNegativeInt | None = None
+    fade: PositiveFloat | None = None
 
 
 class Projection(Options):
@@ -131,14 +132,16 @@ def read_plan(
             if not re.fullmatch(r"[A-Za-z0-9][\w-]{0,39}", name) or name.casefold() in taken:
                 raise OptionError("the name goes into file names. Use a distinct one, of letters, digits, - and _.")
             models[name] = _model(name, dict(options), references, horizon)
-            known([own for own in models[name].columns() if not (references.of_lives and own == "year")])
+            known(
+                [own for own in models[name].columns_among(covariates) if not (references.of_lives and own == "year")]
+            )
     with located(place("compare")):
         compare = CompareOptions(**sections.compare)
         known(list(compare.by))
         fitted = sections.segment and sections.segment.get("fit")
         check_models([compare.retain], [*models, *["recommended"] * bool(fitted)])
     with located(place("tables")):
-        tables = _tables(dict(sections.tables), models, references)
+        tables = _tables(dict(sections.tables), models, covariates, references)
     given = sections.model_dump(by_alias=True, include={*SECTIONS, "validate_"})
     return Plan(models, compare, tables, read_analyses(place, given, models, references, known))
 
@@ -154,14 +157,14 @@ def _model(name: str, options: dict[str, Any], references: References, horizon: 
     if isinstance(options.get("crude"), str) and options["crude"] not in available_models():
         options["crude"] = references.table(options["crude"])
     built = model(method, **options)
-    for spike in getattr(built, "spikes", ()):
+    for spike in built.declared_spikes():
         if horizon and spike >= horizon:
             raise OptionError(f"the spike {spike} is not before the horizon. Name a spike by its start.")
     return built
 
 
 def _tables(
-    given: dict[str, Any], models: Mapping[str, Model], references: References
+    given: dict[str, Any], models: Mapping[str, Model], covariates: Sequence[str], references: References
 ) -> TableOptions | LifeTableOptions:
     for step in ("follow", "project"):
         if references.of_lives and isinstance(given.get(step), dict) and "reference" in given[step]:
@@ -169,7 +172,7 @@ def _tables(
     if references.of_lives and isinstance(given.get("close"), bool):
         given["close"] = {} if given["close"] else None
     tables = LifeTableOptions(**given) if references.of_lives else TableOptions(**given)
-    used = {name for built in models.values() for name in built.columns()}
+    used = {name for built in models.values() for name in built.columns_among(covariates)}
     for name in {name for segment in tables.segments or () for name in segment} - used:
         raise OptionError(f"segments name {name!r}, which no model has as a covariate. Add it to one, or drop it.")
     tails = tables.tails if isinstance(tables, TableOptions) else {}

@@ -25,7 +25,7 @@ class ReserveOptions(Terms, Valued):
     """The options of ``reserve_impact``, and where its claims and its bases come from."""
 
     reference: str | dict[str, str]
-    dataset: Literal["simulated"] | None = None
+    dataset: Literal["simulated", "simulated_crossing"] | None = None
     models: Several[str] | None = None
     by_cause: str | None = None
     rate_shifts: Several[Rate] = ()

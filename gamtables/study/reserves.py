@@ -23,6 +23,7 @@ from gamtables.study.part import Part
 from gamtables.study.plan import Plan
 from gamtables.study.reserve_options import INTERVAL, ReserveStudy
 from gamtables.study.segments import slug
+from gamtables.study.sources import PORTFOLIOS
 from gamtables.units import TOLERANCE
 
 _LAG_MONTHS, _MOST_ROWS = 3, 60
@@ -44,7 +45,11 @@ def write_reserves(plan: Plan, study: ReserveStudy, part: Part, latest: Any, out
             for name, table in {"all": own.need("incapacity", "A study"), **own.causes}.items():
                 out.write(f"reserves_exits_{slug(name)}{segment.suffix}", table)
 
-    claims = study.source or (simulated_portfolio().open_claims() if options.dataset else _still_open(latest))
+    claims: Any = study.source
+    if options.dataset:
+        claims = simulated_portfolio(effects=PORTFOLIOS[options.dataset]).open_claims()
+    elif not claims:
+        claims = _still_open(latest)
     terms = arguments(options, Terms)
     if not (study.source or options.dataset):  # those still open come with their seniority on that day
         del terms["valuation_date"]

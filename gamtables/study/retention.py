@@ -6,9 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from gamtables.analysis.comparison import Comparison
+from gamtables.analysis.held_out import YARDSTICK
 from gamtables.errors import DataError, warn
 
-_SCORES = {"cv_deviance": "cross-validated deviance", "test_deviance": "deviance on the later period", "aic": "AIC"}
+# In order of preference. The plain deviance of claims is ruled by their first days, which carry no reserve.
+_SCORES = {
+    "cv_reserve_deviance": "reserve-weighted cross-validated deviance",
+    "cv_deviance": "cross-validated deviance",
+    "test_reserve_deviance": "reserve-weighted deviance on the later period",
+    "test_deviance": "deviance on the later period",
+    "aic": "AIC",
+}
+_ERRORS = {"cv_reserve_deviance": "cv_reserve_delta_se", "cv_deviance": "cv_delta_se"}
 # Burnham and Anderson's bound, under which two models have about the same support.
 _CLOSE = 4.0
 
@@ -28,7 +37,9 @@ def retain(
     wanted = wanted or reserved
     if wanted is not None and wanted not in available:
         raise DataError(f"The model {wanted!r} failed, so nothing can rest on it. Correct it, or choose another.")
-    scores = comparison.scores.loc[list(available)]
+    # Boosting is a yardstick: its table is a staircase with no interval, and only a study that names it retains it.
+    yardsticks = [name for name, fit in comparison.fits.items() if fit.model.name == YARDSTICK and name != wanted]
+    scores = comparison.scores.loc[[name for name in available if name not in yardsticks] or list(available)]
     usable = [own for own in _SCORES if own in scores and np.isfinite(scores[own]).any()]
     if len(scores) == 1 or not usable:
         return Choice(wanted or str(scores.index[0]), ("It could not be compared with any other model.",))
@@ -39,7 +50,7 @@ def retain(
     other = str(values.index[1]) if name == best else best
     worse = other if name == best else name
     gap = values[worse] - values[best]
-    error = scores["cv_delta_se"][worse] if column == "cv_deviance" else 0
+    error = scores[_ERRORS[column]][worse] if column in _ERRORS else 0
     close = bool(np.isfinite(gap) and gap <= max(_CLOSE, 2 * error))
     if name == best:
         reasons.append(f"It has the lowest {words} of the {len(values)} models.")
@@ -47,7 +58,7 @@ def retain(
         reasons.append(f"The {words} of {worse} is not finite.")
     else:
         reasons.append(f"The {words} of {worse} is {gap:,.1f} above that of {best}.")
-        if close or column == "cv_deviance":  # the other scores have no standard error
+        if close or column in _ERRORS:  # the other scores have no standard error
             reasons.append("The data hardly tell the two apart." if close else "That gap is more than chance gives.")
     if name != best and not close:
         warn(f"The study retains {name}, but {best} scores better.")

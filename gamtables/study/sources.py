@@ -8,14 +8,16 @@ from typing import Self
 from pydantic import model_validator
 
 from gamtables.datasets import canadian_annuitants, public, simulated_lives, simulated_portfolio
+from gamtables.datasets.simulated import Effects
 from gamtables.errors import OptionError, listing, suggestion
 from gamtables.io.paths import files_in
 from gamtables.io.sources import Given
 from gamtables.options import Options, Several
 
 BY_AGE = "canadian_annuitants"
+PORTFOLIOS: dict[str, Effects] = {"simulated": "constant", "simulated_crossing": "crossing"}
 DATASETS = {
-    "claims": ("simulated", "french_claims", "simulated_workers"),
+    "claims": (*PORTFOLIOS, "french_claims", "simulated_workers"),
     "lives": ("simulated_workers", "simulated_annuitants", "french_lives", BY_AGE),
 }
 
@@ -62,8 +64,8 @@ class Origin:
     def open(self, progress: Callable[[str], None]) -> Given:
         if self.files:
             return list(self.files)
-        if self.dataset == "simulated":
-            return simulated_portfolio().claims
+        if self.dataset in PORTFOLIOS:
+            return simulated_portfolio(effects=PORTFOLIOS[self.dataset]).claims
         if self.dataset not in public.DATASETS:
             simulated = simulated_lives(kind="workers" if self.dataset == "simulated_workers" else "annuitants")
             return simulated.claims if self.subjects == "claims" else simulated.policies

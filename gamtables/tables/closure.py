@@ -61,8 +61,16 @@ def closure_fits(table: LifeTable, last: int | None = None, starts: Iterable[int
     return pd.concat(fits, names=["start"])
 
 
-def follow(table: LifeTable, reference: LifeTable, until: int, last: int | None = None) -> LifeTable:
-    """Keep the table up to the age ``last``, and go on to ``until`` at the ratio to the reference that it has there."""
+def follow(
+    table: LifeTable, reference: LifeTable, until: int, last: int | None = None, fade: float | None = None
+) -> LifeTable:
+    """Keep the table up to the age ``last``, and go on to ``until`` along the reference.
+
+    With ``fade``, the table returns to the reference over that many years of age: the logarithm of their ratio falls
+    evenly to nothing. Without it, the table keeps the ratio that it has at ``last``, where its data are thinnest.
+    """
+    if fade is not None and not fade > 0:
+        raise OptionError(f"fade is the number of years over which the table returns to its reference, not {fade!r}.")
     _checked(table, reference)
     last, own = _last_age(table, last), table.to_frame()
     if table.years is None and reference.years is not None:
@@ -74,7 +82,10 @@ def follow(table: LifeTable, reference: LifeTable, until: int, last: int | None 
     rates = rates.reindex(range(last, until + 1), columns=own.columns)
     if until < last or not ((rates > 0) & np.isfinite(rates)).all(axis=None):
         raise DataError(f"The reference needs a rate at each age from {last} to {until}. It is: {reference.heading()}.")
-    q = pd.concat([own.loc[:last], (1 - (1 - own.loc[last]) ** (rates / rates.loc[last])).iloc[1:]])
+    ratio = (table.to_frame("rate").loc[last] / rates.loc[last]).to_numpy()
+    kept = np.ones(len(rates)) if fade is None else np.maximum(1 - np.arange(len(rates)) / fade, 0)
+    followed = 1 - (-rates * ratio ** kept[:, None]).apply(np.exp)
+    q = pd.concat([own.loc[:last], followed.iloc[1:]])
     borrowed = np.repeat(q.index.to_numpy()[:, None] > last, q.shape[1], axis=1)
     return table.replace(
         q, borrowed, f"{table.name or 'Table'}, following {reference.name or 'a reference'} after {last}"

@@ -46,10 +46,9 @@ class Proportionality(Result):
 
     def heading(self) -> str:
         changing = self.tests.index[:-1][self.tests["p_value"].iloc[:-1] < 0.05]
-        found = (
-            f"the effect of {listing(changing)} changes with time" if len(changing) else "no effect changes with time"
-        )
-        return f"Scaled Schoenfeld test: at the 5% level, {found}"
+        if len(changing):
+            return f"Scaled Schoenfeld test: at the 5% level, the effect of {listing(changing)} changes with time"
+        return "Scaled Schoenfeld test: at the 5% level, no change of an effect with time is significant"
 
 
 def own_fit(fit: object, spells: Spells, weight_is: WeightIs | None) -> tuple[Cox, CoxFit, Spells]:

@@ -110,7 +110,9 @@ class Stability(Result):
         return self.tests.copy()
 
     def heading(self) -> str:
-        words = [f"{name}: {'changes' if p < 0.05 else 'stable'}" for name, p in self.tests["p_value"].items()]
+        words = [
+            f"{name}: {'changes' if p < 0.05 else 'no significant change'}" for name, p in self.tests["p_value"].items()
+        ]
         return f"Over {len(self.periods) + 1} calendar periods, at the 5% level. {'; '.join(words).capitalize()}"
 
 
@@ -122,7 +124,8 @@ def stability(fit: CoxFit, spells: Spells, periods: Periods = "year", weight_is:
     labels, codes = cut.covariates[name].coded(name)
     if len(labels) < 2:
         raise DataError("The spells lie in one calendar period. Give shorter periods.")
-    varying = model.varying or (("age", *model.covariates) if model.time_bands else None)
+    terms = [":".join(term) for term in model.terms(spells.covariates) if set(term) - set(model.strata)]
+    varying = model.varying or (("age", *terms) if model.time_bands else None)
     shifted = model.model_copy(update={"covariates": (*model.covariates, name), "varying": varying}).estimate(cut)
     apart = {}
     for code, label in enumerate(labels):
@@ -132,6 +135,6 @@ def stability(fit: CoxFit, spells: Spells, periods: Periods = "year", weight_is:
     tests = {"level": (2 * (shifted.partial_loglik - fit.partial_loglik), len(labels) - 1)}
     if df := sum(len(own.coefficients) for own in apart.values()) - len(common.coefficients):
         tests["effects"] = (2 * (sum(own.partial_loglik for own in apart.values()) - common.partial_loglik), df)
-    ratios = shifted.rate_ratios().iloc[1 - len(labels) :].set_axis(pd.Index(labels[1:], name="period"))
+    ratios = shifted.rate_ratios().filter(like=f"{name}[", axis=0).set_axis(pd.Index(labels[1:], name="period"))
     effects = pd.concat({label: own.rate_ratios() for label, own in apart.items()}, names=["period"])
     return Stability(chi_square_table(tests), ratios, effects)

@@ -16,7 +16,7 @@ from gamtables.analysis.segmentation.trials import Form, Terms, Trials, joined
 from gamtables.arrays import AnyArray, FloatArray, distinct, sum_by
 from gamtables.errors import DataError, GamtablesError, OptionError, listing, warn
 from gamtables.estimators.folds import life_folds
-from gamtables.estimators.gam import Gam
+from gamtables.estimators.gam import Gam, GamFit
 from gamtables.estimators.intervals import quantile
 from gamtables.experience.cells import Cells
 from gamtables.experience.covariates import select
@@ -64,13 +64,15 @@ def segment(
             'segment adds the candidates to a GAM that chooses its own penalties, such as gt.model("gam").'
         )
     names = select(data.covariates if candidates is None else candidates, data.covariates)
-    names = [name for name in names if name not in base.columns()]
+    names = [name for name in names if name not in base.columns_among(data.covariates)]
     if not names:
         raise OptionError(f"There is no candidate to try. The data have the covariates {listing(data.covariates)}.")
     counted = by_number(data, checked.weight_is)
-    for message in (message for message in base.fit_quietly(counted).warnings if "spikes=" in message):
+    settled = base.fit_quietly(counted)
+    assert isinstance(settled, GamFit)
+    for message in (message for message in settled.warnings if "spikes=" in message):
         warn(message)
-    trials, rows = Trials(counted, base, names), dict[str, dict[str, Any]]()
+    trials, rows = Trials(counted, settled, names), dict[str, dict[str, Any]]()
     for name in names:
         progress(f"Trying {name}")
         rows[name] = _alone(trials, name, len(names))

@@ -3,8 +3,9 @@
 from scipy.special import chdtrc
 
 from gamtables.analysis.counting import banded
+from gamtables.analysis.interaction import interaction
 from gamtables.analysis.validation.grouping import bands
-from gamtables.arrays import AnyArray, FloatArray, IntArray, distinct, ratio, sum_by
+from gamtables.arrays import FloatArray, distinct, ratio, sum_by
 from gamtables.experience.cells import Cells
 
 _TIME_BANDS, _ROW_BANDS, _FEWEST_EXITS = 6, 3, 5
@@ -21,27 +22,11 @@ def shape_p_value(cells: Cells, expected: FloatArray, name: str, linear: bool, d
     statistic, df = 0.0, 0
     for axis, count in ((cells.interval, _TIME_BANDS), (cells.age, _ROW_BANDS)):
         if axis is not None:
-            own, freedom = _interaction(level, axis, count, cells.events, expected, dispersion)
-            statistic, df = statistic + own, df + freedom
+            step = distinct(axis)[1]
+            band = bands(sum_by(step, expected, 0), expected.sum() / (count + 1))[step]
+            found = interaction(level, band, cells.events, expected, _FEWEST_EXITS * dispersion)
+            statistic, df = statistic + found.statistic, df + found.df
     if linear and level.max() > 1:
         actual, due = (sum_by(level, own, 0) for own in (cells.events, expected))
         statistic, df = statistic + float(ratio((actual - due) ** 2, due).sum()), df + int(level.max()) - 1
     return float(chdtrc(df, statistic / dispersion)) if df else 1.0
-
-
-def _interaction(
-    level: IntArray, axis: AnyArray, count: int, events: FloatArray, expected: FloatArray, dispersion: float
-) -> tuple[float, int]:
-    step = distinct(axis)[1]
-    band = bands(sum_by(step, expected, 0), expected.sum() / (count + 1))[step]
-    shape = (int(level.max()) + 1, int(band.max()) + 1)
-    actual, due = (
-        sum_by(level * shape[1] + band, own, shape[0] * shape[1]).reshape(shape) for own in (events, expected)
-    )
-    usable = due >= _FEWEST_EXITS * dispersion
-    actual, due = actual * usable, due * usable
-    for _ in range(50):  # each level, and each band, gets its own ratio
-        due *= ratio(actual.sum(axis=1), due.sum(axis=1))[:, None]
-        due *= ratio(actual.sum(axis=0), due.sum(axis=0))
-    df = int(usable.sum() - usable.any(axis=1).sum() - usable.any(axis=0).sum() + 1) * bool(usable.any())
-    return (float(ratio((actual - due) ** 2, due).sum()), df) if df > 0 else (0.0, 0)

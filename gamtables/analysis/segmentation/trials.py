@@ -13,12 +13,11 @@ from gamtables.analysis.segmentation.shapes import shape_p_value
 from gamtables.arrays import FloatArray, distinct, sum_by
 from gamtables.estimators import grid
 from gamtables.estimators.gam import Gam, GamFit
-from gamtables.estimators.scoring import expected_exits
 from gamtables.experience.cells import Cells
 from gamtables.experience.covariates import Covariate
 from gamtables.experience.lives import Lives
 from gamtables.experience.spells import Spells
-from gamtables.smoothing.formula import quote
+from gamtables.smoothing.specs import quote
 
 Form = Literal["factor", "surface"]
 Terms = tuple[tuple[str, Form], ...]
@@ -40,7 +39,7 @@ class Trial:
 
     @classmethod
     def of(cls, fit: GamFit, cells: Cells) -> "Trial":
-        expected = expected_exits(fit, cells)
+        expected = fit.expected_exits(cells)
         return cls(fit, float((xlogy(cells.events, expected / cells.exposure) - expected).sum()))
 
     def aic_gain(self, other: "Trial") -> float:
@@ -55,16 +54,25 @@ class Trial:
 class Trials:
     """The fits of one base model on one set of data, each made once."""
 
-    def __init__(self, data: Spells | Cells, base: Gam, candidates: Sequence[str]) -> None:
-        data = data.by(base.calendar) if isinstance(data, Lives) and base.calendar else data
-        self.base, self._given = base, data
+    def __init__(self, data: Spells | Cells, base: GamFit, candidates: Sequence[str]) -> None:
+        """Every trial keeps the formula and the spikes that the ``base`` settled on."""
+        assert isinstance(base.model, Gam)
+        settled = {
+            "formula": base.formula,
+            "covariates": (),
+            "spikes": base.spikes,
+            "effects": "constant",
+            "shrink": (),
+        }
+        if base.model.family == "auto":
+            settled["family"] = "poisson"
+        self.base = base.model.model_copy(update=settled)
+        self._given = data = data.by(self.base.calendar) if isinstance(data, Lives) and self.base.calendar else data
         self.data = data.assign(**{name: _coarse(name, data.covariates[name]) for name in candidates})
         self._breaks = None
         if isinstance(data, Spells):
-            self._breaks = grid.cut(data, [], base.breaks, base.spikes, fine=True).breaks.tolist()
+            self._breaks = grid.cut(data, [], self.base.breaks, base.spikes, fine=True).breaks.tolist()
         self._made: dict[Terms, Trial] = {}
-        self._formula = base.formula
-        self._formula = self[()].fit.formula
 
     def is_factor(self, name: str) -> bool:
         return self._given.covariates[name].is_factor
@@ -82,7 +90,7 @@ class Trials:
         exits = self._exits(name)
         return len(exits) > 2 and (exits.min() < _THIN_EXITS or len(exits) > _MANY_LEVELS)
 
-    def formula(self, terms: Terms) -> str | None:
+    def formula(self, terms: Terms) -> str:
         """A surface is the common one, plus smooth departures from it for each level."""
         added = []
         for name, form in terms:
@@ -100,7 +108,7 @@ class Trials:
                 continue
             added.append(f's({word}, bs="re")' if self._is_random(name) else f"factor({word})")
             added += [f"{start}, by={word})" for start in self._departures()] * (form == "surface")
-        return " + ".join([self._formula or "1", *added]) if added else self._formula
+        return " + ".join([self.base.formula or "1", *added])
 
     def _departures(self) -> list[str]:
         cells = self.cells(())
@@ -141,7 +149,7 @@ class Trials:
         """Whether a covariate needs more than a constant factor, beside some others."""
         terms = joined(others, name, "factor")
         cells = self.cells(terms)
-        return shape_p_value(cells, expected_exits(self[terms].fit, cells), name, not self.is_factor(name), dispersion)
+        return shape_p_value(cells, self[terms].fit.expected_exits(cells), name, not self.is_factor(name), dispersion)
 
     def held_out(self, terms: Terms, rest: Spells, part: Spells) -> float:
         """The kernel on ``part`` of a fit to the ``rest``, under the penalties of the fit to all."""

@@ -32,6 +32,8 @@ class Check(NamedTuple):
     df: float = math.nan
     lower: float = math.nan
     upper: float = math.nan
+    reserve_effect: float = math.nan
+    """The reserve margin that goes with what the check looks at."""
 
 
 @dataclass(frozen=True)
@@ -55,9 +57,8 @@ class Judge:
         if math.isnan(test.p_value):
             return Check(name, test.statistic, "No test: too few exits or cells.")
         passed = test.p_value > 1 - self.level
-        return Check(
-            name, test.statistic, f"Passes: {fine}." if passed else f"Fails: {wrong}.", passed, test.p_value, df
-        )
+        verdict = f"Not significant: {fine}." if passed else f"Significant: {wrong}."
+        return Check(name, test.statistic, verdict, passed, test.p_value, df)
 
 
 def of_level(judge: Judge, measures: Measures, overall: "pd.Series[float]") -> Iterator[Check]:
@@ -77,11 +78,13 @@ def of_level(judge: Judge, measures: Measures, overall: "pd.Series[float]") -> I
         ratio, lower, upper = (overall[name + suffix] for name in ("ratio", "lower", "upper"))
         words = f"exits are {abs(ratio - 1):.1%} {'above' if ratio > 1 else 'below'} those expected"
         name = "actual over expected" + " by amount" * bool(suffix)
-        check = judge(name, Test(ratio, test.p_value), f"{words}, within chance", f"{words}, beyond chance")
+        check = judge(name, Test(ratio, test.p_value), words, words)
         yield check._replace(lower=lower, upper=upper)
-    yield judge("SMR test", smr, "the number of exits is right", "the number of exits is wrong")
+    words = f"{total['actual']:,.0f} exits are observed and {total['expected']:,.0f} expected"
+    yield judge("SMR test", smr, words, words)
     deviation = Test(z, float(2 * ndtr(-abs(z))))
-    yield judge("cumulative deviation", deviation, "the gaps cancel out", f"the gaps add up to {gap:+,.0f} exits")
+    words = f"the gaps add up to {gap:+,.0f} exits"
+    yield judge("cumulative deviation", deviation, words, words)
 
 
 def of_margin(judge: Judge, found: Expectation, by: str, modelled: bool) -> Iterator[Check]:
@@ -105,12 +108,14 @@ def of_margin(judge: Judge, found: Expectation, by: str, modelled: bool) -> Iter
         yield Check(f"actual over expected {name}", chi2, _FITTED)
         return
     test = Test(chi2, float(chdtrc(len(actual) - 1, chi2)))
-    yield judge(f"actual over expected {name}", test, f"the ratio does not change with {by}", wrong, len(actual) - 1)
+    yield judge(
+        f"actual over expected {name}", test, f"no change in the ratio with {by} is detected", wrong, len(actual) - 1
+    )
     if ordered:
         drift = statistics.largest_excursion(gaps, variance, np.cumsum(expected) / expected.sum())
         drift = Test(drift.statistic / math.sqrt(variance.sum()), drift.p_value)
         wrong = f"the table is too high over a range of {by}, and too low over another"
-        yield judge(f"cumulative deviations {name}", drift, f"the gaps do not build up along {by}", wrong)
+        yield judge(f"cumulative deviations {name}", drift, f"no build-up of the gaps along {by} is detected", wrong)
 
 
 def of_closeness(judge: Judge, groups: Groups, spent: float) -> Iterator[Check]:
@@ -124,7 +129,7 @@ def of_closeness(judge: Judge, groups: Groups, spent: float) -> Iterator[Check]:
             Check(name, own, reason) for name, own in {"chi-square": chi2, "likelihood ratio": likelihood}.items()
         )
         return
-    fine = f"the {count:,} groups of cells are as near the table as chance allows"
+    fine = f"the {count:,} groups of cells are no further from the table than chance allows"
     wrong = f"the {count:,} groups of cells are further from the table than chance allows"
     # The deviance of a small count is too large, by Williams's factor.
     williams = float(np.mean(1 + judge.dispersion / (6 * np.maximum(groups.expected, 1))))
@@ -167,16 +172,19 @@ def of_pattern(judge: Judge, groups: Groups) -> Iterator[Check]:
     patterns = {True: "the table misses a pattern", False: "the table follows the noise"}
     yield judge("signs", statistics.signs_test(residuals), above, above)
     yield judge(
-        "Wilcoxon", statistics.wilcoxon_test(residuals), "the residuals are centred", "the residuals lean to one side"
+        "Wilcoxon",
+        statistics.wilcoxon_test(residuals),
+        "no lean of the residuals is detected",
+        "the residuals lean to one side",
     )
     yield judge(
         "runs",
         runs,
-        "the signs alternate at random",
+        "no pattern in the order of the signs is detected",
         f"the signs are not in random order: {patterns[runs.statistic > 0]}",
     )
     wrong = f"neighbouring residuals are correlated: {patterns[serial.statistic > 0]}"
-    yield judge("serial correlation", serial, "neighbouring residuals are independent", wrong)
+    yield judge("serial correlation", serial, "no correlation of neighbouring residuals is detected", wrong)
 
 
 def of_cells(judge: Judge, cells: pd.DataFrame) -> Iterator[Check]:

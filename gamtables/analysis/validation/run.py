@@ -1,7 +1,7 @@
 """``validate`` and ``monitor``."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Annotated, Any, Literal
 
@@ -12,7 +12,7 @@ from pydantic import Field, PositiveFloat
 from gamtables.analysis.counting import banded, by_number, checked_data, in_amounts
 from gamtables.analysis.expectation import Expectation
 from gamtables.analysis.reliability import Reliability, ReliabilityOptions, reliability
-from gamtables.analysis.validation import checks, prudence
+from gamtables.analysis.validation import checks, prudence, segments
 from gamtables.analysis.validation.checks import Check, Judge
 from gamtables.analysis.validation.containment import containment
 from gamtables.analysis.validation.grouping import Groups, spent_degrees
@@ -24,6 +24,7 @@ from gamtables.errors import DataError, OptionError, listing, warn
 from gamtables.estimators.fit import Fit
 from gamtables.estimators.gam.checks import wide_first_cell
 from gamtables.estimators.reference import AsPublished, AsPublishedFit
+from gamtables.estimators.reference_rates import ages_of
 from gamtables.estimators.storage import load
 from gamtables.experience.breaks import merged, regular_breaks
 from gamtables.experience.cells import Cells
@@ -41,6 +42,7 @@ Subject = Fit | Table | LifeTable | TableSet | PathLike
 
 _MOST_LEVELS = 50
 _CONTAINED = 0.85
+_AGE_BANDS = "age (bands)"
 
 
 class ValidationOptions(ReliabilityOptions):
@@ -90,13 +92,44 @@ def validate(fit_or_table: Subject, data: Spells | Cells, **options: Any) -> Val
     spent = spent_degrees(fit, fine.number, group, breaks) if fitted else 0.0
     judge = replace(judge, saturated=len(groups) - spent < max(1, len(groups) / 10))
 
-    margins = dict.fromkeys([OVERALL, *[axes.row] * (found.number.cells.age is not None), axes.time], found)
-    margins |= dict(_other_margins(fit, data, checked, breaks))
-    tables = {by: ratios(own, by, checked.level, judge.dispersion) for by, own in margins.items()}
-    rows = list(checks.of_level(judge, found, tables[OVERALL].iloc[0]))
-    for by, own in list(margins.items())[1:]:
-        rows += checks.of_margin(judge, own.number, by, by in fit.scope.levels)
-    rows += [*checks.of_closeness(judge, groups, spent), *checks.of_pattern(judge, groups)]
+    pays = getattr(data, "pays_on_exit", False) if checked.pays_on_exit is None else checked.pays_on_exit
+    basis = prudence.Basis(checked.rate, checked.retirement_age, pays)
+
+    def reserve_of(measures: Measures) -> prudence.Reserve:
+        return prudence.Reserve(
+            judge, fit, measures.each(lambda own: own.pooled(list(own.cells.covariates), breaks)), basis
+        )
+
+    reserve = reserve_of(_with_age_bands(fine))
+    overall, levels = reserve.check(), dict[str, segments.Levels]()
+    along = {OVERALL: found}
+    effects = {OVERALL: reserve.level_effect(), axes.time: overall.statistic}
+    if found.number.cells.age is not None:
+        along[axes.row] = found
+        levels[axes.row] = segments.Levels.of(judge, reserve, axes.row, _AGE_BANDS)
+    along[axes.time] = found
+    others = dict(_other_margins(fit, data, checked, breaks))
+    by_level: dict[str, list[Check]] = {}
+    for by, measures in others.items():
+        of_levels = reserve_of(measures)
+        levels[by] = segments.Levels.of(judge, of_levels, by)
+        if by in data.covariates:
+            by_level[by] = [
+                *segments.of_bands(judge, of_levels.measures.number, by),
+                *levels[by].check(judge, of_levels),
+            ]
+    for by, of_variable in levels.items():
+        worst = of_variable.worst(checked.level)
+        effects[by] = worst[1].value if worst else np.nan
+
+    along |= others
+    tables = {by: ratios(own, by, checked.level, judge.dispersion) for by, own in along.items()}
+    rows = _worth(effects[OVERALL], checks.of_level(judge, found, tables[OVERALL].iloc[0]))
+    for by, own in list(along.items())[1:]:
+        of_margin = checks.of_margin(judge, own.number, by, by in fit.scope.levels)
+        rows += _worth(effects[by], [*of_margin, *by_level.get(by, ())])
+    of_surface = [*checks.of_closeness(judge, groups, spent), *checks.of_pattern(judge, groups)]
+    rows += _worth(effects.get(axes.row, overall.statistic), of_surface)
     rows += checks.of_cells(judge, residuals(found.number, checked.level, judge.dispersion))
     inside = carried = None
     if isinstance(counted, Spells) and counted.event.any() and not notes:
@@ -105,16 +138,39 @@ def validate(fit_or_table: Subject, data: Spells | Cells, **options: Any) -> Val
     if not amounts:
         options = {own: getattr(checked, own) for own in ReliabilityOptions.model_fields}
         rows += _carried(carried := reliability(counted, **options | {"weight_is": "count"}))
-    pays = getattr(data, "pays_on_exit", False) if checked.pays_on_exit is None else checked.pays_on_exit
-    whole = fine.each(lambda own: own.pooled(list(own.cells.covariates), breaks))
-    rows.append(prudence.prudence(judge, fit, whole, prudence.Basis(checked.rate, checked.retirement_age, pays)))
+    rows.append(overall._replace(reserve_effect=overall.statistic))
 
     frame = pd.DataFrame(rows).set_index("check").astype({"passed": "boolean", "statistic": float})
-    frame = frame[["statistic", "df", "p_value", "lower", "upper", "passed", "verdict"]]
+    frame = frame[["statistic", "df", "p_value", "lower", "upper", "passed", "verdict", "reserve_effect"]]
     notes += _notes(fit, data, found.number.cells, fitted)
     by_amount = bool(fit.scope.totals.get("weighted")) and counted is not data
     shown = (name, frame, tables, found.number, judge.dispersion, inside, carried)
-    return Validation(*shown, fitted, checked.level, notes, by_amount)
+    worst_segment = segments.worst_segment(
+        judge, reserve, [levels[by] for by in by_level if len(levels[by].margins) > 1]
+    )
+    margins = {by: of_variable.frame for by, of_variable in levels.items()}
+    return Validation(*shown, fitted, checked.level, notes, by_amount, margins, worst_segment)
+
+
+def _worth(effect: float, found: Iterable[Check]) -> list[Check]:
+    """Each test, with the reserve margin that goes with what it looks at."""
+    return [check if check.passed is None else check._replace(reserve_effect=effect) for check in found]
+
+
+def _with_age_bands(measures: Measures) -> Measures:
+    """The cells with bands of their ages, or of their years, as a covariate."""
+    ages = measures.number.cells.age
+    if ages is None:
+        return measures
+    bands = segments.age_bands(measures.number, ages)
+
+    def banded_cells(found: Expectation) -> Expectation:
+        # Cells by amount lack those whose amounts are nil, so each takes the band of a cell of its age.
+        known, first = np.unique(ages, return_index=True)
+        of_age = bands.take(first[np.searchsorted(known, ages_of(found.cells))])
+        return replace(found, cells=found.cells.assign(**{_AGE_BANDS: of_age}))
+
+    return measures.each(banded_cells)
 
 
 def _notes(fit: Fit, data: Spells | Cells, cells: Cells, fitted: bool) -> Iterator[str]:
@@ -133,7 +189,7 @@ def _notes(fit: Fit, data: Spells | Cells, cells: Cells, fitted: bool) -> Iterat
 def monitor(fit_or_table: Subject, data: Spells | Cells, **options: Any) -> Validation:
     """Set a fit or a table, saved or not, against later claims, and say whether its reserves are still prudent.
 
-    The result is that of ``validate``, with only the checks of actual over expected and the reserve margin.
+    The result is that of ``validate``, with only the checks of actual over expected and the reserve margins.
     """
     found = validate(fit_or_table, data, **options)
     if found.fitted:

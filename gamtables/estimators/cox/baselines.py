@@ -10,6 +10,8 @@ import pandas as pd
 from gamtables.arrays import FloatArray, IntArray
 from gamtables.estimators.cox.episodes import Episodes
 from gamtables.estimators.gam import Gam, GamFit
+from gamtables.estimators.gam.surface import default_smooths
+from gamtables.estimators.grid import spike_cells
 from gamtables.estimators.risk_sets import Timeline, accumulated, intervals_spanned
 from gamtables.estimators.scope import Scope
 from gamtables.experience.cells import Cells
@@ -78,7 +80,8 @@ class SmoothBaseline:
         fits, means = [], []
         for stratum, frame in cells.groupby(counts.group):
             own = Cells(frame, unit)
-            fits.append(Gam(spikes=tuple(spike for spike in spikes if spike < own.breaks[-1])).estimate(own))
+            apart = [spike for spike in spikes if spike < own.breaks[-1]]
+            fits.append(Gam(formula=_formula(own, apart), spikes=apart).estimate(own))
             exits = episodes.event & (episodes.stratum == stratum)
             means.append(
                 np.average(columns[exits], weights=episodes.weights[exits], axis=0) if columns.size else np.zeros(0)
@@ -101,6 +104,14 @@ class SmoothBaseline:
 
     def state(self) -> dict[str, Any]:
         return {"fits": [{"scope": fit.scope.state(), "state": fit.state()} for fit in self.fits], "means": self.means}
+
+
+def _formula(cells: Cells, spikes: Sequence[int]) -> str:
+    """The GAM's default smooths, written out so that the baseline chooses nothing that the model was not asked for."""
+    smooth = np.ones(len(cells), dtype=bool)
+    for inside in spike_cells(cells, spikes, []).values():
+        smooth &= ~inside
+    return " + ".join(map(str, default_smooths(cells.where(smooth)))) or "1"
 
 
 def restore_baseline(state: Mapping[str, Any]) -> StepBaseline | SmoothBaseline:

@@ -1,6 +1,7 @@
 """``Cox``: the options of Cox's model, and the steps from spells to a fit."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from contextlib import suppress
 from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
@@ -8,13 +9,14 @@ import pandas as pd
 from pydantic import NonNegativeInt, model_validator
 
 from gamtables.arrays import FloatArray, IntArray
-from gamtables.errors import OptionError, listing
+from gamtables.errors import FormulaError, OptionError, listing
 from gamtables.estimators.cox.baselines import SmoothBaseline, StepBaseline, restore_baseline
 from gamtables.estimators.cox.episodes import Bands, Episodes
 from gamtables.estimators.cox.fit import CoxFit, Effects
 from gamtables.estimators.cox.partial import PartialLikelihood
 from gamtables.estimators.grid import with_spikes
 from gamtables.estimators.groups import Cuts, Groups
+from gamtables.estimators.interactions import crossed
 from gamtables.estimators.libraries import running
 from gamtables.estimators.model import Model
 from gamtables.estimators.registry import register
@@ -24,6 +26,8 @@ from gamtables.estimators.scope import Scope
 from gamtables.experience.grids import default_breaks
 from gamtables.experience.spells import Spells
 from gamtables.options import Several
+from gamtables.smoothing.formula import parse
+from gamtables.smoothing.specs import quote
 
 
 class Design(NamedTuple):
@@ -46,7 +50,9 @@ class Cox(Model):
     """Cox's proportional hazards, linear in age, under delayed entry.
 
     Args:
-        covariates: Factors and linear terms. One that changes with time takes several rows a life.
+        covariates: Factors, linear terms, and interactions written ``a:b`` or ``a*b``. One that changes with time
+            takes several rows a life.
+        formula: More of the same, as a sum: ``"contract*sex + age:contract"``.
         strata: Covariates whose combinations each have their own baseline, and no coefficient.
         ties: "efron" or "breslow".
         time_bands: The seniorities at which effects change.
@@ -58,7 +64,9 @@ class Cox(Model):
 
     needs_spells = True
     takes_exact_ages = True
+    takes_interactions = True
 
+    formula: str | None = None
     strata: Several[str] = ()
     ties: Literal["efron", "breslow"] = "efron"
     time_bands: Cuts = ()
@@ -69,7 +77,11 @@ class Cox(Model):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        regressors = ["age", *(name for name in self.covariates if name not in self.strata)]
+        written = dict.fromkeys(["age", *self.covariates, *self._formula_terms()])
+        regressors = [name for name in written if name not in self.strata]
+        spelt_out = set(regressors)
+        with suppress(FormulaError):  # the entry may be the name of a column, which only the data can tell
+            spelt_out |= {":".join(term) for term in crossed(regressors, ())}
         problems = {
             'spikes= is for baseline="smooth": a step baseline follows any spike.': self.spikes
             and self.baseline == "step",
@@ -77,18 +89,34 @@ class Cox(Model):
             "time_bands= lists the seniorities after 0 at which effects change.": self.time_bands
             and self.time_bands[0] <= 0,
             "varying= needs time_bands=.": self.varying is not None and not self.time_bands,
-            f"varying= takes some of {listing(regressors)}.": set(self.varying or ()) - set(regressors),
+            f"varying= takes some of {listing(regressors)}.": set(self.varying or ()) - spelt_out,
             "Age is a linear term. To stratify on it, add a covariate of age bands.": "age" in self.strata,
         }
         for problem in (problem for problem, present in problems.items() if present):
             raise ValueError(problem)
         return self
 
+    def _formula_terms(self) -> list[str]:
+        """The terms of the formula, as ``covariates`` would hold them."""
+        specs = parse(self.formula or "1")
+        for spec in specs:
+            if spec.kind not in ("plain", "interaction") or spec.factors or any(v.transform for v in spec.variables):
+                raise FormulaError(
+                    f"The formula of a Cox model joins names of columns with +, : and *, unlike {self.formula!r}. "
+                    'Add the column that you need to the data, or use the model "gam".'
+                )
+        return [":".join(map(quote, spec.names)) if len(spec.names) > 1 else spec.names[0] for spec in specs]
+
+    def terms(self, available: Collection[str]) -> list[tuple[str, ...]]:
+        """The columns of each term, for data that have the ``available`` covariates."""
+        return crossed([*self.covariates, *self._formula_terms()], available)
+
     def columns(self) -> list[str]:
-        return list(dict.fromkeys([*super().columns(), *self.strata]))
+        names = [*super().columns(), *self._formula_terms(), *self.strata]
+        return [name for name in dict.fromkeys(names) if name != "age"]
 
     def _layout(self, scope: Scope) -> tuple[Regressors, Bands]:
-        regressors = Regressors(scope, without=self.strata)
+        regressors = Regressors(scope, self.strata, self.terms(scope.covariates))
         return regressors, Bands(regressors, self.time_bands, self.varying)
 
     def design(self, data: Spells, scope: Scope) -> Design:
@@ -104,7 +132,9 @@ class Cox(Model):
     def estimate(self, data: Spells) -> CoxFit:
         if self.time_bands and self.time_bands[-1] >= data.exit[data.event].max():
             raise OptionError(f"No exit comes after {self.time_bands[-1]:g}. Drop that bound from time_bands=.")
-        scope = regression_scope(data, self.columns(), self.strata, every_exit=self.baseline == "step")
+        scope = regression_scope(
+            data, self.columns_among(data.covariates), self.strata, every_exit=self.baseline == "step"
+        )
         regressors, bands, strata, stratum, episodes, columns, mean, deviation, sets, likelihood = self.design(
             data, scope
         )

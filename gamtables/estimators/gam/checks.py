@@ -3,28 +3,33 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import betainc
 
-from gamtables.arrays import FloatArray, distinct, sum_by
+from gamtables.arrays import FloatArray
 from gamtables.errors import listing
+from gamtables.estimators.gam.formulas import holds_codes
 from gamtables.estimators.grid import unit_hazards
 from gamtables.experience.cells import Cells
 from gamtables.experience.grids import recording_step
 from gamtables.experience.spells import Spells
-from gamtables.smoothing.formula import TermSpec, quote
+from gamtables.smoothing.formula import parse
 from gamtables.smoothing.regression import Regression
+from gamtables.smoothing.specs import PARAMETRIC, TermSpec, quote
 from gamtables.units import TOLERANCE, days_in
 
 _CLEAR_DISPERSION, _CLEAR_SCORE = 1.25, 4.0
-_SPIKE_RATIO, _SPIKE_P_VALUE = 1.5, 1e-4
 _COARSE_DAYS, _COARSE_SHARE = 6, 0.1
 _CLEAR_UNDERDISPERSION, _STEEP_HAZARD = 0.5, 0.4
 _PILE_GAP = 0.03
 
 
+def is_overdispersed(dispersion: float, score: float) -> bool:
+    """Whether the dispersion is both large and far beyond chance."""
+    return dispersion > _CLEAR_DISPERSION and score > _CLEAR_SCORE
+
+
 def wrong_dispersion(dispersion: float, score: float, events: FloatArray) -> list[str]:
-    """Warn when the dispersion is both large and far beyond chance, or tiny because of weights."""
-    if dispersion > _CLEAR_DISPERSION and score > _CLEAR_SCORE:
+    """Warn when the data are overdispersed, or when weights make their dispersion tiny."""
+    if is_overdispersed(dispersion, score):
         return [
             f"The data are overdispersed: their variance is {dispersion:.2f} times a Poisson law's. Intervals and "
             'p-values are too narrow and the smooths too rough. Use family="quasipoisson", or add what the model lacks.'
@@ -53,43 +58,6 @@ def wide_first_cell(cells: Cells) -> list[str]:
     return []
 
 
-def undeclared_spikes(cells: Cells, offset: FloatArray, dispersion: float) -> list[str]:
-    """Warn of units of seniority with far more exits than the level of either neighbour would give.
-
-    Residuals are taken from the neighbours, not from the fit: a flexible smooth bends to a spike and hides it.
-    """
-    months = 12 if cells.unit == "year" and cells.width.min() < 0.1 else 1
-    units, group = distinct(np.floor(cells.middle * months) / months)
-    observed, base = (sum_by(group, values, 0) for values in (cells.events, np.exp(offset)))
-    if len(units) < 4:
-        return []
-    # Exits counted in amounts vary more than counts do.
-    scale = dispersion if dispersion > 1 and ((cells.events % 1).any() or dispersion > 20) else 1.0
-    # The first two units, and the first two months, are high by nature. The last is set against the two before.
-    own = np.arange(2, len(units))
-    spiky = units[own] * days_in(cells.unit) > 60
-    beside = (own - 1, np.where(own + 1 < len(units), own + 1, own - 2))
-    for other in beside:
-        spiky &= observed[own] * base[other] > _SPIKE_RATIO * observed[other] * base[own]
-        # Under equal rates, the exits of two units are shared binomially.
-        chance = base[own] / (base[own] + base[other])
-        spiky &= betainc(observed[own] / scale + 1e-12, observed[other] / scale + 1, chance) < _SPIKE_P_VALUE
-    usual = base[own] * sum(observed[other] for other in beside) / sum(base[other] for other in beside)
-    messages = []
-    for k, expected in zip(own[spiky], usual[spiky], strict=True):
-        remedy = f"Fit it apart with spikes=[{units[k]:.0f}]."
-        if months > 1:
-            remedy = 'To fit it apart with spikes=, read the claims with unit="month".'
-        elif cells.width[group == k].max() > 1.5:
-            remedy = "Cut that cell finer with breaks=, and fit the spike apart with spikes=."
-        messages.append(
-            f"The residuals show a spike at {cells.axes.at(cells.unit)} {units[k]:.5g}: {observed[k]:,.0f} exits "
-            "where its "
-            f"neighbours suggest {expected:,.0f}. It bends the smooth around it. {remedy}"
-        )
-    return messages
-
-
 def confounded(regression: Regression) -> list[str]:
     """Warn of factors and linear terms that the data cannot tell from earlier ones."""
     labels = [
@@ -107,12 +75,31 @@ def confounded(regression: Regression) -> list[str]:
 
 def without_main_effect(specs: Sequence[TermSpec]) -> list[str]:
     """Warn of smooths by a factor whose levels have no level of their own."""
-    present = {spec.names[0] for spec in specs if spec.kind in ("plain", "factor", "random")}
+    present = {spec.names[0] for spec in specs if spec.kind in (*PARAMETRIC, "random") and len(spec.names) == 1}
+    present |= {name for spec in specs if spec.kind in ("fs", "sz", "departure") for name in spec.factors}
+    grouping = [spec.by for spec in specs if spec.by and spec.by in spec.factors]
     return [
         f"The smooths by {name!r} are centred, so its levels can differ in shape but not overall. "
         f"Add + factor({quote(name)}) to the formula."
-        for name in dict.fromkeys(spec.by for spec in specs if spec.by and spec.by not in present)
+        for name in dict.fromkeys(grouping)
+        if name not in present
     ]
+
+
+def of_written_terms(formula: str, cells: Cells) -> list[str]:
+    """Note where a term of the user's own may not do what it seems to."""
+    specs, notes = parse(formula), []
+    declared = {name for spec in specs for name in spec.factors}
+    for spec in specs:
+        if spec.by and spec.by not in declared and holds_codes(spec.by, cells):
+            notes.append(
+                f"{spec.by!r} holds a few whole numbers, so by= takes it as a factor. "
+                "To multiply the smooth by that number, give the column as decimal numbers."
+            )
+        name = spec.names[0]
+        if spec.shape and any(name in other.names for other in specs if other is not spec):
+            notes.append(f"{spec.label} is {spec.shape}, but other terms use {name!r}, so the table may not be.")
+    return list(dict.fromkeys(notes))
 
 
 def coarse_durations(spells: Spells) -> list[str]:

@@ -5,13 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import block_diag
 
 from gamtables.arrays import AnyArray, BoolArray, FloatArray, ratio
 from gamtables.axes import Axes
 from gamtables.estimators.gam.part import Part
+from gamtables.estimators.gam.timing import Timing
 from gamtables.estimators.grid import extended
 from gamtables.estimators.piecewise import Overlaps
 from gamtables.estimators.reference_rates import Reference, ages_of
+from gamtables.smoothing.surface import Sweep
 from gamtables.units import TOLERANCE
 
 _LARGEST_LOG_RATE = 300.0  # far extrapolations must stay finite
@@ -25,6 +28,7 @@ class Hazard:
     breaks: FloatArray
     reference: Reference | None
     axes: Axes
+    timing: Timing
 
     def _values(self, profiles: pd.DataFrame) -> dict[str, AnyArray]:
         """The columns under the formula's names. Outside the years seen, lives keep their last ratio to a reference."""
@@ -34,25 +38,54 @@ class Hazard:
             values[self.axes.row] = np.clip(values[self.axes.row], seen[0], seen[1])
         return values
 
+    def _grid(self, end: float) -> FloatArray:
+        return extended(self.timing.grid(self.breaks), end)
+
     def integral(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> FloatArray:
         """The integral over ``(lower, upper]`` for each row."""
-        return self._integrate(profiles, lower, upper, with_error=False)[0]
+        overlaps = self._overlaps(profiles, lower, upper)
+        total = np.zeros(overlaps.count)
+        for rows, pieces in self._pieces(overlaps):
+            total[rows] = sum(shares.sum(axis=1) for _, shares in pieces.values())
+        return total[overlaps.request]
 
     def integral_and_error(
         self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray
     ) -> tuple[FloatArray, FloatArray]:
         """The integral, and the posterior standard deviation of its logarithm by the delta method."""
-        return self._integrate(profiles, lower, upper, with_error=True)
-
-    def _integrate(
-        self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray, with_error: bool
-    ) -> tuple[FloatArray, FloatArray]:
-        breaks = extended(self.breaks, float(upper.max(initial=0)))
-        overlaps = Overlaps(profiles, lower, upper, breaks, len(self.parts[0].edf))
+        overlaps = self._overlaps(profiles, lower, upper)
         total, variance = np.zeros(overlaps.count), np.zeros(overlaps.count)
+        for rows, pieces in self._pieces(overlaps):
+            total[rows] = sum(shares.sum(axis=1) for _, shares in pieces.values())
+            # The parts are fitted on separate cells, so their errors are independent.
+            for part, (sweep, shares) in pieces.items():
+                gradient = _gradient(sweep, shares, total[rows])
+                variance[rows] += np.einsum("ij,ij->i", gradient @ part.surface.covariance, gradient)
+        return total[overlaps.request], np.sqrt(np.maximum(variance, 0))[overlaps.request]
+
+    def gradients(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        """The derivatives of the logarithm of each row's integral, by the coefficients of ``covariance``."""
+        overlaps = self._overlaps(profiles, lower, upper)
+        gradients = {part: np.zeros((overlaps.count, len(part.edf))) for part in self.parts}
+        for rows, pieces in self._pieces(overlaps):
+            total = np.sum([shares.sum(axis=1) for _, shares in pieces.values()], axis=0)
+            for part, (sweep, shares) in pieces.items():
+                gradients[part][rows] = _gradient(sweep, shares, total)
+        return np.hstack(list(gradients.values()))[overlaps.request]
+
+    def covariance(self) -> FloatArray:
+        """Of the coefficients of all the parts."""
+        return np.asarray(block_diag(*(part.surface.covariance for part in self.parts)))
+
+    def _overlaps(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> Overlaps:
+        return Overlaps(profiles, lower, upper, self._grid(float(upper.max(initial=0))), len(self.parts[0].edf))
+
+    def _pieces(self, overlaps: Overlaps) -> Iterator[tuple[slice, dict[Part, tuple[Sweep, FloatArray]]]]:
+        """For each chunk of rows and each part that they reach: its sweep, and the integral over each interval."""
+        breaks = overlaps.breaks
         for rows, chunk, overlap in overlaps:
             values = self._values(chunk)
-            pieces = []
+            pieces = {}
             for part, intervals in self._assign(breaks, overlap.max(axis=0) > 0):
                 start, stop = breaks[:-1][intervals], breaks[1:][intervals]
                 sweep = part.surface.sweep(values, len(overlap), self.axes.time, (start + stop) / 2)
@@ -60,17 +93,12 @@ class Hazard:
                 if self.reference:  # within a wide cell, the rate keeps the reference's shape
                     begin = np.maximum(overlaps.lower[rows, None], start)
                     base = self.reference.integral(ages_of(chunk)[:, None], begin, begin + base)
-                shares = np.exp(np.minimum(sweep.predictor(), _LARGEST_LOG_RATE)) * base
-                pieces.append((sweep, shares, shares.sum(axis=1)))
-                total[rows] += pieces[-1][2]
-            # The parts are fitted on separate cells, so their errors are independent.
-            for sweep, shares, own in pieces if with_error else ():
-                variance[rows] += ratio(own, total[rows]) ** 2 * sweep.variance(ratio(shares, own[:, None]))
-        return total[overlaps.request], np.sqrt(variance)[overlaps.request]
+                pieces[part] = (sweep, np.exp(np.minimum(sweep.predictor(), _LARGEST_LOG_RATE)) * base)
+            yield rows, pieces
 
     def draws(self, profiles: pd.DataFrame, bounds: FloatArray, count: int, seed: int) -> Iterator[FloatArray]:
         """See ``GamFit.posterior_hazards``."""
-        generator, breaks = np.random.default_rng(seed), extended(self.breaks, float(bounds[-1]))
+        generator, breaks = np.random.default_rng(seed), self._grid(float(bounds[-1]))
         drawn = {part: part.surface.draw(generator, count) for part in self.parts}
         begin = np.maximum(bounds[:-1, None], breaks[:-1])
         end = np.maximum(np.minimum(bounds[1:, None], breaks[1:]), begin)
@@ -95,3 +123,9 @@ class Hazard:
             own = needed & (~np.isin(unit, spikes) if part.spike is None else unit == part.spike)
             if own.any():
                 yield part, own
+
+
+def _gradient(sweep: Sweep, shares: FloatArray, total: FloatArray) -> FloatArray:
+    """Of the logarithm of the ``total`` of each row, by the coefficients of the part that has these ``shares``."""
+    within = shares.sum(axis=1)
+    return ratio(within, total)[:, None] * sweep.columns(ratio(shares, within[:, None]))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gamtables.arrays import BoolArray, FloatArray
-from gamtables.smoothing.layout import Sample
+from gamtables.smoothing.margins import Sample
 from gamtables.smoothing.regression import Regression
 from gamtables.smoothing.residuals import neighbour_check
 from gamtables.smoothing.surface import Surface
@@ -33,6 +33,8 @@ class Part:
     """The lowest value, the highest, and the count of distinct values of each numeric column."""
     neighbours: dict[str, list[float]]
     """The ``neighbour_check`` of each smooth."""
+    theta: float | None = None
+    selection_df: float = 0.0
 
     @classmethod
     def of(cls, spike: int | None, formula: str, regression: Regression, sample: Sample, counts: FloatArray) -> "Part":
@@ -52,6 +54,8 @@ class Part:
             loglik=regression.loglik,
             numbers={name: [c.values[0], c.values[-1], len(c.values)] for name, c in sample.numbers.items()},
             neighbours={term.label: list(neighbour_check(term, sample, counts, regression.mean)) for term in smooths},
+            theta=regression.theta,
+            selection_df=regression.selection_df,
         )
 
     @property

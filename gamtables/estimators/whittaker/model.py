@@ -11,7 +11,8 @@ from gamtables.arrays import BoolArray, FloatArray
 from gamtables.errors import ConvergenceError, DataError, OptionError
 from gamtables.estimators.fit import Fit
 from gamtables.estimators.folds import life_folds
-from gamtables.estimators.gam.checks import undeclared_spikes, wide_first_cell
+from gamtables.estimators.gam.checks import wide_first_cell
+from gamtables.estimators.gam.spikes import undeclared_spikes
 from gamtables.estimators.grid import cut, spike_cells
 from gamtables.estimators.groups import Groups
 from gamtables.estimators.model import Model

@@ -1,0 +1,138 @@
+"""The checks of each level of a variable: by band of seniority and of age, and by its reserve margin."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc
+
+from gamtables.analysis.expectation import Expectation
+from gamtables.analysis.interaction import interaction
+from gamtables.analysis.statistics import Test
+from gamtables.analysis.validation.checks import Check, Judge
+from gamtables.analysis.validation.grouping import bands
+from gamtables.analysis.validation.prudence import NAME, Margin, Reserve
+from gamtables.analysis.validation.ratios import sums
+from gamtables.arrays import AnyArray, distinct, sum_by
+from gamtables.experience.covariates import Covariate
+
+# Shares of the span of seniority: over 36 months, the bands end at 1, 3, 6, 12 and 24.
+_SENIORITY_SHARES = np.array([1 / 36, 1 / 12, 1 / 6, 1 / 3, 2 / 3])
+_AGE_BANDS = 5
+
+
+def age_bands(found: Expectation, values: AnyArray) -> Covariate:
+    """Ages or years, one for each cell, in about five bands that expect as many exits each."""
+    ages, codes = distinct(np.floor(values))
+    band = bands(sum_by(codes, found.expected, 0), found.expected.sum() / (_AGE_BANDS + 0.5))
+    ends = [(ages[band == number].min(), ages[band == number].max()) for number in range(band.max() + 1)]
+    labels = [f"{low:g}" if low == high else f"{low:g} to {high:g}" for low, high in ends]
+    return Covariate(band[codes], np.array(labels, dtype=object), declared=True)
+
+
+def _time_bands(found: Expectation) -> Covariate:
+    """Bands that expect as many exits each would all lie in the first weeks, which carry no reserve."""
+    cells = found.cells
+    if cells.axes.of_lives:
+        return age_bands(found, cells.seniority)
+    first, last = cells.seniority.min(), (cells.seniority + cells.width).max()
+    wanted = first + (last - first) * _SENIORITY_SHARES
+    cuts = np.unique([first, *cells.breaks[np.abs(cells.breaks - wanted[:, None]).argmin(axis=1)], last])
+    labels = [f"{low:.3g} to {high:.3g}" for low, high in itertools.pairwise(cuts)]
+    return Covariate(np.searchsorted(cuts, cells.middle) - 1, np.array(labels, dtype=object), declared=True)
+
+
+def of_bands(judge: Judge, found: Expectation, name: str) -> Iterator[Check]:
+    """Whether the levels of a covariate depart from the table alike, along each axis."""
+    cells = found.cells
+    levels, level = cells.covariates[name].coded(name)
+    axes = {cells.axes.time: _time_bands(found)}
+    if cells.age is not None:
+        axes[cells.axes.row] = age_bands(found, cells.age)
+    for axis, banded in axes.items():
+        labels, band = banded.coded(axis)
+        result = interaction(level, band, cells.events, found.expected, judge.least * judge.dispersion)
+        if not result.df:
+            continue
+        worst = (level == result.level) & (band == result.band)
+        place = f"{name}={levels[result.level]} at {axis} {labels[result.band]}"
+        ratio = cells.events[worst].sum() / found.expected[worst].sum()
+        statistic = result.statistic / judge.dispersion
+        yield judge(
+            f"actual over expected by {name} and {axis}",
+            Test(statistic, float(chdtrc(result.df, statistic))),
+            f"no departure of the levels of {name} from the table along {axis} is detected",
+            f"the table misses how the effect of {name} changes with {axis}, most for {place} ({ratio:.2f})",
+            result.df,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Levels:
+    """The reserve margin of each level of the variable ``name``."""
+
+    name: str
+    margins: dict[object, Margin]
+    frame: pd.DataFrame
+
+    @classmethod
+    def of(cls, judge: Judge, reserve: Reserve, name: str, key: str | None = None) -> "Levels":
+        """``key`` is the covariate of the cells that holds the levels, if it is not ``name``."""
+        totals = sums(reserve.measures.number, key or name).rename_axis(name)
+        margins = {level: reserve.margin(key or name, level) for level in totals.index}
+        lower, upper = np.array([margin.bounds(judge.level) for margin in margins.values()]).T
+        reserves = np.array([margin.reserve for margin in margins.values()])
+        frame = totals[["actual", "expected"]].assign(
+            share_of_reserve=reserves / reserve.total if reserve.total else math.nan,
+            margin=[margin.value for margin in margins.values()],
+            lower=lower,
+            upper=upper,
+            p_value=[margin.p_value for margin in margins.values()],
+        )
+        return cls(name, margins, frame)
+
+    @property
+    def tested(self) -> dict[object, Margin]:
+        return {level: margin for level, margin in self.margins.items() if not math.isnan(margin.value)}
+
+    def worst(self, level: float) -> tuple[object, Margin] | None:
+        """The level that is shown to be furthest out, which a thin level's noise is not."""
+        return max(self.tested.items(), key=lambda item: shown_gap(item[1], level), default=None)
+
+    def check(self, judge: Judge, reserve: Reserve) -> Iterator[Check]:
+        """Whether the margin of any level is significant, allowing for their number."""
+        worst = self.worst(judge.level)
+        if worst is None or len(self.margins) < 2:
+            return
+        p_values = np.array([margin.p_value for margin in self.tested.values()])
+        test = Test(worst[1].value, min(float(len(p_values) * np.fmin.reduce(p_values)), 1.0))
+        words = f"for {self.name}={worst[0]}, {reserve.words(worst[1])}"
+        yield judge(f"{NAME} by {self.name}", test, words, words)
+
+
+def shown_gap(margin: Margin, level: float) -> float:
+    """How far a margin's interval lies from zero; or, if it holds zero, minus the p-value."""
+    if math.isnan(margin.error):
+        return abs(margin.value)
+    lower, upper = margin.bounds(level)
+    return max(lower, -upper) if lower > 0 or upper < 0 else -float(np.nan_to_num(margin.p_value, nan=1))
+
+
+def worst_segment(judge: Judge, reserve: Reserve, covariates: list[Levels]) -> str | None:
+    """A sentence on the level whose reserve is furthest out, among those of all the covariates."""
+    candidates = [(levels.name, worst) for levels in covariates if (worst := levels.worst(judge.level))]
+    if not candidates:
+        return None
+    name, (level, margin) = max(candidates, key=lambda candidate: shown_gap(candidate[1][1], judge.level))
+    sentence = f"The worst segment is {name}={level}: {reserve.words(margin)}."
+    if math.isnan(margin.p_value):
+        return sentence
+    count = sum(len(levels.tested) for levels in covariates)
+    if count * margin.p_value < 1 - judge.level:
+        return f"{sentence} The difference is significant."
+    if margin.p_value < 1 - judge.level:
+        return f"{sentence} Among {count} segments, the difference is not significant."
+    return f"{sentence} The difference is not significant."

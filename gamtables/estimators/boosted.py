@@ -1,0 +1,160 @@
+"""Poisson boosting on LightGBM: a yardstick for what a smooth model leaves unexplained."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
+
+from gamtables.arrays import FloatArray
+from gamtables.errors import DataError, OptionError
+from gamtables.estimators import grid
+from gamtables.estimators.model import Model
+from gamtables.estimators.piecewise import PiecewiseFit, distinct_rows
+from gamtables.estimators.registry import register
+from gamtables.estimators.scope import Scope
+from gamtables.experience.cells import Cells
+from gamtables.experience.grids import Breaks
+from gamtables.experience.spells import Spells
+
+_HELD_OUT, _PATIENCE, _MOST_ROUNDS = 0.2, 50, 5000
+_CELLS_FOR_THREADS = 20_000
+
+
+@register("boosted")
+class Boosted(Model):
+    """Gradient-boosted trees for the log rate of each cell, in age, seniority and the covariates.
+
+    It needs the extra ``[boost]``. Its table is a staircase with no interval: use it to judge a GAM, not to reserve.
+
+    Args:
+        covariates: Factors and numbers. The trees find their interactions.
+        breaks: Where Spells are cut; by default as for the GAM.
+        rounds: The number of trees. By default, the best on a fifth of the cells held out.
+        learning_rate: The share of each tree that is kept.
+        leaves: The most that a tree has.
+        min_exits: About the fewest exits that a leaf may expect.
+        seed: Of the cells held out.
+    """
+
+    breaks: Breaks | None = None
+    rounds: PositiveInt | None = None
+    learning_rate: Annotated[float, Field(gt=0, le=1)] = 0.05
+    leaves: Annotated[int, Field(ge=2, le=4096)] = 31
+    min_exits: PositiveFloat = 10
+    seed: NonNegativeInt = 0
+
+    def estimate(self, data: Spells | Cells) -> "BoostedFit":
+        names = [name for name in self.columns() if name != data.axes.row]
+        given = grid.cut(data, names, self.breaks, fine=True)
+        cells = given.where(given.exposure > 0)
+        factors = [name for name in names if cells.covariates[name].is_factor]
+        scope = Scope.of(given, factors, [name for name in names if name not in factors], source=data)
+        base_rate = float(cells.events.sum() / cells.exposure.sum())
+        features = _features(scope, scope.profiles_of(cells), cells.middle)
+        categorical = [k for k, name in enumerate(_variables(scope)) if name in factors]
+
+        def dataset(rows: Any, reference: Any = None) -> Any:
+            offset = np.log(base_rate * cells.exposure[rows])
+            given = {"init_score": offset, "categorical_feature": categorical, "reference": reference}
+            return _lightgbm().Dataset(features[rows], cells.events[rows], **given)
+
+        settings, notes = self._settings(len(cells)), []
+        rounds = self.rounds
+        if rounds is None:
+            held_out = np.random.default_rng(self.seed).random(len(cells)) < _HELD_OUT
+            if not (cells.events[held_out].any() and cells.events[~held_out].any()):
+                raise DataError("Too few cells have exits to choose the number of trees. Give it as rounds=.")
+            training = dataset(~held_out)
+            stop = _lightgbm().early_stopping(_PATIENCE, verbose=False)
+            trial = _lightgbm().train(settings, training, _MOST_ROUNDS, [dataset(held_out, training)], callbacks=[stop])
+            rounds = max(trial.best_iteration, 1)
+            notes.append(f"It has {rounds:,} trees, the number that best predicts a fifth of the cells held out.")
+        booster = _lightgbm().train(settings, dataset(slice(None)), rounds)
+        fit = BoostedFit(self, scope, cells.breaks, base_rate, booster.model_to_string())
+        fit.notes += notes
+        return fit
+
+    def _settings(self, cells: int) -> dict[str, Any]:
+        return {
+            "objective": "poisson",
+            "learning_rate": self.learning_rate,
+            "num_leaves": self.leaves,
+            # LightGBM's Poisson Hessian is about twice the expected count.
+            "min_sum_hessian_in_leaf": 2 * self.min_exits,
+            "min_data_in_leaf": 1,
+            "min_data_in_bin": 1,
+            "min_data_per_group": 1,
+            "seed": self.seed,
+            "deterministic": True,
+            "force_row_wise": True,
+            "num_threads": 0 if cells > _CELLS_FOR_THREADS else 1,
+            "verbose": -1,
+        }
+
+    def restore(self, scope: Scope, state: Mapping[str, Any]) -> "BoostedFit":
+        return BoostedFit(self, scope, state["breaks"], state["base_rate"], state["trees"])
+
+
+class BoostedFit(PiecewiseFit):
+    """Trees have no degrees of freedom to count, so ``edf`` and ``aic`` are NaN. Compare it on held-out claims.
+
+    Attributes:
+        rounds: The number of trees.
+    """
+
+    def __init__(self, model: Model, scope: Scope, breaks: FloatArray, base_rate: float, trees: str) -> None:
+        """``trees`` is LightGBM's own text format."""
+        super().__init__(model, scope)
+        self.breaks, self._base_rate, self._trees = breaks, base_rate, trees
+        try:
+            self._booster = _lightgbm().Booster(model_str=trees)
+        except _lightgbm().basic.LightGBMError as error:
+            raise DataError(f"The trees of this fit are damaged ({error}). Restore it from a copy.") from None
+        self.rounds = int(self._booster.num_trees())
+
+    def rates(self, profiles: pd.DataFrame, breaks: FloatArray) -> FloatArray:
+        sample, place = distinct_rows(profiles)
+        middles = (breaks[:-1] + breaks[1:]) / 2
+        rows = profiles.iloc[np.repeat(sample, len(middles))]
+        features = _features(self.scope, rows, np.tile(middles, len(sample)))
+        threads = 0 if len(features) > _CELLS_FOR_THREADS else 1
+        # LightGBM's prediction leaves out the offset, of which the base rate is the part that is not exposure.
+        log_ratios = self._booster.predict(features, raw_score=True, num_threads=threads)
+        rates: FloatArray = self._base_rate * np.exp(log_ratios).reshape(len(sample), -1)[place]
+        return rates
+
+    def importance(self) -> "pd.Series[float]":
+        """The share of the trees' gain in likelihood that the splits on each variable bring."""
+        gains = np.asarray(self._booster.feature_importance("gain"), dtype=np.float64)
+        axes = self.scope.axes
+        names = [{"seniority": axes.time, "age": axes.row}.get(name, name) for name in _variables(self.scope)]
+        return pd.Series(gains / max(gains.sum(), 1e-300), pd.Index(names, name="variable"), name="share_of_gain")
+
+    def sections(self) -> dict[str, str | pd.DataFrame]:
+        return {f"Variables of the {self.rounds:,} trees": self.importance().to_frame()}
+
+    def state(self) -> Mapping[str, Any]:
+        return {"breaks": self.breaks, "base_rate": self._base_rate, "trees": self._trees}
+
+
+def _variables(scope: Scope) -> list[str]:
+    return ["seniority", "age", *scope.covariates] if scope.uses_age else ["seniority", *scope.covariates]
+
+
+def _features(scope: Scope, profiles: pd.DataFrame, seniority: FloatArray) -> FloatArray:
+    columns: list[Any] = [seniority]
+    for name in _variables(scope)[1:]:
+        columns.append(profiles[name].cat.codes if name in scope.levels else profiles[name])
+    return np.column_stack(columns).astype(np.float64)
+
+
+def _lightgbm() -> Any:
+    try:
+        import lightgbm
+    except ImportError:
+        raise OptionError(
+            'The model "boosted" needs LightGBM. Install gamtables with its extra: pip install ".[boost]".'
+        ) from None
+    return lightgbm

@@ -1,0 +1,70 @@
+"""Find the units of seniority in which exits pile up."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import betainc
+
+from gamtables.arrays import FloatArray, distinct, sum_by
+from gamtables.experience.cells import Cells
+from gamtables.units import days_in
+
+_RATIO, _P_VALUE = 1.5, 1e-4
+_AMOUNTS_DISPERSION = 20
+
+
+class Spike(NamedTuple):
+    """A unit with ``observed`` exits where its neighbours suggest ``expected``."""
+
+    start: float
+    observed: float
+    expected: float
+    obstacle: str | None
+    """The remedy for what keeps it from being fitted apart, if anything does."""
+
+
+def find_spikes(cells: Cells, offset: FloatArray, dispersion: float) -> list[Spike]:
+    """The units of seniority with far more exits than the level of either neighbour would give.
+
+    Residuals are taken from the neighbours, not from a fit: a flexible smooth bends to a spike and hides it.
+    """
+    months = 12 if cells.unit == "year" and cells.width.min() < 0.1 else 1
+    units, group = distinct(np.floor(cells.middle * months) / months)
+    observed, base = (sum_by(group, values, 0) for values in (cells.events, np.exp(offset)))
+    if len(units) < 4:
+        return []
+    scale = dispersion if dispersion > 1 and are_amounts(cells.events, dispersion) else 1.0
+    # The first two units, and the first two months, are high by nature. The last is set against the two before.
+    tried = np.arange(2, len(units))
+    spiky = units[tried] * days_in(cells.unit) > 60
+    beside = (tried - 1, np.where(tried + 1 < len(units), tried + 1, tried - 2))
+    for other in beside:
+        spiky &= observed[tried] * base[other] > _RATIO * observed[other] * base[tried]
+        # Under equal rates, the exits of two units are shared binomially.
+        chance = base[tried] / (base[tried] + base[other])
+        spiky &= betainc(observed[tried] / scale + 1e-12, observed[other] / scale + 1, chance) < _P_VALUE
+    usual = base[tried] * sum(observed[other] for other in beside) / sum(base[other] for other in beside)
+    spikes = []
+    for unit, expected in zip(tried[spiky], usual[spiky], strict=True):
+        obstacle = None
+        if months > 1:
+            obstacle = 'To fit it apart with spikes=, read the claims with unit="month".'
+        elif cells.width[group == unit].max() > 1.5:
+            obstacle = "Cut that cell finer with breaks=, and fit the spike apart with spikes=."
+        spikes.append(Spike(float(units[unit]), float(observed[unit]), float(expected), obstacle))
+    return spikes
+
+
+def are_amounts(events: FloatArray, dispersion: float) -> bool:
+    """Whether exits look like sums of amounts, which vary far more than counts do."""
+    return bool((events % 1).any() or dispersion > _AMOUNTS_DISPERSION)
+
+
+def undeclared_spikes(cells: Cells, offset: FloatArray, dispersion: float) -> list[str]:
+    """Warn of the spikes that a smooth was fitted through."""
+    return [
+        f"The residuals show a spike at {cells.axes.at(cells.unit)} {spike.start:.5g}: {spike.observed:,.0f} exits "
+        f"where its neighbours suggest {spike.expected:,.0f}. It bends the smooth around it. "
+        + (spike.obstacle or f"Fit it apart with spikes=[{spike.start:.0f}].")
+        for spike in find_spikes(cells, offset, dispersion)
+    ]

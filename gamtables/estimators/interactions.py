@@ -1,0 +1,27 @@
+"""Interactions written among the covariates of a regression, as in ``covariates=["contract*sex"]``."""
+
+from collections.abc import Collection, Iterable
+
+from gamtables.errors import FormulaError
+from gamtables.smoothing.formula import parse
+from gamtables.smoothing.specs import PARAMETRIC
+
+
+def crossed(covariates: Iterable[str], available: Collection[str]) -> list[tuple[str, ...]]:
+    """The columns of each term that the covariates stand for, single columns first.
+
+    An entry that is the name of an ``available`` column is that column, even if it holds a colon or a star.
+
+    >>> crossed(["sex", "contract*sex"], ["contract", "sex"])
+    [('sex',), ('contract',), ('contract', 'sex')]
+    """
+    terms: dict[frozenset[str], tuple[str, ...]] = {}
+    for entry in covariates:
+        if entry in available or not set(entry) & {":", "*"}:
+            terms.setdefault(frozenset([entry]), (entry,))
+            continue
+        for spec in parse(entry):
+            if spec.kind not in PARAMETRIC or spec.factors or any(variable.transform for variable in spec.variables):
+                raise FormulaError(f"Among covariates, {entry!r} can only join the names of columns with : and *.")
+            terms.setdefault(frozenset(spec.names), spec.names)
+    return sorted(terms.values(), key=len)
