@@ -23,13 +23,14 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/mypy
 
 # Needs R, and the French claims: see docs/benchmarks.md.
-benchmarks: $(VENV)/.installed
+benchmarks: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.reading
 	$(BIN)/python -m benchmarks.reserves
 	$(BIN)/python -m benchmarks.lives
 	$(BIN)/python -m benchmarks.batches
 	$(BIN)/python -m benchmarks.scaling
+	$(BIN)/python -m benchmarks.segments
 	$(BIN)/python -m benchmarks.accuracy
 	$(BIN)/python -m benchmarks.calibration
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 import gamtables as gt
+from gamtables.datasets.simulated import cumulative_hazards
 
 THESIS = "s(age, k=13) + s(seniority, k=13) + ti(age, seniority, k=13)"
 MODELS = {
@@ -33,6 +34,44 @@ def scores(claims, seeds, models=MODELS):
     columns = ["model", "coverage", "coverage_month_0", "error", "bias_month_0"]
     means = pd.DataFrame(rows, columns=columns).groupby("model").mean()
     return means.assign(error=np.sqrt(means["error"]))
+
+
+def by_segment(effects, seeds, claims=9000):
+    """As ``scores``, for each contract, with varying and with constant effects; ``effects`` is that of the truth."""
+    rows = []
+    for seed in seeds:
+        portfolio = gt.datasets.simulated_portfolio(claims, seed, effects=effects)
+        cells = CELLS.drop(columns="contract").drop_duplicates()
+        cells = cells.merge(portfolio.claims["contract"].drop_duplicates(), how="cross")
+        spells, truth = portfolio.spells(), portfolio.true_rate(cells)
+        for name in ("varying", "constant"):
+            rates = gt.model("gam", covariates=["contract"], effects=name).fit_quietly(spells).interval(cells)
+            covered, error = truth.between(rates["lower"], rates["upper"]), np.log(rates["estimate"] / truth) ** 2
+            means = pd.DataFrame({"coverage": covered, "error": error}).groupby(cells["contract"]).mean()
+            rows.append(means.assign(model=name))
+    means = pd.concat(rows).groupby(["model", "contract"]).mean()
+    return means.assign(error=np.sqrt(means["error"]))
+
+
+def premiums(seeds):
+    """By age from 25 to 64: the mean premium of a non-smoker at a 90-day deductible, over the true one.
+
+    The models are those that models/incidence.toml retains.
+    """
+    ages, months = np.arange(25, 65), np.linspace(90 / 30.4375, 36, 4000)
+    hazards = sum(cumulative_hazards(ages[:, None], months).values())
+    months_paid, ratios = np.exp(hazards[:, :1] - hazards).mean(axis=1) * np.ptp(months), []
+    for seed in seeds:
+        simulated = gt.datasets.simulated_lives(seed=seed)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", gt.GamtablesWarning)
+            claims = simulated.spells()
+            entries = gt.incidence(simulated.lives(ages=(20, 64)), claims).every
+            frequency = gt.fit("gam", entries, covariates=["deductible", "smoker"]).table(deductible=90, smoker="no")
+            premium = gt.pure_premium(frequency, gt.fit("gam", claims), 90)["premium"][ages]
+        true_frequency = simulated.true_frequency(pd.DataFrame({"age": ages, "deductible": 90, "smoker": "no"}))
+        ratios.append(premium / (true_frequency.to_numpy() * months_paid))
+    return pd.concat(ratios, axis=1).mean(axis=1)
 
 
 def line_up():
@@ -87,3 +126,6 @@ if __name__ == "__main__":
     sizes = (2000, 9000, 100_000)
     print(pd.concat({claims: scores(claims, range(200)) for claims in sizes}, names=["claims"]).round(4).to_string())
     print(pd.concat({claims: errors(claims, range(20)) for claims in sizes}, axis=1).round(2).to_string())
+    truths = {effects: by_segment(effects, range(200)) for effects in ("constant", "crossing")}
+    print(pd.concat(truths, names=["truth"]).round(4).to_string())
+    print(premiums(range(20)).agg(["min", "max"]).round(3).to_string())

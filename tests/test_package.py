@@ -34,7 +34,7 @@ def test_importing_loads_no_heavy_library():
     code = "import sys, gamtables; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert "gamtables" in loaded
-    assert not {"matplotlib", "lifelines", "pygam", "statsmodels"} & set(loaded)
+    assert not {"matplotlib", "lifelines", "lightgbm", "pygam", "statsmodels"} & set(loaded)
 
 
 def test_imports_point_one_way():

@@ -181,8 +181,8 @@ def simulated_portfolio(
         seed: Of the random draws.
         deductibles: Replaces the usual mix by these numbers of days, equally likely.
         effects: With "constant", about 90% are group contracts, and the self-employed (TNS) exit 0.682 times as fast
-            throughout. With "crossing", the self-employed exit half as fast at first and half as fast again after a
-            year, executives do the reverse, and age bears on each differently. Seasonal workers and expatriates are
+            throughout. With "crossing", the self-employed exit half as fast at first and faster after a few
+            months, executives do the reverse, and age bears on each differently. Seasonal workers and expatriates are
             then thin levels, with about 2% and 1% of the claims.
     """
     if not isinstance(claims, int | np.integer) or claims < 1:

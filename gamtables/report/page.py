@@ -134,6 +134,10 @@ def _form(name: str, values: Any) -> str:
     """One number of decimals for a column, except where its rows have nothing in common."""
     if name in ("statistic", "p_value") or name.endswith("impact"):
         return {"statistic": ".4g", "p_value": ".3f"}.get(name, "+.2%")
+    if name == "reserve_effect" or name.startswith("margin"):
+        return "+.1%"
+    if name == "share_of_reserve":
+        return ".1%"
     known = np.abs(values[np.isfinite(values) & (values != 0)])
     if (known % 1 == 0).all():
         return ",.0f"

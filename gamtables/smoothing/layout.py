@@ -27,6 +27,7 @@ from gamtables.smoothing.splines import Spline
 from gamtables.smoothing.terms import Term, spans
 
 MAX_COEFFICIENTS = 5000
+_LEAST_VARIANCE = 0.3**2  # of the log ratios of two levels
 
 
 @dataclass
@@ -84,6 +85,19 @@ class Layout:
         for row, (term, diagonal) in enumerate(self._penalties.values()):
             diagonals[row, places[term]] = diagonal
         return diagonals
+
+    def ceilings(self) -> FloatArray:
+        """The largest value of each smoothing parameter, for a scale of 1.
+
+        A few levels cannot show that their variance is nil. If it were taken so, a thin level's ratio would be 1, with
+        an interval of no width. So the shrunk effect of a factor keeps a least variance, lower as it has more levels.
+        """
+        ceilings = np.full(len(self._penalties), np.inf)
+        for row, (position, _) in enumerate(self._penalties.values()):
+            term = self.terms[position]
+            if term.kind == "departure" and len(term.margins) == 1 and term.indicators:
+                ceilings[row] = max(term.size - 1, 1) / _LEAST_VARIANCE
+        return ceilings
 
     def constraints(self) -> FloatArray:
         """The matrix ``A`` such that ``A b >= 0`` gives each smooth its shape. It may have no rows."""

@@ -98,7 +98,11 @@ class Regressor:
             try:
                 problem = self._negative_binomial() if family == "negbin" else self._poisson
                 known_scale = None if family == "quasipoisson" else scale
-                return self._regression(problem, self._search(problem, known_scale), known_scale)
+                minimum = self._search(problem, known_scale)
+                regression = self._regression(problem, minimum, known_scale)
+                if self._hold_at_ceilings(minimum, regression.scale):
+                    return self.fit(family, scale)
+                return regression
             except NoMaximum as reason:
                 raise ConvergenceError(
                     f"The fit did not converge: {reason}. Simplify the formula (fewer terms, a smaller k, "
@@ -111,6 +115,19 @@ class Regressor:
         self._last = search(criterion, self._diagonals, self._fixed, self._max_iterations, self._last)
         return self._last
 
+    def _hold_at_ceilings(self, minimum: Minimum, scale: float) -> bool:
+        """Fix the smoothing parameters that passed their ceilings there, and say whether any did."""
+        ceilings = scale * self._layout.ceilings()[self._searched]
+        over = np.exp(minimum.logs) > ceilings
+        if not over.any():
+            return False
+        held = np.flatnonzero(self._searched)[over]
+        self._given[held], self._searched[held] = ceilings[over], False
+        self._fixed = self._fixed + ceilings[over] @ self._diagonals[over]
+        self._diagonals = self._diagonals[~over]
+        self._last = Minimum(minimum.logs[~over], minimum.mode, minimum.hessian[np.ix_(~over, ~over)])
+        return True
+
     def _negative_binomial(self) -> NegativeBinomial:
         """The law whose theta has the highest restricted likelihood, each theta under its own best penalties."""
 
@@ -119,7 +136,7 @@ class Regressor:
             return Reml(problem, 1.0).value(self._search(problem, 1.0).mode) - problem.loglik(problem.counts)
 
         bounds = (math.log(_THETAS[0]), math.log(_THETAS[1]))
-        best = minimize_scalar(criterion, bounds=bounds, method="bounded", options={"xatol": 1e-3})
+        best = minimize_scalar(criterion, bounds=bounds, method="bounded", options={"xatol": 1e-4})
         self._last = None  # the last search is made afresh, so that it does not depend on the thetas tried
         return NegativeBinomial(self._poisson, math.exp(best.x))
 

@@ -40,8 +40,7 @@ class Spline:
 
         A small basis then has knots both where the values crowd, and along the stretches where they are sparse.
         """
-        position = (values - values[0]) / (values[-1] - values[0]) + np.linspace(0, 1, len(values))
-        return cls("cr", np.interp(np.linspace(0, 2, size), position, values))
+        return cls("cr", np.interp(np.linspace(0, 1, size), spread_positions(values), values))
 
     @property
     def size(self) -> int:
@@ -112,3 +111,9 @@ class Spline:
             slopes = self._curves(knots, 1)
             rows = np.vstack([slopes, slopes[:-1] + bends[:-1] * np.diff(knots)[:, None] / 2])
         return rows if shape in ("increasing", "convex") else -rows
+
+
+def spread_positions(values: FloatArray) -> FloatArray:
+    """From 0 to 1 for sorted distinct values: the mean of their place in the range and of their rank."""
+    positions: FloatArray = ((values - values[0]) / (values[-1] - values[0]) + np.linspace(0, 1, len(values))) / 2
+    return positions

@@ -120,17 +120,19 @@ class Findings:
             out.write(f"{name}_margins", pd.concat(margins, names=["by"]))
         out.write(f"{name}_residuals", found.residuals())
         out.say("Validation", f"{name}: {found!r}" if first else f"{name}: {found.conclusion()}")
-        checks = None
-        if section:
-            checks = _in_percent(
-                found.to_frame()[["statistic", "p_value", "reserve_effect", "verdict"]], "reserve_effect"
-            )
+        checks = found.to_frame()[["statistic", "p_value", "reserve_effect", "verdict"]] if section else None
         out.show("validation", "Checks", found.conclusion(), *found.notes, frame=checks, subject=name)
         if section and margins:
             shown = pd.concat(margins, names=["by"]).dropna(subset="margin").drop(columns="p_value").head(_MOST_LEVELS)
-            shown = _in_percent(shown, "share_of_reserve", "margin", "lower", "upper")
+            shown = shown.rename(columns={"lower": "margin_lower", "upper": "margin_upper"})
             reading = "A margin is the table's reserve over the reserve implied by observed exits, less 1."
-            out.show("validation", "Reserve margin of each segment", reading, frame=shown, subject=name, digits=1)
+            out.show(
+                "validation",
+                "Reserve margin of each segment",
+                reading,
+                frame=shown.round({"expected": 0}),
+                subject=name,
+            )
         out.sheet("Validation", "Checks", found.to_frame(), subject=name)
         panels = [partial(plots.actual_to_expected, found, by) for by in list(found.ratios)[1:_MOST_PLOTS]]
         out.draw(f"{name}_validation", [partial(plots.validation_residuals, found), *panels], section)
@@ -164,8 +166,9 @@ class Findings:
 
     def _note_failures(self, name: str, tests: pd.DataFrame, check: str) -> None:
         rejected = tests["p_value"][tests["p_value"] < _ALPHA]
-        sentences = [f"Failed check: {check}, for {term!r} (p = {p_value:.2g})." for term, p_value in rejected.items()]
-        self.failed.setdefault(name, []).extend(sentences)
+        for term, p_value in rejected.items():
+            subject = "all terms together" if term == "all" else repr(term)
+            self.failed.setdefault(name, []).append(f"Failed check: {check}, for {subject} (p = {p_value:.2g}).")
 
     def _diagnose(self, section: DiagnosticsSection, name: str, fit: Fit, spells: Spells) -> None:
         out = self.out
@@ -193,8 +196,3 @@ def _single(fit: CoxFit, spells: Spells) -> list[str]:
     """The covariates of a Cox fit, without their interactions."""
     assert isinstance(fit.model, Cox)
     return [term[0] for term in fit.model.terms(spells.covariates) if len(term) == 1]
-
-
-def _in_percent(frame: pd.DataFrame, *columns: str) -> pd.DataFrame:
-    percents = frame.assign(**{name: (100 * frame[name]).round(1) for name in columns})
-    return percents.rename(columns={name: f"{name}_percent" for name in columns})

@@ -135,9 +135,9 @@ def test_a_later_period(portfolio):
             {"gam": GAM, "thesis": gt.model("gam", formula=THESIS, breaks="whole")}, early, test=late
         )
         cells = late.cells("contract", comparison.cells.breaks).to_frame()
-        expected = comparison.fits["gam"].predict(cells, "expected").sum()
+        expected = comparison.fits["thesis"].predict(cells, "expected").sum()
     table = comparison.to_frame()
-    assert table.loc["gam", "test_actual_to_expected"] == pytest.approx(late.event.sum() / expected)
+    assert table.loc["thesis", "test_actual_to_expected"] == pytest.approx(late.event.sum() / expected)
     assert table["test_deviance"].is_monotonic_increasing
 
 

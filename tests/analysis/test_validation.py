@@ -130,7 +130,7 @@ def test_a_true_table_is_rejected_about_as_often_as_stated():
 def test_a_wrong_table_fails_the_check_that_looks_for_its_fault(ratio, check):
     found = gt.validate(TABLE, simulated(5000, 0, ratio, sex=[0.5, 0.5]))
     assert check in found.failures
-    assert "does not fit" in repr(found)
+    assert "does not fit" in found.conclusion()
 
 
 def test_by_amount_sees_what_by_number_cannot():
@@ -178,8 +178,11 @@ def test_early_exits_cannot_hide_late_claims_that_last_longer():
 def test_a_fit_by_period_and_on_its_own_data(fit, spells):
     found = gt.validate(fit, spells)
     assert found.actual_to_expected("period").index.tolist() == ["2019", "2020", "2021", "2022"]
-    assert found.actual_to_expected("period")["expected"].sum() == pytest.approx(spells.event.sum())
-    groups = int(found.to_frame()["verdict"]["chi-square"].split()[2])
+    # Exits over exposure add up exactly. The default allows for their timing, and adds up to the nearest exit.
+    plain = gt.validate(gt.fit("gam", spells, formula=fit.formula, spikes=[35]), spells)
+    assert plain.actual_to_expected("period")["expected"].sum() == pytest.approx(spells.event.sum())
+    assert round(found.actual_to_expected("period")["expected"].sum()) == spells.event.sum()
+    groups = int(found.to_frame()["verdict"]["chi-square"].split()[3])
     assert groups - fit.edf <= found.to_frame()["df"]["chi-square"] < groups - fit.edf / 2
     assert (found.failures, found.containment["inside"].mean() > 0.85) == ([], True)
     with pytest.warns(gt.GamtablesWarning, match="these very claims"):

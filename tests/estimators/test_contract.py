@@ -34,7 +34,7 @@ VARIANTS = {
     "whittaker/classical": {"crude": "kaplan_meier"},
     "gam/pygam": {"engine": "pygam", "formula": "age + s(seniority, k=4) + factor(code)"},
 }
-WITHOUT_INTERVALS = {"reference", "brass/lad"}
+WITHOUT_INTERVALS = {"reference", "brass/lad", "boosted"}
 pytestmark = pytest.mark.parametrize("variant", VARIANTS)
 
 
@@ -139,7 +139,8 @@ def test_a_saved_fit_is_the_same_fit(variant, tmp_path):
         table_of(loaded, ages=(38, 46)).to_long(), table_of(fit, ages=(38, 46)).to_long(), rtol=1e-10
     )
     assert loaded.summary() == fit.summary()
-    assert np.isfinite([fit.edf, fit.loglik, fit.aic]).all()
+    countable = variant != "boosted"  # trees have no degrees of freedom
+    assert np.isfinite([fit.loglik, fit.edf, fit.aic]).tolist() == [True, countable, countable]
     assert fit.coefficients.columns.tolist() == ["estimate", "std_error", "lower", "upper", "p_value"]
 
 

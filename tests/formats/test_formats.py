@@ -60,9 +60,11 @@ def test_stored_tables_of_lives_open():
         np.testing.assert_allclose(gt.read_life_table(HERE / "v2" / file).to_frame(), saved.to_frame(), rtol=1e-14)
 
 
-@pytest.mark.parametrize(("study", "model"), [("lives", "gam"), ("batches", "gam")])
-def test_a_stored_study_of_the_second_version_runs(tmp_path, undrawn, study, model):
+@pytest.mark.parametrize("study", ["lives", "batches"])
+def test_a_stored_study_of_the_second_version_runs_and_the_former_default_gives_its_figures(tmp_path, undrawn, study):
     with quietly():
-        results = gt.run_study(HERE / "v2" / f"{study}.toml", tmp_path)
-    stored = json.loads((HERE / "v2" / f"{study}_{model}.json").read_text())
-    np.testing.assert_allclose(figures(results.fits[model])["rate"], stored["rate"], rtol=1e-3)
+        (part,) = gt.run_study(HERE / "v2" / f"{study}.toml", tmp_path).parts.values()
+    stored = gt.load(HERE / "v2" / f"{study}_gam.gamtables")
+    assert (stored.model.effects, part.fits["gam"].model.effects) == ("constant", "varying")
+    former = gt.fit("gam", part.data, formula=stored.formula)
+    np.testing.assert_allclose(figures(former)["rate"], figures(stored)["rate"], rtol=1e-3)

@@ -128,3 +128,17 @@ def test_plots_of_groups(spells):
     test = gt.diagnostics.proportional_hazards(gt.fit("cox", spells), spells)
     trend = drawn(gt.plots.schoenfeld(test, ax=Figure().subplots())).lines[1].get_ydata()
     assert trend[20] < test.coefficients["age"] < trend[-1]
+
+
+def test_the_ratio_of_two_segments_is_drawn_with_its_two_bands(fit, ax):
+    drawn(gt.plots.segment_ratio(fit, {"contract": "TNS"}, age=50, ax=ax))
+    np.testing.assert_allclose(ax.lines[0].get_ydata(), fit.segment_ratio({"contract": "TNS"}, age=50)["ratio"])
+    assert "contract=TNS over that of contract=group, at age 50" in " ".join(ax.get_title().split())
+    assert len(ax.collections) == 2
+
+
+def test_every_effect_of_a_default_fit_is_drawn(spells):
+    fit = gt.fit("gam", spells.assign(pay=np.arange(len(spells)) % 30 * 1.5), covariates=["contract", "sex", "pay"])
+    for name in fit.effect_names:
+        ax = gt.plots.partial_effect(fit, name, ax=Figure().subplots())
+        assert all(np.isfinite(line.get_ydata()).all() for line in ax.lines), name

@@ -13,6 +13,11 @@ def test_options_apply_by_margin(sizes):
     assert term == TermSpec("te", variables, (5, 8), ("ps", "ps"), "type de contrat")
 
 
+def test_a_star_gives_each_term_once():
+    labels = [term.label for term in parse("a + a*b + factor(c)*a + d:e*f")]
+    assert labels == ["a", "b", "a:b", "c", "c:a", "d:e", "f", "d:e:f"]
+
+
 def test_any_word_can_name_a_column():
     assert [term.label for term in parse("class + s + catégorie + log")] == ["class", "s", "catégorie", "log"]
 
@@ -24,14 +29,23 @@ def test_any_word_can_name_a_column():
         ("s(age", r"expected ',' or '\)'"),
         ("s(age) +", "character 9"),
         ("events ~ s(age)", "right-hand side only"),
-        ("age * sex", r"interaction with ti\(\)"),
+        ("s(age) * sex", r"interaction of a smooth with ti\(\)"),
+        ("sex:sex", "only once"),
+        ("sex:job + job:sex", "repeat"),
+        ("s(age, shape='falling')", "the shapes are"),
+        ("te(age, pay, shape='increasing')", "for an s\\(\\)"),
+        ("s(month, period=12)", "period= takes"),
+        ("s(age, bs='fs')", "a curve for each level"),
+        ("s(factor(code))", "smooths numbers"),
+        ("s(age, by=log(pay))", "as it is"),
+        ("departure(job, age, bs='ps')", "no other option"),
         ("s(age) - 1", "expected '\\+'"),
         ("exp(age)", r"exp\(\) cannot stand here"),
         ("s(age, seniority)", "takes one variable"),
         ("s(age, k=2)", "at least 3"),
         ("s(age, k=4.5)", "whole number"),
         ("s(age, k=4, k=5)", "twice"),
-        ("s(age, bs='tp')", "the bases are 'cr', 'ps', 're'"),
+        ("s(age, bs='tp')", "the bases are 'cr', 'ps', 'cc', 're', 'fs', 'sz'"),
         ("s(age, sp=3)", "penalties="),
         ("ti(age, seniority, k=(4, 5, 6))", "3 values for 2"),
         ("te(age, log(age))", "only once"),
@@ -53,7 +67,33 @@ def test_a_formula_runs_no_code(tmp_path):
 
 @given(
     st.lists(
-        st.sampled_from(["s(", "te(", "log(", "age", "x", ",", ")", "+", "k=", "bs=", "by=", "5", "'", "`", "c(", "["])
+        st.sampled_from(
+            [
+                "s(",
+                "te(",
+                "log(",
+                "age",
+                "x",
+                ",",
+                ")",
+                "+",
+                "k=",
+                "bs=",
+                "by=",
+                "5",
+                "'",
+                "`",
+                "c(",
+                "[",
+                ":",
+                "*",
+                "factor(",
+                "departure(",
+                "fs",
+                "shape=",
+                "period=",
+            ]
+        )
     )
 )
 def test_any_text_parses_or_raises_a_formula_error(pieces):

@@ -9,9 +9,9 @@ from gamtables.arrays import distinct
 from gamtables.smoothing.criteria import CRITERIA, sensitivities
 from gamtables.smoothing.design import Design
 from gamtables.smoothing.formula import parse
-from gamtables.smoothing.layout import Layout, Sample
-from gamtables.smoothing.likelihood import Poisson
-from gamtables.smoothing.margins import Coded
+from gamtables.smoothing.layout import Layout
+from gamtables.smoothing.likelihood import NegativeBinomial, Poisson
+from gamtables.smoothing.margins import Coded, Sample
 from gamtables.smoothing.splines import Spline
 
 ROWS = 400
@@ -21,6 +21,8 @@ FORMULAS = [
     "te(x, log(y), k=(4, 5)) + u + g",
     "s(x, by=f, k=5) + te(y, u, by=f, k=3) + f + s(g, bs='re')",
     "te(u, v, k=4, bs='ps') + ti(x, y, u, k=3) + s(x, by=g, k=3) + sqrt(y)",
+    "f*x + f:g:u + s(x, f, bs='sz', k=4) + s(y, g, bs='fs', k=4) + s(v, by=u, k=4) + s(x, bs='cc', k=5)",
+    "s(u, k=40) + ti(u, y, k=(12, 8)) + departure(g, u, k=9) + departure(g, y, u, k=3) + departure(f, g)",
 ]
 
 
@@ -51,6 +53,21 @@ def test_smooths_sum_to_zero_over_the_rows():
     np.testing.assert_allclose(dense[:, 1:].sum(axis=0), 0, atol=1e-9)
 
 
+def test_departures_average_zero_over_the_exits_and_cost_their_squared_slope():
+    layout, exits = laid_out("1")[0], np.random.default_rng(3).random(ROWS)
+    sample = layout.sample
+    term = Layout.of(parse("departure(f, u, k=6)"), sample, exits).terms[1]
+    factor, curve = (
+        margin.evaluate(column.values[column.codes])
+        for margin, column in zip(term.margins, (sample.factors["f"], sample.numbers["u"]), strict=True)
+    )
+    np.testing.assert_allclose([*exits @ factor, *exits @ curve], 0, atol=1e-10)
+    fine = np.linspace(*sample.numbers["u"].values[[0, -1]], 20_001)
+    slopes = np.diff(term.margins[1].evaluate(fine), axis=0)
+    gram = slopes.T @ slopes
+    np.testing.assert_allclose(gram / gram[0, 0], np.eye(5), atol=1e-5)
+
+
 def test_the_penalty_is_the_integral_of_the_squared_second_derivative():
     knots, values = np.array([0, 0.3, 1, 4, 9.0]), np.array([1, -2, 0.5, 3, 1.0])
     curve = CubicSpline(knots, values, bc_type="natural")
@@ -58,11 +75,15 @@ def test_the_penalty_is_the_integral_of_the_squared_second_derivative():
     assert np.sum((Spline("cr", knots).penalty_root() @ values) ** 2) == pytest.approx(integral)
 
 
-@pytest.mark.parametrize(("method", "scale"), [("REML", 1.0), ("REML", None), ("AIC", 1.0), ("GCV", None)])
-def test_gradients_equal_finite_differences(method, scale):
+@pytest.mark.parametrize(
+    ("method", "scale", "theta"),
+    [("REML", 1.0, None), ("REML", None, None), ("AIC", 1.0, None), ("GCV", None, None), ("REML", 1.0, 3.0)],
+)
+def test_gradients_equal_finite_differences(method, scale, theta):
     layout, design, dense = laid_out(FORMULAS[1])
     counts = np.random.default_rng(2).poisson(2 * np.exp(dense[:, 3])).astype(float)
     problem, diagonals = Poisson(design, counts, np.zeros(ROWS)), layout.penalties()
+    problem = NegativeBinomial(problem, theta) if theta else problem
     criterion = CRITERIA[method](problem, scale)
 
     def mode_at(logs):

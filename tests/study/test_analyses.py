@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import gamtables as gt
+from gamtables.report.language import Translator
 from gamtables.study.file import read_study
 from tests.helpers import ROOT, quietly
 
@@ -33,7 +34,10 @@ def test_the_bcac_line_up(tmp_path):
     assert own.loc[45, 12] == pytest.approx(
         gt.datasets.simulated_portfolio(1).true_table("TNS").to_frame().loc[45, 12], rel=0.15
     )
-    assert list(results.validations) == ["whittaker", "aalen"]
+    assert list(results.validations) == ["whittaker", "aalen", "cox"]
+    conclusion = " ".join(results.summary.split("Data\n")[0].split())
+    assert "Model retained: cox" in conclusion
+    assert "Failed check: proportional hazards, for 'age'" in conclusion
     assert {"aalen_supremum.csv", "aalen_martingale.png", "cox_stability.csv", "reliability.png"} <= {
         path.name for path in tmp_path.iterdir()
     }
@@ -60,7 +64,10 @@ def test_a_study_segments_and_monitors(tmp_path, fit):
     (tmp_path / "study.toml").write_text(CLAIMS + sections, "utf-8")
     results = run(tmp_path / "study.toml", tmp_path / "out")
     assert (results.segmentation.selected, results.fits["recommended"].scope.covariates) == (["contract"], ["contract"])
-    assert [own.fitted for own in results.validations.values()] == [False]
+    assert {name: own.fitted for name, own in results.validations.items()} == {
+        "recommended": True,
+        "monitored_1_old": False,
+    }
     assert "segment by 'contract'" in results.summary
 
 
@@ -69,8 +76,32 @@ def test_a_shipped_study_is_valid(public_data, path):
     assert read_study(path).title
 
 
-def test_the_french_segmentation_is_a_valid_study(public_data):
-    assert list(read_study(MODELS / "french_segmentation.toml").claims.plan.analyses.monitored) == ["bcac_2010"]
+@pytest.mark.slow
+def test_the_french_segmentation_runs_as_shipped(public_data, tmp_path):
+    results = run(MODELS / "french_segmentation.toml", tmp_path)
+    assert sorted(results.segmentation.selected) == ["contract", "job", "sex", "stoppage"]
+    assert results.validations["monitored_1_bcac-2010"].is_prudent
+    assert "The worst segment is" in results.summary.split("Data\n")[0]
+
+
+def test_a_cox_model_that_is_retained_is_checked_without_being_asked(tmp_path):
+    (tmp_path / "study.toml").write_text(CLAIMS + '[models.cox]\ncovariates = ["contract*sex"]', "utf-8")
+    summary = " ".join(run(tmp_path / "study.toml", tmp_path / "out").summary.split("Data\n")[0].split())
+    assert "Failed check: proportional hazards, for 'age'" in summary
+
+
+def test_a_study_of_segments_is_wholly_in_french(tmp_path, monkeypatch):
+    made, start = [], Translator.__init__
+    monkeypatch.setattr(Translator, "__init__", lambda self, *given: (made.append(self), start(self, *given))[1])
+    models = (
+        '[models.gam]\ncovariates = ["contract", "sex"]\nshrink = ["sex"]\n[models.cox]\ncovariates = ["contract"]\n'
+    )
+    models += '[models.boosted]\ncovariates = ["contract"]\n[compare]\nfolds = 2\n[validate]\n'
+    (tmp_path / "study.toml").write_text(CLAIMS.replace('"simulated"', '"simulated_crossing"') + models, "utf-8")
+    with quietly():
+        gt.run_study(tmp_path / "study.toml", tmp_path / "out", language="fr")
+    assert "Le segment le moins bien ajusté est" in (tmp_path / "out" / "report.html").read_text("utf-8")
+    assert set().union(*(translator.missed for translator in made)) == set()
 
 
 @pytest.mark.parametrize(

@@ -90,11 +90,12 @@ def test_the_study_of_annuities_runs_as_shipped(public_data, tmp_path):
 def test_the_french_lives_run_to_a_validated_closed_table(public_data, tmp_path):
     results = run(MODELS / "french_lives.toml", tmp_path)
     assert "1,048,575 rows read" in results.summary
-    for part in results.parts.values():
+    for part, name in zip(results.parts.values(), ["TF0002", "TH0002"], strict=True):
         assert not part.validations[part.retained].failures
         q = part.segments[part.retained][0].table.to_frame().iloc[:, 0]
         assert (q.index[0], q[130]) == (25, 1)
         assert q.loc[54:].is_monotonic_increasing
+        np.testing.assert_allclose(q.loc[64:85], gt.datasets.mortality(name).to_frame().iloc[:, 0].loc[64:85])
 
 
 def test_the_canadian_annuitants_run_to_annuity_values(public_data, tmp_path):

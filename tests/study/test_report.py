@@ -82,7 +82,7 @@ def test_the_report_opens_with_the_conclusion(results):
     total = pd.read_csv(results.folder / "reserves_impact.csv").query("basis == 'gam'")["amount"].iloc[-1]
     assert re.search(r"Model retained +gam", conclusion)
     assert f"Under gam: {total:,.2f}" in conclusion
-    assert "lowest cross-validated deviance" in conclusion
+    assert "lowest reserve-weighted cross-validated deviance" in conclusion
     assert "rows are set aside" in conclusion
     assert 'class="flagged"' in page.read_text("utf-8")
 
@@ -136,7 +136,9 @@ def test_the_workbook_holds_the_figures_as_numbers(results):
     np.testing.assert_allclose(sheets["Exits"], cells["events"])
     np.testing.assert_allclose(sheets["Exposure"], cells["exposure"])
     np.testing.assert_allclose(sheets["Crude rates"], cells["events"] / cells["exposure"])
-    assert (sheets["Fitted rates"] * sheets["Exposure"]).sum().sum() == pytest.approx(results.spells.event.sum())
+    expected = results.validations["gam"].actual_to_expected()["expected"].iloc[0]
+    assert (sheets["Fitted rates"] * sheets["Exposure"]).sum().sum() == pytest.approx(expected)
+    assert round(expected) == results.spells.event.sum()
     assert set(sheets["Table cells"].index) == set(LEVELS)
     factors = sheets["Reserve factors"].loc["Reserve for a benefit of 1: incapacity"].query("Table == 'gam, job==1+1'")
     expected = gt.reserve_factors(table, "incapacity", 0.02, 62)
@@ -171,7 +173,7 @@ def test_the_manifest_has_the_inputs_the_defaults_the_seed_and_the_versions(resu
         name: hashlib.sha256((folder / name).read_bytes()).hexdigest() for name in ("study.toml", "claims.csv")
     }
     claims = manifest["options"]["claims"]
-    assert (claims["options"]["days_per_month"], claims["plan"]["models"]["gam"]["family"]) == (30.4375, "poisson")
+    assert (claims["options"]["days_per_month"], claims["plan"]["models"]["gam"]["family"]) == (30.4375, "auto")
     assert "s(age" in manifest["fits"]["all"]["gam"]["formula"]
     assert (manifest["seeds"], manifest["versions"]["numpy"]) == ([0], np.__version__)
     assert str(folder) not in text

@@ -9,10 +9,10 @@ import gamtables as gt
 from gamtables.cli import app
 from gamtables.study.folder import staged
 from gamtables.study.run import DEMO
-from tests.helpers import ROOT, quietly
+from tests.helpers import MONTH, ROOT, product_limit, quietly
 
-STUDY = DEMO.read_text(encoding="utf-8").replace('dataset = "simulated"', 'source = "claims.csv"')
-STUDY = STUDY.split("[models.whittaker]")[0]
+STUDY = DEMO.read_text(encoding="utf-8").replace('dataset = "simulated_crossing"', 'source = "claims.csv"')
+STUDY = STUDY.split("[models.gam]")[0] + '[models.gam]\ncovariates = ["contract"]\nspikes = [35]\n'
 RESERVES = "[reserves]\nrate = 0.02\nbenefits = { monthly_benefit = 1 }\n"
 pytestmark = pytest.mark.usefixtures("undrawn")
 
@@ -38,9 +38,8 @@ def test_the_demo_writes_the_table_of_the_library(tmp_path, server):
     assert (done.exit_code, server.requests) == (0, [])
     assert "Fitting gam" in done.stderr
     assert "Simulated claims" in (tmp_path / "out" / "summary.txt").read_text()
-    table = gt.fit("gam", gt.datasets.simulated_portfolio().spells(), covariates=["contract"], spikes=[35]).table(
-        contract="TNS"
-    )
+    portfolio = gt.datasets.simulated_portfolio(effects="crossing")
+    table = gt.fit("gam", portfolio.spells(), covariates=["contract"]).table(contract="TNS")
     pd.testing.assert_frame_equal(gt.read_table(tmp_path / "out" / "gam_table_TNS.csv").to_frame(), table.to_frame())
     pd.testing.assert_frame_equal(
         gt.load(tmp_path / "out" / "gam.gamtables").table(contract="TNS").to_frame(), table.to_frame()
@@ -48,7 +47,6 @@ def test_the_demo_writes_the_table_of_the_library(tmp_path, server):
     scores = pd.read_csv(tmp_path / "out" / "comparison.csv", index_col="model")
     assert scores["cv_deviance"].idxmin() == "gam"
     impact = pd.read_csv(tmp_path / "out" / "reserves_impact.csv")
-    portfolio = gt.datasets.simulated_portfolio()
     valued = gt.reserves(portfolio.open_claims(), portfolio.true_tables(), 0.02, 62, valuation_date="2022-12-31")
     overall = impact.query("contract == 'all' and kind == 'total'").set_index("basis")
     assert overall.loc["simulated tables", "amount"] == pytest.approx(valued.total)
@@ -63,6 +61,7 @@ def test_the_demo_writes_the_table_of_the_library(tmp_path, server):
         "comparison_fit_and_roughness",
         "exposure",
         "gam_effects",
+        "gam_ratios",
         "gam_rates_by_age",
         "gam_survival",
         "gam_expected_duration",
@@ -70,13 +69,30 @@ def test_the_demo_writes_the_table_of_the_library(tmp_path, server):
         assert (tmp_path / "out" / f"{plot}.png").read_bytes().startswith(b"\x89PNG")
 
 
+def daily_kaplan_meier_reserves(spells):
+    """By contract: 1 a month, at 2%, for the claims open when the window ends, under the curve of their band of age."""
+    frame = spells.to_frame().assign(is_open=~spells.event & (spells.exit >= spells.planned_exit - 1e-9))
+    days, reserves = np.arange(1097) / MONTH, {}
+    for (contract, _), claims in frame.groupby(["contract", np.searchsorted([35, 45, 55], frame["age"], "right")]):
+        curve = product_limit(gt.Spells(claims[["entry", "exit", "event"]]), days + 1e-9) * 1.02 ** (-days / 12)
+        to_come = np.append(np.cumsum(curve[-2::-1])[::-1], 0) / curve / MONTH
+        reached = np.round(claims["exit"][claims["is_open"]] * MONTH).astype(int)
+        reserves[contract] = reserves.get(contract, 0) + to_come[reached].sum()
+    return reserves
+
+
 @pytest.mark.slow
-def test_the_french_study_runs_as_shipped(public_data, tmp_path):
+def test_the_french_study_runs_as_shipped(french, tmp_path):
     done = command("run", ROOT / "models" / "french_claims.toml", "--out", tmp_path / "out")
     assert done.exit_code == 0
     assert "560,725 rows read: 556,175 kept, 4,550 set aside" in done.stdout
     assert len(list((tmp_path / "out").glob("gam_table_*.csv"))) == 4
     assert (pd.read_csv(tmp_path / "out" / "ledger_rows.csv")["action"] == "set_aside").sum() == 4550
+    impact = pd.read_csv(tmp_path / "out" / "reserves_impact.csv").query("basis == 'gam' and kind == 'incapacity'")
+    reserves = impact.set_index("contract")["amount"].drop("all")
+    assert reserves.to_dict() == pytest.approx(daily_kaplan_meier_reserves(french), rel=0.03)
+    assert reserves["specific policy not linked to a collective agreement"] == pytest.approx(14_750, rel=0.03)
+    assert reserves["standard policy in a collective agreement"] == pytest.approx(61_093, rel=0.03)
 
 
 @pytest.mark.slow

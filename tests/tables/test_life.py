@@ -55,6 +55,15 @@ def test_the_fit_of_a_closure_is_least_squares_through_the_origin():
         gt.tables.close(TRUTH.select(ages=(20, 50), years=[2020]))
 
 
+def test_a_table_returns_to_its_reference_over_the_years_of_its_fade():
+    part = TRUTH.scaled(0.5).select(ages=(60, 80), years=(2013, 2022))
+    followed = gt.tables.follow(part, TRUTH, 100, fade=10).to_frame("rate")
+    ratios = followed[2020] / TRUTH.to_frame("rate")[2020]
+    assert ratios[[70, 80, 85, 90, 100]].tolist() == pytest.approx([0.5, 0.5, 0.5**0.5, 1, 1])
+    with pytest.raises(gt.OptionError, match="number of years"):
+        gt.tables.follow(part, TRUTH, 100, fade=0)
+
+
 def test_a_table_follows_and_is_projected_along_its_reference():
     heavier = TRUTH.scaled(1.2)
     part = heavier.select(ages=(60, 80), years=(2013, 2022))

@@ -83,7 +83,7 @@ def of_level(judge: Judge, measures: Measures, overall: "pd.Series[float]") -> I
     words = f"{total['actual']:,.0f} exits are observed and {total['expected']:,.0f} expected"
     yield judge("SMR test", smr, words, words)
     deviation = Test(z, float(2 * ndtr(-abs(z))))
-    words = f"the gaps add up to {gap:+,.0f} exits"
+    words = f"the gaps add up to {round(gap):+,} exits"
     yield judge("cumulative deviation", deviation, words, words)
 
 

@@ -109,7 +109,7 @@ class Levels:
             return
         p_values = np.array([margin.p_value for margin in self.tested.values()])
         test = Test(worst[1].value, min(float(len(p_values) * np.fmin.reduce(p_values)), 1.0))
-        words = f"for {self.name}={worst[0]}, {reserve.words(worst[1])}"
+        words = f"the worst level is {self.name}={worst[0]}, where {reserve.words(worst[1])}"
         yield judge(f"{NAME} by {self.name}", test, words, words)
 
 

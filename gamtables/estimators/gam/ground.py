@@ -68,11 +68,13 @@ class Ground:
         pooled = self.cells.pooled([])[0]
         return Ground(pooled, list(self.spikes), self.reference, self._exits, self._by_day)
 
-    def fit_surface(self, formula: str, families: Sequence[Family], settings: dict[str, Any]) -> Fitted:
+    def fit_surface(
+        self, formula: str, families: Sequence[Family], settings: dict[str, Any], banded: Sequence[str] = ()
+    ) -> Fitted:
         """Fit the cells outside the spikes by the first of ``families``; by the next, if they are overdispersed."""
         rows, exposure = self.smooth, self._timed.exposure[self.smooth]
         specs = formulas.read(formula, self.cells)
-        sample = formulas.sample_of(specs, self._timed, rows)
+        sample = formulas.sample_of(specs, self._timed, rows, banded)
         counts = self.cells.events[rows]
         regressor = Regressor(specs, sample, counts, np.log(exposure * self._base_rate[rows]), **settings)
         for family in families:
@@ -95,11 +97,15 @@ class Ground:
                 exposure = bunching.exposure(self.cells.where(rows), hazard)
             regression = Regressor(specs, sample, counts, np.log(exposure * self._base_rate[rows])).fit(scale=scale)
             hazard = regression.mean / exposure
-        return Part.of(spike, formula, self._as_recorded(regression, rows, exposure), sample, counts)
+        return Part.of(
+            spike, formula, self._as_recorded(regression, rows, exposure, bunching is not None), sample, counts
+        )
 
-    def _as_recorded(self, regression: Regression, rows: BoolArray, exposure: FloatArray) -> Regression:
+    def _as_recorded(
+        self, regression: Regression, rows: BoolArray, exposure: FloatArray, bunched: bool = False
+    ) -> Regression:
         """With its means and its likelihood on the recorded exposure, where every other model has them."""
-        if regression.theta or (self.timing.day is None and not self.timing.bunched):
+        if regression.theta or (self.timing.day is None and not bunched):
             return regression
         cells = self.cells.where(rows)
         mean = self.timing.expected(cells, regression.mean / exposure)

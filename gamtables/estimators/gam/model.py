@@ -12,7 +12,7 @@ from gamtables.estimators.gam import choices
 from gamtables.estimators.gam.fit import GamFit
 from gamtables.estimators.gam.ground import Fitted, Ground
 from gamtables.estimators.gam.poisson import PoissonRegression
-from gamtables.estimators.gam.segments import THIN_EXITS, Segments
+from gamtables.estimators.gam.segments import Segments
 from gamtables.estimators.gam.solvers import by_pygam
 from gamtables.estimators.gam.surface import shrunk_curves
 from gamtables.estimators.registry import register
@@ -40,6 +40,7 @@ class _Attempt(NamedTuple):
     notes: list[str]
     warning: str | None = None
     penalties: dict[str, float] | None = None
+    banded: Sequence[str] = ()
 
 
 @register("gam")
@@ -162,7 +163,9 @@ class Gam(PoissonRegression):
         for attempt in self._attempts(ground, families, weight):
             formula, penalties = " + ".join(attempt.terms) or "1", attempt.penalties or self.penalties
             try:
-                return ground.fit_surface(formula, families, settings | {"penalties": penalties}), attempt
+                return ground.fit_surface(
+                    formula, families, settings | {"penalties": penalties}, attempt.banded
+                ), attempt
             except ConvergenceError as failure:
                 failures.append(failure)
         raise failures[0]
@@ -181,10 +184,10 @@ class Gam(PoissonRegression):
 
         varying, shrunk = self.effects == "varying", list(self.shrink)
         if varying or not self.formula:
-            shrunk += segments.thin(THIN_EXITS if varying else 0)
+            shrunk += segments.to_shrink(only_if_needed=not varying)
         main_effects = segments.main_effects(shrunk) if shrunk else self._constant_terms(names, cells)
-        departures = segments.departures() if varying else []
-        yield _Attempt(surface + main_effects + interactions + departures, notes + segments.notes)
+        departures, banded = (segments.departures(), segments.to_band()) if varying else ([], [])
+        yield _Attempt(surface + main_effects + interactions + departures, notes + segments.notes, banded=banded)
         if self.formula or self.penalties is not None or self.max_iterations != _USUAL_ITERATIONS:
             return
 

@@ -10,15 +10,15 @@ import numpy as np
 
 from gamtables.arrays import distinct, sum_by
 from gamtables.errors import listing
-from gamtables.estimators.gam.formulas import written
+from gamtables.estimators.gam.formulas import BANDS, written
 from gamtables.estimators.gam.surface import axis_sizes
 from gamtables.experience.cells import Cells
 
-THIN_EXITS = 20
+_THIN_EXITS, _MANY_LEVELS = 20, 12
 _EXITS_FOR_FINE_DETAIL = 10_000
 _MOST_COEFFICIENTS = 700  # of all the departures along seniority and age; the time of a fit grows with its cube
 _MOST_PAIRS, _LARGEST_PAIR = 10, 150
-_NUMBER_SIZE, _CROSSED_NUMBER_SIZE = 6, 3
+_NUMBER_SIZE, _CROSSED_NUMBER_SIZE = 8, 3
 
 
 class Detail(NamedTuple):
@@ -60,8 +60,9 @@ class Segments:
         self._values = {name: len(distinct(self.cells.covariates[name].values)[0]) for name in self.names}
         self.factors = [name for name in self.names if self.cells.covariates[name].is_factor]
 
-    def thin(self, fewest_exits: float) -> list[str]:
-        """The factors that have a level with no exit, or with fewer than these."""
+    def to_shrink(self, only_if_needed: bool) -> list[str]:
+        """The factors that have many levels, or a thin one; or ``only_if_needed``, a level with no exit."""
+        fewest_exits = 0 if only_if_needed else _THIN_EXITS
         thin = []
         for name in self.factors:
             levels, codes = self.cells.covariates[name].coded(name)
@@ -74,7 +75,17 @@ class Segments:
                     f"The effect of {name!r} is shrunk towards the average, as these levels have few exits or none: "
                     f"{listing(few, 5)}."
                 )
+            elif exposed.sum() > _MANY_LEVELS and not only_if_needed:
+                thin.append(name)
+                self.notes.append(f"The effect of {name!r} is shrunk towards the average, as it has many levels.")
         return thin
+
+    def to_band(self) -> list[str]:
+        """The numbers with so many values that their curves would take many times longer to fit than the rest."""
+        names = [name for name in self.names if name not in self.factors and self._values[name] > BANDS]
+        for name in names:
+            self.notes.append(f"The fit takes {name!r} at the means of up to {BANDS} narrow bands. Predictions do not.")
+        return names
 
     def main_effects(self, shrunk: Collection[str]) -> list[str]:
         """One ratio for each level of a factor, and a slope for each number."""

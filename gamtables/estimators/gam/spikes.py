@@ -11,6 +11,7 @@ from gamtables.units import days_in
 
 _RATIO, _P_VALUE = 1.5, 1e-4
 _AMOUNTS_DISPERSION = 20
+_MOST_EXITS = 1e9
 
 
 class Spike(NamedTuple):
@@ -33,7 +34,10 @@ def find_spikes(cells: Cells, offset: FloatArray, dispersion: float) -> list[Spi
     observed, base = (sum_by(group, values, 0) for values in (cells.events, np.exp(offset)))
     if len(units) < 4:
         return []
-    scale = dispersion if dispersion > 1 and are_amounts(cells.events, dispersion) else 1.0
+    scale = 1.0
+    if dispersion > 0 and are_amounts(cells.events, dispersion):
+        # A perfect fit has no dispersion, and the binomial law of 1e30 exits would take hours to sum.
+        scale = max(dispersion, observed.max() / _MOST_EXITS)
     # The first two units, and the first two months, are high by nature. The last is set against the two before.
     tried = np.arange(2, len(units))
     spiky = units[tried] * days_in(cells.unit) > 60

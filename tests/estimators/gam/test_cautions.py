@@ -100,10 +100,10 @@ def test_unobserved_stretches_are_flagged(spells):
 def test_small_weights_need_the_quasi_poisson_family(spells):
     frame = spells.to_frame()
     with pytest.warns(gt.GamtablesWarning, match="exits are weighted"):
-        gt.fit("gam", gt.Spells(frame.assign(weight=1e-4), horizon=36), spikes=[35])
+        gt.fit("gam", gt.Spells(frame.assign(weight=1e-4), horizon=36), spikes=[35], family="poisson")
     tables = [
-        gt.fit("gam", gt.Spells(frame.assign(weight=w), horizon=36), spikes=[35], family="quasipoisson").table()
-        for w in (1, 0.05)
+        gt.fit("gam", gt.Spells(frame.assign(weight=weight), horizon=36), **options).table()
+        for weight, options in [(1, {"spikes": [35], "family": "quasipoisson"}), (0.05, {})]
     ]
     np.testing.assert_allclose(tables[0].to_frame(), tables[1].to_frame(), rtol=1e-3)
 

@@ -6,13 +6,13 @@ import pytest
 
 import gamtables as gt
 from benchmarks.accuracy import MODELS, scores
-from tests.helpers import MONTH, grid, mean_survival, product_limit, quietly, reference
+from tests.helpers import MONTH, falling, grid, mean_survival, poisson_cells, product_limit, quietly, reference
 
 MONTHS = [1, 3, 6, 12, 24]
 
 
 @pytest.mark.parametrize(
-    "options", [{}, {"spikes": [35]}, {"spikes": [35], "covariates": ["contract"], "family": "quasipoisson"}]
+    "options", [{}, {"spikes": [35]}, {"spikes": [35], "covariates": ["contract"], "effects": "constant"}]
 )
 def test_survival_follows_kaplan_meier_on_the_french_claims(french, options):
     with quietly():
@@ -30,6 +30,41 @@ def test_survival_follows_kaplan_meier_when_exits_peak_in_the_first_week():
     with quietly():
         fit = gt.fit("gam", spells)
     np.testing.assert_allclose(mean_survival(fit, spells, MONTHS), product_limit(spells, MONTHS), rtol=0.015)
+
+
+@pytest.mark.parametrize("deductibles", [{0: 1.0}, {0: 0.1, 3: 0.3, 7: 0.1, 15: 0.15, 30: 0.15, 90: 0.2}])
+def test_exits_recorded_by_day_leave_no_bias_however_many_they_are(deductibles):
+    """Each spell stands for its expected number of claims, so that whatever differs from the truth is bias."""
+
+    def survival(months):
+        return np.exp(-0.6 * np.log1p(months / 0.4) - 0.02 * months)
+
+    parts = []
+    for deductible, share in deductibles.items():
+        days = np.arange(deductible, 800)
+        weight = -1e8 * share * np.diff([*survival(days / MONTH), 0])
+        parts.append(
+            pd.DataFrame({"entry": deductible / MONTH, "exit": (days + 1) / MONTH, "event": 1, "weight": weight})
+        )
+    spells, rows = gt.Spells(pd.concat(parts), horizon=25), grid(seniority=MONTHS)
+    fit = gt.fit("gam", spells)
+    np.testing.assert_allclose(fit.predict(rows, "survival"), survival(rows["seniority"]), rtol=0.002)
+    ratios = gt.validate(fit, spells, weight_is="count").actual_to_expected("seniority")["ratio"]
+    np.testing.assert_allclose(ratios.iloc[:3], 1, atol=0.004)
+
+
+def test_a_basis_that_fails_its_check_is_enlarged():
+    def rate(frame):
+        return falling(frame) * np.exp(0.2 * np.sin(frame["age"] / 1.5))
+
+    frame = poisson_cells(rate, 1000.0, age=range(20, 66), seniority=range(12))
+    fit = gt.fit("gam", gt.Cells(frame))
+    assert "s(age) failed its check, so it was enlarged from k=10" in " ".join(fit.notes)
+    assert (fit.family, fit.check_basis()["large_enough"].all()) == ("poisson", True)
+    with quietly():
+        small = gt.fit("gam", gt.Cells(frame), formula="s(age, k=10) + s(log(seniority))")
+    enlarged_error, small_error = (np.log(each.predict(frame) / rate(frame)).std() for each in (fit, small))
+    assert enlarged_error < small_error / 2
 
 
 def test_intervals_cover_the_truth_and_the_error_beats_the_thesis():

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import gamtables as gt
-from tests.helpers import THESIS, falling, grid, poisson_cells, quietly
+from tests.helpers import THESIS, falling, grid, poisson_cells, product_limit, quietly
 
 
 def test_a_spike_leaves_the_other_months_as_if_it_were_absent(spells):
@@ -26,32 +26,77 @@ def test_the_spike_recovers_its_true_rate():
     assert (rates["upper"] / rates["lower"] < 1.4).all()
 
 
-@pytest.mark.parametrize("options", [{}, {"formula": THESIS, "breaks": range(37)}, {"family": "quasipoisson"}])
+@pytest.mark.parametrize(
+    "options", [{"spikes": []}, {"formula": THESIS, "breaks": range(37)}, {"formula": THESIS, "family": "quasipoisson"}]
+)
 def test_an_undeclared_last_spike_warns(spells, options):
     with quietly():
         warnings = gt.fit("gam", spells, **options).warnings
     assert [text[-12:] for text in warnings if "spike" in text] == ["spikes=[35]."]
 
 
-def test_an_undeclared_inner_spike_warns_until_it_is_declared():
+def test_an_inner_spike_is_found_unless_there_is_a_formula():
     cells = gt.Cells(poisson_cells(lambda f: falling(f) * (1 + (f["seniority"] == 11)), 60.0))
     with pytest.warns(gt.GamtablesWarning, match=r"spikes=\[11\]"):
-        gt.fit("gam", cells, family="quasipoisson")
-    assert not gt.fit("gam", cells, spikes=[11]).warnings
+        gt.fit("gam", cells, formula=THESIS, family="quasipoisson")
+    found, declared = gt.fit("gam", cells), gt.fit("gam", cells, spikes=[11])
+    assert (found.spikes, "There is a spike at month 11" in found.summary()) == ((11,), True)
+    pd.testing.assert_frame_equal(found.table().to_frame(), declared.table().to_frame())
+    assert gt.fit("gam", cells, formula="age + log(seniority)", spikes="auto").spikes == (11,)
 
 
-def test_the_french_spike_is_found_and_its_bunching_is_reported(french):
+def test_no_spike_and_no_dispersion_are_found_where_there_are_none():
+    fits = [
+        gt.fit("gam", gt.Cells(poisson_cells(falling, exposure, seed)))
+        for seed in range(8)
+        for exposure in (2.0, 500.0)
+    ]
+    assert {(fit.spikes, fit.family) for fit in fits} == {((), "poisson")}
+
+
+@pytest.mark.parametrize("weight", [1e-3, 1500])
+def test_the_spike_is_found_whatever_the_unit_of_the_amounts(spells, weight):
+    amounts = weight * np.random.default_rng(0).integers(1, 4, len(spells)).astype(float)
+    fit = gt.fit("gam", spells.weighted(amounts))
+    assert (fit.spikes, fit.family) == ((35,), "quasipoisson")
+
+
+def leaving_in_month_35(fit, spells):
+    """The share that the fit removes of the claims that reach month 35, and the share that Kaplan-Meier does."""
+    reaching = spells.where((spells.exit > 35) & (spells.entry <= 35))
+    before, after = product_limit(reaching, [35, 36])
+    return fit.predict(reaching.to_frame().assign(seniority=35), "q").mean(), 1 - after / before
+
+
+@pytest.mark.parametrize("covariates", [[], ["contract"]])
+def test_the_french_spike_removes_the_claims_that_leave(french, covariates):
     with quietly():
-        undeclared, declared = (gt.fit("gam", french, family="quasipoisson", spikes=s).warnings for s in ([], [35]))
-    assert [text[-12:] for text in undeclared] == ["spikes=[35]."]
-    assert [text[:33] for text in declared] == ["The exits of month 35 are bunched"]
+        fit = gt.fit("gam", french, covariates=covariates)
+    fitted, observed = leaving_in_month_35(fit, french)
+    assert (fit.spikes, round(observed, 2), fit.warnings) == ((35,), 0.70, [])
+    assert fitted == pytest.approx(observed, abs=0.01)
 
 
-def test_exits_on_the_last_day_of_a_spike_are_reported():
+def test_a_bunched_spike_is_right_for_each_segment_and_a_formula_warns_of_it():
+    generator, count = np.random.default_rng(0), 40_000
+    kind, exits = generator.choice(["a", "b"], count), generator.exponential(40, count)
+    statutory = generator.random(count) < np.where(kind == "a", 0.85, 0.15)
+    frame = pd.DataFrame({"exit": np.where(statutory, np.minimum(exits, 35.97), exits), "event": True, "kind": kind})
+    spells = gt.Spells(frame, horizon=37)
+    fit = gt.fit("gam", spells, covariates=["kind"])
+    for level in "ab":
+        fitted, observed = leaving_in_month_35(fit, spells.where(kind == level))
+        assert fitted == pytest.approx(observed, abs=0.01)
+    assert gt.validate(fit, spells).actual_to_expected("seniority")["ratio"][35] == pytest.approx(1, abs=0.01)
+    with pytest.warns(gt.GamtablesWarning, match="5.% of the claims that reach it.*remove 4.%"):
+        gt.fit("gam", spells, formula="1", spikes=[35])
+
+
+def test_a_spike_that_everyone_leaves_in_empties_the_table():
     exits = np.random.default_rng(0).exponential(20, 5000)
     spells = gt.Spells(pd.DataFrame({"exit": np.minimum(exits, 12), "event": True}), horizon=12)
-    with pytest.warns(gt.GamtablesWarning, match="100% of the claims that reach it.*remove 6.%"):
-        gt.fit("gam", spells, spikes=[11])
+    before, after = gt.fit("gam", spells).table().to_frame().iloc[0][[11, 12]]
+    assert (before, after) == pytest.approx((10_000 * np.mean(exits > 11), 0), abs=60)
 
 
 def test_a_level_absent_from_the_spike_leans_on_the_others():

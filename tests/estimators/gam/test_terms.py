@@ -48,7 +48,7 @@ def test_a_quasi_poisson_fit_does_not_depend_on_the_currency():
     np.testing.assert_allclose(*(fit.interval(frame)[["estimate", "upper"]] for fit in fits), rtol=1e-3)
 
 
-@pytest.mark.parametrize("options", [{"covariates": ["code"]}, {"formula": "factor(code)"}])
+@pytest.mark.parametrize("options", [{"covariates": ["code"], "effects": "constant"}, {"formula": "factor(code)"}])
 def test_a_factor_coded_with_numbers_has_a_level_for_each(options):
     frame = pd.DataFrame({"seniority": 0, "code": [1, 2, 30], "events": [10, 80, 30], "exposure": [100, 200.0, 150]})
     fit = gt.fit("gam", gt.Cells(frame), **options)
@@ -130,10 +130,13 @@ def test_overdispersion_warns_unless_it_is_modelled():
     noise = np.random.default_rng(0).gamma(8, 1 / 8, 21 * 18)
     cells = gt.Cells(poisson_cells(lambda f: falling(f) * noise))
     with pytest.warns(gt.GamtablesWarning, match="overdispersed.*quasipoisson"):
-        poisson = gt.fit("gam", cells)
+        poisson = gt.fit("gam", cells, family="poisson")
     quasi = gt.fit("gam", cells, family="quasipoisson")
     assert quasi.scale > 2
     assert quasi.edf < poisson.edf
+    chosen = gt.fit("gam", cells)
+    assert (chosen.family, "so the family is quasi-Poisson" in chosen.summary()) == ("quasipoisson", True)
+    np.testing.assert_allclose(chosen.table().to_frame("upper"), quasi.table().to_frame("upper"), rtol=1e-3)
 
 
 def test_confounded_factors_warn():
@@ -153,7 +156,7 @@ FRAME = poisson_cells(falling, age=range(20, 60, 4), seniority=range(8), z="ab")
         (FRAME.assign(events=0), {}, gt.DataError, "no exits at all"),
         (
             FRAME.assign(events=FRAME["events"] * FRAME["x"]),
-            {"covariates": "z"},
+            {"formula": "z"},
             gt.DataError,
             "no exit at all for 'a'",
         ),
