@@ -34,14 +34,19 @@ def kaplan_meier(claims):
 
 
 def gaps_to_kaplan_meier(fit, spells, covariates=COVARIATES):
-    """For each large level: the fit's survival, averaged over the level's claims, over Kaplan-Meier's, less 1."""
+    """For each large level: the fit's survival, averaged over the level's claims, over Kaplan-Meier's, less 1.
+
+    The average is over the claims seen from their onset. Those that were running when the window opened are there
+    because they are long, and would pull it up: by 3% for one contract, even for Kaplan-Meier's own curves by age.
+    """
     frame, gaps = spells.to_frame(), {}
     for name in covariates:
         for level, claims in frame.groupby(name):
             if len(claims) > FEWEST_CLAIMS:
-                mix = claims.groupby(["age", *fit.scope.covariates]).size().rename("claims").reset_index()
+                from_onset = claims[claims["entry"] == 0]
+                mix = from_onset.groupby(["age", *fit.scope.covariates]).size().rename("claims").reset_index()
                 fitted = [fit.predict(mix.assign(seniority=month), "survival") @ mix["claims"] for month in MONTHS]
-                gaps[name, level] = np.array(fitted) / len(claims) / kaplan_meier(claims) - 1
+                gaps[name, level] = np.array(fitted) / len(from_onset) / kaplan_meier(claims) - 1
     return pd.DataFrame(gaps, MONTHS).T
 
 

@@ -47,11 +47,14 @@ class GamFit(Fit):
 
     @property
     def aic(self) -> float:
-        """``2 edf - 2 loglik``. With ``unconditional=True``, it also charges for choosing the smoothing parameters."""
-        return super().aic + 2 * self._main.selection_df
+        """``2 edf - 2 loglik``. It also charges for theta, and with ``unconditional=True`` for the penalties."""
+        return super().aic + 2 * self._further_df()
 
     def edf_on(self, breaks: FloatArray) -> float:
-        return self.edf + self._main.selection_df
+        return self.edf + self._further_df()
+
+    def _further_df(self) -> float:
+        return self._main.selection_df + (0 if self.theta is None else 1)
 
     @property
     def allows_for_dispersion(self) -> bool:

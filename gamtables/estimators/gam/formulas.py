@@ -76,6 +76,10 @@ def written(name: str, cells: Cells) -> str:
     return quote(name)
 
 
+def _as_factor(name: str, cells: Cells) -> str:
+    return quote(name) if _is_text(name, cells) else f"factor({quote(name)})"
+
+
 def main_effect(variable: str, size: int) -> str:
     """A smooth, or a straight line where there are too few values for one."""
     return f"s({variable}, k={size})" if size >= 3 else variable
@@ -84,10 +88,15 @@ def main_effect(variable: str, size: int) -> str:
 def spike_terms(main: Sequence[TermSpec], spike: Cells, scale: float) -> list[str]:
     """A smooth of age with four basis functions, and the covariates of the main formula.
 
-    Factors enter as random effects: a level with few exits in the spike, or none, leans on the others.
+    Factors are shrunk: a level with few exits in the spike, or none, leans on the others. A model that has departures
+    shrinks them as it does its own factors, whose ratios always keep an interval.
     """
     factors, numbers = variables([spec for spec in main if spec.kind != "random"])
-    terms = [f's({quote(name)}, bs="re")' for name in factors if name in spike.covariates]
+    names = [name for name in factors if name in spike.covariates]
+    if any(spec.kind == "departure" for spec in main):
+        terms = [f"departure({_as_factor(name, spike)})" for name in names]
+    else:
+        terms = [f's({quote(name)}, bs="re")' for name in names]
     if spike.events.sum() / scale < _EXITS_FOR_A_SLOPE:
         return terms
     if spike.age is not None and spike.axes.row in factors + numbers and (count := len(distinct(spike.age)[0])) > 1:

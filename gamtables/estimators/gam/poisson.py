@@ -85,7 +85,8 @@ class PoissonRegression(Model):
     def _finish(self, data: Spells | Cells, ground: Ground, main: Fitted, notes: Sequence[str] = ()) -> GamFit:
         """Fit the spikes beside the main surface, and say what the user should know of both."""
         cells, specs = ground.cells, formulas.read(main.part.formula, ground.cells)
-        parts = [main.part, *(_spike(ground, spike, specs, main.part.scale) for spike in ground.spikes)]
+        notes = list(notes)
+        parts = [main.part, *(_spike(ground, spike, specs, main.part.scale, notes) for spike in ground.spikes)]
         breaks = grid.with_spikes(cells.breaks, list(ground.spikes))
         hazard = Hazard(parts, breaks, ground.reference, cells.axes, ground.timing)
         df = main.part.residual_df if main.family == "quasipoisson" else None
@@ -111,12 +112,16 @@ class PoissonRegression(Model):
         return fit
 
 
-def _spike(ground: Ground, spike: int, main: Sequence[TermSpec], scale: float) -> Part:
+def _spike(ground: Ground, spike: int, main: Sequence[TermSpec], scale: float, notes: list[str]) -> Part:
     """One rate for the whole spike, where its few exits cannot carry the terms of the main surface."""
     terms = formulas.spike_terms(main, ground.cells.where(ground.spikes[spike]), scale)
     try:
         return ground.fit_spike(spike, " + ".join(terms) or "1", scale)
     except ConvergenceError:
+        at = ground.cells.axes.at(ground.cells.unit)
+        notes.append(
+            f"The exits of {at} {spike} are too few for a curve of their own, so that spike has a single rate."
+        )
         return ground.fit_spike(spike, "1", scale)
 
 

@@ -54,7 +54,7 @@ def test_the_ratio_of_two_segments_is_that_of_their_rates_and_its_band_holds_the
     sex = fit.scope.levels["sex"][0]
     top, bottom = (grid(age=[45], seniority=range(36), contract=[name], sex=[sex]) for name in ("TNS", "group"))
     np.testing.assert_allclose(band["ratio"], fit.predict(top) / fit.predict(bottom))
-    assert (portfolio.true_rate(top) / portfolio.true_rate(bottom)).between(band["lower"], band["upper"])[1:35].all()
+    assert (portfolio.true_rate(top) / portfolio.true_rate(bottom)).between(band["lower"], band["upper"])[1:].all()
     assert band["extrapolated"].tolist() == [True] + [False] * 35
     assert band["upper"][0] < 1 < band["lower"][6]
     assert ((band["lower"] < pointwise["lower"]) & (band["upper"] > pointwise["upper"])).all()
