@@ -48,9 +48,8 @@ def held_warnings() -> Iterator[list[str]]:
 
 
 @contextmanager
-def said_once(said: set[str] | None = None) -> Iterator[None]:
+def said_once(said: set[str]) -> Iterator[None]:
     """Emit each of the block's warnings once, and none of those already ``said``, to which they are added."""
-    said = set() if said is None else said
     with held_warnings() as messages:
         yield
     for message in messages:

@@ -19,14 +19,25 @@ _MOST_PROFILES = 4000
 class RunOff:
     """The claims behind ``cells``, as if open on an average day: each cell's exposure stands for those in it."""
 
-    def __init__(self, fit: Fit, cells: Cells, rate: float = 0.0, retirement_age: float | None = None) -> None:
+    def __init__(
+        self,
+        fit: Fit,
+        cells: Cells,
+        rate: float = 0.0,
+        retirement_age: float | None = None,
+        most_profiles: int = _MOST_PROFILES,
+    ) -> None:
         profiles = fit.scope.profiles_of(cells)
         sample, place = distinct_rows(profiles)
-        # With a continuous covariate, a regular sample of the profiles gives the same ratios.
-        self.stride = stride = len(sample) // _MOST_PROFILES + 1
-        self.rows: IntArray = np.flatnonzero(place % stride == 0)
+        # With a continuous covariate, a sample of the profiles gives the same ratios. It is drawn at random, since
+        # every second profile could be every claim of one sex.
+        kept = np.random.default_rng(0).permutation(len(sample)) < most_profiles
+        self.rows: IntArray = np.flatnonzero(kept[place])
         """The cells that are valued."""
-        self._place, self._cells, sample = place[self.rows] // stride, cells, sample[::stride]
+        self.share = float(cells.exposure[self.rows].sum() / cells.exposure.sum())
+        """Theirs of the exposure."""
+        self._place, self._cells, sample = (np.cumsum(kept) - 1)[place[self.rows]], cells, sample[kept]
+        self._terms = (fit, rate, retirement_age) if not kept.all() else None
         self.breaks = extended(cells.breaks, fit.scope.horizon)
         self._interval = np.searchsorted(self.breaks, cells.middle[self.rows]) - 1
         lower, upper = (np.tile(bounds, len(sample)) for bounds in (self.breaks[:-1], self.breaks[1:]))
@@ -42,7 +53,10 @@ class RunOff:
         self._force = np.log1p(rate) * days_in(cells.unit) / days_in("year")
 
     def of(self, chosen: BoolArray) -> "RunOff":
-        """That of the ``chosen`` cells alone."""
+        """That of the ``chosen`` cells alone. Where profiles were sampled, a small part needs a sample of its own."""
+        if self._terms is not None and not chosen.all():
+            fit, rate, retirement_age = self._terms
+            return RunOff(fit, self._cells.where(chosen), rate, retirement_age, _MOST_PROFILES // 4)
         part, kept = copy.copy(self), chosen[self.rows]
         profiles, part._place = distinct(self._place[kept])
         part.rows, part._interval = self.rows[kept], self._interval[kept]

@@ -54,8 +54,8 @@ _CONTRACTS: dict[str, dict[str, _Contract]] = {
         "group": _GROUP._replace(share=0.66),
         "TNS": _Contract(0.22, _TNS_DEDUCTIBLES, first_rate=0.7, halving=1.5, ageing=0.010),
         "executive": _Contract(0.09, _GROUP_DEDUCTIBLES, first_rate=2.6, halving=0.15, ageing=0.032),
-        "seasonal": _Contract(0.022, _GROUP_DEDUCTIBLES, first_rate=1.0, halving=0.8),
-        "expatriate": _Contract(0.008, _GROUP_DEDUCTIBLES, first_rate=1.9, halving=0.25),
+        "seasonal": _Contract(0.022, _GROUP_DEDUCTIBLES, first_rate=0.6, halving=2.0, ageing=0.034),
+        "expatriate": _Contract(0.008, _GROUP_DEDUCTIBLES, first_rate=3.0, halving=0.1, ageing=0.008),
     },
 }
 

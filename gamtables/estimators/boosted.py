@@ -52,13 +52,15 @@ class Boosted(Model):
         factors = [name for name in names if cells.covariates[name].is_factor]
         scope = Scope.of(given, factors, [name for name in names if name not in factors], source=data)
         base_rate = float(cells.events.sum() / cells.exposure.sum())
+        # Amounts are brought to about the size of counts, which is what the least size of a leaf is in.
+        unit = np.quantile(cells.events[cells.events > 0], 0.1) if (cells.events % 1).any() else 1.0
         features = _features(scope, scope.profiles_of(cells), cells.middle)
         categorical = [k for k, name in enumerate(_variables(scope)) if name in factors]
 
         def dataset(rows: Any, reference: Any = None) -> Any:
-            offset = np.log(base_rate * cells.exposure[rows])
+            offset = np.log(base_rate * cells.exposure[rows] / unit)
             given = {"init_score": offset, "categorical_feature": categorical, "reference": reference}
-            return _lightgbm().Dataset(features[rows], cells.events[rows], **given)
+            return _lightgbm().Dataset(features[rows], cells.events[rows] / unit, **given)
 
         settings, notes = self._settings(len(cells)), []
         rounds = self.rounds

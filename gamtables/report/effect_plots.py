@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _RATIO = "Factor on the exit rate"
-_MOST_NAMED_LEVELS, _POINTS = 25, 100
+_MOST_NAMED_LEVELS = 25
 
 
 def partial_effect(fit: Fit, term: str, level: float = 0.95, ax: "Axes | None" = None) -> "Axes":
@@ -27,11 +27,10 @@ def partial_effect(fit: Fit, term: str, level: float = 0.95, ax: "Axes | None" =
     """
     if not isinstance(fit, GamFit):
         raise OptionError(f"Partial effects are those of a GAM, and this is a fit of {fit.model.name!r}.")
-    effect = fit.partial_effect(term, _POINTS, level)
+    effect = fit.partial_effect(term, level=level)
     ratios = effect[["estimate", "lower", "upper"]].clip(-30, 30).apply(np.exp)
     variables = [name for name in effect.columns[:-3] if effect[name].nunique() > 1] or list(effect.columns[:1])
-    factors = [name for name in variables if name in fit.scope.levels or not pd.api.types.is_float_dtype(effect[name])]
-    factors = [name for name in factors if name not in fit.scope.ranges or effect[name].nunique() < _POINTS]
+    factors = [name for name in variables if _is_factor(effect[name], fit)]
     ax = style.axes(ax)
     title, interval = f"Effect of {term}", f"{level:.0%} interval"
     if factors == variables:
@@ -83,6 +82,12 @@ def segment_ratio(
     if scope.uses_age:
         title += f", at {scope.axes.row} {scope.middle_age if age is None else age:g}"
     return style.finish(ax, title, scope.axes.time_label(scope.unit), "Ratio of the exit rates")
+
+
+def _is_factor(column: "pd.Series[Any]", fit: Fit) -> bool:
+    if not pd.api.types.is_float_dtype(column):
+        return True
+    return set(column) <= set(fit.scope.levels.get(str(column.name), ()))
 
 
 def _slices(effect: pd.DataFrame, sliced: list[str], factors: list[str]) -> dict[str, BoolArray]:

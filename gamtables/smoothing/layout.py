@@ -27,7 +27,7 @@ from gamtables.smoothing.splines import Spline
 from gamtables.smoothing.terms import Term, spans
 
 MAX_COEFFICIENTS = 5000
-_LEAST_VARIANCE = 0.3**2  # of the log ratios of two levels
+_LEAST_VARIANCE, _MOST_VARIANCE = 0.3**2, 0.5**2  # of log ratios; the least is for two levels, and falls with more
 
 
 @dataclass
@@ -86,18 +86,19 @@ class Layout:
             diagonals[row, places[term]] = diagonal
         return diagonals
 
-    def ceilings(self) -> FloatArray:
-        """The largest value of each smoothing parameter, for a scale of 1.
+    def limits(self) -> tuple[FloatArray, FloatArray]:
+        """The least and the largest value of each smoothing parameter, for a scale of 1.
 
-        A few levels cannot show that their variance is nil. If it were taken so, a thin level's ratio would be 1, with
-        an interval of no width. So the shrunk effect of a factor keeps a least variance, lower as it has more levels.
+        A few levels tell little of their variance, so that of a factor's shrunk ratios is bounded. Were it nil, a thin
+        level's ratio would be 1 with an interval of no width. Were it set by one level with no exit, that level would
+        not be shrunk at all.
         """
-        ceilings = np.full(len(self._penalties), np.inf)
+        floors, ceilings = np.zeros(len(self._penalties)), np.full(len(self._penalties), np.inf)
         for row, (position, _) in enumerate(self._penalties.values()):
             term = self.terms[position]
             if term.kind == "departure" and len(term.margins) == 1 and term.indicators:
-                ceilings[row] = max(term.size - 1, 1) / _LEAST_VARIANCE
-        return ceilings
+                floors[row], ceilings[row] = 1 / _MOST_VARIANCE, max(term.size - 1, 1) / _LEAST_VARIANCE
+        return floors, ceilings
 
     def constraints(self) -> FloatArray:
         """The matrix ``A`` such that ``A b >= 0`` gives each smooth its shape. It may have no rows."""

@@ -100,7 +100,7 @@ class Regressor:
                 known_scale = None if family == "quasipoisson" else scale
                 minimum = self._search(problem, known_scale)
                 regression = self._regression(problem, minimum, known_scale)
-                if self._hold_at_ceilings(minimum, regression.scale):
+                if self._hold_at_limits(minimum, regression.scale):
                     return self.fit(family, scale)
                 return regression
             except NoMaximum as reason:
@@ -115,15 +115,17 @@ class Regressor:
         self._last = search(criterion, self._diagonals, self._fixed, self._max_iterations, self._last)
         return self._last
 
-    def _hold_at_ceilings(self, minimum: Minimum, scale: float) -> bool:
-        """Fix the smoothing parameters that passed their ceilings there, and say whether any did."""
-        ceilings = scale * self._layout.ceilings()[self._searched]
-        over = np.exp(minimum.logs) > ceilings
+    def _hold_at_limits(self, minimum: Minimum, scale: float) -> bool:
+        """Fix the smoothing parameters that passed their limits there, and say whether any did."""
+        parameters = np.exp(minimum.logs)
+        floors, ceilings = (scale * limit[self._searched] for limit in self._layout.limits())
+        limited = np.clip(parameters, floors, ceilings)
+        over = limited != parameters
         if not over.any():
             return False
         held = np.flatnonzero(self._searched)[over]
-        self._given[held], self._searched[held] = ceilings[over], False
-        self._fixed = self._fixed + ceilings[over] @ self._diagonals[over]
+        self._given[held], self._searched[held] = limited[over], False
+        self._fixed = self._fixed + limited[over] @ self._diagonals[over]
         self._diagonals = self._diagonals[~over]
         self._last = Minimum(minimum.logs[~over], minimum.mode, minimum.hessian[np.ix_(~over, ~over)])
         return True

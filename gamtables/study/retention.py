@@ -4,6 +4,7 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from gamtables.analysis.comparison import Comparison
 from gamtables.analysis.held_out import YARDSTICK
@@ -13,7 +14,6 @@ from gamtables.errors import DataError, warn
 _SCORES = {
     "cv_reserve_deviance": "reserve-weighted cross-validated deviance",
     "cv_deviance": "cross-validated deviance",
-    "test_reserve_deviance": "reserve-weighted deviance on the later period",
     "test_deviance": "deviance on the later period",
     "aic": "AIC",
 }
@@ -44,14 +44,18 @@ def retain(
     if len(scores) == 1 or not usable:
         return Choice(wanted or str(scores.index[0]), ("It could not be compared with any other model.",))
     column = usable[0]
+    if column == "cv_reserve_deviance" and "cv_deviance" in usable:
+        # The weighted score is the noisier, so it overrules the plain one only by more than chance gives.
+        plain_best = str(scores["cv_deviance"].idxmin())
+        if 0 < scores[column][plain_best] - scores[column].min() <= _chance(scores, column, plain_best):
+            column = "cv_deviance"
     values, words = scores[column].fillna(np.inf).sort_values(kind="stable"), _SCORES[column]
     best = str(values.index[0])
     name = wanted or best
     other = str(values.index[1]) if name == best else best
     worse = other if name == best else name
     gap = values[worse] - values[best]
-    error = scores[_ERRORS[column]][worse] if column in _ERRORS else 0
-    close = bool(np.isfinite(gap) and gap <= max(_CLOSE, 2 * error))
+    close = bool(np.isfinite(gap) and gap <= _chance(scores, column, worse))
     if name == best:
         reasons.append(f"It has the lowest {words} of the {len(values)} models.")
     if not np.isfinite(gap):
@@ -63,3 +67,9 @@ def retain(
     if name != best and not close:
         warn(f"The study retains {name}, but {best} scores better.")
     return Choice(name, tuple(reasons))
+
+
+def _chance(scores: pd.DataFrame, column: str, name: str) -> float:
+    """The largest gap of a model to the best that tells nothing."""
+    error = scores[_ERRORS[column]][name] if column in _ERRORS else 0
+    return max(_CLOSE, 2 * float(error))

@@ -97,3 +97,25 @@ def test_the_score_by_segment_shows_which_level_a_model_fails(crossed):
     assert gaps["kind", "b"] > gaps["kind", "a"] > 0
     with pytest.raises(gt.OptionError, match="folds= or test="):
         gt.compare(["glm"], crossed).by_segment()
+
+
+@pytest.mark.parametrize("model", ["cox", "gam"])
+def test_a_number_of_the_model_has_a_margin_for_each_fifth(model):
+    spells = simulated(1500, 0)
+    spells = spells.assign(pay=np.random.default_rng(0).lognormal(7, 0.5, len(spells)))
+    margins = gt.validate(gt.fit(model, spells, covariates=["pay"]), spells).margins("pay")
+    assert len(margins) == 5
+    assert margins["share_of_reserve"].sum() == pytest.approx(1)
+
+
+def test_no_level_is_lost_when_the_profiles_are_too_many_to_value_them_all():
+    def claims(seed, ratio):
+        spells = simulated(20_000, seed, lambda frame, _: np.where(frame["sex"] == "a", ratio, 1), sex=[0.5, 0.5])
+        return spells.assign(region=np.random.default_rng(seed).integers(0, 70, len(spells)).astype(str))
+
+    fit = gt.fit("gam", claims(0, 1.0), formula="age + s(log(seniority)) + region + sex")
+    found = gt.monitor(fit, claims(1, 0.7), by=["sex"])
+    slower, same = found.margins("sex")["margin"]
+    assert (slower < -0.1, abs(same) < 0.03) == (True, True)
+    assert found.margins("sex")["share_of_reserve"].sum() == pytest.approx(1, abs=0.05)
+    assert "sex=a" in found.conclusion()

@@ -51,3 +51,9 @@ def test_too_few_cells_need_the_number_of_trees():
     with pytest.raises(gt.DataError, match="rounds="):
         gt.fit("boosted", few)
     assert gt.fit("boosted", few, rounds=3).predict(grid(seniority=[0]))[0] == pytest.approx(0.25)
+
+
+def test_small_amounts_give_the_table_of_counts():
+    frame = cells(0).to_frame()
+    small = gt.Cells(frame.assign(events=frame["events"] / 2001, exposure=frame["exposure"] / 2001))
+    assert np.log(gt.fit("boosted", small, covariates=["kind"]).predict(frame) / stepped(frame)).std() < 0.15

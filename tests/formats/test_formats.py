@@ -8,7 +8,7 @@ import pytest
 
 import gamtables as gt
 from tests.formats.write_samples import figures
-from tests.helpers import quietly
+from tests.helpers import grid, quietly
 
 HERE = Path(__file__).parent
 FITS = sorted(HERE.glob("v*/*.json"))
@@ -68,3 +68,11 @@ def test_a_stored_study_of_the_second_version_runs_and_the_former_default_gives_
     assert (stored.model.effects, part.fits["gam"].model.effects) == ("constant", "varying")
     former = gt.fit("gam", part.data, formula=stored.formula)
     np.testing.assert_allclose(figures(former)["rate"], figures(stored)["rate"], rtol=1e-3)
+
+
+def test_a_stored_fit_remembers_when_the_exits_of_its_spike_fall():
+    """Those of the self-employed come on the first day of month 11, and the others on its last."""
+    fit = gt.load(HERE / "v3" / "bunched_gam.gamtables")
+    frame = grid(seniority=[11], contract=["TNS", "group"]).assign(exposure=1.0, events=0)
+    early, late = fit.expected_exits(gt.Cells(frame)) / fit.predict(frame)
+    assert late < 0.8 < 1.3 < early

@@ -26,3 +26,10 @@ def test_a_choice_of_the_study_is_set_against_the_best():
         assert retain(FOLDED, "abc", "c").name == "c"
     with pytest.raises(gt.DataError, match="'c' failed"):
         retain(FOLDED, "ab", "c")
+
+
+@pytest.mark.parametrize(("error", "retained"), [(5, "a"), (20, "b")])
+def test_the_reserve_weighted_score_overrules_the_plain_one_only_beyond_chance(error, retained):
+    plain = {"cv_deviance": [130, 100, 400], "cv_delta_se": [5, 0, 9]}
+    weighted = {"cv_reserve_deviance": [70, 100, 400], "cv_reserve_delta_se": [0, error, 9]}
+    assert retain(compared(**plain, **weighted), "abc", None).name == retained

@@ -60,7 +60,7 @@ class Reserve:
         """What the table sets aside for all the claims."""
         if self._run_off is None:
             return float(self._found.expected.sum())
-        return float(self._run_off.reserves().sum()) * self._run_off.stride
+        return float(self._run_off.reserves().sum()) / self._run_off.share
 
     def margin(self, covariate: str | None = None, among: object = None) -> Margin:
         """Of all the claims, or of those whose ``covariate`` has the value ``among``. NaN on too few exits."""
@@ -72,7 +72,7 @@ class Reserve:
             return np.asarray(levels == among)[codes]
 
         measures = self.measures.each(lambda found: found.where(chosen(found)))
-        if measures.number.expected.sum() < FEWEST_EXITS or not self.exists:
+        if measures.number.expected.sum() < FEWEST_EXITS or not (self.exists and chosen(self._found).any()):
             return Margin()
         if self._run_off is None:
             margin = _of_benefits(measures)
@@ -159,4 +159,4 @@ def _of_reserves(run_off: RunOff, measures: Measures) -> Margin:
         return Margin()
     slopes = np.log([reserve(ratios + step) / needed for step in _STEP * np.eye(len(ratios))]) / _STEP
     error = float(np.sqrt(slopes**2 @ ratio(variance * np.maximum(ratios, 0.1), expected**2)))
-    return Margin(booked / needed - 1, error, booked * run_off.stride)
+    return Margin(booked / needed - 1, error, booked / run_off.share)

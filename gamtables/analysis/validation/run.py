@@ -1,7 +1,7 @@
 """``validate`` and ``monitor``."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Annotated, Any, Literal
 
@@ -24,7 +24,6 @@ from gamtables.errors import DataError, OptionError, listing, warn
 from gamtables.estimators.fit import Fit
 from gamtables.estimators.gam.checks import wide_first_cell
 from gamtables.estimators.reference import AsPublished, AsPublishedFit
-from gamtables.estimators.reference_rates import ages_of
 from gamtables.estimators.storage import load
 from gamtables.experience.breaks import merged, regular_breaks
 from gamtables.experience.cells import Cells
@@ -42,7 +41,6 @@ Subject = Fit | Table | LifeTable | TableSet | PathLike
 
 _MOST_LEVELS = 50
 _CONTAINED = 0.85
-_AGE_BANDS = "age (bands)"
 
 
 class ValidationOptions(ReliabilityOptions):
@@ -93,43 +91,17 @@ def validate(fit_or_table: Subject, data: Spells | Cells, **options: Any) -> Val
     judge = replace(judge, saturated=len(groups) - spent < max(1, len(groups) / 10))
 
     pays = getattr(data, "pays_on_exit", False) if checked.pays_on_exit is None else checked.pays_on_exit
-    basis = prudence.Basis(checked.rate, checked.retirement_age, pays)
-
-    def reserve_of(measures: Measures) -> prudence.Reserve:
-        return prudence.Reserve(
-            judge, fit, measures.each(lambda own: own.pooled(list(own.cells.covariates), breaks)), basis
-        )
-
-    reserve = reserve_of(_with_age_bands(fine))
-    overall, levels = reserve.check(), dict[str, segments.Levels]()
-    along = {OVERALL: found}
-    effects = {OVERALL: reserve.level_effect(), axes.time: overall.statistic}
-    if found.number.cells.age is not None:
-        along[axes.row] = found
-        levels[axes.row] = segments.Levels.of(judge, reserve, axes.row, _AGE_BANDS)
-    along[axes.time] = found
-    others = dict(_other_margins(fit, data, checked, breaks))
-    by_level: dict[str, list[Check]] = {}
-    for by, measures in others.items():
-        of_levels = reserve_of(measures)
-        levels[by] = segments.Levels.of(judge, of_levels, by)
-        if by in data.covariates:
-            by_level[by] = [
-                *segments.of_bands(judge, of_levels.measures.number, by),
-                *levels[by].check(judge, of_levels),
-            ]
-    for by, of_variable in levels.items():
-        worst = of_variable.worst(checked.level)
-        effects[by] = worst[1].value if worst else np.nan
-
-    along |= others
-    tables = {by: ratios(own, by, checked.level, judge.dispersion) for by, own in along.items()}
-    rows = _worth(effects[OVERALL], checks.of_level(judge, found, tables[OVERALL].iloc[0]))
-    for by, own in list(along.items())[1:]:
-        of_margin = checks.of_margin(judge, own.number, by, by in fit.scope.levels)
-        rows += _worth(effects[by], [*of_margin, *by_level.get(by, ())])
-    of_surface = [*checks.of_closeness(judge, groups, spent), *checks.of_pattern(judge, groups)]
-    rows += _worth(effects.get(axes.row, overall.statistic), of_surface)
+    margins = segments.Margins(judge, fit, prudence.Basis(checked.rate, checked.retirement_age, pays), fine, breaks)
+    along = {axes.time: found} if found.number.cells.age is None else {axes.row: found, axes.time: found}
+    for by, key, measures in _other_margins(fit, data, checked, breaks):
+        margins.add(by, key, measures, is_segment=by in data.covariates)
+        along[by] = _named(measures, by, key)
+    tables = {by: ratios(own, by, checked.level, judge.dispersion) for by, own in {OVERALL: found, **along}.items()}
+    rows = margins.beside(OVERALL, checks.of_level(judge, found, tables[OVERALL].iloc[0]))
+    for by, measures in along.items():
+        of_variable = checks.of_margin(judge, measures.number, by, by in fit.scope.levels)
+        rows += margins.beside(by, [*of_variable, *margins.checks.get(by, ())])
+    rows += margins.beside(axes.row, [*checks.of_closeness(judge, groups, spent), *checks.of_pattern(judge, groups)])
     rows += checks.of_cells(judge, residuals(found.number, checked.level, judge.dispersion))
     inside = carried = None
     if isinstance(counted, Spells) and counted.event.any() and not notes:
@@ -138,39 +110,14 @@ def validate(fit_or_table: Subject, data: Spells | Cells, **options: Any) -> Val
     if not amounts:
         options = {own: getattr(checked, own) for own in ReliabilityOptions.model_fields}
         rows += _carried(carried := reliability(counted, **options | {"weight_is": "count"}))
-    rows.append(overall._replace(reserve_effect=overall.statistic))
+    rows.append(margins.overall)
 
     frame = pd.DataFrame(rows).set_index("check").astype({"passed": "boolean", "statistic": float})
     frame = frame[["statistic", "df", "p_value", "lower", "upper", "passed", "verdict", "reserve_effect"]]
     notes += _notes(fit, data, found.number.cells, fitted)
     by_amount = bool(fit.scope.totals.get("weighted")) and counted is not data
     shown = (name, frame, tables, found.number, judge.dispersion, inside, carried)
-    worst_segment = segments.worst_segment(
-        judge, reserve, [levels[by] for by in by_level if len(levels[by].margins) > 1]
-    )
-    margins = {by: of_variable.frame for by, of_variable in levels.items()}
-    return Validation(*shown, fitted, checked.level, notes, by_amount, margins, worst_segment)
-
-
-def _worth(effect: float, found: Iterable[Check]) -> list[Check]:
-    """Each test, with the reserve margin that goes with what it looks at."""
-    return [check if check.passed is None else check._replace(reserve_effect=effect) for check in found]
-
-
-def _with_age_bands(measures: Measures) -> Measures:
-    """The cells with bands of their ages, or of their years, as a covariate."""
-    ages = measures.number.cells.age
-    if ages is None:
-        return measures
-    bands = segments.age_bands(measures.number, ages)
-
-    def banded_cells(found: Expectation) -> Expectation:
-        # Cells by amount lack those whose amounts are nil, so each takes the band of a cell of its age.
-        known, first = np.unique(ages, return_index=True)
-        of_age = bands.take(first[np.searchsorted(known, ages_of(found.cells))])
-        return replace(found, cells=found.cells.assign(**{_AGE_BANDS: of_age}))
-
-    return measures.each(banded_cells)
+    return Validation(*shown, fitted, checked.level, notes, by_amount, margins.frames(), margins.worst_segment())
 
 
 def _notes(fit: Fit, data: Spells | Cells, cells: Cells, fitted: bool) -> Iterator[str]:
@@ -265,12 +212,14 @@ def _covered(fit: Fit, measures: Measures, notes: list[str]) -> Measures:
 
 def _other_margins(
     fit: Fit, data: Spells | Cells, options: ValidationOptions, breaks: FloatArray
-) -> Iterator[tuple[str, Measures]]:
-    """The data by calendar period, and by each covariate. A number is cut into fifths."""
+) -> Iterator[tuple[str, str, Measures]]:
+    """The data by calendar period, and by each covariate. A number is cut into fifths.
 
-    def along(name: str, given: Spells | Cells, key: str) -> tuple[str, Measures]:
-        found = _covered(fit, _measures(fit, given, options, [key], breaks), [])
-        return name, found.each(lambda own: replace(own, cells=own.cells.assign(**{name: own.cells.covariates[key]})))
+    Each comes with its name, and the key under which the cells hold its levels: the fit still needs the numbers.
+    """
+
+    def along(name: str, given: Spells | Cells, key: str) -> tuple[str, str, Measures]:
+        return name, key, _covered(fit, _measures(fit, given, options, [key], breaks), [])
 
     dated = isinstance(data, Spells) and data.onset is not None and not data.axes.of_lives
     if isinstance(data, Spells) and "period" not in data.covariates and (dated or options.periods != "year"):
@@ -283,6 +232,11 @@ def _other_margins(
         if options.by is not None or not unfit:
             key = f"{name} (bands)"
             yield along(name, data.assign(**{key: banded(name, covariate)}), key)
+
+
+def _named(measures: Measures, name: str, key: str) -> Measures:
+    """The same, with the levels that ``key`` holds under ``name``."""
+    return measures.each(lambda found: replace(found, cells=found.cells.assign(**{name: found.cells.covariates[key]})))
 
 
 def _contained(inside: pd.DataFrame) -> Iterator[Check]:

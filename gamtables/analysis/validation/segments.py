@@ -2,8 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -14,14 +14,16 @@ from gamtables.analysis.interaction import interaction
 from gamtables.analysis.statistics import Test
 from gamtables.analysis.validation.checks import Check, Judge
 from gamtables.analysis.validation.grouping import bands
-from gamtables.analysis.validation.prudence import NAME, Margin, Reserve
-from gamtables.analysis.validation.ratios import sums
-from gamtables.arrays import AnyArray, distinct, sum_by
+from gamtables.analysis.validation.prudence import NAME, Basis, Margin, Reserve
+from gamtables.analysis.validation.ratios import OVERALL, Measures, sums
+from gamtables.arrays import AnyArray, FloatArray, distinct, sum_by
+from gamtables.estimators.fit import Fit
+from gamtables.estimators.reference_rates import ages_of
 from gamtables.experience.covariates import Covariate
 
 # Shares of the span of seniority: over 36 months, the bands end at 1, 3, 6, 12 and 24.
 _SENIORITY_SHARES = np.array([1 / 36, 1 / 12, 1 / 6, 1 / 3, 2 / 3])
-_AGE_BANDS = 5
+_AGE_BANDS, _BANDED_AGE = 5, "age (bands)"
 
 
 def age_bands(found: Expectation, values: AnyArray) -> Covariate:
@@ -45,10 +47,10 @@ def _time_bands(found: Expectation) -> Covariate:
     return Covariate(np.searchsorted(cuts, cells.middle) - 1, np.array(labels, dtype=object), declared=True)
 
 
-def of_bands(judge: Judge, found: Expectation, name: str) -> Iterator[Check]:
+def of_bands(judge: Judge, found: Expectation, name: str, key: str) -> Iterator[Check]:
     """Whether the levels of a covariate depart from the table alike, along each axis."""
     cells = found.cells
-    levels, level = cells.covariates[name].coded(name)
+    levels, level = cells.covariates[key].coded(name)
     axes = {cells.axes.time: _time_bands(found)}
     if cells.age is not None:
         axes[cells.axes.row] = age_bands(found, cells.age)
@@ -79,10 +81,10 @@ class Levels:
     frame: pd.DataFrame
 
     @classmethod
-    def of(cls, judge: Judge, reserve: Reserve, name: str, key: str | None = None) -> "Levels":
-        """``key`` is the covariate of the cells that holds the levels, if it is not ``name``."""
-        totals = sums(reserve.measures.number, key or name).rename_axis(name)
-        margins = {level: reserve.margin(key or name, level) for level in totals.index}
+    def of(cls, judge: Judge, reserve: Reserve, name: str, key: str) -> "Levels":
+        """``key`` is the covariate of the cells that holds the levels."""
+        totals = sums(reserve.measures.number, key).rename_axis(name)
+        margins = {level: reserve.margin(key, level) for level in totals.index}
         lower, upper = np.array([margin.bounds(judge.level) for margin in margins.values()]).T
         reserves = np.array([margin.reserve for margin in margins.values()])
         frame = totals[["actual", "expected"]].assign(
@@ -105,7 +107,7 @@ class Levels:
     def check(self, judge: Judge, reserve: Reserve) -> Iterator[Check]:
         """Whether the margin of any level is significant, allowing for their number."""
         worst = self.worst(judge.level)
-        if worst is None or len(self.margins) < 2:
+        if worst is None:
             return
         p_values = np.array([margin.p_value for margin in self.tested.values()])
         test = Test(worst[1].value, min(float(len(p_values) * np.fmin.reduce(p_values)), 1.0))
@@ -121,18 +123,77 @@ def shown_gap(margin: Margin, level: float) -> float:
     return max(lower, -upper) if lower > 0 or upper < 0 else -float(np.nan_to_num(margin.p_value, nan=1))
 
 
-def worst_segment(judge: Judge, reserve: Reserve, covariates: list[Levels]) -> str | None:
-    """A sentence on the level whose reserve is furthest out, among those of all the covariates."""
-    candidates = [(levels.name, worst) for levels in covariates if (worst := levels.worst(judge.level))]
-    if not candidates:
-        return None
-    name, (level, margin) = max(candidates, key=lambda candidate: shown_gap(candidate[1][1], judge.level))
-    sentence = f"The worst segment is {name}={level}: {reserve.words(margin)}."
-    if math.isnan(margin.p_value):
-        return sentence
-    count = sum(len(levels.tested) for levels in covariates)
-    if count * margin.p_value < 1 - judge.level:
-        return f"{sentence} The difference is significant."
-    if margin.p_value < 1 - judge.level:
-        return f"{sentence} Among {count} segments, the difference is not significant."
-    return f"{sentence} The difference is not significant."
+class Margins:
+    """The reserve margin of all the claims, and those of the levels of each variable.
+
+    Attributes:
+        overall: The check of the margin of all the claims.
+        checks: By covariate, the checks of its levels.
+    """
+
+    def __init__(self, judge: Judge, fit: Fit, basis: Basis, measures: Measures, breaks: FloatArray) -> None:
+        self._judge, self._fit, self._basis, self._breaks = judge, fit, basis, breaks
+        self._reserve = self._valued(_with_age_bands(measures))
+        overall = self._reserve.check()
+        self.overall = overall._replace(reserve_effect=overall.statistic)
+        self.checks: dict[str, list[Check]] = {}
+        self._levels: dict[str, Levels] = {}
+        cells = measures.number.cells
+        if cells.age is not None:
+            self._levels[cells.axes.row] = Levels.of(judge, self._reserve, cells.axes.row, _BANDED_AGE)
+
+    def _valued(self, measures: Measures) -> Reserve:
+        pooled = measures.each(lambda found: found.pooled(list(found.cells.covariates), self._breaks))
+        return Reserve(self._judge, self._fit, pooled, self._basis)
+
+    def add(self, name: str, key: str, measures: Measures, is_segment: bool) -> None:
+        """The levels of a variable that the cells hold under ``key``. A calendar period is no segment."""
+        reserve = self._valued(measures)
+        levels = self._levels[name] = Levels.of(self._judge, reserve, name, key)
+        if is_segment and len(levels.margins) > 1:
+            by_band = of_bands(self._judge, reserve.measures.number, name, key)
+            self.checks[name] = [*by_band, *levels.check(self._judge, reserve)]
+
+    def frames(self) -> dict[str, pd.DataFrame]:
+        return {name: levels.frame for name, levels in self._levels.items()}
+
+    def beside(self, variable: str, checks: Iterable[Check]) -> list[Check]:
+        """The tests along a variable, each with the margin that goes with it: that of its worst level."""
+        effect = self.overall.statistic
+        if variable == OVERALL:
+            effect = self._reserve.level_effect()
+        elif variable in self._levels:
+            worst = self._levels[variable].worst(self._judge.level)
+            effect = worst[1].value if worst else math.nan
+        return [check if check.passed is None else check._replace(reserve_effect=effect) for check in checks]
+
+    def worst_segment(self) -> str | None:
+        """What to say of the level whose reserve is furthest out, among those of all the covariates."""
+        tested = [(name, *item) for name in self.checks for item in self._levels[name].tested.items()]
+        if not tested:
+            return None
+        name, level, margin = max(tested, key=lambda segment: shown_gap(segment[2], self._judge.level))
+        sentence, alpha = f"The worst segment is {name}={level}: {self._reserve.words(margin)}.", 1 - self._judge.level
+        if math.isnan(margin.p_value):
+            return sentence
+        if len(tested) * margin.p_value < alpha:
+            return f"{sentence} The difference is significant."
+        if margin.p_value < alpha:
+            return f"{sentence} Among {len(tested)} segments, the difference is not significant."
+        return f"{sentence} The difference is not significant."
+
+
+def _with_age_bands(measures: Measures) -> Measures:
+    """The cells with bands of their ages, or of their years, as a covariate."""
+    ages = measures.number.cells.age
+    if ages is None:
+        return measures
+    banded = age_bands(measures.number, ages)
+    known, first = np.unique(ages, return_index=True)
+
+    def with_bands(found: Expectation) -> Expectation:
+        # Cells by amount lack those whose amounts are nil, so each takes the band of a cell of its age.
+        of_age = banded.take(first[np.searchsorted(known, ages_of(found.cells))])
+        return replace(found, cells=found.cells.assign(**{_BANDED_AGE: of_age}))
+
+    return measures.each(with_bands)

@@ -11,8 +11,7 @@ from gamtables.estimators.gam.spikes import Spike, are_amounts, find_spikes
 from gamtables.estimators.gam.surface import Smooth, default_smooths
 from gamtables.smoothing.regression import Family
 
-_MOST_ENLARGEMENTS = 3
-_CLEAR_GAIN = 4.0  # in AIC: under it, two models have about the same support
+_MOST_ENLARGEMENTS = 4
 
 
 def weight_of_an_exit(ground: Ground) -> float:
@@ -38,23 +37,24 @@ def spikes_of(ground: Ground, weight: float) -> list[Spike]:
 
 
 def smooths_of(ground: Ground, families: Sequence[Family]) -> tuple[list[Smooth], list[str]]:
-    """The default smooths, each enlarged for as long as it fails its check and AIC gains; and notes that say so.
+    """The default smooths, each enlarged for as long as it fails its check; and notes that say so.
 
     The trials leave the covariates out, which makes them quick whatever the number of segments.
     """
     pooled = ground.without_covariates()
     first = smooths = default_smooths(pooled.cells.where(pooled.smooth))
-    best = _trial(pooled, smooths, families)
     for _ in range(_MOST_ENLARGEMENTS):
-        if best is None:
+        trial = _trial(pooled, smooths, families)
+        if trial is None:
             break
-        check = basis_check(best.part)
+        check = basis_check(trial.part)
         failed = check.index[~check["large_enough"].astype(bool)]
-        larger = [smooth.enlarged() if smooth.label in failed else smooth for smooth in smooths]
-        trial = _trial(pooled, larger, [best.family]) if larger != smooths else None
-        if trial is None or _aic_gain(trial, best) < _CLEAR_GAIN:
+        growing = [smooth for smooth in smooths if smooth.label in failed and smooth.enlarged() != smooth]
+        # What a main effect misses fails the check of the interaction too, so main effects grow first.
+        growing = [smooth for smooth in growing if len(smooth.variables) == 1] or growing
+        if not growing:
             break
-        smooths, best = larger, trial
+        smooths = [smooth.enlarged() if smooth in growing else smooth for smooth in smooths]
     notes = [
         f"The basis of {after.label} failed its check, so it was enlarged from k={before.k} to k={after.k}."
         for before, after in zip(first, smooths, strict=True)
@@ -69,8 +69,3 @@ def _trial(ground: Ground, smooths: Sequence[Smooth], families: Sequence[Family]
         return ground.fit_surface(" + ".join(map(str, smooths)) or "1", families, {})
     except (ConvergenceError, DataError):
         return None
-
-
-def _aic_gain(larger: Fitted, smaller: Fitted) -> float:
-    gained = (smaller.part.deviance - larger.part.deviance) / larger.part.scale
-    return gained - 2 * float(larger.part.edf.sum() - smaller.part.edf.sum())

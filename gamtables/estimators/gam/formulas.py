@@ -70,13 +70,12 @@ def holds_codes(name: str, cells: Cells) -> bool:
 
 def written(name: str, cells: Cells) -> str:
     """How a formula names a covariate that was given without one."""
-    covariate = cells.covariates.get(name)
-    if covariate is not None and covariate.levels is None and covariate.is_factor:
-        return f"factor({quote(name)})"
-    return quote(name)
+    is_factor = name in cells.covariates and cells.covariates[name].is_factor
+    return as_factor(name, cells) if is_factor else quote(name)
 
 
-def _as_factor(name: str, cells: Cells) -> str:
+def as_factor(name: str, cells: Cells) -> str:
+    """How a formula names a covariate to take it as a factor."""
     return quote(name) if _is_text(name, cells) else f"factor({quote(name)})"
 
 
@@ -94,7 +93,7 @@ def spike_terms(main: Sequence[TermSpec], spike: Cells, scale: float) -> list[st
     factors, numbers = variables([spec for spec in main if spec.kind != "random"])
     names = [name for name in factors if name in spike.covariates]
     if any(spec.kind == "departure" for spec in main):
-        terms = [f"departure({_as_factor(name, spike)})" for name in names]
+        terms = [f"departure({as_factor(name, spike)})" for name in names]
     else:
         terms = [f's({quote(name)}, bs="re")' for name in names]
     if spike.events.sum() / scale < _EXITS_FOR_A_SLOPE:

@@ -15,10 +15,11 @@ from gamtables.estimators.gam.timing import Timing
 from gamtables.estimators.reference_rates import Reference, ages_of
 from gamtables.estimators.scoring import deviances, poisson_loglik
 from gamtables.experience.cells import Cells, ExitTimes
+from gamtables.experience.spells import Spells
 from gamtables.smoothing.regression import Family, Regression, Regressor
 from gamtables.smoothing.residuals import dispersion
 
-_BUNCHED_PASSES = 3
+_BUNCHED_PASSES = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,7 @@ class Ground:
     """``cells`` are those with exposure, as they were recorded. The rows outside every spike are ``smooth``.
 
     ``exits`` are given where the fit is to allow for when they fall within their cells, which may be ``by_day``.
+    The ``claims`` that the cells were cut from tell that for each level.
     """
 
     def __init__(
@@ -45,6 +47,7 @@ class Ground:
         reference: Reference | None,
         exits: ExitTimes | None = None,
         by_day: bool = False,
+        claims: Spells | None = None,
     ) -> None:
         self.given, self.reference = given, reference
         self.cells = cells = given.where(given.exposure > 0)
@@ -52,7 +55,7 @@ class Ground:
         self.spikes = grid.spike_cells(cells, spikes, self.warnings)
         self.smooth: BoolArray = ~np.any([np.zeros(len(cells), dtype=bool), *self.spikes.values()], axis=0)
         self._exits, self._by_day = exits, by_day
-        self.timing = Timing.of(cells, self.spikes, exits, by_day)
+        self.timing = Timing.of(cells, self.spikes, exits, claims, by_day)
         self._timed = self.timing.as_constant_rates(cells)
         self._base_rate = np.ones(len(cells))
         if reference:

@@ -10,6 +10,7 @@ from gamtables.errors import ConvergenceError, OptionError, listing
 from gamtables.estimators import grid
 from gamtables.estimators.gam import choices
 from gamtables.estimators.gam.fit import GamFit
+from gamtables.estimators.gam.formulas import holds_codes, read, variables
 from gamtables.estimators.gam.ground import Fitted, Ground
 from gamtables.estimators.gam.poisson import PoissonRegression
 from gamtables.estimators.gam.segments import Segments
@@ -114,7 +115,7 @@ class Gam(PoissonRegression):
         """A model with a formula takes exits over exposure as they are."""
         exits = None if self.formula else exit_times(data)
         by_day = exits is not None and self.breaks in (None, "fine") and recorded_by_day(exits, cells.breaks)
-        return Ground(cells, spikes, self._reference(), exits, by_day)
+        return Ground(cells, spikes, self._reference(), exits, by_day, data if isinstance(data, Spells) else None)
 
     def _with_spikes_found(self, data: Spells | Cells, ground: Ground, weight: float, notes: list[str]) -> Ground:
         cells, found = ground.given, choices.spikes_of(ground, weight)
@@ -174,9 +175,11 @@ class Gam(PoissonRegression):
         """The model asked for; then, if its formula and its search were left to it, ever simpler ones."""
         cells = ground.cells.where(ground.smooth)
         names, interactions = self._covariate_terms(cells)
-        segments = Segments(names, cells, weight)
-        if unknown := [name for name in self.shrink if name not in names]:
-            raise OptionError(f"shrink= takes some of the covariates, {listing(names)}, and not {listing(unknown)}.")
+        segments = Segments(names, cells, weight, [name for name in self.shrink if holds_codes(name, cells)])
+        if unknown := [name for name in self.shrink if name not in names or name not in segments.factors]:
+            raise OptionError(
+                f"shrink= takes factors among the covariates that the formula lacks, unlike {listing(unknown)}."
+            )
         surface, notes = [self.formula or "1"], list[str]()
         if not self.formula:
             smooths, notes = choices.smooths_of(ground, families)
@@ -186,8 +189,10 @@ class Gam(PoissonRegression):
         if varying or not self.formula:
             shrunk += segments.to_shrink(only_if_needed=not varying)
         main_effects = segments.main_effects(shrunk) if shrunk else self._constant_terms(names, cells)
-        departures, banded = (segments.departures(), segments.to_band()) if varying else ([], [])
-        yield _Attempt(surface + main_effects + interactions + departures, notes + segments.notes, banded=banded)
+        departing = self._departing(segments)
+        departures, banded = (departing.departures(), departing.to_band()) if varying else ([], [])
+        said = notes + segments.notes + departing.notes
+        yield _Attempt(surface + main_effects + interactions + departures, said, banded=banded)
         if self.formula or self.penalties is not None or self.max_iterations != _USUAL_ITERATIONS:
             return
 
@@ -203,6 +208,15 @@ class Gam(PoissonRegression):
         yield _Attempt(terms, [], warning)
         labels = [spec.label for spec in parse(" + ".join(terms) or "1")]
         yield _Attempt(terms, [], warning, dict.fromkeys(labels, _LAST_RESORT_PENALTY))
+
+    def _departing(self, added: Segments) -> Segments:
+        """The covariates that may depart: those ``added`` to the formula, and those that it gives no departure."""
+        cells = added.cells
+        specs = read(self.formula or "1", cells)
+        done = {name for spec in specs if spec.kind == "departure" for name in spec.names}
+        held = [name for name in self.covariates if name in cells.covariates and name not in done]
+        names = list(dict.fromkeys([*added.names, *held]))
+        return Segments(names, cells, added.scale, [*added.factors, *variables(specs)[0]])
 
 
 def _notes_of_bunching(ground: Ground) -> list[str]:

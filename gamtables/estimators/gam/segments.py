@@ -10,9 +10,10 @@ import numpy as np
 
 from gamtables.arrays import distinct, sum_by
 from gamtables.errors import listing
-from gamtables.estimators.gam.formulas import BANDS, written
+from gamtables.estimators.gam.formulas import BANDS, as_factor
 from gamtables.estimators.gam.surface import axis_sizes
 from gamtables.experience.cells import Cells
+from gamtables.smoothing.specs import quote
 
 _THIN_EXITS, _MANY_LEVELS = 20, 12
 _EXITS_FOR_FINE_DETAIL = 10_000
@@ -48,17 +49,29 @@ _DETAILS = [
 class Segments:
     """The covariates of some cells, and the terms that they can carry. ``notes`` say what was chosen.
 
-    ``scale`` is what one exit weighs, if exits are amounts.
+    ``scale`` is what one exit weighs, if exits are amounts. The ``declared`` covariates are factors, whatever
+    their type.
     """
 
     names: Sequence[str]
     cells: Cells
     scale: float = 1.0
+    declared: Collection[str] = ()
     notes: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self._values = {name: len(distinct(self.cells.covariates[name].values)[0]) for name in self.names}
-        self.factors = [name for name in self.names if self.cells.covariates[name].is_factor]
+        self.factors = [name for name in self.names if name in self.declared or self._is_factor(name)]
+
+    def _is_factor(self, name: str) -> bool:
+        """A number with two values has a slope, unless one of them has no exit: it must then be shrunk as a level."""
+        covariate = self.cells.covariates[name]
+        if covariate.is_factor or self._values[name] != 2:
+            return covariate.is_factor
+        return not sum_by(covariate.coded(name)[1], self.cells.events, 0).all()
+
+    def _written(self, name: str) -> str:
+        return as_factor(name, self.cells) if name in self.factors else quote(name)
 
     def to_shrink(self, only_if_needed: bool) -> list[str]:
         """The factors that have many levels, or a thin one; or ``only_if_needed``, a level with no exit."""
@@ -91,7 +104,7 @@ class Segments:
         """One ratio for each level of a factor, and a slope for each number."""
         terms = []
         for name in self.names:
-            term = written(name, self.cells)
+            term = self._written(name)
             if name in shrunk:
                 term = f"departure({term})" if name in self.factors else f"departure({term}, k=2)"
             terms.append(term)
@@ -144,7 +157,7 @@ class Segments:
             time, row = "log(seniority)", "age"
             along = [{time: detail.time}, {row: detail.row}, dict(zip((row, time), detail.surface, strict=True))]
         available = {time: intervals, row: rows}
-        covariate, terms = written(name, self.cells), []
+        covariate, terms = self._written(name), []
         if name not in self.factors and self._values[name] > 2:
             terms.append(f"departure({covariate}, k={min(_NUMBER_SIZE, self._values[name])})")
         for margins in along:
@@ -162,4 +175,4 @@ class Segments:
         kept = [pair for pair in sorted(sizes, key=sizes.__getitem__)[:_MOST_PAIRS] if sizes[pair] <= _LARGEST_PAIR]
         if left_out := [":".join(pair) for pair in sizes if pair not in kept]:
             self.notes.append(f"These pairs have no interaction, to keep the model's size down: {listing(left_out)}.")
-        return [f"departure({', '.join(written(name, self.cells) for name in pair)})" for pair in sizes if pair in kept]
+        return [f"departure({', '.join(self._written(name) for name in pair)})" for pair in sizes if pair in kept]

@@ -18,61 +18,20 @@ All are mended by giving the regression the exposure that the same exits would h
 import copy
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from gamtables.arrays import BoolArray, FloatArray, sum_by
+from gamtables.estimators.gam.bunching import LEAST_SHARE, Bunching
 from gamtables.experience.cells import Cells, ExitTimes
 from gamtables.experience.grids import EARLY_DAYS
+from gamtables.experience.spells import Spells
 from gamtables.units import TOLERANCE
 
 _EARLY_DAYS = EARLY_DAYS[-1] + 1
 _SLIVER = 1e-6  # the weight of a cell that lies within one day, and so holds no exit
-_LEAST_SHARE = 0.1  # of its exposure, which a cell keeps however early its exits came
-_SMALLEST_GAP = 0.005
 _STEEPEST_POWER = 1.5  # no hazard is taken to fall faster than this power of seniority
-
-
-class Bunching(NamedTuple):
-    """The exits of a spike: their mean ``position`` in it, from 0 to 1, and two hazards over it."""
-
-    position: float
-    hazard: float
-    """That which removes the share of claims that do leave."""
-    plain_hazard: float
-    """Exits over exposure."""
-
-    @classmethod
-    def of(cls, cells: Cells, exits: ExitTimes) -> "Bunching | None":
-        """From the ``cells`` of one spike. None if its exits are spread as a constant rate would spread them."""
-        start, end = cells.seniority.min(), (cells.seniority + cells.width).max()
-        inside = (exits.times > start + TOLERANCE) & (exits.times <= end + TOLERANCE)
-        count = float(exits.counts[inside].sum())
-        if not count or abs(end - start - 1) > TOLERANCE:
-            return None
-        position = float(np.average(exits.times[inside], weights=exits.counts[inside])) - start
-        plain_hazard = float(cells.events.sum() / cells.exposure.sum())
-        # For each claim that leaves, those that stay. Half a claim stays if none does, to keep the hazard finite.
-        staying = max(1 / plain_hazard - position, 0.5 / count)
-        hazard = float(np.log1p(1 / staying))
-        gap = abs(np.exp(-hazard) - np.exp(-plain_hazard))
-        if gap < max(_SMALLEST_GAP, (count * (1 + staying)) ** -0.5):
-            return None
-        return cls(position, hazard, plain_hazard)
-
-    def exposure(self, cells: Cells, hazard: FloatArray | float) -> FloatArray:
-        """The exposure of the spike's cells, with each exit moved to where it falls on average under ``hazard``."""
-        hazard = np.clip(hazard, 1e-6, 50)
-        moved = cells.exposure + cells.events * (1 / hazard - 1 / np.expm1(hazard) - self.position)
-        kept = np.maximum(moved, _LEAST_SHARE * cells.exposure)
-        exposure: FloatArray = kept * max(moved.sum() / kept.sum(), _LEAST_SHARE)
-        return exposure
-
-    def recorded_rate(self, hazard: FloatArray) -> FloatArray:
-        """The exits over exposure that a hazard gives, when the exits bunch so."""
-        leaving = -np.expm1(-hazard)
-        return leaving / (1 - leaving * (1 - self.position))
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,11 +45,13 @@ class Timing:
     """For each interval of the fit: its start, and the mean hazard over its exposure, over that over its time."""
 
     @classmethod
-    def of(cls, cells: Cells, spikes: Mapping[int, BoolArray], exits: ExitTimes | None, by_day: bool) -> "Timing":
-        """For ``cells`` that have exposure, of which those of each spike are marked."""
+    def of(
+        cls, cells: Cells, spikes: Mapping[int, BoolArray], exits: ExitTimes | None, claims: Spells | None, by_day: bool
+    ) -> "Timing":
+        """For ``cells`` that have exposure, of which those of each spike are marked, cut from ``claims`` if known."""
         if exits is None:
             return cls()
-        found = {spike: Bunching.of(cells.where(inside), exits) for spike, inside in spikes.items()}
+        found = {spike: Bunching.of(cells.where(inside), exits, claims) for spike, inside in spikes.items()}
         timing = cls(None, tuple(spikes), {spike: bunching for spike, bunching in found.items() if bunching})
         if not by_day:
             return timing
@@ -129,7 +90,7 @@ class Timing:
         exposure = cells.exposure * stretch
         timed = copy.copy(cells)
         timed.breaks = self.grid(cells.breaks)
-        timed.exposure = np.maximum(exposure + shift * cells.events, _LEAST_SHARE * exposure)
+        timed.exposure = np.maximum(exposure + shift * cells.events, LEAST_SHARE * exposure)
         return timed
 
     def expected(self, cells: Cells, hazard: FloatArray) -> FloatArray:
@@ -140,7 +101,8 @@ class Timing:
             rate *= stretch / np.maximum(1 - hazard * shift, 0.5)
         for spike, bunching in self.bunched.items():
             inside = _within(cells, spike)
-            rate[inside] = bunching.recorded_rate(hazard[inside])
+            if inside.any():
+                rate[inside] = bunching.recorded_rate(cells.where(inside), hazard[inside])
         return rate * cells.exposure
 
     def _stretch_and_shift(self, cells: Cells, day: float) -> tuple[FloatArray, FloatArray]:
@@ -158,15 +120,12 @@ class Timing:
 
     def state(self) -> dict[str, Any]:
         """Plain values from which ``restore`` rebuilds it."""
-        bunched = [{"spike": spike, **bunching._asdict()} for spike, bunching in self.bunched.items()]
+        bunched = [{"spike": spike, **bunching.state()} for spike, bunching in self.bunched.items()]
         return {"day": self.day, "spikes": list(self.spikes), "bunched": bunched, "leaning": self.leaning}
 
     @classmethod
     def restore(cls, state: Mapping[str, Any]) -> "Timing":
-        bunched = {
-            stored["spike"]: Bunching(stored["position"], stored["hazard"], stored["plain_hazard"])
-            for stored in state["bunched"]
-        }
+        bunched = {stored["spike"]: Bunching.restore(stored) for stored in state["bunched"]}
         return cls(state["day"], tuple(state["spikes"]), bunched, state["leaning"])
 
 

@@ -97,6 +97,15 @@ def test_a_level_with_no_exit_leans_on_the_others(effects):
     assert "shrunk towards the average" in " ".join(fit.notes)
 
 
+@pytest.mark.parametrize("levels", [("common", "rare"), (0, 1)])
+def test_a_few_claims_that_all_stay_open_do_not_make_a_table_that_never_falls(spells, levels):
+    staying = np.flatnonzero(~spells.event & (spells.entry < 0.3) & (spells.exit > 3))[:5]
+    kind = np.array(levels)[np.isin(np.arange(len(spells)), staying).astype(int)]
+    fit = gt.fit("gam", spells.assign(kind=kind), covariates=["contract", "kind"])
+    assert 0.3 < fit.rate_ratios()["ratio"][f"kind[{levels[1]}]"] < 0.8
+    assert "departure(contract, age" in fit.formula
+
+
 def test_folds_that_lack_a_thin_level_are_scored(spells):
     job = np.where(np.arange(len(spells)) % 2, "clerk", "driver")
     job[7] = "pilot"
@@ -151,12 +160,14 @@ def test_a_new_level_of_a_factor_is_refused_unless_the_factor_is_shrunk(fit, spe
     tns, group = fit.predict(grid(age=[45], seniority=[3], contract=["TNS", "group"]))
     assert (tns < rate["estimate"] < group, rate["extrapolated"]) == (True, True)
     with pytest.raises(gt.OptionError, match="shrink= takes"):
-        gt.fit("gam", spells, shrink=["contract"])
+        gt.fit("gam", spells.assign(pay=spells.exit), covariates=["pay"], shrink=["pay"])
 
 
 def test_a_formula_keeps_constant_effects_unless_it_is_asked_otherwise(spells):
     options = {"formula": "age + s(log(seniority))", "covariates": ["contract"], "spikes": [35]}
     assert gt.fit("gam", spells, **options).formula == "age + s(log(seniority)) + contract"
+    assert "departure(contract, age" in gt.fit("gam", spells, effects="varying", **options).formula
+    options["formula"] += " + contract"
     assert "departure(contract, age" in gt.fit("gam", spells, effects="varying", **options).formula
 
 

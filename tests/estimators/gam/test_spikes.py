@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import gamtables as gt
-from tests.helpers import THESIS, falling, grid, poisson_cells, product_limit, quietly
+from tests.helpers import MONTH, THESIS, falling, grid, poisson_cells, product_limit, quietly
 
 
 def test_a_spike_leaves_the_other_months_as_if_it_were_absent(spells):
@@ -90,6 +90,22 @@ def test_a_bunched_spike_is_right_for_each_segment_and_a_formula_warns_of_it():
     assert gt.validate(fit, spells).actual_to_expected("seniority")["ratio"][35] == pytest.approx(1, abs=0.01)
     with pytest.warns(gt.GamtablesWarning, match="5.% of the claims that reach it.*remove 4.%"):
         gt.fit("gam", spells, formula="1", spikes=[35])
+
+
+@pytest.mark.parametrize("days", [(395, None), (366, 395)])
+def test_levels_that_leave_on_different_days_of_a_spike_each_lose_their_share(days, tmp_path):
+    generator, count = np.random.default_rng(0), 40_000
+    kind, exits = generator.choice(["a", "b"], count), np.ceil(generator.exponential(900, count))
+    for level, day in zip("ab", days, strict=True):
+        limit = generator.integers(366, 396, count) if day is None else day
+        exits = np.where((kind == level) & (generator.random(count) < 0.6), np.minimum(exits, limit), exits)
+    spells = gt.Spells(pd.DataFrame({"exit": exits / MONTH, "event": True, "kind": kind}), horizon=18)
+    gt.fit("gam", spells, covariates=["kind"]).save(tmp_path / "fit")
+    fit = gt.load(tmp_path / "fit")
+    observed = [np.mean(exits[(kind == level) & (exits > 365)] <= 395) for level in "ab"]
+    assert fit.predict(grid(seniority=[12], kind="ab"), "q").tolist() == pytest.approx(observed, abs=0.01)
+    cells = gt.validate(fit, spells).residuals().query("seniority == 12")
+    np.testing.assert_allclose(cells["expected"], cells["events"], rtol=0.02)
 
 
 def test_a_spike_that_everyone_leaves_in_empties_the_table():
