@@ -28,6 +28,7 @@ from gamtables.smoothing.terms import Term, spans
 
 MAX_COEFFICIENTS = 5000
 _LEAST_VARIANCE, _MOST_VARIANCE = 0.3**2, 0.5**2  # of log ratios; the least is for two levels, and falls with more
+_MOST_CURVE_VARIANCE = 0.7**2
 
 
 @dataclass
@@ -89,15 +90,18 @@ class Layout:
     def limits(self) -> tuple[FloatArray, FloatArray]:
         """The least and the largest value of each smoothing parameter, for a scale of 1.
 
-        A few levels tell little of their variance, so that of a factor's shrunk ratios is bounded. Were it nil, a thin
-        level's ratio would be 1 with an interval of no width. Were it set by one level with no exit, that level would
-        not be shrunk at all.
+        A few levels tell little of their variance, so that of a factor's departures is bounded. Were it set by one
+        level with no exit, that level would not be shrunk at all. Were that of the ratios nil, a thin level's ratio
+        would be 1 with an interval of no width.
         """
         floors, ceilings = np.zeros(len(self._penalties)), np.full(len(self._penalties), np.inf)
         for row, (position, _) in enumerate(self._penalties.values()):
             term = self.terms[position]
-            if term.kind == "departure" and len(term.margins) == 1 and term.indicators:
-                floors[row], ceilings[row] = 1 / _MOST_VARIANCE, max(term.size - 1, 1) / _LEAST_VARIANCE
+            if term.kind != "departure" or not term.indicators:
+                continue
+            floors[row] = 1 / (_MOST_CURVE_VARIANCE if term.curves else _MOST_VARIANCE)
+            if len(term.margins) == 1:
+                ceilings[row] = max(term.size - 1, 1) / _LEAST_VARIANCE
         return floors, ceilings
 
     def constraints(self) -> FloatArray:

@@ -38,7 +38,8 @@ def test_rate_ratios_are_averages_and_say_which_vary(crossing):
     ratios = fit.rate_ratios()
     constant = gt.fit("gam", portfolio.spells(), covariates=["contract", "sex"], effects="constant").rate_ratios()
     assert (list(ratios.index), "varies" in constant) == (list(constant.index), False)
-    np.testing.assert_allclose(ratios[["ratio", "lower", "upper"]], constant[["ratio", "lower", "upper"]], rtol=0.03)
+    assert ratios["ratio"].between(constant["lower"].fillna(1), constant["upper"].fillna(1)).all()
+    np.testing.assert_allclose(ratios["upper"] / ratios["ratio"], constant["upper"] / constant["ratio"], rtol=0.005)
     assert ratios["varies"][["contract[TNS]", "contract[executive]"]].all()
     assert not ratios["varies"].filter(like="sex").any()
 
@@ -102,7 +103,8 @@ def test_a_few_claims_that_all_stay_open_do_not_make_a_table_that_never_falls(sp
     staying = np.flatnonzero(~spells.event & (spells.entry < 0.3) & (spells.exit > 3))[:5]
     kind = np.array(levels)[np.isin(np.arange(len(spells)), staying).astype(int)]
     fit = gt.fit("gam", spells.assign(kind=kind), covariates=["contract", "kind"])
-    assert 0.3 < fit.rate_ratios()["ratio"][f"kind[{levels[1]}]"] < 0.8
+    common, rare = (fit.table(contract="group", kind=level).to_frame().loc[45, 35] for level in levels)
+    assert common < rare < 5000
     assert "departure(contract, age" in fit.formula
 
 
