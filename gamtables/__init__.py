@@ -3,7 +3,7 @@
 file -> Spells -> Cells -> Fit -> Table -> reserves
 """
 
-from gamtables import datasets, tables
+from gamtables import datasets, models, tables
 from gamtables.analysis import diagnostics
 from gamtables.analysis.compare import compare
 from gamtables.analysis.crude_estimates import compare_crude
@@ -17,7 +17,6 @@ from gamtables.claims.inspection import inspect
 from gamtables.claims.lives_reader import read_lives
 from gamtables.claims.reader import read_claims
 from gamtables.errors import ConvergenceError, DataError, FormulaError, GamtablesError, GamtablesWarning, OptionError
-from gamtables.estimators.aalen_johansen import aalen_johansen, requalification_frequencies
 from gamtables.estimators.causes import fit_causes
 from gamtables.estimators.fit import Fit
 from gamtables.estimators.model import Model
@@ -30,6 +29,7 @@ from gamtables.experience.ledger import Ledger
 from gamtables.experience.lives import Lives
 from gamtables.experience.spells import Spells
 from gamtables.io.xtbml import read_xtbml
+from gamtables.models.aalen_johansen import aalen_johansen, requalification_frequencies
 from gamtables.report import plots
 from gamtables.reserving.annuities import annuity, annuity_reserves
 from gamtables.reserving.basis import Requalification, maximum_rate

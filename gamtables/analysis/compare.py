@@ -16,8 +16,6 @@ from gamtables.analysis.shape import Canvas
 from gamtables.errors import GamtablesError, OptionError, listing, warn
 from gamtables.estimators.fit import Fit
 from gamtables.estimators.folds import life_folds
-from gamtables.estimators.gam import Gam
-from gamtables.estimators.gam.checks import wide_first_cell
 from gamtables.estimators.grid import cut
 from gamtables.estimators.model import Model
 from gamtables.estimators.registry import model
@@ -27,6 +25,8 @@ from gamtables.experience.cells import Cells
 from gamtables.experience.covariates import select
 from gamtables.experience.grids import default_breaks, plain_breaks
 from gamtables.experience.spells import Spells
+from gamtables.models.gam import Gam
+from gamtables.models.gam.checks import wide_first_cell
 
 Candidate = Model | Fit | str
 

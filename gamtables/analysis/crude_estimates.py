@@ -11,9 +11,9 @@ from gamtables.analysis.statistics import cochran
 from gamtables.axes import Calendar
 from gamtables.display import Result
 from gamtables.errors import DataError, OptionError
-from gamtables.estimators.crude import Crude
-from gamtables.estimators.kaplan_meier import KaplanMeier
 from gamtables.experience.lives import Lives
+from gamtables.models.crude import Crude
+from gamtables.models.kaplan_meier import KaplanMeier
 from gamtables.tables.life import span
 
 

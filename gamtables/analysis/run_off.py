@@ -8,9 +8,9 @@ from gamtables.arrays import BoolArray, FloatArray, IntArray, distinct, sum_by
 from gamtables.estimators.fit import Fit
 from gamtables.estimators.grid import extended
 from gamtables.estimators.piecewise import distinct_rows
-from gamtables.estimators.reference import AsPublishedFit
 from gamtables.estimators.reference_rates import ages_of
 from gamtables.experience.cells import Cells
+from gamtables.models.reference import AsPublishedFit
 from gamtables.units import TOLERANCE, days_in
 
 _MOST_PROFILES = 4000

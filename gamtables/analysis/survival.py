@@ -9,8 +9,8 @@ import pandas as pd
 from gamtables.analysis.counting import along_time
 from gamtables.arrays import AnyArray, FloatArray
 from gamtables.estimators.intervals import quantile
-from gamtables.estimators.kaplan_meier import KaplanMeier, KaplanMeierFit
 from gamtables.experience.spells import Spells
+from gamtables.models.kaplan_meier import KaplanMeier, KaplanMeierFit
 
 
 def curves(spells: Spells, by: Sequence[str] = (), by_age: bool = False) -> KaplanMeierFit:

@@ -9,10 +9,10 @@ import pandas as pd
 
 from gamtables.arrays import AnyArray, FloatArray, ratio
 from gamtables.errors import OptionError, listing, located, warn
-from gamtables.estimators.competition import Competition, at_once
 from gamtables.estimators.fit import Fit
 from gamtables.estimators.model import Model
 from gamtables.estimators.registry import model
+from gamtables.estimators.tied_causes import Competition, at_once
 from gamtables.experience.breaks import merged, regular_breaks
 from gamtables.experience.grids import default_breaks
 from gamtables.experience.spells import Spells

@@ -9,7 +9,7 @@ import pandas as pd
 from gamtables.arrays import BoolArray
 from gamtables.errors import OptionError
 from gamtables.estimators.fit import Fit
-from gamtables.estimators.gam import GamFit
+from gamtables.models.gam import GamFit
 from gamtables.report import style
 
 if TYPE_CHECKING:

@@ -12,9 +12,9 @@ from gamtables.arrays import FloatArray
 from gamtables.display import Result
 from gamtables.errors import OptionError
 from gamtables.estimators.fit import checked_level
-from gamtables.estimators.gam import GamFit
 from gamtables.estimators.intervals import quantile
 from gamtables.io.sources import Given
+from gamtables.models.gam import GamFit
 from gamtables.reserving.factors import KINDS, linear_form
 from gamtables.reserving.lookup import filled
 from gamtables.reserving.portfolio import Group, Tables, Terms, groups, read

@@ -13,13 +13,13 @@ from gamtables.analysis.logrank import LogRankOptions, logrank
 from gamtables.analysis.segmentation import Clustering, ClusterOptions, Segmentation, SegmentOptions, cluster, segment
 from gamtables.analysis.validation import Validation, ValidationOptions, monitor, validate
 from gamtables.errors import located
-from gamtables.estimators.aalen.varying import AalenFit
-from gamtables.estimators.cox.fit import CoxFit
-from gamtables.estimators.cox.model import Cox
 from gamtables.estimators.fit import Fit
-from gamtables.estimators.gam import Gam
 from gamtables.experience.cells import Cells
 from gamtables.experience.spells import Spells
+from gamtables.models.aalen.varying import AalenFit
+from gamtables.models.cox.fit import CoxFit
+from gamtables.models.cox.model import Cox
+from gamtables.models.gam import Gam
 from gamtables.report import plots
 from gamtables.report.content import Section
 from gamtables.study.analysis_options import (

@@ -10,8 +10,8 @@ import pandas as pd
 from gamtables.analysis.reliability import reliability
 from gamtables.arrays import BoolArray
 from gamtables.errors import DataError, located
-from gamtables.estimators.cox.fit import CoxFit
 from gamtables.experience.spells import Spells
+from gamtables.models.cox.fit import CoxFit
 from gamtables.study.plan import TableOptions
 from gamtables.study.segments import Segment
 from gamtables.tables.operations import ratio, scaled, with_tail

@@ -5,10 +5,10 @@ from functools import partial
 
 from gamtables.analysis.comparison import Comparison
 from gamtables.estimators.fit import Fit
-from gamtables.estimators.gam import GamFit
 from gamtables.estimators.scoring import cells_for
 from gamtables.experience.cells import Cells
 from gamtables.experience.spells import Spells
+from gamtables.models.gam import GamFit
 from gamtables.report import plots, style
 from gamtables.report.content import Section
 from gamtables.study.outputs import Outputs

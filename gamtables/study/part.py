@@ -7,10 +7,10 @@ from gamtables.analysis.comparison import Comparison
 from gamtables.analysis.segmentation import Segmentation
 from gamtables.analysis.validation import Validation
 from gamtables.errors import GamtablesError, held_warnings, located, warn
-from gamtables.estimators.cox.fit import CoxFit
 from gamtables.estimators.fit import Fit
 from gamtables.experience.cells import Cells
 from gamtables.experience.spells import Spells
+from gamtables.models.cox.fit import CoxFit
 from gamtables.study import exhibits, figures
 from gamtables.study.analyses import Findings
 from gamtables.study.derived import multiplied, multiplied_lives, with_tails

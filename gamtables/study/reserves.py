@@ -9,8 +9,8 @@ import pandas as pd
 from gamtables.datasets import simulated_portfolio
 from gamtables.errors import DataError, warn
 from gamtables.estimators.causes import fit_causes
-from gamtables.estimators.gam import GamFit
 from gamtables.experience.spells import Spells
+from gamtables.models.gam import GamFit
 from gamtables.report import plots
 from gamtables.reserving.basis import Basis
 from gamtables.reserving.factors import as_set, reserve_factors

@@ -8,9 +8,9 @@ import pandas as pd
 from gamtables.analysis.counting import WeightIs, by_number, checked_data
 from gamtables.analysis.statistics import largest_excursion
 from gamtables.errors import OptionError
-from gamtables.estimators.aalen.varying import AalenFit
 from gamtables.estimators.fit import Fit
 from gamtables.experience.spells import Spells
+from gamtables.models.aalen.varying import AalenFit
 
 _MOST_TIMES = 200
 

@@ -10,11 +10,11 @@ from gamtables.analysis.survival import read_at
 from gamtables.arrays import FloatArray
 from gamtables.display import Result
 from gamtables.errors import DataError, OptionError, listing
-from gamtables.estimators.cox.fit import CoxFit
-from gamtables.estimators.cox.model import Cox
 from gamtables.estimators.intervals import chi_square_table
 from gamtables.estimators.risk_sets import accumulated
 from gamtables.experience.spells import Spells
+from gamtables.models.cox.fit import CoxFit
+from gamtables.models.cox.model import Cox
 from gamtables.units import TOLERANCE
 
 _TRANSFORMS = ("km", "rank", "identity", "log")

@@ -10,13 +10,13 @@ from gamtables.analysis.counting import WeightIs, along_time, by_number, checked
 from gamtables.analysis.diagnostics.proportionality import own_fit
 from gamtables.display import Result
 from gamtables.errors import DataError, OptionError, listing, located
-from gamtables.estimators.cox.fit import CoxFit
-from gamtables.estimators.cox.model import Cox
 from gamtables.estimators.intervals import chi_square_table
 from gamtables.estimators.regressors import Regressors, regression_scope
 from gamtables.experience.covariates import select
 from gamtables.experience.periods import Periods
 from gamtables.experience.spells import Spells
+from gamtables.models.cox.fit import CoxFit
+from gamtables.models.cox.model import Cox
 
 
 def variance_inflation(spells: Spells, covariates: str | Iterable[str]) -> "pd.Series[float]":

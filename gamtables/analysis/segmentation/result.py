@@ -7,7 +7,7 @@ import pandas as pd
 
 from gamtables.display import Result
 from gamtables.errors import OptionError, listing, suggestion
-from gamtables.estimators.gam import Gam
+from gamtables.models.gam import Gam
 
 _SHOWN = ["aic_gain_factor", "aic_gain_surface", "cv_gain_factor", "cv_gain_surface", "dispersion"]
 

@@ -16,11 +16,11 @@ from gamtables.analysis.segmentation.trials import Form, Terms, Trials, joined
 from gamtables.arrays import AnyArray, FloatArray, distinct, sum_by
 from gamtables.errors import DataError, GamtablesError, OptionError, listing, warn
 from gamtables.estimators.folds import life_folds
-from gamtables.estimators.gam import Gam, GamFit
 from gamtables.estimators.intervals import quantile
 from gamtables.experience.cells import Cells
 from gamtables.experience.covariates import select
 from gamtables.experience.spells import Spells
+from gamtables.models.gam import Gam, GamFit
 from gamtables.options import Options
 
 _FORMS: tuple[Form, ...] = ("factor", "surface")

@@ -12,11 +12,11 @@ from gamtables.analysis.diagnostics.additive import martingale_residuals
 from gamtables.analysis.segmentation.shapes import shape_p_value
 from gamtables.arrays import FloatArray, distinct, sum_by
 from gamtables.estimators import grid
-from gamtables.estimators.gam import Gam, GamFit
 from gamtables.experience.cells import Cells
 from gamtables.experience.covariates import Covariate
 from gamtables.experience.lives import Lives
 from gamtables.experience.spells import Spells
+from gamtables.models.gam import Gam, GamFit
 from gamtables.smoothing.specs import quote
 
 Form = Literal["factor", "surface"]

@@ -7,9 +7,9 @@ import numpy as np
 from gamtables.analysis.expectation import Expectation
 from gamtables.arrays import FloatArray, IntArray, combine, distinct, sum_by
 from gamtables.estimators.fit import Fit
-from gamtables.estimators.gam import GamFit
 from gamtables.estimators.piecewise import distinct_rows
 from gamtables.estimators.reference_rates import ages_of
+from gamtables.models.gam import GamFit
 
 _DRAWS, _MOST_PROFILES = 200, 600
 

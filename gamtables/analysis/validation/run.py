@@ -22,8 +22,6 @@ from gamtables.arrays import FloatArray
 from gamtables.claims.options import Day
 from gamtables.errors import DataError, OptionError, listing, warn
 from gamtables.estimators.fit import Fit
-from gamtables.estimators.gam.checks import wide_first_cell
-from gamtables.estimators.reference import AsPublished, AsPublishedFit
 from gamtables.estimators.storage import load
 from gamtables.experience.breaks import merged, regular_breaks
 from gamtables.experience.cells import Cells
@@ -32,6 +30,8 @@ from gamtables.experience.grids import Breaks, default_breaks, plain_breaks
 from gamtables.experience.lives import Lives
 from gamtables.experience.spells import Spells
 from gamtables.io.paths import PathLike
+from gamtables.models.gam.checks import wide_first_cell
+from gamtables.models.reference import AsPublished, AsPublishedFit
 from gamtables.options import Several
 from gamtables.tables.life import LifeTable
 from gamtables.tables.table import Table

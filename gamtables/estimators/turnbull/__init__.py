@@ -1,5 +1,0 @@
-"""Turnbull's estimator, for exits known only to lie in intervals."""
-
-from gamtables.estimators.turnbull.model import Turnbull
-
-__all__ = ["Turnbull"]

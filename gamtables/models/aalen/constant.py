@@ -1,0 +1,117 @@
+"""Lin and Ying's (1994) estimator: a free baseline, plus effects that are constant in time."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gamtables.arrays import FloatArray, ratio
+from gamtables.errors import DataError
+from gamtables.estimators.intervals import coefficient_table, wald_tests
+from gamtables.estimators.model import Model
+from gamtables.estimators.risk_sets import RiskSets, Timeline, accumulated, intervals_spanned
+from gamtables.estimators.scope import Scope
+from gamtables.experience.spells import Spells
+from gamtables.models.aalen.additive import AdditiveFit
+from gamtables.smoothing.regression import repeated_columns
+from gamtables.units import TOLERANCE
+
+
+@dataclass(frozen=True, eq=False)
+class ConstantEffects:
+    """The risk set changes at each of ``times``; the other arrays have a row for the stretch that ends there."""
+
+    estimate: FloatArray
+    covariance: FloatArray
+    times: FloatArray
+    step: FloatArray
+    """Exits over the number at risk."""
+    step_variance: FloatArray
+    step_covariance: FloatArray
+    """Of the step with the estimate."""
+    elapsed: FloatArray
+    """The length of the stretch, if anyone is at risk, times 1 and the mean columns of those at risk."""
+
+
+def estimate_constant(
+    model: Model, scope: Scope, spells: Spells, columns: FloatArray, change: FloatArray
+) -> "LinYingFit":
+    """``columns`` are ones and the standardised regressors; ``change`` maps their coefficients to the user's."""
+    one, weights = np.zeros(len(spells), dtype=np.intp), spells.weights
+    timeline = Timeline.of(np.tile(one, 2), np.concatenate([spells.entry, spells.exit]), 1)
+    sets = RiskSets(
+        timeline, timeline.after(one, spells.entry), timeline.after(one, spells.exit), np.flatnonzero(spells.event)
+    )
+    anyone = sets.at_risk(np.ones(len(spells))) > 0
+    sums = np.column_stack([sets.at_risk(weights * column) for column in columns.T]) * anyone[:, None]
+    at_risk, length = sums[:, 0], np.diff(timeline.times, prepend=timeline.times[0])
+    means, regressors = ratio(sums, sums[:, :1]), columns[:, 1:]
+
+    spread = regressors.T @ (regressors * (weights * (spells.exit - spells.entry))[:, None])
+    spread -= means[:, 1:].T @ (sums[:, 1:] * length[:, None])
+    if repeated_columns(spread).any() or (spread.diagonal() < 1e-9 * (at_risk @ length)).any():
+        raise DataError("A covariate does not vary among the claims at risk together. Leave it out.")
+    # Each exit's pull on the estimate, in the user's units.
+    pulls = (regressors[sets.exiting] - means[sets.position, 1:]) @ np.linalg.inv(spread) @ change[1:, 1:].T
+    weighted = weights[sets.exiting, None] * pulls
+    by_time = np.zeros((len(timeline), pulls.shape[1]))
+    np.add.at(by_time, sets.position, weighted)
+    step = ratio(sets.exits(weights), at_risk)
+    elapsed = length[:, None] * (means @ np.linalg.inv(change))
+    effects = ConstantEffects(
+        weighted.sum(axis=0),
+        weighted.T @ pulls,
+        timeline.times,
+        step,
+        ratio(step, at_risk),
+        ratio(by_time, at_risk[:, None]),
+        elapsed,
+    )
+    return LinYingFit(model, scope, effects)
+
+
+class LinYingFit(AdditiveFit):
+    """``edf`` counts the effects, and the whole units over which claims are at risk."""
+
+    def __init__(self, model: Model, scope: Scope, effects: ConstantEffects) -> None:
+        self._effects = effects
+        super().__init__(model, scope, effects.times[effects.step > 0], effects.times[None, [0, -1]])
+
+    def edf_on(self, breaks: FloatArray) -> float:
+        return len(self._effects.estimate) + intervals_spanned(self._span, breaks)
+
+    def _summed(self, steps: FloatArray, times: FloatArray) -> FloatArray:
+        return accumulated(steps)[np.searchsorted(self._effects.times, times + TOLERANCE)]
+
+    def _elapsed(self, times: FloatArray) -> FloatArray:
+        totals = np.cumsum(self._effects.elapsed, axis=0)
+        return np.column_stack([np.interp(times, self._effects.times, total) for total in totals.T])
+
+    def cumulative(self, times: FloatArray) -> FloatArray:
+        elapsed, estimate = self._elapsed(times), self._effects.estimate
+        baseline = self._summed(self._effects.step, times) - elapsed[:, 1:] @ estimate
+        return np.column_stack([baseline, elapsed[:, :1] * estimate])
+
+    def variance(self, columns: FloatArray, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        effects, elapsed = self._effects, self._elapsed(upper) - self._elapsed(lower)
+        gap = columns[:, 1:] * elapsed[:, :1] - elapsed[:, 1:]
+        own, shared = (
+            self._summed(a, upper) - self._summed(a, lower) for a in (effects.step_variance, effects.step_covariance)
+        )
+        return np.asarray(own + np.einsum("ij,ij->i", gap @ effects.covariance + 2 * shared, gap))
+
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        """The effects on the rate."""
+        return coefficient_table(self.names[1:], self._effects.estimate, np.sqrt(self._effects.covariance.diagonal()))
+
+    def tests(self) -> pd.DataFrame:
+        """statistic, df and p_value of Wald's test that a term has no effect; and "all", that none has."""
+        return wald_tests(self.names[1:], self._effects.estimate, self._effects.covariance)
+
+    def sections(self) -> dict[str, str | pd.DataFrame]:
+        return {"Effects on the rate": self.coefficients, "Tests of no effect": self.tests()}
+
+    def state(self) -> dict[str, Any]:
+        return vars(self._effects)

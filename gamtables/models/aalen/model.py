@@ -1,0 +1,46 @@
+"""``Aalen``: the options of the additive models."""
+
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import numpy as np
+
+from gamtables.estimators.model import Model
+from gamtables.estimators.registry import register
+from gamtables.estimators.regressors import Regressors, regression_scope, standardised
+from gamtables.estimators.scope import Scope
+from gamtables.experience.spells import Spells
+from gamtables.models.aalen.additive import AdditiveFit
+from gamtables.models.aalen.constant import ConstantEffects, LinYingFit, estimate_constant
+from gamtables.models.aalen.varying import AalenFit, estimate_varying
+
+
+@register("aalen")
+class Aalen(Model):
+    """Aalen's additive hazards, linear in age, under delayed entry.
+
+    Args:
+        covariates: Factors and linear terms.
+        effects: "varying" lets each effect change freely with time; "constant" is Lin and Ying's model.
+    """
+
+    needs_spells = True
+    takes_exact_ages = True
+
+    effects: Literal["varying", "constant"] = "varying"
+
+    def estimate(self, data: Spells) -> AdditiveFit:
+        scope = regression_scope(data, self.columns())
+        regressors = Regressors(scope)
+        matrix, mean, deviation = standardised(regressors.matrix(scope.profiles_of(data)), regressors.names)
+        columns = np.vstack([np.ones(len(data)), matrix.T]).T
+        change = np.diag(np.concatenate([[1], 1 / deviation]))
+        change[0, 1:] = -mean / deviation
+        return (estimate_varying if self.effects == "varying" else estimate_constant)(
+            self, scope, data, columns, change
+        )
+
+    def restore(self, scope: Scope, state: Mapping[str, Any]) -> AdditiveFit:
+        if self.effects == "varying":
+            return AalenFit(self, scope, **state)
+        return LinYingFit(self, scope, ConstantEffects(**state))

@@ -1,0 +1,138 @@
+"""Aalen's estimator: a least-squares regression of the exits on the risk set, at each exit time."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import kolmogi
+
+from gamtables.arrays import FloatArray, ratio
+from gamtables.errors import DataError
+from gamtables.estimators.fit import checked_level
+from gamtables.estimators.intervals import coefficient_table, quantile, wald_tests
+from gamtables.estimators.model import Model
+from gamtables.estimators.risk_sets import RiskSets, accumulated, intervals_spanned
+from gamtables.estimators.scope import Scope
+from gamtables.experience.spells import Spells
+from gamtables.models.aalen.additive import AdditiveFit
+from gamtables.units import TOLERANCE
+
+_SINGULAR = 1e-9  # of the smallest eigenvalue to the largest, on standardised columns
+_MOST_NUMBERS = 300_000_000
+
+
+def estimate_varying(model: Model, scope: Scope, spells: Spells, columns: FloatArray, change: FloatArray) -> "AalenFit":
+    """``columns`` are ones and the standardised regressors; ``change`` maps their coefficients to the user's."""
+    sets = RiskSets.of(spells.entry, spells.exit, spells.event, np.zeros(len(spells), dtype=np.intp), 1)
+    times, size = sets.timeline.times, columns.shape[1]
+    if len(times) * size**2 > _MOST_NUMBERS:
+        raise DataError(
+            f"{size} coefficients at each of {len(times):,} exit times are too many. Round the times to days, "
+            'use fewer covariates, or pass effects="constant".'
+        )
+    gram, squares = np.empty((2, len(times), size, size))
+    for j, k in itertools.combinations_with_replacement(range(size), 2):
+        product = spells.weights * columns[:, j] * columns[:, k]
+        gram[:, j, k] = gram[:, k, j] = sets.at_risk(product)
+        squares[:, j, k] = squares[:, k, j] = sets.exits(product)
+    eigenvalues = np.linalg.eigvalsh(gram)
+    usable = eigenvalues[:, 0] > _SINGULAR * eigenvalues[:, -1]
+    if not usable.any():
+        raise DataError(
+            "At no exit time are enough different claims at risk to separate the effects. Use fewer covariates."
+        )
+    skipped, exits = squares[~usable, 0, 0].sum(), squares[:, 0, 0].sum()
+    squares, inverse = squares[usable], change @ np.linalg.inv(gram[usable])
+    steps = np.einsum("tjk,tk->tj", inverse, squares[:, 0])
+    variances = inverse @ squares @ inverse.transpose(0, 2, 1)
+    precision = 1 / np.einsum("tjk,jk->tj", inverse, change)
+    # The curves stop where the last effect can be told apart, which may be before the last claim leaves.
+    span = np.array([[spells.entry.min(), spells.exit.max() if usable[-1] else times[usable][-1]]])
+    fit = AalenFit(model, scope, times[usable], steps, variances, precision, span)
+    if skipped:
+        fit.warnings.append(
+            f"{skipped:,.0f} of {exits:,.0f} exits add nothing to the curves (first: {scope.unit} "
+            f"{times[~usable][0]:.4g}), "
+            "because too few different claims were at risk to separate the effects. Survival is too high from there "
+            'on: merge thin levels, or pass effects="constant".'
+        )
+    return fit
+
+
+class AalenFit(AdditiveFit):
+    """``edf`` counts each coefficient once for each whole unit over which claims are at risk."""
+
+    def __init__(
+        self,
+        model: Model,
+        scope: Scope,
+        times: FloatArray,
+        steps: FloatArray,
+        variances: FloatArray,
+        precision: FloatArray,
+        span: FloatArray,
+    ) -> None:
+        self._times, self._steps, self._variances, self._precision = times, steps, variances, precision
+        super().__init__(model, scope, times, span)
+        self.first_entry = float(span[0, 0])
+
+    def edf_on(self, breaks: FloatArray) -> float:
+        return len(self.names) * intervals_spanned(self._span, breaks)
+
+    def cumulative(self, times: FloatArray) -> FloatArray:
+        return accumulated(self._steps)[np.searchsorted(self._times, times + TOLERANCE)]
+
+    def variance(self, columns: FloatArray, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        low, high = (np.searchsorted(self._times, time + TOLERANCE) for time in (lower, upper))
+        cumulative, variance = accumulated(self._variances), np.zeros(len(columns))
+        for j in range(len(self.names)):
+            variance += columns[:, j] * np.einsum("ik,ik->i", cumulative[high, j] - cumulative[low, j], columns)
+        return variance
+
+    def cumulative_coefficients(self, level: float = 0.95) -> pd.DataFrame:
+        """For each term and time: estimate, std_error, pointwise lower and upper, and band_lower and band_upper.
+
+        The band is Hall and Wellner's, and holds at all times at once.
+        """
+        estimate = np.cumsum(self._steps, axis=0)
+        variance = np.cumsum(np.einsum("tjj->tj", self._variances), axis=0).clip(0)
+        pointwise = quantile(checked_level(level)) * np.sqrt(variance)
+        band = kolmogi(1 - level) * np.sqrt(variance[-1]) * (1 + ratio(variance, variance[-1]))
+        columns = {
+            "estimate": estimate,
+            "std_error": np.sqrt(variance),
+            "lower": estimate - pointwise,
+            "upper": estimate + pointwise,
+        }
+        columns |= {"band_lower": estimate - band, "band_upper": estimate + band}
+        index = pd.MultiIndex.from_product([self.names, self._times.tolist()], names=["term", "time"])
+        return pd.DataFrame({name: values.T.ravel() for name, values in columns.items()}, index).reset_index()
+
+    def increments(self) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
+        """The exit times; and by time and term, each step, its variance and Aalen's weight."""
+        return self._times, self._steps, np.einsum("tjj->tj", self._variances).clip(0), self._precision
+
+    def _weighted(self) -> tuple[FloatArray, FloatArray]:
+        """The steps summed under Aalen's weights, ``1 / diag((X'X)^-1)``, and the covariance of those sums."""
+        weights = self._precision
+        return (weights * self._steps).sum(axis=0), np.einsum("tj,tjk,tk->jk", weights, self._variances, weights)
+
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        """Each effect on the rate, averaged over time under Aalen's weights. ``p_value`` is his test."""
+        total, covariance = self._weighted()
+        time = np.diff(self._times, prepend=self._span[0, 0]) @ self._precision
+        return coefficient_table(self.names, ratio(total, time), ratio(np.sqrt(covariance.diagonal().clip(0)), time))
+
+    def tests(self) -> pd.DataFrame:
+        """statistic, df and p_value of Aalen's test that a term has no effect; and "all", that none has."""
+        total, covariance = self._weighted()
+        return wald_tests(self.names[1:], total[1:], covariance[1:, 1:])
+
+    def sections(self) -> dict[str, str | pd.DataFrame]:
+        return {"Mean effects on the rate": self.coefficients, "Tests of no effect": self.tests()}
+
+    def state(self) -> dict[str, Any]:
+        arrays = {"times": self._times, "steps": self._steps, "variances": self._variances}
+        return {**arrays, "precision": self._precision, "span": self._span}

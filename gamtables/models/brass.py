@@ -1,0 +1,157 @@
+"""Brass's relational model: ``logit q = intercept + slope x logit q_reference``, unit by unit."""
+
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import minimize
+from scipy.special import expit
+
+from gamtables.arrays import FloatArray, ratio
+from gamtables.errors import ConvergenceError, DataError
+from gamtables.estimators.external_fitters import running
+from gamtables.estimators.groups import Groups
+from gamtables.estimators.intervals import Bounds, coefficient_table, log_bounds, quantile
+from gamtables.estimators.registry import register
+from gamtables.estimators.relational import RelationalFit, RelationalModel
+from gamtables.estimators.scope import Scope
+from gamtables.estimators.scoring import deviances
+from gamtables.experience.cells import Cells
+from gamtables.experience.spells import Spells
+
+Estimate = tuple[FloatArray, FloatArray]
+
+
+@register("brass")
+class Brass(RelationalModel):
+    """Brass's model: the logit of the exit probability is linear in a reference table's.
+
+    Args:
+        covariates: There is a line for each of their combinations.
+        reference: The table.
+        method: "likelihood" is Poisson's. "wls" regresses the crude logits, weighted by exposure, on the cells
+            with an exit. "lad" minimises the sum of absolute gaps between actual and expected exits, and has no
+            intervals.
+    """
+
+    method: Literal["likelihood", "wls", "lad"] = "likelihood"
+
+    def estimate(self, data: Spells | Cells) -> "BrassFit":
+        on = self.positioned(data)
+        fitter = {"likelihood": _likelihood, "wls": _least_squares, "lad": _least_deviations}[self.method]
+        lines = []
+        for group, label in enumerate(on.groups.labels(on.scope)):
+            own = on.group == group
+            logits, events = _logit(on.rates[own]), on.cells.events[own]
+            if np.count_nonzero(events) < 3 or np.ptp(logits[events > 0]) < 1e-6:
+                raise DataError(
+                    f"Brass's line for {label} needs exits in three cells or more, at different rates of the "
+                    'reference. Use fewer covariates, or the model "smr".'
+                )
+            lines.append(fitter(np.column_stack([np.ones(len(logits)), logits]), events, on.cells.exposure[own]))
+        fit = BrassFit(self, on.scope, on.groups, *(np.array(part) for part in zip(*lines, strict=True)))
+        fit.warnings += on.warnings
+        if self.method == "wls" and not on.cells.events.all():
+            empty = on.cells.events == 0
+            share = on.cells.exposure[empty].sum() / on.cells.exposure.sum()
+            (fit.warnings if share > 0.05 else fit.notes).append(
+                f"{int(empty.sum()):,} of {len(empty):,} cells ({share:.1%} of the exposure) have no exit, hence no "
+                'logit, and are left out. That raises the rates; method="likelihood" uses them.'
+            )
+        return fit
+
+    def restore(self, scope: Scope, state: Mapping[str, Any]) -> "BrassFit":
+        return BrassFit(self, scope, Groups(**state["groups"]), state["lines"], state["covariances"])
+
+
+def _logit(rate: FloatArray) -> FloatArray:
+    """The logit of ``1 - exp(-rate)``. Its inverse is ``log(1 + exp(logit))``."""
+    return rate + np.log(-np.expm1(-rate))
+
+
+def _likelihood(columns: FloatArray, events: FloatArray, exposure: FloatArray) -> Estimate:
+    """Fisher's scoring, from the reference itself."""
+    line = np.array([0.0, 1.0])
+
+    def deviance(line: FloatArray) -> float:
+        return float(deviances(events, exposure * np.logaddexp(0, columns @ line)).sum())
+
+    for _ in range(200):
+        rate, slope = np.maximum(np.logaddexp(0, columns @ line), 1e-300), expit(columns @ line)
+        covariance = np.linalg.pinv(columns.T @ (columns * (exposure * slope**2 / rate)[:, None]), hermitian=True)
+        step = covariance @ columns.T @ (slope * (events / rate - exposure))
+        if np.abs(step).max() < 1e-7:
+            return line + step, covariance
+        while deviance(line + step) > deviance(line) * (1 + 1e-12):
+            step /= 2
+        line = line + step
+    raise ConvergenceError('Brass\'s line did not converge. Use fewer covariates, or the model "smr".')
+
+
+def _least_squares(columns: FloatArray, events: FloatArray, exposure: FloatArray) -> Estimate:
+    some = events > 0
+    with running("statsmodels"):
+        from statsmodels.regression.linear_model import WLS
+
+        # Exposure is not the precision of a logit, so the covariance is the robust one.
+        result = WLS(_logit(events[some] / exposure[some]), columns[some], exposure[some]).fit(cov_type="HC1")
+    return result.params, result.cov_params()
+
+
+def _least_deviations(columns: FloatArray, events: FloatArray, exposure: FloatArray) -> Estimate:
+    def distance(line: FloatArray) -> float:
+        return float(np.abs(events - exposure * np.logaddexp(0, columns @ line)).sum() / events.sum())
+
+    line = _likelihood(columns, events, exposure)[0]
+    for _ in range(3):  # a simplex can collapse on a kink, and a fresh one leaves it
+        result = minimize(
+            distance, line, method="Nelder-Mead", options={"xatol": 1e-8, "fatol": 1e-12, "maxiter": 2000}
+        )
+        line = result.x
+    if not result.success:
+        raise ConvergenceError('Brass\'s line did not converge by least deviations. Use method="likelihood".')
+    return line, np.full((2, 2), np.nan)
+
+
+class BrassFit(RelationalFit):
+    """``edf`` counts two parameters for each line."""
+
+    def __init__(self, model: Brass, scope: Scope, groups: Groups, lines: FloatArray, covariances: FloatArray) -> None:
+        super().__init__(model, scope, groups, lines.size)
+        self._lines, self._covariances = lines, covariances
+
+    def _logits(self, profiles: pd.DataFrame, breaks: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The reference's, and the fitted ones."""
+        logits, line = _logit(self.reference_rates(profiles, breaks)), self._lines[self._groups.locate(profiles)[0]]
+        return logits, line[:, :1] + line[:, 1:] * logits
+
+    def rates(self, profiles: pd.DataFrame, breaks: FloatArray) -> FloatArray:
+        return np.logaddexp(0, self._logits(profiles, breaks)[1])
+
+    def _variance(self, profiles: pd.DataFrame, breaks: FloatArray, overlap: FloatArray) -> FloatArray:
+        logits, fitted = self._logits(profiles, breaks)
+        slopes = np.column_stack([(overlap * expit(fitted) * factor).sum(axis=1) for factor in (1, logits)])
+        return np.asarray(
+            np.einsum("ij,ijk,ik->i", slopes, self._covariances[self._groups.locate(profiles)[0]], slopes)
+        )
+
+    def hazard_bounds(
+        self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray, level: float
+    ) -> Bounds | None:
+        if np.isnan(self._covariances).any():
+            return None
+        integral, variance = (
+            self.hazard_integral(profiles, lower, upper),
+            self.integrate(profiles, lower, upper, self._variance),
+        )
+        return log_bounds(integral, ratio(np.sqrt(np.maximum(variance, 0)), integral), quantile(level))
+
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        """The intercept and the slope of each line. The reference itself is 0 and 1."""
+        errors = np.sqrt(np.einsum("gjj->gj", self._covariances))
+        return coefficient_table(self.names("intercept", "slope"), self._lines.ravel(), errors.ravel())
+
+    def state(self) -> dict[str, Any]:
+        return {"groups": vars(self._groups), "lines": self._lines, "covariances": self._covariances}

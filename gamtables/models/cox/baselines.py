@@ -1,0 +1,120 @@
+"""The baseline hazard of each stratum, for claims whose columns are at their means."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gamtables.arrays import FloatArray, IntArray
+from gamtables.estimators.grid import spike_cells
+from gamtables.estimators.risk_sets import Timeline, accumulated, intervals_spanned
+from gamtables.estimators.scope import Scope
+from gamtables.experience.cells import Cells
+from gamtables.experience.exposure import tabulate
+from gamtables.models.cox.episodes import Episodes
+from gamtables.models.gam import Gam, GamFit
+from gamtables.models.gam.surface import default_smooths
+from gamtables.units import Unit
+
+Pieces = tuple[FloatArray, FloatArray, FloatArray]
+"""An integral of the baseline; its variance given the coefficients; and minus its derivative by them."""
+
+
+@dataclass(frozen=True, eq=False)
+class StepBaseline:
+    """A step at each exit time: Breslow's estimator, or Efron's under his rule for ties."""
+
+    times: FloatArray
+    starts: IntArray
+    step: FloatArray
+    variance: FloatArray
+    drift: FloatArray
+    spans: FloatArray
+
+    def integral(self, stratum: IntArray, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        return self._sums([self.step], stratum, lower, upper)[0]
+
+    def pieces(self, stratum: IntArray, lower: FloatArray, upper: FloatArray) -> Pieces:
+        integral, variance, drift = self._sums([self.step, self.variance, self.drift], stratum, lower, upper)
+        return integral, variance, drift
+
+    def _sums(
+        self, arrays: Sequence[FloatArray], stratum: IntArray, lower: FloatArray, upper: FloatArray
+    ) -> list[FloatArray]:
+        low, high = (Timeline(self.times, self.starts).after(stratum, time) for time in (lower, upper))
+        return [cumulative[high] - cumulative[low] for cumulative in map(accumulated, arrays)]
+
+    def edf_on(self, breaks: FloatArray) -> float:
+        return intervals_spanned(self.spans, breaks)
+
+    def state(self) -> dict[str, Any]:
+        return vars(self)
+
+
+@dataclass(frozen=True, eq=False)
+class SmoothBaseline:
+    """A GAM of seniority, on the exposure weighted by each claim's relative risk."""
+
+    fits: list[GamFit]
+    means: FloatArray
+    """By stratum, the mean of the columns under that exposure: the level of the baseline moves against it."""
+
+    @classmethod
+    def of(
+        cls,
+        episodes: Episodes,
+        columns: FloatArray,
+        risk: FloatArray,
+        breaks: FloatArray,
+        unit: Unit,
+        spikes: Sequence[int],
+    ) -> "SmoothBaseline":
+        rows = (episodes.entry, episodes.exit, episodes.event)
+        counts, weighted = (
+            tabulate(*rows, w, episodes.stratum, breaks) for w in (episodes.weights, episodes.weights * risk)
+        )
+        cells = pd.DataFrame({"seniority": breaks[counts.interval], "width": np.diff(breaks)[counts.interval]})
+        cells = cells.assign(events=counts.events, exposure=weighted.exposure)
+        fits, means = [], []
+        for stratum, frame in cells.groupby(counts.group):
+            own = Cells(frame, unit)
+            apart = [spike for spike in spikes if spike < own.breaks[-1]]
+            fits.append(Gam(formula=_formula(own, apart), spikes=apart).estimate(own))
+            exits = episodes.event & (episodes.stratum == stratum)
+            means.append(
+                np.average(columns[exits], weights=episodes.weights[exits], axis=0) if columns.size else np.zeros(0)
+            )
+        return cls(fits, np.array(means))
+
+    def integral(self, stratum: IntArray, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        return self.pieces(stratum, lower, upper)[0]
+
+    def pieces(self, stratum: IntArray, lower: FloatArray, upper: FloatArray) -> Pieces:
+        integral, error = np.zeros(len(lower)), np.zeros(len(lower))
+        for code, fit in enumerate(self.fits):
+            own = stratum == code
+            nobody = pd.DataFrame(index=range(int(own.sum())))
+            integral[own], error[own] = fit.integral_and_error(nobody, lower[own], upper[own])
+        return integral, (integral * error) ** 2, integral[:, None] * self.means[stratum]
+
+    def edf_on(self, breaks: FloatArray) -> float:
+        return sum(fit.edf for fit in self.fits)
+
+    def state(self) -> dict[str, Any]:
+        return {"fits": [{"scope": fit.scope.state(), "state": fit.state()} for fit in self.fits], "means": self.means}
+
+
+def _formula(cells: Cells, spikes: Sequence[int]) -> str:
+    """The GAM's default smooths, written out so that the baseline chooses nothing that the model was not asked for."""
+    smooth = np.ones(len(cells), dtype=bool)
+    for inside in spike_cells(cells, spikes, []).values():
+        smooth &= ~inside
+    return " + ".join(map(str, default_smooths(cells.where(smooth)))) or "1"
+
+
+def restore_baseline(state: Mapping[str, Any]) -> StepBaseline | SmoothBaseline:
+    if "fits" not in state:
+        return StepBaseline(**state)
+    return SmoothBaseline([Gam().restore(Scope(**fit["scope"]), fit["state"]) for fit in state["fits"]], state["means"])

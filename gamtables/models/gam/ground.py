@@ -1,0 +1,116 @@
+"""The cells of a Poisson regression, made ready to fit: their offset, their spikes, and the timing of their exits."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from gamtables.arrays import BoolArray, FloatArray
+from gamtables.estimators import grid
+from gamtables.estimators.reference_rates import Reference, ages_of
+from gamtables.estimators.scoring import deviances, poisson_loglik
+from gamtables.experience.cells import Cells, ExitTimes
+from gamtables.experience.spells import Spells
+from gamtables.models.gam import formulas
+from gamtables.models.gam.checks import is_overdispersed
+from gamtables.models.gam.fitted_surface import Part
+from gamtables.models.gam.timing import Timing
+from gamtables.smoothing.regression import Family, Regression, Regressor
+from gamtables.smoothing.residuals import dispersion
+
+_BUNCHED_PASSES = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """A part, with what the checks need of its regression: the dispersion, and by how many errors it exceeds 1."""
+
+    part: Part
+    regression: Regression
+    family: Family
+    dispersion: float
+    score: float
+
+
+class Ground:
+    """``cells`` are those with exposure, as they were recorded. The rows outside every spike are ``smooth``.
+
+    ``exits`` are given where the fit is to allow for when they fall within their cells, which may be ``by_day``.
+    The ``claims`` that the cells were cut from tell that for each level.
+    """
+
+    def __init__(
+        self,
+        given: Cells,
+        spikes: Sequence[int],
+        reference: Reference | None,
+        exits: ExitTimes | None = None,
+        by_day: bool = False,
+        claims: Spells | None = None,
+    ) -> None:
+        self.given, self.reference = given, reference
+        self.cells = cells = given.where(given.exposure > 0)
+        self.warnings = reference.report(cells) if reference else []
+        self.spikes = grid.spike_cells(cells, spikes, self.warnings)
+        self.smooth: BoolArray = ~np.any([np.zeros(len(cells), dtype=bool), *self.spikes.values()], axis=0)
+        self._exits, self._by_day = exits, by_day
+        self.timing = Timing.of(cells, self.spikes, exits, claims, by_day)
+        self._timed = self.timing.as_constant_rates(cells)
+        self._base_rate = np.ones(len(cells))
+        if reference:
+            self._base_rate = reference.rate(ages_of(cells), cells.seniority, cells.seniority + cells.width)
+
+    @property
+    def offset(self) -> FloatArray:
+        """Of the recorded exposure."""
+        return np.log(self.cells.exposure * self._base_rate)
+
+    def without_covariates(self) -> "Ground":
+        """The same exits by age and seniority alone, on which a fit is quick."""
+        pooled = self.cells.pooled([])[0]
+        return Ground(pooled, list(self.spikes), self.reference, self._exits, self._by_day)
+
+    def fit_surface(
+        self, formula: str, families: Sequence[Family], settings: dict[str, Any], banded: Sequence[str] = ()
+    ) -> Fitted:
+        """Fit the cells outside the spikes by the first of ``families``; by the next, if they are overdispersed."""
+        rows, exposure = self.smooth, self._timed.exposure[self.smooth]
+        specs = formulas.read(formula, self.cells)
+        sample = formulas.sample_of(specs, self._timed, rows, banded)
+        counts = self.cells.events[rows]
+        regressor = Regressor(specs, sample, counts, np.log(exposure * self._base_rate[rows]), **settings)
+        for family in families:
+            regression = regressor.fit(family)
+            expected = self._as_recorded(regression, rows, exposure)
+            spread, score = dispersion(counts, expected.mean, regression.leverage)
+            if not is_overdispersed(spread, score):
+                break
+        return Fitted(Part.of(None, formula, expected, sample, counts), regression, family, spread, score)
+
+    def fit_spike(self, spike: int, formula: str, scale: float) -> Part:
+        """Where the exits bunch, the exposure depends on the hazard, so each is taken from the other in turn."""
+        rows, bunching = self.spikes[spike], self.timing.bunched.get(spike)
+        specs = formulas.read(formula, self.cells)
+        sample = formulas.sample_of(specs, self._timed, rows)
+        counts, exposure = self.cells.events[rows], self._timed.exposure[rows]
+        hazard: FloatArray | float = bunching.hazard if bunching else 0.0
+        for _ in range(_BUNCHED_PASSES if bunching else 1):
+            if bunching:
+                exposure = bunching.exposure(self.cells.where(rows), hazard)
+            regression = Regressor(specs, sample, counts, np.log(exposure * self._base_rate[rows])).fit(scale=scale)
+            hazard = regression.mean / exposure
+        return Part.of(
+            spike, formula, self._as_recorded(regression, rows, exposure, bunching is not None), sample, counts
+        )
+
+    def _as_recorded(
+        self, regression: Regression, rows: BoolArray, exposure: FloatArray, bunched: bool = False
+    ) -> Regression:
+        """With its means and its likelihood on the recorded exposure, where every other model has them."""
+        if regression.theta or (self.timing.day is None and not bunched):
+            return regression
+        cells = self.cells.where(rows)
+        mean = self.timing.expected(cells, regression.mean / exposure)
+        deviance = float(deviances(cells.events, mean).sum())
+        return replace(regression, mean=mean, deviance=deviance, loglik=poisson_loglik(cells.events, mean))

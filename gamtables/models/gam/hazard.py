@@ -1,0 +1,131 @@
+"""The hazard of a fitted GAM: constant over each interval of its grid, at its value in the middle."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import block_diag
+
+from gamtables.arrays import AnyArray, BoolArray, FloatArray, ratio
+from gamtables.axes import Axes
+from gamtables.estimators.grid import extended
+from gamtables.estimators.piecewise import Overlaps
+from gamtables.estimators.reference_rates import Reference, ages_of
+from gamtables.models.gam.fitted_surface import Part
+from gamtables.models.gam.timing import Timing
+from gamtables.smoothing.surface import Sweep
+from gamtables.units import TOLERANCE
+
+_LARGEST_LOG_RATE = 300.0  # far extrapolations must stay finite
+
+
+@dataclass(frozen=True, eq=False)
+class Hazard:
+    """The main part, then one part for each spike, on the grid ``breaks``."""
+
+    parts: Sequence[Part]
+    breaks: FloatArray
+    reference: Reference | None
+    axes: Axes
+    timing: Timing
+
+    def _values(self, profiles: pd.DataFrame) -> dict[str, AnyArray]:
+        """The columns under the formula's names. Outside the years seen, lives keep their last ratio to a reference."""
+        values = {self.axes.row if name == "age" else str(name): own.to_numpy() for name, own in profiles.items()}
+        seen = self.parts[0].numbers.get(self.axes.row)
+        if self.axes.of_lives and self.reference and seen:
+            values[self.axes.row] = np.clip(values[self.axes.row], seen[0], seen[1])
+        return values
+
+    def _grid(self, end: float) -> FloatArray:
+        return extended(self.timing.grid(self.breaks), end)
+
+    def integral(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        """The integral over ``(lower, upper]`` for each row."""
+        overlaps = self._overlaps(profiles, lower, upper)
+        total = np.zeros(overlaps.count)
+        for rows, pieces in self._pieces(overlaps):
+            total[rows] = sum(shares.sum(axis=1) for _, shares in pieces.values())
+        return total[overlaps.request]
+
+    def integral_and_error(
+        self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        """The integral, and the posterior standard deviation of its logarithm by the delta method."""
+        overlaps = self._overlaps(profiles, lower, upper)
+        total, variance = np.zeros(overlaps.count), np.zeros(overlaps.count)
+        for rows, pieces in self._pieces(overlaps):
+            total[rows] = sum(shares.sum(axis=1) for _, shares in pieces.values())
+            # The parts are fitted on separate cells, so their errors are independent.
+            for part, (sweep, shares) in pieces.items():
+                gradient = _gradient(sweep, shares, total[rows])
+                variance[rows] += np.einsum("ij,ij->i", gradient @ part.surface.covariance, gradient)
+        return total[overlaps.request], np.sqrt(np.maximum(variance, 0))[overlaps.request]
+
+    def gradients(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        """The derivatives of the logarithm of each row's integral, by the coefficients of ``covariance``."""
+        overlaps = self._overlaps(profiles, lower, upper)
+        gradients = {part: np.zeros((overlaps.count, len(part.edf))) for part in self.parts}
+        for rows, pieces in self._pieces(overlaps):
+            total = np.sum([shares.sum(axis=1) for _, shares in pieces.values()], axis=0)
+            for part, (sweep, shares) in pieces.items():
+                gradients[part][rows] = _gradient(sweep, shares, total)
+        return np.hstack(list(gradients.values()))[overlaps.request]
+
+    def covariance(self) -> FloatArray:
+        """Of the coefficients of all the parts."""
+        return np.asarray(block_diag(*(part.surface.covariance for part in self.parts)))
+
+    def _overlaps(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> Overlaps:
+        return Overlaps(profiles, lower, upper, self._grid(float(upper.max(initial=0))), len(self.parts[0].edf))
+
+    def _pieces(self, overlaps: Overlaps) -> Iterator[tuple[slice, dict[Part, tuple[Sweep, FloatArray]]]]:
+        """For each chunk of rows and each part that they reach: its sweep, and the integral over each interval."""
+        breaks = overlaps.breaks
+        for rows, chunk, overlap in overlaps:
+            values = self._values(chunk)
+            pieces = {}
+            for part, intervals in self._assign(breaks, overlap.max(axis=0) > 0):
+                start, stop = breaks[:-1][intervals], breaks[1:][intervals]
+                sweep = part.surface.sweep(values, len(overlap), self.axes.time, (start + stop) / 2)
+                base = overlap[:, intervals]
+                if self.reference:  # within a wide cell, the rate keeps the reference's shape
+                    begin = np.maximum(overlaps.lower[rows, None], start)
+                    base = self.reference.integral(ages_of(chunk)[:, None], begin, begin + base)
+                pieces[part] = (sweep, np.exp(np.minimum(sweep.predictor(), _LARGEST_LOG_RATE)) * base)
+            yield rows, pieces
+
+    def draws(self, profiles: pd.DataFrame, bounds: FloatArray, count: int, seed: int) -> Iterator[FloatArray]:
+        """See ``GamFit.posterior_hazards``."""
+        generator, breaks = np.random.default_rng(seed), self._grid(float(bounds[-1]))
+        drawn = {part: part.surface.draw(generator, count) for part in self.parts}
+        begin = np.maximum(bounds[:-1, None], breaks[:-1])
+        end = np.maximum(np.minimum(bounds[1:, None], breaks[1:]), begin)
+        for row in range(len(profiles)):
+            own = profiles.iloc[[row]]
+            base = self.reference.integral(ages_of(own), begin, end) if self.reference else end - begin
+            total = np.zeros((count + 1, len(base)))
+            for part, intervals in self._assign(breaks, (end - begin).max(axis=0) > TOLERANCE):
+                middles = ((breaks[:-1] + breaks[1:]) / 2)[intervals]
+                values = {name: column.repeat(len(middles)) for name, column in self._values(own).items()}
+                columns = part.surface.sweep(values, len(middles), self.axes.time, middles).columns(
+                    np.eye(len(middles))
+                )
+                total += np.exp(np.minimum(drawn[part] @ columns.T, _LARGEST_LOG_RATE)) @ base[:, intervals].T
+            yield total
+
+    def _assign(self, breaks: FloatArray, needed: BoolArray) -> Iterator[tuple[Part, BoolArray]]:
+        """The needed intervals of each part."""
+        unit = np.floor((breaks[:-1] + breaks[1:]) / 2)
+        spikes = [part.spike for part in self.parts[1:] if part.spike is not None]
+        for part in self.parts:
+            own = needed & (~np.isin(unit, spikes) if part.spike is None else unit == part.spike)
+            if own.any():
+                yield part, own
+
+
+def _gradient(sweep: Sweep, shares: FloatArray, total: FloatArray) -> FloatArray:
+    """Of the logarithm of the ``total`` of each row, by the coefficients of the part that has these ``shares``."""
+    within = shares.sum(axis=1)
+    return ratio(within, total)[:, None] * sweep.columns(ratio(shares, within[:, None]))

@@ -1,0 +1,144 @@
+"""What the GAM and the GLM share: their options, and the steps from data to a fit."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from gamtables.errors import ConvergenceError
+from gamtables.estimators import grid
+from gamtables.estimators.interactions import crossed
+from gamtables.estimators.model import Model
+from gamtables.estimators.reference_rates import Reference
+from gamtables.estimators.scope import Scope
+from gamtables.experience.breaks import merged, regular_breaks
+from gamtables.experience.cells import Cells
+from gamtables.experience.grids import Breaks
+from gamtables.experience.spells import Spells
+from gamtables.models.gam import checks, formulas
+from gamtables.models.gam.fit import GamFit
+from gamtables.models.gam.fitted_surface import Part
+from gamtables.models.gam.ground import Fitted, Ground
+from gamtables.models.gam.hazard import Hazard
+from gamtables.models.gam.spikes import undeclared_spikes
+from gamtables.models.gam.timing import Timing
+from gamtables.smoothing.formula import parse
+from gamtables.smoothing.specs import TermSpec, quote
+from gamtables.tables.life import LifeTable
+from gamtables.tables.table import Table
+
+
+class PoissonRegression(Model):
+    """A Poisson regression of the exits of each cell on a formula, with a log-exposure offset."""
+
+    takes_interactions = True
+
+    formula: str | None = None
+    breaks: Breaks | None = None
+    reference: Table | LifeTable | None = None
+
+    def __init__(self, /, **options: Any) -> None:
+        # Parsed here, where its error keeps its own type.
+        if isinstance(options.get("formula"), str):
+            parse(options["formula"])
+        super().__init__(**options)
+
+    def _written(self) -> tuple[TermSpec, ...]:
+        return parse(self.formula or "1")
+
+    def columns(self) -> list[str]:
+        names = [*(name for spec in self._written() for name in spec.names), *self.covariates]
+        return [name for name in dict.fromkeys(names) if name not in ("age", "seniority")]
+
+    def pools(self, name: str) -> bool:
+        return any(spec.kind == "random" and name in spec.names for spec in self._written())
+
+    def restore(self, scope: Scope, state: Mapping[str, Any]) -> GamFit:
+        timing = Timing.restore(state["timing"]) if "timing" in state else Timing()
+        parts = [Part.restore(part) for part in state["parts"]]
+        hazard = Hazard(parts, state["breaks"], self._reference(), scope.axes, timing)
+        return GamFit(self, scope, hazard, state["dispersion"], state["df"])
+
+    def _reference(self) -> Reference | None:
+        return None if self.reference is None else Reference(self.reference)
+
+    def _cut(self, data: Spells | Cells, spikes: Sequence[int]) -> Cells:
+        breaks = self.breaks
+        if isinstance(breaks, tuple) and self.reference is not None:
+            # A wider cell would blur the reference's own shape.
+            breaks = tuple(merged(np.array(breaks), regular_breaks(breaks[0], breaks[-1])))
+        return grid.cut(data, self.columns_among(data.covariates), breaks, spikes, fine=True)
+
+    def _covariate_terms(self, cells: Cells) -> tuple[list[str], list[str]]:
+        """What ``covariates`` adds to the formula: the single columns that it lacks, and the interactions."""
+        in_formula = {variable.name for spec in self._written() for variable in spec.variables} | {"age", "seniority"}
+        terms = crossed(self.covariates, cells.covariates)
+        singles = [term[0] for term in terms if len(term) == 1 and term[0] not in in_formula]
+        return singles, [":".join(formulas.written(name, cells) for name in term) for term in terms if len(term) > 1]
+
+    def _constant_terms(self, names: Sequence[str], cells: Cells) -> list[str]:
+        """One ratio a level, or one slope, for each covariate. One that a smooth is split by needs its ratios."""
+        specs = formulas.read(self.formula or "1", cells)
+        splitting = {spec.by for spec in specs if spec.by in spec.factors}
+        return [f"factor({quote(name)})" if name in splitting else formulas.written(name, cells) for name in names]
+
+    def _finish(self, data: Spells | Cells, ground: Ground, main: Fitted, notes: Sequence[str] = ()) -> GamFit:
+        """Fit the spikes beside the main surface, and say what the user should know of both."""
+        cells, specs = ground.cells, formulas.read(main.part.formula, ground.cells)
+        notes = list(notes)
+        parts = [main.part, *(_spike(ground, spike, specs, main.part.scale, notes) for spike in ground.spikes)]
+        breaks = grid.with_spikes(cells.breaks, list(ground.spikes))
+        hazard = Hazard(parts, breaks, ground.reference, cells.axes, ground.timing)
+        df = main.part.residual_df if main.family == "quasipoisson" else None
+        fit = GamFit(self, _scope(data, ground, specs), hazard, main.dispersion, df)
+
+        smooth = cells.where(ground.smooth)
+        fit.warnings += ground.warnings + checks.confounded(main.regression) + checks.without_main_effect(specs)
+        if main.family == "poisson":
+            fit.warnings += checks.wrong_dispersion(main.dispersion, main.score, smooth.events)
+        if cells.axes.time not in formulas.variables(specs)[0]:  # a factor fits any spike by itself
+            fit.warnings += undeclared_spikes(smooth, ground.offset[ground.smooth], main.dispersion)
+        if isinstance(data, Spells) and not cells.axes.of_lives:
+            fit.warnings += checks.coarse_durations(data)
+            for spike in ground.spikes.keys() - ground.timing.bunched.keys():
+                fit.warnings += checks.piled_up(data, spike)
+
+        fit.notes += [*notes, *main.regression.notes, *checks.of_written_terms(self.formula or "1", cells)]
+        fit.notes += checks.wide_first_cell(smooth)
+        if isinstance(data, Spells) and data.age is not None and data.age.dtype.kind == "f":
+            fit.notes.append("Ages were taken in completed years, which is also what age means in a prediction.")
+        if unexposed := len(ground.given) - len(cells):
+            fit.notes.append(f"{unexposed:,} cells have no exposure, and no weight in the fit.")
+        return fit
+
+
+def _spike(ground: Ground, spike: int, main: Sequence[TermSpec], scale: float, notes: list[str]) -> Part:
+    """One rate for the whole spike, where its few exits cannot carry the terms of the main surface."""
+    terms = formulas.spike_terms(main, ground.cells.where(ground.spikes[spike]), scale)
+    try:
+        return ground.fit_spike(spike, " + ".join(terms) or "1", scale)
+    except ConvergenceError:
+        at = ground.cells.axes.at(ground.cells.unit)
+        notes.append(
+            f"The exits of {at} {spike} are too few for a curve of their own, so that spike has a single rate."
+        )
+        return ground.fit_spike(spike, "1", scale)
+
+
+def _scope(data: Spells | Cells, ground: Ground, specs: Sequence[TermSpec]) -> Scope:
+    cells, reference = ground.given, ground.reference
+    factors, numbers = formulas.variables(specs)
+
+    def covariates(names: Sequence[str]) -> list[str]:
+        return [name for name in names if name in cells.covariates]
+
+    return Scope.of(
+        cells,
+        covariates(factors),
+        covariates(numbers),
+        optional=covariates(formulas.random_factors(specs)),
+        shrunk=covariates(formulas.shrunk_factors(specs)),
+        separate=set(covariates([spec.by for spec in specs if spec.by and spec.by in spec.factors])),
+        source=data,
+        uses_age=cells.axes.row in factors + numbers or (reference is not None and reference.uses_age),
+    )

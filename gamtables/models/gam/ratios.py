@@ -1,0 +1,130 @@
+"""The coefficients of a fitted GAM that can be read alone, and their rate ratios."""
+
+import numpy as np
+import pandas as pd
+
+from gamtables.arrays import BoolArray, FloatArray
+from gamtables.estimators.intervals import coefficient_table, exponentiated
+from gamtables.models.gam.fitted_surface import Part
+from gamtables.smoothing.coding import column_names
+from gamtables.smoothing.inference import conditional_covariance, p_value, variance_component
+from gamtables.smoothing.terms import Term
+
+_VARYING_P_VALUE = 0.01
+
+
+def coefficients(part: Part, kinds: tuple[str, ...], level: float, df: float | None) -> pd.DataFrame:
+    """The coefficients of the terms of these kinds, averaged over their departures. An aliased one is NaN."""
+    combinations = _combinations(part, kinds)
+    matrix = np.array(list(combinations.values())).reshape(len(combinations), len(part.edf))
+    aliased = (matrix[:, part.aliased] != 0).any(axis=1)
+    matrix = _averaged(part, matrix)
+    estimate = matrix @ part.surface.coefficients
+    error = np.sqrt(np.einsum("ij,ij->i", matrix @ part.surface.covariance, matrix))
+    estimate[aliased] = error[aliased] = np.nan
+    return coefficient_table(list(combinations), estimate, error, level, df)
+
+
+def rate_ratios(part: Part, against_reference: bool, level: float, df: float | None) -> pd.DataFrame:
+    """The exponentials of the coefficients, with a row at 1 for each factor's reference level."""
+    kinds: tuple[str, ...] = ("factor", "random", "linear", "interaction")
+    if against_reference:
+        kinds += ("intercept",)
+    ratios = exponentiated(coefficients(part, kinds, level, df).rename(index={"intercept": "reference"}))
+    order = list(ratios.index)
+    for term in part.surface.terms:
+        if _is_factor(term) and len(term.indicators[0].levels) > 1:
+            first, second = (f"{term.label}[{level}]" for level in term.indicators[0].levels[:2])
+            order.insert(order.index(second), first)
+            ratios.loc[first] = [1, np.nan, np.nan, np.nan]
+    ratios = ratios.loc[order]
+    if not _departing(part).any():
+        return ratios
+    return ratios.assign(varies=ratios.index.isin(varying_ratios(part, df)))
+
+
+def varying_ratios(part: Part, df: float | None) -> list[str]:
+    """The rows of ``rate_ratios`` whose ratio changes significantly with seniority, age or another covariate."""
+    covariance, estimate = conditional_covariance(part.gram, part.penalty), part.surface.coefficients
+    departures = [(term, place) for term, place in part.surface.placed() if _departing(part)[place].any()]
+    varying = []
+    for term in part.surface.terms:
+        if not (_is_factor(term) or term.kind == "linear"):
+            continue
+        name = term.margins[0].name
+        crossed = [(other, place) for other, place in departures if name in (m.name for m in other.margins)]
+        for row, (matrix, prior) in _contrasts(term, crossed, part.penalty).items():
+            statistic, freedom = variance_component(
+                matrix @ estimate / np.sqrt(part.scale), matrix @ covariance @ matrix.T, prior
+            )
+            if p_value(statistic, freedom, df) < _VARYING_P_VALUE:
+                varying.append(row)
+    return varying
+
+
+def _contrasts(
+    term: Term, departures: list[tuple[Term, slice]], penalty: FloatArray
+) -> dict[str, tuple[FloatArray, FloatArray]]:
+    """For each ratio of a term: the combinations of coefficients by which it departs, and their prior precisions."""
+    if not departures:
+        return {}
+    identity = np.eye(len(penalty))
+    if term.kind == "linear":
+        columns = np.concatenate([np.arange(place.start, place.stop) for _, place in departures])
+        return {term.label: (identity[columns], penalty[columns])}
+    factor, by_level, precisions = term.indicators[0], [], []
+    for departure, place in departures:
+        axis = [margin.name for margin in departure.margins].index(factor.name)
+        contrasts = departure.margins[axis].evaluate(np.array(factor.levels, dtype=object))
+        columns = np.moveaxis(np.arange(place.start, place.stop).reshape(departure.shape), axis, 0)
+        columns = columns.reshape(len(columns), -1)
+        by_level.append(np.tensordot(contrasts[1:] - contrasts[0], identity[columns], axes=1))
+        precisions.append(penalty[columns[0]] / 2)
+    return {
+        row: (matrix, np.concatenate(precisions))
+        for row, matrix in zip(column_names(term)[1 - len(factor.levels) :], np.hstack(by_level), strict=True)
+    }
+
+
+def _is_factor(term: Term) -> bool:
+    """Whether a term gives each level of one factor a ratio to the reference level, shrunk or not."""
+    return term.kind in ("factor", "departure") and len(term.margins) == 1 and bool(term.indicators)
+
+
+def _combinations(part: Part, kinds: tuple[str, ...]) -> dict[str, FloatArray]:
+    """Each named coefficient as a combination of the model's. A shrunk factor is set against its reference level."""
+    identity = np.eye(len(part.edf))
+    combinations: dict[str, FloatArray] = {}
+    for term, place in part.surface.placed():
+        if term.kind == "departure" and _is_factor(term):
+            reference, *others = identity[place]
+            if "intercept" in kinds:
+                combinations["intercept"] = combinations["intercept"] + reference
+            combinations.update(zip(column_names(term)[1:], others - reference if others else [], strict=True))
+        elif term.kind in kinds:
+            combinations.update(zip(column_names(term), identity[place], strict=True))
+    return combinations
+
+
+def _departing(part: Part) -> BoolArray:
+    """The coefficients by which an effect departs from one ratio a level, or from one slope."""
+    slopes = {term.margins[0].name for term in part.surface.terms if term.kind == "linear"}
+    departing = np.zeros(len(part.edf), dtype=bool)
+    for term, place in part.surface.placed():
+        departing[place] = term.kind == "departure" and (len(term.margins) > 1 or term.margins[0].name in slopes)
+    return departing
+
+
+def _averaged(part: Part, combinations: FloatArray) -> FloatArray:
+    """The combinations in the model without departures that comes nearest to the fit, over the fitted exits.
+
+    A level's ratio is then about the one that constant effects would give it.
+    """
+    departing = _departing(part)
+    if not departing.any():
+        return combinations
+    kept = ~departing
+    covariance = conditional_covariance(part.gram[np.ix_(kept, kept)], part.penalty[kept])
+    averaged = combinations.copy()
+    averaged[:, departing] = combinations[:, kept] @ covariance @ part.gram[np.ix_(kept, departing)]
+    return averaged

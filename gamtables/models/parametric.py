@@ -1,0 +1,137 @@
+"""Weibull, log-normal and log-logistic laws of duration, fitted by lifelines."""
+
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, log_ndtr
+
+from gamtables.arrays import FloatArray, ratio, sum_by
+from gamtables.errors import ConvergenceError
+from gamtables.estimators.external_fitters import running
+from gamtables.estimators.fit import Fit
+from gamtables.estimators.intervals import Bounds, coefficient_table, log_bounds, quantile
+from gamtables.estimators.model import Model
+from gamtables.estimators.piecewise import distinct_rows
+from gamtables.estimators.registry import register
+from gamtables.estimators.regressors import Regressors, check_levels_exit, regression_scope, standardised
+from gamtables.estimators.scope import Scope
+from gamtables.experience.spells import Spells
+
+# lifelines' fitter; its names for the location and the shape; and the sign that makes the shape a log scale.
+_FITTERS = {
+    "weibull": ("WeibullAFTFitter", "lambda_", "rho_", -1),
+    "lognormal": ("LogNormalAFTFitter", "mu_", "sigma_", 1),
+    "loglogistic": ("LogLogisticAFTFitter", "alpha_", "beta_", -1),
+}
+
+
+@register("parametric")
+class Parametric(Model):
+    """A Weibull, log-normal or log-logistic law, whose log duration is linear in age.
+
+    ``log(duration) = intercept + effects + scale x noise``, so a positive coefficient lengthens claims.
+
+    Args:
+        covariates: Factors and linear terms.
+        law: "weibull", "lognormal" or "loglogistic".
+    """
+
+    needs_spells = True
+    takes_exact_ages = True
+
+    law: Literal["weibull", "lognormal", "loglogistic"] = "weibull"
+
+    def estimate(self, data: Spells) -> "ParametricFit":
+        scope = regression_scope(data, self.columns(), every_exit=False)
+        profiles, regressors = scope.profiles_of(data), Regressors(scope)
+        check_levels_exit(profiles, data, regressors.sources)
+        # Rows that are alike become one, with their total weight; times are scaled to suit the optimiser.
+        sample, place = distinct_rows(profiles, data.entry, data.exit, data.event.astype(np.float64))
+        columns, mean, deviation = standardised(regressors.matrix(profiles.iloc[sample]), regressors.names)
+        typical, weights = float(np.median(data.exit)), sum_by(place, data.weights, 0)
+        frame = pd.DataFrame(columns).add_prefix("x")
+        names = ["Intercept", *frame.columns]
+        frame = frame.assign(
+            entry=data.entry[sample] / typical,
+            exit=data.exit[sample] / typical,
+            event=data.event[sample],
+            weight=weights / weights.mean(),
+        )
+
+        fitter_name, location, shape, sign = _FITTERS[self.law]
+        with running("lifelines"):
+            import lifelines
+
+            fitter = getattr(lifelines, fitter_name)()
+            fitter.fit(
+                frame,
+                "exit",
+                "event",
+                entry_col="entry",
+                weights_col="weight",
+                fit_options={"ftol": 1e-14, "maxiter": 1000},
+            )
+        order = [*((location, name) for name in names), (shape, "Intercept")]
+        change = np.diag(np.concatenate([[1], 1 / deviation, [sign]]))
+        change[0, 1:-1] = -mean / deviation
+        estimate = change @ fitter.params_.loc[order].to_numpy()
+        estimate[0] += np.log(typical)
+        covariance = fitter.variance_matrix_.loc[order, order].to_numpy()
+        if not (np.isfinite(covariance).all() and np.linalg.eigvalsh(covariance)[0] > 0 and covariance.max() < 1e4):
+            raise ConvergenceError(
+                f"The fit did not converge: the data do not determine a {self.law} law. Try another law."
+            )
+        return ParametricFit(self, scope, estimate, change @ covariance @ change.T / weights.mean())
+
+    def restore(self, scope: Scope, state: Mapping[str, Any]) -> "ParametricFit":
+        return ParametricFit(self, scope, **state)
+
+
+class ParametricFit(Fit):
+    """``edf`` counts the intercept, the effects and the scale."""
+
+    model: Parametric
+
+    def __init__(self, model: Parametric, scope: Scope, estimate: FloatArray, covariance: FloatArray) -> None:
+        super().__init__(model, scope, len(estimate))
+        self._regressors, self._estimate, self._covariance = Regressors(scope), estimate, covariance
+
+    def _cumulative(self, profiles: pd.DataFrame, time: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The cumulative hazard, and its derivatives by the parameters."""
+        columns, scale = (
+            np.column_stack([np.ones(len(time)), self._regressors.matrix(profiles)]),
+            np.exp(self._estimate[-1]),
+        )
+        z = np.minimum((np.log(np.where(time > 0, time, 1)) - columns @ self._estimate[:-1]) / scale, 300)
+        if self.model.law == "weibull":
+            hazard = slope = np.exp(z)
+        elif self.model.law == "lognormal":
+            hazard = -log_ndtr(-z)
+            slope = np.exp(hazard - z**2 / 2) / np.sqrt(2 * np.pi)
+        else:
+            hazard, slope = np.logaddexp(0, z), expit(z)
+        return hazard * (time > 0), -(slope * (time > 0))[:, None] * np.column_stack([columns / scale, z])
+
+    def hazard_integral(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        return self._cumulative(profiles, upper)[0] - self._cumulative(profiles, lower)[0]
+
+    def hazard_bounds(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray, level: float) -> Bounds:
+        (low, low_slopes), (high, high_slopes) = self._cumulative(profiles, lower), self._cumulative(profiles, upper)
+        slopes = ratio(high_slopes - low_slopes, (high - low)[:, None])
+        return log_bounds(
+            high - low, np.sqrt(np.einsum("ij,ij->i", slopes @ self._covariance, slopes)), quantile(level)
+        )
+
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        """The intercept and the effects on the log duration, and the logarithm of the scale."""
+        names = ["intercept", *self._regressors.names, "log_scale"]
+        return coefficient_table(names, self._estimate, np.sqrt(self._covariance.diagonal()))
+
+    def sections(self) -> dict[str, str | pd.DataFrame]:
+        return {f"Coefficients of the log duration, {self.model.law} law": self.coefficients}
+
+    def state(self) -> dict[str, Any]:
+        return {"estimate": self._estimate, "covariance": self._covariance}
