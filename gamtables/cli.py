@@ -19,9 +19,9 @@ from gamtables.claims import inspection
 from gamtables.errors import GamtablesError, GamtablesWarning, OptionError
 from gamtables.estimators.registry import available_models, model_class
 from gamtables.io.files import replacing
+from gamtables.study.reading.starter import starter_study
 from gamtables.study.run import DEMO, run_study
 from gamtables.study.segments import slug
-from gamtables.study.starter import starter_study
 from gamtables.version import __version__
 
 app = typer.Typer(

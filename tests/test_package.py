@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 import gamtables as gt
-from gamtables.study.file import read_study
+from gamtables.study.reading.file import read_study
 from tests.helpers import ROOT, quietly
 
 LAYERS = [

@@ -14,15 +14,15 @@ from gamtables.report.content import Dossier
 from gamtables.report.language import Translator
 from gamtables.report.page import write_page
 from gamtables.report.workbook import write_workbook
-from gamtables.study.conventions import show_conventions
-from gamtables.study.file import read_study
-from gamtables.study.folder import staged
-from gamtables.study.manifest import write_manifest
-from gamtables.study.of_claims import run_claims
-from gamtables.study.of_lives import run_lives
-from gamtables.study.outputs import Outputs, ReportOptions
-from gamtables.study.part import Part
-from gamtables.study.summary import summary
+from gamtables.study.presenting.conventions import show_conventions
+from gamtables.study.presenting.folder import staged
+from gamtables.study.presenting.manifest import write_manifest
+from gamtables.study.presenting.outputs import Outputs, ReportOptions
+from gamtables.study.presenting.summary import summary
+from gamtables.study.reading.file import read_study
+from gamtables.study.running.claims import run_claims
+from gamtables.study.running.lives import run_lives
+from gamtables.study.running.sub_study import Part
 
 DEMO = Path(__file__).with_name("demo.toml")
 

@@ -4,7 +4,7 @@ import pytest
 
 import gamtables as gt
 from gamtables.report.language import Translator
-from gamtables.study.file import read_study
+from gamtables.study.reading.file import read_study
 from tests.helpers import ROOT, quietly
 
 MODELS = ROOT / "models"

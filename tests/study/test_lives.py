@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import gamtables as gt
-from gamtables.study.file import read_study
+from gamtables.study.reading.file import read_study
 from tests.helpers import ROOT, quietly
 
 pytestmark = pytest.mark.usefixtures("undrawn")

@@ -4,7 +4,7 @@ import pytest
 
 import gamtables as gt
 from gamtables.analysis.comparison import Comparison
-from gamtables.study.retention import retain
+from gamtables.study.running.model_choice import retain
 
 
 def compared(**scores):

@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 
 import gamtables as gt
 from gamtables.cli import app
-from gamtables.study.folder import staged
+from gamtables.study.presenting.folder import staged
 from gamtables.study.run import DEMO
 from tests.helpers import MONTH, ROOT, product_limit, quietly
 

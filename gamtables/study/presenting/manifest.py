@@ -18,10 +18,10 @@ from gamtables.display import Result
 from gamtables.estimators.fit import Fit
 from gamtables.estimators.model import Model
 from gamtables.report.content import Dossier
-from gamtables.study.analysis_options import ValidateSection
-from gamtables.study.file import Study
-from gamtables.study.part import Part
-from gamtables.study.reserve_options import INTERVAL
+from gamtables.study.reading.analysis_options import ValidateSection
+from gamtables.study.reading.file import Study
+from gamtables.study.reading.reserve_options import INTERVAL
+from gamtables.study.running.sub_study import Part
 from gamtables.version import __version__
 
 FORMAT_VERSION = 1

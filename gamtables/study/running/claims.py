@@ -8,13 +8,13 @@ from gamtables.analysis.segmentation import Clustering
 from gamtables.claims.batches import count_claims
 from gamtables.claims.reader import read_claims
 from gamtables.errors import located
-from gamtables.study import exhibits
-from gamtables.study.analyses import run_cluster
-from gamtables.study.file import ClaimStudy
-from gamtables.study.outputs import Outputs
-from gamtables.study.part import Part, run_part
-from gamtables.study.reading import read_periods
-from gamtables.study.reserves import show_durations, write_reserves
+from gamtables.study.presenting import exhibits
+from gamtables.study.presenting.outputs import Outputs
+from gamtables.study.reading.file import ClaimStudy
+from gamtables.study.running.analyses import run_cluster
+from gamtables.study.running.data import read_periods
+from gamtables.study.running.reserves import show_durations, write_reserves
+from gamtables.study.running.sub_study import Part, run_part
 
 
 def run_claims(study: ClaimStudy, out: Outputs) -> tuple[Part, Clustering | None]:

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from gamtables.analysis.comparison import Comparison
-from gamtables.study.outputs import Outputs
+from gamtables.study.presenting.outputs import Outputs
 from gamtables.study.segments import Segment
 from gamtables.tables.life import LifeTable
 

@@ -17,13 +17,13 @@ from gamtables.reserving.factors import as_set, reserve_factors
 from gamtables.reserving.impact import Impact, reserve_impact
 from gamtables.reserving.portfolio import Terms
 from gamtables.reserving.uncertainty import reserve_interval
-from gamtables.study.analysis_options import arguments
-from gamtables.study.outputs import Outputs, reported, too_few
-from gamtables.study.part import Part
-from gamtables.study.plan import Plan
-from gamtables.study.reserve_options import INTERVAL, ReserveStudy
+from gamtables.study.presenting.outputs import Outputs, reported, too_few
+from gamtables.study.reading.analysis_options import arguments
+from gamtables.study.reading.plan import Plan
+from gamtables.study.reading.reserve_options import INTERVAL, ReserveStudy
+from gamtables.study.reading.sources import PORTFOLIOS
+from gamtables.study.running.sub_study import Part
 from gamtables.study.segments import slug
-from gamtables.study.sources import PORTFOLIOS
 from gamtables.units import TOLERANCE
 
 _LAG_MONTHS, _MOST_ROWS = 3, 60

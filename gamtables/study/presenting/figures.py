@@ -11,7 +11,7 @@ from gamtables.experience.spells import Spells
 from gamtables.models.gam import GamFit
 from gamtables.report import plots, style
 from gamtables.report.content import Section
-from gamtables.study.outputs import Outputs
+from gamtables.study.presenting.outputs import Outputs
 from gamtables.study.segments import Segment
 
 _MOST_PANELS, _MOST_CURVES, _MOST_RATIOS = 12, 7, 4

@@ -14,13 +14,13 @@ from gamtables.errors import OptionError, listing, located
 from gamtables.experience.covariates import RESERVED
 from gamtables.experience.lives import check_names
 from gamtables.io.paths import PathLike, existing_file, files_in
-from gamtables.study.analysis_options import ClusterSection, Place
-from gamtables.study.life_options import AnnuitySection, CrudeSection, IncidenceSection, Layout
-from gamtables.study.outputs import ReportOptions
-from gamtables.study.plan import Plan, PlanSections, TableOptions, check_covariates, read_plan
-from gamtables.study.references import References
-from gamtables.study.reserve_options import ReserveStudy, read_reserves
-from gamtables.study.sources import BY_AGE, Origin
+from gamtables.study.presenting.outputs import ReportOptions
+from gamtables.study.reading.analysis_options import ClusterSection, Place
+from gamtables.study.reading.life_options import AnnuitySection, CrudeSection, IncidenceSection, Layout
+from gamtables.study.reading.plan import Plan, PlanSections, TableOptions, check_covariates, read_plan
+from gamtables.study.reading.references import References
+from gamtables.study.reading.reserve_options import ReserveStudy, read_reserves
+from gamtables.study.reading.sources import BY_AGE, Origin
 from gamtables.tables.life import LifeTable
 
 FORMAT_VERSION = 2

@@ -12,9 +12,9 @@ from gamtables.options import Several
 from gamtables.reserving.basis import Rate, Requalification
 from gamtables.reserving.open_claims import BENEFITS
 from gamtables.reserving.portfolio import Terms
-from gamtables.study.plan import Plan, check_models
-from gamtables.study.references import named_set, named_table
-from gamtables.study.sources import Valued
+from gamtables.study.reading.plan import Plan, check_models
+from gamtables.study.reading.references import named_set, named_table
+from gamtables.study.reading.sources import Valued
 from gamtables.tables.table_set import TableSet
 
 INTERVAL: dict[str, Any] = {"level": 0.95, "draws": 2000, "seed": 0}

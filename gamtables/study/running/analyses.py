@@ -22,15 +22,15 @@ from gamtables.models.cox.model import Cox
 from gamtables.models.gam import Gam
 from gamtables.report import plots
 from gamtables.report.content import Section
-from gamtables.study.analysis_options import (
+from gamtables.study.presenting.outputs import Outputs, reported
+from gamtables.study.reading.analysis_options import (
     ClusterSection,
     DiagnosticsSection,
     LogRankSection,
     ValidateSection,
     arguments,
 )
-from gamtables.study.outputs import Outputs, reported
-from gamtables.study.plan import Plan
+from gamtables.study.reading.plan import Plan
 from gamtables.study.segments import slug
 
 _MOST_PLOTS, _MOST_LEVELS = 6, 60

@@ -14,8 +14,8 @@ from gamtables.estimators.model import Model
 from gamtables.estimators.registry import available_models, model, model_class
 from gamtables.experience.grids import Breaks
 from gamtables.options import Options, Several
-from gamtables.study.analysis_options import SECTIONS, Analyses, Place, read_analyses
-from gamtables.study.references import References
+from gamtables.study.reading.analysis_options import SECTIONS, Analyses, Place, read_analyses
+from gamtables.study.reading.references import References
 from gamtables.tables.life import LifeTable
 
 

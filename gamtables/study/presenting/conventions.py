@@ -7,9 +7,9 @@ import pandas as pd
 from pydantic import BaseModel
 
 from gamtables.claims.options import ClaimOptions, RecordOptions
-from gamtables.study.file import Study
-from gamtables.study.outputs import Outputs
-from gamtables.study.plan import PlanSections
+from gamtables.study.presenting.outputs import Outputs
+from gamtables.study.reading.file import Study
+from gamtables.study.reading.plan import PlanSections
 
 _AGES = {
     "last_birthday": "Age is the age last birthday at onset.",

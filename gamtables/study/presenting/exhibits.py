@@ -16,7 +16,7 @@ from gamtables.experience.cells import Cells, whole_if_possible
 from gamtables.experience.ledger import Ledger
 from gamtables.experience.spells import Spells
 from gamtables.report import plots
-from gamtables.study.outputs import Outputs
+from gamtables.study.presenting.outputs import Outputs
 from gamtables.study.segments import Segment, long_cells
 from gamtables.tables.life import LifeTable
 

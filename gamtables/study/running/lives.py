@@ -12,15 +12,15 @@ from gamtables.errors import DataError, listing, located, warn
 from gamtables.experience.lives import Lives
 from gamtables.io.values import label
 from gamtables.io.words import Spellings
-from gamtables.study import exhibits
-from gamtables.study.analysis_options import arguments
-from gamtables.study.annuities import write_annuities
-from gamtables.study.file import LifeStudy
-from gamtables.study.life_options import CrudeSection, Layout
-from gamtables.study.outputs import Outputs, reported
-from gamtables.study.part import Part, run_part
-from gamtables.study.premiums import write_premiums
-from gamtables.study.reading import read_periods
+from gamtables.study.presenting import exhibits
+from gamtables.study.presenting.outputs import Outputs, reported
+from gamtables.study.reading.analysis_options import arguments
+from gamtables.study.reading.file import LifeStudy
+from gamtables.study.reading.life_options import CrudeSection, Layout
+from gamtables.study.running.annuities import write_annuities
+from gamtables.study.running.data import read_periods
+from gamtables.study.running.premiums import write_premiums
+from gamtables.study.running.sub_study import Part, run_part
 from gamtables.study.segments import suffix_for
 
 

@@ -10,8 +10,8 @@ from gamtables.claims.options import Day, Status
 from gamtables.options import Options, Several
 from gamtables.reserving.annuities import AnnuityOptions
 from gamtables.reserving.premiums import PremiumOptions
-from gamtables.study.plan import PlanSections
-from gamtables.study.sources import Valued
+from gamtables.study.reading.plan import PlanSections
+from gamtables.study.reading.sources import Valued
 
 
 class Layout(Options):

@@ -11,11 +11,11 @@ from gamtables.errors import DataError, OptionError, listing
 from gamtables.io.values import label
 from gamtables.io.words import Spellings
 from gamtables.reserving.annuities import AnnuityOptions, annuity, annuity_reserves
-from gamtables.study.analysis_options import arguments
-from gamtables.study.file import AnnuityStudy
-from gamtables.study.life_options import AnnuitySection
-from gamtables.study.outputs import Outputs, reported, too_few
-from gamtables.study.part import Part
+from gamtables.study.presenting.outputs import Outputs, reported, too_few
+from gamtables.study.reading.analysis_options import arguments
+from gamtables.study.reading.file import AnnuityStudy
+from gamtables.study.reading.life_options import AnnuitySection
+from gamtables.study.running.sub_study import Part
 from gamtables.tables.life import LifeTable
 
 _OLDEST_SHOWN = 100

@@ -7,11 +7,11 @@ import pandas as pd
 from gamtables.errors import OptionError, listing
 from gamtables.experience.lives import Lives
 from gamtables.reserving.premiums import PremiumOptions, deductible_effect, pure_premium
-from gamtables.study.analysis_options import arguments
-from gamtables.study.life_options import IncidenceSection, PremiumSection
-from gamtables.study.outputs import Outputs, reported
-from gamtables.study.part import Part
-from gamtables.study.plan import Plan
+from gamtables.study.presenting.outputs import Outputs, reported
+from gamtables.study.reading.analysis_options import arguments
+from gamtables.study.reading.life_options import IncidenceSection, PremiumSection
+from gamtables.study.reading.plan import Plan
+from gamtables.study.running.sub_study import Part
 from gamtables.study.segments import segments_of
 
 

@@ -11,14 +11,14 @@ from gamtables.estimators.fit import Fit
 from gamtables.experience.cells import Cells
 from gamtables.experience.spells import Spells
 from gamtables.models.cox.fit import CoxFit
-from gamtables.study import exhibits, figures
-from gamtables.study.analyses import Findings
-from gamtables.study.derived import multiplied, multiplied_lives, with_tails
-from gamtables.study.outputs import Outputs
-from gamtables.study.plan import Plan, TableOptions
-from gamtables.study.retention import retain
+from gamtables.study.presenting import exhibits, figures
+from gamtables.study.presenting.outputs import Outputs
+from gamtables.study.presenting.summary import say_comparison, say_models
+from gamtables.study.reading.plan import Plan, TableOptions
+from gamtables.study.running.analyses import Findings
+from gamtables.study.running.derived import multiplied, multiplied_lives, with_tails
+from gamtables.study.running.model_choice import retain
 from gamtables.study.segments import Segment, long_cells, segments_of
-from gamtables.study.summary import say_comparison, say_models
 
 
 @dataclass(frozen=True, repr=False)

@@ -12,7 +12,7 @@ from gamtables.errors import OptionError, listing, located
 from gamtables.estimators.fit import Fit
 from gamtables.estimators.model import Model
 from gamtables.options import Options, Several
-from gamtables.study.references import References
+from gamtables.study.reading.references import References
 from gamtables.tables.life import LifeTable
 from gamtables.tables.table import Table
 

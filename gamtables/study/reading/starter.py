@@ -10,7 +10,7 @@ from typing import Any
 
 from gamtables.claims.inspection import Inspection
 from gamtables.claims.options import ROLES
-from gamtables.study.file import FORMAT_VERSION
+from gamtables.study.reading.file import FORMAT_VERSION
 
 _REASON_AT = 44
 _MORE = """

@@ -1,0 +1,1 @@
+"""Turn what a study finds into files, plots, the summary and the content of the report."""

@@ -1,0 +1,1 @@
+"""Read a study file, and check all of it before any work starts."""

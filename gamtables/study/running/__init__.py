@@ -1,0 +1,1 @@
+"""The steps of a study: read the data, fit and check the models, and value the reserves."""
