@@ -18,10 +18,11 @@ from gamtables.claims.lives_reader import read_lives
 from gamtables.claims.reader import read_claims
 from gamtables.errors import ConvergenceError, DataError, FormulaError, GamtablesError, GamtablesWarning, OptionError
 from gamtables.estimators.causes import fit_causes
+from gamtables.estimators.domain import FitDomain
+from gamtables.estimators.domain import FitDomain as Scope
 from gamtables.estimators.fit import Fit
 from gamtables.estimators.model import Model
 from gamtables.estimators.registry import available_models, fit, model, register
-from gamtables.estimators.scope import Scope
 from gamtables.estimators.storage import load
 from gamtables.experience.cell_reader import read_cells
 from gamtables.experience.cells import Cells
@@ -52,6 +53,7 @@ __all__ = [
     "DataError",
     "Decrement",
     "Fit",
+    "FitDomain",
     "FormulaError",
     "GamtablesError",
     "GamtablesWarning",
@@ -85,6 +87,7 @@ __all__ = [
     "logrank",
     "maximum_rate",
     "model",
+    "models",
     "monitor",
     "plots",
     "pure_premium",

@@ -9,8 +9,8 @@ import pandas as pd
 from pydantic import PositiveInt
 
 from gamtables.arrays import FloatArray
-from gamtables.claims.census import BatchFields, Census, Coding
-from gamtables.claims.options import ClaimOptions
+from gamtables.claims.first_pass import BatchFields, Coding, FirstPassSummary
+from gamtables.claims.options import ReadClaimsOptions
 from gamtables.claims.ordering import Grouping, Keys, OrderCheck
 from gamtables.claims.reader import spells_from, warn_of_names
 from gamtables.claims.totals import Counted, Durations, Total, names_of
@@ -21,7 +21,7 @@ from gamtables.experience.grids import Breaks, chosen_breaks
 from gamtables.experience.spells import Spells
 from gamtables.io import frames
 from gamtables.io.batches import batches, whole_groups
-from gamtables.io.part import Part
+from gamtables.io.chunk import SourceChunk
 from gamtables.io.request import Request
 from gamtables.io.sources import inputs, source_of
 from gamtables.options import Options
@@ -65,7 +65,7 @@ def count_claims(
         **options: Those of ``read_claims``, with a ``horizon``.
     """
     options |= {"columns": columns, "exits": exits or {}, "censored": censored}
-    checked = ClaimOptions(**options)
+    checked = ReadClaimsOptions(**options)
     batching = BatchOptions(batch_rows=batch_rows, breaks=breaks)
     if checked.horizon is None:
         raise OptionError("Batches need one grid, chosen before they are all seen. Give horizon=.")
@@ -95,20 +95,20 @@ def _union(grids: Mapping[str | None, FloatArray]) -> FloatArray:
 class _Job:
     """What every batch needs to know. It can be sent to another machine."""
 
-    options: ClaimOptions
+    options: ReadClaimsOptions
     batching: BatchOptions
     request: Request
     grouping: Grouping | None
-    census: Census | None = None
+    census: FirstPassSummary | None = None
     codings: Mapping[str, Coding] | None = None
     grid: FloatArray | None = None
 
-    def survey(self, part: Part) -> tuple[Census, Keys | None]:
+    def survey(self, part: SourceChunk) -> tuple[FirstPassSummary, Keys | None]:
         source = source_of([part], self.options)
-        return Census.of(source, self.options), self.grouping.keys(source) if self.grouping else None
+        return FirstPassSummary.of(source, self.options), self.grouping.keys(source) if self.grouping else None
 
-    def surveyed(self, surveys: Iterable[tuple[Census, Keys | None]]) -> "_Job":
-        census, order = Census(), self.grouping and OrderCheck(self.grouping)
+    def surveyed(self, surveys: Iterable[tuple[FirstPassSummary, Keys | None]]) -> "_Job":
+        census, order = FirstPassSummary(), self.grouping and OrderCheck(self.grouping)
         with held_warnings():  # the count gives them again
             for own, keys in surveys:
                 census.add(own)
@@ -120,7 +120,7 @@ class _Job:
             raise DataError("The data have no rows. Check the file or the filter that made them.")
         return replace(self, census=census, codings=census.codings(self.options))
 
-    def count(self, part: Part) -> Counted:
+    def count(self, part: SourceChunk) -> Counted:
         assert self.census is not None
         assert self.codings is not None
         first = part.rows.name(0) if len(part.frame) else "its start"
@@ -146,7 +146,7 @@ class _Job:
         return replace(self, grid=cells.breaks) if self.grid is None and cells else self
 
 
-Work = Callable[[_Job, Part], T]
+Work = Callable[[_Job, SourceChunk], T]
 
 
 def _in_turn(source: Any, progress: Progress, job: _Job, work: Work[T]) -> Iterator[T]:
@@ -171,5 +171,5 @@ def _on_partitions(source: Any, progress: Progress, job: _Job, work: Work[T]) ->
     yield from dask.compute(*(task(functools.partial(work, job), job.request, own) for own in partitions))
 
 
-def _on_frame(work: Callable[[Part], T], request: Request, frame: pd.DataFrame) -> T:
+def _on_frame(work: Callable[[SourceChunk], T], request: Request, frame: pd.DataFrame) -> T:
     return work(frames.read_frame(frame, _PARTITIONS, request))

@@ -7,7 +7,7 @@ import numpy as np
 from gamtables.arrays import BoolArray, FloatArray, IntArray
 from gamtables.calendar import as_days
 from gamtables.claims.fields import Fields
-from gamtables.claims.options import ClaimOptions
+from gamtables.claims.options import ReadClaimsOptions
 from gamtables.experience.covariates import Covariate
 
 CENSORED, UNDECIDED = -1, -2
@@ -22,7 +22,7 @@ class DatedClaims:
     """Days are numbers from 1970. ``end`` is the last day on claim, and infinite for an open claim that has none."""
 
     fields: Fields
-    options: ClaimOptions
+    options: ReadClaimsOptions
     cause: IntArray
     """A position among the causes of exit, or CENSORED, or UNDECIDED."""
     onset: FloatArray
@@ -62,7 +62,7 @@ class DatedClaims:
             invalid("end_before_payment", end < paid, name, "end before they are paid", lambda k: show(end, paid, k))
 
 
-def read_dated(fields: Fields, options: ClaimOptions) -> DatedClaims:
+def read_dated(fields: Fields, options: ReadClaimsOptions) -> DatedClaims:
     """Read every field that an option names. What may stand on another row of the claim is required later."""
     columns, count = options.columns, len(fields.faulty)
     cause = np.full(count, UNDECIDED)

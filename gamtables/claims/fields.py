@@ -13,10 +13,10 @@ from gamtables.claims.centuries import FAR, resolved
 from gamtables.claims.options import DATE_ROLES, RecordOptions
 from gamtables.errors import listing, warn
 from gamtables.experience.covariates import Covariate, read_covariate
-from gamtables.experience.ledger import Tally
+from gamtables.experience.ledger import LedgerBuilder
 from gamtables.io import values
 from gamtables.io.dates import Dates, Kind
-from gamtables.io.sources import Given, Source, read_source
+from gamtables.io.sources import DataSource, Source, read_source
 from gamtables.io.words import Spellings, fold
 
 _QUIET_DAYS = 90
@@ -28,14 +28,14 @@ class Fields:
 
     def __init__(self, source: Source, on_invalid: str) -> None:
         self.source, self._strict = source, on_invalid == "error"
-        self.tally = Tally(source.rows, source.strays)
+        self.tally = LedgerBuilder(source.rows, source.strays)
         self.faulty = np.zeros(len(source.frame), dtype=bool)
         """The rows that were set aside as invalid, by the rules in ``faults``."""
         self.faults: set[str] = set()
         self._dates: dict[str, Dates] = {}
 
     @classmethod
-    def open(cls, source: Given, options: RecordOptions) -> "Fields":
+    def open(cls, source: DataSource, options: RecordOptions) -> "Fields":
         every_column = options.duplicates != "keep"
         return cls.of(read_source(source, options.wanted(), options, others=every_column, lenient=True), options)
 

@@ -15,7 +15,7 @@ from gamtables.claims.lives_reader import cover_ranks
 from gamtables.claims.timelines import APART, overlay, unbroken
 from gamtables.display import Result
 from gamtables.errors import DataError, OptionError, listing, warn
-from gamtables.experience.ledger import Ledger, Tally
+from gamtables.experience.ledger import Ledger, LedgerBuilder
 from gamtables.experience.lexis import Birthdays
 from gamtables.experience.lives import Lives
 from gamtables.experience.spells import Spells
@@ -88,7 +88,7 @@ def incidence(lives: Lives, claims: Spells, **options: Any) -> Incidence:
     onset, days = claims.onset, np.round(claims.exit * unit)
     back = np.where(_never_back(claims, checked.final), FAR, onset + days)
     start, stop = _at_risk(lives, claims, checked)
-    tally = Tally(RowNames("row", pd.RangeIndex(len(claims))))
+    tally = LedgerBuilder(RowNames("row", pd.RangeIndex(len(claims))))
     tally.set_aside("unknown_life", "Its life is not among those observed", owner < 0)
     if checked.deductible is not None:
         tally.set_aside(
@@ -222,13 +222,13 @@ def _pieces(
     born, cause = Birthdays.of(records.onset, dated=True), pd.Categorical.from_codes(event - 1, pd.Index([CLAIM]))
     entry, exit_, until = (born.ages_at(days) for days in (start, stop, planned))
     records = replace(records, entry=entry, exit=exit_, event=event, cause=cause, planned_exit=until)
-    pieces = Lives.from_dates(records, Tally(RowNames("row", pd.RangeIndex(len(row))))).by("none")
+    pieces = Lives.from_dates(records, LedgerBuilder(RowNames("row", pd.RangeIndex(len(row))))).by("none")
     pieces.pays_on_exit = True
     return pieces
 
 
 def _account(
-    tally: Tally,
+    tally: LedgerBuilder,
     at_risk: BoolArray,
     entries: FloatArray,
     onset: FloatArray,

@@ -13,24 +13,24 @@ from gamtables.calendar import day_number
 from gamtables.claims.centuries import FAR
 from gamtables.claims.dated import CENSORED, shown
 from gamtables.claims.fields import Fields
-from gamtables.claims.options import LifeOptions
+from gamtables.claims.options import ReadLivesOptions
 from gamtables.claims.timelines import APART, in_force, overlay, unbroken
 from gamtables.errors import warn
 from gamtables.experience.covariates import Covariate, record_missing, warn_of_missed_roles
-from gamtables.experience.ledger import Tally
+from gamtables.experience.ledger import LedgerBuilder
 from gamtables.experience.lexis import Birthdays
 from gamtables.experience.lives import OLDEST, Lives, check_names
 from gamtables.experience.records import Records
-from gamtables.experience.selection import Trait
+from gamtables.experience.selection import ComparedColumn
 from gamtables.io.dates import Kind
 from gamtables.io.rows import RowNames
-from gamtables.io.sources import Given
+from gamtables.io.sources import DataSource
 
 _EARLIEST = day_number(datetime.date(1500, 1, 1))
 
 
 def read_lives(
-    source: Given,
+    source: DataSource,
     columns: Mapping[str, str | Sequence[str]],
     exits: Mapping[str, Iterable[object]] | None = None,
     censored: Iterable[object] = (),
@@ -55,7 +55,7 @@ def read_lives(
             ``duplicates`` and ``end_day_counted``.
     """
     options |= {"columns": columns, "exits": exits or {}, "censored": censored, "window": window, "ages": ages}
-    checked = LifeOptions(**options)
+    checked = ReadLivesOptions(**options)
     check_names(checked.covariates)
     warn_of_missed_roles(checked.covariates, set(checked.roles) - set(columns), truncated=True)
     fields = Fields.open(source, checked)
@@ -81,7 +81,7 @@ class _Cover:
     life: IntArray | None
 
 
-def _read(fields: Fields, options: LifeOptions) -> _Cover:
+def _read(fields: Fields, options: ReadLivesOptions) -> _Cover:
     names, count = options.columns, len(fields.faulty)
     first, last, born = (names[role][0] for role in ("start", "end", "birth"))
     cause = (
@@ -132,7 +132,7 @@ def _read(fields: Fields, options: LifeOptions) -> _Cover:
     return _Cover(birth, start, start, start, stop, cause, np.full(count, FAR), life)
 
 
-def _end_at_exit(cover: _Cover, fields: Fields, options: LifeOptions) -> None:
+def _end_at_exit(cover: _Cover, fields: Fields, options: ReadLivesOptions) -> None:
     """A life has one birth, and exits once: what its other periods hold after that is not observed."""
     assert cover.life is not None
     tally, name = fields.tally, options.columns["birth"][0]
@@ -160,7 +160,7 @@ def _join_renewals(cover: _Cover, fields: Fields) -> None:
     cover.since[rows] = unbroken(cover.life[rows], cover.start[rows], cover.stop[rows])[0]
 
 
-def _observe(cover: _Cover, fields: Fields, options: LifeOptions) -> None:
+def _observe(cover: _Cover, fields: Fields, options: ReadLivesOptions) -> None:
     """Keep of each period what lies in the window and between the ages."""
     tally, born = fields.tally, Birthdays.of(cover.birth, dated=True)
     low, high = options.ages or (0, OLDEST)
@@ -180,7 +180,7 @@ def _observe(cover: _Cover, fields: Fields, options: LifeOptions) -> None:
     tally.set_aside("no_time_at_risk", "Ends when it starts", ~(cover.stop > cover.start))
 
 
-def _lives(cover: _Cover, fields: Fields, options: LifeOptions) -> Lives:
+def _lives(cover: _Cover, fields: Fields, options: ReadLivesOptions) -> Lives:
     tally, names, weight = fields.tally, options.columns, None
     if "weight" in names:
         weight = fields.numbers("weight", names["weight"][0])
@@ -197,9 +197,9 @@ def _lives(cover: _Cover, fields: Fields, options: LifeOptions) -> Lives:
         _warn_of_overlaps(cover.life[rows], cover.birth[rows], start, np.where(cover.cause[rows] >= 0, FAR, stop))
     known = cover.birth != 0
     tally.traits |= {
-        "year of birth": Trait(np.where(known, 1970 + cover.birth / 365.2425, np.nan)),
-        "year of start": Trait(np.where(known, 1970 + cover.issued / 365.2425, np.nan)),
-        **{name: Trait(own.values, own.levels) for name, own in covariates.items()},
+        "year of birth": ComparedColumn(np.where(known, 1970 + cover.birth / 365.2425, np.nan)),
+        "year of start": ComparedColumn(np.where(known, 1970 + cover.issued / 365.2425, np.nan)),
+        **{name: ComparedColumn(own.values, own.levels) for name, own in covariates.items()},
     }
     ledger, born = tally.close(), Birthdays.of(cover.birth[rows], dated=True)
     cause = np.where(stop == cover.stop[rows], cover.cause[rows], CENSORED)
@@ -216,7 +216,7 @@ def _lives(cover: _Cover, fields: Fields, options: LifeOptions) -> Lives:
         onset=cover.birth[rows],
         since=born.ages_at(cover.since[rows]),
     )
-    lives = Lives.from_dates(records, Tally(RowNames("row", pd.RangeIndex(len(rows)))))
+    lives = Lives.from_dates(records, LedgerBuilder(RowNames("row", pd.RangeIndex(len(rows)))))
     lives.ledger = ledger
     return lives
 
@@ -229,7 +229,7 @@ def cover_ranks(since: FloatArray, covariates: Mapping[str, Covariate], weight: 
 
 
 def _once(
-    cover: _Cover, rows: IntArray, tally: Tally, covariates: Mapping[str, Covariate], weight: FloatArray | None
+    cover: _Cover, rows: IntArray, tally: LedgerBuilder, covariates: Mapping[str, Covariate], weight: FloatArray | None
 ) -> tuple[IntArray, FloatArray, FloatArray, FloatArray | None]:
     """The pieces in which each day counts once: their row, start and stop; and the sum of the amounts in force."""
     assert cover.life is not None

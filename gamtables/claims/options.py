@@ -88,7 +88,7 @@ class RecordOptions(FileOptions):
         return self
 
 
-class LifeOptions(RecordOptions):
+class ReadLivesOptions(RecordOptions):
     """See ``read_lives``."""
 
     roles = ("id", "birth", "start", "end", "status", "weight")
@@ -103,7 +103,7 @@ class LifeOptions(RecordOptions):
         return self
 
 
-class ClaimOptions(RecordOptions):
+class ReadClaimsOptions(RecordOptions):
     """See ``read_claims``."""
 
     roles = ROLES

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gamtables.arrays import AnyArray
-from gamtables.claims.options import ClaimOptions
+from gamtables.claims.options import ReadClaimsOptions
 from gamtables.errors import DataError, OptionError
 from gamtables.io.sources import Source
 from gamtables.io.values import PLAIN_NUMBER, are_blank, as_text, distinct_texts, matching
@@ -37,7 +37,7 @@ class Grouping:
     """The columns of a claim, whose lines must then share that value."""
 
     @classmethod
-    def of(cls, options: ClaimOptions) -> "Grouping | None":
+    def of(cls, options: ReadClaimsOptions) -> "Grouping | None":
         by_life = {
             "count_once=": options.count_once,
             "relapse_days=": options.relapse_days is not None,

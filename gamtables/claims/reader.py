@@ -15,21 +15,21 @@ from gamtables.claims.dated import DatedClaims, read_dated, shown
 from gamtables.claims.deductibles import deductibles
 from gamtables.claims.fields import Fields
 from gamtables.claims.observation import observe
-from gamtables.claims.options import ROLES, ClaimOptions
+from gamtables.claims.options import ROLES, ReadClaimsOptions
 from gamtables.errors import warn
 from gamtables.experience.covariates import record_missing, warn_of_missed_roles
 from gamtables.experience.records import Records
-from gamtables.experience.selection import Trait
+from gamtables.experience.selection import ComparedColumn
 from gamtables.experience.spells import Spells
 from gamtables.io.dates import Kind
-from gamtables.io.sources import Given
+from gamtables.io.sources import DataSource
 from gamtables.units import DAYS_PER_MONTH
 
 _OPTIONS_THAT_NAME_A_COLUMN = ("claim", "paid_from", "cancelled", "cover_end", "retirement")
 
 
 def read_claims(
-    source: Given,
+    source: DataSource,
     columns: Mapping[str, str | Sequence[str]],
     exits: Mapping[str, Iterable[object]] | None = None,
     censored: Iterable[object] = (),
@@ -71,17 +71,17 @@ def read_claims(
     """
     options |= {"columns": columns, "exits": exits or {}, "censored": censored, "window": window, "ages": ages}
     options |= {"horizon": horizon, "deductible": deductible, "unit": unit, "days_per_month": days_per_month}
-    checked = ClaimOptions(**options, on_invalid=on_invalid)
+    checked = ReadClaimsOptions(**options, on_invalid=on_invalid)
     warn_of_names(checked)
     return spells_from(Fields.open(source, checked), checked)
 
 
-def warn_of_names(options: ClaimOptions) -> None:
+def warn_of_names(options: ReadClaimsOptions) -> None:
     truncated = "deductible" in options.columns or options.deductible is not None
     warn_of_missed_roles(options.covariates, set(ROLES) - set(options.columns), truncated)
 
 
-def spells_from(fields: Fields, options: ClaimOptions) -> Spells:
+def spells_from(fields: Fields, options: ReadClaimsOptions) -> Spells:
     """The work of ``read_claims``, on a source that has been opened."""
     claims = read_dated(fields, options)
     covered_until = _clean(claims)
@@ -128,10 +128,12 @@ def _spells(claims: DatedClaims, hidden: FloatArray, covered_until: FloatArray) 
     for name, covariate in claims.covariates.items():
         record_missing(name, covariate, tally)
     tally.traits |= {
-        "year of onset": Trait(1970 + (claims.onset + 0.5) / 365.2425),
-        "days on claim": Trait(np.where(claims.end < FAR, claims.end - claims.onset + 1, np.nan)),
-        "status": Trait(np.maximum(claims.cause + 1, 0), np.array(["censored", *options.causes], dtype=object)),
-        **{name: Trait(own.values, own.levels) for name, own in claims.covariates.items()},
+        "year of onset": ComparedColumn(1970 + (claims.onset + 0.5) / 365.2425),
+        "days on claim": ComparedColumn(np.where(claims.end < FAR, claims.end - claims.onset + 1, np.nan)),
+        "status": ComparedColumn(
+            np.maximum(claims.cause + 1, 0), np.array(["censored", *options.causes], dtype=object)
+        ),
+        **{name: ComparedColumn(own.values, own.levels) for name, own in claims.covariates.items()},
     }
     causes = pd.Categorical.from_codes(np.maximum(claims.cause, -1), pd.Index(options.causes))
     records = Records(*seen[:3], age, causes, weight, claims.covariates, lives, None, seen.planned_exit, claims.onset)
@@ -170,7 +172,7 @@ def _ages(claims: DatedClaims) -> AnyArray | None:
         tally.set_aside("outside_ages", f"Age at onset outside {low} to {high}", (age < low) | (age > high))
     old = age > endings.LONGEST_LIFE
     fields.invalid("impossible_age", old, name, f"are over {endings.LONGEST_LIFE} at onset", remedy="Set ages=")
-    tally.traits["age"] = Trait(np.where(unknown | old, np.nan, age))
+    tally.traits["age"] = ComparedColumn(np.where(unknown | old, np.nan, age))
     return age
 
 

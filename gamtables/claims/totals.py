@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gamtables.arrays import FloatArray
-from gamtables.claims.options import ClaimOptions
+from gamtables.claims.options import ReadClaimsOptions
 from gamtables.errors import held_warnings
 from gamtables.experience.cells import Cells, ExitTimes
 from gamtables.experience.grids import SAMPLED_EXITS, chosen_breaks, common_entries, default_breaks
@@ -65,7 +65,7 @@ class Total:
         assert cells is not None
         self.cells = cells
 
-    def grids(self, options: ClaimOptions, breaks: object) -> dict[str | None, FloatArray]:
+    def grids(self, options: ReadClaimsOptions, breaks: object) -> dict[str | None, FloatArray]:
         """Each named grid, as it would be chosen on all the spells."""
         assert options.horizon is not None
         entries, exits = (pd.Series(own, dtype=np.int64).sort_index() for own in self._durations)
@@ -80,7 +80,7 @@ class Total:
             for name in names_of(breaks)
         }
 
-    def exit_times(self, options: ClaimOptions) -> ExitTimes:
+    def exit_times(self, options: ReadClaimsOptions) -> ExitTimes:
         exits = pd.Series(self._durations.exits, dtype=np.int64).sort_index()
         day = 1 / days_in(options.unit, options.days_per_month)
         return ExitTimes(exits.index.to_numpy(np.float64), np.asarray(exits, np.intp), day)

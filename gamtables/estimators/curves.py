@@ -11,12 +11,12 @@ from pydantic import NonNegativeFloat
 
 from gamtables.arrays import BoolArray, FloatArray, IntArray, ratio
 from gamtables.errors import DataError, OptionError
+from gamtables.estimators.domain import FitDomain
 from gamtables.estimators.fit import Fit, checked_level
-from gamtables.estimators.groups import Cuts, Groups
+from gamtables.estimators.groups import CurveGroups, Cuts
 from gamtables.estimators.intervals import Bounds
 from gamtables.estimators.model import Model
 from gamtables.estimators.risk_sets import Timeline, accumulated, intervals_spanned
-from gamtables.estimators.scope import Scope
 from gamtables.experience.breaks import regular_breaks
 from gamtables.experience.spells import Spells
 from gamtables.units import TOLERANCE
@@ -30,16 +30,16 @@ class CurveModel(Model):
     age_bands: Cuts | None = None
     start: NonNegativeFloat | None = None
 
-    def grouped(self, spells: Spells) -> tuple[Spells, Scope, Groups, IntArray]:
+    def grouped(self, spells: Spells) -> tuple[Spells, FitDomain, CurveGroups, IntArray]:
         """The spells from ``start`` on, their scope, their groups, and each one's group."""
         if self.start:
             if not (spells.event & (spells.exit > self.start + TOLERANCE)).any():
                 raise OptionError(f"No exit comes after start={self.start:g}. Choose an earlier start.")
             spells = spells.observed_from(self.start)
-        scope = Scope.of(
+        scope = FitDomain.of(
             spells, self.columns(), uses_age=self.age_bands != (), separate=self.columns(), every_exit=True
         )
-        return spells, scope, *Groups.of(scope.profiles_of(spells), self.columns(), self.age_bands)
+        return spells, scope, *CurveGroups.of(scope.profiles_of(spells), self.columns(), self.age_bands)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +88,7 @@ class CurveFit(Fit):
 
     model: CurveModel
 
-    def __init__(self, model: CurveModel, scope: Scope, groups: Groups, curves: Curves) -> None:
+    def __init__(self, model: CurveModel, scope: FitDomain, groups: CurveGroups, curves: Curves) -> None:
         self._groups, self._curves = groups, curves
         super().__init__(model, scope, self.edf_on(regular_breaks(0, scope.horizon + 1)))
         if model.start:  # a late start was asked for, and is no surprise

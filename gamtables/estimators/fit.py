@@ -14,10 +14,10 @@ import pandas as pd
 from gamtables.arrays import BoolArray, FloatArray
 from gamtables.display import Text
 from gamtables.errors import DataError, OptionError, listing, suggestion, warn
+from gamtables.estimators.domain import FitDomain
 from gamtables.estimators.intervals import coefficient_table
 from gamtables.estimators.life_tables import life_table
 from gamtables.estimators.model import Model
-from gamtables.estimators.scope import Scope
 from gamtables.estimators.scoring import cells_for, poisson_loglik
 from gamtables.experience.cells import Cells
 from gamtables.experience.columns import Columns
@@ -65,7 +65,7 @@ class Fit(ABC):
         warnings: What the user should be careful of. ``Model.fit`` emits them.
     """
 
-    def __init__(self, model: Model, scope: Scope, edf: float = math.nan, loglik: float | None = None) -> None:
+    def __init__(self, model: Model, scope: FitDomain, edf: float = math.nan, loglik: float | None = None) -> None:
         self.model, self.scope, self.edf = model, scope, edf
         self._loglik = loglik
         self._data: Spells | Cells | None = None

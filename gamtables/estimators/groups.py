@@ -11,7 +11,7 @@ from pydantic import AfterValidator, BeforeValidator
 
 from gamtables.arrays import BoolArray, FloatArray, IntArray, combine, distinct
 from gamtables.errors import DataError
-from gamtables.estimators.scope import Scope
+from gamtables.estimators.domain import FitDomain
 
 MAX_GROUPS = 20_000
 
@@ -37,7 +37,7 @@ Cuts = Annotated[tuple[float, ...], BeforeValidator(_cut_points), AfterValidator
 
 
 @dataclass(frozen=True, eq=False)
-class Groups:
+class CurveGroups:
     """Group ``g`` is the band ``band[g]`` of the combination ``segments[segment[g]]`` of level codes."""
 
     names: list[str]
@@ -49,7 +49,7 @@ class Groups:
     @classmethod
     def of(
         cls, profiles: pd.DataFrame, names: Sequence[str], age_bands: Sequence[float] | None
-    ) -> tuple["Groups", IntArray]:
+    ) -> tuple["CurveGroups", IntArray]:
         """The groups that occur, and each row's. ``age_bands`` is None for each age, and empty for all together."""
         if age_bands and "age" not in profiles:
             raise DataError("age_bands= needs an age, and the data have none. Add it, or drop the option.")
@@ -89,7 +89,7 @@ class Groups:
         group = np.searchsorted((keys[1:] + keys[:-1]) / 2, wanted)
         return group, keys[group] != wanted
 
-    def labels(self, scope: Scope) -> list[str]:
+    def labels(self, scope: FitDomain) -> list[str]:
         """A name for each group."""
         edges, labels = [-np.inf, *self.cuts, np.inf], []
         for segment, band in zip(self.segment, self.band, strict=True):

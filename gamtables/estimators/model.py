@@ -17,8 +17,8 @@ from gamtables.tables.life import LifeTable
 from gamtables.tables.table import Table
 
 if TYPE_CHECKING:
+    from gamtables.estimators.domain import FitDomain
     from gamtables.estimators.fit import Fit
-    from gamtables.estimators.scope import Scope
 
 
 class Model(Options):
@@ -143,7 +143,7 @@ class Model(Options):
     def estimate(self, data: Any) -> "Fit":
         """Do the work of ``fit``, on data that have passed its checks: Spells if ``needs_spells``, else either."""
 
-    def restore(self, scope: "Scope", state: Mapping[str, Any]) -> "Fit":
+    def restore(self, scope: "FitDomain", state: Mapping[str, Any]) -> "Fit":
         """Rebuild a fit from what its ``state`` returned."""
         raise OptionError(f"The model {self.name!r} cannot load a fit. Give it a restore() method.")
 

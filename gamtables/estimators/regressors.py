@@ -7,7 +7,7 @@ import pandas as pd
 
 from gamtables.arrays import FloatArray, sum_by
 from gamtables.errors import DataError, listing
-from gamtables.estimators.scope import Scope
+from gamtables.estimators.domain import FitDomain
 from gamtables.experience.spells import Spells
 from gamtables.smoothing.coding import column_names, parametric_term
 from gamtables.smoothing.margins import Indicator
@@ -20,11 +20,11 @@ MAX_COLUMNS = 200
 
 def regression_scope(
     spells: Spells, covariates: Sequence[str], strata: Sequence[str] = (), every_exit: bool = True
-) -> Scope:
+) -> FitDomain:
     """The scope of a regression on age and ``covariates``."""
     factors = [name for name in covariates if spells.covariates[name].is_factor or name in strata]
     numbers = [name for name in covariates if name not in factors]
-    return Scope.of(spells, factors, numbers, separate=strata, every_exit=every_exit)
+    return FitDomain.of(spells, factors, numbers, separate=strata, every_exit=every_exit)
 
 
 class Regressors:
@@ -34,7 +34,7 @@ class Regressors:
     coefficients of their own.
     """
 
-    def __init__(self, scope: Scope, without: Sequence[str] = (), terms: Sequence[tuple[str, ...]] = ()) -> None:
+    def __init__(self, scope: FitDomain, without: Sequence[str] = (), terms: Sequence[tuple[str, ...]] = ()) -> None:
         varies = scope.uses_age and scope.ages is not None and scope.ages[1] > scope.ages[0]
         crossed = [term for term in terms if len(term) > 1]
         only_crossed = {name for term in crossed for name in term if (name,) not in terms}

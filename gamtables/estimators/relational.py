@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from gamtables.arrays import BoolArray, FloatArray, IntArray
-from gamtables.estimators.groups import Groups
+from gamtables.estimators.domain import FitDomain
+from gamtables.estimators.groups import CurveGroups
 from gamtables.estimators.model import Model
 from gamtables.estimators.piecewise import PiecewiseFit
 from gamtables.estimators.reference_rates import Reference, ages_of
-from gamtables.estimators.scope import Scope
 from gamtables.experience.breaks import regular_breaks
 from gamtables.experience.cells import Cells
 from gamtables.experience.spells import Spells
@@ -22,8 +22,8 @@ class Positioned:
     """The cells with exposure, with each one's combination of covariates and mean reference rate."""
 
     cells: Cells
-    scope: Scope
-    groups: Groups
+    scope: FitDomain
+    groups: CurveGroups
     group: IntArray
     rates: FloatArray
     warnings: list[str]
@@ -39,11 +39,11 @@ class RelationalModel(Model):
         cells, reference = given.where(given.exposure > 0), Reference(self.reference)
         warnings = reference.report(cells)
         # The reference says what happens within a deductible, so the table starts where it does.
-        scope = Scope.of(given, self.columns(), uses_age=reference.uses_age, source=data)
+        scope = FitDomain.of(given, self.columns(), uses_age=reference.uses_age, source=data)
         scope = replace(
             scope, start=min(scope.start, scope.start if scope.lives else int(reference.table.seniorities[0]))
         )
-        groups, group = Groups.of(scope.profiles_of(cells), self.columns(), ())
+        groups, group = CurveGroups.of(scope.profiles_of(cells), self.columns(), ())
         rates = reference.rate(ages_of(cells), cells.seniority, cells.seniority + cells.width)
         return Positioned(cells, scope, groups, group, rates, warnings)
 
@@ -51,7 +51,7 @@ class RelationalModel(Model):
 class RelationalFit(PiecewiseFit):
     """Rates that follow a reference's, with its flags."""
 
-    def __init__(self, model: RelationalModel, scope: Scope, groups: Groups, edf: float) -> None:
+    def __init__(self, model: RelationalModel, scope: FitDomain, groups: CurveGroups, edf: float) -> None:
         super().__init__(model, scope, edf)
         self.breaks = regular_breaks(0, max(scope.horizon, 1))
         self._groups, self._reference = groups, Reference(model.reference)

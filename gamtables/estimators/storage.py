@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from gamtables.errors import DataError
+from gamtables.estimators.domain import FitDomain
 from gamtables.estimators.fit import Fit
 from gamtables.estimators.registry import model
-from gamtables.estimators.scope import Scope
 from gamtables.io.archive import damaged, read_archive
 from gamtables.io.paths import PathLike
 from gamtables.tables.life import LifeTable
@@ -38,7 +38,7 @@ def load(path: PathLike) -> Fit | Table | LifeTable | TableSet:
             stored = content["model"]
             tables = {key: _table(state) for key, state in stored["tables"].items()}
             method = model(stored["name"], **_options(stored), **tables)
-            fit = method.restore(Scope(**content["scope"]), content["state"])
+            fit = method.restore(FitDomain(**content["scope"]), content["state"])
             fit.edf, fit.loglik = content["edf"], content["loglik"]
             fit.notes, fit.warnings = content["notes"], content["warnings"]
             return fit

@@ -10,9 +10,9 @@ from gamtables.errors import OptionError, listing
 from gamtables.experience.cells import OWN_COLUMNS, Cells
 from gamtables.experience.columns import Columns
 from gamtables.experience.covariates import read_covariate, record_missing
-from gamtables.experience.ledger import Tally
+from gamtables.experience.ledger import LedgerBuilder
 from gamtables.io.request import FileOptions
-from gamtables.io.sources import Given, read_source
+from gamtables.io.sources import DataSource, read_source
 from gamtables.io.words import Spellings
 from gamtables.units import Unit
 
@@ -25,7 +25,9 @@ class _CellOptions(FileOptions):
     exact_levels: bool = False
 
 
-def read_cells(source: Given, columns: Mapping[str, str] | None = None, unit: str = "month", **options: Any) -> Cells:
+def read_cells(
+    source: DataSource, columns: Mapping[str, str] | None = None, unit: str = "month", **options: Any
+) -> Cells:
     """Read cells from any source that ``read_claims`` takes, with its options for files. They have a ``ledger``.
 
     ``columns`` gives the source's name for ``seniority``, ``events``, ``exposure``, ``age`` and ``width``, where it
@@ -44,7 +46,7 @@ def read_cells(source: Given, columns: Mapping[str, str] | None = None, unit: st
         names |= {own: own for own in rest}
     elif len(set(names.values())) < len(names):
         raise OptionError(f"columns names a column twice: {listing(names.values())}. Give each one meaning.")
-    tally, frame = Tally(found.rows, found.strays), dict[str, Any]()
+    tally, frame = LedgerBuilder(found.rows, found.strays), dict[str, Any]()
     for name, own in names.items():
         if name in OWN_COLUMNS or (name in ("year", "generation") and "seniority" not in names):
             numbers = found.sure_numbers(own)

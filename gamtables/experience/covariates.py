@@ -11,7 +11,7 @@ from pandas.api.types import infer_dtype, is_bool_dtype, is_numeric_dtype
 
 from gamtables.arrays import AnyArray, BoolArray, FloatArray, IntArray, distinct, sum_by
 from gamtables.errors import DataError, OptionError, listing, suggestion, warn
-from gamtables.experience.ledger import Tally
+from gamtables.experience.ledger import LedgerBuilder
 from gamtables.io.sources import Source
 from gamtables.io.words import fold
 
@@ -167,7 +167,9 @@ def _check_levels(name: str, count: int) -> None:
         )
 
 
-def read_covariates(columns: Mapping[Any, "pd.Series[Any]"], tally: Tally | None = None) -> dict[str, Covariate]:
+def read_covariates(
+    columns: Mapping[Any, "pd.Series[Any]"], tally: LedgerBuilder | None = None
+) -> dict[str, Covariate]:
     """Take a frame's covariates as they are, and record in ``tally`` the blanks that became a level."""
     covariates = {}
     for name, column in columns.items():
@@ -189,7 +191,7 @@ def given_covariates(values: Mapping[str, Any], rows: int) -> dict[str, Covariat
     return {**values, **read_covariates(columns)}
 
 
-def read_covariate(name: str, source: Source, column: str, tally: Tally, exact: bool) -> Covariate:
+def read_covariate(name: str, source: Source, column: str, tally: LedgerBuilder, exact: bool) -> Covariate:
     """A column of a source. Unless ``exact``, levels that differ only by case, spaces or accents are one."""
     covariate, changed = spelt_covariate(name, source, column, exact)
     record_respelling(name, changed, tally)
@@ -208,12 +210,12 @@ def spelt_covariate(
     return covariate, changed
 
 
-def record_respelling(name: str, changed: BoolArray, tally: Tally) -> None:
+def record_respelling(name: str, changed: BoolArray, tally: LedgerBuilder) -> None:
     if changed.any():
         tally.changed(f"respelt_{name}", f"Its {name} is given the commonest spelling of that level", changed)
 
 
-def record_missing(name: str, covariate: Covariate, tally: Tally) -> None:
+def record_missing(name: str, covariate: Covariate, tally: LedgerBuilder) -> None:
     if covariate.levels is not None and MISSING in covariate.levels:
         tally.changed(f"missing_{name}", f"No {name}: given the level {MISSING}", np.isnan(covariate.known()))
 

@@ -13,9 +13,9 @@ import pandas as pd
 from gamtables.arrays import BoolArray, IntArray
 from gamtables.display import Result
 from gamtables.errors import DataError, OptionError, listing, suggestion
-from gamtables.experience.selection import KEPT, Selection, Trait
-from gamtables.io.rows import RowNames, Strays
-from gamtables.io.strays import RULES
+from gamtables.experience.selection import KEPT, ComparedColumn, SetAsideComparison
+from gamtables.io.non_data_rows import RULES
+from gamtables.io.rows import NonDataRows, RowNames
 
 _NO_ROWS = np.zeros(0, dtype=np.intp)
 
@@ -78,7 +78,7 @@ class Ledger(Result):
     be changed by several rules.
     """
 
-    def __init__(self, pages: Sequence[_Page], selection: Selection) -> None:
+    def __init__(self, pages: Sequence[_Page], selection: SetAsideComparison) -> None:
         self._pages, self._selection = pages, selection
         self._rules: dict[str, tuple[str, int, str]] = {}
         order: list[str] = []
@@ -178,13 +178,13 @@ class Ledger(Result):
         return f"<p>{self.heading()}</p>{self._shown().to_html()}"
 
 
-class Tally:
+class LedgerBuilder:
     """A ledger being written. Every mask covers all the records; their source's ``strays`` are added at the end."""
 
-    def __init__(self, names: RowNames, strays: Strays | None = None) -> None:
+    def __init__(self, names: RowNames, strays: NonDataRows | None = None) -> None:
         self.names, self._strays = names, strays
         self.kept: BoolArray = np.ones(len(names.labels), dtype=bool)
-        self.traits: dict[str, Trait] = {}
+        self.traits: dict[str, ComparedColumn] = {}
         """What ``Ledger.compare`` looks at."""
         self.partial = False
         """Whether these are one batch of the records, which may all be set aside."""
@@ -217,7 +217,7 @@ class Tally:
         """Return the ledger, or raise if no row is left."""
         entries, kept, names = dict(self._gone), np.flatnonzero(self.kept), self.names
         aside = {rule: e.positions for rule, e in entries.items() if e.action == "set_aside"}
-        selection = Selection.of(self.traits if aside or self.partial else {}, aside | {KEPT: kept})
+        selection = SetAsideComparison.of(self.traits if aside or self.partial else {}, aside | {KEPT: kept})
         for rule, (description, rows) in self._changed.items():
             if (rows & self.kept).any():
                 entries[rule] = _Entry("changed", description, np.flatnonzero(rows & self.kept))

@@ -17,7 +17,7 @@ from gamtables.experience.breaks import checked_breaks, regular_breaks
 from gamtables.experience.cells import Cells
 from gamtables.experience.columns import Columns
 from gamtables.experience.covariates import select
-from gamtables.experience.ledger import Tally
+from gamtables.experience.ledger import LedgerBuilder
 from gamtables.experience.lexis import Birthdays, triangles
 from gamtables.experience.periods import Periods, cut_at, period_bounds
 from gamtables.experience.records import Records
@@ -57,13 +57,13 @@ class Lives(Spells):
         birth = columns.numbers("birth_year") if "birth_year" in frame else None
         if birth is not None:
             columns.refuse((birth < 1500) | (birth > 2300), "birth_year", "are no year")
-        tally = Tally(columns.rows)
+        tally = LedgerBuilder(columns.rows)
         records = Records.read(Columns(frame.drop(columns="birth_year", errors="ignore"), [], "Lives"), tally)
         self._fill(replace(records, onset=birth, since=records.entry), tally, "year", None, DAYS_PER_MONTH)
         self.calendar = "none" if birth is None else "year"
 
     @classmethod
-    def from_dates(cls, records: Records, tally: Tally) -> "Lives":
+    def from_dates(cls, records: Records, tally: LedgerBuilder) -> "Lives":
         """For readers, whose records hold the day of birth as their ``onset``."""
         lives = cls._from_records(records, tally, "year", None, DAYS_PER_MONTH)
         lives.dated, lives.calendar = True, "year"

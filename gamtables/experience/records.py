@@ -11,7 +11,7 @@ from gamtables.arrays import AnyArray, BoolArray, FloatArray, IntArray
 from gamtables.experience.cells import whole_if_possible
 from gamtables.experience.columns import Columns
 from gamtables.experience.covariates import SPELL_COLUMNS, Covariate, read_covariates
-from gamtables.experience.ledger import Tally
+from gamtables.experience.ledger import LedgerBuilder
 from gamtables.io.values import numbers
 from gamtables.units import TOLERANCE
 
@@ -36,7 +36,7 @@ class Records:
     """The age at which a life's cover started."""
 
     @classmethod
-    def read(cls, columns: Columns, tally: Tally) -> "Records":
+    def read(cls, columns: Columns, tally: LedgerBuilder) -> "Records":
         """Check the columns of a user's frame."""
         frame = columns.frame
         entry, exit_, event = columns.numbers("entry", default=0), columns.numbers("exit"), columns.numbers("event")
@@ -80,7 +80,7 @@ class Records:
         }
         return replace(self, **arrays, covariates={name: c.take(rows) for name, c in self.covariates.items()})
 
-    def censored_at(self, horizon: float, tally: Tally) -> "Records":
+    def censored_at(self, horizon: float, tally: LedgerBuilder) -> "Records":
         """Censor what outlasts the horizon; an exit that may lie on either side, where it was last seen."""
         tally.set_aside(
             "enters_after_horizon", "Past the horizon when observation starts", self.entry >= horizon - TOLERANCE

@@ -14,7 +14,7 @@ KEPT = "kept"
 COLUMNS = ["variable", "level", "rows", "set_aside", "kept", "standardised_difference"]
 
 
-class Trait(NamedTuple):
+class ComparedColumn(NamedTuple):
     """A number for each row, NaN if unknown; or with ``levels``, a position among them."""
 
     values: AnyArray
@@ -30,21 +30,21 @@ class Trait(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Selection:
+class SetAsideComparison:
     """The ``sums`` of each trait, by rule and for the rows kept."""
 
     levels: Mapping[str, AnyArray | None]
     sums: Mapping[tuple[str, str], FloatArray]
 
     @classmethod
-    def of(cls, traits: Mapping[str, Trait], rows: Mapping[str, IntArray]) -> "Selection":
+    def of(cls, traits: Mapping[str, ComparedColumn], rows: Mapping[str, IntArray]) -> "SetAsideComparison":
         sums = {(rule, name): trait.sums(own) for rule, own in rows.items() for name, trait in traits.items()}
         return cls({name: trait.levels for name, trait in traits.items()}, sums)
 
-    def __add__(self, other: "Selection") -> "Selection":
+    def __add__(self, other: "SetAsideComparison") -> "SetAsideComparison":
         """Of two parts of one source, whose factors have the same levels."""
         sums = {key: self.sums.get(key, 0) + other.sums.get(key, np.zeros(1)) for key in {**self.sums, **other.sums}}
-        return Selection({**self.levels, **other.levels}, sums)
+        return SetAsideComparison({**self.levels, **other.levels}, sums)
 
     def compare(self, rules: Iterable[str]) -> pd.DataFrame:
         """The mean of each number and the share of each level, in the rows under some rules and in those kept."""

@@ -19,7 +19,7 @@ from gamtables.experience.cells import Cells
 from gamtables.experience.columns import Columns, checked_mask
 from gamtables.experience.covariates import SPELL_COLUMNS, Covariate, given_covariates, select, warn_of_missed_roles
 from gamtables.experience.exposure import Counts, tabulate
-from gamtables.experience.ledger import Ledger, Tally
+from gamtables.experience.ledger import Ledger, LedgerBuilder
 from gamtables.experience.periods import Periods, cut_by_period
 from gamtables.experience.records import Records
 from gamtables.io.rows import RowNames
@@ -78,7 +78,7 @@ class Spells(Result):
             if not (isinstance(value, Real) and 0 < float(value) < math.inf):
                 raise OptionError(f"{name} must be a positive number, not {value!r}.")
         columns = Columns(frame, ["exit", "event"], "Spells")
-        tally = Tally(columns.rows)
+        tally = LedgerBuilder(columns.rows)
         self._fill(Records.read(columns, tally), tally, checked_unit(unit), horizon, days_per_month)
         warn_of_missed_roles(self.covariates, set(SPELL_COLUMNS) - set(frame.columns), "entry" in frame)
 
@@ -89,7 +89,9 @@ class Spells(Result):
         spells._fill(*parts)
         return spells
 
-    def _fill(self, records: Records, tally: Tally, unit: Unit, horizon: float | None, days_per_month: float) -> None:
+    def _fill(
+        self, records: Records, tally: LedgerBuilder, unit: Unit, horizon: float | None, days_per_month: float
+    ) -> None:
         if horizon is not None:
             records = records.censored_at(horizon, tally)
         tally.set_aside("no_time_at_risk", "Exits when it enters", records.exit <= records.entry + TOLERANCE)
@@ -104,7 +106,7 @@ class Spells(Result):
 
     def where(self, rows: BoolArray) -> Self:
         """The spells where a mask is true. Their ledger counts from these spells, by position."""
-        tally = Tally(RowNames("row", pd.RangeIndex(len(self))))
+        tally = LedgerBuilder(RowNames("row", pd.RangeIndex(len(self))))
         tally.set_aside("not_selected", "Left out by where()", ~checked_mask(rows, len(self)))
         return self._derived(self._records, tally)
 
@@ -115,8 +117,8 @@ class Spells(Result):
             records = replace(records, entry=np.where(self.exit_lower < start - TOLERANCE, self.exit, records.entry))
         return self._derived(records)
 
-    def _derived(self, records: Records, tally: Tally | None = None) -> Self:
-        spells, tally = copy.copy(self), tally or Tally(RowNames("row", pd.RangeIndex(len(records.exit))))
+    def _derived(self, records: Records, tally: LedgerBuilder | None = None) -> Self:
+        spells, tally = copy.copy(self), tally or LedgerBuilder(RowNames("row", pd.RangeIndex(len(records.exit))))
         spells._fill(records, tally, self.unit, self.horizon, self.days_per_month)
         return spells
 
@@ -160,7 +162,7 @@ class Spells(Result):
         """The same spells, with the exits by these causes taken as censorings."""
         names, tally = (
             [causes] if isinstance(causes, str) else list(causes),
-            Tally(RowNames("row", pd.RangeIndex(len(self)))),
+            LedgerBuilder(RowNames("row", pd.RangeIndex(len(self)))),
         )
         known = [] if self.cause is None else list(self.cause.categories)
         for name in set(names) - set(known):

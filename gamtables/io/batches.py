@@ -13,9 +13,9 @@ from pandas.api.types import union_categoricals
 from gamtables.arrays import IntArray
 from gamtables.errors import DataError
 from gamtables.io import frames
+from gamtables.io.chunk import SourceChunk
 from gamtables.io.content import BLOCK, as_utf8, check_unpacked, compression, known_codec
 from gamtables.io.delimited import MAX_LINE, read_delimited
-from gamtables.io.part import Part
 from gamtables.io.request import HEAD_ROWS, Request
 from gamtables.io.sources import format_of, read_whole, undamaged
 from gamtables.io.values import are_blank, distinct_texts
@@ -24,7 +24,7 @@ _QUOTED_LINES = 200
 _MOST_BYTES = 2**28
 
 
-def batches(given: Any, name: str, request: Request, rows: int) -> Iterator[Part]:
+def batches(given: Any, name: str, request: Request, rows: int) -> Iterator[SourceChunk]:
     """The parts of one file or frame, of about ``rows`` each. A workbook or a SAS dataset is read whole."""
     if isinstance(given, pd.DataFrame):
         for first in range(0, len(given), rows):
@@ -62,7 +62,7 @@ def _blocks(block: bytes, stream: Any, name: str, encoding: str | None, packed: 
         raise DataError(f"{name} is not {codec} text: {error}. Check encoding=, or export it again.") from None
 
 
-def _text_batches(blocks: Iterable[bytes], name: str, request: Request, rows: int) -> Iterator[Part]:
+def _text_batches(blocks: Iterable[bytes], name: str, request: Request, rows: int) -> Iterator[SourceChunk]:
     """Each batch is read as a file of its own, under the lines that head the whole."""
     least = max(HEAD_ROWS, request.options.header or 0) + 1
     request = replace(request, options=request.options.model_copy(update={"encoding": None}))
@@ -105,7 +105,7 @@ def _line_outside_quotes(text: bytearray, ends: IntArray, first: int) -> int:
     return first
 
 
-def whole_groups(parts: Iterable[Part], key: str) -> Iterator[Part]:
+def whole_groups(parts: Iterable[SourceChunk], key: str) -> Iterator[SourceChunk]:
     """The same rows, where the last run of one value of the column ``key`` goes on to the next batch."""
     waiting = None
     for part in parts:
@@ -122,12 +122,12 @@ def whole_groups(parts: Iterable[Part], key: str) -> Iterator[Part]:
         yield waiting
 
 
-def _before(part: Part, cut: int) -> Part:
+def _before(part: SourceChunk, cut: int) -> SourceChunk:
     frame = pd.DataFrame({name: _column([own.iloc[:cut]], part.is_text) for name, own in part.frame.items()})
     return replace(part, frame=frame, rows=replace(part.rows, labels=part.rows.labels[:cut]))
 
 
-def _after(earlier: Part, cut: int, later: Part) -> Part:
+def _after(earlier: SourceChunk, cut: int, later: SourceChunk) -> SourceChunk:
     """The rows of one part from ``cut`` on, then those of the next."""
     moved, whole_rows = earlier.whole_rows(np.arange(cut, len(earlier.frame))), later.whole_rows
 

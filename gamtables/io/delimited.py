@@ -14,11 +14,11 @@ import pyarrow.csv
 
 from gamtables.arrays import IntArray
 from gamtables.errors import DataError
+from gamtables.io.chunk import SourceChunk
 from gamtables.io.content import BLOCK, as_utf8
-from gamtables.io.part import Part
+from gamtables.io.non_data_rows import is_remark, is_total
 from gamtables.io.request import HEAD_ROWS, Request
 from gamtables.io.rows import RowNames
-from gamtables.io.strays import is_remark, is_total
 from gamtables.io.values import text_column
 
 SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma"}
@@ -27,7 +27,7 @@ MAX_COLUMNS, MAX_LINE = 16_384, 1_000_000
 _DECLARED = re.compile(r'"?sep=(.)"?[;,\t| ]*', re.IGNORECASE)
 
 
-def read_delimited(content: bytes, name: str, request: Request, skipped: int = 0) -> Part:
+def read_delimited(content: bytes, name: str, request: Request, skipped: int = 0) -> SourceChunk:
     """Read the rows below the header. Each keeps the number of the line that it starts on.
 
     In the file, ``skipped`` more lines stand between the header and these rows.
@@ -57,7 +57,7 @@ def read_delimited(content: bytes, name: str, request: Request, skipped: int = 0
     body = _Body(data, start, ends[top] + 1 + skipped, separator, name)
     frame, rows = body.read(request.places(header, name), header)
     found = {"format": "text", "encoding": encoding, "separator": SEPARATORS.get(separator, separator)}
-    return Part(name, frame, rows, body.whole_rows, found | {"header": f"line {top + 1}"}, is_text=True)
+    return SourceChunk(name, frame, rows, body.whole_rows, found | {"header": f"line {top + 1}"}, is_text=True)
 
 
 def _fields(text: str, separator: str) -> list[str]:

@@ -13,8 +13,8 @@ from pandas.api.types import is_hashable
 
 from gamtables.arrays import IntArray
 from gamtables.errors import DataError
+from gamtables.io.chunk import SourceChunk
 from gamtables.io.dates import SAS_ORIGIN
-from gamtables.io.part import Part
 from gamtables.io.request import Request
 from gamtables.io.rows import RowNames
 from gamtables.io.values import label
@@ -36,7 +36,7 @@ def _is_polars(source: object) -> bool:
     return type(source).__module__.partition(".")[0] == "polars"
 
 
-def read_frame(source: Any, name: str, request: Request) -> Part:
+def read_frame(source: Any, name: str, request: Request) -> SourceChunk:
     """A pandas frame, whose rows are named by its index; or a Polars frame, lazy or not."""
     whole = _from_polars(source, name, request) if _is_polars(source) else source
     places = request.places(list(whole.columns), name)
@@ -48,7 +48,7 @@ def read_frame(source: Any, name: str, request: Request) -> Part:
     def whole_rows(positions: IntArray) -> list[list[str]]:
         return [[label(value) for value in row] for row in whole.iloc[positions].itertuples(index=False)]
 
-    return Part(name, frame, RowNames("row", whole.index), whole_rows, {"format": "frame"})
+    return SourceChunk(name, frame, RowNames("row", whole.index), whole_rows, {"format": "frame"})
 
 
 def _from_polars(source: Any, name: str, request: Request) -> pd.DataFrame:
@@ -65,12 +65,12 @@ def _needed(header: list[str], name: str, request: Request) -> list[str]:
     return [header[place] for place in sorted(set(request.places(header, name).values()))]
 
 
-def _from_file(frame: pd.DataFrame, name: str, request: Request, kind: str, skipped: int = 0) -> Part:
+def _from_file(frame: pd.DataFrame, name: str, request: Request, kind: str, skipped: int = 0) -> SourceChunk:
     frame.index = pd.RangeIndex(skipped + 1, skipped + len(frame) + 1)
     return replace(read_frame(frame, name, request), found={"format": kind})
 
 
-def read_parquet(data: bytes, name: str, request: Request) -> Part:
+def read_parquet(data: bytes, name: str, request: Request) -> SourceChunk:
     with pyarrow.parquet.ParquetFile(pa.BufferReader(data)) as file:
         needed = _needed(file.schema_arrow.names, name, request)
         if (values := file.metadata.num_rows * len(needed)) > MAX_VALUES:
@@ -79,7 +79,7 @@ def read_parquet(data: bytes, name: str, request: Request) -> Part:
     return _from_arrow(table, name, request)
 
 
-def parquet_batches(path: Path, name: str, request: Request, rows: int) -> Iterator[Part]:
+def parquet_batches(path: Path, name: str, request: Request, rows: int) -> Iterator[SourceChunk]:
     # What is read ahead would be kept until the file is closed.
     with pyarrow.parquet.ParquetFile(path, pre_buffer=False) as file:
         skipped = 0
@@ -88,12 +88,12 @@ def parquet_batches(path: Path, name: str, request: Request, rows: int) -> Itera
             skipped += batch.num_rows
 
 
-def _from_arrow(table: Any, name: str, request: Request, skipped: int = 0) -> Part:
+def _from_arrow(table: Any, name: str, request: Request, skipped: int = 0) -> SourceChunk:
     # Without pandas' own metadata, a column that it stored as the index stays a column.
     return _from_file(table.to_pandas(date_as_object=False, ignore_metadata=True), name, request, "Parquet", skipped)
 
 
-def read_sas(data: bytes, name: str, request: Request) -> Part:
+def read_sas(data: bytes, name: str, request: Request) -> SourceChunk:
     """A sas7bdat dataset or a transport file. A date with no format is a count of days from 1960."""
     import pyreadstat
 

@@ -52,7 +52,7 @@ class RowNames:
 
 
 @dataclass(frozen=True, eq=False)
-class Strays:
+class NonDataRows:
     """Among ``every`` row of a source, the positions of its ``records``, and of the others by rule."""
 
     every: RowNames

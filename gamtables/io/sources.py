@@ -21,20 +21,20 @@ from pandas.api.types import union_categoricals
 from gamtables.arrays import AnyArray, BoolArray
 from gamtables.errors import DataError, OptionError, listing, warn
 from gamtables.io import frames
+from gamtables.io.chunk import SourceChunk
 from gamtables.io.content import unpacked
 from gamtables.io.dates import Dates, proved_orders, read_dates
 from gamtables.io.delimited import read_delimited
+from gamtables.io.non_data_rows import RULES, find_strays
 from gamtables.io.numbers import UNSEEN, Numbers, proved_marks, read_numbers
-from gamtables.io.part import Part
 from gamtables.io.paths import PathLike, existing_files
 from gamtables.io.request import UNNAMED, FileOptions, Request
-from gamtables.io.rows import RowNames, Strays
-from gamtables.io.strays import RULES, find_strays
+from gamtables.io.rows import NonDataRows, RowNames
 from gamtables.io.values import are_blank, as_text, distinct_texts, matching
 from gamtables.io.words import Spellings
 from gamtables.io.workbooks import read_workbook
 
-Given = PathLike | pd.DataFrame | Sequence[PathLike | pd.DataFrame]
+DataSource = PathLike | pd.DataFrame | Sequence[PathLike | pd.DataFrame]
 """A path, a pattern with ``*``, a pandas or a Polars frame, or a list of these."""
 
 T = TypeVar("T")
@@ -53,9 +53,9 @@ class Source:
 
     frame: pd.DataFrame
     rows: RowNames
-    parts: Sequence[Part]
+    parts: Sequence[SourceChunk]
     options: FileOptions
-    strays: Strays | None = None
+    strays: NonDataRows | None = None
     orders: Mapping[Any, bool] = field(default_factory=dict)
     """Of a batch: whether each column has its day first, as its whole file shows."""
     whole: bool = True
@@ -79,7 +79,7 @@ class Source:
         return Dates(_joined(own.days for own in each), _joined(own.kinds for own in each), forms)
 
     def numbers(self, name: Any, in_days: bool = False) -> Numbers:
-        def elsewhere(part: Part) -> set[str]:
+        def elsewhere(part: SourceChunk) -> set[str]:
             return _proved(part, proved_marks) if self.whole else {UNSEEN}
 
         each = [
@@ -125,7 +125,7 @@ class Source:
 
 
 def read_source(
-    source: Given,
+    source: DataSource,
     columns: Iterable[str] | None = None,
     options: FileOptions | None = None,
     *,
@@ -139,7 +139,7 @@ def read_source(
     return source_of(parts, asked.options)
 
 
-def source_of(parts: list[Part], options: FileOptions) -> Source:
+def source_of(parts: list[SourceChunk], options: FileOptions) -> Source:
     """Put some parts end to end, and take out the rows that are no records."""
     parts = _aligned([_without_empty_columns(part) for part in parts])
     every = _names(parts)
@@ -148,13 +148,13 @@ def source_of(parts: list[Part], options: FileOptions) -> Source:
     for part, own in zip(parts, found, strict=True):
         rules |= {rule: np.append(rules.get(rule, rows[:0]), rows + start) for rule, rows in own.items()}
         start += len(part.frame)
-    strays = Strays(every, np.delete(np.arange(start), _joined(rules.values())), rules) if rules else None
+    strays = NonDataRows(every, np.delete(np.arange(start), _joined(rules.values())), rules) if rules else None
     parts = [_without(part, own) for part, own in zip(parts, found, strict=True)]
     rows = replace(every, labels=every.labels[strays.records]) if strays else every
     return Source(_stacked(parts), rows, parts, options, strays)
 
 
-def inputs(source: Given) -> Iterator[tuple[Any, str]]:
+def inputs(source: DataSource) -> Iterator[tuple[Any, str]]:
     """Each frame and each file of a source, with its name."""
     several = isinstance(source, list | tuple)
     seen: set[Path] = set()
@@ -194,25 +194,25 @@ def format_of(start: bytes, name: str) -> str:
     return next((kind for kind, own in marks.items() if start.startswith(own)), "text")
 
 
-def read_whole(given: Any, name: str, request: Request) -> list[Part]:
+def read_whole(given: Any, name: str, request: Request) -> list[SourceChunk]:
     """A frame or a file; of a workbook, each sheet that is read."""
     if not isinstance(given, Path):
         return [frames.read_frame(given, name, request)]
     with undamaged(name):
         data, packing = unpacked(given)
-        readers: dict[str, Callable[[bytes, str, Request], Part]]
+        readers: dict[str, Callable[[bytes, str, Request], SourceChunk]]
         readers = {"parquet": frames.read_parquet, "sas": frames.read_sas, "text": read_delimited}
         kind = format_of(data, name)
         parts = read_workbook(data, name, request) if kind == "workbook" else [readers[kind](data, name, request)]
     return [replace(part, found=part.found | {"compression": packing}) for part in parts] if packing else parts
 
 
-def _without_empty_columns(part: Part) -> Part:
+def _without_empty_columns(part: SourceChunk) -> SourceChunk:
     empty = [name for name in part.frame if str(name).startswith(UNNAMED) and part.frame[name].isna().all()]
     return replace(part, frame=part.frame.drop(columns=empty)) if empty else part
 
 
-def _aligned(parts: list[Part]) -> list[Part]:
+def _aligned(parts: list[SourceChunk]) -> list[SourceChunk]:
     """Give every part the columns of the first, under its names."""
     first, aligned = parts[0], parts[:1]
     for part in parts[1:]:
@@ -233,7 +233,7 @@ def short_names(paths: Sequence[str]) -> list[str]:
     return names if len(set(names)) == len(set(paths)) else list(paths)
 
 
-def _names(parts: Sequence[Part]) -> RowNames:
+def _names(parts: Sequence[SourceChunk]) -> RowNames:
     if len(parts) == 1:
         return parts[0].rows
     files = short_names([part.name for part in parts])
@@ -245,7 +245,7 @@ def _names(parts: Sequence[Part]) -> RowNames:
     return RowNames(word, pd.MultiIndex.from_arrays([file, numbers], names=["file", word]), several=True)
 
 
-def _without(part: Part, strays: Mapping[str, AnyArray]) -> Part:
+def _without(part: SourceChunk, strays: Mapping[str, AnyArray]) -> SourceChunk:
     """The records alone, with the types that their columns would have had without the other rows."""
     if not strays:
         return part
@@ -265,7 +265,7 @@ def _whole(values: "pd.Series[Any]") -> "pd.Series[Any]":
     return values.astype(np.int64) if ((values % 1 == 0) & (values.abs() < 2**53)).all() else values
 
 
-def _stacked(parts: Sequence[Part]) -> pd.DataFrame:
+def _stacked(parts: Sequence[SourceChunk]) -> pd.DataFrame:
     if len(parts) == 1:
         return parts[0].frame
     texts, columns = any(part.is_text for part in parts), dict[Any, Any]()
@@ -285,5 +285,5 @@ def _joined(arrays: Iterable[AnyArray]) -> AnyArray:
     return np.concatenate([first, *rest]) if rest else first
 
 
-def _proved(part: Part, prove: Callable[["pd.Series[Any]"], set[T]]) -> set[T]:
+def _proved(part: SourceChunk, prove: Callable[["pd.Series[Any]"], set[T]]) -> set[T]:
     return set().union(*(prove(column) for _, column in part.frame.items()))

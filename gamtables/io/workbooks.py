@@ -12,8 +12,8 @@ import pyarrow as pa
 
 from gamtables.arrays import IntArray
 from gamtables.errors import DataError, OptionError, listing, suggestion
+from gamtables.io.chunk import SourceChunk
 from gamtables.io.content import BLOCK, check_unpacked
-from gamtables.io.part import Part
 from gamtables.io.request import HEAD_ROWS, Request
 from gamtables.io.rows import RowNames
 from gamtables.io.values import label, text_column
@@ -28,7 +28,7 @@ _COLUMNS, _ROWS = (re.compile(_FILLED_CELL % place) for place in (rb"([A-Za-z]+)
 _LIKE_THOUSANDS = re.compile(r"-?[1-9][0-9]{0,2}\.[0-9]{3}")
 
 
-def read_workbook(data: bytes, name: str, request: Request) -> list[Part]:
+def read_workbook(data: bytes, name: str, request: Request) -> list[SourceChunk]:
     """The sheets that were asked for; or else the only one that has the columns."""
     from python_calamine import CalamineError, CalamineWorkbook
 
@@ -112,7 +112,7 @@ def _cell_text(value: Any) -> str:
     return text + "0" if isinstance(value, float) and _LIKE_THOUSANDS.fullmatch(text) else text
 
 
-def _part(rows: list[list[Any]], sheet: str, name: str, request: Request, unread: list[str]) -> Part:
+def _part(rows: list[list[Any]], sheet: str, name: str, request: Request, unread: list[str]) -> SourceChunk:
     head = _texts(rows[: max(HEAD_ROWS, request.options.header or 0)])
     top = request.header_among(head, name)
     body, columns = rows[top + 1 :], {}
@@ -126,4 +126,4 @@ def _part(rows: list[list[Any]], sheet: str, name: str, request: Request, unread
     found = {"format": "workbook", "sheet": sheet, "header": f"row {top + 1}"}
     found |= {"sheets not read": listing(unread)} if unread else {}
     names = RowNames("row", pd.RangeIndex(top + 2, len(rows) + 1))
-    return Part(name, pd.DataFrame(columns, copy=False), names, whole_rows, found, is_text=True)
+    return SourceChunk(name, pd.DataFrame(columns, copy=False), names, whole_rows, found, is_text=True)

@@ -10,10 +10,10 @@ from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 from gamtables.arrays import FloatArray
 from gamtables.errors import DataError, OptionError
 from gamtables.estimators import grid
+from gamtables.estimators.domain import FitDomain
 from gamtables.estimators.model import Model
 from gamtables.estimators.piecewise import PiecewiseFit, distinct_rows
 from gamtables.estimators.registry import register
-from gamtables.estimators.scope import Scope
 from gamtables.experience.cells import Cells
 from gamtables.experience.grids import Breaks
 from gamtables.experience.spells import Spells
@@ -50,7 +50,7 @@ class Boosted(Model):
         given = grid.cut(data, names, self.breaks, fine=True)
         cells = given.where(given.exposure > 0)
         factors = [name for name in names if cells.covariates[name].is_factor]
-        scope = Scope.of(given, factors, [name for name in names if name not in factors], source=data)
+        scope = FitDomain.of(given, factors, [name for name in names if name not in factors], source=data)
         base_rate = float(cells.events.sum() / cells.exposure.sum())
         # Amounts are brought to about the size of counts, which is what the least size of a leaf is in.
         unit = np.quantile(cells.events[cells.events > 0], 0.1) if (cells.events % 1).any() else 1.0
@@ -95,7 +95,7 @@ class Boosted(Model):
             "verbose": -1,
         }
 
-    def restore(self, scope: Scope, state: Mapping[str, Any]) -> "BoostedFit":
+    def restore(self, scope: FitDomain, state: Mapping[str, Any]) -> "BoostedFit":
         return BoostedFit(self, scope, state["breaks"], state["base_rate"], state["trees"])
 
 
@@ -106,7 +106,7 @@ class BoostedFit(PiecewiseFit):
         rounds: The number of trees.
     """
 
-    def __init__(self, model: Model, scope: Scope, breaks: FloatArray, base_rate: float, trees: str) -> None:
+    def __init__(self, model: Model, scope: FitDomain, breaks: FloatArray, base_rate: float, trees: str) -> None:
         """``trees`` is LightGBM's own text format."""
         super().__init__(model, scope)
         self.breaks, self._base_rate, self._trees = breaks, base_rate, trees
@@ -141,11 +141,11 @@ class BoostedFit(PiecewiseFit):
         return {"breaks": self.breaks, "base_rate": self._base_rate, "trees": self._trees}
 
 
-def _variables(scope: Scope) -> list[str]:
+def _variables(scope: FitDomain) -> list[str]:
     return ["seniority", "age", *scope.covariates] if scope.uses_age else ["seniority", *scope.covariates]
 
 
-def _features(scope: Scope, profiles: pd.DataFrame, seniority: FloatArray) -> FloatArray:
+def _features(scope: FitDomain, profiles: pd.DataFrame, seniority: FloatArray) -> FloatArray:
     columns: list[Any] = [seniority]
     for name in _variables(scope)[1:]:
         columns.append(profiles[name].cat.codes if name in scope.levels else profiles[name])

@@ -10,12 +10,12 @@ from scipy.special import expit
 
 from gamtables.arrays import FloatArray, ratio
 from gamtables.errors import ConvergenceError, DataError
+from gamtables.estimators.domain import FitDomain
 from gamtables.estimators.external_fitters import running
-from gamtables.estimators.groups import Groups
+from gamtables.estimators.groups import CurveGroups
 from gamtables.estimators.intervals import Bounds, coefficient_table, log_bounds, quantile
 from gamtables.estimators.registry import register
 from gamtables.estimators.relational import RelationalFit, RelationalModel
-from gamtables.estimators.scope import Scope
 from gamtables.estimators.scoring import deviances
 from gamtables.experience.cells import Cells
 from gamtables.experience.spells import Spells
@@ -61,8 +61,8 @@ class Brass(RelationalModel):
             )
         return fit
 
-    def restore(self, scope: Scope, state: Mapping[str, Any]) -> "BrassFit":
-        return BrassFit(self, scope, Groups(**state["groups"]), state["lines"], state["covariances"])
+    def restore(self, scope: FitDomain, state: Mapping[str, Any]) -> "BrassFit":
+        return BrassFit(self, scope, CurveGroups(**state["groups"]), state["lines"], state["covariances"])
 
 
 def _logit(rate: FloatArray) -> FloatArray:
@@ -117,7 +117,9 @@ def _least_deviations(columns: FloatArray, events: FloatArray, exposure: FloatAr
 class BrassFit(RelationalFit):
     """``edf`` counts two parameters for each line."""
 
-    def __init__(self, model: Brass, scope: Scope, groups: Groups, lines: FloatArray, covariances: FloatArray) -> None:
+    def __init__(
+        self, model: Brass, scope: FitDomain, groups: CurveGroups, lines: FloatArray, covariances: FloatArray
+    ) -> None:
         super().__init__(model, scope, groups, lines.size)
         self._lines, self._covariances = lines, covariances
 

@@ -10,13 +10,13 @@ from pydantic import model_validator
 
 from gamtables.arrays import AnyArray, BoolArray, FloatArray, IntArray, ratio, sum_by
 from gamtables.errors import DataError
+from gamtables.estimators.domain import FitDomain
 from gamtables.estimators.grid import cut, nearest_interval
-from gamtables.estimators.groups import Cuts, Groups
+from gamtables.estimators.groups import CurveGroups, Cuts
 from gamtables.estimators.intervals import Bounds, gamma_bounds, linear_survival_bounds, quantile
 from gamtables.estimators.model import Model
 from gamtables.estimators.piecewise import Integrand, PiecewiseFit, summing
 from gamtables.estimators.registry import register
-from gamtables.estimators.scope import Scope
 from gamtables.experience.cells import Cells
 from gamtables.experience.grids import Breaks
 from gamtables.experience.lives import Lives
@@ -53,9 +53,9 @@ class Crude(Model):
         given = cut(data, self.columns(), self.breaks)
         cells, scope = (
             given.where(given.exposure > 0),
-            Scope.of(given, self.columns(), separate=self.columns(), source=data, uses_age=self.age_bands != ()),
+            FitDomain.of(given, self.columns(), separate=self.columns(), source=data, uses_age=self.age_bands != ()),
         )
-        groups, group = Groups.of(scope.profiles_of(cells), self.columns(), self.age_bands)
+        groups, group = CurveGroups.of(scope.profiles_of(cells), self.columns(), self.age_bands)
         shape = (len(groups), len(cells.breaks) - 1)
 
         def table(group: IntArray, interval: IntArray, values: FloatArray) -> FloatArray:
@@ -78,8 +78,10 @@ class Crude(Model):
             exposure += table(groups.locate(scope.profiles_of(exiting))[0], interval, extra)
         return CrudeFit(self, scope, groups, cells.breaks, events, exposure)
 
-    def restore(self, scope: Scope, state: Mapping[str, Any]) -> "CrudeFit":
-        return CrudeFit(self, scope, Groups(**state["groups"]), state["breaks"], state["events"], state["exposure"])
+    def restore(self, scope: FitDomain, state: Mapping[str, Any]) -> "CrudeFit":
+        return CrudeFit(
+            self, scope, CurveGroups(**state["groups"]), state["breaks"], state["events"], state["exposure"]
+        )
 
 
 class CrudeFit(PiecewiseFit):
@@ -91,7 +93,13 @@ class CrudeFit(PiecewiseFit):
     model: Crude
 
     def __init__(
-        self, model: Crude, scope: Scope, groups: Groups, breaks: FloatArray, events: FloatArray, exposure: FloatArray
+        self,
+        model: Crude,
+        scope: FitDomain,
+        groups: CurveGroups,
+        breaks: FloatArray,
+        events: FloatArray,
+        exposure: FloatArray,
     ) -> None:
         super().__init__(model, scope, float(np.count_nonzero(exposure)))
         self.breaks, self._groups, self._events, self._exposure = breaks, groups, events, exposure

@@ -12,11 +12,11 @@ from scipy.special import ndtr
 
 from gamtables.arrays import FloatArray, IntArray, ratio
 from gamtables.estimators.curves import CurveFit, CurveModel, Curves
-from gamtables.estimators.groups import Groups
+from gamtables.estimators.domain import FitDomain
+from gamtables.estimators.groups import CurveGroups
 from gamtables.estimators.intervals import Bounds, linear_survival_bounds, log_bounds, quantile
 from gamtables.estimators.registry import register
 from gamtables.estimators.risk_sets import RiskSets, spans_of
-from gamtables.estimators.scope import Scope
 from gamtables.experience.spells import Spells
 from gamtables.units import TOLERANCE
 
@@ -55,8 +55,8 @@ class KaplanMeier(CurveModel):
         curves = Curves(sets.timeline.times, sets.timeline.starts, np.zeros(len(step)), step, events, at_risk, spans)
         return KaplanMeierFit(self, scope, groups, curves)
 
-    def restore(self, scope: Scope, state: Mapping[str, Any]) -> "KaplanMeierFit":
-        return KaplanMeierFit(self, scope, Groups(**state["groups"]), Curves(**state["curves"]))
+    def restore(self, scope: FitDomain, state: Mapping[str, Any]) -> "KaplanMeierFit":
+        return KaplanMeierFit(self, scope, CurveGroups(**state["groups"]), Curves(**state["curves"]))
 
 
 @register("nelson_aalen")

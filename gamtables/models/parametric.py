@@ -9,6 +9,7 @@ from scipy.special import expit, log_ndtr
 
 from gamtables.arrays import FloatArray, ratio, sum_by
 from gamtables.errors import ConvergenceError
+from gamtables.estimators.domain import FitDomain
 from gamtables.estimators.external_fitters import running
 from gamtables.estimators.fit import Fit
 from gamtables.estimators.intervals import Bounds, coefficient_table, log_bounds, quantile
@@ -16,7 +17,6 @@ from gamtables.estimators.model import Model
 from gamtables.estimators.piecewise import distinct_rows
 from gamtables.estimators.registry import register
 from gamtables.estimators.regressors import Regressors, check_levels_exit, regression_scope, standardised
-from gamtables.estimators.scope import Scope
 from gamtables.experience.spells import Spells
 
 # lifelines' fitter; its names for the location and the shape; and the sign that makes the shape a log scale.
@@ -85,7 +85,7 @@ class Parametric(Model):
             )
         return ParametricFit(self, scope, estimate, change @ covariance @ change.T / weights.mean())
 
-    def restore(self, scope: Scope, state: Mapping[str, Any]) -> "ParametricFit":
+    def restore(self, scope: FitDomain, state: Mapping[str, Any]) -> "ParametricFit":
         return ParametricFit(self, scope, **state)
 
 
@@ -94,7 +94,7 @@ class ParametricFit(Fit):
 
     model: Parametric
 
-    def __init__(self, model: Parametric, scope: Scope, estimate: FloatArray, covariance: FloatArray) -> None:
+    def __init__(self, model: Parametric, scope: FitDomain, estimate: FloatArray, covariance: FloatArray) -> None:
         super().__init__(model, scope, len(estimate))
         self._regressors, self._estimate, self._covariance = Regressors(scope), estimate, covariance
 

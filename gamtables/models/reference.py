@@ -9,12 +9,12 @@ import pandas as pd
 from pydantic import model_validator
 
 from gamtables.arrays import BoolArray, FloatArray
-from gamtables.estimators.groups import Groups
+from gamtables.estimators.domain import FitDomain
+from gamtables.estimators.groups import CurveGroups
 from gamtables.estimators.piecewise import summing
 from gamtables.estimators.reference_rates import Reference, ages_of
 from gamtables.estimators.registry import register
 from gamtables.estimators.relational import RelationalFit, RelationalModel
-from gamtables.estimators.scope import Scope
 from gamtables.experience.cells import Cells
 from gamtables.experience.spells import Spells
 from gamtables.tables.table import Table
@@ -45,14 +45,14 @@ class AsPublished(RelationalModel):
             )
         return fit
 
-    def restore(self, scope: Scope, state: Mapping[str, Any]) -> "AsPublishedFit":
-        return AsPublishedFit(self, scope, Groups(**state["groups"]))
+    def restore(self, scope: FitDomain, state: Mapping[str, Any]) -> "AsPublishedFit":
+        return AsPublishedFit(self, scope, CurveGroups(**state["groups"]))
 
 
 class AsPublishedFit(RelationalFit):
     """``edf`` is 0. ``predict(kind="cumulative_hazard")`` follows the table even where it rises."""
 
-    def __init__(self, model: AsPublished, scope: Scope, groups: Groups) -> None:
+    def __init__(self, model: AsPublished, scope: FitDomain, groups: CurveGroups) -> None:
         super().__init__(model, scope, groups, 0)
         survivors = self._reference.table.to_frame()
         self._published = self._reference.table.to_frame("rate").to_numpy()

@@ -8,12 +8,12 @@ import pandas as pd
 from scipy.special import gammainc, gammaincc
 
 from gamtables.arrays import FloatArray, sum_by
-from gamtables.estimators.groups import Groups
+from gamtables.estimators.domain import FitDomain
+from gamtables.estimators.groups import CurveGroups
 from gamtables.estimators.intervals import Bounds, gamma_bounds
 from gamtables.estimators.piecewise import summing
 from gamtables.estimators.registry import register
 from gamtables.estimators.relational import RelationalFit, RelationalModel
-from gamtables.estimators.scope import Scope
 from gamtables.experience.cells import Cells
 from gamtables.experience.spells import Spells
 
@@ -39,14 +39,16 @@ class Smr(RelationalModel):
             )
         return fit
 
-    def restore(self, scope: Scope, state: Mapping[str, Any]) -> "SmrFit":
-        return SmrFit(self, scope, Groups(**state["groups"]), state["actual"], state["expected"])
+    def restore(self, scope: FitDomain, state: Mapping[str, Any]) -> "SmrFit":
+        return SmrFit(self, scope, CurveGroups(**state["groups"]), state["actual"], state["expected"])
 
 
 class SmrFit(RelationalFit):
     """``edf`` counts the ratios."""
 
-    def __init__(self, model: Smr, scope: Scope, groups: Groups, actual: FloatArray, expected: FloatArray) -> None:
+    def __init__(
+        self, model: Smr, scope: FitDomain, groups: CurveGroups, actual: FloatArray, expected: FloatArray
+    ) -> None:
         super().__init__(model, scope, groups, len(actual))
         self._actual, self._expected = actual, expected
 

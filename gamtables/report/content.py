@@ -33,7 +33,7 @@ class Exhibit:
 
 
 @dataclass
-class Dossier:
+class ReportContent:
     """All that a study has to show."""
 
     title: str

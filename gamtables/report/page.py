@@ -10,7 +10,7 @@ import pandas as pd
 
 from gamtables.io.files import replacing
 from gamtables.io.paths import PathLike
-from gamtables.report.content import Dossier, Exhibit, Section
+from gamtables.report.content import Exhibit, ReportContent, Section
 from gamtables.report.language import Translator
 from gamtables.version import __version__
 
@@ -43,7 +43,7 @@ class _Grid(NamedTuple):
     left_out: int
 
 
-def write_page(path: PathLike, dossier: Dossier, say: Translator) -> None:
+def write_page(path: PathLike, dossier: ReportContent, say: Translator) -> None:
     import jinja2
 
     environment = jinja2.Environment(

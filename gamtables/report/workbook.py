@@ -12,7 +12,7 @@ import pandas as pd
 from gamtables.io.files import replacing
 from gamtables.io.paths import PathLike
 from gamtables.io.sheets import TEXT_STAYS_TEXT
-from gamtables.report.content import Dossier, Exhibit
+from gamtables.report.content import Exhibit, ReportContent
 from gamtables.report.language import Translator
 
 _ORDER = ["Ledger", "Exits", "Exposure", "Crude rates", "Fitted rates", "Survivors", "Probabilities"]
@@ -34,7 +34,7 @@ class _Sheet:
     flagged: Any
 
 
-def write_workbook(path: PathLike, dossier: Dossier, say: Translator) -> None:
+def write_workbook(path: PathLike, dossier: ReportContent, say: Translator) -> None:
     import xlsxwriter
 
     taken = [say("Read me")]
@@ -46,7 +46,7 @@ def write_workbook(path: PathLike, dossier: Dossier, say: Translator) -> None:
             _write(book, sheet, say)
 
 
-def _sheets(dossier: Dossier, say: Translator) -> Iterator[_Sheet]:
+def _sheets(dossier: ReportContent, say: Translator) -> Iterator[_Sheet]:
     def place(name: str) -> int:
         return _ORDER.index(name) if name in _ORDER else len(_ORDER) + (name in _LONG)
 
@@ -136,7 +136,7 @@ def _put(page: Any, row: int, column: int, value: Any, look: Any) -> None:
         page.write_string(row, column, f"{text} " if text.endswith("</r>") else text, look)
 
 
-def _read_me(book: Any, page: Any, dossier: Dossier, sheets: list[_Sheet], say: Translator) -> None:
+def _read_me(book: Any, page: Any, dossier: ReportContent, sheets: list[_Sheet], say: Translator) -> None:
     bold = book.add_format({"bold": True, "valign": "top", "text_wrap": True})
     wrapped = book.add_format({"text_wrap": True, "valign": "top"})
     lines = [(say("Study"), dossier.title), (say("Data"), say(dossier.origin)), ("", "")]

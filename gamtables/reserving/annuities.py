@@ -17,11 +17,11 @@ from gamtables.display import Result
 from gamtables.errors import DataError, OptionError, listing, located
 from gamtables.estimators.groups import Cuts
 from gamtables.experience.covariates import as_level, read_covariate
-from gamtables.experience.ledger import Ledger, Tally
+from gamtables.experience.ledger import Ledger, LedgerBuilder
 from gamtables.experience.lexis import Birthdays
 from gamtables.io.dates import Kind
 from gamtables.io.request import FileOptions
-from gamtables.io.sources import Given, Source, read_source
+from gamtables.io.sources import DataSource, Source, read_source
 from gamtables.io.words import Spellings
 from gamtables.options import Options
 from gamtables.reserving.basis import Rate
@@ -145,7 +145,7 @@ class AnnuityReserves(Result):
 
 
 def annuity_reserves(
-    annuities: Given,
+    annuities: DataSource,
     table: LifeTables,
     rate: Any,
     valuation_date: Any,
@@ -171,7 +171,7 @@ def annuity_reserves(
     names = {name: name for name in needed} | checked.columns
     source = read_source(annuities, {own: role for role, own in names.items()}, checked, others=True, hints=ROLES)
     names = {role: own for role in ROLES if (own := Spellings(source.names).find(role))} | names
-    tally, frame = Tally(source.rows, source.strays), _read(source, names, checked)
+    tally, frame = LedgerBuilder(source.rows, source.strays), _read(source, names, checked)
     tally.changed(
         "expired", "Has reached its limit age: nothing more is due", (frame["until"] <= frame["age"]).to_numpy()
     )

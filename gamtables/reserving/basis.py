@@ -73,7 +73,7 @@ class Requalification(Options):
     excluded: bool = False
 
 
-class Basis(Options):
+class ValuationBasis(Options):
     """See ``reserve_factors``."""
 
     rate: Annotated[Rate | Curve, _keyed(1)]

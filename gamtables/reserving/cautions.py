@@ -6,7 +6,7 @@ import numpy as np
 
 from gamtables.arrays import BoolArray
 from gamtables.errors import DataError, listing, warn
-from gamtables.reserving.basis import STATUTORY_MONTHS, Basis
+from gamtables.reserving.basis import STATUTORY_MONTHS, ValuationBasis
 from gamtables.tables.checks import cliffs
 from gamtables.tables.table import ALL_AGES, Table
 from gamtables.tables.table_set import TableSet
@@ -15,7 +15,7 @@ LAST_MORTALITY = 34
 """The BCAC's mortality tables stop at seniority 35 for all ages: from there on, the last probability holds."""
 
 
-def used_cells(table: Table, basis: Basis, ages: Collection[int], seniorities: Collection[int]) -> BoolArray:
+def used_cells(table: Table, basis: ValuationBasis, ages: Collection[int], seniorities: Collection[int]) -> BoolArray:
     """The cells before the horizon, or for a table in years before retirement."""
     age, seniority = np.meshgrid(np.array(ages), np.array(seniorities), indexing="ij")
     if table.unit == "year":
@@ -23,7 +23,7 @@ def used_cells(table: Table, basis: Basis, ages: Collection[int], seniorities: C
     return np.asarray(seniority < basis.months)
 
 
-def warn_of_tables(names: Collection[str], tables: TableSet, basis: Basis) -> None:
+def warn_of_tables(names: Collection[str], tables: TableSet, basis: ValuationBasis) -> None:
     """``names`` are the tables in use."""
     for name in {"incapacity", "invalidity"} & set(names):
         table = tables.need(name, "A reserve")
@@ -45,7 +45,7 @@ def warn_of_tables(names: Collection[str], tables: TableSet, basis: Basis) -> No
         )
 
 
-def check_reach(names: Collection[str], tables: TableSet, basis: Basis) -> None:
+def check_reach(names: Collection[str], tables: TableSet, basis: ValuationBasis) -> None:
     """A row that stops before retirement has no nearest point worth taking: all those known are about to retire."""
     for name in sorted({"invalidity", "invalidity_mortality"} & set(names)):
         table = tables.need(name, "A reserve")
@@ -58,7 +58,7 @@ def check_reach(names: Collection[str], tables: TableSet, basis: Basis) -> None:
             )
 
 
-def uses_extrapolation(table: Table, basis: Basis, shape: tuple[int, int]) -> BoolArray:
+def uses_extrapolation(table: Table, basis: ValuationBasis, shape: tuple[int, int]) -> BoolArray:
     """By age and seniority, whether a flagged cell is still to come."""
     ages, seniorities = map(range, shape)
     flags = (table.at("extrapolated", ages, seniorities) == 1) & used_cells(table, basis, ages, seniorities)

@@ -9,9 +9,9 @@ import pandas as pd
 
 from gamtables.arrays import FloatArray
 from gamtables.errors import DataError, OptionError, listing, suggestion, warn
-from gamtables.reserving.basis import Basis, Requalification, shares
+from gamtables.reserving.basis import Requalification, ValuationBasis, shares
 from gamtables.reserving.cautions import LAST_MORTALITY, warn_of_tables
-from gamtables.reserving.stage import Stage
+from gamtables.reserving.state_payments import StatePayments
 from gamtables.tables.table import ALL_AGES, Table
 from gamtables.tables.table_set import TableSet
 
@@ -69,7 +69,7 @@ def reserve_factors(
         "horizon": horizon,
         "steps": {} if steps is None else steps,
     }
-    basis, tables = Basis(**terms, requalification=requalification), as_set(tables)
+    basis, tables = ValuationBasis(**terms, requalification=requalification), as_set(tables)
     check_kinds([kind], tables, basis)
     used = [tables.need(name, kind) for name in KINDS[kind][2]]
     frame = pd.DataFrame(moments(tables, basis, [kind])[kind,], pd.Index(AGES, name="age")).rename_axis(
@@ -98,7 +98,7 @@ def as_set(tables: TableSet | Table) -> TableSet:
     return tables
 
 
-def check_kinds(kinds: Collection[str], tables: TableSet, basis: Basis) -> None:
+def check_kinds(kinds: Collection[str], tables: TableSet, basis: ValuationBasis) -> None:
     """Check that the tables and the basis give what these kinds need."""
     for kind in kinds:
         if kind not in KINDS:
@@ -129,7 +129,7 @@ def tables_for(kinds: Collection[str]) -> set[str]:
     return {name for kind in kinds for name in KINDS[kind][2]}
 
 
-def moments(tables: TableSet, basis: Basis, kinds: Collection[str], products: bool = False) -> Moments:
+def moments(tables: TableSet, basis: ValuationBasis, kinds: Collection[str], products: bool = False) -> Moments:
     """For checked ``kinds`` of one state, arrays of ``AGES`` by seniorities from 0."""
     work = _incapacity if KINDS[next(iter(kinds))][0] == "incapacity" else _invalidity
     parts = [(share, work(tables, basis, kinds, age, products)) for age, share in _retirements(basis).items()]
@@ -142,7 +142,7 @@ def moments(tables: TableSet, basis: Basis, kinds: Collection[str], products: bo
     }
 
 
-def _retirements(basis: Basis) -> dict[int, float]:
+def _retirements(basis: ValuationBasis) -> dict[int, float]:
     """The whole ages around the retirement age, with their shares."""
     below, share = divmod(basis.retirement_age or 0, 1)
     return {int(below): 1 - share} | ({int(below) + 1: share} if share else {})
@@ -152,7 +152,9 @@ def _mortality(table: Table, periods: int) -> FloatArray:
     return table.at("q", AGES, np.minimum(np.arange(periods), max(table.seniorities[-2], LAST_MORTALITY)))
 
 
-def _annuity_and_death(stage: Stage, names: tuple[str, str], deaths: FloatArray | None, products: bool) -> Moments:
+def _annuity_and_death(
+    stage: StatePayments, names: tuple[str, str], deaths: FloatArray | None, products: bool
+) -> Moments:
     annuity, death = names
     result: Moments = {(annuity,): stage.annuity()}
     if deaths is not None:
@@ -167,7 +169,7 @@ def _annuity_and_death(stage: Stage, names: tuple[str, str], deaths: FloatArray 
 
 def _invalidity(
     tables: TableSet,
-    basis: Basis,
+    basis: ValuationBasis,
     kinds: Collection[str],
     retirement: int,
     products: bool,
@@ -180,7 +182,9 @@ def _invalidity(
     starts = np.arange(years + 1) if lags is None else np.zeros(len(lags), dtype=np.intp)
     times = np.arange(2 * years + 1) / 2 + (-starts if lags is None else lags)[:, None]
     covered = np.add.outer(AGES, np.arange(years)) < retirement
-    stage = Stage.of(table.at("survivors", AGES, range(years + 1)), covered, starts, basis.value(np.maximum(times, 0)))
+    stage = StatePayments.of(
+        table.at("survivors", AGES, range(years + 1)), covered, starts, basis.value(np.maximum(times, 0))
+    )
     deaths = (
         _mortality(tables.need("invalidity_mortality", "Death"), years)
         if any("death_in" in k and "invalidity" in k for k in kinds)
@@ -192,18 +196,18 @@ def _invalidity(
     return result
 
 
-def incapacity_stage(survivors: FloatArray, basis: Basis, steps: Mapping[int, float]) -> Stage:
+def incapacity_stage(survivors: FloatArray, basis: ValuationBasis, steps: Mapping[int, float]) -> StatePayments:
     """For survivors by month, from 0 to the horizon."""
     months = survivors.shape[1] - 1
     starts = np.arange(months + 1)
     values = basis.value(np.maximum(np.arange(2 * months + 1) / 2 - starts[:, None], 0) / 12)
-    return Stage.of(
+    return StatePayments.of(
         survivors, np.ones((len(survivors), months), dtype=bool), starts, values, shares(steps, range(months))
     )
 
 
 def _dues(
-    tables: TableSet, basis: Basis, kinds: Collection[str], retirement: int, middle: FloatArray, products: bool
+    tables: TableSet, basis: ValuationBasis, kinds: Collection[str], retirement: int, middle: FloatArray, products: bool
 ) -> dict[tuple[str, ...], tuple[FloatArray, FloatArray]]:
     """By kind or pair of kinds: the probability of the exit from incapacity that brings it, and its moment then."""
     months, dues = middle.shape[1], {}
@@ -226,7 +230,7 @@ def _dues(
     return dues
 
 
-def linear_form(tables: TableSet, basis: Basis, weights: Mapping[str, FloatArray]) -> FloatArray:
+def linear_form(tables: TableSet, basis: ValuationBasis, weights: Mapping[str, FloatArray]) -> FloatArray:
     """``C`` such that ``weights`` times the factors in incapacity sum as ``C[x, a, k] L(x, k) / L(x, a)`` does."""
     months = basis.months
     stage, form = (
@@ -245,7 +249,9 @@ def linear_form(tables: TableSet, basis: Basis, weights: Mapping[str, FloatArray
     return form
 
 
-def _incapacity(tables: TableSet, basis: Basis, kinds: Collection[str], retirement: int, products: bool) -> Moments:
+def _incapacity(
+    tables: TableSet, basis: ValuationBasis, kinds: Collection[str], retirement: int, products: bool
+) -> Moments:
     survivors = tables.need("incapacity", "Incapacity").at("survivors", AGES, range(basis.months + 1))
     stage = incapacity_stage(survivors, basis, basis.steps)
     result = _annuity_and_death(stage, ("incapacity", ""), None, products)
@@ -263,7 +269,7 @@ def _incapacity(tables: TableSet, basis: Basis, kinds: Collection[str], retireme
     return result
 
 
-def _requalification(survivors: FloatArray, basis: Basis, move: Requalification) -> FloatArray:
+def _requalification(survivors: FloatArray, basis: ValuationBasis, move: Requalification) -> FloatArray:
     """The value of the benefits in both risks, and of the back-pay."""
     months = survivors.shape[1] - 1
     frequencies = np.array([move.frequencies.get(month, 0.0) for month in range(months)])
@@ -298,7 +304,7 @@ def _requalification(survivors: FloatArray, basis: Basis, move: Requalification)
         values = basis.value(np.maximum(np.arange(2 * move.horizon + 1) / 2 - np.arange(month + 1)[:, None], 0) / 12)
         covered, benefit = np.ones((len(AGES), move.horizon), dtype=bool), shares(move.steps, range(move.horizon))
         onward = [
-            Stage.of(new_survivors, covered, np.full(month + 1, start), values, benefit).annuity()
+            StatePayments.of(new_survivors, covered, np.full(month + 1, start), values, benefit).annuity()
             for start in (month, month + 1)
         ]
         amount[:, : month + 1, month] = (

@@ -11,7 +11,7 @@ from gamtables.display import Result
 from gamtables.errors import OptionError, located
 from gamtables.estimators.causes import CauseFits
 from gamtables.estimators.fit import Fit
-from gamtables.io.sources import Given
+from gamtables.io.sources import DataSource
 from gamtables.reserving.factors import moments
 from gamtables.reserving.portfolio import Group, Tables, Terms, groups, read
 from gamtables.reserving.valuation import Valuation, value
@@ -19,7 +19,7 @@ from gamtables.tables.operations import scaled
 
 
 def reserve_impact(
-    open_claims: Given,
+    open_claims: DataSource,
     bases: Mapping[str, Tables | Fit | CauseFits],
     rate: Any,
     retirement_age: float | None = None,

@@ -13,11 +13,11 @@ from gamtables.claims.centuries import resolved
 from gamtables.claims.options import Day, Status
 from gamtables.errors import DataError, OptionError, listing, warn
 from gamtables.experience.covariates import Covariate, read_covariate
-from gamtables.experience.ledger import Tally
+from gamtables.experience.ledger import LedgerBuilder
 from gamtables.io import values
 from gamtables.io.dates import Kind
 from gamtables.io.request import FileOptions, missing_column
-from gamtables.io.sources import Given, Source, read_source
+from gamtables.io.sources import DataSource, Source, read_source
 from gamtables.io.words import Spellings
 from gamtables.options import Several
 from gamtables.units import days_in
@@ -28,7 +28,7 @@ STATES = ("incapacity", "invalidity")
 _SAME_DAY = 1.01 / 365.25  # leap years put a birthday up to a day off its multiple of 365.25
 
 
-class ClaimsOptions(FileOptions):
+class OpenClaimsOptions(FileOptions):
     """How to read open claims. See ``reserves``."""
 
     valuation_date: Day = None
@@ -45,7 +45,7 @@ class OpenClaims:
     """Seniority is in months for a claim in incapacity, and in years for one in invalidity."""
 
     index: "pd.Index[Any]"
-    tally: Tally
+    tally: LedgerBuilder
     id: AnyArray | None
     invalid: BoolArray
     age: FloatArray
@@ -55,7 +55,7 @@ class OpenClaims:
 
     @classmethod
     def read(
-        cls, given: Given, options: ClaimsOptions, covariates: list[str], optional: Sequence[str] = ()
+        cls, given: DataSource, options: OpenClaimsOptions, covariates: list[str], optional: Sequence[str] = ()
     ) -> "OpenClaims":
         """The ``optional`` covariates are read if the claims have them."""
         if unknown := options.columns.keys() - {*ROLES, *covariates, *optional}:
@@ -69,7 +69,7 @@ class OpenClaims:
         covariates = list(dict.fromkeys([*covariates, *present]))
         if source.frame.empty:
             raise DataError("There is no open claim to value. Check the source.")
-        names, tally = _names(source, options, covariates), Tally(source.rows, source.strays)
+        names, tally = _names(source, options, covariates), LedgerBuilder(source.rows, source.strays)
         fields, frame = _Fields(source, names), source.frame
         invalid = fields.states(options)
         age, seniority = fields.times(options, invalid)
@@ -90,7 +90,7 @@ class OpenClaims:
         )
 
 
-def _takes_role(role: str, column: str, source: Source, options: ClaimsOptions) -> bool:
+def _takes_role(role: str, column: str, source: Source, options: OpenClaimsOptions) -> bool:
     """Whether a column that has the role's name in another case is meant for it. What is named exactly prevails."""
     exact = {*source.frame, *options.columns}
     if role in options.benefits or column in options.columns.values():
@@ -103,7 +103,7 @@ def _takes_role(role: str, column: str, source: Source, options: ClaimsOptions) 
     )
 
 
-def _names(source: Source, options: ClaimsOptions, covariates: list[str]) -> dict[str, str]:
+def _names(source: Source, options: OpenClaimsOptions, covariates: list[str]) -> dict[str, str]:
     """The source's column for each covariate, and for each role that has one."""
     spellings, names = Spellings(source.frame.columns), dict(options.columns)
     for name in (name for name in (*ROLES, *covariates) if name not in names):
@@ -147,7 +147,7 @@ class _Fields:
         self.refuse(np.isnan(days), role, "hold no valid date", "Write them YYYY-MM-DD.")
         return days
 
-    def states(self, options: ClaimsOptions) -> BoolArray:
+    def states(self, options: OpenClaimsOptions) -> BoolArray:
         """Whether each claim is in invalidity."""
         if "state" not in self.names:
             return np.zeros(len(self.source.frame), dtype=bool)
@@ -162,7 +162,7 @@ class _Fields:
         )
         return np.array([meanings.get(label) == "invalidity" for label in labels], dtype=bool)[codes]
 
-    def times(self, options: ClaimsOptions, invalid: BoolArray) -> tuple[FloatArray, FloatArray]:
+    def times(self, options: OpenClaimsOptions, invalid: BoolArray) -> tuple[FloatArray, FloatArray]:
         """The exact age at the onset of the present state, and the seniority at the end of the valuation date."""
         has, dated = self.names, options.valuation_date is not None
         if (

@@ -11,14 +11,14 @@ from gamtables.errors import DataError, OptionError, listing, located, said_once
 from gamtables.estimators.causes import CauseFits
 from gamtables.estimators.fit import Fit
 from gamtables.experience.covariates import as_level
-from gamtables.io.sources import Given
+from gamtables.io.sources import DataSource
 from gamtables.io.words import Spellings
 from gamtables.options import Several
-from gamtables.reserving.basis import Basis
+from gamtables.reserving.basis import ValuationBasis
 from gamtables.reserving.cautions import check_reach
 from gamtables.reserving.factors import KINDS, Moments, as_set, check_kinds, moments, tables_for
 from gamtables.reserving.lookup import Lookup
-from gamtables.reserving.open_claims import STATES, ClaimsOptions, OpenClaims
+from gamtables.reserving.open_claims import STATES, OpenClaims, OpenClaimsOptions
 from gamtables.tables.table import Table
 from gamtables.tables.table_set import TableSet
 
@@ -28,7 +28,7 @@ Tables = TableSet | Table | Mapping[Any, TableSet | Table]
 Experience = Fit | CauseFits | None
 
 
-class Terms(Basis, ClaimsOptions):
+class Terms(ValuationBasis, OpenClaimsOptions):
     """Every option of ``reserves``, which a study file holds under the same names."""
 
     by: Several[str] = ()
@@ -56,7 +56,7 @@ def _fits(experience: Experience) -> list[Fit]:
     return [] if experience is None else [experience]
 
 
-def read(source: Given, terms: Terms, *experiences: Experience) -> tuple[OpenClaims, list[str]]:
+def read(source: DataSource, terms: Terms, *experiences: Experience) -> tuple[OpenClaims, list[str]]:
     """The claims, with the covariates that these fits need, and the kinds that their benefits call for."""
     names = [*terms.by, *(name for experience in experiences for name in needed_covariates(experience))]
     optional = [name for experience in experiences for name in random_factors(experience)]

@@ -13,7 +13,7 @@ from gamtables.display import Result
 from gamtables.errors import OptionError
 from gamtables.estimators.fit import checked_level
 from gamtables.estimators.intervals import quantile
-from gamtables.io.sources import Given
+from gamtables.io.sources import DataSource
 from gamtables.models.gam import GamFit
 from gamtables.reserving.factors import KINDS, linear_form
 from gamtables.reserving.lookup import filled
@@ -23,7 +23,7 @@ from gamtables.tables.table_set import TableSet
 
 
 def reserve_interval(
-    open_claims: Given,
+    open_claims: DataSource,
     tables: Tables | None,
     rate: Any,
     retirement_age: float | None = None,

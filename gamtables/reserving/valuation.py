@@ -12,7 +12,7 @@ from gamtables.arrays import BoolArray
 from gamtables.display import Result
 from gamtables.errors import DataError, warn
 from gamtables.experience.ledger import Ledger
-from gamtables.io.sources import Given
+from gamtables.io.sources import DataSource
 from gamtables.reserving.cautions import uses_extrapolation
 from gamtables.reserving.factors import KINDS
 from gamtables.reserving.open_claims import STATES, OpenClaims
@@ -24,7 +24,7 @@ _MOST_EXTRAPOLATED = 0.25
 
 
 def reserves(
-    open_claims: Given,
+    open_claims: DataSource,
     tables: Tables,
     rate: Any,
     retirement_age: float | None = None,

@@ -19,7 +19,7 @@ _LARGEST_SHARED_GRID = 50_000
 _ONE = Block(None, np.zeros(1, dtype=np.intp), {}, {}, np.zeros(1, dtype=np.intp))
 
 
-class Design:
+class DesignMatrix:
     """The columns of ``terms`` on the rows of ``sample``. Column 0 is the intercept."""
 
     def __init__(self, terms: Sequence[Term], sample: Sample) -> None:

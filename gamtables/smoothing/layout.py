@@ -32,7 +32,7 @@ _MOST_CURVE_VARIANCE = 0.7**2
 
 
 @dataclass
-class Layout:
+class TermLayout:
     """The terms of a model, the intercept first, and what was changed to suit the data."""
 
     sample: Sample
@@ -47,7 +47,7 @@ class Layout:
     @classmethod
     def of(
         cls, specs: Sequence[TermSpec], sample: Sample, exits: FloatArray | None = None, select: bool = False
-    ) -> "Layout":
+    ) -> "TermLayout":
         """Lay out parametric terms first: where terms overlap, the later one gives way.
 
         Departures average zero over the ``exits`` of the rows. With ``select``, what the roughness of a smooth

@@ -9,9 +9,9 @@ from scipy.linalg.lapack import dpotrf, dpotri, dpotrs
 from scipy.special import gammaln, xlogy
 
 from gamtables.arrays import FloatArray
-from gamtables.smoothing.design import Design
+from gamtables.smoothing.design import DesignMatrix
 
-Solver = Callable[[Design, FloatArray, FloatArray, FloatArray, FloatArray], FloatArray]
+Solver = Callable[[DesignMatrix, FloatArray, FloatArray, FloatArray, FloatArray], FloatArray]
 """From the design, the counts, the offset, the penalty and a start, the coefficients at the maximum."""
 
 MAX_STEPS = 100
@@ -48,7 +48,9 @@ class Mode:
 class Poisson:
     """The model ``counts ~ Poisson(exp(X b + offset))``. Counts need not be whole."""
 
-    def __init__(self, design: Design, counts: FloatArray, offset: FloatArray, solver: Solver | None = None) -> None:
+    def __init__(
+        self, design: DesignMatrix, counts: FloatArray, offset: FloatArray, solver: Solver | None = None
+    ) -> None:
         self.design, self.counts, self.offset, self._solver = design, counts, offset, solver
         self._totals = design.transpose_dot(counts)
         self._saturated = float((xlogy(counts, counts) - counts).sum())

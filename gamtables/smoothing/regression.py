@@ -11,8 +11,8 @@ from scipy.optimize import minimize_scalar
 from gamtables.arrays import BoolArray, FloatArray, sum_by
 from gamtables.errors import ConvergenceError, DataError, OptionError, listing, suggestion
 from gamtables.smoothing.criteria import CRITERIA, Reml, sensitivities
-from gamtables.smoothing.design import Design
-from gamtables.smoothing.layout import Layout
+from gamtables.smoothing.design import DesignMatrix
+from gamtables.smoothing.layout import TermLayout
 from gamtables.smoothing.likelihood import Mode, NegativeBinomial, NoMaximum, Poisson, Solver, factorise
 from gamtables.smoothing.margins import Sample
 from gamtables.smoothing.search import Minimum, search
@@ -75,7 +75,7 @@ class Regressor:
         max_iterations: int = 200,
         solver: Solver | None = None,
     ) -> None:
-        self._layout = Layout.of(specs, sample, counts, select)
+        self._layout = TermLayout.of(specs, sample, counts, select)
         _check_levels_have_counts(self._layout.terms, sample, counts)
         self._method, self._max_iterations, self._unconditional = method, max_iterations, unconditional
         diagonals = self._layout.penalties()
@@ -83,7 +83,7 @@ class Regressor:
         self._searched = np.isnan(self._given)
         self._diagonals = diagonals[self._searched]
         with blas_threads(diagonals.shape[1]):
-            self._poisson = Poisson(Design(self._layout.terms, sample), counts, offset, solver)
+            self._poisson = Poisson(DesignMatrix(self._layout.terms, sample), counts, offset, solver)
         gram = self._poisson.first_gram
         self._fixed = self._given[~self._searched] @ diagonals[~self._searched]
         self._aliased = self._fixed + self._diagonals.sum(axis=0) == 0
@@ -196,7 +196,7 @@ def _selection_df(mode: Mode, added: FloatArray) -> float:
     return float(min((added * mode.gram).sum(), room))
 
 
-def _given_parameters(penalties: Penalties, layout: Layout) -> FloatArray:
+def _given_parameters(penalties: Penalties, layout: TermLayout) -> FloatArray:
     """The smoothing parameters in the order of the layout's names, with NaN for those to search.
 
     One number, or a list that leaves them out, does not bear on departures, which are still shrunk as the data ask.

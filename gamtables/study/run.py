@@ -10,7 +10,7 @@ from gamtables.analysis.segmentation import Clustering, Segmentation
 from gamtables.analysis.validation import Validation
 from gamtables.estimators.fit import Fit
 from gamtables.io.paths import PathLike, watching
-from gamtables.report.content import Dossier
+from gamtables.report.content import ReportContent
 from gamtables.report.language import Translator
 from gamtables.report.page import write_page
 from gamtables.report.workbook import write_workbook
@@ -22,7 +22,7 @@ from gamtables.study.presenting.summary import summary
 from gamtables.study.reading.file import read_study
 from gamtables.study.running.claims import run_claims
 from gamtables.study.running.lives import run_lives
-from gamtables.study.running.sub_study import Part
+from gamtables.study.running.sub_study import SubStudyResult
 
 DEMO = Path(__file__).with_name("demo.toml")
 
@@ -41,7 +41,7 @@ class StudyResults:
     segmentation: Segmentation | None = None
     clustering: Clustering | None = None
     retained: str = ""
-    parts: dict[str, Part] = field(default_factory=dict)
+    parts: dict[str, SubStudyResult] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return self.summary
@@ -60,10 +60,10 @@ def run_study(
         study = replace(study, report=ReportOptions(**dict(study.report) | report))
         with staged(folder) as stage:
             origins = [own.origin.credit for own in (study.claims, study.lives) if own]
-            dossier = Dossier(study.title, ". ".join(dict.fromkeys(origins)))
+            dossier = ReportContent(study.title, ". ".join(dict.fromkeys(origins)))
             translator = Translator(study.report.language, dossier.own_words)
             outputs = Outputs(stage, study.report, dossier, translator, progress)
-            parts, clustering = dict[str, Part](), None
+            parts, clustering = dict[str, SubStudyResult](), None
             if study.claims:
                 own = outputs.of("Continuance", "") if study.lives else outputs
                 parts[own.part], clustering = run_claims(study.claims, own)

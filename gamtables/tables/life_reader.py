@@ -8,7 +8,7 @@ import pandas as pd
 
 from gamtables.errors import DataError, OptionError, listing, located
 from gamtables.io.request import FileOptions
-from gamtables.io.sources import Given, Source, read_source
+from gamtables.io.sources import DataSource, Source, read_source
 from gamtables.io.words import fold
 from gamtables.tables.life import LifeTable
 from gamtables.tables.reader import flags_of, numbers_of
@@ -17,7 +17,7 @@ from gamtables.tables.table import check_size
 _WRITTEN = "age (q by year)"
 
 
-def read_life_table(source: Given, by: str | None = None, **file_options: Any) -> LifeTable:
+def read_life_table(source: DataSource, by: str | None = None, **file_options: Any) -> LifeTable:
     """Read probabilities or survivors by age, from any source that ``read_claims`` takes.
 
     The age is the column of that name, or the first. Beside it is one column of values; or one for each "year" or each

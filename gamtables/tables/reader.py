@@ -13,7 +13,7 @@ import pandas as pd
 from gamtables.arrays import BoolArray
 from gamtables.errors import DataError, OptionError, listing, warn
 from gamtables.io.request import FileOptions
-from gamtables.io.sources import Given, Source, read_source
+from gamtables.io.sources import DataSource, Source, read_source
 from gamtables.io.values import labels
 from gamtables.io.words import fold
 from gamtables.io.xtbml import read_xtbml
@@ -28,7 +28,7 @@ _YOUNGER = re.compile(
 
 
 def read_table(
-    path: Given,
+    path: DataSource,
     unit: str | None = None,
     *,
     holds: str | None = None,

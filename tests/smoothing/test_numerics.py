@@ -7,9 +7,9 @@ from scipy.interpolate import CubicSpline
 
 from gamtables.arrays import distinct
 from gamtables.smoothing.criteria import CRITERIA, sensitivities
-from gamtables.smoothing.design import Design
+from gamtables.smoothing.design import DesignMatrix
 from gamtables.smoothing.formula import parse
-from gamtables.smoothing.layout import Layout
+from gamtables.smoothing.layout import TermLayout
 from gamtables.smoothing.likelihood import NegativeBinomial, Poisson
 from gamtables.smoothing.margins import Coded, Sample
 from gamtables.smoothing.splines import Spline
@@ -33,8 +33,8 @@ def laid_out(formula):
     values |= {"f": generator.choice(list("abc"), ROWS), "g": generator.integers(0, 25, ROWS)}
     coded = {name: Coded(*distinct(column)) for name, column in values.items()}
     sample = Sample(ROWS, {name: coded[name] for name in "xyuv"}, {name: coded[name] for name in "fg"})
-    layout = Layout.of(parse(formula), sample)
-    return layout, Design(layout.terms, sample), np.hstack([term.matrix(values, ROWS) for term in layout.terms])
+    layout = TermLayout.of(parse(formula), sample)
+    return layout, DesignMatrix(layout.terms, sample), np.hstack([term.matrix(values, ROWS) for term in layout.terms])
 
 
 @pytest.mark.parametrize("formula", FORMULAS)
@@ -56,7 +56,7 @@ def test_smooths_sum_to_zero_over_the_rows():
 def test_departures_average_zero_over_the_exits_and_cost_their_squared_slope():
     layout, exits = laid_out("1")[0], np.random.default_rng(3).random(ROWS)
     sample = layout.sample
-    term = Layout.of(parse("departure(f, u, k=6)"), sample, exits).terms[1]
+    term = TermLayout.of(parse("departure(f, u, k=6)"), sample, exits).terms[1]
     factor, curve = (
         margin.evaluate(column.values[column.codes])
         for margin, column in zip(term.margins, (sample.factors["f"], sample.numbers["u"]), strict=True)

@@ -45,7 +45,7 @@ def variance_inflation(spells: Spells, covariates: str | Iterable[str]) -> "pd.S
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Selection(Result):
+class BackwardSelection(Result):
     """``to_frame`` has a row for each covariate dropped, in order."""
 
     steps: pd.DataFrame
@@ -69,7 +69,7 @@ def backward_selection(
     max_inflation: float = 5,
     weight_is: WeightIs | None = None,
     **options: object,
-) -> Selection:
+) -> BackwardSelection:
     """Drop the most inflated covariate until none reaches ``max_inflation``; then the least significant, one by one.
 
     Each is judged by Wald's test at ``alpha``, so about that share of useless ones stay. Age always does.
@@ -91,7 +91,7 @@ def backward_selection(
         assert isinstance(fit, CoxFit)
         p_values = fit.terms()["p_value"].reindex(kept).dropna()
         if p_values.empty or p_values.max() <= alpha:
-            return Selection(pd.DataFrame(steps, columns=["dropped", "by", "value"]), fit)
+            return BackwardSelection(pd.DataFrame(steps, columns=["dropped", "by", "value"]), fit)
         steps.append((p_values.idxmax(), "p_value", p_values.max()))
         kept.remove(str(p_values.idxmax()))
 

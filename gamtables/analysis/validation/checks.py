@@ -12,7 +12,7 @@ from scipy.special import bdtrc, chdtrc, ndtr
 from gamtables.analysis import statistics
 from gamtables.analysis.expectation import Expectation
 from gamtables.analysis.statistics import Test
-from gamtables.analysis.validation.grouping import Groups, bands
+from gamtables.analysis.validation.grouping import CellGroups, bands
 from gamtables.analysis.validation.ratios import OVERALL, Measures, standardised, sums
 from gamtables.arrays import sum_by
 
@@ -118,7 +118,7 @@ def of_margin(judge: Judge, found: Expectation, by: str, modelled: bool) -> Iter
         yield judge(f"cumulative deviations {name}", drift, f"no build-up of the gaps along {by} is detected", wrong)
 
 
-def of_closeness(judge: Judge, groups: Groups, spent: float) -> Iterator[Check]:
+def of_closeness(judge: Judge, groups: CellGroups, spent: float) -> Iterator[Check]:
     """Whether the groups of cells are as near the table as chance allows."""
     pearson, deviance = standardised(groups.actual, groups.expected, groups.variance * judge.dispersion)
     count, df = len(groups), len(groups) - spent
@@ -147,7 +147,7 @@ def of_closeness(judge: Judge, groups: Groups, spent: float) -> Iterator[Check]:
         yield judge(f"residuals beyond {bound}", test, words, words)
 
 
-def _beyond(groups: Groups, bound: float, dispersion: float) -> float:
+def _beyond(groups: CellGroups, bound: float, dispersion: float) -> float:
     """The share of residuals that should be that large. Counts are skewed, so it comes from their own law."""
     from scipy.stats import poisson
 
@@ -156,7 +156,7 @@ def _beyond(groups: Groups, bound: float, dispersion: float) -> float:
     return float(np.mean(poisson.sf(np.floor(mean + margin), mean) + poisson.cdf(np.ceil(mean - margin) - 1, mean)))
 
 
-def of_pattern(judge: Judge, groups: Groups) -> Iterator[Check]:
+def of_pattern(judge: Judge, groups: CellGroups) -> Iterator[Check]:
     """Whether the residuals fall on either side at random."""
     variance = np.maximum(groups.variance * judge.dispersion, 1e-300)
     # A count is more often under its mean than over. This takes off the bias that it gives to signs and ranks.

@@ -25,7 +25,7 @@ def bands(expected: FloatArray, least: float) -> IntArray:
 
 
 @dataclass(frozen=True, eq=False)
-class Groups:
+class CellGroups:
     """Groups in order: through the ages of one band of seniority, then the next band, then the next segment."""
 
     of_cell: IntArray
@@ -36,7 +36,7 @@ class Groups:
     variance: FloatArray
 
     @classmethod
-    def of(cls, found: Expectation, least: float) -> "Groups":
+    def of(cls, found: Expectation, least: float) -> "CellGroups":
         """Ages are merged first: rates change slowly with age, and quickly with seniority."""
         cells, expected = found.cells, found.expected
         keys = [own.coded(name) for name, own in cells.covariates.items()]

@@ -20,7 +20,7 @@ FEWEST_EXITS, _STEP = 30, 1e-5
 NAME = "reserve margin"
 
 
-class Basis(NamedTuple):
+class MarginBasis(NamedTuple):
     rate: float
     retirement_age: float | None
     pays_on_exit: bool
@@ -46,7 +46,7 @@ class Margin(NamedTuple):
 class Reserve:
     """The claims behind some ``measures``, valued under a fit. Each part of them has its margin."""
 
-    def __init__(self, judge: Judge, fit: Fit, measures: Measures, basis: Basis) -> None:
+    def __init__(self, judge: Judge, fit: Fit, measures: Measures, basis: MarginBasis) -> None:
         self._judge, self.measures, self.basis = judge, measures, basis
         self._found = measures.amount or measures.number
         self.exists = basis.pays_on_exit or not fit.scope.censored

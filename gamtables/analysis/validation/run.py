@@ -15,7 +15,7 @@ from gamtables.analysis.reliability import Reliability, ReliabilityOptions, reli
 from gamtables.analysis.validation import checks, prudence, segments
 from gamtables.analysis.validation.checks import Check, Judge
 from gamtables.analysis.validation.containment import containment
-from gamtables.analysis.validation.grouping import Groups, spent_degrees
+from gamtables.analysis.validation.grouping import CellGroups, spent_degrees
 from gamtables.analysis.validation.ratios import OVERALL, Measures, ratios, residuals
 from gamtables.analysis.validation.result import Validation
 from gamtables.arrays import FloatArray
@@ -85,13 +85,15 @@ def validate(fit_or_table: Subject, data: Spells | Cells, **options: Any) -> Val
     judge = Judge(
         checked.level, checked.dispersion or 1.0, checked.min_expected, fitted, bool(checked.dispersion) or not amounts
     )
-    groups = Groups.of(found.number, checked.min_expected * judge.dispersion)
+    groups = CellGroups.of(found.number, checked.min_expected * judge.dispersion)
     group = groups.of_cell[fine.number.cells.pooled(factors, breaks)[1]]
     spent = spent_degrees(fit, fine.number, group, breaks) if fitted else 0.0
     judge = replace(judge, saturated=len(groups) - spent < max(1, len(groups) / 10))
 
     pays = getattr(data, "pays_on_exit", False) if checked.pays_on_exit is None else checked.pays_on_exit
-    margins = segments.Margins(judge, fit, prudence.Basis(checked.rate, checked.retirement_age, pays), fine, breaks)
+    margins = segments.Margins(
+        judge, fit, prudence.MarginBasis(checked.rate, checked.retirement_age, pays), fine, breaks
+    )
     along = {axes.time: found} if found.number.cells.age is None else {axes.row: found, axes.time: found}
     for by, key, measures in _other_margins(fit, data, checked, breaks):
         margins.add(by, key, measures, is_segment=by in data.covariates)

@@ -14,7 +14,7 @@ from gamtables.analysis.interaction import interaction
 from gamtables.analysis.statistics import Test
 from gamtables.analysis.validation.checks import Check, Judge
 from gamtables.analysis.validation.grouping import bands
-from gamtables.analysis.validation.prudence import NAME, Basis, Margin, Reserve
+from gamtables.analysis.validation.prudence import NAME, Margin, MarginBasis, Reserve
 from gamtables.analysis.validation.ratios import OVERALL, Measures, sums
 from gamtables.arrays import AnyArray, FloatArray, distinct, sum_by
 from gamtables.estimators.fit import Fit
@@ -131,7 +131,7 @@ class Margins:
         checks: By covariate, the checks of its levels.
     """
 
-    def __init__(self, judge: Judge, fit: Fit, basis: Basis, measures: Measures, breaks: FloatArray) -> None:
+    def __init__(self, judge: Judge, fit: Fit, basis: MarginBasis, measures: Measures, breaks: FloatArray) -> None:
         self._judge, self._fit, self._basis, self._breaks = judge, fit, basis, breaks
         self._reserve = self._valued(_with_age_bands(measures))
         overall = self._reserve.check()

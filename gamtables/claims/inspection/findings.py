@@ -15,7 +15,7 @@ from gamtables.claims.inspection.survey import Survey
 from gamtables.errors import listing
 from gamtables.experience.spells import Spells
 from gamtables.io.dates import Kind
-from gamtables.io.strays import RULES
+from gamtables.io.non_data_rows import RULES
 from gamtables.io.values import label
 from gamtables.io.vocabulary import CENSORED, usual_meaning
 from gamtables.units import DAYS_PER_MONTH

@@ -13,13 +13,13 @@ from gamtables.claims.inspection import findings
 from gamtables.claims.inspection.findings import Finding
 from gamtables.claims.inspection.proposal import Proposal, propose
 from gamtables.claims.inspection.survey import Survey, survey
-from gamtables.claims.options import ClaimOptions
+from gamtables.claims.options import ReadClaimsOptions
 from gamtables.claims.reader import spells_from
 from gamtables.display import Result
 from gamtables.errors import GamtablesError, GamtablesWarning, listing
 from gamtables.experience.ledger import Ledger
 from gamtables.io.request import FileOptions
-from gamtables.io.sources import Given, read_source
+from gamtables.io.sources import DataSource, read_source
 from gamtables.units import DAYS_PER_MONTH
 
 _WIDTH = 118
@@ -65,7 +65,7 @@ class Inspection(Result):
             return f"<p>{escape(self.heading())}</p>" + "".join(frame.to_html() for frame in frames)
 
 
-def inspect(source: Given, **file_options: Any) -> Inspection:
+def inspect(source: DataSource, **file_options: Any) -> Inspection:
     """Say how a file of claims is written, what its columns hold, and what is impossible or odd in it.
 
     Takes the sources of ``read_claims``, and its options for files. Of several sheets, it takes the largest, with
@@ -101,7 +101,7 @@ def _try(found: Survey, proposal: Proposal) -> tuple[list[Finding], list[int]]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", GamtablesWarning)
-            fields = Fields.of(found.source, checked := ClaimOptions(**options))
+            fields = Fields.of(found.source, checked := ReadClaimsOptions(**options))
             spells = spells_from(fields, checked)
             notes, spikes = findings.of_durations(spells)
     except GamtablesError as error:

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from gamtables.arrays import BoolArray, FloatArray, IntArray, ratio
+from gamtables.estimators.domain import FitDomain
 from gamtables.estimators.fit import Fit
 from gamtables.estimators.intervals import Bounds, quantile
 from gamtables.estimators.model import Model
 from gamtables.estimators.piecewise import distinct_rows
 from gamtables.estimators.regressors import Regressors
-from gamtables.estimators.scope import Scope
 from gamtables.experience.breaks import regular_breaks
 from gamtables.units import TOLERANCE
 
@@ -26,7 +26,7 @@ class AdditiveFit(Fit):
     Rates, survival and tables use its running maximum instead (Lin and Ying 1994), which never falls.
     """
 
-    def __init__(self, model: Model, scope: Scope, exit_times: FloatArray, span: FloatArray) -> None:
+    def __init__(self, model: Model, scope: FitDomain, exit_times: FloatArray, span: FloatArray) -> None:
         self._regressors, self._span = Regressors(scope), span
         self.names = ["intercept", *self._regressors.names]
         whole = regular_breaks(0, scope.horizon + 1)

@@ -8,10 +8,10 @@ import pandas as pd
 
 from gamtables.arrays import FloatArray, ratio
 from gamtables.errors import DataError
+from gamtables.estimators.domain import FitDomain
 from gamtables.estimators.intervals import coefficient_table, wald_tests
 from gamtables.estimators.model import Model
 from gamtables.estimators.risk_sets import RiskSets, Timeline, accumulated, intervals_spanned
-from gamtables.estimators.scope import Scope
 from gamtables.experience.spells import Spells
 from gamtables.models.aalen.additive import AdditiveFit
 from gamtables.smoothing.regression import repeated_columns
@@ -35,7 +35,7 @@ class ConstantEffects:
 
 
 def estimate_constant(
-    model: Model, scope: Scope, spells: Spells, columns: FloatArray, change: FloatArray
+    model: Model, scope: FitDomain, spells: Spells, columns: FloatArray, change: FloatArray
 ) -> "LinYingFit":
     """``columns`` are ones and the standardised regressors; ``change`` maps their coefficients to the user's."""
     one, weights = np.zeros(len(spells), dtype=np.intp), spells.weights
@@ -74,7 +74,7 @@ def estimate_constant(
 class LinYingFit(AdditiveFit):
     """``edf`` counts the effects, and the whole units over which claims are at risk."""
 
-    def __init__(self, model: Model, scope: Scope, effects: ConstantEffects) -> None:
+    def __init__(self, model: Model, scope: FitDomain, effects: ConstantEffects) -> None:
         self._effects = effects
         super().__init__(model, scope, effects.times[effects.step > 0], effects.times[None, [0, -1]])
 

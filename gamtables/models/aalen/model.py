@@ -5,10 +5,10 @@ from typing import Any, Literal
 
 import numpy as np
 
+from gamtables.estimators.domain import FitDomain
 from gamtables.estimators.model import Model
 from gamtables.estimators.registry import register
 from gamtables.estimators.regressors import Regressors, regression_scope, standardised
-from gamtables.estimators.scope import Scope
 from gamtables.experience.spells import Spells
 from gamtables.models.aalen.additive import AdditiveFit
 from gamtables.models.aalen.constant import ConstantEffects, LinYingFit, estimate_constant
@@ -40,7 +40,7 @@ class Aalen(Model):
             self, scope, data, columns, change
         )
 
-    def restore(self, scope: Scope, state: Mapping[str, Any]) -> AdditiveFit:
+    def restore(self, scope: FitDomain, state: Mapping[str, Any]) -> AdditiveFit:
         if self.effects == "varying":
             return AalenFit(self, scope, **state)
         return LinYingFit(self, scope, ConstantEffects(**state))

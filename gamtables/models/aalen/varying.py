@@ -9,11 +9,11 @@ from scipy.special import kolmogi
 
 from gamtables.arrays import FloatArray, ratio
 from gamtables.errors import DataError
+from gamtables.estimators.domain import FitDomain
 from gamtables.estimators.fit import checked_level
 from gamtables.estimators.intervals import coefficient_table, quantile, wald_tests
 from gamtables.estimators.model import Model
 from gamtables.estimators.risk_sets import RiskSets, accumulated, intervals_spanned
-from gamtables.estimators.scope import Scope
 from gamtables.experience.spells import Spells
 from gamtables.models.aalen.additive import AdditiveFit
 from gamtables.units import TOLERANCE
@@ -22,7 +22,9 @@ _SINGULAR = 1e-9  # of the smallest eigenvalue to the largest, on standardised c
 _MOST_NUMBERS = 300_000_000
 
 
-def estimate_varying(model: Model, scope: Scope, spells: Spells, columns: FloatArray, change: FloatArray) -> "AalenFit":
+def estimate_varying(
+    model: Model, scope: FitDomain, spells: Spells, columns: FloatArray, change: FloatArray
+) -> "AalenFit":
     """``columns`` are ones and the standardised regressors; ``change`` maps their coefficients to the user's."""
     sets = RiskSets.of(spells.entry, spells.exit, spells.event, np.zeros(len(spells), dtype=np.intp), 1)
     times, size = sets.timeline.times, columns.shape[1]
@@ -66,7 +68,7 @@ class AalenFit(AdditiveFit):
     def __init__(
         self,
         model: Model,
-        scope: Scope,
+        scope: FitDomain,
         times: FloatArray,
         steps: FloatArray,
         variances: FloatArray,

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from gamtables.arrays import FloatArray, IntArray
+from gamtables.estimators.domain import FitDomain
 from gamtables.estimators.grid import spike_cells
 from gamtables.estimators.risk_sets import Timeline, accumulated, intervals_spanned
-from gamtables.estimators.scope import Scope
 from gamtables.experience.cells import Cells
 from gamtables.experience.exposure import tabulate
 from gamtables.models.cox.episodes import Episodes
@@ -117,4 +117,6 @@ def _formula(cells: Cells, spikes: Sequence[int]) -> str:
 def restore_baseline(state: Mapping[str, Any]) -> StepBaseline | SmoothBaseline:
     if "fits" not in state:
         return StepBaseline(**state)
-    return SmoothBaseline([Gam().restore(Scope(**fit["scope"]), fit["state"]) for fit in state["fits"]], state["means"])
+    return SmoothBaseline(
+        [Gam().restore(FitDomain(**fit["scope"]), fit["state"]) for fit in state["fits"]], state["means"]
+    )

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from gamtables.arrays import BoolArray, FloatArray, ratio
+from gamtables.estimators.domain import FitDomain
 from gamtables.estimators.fit import Fit, checked_level
-from gamtables.estimators.groups import Groups
+from gamtables.estimators.groups import CurveGroups
 from gamtables.estimators.intervals import (
     Bounds,
     chi_square_table,
@@ -20,7 +21,6 @@ from gamtables.estimators.intervals import (
 )
 from gamtables.estimators.model import Model
 from gamtables.estimators.regressors import Regressors
-from gamtables.estimators.scope import Scope
 from gamtables.experience.breaks import regular_breaks
 from gamtables.models.cox.baselines import SmoothBaseline, StepBaseline
 from gamtables.models.cox.episodes import Bands
@@ -51,10 +51,10 @@ class CoxFit(Fit):
     def __init__(
         self,
         model: Model,
-        scope: Scope,
+        scope: FitDomain,
         regressors: Regressors,
         bands: Bands,
-        strata: Groups,
+        strata: CurveGroups,
         effects: Effects,
         baseline: StepBaseline | SmoothBaseline,
     ) -> None:

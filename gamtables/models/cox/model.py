@@ -10,15 +10,15 @@ from pydantic import NonNegativeInt, model_validator
 
 from gamtables.arrays import FloatArray, IntArray
 from gamtables.errors import FormulaError, OptionError, listing
+from gamtables.estimators.domain import FitDomain
 from gamtables.estimators.external_fitters import running
 from gamtables.estimators.grid import with_spikes
-from gamtables.estimators.groups import Cuts, Groups
+from gamtables.estimators.groups import CurveGroups, Cuts
 from gamtables.estimators.interactions import crossed
 from gamtables.estimators.model import Model
 from gamtables.estimators.registry import register
 from gamtables.estimators.regressors import Regressors, check_levels_exit, regression_scope, standardised
 from gamtables.estimators.risk_sets import RiskSets, spans_of
-from gamtables.estimators.scope import Scope
 from gamtables.experience.grids import default_breaks
 from gamtables.experience.spells import Spells
 from gamtables.models.cox.baselines import SmoothBaseline, StepBaseline, restore_baseline
@@ -30,12 +30,12 @@ from gamtables.smoothing.formula import parse
 from gamtables.smoothing.specs import quote
 
 
-class Design(NamedTuple):
+class CoxDesign(NamedTuple):
     """Spells as the partial likelihood sees them. ``columns`` are less ``mean`` and over ``deviation``."""
 
     regressors: Regressors
     bands: Bands
-    strata: Groups
+    strata: CurveGroups
     stratum: IntArray
     episodes: Episodes
     columns: FloatArray
@@ -115,19 +115,19 @@ class Cox(Model):
         names = [*super().columns(), *self._formula_terms(), *self.strata]
         return [name for name in dict.fromkeys(names) if name != "age"]
 
-    def _layout(self, scope: Scope) -> tuple[Regressors, Bands]:
+    def _layout(self, scope: FitDomain) -> tuple[Regressors, Bands]:
         regressors = Regressors(scope, self.strata, self.terms(scope.covariates))
         return regressors, Bands(regressors, self.time_bands, self.varying)
 
-    def design(self, data: Spells, scope: Scope) -> Design:
+    def design(self, data: Spells, scope: FitDomain) -> CoxDesign:
         profiles, (regressors, bands) = scope.profiles_of(data), self._layout(scope)
         check_levels_exit(profiles, data, [*regressors.sources, *self.strata * (self.baseline == "smooth")])
-        strata, stratum = Groups.of(profiles, self.strata, ())
+        strata, stratum = CurveGroups.of(profiles, self.strata, ())
         episodes = Episodes.of(data, stratum, regressors.matrix(profiles), bands)
         columns, mean, deviation = standardised(episodes.columns, bands.names)
         sets = RiskSets.of(episodes.entry, episodes.exit, episodes.event, episodes.stratum, len(strata))
         likelihood = PartialLikelihood(sets, columns, episodes.weights, self.ties == "efron")
-        return Design(regressors, bands, strata, stratum, episodes, columns, mean, deviation, sets, likelihood)
+        return CoxDesign(regressors, bands, strata, stratum, episodes, columns, mean, deviation, sets, likelihood)
 
     def estimate(self, data: Spells) -> CoxFit:
         if self.time_bands and self.time_bands[-1] >= data.exit[data.event].max():
@@ -163,9 +163,11 @@ class Cox(Model):
         fit.warnings += list(dict.fromkeys(text for own in smooth.fits for text in own.warnings if "spike" in text))
         return fit
 
-    def restore(self, scope: Scope, state: Mapping[str, Any]) -> CoxFit:
+    def restore(self, scope: FitDomain, state: Mapping[str, Any]) -> CoxFit:
         (regressors, bands), baseline = self._layout(scope), restore_baseline(state["baseline"])
-        return CoxFit(self, scope, regressors, bands, Groups(**state["strata"]), Effects(**state["effects"]), baseline)
+        return CoxFit(
+            self, scope, regressors, bands, CurveGroups(**state["strata"]), Effects(**state["effects"]), baseline
+        )
 
 
 def _lifelines_coefficients(episodes: Episodes, columns: FloatArray) -> FloatArray:

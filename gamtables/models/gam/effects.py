@@ -6,14 +6,14 @@ import pandas as pd
 from gamtables.arrays import AnyArray
 from gamtables.errors import OptionError, listing, suggestion
 from gamtables.estimators.intervals import quantile, simultaneous_quantile
-from gamtables.models.gam.fitted_surface import Part
+from gamtables.models.gam.fitted_surface import FittedSurface
 from gamtables.smoothing.inference import term_tests
 from gamtables.smoothing.terms import Term
 
 _FULL, _PATTERN_P_VALUE = 0.9, 0.005
 
 
-def terms(part: Part, df: float | None) -> pd.DataFrame:
+def terms(part: FittedSurface, df: float | None) -> pd.DataFrame:
     """The degrees of freedom and the test of each term."""
     tests = term_tests(part.surface, part.gram, part.penalty, part.aliased, part.scale, df)
     prefix = "" if part.spike is None else f"spike {part.spike}: "
@@ -25,7 +25,7 @@ def terms(part: Part, df: float | None) -> pd.DataFrame:
     return pd.DataFrame(list(rows.values()), index=pd.Index(list(rows), name="term"), columns=columns)
 
 
-def basis_check(part: Part) -> pd.DataFrame:
+def basis_check(part: FittedSurface) -> pd.DataFrame:
     """For each smooth, whether a larger basis would be of no use."""
     rows = {}
     for term, place in part.surface.placed():
@@ -38,7 +38,7 @@ def basis_check(part: Part) -> pd.DataFrame:
     return pd.DataFrame(list(rows.values()), index=pd.Index(list(rows), name="term"), columns=columns)
 
 
-def effect_groups(part: Part) -> dict[str, list[str]]:
+def effect_groups(part: FittedSurface) -> dict[str, list[str]]:
     """The terms, by label; those of one number alone are grouped under its name, as they share their effect."""
     groups: dict[str, list[str]] = {}
     for term in part.surface.terms[1:]:
@@ -48,7 +48,7 @@ def effect_groups(part: Part) -> dict[str, list[str]]:
 
 
 def partial_effect(
-    part: Part, label: str, points: int, level: float, df: float | None, simultaneous: bool
+    part: FittedSurface, label: str, points: int, level: float, df: float | None, simultaneous: bool
 ) -> pd.DataFrame:
     """A term or a group of terms, on a grid over the range of its variables or at each of its levels."""
     known = {term.label: [term.label] for term in part.surface.terms[1:]} | effect_groups(part)
@@ -69,7 +69,7 @@ def partial_effect(
     return effect.assign(estimate=estimate, lower=estimate - margin, upper=estimate + margin)
 
 
-def _axes(part: Part, term: Term, points: int) -> dict[str, AnyArray]:
+def _axes(part: FittedSurface, term: Term, points: int) -> dict[str, AnyArray]:
     axes: dict[str, AnyArray] = {}
     for indicator in term.indicators:
         levels = np.array(indicator.levels, dtype=object)

@@ -9,11 +9,11 @@ import pandas as pd
 
 from gamtables.arrays import AnyArray, BoolArray, FloatArray, ratio
 from gamtables.errors import OptionError
+from gamtables.estimators.domain import FitDomain
 from gamtables.estimators.fit import Fit, checked_level
 from gamtables.estimators.intervals import log_bounds, quantile, simultaneous_quantile
 from gamtables.estimators.model import Model
 from gamtables.estimators.reference_rates import ages_of
-from gamtables.estimators.scope import Scope
 from gamtables.experience.cells import Cells
 from gamtables.experience.columns import Columns
 from gamtables.models.gam import effects, ratios
@@ -33,7 +33,7 @@ class GamFit(Fit):
         formula: The formula that was fitted, in full.
     """
 
-    def __init__(self, model: Model, scope: Scope, hazard: Hazard, dispersion: float, df: float | None) -> None:
+    def __init__(self, model: Model, scope: FitDomain, hazard: Hazard, dispersion: float, df: float | None) -> None:
         """``df`` is the degrees of freedom of the scale, if it was estimated."""
         parts = hazard.parts
         super().__init__(model, scope, sum(float(p.edf.sum()) for p in parts), sum(p.loglik for p in parts))

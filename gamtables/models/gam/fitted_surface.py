@@ -14,7 +14,7 @@ from gamtables.smoothing.surface import Surface
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class FittedSurface:
     """What is kept of a regression: nothing in it has a row for each cell."""
 
     spike: int | None
@@ -37,7 +37,9 @@ class Part:
     selection_df: float = 0.0
 
     @classmethod
-    def of(cls, spike: int | None, formula: str, regression: Regression, sample: Sample, counts: FloatArray) -> "Part":
+    def of(
+        cls, spike: int | None, formula: str, regression: Regression, sample: Sample, counts: FloatArray
+    ) -> "FittedSurface":
         smooths = [term for term in regression.surface.terms if term.kind == "smooth" and spike is None]
         return cls(
             spike=spike,
@@ -67,5 +69,5 @@ class Part:
         return {**vars(self), "surface": self.surface.state()}
 
     @classmethod
-    def restore(cls, state: Mapping[str, Any]) -> "Part":
+    def restore(cls, state: Mapping[str, Any]) -> "FittedSurface":
         return cls(**{**state, "surface": Surface.restore(state["surface"])})

@@ -14,7 +14,7 @@ from gamtables.experience.cells import Cells, ExitTimes
 from gamtables.experience.spells import Spells
 from gamtables.models.gam import formulas
 from gamtables.models.gam.checks import is_overdispersed
-from gamtables.models.gam.fitted_surface import Part
+from gamtables.models.gam.fitted_surface import FittedSurface
 from gamtables.models.gam.timing import Timing
 from gamtables.smoothing.regression import Family, Regression, Regressor
 from gamtables.smoothing.residuals import dispersion
@@ -26,7 +26,7 @@ _BUNCHED_PASSES = 4
 class Fitted:
     """A part, with what the checks need of its regression: the dispersion, and by how many errors it exceeds 1."""
 
-    part: Part
+    part: FittedSurface
     regression: Regression
     family: Family
     dispersion: float
@@ -86,9 +86,9 @@ class Ground:
             spread, score = dispersion(counts, expected.mean, regression.leverage)
             if not is_overdispersed(spread, score):
                 break
-        return Fitted(Part.of(None, formula, expected, sample, counts), regression, family, spread, score)
+        return Fitted(FittedSurface.of(None, formula, expected, sample, counts), regression, family, spread, score)
 
-    def fit_spike(self, spike: int, formula: str, scale: float) -> Part:
+    def fit_spike(self, spike: int, formula: str, scale: float) -> FittedSurface:
         """Where the exits bunch, the exposure depends on the hazard, so each is taken from the other in turn."""
         rows, bunching = self.spikes[spike], self.timing.bunched.get(spike)
         specs = formulas.read(formula, self.cells)
@@ -100,7 +100,7 @@ class Ground:
                 exposure = bunching.exposure(self.cells.where(rows), hazard)
             regression = Regressor(specs, sample, counts, np.log(exposure * self._base_rate[rows])).fit(scale=scale)
             hazard = regression.mean / exposure
-        return Part.of(
+        return FittedSurface.of(
             spike, formula, self._as_recorded(regression, rows, exposure, bunching is not None), sample, counts
         )
 

@@ -12,7 +12,7 @@ from gamtables.axes import Axes
 from gamtables.estimators.grid import extended
 from gamtables.estimators.piecewise import Overlaps
 from gamtables.estimators.reference_rates import Reference, ages_of
-from gamtables.models.gam.fitted_surface import Part
+from gamtables.models.gam.fitted_surface import FittedSurface
 from gamtables.models.gam.timing import Timing
 from gamtables.smoothing.surface import Sweep
 from gamtables.units import TOLERANCE
@@ -24,7 +24,7 @@ _LARGEST_LOG_RATE = 300.0  # far extrapolations must stay finite
 class Hazard:
     """The main part, then one part for each spike, on the grid ``breaks``."""
 
-    parts: Sequence[Part]
+    parts: Sequence[FittedSurface]
     breaks: FloatArray
     reference: Reference | None
     axes: Axes
@@ -80,7 +80,7 @@ class Hazard:
     def _overlaps(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> Overlaps:
         return Overlaps(profiles, lower, upper, self._grid(float(upper.max(initial=0))), len(self.parts[0].edf))
 
-    def _pieces(self, overlaps: Overlaps) -> Iterator[tuple[slice, dict[Part, tuple[Sweep, FloatArray]]]]:
+    def _pieces(self, overlaps: Overlaps) -> Iterator[tuple[slice, dict[FittedSurface, tuple[Sweep, FloatArray]]]]:
         """For each chunk of rows and each part that they reach: its sweep, and the integral over each interval."""
         breaks = overlaps.breaks
         for rows, chunk, overlap in overlaps:
@@ -115,7 +115,7 @@ class Hazard:
                 total += np.exp(np.minimum(drawn[part] @ columns.T, _LARGEST_LOG_RATE)) @ base[:, intervals].T
             yield total
 
-    def _assign(self, breaks: FloatArray, needed: BoolArray) -> Iterator[tuple[Part, BoolArray]]:
+    def _assign(self, breaks: FloatArray, needed: BoolArray) -> Iterator[tuple[FittedSurface, BoolArray]]:
         """The needed intervals of each part."""
         unit = np.floor((breaks[:-1] + breaks[1:]) / 2)
         spikes = [part.spike for part in self.parts[1:] if part.spike is not None]

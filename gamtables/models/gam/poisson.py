@@ -7,17 +7,17 @@ import numpy as np
 
 from gamtables.errors import ConvergenceError
 from gamtables.estimators import grid
+from gamtables.estimators.domain import FitDomain
 from gamtables.estimators.interactions import crossed
 from gamtables.estimators.model import Model
 from gamtables.estimators.reference_rates import Reference
-from gamtables.estimators.scope import Scope
 from gamtables.experience.breaks import merged, regular_breaks
 from gamtables.experience.cells import Cells
 from gamtables.experience.grids import Breaks
 from gamtables.experience.spells import Spells
 from gamtables.models.gam import checks, formulas
 from gamtables.models.gam.fit import GamFit
-from gamtables.models.gam.fitted_surface import Part
+from gamtables.models.gam.fitted_surface import FittedSurface
 from gamtables.models.gam.ground import Fitted, Ground
 from gamtables.models.gam.hazard import Hazard
 from gamtables.models.gam.spikes import undeclared_spikes
@@ -53,9 +53,9 @@ class PoissonRegression(Model):
     def pools(self, name: str) -> bool:
         return any(spec.kind == "random" and name in spec.names for spec in self._written())
 
-    def restore(self, scope: Scope, state: Mapping[str, Any]) -> GamFit:
+    def restore(self, scope: FitDomain, state: Mapping[str, Any]) -> GamFit:
         timing = Timing.restore(state["timing"]) if "timing" in state else Timing()
-        parts = [Part.restore(part) for part in state["parts"]]
+        parts = [FittedSurface.restore(part) for part in state["parts"]]
         hazard = Hazard(parts, state["breaks"], self._reference(), scope.axes, timing)
         return GamFit(self, scope, hazard, state["dispersion"], state["df"])
 
@@ -112,7 +112,7 @@ class PoissonRegression(Model):
         return fit
 
 
-def _spike(ground: Ground, spike: int, main: Sequence[TermSpec], scale: float, notes: list[str]) -> Part:
+def _spike(ground: Ground, spike: int, main: Sequence[TermSpec], scale: float, notes: list[str]) -> FittedSurface:
     """One rate for the whole spike, where its few exits cannot carry the terms of the main surface."""
     terms = formulas.spike_terms(main, ground.cells.where(ground.spikes[spike]), scale)
     try:
@@ -125,14 +125,14 @@ def _spike(ground: Ground, spike: int, main: Sequence[TermSpec], scale: float, n
         return ground.fit_spike(spike, "1", scale)
 
 
-def _scope(data: Spells | Cells, ground: Ground, specs: Sequence[TermSpec]) -> Scope:
+def _scope(data: Spells | Cells, ground: Ground, specs: Sequence[TermSpec]) -> FitDomain:
     cells, reference = ground.given, ground.reference
     factors, numbers = formulas.variables(specs)
 
     def covariates(names: Sequence[str]) -> list[str]:
         return [name for name in names if name in cells.covariates]
 
-    return Scope.of(
+    return FitDomain.of(
         cells,
         covariates(factors),
         covariates(numbers),

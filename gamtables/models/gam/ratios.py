@@ -5,7 +5,7 @@ import pandas as pd
 
 from gamtables.arrays import BoolArray, FloatArray
 from gamtables.estimators.intervals import coefficient_table, exponentiated
-from gamtables.models.gam.fitted_surface import Part
+from gamtables.models.gam.fitted_surface import FittedSurface
 from gamtables.smoothing.coding import column_names
 from gamtables.smoothing.inference import conditional_covariance, p_value, variance_component
 from gamtables.smoothing.terms import Term
@@ -13,7 +13,7 @@ from gamtables.smoothing.terms import Term
 _VARYING_P_VALUE = 0.01
 
 
-def coefficients(part: Part, kinds: tuple[str, ...], level: float, df: float | None) -> pd.DataFrame:
+def coefficients(part: FittedSurface, kinds: tuple[str, ...], level: float, df: float | None) -> pd.DataFrame:
     """The coefficients of the terms of these kinds, averaged over their departures. An aliased one is NaN."""
     combinations = _combinations(part, kinds)
     matrix = np.array(list(combinations.values())).reshape(len(combinations), len(part.edf))
@@ -25,7 +25,7 @@ def coefficients(part: Part, kinds: tuple[str, ...], level: float, df: float | N
     return coefficient_table(list(combinations), estimate, error, level, df)
 
 
-def rate_ratios(part: Part, against_reference: bool, level: float, df: float | None) -> pd.DataFrame:
+def rate_ratios(part: FittedSurface, against_reference: bool, level: float, df: float | None) -> pd.DataFrame:
     """The exponentials of the coefficients, with a row at 1 for each factor's reference level."""
     kinds: tuple[str, ...] = ("factor", "random", "linear", "interaction")
     if against_reference:
@@ -43,7 +43,7 @@ def rate_ratios(part: Part, against_reference: bool, level: float, df: float | N
     return ratios.assign(varies=ratios.index.isin(varying_ratios(part, df)))
 
 
-def varying_ratios(part: Part, df: float | None) -> list[str]:
+def varying_ratios(part: FittedSurface, df: float | None) -> list[str]:
     """The rows of ``rate_ratios`` whose ratio changes significantly with seniority, age or another covariate."""
     covariance, estimate = conditional_covariance(part.gram, part.penalty), part.surface.coefficients
     departures = [(term, place) for term, place in part.surface.placed() if _departing(part)[place].any()]
@@ -91,7 +91,7 @@ def _is_factor(term: Term) -> bool:
     return term.kind in ("factor", "departure") and len(term.margins) == 1 and bool(term.indicators)
 
 
-def _combinations(part: Part, kinds: tuple[str, ...]) -> dict[str, FloatArray]:
+def _combinations(part: FittedSurface, kinds: tuple[str, ...]) -> dict[str, FloatArray]:
     """Each named coefficient as a combination of the model's. A shrunk factor is set against its reference level."""
     identity = np.eye(len(part.edf))
     combinations: dict[str, FloatArray] = {}
@@ -106,7 +106,7 @@ def _combinations(part: Part, kinds: tuple[str, ...]) -> dict[str, FloatArray]:
     return combinations
 
 
-def _departing(part: Part) -> BoolArray:
+def _departing(part: FittedSurface) -> BoolArray:
     """The coefficients by which an effect departs from one ratio a level, or from one slope."""
     slopes = {term.margins[0].name for term in part.surface.terms if term.kind == "linear"}
     departing = np.zeros(len(part.edf), dtype=bool)
@@ -115,7 +115,7 @@ def _departing(part: Part) -> BoolArray:
     return departing
 
 
-def _averaged(part: Part, combinations: FloatArray) -> FloatArray:
+def _averaged(part: FittedSurface, combinations: FloatArray) -> FloatArray:
     """The combinations in the model without departures that comes nearest to the fit, over the fitted exits.
 
     A level's ratio is then about the one that constant effects would give it.

@@ -5,13 +5,13 @@ import numpy as np
 from gamtables.arrays import FloatArray
 from gamtables.errors import OptionError
 from gamtables.estimators.external_fitters import running
-from gamtables.smoothing.design import Design
+from gamtables.smoothing.design import DesignMatrix
 
 _MOST_NUMBERS = 100_000_000
 
 
 def by_pygam(
-    design: Design, counts: FloatArray, offset: FloatArray, penalty: FloatArray, start: FloatArray
+    design: DesignMatrix, counts: FloatArray, offset: FloatArray, penalty: FloatArray, start: FloatArray
 ) -> FloatArray:
     """One ridge-penalised linear term a column. The search stays outside: its own divides by exposure twice."""
     matrix = _dense(design, len(counts), len(start), "pygam")
@@ -33,7 +33,7 @@ def by_pygam(
 
 
 def by_statsmodels(
-    design: Design, counts: FloatArray, offset: FloatArray, penalty: FloatArray, start: FloatArray
+    design: DesignMatrix, counts: FloatArray, offset: FloatArray, penalty: FloatArray, start: FloatArray
 ) -> FloatArray:
     """Without penalties. The only penalised columns are those that repeat others, and they stay at zero."""
     free, coefficients = penalty == 0, np.zeros(len(start))
@@ -46,7 +46,7 @@ def by_statsmodels(
     return coefficients
 
 
-def _dense(design: Design, rows: int, size: int, library: str) -> FloatArray:
+def _dense(design: DesignMatrix, rows: int, size: int, library: str) -> FloatArray:
     if rows * size > _MOST_NUMBERS:
         raise OptionError(
             f"{library} needs the whole matrix of {rows:,} cells by {size:,} coefficients, which is too large. "

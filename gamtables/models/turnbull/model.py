@@ -9,11 +9,11 @@ from pydantic import NonNegativeInt
 
 from gamtables.arrays import FloatArray, IntArray, distinct, ratio
 from gamtables.estimators.curves import CurveFit, CurveModel, Curves
-from gamtables.estimators.groups import Groups
+from gamtables.estimators.domain import FitDomain
+from gamtables.estimators.groups import CurveGroups
 from gamtables.estimators.intervals import Bounds
 from gamtables.estimators.registry import register
 from gamtables.estimators.risk_sets import accumulated, spans_of
-from gamtables.estimators.scope import Scope
 from gamtables.experience.breaks import merged, regular_breaks
 from gamtables.experience.grids import default_breaks
 from gamtables.experience.spells import Spells
@@ -120,8 +120,8 @@ class Turnbull(CurveModel):
                 resampled[curve, :, at : at + step] = accumulated(hazards)[done] + share[:, None] * hazards[following]
         return resampled
 
-    def restore(self, scope: Scope, state: Mapping[str, Any]) -> "TurnbullFit":
-        parts = (Groups(**state["groups"]), Curves(**state["curves"]), state["knots"])
+    def restore(self, scope: FitDomain, state: Mapping[str, Any]) -> "TurnbullFit":
+        parts = (CurveGroups(**state["groups"]), Curves(**state["curves"]), state["knots"])
         return TurnbullFit(self, scope, *parts, partial(np.asarray, state["resampled"]))
 
 
@@ -157,8 +157,8 @@ class TurnbullFit(CurveFit):
     def __init__(
         self,
         model: Turnbull,
-        scope: Scope,
-        groups: Groups,
+        scope: FitDomain,
+        groups: CurveGroups,
         curves: Curves,
         knots: FloatArray,
         resample: Callable[[], FloatArray],

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from gamtables.arrays import AnyArray, BoolArray, FloatArray, IntArray, ratio
-from gamtables.estimators.groups import Groups
+from gamtables.estimators.domain import FitDomain
+from gamtables.estimators.groups import CurveGroups
 from gamtables.estimators.intervals import Bounds, log_bounds, quantile
 from gamtables.estimators.model import Model
 from gamtables.estimators.piecewise import PiecewiseFit, summing
 from gamtables.estimators.reference_rates import Reference, ages_of
-from gamtables.estimators.scope import Scope
-from gamtables.models.whittaker.smoothed_grid import Patch
+from gamtables.models.whittaker.smoothed_grid import SmoothedGrid
 from gamtables.smoothing.threads import blas_threads
 from gamtables.units import TOLERANCE
 
@@ -36,7 +36,13 @@ class WhittakerFit(PiecewiseFit):
     """``edf`` is the trace of the smoother. A smoothed value outside its range is clipped, and flagged."""
 
     def __init__(
-        self, model: Model, scope: Scope, groups: Groups, breaks: FloatArray, quantity: str, patches: Sequence[Patch]
+        self,
+        model: Model,
+        scope: FitDomain,
+        groups: CurveGroups,
+        breaks: FloatArray,
+        quantity: str,
+        patches: Sequence[SmoothedGrid],
     ) -> None:
         super().__init__(model, scope, sum(patch.edf for patch in patches))
         self.breaks, self._groups, self._quantity, self._patches = breaks, groups, quantity, patches
@@ -59,7 +65,7 @@ class WhittakerFit(PiecewiseFit):
 
     def _pieces(
         self, profiles: pd.DataFrame, breaks: FloatArray
-    ) -> Iterator[tuple[Patch, BoolArray, BoolArray, IntArray, str]]:
+    ) -> Iterator[tuple[SmoothedGrid, BoolArray, BoolArray, IntArray, str]]:
         """Each patch with its rows, its intervals, their places on the fit's grid, and what it smooths."""
         segment, unit = self._groups.locate(profiles)[0], np.floor((breaks[:-1] + breaks[1:]) / 2)
         places = np.arange(len(unit)) - np.searchsorted(breaks, self.breaks[0] - TOLERANCE)

@@ -12,7 +12,7 @@ from gamtables.experience.cells import Cells
 
 
 @dataclass(frozen=True, eq=False)
-class Sheet:
+class InputGrid:
     """Every whole age and interval between the first and the last that a segment has; or one column for a spike."""
 
     segment: int
@@ -24,7 +24,7 @@ class Sheet:
     """One row with the segment's covariates."""
 
     @classmethod
-    def over(cls, cells: Cells, segment: int, spike: int | None, profile: pd.DataFrame, pooled: bool) -> "Sheet":
+    def over(cls, cells: Cells, segment: int, spike: int | None, profile: pd.DataFrame, pooled: bool) -> "InputGrid":
         age = np.floor(ages_of(cells)).astype(np.intp)
         by_age = cells.age is not None and not pooled
         shape = (int(np.ptp(age)) + 1 if by_age else 1, int(np.ptp(cells.interval)) + 1 if spike is None else 1)

@@ -9,14 +9,14 @@ from pydantic import BeforeValidator, Field, NonNegativeFloat, NonNegativeInt, m
 
 from gamtables.arrays import BoolArray, FloatArray
 from gamtables.errors import ConvergenceError, DataError, OptionError
+from gamtables.estimators.domain import FitDomain
 from gamtables.estimators.fit import Fit
 from gamtables.estimators.folds import life_folds
 from gamtables.estimators.grid import cut, spike_cells
-from gamtables.estimators.groups import Groups
+from gamtables.estimators.groups import CurveGroups
 from gamtables.estimators.model import Model
 from gamtables.estimators.reference_rates import Reference, ages_of
 from gamtables.estimators.registry import model, register
-from gamtables.estimators.scope import Scope
 from gamtables.estimators.scoring import at_risk
 from gamtables.experience.cells import Cells
 from gamtables.experience.grids import Breaks
@@ -25,8 +25,8 @@ from gamtables.models.gam.checks import wide_first_cell
 from gamtables.models.gam.spikes import undeclared_spikes
 from gamtables.models.whittaker import rules
 from gamtables.models.whittaker.fit import WhittakerFit
-from gamtables.models.whittaker.input_grid import Sheet
-from gamtables.models.whittaker.smoothed_grid import Patch
+from gamtables.models.whittaker.input_grid import InputGrid
+from gamtables.models.whittaker.smoothed_grid import SmoothedGrid
 from gamtables.options import Several
 from gamtables.smoothing.lattice import Lattice
 from gamtables.smoothing.likelihood import NoMaximum
@@ -123,7 +123,7 @@ class Whittaker(Model):
         given = cut(data, self.columns(), self.breaks, self.spikes)
         cells, scope = (
             given.where(given.exposure > 0),
-            Scope.of(given, self.columns(), separate=self.columns(), source=data),
+            FitDomain.of(given, self.columns(), separate=self.columns(), source=data),
         )
         profiles, warnings = scope.profiles_of(cells), list[str]()
         if self.reference is not None:  # the exits that it expects stand for the exposure
@@ -132,7 +132,7 @@ class Whittaker(Model):
             cells.exposure = cells.exposure * reference.rate(
                 ages_of(cells), cells.seniority, cells.seniority + cells.width
             )
-        groups, segment = Groups.of(profiles, self.columns(), ())
+        groups, segment = CurveGroups.of(profiles, self.columns(), ())
         spikes = spike_cells(cells, self.spikes, warnings)
         smooth = ~np.any([np.zeros(len(cells), dtype=bool), *spikes.values()], axis=0)
         crude = None if self.crude is None else self._crude_model().fit_quietly(data)
@@ -146,7 +146,7 @@ class Whittaker(Model):
                 if spike is None and not exits:
                     raise DataError(f"There is no exit to smooth for {label}. Merge it with another segment.")
                 if exits:
-                    sheet = Sheet.over(
+                    sheet = InputGrid.over(
                         cells.where(own), code, spike, profile, spike is not None and exits < _EXITS_FOR_A_SLOPE
                     )
                     held_out = [
@@ -171,8 +171,8 @@ class Whittaker(Model):
         ]
 
     def _patch(
-        self, sheet: Sheet, label: str, cells: Cells, rows: BoolArray, crude: Fit | None, folds: Sequence[Any]
-    ) -> Patch:
+        self, sheet: InputGrid, label: str, cells: Cells, rows: BoolArray, crude: Fit | None, folds: Sequence[Any]
+    ) -> SmoothedGrid:
         orders = self.orders if sheet.spike is None else (2, 2)
         lattice = Lattice(sheet.shape, orders)
         given = None if self.penalties is None or sheet.spike is not None else np.array(self.penalties)[lattice.axes]
@@ -191,7 +191,7 @@ class Whittaker(Model):
         parameters = np.zeros(2)
         parameters[lattice.axes] = smoothed.parameters
         arrays = (smoothed.values.reshape(sheet.shape), smoothed.weights.reshape(sheet.shape), parameters)
-        return Patch(
+        return SmoothedGrid(
             sheet.segment,
             sheet.spike,
             sheet.first_age,
@@ -205,7 +205,7 @@ class Whittaker(Model):
     def _classical(
         self,
         lattice: Lattice,
-        sheet: Sheet,
+        sheet: InputGrid,
         cells: Cells,
         rows: BoolArray,
         crude: Fit,
@@ -228,7 +228,7 @@ class Whittaker(Model):
             given = rules.cross_validation(scored, self.quantity, upper - lower)
         return smoother.by_reml() if given is None else smoother.evaluate(given)[0]
 
-    def _weights_of(self, sheet: Sheet, events: FloatArray, exposure: FloatArray, widths: FloatArray) -> FloatArray:
+    def _weights_of(self, sheet: InputGrid, events: FloatArray, exposure: FloatArray, widths: FloatArray) -> FloatArray:
         """A cell with no exposure has no crude value, and so no weight."""
         if not isinstance(self.weights, str):
             weights = np.array(self.weights)
@@ -247,11 +247,13 @@ class Whittaker(Model):
         weights = choices[self.weights] * (exposure > 0)
         return np.asarray(weights / weights[weights > 0].mean())
 
-    def restore(self, scope: Scope, state: Mapping[str, Any]) -> WhittakerFit:
-        patches = [Patch(**patch) for patch in state["patches"]]
-        return WhittakerFit(self, scope, Groups(**state["groups"]), state["breaks"], state["quantity"], patches)
+    def restore(self, scope: FitDomain, state: Mapping[str, Any]) -> WhittakerFit:
+        patches = [SmoothedGrid(**patch) for patch in state["patches"]]
+        return WhittakerFit(self, scope, CurveGroups(**state["groups"]), state["breaks"], state["quantity"], patches)
 
 
-def _rows(cells: Cells, scope: Scope, groups: Groups, segment: int, spikes: Sequence[int]) -> tuple[Cells, BoolArray]:
+def _rows(
+    cells: Cells, scope: FitDomain, groups: CurveGroups, segment: int, spikes: Sequence[int]
+) -> tuple[Cells, BoolArray]:
     """Some cells, and those of them that a segment's main surface covers."""
     return cells, (groups.locate(scope.profiles_of(cells))[0] == segment) & ~np.isin(np.floor(cells.middle), spikes)

@@ -14,7 +14,7 @@ from gamtables.smoothing.lattice import Factor, Lattice
 
 
 @dataclass(frozen=True, eq=False)
-class Patch:
+class SmoothedGrid:
     """The main surface of a segment, or one of its spikes.
 
     Beyond an edge, the penalty is least for the polynomial through the last values. Each difference out there

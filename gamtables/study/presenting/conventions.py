@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 from pydantic import BaseModel
 
-from gamtables.claims.options import ClaimOptions, RecordOptions
+from gamtables.claims.options import ReadClaimsOptions, RecordOptions
 from gamtables.study.presenting.outputs import Outputs
 from gamtables.study.reading.file import Study
 from gamtables.study.reading.plan import PlanSections
@@ -62,7 +62,7 @@ def _rules(study: Study) -> Iterator[str]:
         yield f"Annuities follow Woolhouse's two terms, and their reserves bear a loading of {loading:.1%}."
 
 
-def _of_claims(options: ClaimOptions) -> Iterator[str]:
+def _of_claims(options: ReadClaimsOptions) -> Iterator[str]:
     yield from _window(options, "Claims")
     yield f"A month is {options.days_per_month:g} days, and a year twelve months."
     yield "The end date is the last day on claim." if options.end_day_counted else "The end date is the first day back."

@@ -17,11 +17,11 @@ from pydantic import BaseModel
 from gamtables.display import Result
 from gamtables.estimators.fit import Fit
 from gamtables.estimators.model import Model
-from gamtables.report.content import Dossier
+from gamtables.report.content import ReportContent
 from gamtables.study.reading.analysis_options import ValidateSection
 from gamtables.study.reading.file import Study
 from gamtables.study.reading.reserve_options import INTERVAL
-from gamtables.study.running.sub_study import Part
+from gamtables.study.running.sub_study import SubStudyResult
 from gamtables.version import __version__
 
 FORMAT_VERSION = 1
@@ -29,7 +29,7 @@ _ALWAYS = ("numpy", "pandas", "scipy")
 
 
 def write_manifest(
-    path: Path, study: Study, inputs: Iterable[Path], parts: Mapping[str, Part], dossier: Dossier
+    path: Path, study: Study, inputs: Iterable[Path], parts: Mapping[str, SubStudyResult], dossier: ReportContent
 ) -> dict[str, Any]:
     """It holds no date, and no path outside the study's folder, so that the same study gives the same file."""
     folder = study.file.resolve().parent

@@ -11,7 +11,7 @@ import pandas as pd
 from gamtables.errors import GamtablesError, held_warnings, warn
 from gamtables.io.sheets import Dialect, write_frame, write_frames
 from gamtables.options import Options
-from gamtables.report.content import Dossier, Exhibit, Section
+from gamtables.report.content import Exhibit, ReportContent, Section
 from gamtables.report.images import Panel, tile, write_tiles
 from gamtables.report.language import Language, Translator
 from gamtables.tables.life import LifeTable
@@ -33,7 +33,7 @@ class Outputs:
 
     stage: Path
     options: ReportOptions
-    dossier: Dossier
+    dossier: ReportContent
     translator: Translator
     progress: Callable[[str], None]
     part: str = ""

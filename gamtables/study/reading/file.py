@@ -9,14 +9,14 @@ from typing import Any
 from pydantic import Field, PositiveInt
 
 from gamtables.claims.batches import BatchOptions
-from gamtables.claims.options import ClaimOptions, LifeOptions, RecordOptions
+from gamtables.claims.options import ReadClaimsOptions, ReadLivesOptions, RecordOptions
 from gamtables.errors import OptionError, listing, located
 from gamtables.experience.covariates import RESERVED
 from gamtables.experience.lives import check_names
 from gamtables.io.paths import PathLike, existing_file, files_in
 from gamtables.study.presenting.outputs import ReportOptions
 from gamtables.study.reading.analysis_options import ClusterSection, Place
-from gamtables.study.reading.life_options import AnnuitySection, CrudeSection, IncidenceSection, Layout
+from gamtables.study.reading.life_options import AnnuitySection, CrudeSection, IncidenceSection, LivesSection
 from gamtables.study.reading.plan import Plan, PlanSections, TableOptions, check_covariates, read_plan
 from gamtables.study.reading.references import References
 from gamtables.study.reading.reserve_options import ReserveStudy, read_reserves
@@ -43,7 +43,7 @@ class _Document(PlanSections):
 @dataclass(frozen=True)
 class ClaimStudy:
     origin: Origin
-    options: ClaimOptions
+    options: ReadClaimsOptions
     plan: Plan
     batches: BatchOptions | None
     cluster: ClusterSection | None
@@ -61,9 +61,9 @@ class AnnuityStudy:
 @dataclass(frozen=True)
 class LifeStudy:
     origin: Origin
-    options: LifeOptions | None
+    options: ReadLivesOptions | None
     """None for a data set that has ages and no dates."""
-    layout: Layout
+    layout: LivesSection
     plans: dict[str | None, Plan] = field(default_factory=dict)
     """By level of the split; under None if there is none."""
     crude: CrudeSection | None = None
@@ -143,7 +143,7 @@ def _claims(document: _Document, place: Place, folder: Path) -> ClaimStudy:
     with located(place("claims")):
         given = dict(document.claims or {})
         origin = Origin.of("claims", given.pop("source", None), given.pop("dataset", None), folder)
-        options = ClaimOptions(**given)
+        options = ReadClaimsOptions(**given)
     with located(place("cluster")):
         grouping = None if document.cluster is None else ClusterSection(**document.cluster)
         if grouping:
@@ -186,12 +186,12 @@ def _lives(document: _Document, place: Place, folder: Path) -> LifeStudy:
     with located(place("lives")):
         given = dict(document.lives or {})
         origin = Origin.of("lives", given.pop("source", None), given.pop("dataset", None), folder)
-        layout = Layout(**{name: given.pop(name) for name in Layout.model_fields if name in given})
+        layout = LivesSection(**{name: given.pop(name) for name in LivesSection.model_fields if name in given})
         if origin.dataset == BY_AGE and given:
             raise OptionError(f"{BY_AGE} has ages and no dates, and takes no option to read it: drop {listing(given)}.")
         if document.incidence is not None and "id" in given.get("columns", ()):
             given.setdefault("count_once", True)
-        options = None if origin.dataset == BY_AGE else LifeOptions(**given)
+        options = None if origin.dataset == BY_AGE else ReadLivesOptions(**given)
         covariates = [*(options.covariates if options else ["sex"]), *["duration"] * bool(layout.durations)]
         check_names(covariates)
         check_covariates(list(layout.split), covariates)

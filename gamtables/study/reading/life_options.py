@@ -11,10 +11,10 @@ from gamtables.options import Options, Several
 from gamtables.reserving.annuities import AnnuityOptions
 from gamtables.reserving.premiums import PremiumOptions
 from gamtables.study.reading.plan import PlanSections
-from gamtables.study.reading.sources import Valued
+from gamtables.study.reading.sources import PortfolioSource
 
 
-class Layout(Options):
+class LivesSection(Options):
     """What ``[lives]`` takes beside the options of ``read_lives``."""
 
     split: Annotated[dict[str, Annotated[Several[Status], Field(min_length=1)]], Field(max_length=1)] = Field(
@@ -32,7 +32,7 @@ class CrudeSection(Options):
     exposure: Literal["central", "planned"] = "planned"
 
 
-class AnnuitySection(AnnuityOptions, Valued):
+class AnnuitySection(AnnuityOptions, PortfolioSource):
     """The options of ``annuity_reserves``. Without a ``source``, there are factors only."""
 
     valuation_date: Day = None

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-from gamtables.claims.options import ClaimOptions
+from gamtables.claims.options import ReadClaimsOptions
 from gamtables.errors import OptionError
 from gamtables.io.paths import files_in
 from gamtables.options import Several
@@ -14,14 +14,14 @@ from gamtables.reserving.open_claims import BENEFITS
 from gamtables.reserving.portfolio import Terms
 from gamtables.study.reading.plan import Plan, check_models
 from gamtables.study.reading.references import named_set, named_table
-from gamtables.study.reading.sources import Valued
+from gamtables.study.reading.sources import PortfolioSource
 from gamtables.tables.table_set import TableSet
 
 INTERVAL: dict[str, Any] = {"level": 0.95, "draws": 2000, "seed": 0}
 """Of the interval that a study gives for the reserves under a GAM."""
 
 
-class ReserveOptions(Terms, Valued):
+class ReserveOptions(Terms, PortfolioSource):
     """The options of ``reserve_impact``, and where its claims and its bases come from."""
 
     reference: str | dict[str, str]
@@ -40,7 +40,7 @@ class ReserveStudy:
     models: list[str]
 
 
-def read_reserves(given: Mapping[str, Any], plan: Plan, claims: ClaimOptions, folder: Path) -> ReserveStudy:
+def read_reserves(given: Mapping[str, Any], plan: Plan, claims: ReadClaimsOptions, folder: Path) -> ReserveStudy:
     """Check the section, and read the tables that it names."""
     move: Any = given.get("requalification")
     if isinstance(move, dict) and isinstance(move.get("table"), str):
@@ -58,7 +58,7 @@ def read_reserves(given: Mapping[str, Any], plan: Plan, claims: ClaimOptions, fo
     return ReserveStudy(options, named_set(options.reference, folder), source, chosen)
 
 
-def _check_still_open(options: ReserveOptions, claims: ClaimOptions) -> None:
+def _check_still_open(options: ReserveOptions, claims: ReadClaimsOptions) -> None:
     amounts = {options.columns.get(name, name) for name in BENEFITS} & set(claims.covariates)
     needs = {
         'claims in unit = "month"': claims.unit == "month",

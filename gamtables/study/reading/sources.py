@@ -11,7 +11,7 @@ from gamtables.datasets import canadian_annuitants, public, simulated_lives, sim
 from gamtables.datasets.simulated import Effects
 from gamtables.errors import OptionError, listing, suggestion
 from gamtables.io.paths import files_in
-from gamtables.io.sources import Given
+from gamtables.io.sources import DataSource
 from gamtables.options import Options, Several
 
 BY_AGE = "canadian_annuitants"
@@ -22,7 +22,7 @@ DATASETS = {
 }
 
 
-class Valued(Options):
+class PortfolioSource(Options):
     """The claims or the annuities to value: files, a data set, or neither."""
 
     source: Several[str] = ()
@@ -61,7 +61,7 @@ class Origin:
         one = "claim" if self.subjects == "claims" else "life"
         return public.CREDITS.get(self.dataset, f"Simulated {self.subjects}: no row is a real {one}")
 
-    def open(self, progress: Callable[[str], None]) -> Given:
+    def open(self, progress: Callable[[str], None]) -> DataSource:
         if self.files:
             return list(self.files)
         if self.dataset in PORTFOLIOS:

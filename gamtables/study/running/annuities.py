@@ -15,13 +15,15 @@ from gamtables.study.presenting.outputs import Outputs, reported, too_few
 from gamtables.study.reading.analysis_options import arguments
 from gamtables.study.reading.file import AnnuityStudy
 from gamtables.study.reading.life_options import AnnuitySection
-from gamtables.study.running.sub_study import Part
+from gamtables.study.running.sub_study import SubStudyResult
 from gamtables.tables.life import LifeTable
 
 _OLDEST_SHOWN = 100
 
 
-def write_annuities(study: AnnuityStudy, split: str | None, parts: Mapping[str | None, Part], out: Outputs) -> None:
+def write_annuities(
+    study: AnnuityStudy, split: str | None, parts: Mapping[str | None, SubStudyResult], out: Outputs
+) -> None:
     """Under the model that each part retains."""
     out.step("Valuing the annuities")
     options, (by, tables) = study.options, _tables(split, parts)
@@ -48,7 +50,7 @@ def write_annuities(study: AnnuityStudy, split: str | None, parts: Mapping[str |
     out.sheet("Reserves", "Reserves by age", bands)
 
 
-def _tables(split: str | None, parts: Mapping[str | None, Part]) -> tuple[str | None, dict[Any, LifeTable]]:
+def _tables(split: str | None, parts: Mapping[str | None, SubStudyResult]) -> tuple[str | None, dict[Any, LifeTable]]:
     """The column that tells the tables apart, and the table for each of its values."""
     segments = [(level, own) for level, part in parts.items() for own in part.segments[part.retained]]
     names = list(dict.fromkeys([*filter(None, [split]), *(name for _, own in segments for name in own.values)]))

@@ -14,10 +14,10 @@ from gamtables.study.reading.file import ClaimStudy
 from gamtables.study.running.analyses import run_cluster
 from gamtables.study.running.data import read_periods
 from gamtables.study.running.reserves import show_durations, write_reserves
-from gamtables.study.running.sub_study import Part, run_part
+from gamtables.study.running.sub_study import SubStudyResult, run_part
 
 
-def run_claims(study: ClaimStudy, out: Outputs) -> tuple[Part, Clustering | None]:
+def run_claims(study: ClaimStudy, out: Outputs) -> tuple[SubStudyResult, Clustering | None]:
     read: Callable[..., Any] = read_claims
     if study.batches:
         read = partial(count_claims, progress=out.step, **dict(study.batches))

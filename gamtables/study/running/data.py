@@ -5,13 +5,13 @@ from datetime import date, timedelta
 from typing import TypeVar
 
 from gamtables.claims.options import RecordOptions
-from gamtables.io.sources import Given
+from gamtables.io.sources import DataSource
 
 Data = TypeVar("Data")
 
 
 def read_periods(
-    read: Callable[..., Data], source: Given, options: RecordOptions, test_from: date | None
+    read: Callable[..., Data], source: DataSource, options: RecordOptions, test_from: date | None
 ) -> tuple[Data, Data | None]:
     """The data to fit, and those to test on if there are any."""
     given = dict(options)

@@ -16,15 +16,15 @@ from gamtables.study.presenting import exhibits
 from gamtables.study.presenting.outputs import Outputs, reported
 from gamtables.study.reading.analysis_options import arguments
 from gamtables.study.reading.file import LifeStudy
-from gamtables.study.reading.life_options import CrudeSection, Layout
+from gamtables.study.reading.life_options import CrudeSection, LivesSection
 from gamtables.study.running.annuities import write_annuities
 from gamtables.study.running.data import read_periods
 from gamtables.study.running.premiums import write_premiums
-from gamtables.study.running.sub_study import Part, run_part
+from gamtables.study.running.sub_study import SubStudyResult, run_part
 from gamtables.study.segments import suffix_for
 
 
-def run_lives(study: LifeStudy, continuance: Part | None, outputs: Outputs) -> dict[str, Part]:
+def run_lives(study: LifeStudy, continuance: SubStudyResult | None, outputs: Outputs) -> dict[str, SubStudyResult]:
     """``continuance`` is the part on the claims, in a study of incidence."""
     out = outputs.of("Incidence", "incidence_") if continuance else outputs
     with out.listening():
@@ -51,7 +51,9 @@ def run_lives(study: LifeStudy, continuance: Part | None, outputs: Outputs) -> d
     return parts
 
 
-def _read(study: LifeStudy, continuance: Part | None, out: Outputs) -> tuple[Lives, Lives | None, Lives | None]:
+def _read(
+    study: LifeStudy, continuance: SubStudyResult | None, out: Outputs
+) -> tuple[Lives, Lives | None, Lives | None]:
     """The lives to fit; those of a later period; and for incidence, those in which every entry counts."""
     source: Any = study.origin.open(out.step)
     out.step("Reading the lives")
@@ -70,7 +72,7 @@ def _read(study: LifeStudy, continuance: Part | None, out: Outputs) -> tuple[Liv
     return getattr(found, study.incidence.count), None, found.every
 
 
-def _parts(layout: Layout, lives: Lives, out: Outputs) -> Iterator[tuple[str | None, Outputs]]:
+def _parts(layout: LivesSection, lives: Lives, out: Outputs) -> Iterator[tuple[str | None, Outputs]]:
     if not layout.split:
         yield None, out
     for name, levels in layout.split.items():
@@ -97,7 +99,7 @@ def _members(lives: Lives, name: str, level: str) -> Any:
     return rows
 
 
-def _laid_out(lives: Lives, layout: Layout, level: str | None) -> Lives:
+def _laid_out(lives: Lives, layout: LivesSection, level: str | None) -> Lives:
     if level is not None:
         name = next(iter(layout.split))
         lives = lives.where(_members(lives, name, level)).without(name)

@@ -11,12 +11,17 @@ from gamtables.study.presenting.outputs import Outputs, reported
 from gamtables.study.reading.analysis_options import arguments
 from gamtables.study.reading.life_options import IncidenceSection, PremiumSection
 from gamtables.study.reading.plan import Plan
-from gamtables.study.running.sub_study import Part
+from gamtables.study.running.sub_study import SubStudyResult
 from gamtables.study.segments import segments_of
 
 
 def write_premiums(
-    incidence: IncidenceSection, plan: Plan, part: Part, every: Lives, continuance: Part, out: Outputs
+    incidence: IncidenceSection,
+    plan: Plan,
+    part: SubStudyResult,
+    every: Lives,
+    continuance: SubStudyResult,
+    out: Outputs,
 ) -> None:
     """The model retained for incidence is fitted to every entry, and set with the one retained for continuance."""
     out.step("Pricing the cover")

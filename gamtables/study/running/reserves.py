@@ -12,7 +12,7 @@ from gamtables.estimators.causes import fit_causes
 from gamtables.experience.spells import Spells
 from gamtables.models.gam import GamFit
 from gamtables.report import plots
-from gamtables.reserving.basis import Basis
+from gamtables.reserving.basis import ValuationBasis
 from gamtables.reserving.factors import as_set, reserve_factors
 from gamtables.reserving.impact import Impact, reserve_impact
 from gamtables.reserving.portfolio import Terms
@@ -22,14 +22,14 @@ from gamtables.study.reading.analysis_options import arguments
 from gamtables.study.reading.plan import Plan
 from gamtables.study.reading.reserve_options import INTERVAL, ReserveStudy
 from gamtables.study.reading.sources import PORTFOLIOS
-from gamtables.study.running.sub_study import Part
+from gamtables.study.running.sub_study import SubStudyResult
 from gamtables.study.segments import slug
 from gamtables.units import TOLERANCE
 
 _LAG_MONTHS, _MOST_ROWS = 3, 60
 
 
-def write_reserves(plan: Plan, study: ReserveStudy, part: Part, latest: Any, out: Outputs) -> None:
+def write_reserves(plan: Plan, study: ReserveStudy, part: SubStudyResult, latest: Any, out: Outputs) -> None:
     """Value the open claims under the reference and each chosen model. ``latest`` reach the end of the window."""
     options, fits = study.options, part.fits
     for name in {*study.models, options.by_cause} - {None, *fits}:
@@ -116,9 +116,9 @@ def _show_impact(impact: Impact, out: Outputs) -> None:
     out.draw("reserves_impact", [partial(plots.reserve_impact, impact)], "reserves")
 
 
-def _write_factors(study: ReserveStudy, part: Part, kinds: list[str], out: Outputs) -> None:
+def _write_factors(study: ReserveStudy, part: SubStudyResult, kinds: list[str], out: Outputs) -> None:
     """Those that the open claims were valued with, under the model retained or else the reference."""
-    basis, fit = arguments(study.options, Basis), part.fits[part.retained]
+    basis, fit = arguments(study.options, ValuationBasis), part.fits[part.retained]
     sets = {
         f"{part.retained}, {own.label}": study.reference.replace(**as_set(fit.table(own.values, level=None)).tables())
         for own in (part.segments[part.retained] if study.models else ())
@@ -129,7 +129,7 @@ def _write_factors(study: ReserveStudy, part: Part, kinds: list[str], out: Outpu
             out.sheet("Reserve factors", title, reserve_factors(tables, kind, **basis), subject=subject, digits=4)
 
 
-def show_durations(part: Part, out: Outputs) -> None:
+def show_durations(part: SubStudyResult, out: Outputs) -> None:
     """Where no claim is valued, the factors are those of incapacity, undiscounted."""
     out.conclude("Reserves", "The study values no open claims.")
     for segment in part.segments[part.retained]:

@@ -22,7 +22,7 @@ from gamtables.study.segments import Segment, long_cells, segments_of
 
 
 @dataclass(frozen=True, repr=False)
-class Part:
+class SubStudyResult:
     """What a study found on one set of data. ``segments`` holds the tables of each model."""
 
     data: Spells | Cells
@@ -37,7 +37,7 @@ class Part:
         return f"{self.data.heading()}; {self.retained} is retained"
 
 
-def run_part(plan: Plan, data: Spells | Cells, test: Spells | Cells | None, out: Outputs) -> Part:
+def run_part(plan: Plan, data: Spells | Cells, test: Spells | Cells | None, out: Outputs) -> SubStudyResult:
     """``test`` is a later period, on which the fits are scored too."""
     levels = (map(str, own.levels) for own in data.covariates.values() if own.levels is not None)
     out.dossier.own_words.update(plan.models, data.covariates, *levels)
@@ -92,7 +92,7 @@ def run_part(plan: Plan, data: Spells | Cells, test: Spells | Cells | None, out:
     figures.draw_comparison(out, data, comparison)
     for name, fit in fits.items():
         figures.draw_fit(out, name, fit, data, segments[name], shown=name == choice.name)
-    return Part(data, fits, comparison, choice.name, segments, findings.validations, findings.segmentation)
+    return SubStudyResult(data, fits, comparison, choice.name, segments, findings.validations, findings.segmentation)
 
 
 def _segments(comparison: Comparison, data: Spells | Cells, plan: Plan) -> dict[str, list[Segment]]:

@@ -8,7 +8,7 @@ from gamtables.arrays import BoolArray, FloatArray, IntArray
 
 
 @dataclass(frozen=True, eq=False)
-class Stage:
+class StatePayments:
     """A claim is paid half a period's benefit for starting the period, and half for finishing it.
 
     NaN marks what the tables lack, and spreads to every start that needs it.
@@ -33,7 +33,7 @@ class Stage:
         starts: IntArray,
         values: FloatArray,
         benefit: FloatArray | float = 1.0,
-    ) -> "Stage":
+    ) -> "StatePayments":
         """``covered`` is ages by periods. ``values`` is starts by half periods: of 1 paid at that time."""
         active = covered[:, None, :] & (np.arange(covered.shape[1]) >= starts[:, None])
         present = survivors[:, starts, None]

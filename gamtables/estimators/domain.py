@@ -27,7 +27,7 @@ _WIDEST_AGE_GAP = 5
 
 
 @dataclass(frozen=True, eq=False)
-class Scope:
+class FitDomain:
     """The variables of a fit and how far the data went along each. It holds no individual record."""
 
     unit: Unit
@@ -75,7 +75,7 @@ class Scope:
         separate: Collection[str] = (),
         every_exit: bool = False,
         source: Spells | Cells | None = None,
-    ) -> "Scope":
+    ) -> "FitDomain":
         """Describe ``data``, for a fit that uses these covariates.
 
         Observation starts once more than a few claims are at risk; or, with ``every_exit``, at the first entry.

@@ -10,9 +10,9 @@ import pandas as pd
 from pandas.api.types import is_datetime64_any_dtype, is_numeric_dtype
 
 from gamtables.arrays import BoolArray, IntArray
+from gamtables.io.chunk import SourceChunk
 from gamtables.io.dates import is_written_date, read_dates
 from gamtables.io.numbers import read_numbers
-from gamtables.io.part import Part
 from gamtables.io.values import distinct_texts, label, matching
 from gamtables.io.words import fold
 
@@ -44,7 +44,7 @@ def is_remark(cells: Sequence[str], width: int) -> bool:
     return bool(words) and not is_written_date(filled[0]) and filled[0] == cells[0]
 
 
-def find_strays(part: Part) -> dict[str, IntArray]:
+def find_strays(part: SourceChunk) -> dict[str, IntArray]:
     """The positions of such rows, under the name of each rule that applies."""
     frame = part.frame
     if frame.empty:

@@ -12,7 +12,7 @@ from gamtables.io.rows import RowNames
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class SourceChunk:
     """If ``is_text``, each column of ``frame`` is a Categorical of trimmed text, blanks missing."""
 
     name: str

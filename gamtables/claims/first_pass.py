@@ -10,11 +10,11 @@ import pandas as pd
 
 from gamtables.arrays import BoolArray
 from gamtables.claims.fields import Fields
-from gamtables.claims.options import DATE_ROLES, ClaimOptions, RecordOptions
+from gamtables.claims.options import DATE_ROLES, ReadClaimsOptions, RecordOptions
 from gamtables.errors import DataError, warn
 from gamtables.experience.covariates import MAX_LEVELS, Covariate, record_respelling, spelt_covariate
+from gamtables.io.chunk import SourceChunk
 from gamtables.io.dates import Dates, is_written_date, proved_orders
-from gamtables.io.part import Part
 from gamtables.io.request import FileOptions
 from gamtables.io.rows import RowNames
 from gamtables.io.sources import Source
@@ -24,7 +24,7 @@ _DATED = (*DATE_ROLES, "paid_from", "cover_end", "retirement")
 
 
 @dataclass
-class Census:
+class FirstPassSummary:
     """It adds up over batches."""
 
     rows: int = 0
@@ -41,7 +41,7 @@ class Census:
     is_text: bool = False
 
     @classmethod
-    def of(cls, source: Source, options: ClaimOptions) -> "Census":
+    def of(cls, source: Source, options: ReadClaimsOptions) -> "FirstPassSummary":
         found, part = cls(len(source.frame), is_text=source.is_text), source.parts[0]
         for name in (name for name, role in options.wanted().items() if role in _DATED):
             column = source.frame[name]
@@ -57,7 +57,7 @@ class Census:
                 found.declared[name] = column.cat.categories.tolist()
         return found
 
-    def add(self, other: "Census") -> None:
+    def add(self, other: "FirstPassSummary") -> None:
         self.rows, self.is_text = self.rows + other.rows, self.is_text or other.is_text
         self.written |= other.written
         self.undeclared |= (other.values.keys() - other.declared.keys()) if other.rows else set()
@@ -81,7 +81,7 @@ class Census:
         proved = {name: orders or everywhere for name, orders in own.items()}
         return {name: next(iter(orders)) for name, orders in proved.items() if len(orders) == 1}
 
-    def codings(self, options: ClaimOptions) -> dict[str, "Coding"]:
+    def codings(self, options: ReadClaimsOptions) -> dict[str, "Coding"]:
         """Each covariate is read once, on its distinct values."""
         found = {}
         for name, counts in self.values.items():
@@ -106,7 +106,7 @@ def _check_size(name: str, count: int) -> None:
 def _distinct_source(column: str, values: "pd.Series[Any]", is_text: bool, options: FileOptions) -> Source:
     names = pd.Index([repr(label(value)) for value in values])
     frame = pd.DataFrame({column: as_text(values) if is_text else values.array})
-    part = Part("", frame, RowNames("the value", names), lambda _: [], is_text=is_text)
+    part = SourceChunk("", frame, RowNames("the value", names), lambda _: [], is_text=is_text)
     return Source(frame, part.rows, [part], options)
 
 
