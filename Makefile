@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test test-slow lint notebooks benchmarks
+.PHONY: demo test test-slow lint messages notebooks benchmarks
 
 demo: $(VENV)/.installed
 	$(BIN)/gamtables demo --out results/demo
@@ -21,6 +21,9 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+messages: $(VENV)/.installed-dev
+	$(BIN)/python -m tools.catalogues
 
 # Needs R, and the French claims: see docs/benchmarks.md.
 benchmarks: $(VENV)/.installed-dev

@@ -113,7 +113,7 @@ def errors(claims, seeds):
             except gt.GamtablesError:
                 rows.append((name, np.nan, np.nan, 1))
                 continue
-            table = fit.table(dict.fromkeys(fit.scope.covariates, "group"), ages=(20, 66), start=0, horizon=35)
+            table = fit.table(dict.fromkeys(fit.domain.covariates, "group"), ages=(20, 66), start=0, horizon=35)
             gaps = [
                 (table.to_frame(kind) - truth.to_frame(kind)).dropna(axis=1).to_numpy() for kind in ("survivors", "q")
             ]

@@ -33,7 +33,7 @@ def cost(model, spells):
 
     def work():
         fit = model.fit_quietly(spells)
-        return fit.loglik, fit.table({name: {"contract": "TNS", "pay": 0}[name] for name in fit.scope.covariates})
+        return fit.loglik, fit.table({name: {"contract": "TNS", "pay": 0}[name] for name in fit.domain.covariates})
 
     tracemalloc.start()
     work()

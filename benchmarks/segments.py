@@ -44,7 +44,7 @@ def gaps_to_kaplan_meier(fit, spells, covariates=COVARIATES):
         for level, claims in frame.groupby(name):
             if len(claims) > FEWEST_CLAIMS:
                 from_onset = claims[claims["entry"] == 0]
-                mix = from_onset.groupby(["age", *fit.scope.covariates]).size().rename("claims").reset_index()
+                mix = from_onset.groupby(["age", *fit.domain.covariates]).size().rename("claims").reset_index()
                 fitted = [fit.predict(mix.assign(seniority=month), "survival") @ mix["claims"] for month in MONTHS]
                 gaps[name, level] = np.array(fitted) / len(from_onset) / kaplan_meier(claims) - 1
     return pd.DataFrame(gaps, MONTHS).T

@@ -4,42 +4,58 @@ file -> Spells -> Cells -> Fit -> Table -> reserves
 """
 
 from gamtables import datasets, models, tables
+from gamtables.aliases import Scope
 from gamtables.analysis import diagnostics
 from gamtables.analysis.compare import compare
-from gamtables.analysis.crude_estimates import compare_crude
-from gamtables.analysis.logrank import logrank
-from gamtables.analysis.reliability import reliability
-from gamtables.analysis.segmentation import cluster, segment
-from gamtables.analysis.validation import monitor, validate
+from gamtables.analysis.comparison import Comparison
+from gamtables.analysis.crude_estimates import CrudeEstimates, compare_crude
+from gamtables.analysis.logrank import LogRank, logrank
+from gamtables.analysis.reliability import Reliability, reliability
+from gamtables.analysis.segmentation import Clustering, Segmentation, cluster, segment
+from gamtables.analysis.validation import Validation, monitor, validate
 from gamtables.claims.batches import count_claims
-from gamtables.claims.incidence import incidence
-from gamtables.claims.inspection import inspect
+from gamtables.claims.incidence import Incidence, incidence
+from gamtables.claims.inspection import Inspection, inspect
 from gamtables.claims.lives_reader import read_lives
 from gamtables.claims.reader import read_claims
-from gamtables.errors import ConvergenceError, DataError, FormulaError, GamtablesError, GamtablesWarning, OptionError
-from gamtables.estimators.causes import fit_causes
+from gamtables.errors import (
+    ConvergenceError,
+    DataError,
+    DataWarning,
+    ExtrapolationWarning,
+    FitWarning,
+    FormulaError,
+    GamtablesError,
+    GamtablesWarning,
+    OptionError,
+    ReserveWarning,
+)
+from gamtables.estimators.causes import CauseFits, fit_causes
 from gamtables.estimators.domain import FitDomain
-from gamtables.estimators.domain import FitDomain as Scope
-from gamtables.estimators.fit import Fit
-from gamtables.estimators.model import Model
-from gamtables.estimators.registry import available_models, fit, model, register
+from gamtables.estimators.fit import Fit, Model
+from gamtables.estimators.registry import available_models, register
 from gamtables.estimators.storage import load
 from gamtables.experience.cell_reader import read_cells
 from gamtables.experience.cells import Cells
 from gamtables.experience.ledger import Ledger
 from gamtables.experience.lives import Lives
 from gamtables.experience.spells import Spells
-from gamtables.io.xtbml import read_xtbml
-from gamtables.models.aalen_johansen import aalen_johansen, requalification_frequencies
+from gamtables.io.xtbml import Xtbml, read_xtbml
+from gamtables.languages import set_language
+from gamtables.messages import Message
+from gamtables.models.aalen_johansen import AalenJohansen, aalen_johansen, requalification_frequencies
+from gamtables.models.by_name import fit, model
+from gamtables.models.gam import GamFit
 from gamtables.report import plots
-from gamtables.reserving.annuities import annuity, annuity_reserves
+from gamtables.reserving.annuities import AnnuityReserves, annuity, annuity_reserves
 from gamtables.reserving.basis import Requalification, maximum_rate
 from gamtables.reserving.factors import reserve_factors
-from gamtables.reserving.impact import reserve_impact
+from gamtables.reserving.impact import Impact, reserve_impact
 from gamtables.reserving.premiums import deductible_effect, pure_premium
-from gamtables.reserving.uncertainty import reserve_interval
-from gamtables.reserving.valuation import reserves
-from gamtables.study.run import run_study
+from gamtables.reserving.uncertainty import ReserveInterval, reserve_interval
+from gamtables.reserving.valuation import Valuation, reserves
+from gamtables.study.run import StudyResults, run_study
+from gamtables.study.running.sub_study import SubStudyResult
 from gamtables.tables.life import LifeTable
 from gamtables.tables.life_reader import read_life_table
 from gamtables.tables.reader import read_table
@@ -48,25 +64,49 @@ from gamtables.tables.table_set import TableSet
 from gamtables.version import __version__
 
 __all__ = [
+    "AalenJohansen",
+    "AnnuityReserves",
+    "CauseFits",
     "Cells",
+    "Clustering",
+    "Comparison",
     "ConvergenceError",
+    "CrudeEstimates",
     "DataError",
+    "DataWarning",
     "Decrement",
+    "ExtrapolationWarning",
     "Fit",
     "FitDomain",
+    "FitWarning",
     "FormulaError",
+    "GamFit",
     "GamtablesError",
     "GamtablesWarning",
+    "Impact",
+    "Incidence",
+    "Inspection",
     "Ledger",
     "LifeTable",
     "Lives",
+    "LogRank",
+    "Message",
     "Model",
     "OptionError",
+    "Reliability",
     "Requalification",
+    "ReserveInterval",
+    "ReserveWarning",
     "Scope",
+    "Segmentation",
     "Spells",
+    "StudyResults",
+    "SubStudyResult",
     "Table",
     "TableSet",
+    "Validation",
+    "Valuation",
+    "Xtbml",
     "__version__",
     "aalen_johansen",
     "annuity",
@@ -106,6 +146,7 @@ __all__ = [
     "reserves",
     "run_study",
     "segment",
+    "set_language",
     "tables",
     "validate",
 ]

@@ -1,16 +1,49 @@
-"""The errors and warnings of the package, and helpers to word them."""
+"""The errors and the warnings of the package. Each carries a ``Message``, and so a stable code."""
 
-import difflib
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from inspect import currentframe
 from pathlib import Path
+from typing import Any
+
+from gamtables.messages import Message, as_message, current_language, prefixed
 
 
-class GamtablesError(Exception):
-    """An error that the user can act on. Its message names the cause and the remedy."""
+def _message(text_or_code: object, english: str | None, plural: str | None, values: dict[str, object]) -> Message:
+    """A text alone stays as it is; with an ``english`` text after it, it is the code."""
+    if english is not None:
+        return Message(str(text_or_code), english, plural, **values)
+    return as_message(text_or_code if isinstance(text_or_code, str) else str(text_or_code))
+
+
+class _Coded(Exception):
+    """Takes a message, or the arguments that make one. It prints in the language that was current when it arose."""
+
+    def __init__(
+        self, message: object = "", english: str | None = None, plural: str | None = None, /, **values: object
+    ) -> None:
+        self.message = _message(message, english, plural, values)
+        self._language = current_language()
+        super().__init__(self.message)
+
+    @property
+    def code(self) -> str:
+        """What identifies the message, in any language and any release."""
+        return self.message.code
+
+    @property
+    def values(self) -> dict[str, Any]:
+        """The figures and the names that the message gives."""
+        return self.message.values
+
+    def __str__(self) -> str:
+        return self.message.text(self._language)
+
+
+class GamtablesError(_Coded):
+    """An error that the user can act on. Its ``message`` names the cause and the remedy; its ``code`` is stable."""
 
 
 class DataError(GamtablesError, ValueError):
@@ -29,17 +62,40 @@ class ConvergenceError(GamtablesError, RuntimeError):
     """A fit found no maximum."""
 
 
-class GamtablesWarning(UserWarning):
-    """A result was produced, but needs care."""
+class GamtablesWarning(_Coded, UserWarning):
+    """A result was produced, but needs care. The first word of its ``code`` gives its class."""
 
 
-_HELD: ContextVar[list[str] | None] = ContextVar("held", default=None)
+class DataWarning(GamtablesWarning):
+    """Something in the data or in a table is doubtful, or was changed or left out."""
+
+
+class ExtrapolationWarning(GamtablesWarning):
+    """A result reaches beyond the ages, the seniorities or the levels that were observed."""
+
+
+class FitWarning(GamtablesWarning):
+    """A model, a test or a comparison should not be trusted as it stands."""
+
+
+class ReserveWarning(GamtablesWarning):
+    """A reserve, an annuity or a premium leaves something out, or rests on a doubtful basis."""
+
+
+WARNING_CLASSES: dict[str, type[GamtablesWarning]] = {
+    "data": DataWarning,
+    "extrapolation": ExtrapolationWarning,
+    "fit": FitWarning,
+    "reserve": ReserveWarning,
+}
+
+_HELD: ContextVar[list[Message] | None] = ContextVar("held", default=None)
 
 
 @contextmanager
-def held_warnings() -> Iterator[list[str]]:
+def held_warnings() -> Iterator[list[Message]]:
     """Yield a list that takes the block's warnings, in place of emitting them. Other threads are not affected."""
-    messages: list[str] = []
+    messages: list[Message] = []
     token = _HELD.set(messages)
     try:
         yield messages
@@ -58,8 +114,9 @@ def said_once(said: set[str]) -> Iterator[None]:
             warn(message)
 
 
-def warn(message: str) -> None:
-    """Emit a GamtablesWarning that points at the user's own line."""
+def warn(message: str, english: str | None = None, plural: str | None = None, /, **values: object) -> None:
+    """Emit a warning that points at the user's own line. It takes a message, or the arguments that make one."""
+    message = _message(message, english, plural, values)
     if (held := _HELD.get()) is not None:
         held.append(message)
         return
@@ -67,31 +124,18 @@ def warn(message: str) -> None:
     frame, level = currentframe(), 1
     while frame is not None and Path(frame.f_code.co_filename).is_relative_to(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, GamtablesWarning, stacklevel=level)
+    warnings.warn(warning_class(message.code)(message), stacklevel=level)
 
 
-def listing(values: Iterable[object], most: int = 12) -> str:
-    """Quote the first values of a collection.
-
-    >>> listing(["a", "b", 3], most=2)
-    "'a', 'b' and 1 more"
-    """
-    texts = [repr(str(value)) if isinstance(value, str) else str(value) for value in values]
-    rest = f" and {len(texts) - most:,} more" if len(texts) > most else ""
-    return ", ".join(texts[:most]) + rest if texts else "none"
-
-
-def suggestion(wrong: object, known: Iterable[object]) -> str:
-    """Return `` Did you mean 'x'?`` when a known name is close to ``wrong``, else nothing."""
-    names = {str(name).casefold(): str(name) for name in known}
-    close = difflib.get_close_matches(str(wrong).casefold(), names, n=1, cutoff=0.7)
-    return f" Did you mean {names[close[0]]!r}?" if close else ""
+def warning_class(code: str) -> type[GamtablesWarning]:
+    """The class that the first word of a code names."""
+    return WARNING_CLASSES.get(code.partition(".")[0], GamtablesWarning)
 
 
 @contextmanager
 def located(place: str) -> Iterator[None]:
-    """Say where an error comes from."""
+    """Say where an error comes from. It keeps its class and its code."""
     try:
         yield
     except GamtablesError as error:
-        raise type(error)(f"{place}: {error}") from None
+        raise type(error)(prefixed(place, error.message)) from None

@@ -1,12 +1,13 @@
 """Immutable, validated options, shared by readers, models and study files."""
 
-from collections.abc import Iterable
-from typing import Annotated, Any, TypeVar
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any, Self, TypeAlias, TypeVar
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
-from gamtables.errors import OptionError, listing, suggestion
+from gamtables.errors import OptionError
+from gamtables.option_errors import explained
 
 T = TypeVar("T")
 
@@ -20,35 +21,29 @@ def _several(value: object) -> object:
 Several = Annotated[tuple[T, ...], BeforeValidator(_several)]
 """A tuple that may be given as any collection, or as its single value."""
 
+OneOrMore: TypeAlias = T | Iterable[T]
+"""What a caller may give for a field that is ``Several``."""
+
 
 class Options(BaseModel):
-    """Annotate the fields; a wrong or unknown one raises an OptionError that names it."""
+    """Annotate the fields; a wrong or unknown one raises an OptionError that names it.
 
-    model_config = ConfigDict(frozen=True, extra="forbid", arbitrary_types_allowed=True, allow_inf_nan=False)
+    The string under a field is the one description of that option: ``help`` and the manual both show it.
+    """
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", arbitrary_types_allowed=True, allow_inf_nan=False, use_attribute_docstrings=True
+    )
 
     def __init__(self, /, **options: Any) -> None:
         try:
             super().__init__(**options)
         except ValidationError as error:
-            raise OptionError(
-                _explain(error, [field.alias or name for name, field in type(self).model_fields.items()])
-            ) from None
+            known = [field.alias or name for name, field in type(self).model_fields.items()]
+            raise OptionError(explained(error, known)) from None
 
-
-def _explain(error: ValidationError, known: list[str]) -> str:
-    # A union reports one failure for each of its members: one is enough, and a check of our own says most.
-    problems: dict[str, str] = {}
-    for problem in sorted(error.errors(), key=lambda problem: problem["type"] != "value_error"):
-        name = str(problem["loc"][0]) if problem["loc"] else ""
-        if problem["type"] == "extra_forbidden":
-            text = f"Unknown option {name!r}.{suggestion(name, known)} The options are {listing(known, 30)}."
-        elif problem["type"] == "missing" and len(problem["loc"]) == 1:
-            text = f"The option {name!r} is missing: add it."
-        elif problem["type"] == "value_error":
-            cause = str(problem["ctx"]["error"])
-            text = f"{name}: {cause}" if name else cause
-        else:
-            wanted = problem["msg"].replace("Input should", "should").replace("Field required", "lacks a value")
-            text = f"{name}: {wanted} (got {problem['input']!r:.80})."
-        problems.setdefault(name, text)
-    return "\n".join(problems.values())
+    @classmethod
+    def of(cls, keywords: Mapping[str, object], /, **named: object) -> Self:
+        """From the ``**options`` of a function and its named arguments, whose types are wider than the fields'."""
+        given: dict[str, Any] = {**keywords, **named}
+        return cls(**given)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import gamtables as gt
 
@@ -57,6 +58,30 @@ def quietly():
         yield
 
 
+@contextmanager
+def raises(code, kind=gt.GamtablesError):
+    """As ``pytest.raises``, for an error with this code, whatever its wording."""
+    with pytest.raises(kind) as caught:
+        yield caught
+    assert caught.value.code == code, str(caught.value)
+
+
+@contextmanager
+def warns(code):
+    """Expect a warning with this code, and yield a list that then holds those that came. Any other is an error."""
+    found = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        yield found
+    found += [record.message for record in caught]
+    assert {getattr(warning, "code", repr(warning)) for warning in found} == {code}, found
+
+
+def codes(messages):
+    """Of the warnings or the notes of a fit."""
+    return [message.code for message in messages]
+
+
 def product_limit(spells, times):
     """Kaplan-Meier's survival at ``times``, from its definition."""
     moments, exits = np.unique(spells.exit[spells.event], return_counts=True)
@@ -66,7 +91,7 @@ def product_limit(spells, times):
 
 def mean_survival(fit, spells, times):
     """A fit's survival, averaged over ages and covariates by number of claims."""
-    claims = spells.to_frame().groupby(["age", *fit.scope.covariates]).size().rename("claims").reset_index()
+    claims = spells.to_frame().groupby(["age", *fit.domain.covariates]).size().rename("claims").reset_index()
     return np.array(
         [np.average(fit.predict(claims.assign(seniority=t), "survival"), weights=claims["claims"]) for t in times]
     )

@@ -21,6 +21,7 @@ LAYERS = [
     "tables",
     "smoothing",
     "estimators",
+    "models",
     "reserving",
     "analysis",
     "datasets",

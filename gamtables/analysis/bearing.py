@@ -29,7 +29,7 @@ class Bearing:
         to_run = np.zeros(len(widths) + 1)
         for k in reversed(range(len(widths))):
             to_run[k] = widths[k] * -np.expm1(-hazards[k]) / hazards[k] + np.exp(-hazards[k]) * to_run[k + 1]
-        weights = np.maximum(middles - cells.seniority.min(), 0) * (to_run[:-1] + to_run[1:]) / 2
+        weights = np.maximum(middles - cells.time.min(), 0) * (to_run[:-1] + to_run[1:]) / 2
         return cls(middles, weights / np.average(weights, weights=events + 1e-300))
 
     def weigh(self, cells: Cells, deviances: FloatArray) -> FloatArray:

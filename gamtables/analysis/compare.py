@@ -13,18 +13,18 @@ from gamtables.analysis.comparison import Comparison
 from gamtables.analysis.held_out import HeldOut
 from gamtables.analysis.scores import fit_scores
 from gamtables.analysis.shape import Canvas
-from gamtables.errors import GamtablesError, OptionError, listing, warn
-from gamtables.estimators.fit import Fit
+from gamtables.errors import GamtablesError, OptionError, warn
+from gamtables.estimators.fit import Fit, Model
 from gamtables.estimators.folds import life_folds
 from gamtables.estimators.grid import cut
-from gamtables.estimators.model import Model
-from gamtables.estimators.registry import model
+from gamtables.estimators.registry import named_model
 from gamtables.estimators.scoring import grid_for
 from gamtables.experience.breaks import holds, merged
 from gamtables.experience.cells import Cells
 from gamtables.experience.covariates import select
 from gamtables.experience.grids import default_breaks, plain_breaks
 from gamtables.experience.spells import Spells
+from gamtables.messages import listing
 from gamtables.models.gam import Gam
 from gamtables.models.gam.checks import wide_first_cell
 
@@ -87,7 +87,7 @@ def compare(
     board.raise_if_empty()
 
     progress("Scoring the models")
-    names = [name for fit in board.fits.values() for name in fit.scope.covariates if name in data.covariates]
+    names = [name for fit in board.fits.values() for name in fit.domain.covariates if name in data.covariates]
     names = list(dict.fromkeys([*names, *extra]))
     if breaks is None and isinstance(data, Spells):
         breaks = max((grid_for(fit, data) for fit in board.fits.values()), key=len).tolist()
@@ -160,7 +160,7 @@ def _named(models: Mapping[str, Candidate] | Iterable[Candidate]) -> dict[str, M
         raise OptionError('compare takes several models, such as {"gam": gt.model("gam"), "cox": gt.model("cox")}.')
     named: dict[str, Model | Fit] = {}
     for key, given in models.items() if isinstance(models, Mapping) else ((None, given) for given in models):
-        candidate = model(given) if isinstance(given, str) else given
+        candidate = named_model(given) if isinstance(given, str) else given
         if not isinstance(candidate, Model | Fit):
             raise OptionError(
                 f'{type(given).__name__} is no model or fit. For a table, use gt.model("reference", reference=table).'
@@ -203,7 +203,7 @@ class _Scorer:
         self._bearing = None if cells.axes.of_lives else Bearing.of(cells)
         self._factors = [name for name in names if cells.covariates[name].is_factor]
         self._has_yardstick = any(
-            fit.model.name == held_out.YARDSTICK and fit.scope.covariates for fit in board.fits.values()
+            fit.model.name == held_out.YARDSTICK and fit.domain.covariates for fit in board.fits.values()
         )
 
     def cross_validate(

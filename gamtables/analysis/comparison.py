@@ -10,10 +10,11 @@ import pandas as pd
 from gamtables.analysis.held_out import YARDSTICK
 from gamtables.arrays import FloatArray
 from gamtables.display import Result
-from gamtables.errors import OptionError, listing, suggestion
+from gamtables.errors import OptionError
 from gamtables.estimators.fit import Fit
 from gamtables.estimators.scoring import deviances
 from gamtables.experience.cells import Cells
+from gamtables.messages import listing, suggestion
 
 _SHOWN = ["edf", "delta_aic", "actual_to_expected", "impossible", "brier", "turning_points"]
 _SHOWN_IF_PRESENT = ["cv_delta", "cv_delta_se", "cv_reserve_delta", "cv_reserve_delta_se", "cv_impossible", "cv_brier"]
@@ -58,12 +59,12 @@ class Comparison(Result):
             raise OptionError(
                 f"The models scored are {listing(self.expected)}, not {name!r}.{suggestion(name, self.expected)}"
             )
-        frame = self.cells.unnamed()[["age"] * (self.cells.age is not None) + ["seniority", "width", "events"]]
-        sums = frame.assign(expected=self.expected[name]).groupby(list(frame.columns[:-1]), as_index=False).sum()
+        axes, frame = self.cells.axes, self.cells.grid_frame().assign(expected=self.expected[name])
+        keys = [axes.time, "width"] if self.cells.row is None else [axes.row, axes.time, "width"]
+        sums = frame.groupby(keys, as_index=False)[["events", "expected"]].sum()
+        sums = sums[[*(axis for axis in axes.grid if axis in keys), "width", "events", "expected"]]
         events, expected = sums["events"].to_numpy(), sums["expected"].to_numpy()
-        return self.cells.axes.named(
-            sums.assign(residual=np.sign(events - expected) * np.sqrt(deviances(events, expected)))
-        )
+        return sums.assign(residual=np.sign(events - expected) * np.sqrt(deviances(events, expected)))
 
     def heading(self) -> str:
         cells = self.cells

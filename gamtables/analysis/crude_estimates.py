@@ -69,9 +69,7 @@ def compare_crude(
     for name, calendar in ({"hoem": "none"} if lives.onset is None else calendars).items():
         own = lives.by(calendar)  # type: ignore[arg-type]
         fit, cells = Crude(estimator="hoem", exposure=exposure).fit_quietly(own), own.cells()
-        q = -np.expm1(-fit.hazard_integral(fit.scope.profiles_of(cells), cells.seniority, cells.seniority + 1))
-        sums = (
-            pd.DataFrame({"q": q * cells.exposure, "time": cells.exposure}).groupby(cells.seniority.astype(int)).sum()
-        )
+        q = -np.expm1(-fit.hazard_integral(fit.domain.profiles_of(cells), cells.time, cells.time + 1))
+        sums = pd.DataFrame({"q": q * cells.exposure, "time": cells.exposure}).groupby(cells.time.astype(int)).sum()
         columns[name] = sums["q"] / sums["time"]
     return CrudeEstimates(pd.DataFrame(columns).loc[chosen].rename_axis("age"), lives.pays_on_exit)

@@ -28,7 +28,7 @@ class Expectation:
     @classmethod
     def of(cls, fit: Fit, data: Spells | Cells, by: Sequence[str], breaks: FloatArray) -> "Expectation":
         """On cells fine enough to be fair to the fit. They have its covariates, those ``by``, and ``breaks``."""
-        names = list(dict.fromkeys([*(name for name in fit.scope.covariates if name in data.covariates), *by]))
+        names = list(dict.fromkeys([*(name for name in fit.domain.covariates if name in data.covariates), *by]))
         steps = (
             _steps(data, names, breaks)
             if isinstance(data, Spells) and fit.breaks is None and not data.axes.of_lives
@@ -45,9 +45,7 @@ class Expectation:
         if steps is None:
             return cls(cells, hazard, hazard, hazard)
         # Nobody enters or leaves inside a step, so each claim at risk faces the fit's own probability.
-        q = -np.expm1(
-            -fit.hazard_integral(fit.scope.profiles_of(cells), cells.seniority, cells.seniority + cells.width)
-        )
+        q = -np.expm1(-fit.hazard_integral(fit.domain.profiles_of(cells), cells.time, cells.time + cells.width))
         expected = cells.exposure / cells.width * np.maximum(q, 0)
         return cls(cells, expected, expected * (1 - q), hazard)
 

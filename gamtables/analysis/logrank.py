@@ -11,12 +11,13 @@ from scipy.special import chdtrc, xlogy
 from gamtables.analysis.counting import WeightIs, age_bands, by_number, checked_data
 from gamtables.arrays import FloatArray, IntArray, combine, ratio, sum_by
 from gamtables.display import Result
-from gamtables.errors import DataError, OptionError, listing
+from gamtables.errors import DataError, OptionError
 from gamtables.estimators.groups import Cuts
 from gamtables.estimators.intervals import chi_square_table
 from gamtables.estimators.risk_sets import RiskSets
 from gamtables.experience.covariates import Covariate, select
 from gamtables.experience.spells import Spells
+from gamtables.messages import listing
 from gamtables.options import Options, Several
 
 MAX_SAMPLES, _MOST_NUMBERS = 500, 100_000_000

@@ -91,9 +91,9 @@ def reliability(data: Spells | Cells, **options: Any) -> Reliability:
     cells = data.cells(breaks=plain_breaks(data)) if isinstance(data, Spells) else data.pooled([])[0]
     if data.axes.of_lives:
         return _of_lives(cells.pooled([], rows=False)[0], checked)
-    frame = cells.unnamed().query("exposure > 0")
+    frame = cells.grid_frame().query("exposure > 0")
     pooled = frame.groupby(["seniority", "width"], as_index=False)[["events", "exposure"]].sum().assign(age=ALL_AGES)
-    parts = [_by_cell(data, own, checked) for own in [frame] * (cells.age is not None) + [pooled]]
+    parts = [_by_cell(data, own, checked) for own in [frame] * (cells.row is not None) + [pooled]]
     every = pd.concat(parts, ignore_index=True)
     every = every[["age", *every.columns.drop("age")]]
     ends = (every["seniority"] + every["width"]).where(every["relative_width"] < checked.max_width, 0)

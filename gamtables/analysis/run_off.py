@@ -8,7 +8,6 @@ from gamtables.arrays import BoolArray, FloatArray, IntArray, distinct, sum_by
 from gamtables.estimators.fit import Fit
 from gamtables.estimators.grid import extended
 from gamtables.estimators.piecewise import distinct_rows
-from gamtables.estimators.reference_rates import ages_of
 from gamtables.experience.cells import Cells
 from gamtables.models.reference import AsPublishedFit
 from gamtables.units import TOLERANCE, days_in
@@ -27,7 +26,7 @@ class RunOff:
         retirement_age: float | None = None,
         most_profiles: int = _MOST_PROFILES,
     ) -> None:
-        profiles = fit.scope.profiles_of(cells)
+        profiles = fit.domain.profiles_of(cells)
         sample, place = distinct_rows(profiles)
         # With a continuous covariate, a sample of the profiles gives the same ratios. It is drawn at random, since
         # every second profile could be every claim of one sex.
@@ -38,7 +37,7 @@ class RunOff:
         """Theirs of the exposure."""
         self._place, self._cells, sample = (np.cumsum(kept) - 1)[place[self.rows]], cells, sample[kept]
         self._terms = (fit, rate, retirement_age) if not kept.all() else None
-        self.breaks = extended(cells.breaks, fit.scope.horizon)
+        self.breaks = extended(cells.breaks, fit.domain.horizon)
         self._interval = np.searchsorted(self.breaks, cells.middle[self.rows]) - 1
         lower, upper = (np.tile(bounds, len(sample)) for bounds in (self.breaks[:-1], self.breaks[1:]))
         repeated = profiles.iloc[np.repeat(sample, len(self.breaks) - 1)].reset_index(drop=True)
@@ -48,7 +47,7 @@ class RunOff:
             over = fit.extrapolated(repeated, lower, upper) & (lower > self.breaks[self._interval.min()])
         if retirement_age is not None:
             elapsed = lower * days_in(cells.unit) / days_in("year")
-            over |= elapsed + (0 if cells.axes.of_lives else ages_of(repeated)) >= retirement_age - TOLERANCE
+            over |= elapsed + (0 if cells.axes.of_lives else cells.axes.row_of(repeated)) >= retirement_age - TOLERANCE
         self._paid = ~over.reshape(len(sample), -1)
         self._force = np.log1p(rate) * days_in(cells.unit) / days_in("year")
 

@@ -11,7 +11,6 @@ import pandas as pd
 from gamtables.arrays import BoolArray, FloatArray
 from gamtables.axes import Axes
 from gamtables.estimators.fit import Fit
-from gamtables.estimators.reference_rates import ages_of
 from gamtables.experience.breaks import regular_breaks
 from gamtables.experience.cells import Cells
 from gamtables.experience.covariates import as_level
@@ -36,22 +35,22 @@ class Canvas:
     def of(cls, data: Spells | Cells, cells: Cells, fits: Collection[Fit]) -> "Canvas":
         """Spikes that any model fits apart are left out: following one is no roughness."""
         breaks = plain_breaks(data) if isinstance(data, Spells) else _whole_or_own(cells.breaks)
-        age = np.floor(ages_of(cells)).astype(np.intp)
+        age = np.floor(cells.row_or_zeros).astype(np.intp)
         ages = list(range(age.min(), age.max() + 1))
         observed = np.zeros((len(ages), len(breaks) - 1), dtype=bool)
         observed[age - age.min(), np.minimum(np.searchsorted(breaks, cells.middle), len(breaks) - 1) - 1] = True
         spikes = [spike for fit in fits for spike in fit.spikes]
         observed[:, np.isin(np.floor((breaks[:-1] + breaks[1:]) / 2), spikes)] = False
-        factors = [name for name in cells.covariates if any(name in fit.scope.levels for fit in fits)]
-        numbers = [name for name in cells.covariates if any(name in fit.scope.ranges for fit in fits)]
-        return cls(None if cells.age is None else ages, breaks, _typical(cells, factors, numbers), observed, cells.axes)
+        factors = [name for name in cells.covariates if any(name in fit.domain.levels for fit in fits)]
+        numbers = [name for name in cells.covariates if any(name in fit.domain.ranges for fit in fits)]
+        return cls(None if cells.row is None else ages, breaks, _typical(cells, factors, numbers), observed, cells.axes)
 
     def _integrals(self, fit: Fit) -> tuple[pd.DataFrame, FloatArray, FloatArray]:
         rows, columns = self.observed.shape
         frame = pd.DataFrame(self.segment, index=range(rows * columns))
         if self.ages:
-            frame["age"] = np.repeat(self.ages, columns)
-        profiles = fit.scope.profiles(fit.scope.columns(frame, "The fit"))
+            frame[self.axes.row] = np.repeat(self.ages, columns)
+        profiles = fit.domain.profiles(fit.domain.columns(frame, "The fit"))
         return profiles, np.tile(self.breaks[:-1], rows), np.tile(self.breaks[1:], rows)
 
     def rates(self, fit: Fit) -> pd.DataFrame:
@@ -84,7 +83,7 @@ def _typical(cells: Cells, factors: Sequence[str], numbers: Sequence[str]) -> di
         name: float(np.average(cells.covariates[name].values, weights=cells.exposure)) for name in numbers
     }
     if factors:
-        frame = cells.unnamed()
+        frame = cells.grid_frame()
         best = frame.loc[frame.groupby(list(factors), observed=True)["exposure"].transform("sum").idxmax() :].head(1)
         segment |= {name: as_level(best[name].iloc[0]) for name in factors}
     return segment

@@ -19,7 +19,7 @@ def curves(spells: Spells, by: Sequence[str] = (), by_age: bool = False) -> Kapl
 
 def steps_of(fit: KaplanMeierFit, level: float = 0.95, **profile: Any) -> pd.DataFrame:
     """One curve's steps. A curve for all ages needs none."""
-    ages = {"age": fit.scope.ages[0]} if fit.scope.ages else {}
+    ages = {fit.domain.axes.row: fit.domain.row_range[0]} if fit.domain.row_range else {}
     return fit.curve(level, **ages | profile)
 
 

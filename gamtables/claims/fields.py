@@ -11,13 +11,14 @@ from gamtables.arrays import AnyArray, BoolArray, FloatArray, IntArray, combine,
 from gamtables.calendar import as_days, day_number, day_numbers
 from gamtables.claims.centuries import FAR, resolved
 from gamtables.claims.options import DATE_ROLES, RecordOptions
-from gamtables.errors import listing, warn
+from gamtables.errors import warn
 from gamtables.experience.covariates import Covariate, read_covariate
 from gamtables.experience.ledger import LedgerBuilder
 from gamtables.io import values
 from gamtables.io.dates import Dates, Kind
 from gamtables.io.sources import DataSource, Source, read_source
 from gamtables.io.words import Spellings, fold
+from gamtables.messages import listing
 
 _QUIET_DAYS = 90
 _DAYFIRST = "Say whether the day comes first, with dayfirst=True or dayfirst=False"

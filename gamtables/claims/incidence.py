@@ -14,13 +14,14 @@ from gamtables.claims.fields import combined, ranked
 from gamtables.claims.lives_reader import cover_ranks
 from gamtables.claims.timelines import APART, overlay, unbroken
 from gamtables.display import Result
-from gamtables.errors import DataError, OptionError, listing, warn
+from gamtables.errors import DataError, OptionError, warn
 from gamtables.experience.ledger import Ledger, LedgerBuilder
 from gamtables.experience.lexis import Birthdays
 from gamtables.experience.lives import Lives
 from gamtables.experience.spells import Spells
 from gamtables.io.rows import RowNames
 from gamtables.io.values import labels
+from gamtables.messages import listing
 from gamtables.options import Options, Several
 from gamtables.units import TOLERANCE, days_in
 

@@ -6,10 +6,10 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import BeforeValidator, Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, model_validator
 
 from gamtables.calendar import AgeBasis
-from gamtables.errors import listing, suggestion
 from gamtables.experience.covariates import RESERVED
 from gamtables.io.request import FileOptions
 from gamtables.io.values import date, label
+from gamtables.messages import listing, suggestion
 from gamtables.options import Several
 from gamtables.units import DAYS_PER_MONTH, Unit
 

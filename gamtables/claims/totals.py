@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,7 +38,7 @@ class Counted(NamedTuple):
     cells: Cells | None
     ledger: Ledger
     durations: Durations
-    warnings: list[str]
+    warnings: Sequence[str]
     doubts: Mapping[str, str | None]
     """By subject: a warning that holds unless another batch clears it, or None to clear it."""
 

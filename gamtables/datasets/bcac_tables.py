@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from gamtables.datasets.public import BCAC_FILES, fetch_file
-from gamtables.errors import OptionError, listing
+from gamtables.errors import OptionError
+from gamtables.messages import listing
 from gamtables.tables.reader import read_table
 from gamtables.tables.table_set import UNITS, TableSet
 

@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 
 from gamtables.datasets.public import CANADIAN_COUPLES, FRENCH_LIVES, MORTALITY_FILES, fetch_file, read_dated
-from gamtables.errors import OptionError, listing, suggestion
+from gamtables.errors import OptionError
 from gamtables.io.paths import existing_file
 from gamtables.io.sources import read_source
 from gamtables.io.words import fold
+from gamtables.messages import listing, suggestion
 from gamtables.tables.life import LifeTable
 from gamtables.tables.life_reader import read_life_table
 

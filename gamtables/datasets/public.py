@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 
 from gamtables.arrays import AnyArray
-from gamtables.errors import DataError, OptionError, listing, suggestion
+from gamtables.errors import DataError, OptionError
 from gamtables.io.files import replacing
 from gamtables.io.sources import read_source
+from gamtables.messages import listing, suggestion
 
 _PUBLISHED_AT = "https://raw.githubusercontent.com/dutangc/CASdatasets/dbac69aca3dc8dc872a744e20b94c60c06cbd440/data"
 _TIMEOUT = 60  # seconds

@@ -10,10 +10,11 @@ import pandas as pd
 from gamtables.arrays import AnyArray, FloatArray
 from gamtables.calendar import add_months
 from gamtables.claims.reader import read_claims
-from gamtables.errors import OptionError, listing
+from gamtables.errors import OptionError
 from gamtables.estimators.causes import coherent_tables
 from gamtables.experience.columns import Columns
 from gamtables.experience.spells import Spells
+from gamtables.messages import listing
 from gamtables.tables.table import RADIX, Decrement, Table
 from gamtables.tables.table_set import TableSet
 from gamtables.units import DAYS_PER_MONTH

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from gamtables.arrays import AnyArray, FloatArray, ratio
-from gamtables.errors import OptionError, listing, located, warn
-from gamtables.estimators.fit import Fit
-from gamtables.estimators.model import Model
-from gamtables.estimators.registry import model
+from gamtables.errors import OptionError, located, warn
+from gamtables.estimators.fit import Fit, Model
+from gamtables.estimators.registry import named_model
 from gamtables.estimators.tied_causes import Competition, at_once
 from gamtables.experience.breaks import merged, regular_breaks
 from gamtables.experience.grids import default_breaks
 from gamtables.experience.spells import Spells
+from gamtables.messages import listing
 from gamtables.tables.table import Decrement, Table
 from gamtables.tables.table_set import TableSet
 
@@ -51,7 +51,7 @@ def fit_causes(
     for cause in causes:
         own, given = spells.censoring(other for other in causes if other != cause), chosen[cause]
         with located(f"cause {cause!r}"):
-            fits[cause] = fit = (model(given) if isinstance(given, str) else given).fit_quietly(own)
+            fits[cause] = fit = (named_model(given) if isinstance(given, str) else given).fit_quietly(own)
         # Exits that bunch at the end of a spike remove more claims than their rate would. Passages do.
         bunching[cause] = {spike: competition.bunching(cause, spike) / fit.bunching(spike) for spike in fit.spikes}
         fit.warnings = [message for message in fit.warnings if "are bunched:" not in message]
@@ -89,9 +89,9 @@ class CauseFits:
         ``passage`` and ``death`` name those causes. What the fits do not give is taken from ``base``.
         """
         values = {**(segment or {}), **covariates}
-        for name in values.keys() - {name for fit in self.fits.values() for name in fit.scope.covariates}:
+        for name in values.keys() - {name for fit in self.fits.values() for name in fit.domain.covariates}:
             raise OptionError(f"{name!r} is not a covariate of any of these fits.")
-        segments = {c: {k: v for k, v in values.items() if k in fit.scope.covariates} for c, fit in self.fits.items()}
+        segments = {c: {k: v for k, v in values.items() if k in fit.domain.covariates} for c, fit in self.fits.items()}
         ages = list(ages) if isinstance(ages, Iterator) else ages
         singles = [fit.table(segments[cause], ages=ages, level=None) for cause, fit in self.fits.items()]
         first = max(singles, key=lambda table: table.seniorities[0])
@@ -133,18 +133,18 @@ class CauseFits:
     ) -> FloatArray:
         fit = self.fits[cause]
         frame = pd.DataFrame({"age": np.repeat(ages, len(unit)), **segment})
-        profiles = fit.scope.profiles(fit.scope.columns(frame, "A table"))
+        profiles = fit.domain.profiles(fit.domain.columns(frame, "A table"))
         hazards = fit.hazard_integral(profiles, np.tile(steps[:-1], len(ages)), np.tile(steps[1:], len(ages)))
         return np.clip(hazards, 0, 700).reshape(len(ages), -1) * [self.bunching[cause].get(k, 1.0) for k in unit]
 
     @property
     def covariates(self) -> list[str]:
         """Those that a table needs."""
-        return list(dict.fromkeys(name for fit in self.fits.values() for name in fit.scope.required))
+        return list(dict.fromkeys(name for fit in self.fits.values() for name in fit.domain.required))
 
     def __repr__(self) -> str:
         return "\n".join(
-            f"{cause}: {fit.scope.totals['events']:,.0f} exits; {fit!r}" for cause, fit in self.fits.items()
+            f"{cause}: {fit.domain.totals['events']:,.0f} exits; {fit!r}" for cause, fit in self.fits.items()
         )
 
 

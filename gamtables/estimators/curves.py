@@ -12,10 +12,9 @@ from pydantic import NonNegativeFloat
 from gamtables.arrays import BoolArray, FloatArray, IntArray, ratio
 from gamtables.errors import DataError, OptionError
 from gamtables.estimators.domain import FitDomain
-from gamtables.estimators.fit import Fit, checked_level
+from gamtables.estimators.fit import Fit, Model
 from gamtables.estimators.groups import CurveGroups, Cuts
-from gamtables.estimators.intervals import Bounds
-from gamtables.estimators.model import Model
+from gamtables.estimators.intervals import Bounds, checked_level
 from gamtables.estimators.risk_sets import Timeline, accumulated, intervals_spanned
 from gamtables.experience.breaks import regular_breaks
 from gamtables.experience.spells import Spells
@@ -31,15 +30,19 @@ class CurveModel(Model):
     start: NonNegativeFloat | None = None
 
     def grouped(self, spells: Spells) -> tuple[Spells, FitDomain, CurveGroups, IntArray]:
-        """The spells from ``start`` on, their scope, their groups, and each one's group."""
+        """The spells from ``start`` on, their domain, their groups, and each one's group."""
         if self.start:
             if not (spells.event & (spells.exit > self.start + TOLERANCE)).any():
                 raise OptionError(f"No exit comes after start={self.start:g}. Choose an earlier start.")
             spells = spells.observed_from(self.start)
-        scope = FitDomain.of(
-            spells, self.columns(), uses_age=self.age_bands != (), separate=self.columns(), every_exit=True
+        domain = FitDomain.of(
+            spells,
+            self.columns(),
+            coordinates=() if self.age_bands == () else None,
+            separate=self.columns(),
+            every_exit=True,
         )
-        return spells, scope, *CurveGroups.of(scope.profiles_of(spells), self.columns(), self.age_bands)
+        return spells, domain, *CurveGroups.of(domain.axes, domain.profiles_of(spells), self.columns(), self.age_bands)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,16 +91,16 @@ class CurveFit(Fit):
 
     model: CurveModel
 
-    def __init__(self, model: CurveModel, scope: FitDomain, groups: CurveGroups, curves: Curves) -> None:
+    def __init__(self, model: CurveModel, domain: FitDomain, groups: CurveGroups, curves: Curves) -> None:
         self._groups, self._curves = groups, curves
-        super().__init__(model, scope, self.edf_on(regular_breaks(0, scope.horizon + 1)))
+        super().__init__(model, domain, self.edf_on(regular_breaks(0, domain.horizon + 1)))
         if model.start:  # a late start was asked for, and is no surprise
             self.warnings.clear()
-            self.notes.append(f"Survival is conditional on lasting until {scope.unit} {model.start:g}.")
+            self.notes.append(f"Survival is conditional on lasting until {domain.unit} {model.start:g}.")
         self.warnings += self._early_extinctions()
         if len(flat := np.flatnonzero(np.diff(curves.starts) == 0)):
             self.warnings.append(
-                f"{len(flat)} of {len(groups)} curves have no exit (first: {groups.labels(scope)[flat[0]]}), so they "
+                f"{len(flat)} of {len(groups)} curves have no exit (first: {groups.labels(domain)[flat[0]]}), so they "
                 "never fall and their intervals have no width. Pool ages with age_bands=, or use fewer covariates."
             )
 
@@ -105,12 +108,12 @@ class CurveFit(Fit):
         curves = self._curves
         owner = curves.timeline.curve
         early = np.flatnonzero(np.isinf(curves.step) & (curves.times <= curves.spans[owner, 2] + TOLERANCE))
-        if not len(early) or self.scope.lives:  # a table of lives holds each age's own probability
+        if not len(early) or self.domain.axes.of_lives:  # a table of lives holds each age's own probability
             return []
-        label, time = self._groups.labels(self.scope)[owner[early[0]]], curves.times[early[0]]
+        label, time = self._groups.labels(self.domain)[owner[early[0]]], curves.times[early[0]]
         return [
             f"In {len(set(owner[early]))} of {len(self._groups)} curves, everyone at risk exits before others enter "
-            f"(first: {label}, at {self.scope.axes.at(self.scope.unit)} {time:.6g}), so survival is 0 from there "
+            f"(first: {label}, at {self.domain.axes.at(time, self.domain.unit, '.6g')}), so survival is 0 from there "
             "on and the later claims "
             f"do not count. Pass start={np.ceil(time * 1e4) / 1e4:.10g} or later for survival conditional on that "
             "seniority, or pool ages with age_bands=."
@@ -143,7 +146,7 @@ class CurveFit(Fit):
         curve, borrowed = self._groups.locate(profiles)
         first, last = self._curves.spans[curve, :2].T
         outside: BoolArray = (upper > lower) & ((lower < first - TOLERANCE) | (upper > last + TOLERANCE))
-        return outside | borrowed | self.scope.out_of_range(profiles, lower, upper)
+        return outside | borrowed | self.domain.out_of_range(profiles, lower, upper)
 
     def curve(self, level: float = 0.95, **profile: object) -> pd.DataFrame:
         """The curve for one ``age`` and one value of each covariate, step by step.
@@ -153,7 +156,7 @@ class CurveFit(Fit):
         return self._steps(self._curve_of(profile), level)
 
     def _curve_of(self, profile: Mapping[str, object]) -> int:
-        curve, borrowed = self._groups.locate(self.scope.profile(profile))
+        curve, borrowed = self._groups.locate(self.domain.profile(profile))
         if borrowed[0]:
             raise DataError(f"No claim of age {profile['age']} was observed there. Choose another, or use age_bands=.")
         return int(curve[0])
@@ -174,7 +177,7 @@ class CurveFit(Fit):
         curves = self._curves
         columns = {"exits": np.diff(accumulated(curves.events)[curves.starts]), "steps": np.diff(curves.starts)}
         columns |= {"first_entry": curves.spans[:, 0], "last_exit": curves.spans[:, 1]}
-        return {"Curves": pd.DataFrame(columns, index=self._groups.labels(self.scope))}
+        return {"Curves": pd.DataFrame(columns, index=self._groups.labels(self.domain))}
 
     def state(self) -> dict[str, Any]:
-        return {"groups": vars(self._groups), "curves": vars(self._curves)}
+        return {"groups": self._groups.state(), "curves": vars(self._curves)}

@@ -3,64 +3,68 @@
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from gamtables.arrays import AnyArray, BoolArray, FloatArray, IntArray, distinct, sum_by
-from gamtables.axes import CLAIMS, LIVES, Axes
-from gamtables.errors import DataError, OptionError, listing, suggestion, warn
+from gamtables.arrays import BoolArray, FloatArray, IntArray
+from gamtables.axes import AXES, Axes
+from gamtables.errors import DataError, OptionError, warn
+from gamtables.estimators import observed_spans as spans
 from gamtables.experience.cells import Cells
 from gamtables.experience.columns import Columns
 from gamtables.experience.covariates import Level, as_level
 from gamtables.experience.grids import default_breaks
 from gamtables.experience.spells import Spells
 from gamtables.io.words import Spellings
-from gamtables.units import TOLERANCE, Unit, days_in
+from gamtables.messages import Message, listing, suggestion
+from gamtables.units import TOLERANCE, Unit, units_name
 
-# Observation starts where this many claims are at risk, or this share of the most there ever are.
-_FEW_CLAIMS, _FEW_SHARE = 20, 0.01
-# A table starts at a whole seniority if at most this many days go unobserved after it.
-_UNOBSERVED_DAYS = 7.7
-_WIDEST_AGE_GAP = 5
+_WIDEST_ROW_GAP = 5
 
 
 @dataclass(frozen=True, eq=False)
 class FitDomain:
-    """The variables of a fit and how far the data went along each. It holds no individual record."""
+    """The variables of a fit, and how far the data went along each. It holds no individual record.
 
+    A model of your own makes one with ``FitDomain.of``, and hands it to its ``Fit``.
+    """
+
+    axes: Axes
+    """The name of the time that runs, and those of the coordinates."""
     unit: Unit
     start: int
-    """The seniority at which tables start."""
+    """The time at which tables start: a seniority for claims, an age for lives."""
     horizon: int
-    ages: list[float] | None
-    """The lowest and the highest age of a table, or None if the data had no age."""
-    uses_age: bool
+    coordinates: dict[str, list[float]]
+    """The lowest and the highest value of each coordinate of a table: ``age`` for claims, ``year`` for lives."""
+    coordinates_used: list[str]
+    """Those on which the hazard depends."""
     levels: dict[str, list[Level]]
     """The levels of each factor, the reference first."""
     optional: list[str]
     """Factors that a prediction may leave out: random effects."""
+    shrunk: list[str]
+    """Factors whose effects are all shrunk. As for the ``optional`` ones, a new level takes the average."""
     ranges: dict[str, list[float]]
     """The lowest value, the mean by exposure and the highest value of each numeric covariate."""
     outline: FloatArray
-    """For each observed age: the age, and the first and the last seniority observed around it."""
+    """For each observed row: its value, and the first and the last time observed around it."""
     extents: dict[str, FloatArray]
-    """For each level of each factor: its lowest and highest age, and its first and last seniority."""
+    """For each level of each factor: its lowest and highest row, and its first and last time."""
     starts: dict[str, list[int]]
     """For factors whose levels have separate curves, the ``start`` of each level."""
     gaps: FloatArray
-    """The intervals of seniority, as rows (lower, upper), in which nobody was at risk."""
+    """The intervals of time, as rows (lower, upper), in which nobody was at risk."""
     every_exit: bool
     """Whether predicted survival counts every exit, even one before ``start``, as step estimators do."""
     totals: dict[str, float]
     """The numbers of cells, of exits and of units of exposure."""
-    lives: bool = False
-    """Whether time is attained age. The rows, here called ages, are then calendar years."""
-    censored: list[str] = field(default_factory=list)
+    censored: list[str]
     """The causes of exit that were taken as censorings."""
-    shrunk: list[str] = field(default_factory=list)
-    """Factors whose effects are all shrunk. As for the ``optional`` ones, a new level takes the average."""
+    synonyms: dict[str, str] = field(default_factory=dict)
+    """Further columns of the profiles, each with the coordinate that it repeats."""
 
     @classmethod
     def of(
@@ -69,90 +73,105 @@ class FitDomain:
         factors: Collection[str] = (),
         numbers: Collection[str] = (),
         *,
+        coordinates: Collection[str] | None = None,
         optional: Collection[str] = (),
         shrunk: Collection[str] = (),
-        uses_age: bool = True,
         separate: Collection[str] = (),
         every_exit: bool = False,
         source: Spells | Cells | None = None,
-    ) -> "FitDomain":
-        """Describe ``data``, for a fit that uses these covariates.
+    ) -> Self:
+        """Describe some data, for a fit that uses these variables.
 
-        Observation starts once more than a few claims are at risk; or, with ``every_exit``, at the first entry.
-        The levels of the ``separate`` factors each start on their own. ``source`` is what the cells were cut from.
+        Args:
+            data: What the model is fitted to.
+            factors: The covariates that it takes by level.
+            numbers: Those that it takes as numbers.
+            coordinates: Those on which its hazard depends: ``["age"]`` for claims, ``["year"]`` for lives, or none.
+                By default, the one that the data have.
+            optional: The factors that a prediction may leave out.
+            shrunk: The factors for which a new level takes the average.
+            separate: The factors whose levels each have a curve, and so each start on their own.
+            every_exit: Whether observation starts at the first entry, rather than once more than a few claims are
+                at risk.
+            source: The spells from which ``data`` were cut, which say where observation starts within a cell.
+
+        Returns:
+            The domain. The ``profiles`` that the fit is asked about will have a column for each of these variables.
+
+        Example:
+            >>> import gamtables as gt
+            >>> gt.FitDomain.of(gt.datasets.simulated_portfolio(500).spells(), ["contract"]).covariates
+            ['contract']
         """
         cells = data.cells(factors, default_breaks(data)) if isinstance(data, Spells) else data
-        given_ages, spells = cells.age, next((rows for rows in (data, source) if isinstance(rows, Spells)), None)
+        spells = next((given for given in (data, source) if isinstance(given, Spells)), None)
+        seen = {}
+        if cells.row is not None:
+            seen[cells.axes.row] = [float(cells.row.min()), float(cells.row.max())]
         cells = cells.where(cells.exposure > 0)
-        age = np.zeros(len(cells)) if cells.age is None else cells.age
+
         levels, extents = {}, {}
         for name in factors:
             values, codes = cells.covariates[name].as_factor(name, cells.exposure)
             levels[name] = values.tolist()
             if name not in optional:
-                extents[name] = np.hstack([_age_ranges(age, codes, len(values)), _spans(cells, codes, len(values))])
-        ranges = {}
-        for name in numbers:
-            rows = data if isinstance(data, Spells) else cells
-            time = rows.exposure if isinstance(rows, Cells) else (rows.exit - rows.entry) * rows.weights
-            values = rows.covariates[name].finite(name)
-            ranges[name] = [float(value) for value in (values.min(), np.average(values, weights=time), values.max())]
-        first, last = float(_spans(cells, np.zeros(len(cells), dtype=np.intp), 1)[0, 0]), math.inf
+                sides = spans.row_spans(cells, codes, len(values)), spans.time_spans(cells, codes, len(values))
+                extents[name] = np.hstack(sides)
+
+        first, last = float(spans.time_spans(cells, np.zeros(len(cells), dtype=np.intp), 1)[0, 0]), math.inf
         if spells is not None:  # within a cell, only the spells say where observation starts and stops
-            entered = _first_entry(spells.entry, every_exit)
-            first, last = entered if every_exit else max(first, entered), math.ceil(spells.exit.max() - TOLERANCE)
+            first = _first_observed(spells.entry, first, every_exit)
+            last = math.ceil(spells.exit.max() - TOLERANCE)
             for name in separate:
                 values, codes = spells.covariates[name].coded(name)
-                for row, level in enumerate(levels[name]):
-                    entered = _first_entry(spells.entry[codes == values.tolist().index(level)], every_exit)
-                    extents[name][row, 2] = entered if every_exit else max(extents[name][row, 2], entered)
-        horizon = math.floor(cells.breaks[-1] + TOLERANCE)
-        latest, outline = max(horizon - 1, 0), _outline(cells, age, first)
+                for place, level in enumerate(levels[name]):
+                    entries = spells.entry[codes == values.tolist().index(level)]
+                    extents[name][place, 2] = _first_observed(entries, extents[name][place, 2], every_exit)
+        outline = spans.outline(cells, first)
         outline[:, 2] = np.minimum(outline[:, 2], last)
-        empty = np.flatnonzero(np.bincount(cells.interval) == 0)
-        empty = empty[empty > cells.interval.min()]
+        horizon = math.floor(cells.breaks[-1] + TOLERANCE)
+
+        def start(first_observed: float) -> int:
+            return min(spans.table_start(first_observed, cells.unit), max(horizon - 1, 0))
+
         return cls(
+            axes=cells.axes,
             unit=cells.unit,
-            start=min(_start(first, cells.unit), latest),
+            start=start(first),
             horizon=horizon,
-            ages=None if given_ages is None else [float(given_ages.min()), float(given_ages.max())],
-            uses_age=uses_age and given_ages is not None,
+            coordinates=seen,
+            coordinates_used=_used(coordinates, list(seen)),
             levels=levels,
             optional=list(optional),
-            ranges=ranges,
+            shrunk=list(shrunk),
+            ranges={name: _range(data if isinstance(data, Spells) else cells, name) for name in numbers},
             outline=outline,
             extents=extents,
-            starts={name: [min(_start(t, cells.unit), latest) for t in extents[name][:, 2]] for name in separate},
-            gaps=np.column_stack([cells.breaks[empty], cells.breaks[empty + 1]]),
+            starts={name: [start(time) for time in extents[name][:, 2]] for name in separate},
+            gaps=spans.gaps(cells),
             every_exit=every_exit,
             totals={"cells": len(cells), "events": float(cells.events.sum()), "exposure": float(cells.exposure.sum())},
-            lives=cells.axes.of_lives,
-            censored=list(spells.censored if spells is not None else ()),
-            shrunk=list(shrunk),
+            censored=[] if spells is None else list(spells.censored),
         )
 
     @property
-    def axes(self) -> Axes:
-        return LIVES if self.lives else CLAIMS
+    def row_range(self) -> list[float] | None:
+        """The lowest and the highest age at onset of claims, or year of lives; None if the data had none."""
+        return self.coordinates.get(self.axes.row)
 
-    def unnamed(self, frame: pd.DataFrame, purpose: str, *needed: str) -> pd.DataFrame:
-        """A user's frame under the names that the estimators use. A generation stands for the year that it gives."""
-        if not self.lives:
-            return frame
-        columns = Columns(frame, ["age", *needed], purpose)
-        if self.uses_age and "year" not in frame:
-            Columns(frame, ["generation" if "generation" in frame else "year"], purpose)
-            frame = frame.assign(year=columns.numbers("generation") + np.floor(columns.numbers("age")))
-        return frame.drop(columns="seniority", errors="ignore").rename(columns={"age": "seniority", "year": "age"})
+    @property
+    def uses_row(self) -> bool:
+        """Whether the hazard depends on the age at onset of claims, or on the year of lives."""
+        return self.axes.row in self.coordinates_used
+
+    @property
+    def middle_row(self) -> float:
+        """The whole age at onset, or the year of lives, in the middle of those seen."""
+        return sum(self.row_range or [0]) // 2
 
     @property
     def covariates(self) -> list[str]:
         return list(dict.fromkeys([*self.levels, *self.ranges]))
-
-    @property
-    def middle_age(self) -> float:
-        """The whole age, or the calendar year of lives, in the middle of those seen."""
-        return sum(self.ages or [0]) // 2
 
     @property
     def required(self) -> list[str]:
@@ -160,45 +179,23 @@ class FitDomain:
         return [name for name in self.covariates if name not in self.optional]
 
     def start_of(self, profiles: pd.DataFrame) -> IntArray:
-        """The seniority at which each row's table starts."""
+        """The time at which each profile's table starts."""
         start = np.full(len(profiles), self.start)
         for name, starts in self.starts.items():
             start = np.maximum(start, np.array(starts)[profiles[name].cat.codes.to_numpy()])
         return start
 
-    def cautions(self) -> list[str]:
-        """What the user must know about where survival starts."""
-        if self.lives:
-            return []
-        first, unit = float(self.outline[:, 1].min()), self.unit
-        subject = "tables" if self.every_exit else "tables and survival"
-        starts = {"": self.start} if self.start > 0 else {}
-        for name, own in self.starts.items():
-            starts |= {
-                f" with {name}={level}": s for level, s in zip(self.levels[name], own, strict=True) if s > self.start
-            }
-        messages = [
-            f"Next to no claim{who} is observed in the first {unit}s, so {subject} start at {unit} {start}, "
-            "given that a claim lasts until then. table(start=0) extrapolates the rest, and flags it."
-            for who, start in starts.items()
-        ]
-        if (days := (first - self.start) * days_in(unit)) > 1.5 and not self.every_exit:
-            messages.append(
-                f"Next to no claim is observed for {days:.0f} days after {unit} {self.start}. Every count of survivors "
-                f"rests on an extrapolation over those days; rates from {unit} {math.ceil(first)} on do not."
-            )
-        return messages
-
     def columns(self, frame: pd.DataFrame, purpose: str, *others: str) -> Columns:
         """The columns of a frame, which must have those that the fit reads and the ``others``."""
-        return Columns(frame, [*["age"] * self.uses_age, *others, *self.required], purpose)
+        return Columns(frame, [*self.coordinates_used, *others, *self.required], purpose)
 
     def profiles(self, columns: Columns, quietly: bool = False) -> pd.DataFrame:
-        """The age and the covariates of each row, checked. Factors are Categoricals of the fit's levels.
+        """The coordinates and the covariates of each row, checked. Factors are Categoricals of the fit's levels.
 
         A new level of a random or shrunk effect is left blank, and stands for an average one, with a warning.
         """
-        profiles: dict[str, Any] = {"age": columns.numbers("age")} if self.ages and "age" in columns.frame else {}
+        profiles: dict[str, Any] = {name: columns.numbers(name) for name in self.coordinates if name in columns.frame}
+        profiles |= {synonym: profiles[name] for synonym, name in self.synonyms.items() if name in profiles}
         for name in self.covariates:
             if name not in self.levels:
                 profiles[name] = columns.numbers(name, signed=True)
@@ -208,122 +205,217 @@ class FitDomain:
 
     def profile(self, values: Mapping[str, object]) -> pd.DataFrame:
         """As ``profiles``, for one row given by name."""
-        known = ["age"] * bool(self.ages) + self.covariates
-        for name in values.keys() - set(known):
+        known = [*self.coordinates, *self.covariates]
+        if unknown := [name for name in values if name not in known]:
             raise OptionError(
-                f"{name!r} is not a variable of this fit, which has: {listing(known)}.{suggestion(name, known)}"
+                "domain.unknown_variable",
+                "{name!r} is not a variable of this fit, which has: {known}.{hint}",
+                name=unknown[0],
+                known=listing(known),
+                hint=suggestion(unknown[0], known),
             )
-        for name in {*["age"] * self.uses_age, *self.required} - values.keys():
-            raise OptionError(f"The result depends on {name!r}. Give it as {name}=.")
-        return self.profiles(Columns(pd.DataFrame([values], index=[0]), [], "A curve"))
+        if missing := [name for name in (*self.coordinates_used, *self.required) if name not in values]:
+            raise OptionError(
+                "domain.missing_variable", "The result depends on {name!r}. Give it as {name}=.", name=missing[0]
+            )
+        return self.profiles(Columns(pd.DataFrame([values], index=[0]), [], Message("domain.a_curve", "A curve")))
 
     def profiles_of(self, data: Spells | Cells) -> pd.DataFrame:
         """As ``profiles``, for the rows of the data."""
         if data.axes != self.axes:
-            raise DataError(f"The fit is of {self.axes.subjects}, and the data are of {data.axes.subjects}.")
-        if self.lives and self.uses_age and data.age is None:
-            raise DataError('The fit depends on the calendar year. Give it cells by year, or fit with calendar="none".')
+            raise DataError(
+                "domain.other_subjects",
+                "The fit is of {fitted}, and the data are of {given}.",
+                fitted=self.axes.subjects,
+                given=data.axes.subjects,
+            )
+        if "year" in self.coordinates_used and "year" not in data.coordinates:
+            raise DataError(
+                "domain.needs_year",
+                'The fit depends on the calendar year. Give it cells by year, or fit with calendar="none".',
+            )
         if data.unit != self.unit:
-            raise DataError(f"The fit is in {self.unit}s and the data are in {data.unit}s. Use one unit.")
-        columns: dict[str, Any] = {} if data.age is None else {"age": data.age}
+            raise DataError(
+                "domain.other_unit",
+                "The fit is in {fitted} and the data are in {given}. Use one unit.",
+                fitted=units_name(self.unit),
+                given=units_name(data.unit),
+            )
+        columns: dict[str, Any] = dict(data.coordinates)
         for name in self.covariates:
             if name in data.covariates:
-                covariate = data.covariates[name]
-                columns[name] = replace(covariate, declared=True).column()
-        return self.profiles(
-            self.columns(pd.DataFrame(columns, index=pd.RangeIndex(len(data))), "The fit"), quietly=True
+                columns[name] = replace(data.covariates[name], declared=True).column()
+        frame = pd.DataFrame(columns, index=pd.RangeIndex(len(data)))
+        return self.profiles(self.columns(frame, Message("domain.the_fit", "The fit")), quietly=True)
+
+    def checked_segment(self, values: dict[str, object]) -> dict[str, object]:
+        """Return ``values`` if they give one value to each covariate that a table needs, and to no other name."""
+        for name, value in values.items():
+            if name not in self.covariates:
+                hint = suggestion(name, self.covariates)
+                if name == "age":
+                    hint = Message("domain.ages_hint", " Choose the ages with ages=.")
+                raise OptionError(
+                    "domain.unknown_covariate",
+                    "{name!r} is not a covariate of this fit, which has: {known}.{hint}",
+                    name=name,
+                    known=listing(self.covariates),
+                    hint=hint,
+                )
+            if pd.api.types.is_list_like(value):
+                raise OptionError(
+                    "domain.several_values",
+                    "A table is for one value of {name!r}, not {value!r}. Make a table for each value.",
+                    name=name,
+                    value=value,
+                )
+        missing = next((name for name in self.required if name not in values), None)
+        if missing is None:
+            return values
+        if missing in self.levels:
+            raise OptionError(
+                "domain.missing_level",
+                "The table depends on {name!r}. Call table({name}=...) with one of {levels}.",
+                name=missing,
+                levels=listing(self.levels[missing]),
+            )
+        raise OptionError(
+            "domain.missing_number",
+            "The table depends on {name!r}. Call table({name}=...) with a number.",
+            name=missing,
         )
 
     def _factor(self, columns: Columns, name: str, quietly: bool) -> "pd.Categorical[Any]":
         levels = self.levels[name]
         position: dict[Level | None, int] = {level: k for k, level in enumerate(levels)}
         spellings = Spellings(levels)
-        codes, uniques = pd.factorize(columns.frame[name], use_na_sentinel=False)
-        found = np.array([position.get(spellings.find(as_level(own)), -1) for own in uniques], dtype=np.intp)[codes]
+        codes, given = pd.factorize(columns.frame[name], use_na_sentinel=False)
+        found = np.array([position.get(spellings.find(as_level(value)), -1) for value in given], dtype=np.intp)[codes]
         if (found < 0).any():
             new = columns.frame[name][found < 0].unique()
             hint = suggestion(new[0], levels)
             if name not in (*self.optional, *self.shrunk):
-                remedy = f"Use one of {listing(levels)}.{hint}"
-                columns.refuse(found < 0, name, "have a level that the fit has not seen", remedy)
+                problem = Message(
+                    "domain.unseen_level",
+                    "has a level that the fit has not seen",
+                    "have a level that the fit has not seen",
+                )
+                remedy = Message("domain.use_levels", "Use one of {levels}.{hint}", levels=listing(levels), hint=hint)
+                columns.refuse(found < 0, name, problem, remedy)
             if not quietly:
-                warn(f"The fit has not seen these levels of {name!r}, which take the average: {listing(new, 5)}.{hint}")
+                warn(
+                    "extrapolation.new_levels",
+                    "The fit has not seen this level of {name!r}, which takes the average effect: {levels}.{hint}",
+                    "The fit has not seen these levels of {name!r}, which take the average effect: {levels}.{hint}",
+                    count=len(new),
+                    name=name,
+                    levels=listing(new, 5),
+                    hint=hint,
+                )
         return pd.Categorical.from_codes(found, pd.Index(levels, dtype=object))
 
     def out_of_range(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> BoolArray:
-        """Rows with an age, a seniority or a numeric covariate outside all that was observed."""
+        """Profiles with a time, a row or a numeric covariate outside all that was observed."""
         outside: BoolArray = (lower < self.start - TOLERANCE) | (upper > self.outline[:, 2].max() + TOLERANCE)
         limits = {name: (low, high) for name, (low, _, high) in self.ranges.items()}
-        if "age" in profiles:
-            limits["age"] = (self.outline[0, 0], math.floor(self.outline[-1, 0]) + 1 - TOLERANCE)
+        if self.axes.row in profiles:
+            limits[self.axes.row] = (self.outline[0, 0], math.floor(self.outline[-1, 0]) + 1 - TOLERANCE)
         for name, (low, high) in limits.items():
             values = profiles[name].to_numpy(dtype=np.float64)
             outside |= (values < low) | (values > high)
         return outside
 
     def extrapolated(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> BoolArray:
-        """Rows that are out of range, or outside what was observed around their age or in their levels."""
-        first, last = np.full(len(lower), self.outline[:, 1].min()), np.full(len(lower), self.outline[:, 2].max())
-        age = np.full(len(lower), np.nan)
-        if "age" in profiles:
-            age = profiles["age"].to_numpy()
-            first, last = (np.interp(age, self.outline[:, 0], self.outline[:, k]) for k in (1, 2))
+        """Profiles that are out of range, or outside what was observed around their row or in their levels."""
+        rows_seen, firsts, lasts = self.outline.T
+        if self.axes.row in profiles:
+            row = profiles[self.axes.row].to_numpy()
+            first, last = np.interp(row, rows_seen, firsts), np.interp(row, rows_seen, lasts)
+        else:
+            row = np.full(len(lower), np.nan)
+            first, last = np.full(len(lower), firsts.min()), np.full(len(lower), lasts.max())
         outside = self.out_of_range(profiles, lower, upper)
-        ages = self.outline[:, 0]
-        for wide in np.flatnonzero(np.diff(ages) > _WIDEST_AGE_GAP):
-            outside |= (age >= ages[wide] + 1) & (age < ages[wide + 1])
+        for wide in np.flatnonzero(np.diff(rows_seen) > _WIDEST_ROW_GAP):
+            outside |= (row >= rows_seen[wide] + 1) & (row < rows_seen[wide + 1])
         if len(self.gaps):
             following = np.append(self.gaps[:, 0], np.inf)[np.searchsorted(self.gaps[:, 1], lower + TOLERANCE)]
             outside |= (upper > lower) & (upper > following + TOLERANCE)
         for name, extents in self.extents.items():
             level = profiles[name].cat.codes.to_numpy()
-            youngest, oldest, start, end = extents[level].T
-            outside |= (level < 0) | (age < youngest) | (np.floor(age) > oldest)
+            lowest, highest, start, end = extents[level].T
+            outside |= (level < 0) | (row < lowest) | (np.floor(row) > highest)
             first, last = np.maximum(first, start), np.minimum(last, end)
         outside |= (upper > lower) & ((lower < first - TOLERANCE) | (upper > last + TOLERANCE))
         return outside
 
-    def state(self) -> Mapping[str, Any]:
-        """The arguments that rebuild the scope."""
-        return vars(self)
+    def state(self) -> dict[str, Any]:
+        """What a saved fit holds of its domain."""
+        return {
+            "axes": self.axes.name,
+            "unit": self.unit,
+            "start": self.start,
+            "horizon": self.horizon,
+            "coordinates": self.coordinates,
+            "coordinates_used": self.coordinates_used,
+            "levels": self.levels,
+            "optional": self.optional,
+            "shrunk": self.shrunk,
+            "ranges": self.ranges,
+            "outline": self.outline,
+            "extents": self.extents,
+            "starts": self.starts,
+            "gaps": self.gaps,
+            "every_exit": self.every_exit,
+            "totals": self.totals,
+            "censored": self.censored,
+            "synonyms": self.synonyms,
+        }
+
+    @classmethod
+    def restore(cls, state: Mapping[str, Any]) -> Self:
+        """The reverse of ``state``."""
+        return cls(
+            axes=AXES[state["axes"]],
+            unit=state["unit"],
+            start=state["start"],
+            horizon=state["horizon"],
+            coordinates=state["coordinates"],
+            coordinates_used=state["coordinates_used"],
+            levels=state["levels"],
+            optional=state["optional"],
+            shrunk=state["shrunk"],
+            ranges=state["ranges"],
+            outline=state["outline"],
+            extents=state["extents"],
+            starts=state["starts"],
+            gaps=state["gaps"],
+            every_exit=state["every_exit"],
+            totals=state["totals"],
+            censored=state["censored"],
+            synonyms=state["synonyms"],
+        )
 
 
-def _first_entry(entry: FloatArray, every_exit: bool) -> float:
-    """The first entry, or the one that brings more than a few claims."""
-    few = 0 if every_exit else min(_FEW_CLAIMS, int(_FEW_SHARE * len(entry)))
-    return float(np.sort(entry)[few])  # np.partition is slow on ties, and most entries are tied
+def _used(wanted: Collection[str] | None, seen: list[str]) -> list[str]:
+    if wanted is None:
+        return seen
+    if absent := [name for name in wanted if name not in seen]:
+        raise OptionError(
+            "domain.unknown_coordinate",
+            "A fit of these data cannot depend on {name!r}. The coordinates that it may use are: {known}.",
+            name=absent[0],
+            known=listing(seen),
+        )
+    return list(wanted)
 
 
-def _start(first: float, unit: Unit) -> int:
-    """The whole seniority at which a table starts, if observation starts at ``first``."""
-    return math.ceil(first - min(_UNOBSERVED_DAYS / days_in(unit), 0.999) - TOLERANCE)
+def _first_observed(entries: FloatArray, in_cells: float, every_exit: bool) -> float:
+    """When observation starts, given the entries of the spells and what the cells say."""
+    entered = spans.first_entry(entries, every_exit)
+    return entered if every_exit else max(in_cells, entered)
 
 
-def _age_ranges(age: AnyArray, group: IntArray, count: int) -> FloatArray:
-    youngest, oldest = np.full(count, np.inf), np.full(count, -np.inf)
-    age = age.astype(np.float64)
-    np.minimum.at(youngest, group, age)
-    np.maximum.at(oldest, group, age)
-    return np.column_stack([youngest, oldest])
-
-
-def _spans(cells: Cells, group: IntArray, count: int, few_share: float = _FEW_SHARE) -> FloatArray:
-    """For each group, the first seniority with more than a few claims at risk, and the last with any."""
-    widths = np.diff(cells.breaks)
-    exposure = sum_by(group * len(widths) + cells.interval, cells.exposure, count * len(widths))
-    at_risk = exposure.reshape(count, -1) / widths
-    few = np.minimum(_FEW_CLAIMS, few_share * at_risk.max(axis=1, keepdims=True))
-    first, last = (at_risk > few).argmax(axis=1), len(widths) - (at_risk[:, ::-1] > 0).argmax(axis=1)
-    # A deductible of 90 days leaves a sliver of exposure in month 2, which does not make that month observed.
-    rows, following = np.arange(count), np.minimum(first + 1, len(widths) - 1)
-    first += at_risk[rows, first] < 10 * few_share * at_risk[rows, following]
-    return np.column_stack([cells.breaks[first], cells.breaks[last]])
-
-
-def _outline(cells: Cells, age: AnyArray, earliest: float) -> FloatArray:
-    """A seniority counts as observed at an age if it was at some age no higher and at some age no lower."""
-    ages, codes = distinct(age)
-    first, last = _spans(cells, codes, len(ages), few_share=0).T
-    first = np.maximum(np.minimum.accumulate(first), np.minimum.accumulate(first[::-1])[::-1])
-    last = np.minimum(np.maximum.accumulate(last), np.maximum.accumulate(last[::-1])[::-1])
-    return np.column_stack([ages, np.maximum(first, earliest), last])
+def _range(data: Spells | Cells, name: str) -> list[float]:
+    exposure = data.exposure if isinstance(data, Cells) else (data.exit - data.entry) * data.weights
+    values = data.covariates[name].finite(name)
+    return [float(values.min()), float(np.average(values, weights=exposure)), float(values.max())]

@@ -1,156 +1,364 @@
-"""``Fit``: predictions, tables and summaries, all derived from a model's integrated hazard."""
+"""``Model`` and ``Fit``, the two halves of the interface that every method has. Each names the other."""
 
 import math
-import textwrap
-from abc import ABC, abstractmethod
+import time
+from abc import abstractmethod
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from html import escape
-from typing import Any, cast
+from typing import Any, ClassVar, Generic, Literal, Never, Protocol, get_args, overload
 
 import numpy as np
 import pandas as pd
+from typing_extensions import TypeVar
 
-from gamtables.arrays import BoolArray, FloatArray
+from gamtables.arrays import FloatArray
+from gamtables.axes import Axes, LifeAxes
 from gamtables.display import Text
-from gamtables.errors import DataError, OptionError, listing, suggestion, warn
+from gamtables.errors import OptionError, warn
+from gamtables.estimators import fitted_tables, predictions, summaries
+from gamtables.estimators.capabilities import TakesFamily
 from gamtables.estimators.domain import FitDomain
-from gamtables.estimators.intervals import coefficient_table
-from gamtables.estimators.life_tables import life_table
-from gamtables.estimators.model import Model
+from gamtables.estimators.hazard import FittedHazard
+from gamtables.estimators.intervals import checked_level, coefficient_table
+from gamtables.estimators.late_start import late_start_warnings
+from gamtables.estimators.method import Method
+from gamtables.estimators.schema import StoredFit
 from gamtables.estimators.scoring import cells_for, poisson_loglik
+from gamtables.estimators.suitability import checked_data, data_warnings
 from gamtables.experience.cells import Cells
-from gamtables.experience.columns import Columns
 from gamtables.experience.spells import Spells
 from gamtables.io.archive import write_archive
 from gamtables.io.paths import PathLike
+from gamtables.messages import Message, listing, suggestion, translate
 from gamtables.tables.life import LifeTable
-from gamtables.tables.table import ALL_AGES, RADIX, Table, check_size
+from gamtables.tables.table import Table
 
-KINDS = ("rate", "q", "survival", "cumulative_hazard", "expected")
+Kind = Literal["rate", "q", "survival", "cumulative_hazard", "expected"]
+KINDS: tuple[Kind, ...] = get_args(Kind)
+
+AxesT = TypeVar("AxesT", bound=Axes, covariant=True, default=Any)
+"""What a fit is of, so that a type checker knows which table it gives."""
 
 
-@dataclass(frozen=True, eq=False)
-class _Request:
-    """A prediction as an integral of the hazard from ``lower`` to ``upper``, and what to make of it."""
-
-    kind: str
-    profiles: pd.DataFrame
-    lower: FloatArray
-    upper: FloatArray
-    multiplier: FloatArray | float = 1.0
+class Individuals(Protocol[AxesT]):
+    """Spells or Lives, as a type checker tells them apart."""
 
     @property
-    def span(self) -> tuple[pd.DataFrame, FloatArray, FloatArray]:
-        return self.profiles, self.lower, self.upper
+    def axes(self) -> AxesT: ...
 
-    def convert(self, integral: FloatArray) -> FloatArray:
-        if self.kind == "survival":
-            return np.exp(-integral)
-        return -np.expm1(-integral) if self.kind == "q" else np.where(self.multiplier, integral, 0) * self.multiplier
+    @property
+    def entry(self) -> FloatArray: ...
 
 
-class Fit(ABC):
-    """A fitted model.
+class Model(Method):
+    """The base of every model. Its fields are its options, checked on creation and never changed.
+
+    A subclass annotates its own options, and writes ``estimate``; and ``restore``, if its fits can be saved.
+    """
+
+    def fit(self, data: Individuals[AxesT] | Cells) -> "Fit[AxesT]":
+        """Fit the model, and emit the fit's ``warnings``.
+
+        Args:
+            data: Spells or Lives; or Cells, unless the model needs individual records.
+
+        Returns:
+            The fit.
+
+        Example:
+            >>> import gamtables as gt
+            >>> fit = gt.models.KaplanMeier(age_bands=[]).fit(gt.datasets.simulated_portfolio(500).spells())
+            >>> fit.model.name
+            'kaplan_meier'
+        """
+        fit = self.fit_quietly(data)
+        for message in fit.warnings:
+            warn(message)
+        return fit
+
+    def fit_quietly(self, data: Individuals[Axes] | Cells) -> "Fit":
+        """As ``fit``, but leave the fit's ``warnings`` to the caller."""
+        checked = checked_data(self, data)
+        started = time.perf_counter()
+        fit = self.estimate(checked)
+        fit.seconds = time.perf_counter() - started
+        fit._attach_data(checked)
+        fit.warnings += data_warnings(self, checked, bool(fit.edf) and not fit.allows_for_dispersion)
+        return fit
+
+    @abstractmethod
+    def estimate(self, data: Any) -> "Fit":
+        """Do the work of ``fit``, on data that have passed its checks: Spells if ``needs_spells``, else either."""
+
+    def restore(self, domain: FitDomain, state: Mapping[str, Any], /) -> "Fit":
+        """Rebuild a fit from what its ``state`` returned."""
+        raise OptionError(
+            "model.cannot_load", "The model {model!r} cannot load a fit. Give it a restore() method.", model=self.name
+        )
+
+    def __dir__(self) -> list[str]:
+        """The options and ``fit``, without the hooks and all that pydantic adds."""
+        inherited = {name for name in dir(Model) if not name.startswith("__")} - {"fit", "name", *Model.model_fields}
+        return [name for name in super().__dir__() if name not in inherited]
+
+
+class Fit(FittedHazard, Generic[AxesT]):
+    """A fitted model. It predicts, gives tables and a summary, and can be saved.
 
     A subclass writes ``hazard_integral``; and where the method has them, ``hazard_bounds``, ``coefficients``,
-    ``sections`` and ``state``. The other methods that take ``profiles`` are hooks too.
+    ``sections`` and ``state``. ``FittedHazard`` describes the other hooks.
 
     Attributes:
+        model: The model, with its options.
+        domain: The variables of the fit, and how far the data went along each.
         edf: Effective degrees of freedom.
-        breaks: The grid of seniority on which the hazard is constant, if the model has one.
-        spikes: The whole seniorities that were fitted apart, whether declared or found.
+        breaks: The grid of time on which the hazard is constant, if the model has one.
+        spikes: The whole seniorities, or the ages of lives, that were fitted apart, whether declared or found.
         seconds: How long the fit took. It is not saved.
         notes: What was adapted to suit the data.
         warnings: What the user should be careful of. ``Model.fit`` emits them.
     """
 
-    def __init__(self, model: Model, scope: FitDomain, edf: float = math.nan, loglik: float | None = None) -> None:
-        self.model, self.scope, self.edf = model, scope, edf
+    _hooks: ClassVar[tuple[str, ...]] = (
+        *(name for name in vars(FittedHazard) if not name.startswith("_")),
+        "allows_for_dispersion",
+        "can_be_saved",
+        "model_for_folds",
+        "model_name",
+        "sections",
+        "state",
+        "was_fitted_to",
+    )
+    """What the package calls and a user does not: ``dir`` leaves it out. A subclass lists only those that it adds."""
+
+    def __init__(self, model: Model, domain: FitDomain, edf: float = math.nan, loglik: float | None = None) -> None:
+        super().__init__(model.name, domain, edf)
+        self.model = model
         self._loglik = loglik
         self._data: Spells | Cells | None = None
-        self.breaks: FloatArray | None = None
         self.spikes = model.declared_spikes()
         self.seconds = math.nan
         self.notes: list[str] = []
-        self.warnings = scope.cautions()
+        self.warnings = late_start_warnings(domain)
 
-    @abstractmethod
-    def hazard_integral(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> FloatArray:
-        """The integral of the hazard over ``(lower, upper]`` for each row of ages and covariates."""
+    def predict(self, frame: pd.DataFrame, kind: Kind = "rate") -> "pd.Series[float]":
+        """Predict for each row of a frame. Rows beyond the data are extrapolated, with a warning.
 
-    def hazard_bounds(
-        self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray, level: float
-    ) -> tuple[FloatArray, FloatArray] | None:
-        """An interval for ``hazard_integral``, or None if the method has none. It may reach below zero."""
-        return None
+        Args:
+            frame: The columns ``age`` and ``seniority``, and the covariates. For lives: ``age``, and ``year`` or
+                ``generation`` if the fit depends on the calendar.
+            kind: "survival" and "cumulative_hazard" are at the row's seniority. "rate", "q" and "expected" cover
+                ``[seniority, seniority + width)``, with a width of 1 unless the frame has that column. "expected" is
+                the rate times the column ``exposure``.
 
-    def unrepaired_integral(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> FloatArray:
-        """``hazard_integral`` as the method publishes it, where that can be negative."""
-        return self.hazard_integral(profiles, lower, upper)
+        Returns:
+            One value for each row, on the index of the frame.
 
-    def finite_integral(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> FloatArray:
-        """``hazard_integral`` for scoring, where a step of survival to zero would make it infinite."""
-        return self.hazard_integral(profiles, lower, upper)
+        Example:
+            >>> import gamtables as gt
+            >>> fit = gt.fit("kaplan_meier", gt.datasets.simulated_portfolio(500).spells(), age_bands=[])
+            >>> survival = fit.predict(pd.DataFrame({"seniority": [0, 3, 12]}), "survival")
+            >>> float(survival[0]), survival.is_monotonic_decreasing
+            (1.0, True)
+        """
+        return predictions.predict(self, frame, _checked_kind(kind))
 
-    def expected_exits(self, cells: Cells) -> FloatArray:
-        """The exits to expect in some cells: the mean rate over each, times its exposure."""
-        integral = self.finite_integral(self.scope.profiles_of(cells), cells.seniority, cells.seniority + cells.width)
-        return np.maximum(integral, 0) / cells.width * cells.exposure
+    def interval(
+        self, frame: pd.DataFrame, kind: Kind = "rate", level: float = 0.95, simultaneous: bool = False
+    ) -> pd.DataFrame:
+        """Predict with confidence intervals.
 
-    def simultaneous_bounds(
-        self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray, level: float
-    ) -> tuple[FloatArray, FloatArray] | None:
-        """As ``hazard_bounds``, for bounds that hold all the rows at once."""
-        return None
+        Args:
+            frame: As for ``predict``.
+            kind: As for ``predict``.
+            level: The probability that a row's interval holds its true value.
+            simultaneous: Whether the intervals form a band that holds the true values of all the rows at once.
 
-    def bunching(self, spike: int) -> float:
-        """The factor by which the fit raised a spike's rate over its exits over exposure, as its exits come late."""
-        return 1.0
+        Returns:
+            The columns estimate, lower, upper and extrapolated, on the index of the frame.
 
-    @property
-    def allows_for_dispersion(self) -> bool:
-        """Whether its variances hold when exits vary more than counts do."""
-        return getattr(self.model, "family", "") == "quasipoisson"
+        Example:
+            >>> import gamtables as gt
+            >>> fit = gt.fit("kaplan_meier", gt.datasets.simulated_portfolio(500).spells(), age_bands=[])
+            >>> list(fit.interval(pd.DataFrame({"seniority": [3]}), "survival", level=0.9))
+            ['estimate', 'lower', 'upper', 'extrapolated']
+        """
+        return predictions.interval(self, frame, _checked_kind(kind), checked_level(level), simultaneous)
 
-    def model_for_folds(self) -> Model:
-        """The model to fit to a part of the same data, which may lack their thinnest levels."""
-        return self.model
+    @overload
+    def table(self: "Fit[Never]", segment: Mapping[str, object] | None = None, /, **options: Any) -> Any:
+        """For a fit whose data a type checker does not know, such as one of cells or one that was loaded."""
 
-    def edf_on(self, breaks: FloatArray) -> float:
-        """The degrees of freedom that bear on cells with these breaks. Those of a free curve grow with the grid."""
-        return self.edf
+    @overload
+    def table(  # type: ignore[overload-overlap]
+        self: "Fit[LifeAxes]",
+        segment: Mapping[str, object] | None = None,
+        /,
+        *,
+        ages: Iterable[int] | None = None,
+        years: Iterable[int] | None = None,
+        level: float | None = 0.95,
+        **covariates: object,
+    ) -> LifeTable: ...
 
-    def extrapolated(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> BoolArray:
-        """Which of these integrals reach beyond the data."""
-        return self.scope.extrapolated(profiles, lower, upper)
+    @overload
+    def table(
+        self: "Fit[Axes]",
+        segment: Mapping[str, object] | None = None,
+        /,
+        *,
+        ages: Iterable[int] | None = None,
+        start: int | None = None,
+        horizon: int | None = None,
+        level: float | None = 0.95,
+        **covariates: object,
+    ) -> Table: ...
 
-    def repaired(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> BoolArray:
-        """Which of these integrals rest on a value that was replaced by a rule."""
-        return np.zeros(len(profiles), dtype=bool)
+    def table(
+        self,
+        segment: Mapping[str, object] | None = None,
+        /,
+        *,
+        ages: Iterable[int] | None = None,
+        start: Any = None,
+        horizon: Any = None,
+        level: float | None = 0.95,
+        **covariates: Any,
+    ) -> Table | LifeTable:
+        """The table for one value of each covariate: ``continuance_table`` for claims, ``life_table`` for lives.
 
-    def sections(self) -> dict[str, str | pd.DataFrame]:
-        """The model's own parts of the summary, by title."""
-        return {"Coefficients": self.coefficients}
+        Args:
+            segment: The values of covariates whose names are not valid keywords here.
+            ages: A list, or a pair (lowest, highest). By default, those of the data.
+            start: For claims, the first seniority. By default, where observation starts.
+            horizon: For claims, the last seniority. By default, that of the data.
+            level: Of the confidence bounds; None for a table without them.
+            **covariates: The value of each covariate. For lives, ``years`` too, as in ``life_table``.
 
-    def state(self) -> Mapping[str, Any]:
-        """What the model's ``restore`` needs, as dicts and lists of text, numbers and numeric arrays."""
-        raise OptionError(f"A fit of {self.model.name!r} cannot be saved. Give its class a state() method.")
+        Returns:
+            A ``Table`` of survivors for claims, a ``LifeTable`` of yearly probabilities for lives.
+
+        Example:
+            >>> import gamtables as gt
+            >>> fit = gt.fit("cox", gt.datasets.simulated_portfolio(2000).spells(), covariates=["contract"])
+            >>> fit.table(contract="group", ages=(30, 50), horizon=12).to_frame().shape
+            (21, 13)
+        """
+        if not self.domain.axes.of_lives:
+            return self.continuance_table(segment, ages=ages, start=start, horizon=horizon, level=level, **covariates)
+        if start is not None or horizon is not None:
+            raise OptionError("fit.range_of_lives", "A table of lives takes ages= and years=, not start= or horizon=.")
+        return self.life_table(segment, ages=ages, level=level, **covariates)
+
+    def continuance_table(
+        self,
+        segment: Mapping[str, object] | None = None,
+        /,
+        *,
+        ages: Iterable[int] | None = None,
+        start: int | None = None,
+        horizon: int | None = None,
+        level: float | None = 0.95,
+        **covariates: object,
+    ) -> Table:
+        """What ``table`` gives for a fit of claims.
+
+        Args:
+            segment: As for ``table``.
+            ages: The ages at onset: a list, or a pair (lowest, highest). By default, those of the data.
+            start: The first seniority. By default, where observation starts.
+            horizon: The last seniority. By default, that of the data.
+            level: Of the confidence bounds; None for a table without them.
+            **covariates: The value of each covariate.
+
+        Returns:
+            Survivors out of 10,000, by age at onset and seniority.
+
+        Example:
+            >>> import gamtables as gt
+            >>> fit = gt.fit("cox", gt.datasets.simulated_portfolio(2000).spells())
+            >>> float(fit.continuance_table(start=3).to_frame().loc[45, 3])
+            10000.0
+        """
+        if self.domain.axes.of_lives:
+            raise OptionError("fit.not_of_claims", "This is a fit of lives. Its table() gives their probabilities.")
+        values = self._segment(segment, covariates)
+        return fitted_tables.continuance_table(self, values, ages, start, horizon, _level_or_none(level))
+
+    def life_table(
+        self,
+        segment: Mapping[str, object] | None = None,
+        /,
+        *,
+        ages: Iterable[int] | None = None,
+        years: Iterable[int] | None = None,
+        level: float | None = 0.95,
+        **covariates: object,
+    ) -> LifeTable:
+        """What ``table`` gives for a fit of lives.
+
+        Args:
+            segment: As for ``table``.
+            ages: The attained ages: a list, or a pair (lowest, highest). By default, those of the data.
+            years: The calendar years, likewise. Later ones follow the reference, if the model has one.
+            level: Of the confidence bounds; None for a table without them.
+            **covariates: The value of each covariate.
+
+        Returns:
+            The probability of exit within the year, by attained age, and by calendar year if the fit depends on it.
+
+        Example:
+            >>> import gamtables as gt
+            >>> lives = gt.Lives(pd.DataFrame({"entry": 60.0, "exit": [60.5, 62, 62, 62], "event": [1, 0, 0, 0]}))
+            >>> gt.fit("kaplan_meier", lives).life_table().to_frame().iloc[:, 0].round(2).to_dict()
+            {60: 0.25, 61: 0.0}
+        """
+        if not self.domain.axes.of_lives:
+            raise OptionError("fit.not_of_lives", "This is a fit of claims. Its table() gives their continuance.")
+        return fitted_tables.life_table(self, self._segment(segment, covariates), ages, years, _level_or_none(level))
+
+    def _segment(self, segment: Mapping[str, object] | None, covariates: Mapping[str, object]) -> dict[str, object]:
+        if not isinstance(segment, Mapping | None):
+            raise OptionError(
+                "fit.unnamed_segment", "Name the covariate, as in table(contract={value!r}).", value=segment
+            )
+        return self.domain.checked_segment({**(segment or {}), **covariates})
+
+    def summary(self) -> Text:
+        """Describe the data, the fit and what to be careful of.
+
+        Returns:
+            A text in the current language.
+
+        Example:
+            >>> import gamtables as gt
+            >>> fit = gt.fit("cox", gt.datasets.simulated_portfolio(2000).spells(), covariates=["contract"])
+            >>> "contract[TNS]" in fit.summary()
+            True
+        """
+        return summaries.summary(repr(self), self.domain, self.sections(), self.warnings, self.notes)
+
+    def save(self, path: PathLike) -> None:
+        """Store the fit as versioned JSON and arrays, with no individual record. ``gamtables.load`` reads it back.
+
+        Args:
+            path: The file to write. By convention, its name ends in ``.gamtables``.
+
+        Example:
+            >>> import gamtables as gt
+            >>> gt.fit("cox", gt.datasets.simulated_portfolio(2000).spells()).save("cox.gamtables")
+            >>> gt.load("cox.gamtables").model.name
+            'cox'
+        """
+        stored = StoredFit(
+            self.model.state(), self.domain, self.state(), self.edf, self.loglik, self.notes, self.warnings
+        )
+        write_archive(path, "fit", stored.content())
 
     @property
     def coefficients(self) -> pd.DataFrame:
         """estimate, std_error, lower, upper (at 95%) and p_value of each coefficient that can be read alone."""
         return coefficient_table([], np.zeros(0), np.zeros(0))
-
-    def remember(self, data: Spells | Cells) -> None:
-        """Keep the data until ``loglik`` is first asked for, since it can cost more than the fit."""
-        self._data = data if self._loglik is None else None
-        self.scope.totals.update(_totals(data))
-        self.scope.totals["weighted"] = float(data.weighted if isinstance(data, Cells) else data.weight is not None)
-
-    def was_fitted_to(self, data: Spells | Cells) -> bool:
-        """Whether these data have the exits and the exposure that the fit was given."""
-        return all(math.isclose(self.scope.totals.get(name, -1), own) for name, own in _totals(data).items())
 
     @property
     def loglik(self) -> float:
@@ -165,214 +373,78 @@ class Fit(ABC):
         self._loglik, self._data = value, None
 
     @property
-    def can_be_saved(self) -> bool:
-        return type(self).state is not Fit.state
-
-    @property
     def aic(self) -> float:
         """``2 edf - 2 loglik``"""
         return 2 * self.edf - 2 * self.loglik
 
-    def predict(self, frame: pd.DataFrame, kind: str = "rate") -> "pd.Series[float]":
-        """Predict from the columns ``age``, ``seniority`` and the covariates.
+    def sections(self) -> dict[str, str | pd.DataFrame]:
+        """The model's own parts of the summary, by title."""
+        return {Message("summary.coefficients", "Coefficients"): self.coefficients}
 
-        "survival" and "cumulative_hazard" are at ``seniority``. "rate", "q" and "expected" cover
-        ``[seniority, seniority + width)``, with a width of 1 unless the frame has that column. "expected" is the
-        rate times the column ``exposure``. A fit of lives reads ``age`` in place of ``seniority``, and ``year`` or
-        ``generation`` if it depends on the calendar.
-        """
-        request = self._request(frame, kind)
-        lower = np.maximum(request.lower, self.scope.start) if kind in KINDS[2:4] else request.lower
-        outside = self.scope.out_of_range(request.profiles, lower, request.upper)
-        if outside.any():
-            warn(
-                f"{int(outside.sum()):,} of {len(frame):,} rows lie beyond the data of the fit (first: row "
-                f"{frame.index[int(outside.argmax())]}), and are extrapolated. interval() flags each of them."
-            )
-        integral = self.unrepaired_integral if kind == "cumulative_hazard" else self.hazard_integral
-        return pd.Series(request.convert(integral(*request.span)), index=frame.index, name=kind)
-
-    def interval(
-        self, frame: pd.DataFrame, kind: str = "rate", level: float = 0.95, simultaneous: bool = False
-    ) -> pd.DataFrame:
-        """As ``predict``, with the columns estimate, lower, upper and extrapolated.
-
-        Each row's interval holds its true value with the probability ``level``. With ``simultaneous``, the intervals
-        form a band that holds those of all the rows at once.
-        """
-        request = self._request(frame, kind)
-        bounds_of = self.simultaneous_bounds if simultaneous else self.hazard_bounds
-        bounds = bounds_of(*request.span, checked_level(level))
-        if bounds is None and simultaneous:
-            raise OptionError(f'The model {self.model.name!r} has no simultaneous band here. Use "gam", or drop it.')
-        if bounds is None:
-            raise OptionError(f"The model {self.model.name!r} has no intervals. Use predict().")
-        integral = self.hazard_integral(*request.span)
-        if kind == "cumulative_hazard":
-            published = self.unrepaired_integral(*request.span)
-            shift = np.subtract(published, integral, where=published != integral, out=np.zeros(len(frame)))
-            integral, bounds = published, (bounds[0] + shift, bounds[1] + shift)
-        else:
-            bounds = (np.maximum(bounds[0], 0), bounds[1])
-        lower, upper = np.sort([request.convert(bound) for bound in bounds], axis=0)
-        columns = {"estimate": request.convert(integral), "lower": lower, "upper": upper}
-        return pd.DataFrame({**columns, "extrapolated": self.extrapolated(*request.span)}, index=frame.index)
-
-    def _request(self, frame: pd.DataFrame, kind: str) -> _Request:
-        if kind not in KINDS:
-            raise OptionError(f"kind must be one of {listing(KINDS)}, not {kind!r}.{suggestion(kind, KINDS)}")
-        needed = ["seniority", "exposure"] if kind == "expected" else ["seniority"]
-        purpose = f"A prediction of {kind!r}"
-        along = self.scope.lives and self.scope.uses_age and "generation" in frame and "year" not in frame
-        if along and kind in ("survival", "cumulative_hazard"):
-            raise OptionError("A generation lives through many years. Use table().generation(birth_year).survivors().")
-        columns = self.scope.columns(self.scope.unnamed(frame, purpose), purpose, *needed)
-        profiles, seniority = self.scope.profiles(columns), columns.numbers("seniority")
-        if kind in ("survival", "cumulative_hazard"):
-            origin = 0 if self.scope.every_exit else self.scope.start_of(profiles)
-            return _Request(kind, profiles, np.minimum(seniority, origin), seniority)
-        width = columns.numbers("width", default=1)
-        columns.refuse(width < 1e-6, "width", "have no width")
-        exposure = columns.numbers("exposure") if kind == "expected" else 1
-        return _Request(kind, profiles, seniority, seniority + width, exposure / width)
-
-    def table(
-        self,
-        segment: Mapping[str, object] | None = None,
-        /,
-        *,
-        ages: Iterable[int] | None = None,
-        start: int | None = None,
-        horizon: int | None = None,
-        level: float | None = 0.95,
-        **covariates: Any,
-    ) -> Table:
-        """The continuance table for one value of each covariate: ``fit.table(contract="TNS")``.
-
-        ``ages`` is a list, or a pair (lowest, highest); like ``start`` and ``horizon``, it defaults to the range
-        of the data. ``level`` is that of the bounds; None for none.
-        Covariates whose names are not valid keywords here go in the mapping ``segment``.
-
-        A fit of lives gives its ``life_table``.
-        """
-        if not isinstance(segment, Mapping | None):
-            raise OptionError(f"Name the covariate, as in table(contract={segment!r}).")
-        if self.scope.lives:
-            if start is not None or horizon is not None:
-                raise OptionError("A table of lives takes ages= and years=, not start= or horizon=.")
-            return cast(Table, self.life_table(segment, ages=ages, level=level, **covariates))
-        values = self._segment({**(segment or {}), **covariates})
-        if start is None:
-            profile = self.scope.profiles(Columns(pd.DataFrame([values]), [], "A table"), quietly=True)
-            start = int(self.scope.start_of(profile)[0])
-        labels, seniorities = self._axes(ages, start, horizon)
-        shape = (len(labels), len(seniorities) - 1)
-        grid = pd.DataFrame({"age": labels, **values})
-        profiles = self.scope.profiles(Columns(grid, [], "A table")).iloc[np.repeat(range(shape[0]), shape[1])]
-        upper = np.tile(seniorities[1:], shape[0]).astype(np.float64)
-        cells = (profiles.reset_index(drop=True), upper - 1, upper)
-        steps = self.hazard_integral(*cells).reshape(shape)
-        if np.isnan(steps).any():
-            raise DataError(f"The model {self.model.name!r} gives no rate for part of this table. Narrow its range.")
-        survivors = _survivors(np.cumsum(np.maximum(steps, 0), axis=1))
-        origin = np.full(len(upper), float(seniorities[0]))
-        hazards = None if level is None else self.hazard_bounds(cells[0], origin, upper, checked_level(level))
-        return Table(
-            pd.DataFrame(survivors, index=labels, columns=seniorities),
-            self.scope.unit,
-            name=", ".join([self.model.name, *(f"{name}={value}" for name, value in values.items())]),
-            bounds=hazards and (_survivors(hazards[1].reshape(shape)), _survivors(hazards[0].reshape(shape))),
-            level=hazards and level,
-            extrapolated=self.extrapolated(*cells),
-            repaired=self.repaired(*cells).reshape(shape) | (steps < 0),
+    def state(self) -> Mapping[str, Any]:
+        """What the model's ``restore`` needs, as dicts and lists of text, numbers and numeric arrays."""
+        raise OptionError(
+            "fit.cannot_save",
+            "A fit of {model!r} cannot be saved. Give its class a state() method.",
+            model=self.model.name,
         )
 
-    def life_table(
-        self,
-        segment: Mapping[str, object] | None = None,
-        /,
-        *,
-        ages: Iterable[int] | None = None,
-        years: Iterable[int] | None = None,
-        level: float | None = 0.95,
-        **covariates: object,
-    ) -> LifeTable:
-        """What ``table`` gives for a fit of lives. Later ``years`` follow the reference, if the model has one."""
-        if not self.scope.lives:
-            raise OptionError("This is a fit of claims. Its table() gives their continuance.")
-        values = self._segment({**(segment or {}), **covariates})
-        return life_table(self, values, ages, years, None if level is None else checked_level(level))
+    @property
+    def can_be_saved(self) -> bool:
+        return type(self).state is not Fit.state
 
-    def _segment(self, values: dict[str, object]) -> dict[str, object]:
-        known = self.scope.covariates
-        for name, value in values.items():
-            if name not in known:
-                hint = " Choose ages with ages=." if name == "age" else suggestion(name, known)
-                raise OptionError(f"{name!r} is not a covariate of this fit, which has: {listing(known)}.{hint}")
-            if pd.api.types.is_list_like(value):
-                raise OptionError(f"A table is for one value of {name!r}, not {value!r}. Make a table for each.")
-        for name in self.scope.required:
-            if name not in values:
-                choice = f"one of {listing(self.scope.levels[name])}" if name in self.scope.levels else "a number"
-                raise OptionError(f"The table depends on {name!r}. Call table({name}=...) with {choice}.")
-        return values
+    @property
+    def allows_for_dispersion(self) -> bool:
+        """Whether its variances hold when exits vary more than counts do."""
+        return isinstance(self.model, TakesFamily) and self.model.family == "quasipoisson"
 
-    def _axes(self, ages: Any, first: int, horizon: int | None) -> tuple[list[Any], list[int]]:
-        last = self.scope.horizon if horizon is None else horizon
-        if not all(isinstance(end, int | np.integer) for end in (first, last)) or not 0 <= first < last <= 100_000:
-            raise OptionError(
-                f"A table cannot run from {self.scope.unit} {first} to {last}. Give whole start= and horizon=."
-            )
-        if isinstance(ages, tuple) and len(ages) == 2:
-            ages = range(int(ages[0]), int(ages[1]) + 1)
-        if isinstance(ages, range):
-            check_size(len(ages), last - first)
-        if ages is not None and not (pd.api.types.is_list_like(ages) and len(ages := sorted(set(ages)))):
-            raise OptionError(f"ages must list the ages of the table, such as range(20, 67), not {ages!r}.")
-        if ages is None and self.scope.ages:
-            ages = range(math.floor(self.scope.ages[0]), math.floor(self.scope.ages[1]) + 1)
-        check_size(1 if ages is None else len(ages), last - first)
-        return [ALL_AGES] if ages is None else list(ages), list(range(first, last + 1))
+    def model_for_folds(self) -> Model:
+        """The model to fit to a part of the same data, which may lack their thinnest levels."""
+        return self.model
 
-    def summary(self) -> Text:
-        """The data, the fit and what to be careful of, as text."""
-        scope, totals = self.scope, self.scope.totals
-        ages = f"{scope.axes.row}s {scope.ages[0]:g} to {scope.ages[1]:g}, " if scope.ages else ""
-        blocks = [
-            f"{self!r}\n{totals['events']:,.0f} exits and {totals['exposure']:,.2f} {scope.unit}s of exposure in "
-            f"{totals['cells']:,.0f} cells; {ages}{scope.axes.at(scope.unit)}s {scope.start} to {scope.horizon}"
-        ]
-        remarks = {"Warnings": _bullets(self.warnings), "Notes": _bullets(self.notes)}
-        for title, body in (self.sections() | remarks).items():
-            if len(body):
-                text = (
-                    body
-                    if isinstance(body, str)
-                    else body.to_string(float_format=_number, na_rep="", index_names=False, max_rows=40)
-                )
-                blocks.append(f"{title}\n{textwrap.indent(text, '  ')}")
-        return Text("\n\n".join(blocks))
+    def was_fitted_to(self, data: Spells | Cells) -> bool:
+        """Whether these data have the exits and the exposure that the fit was given."""
+        return all(math.isclose(self.domain.totals.get(name, -1), total) for name, total in _totals(data).items())
 
-    def save(self, path: PathLike) -> None:
-        """Store the fit as versioned JSON and arrays. ``gamtables.load`` reads it back."""
-        content: dict[str, Any] = {"model": self.model.state(), "scope": self.scope.state(), "state": self.state()}
-        content |= {"edf": self.edf, "loglik": self.loglik, "notes": self.notes, "warnings": self.warnings}
-        write_archive(path, "fit", content)
+    def _attach_data(self, data: Spells | Cells) -> None:
+        """Keep the data until ``loglik`` is first asked for, since it can cost more than the fit."""
+        self._data = data if self._loglik is None else None
+        weighted = data.weighted if isinstance(data, Cells) else data.weight is not None
+        self.domain.totals.update(_totals(data), weighted=float(weighted))
+
+    def __dir__(self) -> list[str]:
+        hooks = {name for ancestor in type(self).__mro__ for name in vars(ancestor).get("_hooks", ())}
+        return [name for name in super().__dir__() if name not in hooks]
 
     def __repr__(self) -> str:
-        return (
-            f"Fit of {self.model.name!r}: edf {self.edf:,.2f}, log-likelihood {self.loglik:,.2f}, AIC {self.aic:,.2f}"
+        heading = Message(
+            "summary.heading",
+            "Fit of {model!r}: edf {edf:,.2f}, log-likelihood {loglik:,.2f}, AIC {aic:,.2f}",
+            model=self.model.name,
+            edf=self.edf,
+            loglik=self.loglik,
+            aic=self.aic,
         )
+        return translate(heading)
 
     def _repr_html_(self) -> str:
         return f"<pre>{escape(self.summary())}</pre>"
 
 
-def checked_level(level: float) -> float:
-    """Return ``level`` if it is a confidence level."""
-    if not (isinstance(level, float | np.floating) and 0 < level < 1):
-        raise OptionError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
-    return level
+def _checked_kind(kind: str) -> str:
+    if kind not in KINDS:
+        raise OptionError(
+            "prediction.unknown_kind",
+            "kind must be one of {known}, not {kind!r}.{hint}",
+            known=listing(KINDS),
+            kind=kind,
+            hint=suggestion(kind, KINDS),
+        )
+    return kind
+
+
+def _level_or_none(level: float | None) -> float | None:
+    return None if level is None else checked_level(level)
 
 
 def _totals(data: Spells | Cells) -> dict[str, float]:
@@ -382,15 +454,3 @@ def _totals(data: Spells | Cells) -> dict[str, float]:
         "given_events": float(data.weights @ data.event),
         "given_exposure": float(data.weights @ (data.exit - data.entry)),
     }
-
-
-def _survivors(cumulative_hazard: FloatArray) -> FloatArray:
-    return np.asarray(RADIX * np.exp(-np.pad(np.maximum(cumulative_hazard, 0), ((0, 0), (1, 0)))))
-
-
-def _bullets(messages: Iterable[str]) -> str:
-    return "\n".join(textwrap.fill(text, 104, initial_indent="- ", subsequent_indent="  ") for text in messages)
-
-
-def _number(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"

@@ -43,7 +43,7 @@ def cut(
 
 def spike_cells(cells: Cells, spikes: Sequence[int], warnings: list[str]) -> dict[int, BoolArray]:
     """The cells of each spike that can be fitted apart. The others add to ``warnings``."""
-    lower, upper = cells.seniority + TOLERANCE, cells.seniority + cells.width - TOLERANCE
+    lower, upper = cells.time + TOLERANCE, cells.time + cells.width - TOLERANCE
     found = {}
     for spike in sorted(set(spikes)):
         if spike >= cells.breaks[-1]:

@@ -1,7 +1,7 @@
 """The groups that each get a curve of their own: combinations of covariates, and ages or bands of age."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 from pydantic import AfterValidator, BeforeValidator
 
-from gamtables.arrays import BoolArray, FloatArray, IntArray, combine, distinct
+from gamtables.arrays import AnyArray, BoolArray, FloatArray, IntArray, combine, distinct
+from gamtables.axes import Axes
 from gamtables.errors import DataError
 from gamtables.estimators.domain import FitDomain
 
@@ -40,6 +41,7 @@ Cuts = Annotated[tuple[float, ...], BeforeValidator(_cut_points), AfterValidator
 class CurveGroups:
     """Group ``g`` is the band ``band[g]`` of the combination ``segments[segment[g]]`` of level codes."""
 
+    axes: Axes
     names: list[str]
     cuts: FloatArray
     segments: IntArray
@@ -48,25 +50,27 @@ class CurveGroups:
 
     @classmethod
     def of(
-        cls, profiles: pd.DataFrame, names: Sequence[str], age_bands: Sequence[float] | None
+        cls, axes: Axes, profiles: pd.DataFrame, names: Sequence[str], age_bands: Sequence[float] | None
     ) -> tuple["CurveGroups", IntArray]:
         """The groups that occur, and each row's. ``age_bands`` is None for each age, and empty for all together."""
-        if age_bands and "age" not in profiles:
+        if age_bands and axes.row not in profiles:
             raise DataError("age_bands= needs an age, and the data have none. Add it, or drop the option.")
         cuts = np.array(age_bands or (), dtype=np.float64)
-        if age_bands is None and "age" in profiles:
-            ages = distinct(np.floor(profiles["age"].to_numpy()))[0]
+        if age_bands is None and axes.row in profiles:
+            ages = distinct(np.floor(axes.row_of(profiles)))[0]
             cuts = np.union1d(ages, ages + 1)
         codes = [np.asarray(profiles[name].cat.codes, dtype=np.intp) for name in names]
         segment, levels = combine(codes, [len(profiles[name].cat.categories) for name in names], len(profiles))
         segments = np.column_stack(levels) if names else np.zeros((1, 0), dtype=np.intp)
-        group, parts = combine([segment, _band(profiles, cuts)], [len(segments), len(cuts) + 1], len(profiles))
+        group, parts = combine(
+            [segment, _band(axes.row_of(profiles), cuts)], [len(segments), len(cuts) + 1], len(profiles)
+        )
         if len(parts[0]) > MAX_GROUPS:
             raise DataError(
                 f"This model would fit {len(parts[0]):,} separate curves, and the limit is {MAX_GROUPS:,}. "
                 "Band the ages and the covariates, or use a regression such as the GAM."
             )
-        return cls(list(names), cuts, segments, parts[0], parts[1]), group
+        return cls(axes, list(names), cuts, segments, parts[0], parts[1]), group
 
     def __len__(self) -> int:
         return len(self.segment)
@@ -85,23 +89,42 @@ class CurveGroups:
             )
         # Combinations lie far enough apart on this line that the nearest key is never in another.
         stride = 3 * (len(self.cuts) + 1)
-        keys, wanted = self.segment * stride + self.band, segment * stride + _band(profiles, self.cuts)
+        keys, wanted = (
+            self.segment * stride + self.band,
+            segment * stride + _band(self.axes.row_of(profiles), self.cuts),
+        )
         group = np.searchsorted((keys[1:] + keys[:-1]) / 2, wanted)
         return group, keys[group] != wanted
 
-    def labels(self, scope: FitDomain) -> list[str]:
+    def labels(self, domain: FitDomain) -> list[str]:
         """A name for each group."""
         edges, labels = [-np.inf, *self.cuts, np.inf], []
         for segment, band in zip(self.segment, self.band, strict=True):
-            words = [f"{n}={scope.levels[n][code]}" for n, code in zip(self.names, self.segments[segment], strict=True)]
-            if len(self.cuts) and scope.ages:
-                low, high = max(edges[band], scope.ages[0]), min(edges[band + 1] - 1, scope.ages[1])
-                words.insert(0, f"{scope.axes.row}s {low:g} to {high:g}" if high > low else f"{scope.axes.row} {low:g}")
-            labels.append(", ".join(words) or f"all {scope.axes.subjects}")
+            words = [
+                f"{n}={domain.levels[n][code]}" for n, code in zip(self.names, self.segments[segment], strict=True)
+            ]
+            if len(self.cuts) and domain.row_range:
+                low, high = max(edges[band], domain.row_range[0]), min(edges[band + 1] - 1, domain.row_range[1])
+                words.insert(
+                    0, f"{domain.axes.row}s {low:g} to {high:g}" if high > low else f"{domain.axes.row} {low:g}"
+                )
+            labels.append(", ".join(words) or f"all {domain.axes.subjects}")
         return labels
 
+    def state(self) -> dict[str, Any]:
+        """What a saved fit holds of the groups."""
+        return {
+            "names": self.names,
+            "cuts": self.cuts,
+            "segments": self.segments,
+            "segment": self.segment,
+            "band": self.band,
+        }
 
-def _band(profiles: pd.DataFrame, cuts: FloatArray) -> IntArray:
-    if not len(cuts):
-        return np.zeros(len(profiles), dtype=np.intp)
-    return np.searchsorted(cuts, profiles["age"].to_numpy(), side="right")
+    @classmethod
+    def restore(cls, state: Mapping[str, Any], axes: Axes) -> "CurveGroups":
+        return cls(axes, state["names"], state["cuts"], state["segments"], state["segment"], state["band"])
+
+
+def _band(rows: AnyArray, cuts: FloatArray) -> IntArray:
+    return np.searchsorted(cuts, rows, side="right")

@@ -7,11 +7,21 @@ import pandas as pd
 from scipy.special import chdtrc, gammaincinv, ndtr, ndtri, stdtr, stdtrit
 
 from gamtables.arrays import AnyArray, FloatArray, ratio
+from gamtables.errors import OptionError
 
 Bounds = tuple[FloatArray, FloatArray]
 
 _BAND_DRAWS, _BAND_ROWS = 10_000, 500
 _WIDEST_MARGIN = 300.0  # on the log scale, so that the bounds of far extrapolations stay finite
+
+
+def checked_level(level: float) -> float:
+    """Return ``level`` if it is a confidence level."""
+    if not (isinstance(level, float | np.floating) and 0 < level < 1):
+        raise OptionError(
+            "interval.wrong_level", "level must lie between 0 and 1, such as 0.95, not {level!r}.", level=level
+        )
+    return level
 
 
 def quantile(level: float, df: float | None = None) -> float:

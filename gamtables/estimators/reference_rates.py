@@ -1,7 +1,6 @@
 """A reference table as a positive rate at every age and seniority."""
 
 import numpy as np
-import pandas as pd
 
 from gamtables.arrays import AnyArray, BoolArray, FloatArray, IntArray
 from gamtables.errors import DataError
@@ -9,12 +8,6 @@ from gamtables.experience.cells import Cells
 from gamtables.tables.life import LifeTable
 from gamtables.tables.table import ALL_AGES, Table
 from gamtables.units import TOLERANCE
-
-
-def ages_of(rows: Cells | pd.DataFrame) -> AnyArray:
-    """The ages of cells or of profiles; zeros if they have none, as only a table for all ages allows."""
-    age = rows.age if isinstance(rows, Cells) else rows.get("age")
-    return np.zeros(len(rows)) if age is None else np.asarray(age)
 
 
 class Reference:
@@ -27,7 +20,8 @@ class Reference:
     """
 
     def __init__(self, table: Table | LifeTable) -> None:
-        self._lives, self._by_generation = isinstance(table, LifeTable), getattr(table, "by_generation", False)
+        self._lives = isinstance(table, LifeTable)
+        self._by_generation = isinstance(table, LifeTable) and table.by_generation
         self.table = table = table.by_row() if isinstance(table, LifeTable) else table
         rates = table.to_frame("rate").to_numpy(copy=True)
         usable = np.isfinite(rates) & (rates > 0)
@@ -48,7 +42,7 @@ class Reference:
             self._absent |= table.to_frame("extrapolated").to_numpy()[rows]
 
     @property
-    def uses_age(self) -> bool:
+    def uses_row(self) -> bool:
         return self._ages is not None
 
     def integral(self, age: AnyArray, lower: FloatArray, upper: FloatArray) -> FloatArray:
@@ -85,17 +79,17 @@ class Reference:
         if cells.axes.of_lives != self._lives:
             kind = "a LifeTable, such as datasets.mortality() gives" if cells.axes.of_lives else "a continuance table"
             raise DataError(f"The reference of {cells.axes.subjects} must be {kind}. It is: {self.table.heading()}.")
-        if self._lives and self.uses_age and cells.age is None:
+        if self._lives and self.uses_row and cells.row is None:
             raise DataError("The reference changes with the calendar, and the data have none. Take its period(year).")
         if cells.unit != self.table.unit:
             raise DataError(
                 f"The reference is in {self.table.unit}s and the data are in {cells.unit}s. "
                 f'Read the data with unit="{self.table.unit}", or correct the unit of the table.'
             )
-        if self.uses_age and cells.age is None:
+        if self.uses_row and cells.row is None:
             raise DataError("The reference depends on age, and the data have none. Add 'birth' or 'age' to them.")
-        age, axes = ages_of(cells), cells.axes
-        span = (age, cells.seniority, cells.seniority + cells.width)
+        age, axes = cells.row_or_zeros, cells.axes
+        span = (age, cells.time, cells.time + cells.width)
         uncovered = self.uncovered(*span)
         if uncovered.all():
             raise DataError(f"The reference covers none of the data. Choose another. It is: {self.table.heading()}.")
@@ -109,8 +103,8 @@ class Reference:
         return self.misfits(cells) + [
             f"The reference {fault} for {int(hit.sum()):,} of {len(cells):,} cells "
             f"({cells.exposure[hit].sum() / cells.exposure.sum():.2%} of the exposure; first: "
-            f"{f'{axes.row} {age[hit][0]:g}, ' * (cells.age is not None)}{axes.at(cells.unit)} "
-            f"{cells.seniority[hit][0]:g}). There it is {rule}, and tables flag it."
+            f"{f'{axes.row} {age[hit][0]:g}, ' * (cells.row is not None)}"
+            f"{axes.at(cells.time[hit][0], cells.unit)}). There it is {rule}, and tables flag it."
             for fault, (hit, rule) in rules.items()
             if hit.any()
         ]

@@ -3,11 +3,9 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from gamtables.errors import OptionError, listing, suggestion
-from gamtables.estimators.fit import Fit
-from gamtables.estimators.model import Model
-from gamtables.experience.cells import Cells
-from gamtables.experience.spells import Spells
+from gamtables.errors import OptionError
+from gamtables.estimators.fit import Model
+from gamtables.messages import listing, suggestion
 
 M = TypeVar("M", bound=type[Model])
 
@@ -48,11 +46,6 @@ def model_class(name: str) -> type[Model]:
     return _MODELS[name]
 
 
-def model(name: str, /, **options: Any) -> Model:
-    """Return the model ``name`` with these options."""
+def named_model(name: str, /, **options: Any) -> Model:
+    """The model registered under ``name``, with these options."""
     return model_class(name)(**options)
-
-
-def fit(name: str, /, data: Spells | Cells, **options: Any) -> Fit:
-    """Short for ``model(name, **options).fit(data)``."""
-    return model(name, **options).fit(data)

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from gamtables.arrays import FloatArray, sum_by
-from gamtables.errors import DataError, listing
+from gamtables.errors import DataError
 from gamtables.estimators.domain import FitDomain
 from gamtables.experience.spells import Spells
+from gamtables.messages import listing
 from gamtables.smoothing.coding import column_names, parametric_term
 from gamtables.smoothing.margins import Indicator
 from gamtables.smoothing.regression import repeated_columns
@@ -18,10 +19,10 @@ from gamtables.smoothing.terms import spans
 MAX_COLUMNS = 200
 
 
-def regression_scope(
+def regression_domain(
     spells: Spells, covariates: Sequence[str], strata: Sequence[str] = (), every_exit: bool = True
 ) -> FitDomain:
-    """The scope of a regression on age and ``covariates``."""
+    """The domain of a regression on age and ``covariates``."""
     factors = [name for name in covariates if spells.covariates[name].is_factor or name in strata]
     numbers = [name for name in covariates if name not in factors]
     return FitDomain.of(spells, factors, numbers, separate=strata, every_exit=every_exit)
@@ -34,11 +35,11 @@ class Regressors:
     coefficients of their own.
     """
 
-    def __init__(self, scope: FitDomain, without: Sequence[str] = (), terms: Sequence[tuple[str, ...]] = ()) -> None:
-        varies = scope.uses_age and scope.ages is not None and scope.ages[1] > scope.ages[0]
+    def __init__(self, domain: FitDomain, without: Sequence[str] = (), terms: Sequence[tuple[str, ...]] = ()) -> None:
+        varies = domain.uses_row and domain.row_range is not None and domain.row_range[1] > domain.row_range[0]
         crossed = [term for term in terms if len(term) > 1]
         only_crossed = {name for term in crossed for name in term if (name,) not in terms}
-        singles = [name for name in scope.covariates if name not in only_crossed and name not in without]
+        singles = [name for name in domain.covariates if name not in only_crossed and name not in without]
         if varies:
             singles.insert(0, "age")
         elif any("age" in term for term in crossed):
@@ -46,7 +47,7 @@ class Regressors:
         fitted = [_spec(names) for names in (*((name,) for name in singles), *crossed)]
         present = fitted + [_spec((name,)) for name in without]
         self._terms = [
-            parametric_term(spec, {name: scope.levels[name] for name in spec.names if name in scope.levels}, present)
+            parametric_term(spec, {name: domain.levels[name] for name in spec.names if name in domain.levels}, present)
             for spec in fitted
         ]
         if (count := sum(term.size for term in self._terms)) > MAX_COLUMNS:

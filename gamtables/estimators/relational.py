@@ -6,10 +6,10 @@ import pandas as pd
 
 from gamtables.arrays import BoolArray, FloatArray, IntArray
 from gamtables.estimators.domain import FitDomain
+from gamtables.estimators.fit import Model
 from gamtables.estimators.groups import CurveGroups
-from gamtables.estimators.model import Model
 from gamtables.estimators.piecewise import PiecewiseFit
-from gamtables.estimators.reference_rates import Reference, ages_of
+from gamtables.estimators.reference_rates import Reference
 from gamtables.experience.breaks import regular_breaks
 from gamtables.experience.cells import Cells
 from gamtables.experience.spells import Spells
@@ -22,7 +22,7 @@ class Positioned:
     """The cells with exposure, with each one's combination of covariates and mean reference rate."""
 
     cells: Cells
-    scope: FitDomain
+    domain: FitDomain
     groups: CurveGroups
     group: IntArray
     rates: FloatArray
@@ -39,34 +39,37 @@ class RelationalModel(Model):
         cells, reference = given.where(given.exposure > 0), Reference(self.reference)
         warnings = reference.report(cells)
         # The reference says what happens within a deductible, so the table starts where it does.
-        scope = FitDomain.of(given, self.columns(), uses_age=reference.uses_age, source=data)
-        scope = replace(
-            scope, start=min(scope.start, scope.start if scope.lives else int(reference.table.seniorities[0]))
+        domain = FitDomain.of(given, self.columns(), coordinates=None if reference.uses_row else (), source=data)
+        domain = replace(
+            domain,
+            start=min(domain.start, domain.start if domain.axes.of_lives else int(reference.table.seniorities[0])),
         )
-        groups, group = CurveGroups.of(scope.profiles_of(cells), self.columns(), ())
-        rates = reference.rate(ages_of(cells), cells.seniority, cells.seniority + cells.width)
-        return Positioned(cells, scope, groups, group, rates, warnings)
+        groups, group = CurveGroups.of(domain.axes, domain.profiles_of(cells), self.columns(), ())
+        rates = reference.rate(cells.row_or_zeros, cells.time, cells.time + cells.width)
+        return Positioned(cells, domain, groups, group, rates, warnings)
 
 
 class RelationalFit(PiecewiseFit):
     """Rates that follow a reference's, with its flags."""
 
-    def __init__(self, model: RelationalModel, scope: FitDomain, groups: CurveGroups, edf: float) -> None:
-        super().__init__(model, scope, edf)
-        self.breaks = regular_breaks(0, max(scope.horizon, 1))
+    def __init__(self, model: RelationalModel, domain: FitDomain, groups: CurveGroups, edf: float) -> None:
+        super().__init__(model, domain, edf)
+        self.breaks = regular_breaks(0, max(domain.horizon, 1))
         self._groups, self._reference = groups, Reference(model.reference)
 
     def reference_rates(self, profiles: pd.DataFrame, breaks: FloatArray) -> FloatArray:
-        return self._reference.rate(ages_of(profiles)[:, None], breaks[:-1], breaks[1:])
+        return self._reference.rate(self.domain.axes.row_of(profiles)[:, None], breaks[:-1], breaks[1:])
 
     def extrapolated(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> BoolArray:
-        return super().extrapolated(profiles, lower, upper) | self._reference.uncovered(ages_of(profiles), lower, upper)
+        return super().extrapolated(profiles, lower, upper) | self._reference.uncovered(
+            self.domain.axes.row_of(profiles), lower, upper
+        )
 
     def repaired(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> BoolArray:
-        return self._reference.repaired(ages_of(profiles), lower, upper)
+        return self._reference.repaired(self.domain.axes.row_of(profiles), lower, upper)
 
     def names(self, *parameters: str) -> list[str]:
         """The name of each parameter of each combination."""
         if not self._groups.names:
             return list(parameters)
-        return [f"{parameter}[{label}]" for label in self._groups.labels(self.scope) for parameter in parameters]
+        return [f"{parameter}[{label}]" for label in self._groups.labels(self.domain) for parameter in parameters]

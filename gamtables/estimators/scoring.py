@@ -1,32 +1,28 @@
 """Set a fit against data: the cells to do it on, and the likelihood of the exits that it expects in them."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from scipy.special import gammaln, xlogy
 
 from gamtables.arrays import FloatArray
+from gamtables.estimators.hazard import FittedHazard
 from gamtables.experience.breaks import merged
 from gamtables.experience.cells import Cells
 from gamtables.experience.grids import plain_breaks
 from gamtables.experience.spells import Spells
 
-if TYPE_CHECKING:
-    from gamtables.estimators.fit import Fit
 
-
-def grid_for(fit: "Fit", spells: Spells) -> FloatArray:
+def grid_for(fit: FittedHazard, spells: Spells) -> FloatArray:
     """The fit's own grid, continued in whole units where the spells go beyond it; whole units if it has none."""
     plain = plain_breaks(spells)
     own = plain if fit.breaks is None else fit.breaks[fit.breaks <= spells.end]
     return merged(own, plain[(plain < own.min(initial=np.inf)) | (plain > own.max(initial=0))])
 
 
-def cells_for(fit: "Fit", data: Spells | Cells) -> Cells:
+def cells_for(fit: FittedHazard, data: Spells | Cells) -> Cells:
     """The cells with exposure; Spells are cut by the fit's covariates and on its grid."""
     if isinstance(data, Cells):
         return data.where(data.exposure > 0)
-    return data.cells(fit.scope.covariates, grid_for(fit, data))
+    return data.cells(fit.domain.covariates, grid_for(fit, data))
 
 
 def poisson_loglik(events: FloatArray, expected: FloatArray) -> float:

@@ -1,47 +1,75 @@
 """``load``: open what ``save`` stored."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeVar, overload
 
 from gamtables.errors import DataError
-from gamtables.estimators.domain import FitDomain
 from gamtables.estimators.fit import Fit
-from gamtables.estimators.registry import model
+from gamtables.estimators.migrations import upgrade
+from gamtables.estimators.registry import named_model
+from gamtables.estimators.schema import StoredFit
 from gamtables.io.archive import damaged, read_archive
 from gamtables.io.paths import PathLike
 from gamtables.tables.life import LifeTable
 from gamtables.tables.table import Table
 from gamtables.tables.table_set import TableSet
 
+Saved = TypeVar("Saved", bound=Fit | Table | LifeTable | TableSet)
+
+
+@overload
+def load(path: PathLike, expected: None = None) -> Any: ...
+@overload
+def load(path: PathLike, expected: type[Saved]) -> Saved: ...
+def load(path: PathLike, expected: type[Any] | None = None) -> Fit | Table | LifeTable | TableSet:
+    """Open a fit, a table or a set of tables that was saved by this release or an earlier one.
+
+    Args:
+        path: A file that ``save`` wrote.
+        expected: The class of what the file must hold. A type checker then knows it too.
+
+    Returns:
+        A ``Fit``, a ``Table``, a ``LifeTable`` or a ``TableSet``.
+
+    Example:
+        >>> import gamtables as gt
+        >>> gt.datasets.simulated_portfolio(100).true_table().save("true.gamtables")
+        >>> gt.load("true.gamtables", gt.Table).unit
+        'month'
+    """
+    kind, content = read_archive(path, upgrade)
+    readers = {"fit": _fit, "table": _table, "table_set": TableSet.restore}
+    if kind not in readers:
+        raise DataError(
+            "load.unknown_kind",
+            "{path} holds a {kind!r}, which this release cannot open. Upgrade gamtables.",
+            path=path,
+            kind=kind,
+        )
+    try:
+        loaded: Fit | Table | LifeTable | TableSet = readers[kind](content)
+    except (KeyError, TypeError) as error:
+        raise damaged(path, error) from None
+    if expected is not None and not isinstance(loaded, expected):
+        raise DataError(
+            "load.other_class",
+            "{path} holds a {found}, not a {expected}.",
+            path=path,
+            found=type(loaded).__name__,
+            expected=expected.__name__,
+        )
+    return loaded
+
 
 def _table(state: Mapping[str, Any]) -> Table | LifeTable:
     return LifeTable.restore(state) if state["holds"] == LifeTable.holds else Table.restore(state)
 
 
-def _options(stored: Mapping[str, Any]) -> dict[str, Any]:
-    """The options of a stored model. Before format 3, a GAM had constant effects and no option to say so."""
-    options = dict(stored["options"])
-    if stored["name"] == "gam":
-        options.setdefault("effects", "constant")
-    return options
-
-
-def load(path: PathLike) -> Fit | Table | LifeTable | TableSet:
-    """Open a file written by the ``save`` of a fit, a table or a set of tables, in this release or an earlier one."""
-    kind, content = read_archive(path)
-    try:
-        if kind == "table":
-            return _table(content)
-        if kind == "table_set":
-            return TableSet.restore(content)
-        if kind == "fit":
-            stored = content["model"]
-            tables = {key: _table(state) for key, state in stored["tables"].items()}
-            method = model(stored["name"], **_options(stored), **tables)
-            fit = method.restore(FitDomain(**content["scope"]), content["state"])
-            fit.edf, fit.loglik = content["edf"], content["loglik"]
-            fit.notes, fit.warnings = content["notes"], content["warnings"]
-            return fit
-    except (KeyError, TypeError) as error:
-        raise damaged(path, error) from None
-    raise DataError(f"{path} holds a {kind!r}, which this release cannot open. Upgrade gamtables.")
+def _fit(content: Mapping[str, Any]) -> Fit:
+    stored = StoredFit.of_content(content)
+    tables = {key: _table(state) for key, state in stored.model["tables"].items()}
+    model = named_model(stored.model["name"], **stored.model["options"], **tables)
+    fit = model.restore(stored.domain, stored.state)
+    fit.edf, fit.loglik = stored.edf, stored.loglik
+    fit.notes, fit.warnings = list(stored.notes), list(stored.warnings)
+    return fit

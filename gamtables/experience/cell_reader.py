@@ -1,40 +1,62 @@
 """``read_cells``: exits and exposure that were counted elsewhere."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Unpack
 
 import pandas as pd
 from pydantic import Field
 
-from gamtables.errors import OptionError, listing
+from gamtables.errors import OptionError
 from gamtables.experience.cells import OWN_COLUMNS, Cells
 from gamtables.experience.columns import Columns
 from gamtables.experience.covariates import read_covariate, record_missing
 from gamtables.experience.ledger import LedgerBuilder
-from gamtables.io.request import FileOptions
+from gamtables.io.request import FileKeywords, FileOptions
 from gamtables.io.sources import DataSource, read_source
 from gamtables.io.words import Spellings
+from gamtables.messages import listing
+from gamtables.signatures import takes
 from gamtables.units import Unit
 
 _REQUIRED = ("events", "exposure")
 
 
-class _CellOptions(FileOptions):
+class ReadCellsOptions(FileOptions):
     columns: dict[str, str] = Field(default_factory=dict)
+    """The source's name for ``seniority``, ``events``, ``exposure``, ``age`` and ``width``, where it has another, and
+    for each covariate. Without it, every other column is a covariate."""
     unit: Unit = "month"
+    """The unit of seniority and of exposure: "day", "month" or "year"."""
     exact_levels: bool = False
+    """Whether levels that differ only by case, accents or spaces stay apart."""
 
 
+class ReadCellsKeywords(FileKeywords, total=False):
+    exact_levels: bool
+
+
+@takes(ReadCellsOptions)
 def read_cells(
-    source: DataSource, columns: Mapping[str, str] | None = None, unit: str = "month", **options: Any
+    source: DataSource,
+    columns: Mapping[str, str] | None = None,
+    unit: Unit = "month",
+    **options: Unpack[ReadCellsKeywords],
 ) -> Cells:
-    """Read cells from any source that ``read_claims`` takes, with its options for files. They have a ``ledger``.
+    """Read exits and exposure that were counted elsewhere.
 
-    ``columns`` gives the source's name for ``seniority``, ``events``, ``exposure``, ``age`` and ``width``, where it
-    has another, and for each covariate. Without it, every other column is a covariate.
+    Args:
+        source: A file, a frame, a pattern with ``*`` or a list, as for ``read_claims``.
+
+    Returns:
+        The cells. Their ``ledger`` accounts for every row.
+
+    Example:
+        >>> import gamtables as gt
+        >>> frame = pd.DataFrame({"month": [0, 1], "exits": [8, 3], "exposure": [20.0, 11.5]})
+        >>> gt.read_cells(frame, {"seniority": "month", "events": "exits"}).heading()
+        '2 cells: 11 exits, 31.50 months of exposure'
     """
-    options |= {"columns": columns or {}, "unit": unit}
-    checked = _CellOptions(**options)
+    checked = ReadCellsOptions.of(options, columns=columns or {}, unit=unit)
     names = {name: name for name in _REQUIRED} | checked.columns
     found = read_source(source, {own: name for name, own in names.items()}, checked, others=True)
     rest = [own for own in found.names if own not in names.values()]

@@ -6,9 +6,12 @@ import numpy as np
 import pandas as pd
 
 from gamtables.arrays import BoolArray, FloatArray
-from gamtables.errors import DataError, OptionError, listing, suggestion
+from gamtables.errors import DataError, OptionError
 from gamtables.io.rows import RowNames
 from gamtables.io.values import numbers
+from gamtables.messages import Message, listing, suggestion
+
+CORRECT_OR_REMOVE = Message("column.correct_or_remove", "Correct or remove it.", "Correct or remove them.")
 
 
 def checked_mask(rows: object, size: int) -> BoolArray:
@@ -39,8 +42,8 @@ class Columns:
                 )
         self.frame, self.rows = frame, rows or RowNames("row", frame.index)
 
-    def refuse(self, bad: BoolArray, name: str, problem: str, remedy: str = "Correct or remove them.") -> None:
-        """Raise if any row is ``bad``."""
+    def refuse(self, bad: BoolArray, name: str, problem: Message, remedy: Message = CORRECT_OR_REMOVE) -> None:
+        """Raise if any row is ``bad``: see ``RowNames.refuse``."""
         if bad.any():
             self.rows.refuse(bad, name, problem, self.frame[name], remedy)
 
@@ -49,7 +52,15 @@ class Columns:
         if default is not None and name not in self.frame:
             return np.full(len(self.frame), default, dtype=np.float64)
         values = numbers(self.frame[name])[0]
-        self.refuse(~np.isfinite(values), name, "hold no finite number")
+        self.refuse(
+            ~np.isfinite(values), name, Message("column.not_finite", "holds no finite number", "hold no finite number")
+        )
         if not signed:
-            self.refuse(values < 0, name, "are negative")
+            self.refuse(values < 0, name, Message("column.negative", "is negative", "are negative"))
         return values
+
+    def widths(self) -> FloatArray:
+        """The column ``width``, or ones."""
+        width = self.numbers("width", default=1)
+        self.refuse(width < 1e-6, "width", Message("column.no_width", "has no width", "have no width"))
+        return width

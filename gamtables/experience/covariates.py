@@ -10,10 +10,11 @@ import pandas as pd
 from pandas.api.types import infer_dtype, is_bool_dtype, is_numeric_dtype
 
 from gamtables.arrays import AnyArray, BoolArray, FloatArray, IntArray, distinct, sum_by
-from gamtables.errors import DataError, OptionError, listing, suggestion, warn
+from gamtables.errors import DataError, OptionError, warn
 from gamtables.experience.ledger import LedgerBuilder
 from gamtables.io.sources import Source
 from gamtables.io.words import fold
+from gamtables.messages import listing, suggestion
 
 MAX_LEVELS = 20_000
 _MOST_CODES, _MANY_ROWS = 12, 1000

@@ -34,7 +34,7 @@ Breaks = Literal["whole", "fine"] | Annotated[Several[float], AfterValidator(_va
 
 def default_breaks(spells: Spells, deductibles: FloatArray | None = None) -> FloatArray:
     """Whole months, cut near ``EARLY_DAYS`` and at deductibles; whole years for the tail of a table in years."""
-    if spells.axes.of_lives:
+    if not spells.axes.starts_at_onset:
         return regular_breaks(0, spells.end)
     day = 1 / days_in(spells.unit, spells.days_per_month)
     month, end, step = spells.days_per_month * day, spells.end, recording_step(spells)
@@ -114,7 +114,7 @@ def exit_times(data: Spells | Cells) -> ExitTimes | None:
     """When the claims exit. Cells do not say, unless they were counted from claims; lives have no such times."""
     if isinstance(data, Cells):
         return data.exit_times
-    if data.axes.of_lives:
+    if not data.axes.starts_at_onset:
         return None
     times, codes = distinct(data.exit[data.event])
     return ExitTimes(times, np.bincount(codes), 1 / days_in(data.unit, data.days_per_month))

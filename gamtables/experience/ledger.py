@@ -12,10 +12,11 @@ import pandas as pd
 
 from gamtables.arrays import BoolArray, IntArray
 from gamtables.display import Result
-from gamtables.errors import DataError, OptionError, listing, suggestion
+from gamtables.errors import DataError, OptionError
 from gamtables.experience.selection import KEPT, ComparedColumn, SetAsideComparison
 from gamtables.io.non_data_rows import RULES
 from gamtables.io.rows import NonDataRows, RowNames
+from gamtables.messages import listing, suggestion
 
 _NO_ROWS = np.zeros(0, dtype=np.intp)
 

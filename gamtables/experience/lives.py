@@ -10,9 +10,9 @@ from typing import Any, Literal, get_args
 import numpy as np
 import pandas as pd
 
-from gamtables.arrays import FloatArray, combine
-from gamtables.axes import LIVES, Calendar
-from gamtables.errors import DataError, OptionError, listing
+from gamtables.arrays import AnyArray, FloatArray, combine
+from gamtables.axes import LIVES, Calendar, LifeAxes
+from gamtables.errors import DataError, OptionError
 from gamtables.experience.breaks import checked_breaks, regular_breaks
 from gamtables.experience.cells import Cells
 from gamtables.experience.columns import Columns
@@ -22,6 +22,7 @@ from gamtables.experience.lexis import Birthdays, triangles
 from gamtables.experience.periods import Periods, cut_at, period_bounds
 from gamtables.experience.records import Records
 from gamtables.experience.spells import Spells
+from gamtables.messages import listing
 from gamtables.units import DAYS_PER_MONTH, TOLERANCE
 
 OWN_NAMES = ("year", "generation", "birth_year")
@@ -42,13 +43,11 @@ class Lives(Spells):
     2   61  2011     1.0      0.25
     """
 
-    axes = LIVES
+    axes: LifeAxes = LIVES
     calendar: Calendar
     """What their cells are by, beside age: the "year", the "generation" or "none"."""
     dated = False
     """Whether ``onset`` holds the day of birth, rather than its year."""
-    pays_on_exit = False
-    """Whether the exit is what costs, as an entry into disability does."""
 
     def __init__(self, frame: pd.DataFrame) -> None:
         columns = Columns(frame, ["entry", "exit", "event"], "Lives")
@@ -114,9 +113,7 @@ class Lives(Spells):
         if self.onset is None or (grid % 1).any() or not covering:
             if calendar != "none":
                 raise OptionError(f"Cells by {calendar} need breaks at whole ages, over all the ages of the lives.")
-            cells = Spells.cells(lives, names, grid)
-            cells.pays_on_exit = self.pays_on_exit
-            return cells
+            return Spells.cells(lives, names, grid)
         born, keys = self.birthdays, [self.covariates[name].coded(name) for name in names]
         group, parts = combine([codes for _, codes in keys], [len(values) for values, _ in keys], len(self))
         found = triangles(born, born.times_at(lives.entry), born.times_at(lives.exit), self.event, self.weight, group)
@@ -126,11 +123,15 @@ class Lives(Spells):
             covariates[name] = replace(
                 own, values=values[part[found.group]] if own.levels is None else part[found.group]
             )
-        # A generation's row is the year in which it reaches each age, as in the published tables.
-        row = {"year": found.year, "generation": found.generation + found.age, "none": None}[calendar]
+        coordinates: dict[str, AnyArray] = {}
+        if calendar == "year":
+            coordinates = {"year": found.year}
+        elif calendar == "generation":
+            # A generation's year is the one in which it reaches each age, as in the published tables.
+            coordinates = {"generation": found.generation, "year": found.generation + found.age}
         interval = np.searchsorted(grid, found.age, side="right") - 1
-        cells = Cells._from_parts("year", grid, interval, row, found.events, found.exposure, covariates)
-        cells.axes, cells.by_generation, cells.weighted = LIVES, calendar == "generation", self.weight is not None
+        cells = Cells.counted(LIVES, "year", grid, interval, coordinates, found.events, found.exposure, covariates)
+        cells.by_generation, cells.weighted = calendar == "generation", self.weight is not None
         cells.pays_on_exit = self.pays_on_exit
         return cells.pooled(names)[0]
 

@@ -13,7 +13,7 @@ import pandas as pd
 from gamtables.arrays import AnyArray, BoolArray, FloatArray, IntArray, combine, distinct
 from gamtables.axes import CLAIMS, Axes
 from gamtables.display import Result
-from gamtables.errors import DataError, OptionError, listing, suggestion, warn
+from gamtables.errors import DataError, OptionError, warn
 from gamtables.experience.breaks import checked_breaks, merged, regular_breaks
 from gamtables.experience.cells import Cells
 from gamtables.experience.columns import Columns, checked_mask
@@ -23,6 +23,7 @@ from gamtables.experience.ledger import Ledger, LedgerBuilder
 from gamtables.experience.periods import Periods, cut_by_period
 from gamtables.experience.records import Records
 from gamtables.io.rows import RowNames
+from gamtables.messages import listing, suggestion
 from gamtables.units import DAYS_PER_MONTH, TOLERANCE, Unit, checked_unit, days_in
 
 
@@ -64,6 +65,8 @@ class Spells(Result):
     """The causes of exit that ``censoring`` has turned into censorings."""
     window: tuple[float | None, float | None] = (None, None)
     """The first and the last day of observation, likewise."""
+    pays_on_exit = False
+    """Whether the exit is what costs, as an entry into disability does."""
     onset_ages: tuple[int, int] | None = None
     """The birthdays between which every claim was kept, if they were read with ``ages``."""
 
@@ -176,6 +179,11 @@ class Spells(Result):
         return spells
 
     @property
+    def coordinates(self) -> Mapping[str, AnyArray]:
+        """By name, those that stay fixed along a spell and that models take: the ``age`` at onset, if there is one."""
+        return {} if self.age is None else {"age": self.age}
+
+    @property
     def records(self) -> Records:
         return self._records
 
@@ -224,13 +232,15 @@ class Spells(Result):
         if self.age is not None:  # by age, then seniority, then covariates
             order = np.argsort(parts[0][row] * len(grid) + interval, kind="stable")
             row, interval, events, exposure = row[order], interval[order], events[order], exposure[order]
-        age = None if self.age is None else keys.pop(0)[0][parts.pop(0)[row]]
+        coordinates = {}
+        if self.age is not None:
+            coordinates["age"] = keys.pop(0)[0][parts.pop(0)[row]]
         covariates = {}
         for name, (values, _), part in zip(names, keys, parts, strict=True):
             source = self.covariates[name]
             covariates[name] = replace(source, values=values[part[row]] if source.levels is None else part[row])
-        cells = Cells._from_parts(self.unit, grid, interval, age, events, exposure, covariates)
-        cells.axes, cells.weighted = self.axes, self.weight is not None
+        cells = Cells.counted(self.axes, self.unit, grid, interval, coordinates, events, exposure, covariates)
+        cells.weighted, cells.pays_on_exit = self.weight is not None, self.pays_on_exit
         return cells
 
     def _to_horizon(self, breaks: FloatArray) -> FloatArray:

@@ -4,7 +4,7 @@ import json
 import math
 import zipfile
 import zlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -16,8 +16,7 @@ from gamtables.io.files import replacing
 from gamtables.io.paths import PathLike, existing_file
 from gamtables.version import __version__
 
-# 2 adds fits and tables of lives. 3 adds to a GAM its departures, its other families and the timing of its exits.
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4  # estimators/migrations.py says what each version changed
 _DOCUMENT = "gamtables.json"
 
 
@@ -35,7 +34,11 @@ def write_archive(path: PathLike, kind: str, content: Mapping[str, Any]) -> None
                 np.save(member, array, allow_pickle=False)
 
 
-def read_archive(path: PathLike) -> tuple[str, dict[str, Any]]:
+Upgrade = Callable[[int, str, dict[str, Any]], dict[str, Any]]
+"""From the version, the kind and the content of an archive, to its content in the current format."""
+
+
+def read_archive(path: PathLike, upgrade: Upgrade | None = None) -> tuple[str, dict[str, Any]]:
     """Return the kind and the content of an archive."""
     file = existing_file(path)
     try:
@@ -43,7 +46,10 @@ def read_archive(path: PathLike) -> tuple[str, dict[str, Any]]:
             check_unpacked(file, sum(member.file_size for member in archive.infolist()), file.stat().st_size)
             document = json.loads(archive.read(_DOCUMENT))
             if document["version"] <= FORMAT_VERSION:
-                return document["kind"], _decode(document["content"], archive)
+                content = _decode(document["content"], archive)
+                if upgrade is not None:
+                    content = upgrade(document["version"], document["kind"], content)
+                return document["kind"], content
     except DataError:
         raise
     except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError) as error:

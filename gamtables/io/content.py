@@ -13,7 +13,8 @@ from typing import Any
 
 import pyarrow as pa
 
-from gamtables.errors import DataError, listing, warn
+from gamtables.errors import DataError, warn
+from gamtables.messages import listing
 
 MAX_UNPACKED = 8 * 2**30
 # Real files unpack to between 5 and 30 times their size.

@@ -7,7 +7,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 
-from gamtables.errors import DataError, suggestion
+from gamtables.errors import DataError
+from gamtables.messages import suggestion
 
 PathLike = str | os.PathLike[str]
 

@@ -4,14 +4,15 @@ import codecs
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypedDict
 
 from pydantic import AfterValidator, Field, PositiveInt, StrictBool
 
-from gamtables.errors import DataError, listing, suggestion
+from gamtables.errors import DataError
 from gamtables.io.dates import is_written_date
 from gamtables.io.vocabulary import usual_headers
 from gamtables.io.words import Spellings, fold
+from gamtables.messages import listing, suggestion
 from gamtables.options import Options
 
 UNNAMED = "(column "
@@ -31,11 +32,27 @@ class FileOptions(Options):
     """How a file is written. What is left out is found from the file itself."""
 
     sheet: str | int | tuple[str | int, ...] | None = None
+    """The sheet of a workbook: a name, a position from 0, or a list of them. By default, the only one that has the
+    columns."""
     header: PositiveInt | None = None
+    """The line or the row of the header, from 1. Lines above it are a title, and are not counted as rows."""
     encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
+    """The encoding of a text file. It is needed only for code pages other than Windows-1252, such as "cp850"."""
     separator: Annotated[str, Field(pattern=r"^[\t -!#-~]$")] | None = None
+    """The character between the fields of a text file."""
     decimal: Literal[".", ","] | None = None
+    """The decimal mark: "," or "."."""
     dayfirst: StrictBool | None = None
+    """Whether 01/02/2021 is the first of February. It is needed only when no date of the file settles the order."""
+
+
+class FileKeywords(TypedDict, total=False):
+    sheet: str | int | Sequence[str | int] | None
+    header: int | None
+    encoding: str | None
+    separator: str | None
+    decimal: Literal[".", ","] | None
+    dayfirst: bool | None
 
 
 @dataclass(frozen=True)

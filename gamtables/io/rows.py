@@ -7,7 +7,10 @@ from typing import Any
 import pandas as pd
 
 from gamtables.arrays import BoolArray, IntArray
-from gamtables.errors import DataError, listing
+from gamtables.errors import DataError
+from gamtables.messages import Message, as_message, joined, listing
+
+_NAMES = {"line": Message("rows.line", "line {label!s}"), "row": Message("rows.row", "row {label!s}")}
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,9 +24,11 @@ class RowNames:
     labels: "pd.Index[Any]"
     several: bool = False
 
-    def name(self, position: int) -> str:
-        found = self.labels[position]
-        return f"{found[0]}, {self.word} {found[1]}" if self.several else f"{self.word} {found}"
+    def name(self, position: int) -> Message:
+        label = self.labels[position]
+        if self.several:
+            return joined([str(label[0]), _NAMES[self.word].given(label=label[1])], ", ")
+        return _NAMES[self.word].given(label=label)
 
     def columns(self, positions: IntArray) -> dict[str, Any]:
         """The names of some rows, as the first columns of a frame."""
@@ -33,22 +38,39 @@ class RowNames:
         return {self.word: found.to_flat_index()}
 
     def refuse(
-        self, bad: BoolArray, column: str, problem: str, show: "Callable[[int], str] | pd.Series[Any]", remedy: str
+        self,
+        bad: BoolArray,
+        column: str,
+        problem: Message,
+        show: "Callable[[int], str] | pd.Series[Any]",
+        remedy: Message,
     ) -> None:
         """If any row is ``bad``, raise an error with the place, the count, an example and the remedy.
 
-        The example is a value of the column ``show``, or what ``show`` says of the row's position.
+        The error has the code of the ``problem``: a clause in the singular and the plural, such as "is blank" and "are
+        blank". The example is a value of the column ``show``, or what ``show`` says of the row's position.
         """
-        if bad.any():
-            first = int(bad.argmax())
-            if isinstance(show, pd.Series):
-                example = "blank" if show.isna().iloc[first] else listing([show.iloc[first]])
-            else:
-                example = show(first)
-            raise DataError(
-                f"column {column!r}: {int(bad.sum()):,} of {len(bad):,} rows {problem} "
-                f"(first: {self.name(first)}, {example:.200}). {remedy}"
-            )
+        if not bad.any():
+            return
+        first, count = int(bad.argmax()), int(bad.sum())
+        if not isinstance(show, pd.Series):
+            example = show(first)
+        elif show.isna().iloc[first]:
+            example = Message("rows.blank", "blank")
+        else:
+            example = listing([show.iloc[first]])
+        raise DataError(
+            "rows.refused",
+            "column {column!r}: {count:,} of {rows:,} rows {message} (first: {first}, {example:.200}). {remedy}",
+            "column {column!r}: {count:,} of {rows:,} rows {message} (first: {first}, {example:.200}). {remedy}",
+            column=column,
+            count=count,
+            rows=len(bad),
+            message=as_message(problem).given(count=count),
+            first=self.name(first),
+            example=example,
+            remedy=as_message(remedy).given(count=count),
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,9 +8,10 @@ from typing import Literal, get_args
 import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
-from gamtables.errors import OptionError, listing
+from gamtables.errors import OptionError
 from gamtables.io.files import replacing
 from gamtables.io.paths import PathLike
+from gamtables.messages import listing
 
 Dialect = Literal["plain", "french"]
 TEXT_STAYS_TEXT = {"strings_to_formulas": False, "strings_to_urls": False}

@@ -19,7 +19,7 @@ import pyarrow as pa
 from pandas.api.types import union_categoricals
 
 from gamtables.arrays import AnyArray, BoolArray
-from gamtables.errors import DataError, OptionError, listing, warn
+from gamtables.errors import DataError, OptionError, warn
 from gamtables.io import frames
 from gamtables.io.chunk import SourceChunk
 from gamtables.io.content import unpacked
@@ -33,6 +33,7 @@ from gamtables.io.rows import NonDataRows, RowNames
 from gamtables.io.values import are_blank, as_text, distinct_texts, matching
 from gamtables.io.words import Spellings
 from gamtables.io.workbooks import read_workbook
+from gamtables.messages import listing
 
 DataSource = PathLike | pd.DataFrame | Sequence[PathLike | pd.DataFrame]
 """A path, a pattern with ``*``, a pandas or a Polars frame, or a list of these."""

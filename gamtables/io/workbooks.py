@@ -11,13 +11,14 @@ import pandas as pd
 import pyarrow as pa
 
 from gamtables.arrays import IntArray
-from gamtables.errors import DataError, OptionError, listing, suggestion
+from gamtables.errors import DataError, OptionError
 from gamtables.io.chunk import SourceChunk
 from gamtables.io.content import BLOCK, check_unpacked
 from gamtables.io.request import HEAD_ROWS, Request
 from gamtables.io.rows import RowNames
 from gamtables.io.values import label, text_column
 from gamtables.io.words import Spellings, fold
+from gamtables.messages import listing, suggestion
 
 MAX_WORKBOOK = 2**31
 MAX_SHEET_CELLS = 60_000_000

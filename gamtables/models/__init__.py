@@ -15,8 +15,10 @@ from gamtables.models import (
     turnbull,
     whittaker,
 )
+from gamtables.models.kaplan_meier import KaplanMeier
 
 __all__ = [
+    "KaplanMeier",
     "aalen",
     "boosted",
     "brass",

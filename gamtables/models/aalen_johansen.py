@@ -8,11 +8,12 @@ import pandas as pd
 
 from gamtables.arrays import FloatArray, ratio, sum_by
 from gamtables.display import Result
-from gamtables.errors import OptionError, listing, warn
+from gamtables.errors import OptionError, warn
 from gamtables.estimators.causes import coherent_tables
 from gamtables.estimators.curves import CurveFit
 from gamtables.estimators.tied_causes import Competition
 from gamtables.experience.spells import Spells
+from gamtables.messages import listing
 from gamtables.models.kaplan_meier import KaplanMeier
 from gamtables.tables.table import ALL_AGES, Table
 from gamtables.tables.table_set import TableSet

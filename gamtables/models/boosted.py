@@ -11,7 +11,7 @@ from gamtables.arrays import FloatArray
 from gamtables.errors import DataError, OptionError
 from gamtables.estimators import grid
 from gamtables.estimators.domain import FitDomain
-from gamtables.estimators.model import Model
+from gamtables.estimators.fit import Model
 from gamtables.estimators.piecewise import PiecewiseFit, distinct_rows
 from gamtables.estimators.registry import register
 from gamtables.experience.cells import Cells
@@ -50,12 +50,12 @@ class Boosted(Model):
         given = grid.cut(data, names, self.breaks, fine=True)
         cells = given.where(given.exposure > 0)
         factors = [name for name in names if cells.covariates[name].is_factor]
-        scope = FitDomain.of(given, factors, [name for name in names if name not in factors], source=data)
+        domain = FitDomain.of(given, factors, [name for name in names if name not in factors], source=data)
         base_rate = float(cells.events.sum() / cells.exposure.sum())
         # Amounts are brought to about the size of counts, which is what the least size of a leaf is in.
         unit = np.quantile(cells.events[cells.events > 0], 0.1) if (cells.events % 1).any() else 1.0
-        features = _features(scope, scope.profiles_of(cells), cells.middle)
-        categorical = [k for k, name in enumerate(_variables(scope)) if name in factors]
+        features = _features(domain, domain.profiles_of(cells), cells.middle)
+        categorical = [k for k, name in enumerate(_variables(domain)) if name in factors]
 
         def dataset(rows: Any, reference: Any = None) -> Any:
             offset = np.log(base_rate * cells.exposure[rows] / unit)
@@ -74,7 +74,7 @@ class Boosted(Model):
             rounds = max(trial.best_iteration, 1)
             notes.append(f"It has {rounds:,} trees, the number that best predicts a fifth of the cells held out.")
         booster = _lightgbm().train(settings, dataset(slice(None)), rounds)
-        fit = BoostedFit(self, scope, cells.breaks, base_rate, booster.model_to_string())
+        fit = BoostedFit(self, domain, cells.breaks, base_rate, booster.model_to_string())
         fit.notes += notes
         return fit
 
@@ -95,8 +95,8 @@ class Boosted(Model):
             "verbose": -1,
         }
 
-    def restore(self, scope: FitDomain, state: Mapping[str, Any]) -> "BoostedFit":
-        return BoostedFit(self, scope, state["breaks"], state["base_rate"], state["trees"])
+    def restore(self, domain: FitDomain, state: Mapping[str, Any]) -> "BoostedFit":
+        return BoostedFit(self, domain, state["breaks"], state["base_rate"], state["trees"])
 
 
 class BoostedFit(PiecewiseFit):
@@ -106,9 +106,9 @@ class BoostedFit(PiecewiseFit):
         rounds: The number of trees.
     """
 
-    def __init__(self, model: Model, scope: FitDomain, breaks: FloatArray, base_rate: float, trees: str) -> None:
+    def __init__(self, model: Model, domain: FitDomain, breaks: FloatArray, base_rate: float, trees: str) -> None:
         """``trees`` is LightGBM's own text format."""
-        super().__init__(model, scope)
+        super().__init__(model, domain)
         self.breaks, self._base_rate, self._trees = breaks, base_rate, trees
         try:
             self._booster = _lightgbm().Booster(model_str=trees)
@@ -120,7 +120,7 @@ class BoostedFit(PiecewiseFit):
         sample, place = distinct_rows(profiles)
         middles = (breaks[:-1] + breaks[1:]) / 2
         rows = profiles.iloc[np.repeat(sample, len(middles))]
-        features = _features(self.scope, rows, np.tile(middles, len(sample)))
+        features = _features(self.domain, rows, np.tile(middles, len(sample)))
         threads = 0 if len(features) > _CELLS_FOR_THREADS else 1
         # LightGBM's prediction leaves out the offset, of which the base rate is the part that is not exposure.
         log_ratios = self._booster.predict(features, raw_score=True, num_threads=threads)
@@ -130,8 +130,7 @@ class BoostedFit(PiecewiseFit):
     def importance(self) -> "pd.Series[float]":
         """The share of the trees' gain in likelihood that the splits on each variable bring."""
         gains = np.asarray(self._booster.feature_importance("gain"), dtype=np.float64)
-        axes = self.scope.axes
-        names = [{"seniority": axes.time, "age": axes.row}.get(name, name) for name in _variables(self.scope)]
+        names = _variables(self.domain)
         return pd.Series(gains / max(gains.sum(), 1e-300), pd.Index(names, name="variable"), name="share_of_gain")
 
     def sections(self) -> dict[str, str | pd.DataFrame]:
@@ -141,14 +140,14 @@ class BoostedFit(PiecewiseFit):
         return {"breaks": self.breaks, "base_rate": self._base_rate, "trees": self._trees}
 
 
-def _variables(scope: FitDomain) -> list[str]:
-    return ["seniority", "age", *scope.covariates] if scope.uses_age else ["seniority", *scope.covariates]
+def _variables(domain: FitDomain) -> list[str]:
+    return [domain.axes.time, *domain.coordinates_used, *domain.covariates]
 
 
-def _features(scope: FitDomain, profiles: pd.DataFrame, seniority: FloatArray) -> FloatArray:
-    columns: list[Any] = [seniority]
-    for name in _variables(scope)[1:]:
-        columns.append(profiles[name].cat.codes if name in scope.levels else profiles[name])
+def _features(domain: FitDomain, profiles: pd.DataFrame, time: FloatArray) -> FloatArray:
+    columns: list[Any] = [time]
+    for name in _variables(domain)[1:]:
+        columns.append(profiles[name].cat.codes if name in domain.levels else profiles[name])
     return np.column_stack(columns).astype(np.float64)
 
 

@@ -41,7 +41,7 @@ class Brass(RelationalModel):
         on = self.positioned(data)
         fitter = {"likelihood": _likelihood, "wls": _least_squares, "lad": _least_deviations}[self.method]
         lines = []
-        for group, label in enumerate(on.groups.labels(on.scope)):
+        for group, label in enumerate(on.groups.labels(on.domain)):
             own = on.group == group
             logits, events = _logit(on.rates[own]), on.cells.events[own]
             if np.count_nonzero(events) < 3 or np.ptp(logits[events > 0]) < 1e-6:
@@ -50,7 +50,7 @@ class Brass(RelationalModel):
                     'reference. Use fewer covariates, or the model "smr".'
                 )
             lines.append(fitter(np.column_stack([np.ones(len(logits)), logits]), events, on.cells.exposure[own]))
-        fit = BrassFit(self, on.scope, on.groups, *(np.array(part) for part in zip(*lines, strict=True)))
+        fit = BrassFit(self, on.domain, on.groups, *(np.array(part) for part in zip(*lines, strict=True)))
         fit.warnings += on.warnings
         if self.method == "wls" and not on.cells.events.all():
             empty = on.cells.events == 0
@@ -61,8 +61,10 @@ class Brass(RelationalModel):
             )
         return fit
 
-    def restore(self, scope: FitDomain, state: Mapping[str, Any]) -> "BrassFit":
-        return BrassFit(self, scope, CurveGroups(**state["groups"]), state["lines"], state["covariances"])
+    def restore(self, domain: FitDomain, state: Mapping[str, Any]) -> "BrassFit":
+        return BrassFit(
+            self, domain, CurveGroups.restore(state["groups"], domain.axes), state["lines"], state["covariances"]
+        )
 
 
 def _logit(rate: FloatArray) -> FloatArray:
@@ -118,9 +120,9 @@ class BrassFit(RelationalFit):
     """``edf`` counts two parameters for each line."""
 
     def __init__(
-        self, model: Brass, scope: FitDomain, groups: CurveGroups, lines: FloatArray, covariances: FloatArray
+        self, model: Brass, domain: FitDomain, groups: CurveGroups, lines: FloatArray, covariances: FloatArray
     ) -> None:
-        super().__init__(model, scope, groups, lines.size)
+        super().__init__(model, domain, groups, lines.size)
         self._lines, self._covariances = lines, covariances
 
     def _logits(self, profiles: pd.DataFrame, breaks: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -156,4 +158,4 @@ class BrassFit(RelationalFit):
         return coefficient_table(self.names("intercept", "slope"), self._lines.ravel(), errors.ravel())
 
     def state(self) -> dict[str, Any]:
-        return {"groups": vars(self._groups), "lines": self._lines, "covariances": self._covariances}
+        return {"groups": self._groups.state(), "lines": self._lines, "covariances": self._covariances}

@@ -11,10 +11,10 @@ from pydantic import model_validator
 from gamtables.arrays import AnyArray, BoolArray, FloatArray, IntArray, ratio, sum_by
 from gamtables.errors import DataError
 from gamtables.estimators.domain import FitDomain
+from gamtables.estimators.fit import Model
 from gamtables.estimators.grid import cut, nearest_interval
 from gamtables.estimators.groups import CurveGroups, Cuts
 from gamtables.estimators.intervals import Bounds, gamma_bounds, linear_survival_bounds, quantile
-from gamtables.estimators.model import Model
 from gamtables.estimators.piecewise import Integrand, PiecewiseFit, summing
 from gamtables.estimators.registry import register
 from gamtables.experience.cells import Cells
@@ -51,11 +51,17 @@ class Crude(Model):
 
     def estimate(self, data: Spells | Cells) -> "CrudeFit":
         given = cut(data, self.columns(), self.breaks)
-        cells, scope = (
+        cells, domain = (
             given.where(given.exposure > 0),
-            FitDomain.of(given, self.columns(), separate=self.columns(), source=data, uses_age=self.age_bands != ()),
+            FitDomain.of(
+                given,
+                self.columns(),
+                separate=self.columns(),
+                source=data,
+                coordinates=() if self.age_bands == () else None,
+            ),
         )
-        groups, group = CurveGroups.of(scope.profiles_of(cells), self.columns(), self.age_bands)
+        groups, group = CurveGroups.of(domain.axes, domain.profiles_of(cells), self.columns(), self.age_bands)
         shape = (len(groups), len(cells.breaks) - 1)
 
         def table(group: IntArray, interval: IntArray, values: FloatArray) -> FloatArray:
@@ -66,7 +72,7 @@ class Crude(Model):
             raise DataError('exposure="planned" needs individual records. Give it Spells, not Cells.')
         if self.exposure == "planned" and isinstance(data, Lives):
             longer = data.cells(self.columns(), cells.breaks, "planned")
-            exposure = table(groups.locate(scope.profiles_of(longer))[0], longer.interval, longer.exposure)
+            exposure = table(groups.locate(domain.profiles_of(longer))[0], longer.interval, longer.exposure)
         elif self.exposure == "planned" and isinstance(data, Spells):
             breaks = cells.breaks
             exiting = data.where(
@@ -75,12 +81,17 @@ class Crude(Model):
             interval = np.searchsorted(breaks + TOLERANCE, exiting.exit) - 1
             planned = np.minimum(breaks[interval + 1], np.inf if exiting.planned_exit is None else exiting.planned_exit)
             extra = np.maximum(planned - exiting.exit, 0) * exiting.weights
-            exposure += table(groups.locate(scope.profiles_of(exiting))[0], interval, extra)
-        return CrudeFit(self, scope, groups, cells.breaks, events, exposure)
+            exposure += table(groups.locate(domain.profiles_of(exiting))[0], interval, extra)
+        return CrudeFit(self, domain, groups, cells.breaks, events, exposure)
 
-    def restore(self, scope: FitDomain, state: Mapping[str, Any]) -> "CrudeFit":
+    def restore(self, domain: FitDomain, state: Mapping[str, Any]) -> "CrudeFit":
         return CrudeFit(
-            self, scope, CurveGroups(**state["groups"]), state["breaks"], state["events"], state["exposure"]
+            self,
+            domain,
+            CurveGroups.restore(state["groups"], domain.axes),
+            state["breaks"],
+            state["events"],
+            state["exposure"],
         )
 
 
@@ -95,13 +106,13 @@ class CrudeFit(PiecewiseFit):
     def __init__(
         self,
         model: Crude,
-        scope: FitDomain,
+        domain: FitDomain,
         groups: CurveGroups,
         breaks: FloatArray,
         events: FloatArray,
         exposure: FloatArray,
     ) -> None:
-        super().__init__(model, scope, float(np.count_nonzero(exposure)))
+        super().__init__(model, domain, float(np.count_nonzero(exposure)))
         self.breaks, self._groups, self._events, self._exposure = breaks, groups, events, exposure
         self._crude = ratio(events, exposure)
         for segment in range(len(groups.segments)):
@@ -163,7 +174,7 @@ class CrudeFit(PiecewiseFit):
         return low, np.where(self.integrate(*span, summing(self._unseen)) > 0, np.inf, high)
 
     def extrapolated(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> BoolArray:
-        return (self.integrate(profiles, lower, upper, summing(self._unseen)) > 0) | self.scope.out_of_range(
+        return (self.integrate(profiles, lower, upper, summing(self._unseen)) > 0) | self.domain.out_of_range(
             profiles, lower, upper
         )
 
@@ -171,4 +182,9 @@ class CrudeFit(PiecewiseFit):
         return self.integrate(profiles, lower, upper, self._summed(self._capped)) > 0
 
     def state(self) -> dict[str, Any]:
-        return {"groups": vars(self._groups), "breaks": self.breaks, "events": self._events, "exposure": self._exposure}
+        return {
+            "groups": self._groups.state(),
+            "breaks": self.breaks,
+            "events": self._events,
+            "exposure": self._exposure,
+        }

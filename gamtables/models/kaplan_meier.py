@@ -39,7 +39,7 @@ class KaplanMeier(CurveModel):
     ties: Literal["standard", "bcac"] = "standard"
 
     def estimate(self, data: Spells) -> "KaplanMeierFit":
-        spells, scope, groups, curve = self.grouped(data)
+        spells, domain, groups, curve = self.grouped(data)
         sets = RiskSets.of(spells.entry, spells.exit, spells.event, curve, len(groups))
         if self.ties == "bcac":
             # Those censored at the horizon are known to outlast it, so they stay at risk there.
@@ -53,10 +53,12 @@ class KaplanMeier(CurveModel):
             step = -np.log1p(-np.minimum(events / at_risk, 1)) if self.is_product else events / at_risk
         spans = spans_of(spells.entry, spells.exit, curve, len(groups))
         curves = Curves(sets.timeline.times, sets.timeline.starts, np.zeros(len(step)), step, events, at_risk, spans)
-        return KaplanMeierFit(self, scope, groups, curves)
+        return KaplanMeierFit(self, domain, groups, curves)
 
-    def restore(self, scope: FitDomain, state: Mapping[str, Any]) -> "KaplanMeierFit":
-        return KaplanMeierFit(self, scope, CurveGroups(**state["groups"]), Curves(**state["curves"]))
+    def restore(self, domain: FitDomain, state: Mapping[str, Any]) -> "KaplanMeierFit":
+        return KaplanMeierFit(
+            self, domain, CurveGroups.restore(state["groups"], domain.axes), Curves(**state["curves"])
+        )
 
 
 @register("nelson_aalen")

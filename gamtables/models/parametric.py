@@ -11,12 +11,11 @@ from gamtables.arrays import FloatArray, ratio, sum_by
 from gamtables.errors import ConvergenceError
 from gamtables.estimators.domain import FitDomain
 from gamtables.estimators.external_fitters import running
-from gamtables.estimators.fit import Fit
+from gamtables.estimators.fit import Fit, Model
 from gamtables.estimators.intervals import Bounds, coefficient_table, log_bounds, quantile
-from gamtables.estimators.model import Model
 from gamtables.estimators.piecewise import distinct_rows
 from gamtables.estimators.registry import register
-from gamtables.estimators.regressors import Regressors, check_levels_exit, regression_scope, standardised
+from gamtables.estimators.regressors import Regressors, check_levels_exit, regression_domain, standardised
 from gamtables.experience.spells import Spells
 
 # lifelines' fitter; its names for the location and the shape; and the sign that makes the shape a log scale.
@@ -44,8 +43,8 @@ class Parametric(Model):
     law: Literal["weibull", "lognormal", "loglogistic"] = "weibull"
 
     def estimate(self, data: Spells) -> "ParametricFit":
-        scope = regression_scope(data, self.columns(), every_exit=False)
-        profiles, regressors = scope.profiles_of(data), Regressors(scope)
+        domain = regression_domain(data, self.columns(), every_exit=False)
+        profiles, regressors = domain.profiles_of(data), Regressors(domain)
         check_levels_exit(profiles, data, regressors.sources)
         # Rows that are alike become one, with their total weight; times are scaled to suit the optimiser.
         sample, place = distinct_rows(profiles, data.entry, data.exit, data.event.astype(np.float64))
@@ -83,10 +82,10 @@ class Parametric(Model):
             raise ConvergenceError(
                 f"The fit did not converge: the data do not determine a {self.law} law. Try another law."
             )
-        return ParametricFit(self, scope, estimate, change @ covariance @ change.T / weights.mean())
+        return ParametricFit(self, domain, estimate, change @ covariance @ change.T / weights.mean())
 
-    def restore(self, scope: FitDomain, state: Mapping[str, Any]) -> "ParametricFit":
-        return ParametricFit(self, scope, **state)
+    def restore(self, domain: FitDomain, state: Mapping[str, Any]) -> "ParametricFit":
+        return ParametricFit(self, domain, **state)
 
 
 class ParametricFit(Fit):
@@ -94,9 +93,9 @@ class ParametricFit(Fit):
 
     model: Parametric
 
-    def __init__(self, model: Parametric, scope: FitDomain, estimate: FloatArray, covariance: FloatArray) -> None:
-        super().__init__(model, scope, len(estimate))
-        self._regressors, self._estimate, self._covariance = Regressors(scope), estimate, covariance
+    def __init__(self, model: Parametric, domain: FitDomain, estimate: FloatArray, covariance: FloatArray) -> None:
+        super().__init__(model, domain, len(estimate))
+        self._regressors, self._estimate, self._covariance = Regressors(domain), estimate, covariance
 
     def _cumulative(self, profiles: pd.DataFrame, time: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The cumulative hazard, and its derivatives by the parameters."""

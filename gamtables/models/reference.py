@@ -12,7 +12,7 @@ from gamtables.arrays import BoolArray, FloatArray
 from gamtables.estimators.domain import FitDomain
 from gamtables.estimators.groups import CurveGroups
 from gamtables.estimators.piecewise import summing
-from gamtables.estimators.reference_rates import Reference, ages_of
+from gamtables.estimators.reference_rates import Reference
 from gamtables.estimators.registry import register
 from gamtables.estimators.relational import RelationalFit, RelationalModel
 from gamtables.experience.cells import Cells
@@ -36,7 +36,7 @@ class AsPublished(RelationalModel):
 
     def estimate(self, data: Spells | Cells) -> "AsPublishedFit":
         on = self.positioned(data)
-        fit = AsPublishedFit(self, on.scope, on.groups)
+        fit = AsPublishedFit(self, on.domain, on.groups)
         fit.warnings += Reference(self.reference).report(on.cells, repairs=False)
         if rises := int((self.reference.to_frame("q") < 0).to_numpy().sum()):
             fit.warnings.append(
@@ -45,22 +45,22 @@ class AsPublished(RelationalModel):
             )
         return fit
 
-    def restore(self, scope: FitDomain, state: Mapping[str, Any]) -> "AsPublishedFit":
-        return AsPublishedFit(self, scope, CurveGroups(**state["groups"]))
+    def restore(self, domain: FitDomain, state: Mapping[str, Any]) -> "AsPublishedFit":
+        return AsPublishedFit(self, domain, CurveGroups.restore(state["groups"], domain.axes))
 
 
 class AsPublishedFit(RelationalFit):
     """``edf`` is 0. ``predict(kind="cumulative_hazard")`` follows the table even where it rises."""
 
-    def __init__(self, model: AsPublished, scope: FitDomain, groups: CurveGroups) -> None:
-        super().__init__(model, scope, groups, 0)
+    def __init__(self, model: AsPublished, domain: FitDomain, groups: CurveGroups) -> None:
+        super().__init__(model, domain, groups, 0)
         survivors = self._reference.table.to_frame()
         self._published = self._reference.table.to_frame("rate").to_numpy()
         self._falling = Table(survivors.cummin(axis=1), model.reference.unit).to_frame("rate").to_numpy()
 
     def _own(self, table: FloatArray, profiles: pd.DataFrame, breaks: FloatArray) -> FloatArray:
         """The table's rates where it has them, and the reference's rule elsewhere."""
-        rates = self._reference.cells(table, ages_of(profiles), breaks)
+        rates = self._reference.cells(table, self.domain.axes.row_of(profiles), breaks)
         return np.where(np.isnan(rates), self.reference_rates(profiles, breaks), rates)
 
     def rates(self, profiles: pd.DataFrame, breaks: FloatArray) -> FloatArray:
@@ -78,7 +78,7 @@ class AsPublishedFit(RelationalFit):
         )
 
     def extrapolated(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> BoolArray:
-        return self._reference.uncovered(ages_of(profiles), lower, upper)
+        return self._reference.uncovered(self.domain.axes.row_of(profiles), lower, upper)
 
     def repaired(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> BoolArray:
         return ~np.isclose(
@@ -89,4 +89,4 @@ class AsPublishedFit(RelationalFit):
         )
 
     def state(self) -> dict[str, Any]:
-        return {"groups": vars(self._groups)}
+        return {"groups": self._groups.state()}

@@ -30,26 +30,28 @@ class Smr(RelationalModel):
     def estimate(self, data: Spells | Cells) -> "SmrFit":
         on = self.positioned(data)
         actual, expected = (sum_by(on.group, values, 0) for values in (on.cells.events, on.rates * on.cells.exposure))
-        fit = SmrFit(self, on.scope, on.groups, actual, expected)
+        fit = SmrFit(self, on.domain, on.groups, actual, expected)
         fit.warnings += on.warnings
         if not actual.all():
-            label = on.groups.labels(on.scope)[int(actual.argmin())]
+            label = on.groups.labels(on.domain)[int(actual.argmin())]
             fit.warnings.append(
                 f"There is no exit for {label}, so its ratio is 0 and its table never falls. Merge it with another."
             )
         return fit
 
-    def restore(self, scope: FitDomain, state: Mapping[str, Any]) -> "SmrFit":
-        return SmrFit(self, scope, CurveGroups(**state["groups"]), state["actual"], state["expected"])
+    def restore(self, domain: FitDomain, state: Mapping[str, Any]) -> "SmrFit":
+        return SmrFit(
+            self, domain, CurveGroups.restore(state["groups"], domain.axes), state["actual"], state["expected"]
+        )
 
 
 class SmrFit(RelationalFit):
     """``edf`` counts the ratios."""
 
     def __init__(
-        self, model: Smr, scope: FitDomain, groups: CurveGroups, actual: FloatArray, expected: FloatArray
+        self, model: Smr, domain: FitDomain, groups: CurveGroups, actual: FloatArray, expected: FloatArray
     ) -> None:
-        super().__init__(model, scope, groups, len(actual))
+        super().__init__(model, domain, groups, len(actual))
         self._actual, self._expected = actual, expected
 
     def _bounds(self, level: float) -> Bounds:
@@ -83,4 +85,4 @@ class SmrFit(RelationalFit):
         return {"Actual over expected": self.coefficients.assign(actual=self._actual, expected=self._expected)}
 
     def state(self) -> dict[str, Any]:
-        return {"groups": vars(self._groups), "actual": self._actual, "expected": self._expected}
+        return {"groups": self._groups.state(), "actual": self._actual, "expected": self._expected}

@@ -31,7 +31,7 @@ def _age(comparison: Comparison, age: int | None) -> Any:
 
 
 def _title(comparison: Comparison, subject: str, age: object = None) -> str:
-    words = [f"{comparison.cells.axes.row} {age}"] * (age is not None and comparison.cells.age is not None)
+    words = [f"{comparison.cells.axes.row} {age}"] * (age is not None and comparison.cells.row is not None)
     words += [
         f"{name}={value:.4g}" if isinstance(value, float) else f"{name}={value}"
         for name, value in comparison.segment.items()
@@ -43,7 +43,7 @@ def _survival(comparison: Comparison, rates: pd.DataFrame) -> pd.DataFrame:
     """From the latest seniority at which a model starts, so that all are alike."""
     segment = pd.DataFrame([comparison.segment])
     start = max(
-        fit.scope.start_of(fit.scope.profiles(Columns(segment, [], "A plot")))[0] for fit in comparison.fits.values()
+        fit.domain.start_of(fit.domain.profiles(Columns(segment, [], "A plot")))[0] for fit in comparison.fits.values()
     )
     later = comparison.breaks[:-1] >= start
     hazards = np.pad((rates.to_numpy() * np.diff(comparison.breaks))[:, later], ((0, 0), (1, 0))).cumsum(axis=1)

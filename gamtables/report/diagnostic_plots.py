@@ -11,11 +11,12 @@ from gamtables.analysis.counting import banded, checked_data
 from gamtables.analysis.diagnostics.proportionality import Proportionality
 from gamtables.analysis.logrank import LogRankOptions, combinations
 from gamtables.analysis.survival import curves, steps_of
-from gamtables.errors import OptionError, listing, suggestion
+from gamtables.errors import OptionError
 from gamtables.estimators.fit import Fit
 from gamtables.estimators.intervals import quantile
 from gamtables.experience.covariates import select
 from gamtables.experience.spells import Spells
+from gamtables.messages import listing, suggestion
 from gamtables.report import style
 
 if TYPE_CHECKING:
@@ -60,13 +61,13 @@ def log_log(
     # A group that is seen later would lack the start of its hazard, and its curve would bend for that alone.
     start = float(pd.Series(spells.entry).groupby(group).min().max())
     fit = curves(spells.assign(cell=group).observed_from(start), ["cell"])
-    for code, (colour, dashes) in zip(sorted(fit.scope.levels["cell"]), style.lines(), strict=False):
+    for code, (colour, dashes) in zip(sorted(fit.domain.levels["cell"]), style.lines(), strict=False):
         steps = steps_of(fit, cell=code).query("survival > 0")
         label = style.plain(labels[int(code)], 50)
         ax.step(steps["time"], steps["cumulative_hazard"], dashes, where="post", color=colour, label=label)
     style.logarithmic(ax, "x")
     style.logarithmic(ax, "y")
-    hazard = "Cumulative hazard" + f" from {spells.axes.at(spells.unit)} {start:.3g}" * (start > 0)
+    hazard = "Cumulative hazard" + f" from {spells.axes.at(start, spells.unit, '.3g')}" * (start > 0)
     return style.finish(ax, f"Log-log curves, by {', '.join(options.by)}", spells.axes.time_label(spells.unit), hazard)
 
 

@@ -46,7 +46,7 @@ def partial_effect(fit: Fit, term: str, level: float = 0.95, ax: "Axes | None" =
     ax.fill_between([], [], [], color="grey", alpha=0.25, label=interval)
     ax.axhline(1, color="grey", linewidth=0.8)
     style.logarithmic(ax, "y")
-    labels = {(axes := fit.scope.axes).row: axes.row_label, axes.time: axes.time_label(fit.scope.unit)}
+    labels = {(axes := fit.domain.axes).row: axes.row_label, axes.time: axes.time_label(fit.domain.unit)}
     return style.finish(ax, title, labels.get(along, along), _RATIO)
 
 
@@ -64,11 +64,11 @@ def segment_ratio(
     """
     if not isinstance(fit, GamFit):
         raise OptionError(f"The ratio of two segments is drawn for a GAM, and this is a fit of {fit.model.name!r}.")
-    scope, ax = fit.scope, style.axes(ax)
+    domain, ax = fit.domain, style.axes(ax)
     bands = {f"{level:.0%} band for the whole curve": (True, 0.13), f"{level:.0%} interval": (False, 0.22)}
     for label, (simultaneous, opacity) in bands.items():
         frame = fit.segment_ratio(segment, against, age=age, level=level, simultaneous=simultaneous)
-        times = frame[scope.axes.time] + 0.5
+        times = frame[domain.axes.time] + 0.5
         ax.fill_between(times, frame["lower"], frame["upper"], color=style.COLOURS[0], alpha=opacity, lw=0, label=label)
     ax.plot(times, frame["ratio"], color=style.COLOURS[0], label="Estimate")
     if (beyond := frame["extrapolated"]).any():
@@ -79,15 +79,15 @@ def segment_ratio(
     differing = [name for name in first if first[name] != second.get(name)]
     sides = (", ".join(f"{name}={side.get(name, 'average')}" for name in differing) for side in (first, second))
     title = "Exit rate of {} over that of {}".format(*sides)
-    if scope.uses_age:
-        title += f", at {scope.axes.row} {scope.middle_age if age is None else age:g}"
-    return style.finish(ax, title, scope.axes.time_label(scope.unit), "Ratio of the exit rates")
+    if domain.uses_row:
+        title += f", at {domain.axes.row} {domain.middle_row if age is None else age:g}"
+    return style.finish(ax, title, domain.axes.time_label(domain.unit), "Ratio of the exit rates")
 
 
 def _is_factor(column: "pd.Series[Any]", fit: Fit) -> bool:
     if not pd.api.types.is_float_dtype(column):
         return True
-    return set(column) <= set(fit.scope.levels.get(str(column.name), ()))
+    return set(column) <= set(fit.domain.levels.get(str(column.name), ()))
 
 
 def _slices(effect: pd.DataFrame, sliced: list[str], factors: list[str]) -> dict[str, BoolArray]:

@@ -33,8 +33,8 @@ def life_rates(
     cells, dated = data.cells() if isinstance(data, Lives) else data, False
     if cells is not None:
         year = (
-            round(float(np.average(cells.age, weights=cells.exposure)))
-            if year is None and cells.age is not None
+            round(float(np.average(cells.row, weights=cells.exposure)))
+            if year is None and cells.row is not None
             else year
         )
         events, exposure = (sum_by(cells.interval, own, 0) for own in (cells.events, cells.exposure))

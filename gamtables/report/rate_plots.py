@@ -25,13 +25,13 @@ def exposure_map(data: Spells | Cells, ax: "Axes | None" = None) -> "Axes":
 
     cells = data.cells() if isinstance(data, Spells) else data
     ax, cells = style.axes(ax), cells.where(cells.exposure > 0)
-    if cells.axes.of_lives and cells.age is None:
+    if cells.axes.of_lives and cells.row is None:
         ages = cells.pooled([])[0]
-        ax.bar(ages.seniority, ages.exposure, ages.width * 0.9, align="edge", color=style.COLOURS[0])
+        ax.bar(ages.time, ages.exposure, ages.width * 0.9, align="edge", color=style.COLOURS[0])
         ax.yaxis.set_major_formatter("{x:,.0f}")
         return style.finish(ax, "Exposure by age", "Age (years)", "Exposure (years)")
     mesh = style.cell_map(
-        ax, cells.breaks, cells.interval, cells.age, cells.exposure, norm=colors.LogNorm(), cmap="viridis"
+        ax, cells.breaks, cells.interval, cells.row, cells.exposure, norm=colors.LogNorm(), cmap="viridis"
     )
     label = f"Exposure ({cells.unit}s); blank: none"
     ax.figure.colorbar(mesh, ax=ax, label=label, format=ticker.StrMethodFormatter("{x:,g}"))
@@ -44,10 +44,10 @@ def rates_by_seniority(
     """Fitted and crude rates along seniority, for the claims within ``band`` years of each of ``ages``."""
     cells = style.check_claims(cells_for(fit, data))
     groups = {"All ages": np.ones(len(cells), dtype=bool)}
-    if cells.age is not None:
+    if cells.row is not None:
         chosen = style.typical_ages(cells, (0.1, 0.5, 0.9)) if ages is None else ages
         groups = {
-            f"Ages {age - band} to {age + band}" if band else f"Age {age}": np.abs(cells.age - age) <= band
+            f"Ages {age - band} to {age + band}" if band else f"Age {age}": np.abs(cells.row - age) <= band
             for age in chosen
         }
     ax = _draw(style.axes(ax), fit, cells, groups, np.floor(cells.middle) + 0.5)
@@ -60,16 +60,16 @@ def rates_by_age(
 ) -> "Axes":
     """Fitted and crude rates along age, between each two consecutive ``seniorities``."""
     cells = style.check_claims(cells_for(fit, data))
-    if cells.age is None:
+    if cells.row is None:
         raise DataError("The data have no age. Use rates_by_seniority().")
-    start, span = fit.scope.start, fit.scope.horizon - fit.scope.start
+    start, span = fit.domain.start, fit.domain.horizon - fit.domain.start
     default = {start + max(round(span * share), share > 0) for share in (0, 1 / 36, 1 / 12, 1 / 3, 2 / 3)}
     bounds = sorted(default if seniorities is None else seniorities)
     groups = {
         f"Seniority {low} to {high} {cells.unit}s": (cells.middle >= low) & (cells.middle < high)
         for low, high in itertools.pairwise(bounds)
     }
-    ax = _draw(style.axes(ax), fit, cells, groups, cells.age)
+    ax = _draw(style.axes(ax), fit, cells, groups, cells.row)
     title = "Exit rates by age: fitted (lines) and crude (dots), on the same exposure"
     return style.finish(ax, title, "Age at onset (years)", f"Exits per {cells.unit} of exposure", crowded=True)
 

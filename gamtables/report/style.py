@@ -10,7 +10,6 @@ import pandas as pd
 
 from gamtables.arrays import AnyArray, FloatArray, IntArray, distinct, sum_by
 from gamtables.errors import OptionError
-from gamtables.estimators.reference_rates import ages_of
 from gamtables.experience.cells import Cells
 
 if TYPE_CHECKING:
@@ -65,7 +64,7 @@ def finish(ax: "Axes", title: str, x: str, y: str, grid: bool = True, crowded: b
 
 def typical_ages(cells: Cells, shares: Iterable[float]) -> list[int]:
     """The ages below which these shares of the exits lie."""
-    ages, codes = distinct(ages_of(cells))
+    ages, codes = distinct(cells.row_or_zeros)
     cumulative = np.cumsum(sum_by(codes, cells.events, 0))
     return sorted({int(ages[np.searchsorted(cumulative, share * cumulative[-1])]) for share in shares})
 
@@ -99,8 +98,8 @@ def residual_map(
 def finish_map(ax: "Axes", title: str, cells: Cells) -> "Axes":
     """Label a ``cell_map``, and leave out the ages at which no life is seen."""
     if cells.axes.of_lives:
-        ax.set_xlim(cells.seniority.min(), (cells.seniority + cells.width).max())
-    if cells.age is not None:
+        ax.set_xlim(cells.time.min(), (cells.time + cells.width).max())
+    if cells.row is not None:
         ax.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     return finish(ax, title, cells.axes.time_label(cells.unit), cells.axes.row_label, grid=False)
 

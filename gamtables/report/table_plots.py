@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gamtables.errors import OptionError, listing
+from gamtables.errors import OptionError
+from gamtables.messages import listing
 from gamtables.report import style
 from gamtables.tables.table import ALL_AGES, Table
 

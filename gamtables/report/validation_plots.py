@@ -7,8 +7,9 @@ import pandas as pd
 
 from gamtables.analysis.reliability import Reliability
 from gamtables.analysis.validation import Validation
-from gamtables.errors import OptionError, listing
+from gamtables.errors import OptionError
 from gamtables.experience.cells import Cells
+from gamtables.messages import listing
 from gamtables.report import style
 from gamtables.tables.table import ALL_AGES
 

@@ -14,7 +14,7 @@ from gamtables.arrays import AnyArray, FloatArray
 from gamtables.claims.centuries import resolved
 from gamtables.claims.options import Day
 from gamtables.display import Result
-from gamtables.errors import DataError, OptionError, listing, located
+from gamtables.errors import DataError, OptionError, located
 from gamtables.estimators.groups import Cuts
 from gamtables.experience.covariates import as_level, read_covariate
 from gamtables.experience.ledger import Ledger, LedgerBuilder
@@ -23,6 +23,7 @@ from gamtables.io.dates import Kind
 from gamtables.io.request import FileOptions
 from gamtables.io.sources import DataSource, Source, read_source
 from gamtables.io.words import Spellings
+from gamtables.messages import listing
 from gamtables.options import Options
 from gamtables.reserving.basis import Rate
 from gamtables.tables.contingencies import annuity_factors

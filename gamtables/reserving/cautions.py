@@ -5,7 +5,8 @@ from collections.abc import Collection
 import numpy as np
 
 from gamtables.arrays import BoolArray
-from gamtables.errors import DataError, listing, warn
+from gamtables.errors import DataError, warn
+from gamtables.messages import listing
 from gamtables.reserving.basis import STATUTORY_MONTHS, ValuationBasis
 from gamtables.tables.checks import cliffs
 from gamtables.tables.table import ALL_AGES, Table

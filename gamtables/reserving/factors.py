@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from gamtables.arrays import FloatArray
-from gamtables.errors import DataError, OptionError, listing, suggestion, warn
+from gamtables.errors import DataError, OptionError, warn
+from gamtables.messages import listing, suggestion
 from gamtables.reserving.basis import Requalification, ValuationBasis, shares
 from gamtables.reserving.cautions import LAST_MORTALITY, warn_of_tables
 from gamtables.reserving.state_payments import StatePayments

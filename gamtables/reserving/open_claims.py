@@ -11,7 +11,7 @@ from pydantic import Field, NonNegativeFloat
 from gamtables.arrays import AnyArray, BoolArray, FloatArray
 from gamtables.claims.centuries import resolved
 from gamtables.claims.options import Day, Status
-from gamtables.errors import DataError, OptionError, listing, warn
+from gamtables.errors import DataError, OptionError, warn
 from gamtables.experience.covariates import Covariate, read_covariate
 from gamtables.experience.ledger import LedgerBuilder
 from gamtables.io import values
@@ -19,6 +19,7 @@ from gamtables.io.dates import Kind
 from gamtables.io.request import FileOptions, missing_column
 from gamtables.io.sources import DataSource, Source, read_source
 from gamtables.io.words import Spellings
+from gamtables.messages import listing
 from gamtables.options import Several
 from gamtables.units import days_in
 

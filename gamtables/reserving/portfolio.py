@@ -7,12 +7,13 @@ from typing import Any, Literal
 import numpy as np
 
 from gamtables.arrays import BoolArray, IntArray, combine
-from gamtables.errors import DataError, OptionError, listing, located, said_once, warn
+from gamtables.errors import DataError, OptionError, located, said_once, warn
 from gamtables.estimators.causes import CauseFits
 from gamtables.estimators.fit import Fit
 from gamtables.experience.covariates import as_level
 from gamtables.io.sources import DataSource
 from gamtables.io.words import Spellings
+from gamtables.messages import listing
 from gamtables.options import Several
 from gamtables.reserving.basis import ValuationBasis
 from gamtables.reserving.cautions import check_reach
@@ -42,12 +43,12 @@ def needed_covariates(experience: Experience) -> list[str]:
         return []
     if not isinstance(experience, Fit | CauseFits):
         raise OptionError(f"experience must be a fit, or what fit_causes gives; not {type(experience).__name__}.")
-    return experience.scope.required if isinstance(experience, Fit) else experience.covariates
+    return experience.domain.required if isinstance(experience, Fit) else experience.covariates
 
 
 def random_factors(experience: Experience) -> list[str]:
     """The factors whose level a claim is valued at if it has one, and otherwise at their average."""
-    return list(dict.fromkeys(name for fit in _fits(experience) for name in fit.scope.optional))
+    return list(dict.fromkeys(name for fit in _fits(experience) for name in fit.domain.optional))
 
 
 def _fits(experience: Experience) -> list[Fit]:
@@ -151,7 +152,7 @@ def _levels_in_use(claims: OpenClaims, experience: Experience, others: list[str]
 def _check_use(experience: Experience, kinds: list[str]) -> None:
     if experience is None:
         return
-    role = "invalidity" if isinstance(experience, Fit) and experience.scope.unit == "year" else "incapacity"
+    role = "invalidity" if isinstance(experience, Fit) and experience.domain.unit == "year" else "incapacity"
     if role not in tables_for(kinds):
         warn(
             f"The fit gives the {role} table, which none of these reserves uses. A fit in months is taken as "

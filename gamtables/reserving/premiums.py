@@ -8,8 +8,9 @@ import pandas as pd
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from gamtables.arrays import FloatArray
-from gamtables.errors import DataError, OptionError, listing, warn
+from gamtables.errors import DataError, OptionError, warn
 from gamtables.estimators.fit import Fit
+from gamtables.messages import listing
 from gamtables.options import Options
 from gamtables.reserving.basis import Rate
 from gamtables.tables.life import LifeTable
@@ -32,17 +33,17 @@ class _Deductibles(PremiumOptions):
 
 def _daily(fit: Fit, ages: "pd.Index[Any]", options: _Deductibles) -> Table:
     """A fit's survivors day by day from the shorter deductible on, at those of the ages that it has seen."""
-    scope, unit = fit.scope, days_in(fit.scope.unit, options.days_per_month)
-    ages = ages[(ages >= scope.ages[0] // 1) & (ages <= scope.ages[1])] if scope.ages else ages
-    days = np.arange(min(options.deductible, options.observed) // 1, np.ceil(scope.horizon * unit - TOLERANCE) + 1)
-    if scope.lives or len(days) < 2 or ages.empty:
+    domain, unit = fit.domain, days_in(fit.domain.unit, options.days_per_month)
+    ages = ages[(ages >= domain.row_range[0] // 1) & (ages <= domain.row_range[1])] if domain.row_range else ages
+    days = np.arange(min(options.deductible, options.observed) // 1, np.ceil(domain.horizon * unit - TOLERANCE) + 1)
+    if domain.axes.of_lives or len(days) < 2 or ages.empty:
         raise DataError("The fit of continuance must be one of claims, at these ages and past these deductibles.")
     grid = pd.DataFrame({"age": np.repeat(ages, len(days) - 1), **options.segment})
-    profiles = scope.profiles(scope.columns(grid, "The segment= of a premium"))
-    bounds = np.minimum(days / unit, scope.horizon)
+    profiles = domain.profiles(domain.columns(grid, "The segment= of a premium"))
+    bounds = np.minimum(days / unit, domain.horizon)
     lower, upper = (np.tile(own, len(ages)) for own in (bounds[:-1], bounds[1:]))
     hazards = np.maximum(fit.hazard_integral(profiles, lower, upper), 0)
-    if days[0] < scope.outline[:, 1].min() * unit - 1:
+    if days[0] < domain.outline[:, 1].min() * unit - 1:
         warn(f"No claim is observed just after {days[0]:g} days, so this premium rests on an extrapolation.")
     survivors = np.exp(-np.pad(hazards.reshape(len(ages), -1), ((0, 0), (1, 0))).cumsum(axis=1))
     return Table(pd.DataFrame(RADIX * survivors, ages, days.astype(int)), "day")

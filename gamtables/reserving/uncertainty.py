@@ -11,8 +11,7 @@ import pandas as pd
 from gamtables.arrays import FloatArray
 from gamtables.display import Result
 from gamtables.errors import OptionError
-from gamtables.estimators.fit import checked_level
-from gamtables.estimators.intervals import quantile
+from gamtables.estimators.intervals import checked_level, quantile
 from gamtables.io.sources import DataSource
 from gamtables.models.gam import GamFit
 from gamtables.reserving.factors import KINDS, linear_form
@@ -39,7 +38,7 @@ def reserve_interval(
     The estimation error comes from ``draws`` of the GAM's posterior, for the continuance in incapacity alone: the
     other tables are taken as known. The process error is that of independent claims under the tables.
     """
-    if not isinstance(experience, GamFit) or experience.scope.unit != "month":
+    if not isinstance(experience, GamFit) or experience.domain.unit != "month":
         raise OptionError('The interval draws from the posterior of a GAM. Give experience= a fit of "gam", in months.')
     if not isinstance(draws, int) or not 100 <= draws <= 100_000:
         raise OptionError(f"draws must be a whole number from 100 to 100,000, not {draws!r}.")
@@ -80,8 +79,8 @@ def _deviations(
     ages, months = np.flatnonzero(form.any(axis=(1, 2))), np.arange(form.shape[1])
     if not len(ages):
         return np.zeros(draws)
-    columns = fit.scope.columns(pd.DataFrame({"age": ages, **group.segment}), "The open claims")
-    profiles = fit.scope.profiles(columns, quietly=True)
+    columns = fit.domain.columns(pd.DataFrame({"age": ages, **group.segment}), "The open claims")
+    profiles = fit.domain.profiles(columns, quietly=True)
     deviations = np.zeros(draws + 1)
     for age, hazards in zip(ages, fit.posterior_hazards(profiles, months, draws, seed), strict=True):
         first = int(form[age].any(axis=1).argmax())  # what comes before the least seniority plays no part

@@ -15,7 +15,8 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import NoReturn
 
-from gamtables.errors import FormulaError, listing, suggestion
+from gamtables.errors import FormulaError
+from gamtables.messages import listing, suggestion
 from gamtables.smoothing.specs import NAME, PARAMETRIC, TermSpec, Variable
 
 SHAPES = ("increasing", "decreasing", "convex", "concave")

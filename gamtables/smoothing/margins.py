@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from gamtables.arrays import AnyArray, FloatArray, IntArray
-from gamtables.errors import DataError, listing
+from gamtables.errors import DataError
+from gamtables.messages import listing
 from gamtables.smoothing.specs import Variable
 from gamtables.smoothing.splines import Spline
 

@@ -9,7 +9,8 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from gamtables.arrays import BoolArray, FloatArray, sum_by
-from gamtables.errors import ConvergenceError, DataError, OptionError, listing, suggestion
+from gamtables.errors import ConvergenceError, DataError, OptionError
+from gamtables.messages import listing, suggestion
 from gamtables.smoothing.criteria import CRITERIA, Reml, sensitivities
 from gamtables.smoothing.design import DesignMatrix
 from gamtables.smoothing.layout import TermLayout

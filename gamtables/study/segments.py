@@ -42,16 +42,16 @@ def segments_of(fit: Fit, data: Spells | Cells, options: TableOptions | LifeTabl
 
     What a segment does not give: a factor takes each level, a number its mean, a random effect an average level.
     """
-    scope = fit.scope
-    factors = [name for name in scope.required if name in scope.levels]
+    domain = fit.domain
+    factors = [name for name in domain.required if name in domain.levels]
     chosen: list[Mapping[str, object]] = []
     for given in options.segments or [{}]:
         chosen += [given] if set(factors) <= set(given) else _observed(factors, given, data)
-    means = {name: float(f"{mean:.6g}") for name, (_, mean, _) in scope.ranges.items() if name not in scope.levels}
+    means = {name: float(f"{mean:.6g}") for name, (_, mean, _) in domain.ranges.items() if name not in domain.levels}
     segments: list[Segment] = []
     for combination in chosen:
         known = {**means, **combination}
-        values = {name: known[name] for name in scope.covariates if name in known}
+        values = {name: known[name] for name in domain.covariates if name in known}
         if all(values != segment.values for segment in segments):
             table = _table(fit, values, data, options)
             segments.append(Segment(values, table, suffix_for(values, [segment.suffix for segment in segments])))
@@ -62,8 +62,10 @@ def _table(
     fit: Fit, values: Mapping[str, object], data: Spells | Cells, options: TableOptions | LifeTableOptions
 ) -> Table | LifeTable:
     if isinstance(options, TableOptions):
-        return fit.table(values, ages=options.ages, start=options.start, horizon=options.horizon, level=options.level)
-    years = options.years if fit.scope.uses_age else None
+        return fit.continuance_table(
+            values, ages=options.ages, start=options.start, horizon=options.horizon, level=options.level
+        )
+    years = options.years if fit.domain.uses_row else None
     fitted = table = fit.life_table(values, ages=options.ages, years=years, level=options.level)
     table = follow(table, **dict(options.follow)) if options.follow else table
     if options.close:
@@ -77,12 +79,12 @@ def _table(
 
 def _mean_year(lives: Any) -> int:
     cells = lives.by("year").cells()
-    return round(float(np.average(cells.age, weights=cells.exposure)))
+    return round(float(np.average(cells.row, weights=cells.exposure)))
 
 
 def _observed(factors: list[str], given: Mapping[str, object], data: Spells | Cells) -> list[dict[str, object]]:
     """The observed combinations of the factors that agree with ``given``."""
-    cells = (data.cells(factors, [0, data.end]) if isinstance(data, Spells) else data).unnamed()
+    cells = (data.cells(factors, [0, data.end]) if isinstance(data, Spells) else data).grid_frame()
     for name in given.keys() & set(factors):
         cells = cells[cells[name] == given[name]]
     if cells.empty:

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gamtables.errors import DataError, OptionError, listing, warn
+from gamtables.errors import DataError, OptionError, warn
 from gamtables.io.xtbml import Xtbml
+from gamtables.messages import listing
 from gamtables.tables.table import ALL_AGES, Table
 from gamtables.units import DAYS_PER_MONTH
 

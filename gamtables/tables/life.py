@@ -9,10 +9,11 @@ import pandas as pd
 
 from gamtables.arrays import AnyArray, FloatArray
 from gamtables.display import Result
-from gamtables.errors import DataError, OptionError, listing, suggestion
+from gamtables.errors import DataError, OptionError
 from gamtables.io.archive import write_archive
 from gamtables.io.paths import PathLike
 from gamtables.io.sheets import Dialect, write_frame
+from gamtables.messages import listing, suggestion
 from gamtables.tables.contingencies import annuity_factors
 from gamtables.tables.table import ALL_AGES, Table, as_numbers, check_size, whole_labels
 from gamtables.units import Unit

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gamtables.errors import DataError, OptionError, listing, located
+from gamtables.errors import DataError, OptionError, located
 from gamtables.io.request import FileOptions
 from gamtables.io.sources import DataSource, Source, read_source
 from gamtables.io.words import fold
+from gamtables.messages import listing
 from gamtables.tables.life import LifeTable
 from gamtables.tables.reader import flags_of, numbers_of
 from gamtables.tables.table import check_size

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from gamtables.arrays import FloatArray
-from gamtables.errors import DataError, OptionError, listing
+from gamtables.errors import DataError, OptionError
+from gamtables.messages import listing
 from gamtables.tables.arguments import typed
 from gamtables.tables.table import ALL_AGES, Table
 from gamtables.tables.table_set import TableSet

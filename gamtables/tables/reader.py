@@ -11,12 +11,13 @@ import numpy as np
 import pandas as pd
 
 from gamtables.arrays import BoolArray
-from gamtables.errors import DataError, OptionError, listing, warn
+from gamtables.errors import DataError, OptionError, warn
 from gamtables.io.request import FileOptions
 from gamtables.io.sources import DataSource, Source, read_source
 from gamtables.io.values import labels
 from gamtables.io.words import fold
 from gamtables.io.xtbml import read_xtbml
+from gamtables.messages import listing
 from gamtables.tables.from_xtbml import table_from
 from gamtables.tables.table import Decrement, Table, check_size
 from gamtables.tables.table_set import passage_from_counts

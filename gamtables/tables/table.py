@@ -8,11 +8,12 @@ import pandas as pd
 
 from gamtables.arrays import AnyArray, FloatArray
 from gamtables.display import Result
-from gamtables.errors import DataError, OptionError, listing, suggestion
+from gamtables.errors import DataError, OptionError
 from gamtables.io.archive import write_archive
 from gamtables.io.paths import PathLike
 from gamtables.io.sheets import Dialect, write_frame
 from gamtables.io.xtbml import write_xtbml
+from gamtables.messages import listing, suggestion
 from gamtables.units import Unit, checked_unit
 
 MAX_TABLE_CELLS = 2_000_000

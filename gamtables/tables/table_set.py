@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gamtables.errors import DataError, OptionError, listing, suggestion
+from gamtables.errors import DataError, OptionError
 from gamtables.io.archive import write_archive
 from gamtables.io.paths import PathLike
+from gamtables.messages import listing, suggestion
 from gamtables.tables.table import Decrement, Table
 
 UNITS = {

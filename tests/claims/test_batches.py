@@ -56,7 +56,7 @@ def test_each_model_gives_the_same_table_whatever_the_order_of_the_rows(order):
         ours, whole = (gt.compare(models, own) for own in (counted, spells))
     np.testing.assert_allclose(ours.scores["aic"], whole.scores["aic"], rtol=1e-9)
     for name, fit in ours.fits.items():
-        tables = (own.table(dict.fromkeys(fit.scope.covariates, "group")) for own in (fit, whole.fits[name]))
+        tables = (own.table(dict.fromkeys(fit.domain.covariates, "group")) for own in (fit, whole.fits[name]))
         np.testing.assert_allclose(*(own.to_frame() for own in tables), rtol=1e-6)
     checks = (gt.validate(ours.fits["glm"], own).to_frame()["statistic"]["chi-square"] for own in (counted, spells))
     assert next(checks) == pytest.approx(next(checks))

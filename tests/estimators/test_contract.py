@@ -67,7 +67,7 @@ def fitted(variant):
 
 
 def table_of(fit, **options):
-    return fit.table({"code": 30} if fit.scope.covariates else {}, **options)
+    return fit.table({"code": 30} if fit.domain.covariates else {}, **options)
 
 
 ROWS = grid(age=[40, 42, 44], seniority=[0, 1, 2.5, 6], code=[1, 2, 30])

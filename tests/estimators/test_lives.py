@@ -19,7 +19,7 @@ def test_every_model_gives_a_table_near_the_truth_and_can_be_stored(name, tmp_pa
     options = {"reference": MEN} if name == "reference" else options | {"covariates": ["sex"]}
     with quietly():
         fit = gt.fit(name, LIVES, **options)
-    segment = dict.fromkeys(fit.scope.covariates, "M")
+    segment = dict.fromkeys(fit.domain.covariates, "M")
     table = fit.table(segment)
     rates = table.to_frame("rate").loc[70:90]
     ratio = rates.mean(axis=1).sum() / MEN.to_frame("rate").loc[70:90, 2013:2022].mean(axis=1).sum()

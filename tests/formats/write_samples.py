@@ -14,10 +14,10 @@ ROWS = grid(age=[25, 60], seniority=[0, 0.5, 5, 11], contract=["group", "TNS"], 
 
 def figures(fit):
     """What a stored fit must go on giving."""
-    rows = LIFE_ROWS if fit.scope.lives else ROWS
+    rows = LIFE_ROWS if fit.domain.axes.of_lives else ROWS
     with quietly():
         numbers = {"survival": fit.predict(rows, "survival").tolist(), "rate": fit.predict(rows).tolist()}
-    segment = {name: rows[name].iloc[-1] for name in fit.scope.covariates}
+    segment = {name: rows[name].iloc[-1] for name in fit.domain.covariates}
     table = fit.table(segment)
     numbers["upper"] = table.to_frame("upper").iloc[-1].tolist() if table.has_bounds else []
     numbers["coefficients"] = fit.coefficients.to_numpy().ravel().tolist()

@@ -63,7 +63,10 @@ def test_a_study_segments_and_monitors(tmp_path, fit):
     sections += '[validate]\nmodels = []\nmonitor = "old.gamtables"'
     (tmp_path / "study.toml").write_text(CLAIMS + sections, "utf-8")
     results = run(tmp_path / "study.toml", tmp_path / "out")
-    assert (results.segmentation.selected, results.fits["recommended"].scope.covariates) == (["contract"], ["contract"])
+    assert (results.segmentation.selected, results.fits["recommended"].domain.covariates) == (
+        ["contract"],
+        ["contract"],
+    )
     assert {name: own.fitted for name, own in results.validations.items()} == {
         "recommended": True,
         "monitored_1_old": False,

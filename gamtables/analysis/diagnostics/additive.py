@@ -31,7 +31,7 @@ def supremum_test(
     """
     if not isinstance(fit, AalenFit):
         raise OptionError('The supremum test is for a fit of the model "aalen", with varying effects.')
-    if fit.scope.totals.get("weighted") and weight_is != "count":
+    if fit.domain.totals.get("weighted") and weight_is != "count":
         if spells is None or not fit.was_fitted_to(spells):
             raise OptionError(
                 'The fit is weighted. Give its spells; or if the weights count claims, weight_is="count".'
@@ -65,5 +65,5 @@ def martingale_residuals(fit: Fit, spells: Spells) -> "pd.Series[float]":
     checked_data(spells, "martingale_residuals", individual=True)
     if not isinstance(fit, Fit):
         raise OptionError(f"martingale_residuals takes a fit, not {type(fit).__name__}.")
-    hazard = fit.unrepaired_integral(fit.scope.profiles_of(spells), spells.entry, spells.exit)
+    hazard = fit.unrepaired_integral(fit.domain.profiles_of(spells), spells.entry, spells.exit)
     return pd.Series(spells.event - hazard, name="martingale_residual")

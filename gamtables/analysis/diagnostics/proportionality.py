@@ -9,10 +9,11 @@ from gamtables.analysis.counting import WeightIs, along_time, by_number, checked
 from gamtables.analysis.survival import read_at
 from gamtables.arrays import FloatArray
 from gamtables.display import Result
-from gamtables.errors import DataError, OptionError, listing
+from gamtables.errors import DataError, OptionError
 from gamtables.estimators.intervals import chi_square_table
 from gamtables.estimators.risk_sets import accumulated
 from gamtables.experience.spells import Spells
+from gamtables.messages import listing
 from gamtables.models.cox.fit import CoxFit
 from gamtables.models.cox.model import Cox
 from gamtables.units import TOLERANCE
@@ -73,7 +74,7 @@ def proportional_hazards(
     if transform not in _TRANSFORMS:
         raise OptionError(f"transform must be one of {listing(_TRANSFORMS)}, not {transform!r}.")
     model, fit, spells = own_fit(fit, spells, weight_is)
-    design, estimates = model.design(spells, fit.scope), fit.coefficients["estimate"]
+    design, estimates = model.design(spells, fit.domain), fit.coefficients["estimate"]
     if estimates.empty:
         raise OptionError("The model has no effect to test. Give it covariates.")
     sets, coefficients = design.sets, estimates.to_numpy() * design.deviation

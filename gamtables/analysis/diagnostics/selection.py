@@ -9,12 +9,13 @@ import pandas as pd
 from gamtables.analysis.counting import WeightIs, along_time, by_number, checked_data
 from gamtables.analysis.diagnostics.proportionality import own_fit
 from gamtables.display import Result
-from gamtables.errors import DataError, OptionError, listing, located
+from gamtables.errors import DataError, OptionError, located
 from gamtables.estimators.intervals import chi_square_table
-from gamtables.estimators.regressors import Regressors, regression_scope
+from gamtables.estimators.regressors import Regressors, regression_domain
 from gamtables.experience.covariates import select
 from gamtables.experience.periods import Periods
 from gamtables.experience.spells import Spells
+from gamtables.messages import listing
 from gamtables.models.cox.fit import CoxFit
 from gamtables.models.cox.model import Cox
 
@@ -27,9 +28,9 @@ def variance_inflation(spells: Spells, covariates: str | Iterable[str]) -> "pd.S
     """
     checked_data(spells, "variance_inflation", individual=True)
     spells = along_time(spells)
-    scope = regression_scope(spells, select(covariates, spells.covariates))
-    regressors = Regressors(scope)
-    matrix, sources, factors = regressors.matrix(scope.profiles_of(spells)), np.array(regressors.sources), {}
+    domain = regression_domain(spells, select(covariates, spells.covariates))
+    regressors = Regressors(domain)
+    matrix, sources, factors = regressors.matrix(domain.profiles_of(spells)), np.array(regressors.sources), {}
     centred = matrix - matrix.mean(axis=0)
     centred /= np.maximum(np.linalg.norm(centred, axis=0), 1e-300)
     correlation = centred.T @ centred

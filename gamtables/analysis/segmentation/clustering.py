@@ -15,13 +15,14 @@ from gamtables.analysis.segmentation import ward
 from gamtables.analysis.survival import curves, steps_of
 from gamtables.arrays import FloatArray, sum_by
 from gamtables.display import Result
-from gamtables.errors import DataError, OptionError, listing, warn
+from gamtables.errors import DataError, OptionError, warn
 from gamtables.estimators.groups import Cuts
 from gamtables.experience.cells import Cells
 from gamtables.experience.columns import Columns
 from gamtables.experience.covariates import Covariate, as_level
 from gamtables.experience.spells import Spells
 from gamtables.io.words import Spellings
+from gamtables.messages import listing
 from gamtables.options import Options, Several
 
 Target = TypeVar("Target", Spells, Cells, pd.DataFrame)
@@ -75,7 +76,7 @@ class Clustering(Result):
             values = (
                 data.get(own)
                 if isinstance(data, pd.DataFrame)
-                else data.age
+                else data.coordinates.get("age")
                 if own == "age"
                 else data.covariates.get(own)
             )
@@ -174,7 +175,7 @@ def _profiles(spells: Spells, options: ClusterOptions) -> pd.DataFrame:
     # A curve that is still high where its claims are lost from view would be held there for ever.
     end = float(spans["exit"][left > _STILL_RUNNING].to_numpy().min(initial=spells.end))
     if end < 0.9 * spells.end:
-        warn(f"Some cells are only seen to {spells.axes.at(spells.unit)} {end:.3g}, so every curve is cut there.")
+        warn(f"Some cells are only seen to {spells.axes.at(end, spells.unit, '.3g')}, so every curve is cut there.")
     for code, steps in enumerate(own[own["time"] <= end] for own in every):
         times, survival = np.append(steps["time"], end), np.append(1.0, steps["survival"])
         reached = np.searchsorted(1 - survival[1:], np.array(options.quantiles) - 1e-12)

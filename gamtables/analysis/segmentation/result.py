@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import pandas as pd
 
 from gamtables.display import Result
-from gamtables.errors import OptionError, listing, suggestion
+from gamtables.errors import OptionError
+from gamtables.messages import listing, suggestion
 from gamtables.models.gam import Gam
 
 _SHOWN = ["aic_gain_factor", "aic_gain_surface", "cv_gain_factor", "cv_gain_surface", "dispersion"]

@@ -14,12 +14,13 @@ from gamtables.analysis.run_off import RunOff
 from gamtables.analysis.segmentation.result import Segmentation
 from gamtables.analysis.segmentation.trials import Form, Terms, Trials, joined
 from gamtables.arrays import AnyArray, FloatArray, distinct, sum_by
-from gamtables.errors import DataError, GamtablesError, OptionError, listing, warn
+from gamtables.errors import DataError, GamtablesError, OptionError, warn
 from gamtables.estimators.folds import life_folds
 from gamtables.estimators.intervals import quantile
 from gamtables.experience.cells import Cells
 from gamtables.experience.covariates import select
 from gamtables.experience.spells import Spells
+from gamtables.messages import listing
 from gamtables.models.gam import Gam, GamFit
 from gamtables.options import Options
 
@@ -217,7 +218,7 @@ def _levels(trials: Trials, name: str, row: dict[str, Any], options: SegmentOpti
     reserves = [sum_by(codes[own.rows], values, len(labels)) for values in (own.reserves(), common_reserves[own.rows])]
     estimate, error = _log_ratios(trials, name, labels, means - means[0])
     margin = quantile(options.level) * error * math.sqrt(row["dispersion"])
-    durations = (RunOff(fit, cells) if options.rate else own).durations(codes, base.scope.start)
+    durations = (RunOff(fit, cells) if options.rate else own).durations(codes, base.domain.start)
     with np.errstate(invalid="ignore"):
         columns = {"exits": exits, "exposure": exposure, "rate_ratio": np.exp(estimate)}
         columns |= {"lower": np.exp(estimate - margin), "upper": np.exp(estimate + margin)}

@@ -20,7 +20,7 @@ def shape_p_value(cells: Cells, expected: FloatArray, name: str, linear: bool, d
     covariate = banded(name, cells.covariates[name]) if linear else cells.covariates[name]
     level = distinct(covariate.values)[1]
     statistic, df = 0.0, 0
-    for axis, count in ((cells.interval, _TIME_BANDS), (cells.age, _ROW_BANDS)):
+    for axis, count in ((cells.interval, _TIME_BANDS), (cells.row, _ROW_BANDS)):
         if axis is not None:
             step = distinct(axis)[1]
             band = bands(sum_by(step, expected, 0), expected.sum() / (count + 1))[step]

@@ -112,7 +112,7 @@ class Trials:
 
     def _departures(self) -> list[str]:
         cells = self.cells(())
-        ages, steps = (0 if own is None else len(distinct(own)[0]) for own in (cells.age, cells.interval))
+        ages, steps = (0 if own is None else len(distinct(own)[0]) for own in (cells.row, cells.interval))
         if cells.axes.of_lives:
             return [
                 f"s({name}, k={size}"
@@ -163,7 +163,7 @@ class Trials:
         if (
             isinstance(data, Spells)
             and data.id is not None
-            and not (fit.scope.lives and fit.scope.uses_age)
+            and not (fit.domain.axes.of_lives and fit.domain.uses_row)
             and (lives := data.lives()).max() + 1 < len(data)
         ):
             residuals = martingale_residuals(fit, data).to_numpy() * data.weights

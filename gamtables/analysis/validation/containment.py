@@ -6,7 +6,6 @@ import pandas as pd
 from gamtables.analysis.expectation import Expectation
 from gamtables.analysis.survival import read_at
 from gamtables.arrays import FloatArray, distinct, ratio, sum_by
-from gamtables.estimators.reference_rates import ages_of
 from gamtables.experience.spells import Spells
 
 _FEWEST_AT_RISK = 10
@@ -20,7 +19,7 @@ def containment(fine: Expectation, spells: Spells, breaks: FloatArray, level: fl
     if spells.axes.of_lives:
         fine = fine.pooled([], rows=False)
     cells, widths = fine.cells, np.diff(fine.cells.breaks)
-    ages, row = distinct(ages_of(cells))
+    ages, row = distinct(cells.row_or_zeros)
     hazard, exposure = (
         sum_by(row * len(widths) + cells.interval, own, len(ages) * len(widths)).reshape(len(ages), -1)
         for own in (fine.hazard, cells.exposure)
@@ -28,11 +27,10 @@ def containment(fine: Expectation, spells: Spells, breaks: FloatArray, level: fl
     last = np.searchsorted(cells.breaks, breaks[1:] - 1e-7) - 1
     fitted = np.exp(-np.cumsum(ratio(hazard, exposure) * widths, axis=1))[:, last]
     row, column = np.nonzero((exposure / widths)[:, last] >= _FEWEST_AT_RISK)
-    frame = read_at(spells, None if cells.age is None else ages[row], breaks[1:][column], level)
-    frame = frame.assign(age=ages[row], seniority=breaks[1:][column], fitted=fitted[row, column]).query(
-        "0 < error < inf"
-    )
-    frame = frame[["age"] * (cells.age is not None) + ["seniority", "survival", "lower", "upper", "fitted"]]
-    return cells.axes.named(
-        frame.assign(inside=frame["fitted"].between(frame["lower"], frame["upper"])).reset_index(drop=True)
-    )
+    frame = read_at(spells, None if cells.row is None else ages[row], breaks[1:][column], level)
+    places = {cells.axes.time: breaks[1:][column]}
+    if cells.row is not None:
+        places = {cells.axes.row: ages[row], **places}
+    frame = frame.assign(**places, fitted=fitted[row, column]).query("0 < error < inf")
+    frame = frame[[*places, "survival", "lower", "upper", "fitted"]]
+    return frame.assign(inside=frame["fitted"].between(frame["lower"], frame["upper"])).reset_index(drop=True)

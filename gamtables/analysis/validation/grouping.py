@@ -8,7 +8,6 @@ from gamtables.analysis.expectation import Expectation
 from gamtables.arrays import FloatArray, IntArray, combine, distinct, sum_by
 from gamtables.estimators.fit import Fit
 from gamtables.estimators.piecewise import distinct_rows
-from gamtables.estimators.reference_rates import ages_of
 from gamtables.models.gam import GamFit
 
 _DRAWS, _MOST_PROFILES = 200, 600
@@ -42,7 +41,7 @@ class CellGroups:
         keys = [own.coded(name) for name, own in cells.covariates.items()]
         segment = combine([codes for _, codes in keys], [len(values) for values, _ in keys], len(cells))[0]
         segment = np.where(sum_by(segment, expected, 0)[segment] < least, segment.max() + 1, segment)
-        ages = distinct(ages_of(cells))[1]
+        ages = distinct(cells.row_or_zeros)[1]
         strip = _within(segment, cells.interval, expected, least)
         group = _within(strip, ages, expected, least)
         strips = np.zeros(group.max() + 1, dtype=np.intp)
@@ -69,7 +68,7 @@ def spent_degrees(fit: Fit, fine: Expectation, group: IntArray, breaks: FloatArr
     the group's expected exits, over their mean.
     """
     cells = fine.cells
-    profiles = fit.scope.profiles_of(cells)
+    profiles = fit.domain.profiles_of(cells)
     sample, place = distinct_rows(profiles)
     if not isinstance(fit, GamFit) or len(sample) > _MOST_PROFILES or profiles.isna().any(axis=None):
         return fit.edf_on(breaks)

@@ -49,7 +49,7 @@ class Reserve:
     def __init__(self, judge: Judge, fit: Fit, measures: Measures, basis: MarginBasis) -> None:
         self._judge, self.measures, self.basis = judge, measures, basis
         self._found = measures.amount or measures.number
-        self.exists = basis.pays_on_exit or not fit.scope.censored
+        self.exists = basis.pays_on_exit or not fit.domain.censored
         """A fit that leaves out some causes of exit gives no reserve by itself."""
         self._run_off = None
         if self.exists and not basis.pays_on_exit:
@@ -124,10 +124,10 @@ class Reserve:
 
     def _unseen(self) -> str:
         cells = self._found.cells
-        last = (cells.seniority + cells.width).max()
+        last = (cells.time + cells.width).max()
         if self._run_off is None or last >= self._run_off.breaks[-1] - 1e-7:
             return ""
-        return f" The exits stop at {cells.axes.at(cells.unit)} {last:g}, and the table is taken as right from there."
+        return f" The exits stop at {cells.axes.at(last, cells.unit)}, and the table is taken as right from there."
 
 
 def _of_benefits(measures: Measures) -> Margin:

@@ -10,7 +10,6 @@ from scipy.special import xlogy
 from gamtables.analysis.expectation import Expectation
 from gamtables.arrays import AnyArray, FloatArray, IntArray, distinct, ratio, sum_by
 from gamtables.estimators.intervals import gamma_bounds
-from gamtables.estimators.reference_rates import ages_of
 
 OVERALL = "all"
 
@@ -37,7 +36,7 @@ def sums(found: Expectation, by: str) -> pd.DataFrame:
     if by in cells.covariates:
         values, codes = cells.covariates[by].coded(by)
     else:
-        own = {OVERALL: np.full(len(cells), OVERALL), cells.axes.row: ages_of(cells), cells.axes.time: cells.seniority}[
+        own = {OVERALL: np.full(len(cells), OVERALL), cells.axes.row: cells.row_or_zeros, cells.axes.time: cells.time}[
             by
         ]
         values, codes = distinct(own)
@@ -94,9 +93,9 @@ def residuals(found: Expectation, level: float, dispersion: float) -> pd.DataFra
     """Each cell with its crude and fitted probabilities, its three residuals and the band on its exits."""
     cells, expected = found.cells, found.expected
     crude, fitted = (-np.expm1(-own / cells.exposure * cells.width) for own in (cells.events, expected))
-    frame = cells.unnamed().assign(expected=expected, crude_q=crude, fitted_q=fitted, response=crude - fitted)
+    frame = cells.grid_frame().assign(expected=expected, crude_q=crude, fitted_q=fitted, response=crude - fitted)
     pearson, deviance = standardised(cells.events, expected, found.variance)
-    return cells.axes.named(frame.assign(pearson=pearson, deviance=deviance, **band(expected, level, dispersion)))
+    return frame.assign(pearson=pearson, deviance=deviance, **band(expected, level, dispersion))
 
 
 def standardised(actual: FloatArray, expected: FloatArray, variance: FloatArray) -> tuple[FloatArray, FloatArray]:

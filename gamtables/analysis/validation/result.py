@@ -12,8 +12,9 @@ from gamtables.analysis.reliability import Reliability
 from gamtables.analysis.validation import prudence
 from gamtables.analysis.validation.ratios import OVERALL, residuals
 from gamtables.display import Result
-from gamtables.errors import OptionError, listing, suggestion
+from gamtables.errors import OptionError
 from gamtables.experience.cells import Cells
+from gamtables.messages import listing, suggestion
 
 _FEWEST_EXITS = 30
 

@@ -20,7 +20,7 @@ from gamtables.analysis.validation.ratios import OVERALL, Measures, ratios, resi
 from gamtables.analysis.validation.result import Validation
 from gamtables.arrays import FloatArray
 from gamtables.claims.options import Day
-from gamtables.errors import DataError, OptionError, listing, warn
+from gamtables.errors import DataError, OptionError, warn
 from gamtables.estimators.fit import Fit
 from gamtables.estimators.storage import load
 from gamtables.experience.breaks import merged, regular_breaks
@@ -30,6 +30,7 @@ from gamtables.experience.grids import Breaks, default_breaks, plain_breaks
 from gamtables.experience.lives import Lives
 from gamtables.experience.spells import Spells
 from gamtables.io.paths import PathLike
+from gamtables.messages import listing
 from gamtables.models.gam.checks import wide_first_cell
 from gamtables.models.reference import AsPublished, AsPublishedFit
 from gamtables.options import Several
@@ -73,13 +74,13 @@ def validate(fit_or_table: Subject, data: Spells | Cells, **options: Any) -> Val
     checked = ValidationOptions(**options)
     fit, name = _as_fit(fit_or_table, data)
     breaks, notes = _breaks(data, checked), list[str]()
-    if fit.scope.censored and isinstance(data, Spells) and data.cause is not None:
-        data = data.censoring([cause for cause in fit.scope.censored if cause in data.cause.categories])
+    if fit.domain.censored and isinstance(data, Spells) and data.cause is not None:
+        data = data.censoring([cause for cause in fit.domain.censored if cause in data.cause.categories])
     if isinstance(fit, AsPublishedFit) and isinstance(data, Lives) and data.calendar == "year":
         data = data.by("generation") if getattr(getattr(fit.model, "reference", None), "by_generation", False) else data
     counted, axes = by_number(data, checked.weight_is), data.axes
     fine = _covered(fit, _measures(fit, data, checked, [], breaks), notes)
-    factors = [own for own in fit.scope.levels if own in data.covariates]
+    factors = [own for own in fit.domain.levels if own in data.covariates]
     found, amounts = fine.each(lambda own: own.pooled(factors, breaks)), in_amounts(data, checked.weight_is)
     fitted = not isinstance(fit, AsPublishedFit) and (fit.was_fitted_to(data) or fit.was_fitted_to(counted))
     judge = Judge(
@@ -94,14 +95,14 @@ def validate(fit_or_table: Subject, data: Spells | Cells, **options: Any) -> Val
     margins = segments.Margins(
         judge, fit, prudence.MarginBasis(checked.rate, checked.retirement_age, pays), fine, breaks
     )
-    along = {axes.time: found} if found.number.cells.age is None else {axes.row: found, axes.time: found}
+    along = {axes.time: found} if found.number.cells.row is None else {axes.row: found, axes.time: found}
     for by, key, measures in _other_margins(fit, data, checked, breaks):
         margins.add(by, key, measures, is_segment=by in data.covariates)
         along[by] = _named(measures, by, key)
     tables = {by: ratios(own, by, checked.level, judge.dispersion) for by, own in {OVERALL: found, **along}.items()}
     rows = margins.beside(OVERALL, checks.of_level(judge, found, tables[OVERALL].iloc[0]))
     for by, measures in along.items():
-        of_variable = checks.of_margin(judge, measures.number, by, by in fit.scope.levels)
+        of_variable = checks.of_margin(judge, measures.number, by, by in fit.domain.levels)
         rows += margins.beside(by, [*of_variable, *margins.checks.get(by, ())])
     rows += margins.beside(axes.row, [*checks.of_closeness(judge, groups, spent), *checks.of_pattern(judge, groups)])
     rows += checks.of_cells(judge, residuals(found.number, checked.level, judge.dispersion))
@@ -117,7 +118,7 @@ def validate(fit_or_table: Subject, data: Spells | Cells, **options: Any) -> Val
     frame = pd.DataFrame(rows).set_index("check").astype({"passed": "boolean", "statistic": float})
     frame = frame[["statistic", "df", "p_value", "lower", "upper", "passed", "verdict", "reserve_effect"]]
     notes += _notes(fit, data, found.number.cells, fitted)
-    by_amount = bool(fit.scope.totals.get("weighted")) and counted is not data
+    by_amount = bool(fit.domain.totals.get("weighted")) and counted is not data
     shown = (name, frame, tables, found.number, judge.dispersion, inside, carried)
     return Validation(*shown, fitted, checked.level, notes, by_amount, margins.frames(), margins.worst_segment())
 
@@ -131,8 +132,8 @@ def _notes(fit: Fit, data: Spells | Cells, cells: Cells, fitted: bool) -> Iterat
         )
     if isinstance(data, Spells) and data.exit_lower is not None and (data.exit_lower < data.exit).any():
         yield "Exits that are only known to lie in an interval are counted at its end, which biases every check."
-    if fit.scope.censored:
-        yield f"Exits by {listing(fit.scope.censored)} are censorings for this fit. Cells must leave them out."
+    if fit.domain.censored:
+        yield f"Exits by {listing(fit.domain.censored)} are censorings for this fit. Cells must leave them out."
 
 
 def monitor(fit_or_table: Subject, data: Spells | Cells, **options: Any) -> Validation:
@@ -198,7 +199,7 @@ def _covered(fit: Fit, measures: Measures, notes: list[str]) -> Measures:
 
     def outside(found: Expectation) -> Any:
         cells = found.cells
-        return fit.extrapolated(fit.scope.profiles_of(cells), cells.seniority, cells.seniority + cells.width)
+        return fit.extrapolated(fit.domain.profiles_of(cells), cells.time, cells.time + cells.width)
 
     cells = measures.number.cells
     if not isinstance(fit, AsPublishedFit) or not (beyond := outside(measures.number)).any():

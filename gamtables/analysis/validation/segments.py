@@ -18,7 +18,6 @@ from gamtables.analysis.validation.prudence import NAME, Margin, MarginBasis, Re
 from gamtables.analysis.validation.ratios import OVERALL, Measures, sums
 from gamtables.arrays import AnyArray, FloatArray, distinct, sum_by
 from gamtables.estimators.fit import Fit
-from gamtables.estimators.reference_rates import ages_of
 from gamtables.experience.covariates import Covariate
 
 # Shares of the span of seniority: over 36 months, the bands end at 1, 3, 6, 12 and 24.
@@ -39,8 +38,8 @@ def _time_bands(found: Expectation) -> Covariate:
     """Bands that expect as many exits each would all lie in the first weeks, which carry no reserve."""
     cells = found.cells
     if cells.axes.of_lives:
-        return age_bands(found, cells.seniority)
-    first, last = cells.seniority.min(), (cells.seniority + cells.width).max()
+        return age_bands(found, cells.time)
+    first, last = cells.time.min(), (cells.time + cells.width).max()
     wanted = first + (last - first) * _SENIORITY_SHARES
     cuts = np.unique([first, *cells.breaks[np.abs(cells.breaks - wanted[:, None]).argmin(axis=1)], last])
     labels = [f"{low:.3g} to {high:.3g}" for low, high in itertools.pairwise(cuts)]
@@ -52,8 +51,8 @@ def of_bands(judge: Judge, found: Expectation, name: str, key: str) -> Iterator[
     cells = found.cells
     levels, level = cells.covariates[key].coded(name)
     axes = {cells.axes.time: _time_bands(found)}
-    if cells.age is not None:
-        axes[cells.axes.row] = age_bands(found, cells.age)
+    if cells.row is not None:
+        axes[cells.axes.row] = age_bands(found, cells.row)
     for axis, banded in axes.items():
         labels, band = banded.coded(axis)
         result = interaction(level, band, cells.events, found.expected, judge.least * judge.dispersion)
@@ -139,7 +138,7 @@ class Margins:
         self.checks: dict[str, list[Check]] = {}
         self._levels: dict[str, Levels] = {}
         cells = measures.number.cells
-        if cells.age is not None:
+        if cells.row is not None:
             self._levels[cells.axes.row] = Levels.of(judge, self._reserve, cells.axes.row, _BANDED_AGE)
 
     def _valued(self, measures: Measures) -> Reserve:
@@ -185,7 +184,7 @@ class Margins:
 
 def _with_age_bands(measures: Measures) -> Measures:
     """The cells with bands of their ages, or of their years, as a covariate."""
-    ages = measures.number.cells.age
+    ages = measures.number.cells.row
     if ages is None:
         return measures
     banded = age_bands(measures.number, ages)
@@ -193,7 +192,7 @@ def _with_age_bands(measures: Measures) -> Measures:
 
     def with_bands(found: Expectation) -> Expectation:
         # Cells by amount lack those whose amounts are nil, so each takes the band of a cell of its age.
-        of_age = banded.take(first[np.searchsorted(known, ages_of(found.cells))])
+        of_age = banded.take(first[np.searchsorted(known, found.cells.row_or_zeros)])
         return replace(found, cells=found.cells.assign(**{_BANDED_AGE: of_age}))
 
     return measures.each(with_bands)

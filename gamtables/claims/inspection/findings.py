@@ -12,12 +12,12 @@ from gamtables.claims.dated import shown
 from gamtables.claims.endings import LONGEST_LIFE
 from gamtables.claims.fields import duplicates
 from gamtables.claims.inspection.survey import Survey
-from gamtables.errors import listing
 from gamtables.experience.spells import Spells
 from gamtables.io.dates import Kind
 from gamtables.io.non_data_rows import RULES
 from gamtables.io.values import label
 from gamtables.io.vocabulary import CENSORED, usual_meaning
+from gamtables.messages import listing
 from gamtables.units import DAYS_PER_MONTH
 
 _MOST_PEAKS = 6

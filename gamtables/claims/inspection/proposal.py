@@ -14,11 +14,11 @@ from gamtables.claims.centuries import FAR, today
 from gamtables.claims.fields import duplicates
 from gamtables.claims.inspection.survey import Survey
 from gamtables.claims.options import ROLES
-from gamtables.errors import listing
 from gamtables.experience.covariates import RESERVED
 from gamtables.io.dates import Kind
 from gamtables.io.vocabulary import CENSORED, usual_headers, usual_meaning
 from gamtables.io.words import fold
+from gamtables.messages import listing
 
 _WORKING_AGES = (16, 70)
 
@@ -54,7 +54,7 @@ def propose(found: Survey) -> Proposal:
         if role not in found.roles:
             proposal.open.append(f"no column was found for the {role}: name it in [claims.columns]")
     _statuses(found, proposal)
-    _scope(found, proposal)
+    _domain(found, proposal)
     _rules(found, proposal)
     roles: dict[str, Any] = {role: name for role, name in found.roles.items() if role in ROLES}
     others = usual_headers("end", found.days.keys() - found.roles.values()) if "end" in roles else []
@@ -112,7 +112,7 @@ def _latest(days: FloatArray) -> datetime.date:
     return latest
 
 
-def _scope(found: Survey, proposal: Proposal) -> None:
+def _domain(found: Survey, proposal: Proposal) -> None:
     onset, end = found.of("onset"), found.of("end")
     if len(ends := _bulk(end[end >= onset])) and ends[0] < _bulk(onset).max(initial=-FAR):
         # Claims that ended before the first end are not in the file, and nothing says what followed the last onset.

@@ -16,10 +16,11 @@ from gamtables.claims.inspection.survey import Survey, survey
 from gamtables.claims.options import ReadClaimsOptions
 from gamtables.claims.reader import spells_from
 from gamtables.display import Result
-from gamtables.errors import GamtablesError, GamtablesWarning, listing
+from gamtables.errors import GamtablesError, GamtablesWarning
 from gamtables.experience.ledger import Ledger
 from gamtables.io.request import FileOptions
 from gamtables.io.sources import DataSource, read_source
+from gamtables.messages import listing
 from gamtables.units import DAYS_PER_MONTH
 
 _WIDTH = 118

@@ -13,7 +13,7 @@ from gamtables.calendar import day_numbers
 from gamtables.claims.centuries import FAR, resolved
 from gamtables.claims.dated import shown
 from gamtables.claims.fields import Fields
-from gamtables.errors import DataError, listing
+from gamtables.errors import DataError
 from gamtables.experience.covariates import MISSING, Covariate
 from gamtables.io.dates import Kind, read_dates
 from gamtables.io.numbers import read_numbers
@@ -21,6 +21,7 @@ from gamtables.io.sources import Source
 from gamtables.io.values import as_text
 from gamtables.io.vocabulary import usual_headers, usual_meaning
 from gamtables.io.words import fold
+from gamtables.messages import listing
 
 MOST_LEVELS = 30
 _DATED = ("birth", "onset", "end", "paid_from", "cover_end", "retirement")

@@ -7,9 +7,8 @@ import pandas as pd
 
 from gamtables.arrays import BoolArray, FloatArray, IntArray, ratio
 from gamtables.estimators.domain import FitDomain
-from gamtables.estimators.fit import Fit
+from gamtables.estimators.fit import Fit, Model
 from gamtables.estimators.intervals import Bounds, quantile
-from gamtables.estimators.model import Model
 from gamtables.estimators.piecewise import distinct_rows
 from gamtables.estimators.regressors import Regressors
 from gamtables.experience.breaks import regular_breaks
@@ -26,11 +25,11 @@ class AdditiveFit(Fit):
     Rates, survival and tables use its running maximum instead (Lin and Ying 1994), which never falls.
     """
 
-    def __init__(self, model: Model, scope: FitDomain, exit_times: FloatArray, span: FloatArray) -> None:
-        self._regressors, self._span = Regressors(scope), span
+    def __init__(self, model: Model, domain: FitDomain, exit_times: FloatArray, span: FloatArray) -> None:
+        self._regressors, self._span = Regressors(domain), span
         self.names = ["intercept", *self._regressors.names]
-        whole = regular_breaks(0, scope.horizon + 1)
-        super().__init__(model, scope, self.edf_on(whole))
+        whole = regular_breaks(0, domain.horizon + 1)
+        super().__init__(model, domain, self.edf_on(whole))
         self._knots = np.union1d(whole, exit_times[:: len(exit_times) // _MOST_KNOTS + 1])
         self._exit_times = exit_times
 

@@ -9,8 +9,8 @@ import pandas as pd
 from gamtables.arrays import FloatArray, ratio
 from gamtables.errors import DataError
 from gamtables.estimators.domain import FitDomain
+from gamtables.estimators.fit import Model
 from gamtables.estimators.intervals import coefficient_table, wald_tests
-from gamtables.estimators.model import Model
 from gamtables.estimators.risk_sets import RiskSets, Timeline, accumulated, intervals_spanned
 from gamtables.experience.spells import Spells
 from gamtables.models.aalen.additive import AdditiveFit
@@ -35,7 +35,7 @@ class ConstantEffects:
 
 
 def estimate_constant(
-    model: Model, scope: FitDomain, spells: Spells, columns: FloatArray, change: FloatArray
+    model: Model, domain: FitDomain, spells: Spells, columns: FloatArray, change: FloatArray
 ) -> "LinYingFit":
     """``columns`` are ones and the standardised regressors; ``change`` maps their coefficients to the user's."""
     one, weights = np.zeros(len(spells), dtype=np.intp), spells.weights
@@ -68,15 +68,15 @@ def estimate_constant(
         ratio(by_time, at_risk[:, None]),
         elapsed,
     )
-    return LinYingFit(model, scope, effects)
+    return LinYingFit(model, domain, effects)
 
 
 class LinYingFit(AdditiveFit):
     """``edf`` counts the effects, and the whole units over which claims are at risk."""
 
-    def __init__(self, model: Model, scope: FitDomain, effects: ConstantEffects) -> None:
+    def __init__(self, model: Model, domain: FitDomain, effects: ConstantEffects) -> None:
         self._effects = effects
-        super().__init__(model, scope, effects.times[effects.step > 0], effects.times[None, [0, -1]])
+        super().__init__(model, domain, effects.times[effects.step > 0], effects.times[None, [0, -1]])
 
     def edf_on(self, breaks: FloatArray) -> float:
         return len(self._effects.estimate) + intervals_spanned(self._span, breaks)

@@ -6,9 +6,9 @@ from typing import Any, Literal
 import numpy as np
 
 from gamtables.estimators.domain import FitDomain
-from gamtables.estimators.model import Model
+from gamtables.estimators.fit import Model
 from gamtables.estimators.registry import register
-from gamtables.estimators.regressors import Regressors, regression_scope, standardised
+from gamtables.estimators.regressors import Regressors, regression_domain, standardised
 from gamtables.experience.spells import Spells
 from gamtables.models.aalen.additive import AdditiveFit
 from gamtables.models.aalen.constant import ConstantEffects, LinYingFit, estimate_constant
@@ -30,17 +30,17 @@ class Aalen(Model):
     effects: Literal["varying", "constant"] = "varying"
 
     def estimate(self, data: Spells) -> AdditiveFit:
-        scope = regression_scope(data, self.columns())
-        regressors = Regressors(scope)
-        matrix, mean, deviation = standardised(regressors.matrix(scope.profiles_of(data)), regressors.names)
+        domain = regression_domain(data, self.columns())
+        regressors = Regressors(domain)
+        matrix, mean, deviation = standardised(regressors.matrix(domain.profiles_of(data)), regressors.names)
         columns = np.vstack([np.ones(len(data)), matrix.T]).T
         change = np.diag(np.concatenate([[1], 1 / deviation]))
         change[0, 1:] = -mean / deviation
         return (estimate_varying if self.effects == "varying" else estimate_constant)(
-            self, scope, data, columns, change
+            self, domain, data, columns, change
         )
 
-    def restore(self, scope: FitDomain, state: Mapping[str, Any]) -> AdditiveFit:
+    def restore(self, domain: FitDomain, state: Mapping[str, Any]) -> AdditiveFit:
         if self.effects == "varying":
-            return AalenFit(self, scope, **state)
-        return LinYingFit(self, scope, ConstantEffects(**state))
+            return AalenFit(self, domain, **state)
+        return LinYingFit(self, domain, ConstantEffects(**state))

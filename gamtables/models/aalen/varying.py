@@ -10,9 +10,8 @@ from scipy.special import kolmogi
 from gamtables.arrays import FloatArray, ratio
 from gamtables.errors import DataError
 from gamtables.estimators.domain import FitDomain
-from gamtables.estimators.fit import checked_level
-from gamtables.estimators.intervals import coefficient_table, quantile, wald_tests
-from gamtables.estimators.model import Model
+from gamtables.estimators.fit import Model
+from gamtables.estimators.intervals import checked_level, coefficient_table, quantile, wald_tests
 from gamtables.estimators.risk_sets import RiskSets, accumulated, intervals_spanned
 from gamtables.experience.spells import Spells
 from gamtables.models.aalen.additive import AdditiveFit
@@ -23,7 +22,7 @@ _MOST_NUMBERS = 300_000_000
 
 
 def estimate_varying(
-    model: Model, scope: FitDomain, spells: Spells, columns: FloatArray, change: FloatArray
+    model: Model, domain: FitDomain, spells: Spells, columns: FloatArray, change: FloatArray
 ) -> "AalenFit":
     """``columns`` are ones and the standardised regressors; ``change`` maps their coefficients to the user's."""
     sets = RiskSets.of(spells.entry, spells.exit, spells.event, np.zeros(len(spells), dtype=np.intp), 1)
@@ -51,10 +50,10 @@ def estimate_varying(
     precision = 1 / np.einsum("tjk,jk->tj", inverse, change)
     # The curves stop where the last effect can be told apart, which may be before the last claim leaves.
     span = np.array([[spells.entry.min(), spells.exit.max() if usable[-1] else times[usable][-1]]])
-    fit = AalenFit(model, scope, times[usable], steps, variances, precision, span)
+    fit = AalenFit(model, domain, times[usable], steps, variances, precision, span)
     if skipped:
         fit.warnings.append(
-            f"{skipped:,.0f} of {exits:,.0f} exits add nothing to the curves (first: {scope.unit} "
+            f"{skipped:,.0f} of {exits:,.0f} exits add nothing to the curves (first: {domain.unit} "
             f"{times[~usable][0]:.4g}), "
             "because too few different claims were at risk to separate the effects. Survival is too high from there "
             'on: merge thin levels, or pass effects="constant".'
@@ -68,7 +67,7 @@ class AalenFit(AdditiveFit):
     def __init__(
         self,
         model: Model,
-        scope: FitDomain,
+        domain: FitDomain,
         times: FloatArray,
         steps: FloatArray,
         variances: FloatArray,
@@ -76,7 +75,7 @@ class AalenFit(AdditiveFit):
         span: FloatArray,
     ) -> None:
         self._times, self._steps, self._variances, self._precision = times, steps, variances, precision
-        super().__init__(model, scope, times, span)
+        super().__init__(model, domain, times, span)
         self.first_entry = float(span[0, 0])
 
     def edf_on(self, breaks: FloatArray) -> float:

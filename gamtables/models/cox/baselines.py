@@ -103,7 +103,10 @@ class SmoothBaseline:
         return sum(fit.edf for fit in self.fits)
 
     def state(self) -> dict[str, Any]:
-        return {"fits": [{"scope": fit.scope.state(), "state": fit.state()} for fit in self.fits], "means": self.means}
+        return {
+            "fits": [{"domain": fit.domain.state(), "state": fit.state()} for fit in self.fits],
+            "means": self.means,
+        }
 
 
 def _formula(cells: Cells, spikes: Sequence[int]) -> str:
@@ -118,5 +121,5 @@ def restore_baseline(state: Mapping[str, Any]) -> StepBaseline | SmoothBaseline:
     if "fits" not in state:
         return StepBaseline(**state)
     return SmoothBaseline(
-        [Gam().restore(FitDomain(**fit["scope"]), fit["state"]) for fit in state["fits"]], state["means"]
+        [Gam().restore(FitDomain.restore(fit["domain"]), fit["state"]) for fit in state["fits"]], state["means"]
     )

@@ -9,17 +9,17 @@ import pandas as pd
 
 from gamtables.arrays import BoolArray, FloatArray, ratio
 from gamtables.estimators.domain import FitDomain
-from gamtables.estimators.fit import Fit, checked_level
+from gamtables.estimators.fit import Fit, Model
 from gamtables.estimators.groups import CurveGroups
 from gamtables.estimators.intervals import (
     Bounds,
+    checked_level,
     chi_square_table,
     coefficient_table,
     exponentiated,
     log_bounds,
     quantile,
 )
-from gamtables.estimators.model import Model
 from gamtables.estimators.regressors import Regressors
 from gamtables.experience.breaks import regular_breaks
 from gamtables.models.cox.baselines import SmoothBaseline, StepBaseline
@@ -51,7 +51,7 @@ class CoxFit(Fit):
     def __init__(
         self,
         model: Model,
-        scope: FitDomain,
+        domain: FitDomain,
         regressors: Regressors,
         bands: Bands,
         strata: CurveGroups,
@@ -60,7 +60,7 @@ class CoxFit(Fit):
     ) -> None:
         self._regressors, self._bands, self._strata = regressors, bands, strata
         self._effects, self._baseline = effects, baseline
-        super().__init__(model, scope, self.edf_on(regular_breaks(0, scope.horizon + 1)))
+        super().__init__(model, domain, self.edf_on(regular_breaks(0, domain.horizon + 1)))
         self.partial_loglik = effects.loglik
         if isinstance(baseline, SmoothBaseline):
             self.breaks = max((fit.breaks for fit in baseline.fits if fit.breaks is not None), key=len)
@@ -124,13 +124,15 @@ class CoxFit(Fit):
 
         A variable that is not named is the same on both sides. ``LifeTable.scaled`` takes the result.
         """
-        scope, times = self.scope, np.arange(self.scope.horizon + 1)
-        base: dict[str, object] = {name: levels[0] for name, levels in scope.levels.items()}
-        base |= {name: span[0] for name, span in scope.ranges.items()} | ({"age": scope.ages[0]} if scope.ages else {})
-        pair = pd.concat([scope.profile(base), scope.profile(base | covariates)], ignore_index=True)
+        domain, times = self.domain, np.arange(self.domain.horizon + 1)
+        base: dict[str, object] = {name: levels[0] for name, levels in domain.levels.items()}
+        base |= {name: span[0] for name, span in domain.ranges.items()} | (
+            {domain.axes.row: domain.row_range[0]} if domain.row_range else {}
+        )
+        pair = pd.concat([domain.profile(base), domain.profile(base | covariates)], ignore_index=True)
         ratios = np.array([risk[1] / risk[0] for _, risk, _ in self._by_band(pair, np.zeros(2), np.zeros(2))])
         band = np.searchsorted(self._bands.edges, times + 0.5) - 1
-        return pd.Series(ratios[band], pd.Index(times, name=scope.axes.time), name="multiplier")
+        return pd.Series(ratios[band], pd.Index(times, name=domain.axes.time), name="multiplier")
 
     def tests(self) -> pd.DataFrame:
         """statistic, df and p_value of the likelihood_ratio, wald and score tests that no covariate has an effect."""
@@ -154,4 +156,4 @@ class CoxFit(Fit):
         }
 
     def state(self) -> dict[str, Any]:
-        return {"strata": vars(self._strata), "effects": vars(self._effects), "baseline": self._baseline.state()}
+        return {"strata": self._strata.state(), "effects": vars(self._effects), "baseline": self._baseline.state()}

@@ -9,18 +9,19 @@ import pandas as pd
 from pydantic import NonNegativeInt, model_validator
 
 from gamtables.arrays import FloatArray, IntArray
-from gamtables.errors import FormulaError, OptionError, listing
+from gamtables.errors import FormulaError, OptionError
 from gamtables.estimators.domain import FitDomain
 from gamtables.estimators.external_fitters import running
+from gamtables.estimators.fit import Model
 from gamtables.estimators.grid import with_spikes
 from gamtables.estimators.groups import CurveGroups, Cuts
 from gamtables.estimators.interactions import crossed
-from gamtables.estimators.model import Model
 from gamtables.estimators.registry import register
-from gamtables.estimators.regressors import Regressors, check_levels_exit, regression_scope, standardised
+from gamtables.estimators.regressors import Regressors, check_levels_exit, regression_domain, standardised
 from gamtables.estimators.risk_sets import RiskSets, spans_of
 from gamtables.experience.grids import default_breaks
 from gamtables.experience.spells import Spells
+from gamtables.messages import listing
 from gamtables.models.cox.baselines import SmoothBaseline, StepBaseline, restore_baseline
 from gamtables.models.cox.episodes import Bands, Episodes
 from gamtables.models.cox.fit import CoxFit, Effects
@@ -115,14 +116,14 @@ class Cox(Model):
         names = [*super().columns(), *self._formula_terms(), *self.strata]
         return [name for name in dict.fromkeys(names) if name != "age"]
 
-    def _layout(self, scope: FitDomain) -> tuple[Regressors, Bands]:
-        regressors = Regressors(scope, self.strata, self.terms(scope.covariates))
+    def _layout(self, domain: FitDomain) -> tuple[Regressors, Bands]:
+        regressors = Regressors(domain, self.strata, self.terms(domain.covariates))
         return regressors, Bands(regressors, self.time_bands, self.varying)
 
-    def design(self, data: Spells, scope: FitDomain) -> CoxDesign:
-        profiles, (regressors, bands) = scope.profiles_of(data), self._layout(scope)
+    def design(self, data: Spells, domain: FitDomain) -> CoxDesign:
+        profiles, (regressors, bands) = domain.profiles_of(data), self._layout(domain)
         check_levels_exit(profiles, data, [*regressors.sources, *self.strata * (self.baseline == "smooth")])
-        strata, stratum = CurveGroups.of(profiles, self.strata, ())
+        strata, stratum = CurveGroups.of(domain.axes, profiles, self.strata, ())
         episodes = Episodes.of(data, stratum, regressors.matrix(profiles), bands)
         columns, mean, deviation = standardised(episodes.columns, bands.names)
         sets = RiskSets.of(episodes.entry, episodes.exit, episodes.event, episodes.stratum, len(strata))
@@ -132,11 +133,11 @@ class Cox(Model):
     def estimate(self, data: Spells) -> CoxFit:
         if self.time_bands and self.time_bands[-1] >= data.exit[data.event].max():
             raise OptionError(f"No exit comes after {self.time_bands[-1]:g}. Drop that bound from time_bands=.")
-        scope = regression_scope(
+        domain = regression_domain(
             data, self.columns_among(data.covariates), self.strata, every_exit=self.baseline == "step"
         )
         regressors, bands, strata, stratum, episodes, columns, mean, deviation, sets, likelihood = self.design(
-            data, scope
+            data, domain
         )
         null = likelihood.evaluate(np.zeros(len(bands.names)))
         if self.engine == "lifelines" and bands.names:
@@ -156,17 +157,23 @@ class Cox(Model):
 
         if self.baseline == "step":
             steps = StepBaseline(sets.timeline.times, sets.timeline.starts, best.step, best.variance, best.drift, spans)
-            return CoxFit(self, scope, regressors, bands, strata, effects, steps)
+            return CoxFit(self, domain, regressors, bands, strata, effects, steps)
         breaks, risk = with_spikes(default_breaks(data), self.spikes), np.exp(columns @ best.coefficients)
         smooth = SmoothBaseline.of(episodes, columns, risk, breaks, data.unit, self.spikes)
-        fit = CoxFit(self, scope, regressors, bands, strata, effects, smooth)
+        fit = CoxFit(self, domain, regressors, bands, strata, effects, smooth)
         fit.warnings += list(dict.fromkeys(text for own in smooth.fits for text in own.warnings if "spike" in text))
         return fit
 
-    def restore(self, scope: FitDomain, state: Mapping[str, Any]) -> CoxFit:
-        (regressors, bands), baseline = self._layout(scope), restore_baseline(state["baseline"])
+    def restore(self, domain: FitDomain, state: Mapping[str, Any]) -> CoxFit:
+        (regressors, bands), baseline = self._layout(domain), restore_baseline(state["baseline"])
         return CoxFit(
-            self, scope, regressors, bands, CurveGroups(**state["strata"]), Effects(**state["effects"]), baseline
+            self,
+            domain,
+            regressors,
+            bands,
+            CurveGroups.restore(state["strata"], domain.axes),
+            Effects(**state["effects"]),
+            baseline,
         )
 
 

@@ -36,7 +36,7 @@ class Bunching:
 
         Only the ``claims`` themselves tell when those of each level exit.
         """
-        start, end = cells.seniority.min(), (cells.seniority + cells.width).max()
+        start, end = cells.time.min(), (cells.time + cells.width).max()
         inside = (exits.times > start + TOLERANCE) & (exits.times <= end + TOLERANCE)
         count = float(exits.counts[inside].sum())
         if not count or abs(end - start - 1) > TOLERANCE:

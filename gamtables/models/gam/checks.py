@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from gamtables.arrays import FloatArray
-from gamtables.errors import listing
 from gamtables.estimators.grid import unit_hazards
 from gamtables.experience.cells import Cells
 from gamtables.experience.grids import recording_step
 from gamtables.experience.spells import Spells
+from gamtables.messages import listing
 from gamtables.models.gam.formulas import holds_codes
 from gamtables.smoothing.formula import parse
 from gamtables.smoothing.regression import Regression

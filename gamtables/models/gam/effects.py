@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 
 from gamtables.arrays import AnyArray
-from gamtables.errors import OptionError, listing, suggestion
+from gamtables.errors import OptionError
 from gamtables.estimators.intervals import quantile, simultaneous_quantile
+from gamtables.messages import listing, suggestion
 from gamtables.models.gam.fitted_surface import FittedSurface
 from gamtables.smoothing.inference import term_tests
 from gamtables.smoothing.terms import Term

@@ -10,10 +10,8 @@ import pandas as pd
 from gamtables.arrays import AnyArray, BoolArray, FloatArray, ratio
 from gamtables.errors import OptionError
 from gamtables.estimators.domain import FitDomain
-from gamtables.estimators.fit import Fit, checked_level
-from gamtables.estimators.intervals import log_bounds, quantile, simultaneous_quantile
-from gamtables.estimators.model import Model
-from gamtables.estimators.reference_rates import ages_of
+from gamtables.estimators.fit import Fit, Model
+from gamtables.estimators.intervals import checked_level, log_bounds, quantile, simultaneous_quantile
 from gamtables.experience.cells import Cells
 from gamtables.experience.columns import Columns
 from gamtables.models.gam import effects, ratios
@@ -33,10 +31,10 @@ class GamFit(Fit):
         formula: The formula that was fitted, in full.
     """
 
-    def __init__(self, model: Model, scope: FitDomain, hazard: Hazard, dispersion: float, df: float | None) -> None:
+    def __init__(self, model: Model, domain: FitDomain, hazard: Hazard, dispersion: float, df: float | None) -> None:
         """``df`` is the degrees of freedom of the scale, if it was estimated."""
         parts = hazard.parts
-        super().__init__(model, scope, sum(float(p.edf.sum()) for p in parts), sum(p.loglik for p in parts))
+        super().__init__(model, domain, sum(float(p.edf.sum()) for p in parts), sum(p.loglik for p in parts))
         self._hazard, self._main, self._df = hazard, parts[0], df
         self.deviance = sum(part.deviance for part in parts)
         self.dispersion, self.scale = dispersion, parts[0].scale
@@ -67,14 +65,14 @@ class GamFit(Fit):
     def model_for_folds(self) -> Model:
         """A fold may lack the thin level for which a factor was shrunk, and must still predict for it."""
         written = {name for spec in parse(getattr(self.model, "formula", None) or "1") for name in spec.names}
-        shrunk = tuple(name for name in self.scope.shrunk if name not in written)
+        shrunk = tuple(name for name in self.domain.shrunk if name not in written)
         return self.model.model_copy(update={"shrink": shrunk}) if shrunk else self.model
 
     def expected_exits(self, cells: Cells) -> FloatArray:
         timing = self._hazard.timing
         bounds = timing.grid(cells.breaks)
         lower, upper = bounds[cells.interval], bounds[cells.interval + 1]
-        integral = self.hazard_integral(self.scope.profiles_of(cells), lower, upper)
+        integral = self.hazard_integral(self.domain.profiles_of(cells), lower, upper)
         return timing.expected(cells, ratio(integral, upper - lower))
 
     def hazard_integral(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> FloatArray:
@@ -106,12 +104,12 @@ class GamFit(Fit):
 
     def extrapolated(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> BoolArray:
         beyond, reference = super().extrapolated(profiles, lower, upper), self._hazard.reference
-        return beyond | reference.uncovered(ages_of(profiles), lower, upper) if reference else beyond
+        return beyond | reference.uncovered(self.domain.axes.row_of(profiles), lower, upper) if reference else beyond
 
     def repaired(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> BoolArray:
         reference = self._hazard.reference
         return (
-            reference.repaired(ages_of(profiles), lower, upper)
+            reference.repaired(self.domain.axes.row_of(profiles), lower, upper)
             if reference
             else super().repaired(profiles, lower, upper)
         )
@@ -159,12 +157,12 @@ class GamFit(Fit):
         Returns:
             A frame with the seniority, ratio, lower, upper, and whether either rate is extrapolated.
         """
-        scope = self.scope
+        domain = self.domain
         first, second = self.segments_compared(segment, against)
-        times = np.arange(scope.start, scope.horizon, dtype=np.float64)
-        row = {"age": scope.middle_age if age is None else age} if scope.ages else {}
+        times = np.arange(domain.start, domain.horizon, dtype=np.float64)
+        row = {domain.axes.row: domain.middle_row if age is None else age} if domain.row_range else {}
         frames = (pd.DataFrame(values | row, index=range(len(times))) for values in (first, second))
-        top, bottom = ((scope.profiles(Columns(frame, [], "A ratio")), times, times + 1) for frame in frames)
+        top, bottom = ((domain.profiles(Columns(frame, [], "A ratio")), times, times + 1) for frame in frames)
         estimate = self.hazard_integral(*top) / self.hazard_integral(*bottom)
         gradients = self._hazard.gradients(*top) - self._hazard.gradients(*bottom)
         covariance, level = self._hazard.covariance(), checked_level(level)
@@ -172,7 +170,7 @@ class GamFit(Fit):
         if simultaneous:
             errors = simultaneous_quantile(gradients, covariance, level, self._df)
         lower, upper = log_bounds(estimate, np.sqrt(np.einsum("ij,ij->i", gradients @ covariance, gradients)), errors)
-        columns = {scope.axes.time: times.astype(np.int64), "ratio": estimate, "lower": lower, "upper": upper}
+        columns = {domain.axes.time: times.astype(np.int64), "ratio": estimate, "lower": lower, "upper": upper}
         return pd.DataFrame({**columns, "extrapolated": self.extrapolated(*top) | self.extrapolated(*bottom)})
 
     def segments_compared(
@@ -181,10 +179,10 @@ class GamFit(Fit):
         """The two segments of ``segment_ratio``, each with a value for every covariate."""
         if not (isinstance(segment, Mapping) and isinstance(against, Mapping | None)):
             raise OptionError('Name each segment by its covariates, as in {"contract": "TNS"}.')
-        usual: dict[str, object] = {name: float(f"{mean:.6g}") for name, (_, mean, _) in self.scope.ranges.items()}
-        usual |= {name: levels[0] for name, levels in self.scope.levels.items() if name not in self.scope.optional}
-        second = self._segment(usual | dict(against or {}))
-        first = self._segment(second | dict(segment))
+        usual: dict[str, object] = {name: float(f"{mean:.6g}") for name, (_, mean, _) in self.domain.ranges.items()}
+        usual |= {name: levels[0] for name, levels in self.domain.levels.items() if name not in self.domain.optional}
+        second = self.domain.checked_segment(usual | dict(against or {}))
+        first = self.domain.checked_segment(second | dict(segment))
         if first == second:
             raise OptionError(f"Both segments are {first}. Name another level, or give the other segment in against=.")
         return first, second
@@ -221,7 +219,7 @@ class GamFit(Fit):
     def sections(self) -> dict[str, str | pd.DataFrame]:
         lines = [f"log rate = {'log reference + ' if self._hazard.reference else ''}{self.formula}"]
         lines += [
-            f"{self.scope.axes.at(self.scope.unit)} {part.spike}, fitted apart: {part.formula}"
+            f"{self.domain.axes.at(part.spike or 0, self.domain.unit)}, fitted apart: {part.formula}"
             for part in self._hazard.parts[1:]
         ]
         family = "Poisson" if self._df is None else f"quasi-Poisson with scale {self.scale:.3g}"

@@ -32,7 +32,7 @@ def read(formula: str, cells: Cells) -> list[TermSpec]:
 def _typed(spec: TermSpec, declared: set[str], cells: Cells) -> TermSpec:
     factors = set(spec.factors)
     for name in spec.names:
-        if name == cells.axes.row and cells.age is None:
+        if name == cells.axes.row and cells.row is None:
             lacking = "a calendar" if cells.axes.of_lives else "an age"
             raise FormulaError(f"{spec.label} needs {lacking}, and the data have none. Add it, or drop the term.")
         if name == "seniority" and cells.axes.of_lives:
@@ -98,7 +98,7 @@ def spike_terms(main: Sequence[TermSpec], spike: Cells, scale: float) -> list[st
         terms = [f's({quote(name)}, bs="re")' for name in names]
     if spike.events.sum() / scale < _EXITS_FOR_A_SLOPE:
         return terms
-    if spike.age is not None and spike.axes.row in factors + numbers and (count := len(distinct(spike.age)[0])) > 1:
+    if spike.row is not None and spike.axes.row in factors + numbers and (count := len(distinct(spike.row)[0])) > 1:
         terms.insert(0, main_effect(spike.axes.row, min(4, count)))
     return terms + [quote(name) for name in numbers if name in spike.covariates and name not in factors]
 
@@ -132,7 +132,7 @@ def sample_of(specs: Sequence[TermSpec], cells: Cells, rows: BoolArray, banded: 
     The ``banded`` numbers are taken at the means of narrow bands.
     """
     factors, numbers = variables(specs)
-    axes = {cells.axes.row: cells.age, cells.axes.time: cells.middle}
+    axes = {cells.axes.row: cells.row, cells.axes.time: cells.middle}
     columns = {name: Covariate(values) for name, values in axes.items() if values is not None}
     columns |= cells.covariates
     coded_factors, coded_numbers = {}, {}

@@ -8,7 +8,7 @@ import numpy as np
 
 from gamtables.arrays import BoolArray, FloatArray
 from gamtables.estimators import grid
-from gamtables.estimators.reference_rates import Reference, ages_of
+from gamtables.estimators.reference_rates import Reference
 from gamtables.estimators.scoring import deviances, poisson_loglik
 from gamtables.experience.cells import Cells, ExitTimes
 from gamtables.experience.spells import Spells
@@ -59,7 +59,7 @@ class Ground:
         self._timed = self.timing.as_constant_rates(cells)
         self._base_rate = np.ones(len(cells))
         if reference:
-            self._base_rate = reference.rate(ages_of(cells), cells.seniority, cells.seniority + cells.width)
+            self._base_rate = reference.rate(cells.row_or_zeros, cells.time, cells.time + cells.width)
 
     @property
     def offset(self) -> FloatArray:

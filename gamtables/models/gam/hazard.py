@@ -11,7 +11,7 @@ from gamtables.arrays import AnyArray, BoolArray, FloatArray, ratio
 from gamtables.axes import Axes
 from gamtables.estimators.grid import extended
 from gamtables.estimators.piecewise import Overlaps
-from gamtables.estimators.reference_rates import Reference, ages_of
+from gamtables.estimators.reference_rates import Reference
 from gamtables.models.gam.fitted_surface import FittedSurface
 from gamtables.models.gam.timing import Timing
 from gamtables.smoothing.surface import Sweep
@@ -31,8 +31,8 @@ class Hazard:
     timing: Timing
 
     def _values(self, profiles: pd.DataFrame) -> dict[str, AnyArray]:
-        """The columns under the formula's names. Outside the years seen, lives keep their last ratio to a reference."""
-        values = {self.axes.row if name == "age" else str(name): own.to_numpy() for name, own in profiles.items()}
+        """The columns as arrays. Outside the years seen, lives keep their last ratio to a reference."""
+        values = {str(name): column.to_numpy() for name, column in profiles.items()}
         seen = self.parts[0].numbers.get(self.axes.row)
         if self.axes.of_lives and self.reference and seen:
             values[self.axes.row] = np.clip(values[self.axes.row], seen[0], seen[1])
@@ -92,7 +92,7 @@ class Hazard:
                 base = overlap[:, intervals]
                 if self.reference:  # within a wide cell, the rate keeps the reference's shape
                     begin = np.maximum(overlaps.lower[rows, None], start)
-                    base = self.reference.integral(ages_of(chunk)[:, None], begin, begin + base)
+                    base = self.reference.integral(self.axes.row_of(chunk)[:, None], begin, begin + base)
                 pieces[part] = (sweep, np.exp(np.minimum(sweep.predictor(), _LARGEST_LOG_RATE)) * base)
             yield rows, pieces
 
@@ -104,7 +104,7 @@ class Hazard:
         end = np.maximum(np.minimum(bounds[1:, None], breaks[1:]), begin)
         for row in range(len(profiles)):
             own = profiles.iloc[[row]]
-            base = self.reference.integral(ages_of(own), begin, end) if self.reference else end - begin
+            base = self.reference.integral(self.axes.row_of(own), begin, end) if self.reference else end - begin
             total = np.zeros((count + 1, len(base)))
             for part, intervals in self._assign(breaks, (end - begin).max(axis=0) > TOLERANCE):
                 middles = ((breaks[:-1] + breaks[1:]) / 2)[intervals]

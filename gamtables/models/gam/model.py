@@ -6,13 +6,14 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 import numpy as np
 from pydantic import BeforeValidator, NonNegativeFloat, NonNegativeInt, PositiveInt, model_validator
 
-from gamtables.errors import ConvergenceError, OptionError, listing
+from gamtables.errors import ConvergenceError, OptionError
 from gamtables.estimators import grid
 from gamtables.estimators.registry import register
 from gamtables.experience.breaks import holds
 from gamtables.experience.cells import Cells
 from gamtables.experience.grids import exit_times, recorded_by_day
 from gamtables.experience.spells import Spells
+from gamtables.messages import listing
 from gamtables.models.gam import choices
 from gamtables.models.gam.fit import GamFit
 from gamtables.models.gam.formulas import holds_codes, read, variables
@@ -127,7 +128,7 @@ class Gam(PoissonRegression):
                 return ground  # these cells cannot be cut at the bounds of the spikes, of which a warning tells
             cells = self._cut(data, starts)
         notes += [
-            f"There is a spike at {cells.axes.at(cells.unit)} {spike.start:g}, with {spike.observed:,.0f} exits where "
+            f"There is a spike at {cells.axes.at(spike.start, cells.unit)}, with {spike.observed:,.0f} exits where "
             f"its neighbours suggest {spike.expected:,.0f}. It is fitted apart."
             for spike in found
         ]

@@ -8,8 +8,8 @@ import numpy as np
 from gamtables.errors import ConvergenceError
 from gamtables.estimators import grid
 from gamtables.estimators.domain import FitDomain
+from gamtables.estimators.fit import Model
 from gamtables.estimators.interactions import crossed
-from gamtables.estimators.model import Model
 from gamtables.estimators.reference_rates import Reference
 from gamtables.experience.breaks import merged, regular_breaks
 from gamtables.experience.cells import Cells
@@ -53,11 +53,11 @@ class PoissonRegression(Model):
     def pools(self, name: str) -> bool:
         return any(spec.kind == "random" and name in spec.names for spec in self._written())
 
-    def restore(self, scope: FitDomain, state: Mapping[str, Any]) -> GamFit:
+    def restore(self, domain: FitDomain, state: Mapping[str, Any]) -> GamFit:
         timing = Timing.restore(state["timing"]) if "timing" in state else Timing()
         parts = [FittedSurface.restore(part) for part in state["parts"]]
-        hazard = Hazard(parts, state["breaks"], self._reference(), scope.axes, timing)
-        return GamFit(self, scope, hazard, state["dispersion"], state["df"])
+        hazard = Hazard(parts, state["breaks"], self._reference(), domain.axes, timing)
+        return GamFit(self, domain, hazard, state["dispersion"], state["df"])
 
     def _reference(self) -> Reference | None:
         return None if self.reference is None else Reference(self.reference)
@@ -90,7 +90,7 @@ class PoissonRegression(Model):
         breaks = grid.with_spikes(cells.breaks, list(ground.spikes))
         hazard = Hazard(parts, breaks, ground.reference, cells.axes, ground.timing)
         df = main.part.residual_df if main.family == "quasipoisson" else None
-        fit = GamFit(self, _scope(data, ground, specs), hazard, main.dispersion, df)
+        fit = GamFit(self, _domain(data, ground, specs), hazard, main.dispersion, df)
 
         smooth = cells.where(ground.smooth)
         fit.warnings += ground.warnings + checks.confounded(main.regression) + checks.without_main_effect(specs)
@@ -118,20 +118,19 @@ def _spike(ground: Ground, spike: int, main: Sequence[TermSpec], scale: float, n
     try:
         return ground.fit_spike(spike, " + ".join(terms) or "1", scale)
     except ConvergenceError:
-        at = ground.cells.axes.at(ground.cells.unit)
-        notes.append(
-            f"The exits of {at} {spike} are too few for a curve of their own, so that spike has a single rate."
-        )
+        at = ground.cells.axes.at(spike, ground.cells.unit)
+        notes.append(f"The exits of {at} are too few for a curve of their own, so that spike has a single rate.")
         return ground.fit_spike(spike, "1", scale)
 
 
-def _scope(data: Spells | Cells, ground: Ground, specs: Sequence[TermSpec]) -> FitDomain:
+def _domain(data: Spells | Cells, ground: Ground, specs: Sequence[TermSpec]) -> FitDomain:
     cells, reference = ground.given, ground.reference
     factors, numbers = formulas.variables(specs)
 
     def covariates(names: Sequence[str]) -> list[str]:
         return [name for name in names if name in cells.covariates]
 
+    uses_row = cells.axes.row in factors + numbers or (reference is not None and reference.uses_row)
     return FitDomain.of(
         cells,
         covariates(factors),
@@ -140,5 +139,5 @@ def _scope(data: Spells | Cells, ground: Ground, specs: Sequence[TermSpec]) -> F
         shrunk=covariates(formulas.shrunk_factors(specs)),
         separate=set(covariates([spec.by for spec in specs if spec.by and spec.by in spec.factors])),
         source=data,
-        uses_age=cells.axes.row in factors + numbers or (reference is not None and reference.uses_age),
+        coordinates=None if uses_row else (),
     )

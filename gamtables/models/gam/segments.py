@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gamtables.arrays import distinct, sum_by
-from gamtables.errors import listing
 from gamtables.experience.cells import Cells
+from gamtables.messages import listing
 from gamtables.models.gam.formulas import BANDS, as_factor
 from gamtables.models.gam.surface import axis_sizes
 from gamtables.smoothing.specs import quote

@@ -67,7 +67,7 @@ def are_amounts(events: FloatArray, dispersion: float) -> bool:
 def undeclared_spikes(cells: Cells, offset: FloatArray, dispersion: float) -> list[str]:
     """Warn of the spikes that a smooth was fitted through."""
     return [
-        f"The residuals show a spike at {cells.axes.at(cells.unit)} {spike.start:.5g}: {spike.observed:,.0f} exits "
+        f"The residuals show a spike at {cells.axes.at(spike.start, cells.unit, '.5g')}: {spike.observed:,.0f} exits "
         f"where its neighbours suggest {spike.expected:,.0f}. It bends the smooth around it. "
         + (spike.obstacle or f"Fit it apart with spikes=[{spike.start:.0f}].")
         for spike in find_spikes(cells, offset, dispersion)

@@ -39,7 +39,7 @@ class Smooth(NamedTuple):
 
 def axis_sizes(cells: Cells) -> tuple[int, int]:
     """The numbers of distinct rows (ages at onset, or years of lives) and of intervals of time."""
-    rows = 1 if cells.age is None else len(distinct(cells.age)[0])
+    rows = 1 if cells.row is None else len(distinct(cells.row)[0])
     return rows, len(distinct(cells.interval)[0])
 
 

@@ -138,4 +138,4 @@ def _last_whole_day(times: FloatArray, day: float) -> FloatArray:
 
 
 def _within(cells: Cells, spike: int) -> BoolArray:
-    return (cells.seniority > spike - TOLERANCE) & (cells.seniority + cells.width < spike + 1 + TOLERANCE)
+    return (cells.time > spike - TOLERANCE) & (cells.time + cells.width < spike + 1 + TOLERANCE)

@@ -48,7 +48,7 @@ class Turnbull(CurveModel):
     seed: NonNegativeInt = 0
 
     def estimate(self, data: Spells) -> "TurnbullFit":
-        spells, scope, groups, curve = self.grouped(data)
+        spells, domain, groups, curve = self.grouped(data)
         entry, upper = spells.entry, spells.exit
         lower = upper if spells.exit_lower is None else spells.exit_lower
         if self.whole_units:
@@ -79,8 +79,8 @@ class Turnbull(CurveModel):
                 regular_breaks(0, spells.end, max(1, spells.end // _MOST_KNOTS)), default_breaks(spells)[:_MOST_KNOTS]
             )
         resample = partial(self._resample, spells, problems, members, curves, knots)
-        fit = TurnbullFit(self, scope, groups, curves, knots, resample)
-        fit.warnings += _gaps(entry, upper, members, groups.labels(scope), scope.unit)
+        fit = TurnbullFit(self, domain, groups, curves, knots, resample)
+        fit.warnings += _gaps(entry, upper, members, groups.labels(domain), domain.unit)
         inside = (np.ceil(times - TOLERANCE) - np.floor(left + TOLERANCE) > 1) & (curves.step > 0)
         if inside.any():
             fit.notes.append(
@@ -120,9 +120,9 @@ class Turnbull(CurveModel):
                 resampled[curve, :, at : at + step] = accumulated(hazards)[done] + share[:, None] * hazards[following]
         return resampled
 
-    def restore(self, scope: FitDomain, state: Mapping[str, Any]) -> "TurnbullFit":
-        parts = (CurveGroups(**state["groups"]), Curves(**state["curves"]), state["knots"])
-        return TurnbullFit(self, scope, *parts, partial(np.asarray, state["resampled"]))
+    def restore(self, domain: FitDomain, state: Mapping[str, Any]) -> "TurnbullFit":
+        parts = (CurveGroups.restore(state["groups"], domain.axes), Curves(**state["curves"]), state["knots"])
+        return TurnbullFit(self, domain, *parts, partial(np.asarray, state["resampled"]))
 
 
 def _steps(events: FloatArray, at_risk: FloatArray, extinct: float) -> FloatArray:
@@ -157,13 +157,13 @@ class TurnbullFit(CurveFit):
     def __init__(
         self,
         model: Turnbull,
-        scope: FitDomain,
+        domain: FitDomain,
         groups: CurveGroups,
         curves: Curves,
         knots: FloatArray,
         resample: Callable[[], FloatArray],
     ) -> None:
-        super().__init__(model, scope, groups, curves)
+        super().__init__(model, domain, groups, curves)
         self._knots, self._resample = knots, resample
 
     @cached_property

@@ -9,11 +9,11 @@ import pandas as pd
 
 from gamtables.arrays import AnyArray, BoolArray, FloatArray, IntArray, ratio
 from gamtables.estimators.domain import FitDomain
+from gamtables.estimators.fit import Model
 from gamtables.estimators.groups import CurveGroups
 from gamtables.estimators.intervals import Bounds, log_bounds, quantile
-from gamtables.estimators.model import Model
 from gamtables.estimators.piecewise import PiecewiseFit, summing
-from gamtables.estimators.reference_rates import Reference, ages_of
+from gamtables.estimators.reference_rates import Reference
 from gamtables.models.whittaker.smoothed_grid import SmoothedGrid
 from gamtables.smoothing.threads import blas_threads
 from gamtables.units import TOLERANCE
@@ -38,30 +38,36 @@ class WhittakerFit(PiecewiseFit):
     def __init__(
         self,
         model: Model,
-        scope: FitDomain,
+        domain: FitDomain,
         groups: CurveGroups,
         breaks: FloatArray,
         quantity: str,
         patches: Sequence[SmoothedGrid],
     ) -> None:
-        super().__init__(model, scope, sum(patch.edf for patch in patches))
+        super().__init__(model, domain, sum(patch.edf for patch in patches))
         self.breaks, self._groups, self._quantity, self._patches = breaks, groups, quantity, patches
         table = getattr(model, "reference", None)
         self._reference = None if table is None else Reference(table)
 
     def _rows(self, profiles: pd.DataFrame) -> AnyArray:
         """Outside the years seen, lives keep their last ratio to a reference."""
-        held = self._reference and self.scope.lives and self.scope.ages
-        return np.clip(ages_of(profiles), held[0], held[1]) if held else ages_of(profiles)
+        held = self._reference and self.domain.axes.of_lives and self.domain.row_range
+        return (
+            np.clip(self.domain.axes.row_of(profiles), held[0], held[1]) if held else self.domain.axes.row_of(profiles)
+        )
 
     def _base(self, profiles: pd.DataFrame, breaks: FloatArray) -> FloatArray:
         if self._reference is None:
             return np.ones((len(profiles), len(breaks) - 1))
-        return self._reference.rate(ages_of(profiles)[:, None], breaks[:-1], breaks[1:])
+        return self._reference.rate(self.domain.axes.row_of(profiles)[:, None], breaks[:-1], breaks[1:])
 
     def extrapolated(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> BoolArray:
         beyond = super().extrapolated(profiles, lower, upper)
-        return beyond | self._reference.uncovered(ages_of(profiles), lower, upper) if self._reference else beyond
+        return (
+            beyond | self._reference.uncovered(self.domain.axes.row_of(profiles), lower, upper)
+            if self._reference
+            else beyond
+        )
 
     def _pieces(
         self, profiles: pd.DataFrame, breaks: FloatArray
@@ -103,7 +109,11 @@ class WhittakerFit(PiecewiseFit):
 
     def repaired(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> BoolArray:
         clipped = self.integrate(profiles, lower, upper, summing(self._clipped)) > 0
-        return clipped | self._reference.repaired(ages_of(profiles), lower, upper) if self._reference else clipped
+        return (
+            clipped | self._reference.repaired(self.domain.axes.row_of(profiles), lower, upper)
+            if self._reference
+            else clipped
+        )
 
     def _error(self, relative: bool, profiles: pd.DataFrame, breaks: FloatArray, overlap: FloatArray) -> FloatArray:
         """The standard error of the integral, or of its logarithm."""
@@ -126,10 +136,10 @@ class WhittakerFit(PiecewiseFit):
     @property
     def penalties(self) -> pd.DataFrame:
         """The smoothing parameters along age and along seniority, and the edf, of each surface and spike."""
-        labels = self._groups.labels(self.scope)
+        labels = self._groups.labels(self.domain)
         names = [labels[p.segment] + ("" if p.spike is None else f", spike {p.spike}") for p in self._patches]
         return pd.DataFrame(
-            [[*p.parameters, p.edf] for p in self._patches], names, [self.scope.axes.row, self.scope.axes.time, "edf"]
+            [[*p.parameters, p.edf] for p in self._patches], names, [self.domain.axes.row, self.domain.axes.time, "edf"]
         )
 
     def sections(self) -> dict[str, str | pd.DataFrame]:
@@ -137,4 +147,4 @@ class WhittakerFit(PiecewiseFit):
 
     def state(self) -> dict[str, Any]:
         patches = [patch.state() for patch in self._patches]
-        return {"groups": vars(self._groups), "breaks": self.breaks, "quantity": self._quantity, "patches": patches}
+        return {"groups": self._groups.state(), "breaks": self.breaks, "quantity": self._quantity, "patches": patches}

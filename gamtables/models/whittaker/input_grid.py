@@ -7,7 +7,6 @@ import pandas as pd
 
 from gamtables.arrays import BoolArray, FloatArray, sum_by
 from gamtables.estimators.fit import Fit
-from gamtables.estimators.reference_rates import ages_of
 from gamtables.experience.cells import Cells
 
 
@@ -25,14 +24,14 @@ class InputGrid:
 
     @classmethod
     def over(cls, cells: Cells, segment: int, spike: int | None, profile: pd.DataFrame, pooled: bool) -> "InputGrid":
-        age = np.floor(ages_of(cells)).astype(np.intp)
-        by_age = cells.age is not None and not pooled
+        age = np.floor(cells.row_or_zeros).astype(np.intp)
+        by_age = cells.row is not None and not pooled
         shape = (int(np.ptp(age)) + 1 if by_age else 1, int(np.ptp(cells.interval)) + 1 if spike is None else 1)
         return cls(segment, spike, int(age.min()) if by_age else None, int(cells.interval.min()), shape, profile)
 
     def counts(self, cells: Cells, rows: BoolArray) -> tuple[FloatArray, FloatArray]:
         """The exits and exposure of some cells on the sheet, flattened by age."""
-        row = 0 if self.first_age is None else np.floor(ages_of(cells)[rows]).astype(np.intp) - self.first_age
+        row = 0 if self.first_age is None else np.floor(cells.row_or_zeros[rows]).astype(np.intp) - self.first_age
         column = (cells.interval[rows] - self.first_interval) * (self.spike is None)
         place, size = row * self.shape[1] + column, self.shape[0] * self.shape[1]
         return sum_by(place, cells.events[rows], size), sum_by(place, cells.exposure[rows], size)
@@ -47,8 +46,9 @@ class InputGrid:
         lower, upper = self.bounds(breaks)
         frame = self.profile.iloc[np.zeros(len(lower), dtype=np.intp)]
         if self.first_age is not None:
-            frame = frame.assign(age=self.first_age + np.repeat(np.arange(self.shape[0]), self.shape[1]))
-        profiles = fit.scope.profiles(fit.scope.columns(frame, "The crude estimate"))
+            rows = self.first_age + np.repeat(np.arange(self.shape[0]), self.shape[1])
+            frame = frame.assign(**{fit.domain.axes.row: rows})
+        profiles = fit.domain.profiles(fit.domain.columns(frame, "The crude estimate"))
         if quantity == "q":
             return -np.expm1(-fit.unrepaired_integral(profiles, lower, upper))
         return fit.finite_integral(profiles, lower, upper) / (upper - lower)

@@ -10,13 +10,12 @@ from pydantic import BeforeValidator, Field, NonNegativeFloat, NonNegativeInt, m
 from gamtables.arrays import BoolArray, FloatArray
 from gamtables.errors import ConvergenceError, DataError, OptionError
 from gamtables.estimators.domain import FitDomain
-from gamtables.estimators.fit import Fit
+from gamtables.estimators.fit import Fit, Model
 from gamtables.estimators.folds import life_folds
 from gamtables.estimators.grid import cut, spike_cells
 from gamtables.estimators.groups import CurveGroups
-from gamtables.estimators.model import Model
-from gamtables.estimators.reference_rates import Reference, ages_of
-from gamtables.estimators.registry import model, register
+from gamtables.estimators.reference_rates import Reference
+from gamtables.estimators.registry import named_model, register
 from gamtables.estimators.scoring import at_risk
 from gamtables.experience.cells import Cells
 from gamtables.experience.grids import Breaks
@@ -106,13 +105,13 @@ class Whittaker(Model):
 
     def _crude_model(self) -> Model:
         if isinstance(self.crude, Table):
-            return model("reference", reference=self.crude)
+            return named_model("reference", reference=self.crude)
         options: dict[str, Any] = dict(self.crude) if isinstance(self.crude, dict) else {"model": self.crude}
         name = options.pop("model", None)
         defaults: dict[str, Any] = {"covariates": self.covariates} | (
             {"breaks": self.breaks} if name == "crude" else {}
         )
-        built = model(name, **defaults | options)
+        built = named_model(name, **defaults | options)
         if set(built.columns()) - set(self.covariates):
             raise ValueError("The crude estimate has covariates that the smoothing lacks. Add them to covariates=.")
         return built
@@ -121,24 +120,22 @@ class Whittaker(Model):
         start = getattr(self._crude_model(), "start", None) if self.crude is not None else None
         data = data.observed_from(start) if start and isinstance(data, Spells) else data
         given = cut(data, self.columns(), self.breaks, self.spikes)
-        cells, scope = (
+        cells, domain = (
             given.where(given.exposure > 0),
             FitDomain.of(given, self.columns(), separate=self.columns(), source=data),
         )
-        profiles, warnings = scope.profiles_of(cells), list[str]()
+        profiles, warnings = domain.profiles_of(cells), list[str]()
         if self.reference is not None:  # the exits that it expects stand for the exposure
             reference, cells = Reference(self.reference), copy.copy(cells)
             warnings += reference.report(cells)
-            cells.exposure = cells.exposure * reference.rate(
-                ages_of(cells), cells.seniority, cells.seniority + cells.width
-            )
-        groups, segment = CurveGroups.of(profiles, self.columns(), ())
+            cells.exposure = cells.exposure * reference.rate(cells.row_or_zeros, cells.time, cells.time + cells.width)
+        groups, segment = CurveGroups.of(domain.axes, profiles, self.columns(), ())
         spikes = spike_cells(cells, self.spikes, warnings)
         smooth = ~np.any([np.zeros(len(cells), dtype=bool), *spikes.values()], axis=0)
         crude = None if self.crude is None else self._crude_model().fit_quietly(data)
         folds = self._folds(data, cells.breaks) if self.method == "CV" and self.penalties is None else []
         patches = []
-        for code, label in enumerate(groups.labels(scope)):
+        for code, label in enumerate(groups.labels(domain)):
             profile = profiles.iloc[[int((segment == code).argmax())]][self.columns()]
             for spike, rows in [(None, smooth), *spikes.items()]:
                 own = rows & (segment == code)
@@ -150,11 +147,11 @@ class Whittaker(Model):
                         cells.where(own), code, spike, profile, spike is not None and exits < _EXITS_FOR_A_SLOPE
                     )
                     held_out = [
-                        (fit, *(_rows(part, scope, groups, code, list(spikes)) for part in parts))
+                        (fit, *(_rows(part, domain, groups, code, list(spikes)) for part in parts))
                         for fit, *parts in folds
                     ]
                     patches.append(self._patch(sheet, label, cells, own, crude, held_out))
-        fit = WhittakerFit(self, scope, groups, cells.breaks, "log_rate" if crude is None else self.quantity, patches)
+        fit = WhittakerFit(self, domain, groups, cells.breaks, "log_rate" if crude is None else self.quantity, patches)
         fit.warnings += warnings + undeclared_spikes(cells.where(smooth), np.log(cells.exposure[smooth]), 1.0)
         fit.notes += wide_first_cell(given.where(given.exposure > 0)) if crude is None else []
         return fit
@@ -247,13 +244,15 @@ class Whittaker(Model):
         weights = choices[self.weights] * (exposure > 0)
         return np.asarray(weights / weights[weights > 0].mean())
 
-    def restore(self, scope: FitDomain, state: Mapping[str, Any]) -> WhittakerFit:
+    def restore(self, domain: FitDomain, state: Mapping[str, Any]) -> WhittakerFit:
         patches = [SmoothedGrid(**patch) for patch in state["patches"]]
-        return WhittakerFit(self, scope, CurveGroups(**state["groups"]), state["breaks"], state["quantity"], patches)
+        return WhittakerFit(
+            self, domain, CurveGroups.restore(state["groups"], domain.axes), state["breaks"], state["quantity"], patches
+        )
 
 
 def _rows(
-    cells: Cells, scope: FitDomain, groups: CurveGroups, segment: int, spikes: Sequence[int]
+    cells: Cells, domain: FitDomain, groups: CurveGroups, segment: int, spikes: Sequence[int]
 ) -> tuple[Cells, BoolArray]:
     """Some cells, and those of them that a segment's main surface covers."""
-    return cells, (groups.locate(scope.profiles_of(cells))[0] == segment) & ~np.isin(np.floor(cells.middle), spikes)
+    return cells, (groups.locate(domain.profiles_of(cells))[0] == segment) & ~np.isin(np.floor(cells.middle), spikes)

@@ -136,14 +136,14 @@ def _of_experience(out: Outputs, name: str, fit: Fit, data: Spells | Cells) -> N
     cells = cells_for(fit, data)
     whole = regular_breaks(0, cells.breaks[-1])
     if isinstance(data, Spells):
-        cells = data.cells(fit.scope.covariates, merged(whole, cells.breaks))
-    pooled, place = cells.pooled(list(fit.scope.levels), whole if holds(cells.breaks, whole) else None)
+        cells = data.cells(fit.domain.covariates, merged(whole, cells.breaks))
+    pooled, place = cells.pooled(list(fit.domain.levels), whole if holds(cells.breaks, whole) else None)
     expected = np.bincount(place, fit.expected_exits(cells), len(pooled))
     rates = {"crude_rate": pooled.events / pooled.exposure, "fitted_rate": expected / pooled.exposure}
     long = pooled.to_frame().join(pd.DataFrame({"expected": expected, **rates}), lsuffix=" (covariate)")
     out.sheet("Experience cells", "Experience in long form", long, subject=name)
-    axes, time = cells.axes, whole_if_possible(pooled.seniority)
-    row = np.full(len(pooled), "all") if pooled.age is None else pooled.age
+    axes, time = cells.axes, whole_if_possible(pooled.time)
+    row = np.full(len(pooled), "all") if pooled.row is None else pooled.row
     sums = pd.DataFrame({"exits": pooled.events, "exposure": pooled.exposure, "expected": expected})
     keys = [pd.Series(row, name=axes.row), pd.Series(time, name=axes.time)]
     wide: Any = sums.groupby(keys[::-1] if axes.of_lives else keys).sum().unstack()
@@ -153,7 +153,7 @@ def _of_experience(out: Outputs, name: str, fit: Fit, data: Spells | Cells) -> N
     out.sheet("Crude rates", f"Exits per {cells.unit} of exposure", wide["exits"] / wide["exposure"], digits=5)
     fitted = wide["expected"] / wide["exposure"]
     out.sheet("Fitted rates", f"Exits per {cells.unit} of exposure", fitted, digits=5, subject=name)
-    age = time if axes.of_lives else pooled.age
+    age = time if axes.of_lives else pooled.row
     if age is not None:
         bands = sums.groupby(pd.Series(age // 10 * 10, name="age")).sum()[["exits", "exposure"]]
         bands = bands.rename(index=lambda low: f"{low:g} to {low + 9:g}")

@@ -27,7 +27,7 @@ def draw_comparison(out: Outputs, data: Spells | Cells, comparison: Comparison) 
     if cells.axes.of_lives:
         out.draw("comparison_curves", [partial(plots.compared_rates, comparison)], "comparison")
     else:
-        ages = [None] if cells.age is None else style.typical_ages(cells, (0.15, 0.85))
+        ages = [None] if cells.row is None else style.typical_ages(cells, (0.15, 0.85))
         curves = [
             partial(draw, comparison, age) for draw in (plots.compared_rates, plots.compared_survival) for age in ages
         ]
@@ -44,7 +44,7 @@ def draw_fit(out: Outputs, name: str, fit: Fit, data: Spells | Cells, segments: 
         out.draw(f"{name}_rates_by_age", [partial(plots.life_rates, tables, cells)], section)
     else:
         out.draw(f"{name}_rates_by_seniority", [partial(plots.rates_by_seniority, fit, cells)], section)
-        if cells.age is not None:
+        if cells.row is not None:
             out.draw(f"{name}_rates_by_age", [partial(plots.rates_by_age, fit, cells)], section)
         out.draw(f"{name}_survival", [partial(plots.survival_curves, own.table) for own in segments[:4]], section)
         out.draw(f"{name}_expected_duration", [partial(plots.expected_duration, tables)], section)
@@ -61,5 +61,5 @@ def _varying_levels(fit: GamFit) -> list[dict[str, object]]:
     ratios = fit.rate_ratios()
     varying = ratios.index[ratios["varies"]] if "varies" in ratios else ()
     return [
-        {name: level} for name, levels in fit.scope.levels.items() for level in levels if f"{name}[{level}]" in varying
+        {name: level} for name, levels in fit.domain.levels.items() for level in levels if f"{name}[{level}]" in varying
     ]

@@ -7,7 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from gamtables.errors import OptionError, listing
+from gamtables.errors import OptionError
+from gamtables.messages import listing
 
 # Lists the files of the last run, so that the next replaces those and no others.
 _INDEX = ".gamtables-results.json"

@@ -15,8 +15,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from gamtables.display import Result
-from gamtables.estimators.fit import Fit
-from gamtables.estimators.model import Model
+from gamtables.estimators.fit import Fit, Model
 from gamtables.report.content import ReportContent
 from gamtables.study.reading.analysis_options import ValidateSection
 from gamtables.study.reading.file import Study

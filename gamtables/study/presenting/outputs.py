@@ -10,6 +10,7 @@ import pandas as pd
 
 from gamtables.errors import GamtablesError, held_warnings, warn
 from gamtables.io.sheets import Dialect, write_frame, write_frames
+from gamtables.messages import Message
 from gamtables.options import Options
 from gamtables.report.content import Exhibit, ReportContent, Section
 from gamtables.report.images import Panel, tile, write_tiles
@@ -87,7 +88,7 @@ class Outputs:
     @contextmanager
     def listening(self) -> Iterator[None]:
         """Keep the block's warnings for the report, whatever the user's filters; then emit them."""
-        heard: list[str] = []
+        heard: list[Message] = []
         try:
             with held_warnings() as heard:
                 yield

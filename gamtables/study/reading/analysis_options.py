@@ -8,9 +8,9 @@ from gamtables.analysis.logrank import LogRankOptions
 from gamtables.analysis.segmentation import ClusterOptions, SegmentOptions
 from gamtables.analysis.validation import ValidationOptions
 from gamtables.claims.options import Day
-from gamtables.errors import OptionError, listing, located
-from gamtables.estimators.fit import Fit
-from gamtables.estimators.model import Model
+from gamtables.errors import OptionError, located
+from gamtables.estimators.fit import Fit, Model
+from gamtables.messages import listing
 from gamtables.options import Options, Several
 from gamtables.study.reading.references import References
 from gamtables.tables.life import LifeTable

@@ -10,10 +10,11 @@ from pydantic import Field, PositiveInt
 
 from gamtables.claims.batches import BatchOptions
 from gamtables.claims.options import ReadClaimsOptions, ReadLivesOptions, RecordOptions
-from gamtables.errors import OptionError, listing, located
+from gamtables.errors import OptionError, located
 from gamtables.experience.covariates import RESERVED
 from gamtables.experience.lives import check_names
 from gamtables.io.paths import PathLike, existing_file, files_in
+from gamtables.messages import listing
 from gamtables.study.presenting.outputs import ReportOptions
 from gamtables.study.reading.analysis_options import ClusterSection, Place
 from gamtables.study.reading.life_options import AnnuitySection, CrudeSection, IncidenceSection, LivesSection

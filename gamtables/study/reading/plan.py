@@ -9,10 +9,11 @@ from typing import Annotated, Any, Self
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 
 from gamtables.claims.options import Day
-from gamtables.errors import OptionError, listing, located, suggestion
-from gamtables.estimators.model import Model
-from gamtables.estimators.registry import available_models, model, model_class
+from gamtables.errors import OptionError, located
+from gamtables.estimators.fit import Model
+from gamtables.estimators.registry import available_models, model_class, named_model
 from gamtables.experience.grids import Breaks
+from gamtables.messages import listing, suggestion
 from gamtables.options import Options, Several
 from gamtables.study.reading.analysis_options import SECTIONS, Analyses, Place, read_analyses
 from gamtables.study.reading.references import References
@@ -156,7 +157,7 @@ def _model(name: str, options: dict[str, Any], references: References, horizon: 
         options["reference"] = references.table(options["reference"])
     if isinstance(options.get("crude"), str) and options["crude"] not in available_models():
         options["crude"] = references.table(options["crude"])
-    built = model(method, **options)
+    built = named_model(method, **options)
     for spike in built.declared_spikes():
         if horizon and spike >= horizon:
             raise OptionError(f"the spike {spike} is not before the horizon. Name a spike by its start.")

@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from gamtables.datasets import bcac, mortality, simulated_lives, simulated_portfolio
-from gamtables.errors import OptionError, listing, suggestion
+from gamtables.errors import OptionError
 from gamtables.estimators.fit import Fit
 from gamtables.estimators.storage import load
+from gamtables.messages import listing, suggestion
 from gamtables.tables.life import LifeTable
 from gamtables.tables.life_reader import read_life_table
 from gamtables.tables.reader import read_table

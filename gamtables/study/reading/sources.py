@@ -9,9 +9,10 @@ from pydantic import model_validator
 
 from gamtables.datasets import canadian_annuitants, public, simulated_lives, simulated_portfolio
 from gamtables.datasets.simulated import Effects
-from gamtables.errors import OptionError, listing, suggestion
+from gamtables.errors import OptionError
 from gamtables.io.paths import files_in
 from gamtables.io.sources import DataSource
+from gamtables.messages import listing, suggestion
 from gamtables.options import Options, Several
 
 BY_AGE = "canadian_annuitants"

@@ -186,7 +186,7 @@ class Findings:
                 out.say("Diagnostics", f"{name}: {kept.heading()}")
         elif isinstance(fit, AalenFit):
             self._test(f"{name}_supremum", diagnostics.supremum_test(fit, spells), "Diagnostics", "Supremum test", name)
-            if variables := (["age"] * (spells.age is not None) + fit.scope.covariates)[:_MOST_PLOTS]:
+            if variables := (["age"] * (spells.age is not None) + fit.domain.covariates)[:_MOST_PLOTS]:
                 out.draw(
                     f"{name}_martingale", [partial(plots.martingale_residuals, fit, spells, by) for by in variables]
                 )

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from gamtables.datasets import simulated_lives
-from gamtables.errors import DataError, OptionError, listing
+from gamtables.errors import DataError, OptionError
 from gamtables.io.values import label
 from gamtables.io.words import Spellings
+from gamtables.messages import listing
 from gamtables.reserving.annuities import AnnuityOptions, annuity, annuity_reserves
 from gamtables.study.presenting.outputs import Outputs, reported, too_few
 from gamtables.study.reading.analysis_options import arguments

@@ -85,7 +85,7 @@ def multiplied_lives(
             raise DataError(f"The segments of {model!r} must hold every life once. Leave segments= out.")
         ratios = pd.DataFrame([fit.multipliers(**segment.values).reindex(ages, method="nearest") for segment in parts])
         cells = [lives.where(rows).cells() for rows in members]
-        exposure = pd.DataFrame([pd.Series(own.exposure).groupby(own.seniority).sum() for own in cells]).fillna(0)
+        exposure = pd.DataFrame([pd.Series(own.exposure).groupby(own.time).sum() for own in cells]).fillna(0)
         weights = exposure.T.sort_index().reindex(ages, method="nearest").T.to_numpy()
         relative = ratios.div(pd.Series(np.average(ratios, axis=0, weights=weights), ages))
         return [

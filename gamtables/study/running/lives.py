@@ -8,10 +8,11 @@ import numpy as np
 from gamtables.analysis.crude_estimates import compare_crude
 from gamtables.claims.incidence import IncidenceOptions, incidence
 from gamtables.claims.lives_reader import read_lives
-from gamtables.errors import DataError, listing, located, warn
+from gamtables.errors import DataError, located, warn
 from gamtables.experience.lives import Lives
 from gamtables.io.values import label
 from gamtables.io.words import Spellings
+from gamtables.messages import listing
 from gamtables.study.presenting import exhibits
 from gamtables.study.presenting.outputs import Outputs, reported
 from gamtables.study.reading.analysis_options import arguments

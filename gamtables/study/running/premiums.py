@@ -4,8 +4,9 @@ from typing import Any
 
 import pandas as pd
 
-from gamtables.errors import OptionError, listing
+from gamtables.errors import OptionError
 from gamtables.experience.lives import Lives
+from gamtables.messages import listing
 from gamtables.reserving.premiums import PremiumOptions, deductible_effect, pure_premium
 from gamtables.study.presenting.outputs import Outputs, reported
 from gamtables.study.reading.analysis_options import arguments
@@ -32,12 +33,12 @@ def write_premiums(
         raise OptionError("the lives have deductibles of their own, and each is priced. Drop deductible.")
     single = observed if section.deductible is None else section.deductible
     seen: list[Any] = [single] if own is None else own.coded("deductible")[0].tolist()
-    if None in seen or (observed is None and len(seen) > 1 and "deductible" not in fit.scope.covariates):
+    if None in seen or (observed is None and len(seen) > 1 and "deductible" not in fit.domain.covariates):
         raise OptionError(
             "a premium is for one deductible. Give the model retained the covariate 'deductible'; or if the lives have "
             "none, give deductible = here."
         )
-    if lacking := set(lasting.scope.required) - set(fit.scope.covariates):
+    if lacking := set(lasting.domain.required) - set(fit.domain.covariates):
         raise OptionError(f"continuance depends on {listing(lacking)}. Give the model of incidence that covariate too.")
     options = arguments(section, PremiumOptions)
     if "days_per_month" not in section.model_fields_set:
@@ -47,10 +48,10 @@ def write_premiums(
         {k: v for k, v in own.values.items() if k != "deductible"} for own in segments_of(fit, every, plan.tables)
     ]
     for values in {tuple(own.items()): own for own in profiles}.values():
-        options["segment"] = {name: values[name] for name in lasting.scope.required}
+        options["segment"] = {name: values[name] for name in lasting.domain.required}
         tables: dict[float, Any] = {}
         for days in seen:
-            given = values | ({"deductible": days} if "deductible" in fit.scope.covariates else {})
+            given = values | ({"deductible": days} if "deductible" in fit.domain.covariates else {})
             found = fit.life_table(given, ages=plan.tables.ages, level=None)
             tables[days] = found if found.years is None else found.period(found.years[-1])
             premiums.append(

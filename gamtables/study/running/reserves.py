@@ -64,7 +64,7 @@ def write_reserves(plan: Plan, study: ReserveStudy, part: SubStudyResult, latest
     _show_impact(impact, out)
     lines = _totals(impact, list(bases))
     for name in study.models:
-        if isinstance(fit := fits[name], GamFit) and fit.scope.unit == "month" and not options.requalification:
+        if isinstance(fit := fits[name], GamFit) and fit.domain.unit == "month" and not options.requalification:
             interval = reserve_interval(claims, study.reference, experience=fit, **INTERVAL, **terms)
             out.write(f"reserves_interval_{name}", interval.to_frame().assign(total=interval.total))
             out.say("Reserves", f"Under {name}: {interval!r}")

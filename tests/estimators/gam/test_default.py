@@ -95,7 +95,7 @@ def test_a_few_thousand_claims_give_a_sound_table_with_honest_bounds():
 def test_the_table_starts_after_a_long_deductible(deductible, start, aggregated):
     portfolio = gt.datasets.simulated_portfolio(9000, 2, deductibles=[deductible])
     if aggregated and deductible == 15:  # cells do not say that half of month 0 went unobserved
-        assert gt.fit("gam", portfolio.spells().cells(), spikes=[35]).scope.start == 0
+        assert gt.fit("gam", portfolio.spells().cells(), spikes=[35]).domain.start == 0
         return
     with pytest.warns(gt.GamtablesWarning, match=f"start at month {start},"):
         fit = gt.fit(

@@ -52,7 +52,7 @@ def test_constant_effects_are_not_said_to_vary(fit):
 def test_the_ratio_of_two_segments_is_that_of_their_rates_and_its_band_holds_the_truth(crossing):
     portfolio, fit = crossing
     pointwise, band = (fit.segment_ratio({"contract": "TNS"}, age=45, simultaneous=choice) for choice in (False, True))
-    sex = fit.scope.levels["sex"][0]
+    sex = fit.domain.levels["sex"][0]
     top, bottom = (grid(age=[45], seniority=range(36), contract=[name], sex=[sex]) for name in ("TNS", "group"))
     np.testing.assert_allclose(band["ratio"], fit.predict(top) / fit.predict(bottom))
     assert (portfolio.true_rate(top) / portfolio.true_rate(bottom)).between(band["lower"], band["upper"])[1:].all()
@@ -124,7 +124,7 @@ def test_a_default_fit_gives_a_table_however_thin_the_data(claims, seed):
         if not spells.event.any():
             return
         fit = gt.fit("gam", spells, covariates=["contract", "sex"])
-    table = fit.table({name: levels[-1] for name, levels in fit.scope.levels.items()}).to_frame()
+    table = fit.table({name: levels[-1] for name, levels in fit.domain.levels.items()}).to_frame()
     assert (np.diff(table, axis=1) <= 0).all()
     assert fit.summary()
 

@@ -1,0 +1,68 @@
+"""``FittedHazard``: the hooks through which the package reads a fitted model."""
+
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+import pandas as pd
+
+from gamtables.arrays import BoolArray, FloatArray
+from gamtables.estimators.domain import FitDomain
+from gamtables.experience.cells import Cells
+
+
+class FittedHazard(ABC):
+    """The side of a ``Fit`` that its model writes. Only ``hazard_integral`` is required.
+
+    ``profiles`` has a row for each request, and a column for each coordinate and covariate of the ``domain``: the
+    ``age`` at onset of claims, or the ``year`` of lives. ``lower`` and ``upper`` are times: seniorities, or ages.
+    """
+
+    def __init__(self, name: str, domain: FitDomain, edf: float = math.nan) -> None:
+        self.model_name, self.domain, self.edf = name, domain, edf
+        self.breaks: FloatArray | None = None
+
+    @abstractmethod
+    def hazard_integral(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        """The integral of the hazard over ``(lower, upper]`` for each profile."""
+
+    def hazard_bounds(
+        self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray, level: float
+    ) -> tuple[FloatArray, FloatArray] | None:
+        """An interval for ``hazard_integral``, or None if the method has none. It may reach below zero."""
+        return None
+
+    def simultaneous_bounds(
+        self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray, level: float
+    ) -> tuple[FloatArray, FloatArray] | None:
+        """As ``hazard_bounds``, for bounds that hold all the profiles at once."""
+        return None
+
+    def unrepaired_integral(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        """``hazard_integral`` as the method publishes it, where that can be negative."""
+        return self.hazard_integral(profiles, lower, upper)
+
+    def finite_integral(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        """``hazard_integral`` for scoring, where a step of survival to zero would make it infinite."""
+        return self.hazard_integral(profiles, lower, upper)
+
+    def extrapolated(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> BoolArray:
+        """Which of these integrals reach beyond the data."""
+        return self.domain.extrapolated(profiles, lower, upper)
+
+    def repaired(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> BoolArray:
+        """Which of these integrals rest on a value that was replaced by a rule."""
+        return np.zeros(len(profiles), dtype=bool)
+
+    def expected_exits(self, cells: Cells) -> FloatArray:
+        """The exits to expect in some cells: the mean rate over each, times its exposure."""
+        integral = self.finite_integral(self.domain.profiles_of(cells), cells.time, cells.time + cells.width)
+        return np.maximum(integral, 0) / cells.width * cells.exposure
+
+    def bunching(self, spike: int) -> float:
+        """The factor by which the fit raised a spike's rate over its exits over exposure, as its exits come late."""
+        return 1.0
+
+    def edf_on(self, breaks: FloatArray) -> float:
+        """The degrees of freedom that bear on cells with these breaks. Those of a free curve grow with the grid."""
+        return self.edf

@@ -1,0 +1,1 @@
+"""Scripts that keep the catalogues and the manual in step with the code."""
