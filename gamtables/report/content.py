@@ -1,9 +1,11 @@
-"""What a report and a workbook are made of. Titles and sentences are in English, and translated when written."""
+"""What a report and a workbook are made of. Messages are translated as they are written; other text is the user's."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import pandas as pd
+
+from gamtables.messages import Message
 
 Section = Literal["data", "exposure", "comparison", "validation", "segmentation", "tables", "reserves", "conventions"]
 
@@ -16,13 +18,11 @@ class Exhibit:
     text: tuple[str, ...] = ()
     frame: pd.DataFrame | None = None
     subject: str = ""
-    """What it is about, in the user's own words: a model, a segment."""
+    """What it is about: a model, a segment."""
     part: str = ""
     """The part of the study, if it has several."""
     image: bytes | None = None
     """A PNG image, whose title is already in the report's language."""
-    verbatim: bool = False
-    """Whether the frame holds only the user's text."""
     tag: str = ""
     """What tells its sheet from those of the other segments."""
     digits: int | None = None
@@ -32,6 +32,13 @@ class Exhibit:
     bounds: tuple[pd.DataFrame, pd.DataFrame] | None = None
 
 
+class ReportWarning(NamedTuple):
+    part: str
+    message: Message
+    model: str = ""
+    """The name of the model that it is about, if it is about one."""
+
+
 @dataclass
 class ReportContent:
     """All that a study has to show."""
@@ -39,21 +46,20 @@ class ReportContent:
     title: str
     origin: str = ""
     conclusions: list[Exhibit] = field(default_factory=list)
-    cautions: list[tuple[str, str]] = field(default_factory=list)
-    """The part, and what to be careful of in it."""
-    set_aside: set[tuple[str, str]] = field(default_factory=set)
+    warnings: list[ReportWarning] = field(default_factory=list)
+    unused_models: set[tuple[str, str]] = field(default_factory=set)
     """The part and the name of each model on which nothing rests, and whose warnings so stay out of the conclusion."""
     sections: dict[Section, list[Exhibit]] = field(default_factory=dict)
-    sheets: dict[str, list[Exhibit]] = field(default_factory=dict)
-    own_words: set[str] = field(default_factory=set)
-    """The user's names and levels, which are never translated."""
+    sheets: dict[Message, list[Exhibit]] = field(default_factory=dict)
 
-    def sorted_cautions(self) -> tuple[list[tuple[str, str]], dict[str, list[str]]]:
-        """Those that bear on the conclusion; and by part, the others, which start with their model's name."""
-        main, others = [], dict[str, list[str]]()
-        for part, text in self.cautions:
-            if (part, text.partition(": ")[0]) in self.set_aside:
-                others.setdefault(part, []).append(text)
-            else:
-                main.append((part, text))
-        return main, others
+    def main_warnings(self) -> list[ReportWarning]:
+        """Those that bear on the conclusion."""
+        return [warning for warning in self.warnings if (warning.part, warning.model) not in self.unused_models]
+
+    def other_warnings(self) -> dict[str, list[Message]]:
+        """By part, those about the models on which nothing rests."""
+        by_part: dict[str, list[Message]] = {}
+        for warning in self.warnings:
+            if (warning.part, warning.model) in self.unused_models:
+                by_part.setdefault(warning.part, []).append(warning.message)
+        return by_part

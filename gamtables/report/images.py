@@ -7,8 +7,8 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from gamtables.messages import translate
 from gamtables.report import style
-from gamtables.report.language import Translator
 
 Panel = Callable[..., Any]
 """A plot that lacks only its ``ax``."""
@@ -29,10 +29,10 @@ class Tile(NamedTuple):
         return content.getvalue()
 
 
-def tile(panel: Panel, say: Translator) -> Tile:
+def tile(panel: Panel) -> Tile:
+    """In the current language."""
     figure = _figure(_PANEL, layout="constrained")
     ax = panel(ax=figure.add_subplot())
-    say.figure(figure)
     return Tile(style.unwrapped(ax.get_title()), _pixels(figure))
 
 
@@ -40,11 +40,14 @@ def write_tiles(path: Path, tiles: Sequence[Tile], caption: str) -> None:
     """Two to a row, above a caption."""
     from PIL import Image
 
-    columns, (width, height) = min(len(tiles), 2), tiles[0].image.size
-    rows, strip = math.ceil(len(tiles) / columns), _caption(caption, columns)
+    width, height = tiles[0].image.size
+    columns = min(len(tiles), 2)
+    rows = math.ceil(len(tiles) / columns)
+    strip = _caption(translate(caption), columns)
     sheet = Image.new("RGB", (columns * width, rows * height + strip.height), "white")
-    for k, own in enumerate(tiles):
-        sheet.paste(own.image, (k % columns * width, k // columns * height))
+    for place, drawn in enumerate(tiles):
+        row, column = divmod(place, columns)
+        sheet.paste(drawn.image, (column * width, row * height))
     sheet.paste(strip, (0, rows * height))
     sheet.save(path, "png", compress_level=3)
 

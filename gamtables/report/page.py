@@ -1,146 +1,87 @@
-"""Write a dossier as one page of HTML, which needs no network and no script."""
+"""Write the content of a report as one page of HTML, which needs no network and no script."""
 
 import base64
-import math
 from pathlib import Path
-from typing import Any, NamedTuple
-
-import numpy as np
-import pandas as pd
 
 from gamtables.io.files import replacing
 from gamtables.io.paths import PathLike
+from gamtables.messages import Message, current_language, joined, translate
 from gamtables.report.content import Exhibit, ReportContent, Section
-from gamtables.report.language import Translator
+from gamtables.report.page_tables import page_table
+from gamtables.report.vocabulary import BE_CAREFUL, CONVENTIONS, DATA
 from gamtables.version import __version__
 
-_SECTIONS: dict[Section, str] = {
-    "data": "Data",
-    "exposure": "Exposure",
-    "comparison": "Comparison of models",
-    "validation": "Validation",
-    "segmentation": "Segmentation",
-    "tables": "Tables",
-    "reserves": "Reserves",
-    "conventions": "Conventions",
+_SECTIONS: dict[Section, Message] = {
+    "data": DATA,
+    "exposure": Message("page.exposure", "Exposure"),
+    "comparison": Message("page.comparison", "Comparison of models"),
+    "validation": Message("page.validation", "Validation"),
+    "segmentation": Message("page.segmentation", "Segmentation"),
+    "tables": Message("page.tables", "Tables"),
+    "reserves": Message("page.reserves", "Reserves"),
+    "conventions": CONVENTIONS,
+}
+_WORDS = {
+    "conclusion": Message("page.conclusion", "Conclusion"),
+    "be_careful": BE_CAREFUL,
+    "no_certificate": Message("page.no_certificate", "This report does not certify a table for regulatory use."),
+    "empty_section": Message("page.empty_section", "The study has nothing under this heading."),
+    "prepared_by": Message("page.prepared_by", "Prepared by"),
+    "reviewed_by": Message("page.reviewed_by", "Reviewed by"),
+    "date": Message("page.date", "Date"),
+    "signature": Message("page.signature", "Signature"),
 }
 _IMAGES_LAST = ("exposure", "validation")
-_MOST_ROWS, _MOST_CAUTIONS = 80, 30
+_MOST_WARNINGS = 30
 
 
-class _Cell(NamedTuple):
-    text: str
-    kind: str = ""
-    interval: str = ""
-
-
-class _Grid(NamedTuple):
-    above: str
-    headings: list[_Cell]
-    labels: int
-    """How many of the columns name the rows."""
-    rows: list[list[_Cell]]
-    left_out: int
-
-
-def write_page(path: PathLike, dossier: ReportContent, say: Translator) -> None:
+def write_page(path: PathLike, content: ReportContent) -> None:
+    """In the current language."""
     import jinja2
 
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     template = environment.from_string(Path(__file__).with_name("page.html").read_text(encoding="utf-8"))
-    (main, others), shown = dossier.sorted_cautions(), {key: list(dossier.sections.get(key, [])) for key in _SECTIONS}
-    cautions = [f"{say(part)} \N{EM DASH} " * bool(part) + say(text) for part, text in main]
-    for part, texts in others.items():
-        shown["comparison"].append(Exhibit("Warnings about the other models", tuple(texts), part=part))
+    exhibits = {key: list(content.sections.get(key, [])) for key in _SECTIONS}
+    for part, messages in content.other_warnings().items():
+        title = Message("page.other_warnings", "Warnings about the other models")
+        exhibits["comparison"].append(Exhibit(title, tuple(messages), part=part))
     page = template.render(
-        dossier=dossier,
-        say=say,
+        content=content,
+        language=current_language(),
+        say=translate,
+        words=_WORDS,
         version=__version__,
-        cautions=cautions[:_MOST_CAUTIONS],
-        more_cautions=len(cautions) - _MOST_CAUTIONS,
-        sections={key: (title, _ordered(shown[key], key in _IMAGES_LAST)) for key, title in _SECTIONS.items()},
-        grid=lambda exhibit: _grid(exhibit, say),
+        warnings=_warnings(content),
+        sections={key: (title, _by_part(exhibits[key], key in _IMAGES_LAST)) for key, title in _SECTIONS.items()},
+        page_table=page_table,
         encoded=lambda image: base64.b64encode(image).decode(),
     )
     with replacing(path) as draft:
         draft.write_text(page, encoding="utf-8", errors="replace")
 
 
-def _ordered(exhibits: list[Exhibit], images_last: bool) -> dict[str, list[Exhibit]]:
-    parts: dict[str, list[Exhibit]] = {}
-    for own in sorted(exhibits, key=lambda own: (bool(own.part), images_last and own.image is not None)):
-        parts.setdefault(own.part, []).append(own)
-    return parts
-
-
-def _grid(exhibit: Exhibit, say: Translator) -> _Grid:
-    assert exhibit.frame is not None
-    frame = exhibit.frame.head(_MOST_ROWS)
-    index, heading = frame.index.to_frame(index=False), say.heading
-    say = (
-        Translator(say.language, {*map(str, index.iloc[:, 0]), *map(str, frame.to_numpy().ravel())})
-        if exhibit.verbatim
-        else say
+def _warnings(content: ReportContent) -> list[Message]:
+    warnings = [joined([warning.part, warning.message], " \N{EM DASH} ") for warning in content.main_warnings()]
+    if len(warnings) <= _MOST_WARNINGS:
+        return warnings
+    rest = Message(
+        "page.more_warnings",
+        "The first sheet of the workbook has {count:,} more warning.",
+        "The first sheet of the workbook has {count:,} more warnings.",
+        count=len(warnings) - _MOST_WARNINGS,
     )
-    columns = []
-    for _, labels in index.items():
-        repeated = labels.eq(labels.shift()) & (labels.name != index.columns[-1]) & (labels.name == index.columns[0])
-        columns.append(
-            [_Cell("" if same else _label(own, say), "text") for own, same in zip(labels, repeated, strict=True)]
-        )
-    columns += [_column(exhibit, frame, place, say) for place in range(frame.shape[1])]
-    names = [*frame.index.names, *frame.columns]
-    headings = [
-        _Cell(heading(name), "text" if own and own[0].kind == "text" else "")
-        for name, own in zip(names, columns, strict=True)
-    ]
-    rows = [list(row) for row in zip(*columns, strict=True)]
-    return _Grid(heading(frame.columns.name), headings, index.shape[1], rows, len(exhibit.frame) - len(frame))
+    return [*warnings[:_MOST_WARNINGS], rest]
 
 
-def _label(value: object, say: Translator) -> str:
-    if isinstance(value, float):
-        return "" if math.isnan(value) else say.number(f"{value:g}")
-    return say(value) if isinstance(value, str) else "" if value is None or value is pd.NA else str(value)
+def _by_part(exhibits: list[Exhibit], images_last: bool) -> dict[str, list[Exhibit]]:
+    """What is about the whole study comes first."""
 
+    def rank(exhibit: Exhibit) -> tuple[bool, bool]:
+        return bool(exhibit.part), images_last and exhibit.image is not None
 
-def _column(exhibit: Exhibit, frame: pd.DataFrame, place: int, say: Translator) -> list[_Cell]:
-    column = frame.iloc[:, place]
-    if column.dtype.kind not in "iuf":
-        return [_Cell(_label(value, say), "text") for value in column]
-    values = column.to_numpy(np.float64)
-    form = _form(str(column.name), values) if exhibit.digits is None else f",.{exhibit.digits}f"
-
-    def written(value: float) -> str:
-        if not math.isfinite(value):
-            return "" if math.isnan(value) else "\N{INFINITY}"
-        if column.name == "p_value" and value < 0.001:
-            return "< " + say.number("0.001")
-        text = format(round(value, 6), ",.0f" if form == ".4g" and abs(value) >= 1000 else form)
-        return say.number(text.replace("-", "\N{MINUS SIGN}") if text.strip("-0.%") else text.lstrip("-"))
-
-    flagged = np.zeros(len(values), bool) if exhibit.flagged is None else exhibit.flagged.iloc[:, place]
-    pairs: Any = zip(*(own.iloc[:, place] for own in exhibit.bounds), strict=True) if exhibit.bounds else []
-    intervals = [f"{written(low)}\N{EN DASH}{written(high)}" * (not math.isnan(low)) for low, high in pairs]
-    return [
-        _Cell(written(value), "flagged" * bool(flag), interval)
-        for value, flag, interval in zip(values, flagged, intervals or [""] * len(values), strict=False)
-    ]
-
-
-def _form(name: str, values: Any) -> str:
-    """One number of decimals for a column, except where its rows have nothing in common."""
-    if name in ("statistic", "p_value") or name.endswith("impact"):
-        return {"statistic": ".4g", "p_value": ".3f"}.get(name, "+.2%")
-    if name == "reserve_effect" or name.startswith("margin"):
-        return "+.1%"
-    if name == "share_of_reserve":
-        return ".1%"
-    known = np.abs(values[np.isfinite(values) & (values != 0)])
-    if (known % 1 == 0).all():
-        return ",.0f"
-    if "delta" in name or "gain" in name or name == "edf":
-        return ",.1f"
-    return f",.{min(max(3 - math.floor(math.log10(np.median(known))), 0), 6)}f"
+    parts: dict[str, list[Exhibit]] = {}
+    for exhibit in sorted(exhibits, key=rank):
+        parts.setdefault(exhibit.part, []).append(exhibit)
+    return parts

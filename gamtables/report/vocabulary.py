@@ -1,0 +1,210 @@
+"""The words for the identifiers that frames hold: the names of their columns, and their enumerated values.
+
+The code of each message ends with the identifier that it stands for.
+"""
+
+from gamtables.messages import Message, translate
+
+DATA = Message("page.data", "Data")
+CONVENTIONS = Message("page.conventions", "Conventions")
+BE_CAREFUL = Message("page.be_careful", "What to be careful of")
+
+ENUMERATED = frozenset({"action", "age", "by", "error", "form", "kind", "term", "test", "year"})
+"""The columns whose values are the package's own. Those of any other may be the user's, and are never translated."""
+
+_VALUES = (
+    Message("value.all", "all"),
+    Message("value.total", "total"),
+    Message("value.kept", "kept"),
+    Message("value.changed", "changed"),
+    Message("value.merged", "merged"),
+    Message("value.set_aside", "set_aside"),
+    Message("value.age", "age"),
+    Message("value.seniority", "seniority"),
+    Message("value.year", "year"),
+    Message("value.period", "period"),
+    Message("value.intercept", "intercept"),
+    Message("value.slope", "slope"),
+    Message("value.both", "both"),
+    Message("value.estimation", "estimation"),
+    Message("value.process", "process"),
+    Message("value.factor", "factor"),
+    Message("value.surface", "surface"),
+    Message("value.incapacity", "incapacity"),
+    Message("value.invalidity", "invalidity"),
+    Message("value.pending_invalidity", "pending_invalidity"),
+    Message("value.death_in_incapacity", "death_in_incapacity"),
+    Message("value.death_in_invalidity", "death_in_invalidity"),
+    Message("value.death_in_pending_invalidity", "death_in_pending_invalidity"),
+    Message("value.requalification", "requalification"),
+    Message("value.effects", "effects"),
+    Message("value.exponential", "exponential"),
+    Message("value.level", "level"),
+    Message("value.short_form", "short_form"),
+    Message("value.logrank", "logrank"),
+    Message("value.gehan", "gehan"),
+)
+_HEADINGS = (
+    Message("heading.action", "Action"),
+    Message("heading.actual", "Actual"),
+    Message("heading.actual_to_expected", "Actual / expected"),
+    Message("heading.adj_r2", "Adjusted R2"),
+    Message("heading.age", "Age"),
+    Message("heading.aic", "AIC"),
+    Message("heading.aic_gain_factor", "AIC gain as a factor"),
+    Message("heading.aic_gain_surface", "AIC gain as a surface"),
+    Message("heading.all", "All"),
+    Message("heading.amount", "Amount"),
+    Message("heading.annuities", "Annuities"),
+    Message("heading.basis", "Basis"),
+    Message("heading.bic", "BIC"),
+    Message("heading.brier", "Brier score"),
+    Message("heading.by", "By"),
+    Message("heading.bytes", "Bytes"),
+    Message("heading.check", "Check"),
+    Message("heading.claims", "Claims"),
+    Message("heading.constant_p_value", "Constant p value"),
+    Message("heading.constant_statistic", "Constant statistic"),
+    Message("heading.covariate", "Covariate"),
+    Message("heading.crude_rate", "Crude rate"),
+    Message("heading.cv_brier", "Held-out Brier score"),
+    Message("heading.cv_delta", "Held-out deviance gap"),
+    Message("heading.cv_delta_se", "Error of that gap"),
+    Message("heading.cv_deviance", "Held-out deviance"),
+    Message("heading.cv_deviance_se", "Error of that deviance"),
+    Message("heading.cv_explained", "Share of the gain of boosting"),
+    Message("heading.cv_gain_factor", "Held-out gain as a factor"),
+    Message("heading.cv_gain_surface", "Held-out gain as a surface"),
+    Message("heading.cv_impossible", "Impossible cells, held out"),
+    Message("heading.cv_reserve_delta", "Reserve-weighted gap"),
+    Message("heading.cv_reserve_delta_se", "Error of the weighted gap"),
+    Message("heading.cv_reserve_deviance", "Reserve-weighted held-out deviance"),
+    Message("heading.death_in_incapacity", "Death in incapacity"),
+    Message("heading.death_in_invalidity", "Death in invalidity"),
+    Message("heading.death_in_pending_invalidity", "Death in pending invalidity"),
+    Message("heading.deductible", "Deductible"),
+    Message("heading.delta_aic", "AIC gap"),
+    Message("heading.description", "Description"),
+    Message("heading.deviance", "Deviance"),
+    Message("heading.df", "Degrees of freedom"),
+    Message("heading.dispersion", "Dispersion"),
+    Message("heading.duration", "Duration"),
+    Message("heading.edf", "Effective parameters"),
+    Message("heading.error", "Error"),
+    Message("heading.estimate", "Estimate"),
+    Message("heading.estimators", "Estimators"),
+    Message("heading.events", "Events"),
+    Message("heading.excess", "Excess"),
+    Message("heading.exits", "Exits"),
+    Message("heading.expected", "Expected"),
+    Message("heading.expected_duration", "Expected duration"),
+    Message("heading.exposure", "Exposure"),
+    Message("heading.extrapolated", "Extrapolated"),
+    Message("heading.factor", "Factor"),
+    Message("heading.factor_impact", "Factor impact"),
+    Message("heading.file", "File"),
+    Message("heading.fitted_rate", "Fitted rate"),
+    Message("heading.form", "Form"),
+    Message("heading.frequency", "Frequency"),
+    Message("heading.generation", "Generation"),
+    Message("heading.group", "Group"),
+    Message("heading.hoem_generation", "Hoem by generation"),
+    Message("heading.hoem_period", "Hoem by period"),
+    Message("heading.impossible", "Impossible cells"),
+    Message("heading.incapacity", "Incapacity"),
+    Message("heading.invalidity", "Invalidity"),
+    Message("heading.kaplan_meier", "Kaplan-Meier"),
+    Message("heading.kind", "Kind"),
+    Message("heading.level", "Level"),
+    Message("heading.levels", "Levels"),
+    Message("heading.loglik", "Log-likelihood"),
+    Message("heading.lower", "Lower bound"),
+    Message("heading.margin", "Margin"),
+    Message("heading.margin_lower", "Lower bound"),
+    Message("heading.margin_upper", "Upper bound"),
+    Message("heading.mean", "Mean"),
+    Message("heading.mean_ratio", "Mean ratio"),
+    Message("heading.model", "Model"),
+    Message("heading.months_paid", "Months paid"),
+    Message("heading.options", "Options"),
+    Message("heading.p_value", "p-value"),
+    Message("heading.p_value_factor", "P value factor"),
+    Message("heading.p_value_surface", "P value surface"),
+    Message("heading.part_", "Part"),
+    Message("heading.passed", "Passed"),
+    Message("heading.pending_invalidity", "Pending invalidity"),
+    Message("heading.percent", "Percent"),
+    Message("heading.period", "Period"),
+    Message("heading.premium", "Premium"),
+    Message("heading.probability", "Probability"),
+    Message("heading.q", "q"),
+    Message("heading.q10", "Q10"),
+    Message("heading.q90", "Q90"),
+    Message("heading.rate", "Rate"),
+    Message("heading.rate_ratio", "Rate ratio"),
+    Message("heading.ratio", "Ratio"),
+    Message("heading.reference_factor", "Reference factor"),
+    Message("heading.reference_reserve", "Reference reserve"),
+    Message("heading.repaired", "Repaired"),
+    Message("heading.reserve", "Reserve"),
+    Message("heading.reserve_effect", "Reserve margin"),
+    Message("heading.reserve_impact", "Reserve impact"),
+    Message("heading.roughness_age", "Roughness age"),
+    Message("heading.roughness_seniority", "Roughness seniority"),
+    Message("heading.rows", "Rows"),
+    Message("heading.rule", "Rule"),
+    Message("heading.section", "Section"),
+    Message("heading.selected", "Selected"),
+    Message("heading.seniority", "Seniority"),
+    Message("heading.sha256", "SHA-256"),
+    Message("heading.share_of_reserve", "Share of the reserve"),
+    Message("heading.share_rising", "Share rising"),
+    Message("heading.statistic", "Statistic"),
+    Message("heading.std_error", "Standard error"),
+    Message("heading.subject_", "Table"),
+    Message("heading.survivors", "Survivors"),
+    Message("heading.term", "Term"),
+    Message("heading.test", "Test"),
+    Message("heading.test_actual_to_expected", "Actual / expected, later"),
+    Message("heading.test_brier", "Brier score, later"),
+    Message("heading.test_deviance", "Deviance, later"),
+    Message("heading.test_explained", "Share of the gain of boosting, later"),
+    Message("heading.test_impossible", "Impossible cells, later"),
+    Message("heading.test_reserve_deviance", "Reserve-weighted deviance, later"),
+    Message("heading.title_", "Content"),
+    Message("heading.total", "Total"),
+    Message("heading.truncated_frequency", "Truncated frequency"),
+    Message("heading.truncated_premium", "Truncated premium"),
+    Message("heading.truncation_ratio", "Truncation ratio"),
+    Message("heading.turning_points", "Turning points"),
+    Message("heading.upper", "Upper bound"),
+    Message("heading.variance_inflation", "Variance inflation"),
+    Message("heading.verdict", "Verdict"),
+    Message("heading.weighted_p_value", "Weighted p value"),
+    Message("heading.weighted_statistic", "Weighted statistic"),
+    Message("heading.width", "Width"),
+    Message("heading.year", "Year"),
+)
+_BY_CODE = {message.code: message for message in (*_VALUES, *_HEADINGS)}
+
+
+def heading(name: object) -> str:
+    """The heading of a column in the current language. A name that the package does not give stays as it is."""
+    if name is None:
+        return ""
+    if isinstance(name, Message):
+        text = name.text()
+        return text[:1].upper() + text[1:]
+    return translate(_BY_CODE.get(f"heading.{name}", str(name)))
+
+
+def worded(value: str, column: object) -> str:
+    """A text of a frame in the current language, given the name of its column."""
+    if column in ENUMERATED and not isinstance(value, Message):
+        return translate(_BY_CODE.get(f"value.{value}", value))
+    return translate(value)
+
+
+def named(identifier: str) -> str:
+    """The message for an enumerated value or a variable, such as "seniority". Any other name stays as it is."""
+    return _BY_CODE.get(f"value.{identifier}", identifier)
