@@ -1,7 +1,7 @@
 """Cut spells for a model, and set its spikes apart."""
 
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -12,7 +12,8 @@ from gamtables.experience.breaks import checked_breaks, holds, merged, regular_b
 from gamtables.experience.cells import Cells
 from gamtables.experience.grids import chosen_breaks
 from gamtables.experience.spells import Spells
-from gamtables.units import TOLERANCE
+from gamtables.messages import Message
+from gamtables.units import TOLERANCE, duration
 
 
 def cut(
@@ -26,44 +27,69 @@ def cut(
 
     Cells that stand for spells are pooled onto that same grid.
     """
+    wanted = "fine" if fine and breaks is None else breaks
     if isinstance(data, Spells):
-        own = chosen_breaks(data, "fine" if fine and breaks is None else breaks)
-        return data.cells(by, with_spikes(own, spikes))
+        return data.cells(by, with_spikes(chosen_breaks(data, wanted), spikes))
     if data.grids:
-        name: Any = "fine" if fine and breaks is None else breaks
-        own = data.grids[name] if isinstance(name, str | None) else checked_breaks(name)
-        own = with_spikes(own, spikes)
-        if not (holds(data.breaks, own) and np.allclose(own[[0, -1]], data.breaks[[0, -1]])):
-            raise OptionError("These claims were counted on other breaks. Give yours to count_claims().")
-        return data.pooled(by, own)[0]
+        grid = data.grids[wanted] if isinstance(wanted, str | None) else checked_breaks(wanted)
+        grid = with_spikes(grid, spikes)
+        if not (holds(data.breaks, grid) and np.allclose(grid[[0, -1]], data.breaks[[0, -1]])):
+            raise OptionError(
+                "grid.other_breaks", "These claims were counted on other breaks. Give your breaks to count_claims()."
+            )
+        return data.pooled(by, grid)[0]
     if breaks is not None:
-        raise OptionError("Cells are used as they are, and breaks= cuts Spells. Drop it, or fit the Spells.")
+        raise OptionError(
+            "grid.breaks_for_cells",
+            "breaks= only cuts Spells: Cells are used as they are. Drop the option, or fit the Spells.",
+        )
     return data
 
 
-def spike_cells(cells: Cells, spikes: Sequence[int], warnings: list[str]) -> dict[int, BoolArray]:
+def spike_cells(cells: Cells, spikes: Sequence[int], warnings: list[Message]) -> dict[int, BoolArray]:
     """The cells of each spike that can be fitted apart. The others add to ``warnings``."""
-    lower, upper = cells.time + TOLERANCE, cells.time + cells.width - TOLERANCE
     found = {}
     for spike in sorted(set(spikes)):
-        if spike >= cells.breaks[-1]:
-            raise OptionError(
-                f"spikes=[{spike}] is the {cells.unit} from {spike} to {spike + 1}, and the data stop at "
-                f"{cells.breaks[-1]:g}. Name a spike by its start."
-            )
-        inside = (lower < spike + 1) & (upper > spike)
-        if (lower[inside] < spike).any() or (upper[inside] > spike + 1).any():
-            raise OptionError(f"The spike at {spike} is part of wider cells. Cut them at {spike} and {spike + 1}.")
+        inside = _cells_of_spike(cells, spike)
         if cells.events[inside].any():
             found[spike] = inside
         else:
             warnings.append(
-                f"No exit is observed in {cells.unit} {spike}, so it cannot be fitted apart. "
-                "It follows the smooth, and the table has no spike there."
+                Message(
+                    "fit.empty_spike",
+                    "No exit is observed {during}, so this spike cannot be fitted apart. "
+                    "Its rate follows the smooth, and the table has no spike there.",
+                    during=cells.axes.during(spike, cells.unit),
+                    spike=spike,
+                )
             )
     if found and not cells.events[~np.any(list(found.values()), axis=0)].any():
-        raise DataError("Every exit lies in a spike, which leaves nothing to smooth. Declare fewer spikes.")
+        raise DataError(
+            "grid.only_spikes", "Every exit lies in a spike, which leaves nothing to smooth. Declare fewer spikes."
+        )
     return found
+
+
+def _cells_of_spike(cells: Cells, spike: int) -> BoolArray:
+    if spike >= cells.breaks[-1]:
+        raise OptionError(
+            "grid.spike_beyond_data",
+            "spikes=[{spike!s}] runs from {spike} to {end}, and the data stop at {last}. Name a spike by its start.",
+            spike=spike,
+            end=duration(spike + 1, cells.unit),
+            last=duration(cells.breaks[-1], cells.unit),
+        )
+    lower = cells.time + TOLERANCE
+    upper = cells.time + cells.width - TOLERANCE
+    inside: BoolArray = (lower < spike + 1) & (upper > spike)
+    if (lower[inside] < spike).any() or (upper[inside] > spike + 1).any():
+        raise OptionError(
+            "grid.spike_in_wider_cells",
+            "The spike at {spike} is part of wider cells. Cut them at {spike} and {end}.",
+            spike=spike,
+            end=spike + 1,
+        )
+    return inside
 
 
 def with_spikes(breaks: FloatArray, spikes: Sequence[int]) -> FloatArray:
@@ -82,17 +108,19 @@ def extended(breaks: FloatArray, end: float) -> FloatArray:
     return breaks
 
 
-def nearest_interval(own: FloatArray, breaks: FloatArray) -> tuple[IntArray, BoolArray]:
-    """For each interval of an ``extended`` grid, the nearest of the grid ``own``, and whether it lies outside."""
-    position = np.searchsorted(own, (breaks[:-1] + breaks[1:]) / 2) - 1
-    return np.clip(position, 0, len(own) - 2), (position < 0) | (position > len(own) - 2)
+def nearest_interval(fitted: FloatArray, breaks: FloatArray) -> tuple[IntArray, BoolArray]:
+    """For each interval of an ``extended`` grid, the nearest of the grid ``fitted``, and whether it lies outside."""
+    position = np.searchsorted(fitted, (breaks[:-1] + breaks[1:]) / 2) - 1
+    return np.clip(position, 0, len(fitted) - 2), (position < 0) | (position > len(fitted) - 2)
 
 
 def unit_hazards(spells: Spells, start: int) -> tuple[float, float]:
     """The hazard of all the spells over one unit: by Kaplan-Meier's product, and as exits over exposure."""
     inside = (spells.exit > start + TOLERANCE) & (spells.entry < start + 1 - TOLERANCE)
-    entry, exit_ = np.maximum(spells.entry[inside], start), np.minimum(spells.exit[inside], start + 1)
-    event, weights = (spells.event & (spells.exit <= start + 1 + TOLERANCE))[inside], spells.weights[inside]
+    entry = np.maximum(spells.entry[inside], start)
+    exit_ = np.minimum(spells.exit[inside], start + 1)
+    event = (spells.event & (spells.exit <= start + 1 + TOLERANCE))[inside]
+    weights = spells.weights[inside]
     if not event.any():
         return 0.0, 0.0
     sets = RiskSets.of(entry, exit_, event, np.zeros(len(entry), dtype=np.intp), 1)

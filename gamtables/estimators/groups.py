@@ -11,10 +11,13 @@ from pydantic import AfterValidator, BeforeValidator
 
 from gamtables.arrays import AnyArray, BoolArray, FloatArray, IntArray, combine, distinct
 from gamtables.axes import Axes
-from gamtables.errors import DataError
+from gamtables.errors import DataError, OptionError
 from gamtables.estimators.domain import FitDomain
+from gamtables.messages import Message, joined
 
 MAX_GROUPS = 20_000
+
+_EVERYONE = {"claims": Message("groups.all_claims", "all claims"), "lives": Message("groups.all_lives", "all lives")}
 
 
 def _cut_points(bands: Any) -> Any:
@@ -22,14 +25,17 @@ def _cut_points(bands: Any) -> Any:
     bands = list(bands) if pd.api.types.is_list_like(bands) else [bands]
     if bands and all(pd.api.types.is_list_like(band) and len(band) == 2 for band in bands):
         if any(later[0] <= earlier[1] for earlier, later in itertools.pairwise(bands)):
-            raise ValueError("a band is (first age, last age), and bands must follow each other without overlap.")
+            raise OptionError(
+                "groups.bands_overlap",
+                "a band is (first age, last age), and bands must follow each other without overlap.",
+            )
         return sorted({cut for first, last in bands for cut in (first, last + 1)})
     return bands
 
 
 def _increasing(cuts: tuple[float, ...]) -> tuple[float, ...]:
     if (np.diff(cuts) <= 0).any():
-        raise ValueError(f"must increase, and {list(cuts)} does not.")
+        raise OptionError("groups.cuts_not_increasing", "must increase, and {cuts!s} does not.", cuts=list(cuts))
     return cuts
 
 
@@ -54,23 +60,27 @@ class CurveGroups:
     ) -> tuple["CurveGroups", IntArray]:
         """The groups that occur, and each row's. ``age_bands`` is None for each age, and empty for all together."""
         if age_bands and axes.row not in profiles:
-            raise DataError("age_bands= needs an age, and the data have none. Add it, or drop the option.")
+            raise DataError(
+                "groups.no_age", "age_bands= needs an age, and the data have none. Add it, or drop the option."
+            )
         cuts = np.array(age_bands or (), dtype=np.float64)
         if age_bands is None and axes.row in profiles:
-            ages = distinct(np.floor(axes.row_of(profiles)))[0]
-            cuts = np.union1d(ages, ages + 1)
+            rows = distinct(np.floor(axes.row_of(profiles)))[0]
+            cuts = np.union1d(rows, rows + 1)
         codes = [np.asarray(profiles[name].cat.codes, dtype=np.intp) for name in names]
         segment, levels = combine(codes, [len(profiles[name].cat.categories) for name in names], len(profiles))
         segments = np.column_stack(levels) if names else np.zeros((1, 0), dtype=np.intp)
-        group, parts = combine(
-            [segment, _band(axes.row_of(profiles), cuts)], [len(segments), len(cuts) + 1], len(profiles)
-        )
-        if len(parts[0]) > MAX_GROUPS:
+        band = _band(axes.row_of(profiles), cuts)
+        group, (group_segment, group_band) = combine([segment, band], [len(segments), len(cuts) + 1], len(profiles))
+        if len(group_segment) > MAX_GROUPS:
             raise DataError(
-                f"This model would fit {len(parts[0]):,} separate curves, and the limit is {MAX_GROUPS:,}. "
-                "Band the ages and the covariates, or use a regression such as the GAM."
+                "groups.too_many",
+                "This model would fit {curves:,} separate curves, and the limit is {limit:,}. "
+                "Band the ages and the covariates, or use a regression such as the GAM.",
+                curves=len(group_segment),
+                limit=MAX_GROUPS,
             )
-        return cls(axes, list(names), cuts, segments, parts[0], parts[1]), group
+        return cls(axes, list(names), cuts, segments, group_segment, group_band), group
 
     def __len__(self) -> int:
         return len(self.segment)
@@ -84,31 +94,31 @@ class CurveGroups:
         if (segment < 0).any():
             unseen = ", ".join(f"{name}={profiles[name].iloc[int(segment.argmin())]}" for name in self.names)
             raise DataError(
-                f"The data of the fit had no claim with {unseen}, and this model has one curve for each combination. "
-                "Use fewer covariates, or a regression such as the GAM."
+                "groups.unseen_combination",
+                "The data of the fit had no claim with {segment}, and this model has one curve for each combination. "
+                "Use fewer covariates, or a regression such as the GAM.",
+                segment=unseen,
             )
         # Combinations lie far enough apart on this line that the nearest key is never in another.
         stride = 3 * (len(self.cuts) + 1)
-        keys, wanted = (
-            self.segment * stride + self.band,
-            segment * stride + _band(self.axes.row_of(profiles), self.cuts),
-        )
+        keys = self.segment * stride + self.band
+        wanted = segment * stride + _band(self.axes.row_of(profiles), self.cuts)
         group = np.searchsorted((keys[1:] + keys[:-1]) / 2, wanted)
         return group, keys[group] != wanted
 
-    def labels(self, domain: FitDomain) -> list[str]:
+    def labels(self, domain: FitDomain) -> list[Message]:
         """A name for each group."""
-        edges, labels = [-np.inf, *self.cuts, np.inf], []
+        edges = [-np.inf, *self.cuts, np.inf]
+        labels = []
         for segment, band in zip(self.segment, self.band, strict=True):
-            words = [
-                f"{n}={domain.levels[n][code]}" for n, code in zip(self.names, self.segments[segment], strict=True)
-            ]
+            parts: list[str] = []
             if len(self.cuts) and domain.row_range:
-                low, high = max(edges[band], domain.row_range[0]), min(edges[band + 1] - 1, domain.row_range[1])
-                words.insert(
-                    0, f"{domain.axes.row}s {low:g} to {high:g}" if high > low else f"{domain.axes.row} {low:g}"
-                )
-            labels.append(", ".join(words) or f"all {domain.axes.subjects}")
+                first = max(edges[band], domain.row_range[0])
+                last = min(edges[band + 1] - 1, domain.row_range[1])
+                parts.append(domain.axes.row_span(first, last))
+            for name, code in zip(self.names, self.segments[segment], strict=True):
+                parts.append(f"{name}={domain.levels[name][code]}")
+            labels.append(joined(parts, ", ") if parts else _EVERYONE[domain.axes.name])
         return labels
 
     def state(self) -> dict[str, Any]:

@@ -2,12 +2,13 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 
 from gamtables.arrays import AnyArray, FloatArray, IntArray, combine, distinct
-from gamtables.estimators.fit import Fit
+from gamtables.estimators.fit import AxesT, Fit
 from gamtables.estimators.grid import extended
 from gamtables.units import TOLERANCE
 
@@ -38,12 +39,15 @@ class Overlaps:
         self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray, breaks: FloatArray, width: int = 0
     ) -> None:
         self._sample, self.request = distinct_rows(profiles, upper, lower)
-        self._asked, self.breaks = (profiles, lower, upper), breaks
+        self._asked = (profiles, lower, upper)
+        self.breaks = breaks
         self.lower = lower[self._sample]
-        self.count, self._step = len(self._sample), max(_CHUNK // max(len(breaks), width), 1)
+        self.count = len(self._sample)
+        self._step = max(_CHUNK // max(len(breaks), width), 1)
 
     def __iter__(self) -> Iterator[tuple[slice, pd.DataFrame, FloatArray]]:
-        (profiles, lower, upper), breaks = self._asked, self.breaks
+        profiles, lower, upper = self._asked
+        breaks = self.breaks
         for at in range(0, self.count, self._step):
             rows = self._sample[at : at + self._step]
             overlap = np.minimum(upper[rows, None], breaks[1:]) - np.maximum(lower[rows, None], breaks[:-1])
@@ -51,8 +55,10 @@ class Overlaps:
             yield slice(at, at + self._step), profiles.iloc[rows], overlap
 
 
-class PiecewiseFit(Fit):
+class PiecewiseFit(Fit[AxesT]):
     """A fit that gives its rates on ``breaks``, continued as far as a request goes."""
+
+    _hooks: ClassVar[tuple[str, ...]] = ("integrate", "rates")
 
     breaks: FloatArray
 
@@ -77,4 +83,10 @@ class PiecewiseFit(Fit):
 
 def summing(values: Callable[[pd.DataFrame, FloatArray], AnyArray], power: int = 1) -> Integrand:
     """The sum of ``values`` times a power of the overlaps. An infinite value counts only where it overlaps."""
-    return lambda chunk, breaks, overlap: (np.where(overlap > 0, values(chunk, breaks), 0) * overlap**power).sum(axis=1)
+
+    def integrand(profiles: pd.DataFrame, breaks: FloatArray, overlap: FloatArray) -> FloatArray:
+        overlapping = np.where(overlap > 0, values(profiles, breaks), 0)
+        total: FloatArray = (overlapping * overlap**power).sum(axis=1)
+        return total
+
+    return integrand
