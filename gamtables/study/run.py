@@ -17,9 +17,10 @@ from gamtables.report.workbook import write_workbook
 from gamtables.study.presenting.conventions import show_conventions
 from gamtables.study.presenting.folder import staged
 from gamtables.study.presenting.manifest import write_manifest
-from gamtables.study.presenting.outputs import Outputs, ReportOptions
+from gamtables.study.presenting.outputs import Outputs
 from gamtables.study.presenting.summary import summary
 from gamtables.study.reading.file import read_study
+from gamtables.study.reading.report_options import ReportOptions
 from gamtables.study.running.claims import run_claims
 from gamtables.study.running.lives import run_lives
 from gamtables.study.running.sub_study import SubStudyResult

@@ -14,7 +14,7 @@ from gamtables.estimators.fit import Fit
 from gamtables.experience.cells import Cells
 from gamtables.experience.covariates import as_level
 from gamtables.experience.spells import Spells
-from gamtables.study.reading.plan import LifeTableOptions, TableOptions
+from gamtables.study.reading.table_options import LifeTableOptions, TableOptions
 from gamtables.tables.closure import close, follow, project
 from gamtables.tables.life import LifeTable
 from gamtables.tables.table import Table

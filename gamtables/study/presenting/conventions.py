@@ -8,8 +8,8 @@ from pydantic import BaseModel
 
 from gamtables.claims.options import ReadClaimsOptions, RecordOptions
 from gamtables.study.presenting.outputs import Outputs
-from gamtables.study.reading.file import Study
 from gamtables.study.reading.plan import PlanSections
+from gamtables.study.reading.study import Study
 
 _AGES = {
     "last_birthday": "Age is the age last birthday at onset.",

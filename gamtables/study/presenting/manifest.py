@@ -18,8 +18,8 @@ from gamtables.display import Result
 from gamtables.estimators.fit import Fit, Model
 from gamtables.report.content import ReportContent
 from gamtables.study.reading.analysis_options import ValidateSection
-from gamtables.study.reading.file import Study
 from gamtables.study.reading.reserve_options import INTERVAL
+from gamtables.study.reading.study import Study
 from gamtables.study.running.sub_study import SubStudyResult
 from gamtables.version import __version__
 

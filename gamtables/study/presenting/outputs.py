@@ -9,23 +9,16 @@ from typing import Any
 import pandas as pd
 
 from gamtables.errors import GamtablesError, held_warnings, warn
-from gamtables.io.sheets import Dialect, write_frame, write_frames
+from gamtables.io.sheets import write_frame, write_frames
 from gamtables.messages import Message
-from gamtables.options import Options
 from gamtables.report.content import Exhibit, ReportContent, Section
 from gamtables.report.images import Panel, tile, write_tiles
-from gamtables.report.language import Language, Translator
+from gamtables.report.language import Translator
+from gamtables.study.reading.report_options import ReportOptions
 from gamtables.tables.life import LifeTable
 from gamtables.tables.table import Table
 
 _FEWEST_SHOWN = 5
-
-
-class ReportOptions(Options):
-    """The language of the report, the workbook and the plots; and how CSV files are written."""
-
-    language: Language = "en"
-    csv: Dialect = "plain"
 
 
 @dataclass(frozen=True)

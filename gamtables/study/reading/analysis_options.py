@@ -1,6 +1,6 @@
 """The sections of a study file that validate its models and look for its segments."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -12,14 +12,12 @@ from gamtables.errors import OptionError, located
 from gamtables.estimators.fit import Fit, Model
 from gamtables.messages import listing
 from gamtables.options import Options, Several
+from gamtables.study.reading.names import RECOMMENDED, Place, check_covariates, is_taken
 from gamtables.study.reading.references import References
 from gamtables.tables.life import LifeTable
 from gamtables.tables.table import Table
 
 SECTIONS = ("validate", "segment", "logrank", "diagnostics")
-
-Place = Callable[[str], str]
-"""Says where a section of the study file is."""
 
 
 class ValidateSection(ValidationOptions):
@@ -76,45 +74,61 @@ def read_analyses(
     given: Mapping[str, Any],
     models: Mapping[str, Model],
     references: References,
-    known: Callable[[list[str]], None],
+    covariates: Sequence[str],
 ) -> Analyses:
-    """Check the sections that are there. ``known`` refuses a name that is no covariate."""
-
-    def among(names: Any, *kinds: str) -> None:
-        suitable = [name for name, own in models.items() if not kinds or own.name in kinds]
-        for name in set(names or ()) - set(suitable):
-            raise OptionError(f"{name!r} is not among the models that suit this section: {listing(suitable)}.")
-        if kinds and not suitable:
-            raise OptionError(f"the study has no model for this section. Add one of {listing(kinds)}.")
-
-    def read(name: str, kind: type[Any], check: Callable[[Any], object]) -> Any:
-        if given[name] is None:
-            return None
-        with located(place(name)):
-            check(section := kind(**given[name]))
-        return section
-
-    def covariates(*names: str | None) -> None:
-        known([name for name in names if name and name != "age"])
-
+    """Check the sections that are there, and read the tables and the fits to monitor."""
+    validate = segment = logrank = diagnostics = None
     monitored: dict[str, Fit | Table | LifeTable] = {}
+    if given["validate"] is not None:
+        with located(place("validate")):
+            validate = ValidateSection(**given["validate"])
+            _check_suitable(validate.models or (), models)
+            _check_variables([*(validate.by or ()), validate.amount], covariates)
+            monitored = {name: references.subject(name) for name in validate.monitor}
+    if given["segment"] is not None:
+        with located(place("segment")):
+            segment = SegmentSection(**given["segment"])
+            _check_segment(segment, models, covariates)
+    if given["logrank"] is not None:
+        with located(place("logrank")):
+            logrank = LogRankSection(**given["logrank"])
+            _check_variables([*logrank.by, *logrank.strata], covariates)
+    if given["diagnostics"] is not None:
+        with located(place("diagnostics")):
+            diagnostics = DiagnosticsSection(**given["diagnostics"])
+            _check_suitable(diagnostics.models or (), models, methods=("cox", "aalen"))
+    return Analyses(validate, segment, logrank, diagnostics, monitored)
 
-    def check_validate(section: ValidateSection) -> None:
-        among(section.models)
-        covariates(*section.by or (), section.amount)
-        monitored.update({name: references.subject(name) for name in section.monitor})
 
-    def check_segment(section: SegmentSection) -> None:
-        covariates(*section.candidates or ())
-        if section.model:
-            among([section.model], "gam")
-        if section.fit and "recommended" in map(str.casefold, models):
-            raise OptionError("fit = true adds a model named 'recommended'. Give yours another name.")
+def _check_segment(section: SegmentSection, models: Mapping[str, Model], covariates: Sequence[str]) -> None:
+    _check_variables(section.candidates or (), covariates)
+    if section.model:
+        _check_suitable([section.model], models, methods=("gam",))
+    if section.fit and is_taken(RECOMMENDED, models):
+        raise OptionError(
+            "plan.recommended_taken", "fit = true adds a model named 'recommended'. Give your model another name."
+        )
 
-    return Analyses(
-        read("validate", ValidateSection, check_validate),
-        read("segment", SegmentSection, check_segment),
-        read("logrank", LogRankSection, lambda section: covariates(*section.by, *section.strata)),
-        read("diagnostics", DiagnosticsSection, lambda section: among(section.models, "cox", "aalen")),
-        monitored,
-    )
+
+def _check_variables(names: Iterable[str | None], covariates: Sequence[str]) -> None:
+    """Each is the age or a covariate."""
+    check_covariates([name for name in names if name and name != "age"], covariates)
+
+
+def _check_suitable(names: Iterable[str], models: Mapping[str, Model], methods: Sequence[str] = ()) -> None:
+    """Each names a model of the study; of one of the ``methods``, if there are any."""
+    suitable = [name for name, model in models.items() if not methods or model.name in methods]
+    unsuitable = [name for name in names if name not in suitable]
+    if unsuitable:
+        raise OptionError(
+            "plan.unsuitable_model",
+            "{name!r} is not among the models that suit this section: {models}.",
+            name=unsuitable[0],
+            models=listing(suitable),
+        )
+    if not suitable:
+        raise OptionError(
+            "plan.no_suitable_model",
+            "the study has no model for this section. Add one of {methods}.",
+            methods=listing(methods),
+        )

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 from gamtables.datasets import bcac, mortality, simulated_lives, simulated_portfolio
 from gamtables.errors import OptionError
@@ -30,17 +30,24 @@ def named_set(given: str | Mapping[str, str], folder: Path) -> TableSet:
     if isinstance(given, str):
         if given not in _NAMES:
             raise OptionError(
-                f"The sets of tables are {listing(_NAMES)} or a saved {_SAVED} file, not "
-                f"{given!r}.{suggestion(given, _NAMES)}"
+                "study.unknown_set",
+                "The sets of tables are {names} or a saved .gamtables file, not {given!r}.{hint}",
+                names=listing(_NAMES),
+                given=given,
+                hint=suggestion(given, _NAMES),
             )
         return simulated_portfolio(1).true_tables() if given == SIMULATED else bcac(given.removeprefix("bcac_"))
     given = dict(given)
     counts = given.pop("passage_counts", None)
-    TableSet().replace(**dict.fromkeys(given))
+    TableSet().replace(**dict.fromkeys(given))  # refuses a name that is no table of a set
     tables = {role: named_table(name, folder, role, UNITS[role]) for role, name in given.items()}
     if counts is not None:
         if "incapacity" not in tables or "passage" in tables:
-            raise OptionError("passage_counts needs the incapacity table that it goes with, and takes passage's place.")
+            raise OptionError(
+                "study.passage_counts",
+                "passage_counts needs the incapacity table that it goes with, and takes the place of passage. "
+                "Give incapacity, and leave passage out.",
+            )
         tables["passage"] = read_table(folder / Path(counts).expanduser(), holds="passages", of=tables["incapacity"])
     return TableSet().replace(**tables)
 
@@ -48,7 +55,13 @@ def named_set(given: str | Mapping[str, str], folder: Path) -> TableSet:
 def _saved(path: Path, kind: type[Saved]) -> Saved:
     found = load(path)
     if not isinstance(found, kind):
-        raise OptionError(f"{path} holds a {type(found).__name__}, where a {kind.__name__} is needed.")
+        raise OptionError(
+            "study.wrong_saved_file",
+            "{path} holds a {found}, where a {needed} is needed.",
+            path=str(path),
+            found=type(found).__name__,
+            needed=kind.__name__,
+        )
     return found
 
 
@@ -69,24 +82,33 @@ class References:
     of_lives: bool = False
     level: str | None = None
 
+    @classmethod
+    def for_lives(cls, folder: Path, level: str | None) -> Self:
+        return cls(folder, "year", of_lives=True, level=level)
+
     def table(self, given: object) -> Table | LifeTable:
         if self.of_lives:
             return self.life_table(given)
         if not isinstance(given, str):
-            raise OptionError(f"A reference is the name of a set of tables, or a path; not {given!r:.60}.")
+            raise OptionError(
+                "study.wrong_reference",
+                "A reference is the name of a set of tables, or a path; not {given!r:.60}.",
+                given=given,
+            )
         return named_table(given, self.folder, self._role, self.unit)
 
     def life_table(self, given: object) -> LifeTable:
         """A name, a path, the arguments of ``read_life_table``, or one of these for each level."""
         if isinstance(given, dict) and "source" not in given:
-            if self.level not in given:
-                lacking = "split in [lives]" if self.level is None else f"a table for {self.level!r}"
-                raise OptionError(f"The reference is given for {listing(given)}, which needs {lacking}.")
-            given = given[self.level]
+            given = self._of_level(given)
         options: dict[str, Any] = dict(given) if isinstance(given, dict) else {"source": given}
         name = options.pop("source", None)
         if not isinstance(name, str):
-            raise OptionError(f"A reference is the name of a table, or a path; not {given!r:.60}.")
+            raise OptionError(
+                "study.wrong_life_reference",
+                "A reference is the name of a table, or a path; not {given!r:.60}.",
+                given=given,
+            )
         if name in (f"{SIMULATED}_F", f"{SIMULATED}_M"):
             return simulated_lives(1).true_mortality("F" if name.endswith("F") else "M")
         path = self.folder / Path(name).expanduser()
@@ -100,6 +122,22 @@ class References:
             return self.table(given)
         found = load(self.folder / Path(given).expanduser())
         return found.need(self._role, repr(given)) if isinstance(found, TableSet) else found
+
+    def _of_level(self, by_level: Mapping[str, object]) -> object:
+        if self.level is None:
+            raise OptionError(
+                "study.reference_needs_split",
+                "The reference is given for {levels}, which needs split in [lives].",
+                levels=listing(by_level),
+            )
+        if self.level not in by_level:
+            raise OptionError(
+                "study.reference_lacks_level",
+                "The reference is given for {levels}, and the split also needs a table for {level!r}.",
+                levels=listing(by_level),
+                level=self.level,
+            )
+        return by_level[self.level]
 
     @property
     def _role(self) -> str:

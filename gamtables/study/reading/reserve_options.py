@@ -8,11 +8,13 @@ from typing import Any, Literal
 from gamtables.claims.options import ReadClaimsOptions
 from gamtables.errors import OptionError
 from gamtables.io.paths import files_in
+from gamtables.messages import Message
 from gamtables.options import Several
 from gamtables.reserving.basis import Rate, Requalification
 from gamtables.reserving.open_claims import BENEFITS
 from gamtables.reserving.portfolio import Terms
-from gamtables.study.reading.plan import Plan, check_models
+from gamtables.study.reading.names import check_models
+from gamtables.study.reading.plan import Plan
 from gamtables.study.reading.references import named_set, named_table
 from gamtables.study.reading.sources import PortfolioSource
 from gamtables.tables.table_set import TableSet
@@ -39,36 +41,79 @@ class ReserveStudy:
     source: list[Path]
     models: list[str]
 
+    @property
+    def of_claims_still_open(self) -> bool:
+        """Whether it values those of the study's own claims that are open when the window ends."""
+        return not (self.source or self.options.dataset)
+
 
 def read_reserves(given: Mapping[str, Any], plan: Plan, claims: ReadClaimsOptions, folder: Path) -> ReserveStudy:
     """Check the section, and read the tables that it names."""
-    move: Any = given.get("requalification")
-    if isinstance(move, dict) and isinstance(move.get("table"), str):
-        table = named_table(move["table"], folder, "incapacity", "month")
-        terms: dict[str, Any] = {**move, "table": table}
+    requalification = given.get("requalification")
+    if isinstance(requalification, dict) and isinstance(requalification.get("table"), str):
+        table = named_table(requalification["table"], folder, "incapacity", "month")
+        terms: dict[str, Any] = {**requalification, "table": table}
         given = {**given, "requalification": Requalification(**terms)}
     options = ReserveOptions(**given)
-    chosen = [plan.compare.retain or next(iter(plan.models))] if options.models is None else list(options.models)
-    check_models([*chosen, options.by_cause], [*plan.models, *filter(None, [plan.compare.retain])])
-    if chosen and plan.compare.retain not in (None, *chosen):
-        raise OptionError(f"the study retains {plan.compare.retain!r}. Put it among the models of the reserves.")
+    models = _models(options, plan)
     if not (options.source or options.dataset):
         _check_still_open(options, claims)
     source = files_in(folder, filter(None, options.source))
-    return ReserveStudy(options, named_set(options.reference, folder), source, chosen)
+    reference = named_set(options.reference, folder)
+    _check_no_tail(models, plan)
+    return ReserveStudy(options, reference, source, models)
+
+
+def _models(options: ReserveOptions, plan: Plan) -> list[str]:
+    """Those that the reserves rest on: by default the one retained, or else the first."""
+    retained = plan.compare.retain
+    known = list(plan.models)
+    chosen = [retained or known[0]] if options.models is None else list(options.models)
+    if retained and retained not in known:  # the one that [segment] adds
+        known.append(retained)
+    check_models([*chosen, options.by_cause], known)
+    if chosen and retained is not None and retained not in chosen:
+        raise OptionError(
+            "study.retained_not_reserved",
+            "the study retains {name!r}. Put it among the models of the reserves.",
+            name=retained,
+        )
+    return chosen
+
+
+def _check_no_tail(models: list[str], plan: Plan) -> None:
+    with_tail = [name for name in models if name in plan.tails]
+    if with_tail:
+        raise OptionError(
+            "study.reserves_with_tail",
+            "reserves rest on the fit of {name!r}, not on its table with a tail. Drop its tail, or drop it from the "
+            "models of the reserves.",
+            name=with_tail[0],
+        )
 
 
 def _check_still_open(options: ReserveOptions, claims: ReadClaimsOptions) -> None:
-    amounts = {options.columns.get(name, name) for name in BENEFITS} & set(claims.covariates)
-    needs = {
-        'claims in unit = "month"': claims.unit == "month",
-        "a window with an end": claims.last_day,
-        "that day as valuation_date, or none": options.valuation_date in (None, claims.last_day),
-        "their amounts: benefits = { monthly_benefit = 1500 } for all, or monthly_benefit in [claims.columns]": (
-            options.benefits or amounts
-        ),
-    }
-    for need in (need for need, met in needs.items() if not met):
+    remedy = _remedy_for_still_open(options, claims)
+    if remedy is not None:
         raise OptionError(
-            f"without a source, the claims still open when the window ends are valued on that day. That needs {need}."
+            "study.still_open",
+            "without a source, the claims still open when the window ends are valued on that day. {message}",
+            message=remedy,
         )
+
+
+def _remedy_for_still_open(options: ReserveOptions, claims: ReadClaimsOptions) -> Message | None:
+    if claims.unit != "month":
+        return Message("study.still_open_unit", 'Set unit = "month" in [claims].')
+    if not claims.last_day:
+        return Message("study.still_open_window", "Give the window an end in [claims].")
+    if options.valuation_date not in (None, claims.last_day):
+        return Message("study.still_open_date", "Give that day as valuation_date, or leave valuation_date out.")
+    amount_columns = {options.columns.get(name, name) for name in BENEFITS}
+    if not options.benefits and amount_columns.isdisjoint(claims.covariates):
+        return Message(
+            "study.still_open_amounts",
+            "Give their amounts: benefits = {{ monthly_benefit = 1500 }} for all, or monthly_benefit in "
+            "[claims.columns].",
+        )
+    return None

@@ -12,7 +12,7 @@ from gamtables.datasets.simulated import Effects
 from gamtables.errors import OptionError
 from gamtables.io.paths import files_in
 from gamtables.io.sources import DataSource
-from gamtables.messages import listing, suggestion
+from gamtables.messages import Message, as_message, listing, suggestion
 from gamtables.options import Options, Several
 
 BY_AGE = "canadian_annuitants"
@@ -20,6 +20,14 @@ PORTFOLIOS: dict[str, Effects] = {"simulated": "constant", "simulated_crossing":
 DATASETS = {
     "claims": (*PORTFOLIOS, "french_claims", "simulated_workers"),
     "lives": ("simulated_workers", "simulated_annuitants", "french_lives", BY_AGE),
+}
+_FROM_FILES = {
+    "claims": Message("study.claims_from", "Claims from {files}"),
+    "lives": Message("study.lives_from", "Lives from {files}"),
+}
+_SIMULATED = {
+    "claims": Message("study.simulated_claims", "Simulated claims: no row is a real claim"),
+    "lives": Message("study.simulated_lives", "Simulated lives: no row is a real life"),
 }
 
 
@@ -32,7 +40,7 @@ class PortfolioSource(Options):
     @model_validator(mode="after")
     def _check_source(self) -> Self:
         if self.source and self.dataset:
-            raise ValueError("give either source or dataset.")
+            raise OptionError("study.source_and_dataset", "give either source or dataset, not both.")
         return self
 
 
@@ -46,23 +54,30 @@ class Origin:
 
     @classmethod
     def of(cls, subjects: str, source: object, dataset: object, folder: Path) -> "Origin":
-        names, paths = DATASETS[subjects], source if isinstance(source, list) and source else [source]
+        names = DATASETS[subjects]
+        paths = source if isinstance(source, list) and source else [source]
         if all(isinstance(path, str) for path in paths) and dataset is None:
             return cls(subjects, files_in(folder, map(str, paths)))
         if isinstance(dataset, str) and source is None and dataset in names:
             return cls(subjects, dataset=dataset)
         hint = suggestion(dataset, names) if dataset and source is None else ""
-        raise OptionError(f'give either source = "{subjects}.csv", or dataset = one of {listing(names)}.{hint}')
+        raise OptionError(
+            "study.no_source",
+            'give either source = "{subjects}.csv", or dataset = one of {datasets}.{hint}',
+            subjects=subjects,
+            datasets=listing(names),
+            hint=hint,
+        )
 
     @property
     def credit(self) -> str:
-        if self.files:
-            more = f" and {len(self.files) - 1} more" * (len(self.files) > 1)
-            return f"{self.subjects.capitalize()} from {self.files[0].name}{more}"
-        one = "claim" if self.subjects == "claims" else "life"
-        return public.CREDITS.get(self.dataset, f"Simulated {self.subjects}: no row is a real {one}")
+        """Says whose the data are, in the report and under each plot."""
+        if not self.files:
+            return public.CREDITS.get(self.dataset, _SIMULATED[self.subjects])
+        names = [as_message(file.name) for file in self.files]
+        return _FROM_FILES[self.subjects].given(files=listing(names, most=1))
 
-    def open(self, progress: Callable[[str], None]) -> DataSource:
+    def open(self, progress: Callable[[Message], None]) -> DataSource:
         if self.files:
             return list(self.files)
         if self.dataset in PORTFOLIOS:
@@ -70,5 +85,11 @@ class Origin:
         if self.dataset not in public.DATASETS:
             simulated = simulated_lives(kind="workers" if self.dataset == "simulated_workers" else "annuitants")
             return simulated.claims if self.subjects == "claims" else simulated.policies
-        progress(f"Finding {self.dataset} (the first time, a download and a minute to convert it)")
+        progress(
+            Message(
+                "step.finding",
+                "Finding {dataset} (the first time, a download and a minute to convert it)",
+                dataset=self.dataset,
+            )
+        )
         return canadian_annuitants() if self.dataset == BY_AGE else public.fetch(self.dataset)[0]

@@ -14,8 +14,8 @@ from gamtables.messages import listing
 from gamtables.reserving.annuities import AnnuityOptions, annuity, annuity_reserves
 from gamtables.study.presenting.outputs import Outputs, reported, too_few
 from gamtables.study.reading.analysis_options import arguments
-from gamtables.study.reading.file import AnnuityStudy
 from gamtables.study.reading.life_options import AnnuitySection
+from gamtables.study.reading.study import AnnuityStudy
 from gamtables.study.running.sub_study import SubStudyResult
 from gamtables.tables.life import LifeTable
 

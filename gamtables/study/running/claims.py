@@ -10,7 +10,7 @@ from gamtables.claims.reader import read_claims
 from gamtables.errors import located
 from gamtables.study.presenting import exhibits
 from gamtables.study.presenting.outputs import Outputs
-from gamtables.study.reading.file import ClaimStudy
+from gamtables.study.reading.study import ClaimStudy
 from gamtables.study.running.analyses import run_cluster
 from gamtables.study.running.data import read_periods
 from gamtables.study.running.reserves import show_durations, write_reserves

@@ -12,7 +12,7 @@ from gamtables.arrays import BoolArray
 from gamtables.errors import DataError, located
 from gamtables.experience.spells import Spells
 from gamtables.models.cox.fit import CoxFit
-from gamtables.study.reading.plan import TableOptions
+from gamtables.study.reading.table_options import TableOptions
 from gamtables.study.segments import Segment
 from gamtables.tables.operations import ratio, scaled, with_tail
 from gamtables.tables.table import Table

@@ -16,8 +16,8 @@ from gamtables.messages import listing
 from gamtables.study.presenting import exhibits
 from gamtables.study.presenting.outputs import Outputs, reported
 from gamtables.study.reading.analysis_options import arguments
-from gamtables.study.reading.file import LifeStudy
 from gamtables.study.reading.life_options import CrudeSection, LivesSection
+from gamtables.study.reading.study import LifeStudy
 from gamtables.study.running.annuities import write_annuities
 from gamtables.study.running.data import read_periods
 from gamtables.study.running.premiums import write_premiums

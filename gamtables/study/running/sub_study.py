@@ -14,7 +14,8 @@ from gamtables.models.cox.fit import CoxFit
 from gamtables.study.presenting import exhibits, figures
 from gamtables.study.presenting.outputs import Outputs
 from gamtables.study.presenting.summary import say_comparison, say_models
-from gamtables.study.reading.plan import Plan, TableOptions
+from gamtables.study.reading.plan import Plan
+from gamtables.study.reading.table_options import TableOptions
 from gamtables.study.running.analyses import Findings
 from gamtables.study.running.derived import multiplied, multiplied_lives, with_tails
 from gamtables.study.running.model_choice import retain

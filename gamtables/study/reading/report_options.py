@@ -1,0 +1,14 @@
+"""The ``[report]`` section of a study file."""
+
+from gamtables.io.sheets import Dialect
+from gamtables.messages import Language
+from gamtables.options import Options
+
+
+class ReportOptions(Options):
+    """How the results are written."""
+
+    language: Language = "en"
+    """The language of the report, the workbook, the plots and the summary."""
+    csv: Dialect = "plain"
+    """With "french", CSV files have semicolons, decimal commas and a byte-order mark."""
