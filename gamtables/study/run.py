@@ -11,7 +11,6 @@ from gamtables.analysis.validation import Validation
 from gamtables.estimators.fit import Fit
 from gamtables.io.paths import PathLike, watching
 from gamtables.report.content import ReportContent
-from gamtables.report.language import Translator
 from gamtables.report.page import write_page
 from gamtables.report.workbook import write_workbook
 from gamtables.study.presenting.conventions import show_conventions
@@ -62,8 +61,7 @@ def run_study(
         with staged(folder) as stage:
             origins = [own.origin.credit for own in (study.claims, study.lives) if own]
             dossier = ReportContent(study.title, ". ".join(dict.fromkeys(origins)))
-            translator = Translator(study.report.language, dossier.own_words)
-            outputs = Outputs(stage, study.report, dossier, translator, progress)
+            outputs = Outputs(stage, study.report, dossier, progress)
             parts, clustering = dict[str, SubStudyResult](), None
             if study.claims:
                 own = outputs.of("Continuance", "") if study.lives else outputs
@@ -76,8 +74,8 @@ def run_study(
             show_conventions(study, manifest, outputs)
             text = summary(outputs)
             (stage / "summary.txt").write_text(text, encoding="utf-8")
-            write_page(stage / "report.html", dossier, translator)
-            write_workbook(stage / "tables.xlsx", dossier, translator)
+            write_page(stage / "report.html", dossier)
+            write_workbook(stage / "tables.xlsx", dossier)
     first = next(iter(parts.values()))
     found = (first.validations, first.segmentation, clustering, first.retained, parts)
     return StudyResults(folder, first.data, first.fits, first.comparison, text, *found)

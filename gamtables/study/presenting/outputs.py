@@ -13,7 +13,6 @@ from gamtables.io.sheets import write_frame, write_frames
 from gamtables.messages import Message
 from gamtables.report.content import Exhibit, ReportContent, Section
 from gamtables.report.images import Panel, tile, write_tiles
-from gamtables.report.language import Translator
 from gamtables.study.reading.report_options import ReportOptions
 from gamtables.tables.life import LifeTable
 from gamtables.tables.table import Table
@@ -28,7 +27,6 @@ class Outputs:
     stage: Path
     options: ReportOptions
     dossier: ReportContent
-    translator: Translator
     progress: Callable[[str], None]
     part: str = ""
     prefix: str = ""
@@ -72,8 +70,8 @@ class Outputs:
 
     def draw(self, name: str, panels: Sequence[Panel], section: Section | None = None) -> None:
         """A PNG file. With a ``section``, the report has each panel too: never one that shows single records."""
-        tiles = [tile(panel, self.translator) for panel in panels]
-        write_tiles(self.path(f"{name}.png"), tiles, self.translator(self.dossier.origin))
+        tiles = [tile(panel) for panel in panels]
+        write_tiles(self.path(f"{name}.png"), tiles, self.dossier.origin)
         for own in tiles:
             if section:
                 self.show(section, own.title, image=own.png())
