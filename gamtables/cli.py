@@ -1,14 +1,13 @@
 """The ``gamtables`` command."""
 
 import io
-import itertools
 import shlex
 import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from rich.console import Console
@@ -19,23 +18,39 @@ from gamtables.claims import inspection
 from gamtables.errors import GamtablesError, GamtablesWarning, OptionError
 from gamtables.estimators.registry import available_models, model_class
 from gamtables.io.files import replacing
+from gamtables.languages import checked_language
+from gamtables.messages import Language, Message, current_language, joined, speaking, translate
+from gamtables.study.reading.file import declared_language
 from gamtables.study.reading.starter import starter_study
 from gamtables.study.run import DEMO, run_study
 from gamtables.study.segments import slug
 from gamtables.version import __version__
 
+
+def _option(help_: Message, *flags: str, default: str | None = None) -> Any:
+    """The help is written as the program starts, so only the environment can choose its language."""
+    return typer.Option(*flags, help=help_.text(), show_default=translate(default) if default else True)
+
+
 app = typer.Typer(
-    help="Smooth actuarial experience tables from files of disability claims or insured lives.",
+    help=Message(
+        "cli.about", "Smooth actuarial experience tables from files of disability claims or insured lives."
+    ).text(),
     no_args_is_help=True,
     add_completion=False,
     # A traceback must not print the claims that the variables hold.
     pretty_exceptions_enable=False,
 )
 
-Out = Annotated[Path | None, typer.Option(help="Folder for the results.", show_default="results/NAME")]
-
-Spoken = Annotated[str | None, typer.Option(help="Of the report: en or fr.", show_default="en")]
-Written = Annotated[str | None, typer.Option(help="plain; or french, for a French Excel.", show_default="plain")]
+Out = Annotated[Path | None, _option(Message("cli.out", "The folder for the results."), default="results/NAME")]
+LanguageFlag = Annotated[
+    str | None,
+    _option(Message("cli.language", "The language of the messages and the results: en or fr."), default="en"),
+]
+CsvFlag = Annotated[
+    str | None,
+    _option(Message("cli.csv", "How CSV files are written: plain; or french, for a French Excel."), default="plain"),
+]
 
 
 def _show_version(wanted: bool) -> None:
@@ -46,96 +61,155 @@ def _show_version(wanted: bool) -> None:
 
 @app.callback()
 def _options(
-    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help=Message("cli.version", "Show the version.").text())
+    ] = False,
 ) -> None:
     """Hold the options that come before a command."""
 
 
-@app.command()
-def demo(out: Out = None, language: Spoken = None, csv: Written = None) -> None:
-    """Run a study on a simulated portfolio. Needs no network."""
+@app.command(help=Message("cli.demo", "Run a study on a simulated portfolio. It needs no network.").text())
+def demo(out: Out = None, language: LanguageFlag = None, csv: CsvFlag = None) -> None:
     run(DEMO, out, language, csv)
 
 
-@app.command()
+@app.command(
+    help=Message("cli.run", "Run a study file, from claims or lives to a report, a workbook and tables.").text()
+)
 def run(
-    study: Annotated[Path, typer.Argument(help="A TOML study file.")],
+    study: Annotated[Path, typer.Argument(help=Message("cli.study", "A TOML study file.").text())],
     out: Out = None,
-    language: Spoken = None,
-    csv: Written = None,
+    language: LanguageFlag = None,
+    csv: CsvFlag = None,
 ) -> None:
-    """Run a study file: claims or lives in; a report, a workbook and tables out."""
-    report = {name: value for name, value in {"language": language, "csv": csv}.items() if value}
     console = Console(stderr=True, soft_wrap=True)
-    with _reported(), console.status("Checking the study") as status:
+    with _reported(language or declared_language(study)) as spoken:
+        report: dict[str, Any] = {"language": spoken, "csv": csv or None}
+        with console.status(Message("cli.checking", "Checking the study").text()) as status:
 
-        def show(step: str) -> None:
-            console.print(Text(f"{step}..."))
-            status.update("")
+            def show(step: str) -> None:
+                console.print(Text(f"{translate(step)}..."))
+                status.update("")
 
-        results = run_study(study, out or Path("results", study.stem), show, **report)
-    typer.echo(f"\n{results.summary}\nResults are in {results.folder}. Start with report.html.")
+            results = run_study(study, out or Path("results", study.stem), show, **report)
+        typer.echo(f"\n{results.summary}")
+        _say(Message("cli.results", "Results are in {folder}. Start with report.html.", folder=results.folder))
 
 
-@app.command()
+@app.command(
+    help=Message("cli.inspect", "Say what a file of claims holds, and write a study file to start from.").text()
+)
 def inspect(
-    files: Annotated[list[Path], typer.Argument(help="A file of claims, or several.")],
-    out: Annotated[Path | None, typer.Option(help="The study file to write.", show_default="NAME.toml")] = None,
-    sheet: Annotated[
-        list[str] | None, typer.Option(help="Of a workbook.", show_default="the largest, and its like")
+    files: Annotated[list[Path], typer.Argument(help=Message("cli.files", "A file of claims, or several.").text())],
+    out: Annotated[
+        Path | None, _option(Message("cli.starter", "The study file to write."), default="NAME.toml")
     ] = None,
-    header: Annotated[int | None, typer.Option(help="The line that holds the header.")] = None,
-    encoding: Annotated[str | None, typer.Option(help="Such as cp850.")] = None,
-    separator: Annotated[str | None, typer.Option(help="Between fields.")] = None,
-    decimal: Annotated[str | None, typer.Option(help="A comma or a point.")] = None,
-    dayfirst: Annotated[bool | None, typer.Option("--dayfirst/--monthfirst", help="The order in dates.")] = None,
+    sheet: Annotated[
+        list[str] | None,
+        _option(
+            Message("cli.sheet", "A sheet of a workbook. By default, the largest, and those with the same header.")
+        ),
+    ] = None,
+    header: Annotated[int | None, _option(Message("cli.header", "The line that holds the header."))] = None,
+    encoding: Annotated[
+        str | None, _option(Message("cli.encoding", "The encoding of the text, such as cp850."))
+    ] = None,
+    separator: Annotated[str | None, _option(Message("cli.separator", "The character between fields."))] = None,
+    decimal: Annotated[str | None, _option(Message("cli.decimal", "The decimal mark: a comma or a point."))] = None,
+    dayfirst: Annotated[
+        bool | None,
+        _option(Message("cli.dayfirst", "The order of the day and the month in dates."), "--dayfirst/--monthfirst"),
+    ] = None,
+    language: LanguageFlag = None,
 ) -> None:
-    """Say what a file of claims holds, and write a study file to start from."""
-    with _reported():
+    with _reported(language):
         if out and out.exists():
-            raise OptionError(f"{out} exists, and may hold your edits. Remove it, or give another --out.")
-        options = {"header": header, "encoding": encoding, "separator": separator, "decimal": decimal}
+            raise OptionError(
+                "cli.starter_exists",
+                "{path} exists, and may hold your edits. Remove it, or give another --out.",
+                path=out,
+            )
+        options: dict[str, Any] = {"header": header, "encoding": encoding, "separator": separator, "decimal": decimal}
         found = inspection.inspect(files, sheet=sheet or None, dayfirst=dayfirst, **options)
         typer.echo(found)
-        stem = slug(files[0].name.partition(".")[0])
-        names = (Path(f"{stem}-{number}.toml" if number > 1 else f"{stem}.toml") for number in itertools.count(1))
-        path = out or next(name for name in names if not name.exists())
+        path = out or _free_study_name(files[0])
         with replacing(path) as draft:
             draft.write_text(starter_study(found, files, path.parent), encoding="utf-8")
-    typer.echo(f"\nA study to start from is in {path}. Check it, then run: gamtables run {shlex.quote(str(path))}")
+        typer.echo()
+        _say(
+            Message(
+                "cli.starter_written",
+                "A study to start from is in {path}. Check it, then run: gamtables run {argument}",
+                path=path,
+                argument=shlex.quote(str(path)),
+            )
+        )
 
 
-@app.command()
+def _free_study_name(file: Path) -> Path:
+    stem = slug(file.name.partition(".")[0])
+    path, number = Path(f"{stem}.toml"), 1
+    while path.exists():
+        number += 1
+        path = Path(f"{stem}-{number}.toml")
+    return path
+
+
+@app.command(help=Message("cli.models", "List the models.").text())
 def models() -> None:
-    """List the models."""
     for name in available_models():
-        typer.echo(f"{name:<14}{(model_class(name).__doc__ or ' ').splitlines()[0]}")
+        about = (model_class(name).__doc__ or "").partition("\n")[0]
+        typer.echo(f"{name:<14}{about}")
 
 
-@app.command()
-def fetch(name: Annotated[str, typer.Argument(help="Such as french_claims, bcac_2010 or TGF05.")]) -> None:
-    """Put a public data set in the cache, and print its paths."""
-    with _reported():
+@app.command(help=Message("cli.fetch", "Put a public data set in the cache, and print its paths.").text())
+def fetch(
+    name: Annotated[
+        str, typer.Argument(help=Message("cli.dataset", "Such as french_claims, bcac_2010 or TGF05.").text())
+    ],
+    language: LanguageFlag = None,
+) -> None:
+    with _reported(language):
         typer.echo("\n".join(map(str, datasets.fetch(name))))
 
 
+def _say(message: Message, err: bool = False) -> None:
+    typer.echo(message.text(), err=err)
+
+
+def _show_warning(warning: Warning | str, *_: object, **__: object) -> None:
+    text = warning.message if isinstance(warning, GamtablesWarning) else str(warning)
+    print(joined([Message("cli.warning", "Warning"), text], ": ").text(), file=sys.stderr)
+
+
 @contextmanager
-def _reported() -> Iterator[None]:
-    """Show warnings and the errors that a user can act on as plain lines."""
+def _reported(wanted: str | None) -> Iterator[Language]:
+    """Speak the language that is ``wanted``, and show warnings and the errors that a user can act on as plain lines."""
+    language = current_language()
     with warnings.catch_warnings():
         warnings.simplefilter("always", GamtablesWarning)
-        warnings.showwarning = lambda message, *_, **__: print(f"Warning: {message}", file=sys.stderr)
+        warnings.showwarning = _show_warning
         try:
-            yield
+            language = checked_language(wanted or language)
+            with speaking(language):
+                yield language
         except GamtablesError as error:
-            message = str(error)
+            message = error.message
         except OSError as error:
-            message = f"{error}. Check the path, its permissions and the free space, and close any open results."
+            message = Message(
+                "cli.system_error",
+                "{reason}. Check the path, its permissions and the free space, and close any open results.",
+                reason=error,
+            )
         except MemoryError:
-            message = "The machine ran out of memory. Use fewer covariates, coarser breaks or smaller bases."
+            message = Message(
+                "cli.out_of_memory",
+                "The machine ran out of memory. Use fewer covariates, coarser breaks or smaller bases.",
+            )
         else:
             return
-    typer.echo(f"Error: {message}", err=True)
+    with speaking(language):
+        _say(joined([Message("cli.error", "Error"), message], ": "), err=True)
     raise typer.Exit(1)
 
 

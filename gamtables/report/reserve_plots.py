@@ -4,7 +4,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from gamtables.messages import Message, localised_number, translate
 from gamtables.report import style
+from gamtables.report.vocabulary import named
 from gamtables.reserving.impact import Impact
 
 if TYPE_CHECKING:
@@ -12,16 +14,42 @@ if TYPE_CHECKING:
 
 
 def reserve_impact(impact: Impact, ax: "Axes | None" = None) -> "Axes":
-    """The total reserve under each basis, by kind, in percent of the reference's total."""
-    ax, (reference, first) = style.axes(ax), next(iter(impact.valuations.items()))
-    y, left = -np.arange(len(impact.valuations)), np.zeros(len(impact.valuations))
-    for kind, (colour, _) in zip(first.kinds, style.lines(), strict=False):
-        shares = np.array([own.claims[kind].sum() for own in impact.valuations.values()]) * 100 / (first.total or 1)
-        bars = ax.barh(y, shares, left=left, color=colour, label=kind.replace("_", " "), height=0.6)
+    """The total reserve under each basis, by kind, in percent of the reference's total.
+
+    Args:
+        impact: What ``gamtables.reserve_impact`` returned.
+        ax: Where to draw. By default, on a new figure.
+
+    Returns:
+        The axes that were drawn on.
+
+    Example:
+        >>> import gamtables as gt
+        >>> portfolio = gt.datasets.simulated_portfolio(500)
+        >>> bases = {"true": portfolio.true_tables()}
+        >>> impact = gt.reserve_impact(
+        ...     portfolio.open_claims(), bases, 0.02, 62, valuation_date="2022-12-31", rate_shifts=[-0.01]
+        ... )
+        >>> ax = gt.plots.reserve_impact(impact)
+    """
+    ax, valuations = style.axes(ax), impact.valuations
+    reference_name, reference = next(iter(valuations.items()))
+    y, left = -np.arange(len(valuations)), np.zeros(len(valuations))
+    for kind, (colour, _) in zip(reference.kinds, style.lines(), strict=False):
+        amounts = np.array([valuation.claims[kind].sum() for valuation in valuations.values()])
+        shares = amounts * 100 / (reference.total or 1)
+        label = translate(named(kind)).replace("_", " ")
+        bars = ax.barh(y, shares, left=left, color=colour, label=label, height=0.6)
         left += shares
-    ax.bar_label(bars, [f"{share:.1f}%" for share in left], padding=4)
+    ax.bar_label(bars, [localised_number(f"{share:.1f}%") for share in left], padding=4)
     ax.set_axisbelow(True)
     ax.axvline(100, color="grey", linewidth=0.8)
-    ax.set_yticks(y, ["\n".join(style.plain(part, 22) for part in name.split(", ")) for name in impact.valuations])
+    ax.set_yticks(y, [_basis_label(name) for name in valuations])
     ax.set_xlim(0, 1.15 * max(left.max(), 100))
-    return style.finish(ax, "Reserves under each basis", f"Percent of the total under {reference}", "", crowded=True)
+    scale = Message("plot.percent_of_reference", "Percent of the total reserve under: {basis}", basis=reference_name)
+    return style.finish(ax, Message("plot.reserves", "Reserves under each basis"), scale, "", crowded=True)
+
+
+def _basis_label(name: str) -> str:
+    """A sensitivity goes on a line of its own, under the basis that it varies."""
+    return "\n".join(style.plain(part, 22) for part in translate(name).split(", "))

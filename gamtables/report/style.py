@@ -11,12 +11,15 @@ import pandas as pd
 from gamtables.arrays import AnyArray, FloatArray, IntArray, distinct, sum_by
 from gamtables.errors import OptionError
 from gamtables.experience.cells import Cells
+from gamtables.messages import Message, translate
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 SIZE = (8.0, 5.0)
 LARGEST_RESIDUAL = 4.0
+# In characters: of a title across a plot of the usual size, of each label, and of a legend's row below a plot.
+_TITLE_WIDTH, _X_WIDTH, _Y_WIDTH, _LEGEND_WIDTH = 115, 75, 52, 100
 # Okabe and Ito's palette, without its yellow: distinct under the common kinds of colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 
@@ -36,30 +39,43 @@ def lines() -> Iterator[tuple[str, str]]:
 
 
 def plain(text: object, width: int = 80) -> str:
-    """A user's text as a label: wrapped, and never read as mathematics."""
-    return textwrap.fill(str(text), width).replace("$", r"\$")
+    """A message or a user's text as a label: in the current language, wrapped, and never read as mathematics."""
+    words = translate(text) if isinstance(text, str) else str(text)
+    return textwrap.fill(words, width).replace("$", r"\$")
 
 
 def unwrapped(label: str) -> str:
-    """The reverse of ``plain``."""
+    """A label on one line again."""
     return label.replace("-\n", "-").replace("\n", " ").replace(r"\$", "$")
 
 
 def finish(ax: "Axes", title: str, x: str, y: str, grid: bool = True, crowded: bool = False) -> "Axes":
     """Add the title, the axis labels, and a legend if anything is labelled: below a ``crowded`` plot."""
-    ax.set_title(
-        plain(title, int(115 * ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi / SIZE[0])), fontsize=11
-    )
-    ax.set(xlabel=plain(x), ylabel=plain(y))
+    from gamtables.report import ticks
+
+    inches = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
+    ax.set_title(plain(title, int(_TITLE_WIDTH * inches / SIZE[0])), fontsize=11)
+    ax.set(xlabel=plain(x, _X_WIDTH), ylabel=plain(y, _Y_WIDTH))
+    ticks.localise(ax.xaxis)
+    ticks.localise(ax.yaxis)
     if grid:
         ax.grid(alpha=0.25)
         ax.spines[["top", "right"]].set_visible(False)
-    if ax.get_legend_handles_labels()[0]:
-        if crowded:
-            ax.legend(fontsize=8, loc="upper center", bbox_to_anchor=(0.5, -0.13), ncols=3, frameon=False)
-        else:
-            ax.legend(fontsize=8, framealpha=0.85)
+    entries = ax.get_legend_handles_labels()[1]
+    if entries and crowded:
+        longest = max(len(line) for entry in entries for line in entry.split("\n"))
+        columns = min(3, max(1, _LEGEND_WIDTH // (longest + 6)))
+        ax.legend(fontsize=8, loc="upper center", bbox_to_anchor=(0.5, -0.13), ncols=columns, frameon=False)
+    elif entries:
+        ax.legend(fontsize=8, framealpha=0.85)
     return ax
+
+
+def colour_bar(ax: "Axes", mesh: Any, label: Message, **options: Any) -> None:
+    from gamtables.report import ticks
+
+    bar = ax.figure.colorbar(mesh, ax=ax, label=plain(label, _Y_WIDTH), **options)
+    ticks.localise(bar.ax.yaxis)
 
 
 def typical_ages(cells: Cells, shares: Iterable[float]) -> list[int]:
@@ -70,34 +86,39 @@ def typical_ages(cells: Cells, shares: Iterable[float]) -> list[int]:
 
 
 def cell_map(
-    ax: "Axes", breaks: FloatArray, interval: IntArray, age: AnyArray | None, values: FloatArray, **colouring: Any
+    ax: "Axes", breaks: FloatArray, interval: IntArray, rows: AnyArray | None, values: FloatArray, **colouring: Any
 ) -> Any:
-    """Colour each cell of ages by intervals with the sum of its ``values``; one with none stays blank."""
-    row = np.zeros(len(values), dtype=np.intp) if age is None else age.astype(np.intp)
+    """Colour each cell of rows by intervals with the sum of its ``values``; one with none stays blank."""
+    if rows is None:
+        row = np.zeros(len(values), dtype=np.intp)
+        ax.set_yticks([0], [plain(Message("plot.all_rows", "all"))])
+    else:
+        row = rows.astype(np.intp)
     edges = np.arange(row.min(), row.max() + 2) - 0.5
-    shape, place = (len(edges) - 1, len(breaks) - 1), (row - row.min()) * (len(breaks) - 1) + interval
-    sums, counts = (sum_by(place, weights, shape[0] * shape[1]).reshape(shape) for weights in (values, None))
-    if age is None:
-        ax.set_yticks([0], ["all"])
+    shape = (len(edges) - 1, len(breaks) - 1)
+    place = (row - row.min()) * shape[1] + interval
+    sums = sum_by(place, values, shape[0] * shape[1]).reshape(shape)
+    counts = sum_by(place, None, shape[0] * shape[1]).reshape(shape)
     return ax.pcolormesh(breaks, edges, np.ma.masked_where(counts == 0, sums), **colouring)
 
 
 def residual_map(
     ax: "Axes", cells: Cells, frame: pd.DataFrame, values: FloatArray, title: str, limit: float = LARGEST_RESIDUAL
 ) -> "Axes":
-    """Colour the ages and seniorities of a frame, which lie on the grid of some cells, by their residuals."""
-    time, row = cells.axes.time, cells.axes.row
-    interval = np.searchsorted(cells.breaks, frame[time].to_numpy())
-    age, values = frame[row].to_numpy() if row in frame else None, values.clip(-2 * limit, 2 * limit)
-    mesh = cell_map(ax, cells.breaks, interval, age, values, cmap="RdBu_r", vmin=-limit, vmax=limit)
+    """Colour the times and the rows of a frame, which lie on the grid of some cells, by their residuals."""
+    interval = np.searchsorted(cells.breaks, frame[cells.axes.time].to_numpy())
+    rows = frame[cells.axes.row].to_numpy() if cells.axes.row in frame else None
+    clipped = values.clip(-2 * limit, 2 * limit)
+    mesh = cell_map(ax, cells.breaks, interval, rows, clipped, cmap="RdBu_r", vmin=-limit, vmax=limit)
     ax.set_facecolor("0.8")
-    ax.figure.colorbar(mesh, ax=ax, extend="both", label="Red: more exits than expected; grey: no exposure")
+    key = Message("plot.residual_key", "Red: more exits than expected; grey: no exposure")
+    colour_bar(ax, mesh, key, extend="both")
     return finish_map(ax, title, cells)
 
 
 def finish_map(ax: "Axes", title: str, cells: Cells) -> "Axes":
-    """Label a ``cell_map``, and leave out the ages at which no life is seen."""
-    if cells.axes.of_lives:
+    """Label a ``cell_map``. Where time has no onset, what comes before the first cell is left out."""
+    if not cells.axes.starts_at_onset:
         ax.set_xlim(cells.time.min(), (cells.time + cells.width).max())
     if cells.row is not None:
         ax.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
@@ -106,7 +127,7 @@ def finish_map(ax: "Axes", title: str, cells: Cells) -> "Axes":
 
 def check_claims(cells: Cells) -> Cells:
     if cells.axes.of_lives:
-        raise OptionError("This plot is for claims. For lives, use plots.life_rates.")
+        raise OptionError("plot.for_claims", "This plot is for claims. For lives, use plots.life_rates.")
     return cells
 
 

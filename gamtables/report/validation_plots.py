@@ -7,119 +7,241 @@ import pandas as pd
 
 from gamtables.analysis.reliability import Reliability
 from gamtables.analysis.validation import Validation
+from gamtables.axes import CLAIMS
 from gamtables.errors import OptionError
 from gamtables.experience.cells import Cells
-from gamtables.messages import listing
-from gamtables.report import style
+from gamtables.messages import Message, listing, prefixed, translate
+from gamtables.report import labels, style
+from gamtables.report.vocabulary import heading, named
 from gamtables.tables.table import ALL_AGES
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_RESIDUALS = ("response", "pearson", "deviance")
+_MOST_UPRIGHT_LABELS = 5
+_MEETS_COCHRAN = Message("plot.meets_cochran", "Meets Cochran's rule")
 
 
 def validation_residuals(validation: Validation, kind: str = "deviance", ax: "Axes | None" = None) -> "Axes":
-    """The "response", "pearson" or "deviance" residuals by age and seniority, over all covariates."""
-    if kind not in _RESIDUALS:
-        raise OptionError(f"kind must be one of {listing(_RESIDUALS)}, not {kind!r}.")
+    """The residuals by age and seniority, over all covariates.
+
+    Args:
+        validation: What ``validate`` or ``monitor`` returned.
+        kind: "response", "pearson" or "deviance".
+        ax: Where to draw. By default, on a new figure.
+
+    Returns:
+        The axes that were drawn on.
+
+    Example:
+        >>> import gamtables as gt
+        >>> spells = gt.datasets.simulated_portfolio(1000).spells()
+        >>> validation = gt.validate(gt.fit("cox", spells), spells)
+        >>> ax = gt.plots.validation_residuals(validation, "pearson")
+    """
+    if kind not in labels.RESIDUALS:
+        raise OptionError(
+            "plot.unknown_residual",
+            "kind must be one of {known}, not {kind!r}.",
+            known=listing(labels.RESIDUALS),
+            kind=kind,
+        )
     frame = validation.residuals(pooled=True)
-    limit = float(frame[kind].abs().quantile(0.95)) or 1 if kind == "response" else style.LARGEST_RESIDUAL
-    title = f"{kind.capitalize()} residuals: {validation.name[0].lower()}{validation.name[1:]}"
+    limit = style.LARGEST_RESIDUAL
+    if kind == "response":
+        limit = float(frame[kind].abs().quantile(0.95)) or 1
+    name = translate(validation.name)
+    title = prefixed(labels.RESIDUALS[kind], name[0].lower() + name[1:])
     return style.residual_map(style.axes(ax), validation.cells, frame, frame[kind].to_numpy(), title, limit)
 
 
 def _places(ax: "Axes", frame: pd.DataFrame, by: str, cells: Cells) -> tuple[Any, str]:
     """Where each row goes along the axis, and the axis's label."""
-    labelled = {cells.axes.row: cells.axes.row_label, cells.axes.time: cells.axes.time_label(cells.unit)}
-    if by in labelled:
-        return frame.index.to_numpy(dtype=np.float64), labelled[by]
-    crowded = len(frame) > 5
-    labels = [style.plain(label, 40 if crowded else 72 // len(frame)) for label in frame.index]
-    ax.set_xticks(range(len(frame)), labels, fontsize=8, rotation=40 * crowded, ha="right" if crowded else "center")
+    numeric = {cells.axes.row: cells.axes.row_label, cells.axes.time: cells.axes.time_label(cells.unit)}
+    if by in numeric:
+        return frame.index.to_numpy(dtype=np.float64), numeric[by]
+    places = np.arange(len(frame), dtype=np.float64)
+    if len(frame) > _MOST_UPRIGHT_LABELS:
+        ax.set_xticks(places, [style.plain(level, 40) for level in frame.index], fontsize=8, rotation=40, ha="right")
+    else:
+        ax.set_xticks(places, [style.plain(level, 72 // len(frame)) for level in frame.index], fontsize=8)
     ax.set_xlim(-0.6, len(frame) - 0.4)
-    return np.arange(len(frame), dtype=np.float64), by.capitalize()
+    return places, heading(by) if by == "period" else by.capitalize()
 
 
 def actual_to_expected(validation: Validation, by: str | None = None, ax: "Axes | None" = None) -> "Axes":
-    """Actual over expected exits with their intervals, by number and by amount. By default, along time."""
+    """Actual over expected exits with their intervals, by number and by amount.
+
+    Args:
+        validation: What ``validate`` or ``monitor`` returned.
+        by: "age", "seniority", "period" or a covariate; for lives, "year" too. By default, the time that runs.
+        ax: Where to draw. By default, on a new figure.
+
+    Returns:
+        The axes that were drawn on.
+
+    Example:
+        >>> import gamtables as gt
+        >>> spells = gt.datasets.simulated_portfolio(1000).spells()
+        >>> validation = gt.validate(gt.fit("cox", spells), spells)
+        >>> ax = gt.plots.actual_to_expected(validation, "contract")
+    """
     by = by or validation.cells.axes.time
     frame, ax = validation.actual_to_expected(by), style.axes(ax)
     frame = frame[frame["expected"] > 0]
-    x, label = _places(ax, frame, by, validation.cells)
-    kinds = {"": "By number", "_amount": "By amount"} if "ratio_amount" in frame else {"": "By number"}
-    for k, (suffix, name) in enumerate(kinds.items()):
-        ratio, lower, upper = (frame[own + suffix].to_numpy() for own in ("ratio", "lower", "upper"))
-        name, shift = f"{name}, with its {validation.level:.0%} interval", 0.25 * (k - (len(kinds) - 1) / 2)
+    x, axis = _places(ax, frame, by, validation.cells)
+    measures = {"": Message("plot.by_number", "By number")}
+    if "ratio_amount" in frame:
+        measures["_amount"] = Message("plot.by_amount", "By amount")
+    for place, (suffix, name) in enumerate(measures.items()):
+        ratio, lower, upper = (frame[column + suffix].to_numpy() for column in ("ratio", "lower", "upper"))
+        shift = 0.25 * (place - (len(measures) - 1) / 2)
         errors = np.abs([ratio - lower, upper - ratio])
-        ax.errorbar(x + shift, ratio, errors, fmt="os"[k], color=style.COLOURS[k], ms=4, elinewidth=1, label=name)
+        label = style.plain(labels.with_interval(name, validation.level))
+        ax.errorbar(
+            x + shift, ratio, errors, fmt="os"[place], color=style.COLOURS[place], ms=4, elinewidth=1, label=label
+        )
     ax.axhline(1, color="grey", linewidth=0.8)
-    ax.set_ylim(max(ax.get_ylim()[0], 0), min(ax.get_ylim()[1], max(2.5, 1.2 * frame["ratio"].quantile(0.95))))
-    if (beyond := (frame["ratio"] > ax.get_ylim()[1]).to_numpy()).any():
-        top = np.full(beyond.sum(), 0.98)
-        ax.plot(x[beyond], top, "^", color=style.COLOURS[0], transform=ax.get_xaxis_transform(), label="Off the scale")
-    return style.finish(ax, f"Actual over expected exits, by {by}", label, "Actual / expected")
+    bottom, top = ax.get_ylim()
+    top = min(top, max(2.5, 1.2 * frame["ratio"].quantile(0.95)))
+    ax.set_ylim(max(bottom, 0), top)
+    beyond = (frame["ratio"] > top).to_numpy()
+    if beyond.any():
+        label = style.plain(Message("plot.off_scale", "Off the scale"))
+        height = np.full(beyond.sum(), 0.98)
+        ax.plot(x[beyond], height, "^", color=style.COLOURS[0], transform=ax.get_xaxis_transform(), label=label)
+    title = Message("plot.actual_to_expected_by", "Actual over expected exits, by {variable}", variable=named(by))
+    return style.finish(ax, title, axis, Message("plot.actual_to_expected", "Actual / expected"))
 
 
 def exits_in_band(validation: Validation, by: str = "age", ax: "Axes | None" = None) -> "Axes":
-    """The exits seen, those expected, and the band in which chance keeps them."""
+    """The exits observed, those expected, and the prediction interval around the expected ones.
+
+    Args:
+        validation: What ``validate`` or ``monitor`` returned.
+        by: "age", "seniority", "period" or a covariate; for lives, "year" too.
+        ax: Where to draw. By default, on a new figure.
+
+    Returns:
+        The axes that were drawn on.
+
+    Example:
+        >>> import gamtables as gt
+        >>> spells = gt.datasets.simulated_portfolio(1000).spells()
+        >>> validation = gt.validate(gt.fit("cox", spells), spells)
+        >>> ax = gt.plots.exits_in_band(validation, "seniority")
+    """
     frame, ax = validation.actual_to_expected(by), style.axes(ax)
-    x, label = _places(ax, frame, by, validation.cells)
-    colour, band = style.COLOURS[0], f"{validation.level:.0%} band"
+    x, axis = _places(ax, frame, by, validation.cells)
+    colour = style.COLOURS[0]
+    band = style.plain(Message("plot.prediction_interval", "{level:.0%} prediction interval", level=validation.level))
     ax.bar(x, frame["band_upper"] - frame["band_lower"], 0.8, frame["band_lower"], color=colour, alpha=0.25, label=band)
-    ax.plot(x, frame["expected"], "_", color=colour, label="Expected")
-    ax.plot(x, frame["actual"], "o", color=style.COLOURS[1], markersize=3.5, label="Actual")
+    ax.plot(x, frame["expected"], "_", color=colour, label=heading("expected"))
+    ax.plot(x, frame["actual"], "o", color=style.COLOURS[1], markersize=3.5, label=heading("actual"))
     ax.use_sticky_edges = False
     if by == "seniority" and frame["expected"].max() > 20 * frame["expected"].median():
         ax.set_ylim(bottom=max(frame["band_lower"].min(), 1) * 0.8)
         style.logarithmic(ax, "y")
-    return style.finish(ax, f"Exits by {by}", label, "Exits")
+    title = Message("plot.exits_by", "Exits by {variable}", variable=named(by))
+    return style.finish(ax, title, axis, heading("exits"))
 
 
 def containment(validation: Validation, age: int | None = None, ax: "Axes | None" = None) -> "Axes":
-    """The fit's survival at one age, within Kaplan-Meier's interval. By default, the age with the most points."""
+    """The fit's survival at one age at onset, within Kaplan-Meier's interval.
+
+    Args:
+        validation: What ``validate`` or ``monitor`` returned.
+        age: For claims. By default, the age with the most points.
+        ax: Where to draw. By default, on a new figure.
+
+    Returns:
+        The axes that were drawn on.
+
+    Example:
+        >>> import gamtables as gt
+        >>> spells = gt.datasets.simulated_portfolio(1000).spells()
+        >>> validation = gt.validate(gt.fit("cox", spells), spells)
+        >>> ax = gt.plots.containment(validation)
+    """
     frame, ax = validation.containment, style.axes(ax)
     if frame is None or frame.empty:
-        raise OptionError("This validation has no Kaplan-Meier curve. It needs Spells, with enough claims at risk.")
+        raise OptionError(
+            "plot.no_kaplan_meier",
+            "This validation has no Kaplan-Meier curve. It needs Spells, with enough claims at risk.",
+        )
     axes = validation.cells.axes
-    frame = frame.rename(columns={"age": "seniority"}) if axes.of_lives else frame
-    if "age" in frame:
-        age = int(frame["age"].mode().iloc[0]) if age is None else age
-        if not (frame["age"] == age).any():
-            raise OptionError(f"Age {age} has too few claims. Choose one of {listing(frame['age'].unique())}.")
-        frame = frame[frame["age"] == age]
-    band = f"Kaplan-Meier, with its {validation.level:.0%} interval"
-    ax.fill_between(frame["seniority"], frame["lower"], frame["upper"], color=style.COLOURS[0], alpha=0.2, linewidth=0)
-    ax.plot(frame["seniority"], frame["survival"], "o", color=style.COLOURS[0], markersize=3, label=band)
-    ax.plot(frame["seniority"], frame["fitted"], color=style.COLOURS[1], label=style.plain(validation.name))
+    title = Message("plot.survival", "Survival")
+    if axes.row in frame:
+        ages = frame[axes.row]
+        age = int(ages.mode().iloc[0]) if age is None else age
+        if not (ages == age).any():
+            raise OptionError(
+                "plot.thin_age",
+                "Age {age} has too few claims. Choose one of {ages}.",
+                age=age,
+                ages=listing(ages.unique()),
+            )
+        frame = frame[ages == age]
+        title = Message("plot.survival_at_age", "Survival at age {age}", age=age)
+    times, colour = frame[axes.time], style.COLOURS[0]
+    crude = style.plain(labels.with_interval("Kaplan-Meier", validation.level))
+    ax.fill_between(times, frame["lower"], frame["upper"], color=colour, alpha=0.2, linewidth=0)
+    ax.plot(times, frame["survival"], "o", color=colour, markersize=3, label=crude)
+    ax.plot(times, frame["fitted"], color=style.COLOURS[1], label=style.plain(validation.name))
     style.logarithmic(ax, "y")
-    title = "Survival" + f" at age {age}" * ("age" in frame)
-    return style.finish(ax, title, axes.time_label(validation.cells.unit), "Share that has not exited")
+    share = Message("plot.not_exited", "Share that has not exited")
+    return style.finish(ax, title, axes.time_label(validation.cells.unit), share)
 
 
 def reliability_map(reliability: Reliability, ax: "Axes | None" = None) -> "Axes":
-    """The relative width of Greenwood's interval, with a dot on the cells that meet Cochran's rule."""
-    frame, ax, most = reliability.cells, style.axes(ax), reliability.options.max_width
+    """The relative width of Greenwood's interval, with a dot on the cells that meet Cochran's rule.
+
+    Args:
+        reliability: What ``gamtables.reliability`` returned.
+        ax: Where to draw. By default, on a new figure.
+
+    Returns:
+        The axes that were drawn on.
+
+    Example:
+        >>> import gamtables as gt
+        >>> spells = gt.datasets.simulated_portfolio(1000).spells()
+        >>> ax = gt.plots.reliability_map(gt.reliability(spells))
+    """
+    ax = style.axes(ax)
     if reliability.of_lives:
-        for meets, marker, colour, label in ((True, "o", 0, "Meets Cochran's rule"), (False, "x", 1, "Does not")):
-            own = frame[frame["cochran"] == meets]
-            ax.plot(own["age"], own["relative_width"], marker, color=style.COLOURS[colour], markersize=4, label=label)
-        ax.axhline(most, color="grey", linewidth=0.8)
-        style.logarithmic(ax, "y")
-        return style.finish(ax, "Where crude rates are precise", "Age (years)", "Width of the interval, over the rate")
-    by_age = len(reliability.ages) > 1
-    frame = frame[frame["age"].ne(ALL_AGES)] if by_age else frame
+        return _reliability_of_lives(reliability, ax)
+    frame, limit = reliability.cells, reliability.options.max_width
+    ages = None
+    if len(reliability.ages) > 1:
+        frame = frame[frame["age"].ne(ALL_AGES)]
+        ages = frame["age"].to_numpy(float)
     breaks = np.union1d(frame["seniority"].round(9), (frame["seniority"] + frame["width"]).round(9))
-    middle, age = (frame["seniority"] + frame["width"] / 2).to_numpy(), frame["age"].to_numpy(float) if by_age else None
-    widths = frame["relative_width"].fillna(np.inf).clip(upper=3 * most).to_numpy()
-    mesh = style.cell_map(
-        ax, breaks, np.searchsorted(breaks, middle) - 1, age, widths, cmap="PuOr_r", vmin=0, vmax=2 * most
-    )
+    middle = (frame["seniority"] + frame["width"] / 2).to_numpy()
+    widths = frame["relative_width"].fillna(np.inf).clip(upper=3 * limit).to_numpy()
+    interval = np.searchsorted(breaks, middle) - 1
+    mesh = style.cell_map(ax, breaks, interval, ages, widths, cmap="PuOr_r", vmin=0, vmax=2 * limit)
     met = frame["cochran"].to_numpy()
-    ax.plot(
-        middle[met], np.zeros(met.sum()) if age is None else age[met], "k.", markersize=2, label="Meets Cochran's rule"
-    )
+    heights = np.zeros(met.sum()) if ages is None else ages[met]
+    ax.plot(middle[met], heights, "k.", markersize=2, label=style.plain(_MEETS_COCHRAN))
     ax.set_facecolor("0.8")
-    ax.figure.colorbar(mesh, ax=ax, extend="max", label=f"Width over survival; orange is past {most:.0%}")
-    labels = (f"Seniority ({reliability.unit}s)", "Age at onset (years)")
-    return style.finish(ax, "Where crude curves are precise", *labels, grid=False, crowded=True)
+    key = Message("plot.width_key", "Width of the interval over survival; orange is above {limit:.0%}", limit=limit)
+    style.colour_bar(ax, mesh, key, extend="max")
+    title = Message("plot.precise_curves", "Where crude curves are precise")
+    return style.finish(ax, title, CLAIMS.time_label(reliability.unit), labels.AGE_AT_ONSET, grid=False, crowded=True)
+
+
+def _reliability_of_lives(reliability: Reliability, ax: "Axes") -> "Axes":
+    frame = reliability.cells
+    for meets, marker, colour, label in (
+        (True, "o", style.COLOURS[0], _MEETS_COCHRAN),
+        (False, "x", style.COLOURS[1], Message("plot.fails_cochran", "Does not meet it")),
+    ):
+        ages = frame[frame["cochran"] == meets]
+        ax.plot(ages["age"], ages["relative_width"], marker, color=colour, markersize=4, label=style.plain(label))
+    ax.axhline(reliability.options.max_width, color="grey", linewidth=0.8)
+    style.logarithmic(ax, "y")
+    title = Message("plot.precise_rates", "Where crude rates are precise")
+    return style.finish(
+        ax, title, labels.ATTAINED_AGE, Message("plot.relative_width", "Width of the interval, over the rate")
+    )
