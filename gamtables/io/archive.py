@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from gamtables.arrays import AnyArray
-from gamtables.errors import DataError
+from gamtables.errors import DataError, GamtablesError
 from gamtables.io.content import check_unpacked
 from gamtables.io.files import replacing
 from gamtables.io.paths import PathLike, existing_file
+from gamtables.messages import Message
 from gamtables.version import __version__
 
 FORMAT_VERSION = 4  # estimators/migrations.py says what each version changed
@@ -23,8 +24,8 @@ _DOCUMENT = "gamtables.json"
 def write_archive(path: PathLike, kind: str, content: Mapping[str, Any]) -> None:
     """Store nested dicts and lists of text, numbers and numeric arrays."""
     arrays: list[AnyArray] = []
-    document = {"kind": kind, "version": FORMAT_VERSION, "written_by": __version__}
-    text = json.dumps({**document, "content": _encode(content, arrays)}, indent=1, allow_nan=False)
+    document = {"kind": kind, "version": FORMAT_VERSION, "written_by": __version__, "content": _encode(content, arrays)}
+    text = json.dumps(document, indent=1, allow_nan=False)
     with replacing(path) as draft, zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED) as archive:
         # Opening members by name leaves their dates at 1980, so the same content gives the same bytes.
         with archive.open(_DOCUMENT, "w") as member:
@@ -55,15 +56,22 @@ def read_archive(path: PathLike, upgrade: Upgrade | None = None) -> tuple[str, d
     except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError) as error:
         raise damaged(file, error) from None
     raise DataError(
-        f"{file} is in format {document['version']}, and gamtables {__version__} reads formats up to "
-        f"{FORMAT_VERSION}. Upgrade gamtables."
+        "archive.newer_format",
+        "{file} is in format {found!s}, and gamtables {release} reads formats up to {latest!s}. Upgrade gamtables.",
+        file=str(file),
+        found=document["version"],
+        release=__version__,
+        latest=FORMAT_VERSION,
     )
 
 
-def damaged(path: PathLike, cause: Exception) -> DataError:
+def damaged(path: PathLike, cause: Exception | Message) -> DataError:
     """The error for a file that is not a whole archive."""
     return DataError(
-        f"{path} was not saved by gamtables, or is damaged ({cause}). Restore it from a copy, or save it again."
+        "archive.damaged",
+        "{file} was not saved by gamtables, or is damaged ({cause}). Restore it from a copy, or save it again.",
+        file=str(path),
+        cause=cause.message if isinstance(cause, GamtablesError) else cause,
     )
 
 
@@ -106,6 +114,7 @@ def _array(archive: zipfile.ZipFile, name: str) -> Any:
         np.lib.format.read_magic(member)
         shape, _, kind = np.lib.format.read_array_header_1_0(member)
         if math.prod(shape) * kind.itemsize > archive.getinfo(name).file_size:
-            raise ValueError(f"{name} is shorter than it says")
+            cause = Message("archive.short_array", "{name} is shorter than its header declares", name=name)
+            raise damaged(str(archive.filename), cause)
         member.seek(0)
         return np.load(member, allow_pickle=False)

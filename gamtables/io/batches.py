@@ -14,7 +14,7 @@ from gamtables.arrays import IntArray
 from gamtables.errors import DataError
 from gamtables.io import frames
 from gamtables.io.chunk import SourceChunk
-from gamtables.io.content import BLOCK, as_utf8, check_unpacked, compression, known_codec
+from gamtables.io.content import BLOCK, as_utf8, check_unpacked, compression, known_codec, wrong_encoding
 from gamtables.io.delimited import MAX_LINE, read_delimited
 from gamtables.io.request import HEAD_ROWS, Request
 from gamtables.io.sources import format_of, read_whole, undamaged
@@ -25,7 +25,7 @@ _MOST_BYTES = 2**28
 
 
 def batches(given: Any, name: str, request: Request, rows: int) -> Iterator[SourceChunk]:
-    """The parts of one file or frame, of about ``rows`` each. A workbook or a SAS dataset is read whole."""
+    """The chunks of one file or frame, of about ``rows`` each. A workbook or a SAS dataset is read whole."""
     if isinstance(given, pd.DataFrame):
         for first in range(0, len(given), rows):
             yield frames.read_frame(given.iloc[first : first + rows], name, request)
@@ -35,9 +35,10 @@ def batches(given: Any, name: str, request: Request, rows: int) -> Iterator[Sour
         return
     with undamaged(name):
         packing, opener = compression(given)
-        with (opener or (lambda path: path.open("rb")))(given) as stream:
+        with opener(given) if opener else given.open("rb") as stream:
             start = stream.read(BLOCK)
-            if (kind := format_of(start, name)) == "text":
+            kind = format_of(start, name)
+            if kind == "text":
                 blocks = _blocks(start, stream, name, request.options.encoding, given.stat().st_size)
                 yield from _text_batches(blocks, name, request, rows)
     if kind == "parquet" and not packing:
@@ -50,7 +51,8 @@ def batches(given: Any, name: str, request: Request, rows: int) -> Iterator[Sour
 def _blocks(block: bytes, stream: Any, name: str, encoding: str | None, packed: int) -> Iterator[bytes]:
     """In UTF-8, if the encoding is known from the start."""
     codec = None if block.startswith(codecs.BOM_UTF8) else known_codec(block, encoding)
-    decoder, size = codecs.getincrementaldecoder(codec)() if codec else None, 0
+    decoder = codecs.getincrementaldecoder(codec)() if codec else None
+    size = 0
     try:
         while block:
             size += len(block)
@@ -59,39 +61,52 @@ def _blocks(block: bytes, stream: Any, name: str, encoding: str | None, packed: 
             block = stream.read(BLOCK)
         yield decoder.decode(b"", final=True).encode() if decoder else b""
     except UnicodeError as error:
-        raise DataError(f"{name} is not {codec} text: {error}. Check encoding=, or export it again.") from None
+        raise wrong_encoding(name, codec, error) from None
 
 
 def _text_batches(blocks: Iterable[bytes], name: str, request: Request, rows: int) -> Iterator[SourceChunk]:
     """Each batch is read as a file of its own, under the lines that head the whole."""
     least = max(HEAD_ROWS, request.options.header or 0) + 1
     request = replace(request, options=request.options.model_copy(update={"encoding": None}))
-    head, skipped = None, 0
-    for chunk in _chunks(blocks, max(rows, least), name):
-        text = as_utf8(chunk, name)[0]
-        part = read_delimited(text if head is None else head + text, name, request, skipped)
+    head = None
+    skipped = 0
+    for piece in _whole_lines(blocks, max(rows, least), name):
+        text = as_utf8(piece, name)[0]
+        chunk = read_delimited(text if head is None else head + text, name, request, skipped)
         if head is None:
-            lines = int(part.rows.labels[0]) - 1 if len(part.frame) else 0
-            head, skipped = b"\n".join([*text.split(b"\n", lines)[:lines], b""]), -lines
+            head_length = int(chunk.rows.labels[0]) - 1 if len(chunk.frame) else 0
+            head_lines = text.split(b"\n", head_length)[:head_length]
+            head = b"\n".join([*head_lines, b""])
+            skipped = -head_length
         skipped += text.count(b"\n")
-        yield part
+        yield chunk
 
 
-def _chunks(blocks: Iterable[bytes], rows: int, name: str) -> Iterator[bytes]:
-    """Whole lines, cut where no quotation mark is open. An empty file gives one empty chunk."""
-    held, ends, given = bytearray(), np.zeros(0, dtype=np.intp), False
+def _whole_lines(blocks: Iterable[bytes], rows: int, name: str) -> Iterator[bytes]:
+    """Pieces of whole lines, cut where no quotation mark is open. An empty file gives one empty piece."""
+    held = bytearray()
+    ends = np.zeros(0, dtype=np.intp)
+    yielded = False
     for block in blocks:
-        ends = np.append(ends, np.flatnonzero(np.frombuffer(block, np.uint8) == 10) + len(held) + 1)
+        line_feeds = np.flatnonzero(np.frombuffer(block, np.uint8) == ord("\n"))
+        ends = np.append(ends, line_feeds + len(held) + 1)
         held += block
         if len(held) - ends.max(initial=0) > max(MAX_LINE, _MOST_BYTES):
-            raise DataError(f"{name} has no line feed in {_MOST_BYTES:,} bytes. Export it with the usual line ends.")
+            raise DataError(
+                "text.no_line_feed",
+                "{file} has no line feed in {size:,} bytes. Export it with the usual line ends.",
+                file=name,
+                size=_MOST_BYTES,
+            )
         while len(ends) > rows + _QUOTED_LINES or (len(held) > _MOST_BYTES and len(ends) > 2 * _QUOTED_LINES + 1):
             line = _line_outside_quotes(held, ends, min(rows, len(ends) - _QUOTED_LINES) - 1)
             cut = int(ends[line])
-            chunk, given, ends = bytes(memoryview(held)[:cut]), True, ends[line + 1 :] - cut
+            piece = bytes(memoryview(held)[:cut])
+            ends = ends[line + 1 :] - cut
             del held[:cut]
-            yield chunk
-    if held or not given:
+            yielded = True
+            yield piece
+    if held or not yielded:
         yield bytes(held)
 
 
@@ -105,39 +120,49 @@ def _line_outside_quotes(text: bytearray, ends: IntArray, first: int) -> int:
     return first
 
 
-def whole_groups(parts: Iterable[SourceChunk], key: str) -> Iterator[SourceChunk]:
+def whole_groups(chunks: Iterable[SourceChunk], key: str) -> Iterator[SourceChunk]:
     """The same rows, where the last run of one value of the column ``key`` goes on to the next batch."""
     waiting = None
-    for part in parts:
-        if waiting is not None and waiting.name == part.name:
-            texts, codes = distinct_texts(waiting.frame[key])
-            filled = codes[~np.append(are_blank(texts), True)[codes]]
-            cut = int((codes == filled[-1]).argmax()) if len(filled) else len(codes)
-            part = _after(waiting, cut, part)
+    for chunk in chunks:
+        if waiting is not None and waiting.name == chunk.name:
+            cut = _start_of_last_group(waiting.frame[key])
+            chunk = _after(waiting, cut, chunk)
             waiting = _before(waiting, cut) if cut else None
         if waiting is not None:
             yield waiting
-        waiting = part
+        waiting = chunk
     if waiting is not None:
         yield waiting
 
 
-def _before(part: SourceChunk, cut: int) -> SourceChunk:
-    frame = pd.DataFrame({name: _column([own.iloc[:cut]], part.is_text) for name, own in part.frame.items()})
-    return replace(part, frame=frame, rows=replace(part.rows, labels=part.rows.labels[:cut]))
+def _start_of_last_group(keys: "pd.Series[Any]") -> int:
+    """The first row that has the last key. Blank keys make no group."""
+    texts, codes = distinct_texts(keys)
+    blank = np.append(are_blank(texts), True)[codes]
+    filled = codes[~blank]
+    if not len(filled):
+        return len(codes)
+    return int((codes == filled[-1]).argmax())
+
+
+def _before(chunk: SourceChunk, cut: int) -> SourceChunk:
+    columns = {name: _column([column.iloc[:cut]], chunk.is_text) for name, column in chunk.frame.items()}
+    rows = replace(chunk.rows, labels=chunk.rows.labels[:cut])
+    return replace(chunk, frame=pd.DataFrame(columns), rows=rows)
 
 
 def _after(earlier: SourceChunk, cut: int, later: SourceChunk) -> SourceChunk:
-    """The rows of one part from ``cut`` on, then those of the next."""
-    moved, whole_rows = earlier.whole_rows(np.arange(cut, len(earlier.frame))), later.whole_rows
+    """The rows of one chunk from ``cut`` on, then those of the next."""
+    moved = earlier.whole_rows(np.arange(cut, len(earlier.frame)))
+    later_rows = later.whole_rows
 
     def rows(positions: IntArray) -> list[list[str]]:
-        own = iter(whole_rows(positions[positions >= len(moved)] - len(moved)))
-        return [moved[k] if k < len(moved) else next(own) for k in positions]
+        following = iter(later_rows(positions[positions >= len(moved)] - len(moved)))
+        return [moved[position] if position < len(moved) else next(following) for position in positions]
 
     columns = {
-        name: _column([earlier.frame[name].iloc[cut:], own], later.is_text)
-        for name, own in later.frame.items()
+        name: _column([earlier.frame[name].iloc[cut:], column], later.is_text)
+        for name, column in later.frame.items()
         if name in earlier.frame
     }
     labels = earlier.rows.labels[cut:].append(later.rows.labels)
@@ -146,5 +171,6 @@ def _after(earlier: SourceChunk, cut: int, later: SourceChunk) -> SourceChunk:
 
 def _column(pieces: list["pd.Series[Any]"], is_text: bool) -> Any:
     if is_text:
-        return union_categoricals([own.cat.remove_unused_categories() for own in pieces])
-    return pd.concat([own for own in pieces if len(own)] or pieces[:1], ignore_index=True)
+        return union_categoricals([piece.cat.remove_unused_categories() for piece in pieces])
+    filled = [piece for piece in pieces if len(piece)]
+    return pd.concat(filled or pieces[:1], ignore_index=True)

@@ -14,7 +14,7 @@ from typing import Any
 import pyarrow as pa
 
 from gamtables.errors import DataError, warn
-from gamtables.messages import listing
+from gamtables.messages import Message, listing
 
 MAX_UNPACKED = 8 * 2**30
 # Real files unpack to between 5 and 30 times their size.
@@ -39,13 +39,16 @@ _UTF8_ACCENT = re.compile(rb"\xc3[\x80-\xbf]|\xe2\x82\xac")
 _FOREIGN_ACCENT = re.compile(rb"[A-Za-z][\x82\x8a\x8e\x8f][a-z]")
 
 
-def check_unpacked(name: object, size: int, packed: int, most: int = MAX_UNPACKED) -> None:
+def check_unpacked(name: str | Path, size: int, packed: int, most: int = MAX_UNPACKED) -> None:
     """Refuse a file of ``packed`` bytes that unpacks to ``size`` or more."""
     limit = min(most, max(ANY_RATIO_UP_TO, MAX_RATIO * packed))
     if size > limit:
         raise DataError(
-            f"{name} unpacks to over {limit / 2**20:,.0f} MB, the limit for a file of its size. If it is what you "
-            "expect, save its content as a plain CSV or Parquet file."
+            "file.unpacks_too_large",
+            "{file} unpacks to over {megabytes:,.0f} MB, the limit for a file of its size. If that size is expected, "
+            "save the content as a plain CSV or Parquet file.",
+            file=str(name),
+            megabytes=limit / 2**20,
         )
 
 
@@ -60,7 +63,10 @@ def compression(path: Path) -> tuple[str, Callable[[Path], Any] | None]:
     if start.startswith(b"PK\x03\x04"):
         with zipfile.ZipFile(path) as archive:
             return ("", None) if is_workbook(archive) else ("zip", _only_member)
-    return next((way for mark, way in _STREAMS.items() if start.startswith(mark)), ("", None))
+    for mark, (name, opener) in _STREAMS.items():
+        if start.startswith(mark):
+            return name, opener
+    return "", None
 
 
 def unpacked(path: Path) -> tuple[bytes, str]:
@@ -68,13 +74,16 @@ def unpacked(path: Path) -> tuple[bytes, str]:
     name, opener = compression(path)
     if opener is None:
         return path.read_bytes(), ""
-    blocks, size, packed = [], 0, path.stat().st_size
+    packed = path.stat().st_size
+    blocks = []
+    size = 0
     with opener(path) as stream:
         while block := stream.read(BLOCK):
             size += len(block)
             check_unpacked(path, size, packed)
             # Past this size, nothing is held until the whole is known to be within the limit.
-            blocks += [block] * (size <= ANY_RATIO_UP_TO)
+            if size <= ANY_RATIO_UP_TO:
+                blocks.append(block)
     if size <= ANY_RATIO_UP_TO:
         return b"".join(blocks), name
     blocks.clear()
@@ -91,10 +100,15 @@ def _only_member(path: Path) -> Iterator[Any]:
             if not (member.is_dir() or member.filename.startswith("__MACOSX") or member.filename.endswith(".DS_Store"))
         ]
         if len(members) != 1:
-            names = listing(member.filename for member in members)
-            raise DataError(f"{path} holds {len(members)} files: {names}. Unpack it, and name those to read.")
+            raise DataError(
+                "file.zip_of_several",
+                "{file} holds {files:,} files: {names}. Unpack it, and name the files to read.",
+                file=str(path),
+                files=len(members),
+                names=listing(member.filename for member in members),
+            )
         if members[0].flag_bits & 1:
-            raise DataError(f"{path} is protected by a password. Unpack it first.")
+            raise DataError("file.password", "{file} is protected by a password. Unpack it first.", file=str(path))
         check_unpacked(path, members[0].file_size, path.stat().st_size)
         with archive.open(members[0]) as stream:
             yield stream
@@ -104,28 +118,46 @@ def as_utf8(data: bytes, name: str, encoding: str | None = None) -> tuple[bytes,
     """Text in UTF-8 with no byte-order mark, and the name of the encoding that it was in."""
     codec = known_codec(data, encoding)
     if data.startswith(codecs.BOM_UTF8):
-        data, codec = data.removeprefix(codecs.BOM_UTF8), None
+        data = data.removeprefix(codecs.BOM_UTF8)
+        codec = None
     if codec:
         try:
             return data.decode(codec).encode(), codec.upper()
         except UnicodeError as error:
-            raise DataError(f"{name} is not {codec} text: {error}. Check encoding=, or export it again.") from None
+            raise wrong_encoding(name, codec, error) from None
     if data.isascii() or _is_utf8(data):
         return data, "UTF-8"
     if _UTF8_ACCENT.search(data):  # extracts that were put end to end
-        return data.decode("utf-8", "gamtables.windows").encode(), "UTF-8 mixed with Windows-1252"
+        mixed = Message("text.mixed_encodings", "UTF-8 mixed with Windows-1252")
+        return data.decode("utf-8", "gamtables.windows").encode(), mixed
     if found := _FOREIGN_ACCENT.search(data, 0, BLOCK):
         warn(
-            f"{name} is read as Windows-1252, which gives {found[0].decode('cp1252', 'replace')!r} in a word. If it "
-            'comes from DOS or from an old Mac, pass encoding="cp850" or encoding="mac_roman".'
+            "data.foreign_code_page",
+            "{file} is read as Windows-1252, which gives {letters!r} in a word. If the file comes from DOS or from an "
+            'old Mac, pass encoding="cp850" or encoding="mac_roman".',
+            file=name,
+            letters=found[0].decode("cp1252", "replace"),
         )
     return data.decode("cp1252", "gamtables.windows").encode(), "Windows-1252"
 
 
+def wrong_encoding(name: str, codec: str | None, cause: UnicodeError) -> DataError:
+    """The error for a text that its encoding cannot decode."""
+    return DataError(
+        "text.wrong_encoding",
+        "{file} is not {encoding} text: {cause}. Check encoding=, or export the file again.",
+        file=name,
+        encoding=codec,
+        cause=cause,
+    )
+
+
 def known_codec(start: bytes, encoding: str | None) -> str | None:
     """The encoding of a text, if it is given or its first bytes settle it."""
-    marked = next((codec for mark, codec in _MARKS.items() if start.startswith(mark)), None)
-    return marked or encoding or _unmarked_utf16(start[:4096])
+    for mark, codec in _MARKS.items():
+        if start.startswith(mark):
+            return codec
+    return encoding or _unmarked_utf16(start[:4096])
 
 
 def _unmarked_utf16(head: bytes) -> str | None:

@@ -4,7 +4,7 @@ import datetime
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from enum import IntEnum
+from enum import Enum, IntEnum, auto
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from gamtables.arrays import AnyArray, BoolArray
 from gamtables.errors import DataError
 from gamtables.io.values import NO_VALUE, distinct_texts, matching
 from gamtables.io.words import fold
+from gamtables.messages import Message
 
 EXCEL_ORIGIN, SAS_ORIGIN = datetime.date(1899, 12, 30), datetime.date(1960, 1, 1)
 NAT = np.datetime64("NaT", "D")
@@ -36,7 +37,7 @@ _WEEKDAY = r"(?:[a-z]+\.?,? )?"
 _DAY_MONTH = re.compile(_WEEKDAY + r"([0-9]{1,2})(?:er|st|nd|rd|th)?[-/. ]?([a-z]+)\.?[-/, ]*([0-9]{4}|[0-9]{2})")
 _MONTH_DAY = re.compile(_WEEKDAY + r"([a-z]+)\.? ([0-9]{1,2})(?:st|nd|rd|th)?,? ([0-9]{4})")
 _SERIAL = re.compile(r"-?[1-9][0-9]{0,6}(?:[.,][0-9]+)?")
-_MONTH_NAMES = (
+_MONTH_NAMES = (  # not a message
     "janvier fevrier mars avril mai juin juillet aout septembre octobre novembre decembre",
     "january february march april may june july august september october november december",
 )
@@ -46,6 +47,21 @@ _MONTHS = {
     for number, name in enumerate(names.split(), start=1)
     for length in range(3, len(name) + 1)
     if name[:length] != "jui"
+}
+
+# The forms in which a column may hold its dates.
+TYPED = Message("date.typed", "dates")
+ISO = Message("date.iso", "YYYY-MM-DD")
+COMPACT = Message("date.compact", "YYYYMMDD")
+MONTH_IN_LETTERS = Message("date.month_in_letters", "month in letters")
+YEAR_ALONE = Message("date.year_alone", "year alone")
+EXCEL_SERIAL = Message("date.excel_serial", "Excel serial number")
+SAS_SERIAL = Message("date.sas_serial", "SAS day number")
+SHORT_YEARS = Message("date.short_years", "two-digit years")
+_ORDERS = {
+    True: Message("date.day_first", "day first"),
+    False: Message("date.month_first", "month first"),
+    None: Message("date.unsettled_order", "day and month in an unsettled order"),
 }
 
 
@@ -66,21 +82,37 @@ class Dates:
 
     days: AnyArray
     kinds: AnyArray
-    forms: tuple[str, ...]
+    forms: tuple[Message, ...]
 
     def are(self, *kinds: Kind) -> BoolArray:
         found: BoolArray = np.logical_or.reduce([self.kinds == kind.value for kind in kinds])
         return found
 
 
-class _Reading(NamedTuple):
-    """One text, with the day first and with the month first."""
+class _Pending(Enum):
+    """The forms that only the rest of the column can settle."""
 
-    form: str
+    ORDER = auto()  # of day and month
+    NUMBER = auto()  # a year, or a count of days
+
+
+class _Reading(NamedTuple):
+    """One text, with the day first and with the month first. What is no date has no form."""
+
+    form: Message | _Pending | None = None
     day_first: datetime.date | None = None
     month_first: datetime.date | None = None
     kind: Kind = Kind.PLAIN
     number: int = 0
+
+    @property
+    def day(self) -> datetime.date | None:
+        """The day, in whichever order gives one."""
+        return self.day_first or self.month_first
+
+    @property
+    def depends_on_order(self) -> bool:
+        return self.day_first != self.month_first
 
 
 def read_dates(
@@ -97,7 +129,8 @@ def read_dates(
     if is_datetime64_any_dtype(column) and not isinstance(column.dtype, pd.ArrowDtype):
         # The day is the one on the local clock.
         days = column.dt.tz_localize(None).to_numpy().astype("datetime64[D]")
-        return Dates(*_without_placeholders(days, np.zeros(len(days), dtype=np.int8)), ("dates",))
+        days, kinds = _without_placeholders(days, np.zeros(len(days), dtype=np.int8))
+        return Dates(days, kinds, (TYPED,))
     texts, codes = distinct_texts(column)
     try:
         days, kinds, forms = _read_iso(texts)
@@ -114,32 +147,37 @@ def read_dates(
 
 def proved_orders(column: "pd.Series[Any]") -> set[bool]:
     """True if a value of the column can only be read with the day first, and False if with the month first."""
-    if not is_datetime64_any_dtype(column):
-        texts = distinct_texts(column)[0]
-        texts = texts.filter(~matching(texts, "[0-9]{4}-[0-9]{2}-[0-9]{2}.*"))
-        return _orders([_read(text) for text in pc.replace_substring_regex(texts, _TIME, r"\1").unique().to_pylist()])
-    return set()
+    if is_datetime64_any_dtype(column):
+        return set()
+    texts = distinct_texts(column)[0]
+    texts = texts.filter(~matching(texts, "[0-9]{4}-[0-9]{2}-[0-9]{2}.*"))
+    without_times = pc.replace_substring_regex(texts, _TIME, r"\1").unique()
+    return _orders([_read(text) for text in without_times.to_pylist()])
 
 
 def is_written_date(text: str) -> bool:
     """Whether a text is a date that could not be a number."""
-    return not text.isdigit() and any(_read(re.sub(_TIME, r"\1", text))[1:3])
+    return not text.isdigit() and _read(re.sub(_TIME, r"\1", text)).day is not None
 
 
-def _read_iso(texts: Any) -> tuple[AnyArray, AnyArray, tuple[str, ...]]:
+def _read_iso(texts: Any) -> tuple[AnyArray, AnyArray, tuple[Message, ...]]:
     days = texts.cast(pa.date32()).to_numpy(zero_copy_only=False)
-    return days, np.zeros(len(days), dtype=np.int8), ("YYYY-MM-DD",) * bool(len(days))
+    forms = (ISO,) if len(days) else ()
+    return days, np.zeros(len(days), dtype=np.int8), forms
 
 
 def _without_placeholders(days: AnyArray, kinds: AnyArray) -> tuple[AnyArray, AnyArray]:
     early = np.flatnonzero(days <= _PLACEHOLDERS[-1])
     found = early[np.isin(days[early], _PLACEHOLDERS)]
-    days[found], kinds[found] = NAT, Kind.PLACEHOLDER
+    days[found] = NAT
+    kinds[found] = Kind.PLACEHOLDER
     return days, kinds
 
 
 def _day(year: str, month: str | int, day: str) -> datetime.date | None:
-    century = 0 if len(year) > 2 else 1900 if int(year) > 68 else 2000
+    century = 0
+    if len(year) <= 2:
+        century = 1900 if int(year) > 68 else 2000
     try:
         return datetime.date(century + int(year), int(month), int(day))
     except ValueError:
@@ -150,28 +188,28 @@ def _kind(year: str) -> Kind:
     return Kind.SHORT_YEAR if len(year) == 2 else Kind.PLAIN
 
 
-def _sure(form: str, year: str, month: str | int, day: str) -> _Reading:
+def _sure(form: Message, year: str, month: str | int, day: str) -> _Reading:
     found = _day(year, month, day)
     return _Reading(form, found, found, _kind(year) if found else Kind.UNREADABLE)
 
 
 def _either(first: str, second: str, year: str) -> _Reading:
     days = _day(year, second, first), _day(year, first, second)
-    return _Reading("either", *days, _kind(year) if any(days) else Kind.UNREADABLE)
+    return _Reading(_Pending.ORDER, *days, _kind(year) if any(days) else Kind.UNREADABLE)
 
 
 def _read(written: str) -> _Reading:
     text = fold(written)
     if text in _BLANKS:
-        return _Reading("")
+        return _Reading()
     if _ZEROS.fullmatch(text):
-        return _Reading("", kind=Kind.PLACEHOLDER)
+        return _Reading(kind=Kind.PLACEHOLDER)
     if re.fullmatch("9999[-/.]?99[-/.]?99|99[-/.]99[-/.]9999", text):
-        return _Reading("", datetime.date.max, datetime.date.max)
+        return _Reading(None, datetime.date.max, datetime.date.max)
     if found := _YEAR_LAST.fullmatch(text):
         return _either(found[1], found[3], found[4])
     if found := _YEAR_FIRST.fullmatch(text):
-        return _sure("YYYY-MM-DD", found[1], found[3], found[4])
+        return _sure(ISO, found[1], found[3], found[4])
     # Stored as a number, 01122008 loses its first digit.
     if found := re.fullmatch(r"([0-9]{7,8})(?:[.,]0+)?|([0-9]{8}) ?[0-9]{4}(?:[0-9]{2})?", text):
         digits = (found[1] or found[2]).zfill(8)
@@ -179,20 +217,20 @@ def _read(written: str) -> _Reading:
         if int(digits[4:]) in _YEARS or digits[4:] in ("2999", "9999"):
             return _either(digits[:2], digits[2:4], digits[4:])
         if digits[0] != "0":
-            return _sure("YYYYMMDD", digits[:4], digits[4:6], digits[6:])
+            return _sure(COMPACT, digits[:4], digits[4:6], digits[6:])
     if _SERIAL.fullmatch(text):
-        return _Reading("number", number=int(float(text.replace(",", ".")) // 1))
+        return _Reading(_Pending.NUMBER, number=int(float(text.replace(",", ".")) // 1))
     if (found := _DAY_MONTH.fullmatch(text)) and found[2] in _MONTHS:
-        return _sure("month in letters", found[3], _MONTHS[found[2]], found[1])
+        return _sure(MONTH_IN_LETTERS, found[3], _MONTHS[found[2]], found[1])
     if (found := _MONTH_DAY.fullmatch(text)) and found[1] in _MONTHS:
-        return _sure("month in letters", found[3], _MONTHS[found[1]], found[2])
-    return _Reading("", kind=Kind.UNREADABLE)
+        return _sure(MONTH_IN_LETTERS, found[3], _MONTHS[found[1]], found[2])
+    return _Reading(kind=Kind.UNREADABLE)
 
 
 def _with_numbers(readings: list[_Reading], origin: datetime.date) -> list[_Reading]:
     """Turn each bare number into a year or a count of days, by what the rest of the column holds."""
-    numbers = [reading.number for reading in readings if reading.form == "number"]
-    written = [day for reading in readings if (day := reading.day_first or reading.month_first) and day.year < 2200]
+    numbers = [reading.number for reading in readings if reading.form is _Pending.NUMBER]
+    written = [day for reading in readings if (day := reading.day) and day.year < 2200]
     # 1905 is a day of that same year in a column whose other numbers come near it.
     years = sum(number in _YEARS for number in numbers)
     are_years = 2 * years >= sum(1 < number < 7300 for number in numbers)
@@ -203,54 +241,72 @@ def _with_numbers(readings: list[_Reading], origin: datetime.date) -> list[_Read
         first = origin + datetime.timedelta(10_000)
     if len(written) > len(numbers):  # a stray number is a date only near the others
         margin = datetime.timedelta(3660)
-        first, last = max(first + margin, min(written)) - margin, max(written) + margin
+        first = max(first + margin, min(written)) - margin
+        last = max(written) + margin
 
     def counted(number: int) -> _Reading:
         if number in _YEARS and are_years:
             middle = datetime.date(number, 7, 1)
-            return _Reading("year alone", middle, middle, Kind.YEAR_ALONE)
+            return _Reading(YEAR_ALONE, middle, middle, Kind.YEAR_ALONE)
         if number == (datetime.date.max - origin).days or (first - origin).days <= number <= (last - origin).days:
             day = origin + datetime.timedelta(number)
-            return _Reading("Excel serial number" if origin == EXCEL_ORIGIN else "SAS day number", day, day)
-        return _Reading("", kind=Kind.PLACEHOLDER if number in (1, 2) else Kind.UNREADABLE)
+            return _Reading(EXCEL_SERIAL if origin == EXCEL_ORIGIN else SAS_SERIAL, day, day)
+        return _Reading(kind=Kind.PLACEHOLDER if number in (1, 2) else Kind.UNREADABLE)
 
     # Six digits are a date without its century, of which the shortest would pass for counts of days.
     if sum(100_000 <= number < 1_000_000 for number in numbers) > len(numbers) / 4:
         first = datetime.date.max
-    return [counted(reading.number) if reading.form == "number" else reading for reading in readings]
+    return [counted(reading.number) if reading.form is _Pending.NUMBER else reading for reading in readings]
 
 
 def _orders(readings: list[_Reading]) -> set[bool]:
-    return {bool(r.day_first) for r in readings if r.form == "either" and bool(r.day_first) != bool(r.month_first)}
+    """For each text that is a date in one order only, whether its day comes first."""
+    return {
+        bool(reading.day_first)
+        for reading in readings
+        if reading.form is _Pending.ORDER and bool(reading.day_first) != bool(reading.month_first)
+    }
 
 
 def _refuse_half_converted(readings: list[_Reading], name: object) -> None:
     """A spreadsheet set to the other order swaps every date that it can, and leaves the rest as text."""
-    texts = [r for r in readings if r.form == "either" and r.kind != Kind.UNREADABLE]
-    days = [r.day_first for r in readings if r.form in ("YYYY-MM-DD", "Excel serial number") and r.day_first]
-    swappable = len(days) >= 10 and all(day.day <= 12 for day in days) and len({day.day for day in days}) > 3
-    if swappable and len(texts) >= 10 and not any(r.day_first and r.month_first for r in texts):
+    texts = [reading for reading in readings if reading.form is _Pending.ORDER and reading.kind != Kind.UNREADABLE]
+    days = [reading.day_first for reading in readings if reading.form in (ISO, EXCEL_SERIAL) and reading.day_first]
+    days_of_month = {day.day for day in days}
+    swappable = len(days) >= 10 and max(days_of_month) <= 12 and len(days_of_month) > 3
+    unswappable = len(texts) >= 10 and not any(text.day_first and text.month_first for text in texts)
+    if swappable and unswappable:
         raise DataError(
-            f"column {name!r}: the dates up to the 12th of a month are stored as dates, and all the others as text. A "
-            "spreadsheet has most likely swapped their day and month. Read the file that it was given, or export again."
+            "date.swapped_by_spreadsheet",
+            "column {column!r}: the dates up to the 12th of a month are stored as dates, and all the others as text. A "
+            "spreadsheet has most likely swapped their day and month. Read the original file, or export it again.",
+            column=name,
         )
 
 
 def _settle(
     readings: list[_Reading], dayfirst: bool | None, elsewhere: Callable[[], set[bool]]
-) -> tuple[AnyArray, AnyArray, tuple[str, ...]]:
-    if dayfirst is None and any(r.day_first != r.month_first for r in readings):
+) -> tuple[AnyArray, AnyArray, tuple[Message, ...]]:
+    if dayfirst is None and any(reading.depends_on_order for reading in readings):
         orders = _orders(readings) or elsewhere()
-        dayfirst = next(iter(orders)) if len(orders) == 1 else None
+        if len(orders) == 1:
+            (dayfirst,) = orders
     days, kinds = [], []
+    forms: set[Message] = set()
     for reading in readings:
-        day, kind = reading.month_first if dayfirst is False else reading.day_first, reading.kind
-        if reading.day_first != reading.month_first and (dayfirst is None or day is None):
-            day, kind = None, Kind.UNSETTLED if dayfirst is None else Kind.UNREADABLE
+        day = reading.month_first if dayfirst is False else reading.day_first
+        kind = reading.kind
+        if reading.depends_on_order:
+            if dayfirst is None:
+                day = None
+                kind = Kind.UNSETTLED
+            elif day is None:
+                kind = Kind.UNREADABLE
         days.append(day)
         kinds.append(kind)
-    order = {True: "day first", False: "month first", None: "day and month in an unsettled order"}[dayfirst]
-    forms = {order if r.form == "either" else r.form for r in readings if r.form and (r.day_first or r.month_first)}
-    forms |= {"two-digit years"} if Kind.SHORT_YEAR in kinds else set()
+        if reading.form and reading.day:
+            forms.add(_ORDERS[dayfirst] if isinstance(reading.form, _Pending) else reading.form)
+    if Kind.SHORT_YEAR in kinds:
+        forms.add(SHORT_YEARS)
     found = pa.array(days, pa.date32()).to_numpy(zero_copy_only=False)
     return found, np.array(kinds, dtype=np.int8), tuple(sorted(forms))

@@ -14,14 +14,20 @@ import pyarrow.csv
 
 from gamtables.arrays import IntArray
 from gamtables.errors import DataError
-from gamtables.io.chunk import SourceChunk
+from gamtables.io.chunk import ENCODING, FORMAT, HEADER, SEPARATOR, SourceChunk
 from gamtables.io.content import BLOCK, as_utf8
 from gamtables.io.non_data_rows import is_remark, is_total
 from gamtables.io.request import HEAD_ROWS, Request
-from gamtables.io.rows import RowNames
+from gamtables.io.rows import RowNames, row_name
 from gamtables.io.values import text_column
+from gamtables.messages import Message
 
-SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma"}
+SEPARATORS = {
+    "\t": Message("text.tab", "tab"),
+    ";": Message("text.semicolon", "semicolon"),
+    "|": Message("text.bar", "bar"),
+    ",": Message("text.comma", "comma"),
+}
 MAX_COLUMNS, MAX_LINE = 16_384, 1_000_000
 
 _DECLARED = re.compile(r'"?sep=(.)"?[;,\t| ]*', re.IGNORECASE)
@@ -35,7 +41,9 @@ def read_delimited(content: bytes, name: str, request: Request, skipped: int = 0
     data, encoding = as_utf8(content, name, request.options.encoding)
     if b"\0" in data:
         raise DataError(
-            f"{name} is neither text, a workbook, Parquet nor a SAS dataset, or is damaged. Export it again."
+            "file.unknown_format",
+            "{file} is neither text, a workbook, Parquet nor a SAS dataset, or is damaged. Export it again.",
+            file=name,
         )
     data = data.removesuffix(b"\x1a")  # the end of a DOS file
     if b"\r" in data and data.count(b"\r") != data.count(b"\r\n"):
@@ -44,20 +52,37 @@ def read_delimited(content: bytes, name: str, request: Request, skipped: int = 0
     head = data[:BLOCK].split(b"\n", most)[:most]
     lines = [line.decode(errors="ignore").rstrip("\r") for line in head]
     if max(map(len, lines)) > MAX_LINE:
-        raise DataError(f"{name} has a line of over {MAX_LINE:,} characters, which is the limit. Check its line ends.")
+        raise DataError(
+            "text.line_too_long",
+            "{file} has a line of over {limit:,} characters, which is the limit. Check its line ends.",
+            file=name,
+            limit=MAX_LINE,
+        )
     declared = _DECLARED.fullmatch(lines[0])
-    lines[0] = "" if declared else lines[0]
+    if declared:
+        lines[0] = ""
     separator = request.options.separator or (declared[1] if declared else _separator(lines, request))
     records, ends = _head_records(lines, separator)
     top = request.header_among(records, name)
     header = records[top]
     if len(header) > MAX_COLUMNS:
-        raise DataError(f"{name} has {len(header):,} columns, and the limit is {MAX_COLUMNS:,}. Check its line ends.")
+        raise DataError(
+            "text.too_many_columns",
+            "{file} has {columns:,} columns, and the limit is {limit:,}. Check its line ends.",
+            file=name,
+            columns=len(header),
+            limit=MAX_COLUMNS,
+        )
     start = min(sum(len(line) + 1 for line in head[: ends[top]]), len(data))
     body = _Body(data, start, ends[top] + 1 + skipped, separator, name)
     frame, rows = body.read(request.places(header, name), header)
-    found = {"format": "text", "encoding": encoding, "separator": SEPARATORS.get(separator, separator)}
-    return SourceChunk(name, frame, rows, body.whole_rows, found | {"header": f"line {top + 1}"}, is_text=True)
+    found: dict[str, str] = {
+        FORMAT: Message("text.format", "text"),
+        ENCODING: encoding,
+        SEPARATOR: SEPARATORS.get(separator, separator),
+        HEADER: row_name("line", top + 1),
+    }
+    return SourceChunk(name, frame, rows, body.whole_rows, found, is_text=True)
 
 
 def _fields(text: str, separator: str) -> list[str]:
@@ -79,39 +104,59 @@ def _left_open(line: str, separator: str, quoted: bool) -> bool:
     """Whether a quoted value is open at the end of a line; ``quoted`` says if one was at its start."""
     if not quoted and '"' not in line:
         return False
+    if quoted:
+        line = '"' + line
     # A value that is left open takes in whatever is appended to its line.
-    return next(csv.reader(['"' * quoted + line + separator], delimiter=separator))[-1] != ""
+    fields = next(csv.reader([line + separator], delimiter=separator))
+    return fields[-1] != ""
 
 
 def _head_records(lines: Sequence[str], separator: str) -> tuple[list[list[str]], list[int]]:
     """The record that starts on each line, and the number of the line that it ends on."""
     records: list[list[str]] = [[] for _ in lines]
-    ends, first = list(range(1, len(lines) + 1)), 0
+    ends = list(range(1, len(lines) + 1))
+    first = 0
     while first < len(lines):
-        last, quoted = first, _left_open(lines[first], separator, False)
+        last = first
+        quoted = _left_open(lines[first], separator, False)
         while quoted and last < min(first + 40, len(lines) - 1):
             last += 1
             quoted = _left_open(lines[last], separator, True)
-        last = first if quoted else last
-        records[first], ends[first] = _fields(" ".join(lines[first : last + 1]), separator), last + 1
+        if quoted:
+            last = first
+        records[first] = _fields(" ".join(lines[first : last + 1]), separator)
+        ends[first] = last + 1
         first = last + 1
     return records, ends
+
+
+def _refuse_line_breaks(frame: pd.DataFrame, rows: RowNames) -> None:
+    problem = Message("text.line_break", "holds a line break", "hold a line break")
+    remedy = Message("text.close_quote", "Close the quotation mark that opens there, or remove the break.")
+    for name, column in frame.items():
+        broken_texts = [text for text in column.cat.categories if "\n" in text]
+        rows.refuse(column.isin(broken_texts).to_numpy(), str(name), problem, column, remedy)
 
 
 class _Body:
     """The lines of ``data`` from the byte ``start``, which is on the line ``first_line``."""
 
     def __init__(self, data: bytes, start: int, first_line: int, separator: str, name: str) -> None:
-        self._data, self._start, self._first_line = data, start, first_line
-        self._separator, self._name = separator, name
-        self._count = data.count(b"\n", start) + (len(data) > start and not data.endswith(b"\n"))
+        self._data = data
+        self._start = start
+        self._first_line = first_line
+        self._separator = separator
+        self._name = name
+        self._count = data.count(b"\n", start)
+        if len(data) > start and not data.endswith(b"\n"):
+            self._count += 1
         self._lines: pd.Index[int] = pd.RangeIndex(self._count)
 
     @cached_property
     def _offsets(self) -> IntArray:
         view = np.frombuffer(self._data, np.uint8)
         blocks = range(self._start, len(view), BLOCK)
-        breaks = [np.flatnonzero(view[at : at + BLOCK] == 10) + at + 1 for at in blocks]
+        breaks = [np.flatnonzero(view[at : at + BLOCK] == ord("\n")) + at + 1 for at in blocks]
         return np.concatenate([[self._start], *breaks, [len(view)]])
 
     def _line(self, position: int) -> str:
@@ -132,25 +177,29 @@ class _Body:
         def column(place: int) -> "pd.Categorical[Any]":
             values = table[str(place)].combine_chunks()
             codes = values.indices.to_numpy()
-            codes = np.insert(codes, odd - np.arange(len(odd)), -1) if len(odd) else codes
+            if len(odd):
+                codes = np.insert(codes, odd - np.arange(len(odd)), -1)
             return text_column(values.dictionary, codes, distinct=True)
 
         for place in beyond:
-            if len(filled := np.flatnonzero(column(place).codes >= 0)):
+            filled = np.flatnonzero(column(place).codes >= 0)
+            if len(filled):
                 raise self._ragged(self._lines[filled[0]], width, len(header))
         frame = pd.DataFrame({name: column(place) for name, place in places.items()}, copy=False)
-        for name, values in frame.items() if count != self._count else ():
-            broken = values.isin([text for text in values.cat.categories if "\n" in text]).to_numpy()
-            remedy = "Close the quotation mark that opens there, or remove the break."
-            rows.refuse(broken, str(name), "hold a line break", values, remedy)
+        if count != self._count:
+            _refuse_line_breaks(frame, rows)
         return frame, rows
 
     def _width(self, header: Sequence[str]) -> int:
         """The header's number of fields, unless the header alone, or the rows alone, end with separators."""
         lines = self._data[self._start : self._start + 2**16].decode(errors="ignore").splitlines()[:HEAD_ROWS]
         rows = [row for line in lines if any(row := _fields(line, self._separator))]
-        usual = Counter(map(len, rows)).most_common(1)[0][0] if rows else len(header)
-        return len(header) if any(header[usual:]) or any(any(row[len(header) :]) for row in rows) else usual
+        if not rows:
+            return len(header)
+        usual = Counter(map(len, rows)).most_common(1)[0][0]
+        names_beyond_rows = any(header[usual:])
+        values_beyond_header = any(any(row[len(header) :]) for row in rows)
+        return len(header) if names_beyond_rows or values_beyond_header else usual
 
     def _parse(self, places: list[int], width: int, named: int) -> tuple[Any, IntArray]:
         """The table, and the positions of the blank lines, totals and remarks that have too few fields to be in it."""
@@ -159,9 +208,11 @@ class _Body:
 
         def put_apart(row: Any) -> str:
             cells = _fields(row.text[:10_000].replace("\n", " ").replace("\r", ""), self._separator)
-            harmless = not any(cells) or is_total(cells) or is_remark(cells, width)
-            (odd if harmless else ragged).append(row)
-            return "skip" if harmless else "error"
+            if not any(cells) or is_total(cells) or is_remark(cells, width):
+                odd.append(row)
+                return "skip"
+            ragged.append(row)
+            return "error"
 
         kinds = dict.fromkeys(map(str, places), pa.dictionary(pa.int32(), pa.string()))
         if not self._count:
@@ -190,28 +241,42 @@ class _Body:
 
     def _ragged(self, position: int, fields: int, expected: int) -> DataError:
         return DataError(
-            f"{self._name}, line {position + self._first_line}: {fields} fields where the header has {expected}: "
-            f"{self._line(position)!r:.120}. Remove the line, or quote values that hold {self._separator!r}."
+            "text.wrong_field_count",
+            "{file}, line {line!s}: {count} field where the header has {expected}: {content!r:.120}. "
+            "Remove the line, or quote values that hold {separator!r}.",
+            "{file}, line {line!s}: {count} fields where the header has {expected}: {content!r:.120}. "
+            "Remove the line, or quote values that hold {separator!r}.",
+            file=self._name,
+            line=position + self._first_line,
+            count=fields,
+            expected=expected,
+            content=self._line(position)[:120],
+            separator=self._separator,
         )
 
     def _record_starts(self, width: int, count: int | None) -> "pd.Index[int]":
         """The line on which each of ``count`` rows starts. A quoted value may hold a line break, but no whole row."""
-        whole = count == self._count or self._data.find(b'"', self._start) < 0
-        last = self._data[max(self._data.rfind(b"\n", 0, len(self._data) - 1) + 1, self._start) :].decode().rstrip()
-        if whole and not _left_open(last, self._separator, False):
+        one_line_each = count == self._count or self._data.find(b'"', self._start) < 0
+        last_start = max(self._data.rfind(b"\n", 0, len(self._data) - 1) + 1, self._start)
+        last_line = self._data[last_start:].decode().rstrip()
+        if one_line_each and not _left_open(last_line, self._separator, False):
             return pd.RangeIndex(self._count)
         starts: list[int] = []
-        quoted = swallowed = False
+        quoted = False
         for position in range(self._count):
             line = self._line(position)
-            if swallowed := quoted and line.count(self._separator) >= width - 1 and not self._closes(line, width):
-                break
-            starts += [position] * (not quoted)
+            if not quoted:
+                starts.append(position)
+            elif line.count(self._separator) >= width - 1 and not self._closes(line, width):
+                break  # the open value would swallow a whole row
             quoted = _left_open(line, self._separator, quoted)
-        if quoted or swallowed or count not in (None, len(starts)):
+        if quoted or count not in (None, len(starts)):
             raise DataError(
-                f"{self._name}, line {starts[-1] + self._first_line}: a quotation mark opens a value that swallows "
-                "what comes after it. Close it, or remove it."
+                "text.unclosed_quote",
+                "{file}, line {line!s}: a quotation mark opens a value and is not closed, so the value takes in what "
+                "follows. Close the quotation mark, or remove it.",
+                file=self._name,
+                line=starts[-1] + self._first_line,
             )
         return pd.Index(starts)
 

@@ -13,11 +13,12 @@ from pandas.api.types import is_hashable
 
 from gamtables.arrays import IntArray
 from gamtables.errors import DataError
-from gamtables.io.chunk import SourceChunk
+from gamtables.io.chunk import FORMAT, SourceChunk
 from gamtables.io.dates import SAS_ORIGIN
 from gamtables.io.request import Request
 from gamtables.io.rows import RowNames
 from gamtables.io.values import label
+from gamtables.messages import Message
 
 MAX_VALUES = 2_000_000_000
 SAS_DATASET = b"\0" * 12 + b"\xc2\xea\x81\x60\xb3\x14\x11\xcf"
@@ -25,30 +26,48 @@ SAS_TRANSPORT = b"HEADER RECORD*******LIB"
 
 
 def is_frame(source: object) -> bool:
-    return isinstance(source, pd.DataFrame) or (_is_polars(source) and hasattr(source, "lazy"))
+    if not _is_polars(source):
+        return isinstance(source, pd.DataFrame)
+    import polars
+
+    return isinstance(source, polars.DataFrame | polars.LazyFrame)
 
 
 def is_dask(source: object) -> bool:
-    return type(source).__module__.partition(".")[0] in ("dask", "dask_expr") and hasattr(source, "columns")
+    return _library(source) in ("dask", "dask_expr") and hasattr(source, "columns")
 
 
 def _is_polars(source: object) -> bool:
-    return type(source).__module__.partition(".")[0] == "polars"
+    return _library(source) == "polars"
+
+
+def _library(source: object) -> str:
+    """The package that an object's class comes from, which is so told without importing it."""
+    return type(source).__module__.partition(".")[0]
 
 
 def read_frame(source: Any, name: str, request: Request) -> SourceChunk:
     """A pandas frame, whose rows are named by its index; or a Polars frame, lazy or not."""
     whole = _from_polars(source, name, request) if _is_polars(source) else source
     places = request.places(list(whole.columns), name)
-    frame = pd.DataFrame({own: whole.iloc[:, place].array for own, place in places.items()}, copy=False)
-    for own, column in frame.items():
-        if column.dtype == object and len(filled := column.iloc[:1000].dropna()) and not is_hashable(filled.iloc[0]):
-            frame[own] = column.map(label)
+    frame = pd.DataFrame({header: whole.iloc[:, place].array for header, place in places.items()}, copy=False)
+    for header, column in frame.items():
+        if _holds_collections(column):
+            frame[header] = column.map(label)
 
     def whole_rows(positions: IntArray) -> list[list[str]]:
         return [[label(value) for value in row] for row in whole.iloc[positions].itertuples(index=False)]
 
-    return SourceChunk(name, frame, RowNames("row", whole.index), whole_rows, {"format": "frame"})
+    return SourceChunk(
+        name, frame, RowNames("row", whole.index), whole_rows, {FORMAT: Message("source.format", "frame")}
+    )
+
+
+def _holds_collections(column: "pd.Series[Any]") -> bool:
+    if column.dtype != object:
+        return False
+    filled = column.iloc[:1000].dropna()
+    return len(filled) > 0 and not is_hashable(filled.iloc[0])
 
 
 def _from_polars(source: Any, name: str, request: Request) -> pd.DataFrame:
@@ -67,14 +86,21 @@ def _needed(header: list[str], name: str, request: Request) -> list[str]:
 
 def _from_file(frame: pd.DataFrame, name: str, request: Request, kind: str, skipped: int = 0) -> SourceChunk:
     frame.index = pd.RangeIndex(skipped + 1, skipped + len(frame) + 1)
-    return replace(read_frame(frame, name, request), found={"format": kind})
+    return replace(read_frame(frame, name, request), found={FORMAT: kind})
 
 
 def read_parquet(data: bytes, name: str, request: Request) -> SourceChunk:
     with pyarrow.parquet.ParquetFile(pa.BufferReader(data)) as file:
         needed = _needed(file.schema_arrow.names, name, request)
-        if (values := file.metadata.num_rows * len(needed)) > MAX_VALUES:
-            raise DataError(f"{name} holds {values:,} values to read, and the limit is {MAX_VALUES:,}. Split it.")
+        size = file.metadata.num_rows * len(needed)
+        if size > MAX_VALUES:
+            raise DataError(
+                "file.too_many_values",
+                "{file} holds {size:,} values to read, and the limit is {limit:,}. Split the file.",
+                file=name,
+                size=size,
+                limit=MAX_VALUES,
+            )
         table = file.read(columns=needed)
     return _from_arrow(table, name, request)
 
@@ -104,11 +130,16 @@ def read_sas(data: bytes, name: str, request: Request) -> SourceChunk:
         except (UnicodeDecodeError, pyreadstat.ReadstatError):  # a transport file does not say its encoding
             frame, _ = read(io.BytesIO(data), encoding=request.options.encoding or "WINDOWS-1252")
     except (ValueError, pyreadstat.ReadstatError, pyreadstat.PyreadstatError) as error:
-        raise DataError(f"{name} cannot be read as a SAS dataset: {error}. Export it again.") from None
+        raise DataError(
+            "file.unreadable_sas",
+            "{file} cannot be read as a SAS dataset: {cause}. Export it again.",
+            file=name,
+            cause=error,
+        ) from None
     # SAS has no integers and no missing text.
-    for own, column in frame.items():
+    for header, column in frame.items():
         if column.dtype.kind != "f":
-            frame[own] = column.mask(column.eq(""))
+            frame[header] = column.mask(column.eq(""))
         elif ((column % 1 == 0) & (column.abs() < 2**53)).all():
-            frame[own] = column.astype("int64")
+            frame[header] = column.astype("int64")
     return replace(_from_file(frame, name, request, "SAS"), origin=SAS_ORIGIN)

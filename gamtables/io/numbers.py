@@ -14,7 +14,7 @@ from gamtables.io.values import PLAIN_NUMBER, are_blank, distinct_texts, matchin
 
 # 1,234 and 1.234 are each a thousand and more in one country, and little over one in the other.
 _AMBIGUOUS = "[-+]?[1-9][0-9]{0,2}[%s][0-9]{3}"
-UNSEEN = "rows that are not seen"
+UNSEEN = "unseen_rows"
 """Among what is proved elsewhere: other rows may prove anything, so that no mark is guessed."""
 _OTHER = {".": ",", ",": "."}
 _TIDYING = (
@@ -45,13 +45,14 @@ def read_numbers(
     A number ``in_days`` may be followed by that word.
     """
     if not _holds_text(column):
-        return Numbers(*numbers(column), np.zeros(len(column), dtype=bool))
+        return Numbers(*numbers(column), unsettled=np.zeros(len(column), dtype=bool))
     texts, codes = distinct_texts(column)
-    texts = (
-        pc.replace_substring_regex(texts, r"(?i)([0-9])\s*(?:j|jrs?|jours?|d|days?)\.?$", r"\1") if in_days else texts
-    )
+    if in_days:
+        texts = pc.replace_substring_regex(texts, r"(?i)([0-9])\s*(?:j|jrs?|jours?|d|days?)\.?$", r"\1")
     blank = are_blank(texts)
-    values, unsettled = np.full(len(texts) + 1, np.nan), np.zeros(len(texts) + 1, dtype=bool)
+    # One more slot, which the code -1 of a missing value reaches.
+    values = np.full(len(texts) + 1, np.nan)
+    unsettled = np.zeros(len(texts) + 1, dtype=bool)
     plain = matching(texts, PLAIN_NUMBER)
     if (plain | blank).all() and decimal != "," and (decimal or not _only_thousands(texts)):
         values[:-1][plain] = texts.filter(plain).cast(pa.float64())
@@ -61,9 +62,9 @@ def read_numbers(
         proved = _proved(texts, forms) if decimal is None else {f"decimal {decimal}", f"thousands {_OTHER[decimal]}"}
         for mark, other in _OTHER.items():
             doubtful = matching(texts, _AMBIGUOUS % mark)
-            meaning = (
-                _meaning(mark, proved or elsewhere(), bool(plain[doubtful].all())) if doubtful.any() else "decimal"
-            )
+            if not doubtful.any():
+                continue
+            meaning = _meaning(mark, proved or elsewhere(), bool(plain[doubtful].all()))
             unsettled[:-1] |= doubtful & (meaning is None)
             forms[mark] &= ~doubtful | (meaning == "decimal")
             forms[other] &= ~doubtful | (meaning == "thousands")
@@ -80,7 +81,8 @@ def proved_marks(column: "pd.Series[Any]") -> set[str]:
         return set()
     texts = _tidied(distinct_texts(column)[0])
     forms = _forms(texts)
-    return _proved(texts, forms) if len(texts) and (forms["."] | forms[","]).mean() > 0.9 else set()
+    mostly_numbers = len(texts) > 0 and (forms["."] | forms[","]).mean() > 0.9
+    return _proved(texts, forms) if mostly_numbers else set()
 
 
 def _holds_text(column: "pd.Series[Any]") -> bool:
@@ -115,8 +117,10 @@ def _proved(texts: Any, forms: dict[str, BoolArray]) -> set[str]:
     proved = set()
     for mark, other in _OTHER.items():
         sure = texts.filter(forms[mark] & ~forms[other])
-        proved |= {f"decimal {mark}"} if pc.any(pc.match_substring(sure, mark)).as_py() else set()
-        proved |= {f"thousands {other}"} if pc.any(pc.match_substring(sure, other)).as_py() else set()
+        if pc.any(pc.match_substring(sure, mark)).as_py():
+            proved.add(f"decimal {mark}")
+        if pc.any(pc.match_substring(sure, other)).as_py():
+            proved.add(f"thousands {other}")
     return proved
 
 

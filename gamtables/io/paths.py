@@ -32,7 +32,9 @@ def existing_file(path: PathLike) -> Path:
     if not path.is_file():
         neighbours = [entry.name for entry in path.parent.iterdir()] if path.parent.is_dir() else []
         hint = "" if path.is_dir() else suggestion(path.name, neighbours)
-        raise DataError(f"There is no file at {path}. Check the path.{hint}")
+        raise DataError(
+            "file.not_found", "There is no file at {path}. Check the path.{hint}", path=str(path), hint=hint
+        )
     if (found := _FOUND.get()) is not None:
         found.append(path)
     return path
@@ -47,7 +49,7 @@ def existing_files(pattern: PathLike) -> list[Path]:
     # Excel keeps a lock file beside a workbook that is open.
     found = sorted(match for match in matches if match.is_file() and not match.name.startswith("~$"))
     if not found:
-        raise DataError(f"No file matches {path}. Check the pattern.")
+        raise DataError("file.no_match", "No file matches {pattern}. Check the pattern.", pattern=str(path))
     return [existing_file(match) for match in found]
 
 

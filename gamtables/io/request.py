@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, TypedDict
 
 from pydantic import AfterValidator, Field, PositiveInt, StrictBool
 
-from gamtables.errors import DataError
+from gamtables.errors import DataError, OptionError
 from gamtables.io.dates import is_written_date
 from gamtables.io.vocabulary import usual_headers
 from gamtables.io.words import Spellings, fold
@@ -24,7 +24,11 @@ def _known_encoding(name: str) -> str:
     try:
         b"\0\0\0\0".decode(name)
     except LookupError:
-        raise ValueError(f'{name!r} is no encoding. Usual ones are "utf-8", "cp1252", "cp850" and "utf-16".') from None
+        raise OptionError(
+            "text.unknown_encoding",
+            '{name!r} is not an encoding. Usual ones are "utf-8", "cp1252", "cp850" and "utf-16".',
+            name=name,
+        ) from None
     return codecs.lookup(name).name
 
 
@@ -35,15 +39,19 @@ class FileOptions(Options):
     """The sheet of a workbook: a name, a position from 0, or a list of them. By default, the only one that has the
     columns."""
     header: PositiveInt | None = None
-    """The line or the row of the header, from 1. Lines above it are a title, and are not counted as rows."""
+    """The line or the row of the header, from 1. Lines above it are a title, and are not counted as rows. By
+    default, it is the row that has the most of the expected names."""
     encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
-    """The encoding of a text file. It is needed only for code pages other than Windows-1252, such as "cp850"."""
+    """The encoding of a text file. UTF-8, UTF-16, UTF-32 and Windows-1252 are recognised, so it is needed only for
+    other code pages, such as "cp850" or "mac_roman"."""
     separator: Annotated[str, Field(pattern=r"^[\t -!#-~]$")] | None = None
-    """The character between the fields of a text file."""
+    """The character between the fields of a text file. By default, it is found among the comma, the semicolon, the
+    tab and the bar."""
     decimal: Literal[".", ","] | None = None
-    """The decimal mark: "," or "."."""
+    """The decimal mark: "," or ".". It is needed only when no number of the file settles what 1,234 means."""
     dayfirst: StrictBool | None = None
-    """Whether 01/02/2021 is the first of February. It is needed only when no date of the file settles the order."""
+    """True for dates such as 31/12/2008, False for 12/31/2008. It is needed only when no date of the file settles the
+    order."""
 
 
 class FileKeywords(TypedDict, total=False):
@@ -77,38 +85,53 @@ class Request:
         """The position of the header: the row with the most expected names, or else the first that is about full."""
         filled = [sum(map(bool, row)) for row in rows]
         if not any(filled):
-            raise DataError(f"{where} is empty. Export it again, with a header line.")
-        if self.options.header:
-            if not any(filled[self.options.header - 1 : self.options.header]):
-                raise DataError(f"{where} has nothing on line {self.options.header}. Correct header=.")
-            return self.options.header - 1
-        most, hits = max(filled), [self.hits(row) for row in rows]
-        full = [count > min(1, most - 1) and count >= min(most - 1, 0.75 * most) for count in filled]
-        full = [own or (most == len(row) == 2 and row[1] != "") for own, row in zip(full, rows, strict=True)]
-        top = hits.index(max(hits)) if max(hits) >= max(min(2, len(self.columns)), 1) else full.index(True)
+            raise DataError("file.empty", "{file} is empty. Export it again, with a header line.", file=where)
+        if line := self.options.header:
+            if line > len(rows) or not filled[line - 1]:
+                raise DataError(
+                    "header.blank_line", "{file} has nothing on line {line!s}. Correct header=.", file=where, line=line
+                )
+            return line - 1
+        most = max(filled)
+        hits = [self.hits(row) for row in rows]
+        full = [_is_about_full(row, most) for row in rows]
+        enough_hits = 2 if len(self.columns) >= 2 else 1
+        top = hits.index(max(hits)) if max(hits) >= enough_hits else full.index(True)
         dated = [any(map(is_written_date, row)) for row in rows[: top + 1]]
         if dated[top] and not hits[top] and any(filled[:top]):  # a header with several blanks, above its first row
             top = max(range(top), key=lambda k: (filled[k], k))
         for above in range(top):
             if full[above] and filled[above] >= max(filled[top] - 1, 3) and dated[above]:
                 raise DataError(
-                    f"{where} has its header on line {top + 1}, below what look like data on line {above + 1}. Put "
-                    f"the header first, or pass header={top + 1} if nothing above it counts."
+                    "header.below_data",
+                    "{file} has its header on line {line!s}, below what look like data on line {data_line!s}. Put "
+                    "the header first, or pass header={line!s} if nothing above it counts.",
+                    file=where,
+                    line=top + 1,
+                    data_line=above + 1,
                 )
         return top
 
     def places(self, header: Sequence[Any], where: str) -> dict[Any, int]:
         """The position in the header of each column to read, under the name that it was asked by."""
-        header, spellings = list(header), Spellings(header)
+        header = list(header)
+        spellings = Spellings(header)
         places: dict[Any, int] = {}
         for name, role in self.columns.items():
             found = spellings.matches(name)
             if not found:
                 raise missing_column(where, name, role, header)
             if len(found) > 1:
-                raise DataError(f"{where} has the columns {listing(found)}. Write the one that {name!r} means.")
+                raise DataError(
+                    "header.ambiguous_column",
+                    "{file} has the columns {candidates}. Write the one that {column!r} means.",
+                    file=where,
+                    candidates=listing(found),
+                    column=name,
+                )
             places[name] = _only_place(found[0], header, where)
-        taken, counts = set(places.values()), Counter(header)
+        taken = set(places.values())
+        counts = Counter(header)
         for place, name in enumerate(header if self.others else ()):
             if place in taken:
                 continue
@@ -119,18 +142,35 @@ class Request:
         return dict(sorted(places.items(), key=lambda item: item[1]))
 
 
+def _is_about_full(row: Sequence[str], most: int) -> bool:
+    """Whether a row has about as many values as the fullest, which has ``most``."""
+    if most == len(row) == 2 and row[1] != "":  # the corner of a table of one column may be blank
+        return True
+    count = sum(map(bool, row))
+    return count > min(1, most - 1) and count >= min(most - 1, 0.75 * most)
+
+
 def missing_column(where: str, name: str, role: str, header: Sequence[Any]) -> DataError:
     """The error for a column that is not there, with the header that it may go by."""
     usual = usual_headers(role, header)
-    hint = f" Did you mean {usual[0]!r}?" if usual else suggestion(name, header)
-    named = [own for own in header if own != ""]
+    hint = suggestion(usual[0], usual[:1]) if usual else suggestion(name, header)
     return DataError(
-        f"{where} has no column {name!r}.{hint} Its columns are {listing(named, 30)}. Name one of those, or correct "
-        "the header."
+        "header.missing_column",
+        "{file} has no column {column!r}.{hint} Its columns are {columns}. Name one of those, or correct the header.",
+        file=where,
+        column=name,
+        hint=hint,
+        columns=listing([title for title in header if title != ""], 30),
     )
 
 
 def _only_place(name: Any, header: list[Any], where: str) -> int:
     if header.count(name) > 1:
-        raise DataError(f"{where} has {header.count(name)} columns named {name!r}. Rename all but one.")
+        raise DataError(
+            "header.repeated_column",
+            "{file} has {copies} columns named {column!r}. Rename all but one.",
+            file=where,
+            copies=header.count(name),
+            column=name,
+        )
     return header.index(name)

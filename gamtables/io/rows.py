@@ -1,6 +1,6 @@
 """Name rows as the user sees them, for errors and the ledger."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,22 +13,33 @@ from gamtables.messages import Message, as_message, joined, listing
 _NAMES = {"line": Message("rows.line", "line {label!s}"), "row": Message("rows.row", "row {label!s}")}
 
 
+def row_name(word: str, label: object) -> Message:
+    """As in "line 3" or "row 3"."""
+    return _NAMES[word].given(label=label)
+
+
 @dataclass(frozen=True, eq=False)
 class RowNames:
     """``word`` is "line" for a text file, counted from its top, and "row" for a sheet's or a frame's own.
 
-    With ``several`` files, a label is the name of the file and the number in it.
+    If the rows come from several ``files``, a label is the name of the file and the number in it.
     """
 
     word: str
     labels: "pd.Index[Any]"
-    several: bool = False
+    files: Sequence[str] = ()
+
+    @property
+    def several(self) -> bool:
+        return bool(self.files)
 
     def name(self, position: int) -> Message:
         label = self.labels[position]
-        if self.several:
-            return joined([str(label[0]), _NAMES[self.word].given(label=label[1])], ", ")
-        return _NAMES[self.word].given(label=label)
+        if not self.several:
+            return row_name(self.word, label)
+        # An index keeps only the English of a name that is a message.
+        file = self.files[self.files.index(label[0])]
+        return joined([file, row_name(self.word, label[1])], ", ")
 
     def columns(self, positions: IntArray) -> dict[str, Any]:
         """The names of some rows, as the first columns of a frame."""

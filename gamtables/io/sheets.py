@@ -24,9 +24,18 @@ def write_frame(path: PathLike, frame: pd.DataFrame, dialect: Dialect = "plain")
     """Write the columns, by the path's ending. A "french" CSV has semicolons, decimal commas and a byte-order mark."""
     ending = Path(path).suffix.lower()
     if ending not in (".csv", ".xlsx"):
-        raise OptionError(f"{path} has no ending that can be written. Use .csv or .xlsx.")
+        raise OptionError(
+            "file.unwritable_extension",
+            "{path} has no extension that can be written. Use .csv or .xlsx.",
+            path=str(path),
+        )
     if dialect not in get_args(Dialect):
-        raise OptionError(f"dialect must be one of {listing(get_args(Dialect))}, not {dialect!r}.")
+        raise OptionError(
+            "file.unknown_dialect",
+            "dialect must be one of {known}, not {dialect!r}.",
+            known=listing(get_args(Dialect)),
+            dialect=dialect,
+        )
     if ending == ".csv":
         write_frames(path, [frame], dialect)
         return
@@ -41,13 +50,16 @@ def write_frames(path: PathLike, frames: Iterable[pd.DataFrame], dialect: Dialec
     """Write one CSV file from frames that have the same columns."""
     separator, decimal, encoding = (";", ",", "utf-8-sig") if dialect == "french" else (",", ".", "utf-8")
     with replacing(path) as draft, draft.open("w", encoding=encoding, newline="") as file:
-        for k, frame in enumerate(frames):
-            own = _inert(frame, decimal)
-            own.to_csv(file, sep=separator, decimal=decimal, header=not k, index=False, lineterminator="\n")
+        for number, frame in enumerate(frames):
+            inert = _inert(frame, decimal)
+            inert.to_csv(file, sep=separator, decimal=decimal, header=number == 0, index=False, lineterminator="\n")
 
 
 def _inert(frame: pd.DataFrame, decimal: str) -> pd.DataFrame:
     """An apostrophe goes before text that a spreadsheet would run as a formula."""
+    # Where the list separator is the other mark, a spreadsheet cuts the text there.
+    cuts = r"[;\t,]" if decimal == "," else r"[;\t]"
+    inner_formula = re.compile(rf"({cuts})(\s*\"?[=+\-@])")
 
     def written(value: object) -> object:
         if isinstance(value, float) and value == value:  # among text, where pandas leaves the point
@@ -56,8 +68,7 @@ def _inert(frame: pd.DataFrame, decimal: str) -> pd.DataFrame:
             return value
         # A lone carriage return is not quoted, and would start a row.
         text = value.replace("\r", " ")
-        # Where the list separator is the other mark, a spreadsheet cuts the text there.
-        text = re.sub(r"([;\t]" + "|," * (decimal == ",") + r")(\s*\"?[=+\-@])", r"\1'\2", text)
+        text = inner_formula.sub(r"\1'\2", text)
         return f"'{text}" if _FORMULA.match(text) else text
 
     safe = frame.copy(deep=False)

@@ -16,24 +16,32 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from pandas.api.types import union_categoricals
 
 from gamtables.arrays import AnyArray, BoolArray
 from gamtables.errors import DataError, OptionError, warn
 from gamtables.io import frames
-from gamtables.io.chunk import SourceChunk
+from gamtables.io.chunk import COMPRESSION, SourceChunk
 from gamtables.io.content import unpacked
 from gamtables.io.dates import Dates, proved_orders, read_dates
 from gamtables.io.delimited import read_delimited
-from gamtables.io.non_data_rows import RULES, find_strays
+from gamtables.io.non_data_rows import RULES, find_non_data_rows
 from gamtables.io.numbers import UNSEEN, Numbers, proved_marks, read_numbers
 from gamtables.io.paths import PathLike, existing_files
-from gamtables.io.request import UNNAMED, FileOptions, Request
+from gamtables.io.request import FileOptions, Request
 from gamtables.io.rows import NonDataRows, RowNames
-from gamtables.io.values import are_blank, as_text, distinct_texts, matching
-from gamtables.io.words import Spellings
+from gamtables.io.stacking import (
+    aligned,
+    end_to_end,
+    row_names,
+    stacked,
+    whole_numbers,
+    without_empty_columns,
+    without_rows,
+)
+from gamtables.io.stacking import short_names as short_names
+from gamtables.io.values import are_blank, distinct_texts, matching
 from gamtables.io.workbooks import read_workbook
-from gamtables.messages import listing
+from gamtables.messages import Message, joined
 
 DataSource = PathLike | pd.DataFrame | Sequence[PathLike | pd.DataFrame]
 """A path, a pattern with ``*``, a pandas or a Polars frame, or a list of these."""
@@ -41,8 +49,19 @@ DataSource = PathLike | pd.DataFrame | Sequence[PathLike | pd.DataFrame]
 T = TypeVar("T")
 
 _CODE = r"0[0-9].*|\([0-9]+\)|[0-9]+-"
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1")
+_FORMAT_MARKS = {
+    "workbook": (b"PK\x03\x04", b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"),
+    "parquet": (b"PAR1",),
+    "sas": (frames.SAS_DATASET, frames.SAS_TRANSPORT),
+}
+_READERS: dict[str, Callable[[bytes, str, Request], SourceChunk]] = {
+    "parquet": frames.read_parquet,
+    "sas": frames.read_sas,
+    "text": read_delimited,
+}
 _DAMAGE = (OSError, EOFError, NotImplementedError, pa.ArrowException, csv.Error, zipfile.BadZipFile, zlib.error)
+
+CORRECT = Message("rows.correct", "Correct it.", "Correct them.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,8 +95,12 @@ class Source:
             read_dates(part.frame[name], dayfirst, part.origin, partial(_proved, part, proved_orders))
             for part in self.parts
         ]
-        forms = tuple(dict.fromkeys(form for own in each for form in own.forms))
-        return Dates(_joined(own.days for own in each), _joined(own.kinds for own in each), forms)
+        forms = dict.fromkeys(form for dates in each for form in dates.forms)
+        return Dates(
+            days=end_to_end(dates.days for dates in each),
+            kinds=end_to_end(dates.kinds for dates in each),
+            forms=tuple(forms),
+        )
 
     def numbers(self, name: Any, in_days: bool = False) -> Numbers:
         def elsewhere(part: SourceChunk) -> set[str]:
@@ -87,14 +110,23 @@ class Source:
             read_numbers(part.frame[name], self.options.decimal, partial(elsewhere, part), in_days)
             for part in self.parts
         ]
-        return Numbers(*(_joined(getattr(own, name) for own in each) for name in vars(each[0])))
+        return Numbers(
+            values=end_to_end(numbers.values for numbers in each),
+            unreadable=end_to_end(numbers.unreadable for numbers in each),
+            unsettled=end_to_end(numbers.unsettled for numbers in each),
+        )
 
     def sure_numbers(self, name: Any, among: BoolArray | bool = True, in_days: bool = False) -> Numbers:
         """As ``numbers``; but no option for invalid rows excuses a number that could be a thousand times another."""
-        found = self.numbers(name, in_days)
-        remedy = 'Say which mark comes before the decimals: decimal="," or decimal=".".'
-        self.rows.refuse(found.unsettled & among, str(name), "can be read in two ways", self.frame[name], remedy)
-        return found
+        numbers = self.numbers(name, in_days)
+        self.rows.refuse(
+            numbers.unsettled & among,
+            str(name),
+            Message("number.ambiguous", "can be read in two ways", "can be read in two ways"),
+            self.frame[name],
+            Message("number.give_decimal", 'Say which mark comes before the decimals: decimal="," or decimal=".".'),
+        )
+        return numbers
 
     def typed(self, name: Any) -> "pd.Series[Any]":
         """A column as it is; or as numbers, if it is text that all reads so. Codes such as 01 or (1) stay text."""
@@ -105,24 +137,37 @@ class Source:
         texts = texts.filter(~are_blank(texts))
         if not len(texts) or not matching(texts, r"[^0-9]{0,5}[0-9].*").all() or matching(texts, _CODE).any():
             return column
-        found = self.numbers(name)
-        if found.unreadable.any():
-            if (
-                found.unreadable.mean() < 0.2
-                and matching(texts, r"[-+]?[0-9][0-9.,\s]*").all()
-                and matching(texts, r".*[,\s].*").any()
-            ):
-                self.rows.refuse(found.unreadable, str(name), "hold no valid number", column, "Correct them.")
+        numbers = self.numbers(name)
+        if numbers.unreadable.any():
+            if numbers.unreadable.mean() < 0.2 and _look_like_amounts(texts):
+                problem = Message("number.invalid", "holds no valid number", "hold no valid number")
+                self.rows.refuse(numbers.unreadable, str(name), problem, column, CORRECT)
             return column
-        values = pd.Series(self.sure_numbers(name).values if found.unsettled.any() else found.values, column.index)
-        return _whole(values)
+        if numbers.unsettled.any():
+            numbers = self.sure_numbers(name)
+        return whole_numbers(pd.Series(numbers.values, column.index))
 
     def warn_of_strays(self) -> None:
-        """For readers that keep no ledger."""
-        for rule, positions in self.strays.rules.items() if self.strays else ():
-            if self.strays and rule != "empty_row":
-                places = ", ".join(self.strays.every.name(position) for position in positions[:10])
-                warn(f"{self.parts[0].name}: left out {places} ({RULES[rule].lower()}).")
+        """Warn of the rows that are no records, for readers that keep no ledger."""
+        if self.strays is None:
+            return
+        for rule, positions in self.strays.rules.items():
+            if rule == "empty_row":
+                continue
+            warn(
+                "data.rows_left_out",
+                "{file}: left out {rows}. {reason}.",
+                "{file}: left out {rows}. {reason}.",
+                file=self.parts[0].name,
+                rows=joined([self.strays.every.name(position) for position in positions[:10]], ", "),
+                reason=RULES[rule],
+                count=len(positions),
+            )
+
+
+def _look_like_amounts(texts: Any) -> bool:
+    """Whether all the texts are digits and marks, and some have a comma or a space, as dotted codes do not."""
+    return bool(matching(texts, r"[-+]?[0-9][0-9.,\s]*").all() and matching(texts, r".*[,\s].*").any())
 
 
 def read_source(
@@ -131,49 +176,76 @@ def read_source(
     options: FileOptions | None = None,
     *,
     others: bool = False,
-    **request: Any,
+    hints: Sequence[str] = (),
+    lenient: bool = False,
 ) -> Source:
-    """Read the named ``columns`` (with the ``others`` if asked), or else all. A mapping gives each one's role."""
+    """Read the named ``columns`` (with the ``others`` if asked), or else all. A mapping gives each one's role.
+
+    ``hints`` and ``lenient`` are those of a ``Request``.
+    """
     roles = dict(columns) if isinstance(columns, Mapping) else dict.fromkeys(columns or (), "")
-    asked = Request(roles, others or columns is None, options or FileOptions(), **request)
-    parts = [part for own in inputs(source) for part in read_whole(*own, asked)]
-    return source_of(parts, asked.options)
+    request = Request(roles, others or columns is None, options or FileOptions(), hints, lenient)
+    chunks = []
+    for given, name in inputs(source):
+        chunks += read_whole(given, name, request)
+    return source_of(chunks, request.options)
 
 
-def source_of(parts: list[SourceChunk], options: FileOptions) -> Source:
-    """Put some parts end to end, and take out the rows that are no records."""
-    parts = _aligned([_without_empty_columns(part) for part in parts])
-    every = _names(parts)
-    found, start = [find_strays(part) for part in parts], 0
+def source_of(chunks: list[SourceChunk], options: FileOptions) -> Source:
+    """Put some chunks end to end, and take out the rows that are no records."""
+    chunks = aligned([without_empty_columns(chunk) for chunk in chunks])
+    rows = row_names(chunks)
     rules: dict[str, AnyArray] = {}
-    for part, own in zip(parts, found, strict=True):
-        rules |= {rule: np.append(rules.get(rule, rows[:0]), rows + start) for rule, rows in own.items()}
-        start += len(part.frame)
-    strays = NonDataRows(every, np.delete(np.arange(start), _joined(rules.values())), rules) if rules else None
-    parts = [_without(part, own) for part, own in zip(parts, found, strict=True)]
-    rows = replace(every, labels=every.labels[strays.records]) if strays else every
-    return Source(_stacked(parts), rows, parts, options, strays)
+    cleaned = []
+    start = 0
+    for chunk in chunks:
+        left_out = find_non_data_rows(chunk)
+        for rule, positions in left_out.items():
+            earlier = rules.get(rule, positions[:0])
+            rules[rule] = np.append(earlier, positions + start)
+        cleaned.append(without_rows(chunk, left_out))
+        start += len(chunk.frame)
+    non_data = None
+    if rules:
+        records = np.delete(np.arange(start), end_to_end(rules.values()))
+        non_data = NonDataRows(rows, records, rules)
+        rows = replace(rows, labels=rows.labels[records])
+    return Source(stacked(cleaned), rows, cleaned, options, non_data)
 
 
 def inputs(source: DataSource) -> Iterator[tuple[Any, str]]:
     """Each frame and each file of a source, with its name."""
-    several = isinstance(source, list | tuple)
+    members: Sequence[Any] = source if isinstance(source, list | tuple) and source else [source]
     seen: set[Path] = set()
-    given: Any
-    for number, given in enumerate(source if isinstance(source, list | tuple) and source else [source], start=1):
+    for number, given in enumerate(members, start=1):
         if frames.is_frame(given):
-            yield given, f"frame {number}" if several else "The frame"
+            if members is source:
+                yield given, Message("source.numbered_frame", "frame {number}", number=number)
+            else:
+                yield given, Message("source.the_frame", "The frame")
             continue
         if not isinstance(given, str | os.PathLike):
-            hint = " A Dask DataFrame is read by count_claims()." * frames.is_dask(given)
-            raise OptionError(
-                f"The source must be a path, a pandas or Polars DataFrame, or a list of them; not {given!r:.60}.{hint}"
-            )
+            raise _not_a_source(given)
         for path in existing_files(given):
             if path.resolve() in seen:
-                raise OptionError(f"{path} is given twice, so its rows would count twice. Name it once.")
+                raise OptionError(
+                    "source.file_twice",
+                    "{path} is given twice, so its rows would count twice. Name it once.",
+                    path=str(path),
+                )
             seen.add(path.resolve())
             yield path, str(path)
+
+
+def _not_a_source(given: object) -> OptionError:
+    message = Message(
+        "source.wrong_type",
+        "The source must be a path, a pandas or Polars DataFrame, or a list of them; not {given!r:.60}.",
+        given=given,
+    )
+    if frames.is_dask(given):
+        message = joined([message, Message("source.dask", "A Dask DataFrame is read by count_claims().")])
+    return OptionError(message)
 
 
 @contextmanager
@@ -184,15 +256,26 @@ def undamaged(name: str) -> Iterator[None]:
     except (*_DAMAGE, lzma.LZMAError) as error:
         if isinstance(error, MemoryError):
             raise
-        raise DataError(f"{name} cannot be read: {error}. Correct the file, or export it again.") from None
+        raise DataError(
+            "file.unreadable",
+            "{file} cannot be read: {cause}. Correct the file, or export it again.",
+            file=name,
+            cause=error,
+        ) from None
 
 
 def format_of(start: bytes, name: str) -> str:
     """It is told from the content, since many a file named .xls is text."""
     if re.match(rb"(?i)\W{0,9}<(\?xml|html|!doctype|table)", start):
-        raise DataError(f"{name} is a web page or XML, whatever its name says. Open it, and save it as xlsx or CSV.")
-    marks = {"workbook": _WORKBOOKS, "parquet": (b"PAR1",), "sas": (frames.SAS_DATASET, frames.SAS_TRANSPORT)}
-    return next((kind for kind, own in marks.items() if start.startswith(own)), "text")
+        raise DataError(
+            "file.web_page",
+            "{file} is a web page or XML, whatever its name says. Open it, and save it as xlsx or CSV.",
+            file=name,
+        )
+    for kind, marks in _FORMAT_MARKS.items():
+        if start.startswith(marks):
+            return kind
+    return "text"
 
 
 def read_whole(given: Any, name: str, request: Request) -> list[SourceChunk]:
@@ -201,89 +284,11 @@ def read_whole(given: Any, name: str, request: Request) -> list[SourceChunk]:
         return [frames.read_frame(given, name, request)]
     with undamaged(name):
         data, packing = unpacked(given)
-        readers: dict[str, Callable[[bytes, str, Request], SourceChunk]]
-        readers = {"parquet": frames.read_parquet, "sas": frames.read_sas, "text": read_delimited}
         kind = format_of(data, name)
-        parts = read_workbook(data, name, request) if kind == "workbook" else [readers[kind](data, name, request)]
-    return [replace(part, found=part.found | {"compression": packing}) for part in parts] if packing else parts
-
-
-def _without_empty_columns(part: SourceChunk) -> SourceChunk:
-    empty = [name for name in part.frame if str(name).startswith(UNNAMED) and part.frame[name].isna().all()]
-    return replace(part, frame=part.frame.drop(columns=empty)) if empty else part
-
-
-def _aligned(parts: list[SourceChunk]) -> list[SourceChunk]:
-    """Give every part the columns of the first, under its names."""
-    first, aligned = parts[0], parts[:1]
-    for part in parts[1:]:
-        spellings = Spellings(part.frame.columns)
-        names = {name: spellings.find(name) for name in first.frame}
-        if None in names.values() or len(names) != part.frame.shape[1]:
-            raise DataError(
-                f"{part.name} has the columns {listing(part.frame, 30)}, and {first.name} has "
-                f"{listing(first.frame, 30)}. Files that are read together need the same."
-            )
-        aligned.append(replace(part, frame=pd.DataFrame({name: part.frame[own] for name, own in names.items()})))
-    return aligned
-
-
-def short_names(paths: Sequence[str]) -> list[str]:
-    """Without their folders, if that still tells them apart."""
-    names = [os.path.basename(path) for path in paths]
-    return names if len(set(names)) == len(set(paths)) else list(paths)
-
-
-def _names(parts: Sequence[SourceChunk]) -> RowNames:
-    if len(parts) == 1:
-        return parts[0].rows
-    files = short_names([part.name for part in parts])
-    numbers = _joined(part.rows.labels.to_flat_index().to_numpy() for part in parts)
-    word = parts[0].rows.word if len({part.rows.word for part in parts}) == 1 else "row"
-    if len(set(files)) < len(files):
-        raise OptionError(f"A sheet is given twice among {listing(files)}, so its rows would count twice.")
-    file = pd.Categorical.from_codes(np.repeat(range(len(parts)), [len(part.frame) for part in parts]), pd.Index(files))
-    return RowNames(word, pd.MultiIndex.from_arrays([file, numbers], names=["file", word]), several=True)
-
-
-def _without(part: SourceChunk, strays: Mapping[str, AnyArray]) -> SourceChunk:
-    """The records alone, with the types that their columns would have had without the other rows."""
-    if not strays:
-        return part
-    records = np.delete(np.arange(len(part.frame)), _joined(strays.values()))
-    columns = {}
-    for name, column in part.frame.items():
-        kept = column.iloc[records].reset_index(drop=True)
-        if part.is_text:
-            kept = kept.cat.remove_unused_categories()
-        elif kept.dtype == np.float64 and column.hasnans:
-            kept = _whole(kept)
-        columns[name] = kept
-    return replace(part, frame=pd.DataFrame(columns, copy=False))
-
-
-def _whole(values: "pd.Series[Any]") -> "pd.Series[Any]":
-    return values.astype(np.int64) if ((values % 1 == 0) & (values.abs() < 2**53)).all() else values
-
-
-def _stacked(parts: Sequence[SourceChunk]) -> pd.DataFrame:
-    if len(parts) == 1:
-        return parts[0].frame
-    texts, columns = any(part.is_text for part in parts), dict[Any, Any]()
-    for name in parts[0].frame:
-        own = [part.frame[name] for part in parts]
-        if texts:
-            columns[name] = union_categoricals([as_text(column) for column in own])
-        elif len({column.dtype.kind for column in own}) == 1 or all(column.dtype.kind in "iuf" for column in own):
-            columns[name] = pd.concat(own, ignore_index=True)
-        else:
-            columns[name] = np.concatenate([column.to_numpy(dtype=object) for column in own])
-    return pd.DataFrame(columns, copy=False)
-
-
-def _joined(arrays: Iterable[AnyArray]) -> AnyArray:
-    first, *rest = arrays
-    return np.concatenate([first, *rest]) if rest else first
+        chunks = read_workbook(data, name, request) if kind == "workbook" else [_READERS[kind](data, name, request)]
+    if not packing:
+        return chunks
+    return [replace(chunk, found={**chunk.found, COMPRESSION: packing}) for chunk in chunks]
 
 
 def _proved(part: SourceChunk, prove: Callable[["pd.Series[Any]"], set[T]]) -> set[T]:

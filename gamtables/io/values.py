@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from pandas.api.types import is_bool_dtype, is_numeric_dtype
 
 from gamtables.arrays import BoolArray, FloatArray, IntArray
+from gamtables.errors import OptionError
 
 NO_VALUE = ("", "NA", "N/A", "NaN", "nan", "NULL", "#N/A")
 PLAIN_NUMBER = r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?"
@@ -24,7 +25,8 @@ def numbers(column: "pd.Series[Any]") -> tuple[FloatArray, BoolArray]:
         return values, np.zeros(len(column), dtype=bool)
     codes, uniques = pd.factorize(column)
     # One more slot, which the code -1 of a missing value reaches.
-    values, unreadable = np.full(len(uniques) + 1, np.nan), np.zeros(len(uniques) + 1, dtype=bool)
+    values = np.full(len(uniques) + 1, np.nan)
+    unreadable = np.zeros(len(uniques) + 1, dtype=bool)
     for position, value in enumerate(uniques.tolist()):
         if isinstance(value, str) and not re.fullmatch(PLAIN_NUMBER, value.strip()):
             unreadable[position] = value.strip() not in NO_VALUE
@@ -74,9 +76,11 @@ def text_column(texts: Any, codes: IntArray, distinct: bool = False) -> "pd.Cate
     empty = pc.equal(trimmed, "")
     if not distinct or not trimmed.equals(texts):
         merged = pc.if_else(empty, None, trimmed).dictionary_encode()
-        trimmed, codes = merged.dictionary, np.append(merged.indices.fill_null(-1).to_numpy(), -1)[codes]
+        trimmed = merged.dictionary
+        codes = np.append(merged.indices.fill_null(-1).to_numpy(), -1)[codes]
     elif (blank := pc.index(empty, True).as_py()) >= 0:
-        trimmed, codes = trimmed.filter(pc.invert(empty)), np.where(codes == blank, -1, codes - (codes > blank))
+        trimmed = trimmed.filter(pc.invert(empty))
+        codes = np.where(codes == blank, -1, codes - (codes > blank))
     categories = pd.Index(trimmed.to_numpy(zero_copy_only=False), dtype=object)
     # pandas would hash a million identifiers to check what is known here.
     getattr(categories, "_cache", {})["is_unique"] = True
@@ -94,10 +98,15 @@ def matching(texts: Any, pattern: str) -> BoolArray:
 
 
 def date(value: object) -> np.datetime64:
-    """Read the date of an option, or raise ValueError. One text alone cannot show its order, so it is YYYY-MM-DD."""
+    """Read the date of an option, which is written YYYY-MM-DD: one text alone cannot show its order."""
     if isinstance(value, datetime.date):
         return np.datetime64(datetime.date(value.year, value.month, value.day))
     match = _ISO_DATE.fullmatch(str(value).strip())
     if match is None:
-        raise ValueError(f"{value!r} is not a date written YYYY-MM-DD.")
-    return np.datetime64(match[1], "D")
+        raise OptionError("date.not_iso", "{value!r} is not a date written YYYY-MM-DD.", value=value)
+    try:
+        return np.datetime64(match[1], "D")
+    except ValueError:
+        raise OptionError(
+            "date.out_of_range", "{value!r} has a month or a day out of range. Write it YYYY-MM-DD.", value=value
+        ) from None

@@ -11,7 +11,7 @@ _NUMBER = "(n|no|num|numero|id|identifiant|ref|reference|code|number)"
 _PERSON = "(assure|adherent|salarie|agent|personne|individu|beneficiaire|person|insured|member|life|employee)"
 _POLICY = "(contrat|police|policy|contract)"
 # For each role, patterns from the surest to the least sure. They match a header's words, less the small ones.
-_HEADERS = {
+_HEADERS = {  # not a message
     "birth": [r"(annee |year )?(naissance|naiss|nais|birth|born|dob|ddn|nee?)( year)?( assure| salarie)?"],
     "age": [r"age( entree| survenance| arret| onset| at onset)?"],
     "onset": [
@@ -51,7 +51,7 @@ _HEADERS = {
     "death_benefit": [r"capital( deces)?|death benefit"],
 }
 CENSORED = "censored"
-_STATUSES = {
+_STATUSES = {  # not a message
     "recovery": "repris|reprise|gueri|guerie|guerison|retour|retablie?|recovered|recovery|returned|return|back",
     "invalidity": "invalide|invalidite|disabled|invalidity",
     "death": "deces|decedee?|dcd|dead|death|died|deceased",
@@ -88,5 +88,6 @@ def usual_meaning(status: str) -> str | None:
     if re.search(r"\b(non|pas|sans|not|no|partiel\w*|partial|mi|temps|attente|pending|refus\w*|annul\w*)\b", words):
         return None
     found = [meaning for meaning, pattern in _STATUSES.items() if re.search(rf"\b({pattern})\b", words)]
-    found = found[:-1] if len(found) > 1 and found[-1] == "closed" else found
+    if len(found) > 1 and "closed" in found:  # as in "closed: recovery"
+        found.remove("closed")
     return found[0] if len(found) == 1 else None

@@ -35,12 +35,14 @@ class Spellings(Generic[Word]):
         """The known words that ``word`` may be."""
         if word in self._exact:
             return [word]
+        if not isinstance(word, str):
+            return []
         if self._folded is None:
             self._folded = {}
             for known in dict.fromkeys(self._known):
                 if isinstance(known, str):
                     self._folded.setdefault(fold(known), []).append(known)
-        return self._folded.get(fold(word), []) if isinstance(word, str) else []
+        return self._folded.get(fold(word), [])
 
     def find(self, word: Hashable) -> Word | None:
         """The one known word that ``word`` is, or None if it may be none or several."""

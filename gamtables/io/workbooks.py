@@ -12,13 +12,13 @@ import pyarrow as pa
 
 from gamtables.arrays import IntArray
 from gamtables.errors import DataError, OptionError
-from gamtables.io.chunk import SourceChunk
+from gamtables.io.chunk import FORMAT, HEADER, SHEET, UNREAD_SHEETS, SourceChunk
 from gamtables.io.content import BLOCK, check_unpacked
 from gamtables.io.request import HEAD_ROWS, Request
-from gamtables.io.rows import RowNames
+from gamtables.io.rows import RowNames, row_name
 from gamtables.io.values import label, text_column
 from gamtables.io.words import Spellings, fold
-from gamtables.messages import listing, suggestion
+from gamtables.messages import Message, listing, suggestion
 
 MAX_WORKBOOK = 2**31
 MAX_SHEET_CELLS = 60_000_000
@@ -37,69 +37,119 @@ def read_workbook(data: bytes, name: str, request: Request) -> list[SourceChunk]
         _check_size(data, name)
     try:
         with CalamineWorkbook.from_filelike(io.BytesIO(data)) as book:
-            names, asked = book.sheet_names, request.options.sheet
+            titles = book.sheet_names
+            asked = request.options.sheet
             if asked is None:
-                sheets = {own: book.get_sheet_by_name(own) for own in names}
+                sheets = {title: book.get_sheet_by_name(title) for title in titles}
                 chosen = _found_sheets(sheets, name, request)
             else:
-                chosen = [_sheet_name(own, names, name) for own in (asked if isinstance(asked, tuple) else [asked])]
-                sheets = {own: book.get_sheet_by_name(own) for own in chosen}
-            unread = [own for own in names if own not in chosen]
-            places = {own: f"{name}, sheet {own!r}" if len(names) > 1 else name for own in chosen}
-            return [_part(sheets[own].to_python(False), own, places[own], request, unread) for own in chosen]
+                several = asked if isinstance(asked, tuple) else [asked]
+                chosen = [_sheet_title(sheet, titles, name) for sheet in several]
+                sheets = {title: book.get_sheet_by_name(title) for title in chosen}
+            unread = [title for title in titles if title not in chosen]
+            chunks = []
+            for title in chosen:
+                place = name
+                if len(titles) > 1:
+                    place = Message("workbook.sheet", "{file}, sheet {sheet!r}", file=name, sheet=title)
+                chunks.append(_read_sheet(sheets[title].to_python(False), title, place, request, unread))
+            return chunks
     except CalamineError as error:
-        raise DataError(f"{name} cannot be read as a workbook: {error}. Save it again, with no password.") from None
+        raise DataError(
+            "workbook.unreadable",
+            "{file} cannot be read as a workbook: {cause}. Save it again, with no password.",
+            file=name,
+            cause=error,
+        ) from None
 
 
 def _check_size(data: bytes, name: str) -> None:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         check_unpacked(name, sum(member.file_size for member in archive.infolist()), len(data), MAX_WORKBOOK)
         for member in archive.infolist():
-            columns, rows, tail = 0, 0, b""
-            # Reading to the end also proves the size that the archive declares.
-            with archive.open(member) as stream:
-                while block := stream.read(BLOCK):
-                    if b"<!ENTITY" in tail + block:
-                        raise DataError(f"{name} declares XML entities, which are never expanded. Save it again.")
-                    if "sheet" in member.filename.lower():
-                        letters, digits = ({*pattern.findall(tail + block)} for pattern in (_COLUMNS, _ROWS))
-                        columns, rows = max([columns, *map(_column_number, letters)]), max([rows, *map(int, digits)])
-                    tail = block[-200:]
-            if rows * columns > (limit := min(MAX_SHEET_CELLS, max(_ANY_SPAN_UP_TO, member.file_size))):
+            rows, columns = _span(archive, member, name)
+            limit = min(MAX_SHEET_CELLS, max(_ANY_SPAN_UP_TO, member.file_size))
+            if rows * columns > limit:
                 raise DataError(
-                    f"{name} has a sheet that spans {rows:,} rows by {columns:,} columns, and the limit for its "
-                    f"content is {limit:,} cells. Delete any stray cell far from the data, or save the sheet as CSV."
+                    "workbook.sheet_too_large",
+                    "{file} has a sheet that spans {rows:,} rows by {columns:,} columns, and the limit for its "
+                    "content is {limit:,} cells. Delete any stray cell far from the data, or save the sheet as CSV.",
+                    file=name,
+                    rows=rows,
+                    columns=columns,
+                    limit=limit,
                 )
+
+
+def _span(archive: zipfile.ZipFile, member: zipfile.ZipInfo, name: str) -> tuple[int, int]:
+    """The last row and the last column that hold a value, if the member is a sheet. XML entities are refused."""
+    rows = columns = 0
+    tail = b""
+    # Reading to the end also proves the size that the archive declares.
+    with archive.open(member) as stream:
+        while block := stream.read(BLOCK):
+            text = tail + block
+            if b"<!ENTITY" in text:
+                raise DataError(
+                    "workbook.xml_entities",
+                    "{file} declares XML entities, which are never expanded. Save it again.",
+                    file=name,
+                )
+            if "sheet" in member.filename.lower():
+                columns = max([columns, *map(_column_number, set(_COLUMNS.findall(text)))])
+                rows = max([rows, *map(int, set(_ROWS.findall(text)))])
+            tail = block[-200:]
+    return rows, columns
 
 
 def _column_number(letters: bytes) -> int:
     return sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters.upper())))
 
 
-def _sheet_name(sheet: str | int, names: list[str], name: str) -> str:
-    found = names[sheet] if isinstance(sheet, int) and 0 <= sheet < len(names) else Spellings(names).find(str(sheet))
-    if found is None:
-        raise OptionError(f"{name} has the sheets {listing(names)}. Choose one with sheet=.{suggestion(sheet, names)}")
-    return found
+def _sheet_title(sheet: str | int, titles: list[str], name: str) -> str:
+    if isinstance(sheet, int) and 0 <= sheet < len(titles):
+        return titles[sheet]
+    title = Spellings(titles).find(str(sheet))
+    if title is None:
+        raise OptionError(
+            "workbook.unknown_sheet",
+            "{file} has the sheets {sheets}. Choose one with sheet=.{hint}",
+            file=name,
+            sheets=listing(titles),
+            hint=suggestion(sheet, titles),
+        )
+    return title
 
 
 def _found_sheets(sheets: dict[str, Any], name: str, request: Request) -> list[str]:
-    def head(own: str) -> list[list[str]]:
-        return _texts(sheets[own].to_python(False, nrows=HEAD_ROWS))
+    def head(title: str) -> list[list[str]]:
+        return _texts(sheets[title].to_python(False, nrows=HEAD_ROWS))
 
-    def header(own: str) -> set[str]:
-        rows = head(own)
-        return set(map(fold, rows[request.header_among(rows, name)])) - {""} if any(map(any, rows)) else set()
+    def header(title: str) -> set[str]:
+        rows = head(title)
+        if not any(map(any, rows)):
+            return set()
+        return set(map(fold, rows[request.header_among(rows, name)])) - {""}
 
-    filled = [own for own, sheet in sheets.items() if sheet.height] or list(sheets)[:1]
+    def has_most_columns(title: str) -> bool:
+        hits = max(map(request.hits, head(title)), default=0)
+        return 2 * hits > len(request.columns)
+
+    filled = [title for title, sheet in sheets.items() if sheet.height] or list(sheets)[:1]
     if len(filled) > 1 and request.columns:
         # A sheet that has most of the columns may hold more of the same records.
-        filled = [own for own in filled if 2 * max(map(request.hits, head(own)), default=0) > len(request.columns)]
+        filled = [title for title in filled if has_most_columns(title)]
     elif len(filled) > 1 and request.lenient:
-        largest = header(max(filled, key=lambda own: sheets[own].height * sheets[own].width))
-        return [own for own in filled if header(own) == largest]
+        largest = max(filled, key=lambda title: sheets[title].height * sheets[title].width)
+        main_header = header(largest)
+        return [title for title in filled if header(title) == main_header]
     if len(filled) != 1:
-        raise OptionError(f"{name} has the sheets {listing(sheets)}. Choose one with sheet=, or list several.")
+        raise OptionError(
+            "workbook.ambiguous_sheet",
+            "{file} has the sheets {sheets}. Choose one with sheet=, or list several.",
+            file=name,
+            sheets=listing(sheets),
+        )
     return filled
 
 
@@ -113,18 +163,24 @@ def _cell_text(value: Any) -> str:
     return text + "0" if isinstance(value, float) and _LIKE_THOUSANDS.fullmatch(text) else text
 
 
-def _part(rows: list[list[Any]], sheet: str, name: str, request: Request, unread: list[str]) -> SourceChunk:
+def _read_sheet(rows: list[list[Any]], sheet: str, name: str, request: Request, unread: list[str]) -> SourceChunk:
     head = _texts(rows[: max(HEAD_ROWS, request.options.header or 0)])
     top = request.header_among(head, name)
-    body, columns = rows[top + 1 :], {}
-    for own, place in request.places(head[top], name).items():
+    body = rows[top + 1 :]
+    columns = {}
+    for header, place in request.places(head[top], name).items():
         codes, uniques = pd.factorize(np.fromiter((row[place] for row in body), object, len(body)))
-        columns[own] = text_column(pa.array([_cell_text(value) for value in uniques], pa.string()), codes)
+        columns[header] = text_column(pa.array([_cell_text(value) for value in uniques], pa.string()), codes)
 
     def whole_rows(positions: IntArray) -> list[list[str]]:
         return _texts([body[position] for position in positions])
 
-    found = {"format": "workbook", "sheet": sheet, "header": f"row {top + 1}"}
-    found |= {"sheets not read": listing(unread)} if unread else {}
+    found: dict[str, str] = {
+        FORMAT: Message("workbook.format", "workbook"),
+        SHEET: sheet,
+        HEADER: row_name("row", top + 1),
+    }
+    if unread:
+        found[UNREAD_SHEETS] = listing(unread)
     names = RowNames("row", pd.RangeIndex(top + 2, len(rows) + 1))
     return SourceChunk(name, pd.DataFrame(columns, copy=False), names, whole_rows, found, is_text=True)

@@ -27,6 +27,8 @@ class XtbmlPart:
 
 @dataclass(frozen=True, eq=False)
 class Xtbml:
+    """The content of an XTbML file: its name, its kind, and its sub-tables as published."""
+
     name: str
     content: str
     """What kind of table it says it is."""
@@ -34,41 +36,83 @@ class Xtbml:
 
 
 def read_xtbml(path: PathLike) -> Xtbml:
-    """Read every sub-table of a file, as published. XML entities are never expanded."""
+    """Read every sub-table of an XTbML file, as published. XML entities are never expanded.
+
+    To get a table that can be used in reserves, call ``read_table`` or ``read_life_table`` instead.
+
+    Args:
+        path: The file, such as one from mort.soa.org.
+
+    Returns:
+        Its ``name``, its ``content`` (the kind of table) and its ``parts``. Each part has a ``description``, and
+        ``values`` that are indexed by its axes.
+
+    Example:
+        >>> import gamtables as gt
+        >>> from pathlib import Path
+        >>> _ = Path("table.xml").write_text(
+        ...     "<XTbML><Table><MetaData><AxisDef id='Age'/></MetaData>"
+        ...     "<Values><Axis><Y t='60'>0.008</Y><Y t='61'>0.009</Y></Axis></Values></Table></XTbML>"
+        ... )
+        >>> gt.read_xtbml("table.xml").parts[0].values.reset_index(name="q")
+           age      q
+        0   60  0.008
+        1   61  0.009
+    """
     file = existing_file(path)
     if file.stat().st_size > MAX_XML:
-        raise DataError(f"{file} is over {MAX_XML // 2**20} MB, the limit for XTbML. Keep fewer tables in it.")
+        raise DataError(
+            "xtbml.too_large",
+            "{file} is over {megabytes} MB, the limit for XTbML. Keep fewer tables in it.",
+            file=str(file),
+            megabytes=MAX_XML // 2**20,
+        )
     try:
         root = defusedxml.ElementTree.parse(file).getroot()
         if root is None or root.find("Table") is None:
-            raise ValueError("it has no <Table>")
-        name, content = (
-            root.findtext(f"ContentClassification/{tag}", "").strip() for tag in ("TableName", "ContentType")
-        )
+            raise DataError("xtbml.no_table", "it has no <Table>")
+        name = root.findtext("ContentClassification/TableName", "").strip()
+        content = root.findtext("ContentClassification/ContentType", "").strip()
         return Xtbml(name, content, [_part(table) for table in root.findall("Table")])
     except defusedxml.DefusedXmlException:
-        raise DataError(f"{file} declares XML entities, which are never expanded. Remove its DOCTYPE.") from None
+        raise DataError(
+            "xtbml.xml_entities",
+            "{file} declares XML entities, which are never expanded. Remove its DOCTYPE.",
+            file=str(file),
+        ) from None
     except (ElementTree.ParseError, KeyError, ValueError) as error:
-        raise DataError(f"{file} is not a valid XTbML file: {error}. Download it again.") from None
+        raise DataError(
+            "xtbml.invalid",
+            "{file} is not a valid XTbML file: {cause}. Download it again.",
+            file=str(file),
+            cause=error.message if isinstance(error, DataError) else error,
+        ) from None
 
 
 def _part(table: ElementTree.Element) -> XtbmlPart:
     if float(table.findtext("MetaData/ScalingFactor") or 0):
-        raise ValueError("its values are scaled, and the format does not say which way")
-    axes = [
-        (axis.findtext("AxisName") or axis.get("id", "")).strip().lower() for axis in table.findall("MetaData/AxisDef")
-    ]
+        raise DataError("xtbml.scaled", "its values are scaled, and the format does not say which way")
+    axes = [_axis_name(definition) for definition in table.findall("MetaData/AxisDef")]
     cells: dict[tuple[int, ...], float] = {}
     for outer in table.findall("Values/Axis"):
         first = (int(outer.attrib["t"]),) if "t" in outer.attrib else ()
-        cells |= {(*first, int(y.attrib["t"])): float(y.text) for y in outer.iter("Y") if y.text and y.text.strip()}
-    # Some files declare an axis of a single value, and then leave it out.
-    axes = [_AXES.get(axis, axis) for axis in axes[: len(next(iter(cells), axes))]]
+        for cell in outer.iter("Y"):
+            if cell.text and cell.text.strip():
+                place = (*first, int(cell.attrib["t"]))
+                cells[place] = float(cell.text)
+    if cells:  # some files declare an axis of a single value, and then leave it out
+        dimensions = len(next(iter(cells)))
+        axes = axes[:dimensions]
     index = pd.MultiIndex.from_tuples(list(cells), names=axes)
     return XtbmlPart(
         table.findtext("MetaData/TableDescription", "").strip(),
         pd.Series(np.array(list(cells.values()), dtype=np.float64), index),
     )
+
+
+def _axis_name(definition: ElementTree.Element) -> str:
+    name = (definition.findtext("AxisName") or definition.get("id", "")).strip().lower()
+    return _AXES.get(name, name)
 
 
 def write_xtbml(path: PathLike, q: pd.DataFrame, unit: str, name: str) -> None:

@@ -109,7 +109,7 @@ def test_the_form_is_told_from_the_content(tmp_path, content):
         (b"<html><table>", "web page"),
         (b"\x89PNG\0\0\0\r", "neither text"),
         (b"a,b,c\n1,2,3\n4,5", "line 3: 2 fields"),
-        (b"a,b,c\n1,2,3\nx y;z w;6\n", "line 3: 1 fields"),
+        (b"a,b,c\n1,2,3\nx y;z w;6\n", "line 3: 1 field where"),
         (b'a,b,c\n1,2,"x\ny"\n1,2,3,4\n', "line 4: 4 fields"),
         (b'a,b,c\n1,2,3\n4,"5,6\n', "line 3: a quotation mark"),
         (b"1,2,2008-12-31\na,b,c\n1,2,2008-12-31\n", "below what look like data"),
