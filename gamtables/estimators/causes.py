@@ -1,13 +1,13 @@
 """One fit for each cause of exit, and the coherent tables that they make together."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gamtables.arrays import AnyArray, FloatArray, ratio
+from gamtables.arrays import FloatArray, IntArray, ratio
 from gamtables.errors import OptionError, located, warn
 from gamtables.estimators.fit import Fit, Model
 from gamtables.estimators.registry import named_model
@@ -15,7 +15,7 @@ from gamtables.estimators.tied_causes import Competition, at_once
 from gamtables.experience.breaks import merged, regular_breaks
 from gamtables.experience.grids import default_breaks
 from gamtables.experience.spells import Spells
-from gamtables.messages import listing
+from gamtables.messages import Message, as_message, joined, listing, prefixed, translate
 from gamtables.tables.table import Decrement, Table
 from gamtables.tables.table_set import TableSet
 
@@ -33,45 +33,76 @@ def fit_causes(
     """Fit a model to each cause of exit, the other causes censoring it.
 
     Args:
-        models: One model for all causes, or one for each by name.
+        models: One model for all causes, or a mapping from each cause to its model. A name stands for that model
+            with its default options.
         spells: With a ``cause`` for every exit.
         censored: Causes to treat as censoring throughout. The tables are then those of a world without them.
-        passage: The cause that is a passage to invalidity; and ``death`` likewise.
+        passage: The cause that is a passage to invalidity.
+        death: The cause that is a death.
+
+    Returns:
+        The fit of each cause. Its ``tables`` puts them together, and ``reserves`` takes it as ``experience=``.
+
+    Example:
+        >>> import gamtables as gt
+        >>> spells = gt.datasets.simulated_portfolio(2000).spells()
+        >>> causes = gt.fit_causes(gt.model("kaplan_meier", age_bands=[]), spells, censored="death")
+        >>> sorted(causes.fits)
+        ['invalidity', 'recovery']
     """
     if not isinstance(spells, Spells):
-        raise OptionError("Causes are those of individual exits. Give Spells.")
+        raise OptionError("causes.not_spells", "Causes are those of individual exits. Give Spells.")
     spells = spells.censoring(censored)
     causes = spells.causes()
     chosen = models if isinstance(models, Mapping) else dict.fromkeys(causes, models)
     if set(chosen) != set(causes):
         raise OptionError(
-            f"The causes with exits are {listing(causes)}, and the models are for {listing(chosen)}. Match them."
+            "causes.unmatched_models",
+            "The causes with exits are {causes}, and the models are for {modelled}. Give one model for each cause.",
+            causes=listing(causes),
+            modelled=listing(chosen),
         )
-    fits, bunching, competition = {}, {}, Competition.of(spells)
+    competition = Competition.of(spells)
+    fits = {}
+    bunching = {}
     for cause in causes:
-        own, given = spells.censoring(other for other in causes if other != cause), chosen[cause]
-        with located(f"cause {cause!r}"):
-            fits[cause] = fit = (named_model(given) if isinstance(given, str) else given).fit_quietly(own)
+        fit = _fit_of_cause(chosen[cause], spells, cause)
+        fits[cause] = fit
         # Exits that bunch at the end of a spike remove more claims than their rate would. Passages do.
         bunching[cause] = {spike: competition.bunching(cause, spike) / fit.bunching(spike) for spike in fit.spikes}
-        fit.warnings = [message for message in fit.warnings if "are bunched:" not in message]
-        for message in fit.warnings:
-            warn(f"cause {cause!r}: {message}")
     return CauseFits(fits, bunching, default_breaks(spells), competition.ties(), passage, death)
+
+
+def _fit_of_cause(model: Model | str, spells: Spells, cause: str) -> Fit:
+    """Fit one cause, and emit its warnings, less that of bunched exits: the tables of the causes correct for those."""
+    alone = spells.censoring(other for other in spells.causes() if other != cause)
+    place = Message("causes.place", "cause {cause!r}", cause=cause)
+    with located(place):
+        if isinstance(model, str):
+            model = named_model(model)
+        fit = model.fit_quietly(alone)
+    fit.warnings = [message for message in fit.warnings if as_message(message).code != "fit.bunched_exits"]
+    for message in fit.warnings:
+        warn(prefixed(place, message))
+    return fit
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CauseFits:
-    """``fits`` holds each cause's own fit, whose rates are that cause's alone."""
+    """What ``fit_causes`` returns: a fit for each cause of exit, and the ``tables`` that they make together."""
 
     fits: dict[str, Fit]
+    """The fit of each cause, whose rates are that cause's alone."""
     bunching: dict[str, dict[int, float]]
     """By cause and spike, the factor on the rate under which it removes the share of claims that it really does."""
     breaks: FloatArray
+    """The default grid of the spells, within each step of which the causes share the exits."""
     ties: FloatArray
     """The times at which claims leave by several causes."""
     passage: str
+    """The cause that is a passage to invalidity."""
     death: str
+    """The cause that is a death."""
 
     def tables(
         self,
@@ -86,66 +117,108 @@ class CauseFits:
     ) -> TableSet:
         """Continuance, passage and mortality in incapacity, whose probabilities add up exactly over the ``causes``.
 
-        ``passage`` and ``death`` name those causes. What the fits do not give is taken from ``base``.
+        Args:
+            segment: The values of covariates whose names are not valid keywords here.
+            base: The tables that the fits do not give, such as those of invalidity.
+            passage: The cause that is a passage to invalidity. By default, the one named in ``fit_causes``.
+            death: The cause that is a death. By default, the one named in ``fit_causes``.
+            ages: The ages at onset: a list, or a pair (lowest, highest). By default, those of the data.
+            **covariates: The value of each covariate.
+
+        Returns:
+            A set of tables, whose ``causes`` holds the probabilities of exit by each cause.
+
+        Example:
+            >>> import gamtables as gt
+            >>> spells = gt.datasets.simulated_portfolio(2000).spells()
+            >>> tables = gt.fit_causes(gt.model("kaplan_meier", age_bands=[]), spells).tables()
+            >>> by_cause = sum(table.to_frame("q") for table in tables.causes.values())
+            >>> bool(np.allclose(by_cause, tables.incapacity.to_frame("q")))
+            True
         """
-        values = {**(segment or {}), **covariates}
-        for name in values.keys() - {name for fit in self.fits.values() for name in fit.domain.covariates}:
-            raise OptionError(f"{name!r} is not a covariate of any of these fits.")
-        segments = {c: {k: v for k, v in values.items() if k in fit.domain.covariates} for c, fit in self.fits.items()}
-        ages = list(ages) if isinstance(ages, Iterator) else ages
+        segments = self._segments({**(segment or {}), **covariates})
+        if isinstance(ages, Iterator):
+            ages = list(ages)
         singles = [fit.table(segments[cause], ages=ages, level=None) for cause, fit in self.fits.items()]
-        first = max(singles, key=lambda table: table.seniorities[0])
-        start, end = first.seniorities[[0, -1]]
-        # Causes share the exits of each short step in proportion to their hazards.
-        steps = regular_breaks(start, end)
-        for breaks in (
-            self.breaks,
-            self.ties,
-            self.ties - _INSTANT,
-            *(fit.breaks for fit in self.fits.values() if fit.breaks is not None),
-        ):
-            steps = merged(steps, breaks[(breaks > start) & (breaks < end)])
-        unit = np.floor((steps[:-1] + steps[1:]) / 2).astype(np.intp)
-        hazards = np.array([self._hazards(cause, segments[cause], first.ages, steps, unit) for cause in self.fits])
-        instants = np.diff(steps) < 2 * _INSTANT
-        hazards[:, :, instants] = at_once(hazards[:, :, instants])
-        q = np.zeros((len(self.fits), len(first.ages), end - start))
-        for step, column in enumerate(unit - start):
-            total = hazards[:, :, step].sum(axis=0)
-            q[:, :, column] += (1 - q[:, :, column].sum(axis=0)) * -np.expm1(-total) * ratio(hazards[:, :, step], total)
+        latest = max(singles, key=lambda table: table.seniorities[0])
+        start, end = latest.seniorities[[0, -1]]
+        q = self._probabilities(segments, latest.ages, start, end)
         flags = {
-            kind: np.any([t.at(kind, first.ages, range(start, end)) == 1 for t in singles], axis=0)
+            kind: np.any([table.at(kind, latest.ages, range(start, end)) == 1 for table in singles], axis=0)
             for kind in ("extrapolated", "repaired")
         }
         return coherent_tables(
             dict(zip(self.fits, q, strict=True)),
-            first.ages,
+            latest.ages,
             start,
-            first.unit,
+            latest.unit,
             flags,
             base,
             passage or self.passage,
             death or self.death,
         )
 
-    def _hazards(
-        self, cause: str, segment: Mapping[str, object], ages: "pd.Index[Any]", steps: FloatArray, unit: AnyArray
+    def _segments(self, values: Mapping[str, object]) -> dict[str, dict[str, object]]:
+        """For each cause, the values of the covariates that its fit has."""
+        known = {name for fit in self.fits.values() for name in fit.domain.covariates}
+        unknown = [name for name in values if name not in known]
+        if unknown:
+            raise OptionError(
+                "causes.unknown_covariate", "{name!r} is not a covariate of any of these fits.", name=unknown[0]
+            )
+        return {
+            cause: {name: value for name, value in values.items() if name in fit.domain.covariates}
+            for cause, fit in self.fits.items()
+        }
+
+    def _probabilities(
+        self, segments: Mapping[str, Mapping[str, object]], ages: "pd.Index[Any]", start: int, end: int
     ) -> FloatArray:
+        """Causes by ages by units. The causes share the exits of each short step in proportion to their hazards."""
+        steps = self._steps(start, end)
+        units = np.floor((steps[:-1] + steps[1:]) / 2).astype(np.intp)
+        hazards = np.array([self._hazards(cause, segments[cause], ages, steps, units) for cause in self.fits])
+        instants = np.diff(steps) < 2 * _INSTANT
+        hazards[:, :, instants] = at_once(hazards[:, :, instants])
+        q = np.zeros((len(self.fits), len(ages), end - start))
+        for step, column in enumerate(units - start):
+            total = hazards[:, :, step].sum(axis=0)
+            remaining = 1 - q[:, :, column].sum(axis=0)
+            q[:, :, column] += remaining * -np.expm1(-total) * ratio(hazards[:, :, step], total)
+        return q
+
+    def _steps(self, start: int, end: int) -> FloatArray:
+        """Whole units, cut on the grid of every fit, and with an instant for each tie between causes."""
+        grids = [self.breaks, self.ties, self.ties - _INSTANT]
+        grids += [fit.breaks for fit in self.fits.values() if fit.breaks is not None]
+        steps = regular_breaks(start, end)
+        for breaks in grids:
+            steps = merged(steps, breaks[(breaks > start) & (breaks < end)])
+        return steps
+
+    def _hazards(
+        self, cause: str, segment: Mapping[str, object], ages: "pd.Index[Any]", steps: FloatArray, units: IntArray
+    ) -> FloatArray:
+        """Ages by steps. ``units`` is the whole seniority of each step."""
         fit = self.fits[cause]
-        frame = pd.DataFrame({"age": np.repeat(ages, len(unit)), **segment})
-        profiles = fit.domain.profiles(fit.domain.columns(frame, "A table"))
+        frame = pd.DataFrame({"age": np.repeat(ages, len(units)), **segment})
+        profiles = fit.domain.profiles(fit.domain.columns(frame, Message("causes.a_table", "A table")))
         hazards = fit.hazard_integral(profiles, np.tile(steps[:-1], len(ages)), np.tile(steps[1:], len(ages)))
-        return np.clip(hazards, 0, 700).reshape(len(ages), -1) * [self.bunching[cause].get(k, 1.0) for k in unit]
+        factors = np.array([self.bunching[cause].get(unit, 1.0) for unit in units])
+        return np.clip(hazards, 0, 700).reshape(len(ages), -1) * factors
 
     @property
     def covariates(self) -> list[str]:
-        """Those that a table needs."""
+        """The covariates whose values a table needs."""
         return list(dict.fromkeys(name for fit in self.fits.values() for name in fit.domain.required))
 
     def __repr__(self) -> str:
-        return "\n".join(
-            f"{cause}: {fit.domain.totals['events']:,.0f} exits; {fit!r}" for cause, fit in self.fits.items()
-        )
+        lines = []
+        for cause, fit in self.fits.items():
+            events = fit.domain.totals["events"]
+            exits = Message("causes.exits", "{count:,.0f} exit", "{count:,.0f} exits", count=events)
+            lines.append(translate(prefixed(cause, joined([exits, repr(fit)], "; "))))
+        return "\n".join(lines)
 
 
 def coherent_tables(
@@ -160,23 +233,42 @@ def coherent_tables(
 ) -> TableSet:
     """A set from the probability of each cause of exit, ages by units."""
     if unit != "month":
-        raise OptionError('A set of tables holds incapacity in months. Read the claims with unit="month".')
-    for role, cause, usual in (("passage", passage, "invalidity"), ("death", death, "death")):
-        if cause not in q and cause != usual:
-            raise OptionError(f"{role}={cause!r} is no cause of these claims, which are {listing(q)}.")
+        raise OptionError(
+            "causes.not_in_months", 'A set of tables holds incapacity in months. Read the claims with unit="month".'
+        )
+    _check_cause("passage", passage, "invalidity", q)
+    _check_cause("death", death, "death", q)
 
     def frame(values: FloatArray) -> pd.DataFrame:
         return pd.DataFrame(np.minimum(values, 1), ages, range(start, start + values.shape[1]))
 
-    causes = {cause: Decrement.from_exits(frame(own), name=f"Exits by {cause}", **flags) for cause, own in q.items()}
-    own: dict[str, Table] = {
-        "incapacity": Table.from_exits(frame(np.sum(list(q.values()), axis=0)), name="All causes", **flags)
-    }
-    own |= {
-        role: causes[cause]
-        for role, cause in {"passage": passage, "incapacity_mortality": death}.items()
-        if cause in causes
-    }
-    if base is not None and base.passage is not None and passage not in causes:
-        warn(f"No cause is named {passage!r}, so passages come from the base tables. Name the cause with passage=.")
-    return TableSet(**(base.tables() if base else {}) | own, causes=causes)
+    causes = {}
+    for cause, probabilities in q.items():
+        name = Message("causes.table_name", "Exits by {cause}", cause=cause)
+        causes[cause] = Decrement.from_exits(frame(probabilities), name=name, **flags)
+    tables = base.tables() if base else {}
+    total = frame(np.sum(list(q.values()), axis=0))
+    tables["incapacity"] = Table.from_exits(total, name=Message("causes.all", "All causes"), **flags)
+    if passage in causes:
+        tables["passage"] = causes[passage]
+    elif base is not None and base.passage is not None:
+        warn(
+            "reserve.passage_from_base",
+            "No cause is named {passage!r}, so passages come from the base tables. Name the cause with passage=.",
+            passage=passage,
+        )
+    if death in causes:
+        tables["incapacity_mortality"] = causes[death]
+    return TableSet(**tables, causes=causes)
+
+
+def _check_cause(option: str, cause: str, default: str, causes: Collection[str]) -> None:
+    """The claims may lack the default cause, but not one that the user named."""
+    if cause not in causes and cause != default:
+        raise OptionError(
+            "causes.unknown_cause",
+            "{option}={cause!r} is not a cause of these claims. Their causes are {causes}.",
+            option=option,
+            cause=cause,
+            causes=listing(causes),
+        )

@@ -22,7 +22,8 @@ def running(library: str) -> Iterator[None]:
         try:
             yield
             reasons = [str(warning.message) for warning in caught if "Convergence" in warning.category.__name__]
-            reasons += [printed.getvalue()] * ("not converge" in printed.getvalue())
+            if "not converge" in printed.getvalue():
+                reasons.append(printed.getvalue())
         except GamtablesError:
             raise
         except (ValueError, ArithmeticError, RuntimeError, np.linalg.LinAlgError) as error:
@@ -30,5 +31,8 @@ def running(library: str) -> Iterator[None]:
     if reasons:
         reason = " ".join(reasons[0].split())[:200]
         raise ConvergenceError(
-            f"The fit did not converge in {library}: {reason} Use fewer covariates, or another model."
+            "model.library_failed",
+            "The fit did not converge in {library}: {reason} Use fewer covariates, or another model.",
+            library=library,
+            reason=reason,
         )

@@ -12,12 +12,19 @@ from gamtables.experience.spells import Spells
 def life_folds(data: Spells | Cells, folds: int, seed: int) -> Iterator[tuple[Spells, Spells]]:
     """Pairs of spells to fit on and spells held out. The rows of one life always stay together."""
     if not isinstance(data, Spells):
-        raise DataError("Folds split lives, and Cells no longer hold them. Give Spells, or drop folds=.")
+        raise DataError(
+            "model.folds_of_cells", "Folds split lives, and Cells no longer hold them. Give Spells, or drop folds=."
+        )
     lives = data.lives()
     count = int(lives.max()) + 1
     if not isinstance(folds, int | np.integer) or not 2 <= folds <= count:
-        raise OptionError(f"folds must be a whole number from 2 to the {count:,} lives, not {folds!r}.")
+        raise OptionError(
+            "model.wrong_folds",
+            "folds must be a whole number from 2 to the {lives:,} lives, not {folds!r}.",
+            lives=count,
+            folds=folds,
+        )
     if not isinstance(seed, int | np.integer) or seed < 0:
-        raise OptionError(f"seed must be a whole number from 0 up, not {seed!r}.")
+        raise OptionError("model.wrong_seed", "seed must be a whole number from 0 up, not {seed!r}.", seed=seed)
     fold = (np.random.default_rng(seed).permutation(count) % folds)[lives]
     return ((data.where(fold != held_out), data.where(fold == held_out)) for held_out in range(folds))

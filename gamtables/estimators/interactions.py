@@ -21,7 +21,12 @@ def crossed(covariates: Iterable[str], available: Collection[str]) -> list[tuple
             terms.setdefault(frozenset([entry]), (entry,))
             continue
         for spec in parse(entry):
-            if spec.kind not in PARAMETRIC or spec.factors or any(variable.transform for variable in spec.variables):
-                raise FormulaError(f"Among covariates, {entry!r} can only join the names of columns with : and *.")
+            transformed = any(variable.transform for variable in spec.variables)
+            if spec.kind not in PARAMETRIC or spec.factors or transformed:
+                raise FormulaError(
+                    "formula.not_an_interaction",
+                    "Among covariates, {entry!r} can only join the names of columns with : and *.",
+                    entry=entry,
+                )
             terms.setdefault(frozenset(spec.names), spec.names)
     return sorted(terms.values(), key=len)

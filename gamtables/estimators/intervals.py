@@ -1,6 +1,7 @@
 """Intervals and tests that several models share."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,11 +9,13 @@ from scipy.special import chdtrc, gammaincinv, ndtr, ndtri, stdtr, stdtrit
 
 from gamtables.arrays import AnyArray, FloatArray, ratio
 from gamtables.errors import OptionError
+from gamtables.messages import Message
 
 Bounds = tuple[FloatArray, FloatArray]
 
 _BAND_DRAWS, _BAND_ROWS = 10_000, 500
 _WIDEST_MARGIN = 300.0  # on the log scale, so that the bounds of far extrapolations stay finite
+_ALL = Message("summary.all_terms", "all")
 
 
 def checked_level(level: float) -> float:
@@ -67,7 +70,8 @@ def gamma_bounds(total: FloatArray, variance: FloatArray, largest: FloatArray, l
     For a single count, this is Garwood's exact interval.
     """
     lower = gammaincinv(np.maximum(ratio(total**2, variance), 1e-300), (1 - level) / 2) * ratio(variance, total)
-    total, variance = total + largest, variance + largest**2
+    total = total + largest
+    variance = variance + largest**2
     upper = gammaincinv(np.maximum(ratio(total**2, variance), 1e-300), (1 + level) / 2) * ratio(variance, total)
     return lower, upper
 
@@ -84,9 +88,9 @@ def coefficient_table(
         "std_error": error,
         "lower": estimate - margin,
         "upper": estimate + margin,
+        "p_value": 2 * np.asarray(ndtr(score) if df is None else stdtr(df, score)),
     }
-    columns["p_value"] = 2 * np.asarray(ndtr(score) if df is None else stdtr(df, score))
-    return pd.DataFrame(columns, index=pd.Index(list(names), name="term"))
+    return pd.DataFrame(columns, index=_index(names).rename("term"))
 
 
 def exponentiated(coefficients: pd.DataFrame) -> pd.DataFrame:
@@ -98,9 +102,8 @@ def exponentiated(coefficients: pd.DataFrame) -> pd.DataFrame:
 def chi_square_table(statistics: Mapping[str, tuple[float, int]]) -> pd.DataFrame:
     """statistic, df and p_value of tests, by name."""
     statistic, df = np.array(list(statistics.values()), dtype=np.float64).reshape(-1, 2).T
-    return pd.DataFrame(
-        {"statistic": statistic, "df": df.astype(int), "p_value": chdtrc(df, statistic)}, index=list(statistics)
-    )
+    columns = {"statistic": statistic, "df": df.astype(int), "p_value": chdtrc(df, statistic)}
+    return pd.DataFrame(columns, index=_index(statistics))
 
 
 def wald_tests(names: Sequence[str], estimate: FloatArray, covariance: FloatArray) -> pd.DataFrame:
@@ -110,5 +113,11 @@ def wald_tests(names: Sequence[str], estimate: FloatArray, covariance: FloatArra
     tests = {name: (float(score) ** 2, 1) for name, score in zip(names, scores, strict=True)}
     if tests:
         correlation = ratio(covariance, np.outer(error, error))
-        tests["all"] = (float(scores @ np.linalg.pinv(correlation, hermitian=True) @ scores), len(names))
+        tests[_ALL] = (float(scores @ np.linalg.pinv(correlation, hermitian=True) @ scores), len(names))
     return chi_square_table(tests)
+
+
+def _index(labels: Collection[str]) -> "pd.Index[Any]":
+    """Labels that are messages stay so, which pandas' own type for text would not let them."""
+    has_messages = any(isinstance(label, Message) for label in labels)
+    return pd.Index(list(labels), dtype=object if has_messages else None)

@@ -13,17 +13,41 @@ _MODELS: dict[str, type[Model]] = {}
 
 
 def register(name: str) -> Callable[[M], M]:
-    """Decorate a subclass of ``Model`` to make it available under ``name``."""
+    """Decorate a subclass of ``Model`` to make it available under ``name``.
+
+    Args:
+        name: What ``fit``, ``model``, study files and saved fits call the model. No other model may have it.
+
+    Returns:
+        A decorator, which gives the class back with its ``name`` set.
+
+    Example:
+        >>> import gamtables as gt
+        >>> @gt.register("pooled")
+        ... class Pooled(gt.models.KaplanMeier):
+        ...     age_bands: tuple[float, ...] = ()
+        >>> gt.model("pooled").age_bands
+        ()
+    """
     if not isinstance(name, str) or not name:
-        raise OptionError('register takes the name of the model: @gamtables.register("mine").')
+        raise OptionError("registry.no_name", 'register takes the name of the model: @gamtables.register("mine").')
 
     def add(cls: M) -> M:
         if not (isinstance(cls, type) and issubclass(cls, Model)):
-            raise OptionError(f"Only a subclass of gamtables.Model can be registered, not {cls!r}.")
+            raise OptionError(
+                "registry.not_a_model",
+                "Only a subclass of gamtables.Model can be registered, not {given!r}.",
+                given=cls,
+            )
         holder = _MODELS.get(name, cls)
         # A notebook cell that is run again defines the same class anew.
         if (holder.__module__, holder.__qualname__) != (cls.__module__, cls.__qualname__):
-            raise OptionError(f"The name {name!r} is taken by {holder.__module__}. Choose another.")
+            raise OptionError(
+                "registry.name_taken",
+                "The name {name!r} is taken by {module}. Choose another.",
+                name=name,
+                module=holder.__module__,
+            )
         cls.name = name
         _MODELS[name] = cls
         return cls
@@ -32,7 +56,17 @@ def register(name: str) -> Callable[[M], M]:
 
 
 def available_models() -> list[str]:
-    """The names of the registered models."""
+    """The names of the registered models.
+
+    Returns:
+        The names that ``fit`` and ``model`` take, in alphabetical order. Your own models are among them once they
+        are imported.
+
+    Example:
+        >>> import gamtables as gt
+        >>> {"cox", "gam", "kaplan_meier"} <= set(gt.available_models())
+        True
+    """
     return sorted(_MODELS)
 
 
@@ -40,8 +74,12 @@ def model_class(name: str) -> type[Model]:
     """The class registered under ``name``."""
     if not isinstance(name, str) or name not in _MODELS:
         raise OptionError(
-            f"There is no model {name!r}.{suggestion(name, _MODELS)} The models are "
-            f"{listing(available_models(), 30)}; one of your own must be imported and registered first."
+            "registry.unknown_model",
+            "There is no model {name!r}.{hint} The models are {known}; "
+            "one of your own must be imported and registered first.",
+            name=name,
+            hint=suggestion(name, _MODELS),
+            known=listing(available_models(), 30),
         )
     return _MODELS[name]
 

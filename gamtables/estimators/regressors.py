@@ -43,8 +43,11 @@ class Regressors:
         if varies:
             singles.insert(0, "age")
         elif any("age" in term for term in crossed):
-            raise DataError("An interaction names age, and the data have none, or only one. Drop that interaction.")
-        fitted = [_spec(names) for names in (*((name,) for name in singles), *crossed)]
+            raise DataError(
+                "regressors.no_age",
+                "An interaction names age, and the data have none, or only one. Drop that interaction.",
+            )
+        fitted = [_spec((name,)) for name in singles] + [_spec(names) for names in crossed]
         present = fitted + [_spec((name,)) for name in without]
         self._terms = [
             parametric_term(spec, {name: domain.levels[name] for name in spec.names if name in domain.levels}, present)
@@ -53,8 +56,12 @@ class Regressors:
         if (count := sum(term.size for term in self._terms)) > MAX_COLUMNS:
             largest = max(self._terms, key=lambda term: term.size)
             raise DataError(
-                f"The model would have {count:,} coefficients, and the limit is {MAX_COLUMNS}. Group the "
-                f"levels of {largest.label!r}, or leave it out if it is an identifier."
+                "regressors.too_many",
+                "The model would have {total:,} coefficients, and the limit is {limit}. Group the "
+                "levels of {term!r}, or leave it out if it is an identifier.",
+                total=count,
+                limit=MAX_COLUMNS,
+                term=largest.label,
             )
         self.names = [name for term in self._terms for name in column_names(term)]
         self.sources = [term.label for term in self._terms for _ in range(term.size)]
@@ -88,8 +95,13 @@ def standardised(matrix: FloatArray, names: Sequence[str]) -> tuple[FloatArray, 
     repeated = repeated_columns(gram) | (deviation <= 1e-12 * np.abs(mean))
     if repeated.any():
         raise DataError(
-            f"In these data {listing(np.array(names)[repeated])} is constant, or follows from the other covariates, "
-            "so its effect cannot be estimated. Leave it out, or merge its levels."
+            "regressors.collinear",
+            "In these data {columns} is constant, or follows from the other covariates, "
+            "so its effect cannot be estimated. Leave it out, or merge its levels.",
+            "In these data each of {columns} is constant, or follows from the other covariates, "
+            "so their effects cannot be estimated. Leave them out, or merge their levels.",
+            columns=listing(np.array(names)[repeated]),
+            count=int(repeated.sum()),
         )
     return centred / deviation, mean, deviation
 
@@ -102,6 +114,9 @@ def check_levels_exit(profiles: pd.DataFrame, spells: Spells, names: Sequence[st
             exits = sum_by(np.asarray(profiles[name].cat.codes, dtype=np.intp)[spells.event], None, len(levels))
             if not exits.all():
                 raise DataError(
-                    f"factor {name!r}: no exit at all for {listing(levels[exits == 0])}, so the rate there would be "
-                    "zero. Merge such levels with others."
+                    "regressors.level_without_exit",
+                    "factor {name!r}: no exit at all for {levels}, so the rate there would be zero. "
+                    "Merge such levels with others.",
+                    name=name,
+                    levels=listing(levels[exits == 0]),
                 )

@@ -20,7 +20,8 @@ class Timeline:
         """The distinct times of each curve. Those that differ by rounding alone are one."""
         values, rank = distinct(times)
         new = np.diff(values, prepend=-np.inf) > TOLERANCE
-        values, rank = values[new], (np.cumsum(new) - 1)[rank]
+        values = values[new]
+        rank = (np.cumsum(new) - 1)[rank]
         owner, rank = np.divmod(np.unique(curve * len(values) + rank), max(len(values), 1))
         return cls(values[rank], np.searchsorted(owner, np.arange(curves + 1)))
 
@@ -93,8 +94,10 @@ def intervals_spanned(spans: FloatArray, breaks: FloatArray) -> float:
 
 def spans_of(entry: FloatArray, exit_: FloatArray, curve: IntArray, curves: int) -> FloatArray:
     """The first entry, the last exit and the last entry of each curve."""
-    first, last, latest = np.full(curves, np.inf), np.zeros(curves), np.zeros(curves)
-    np.minimum.at(first, curve, entry)
-    np.maximum.at(last, curve, exit_)
-    np.maximum.at(latest, curve, entry)
-    return np.column_stack([first, last, latest])
+    first_entry = np.full(curves, np.inf)
+    last_exit = np.zeros(curves)
+    last_entry = np.zeros(curves)
+    np.minimum.at(first_entry, curve, entry)
+    np.maximum.at(last_exit, curve, exit_)
+    np.maximum.at(last_entry, curve, entry)
+    return np.column_stack([first_entry, last_exit, last_entry])

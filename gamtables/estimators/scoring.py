@@ -14,8 +14,9 @@ from gamtables.experience.spells import Spells
 def grid_for(fit: FittedHazard, spells: Spells) -> FloatArray:
     """The fit's own grid, continued in whole units where the spells go beyond it; whole units if it has none."""
     plain = plain_breaks(spells)
-    own = plain if fit.breaks is None else fit.breaks[fit.breaks <= spells.end]
-    return merged(own, plain[(plain < own.min(initial=np.inf)) | (plain > own.max(initial=0))])
+    fitted = plain if fit.breaks is None else fit.breaks[fit.breaks <= spells.end]
+    beyond = (plain < fitted.min(initial=np.inf)) | (plain > fitted.max(initial=0))
+    return merged(fitted, plain[beyond])
 
 
 def cells_for(fit: FittedHazard, data: Spells | Cells) -> Cells:

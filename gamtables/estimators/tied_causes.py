@@ -11,7 +11,8 @@ from gamtables.experience.spells import Spells
 from gamtables.units import TOLERANCE
 
 _LARGEST_HAZARD = 30.0
-_LEAST_OVERLAP, _MOST_TIES = 1e-6, 500
+_LEAST_OVERLAP = 1e-6
+_MOST_TIES = 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +27,11 @@ class Competition:
     def of(cls, spells: Spells) -> "Competition":
         sets = RiskSets.of(spells.entry, spells.exit, spells.event, np.zeros(len(spells), dtype=np.intp), 1)
         at_risk = sets.at_risk(spells.weights)
-        exits = {cause: sets.exits(spells.weights * np.asarray(spells.cause == cause)) for cause in spells.causes()}
-        return cls(spells, sets.timeline.times, {cause: ratio(own, at_risk) for cause, own in exits.items()})
+        shares = {}
+        for cause in spells.causes():
+            exits = sets.exits(spells.weights * np.asarray(spells.cause == cause))
+            shares[cause] = ratio(exits, at_risk)
+        return cls(spells, sets.timeline.times, shares)
 
     def ties(self) -> FloatArray:
         """The times at which it matters that the causes' probabilities add up, and their hazards do not."""
@@ -39,15 +43,16 @@ class Competition:
     def bunching(self, cause: str, unit: int) -> float:
         """The factor on a cause's constant rate under which it removes, in this unit, the claims that it does."""
         inside = (self.times > unit + TOLERANCE) & (self.times <= unit + 1 + TOLERANCE)
-        staying = np.cumprod([1, *np.maximum(1 - np.sum(list(self.shares.values()), axis=0)[inside], 0)])
+        leaving = np.sum(list(self.shares.values()), axis=0)[inside]
+        staying = np.cumprod([1, *np.maximum(1 - leaving, 0)])
         incidence = float(staying[:-1] @ self.shares[cause][inside])
         if not incidence:
             return 1.0
         hazard = -np.log(max(staying[-1], np.exp(-_LARGEST_HAZARD))) * incidence / (1 - staying[-1])
         spells = self.spells
         exposure = np.clip(spells.exit, unit, unit + 1) - np.clip(spells.entry, unit, unit + 1)
-        own = np.asarray(spells.cause == cause) & (np.ceil(spells.exit - TOLERANCE) == unit + 1)
-        return float(hazard * (spells.weights @ exposure) / (spells.weights @ own))
+        exiting = np.asarray(spells.cause == cause) & (np.ceil(spells.exit - TOLERANCE) == unit + 1)
+        return float(hazard * (spells.weights @ exposure) / (spells.weights @ exiting))
 
 
 def at_once(hazards: FloatArray) -> FloatArray:

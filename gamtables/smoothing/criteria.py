@@ -95,7 +95,10 @@ class Reml(Criterion):
         """
         roughness = parts @ mode.coefficients**2 / (2 * self._scale(mode))
         steep = (gradient > _STEEP) & (gradient > 0.75 * roughness) & (gradient < roughness)
-        return np.log1p(-np.where(steep, gradient, 0) / np.where(steep, roughness, 1)) if steep.any() else None
+        if not steep.any():
+            return None
+        step: FloatArray = np.log1p(-np.where(steep, gradient, 0) / np.where(steep, roughness, 1))
+        return step
 
 
 class _PredictionError(Criterion):
@@ -106,7 +109,8 @@ class _PredictionError(Criterion):
         """Its first and second derivatives by the deviance and the degrees of freedom, as two vectors."""
 
     def derivatives(self, mode: Mode, parts: FloatArray, moves: FloatArray) -> tuple[FloatArray, FloatArray]:
-        covariance, pull = mode.covariance, mode.penalty * mode.coefficients
+        covariance = mode.covariance
+        pull = mode.penalty * mode.coefficients
         shrinkage = (covariance * mode.penalty) @ covariance
         sampling = covariance - shrinkage
         direct = -parts @ sampling.diagonal()
@@ -140,7 +144,8 @@ class Gcv(_PredictionError):
         return max(self.rows - edf, 1e-8)
 
     def _slopes(self, deviance: float, edf: float) -> tuple[FloatArray, FloatArray]:
-        deviance, left = self._positive(deviance), self._left(edf)
+        deviance = self._positive(deviance)
+        left = self._left(edf)
         slope = self.rows * np.array([0.5 / deviance, 1 / left])
         return slope, slope * np.array([-1 / deviance, 1 / left])
 

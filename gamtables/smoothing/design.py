@@ -137,7 +137,7 @@ class _Shelf:
 
     def place(self, curve: Curve | None) -> int:
         """Return the first column of ``curve``, or of the constant function."""
-        key = curve and (curve.variable, curve.spline, curve.rotation.tobytes())
+        key = None if curve is None else (curve.variable, curve.spline, curve.rotation.tobytes())
         if key not in self._starts:
             self._starts[key] = sum(function.shape[1] for function in self.functions)
             self.functions.append(curve.evaluate(self._values) if curve else np.ones((len(self._values), 1)))

@@ -34,7 +34,8 @@ def term_tests(
             df = min(max(float(reference_df[kept].sum()), 1), len(kept))
             statistic = _truncated_wald(estimate, covariance[block], gram[block], df)
         else:
-            statistic, df = float(estimate @ np.linalg.solve(covariance[block], estimate)), len(kept)
+            df = len(kept)
+            statistic = float(estimate @ np.linalg.solve(covariance[block], estimate))
         tests[term.label] = (statistic, df, p_value(statistic, df, residual_df))
     return tests
 
@@ -46,7 +47,10 @@ def conditional_covariance(gram: FloatArray, penalty: FloatArray) -> FloatArray:
 
 
 def p_value(statistic: float, df: float, residual_df: float | None) -> float:
-    return float(fdtrc(df, residual_df, statistic / df) if residual_df and df else chdtrc(df, statistic))
+    """From a chi-square, or from an F when the scale was estimated on ``residual_df``."""
+    if residual_df and df:
+        return float(fdtrc(df, residual_df, statistic / df))
+    return float(chdtrc(df, statistic))
 
 
 def _truncated_wald(estimate: FloatArray, covariance: FloatArray, gram: FloatArray, rank: float) -> float:
@@ -76,7 +80,8 @@ def variance_component(estimate: FloatArray, covariance: FloatArray, penalty: Fl
     variance.
     """
     root = np.sqrt(penalty)
-    estimate, covariance = estimate * root, covariance * np.outer(root, root)
+    estimate = estimate * root
+    covariance = covariance * np.outer(root, root)
     smoother = np.eye(len(root)) - covariance
     statistic = float(estimate @ np.linalg.solve(covariance, smoother @ estimate))
     weights = np.linalg.eigvalsh(smoother) ** 2

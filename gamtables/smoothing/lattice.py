@@ -10,6 +10,7 @@ from scipy.linalg.lapack import dpbtrf, dpbtrs, dtrtri
 
 from gamtables.arrays import FloatArray
 from gamtables.errors import OptionError
+from gamtables.messages import Message
 from gamtables.smoothing.likelihood import NoMaximum
 
 _MOST_WORK = 2e10  # cells times squared bandwidth
@@ -20,14 +21,22 @@ class Lattice:
     """Values in rows and columns, flattened by rows. An axis no longer than its order has no penalty."""
 
     def __init__(self, shape: Sequence[int], orders: Sequence[int]) -> None:
-        rows, columns = self.shape = tuple(shape)
-        self.size, self.axes = rows * columns, [axis for axis in (0, 1) if shape[axis] > orders[axis]]
-        reach = [orders[axis] * (axis in self.axes) for axis in (0, 1)]
+        self.shape = tuple(shape)
+        rows, columns = self.shape
+        self.size = rows * columns
+        self.axes = [axis for axis in (0, 1) if shape[axis] > orders[axis]]
+        reach = [orders[axis] if axis in self.axes else 0 for axis in (0, 1)]
         # The band is narrower when the longer axis varies slowest.
-        by_rows, by_columns = max(reach[0] * columns, reach[1]), max(reach[1] * rows, reach[0])
+        by_rows = max(reach[0] * columns, reach[1])
+        by_columns = max(reach[1] * rows, reach[0])
         self.bandwidth = min(by_rows, by_columns)
         if self.size * self.bandwidth**2 > _MOST_WORK or max(shape) > 5000:
-            raise OptionError(f"A grid of {rows:,} by {columns:,} cells is too large to smooth. Use fewer breaks.")
+            raise OptionError(
+                "smoothing.grid_too_large",
+                "A grid of {rows:,} by {columns:,} cells is too large to smooth. Use fewer breaks.",
+                rows=rows,
+                columns=columns,
+            )
         self.order = np.arange(self.size) if by_rows <= by_columns else np.arange(self.size).reshape(shape).T.ravel()
         self.matrices: list[Any] = []
         self.bands = np.zeros((len(self.axes), self.bandwidth + 1, self.size))
@@ -40,8 +49,8 @@ class Lattice:
             lower = sparse.tril(self.matrices[k][self.order][:, self.order]).tocoo()
             lower.eliminate_zeros()
             self.bands[k, lower.row - lower.col, lower.col] = lower.data
-            own = np.pad(np.linalg.svd(difference, compute_uv=False) ** 2, (0, orders[axis]))
-            self._eigenvalues[k] = own[np.indices(self.shape)[axis].ravel()]
+            along_axis = np.pad(np.linalg.svd(difference, compute_uv=False) ** 2, (0, orders[axis]))
+            self._eigenvalues[k] = along_axis[np.indices(self.shape)[axis].ravel()]
 
     def pulls(self, values: FloatArray) -> FloatArray:
         """Each penalty's matrix times ``values``, one row a penalty."""
@@ -55,9 +64,8 @@ class Lattice:
         """``log|P|+``, and its derivatives by the logarithms of the parameters."""
         total = parameters @ self._eigenvalues
         positive = total > 0
-        return float(np.log(total[positive]).sum()), parameters * (
-            self._eigenvalues[:, positive] @ (1 / total[positive])
-        )
+        slopes = parameters * (self._eigenvalues[:, positive] @ (1 / total[positive]))
+        return float(np.log(total[positive]).sum()), slopes
 
 
 class Factor:
@@ -69,7 +77,9 @@ class Factor:
         self._lattice = lattice
         self._root, failed = dpbtrf(band, lower=1)
         if failed or not (self._root[0] ** 2 > 1e-13 * band[0]).all():
-            raise NoMaximum("the cells with data do not determine the whole surface")
+            raise NoMaximum(
+                Message("smoothing.undetermined_surface", "the cells with data do not determine the whole surface")
+            )
         self.log_determinant = 2 * float(np.log(self._root[0]).sum())
 
     def solve(self, values: FloatArray) -> FloatArray:
@@ -91,15 +101,18 @@ class Factor:
         columns = np.zeros((count * side, 2 * side + 1))
         columns[lattice.size :, 0] = 1
         columns[: lattice.size, : lattice.bandwidth + 1] = self._root.T
-        inverse, following = np.zeros_like(columns), np.zeros((side, side))
+        inverse = np.zeros_like(columns)
+        following = np.zeros((side, side))
         blocks, results = (
-            a.reshape(count, -1)[:, : 2 * side * side].reshape(count, side, 2 * side) for a in (columns, inverse)
+            array.reshape(count, -1)[:, : 2 * side * side].reshape(count, side, 2 * side)
+            for array in (columns, inverse)
         )
         for block, result in zip(blocks[::-1], results[::-1], strict=True):
-            own = dtrtri(block[:, :side], lower=0)[0]
-            link = own @ block[:, side:]
+            inverted = dtrtri(block[:, :side], lower=0)[0]
+            link = inverted @ block[:, side:]
             result[:, side:] = -link @ following
-            result[:, :side] = following = own @ own.T - result[:, side:] @ link.T
+            following = inverted @ inverted.T - result[:, side:] @ link.T
+            result[:, :side] = following
         band = inverse[: lattice.size, : lattice.bandwidth + 1].T
         diagonal = np.empty(lattice.size)
         diagonal[lattice.order] = band[0]

@@ -8,6 +8,7 @@ import numpy as np
 
 from gamtables.arrays import FloatArray, combine, row_tensor, sum_by
 from gamtables.errors import FormulaError
+from gamtables.messages import Message
 from gamtables.smoothing.coding import parametric_term
 from gamtables.smoothing.margins import (
     Coded,
@@ -39,7 +40,7 @@ class TermLayout:
     exits: FloatArray
     select: bool
     terms: list[Term] = field(default_factory=lambda: [Term("intercept", "intercept")])
-    notes: list[str] = field(default_factory=list)
+    notes: list[Message] = field(default_factory=list)
     _penalties: dict[str, tuple[int, FloatArray]] = field(default_factory=dict)
     _constraints: dict[int, FloatArray] = field(default_factory=dict)
     _splines: dict[tuple[Variable, str, int, float | None], Spline] = field(default_factory=dict)
@@ -94,7 +95,8 @@ class TermLayout:
         level with no exit, that level would not be shrunk at all. Were that of the ratios nil, a thin level's ratio
         would be 1 with an interval of no width.
         """
-        floors, ceilings = np.zeros(len(self._penalties)), np.full(len(self._penalties), np.inf)
+        floors = np.zeros(len(self._penalties))
+        ceilings = np.full(len(self._penalties), np.inf)
         for row, (position, _) in enumerate(self._penalties.values()):
             term = self.terms[position]
             if term.kind != "departure" or not term.indicators:
@@ -144,7 +146,7 @@ class TermLayout:
             self.terms.append(term)
         elif len(spec.variables) == 1:
             name = spec.names[0]
-            self.notes.append(f"{name!r} has the single level {levels[name][0]!r}, so it has no effect to fit.")
+            self.notes.append(_single_level(name, levels[name][0]))
 
     def _add_random(self, spec: TermSpec) -> None:
         """Independent coefficients of one variance, for each combination of levels; on their slopes, with a number."""
@@ -161,9 +163,8 @@ class TermLayout:
         margins: list[Margin] = []
         for name in factors:
             levels = self._levels(name)
-            margins.append(
-                averaging_zero(name, levels, sum_by(self.sample.factors[name].codes, self.exits, len(levels)))
-            )
+            exits = sum_by(self.sample.factors[name].codes, self.exits, len(levels))
+            margins.append(averaging_zero(name, levels, exits))
         for variable, size in zip(numbers, _departure_sizes(spec, len(numbers)), strict=True):
             if not self._varies(spec, variable):
                 return
@@ -174,9 +175,10 @@ class TermLayout:
 
     def _departing_curve(self, variable: Variable, size: int) -> Curve:
         column = self._column(variable)
-        key = (variable, "departure", min(size, len(column.values)), None)
+        size = min(size, len(column.values))
+        key = (variable, "departure", size, None)
         if key not in self._splines:
-            self._splines[key] = Spline.spread_over(variable.apply(column.values), key[2])
+            self._splines[key] = Spline.spread_over(variable.apply(column.values), size)
         return departing_curve(variable, column, self._splines[key], self.exits)
 
     def _add_curves_by_level(self, spec: TermSpec) -> None:
@@ -184,9 +186,12 @@ class TermLayout:
         variable, factor = sorted(spec.variables, key=lambda variable: self._is_factor(spec, variable.name))
         if not self._varies(spec, variable):
             return
-        levels, column, spline = self._levels(factor.name), self._column(variable), self._spline(spec, variable, 0)
+        levels = self._levels(factor.name)
+        column = self._column(variable)
+        spline = self._spline(spec, variable, 0)
         if spec.kind == "fs":
-            indicator, margin = self._every_level(factor.name), random_curve(variable, column, spline)
+            indicator = self._every_level(factor.name)
+            margin = random_curve(variable, column, spline)
             constant, line = np.eye(spline.size)[:2]
             parts = {spec.label: margin.eigenvalues, f"{spec.label}, slopes": line, f"{spec.label}, levels": constant}
         elif len(levels) > 1:
@@ -194,7 +199,7 @@ class TermLayout:
             margin = penalised_curve(variable, column, spline, "te")
             parts = {spec.label: self._diagonals([margin]).get(variable, margin.eigenvalues)}
         else:
-            self.notes.append(f"{factor.name!r} has the single level {levels[0]!r}, so it has no effect to fit.")
+            self.notes.append(_single_level(factor.name, levels[0]))
             return
         penalties = {name: np.tile(diagonal, indicator.size) for name, diagonal in parts.items() if diagonal.any()}
         self._add(Term(spec.label, "smooth", (indicator, margin.curve)), penalties)
@@ -218,9 +223,8 @@ class TermLayout:
         margins = []
         for position in kept:
             variable = spec.variables[position]
-            margins.append(
-                penalised_curve(variable, self._column(variable), self._spline(spec, variable, position), kind)
-            )
+            spline = self._spline(spec, variable, position)
+            margins.append(penalised_curve(variable, self._column(variable), spline, kind))
         curves = tuple(margin.curve for margin in margins)
         by_number = spec.by is not None and not self._is_factor(spec, spec.by)
         centre = self._centre(margins) if kind == "te" and not by_number else None
@@ -237,7 +241,14 @@ class TermLayout:
     def _varies(self, spec: TermSpec, variable: Variable) -> bool:
         if len(self._column(variable).values) > 1:
             return True
-        self.notes.append(f"{spec.label} does not vary with {variable.name!r}, which has a single value.")
+        self.notes.append(
+            Message(
+                "term.single_value",
+                "{term} does not vary with {name!r}, which has a single value.",
+                term=spec.label,
+                name=variable.name,
+            )
+        )
         return False
 
     def _spline(self, spec: TermSpec, variable: Variable, position: int) -> Spline:
@@ -247,11 +258,19 @@ class TermLayout:
             self._check_cycle(spec, variable, values)
         if size > len(values):
             self.notes.append(
-                f"{spec.label}: {variable.name!r} has {len(values)} distinct values, "
-                f"so its basis shrinks from k={size} to k={len(values)}."
+                Message(
+                    "term.basis_shrunk",
+                    "{term}: {name!r} has {distinct} distinct values, "
+                    "so its basis shrinks from k={asked!s} to k={distinct!s}.",
+                    term=spec.label,
+                    name=variable.name,
+                    distinct=len(values),
+                    asked=size,
+                )
             )
             size = len(values)
-            basis = basis if size >= 4 else "cr"
+            if size < 4:
+                basis = "cr"
         key = (variable, basis, size, spec.period)
         if key not in self._splines:
             self._splines[key] = Spline.over(values, basis, size, spec.period)
@@ -260,13 +279,23 @@ class TermLayout:
     def _check_cycle(self, spec: TermSpec, variable: Variable, values: FloatArray) -> None:
         if len(values) < 4:
             raise FormulaError(
-                f"{spec.label} is cyclic, and {variable.name!r} has only {len(values)} distinct values. "
-                f"Write factor({variable.name}) in its place."
+                "term.short_cycle",
+                "{term} is cyclic, and {name!r} has only {distinct} distinct values. "
+                "Write factor({name}) in its place.",
+                term=spec.label,
+                name=variable.name,
+                distinct=len(values),
             )
         if spec.period is None:
             self.notes.append(
-                f"{spec.label} takes {values[0]:g} and {values[-1]:g} as the same point of the cycle. "
-                "If they are not, give its length with period=, as period=12 for months."
+                Message(
+                    "term.ends_joined",
+                    "{term} takes {first:g} and {last:g} as the same point of the cycle. "
+                    "If they are not, give the length of the cycle with period=, as period=12 for months.",
+                    term=spec.label,
+                    first=values[0],
+                    last=values[-1],
+                )
             )
 
     def _centre(self, margins: Sequence[PenalisedCurve]) -> FloatArray:
@@ -308,10 +337,23 @@ class TermLayout:
         if sum(counts.values()) > MAX_COEFFICIENTS:
             largest = max(counts, key=lambda spec: counts[spec])
             raise FormulaError(
-                f"The model has about {sum(counts.values()):,} coefficients, {counts[largest]:,} of them in "
-                f"{largest.label}; the limit is {MAX_COEFFICIENTS:,}. Lower k, group the levels, "
-                "or leave the column out if it is an identifier."
+                "term.too_many_coefficients",
+                "The model has about {total:,} coefficients, {largest:,} of them in {term}; the limit is {limit:,}. "
+                "Lower k, group the levels, or leave the column out if it is an identifier.",
+                total=sum(counts.values()),
+                largest=counts[largest],
+                term=largest.label,
+                limit=MAX_COEFFICIENTS,
             )
+
+
+def _single_level(name: str, level: object) -> Message:
+    return Message(
+        "term.single_level",
+        "{name!r} has the single level {level!r}, so it has no effect to fit.",
+        name=name,
+        level=level,
+    )
 
 
 def _departure_sizes(spec: TermSpec, numbers: int) -> tuple[int, ...]:
@@ -319,6 +361,11 @@ def _departure_sizes(spec: TermSpec, numbers: int) -> tuple[int, ...]:
         return spec.sizes * numbers
     if len(spec.sizes) != numbers:
         raise FormulaError(
-            f"k= has {len(spec.sizes)} values for the {numbers} number(s) of {spec.label}. Give one, or one for each."
+            "term.departure_sizes",
+            "k= has {given} values for the {count} numeric variable of {term}. Give one.",
+            "k= has {given} values for the {count} numeric variables of {term}. Give one, or one for each.",
+            given=len(spec.sizes),
+            count=numbers,
+            term=spec.label,
         )
     return spec.sizes

@@ -9,6 +9,7 @@ from scipy.linalg.lapack import dpotrf, dpotri, dpotrs
 from scipy.special import gammaln, xlogy
 
 from gamtables.arrays import FloatArray
+from gamtables.messages import Message
 from gamtables.smoothing.design import DesignMatrix
 
 Solver = Callable[[DesignMatrix, FloatArray, FloatArray, FloatArray, FloatArray], FloatArray]
@@ -20,7 +21,14 @@ _LARGEST_LOG_MEAN = 300.0
 
 
 class NoMaximum(Exception):
-    """The penalised likelihood has no maximum that Newton's method can reach."""
+    """The penalised likelihood has no maximum that Newton's method can reach.
+
+    Its ``message`` is a clause that gives the reason, for the error of whoever catches it.
+    """
+
+    def __init__(self, message: Message) -> None:
+        super().__init__(message)
+        self.message = message
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +59,10 @@ class Poisson:
     def __init__(
         self, design: DesignMatrix, counts: FloatArray, offset: FloatArray, solver: Solver | None = None
     ) -> None:
-        self.design, self.counts, self.offset, self._solver = design, counts, offset, solver
+        self.design = design
+        self.counts = counts
+        self.offset = offset
+        self._solver = solver
         self._totals = design.transpose_dot(counts)
         self._saturated = float((xlogy(counts, counts) - counts).sum())
         # Deviances that differ by less than this differ by rounding.
@@ -91,8 +102,9 @@ class Poisson:
         """Take Newton steps until one lowers the penalised deviance by less than ``tolerance``."""
         coefficients = start
         if self._solver:
+            coefficients = self._solver(self.design, self.counts, self.offset, penalty, start)
             # What remains is its rounding, and the first pass below measures the curvature there.
-            coefficients, tolerance = self._solver(self.design, self.counts, self.offset, penalty, start), 1e-2
+            tolerance = 1e-2
         mean, deviance = self.evaluate(coefficients)
         for _ in range(MAX_STEPS):
             score, gram, root = self.curvature(mean, penalty)
@@ -104,7 +116,13 @@ class Poisson:
                 deviance += float(penalty @ (coefficients**2 - final**2) - score @ step)
                 return Mode(penalty, final, mean, deviance, gram, root)
             coefficients, mean, deviance = self.descend(penalty, coefficients, step, deviance)
-        raise NoMaximum(f"the coefficients were still moving after {MAX_STEPS} steps")
+        raise NoMaximum(
+            Message(
+                "smoothing.coefficients_moving",
+                "the coefficients were still moving after {steps} steps",
+                steps=MAX_STEPS,
+            )
+        )
 
     def descend(
         self, penalty: FloatArray, coefficients: FloatArray, step: FloatArray, deviance: float
@@ -117,7 +135,7 @@ class Poisson:
             if deviance + penalty @ trial**2 <= ceiling:
                 return trial, mean, deviance
             step = step / 2
-        raise NoMaximum("no step raises the likelihood")
+        raise NoMaximum(Message("smoothing.no_ascent", "no step raises the likelihood"))
 
     def evaluate(self, coefficients: FloatArray) -> tuple[FloatArray, float]:
         """The means and the deviance."""
@@ -138,7 +156,7 @@ class NegativeBinomial(Poisson):
     """The same means, with the variance ``mean + mean^2 / theta``."""
 
     def __init__(self, poisson: Poisson, theta: float) -> None:
-        vars(self).update(vars(poisson))
+        vars(self).update(vars(poisson))  # each theta tried shares the sums that the Poisson model has made
         self.theta = theta
 
     def weights(self, mean: FloatArray) -> FloatArray:
@@ -171,7 +189,7 @@ def factorise(gram: FloatArray, penalty: FloatArray) -> FloatArray:
     # The transpose of a symmetric matrix is itself, in the memory order that LAPACK takes without a copy.
     root, failed = dpotrf(hessian.T, lower=1, overwrite_a=1)
     if failed or not np.isfinite(root.diagonal()).all():
-        raise NoMaximum("the data do not determine every coefficient")
+        raise NoMaximum(Message("smoothing.undetermined_coefficient", "the data do not determine every coefficient"))
     return np.asarray(root)
 
 

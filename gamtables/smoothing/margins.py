@@ -55,8 +55,11 @@ class Indicator:
         codes = pd.Index(self.levels, dtype=object).get_indexer(pd.Index(values, dtype=object))
         if (codes < 0).any():
             raise DataError(
-                f"{self.name!r} is a factor, and the fit has not seen {listing(values[codes < 0][:1])}. "
-                f"Use one of its levels: {listing(self.levels)}."
+                "term.unseen_level",
+                "{name!r} is a factor, and the fit has not seen {level}. Use one of its levels: {levels}.",
+                name=self.name,
+                level=listing(values[codes < 0][:1]),
+                levels=listing(self.levels),
             )
         columns: FloatArray = np.equal.outer(codes, self.chosen).astype(np.float64)
         return columns if self.contrasts is None else columns @ self.contrasts
@@ -81,7 +84,8 @@ class Curve:
     def evaluate(self, values: AnyArray) -> FloatArray:
         """Return the functions at ``values``, one row a value."""
         x = self.variable.apply(np.asarray(values, dtype=np.float64))
-        return (self.spline.evaluate(x) if self.spline else x[:, None]) @ self.rotation
+        basis = self.spline.evaluate(x) if self.spline else x[:, None]
+        return basis @ self.rotation
 
 
 Margin = Indicator | Curve
@@ -123,7 +127,8 @@ def penalised_curve(variable: Variable, column: Coded, spline: Spline, term: str
     ``te`` margin is constant, and a smooth that must keep its constant is built as one.
     """
     x = variable.apply(column.values)
-    basis, root = spline.evaluate(x), spline.penalty_root()
+    basis = spline.evaluate(x)
+    root = spline.penalty_root()
     change: FloatArray = np.eye(spline.size)
     if term != "te":
         totals = np.bincount(column.codes, minlength=len(x)) @ basis

@@ -72,8 +72,9 @@ class CrossProduct:
         self._right, self._panels, picks = _panels(left, right, count, group_picks)
         self.picks: IntArray = np.broadcast_to(picks, shape)
         self.size = self._panels[-1].place.stop
-        self._groups, height = count, len(left.matrix)
+        self._groups = count
 
+        height = len(left.matrix)
         self._table = (count * height, len(self._right))
         self._slots = (groups * height + left.codes) * len(self._right) + right.codes
         self._filled: tuple[IntArray, IntArray] | None = None
@@ -98,7 +99,8 @@ class CrossProduct:
             panel.left @ coefficients[panel.place].reshape(self._groups, panel.left.shape[1], -1)
             for panel in self._panels
         ]
-        half = (halves[0] if len(halves) == 1 else np.concatenate(halves, axis=2)).reshape(self._table[0], -1)
+        half = halves[0] if len(halves) == 1 else np.concatenate(halves, axis=2)
+        half = half.reshape(self._table[0], -1)
         if self._filled is None:
             return (half @ self._right.T).ravel()[self._slots]
         rows, columns = self._filled
@@ -130,17 +132,18 @@ def _panels(
     for column in np.flatnonzero(meets.any(axis=1)).tolist():
         alike.setdefault(meets[column].tobytes(), []).append(column)
     panels: list[_Panel] = []
-    first_group, stride = np.zeros(meets.shape, dtype=np.intp), np.zeros(len(meets), dtype=np.intp)
+    first_group = np.zeros(meets.shape, dtype=np.intp)
+    stride = np.zeros(len(meets), dtype=np.intp)
     column = start = 0
     for columns in alike.values():
         met = np.flatnonzero(meets[columns[0]])
         size = len(met) * len(columns)
         first_group[np.array(columns)[:, None], met] = start + np.arange(size).reshape(len(met), -1).T
         stride[columns] = size
-        panels.append(
-            _Panel(left.matrix[:, met], slice(column, column + len(columns)), slice(start, start + groups * size))
-        )
-        column, start = column + len(columns), start + groups * size
+        panel = _Panel(left.matrix[:, met], slice(column, column + len(columns)), slice(start, start + groups * size))
+        panels.append(panel)
+        column += len(columns)
+        start += groups * size
     picks = np.where(group_picks < 0, -1, first_group[right.picks, left.picks] + group_picks * stride[right.picks])
     return right.matrix[:, np.concatenate(list(alike.values()))], panels, picks
 

@@ -10,7 +10,7 @@ from scipy.optimize import minimize_scalar
 
 from gamtables.arrays import BoolArray, FloatArray, sum_by
 from gamtables.errors import ConvergenceError, DataError, OptionError
-from gamtables.messages import listing, suggestion
+from gamtables.messages import Message, listing, suggestion
 from gamtables.smoothing.criteria import CRITERIA, Reml, sensitivities
 from gamtables.smoothing.design import DesignMatrix
 from gamtables.smoothing.layout import TermLayout
@@ -52,7 +52,7 @@ class Regression:
     leverage: FloatArray
     deviance: float
     loglik: float
-    notes: list[str]
+    notes: list[Message]
 
 
 class Regressor:
@@ -78,7 +78,9 @@ class Regressor:
     ) -> None:
         self._layout = TermLayout.of(specs, sample, counts, select)
         _check_levels_have_counts(self._layout.terms, sample, counts)
-        self._method, self._max_iterations, self._unconditional = method, max_iterations, unconditional
+        self._method = method
+        self._max_iterations = max_iterations
+        self._unconditional = unconditional
         diagonals = self._layout.penalties()
         self._given = _given_parameters(penalties, self._layout)
         self._searched = np.isnan(self._given)
@@ -104,11 +106,13 @@ class Regressor:
                 if self._hold_at_limits(minimum, regression.scale):
                     return self.fit(family, scale)
                 return regression
-            except NoMaximum as reason:
+            except NoMaximum as failure:
                 raise ConvergenceError(
-                    f"The fit did not converge: {reason}. Simplify the formula (fewer terms, a smaller k, "
-                    "thin levels grouped), fix the penalties with penalties=, or raise max_iterations=. "
-                    'Exits counted in amounts need family="quasipoisson".'
+                    "smoothing.no_convergence",
+                    "The fit did not converge: {reason}. Simplify the formula (fewer terms, a smaller k, "
+                    "thin levels grouped), fix the smoothing parameters with penalties=, or raise max_iterations=. "
+                    'Exits counted in amounts need family="quasipoisson".',
+                    reason=failure.message,
                 ) from None
 
     def _search(self, problem: Poisson, scale: float | None) -> Minimum:
@@ -125,7 +129,8 @@ class Regressor:
         if not over.any():
             return False
         held = np.flatnonzero(self._searched)[over]
-        self._given[held], self._searched[held] = limited[over], False
+        self._given[held] = limited[over]
+        self._searched[held] = False
         self._fixed = self._fixed + limited[over] @ self._diagonals[over]
         self._diagonals = self._diagonals[~over]
         self._last = Minimum(minimum.logs[~over], minimum.mode, minimum.hessian[np.ix_(~over, ~over)])
@@ -148,20 +153,31 @@ class Regressor:
         constraints = layout.constraints()
         if len(constraints):
             mode = constrained_mode(problem, mode, constraints)
-        weights = mode.mean**2 / problem.variance(mode.mean) if isinstance(problem, NegativeBinomial) else mode.mean
+        weights = mode.mean
+        theta = None
         if isinstance(problem, NegativeBinomial):
+            theta = problem.theta
             # Newton's method works on the observed information; intervals rest on the expected one.
+            weights = mode.mean**2 / problem.variance(mode.mean)
             gram = problem.design.gram(weights)
             mode = Mode(mode.penalty, mode.coefficients, mode.mean, mode.deviance, gram, factorise(gram, mode.penalty))
         variance = problem.design.quadratic_forms(mode.covariance)
         if variance.max() * min(counts[counts > 0].min(), 1) > _RUNAWAY_VARIANCE:
-            raise NoMaximum(f"{_runaway(layout.terms, mode)} drives the rate to zero where nobody exits")
+            raise NoMaximum(
+                Message(
+                    "smoothing.runaway_term",
+                    "{term} drives the rate to zero where nobody exits",
+                    term=_runaway(layout.terms, mode),
+                )
+            )
         edf = edf_under(mode, constraints)
         scale = scale or _fletcher_scale(counts, mode.mean, float(edf.sum()))
-        covariance, selection_df = scale * mode.covariance, 0.0
+        covariance = scale * mode.covariance
+        selection_df = 0.0
         if self._unconditional:
             added = self._smoothing_covariance(minimum)
-            covariance, selection_df = covariance + added, _selection_df(mode, added / scale)
+            covariance = covariance + added
+            selection_df = _selection_df(mode, added / scale)
         parameters = self._given.copy()
         parameters[self._searched] = np.exp(minimum.logs)
         return Regression(
@@ -170,7 +186,7 @@ class Regressor:
             penalty=mode.penalty,
             parameters=dict(zip(layout.penalty_names, parameters.tolist(), strict=True)),
             scale=scale,
-            theta=problem.theta if isinstance(problem, NegativeBinomial) else None,
+            theta=theta,
             edf=edf,
             selection_df=selection_df,
             aliased=self._aliased,
@@ -204,19 +220,28 @@ def _given_parameters(penalties: Penalties, layout: TermLayout) -> FloatArray:
     """
     names = layout.penalty_names
     if isinstance(penalties, Mapping):
-        for name in penalties:
-            if name not in names:
-                raise OptionError(
-                    f"penalties= names {name!r}, but the penalties of this formula are {listing(names)}."
-                    + suggestion(name, names)
-                )
+        unknown = [name for name in penalties if name not in names]
+        if unknown:
+            raise OptionError(
+                "smoothing.unknown_penalty",
+                "penalties= names {name!r}, but the penalties of this formula are {known}.{hint}",
+                name=unknown[0],
+                known=listing(names),
+                hint=suggestion(unknown[0], names),
+            )
         return np.array([penalties.get(name, np.nan) for name in names], dtype=np.float64)
     given = np.array([name not in layout.departure_names for name in names], dtype=bool)
     if isinstance(penalties, Sequence) and len(penalties) != given.sum():
         if len(penalties) != len(names):
             raise OptionError(
-                f"penalties= has {len(penalties)} values, but the formula has {len(names)} penalties: "
-                f"{listing(names)}. Give one value for all, one for each, or a mapping by name."
+                "smoothing.penalty_count",
+                "penalties= has {given}, but the formula has {count} penalty: {known}. "
+                "Give one value for all, one for each, or a mapping by name.",
+                "penalties= has {given}, but the formula has {count} penalties: {known}. "
+                "Give one value for all, one for each, or a mapping by name.",
+                given=Message("smoothing.values", "{count} value", "{count} values", count=len(penalties)),
+                count=len(names),
+                known=listing(names),
             )
         given[:] = True
     parameters = np.full(len(names), np.nan)
@@ -234,14 +259,18 @@ def _check_levels_have_counts(terms: Sequence[Term], sample: Sample, counts: Flo
             empty = factor.values[sum_by(factor.codes, counts, len(factor.values)) == 0]
             if len(empty):
                 raise DataError(
-                    f"factor {name!r}: no exit at all for {listing(empty)}, so the rate there would be zero. "
-                    f'Merge such levels with others, or fit the factor as a random effect: s({name}, bs="re").'
+                    "term.level_without_exit",
+                    "factor {name!r}: no exit at all for {levels}, so the rate there would be zero. "
+                    'Merge such levels with others, or fit the factor as a random effect: s({name}, bs="re").',
+                    name=name,
+                    levels=listing(empty),
                 )
 
 
 def repeated_columns(gram: FloatArray) -> BoolArray:
     """From the cross-products of columns, mark those that are combinations of earlier ones."""
-    root, repeated = np.zeros_like(gram), np.zeros(len(gram), dtype=bool)
+    root = np.zeros_like(gram)
+    repeated = np.zeros(len(gram), dtype=bool)
     for k in range(len(gram)):
         remainder = gram[k:, k] - root[k:, :k] @ root[k, :k]
         if remainder[0] > _ALIASED * gram[k, k]:
@@ -261,8 +290,13 @@ def _fletcher_scale(counts: FloatArray, mean: FloatArray, edf: float) -> float:
     """Pearson's dispersion, with the correction of Fletcher (2012) for small counts."""
     if len(counts) - edf < 1:
         raise DataError(
-            f"The dispersion cannot be estimated from {len(counts)} cells with {edf:.1f} degrees of freedom. "
-            'Use family="poisson", or a smaller formula.'
+            "smoothing.too_few_cells",
+            "The dispersion cannot be estimated from {count} cell with {edf:.1f} degrees of freedom. "
+            'Use family="poisson", or a smaller formula.',
+            "The dispersion cannot be estimated from {count} cells with {edf:.1f} degrees of freedom. "
+            'Use family="poisson", or a smaller formula.',
+            count=len(counts),
+            edf=edf,
         )
     relative = (counts - mean) / mean
     pearson = float(relative @ (counts - mean)) / (len(counts) - edf)

@@ -29,11 +29,13 @@ def neighbour_check(term: Term, sample: Sample, counts: FloatArray, mean: FloatA
     Residuals are pooled over all other variables. An index well under 1 is a pattern that the term missed.
     """
     columns = [sample.numbers[curve.name] for curve in term.curves if curve.spline]
-    axes, rows = len(columns), np.ones(len(counts), dtype=bool)
+    axes = len(columns)
+    rows = np.ones(len(counts), dtype=bool)
     for indicator in term.indicators:
         columns.append(sample.factors[indicator.name])
         rows &= np.isin(columns[-1].codes, indicator.chosen)
-    codes, counts, mean = [column.codes[rows] for column in columns], counts[rows], mean[rows]
+    codes = [column.codes[rows] for column in columns]
+    counts, mean = counts[rows], mean[rows]
     point, parts = combine(codes, [len(column.values) for column in columns], len(counts))
     expected = sum_by(point, mean, 0)
     residuals = (sum_by(point, counts, 0) - expected) / np.sqrt(expected)

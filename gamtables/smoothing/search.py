@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gamtables.arrays import FloatArray
+from gamtables.messages import Message
 from gamtables.smoothing.criteria import Criterion, sensitivities
 from gamtables.smoothing.likelihood import Mode, NoMaximum
 
@@ -49,9 +50,14 @@ def search(
         logs = np.where(flat, np.minimum(near.logs, descent.origin + _FAR_FROM_ORIGIN), near.logs)
         return descent.run(logs, near.mode.coefficients)
     best = descent.run(descent.origin, problem.first_guess(descent.penalty(descent.origin)))
+    return _with_pairs_exchanged(best, descent, criterion, diagonals)
 
-    # A faint interaction can be read as rough along one axis and smooth along the other, or the reverse, and
-    # each reading is a local minimum. Where the data hold a pair of penalties loosely, try the other one.
+
+def _with_pairs_exchanged(best: Minimum, descent: "_Descent", criterion: Criterion, diagonals: FloatArray) -> Minimum:
+    """A faint interaction can be read as rough along one axis and smooth along the other, or the reverse.
+
+    Each reading is a local minimum. Where the data hold a pair of penalties loosely, try the other one.
+    """
     loose = [
         list(pair)
         for pair in itertools.combinations(range(len(diagonals)), 2)
@@ -70,8 +76,11 @@ def search(
 
 class _Descent:
     def __init__(self, criterion: Criterion, diagonals: FloatArray, fixed: FloatArray, max_iterations: int) -> None:
-        self._criterion, self._problem = criterion, criterion.problem
-        self._diagonals, self._fixed, self._max_iterations = diagonals, fixed, max_iterations
+        self._criterion = criterion
+        self._problem = criterion.problem
+        self._diagonals = diagonals
+        self._fixed = fixed
+        self._max_iterations = max_iterations
         # Each penalty starts with the trace of the information that it bears on. That is light smoothing: a
         # start among smooth fits more often ends in a local minimum that has flattened a real feature.
         information = self._problem.first_gram.diagonal()
@@ -90,26 +99,43 @@ class _Descent:
             parts = np.exp(logs)[:, None] * self._diagonals
             moves = sensitivities(mode, parts)
             gradient, hessian = self._criterion.derivatives(mode, parts, moves)
-            gradient[(np.abs(logs - self.origin) >= _RANGE) & (gradient * (logs - self.origin) < 0)] = 0
+            travelled = logs - self.origin
+            leaving_range = (np.abs(travelled) >= _RANGE) & (gradient * travelled < 0)
+            gradient[leaving_range] = 0
             steepest = float(np.abs(gradient).max())
             shortcut = self._criterion.shortcut(mode, parts, gradient) if tolerance > _EXACT else None
             step = _newton_step(gradient, hessian) if shortcut is None else shortcut
             settled = steepest < _GRADIENT_TOLERANCE or np.abs(step).max() < _STEP_TOLERANCE
             if not settled:
                 wanted = float(np.clip(0.1 * (gradient @ step) ** 2, _EXACT, tolerance))
-                wanted = _EXACT if np.abs(step).max() < _LAST_STEPS else wanted
+                if np.abs(step).max() < _LAST_STEPS:
+                    wanted = _EXACT
                 # Values at rough modes are rough too, so a failure there is not worth many halvings.
-                found = self._line_search(mode, logs, moves, step, wanted, 20 if tolerance == _EXACT else 4)
+                halvings = 20 if tolerance == _EXACT else 4
+                found = self._line_search(mode, logs, moves, step, wanted, halvings)
                 if found is not None:
-                    (logs, mode), tolerance = found, wanted
+                    logs, mode = found
+                    tolerance = wanted
                     continue
             if tolerance == _EXACT:
                 if settled or steepest < _STALLED_TOLERANCE:
                     return Minimum(logs, mode, hessian)
-                raise NoMaximum(f"the search for the penalties stalled on a slope of {steepest:.2g}")
+                raise NoMaximum(
+                    Message(
+                        "smoothing.stalled_on_slope",
+                        "the search for the smoothing parameters stalled on a slope of {slope:.2g}",
+                        slope=steepest,
+                    )
+                )
             tolerance = _EXACT
             mode = self._problem.maximise(mode.penalty, mode.coefficients, tolerance)
-        raise NoMaximum(f"the penalties were still moving after max_iterations={self._max_iterations}")
+        raise NoMaximum(
+            Message(
+                "smoothing.parameters_moving",
+                "the smoothing parameters were still moving after max_iterations={iterations!s}",
+                iterations=self._max_iterations,
+            )
+        )
 
     def _line_search(
         self, mode: Mode, logs: FloatArray, moves: FloatArray, step: FloatArray, tolerance: float, halvings: int

@@ -6,6 +6,7 @@ from scipy.linalg.lapack import dpotrs
 from scipy.optimize import nnls
 
 from gamtables.arrays import FloatArray
+from gamtables.messages import Message
 from gamtables.smoothing.likelihood import MAX_STEPS, Mode, NoMaximum, Poisson
 
 _TOLERANCE = 1e-9
@@ -26,7 +27,13 @@ def constrained_mode(problem: Poisson, free: Mode, constraints: FloatArray) -> M
         if np.sum((root.T @ step) ** 2) < _TOLERANCE + problem.noise:
             return Mode(penalty, coefficients + step, mean, deviance, gram, root)
         coefficients, mean, deviance = problem.descend(penalty, coefficients, step, deviance)
-    raise NoMaximum(f"the smooths that have a shape were still moving after {MAX_STEPS} steps")
+    raise NoMaximum(
+        Message(
+            "smoothing.shapes_moving",
+            "the smooths that have a shape were still moving after {steps} steps",
+            steps=MAX_STEPS,
+        )
+    )
 
 
 def edf_under(mode: Mode, constraints: FloatArray) -> FloatArray:
@@ -36,7 +43,8 @@ def edf_under(mode: Mode, constraints: FloatArray) -> FloatArray:
     binding = constraints @ mode.coefficients < _BINDING * errors
     if not binding.any():
         return mode.edf
-    rows, spread = constraints[binding] / errors[binding, None], spread[binding] / errors[binding, None]
+    rows = constraints[binding] / errors[binding, None]
+    spread = spread[binding] / errors[binding, None]
     removed = spread.T @ np.linalg.pinv(spread @ rows.T, rcond=1e-10, hermitian=True) @ spread
     edf: FloatArray = mode.edf - np.einsum("ij,ji->i", removed, mode.gram)
     return edf

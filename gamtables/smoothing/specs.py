@@ -42,8 +42,13 @@ class Variable:
         outside = values <= 0 if self.transform == "log" else values < 0
         if outside.any():
             raise DataError(
-                f"{self} is not defined where {self.name!r} is {values[outside][0]:g}. "
-                f"Correct those values, or use {self.name!r} without {self.transform}."
+                "term.undefined_transform",
+                "{variable} is not defined where {name!r} is {value:g}. "
+                "Correct those values, or use {name!r} without {transform}.",
+                variable=str(self),
+                name=self.name,
+                value=values[outside][0],
+                transform=self.transform,
             )
         return np.log(values) if self.transform == "log" else np.sqrt(values)
 

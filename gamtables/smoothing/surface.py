@@ -33,7 +33,8 @@ class Surface:
         sizes, axes = np.linalg.eigh(self.covariance / np.outer(error, error))
         # The symmetric root does not depend on the signs that LAPACK gives the axes.
         root = (axes * np.sqrt(np.maximum(sizes, 0))) @ axes.T * error
-        return np.vstack([self.coefficients, self.coefficients + generator.standard_normal((count, len(error))) @ root])
+        draws = self.coefficients + generator.standard_normal((count, len(error))) @ root
+        return np.vstack([self.coefficients, draws])
 
     def state(self) -> dict[str, Any]:
         """Plain values and arrays from which ``restore`` rebuilds the surface."""
@@ -59,7 +60,8 @@ class Sweep:
             uniques, codes = distinct(values[margin.name], sort=False)
             return np.vstack([margin.evaluate(uniques), np.zeros(margin.size)])[codes]
 
-        self._surface, self._shape = surface, (rows, len(grid))
+        self._surface = surface
+        self._shape = (rows, len(grid))
         self._margins = [[evaluate(term, margin) for margin in term.margins] for term in surface.terms]
         self._swept = [
             next((k for k, margin in enumerate(term.margins) if margin.name == axis), None) for term in surface.terms
@@ -79,9 +81,8 @@ class Sweep:
 
     def columns(self, weights: FloatArray) -> FloatArray:
         """For each row, the average of the model's columns over the grid, under ``weights`` that sum to one."""
-        return np.hstack(
-            [
-                term.columns([weights @ m if k == swept else m for k, m in enumerate(margins)], len(weights))
-                for term, margins, swept in zip(self._surface.terms, self._margins, self._swept, strict=True)
-            ]
-        )
+        columns = []
+        for term, margins, swept in zip(self._surface.terms, self._margins, self._swept, strict=True):
+            averaged = [weights @ margin if k == swept else margin for k, margin in enumerate(margins)]
+            columns.append(term.columns(averaged, len(weights)))
+        return np.hstack(columns)

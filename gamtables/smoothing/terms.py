@@ -35,7 +35,8 @@ class Term:
     @property
     def size(self) -> int:
         """The number of coefficients."""
-        return math.prod(self.shape) - (self.centre is not None)
+        columns = math.prod(self.shape)
+        return columns if self.centre is None else columns - 1
 
     @property
     def curves(self) -> list[Curve]:
@@ -90,7 +91,7 @@ def _margin_state(margin: Margin) -> dict[str, Any]:
             "chosen": margin.chosen,
             "contrasts": margin.contrasts,
         }
-    spline = margin.spline and {"kind": margin.spline.kind, "knots": margin.spline.knots}
+    spline = None if margin.spline is None else {"kind": margin.spline.kind, "knots": margin.spline.knots}
     transform = margin.variable.transform
     return {"name": margin.name, "transform": transform, "spline": spline, "rotation": margin.rotation}
 
@@ -98,5 +99,5 @@ def _margin_state(margin: Margin) -> dict[str, Any]:
 def _restore_margin(state: Mapping[str, Any]) -> Margin:
     if "levels" in state:
         return Indicator(state["name"], state["levels"], state["chosen"], state.get("contrasts"))
-    spline = state["spline"] and Spline(state["spline"]["kind"], state["spline"]["knots"])
+    spline = None if state["spline"] is None else Spline(state["spline"]["kind"], state["spline"]["knots"])
     return Curve(Variable(state["name"], state["transform"]), spline, state["rotation"])

@@ -9,6 +9,7 @@ from scipy.optimize import minimize
 from scipy.special import xlogy
 
 from gamtables.arrays import FloatArray
+from gamtables.messages import Message
 from gamtables.smoothing.lattice import Factor, Lattice
 from gamtables.smoothing.likelihood import NoMaximum
 
@@ -54,12 +55,11 @@ class Smoother(ABC):
                 return wall + float(logs @ logs), 2 * logs
 
         options: Any = {"gtol": 1e-4, "ftol": 1e-13}
-        found = minimize(
-            criterion, np.zeros(count), jac=True, method="L-BFGS-B", bounds=[LOG_RANGE] * count, options=options
-        )
+        bounds = [LOG_RANGE for _ in range(count)]
+        found = minimize(criterion, np.zeros(count), jac=True, method="L-BFGS-B", bounds=bounds, options=options)
         inside = (found.x > LOG_RANGE[0]) & (found.x < LOG_RANGE[1])
         if (np.abs(found.jac[inside]) > 0.1).any():
-            raise NoMaximum("the search for the penalties stalled")
+            raise NoMaximum(Message("smoothing.stalled", "the search for the smoothing parameters stalled"))
         return self.evaluate(self.typical_weight * np.exp(found.x))[0]
 
 
@@ -67,7 +67,9 @@ class PoissonSmoother(Smoother):
     """Log rates, from ``counts ~ Poisson(exposure x rate)``. A cell with no exposure has no weight."""
 
     def __init__(self, lattice: Lattice, counts: FloatArray, exposure: FloatArray) -> None:
-        self.lattice, self._counts, self._exposure = lattice, counts, exposure
+        self.lattice = lattice
+        self._counts = counts
+        self._exposure = exposure
         self.typical_weight = float(counts.mean())
         self._saturated = float((xlogy(counts, counts / np.where(exposure > 0, exposure, 1)) - counts).sum())
         self._last: FloatArray | None = None
@@ -81,30 +83,39 @@ class PoissonSmoother(Smoother):
         target = xlogy(mean, mean / np.where(self._exposure > 0, self._exposure, 1)) + self._counts - mean
         return Factor(self.lattice, mean, parameters).solve(target)
 
+    def _shortened(
+        self, step: FloatArray, gain: float, values: FloatArray, misfit: float, parameters: FloatArray
+    ) -> FloatArray:
+        """Halve ``step``, whose expected ``gain`` is given, until it does not raise the ``misfit`` of ``values``."""
+        # A small gain is lost in the rounding of the misfit, and needs no safeguard.
+        while gain > 1e-2:
+            if self._misfit(values + step, parameters) <= misfit + 1e-6 * gain + 1e-9 * abs(misfit):
+                break
+            step = step / 2
+            gain = gain / 2
+        return step
+
     def evaluate(self, parameters: FloatArray) -> tuple[Smoothed, float, FloatArray]:
         values = self._first_guess(parameters) if self._last is None else self._last
         for _ in range(_MAX_STEPS):
-            mean, pulls = (
-                self._exposure * np.exp(np.minimum(values, 100)),
-                parameters[:, None] * self.lattice.pulls(values),
-            )
-            factor, score = Factor(self.lattice, mean, parameters), self._counts - mean - pulls.sum(axis=0)
-            step, misfit = factor.solve(score), self._misfit(values, parameters)
+            mean = self._exposure * np.exp(np.minimum(values, 100))
+            pulls = parameters[:, None] * self.lattice.pulls(values)
+            factor = Factor(self.lattice, mean, parameters)
+            score = self._counts - mean - pulls.sum(axis=0)
+            step = factor.solve(score)
+            misfit = self._misfit(values, parameters)
             gain = float(score @ step)
             # Under a heavy penalty, rounding keeps the gain from falling further.
             if gain < 1e-11 * max(self.typical_weight, 1, 1e-4 * parameters.max(initial=0)):
                 break
-            # A small gain is lost in the rounding of the misfit, and needs no safeguard.
-            while gain > 1e-2 and not self._misfit(values + step, parameters) <= misfit + 1e-6 * gain + 1e-9 * abs(
-                misfit
-            ):
-                step, gain = step / 2, gain / 2
-            values = values + step
+            values = values + self._shortened(step, gain, values, misfit, parameters)
         else:
-            raise NoMaximum(f"the rates were still moving after {_MAX_STEPS} steps")
+            raise NoMaximum(
+                Message("smoothing.rates_moving", "the rates were still moving after {steps} steps", steps=_MAX_STEPS)
+            )
         variances, traces = factor.inverse()
         if variances[mean > 0].min() > _RUNAWAY_VARIANCE or np.abs(step[mean > 0]).max() > 0.5:
-            raise NoMaximum("the rate goes to zero where nobody exits")
+            raise NoMaximum(Message("smoothing.runaway_rate", "the rate goes to zero where nobody exits"))
         self._last = values
         prior, prior_slopes = self.lattice.log_determinant(parameters)
         slopes = pulls @ (values - factor.solve(variances * mean)) + parameters * traces - prior_slopes
@@ -116,7 +127,9 @@ class LeastSquaresSmoother(Smoother):
     """``(W + P)^-1 W y``. The variance of a value of weight 1 is estimated."""
 
     def __init__(self, lattice: Lattice, values: FloatArray, weights: FloatArray) -> None:
-        self.lattice, self.weights, self.values = lattice, weights, np.where(weights > 0, values, 0)
+        self.lattice = lattice
+        self.weights = weights
+        self.values = np.where(weights > 0, values, 0)
         self.typical_weight = float(weights.mean())
 
     def smooth(self, parameters: FloatArray) -> FloatArray:
@@ -128,12 +141,14 @@ class LeastSquaresSmoother(Smoother):
         return max(int(np.count_nonzero(self.weights)) - self.lattice.free(parameters), 1)
 
     def evaluate(self, parameters: FloatArray) -> tuple[Smoothed, float, FloatArray]:
-        factor, df = Factor(self.lattice, self.weights, parameters), self.residual_df(parameters)
+        factor = Factor(self.lattice, self.weights, parameters)
+        df = self.residual_df(parameters)
         values = factor.solve(self.weights * self.values)
         roughness = np.maximum(parameters * (self.lattice.pulls(values) @ values), 0)
         # A perfect fit has no misfit, and its logarithm would follow rounding errors.
         misfit = float(self.weights @ ((self.values - values) ** 2 + 1e-7 * self.values**2) + roughness.sum())
-        (variances, traces), (prior, prior_slopes) = factor.inverse(), self.lattice.log_determinant(parameters)
+        variances, traces = factor.inverse()
+        prior, prior_slopes = self.lattice.log_determinant(parameters)
         smoothed = Smoothed(values, self.weights, parameters, misfit / df, float(variances @ self.weights))
         slopes = df * roughness / misfit + parameters * traces - prior_slopes
         return smoothed, float(df * np.log(misfit) + factor.log_determinant - prior) / 2, slopes / 2
