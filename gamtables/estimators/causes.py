@@ -10,6 +10,7 @@ import pandas as pd
 from gamtables.arrays import FloatArray, IntArray, ratio
 from gamtables.errors import OptionError, located, warn
 from gamtables.estimators.fit import Fit, Model
+from gamtables.estimators.fitted_tables import A_TABLE
 from gamtables.estimators.registry import named_model
 from gamtables.estimators.tied_causes import Competition, at_once
 from gamtables.experience.breaks import merged, regular_breaks
@@ -202,10 +203,10 @@ class CauseFits:
         """Ages by steps. ``units`` is the whole seniority of each step."""
         fit = self.fits[cause]
         frame = pd.DataFrame({"age": np.repeat(ages, len(units)), **segment})
-        profiles = fit.domain.profiles(fit.domain.columns(frame, Message("causes.a_table", "A table")))
+        profiles = fit.domain.profiles(fit.domain.columns(frame, A_TABLE))
         hazards = fit.hazard_integral(profiles, np.tile(steps[:-1], len(ages)), np.tile(steps[1:], len(ages)))
         factors = np.array([self.bunching[cause].get(unit, 1.0) for unit in units])
-        return np.clip(hazards, 0, 700).reshape(len(ages), -1) * factors
+        return np.asarray(np.clip(hazards, 0, 700).reshape(len(ages), -1) * factors)
 
     @property
     def covariates(self) -> list[str]:
