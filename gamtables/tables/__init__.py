@@ -2,16 +2,9 @@
 
 from gamtables.tables.checks import defects, repair
 from gamtables.tables.closure import close, closure_fits, follow, project
-from gamtables.tables.operations import (
-    conditional,
-    convert_deductible,
-    mixed_law,
-    ratio,
-    residual_expectancy,
-    scaled,
-    with_ages,
-    with_tail,
-)
+from gamtables.tables.deductibles import conditional, convert_deductible
+from gamtables.tables.mixed import mixed_law
+from gamtables.tables.operations import ratio, residual_expectancy, scaled, with_ages, with_tail
 
 __all__ = [
     "close",

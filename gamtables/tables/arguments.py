@@ -3,9 +3,10 @@
 import inspect
 from collections.abc import Callable
 from functools import wraps
-from typing import ParamSpec, TypeVar, get_args
+from typing import Any, ParamSpec, TypeVar, get_args
 
 from gamtables.errors import OptionError
+from gamtables.messages import Message, joined
 from gamtables.tables.table import Table
 from gamtables.tables.table_set import TableSet
 
@@ -20,13 +21,30 @@ def typed(function: Callable[Arguments, Returned]) -> Callable[Arguments, Return
     @wraps(function)
     def checked(*arguments: Arguments.args, **options: Arguments.kwargs) -> Returned:
         for name, value in signature.bind(*arguments, **options).arguments.items():
-            annotation = signature.parameters[name].annotation
-            kinds = [kind.__name__ for kind in (Table, TableSet) if kind in (annotation, *get_args(annotation))]
-            if kinds and not isinstance(value, annotation):
-                raise OptionError(
-                    f"{name} must be a {' or a '.join(kinds)}, not {type(value).__name__}. A fit has its table(), "
-                    "and a set its incapacity, passage and invalidity."
-                )
+            _check(name, value, signature.parameters[name].annotation)
         return function(*arguments, **options)
 
     return checked
+
+
+def _check(name: str, value: object, annotation: Any) -> None:
+    classes = [cls.__name__ for cls in (Table, TableSet) if cls in (annotation, *get_args(annotation))]
+    if not classes or isinstance(value, annotation):
+        return
+    found = type(value).__name__
+    if len(classes) == 1:
+        problem = Message(
+            "operation.wrong_class",
+            "{name} must be a {needed}, not {found}.",
+            name=name,
+            needed=classes[0],
+            found=found,
+        )
+    else:
+        problem = Message(
+            "operation.not_tables", "{name} must be a Table or a TableSet, not {found}.", name=name, found=found
+        )
+    remedy = Message(
+        "operation.where_tables_are", "A fit has its table(), and a set its incapacity, passage and invalidity."
+    )
+    raise OptionError(joined([problem, remedy]))

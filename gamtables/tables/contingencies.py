@@ -1,73 +1,125 @@
 """The sums over a table of lives from which expectancies and annuities follow."""
 
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
+import pandas as pd
 
 from gamtables.arrays import AnyArray, FloatArray, combine, distinct
 from gamtables.errors import DataError
-
-if TYPE_CHECKING:
-    from gamtables.tables.life import LifeTable
+from gamtables.messages import Message
 
 # A table may stop with this share of the lives still there.
 _NEGLIGIBLE = 1e-4
 
 
+class YearlyProbabilities(Protocol):
+    """What the sums need of a ``LifeTable``."""
+
+    @property
+    def ages(self) -> "pd.Index[int]": ...
+
+    @property
+    def years(self) -> "pd.Index[int] | None": ...
+
+    def along(self, years: AnyArray) -> FloatArray: ...
+
+    def heading(self) -> Message: ...
+
+
 def annuity_factors(
-    table: "LifeTable", age: AnyArray, birth_year: AnyArray, rate: FloatArray, until: FloatArray, rolling: bool = False
+    table: YearlyProbabilities,
+    age: AnyArray,
+    birth_year: AnyArray,
+    rate: FloatArray,
+    until: FloatArray,
+    rolling: bool = False,
 ) -> tuple[FloatArray, FloatArray]:
     """The yearly annuity-due of 1 up to the age ``until``, and the pure endowment at that age.
 
     Both are linear between whole ages. If ``rolling``, ``until`` is a term from each of those ages.
     """
-    whole, parts = np.floor(age), np.zeros((2, len(age)))
-    # A limit before the next birthday takes its share of the annuity that ends on that birthday.
-    running = np.ones(len(age)) if rolling else np.clip((until - age) / (whole + 1 - age), 0, 1)
-    until = until if rolling else np.where(running > 0, np.maximum(until, whole + 1), 0)
-    for start, share in ((whole, 1 - (age - whole)), (whole + 1, age - whole)):
+    whole_age = np.floor(age)
+    if rolling:
+        running = np.ones(len(age))
+    else:
+        # A limit before the next birthday takes its share of the annuity that ends on that birthday.
+        running = np.clip((until - age) / (whole_age + 1 - age), 0, 1)
+        until = np.where(running > 0, np.maximum(until, whole_age + 1), 0)
+    factors = np.zeros((2, len(age)))
+    for start, age_share in ((whole_age, 1 - (age - whole_age)), (whole_age + 1, age - whole_age)):
         term = np.clip(until if rolling else until - start, 0, 1000)
-        for years, weight in ((np.floor(term), 1 - term % 1), (np.floor(term) + 1, term % 1)):
-            if (used := share * weight > 0).any():
-                parts[:, used] += (share * weight)[used] * _whole(
-                    table, start[used], birth_year[used], rate[used], years[used]
-                )
-    return running * parts[0], 1 - running * (1 - parts[1])
+        for years, term_share in ((np.floor(term), 1 - term % 1), (np.floor(term) + 1, term % 1)):
+            weight = age_share * term_share
+            used = weight > 0
+            if used.any():
+                found = _of_each_life(table, start[used], birth_year[used], rate[used], years[used])
+                factors[:, used] += weight[used] * found
+    annuity_due, endowment = factors
+    return running * annuity_due, 1 - running * (1 - endowment)
 
 
-def _whole(table: "LifeTable", age: AnyArray, birth_year: AnyArray, rate: FloatArray, term: FloatArray) -> FloatArray:
-    born = birth_year * (table.years is not None)
-    keys = [distinct(own) for own in (age, born, rate, term)]
-    place, parts = combine([codes for _, codes in keys], [len(values) for values, _ in keys], len(age))
-    age, born, rate, term = (values[part, None] for (values, _), part in zip(keys, parts, strict=True))
+def _of_each_life(
+    table: YearlyProbabilities, age: AnyArray, birth_year: AnyArray, rate: FloatArray, term: FloatArray
+) -> FloatArray:
+    """The two factors at whole ages and terms. They are computed once for the lives that are alike."""
+    if table.years is None:
+        birth_year = np.zeros_like(birth_year)
+    keys = [distinct(column) for column in (age, birth_year, rate, term)]
+    case_of_life, cases = combine([codes for _, codes in keys], [len(values) for values, _ in keys], len(age))
+    age, birth_year, rate, term = (values[codes, None] for (values, _), codes in zip(keys, cases, strict=True))
+    return _of_each_case(table, age, birth_year, rate, term)[:, case_of_life]
+
+
+def _of_each_case(
+    table: YearlyProbabilities, age: AnyArray, birth_year: AnyArray, rate: FloatArray, term: FloatArray
+) -> FloatArray:
+    """Each argument is a column, with a row for each case."""
     ages = table.ages.to_numpy()
-    q, elapsed = table.along(born.astype(np.intp) + ages), ages - age
+    end_of_table = ages[-1] + 1
+    q = table.along(birth_year.astype(np.intp) + ages)
+    elapsed = ages - age
     needed = (elapsed >= 0) & (elapsed < term)
-    alive = np.cumprod(np.pad(np.where(needed, 1 - np.nan_to_num(q), 1), ((0, 0), (1, 0)), constant_values=1), axis=1)
-    lacking = (needed & np.isnan(q) & (alive[:, :-1] > _NEGLIGIBLE)).any(axis=1)
+    blank = needed & np.isnan(q)
+    staying = np.where(needed, 1 - np.nan_to_num(q), 1)
+    alive = np.cumprod(np.pad(staying, ((0, 0), (1, 0)), constant_values=1), axis=1)
     running = term[:, 0] > 0
-    if (outside := running & ((age[:, 0] < ages[0]) | (age[:, 0] > ages[-1] + 1))).any():
+    ends_inside = ~running | ((age + term)[:, 0] <= end_of_table)
+
+    outside = running & ((age[:, 0] < ages[0]) | (age[:, 0] > end_of_table))
+    if outside.any():
         raise DataError(
-            f"Age {age[outside][0, 0]:g} is outside the table. Give it more ages. It is: {table.heading()}."
+            "life_table.age_outside",
+            "Age {age:g} is outside the table. Give the table more ages. The table is: {table}.",
+            age=age[outside][0, 0],
+            table=table.heading(),
         )
+    lacking = (blank & (alive[:, :-1] > _NEGLIGIBLE)).any(axis=1)
     if lacking.any():
         row = int(lacking.argmax())
-        at = ages[(needed & np.isnan(q))[row]][0]
+        first_blank = ages[blank[row]][0]
         raise DataError(
-            f"The generation {born[row, 0]:g} needs age {at} in {born[row, 0] + at:g}, which the table lacks. Carry it "
-            f"further by projecting it along a reference. It is: {table.heading()}."
+            "life_table.year_lacking",
+            "The generation {generation:g} needs age {age} in {year:g}, which the table lacks. Carry the table further "
+            "by projecting it along a reference. The table is: {table}.",
+            generation=birth_year[row, 0],
+            age=first_blank,
+            year=birth_year[row, 0] + first_blank,
+            table=table.heading(),
         )
-    unfinished = running & ((age + term)[:, 0] > ages[-1] + 1) & (alive[:, -1] > _NEGLIGIBLE)
-    if (unfinished & ~(needed & np.isnan(q)).any(axis=1) & ~(q[:, -1] == 1)).any():
+    unfinished = ~ends_inside & (alive[:, -1] > _NEGLIGIBLE)
+    if (unfinished & ~blank.any(axis=1) & ~(q[:, -1] == 1)).any():
         raise DataError(
-            f"The table stops at age {ages[-1]}, which {alive[unfinished, -1].max():.2%} of these lives outlast. "
-            "Close it."
+            "life_table.not_closed",
+            "The table stops at age {age}, which {share:.2%} of these lives outlast. Close it.",
+            age=ages[-1],
+            share=alive[unfinished, -1].max(),
         )
-    alive[:, 1:] *= np.cumprod(~(needed & np.isnan(q)), axis=1)
-    due = (np.where(needed, alive[:, :-1], 0) * (1 + rate) ** -np.maximum(elapsed, 0.0)).sum(axis=1)
+
+    alive[:, 1:] *= np.cumprod(~blank, axis=1)
+    annuity_due = (np.where(needed, alive[:, :-1], 0) * (1 + rate) ** -np.maximum(elapsed, 0.0)).sum(axis=1)
     # At the age after the table's last, there is one payment and no survivor.
-    due += running & (age[:, 0] == ages[-1] + 1)
-    ends_inside = ~running | ((age + term)[:, 0] <= ages[-1] + 1)
-    return np.array(
-        [due, np.where(ends_inside, alive[:, -1] * (1 + rate[:, 0]) ** -np.where(ends_inside, term[:, 0], 0), 0)]
-    )[:, place]
+    annuity_due += running & (age[:, 0] == end_of_table)
+    discount = (1 + rate[:, 0]) ** -np.where(ends_inside, term[:, 0], 0)
+    endowment = np.where(ends_inside, alive[:, -1] * discount, 0)
+    return np.array([annuity_due, endowment])

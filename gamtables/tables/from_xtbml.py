@@ -9,9 +9,9 @@ import pandas as pd
 
 from gamtables.errors import DataError, OptionError, warn
 from gamtables.io.xtbml import Xtbml
-from gamtables.messages import listing
+from gamtables.messages import Message, listing
 from gamtables.tables.table import ALL_AGES, Table
-from gamtables.units import DAYS_PER_MONTH
+from gamtables.units import DAYS_PER_MONTH, Unit
 
 # In months. These tables count 13 weeks as a quarter.
 _LENGTHS = {"day": 1 / DAYS_PER_MONTH, "week": 3 / 13, "month": 1.0, "year": 12.0, "duration": 12.0}
@@ -28,34 +28,48 @@ def table_from(document: Xtbml, part: int | Sequence[int] | None) -> Table:
     """
     if document.content.startswith(_NOT_EXITS):
         raise DataError(
-            f"This is a table of {document.content!r}, not of exits by seniority. read_xtbml() gives its values."
+            "table.xtbml_not_exits",
+            "This is a table of {content!r}, not of exits by seniority. read_xtbml() gives its values.",
+            content=document.content,
         )
-    numbers = range(len(document.parts)) if part is None else np.atleast_1d(part).tolist()
-    choices = (
-        f"Choose with part=, among {listing(f'{k}: ...{p.description[-50:]}' for k, p in enumerate(document.parts))}."
-    )
-    if not set(numbers) <= set(range(len(document.parts))):
-        raise OptionError(f"There is no such sub-table. {choices}")
+    every_number = range(len(document.parts))
+    numbers = every_number if part is None else np.atleast_1d(part).tolist()
+    if not set(numbers) <= set(every_number):
+        raise OptionError(
+            "table.xtbml_no_such_part",
+            "There is no such sub-table. Choose with part=, among {parts}.",
+            parts=_listed_parts(document),
+        )
     periods: Periods = {}
     ultimate: dict[Any, float] = {}
-    for values in (document.parts[number].values for number in numbers):
-        axes = list(values.index.names)
-        if not values.between(0, 1).all() or len(set(axes) - {"age"}) > 1 or set(axes) - {"age", *_LENGTHS}:
-            raise DataError(
-                "This table does not hold exit probabilities by age and seniority. read_xtbml() gives its values."
-            )
-        if axes == ["age"] and not ultimate:
+    for number in numbers:
+        values = document.parts[number].values
+        _check_probabilities(values)
+        if list(values.index.names) == ["age"]:
+            overlaps = bool(ultimate)
             ultimate = values.set_axis(values.index.get_level_values(0)).to_dict()
-        elif axes == ["age"] or not _add(periods, values):
-            raise OptionError(f"The sub-tables of this file overlap. {choices}")
-    for age in periods or ultimate:
-        own = periods.setdefault(age, {}) if age in periods else {}
-        year = round(max((end for _, end in own), default=0) / 12)
-        while age != ALL_AGES and age + year in ultimate:
-            own[12.0 * year, 12.0 * year + 12] = ultimate[age + year]
-            year += 1
-        periods = periods | {age: own}
-    return _regular(periods, document.name)
+        else:
+            overlaps = not _add(periods, values)
+        if overlaps:
+            raise OptionError(
+                "table.xtbml_parts_overlap",
+                "The sub-tables of this file overlap. Choose with part=, among {parts}.",
+                parts=_listed_parts(document),
+            )
+    return _regular(_continued(periods, ultimate), document.name)
+
+
+def _listed_parts(document: Xtbml) -> Message:
+    return listing(f"{number}: ...{part.description[-50:]}" for number, part in enumerate(document.parts))
+
+
+def _check_probabilities(values: "pd.Series[float]") -> None:
+    time_axes = set(values.index.names) - {"age"}
+    if not values.between(0, 1).all() or len(time_axes) > 1 or time_axes - set(_LENGTHS):
+        raise DataError(
+            "table.xtbml_not_probabilities",
+            "This table does not hold exit probabilities by age and seniority. read_xtbml() gives its values.",
+        )
 
 
 def _add(periods: Periods, values: "pd.Series[float]") -> bool:
@@ -64,7 +78,9 @@ def _add(periods: Periods, values: "pd.Series[float]") -> bool:
     counts = values.index.get_level_values(axis)
     ages = values.index.get_level_values("age") if "age" in values.index.names else [ALL_AGES] * len(values)
     # Periods are counted from 1, unless there is a period 0.
-    for age, count, q in zip(ages, counts + (counts.min() == 0), values, strict=True):
+    if counts.min() == 0:
+        counts = counts + 1
+    for age, count, q in zip(ages, counts, values, strict=True):
         period = (round((count - 1) * _LENGTHS[axis], 9), round(count * _LENGTHS[axis], 9))
         if period in periods.setdefault(age, {}):
             return False
@@ -72,27 +88,60 @@ def _add(periods: Periods, values: "pd.Series[float]") -> bool:
     return True
 
 
+def _continued(periods: Periods, ultimate: dict[Any, float]) -> Periods:
+    """After the periods of each age at entry, the ``ultimate`` probabilities by attained age."""
+    continued: Periods = {}
+    for age in periods or ultimate:
+        of_age = dict(periods.get(age, {}))
+        year = round(max((end for _, end in of_age), default=0) / 12)
+        while age != ALL_AGES and age + year in ultimate:
+            of_age[12.0 * year, 12.0 * year + 12] = ultimate[age + year]
+            year += 1
+        continued[age] = of_age
+    return continued
+
+
+def _unit(periods: Periods) -> Unit:
+    lengths = {round(end - start, 6) for of_age in periods.values() for start, end in of_age}
+    if lengths == {12}:
+        return "year"
+    if lengths == {round(_LENGTHS["day"], 6)}:
+        return "day"
+    return "month"
+
+
 def _regular(periods: Periods, name: str) -> Table:
-    lengths = {round(end - start, 6) for own in periods.values() for start, end in own}
-    unit = "year" if lengths == {12} else "day" if lengths == {round(_LENGTHS["day"], 6)} else "month"
+    """From periods of any lengths to whole units."""
+    unit = _unit(periods)
     step = _LENGTHS[unit]
-    first = math.ceil(min(start for own in periods.values() for start, _ in own) / step - 1e-6)
-    rows, late = {}, []
-    for age, own in sorted(periods.items()):
-        (starts, ends), q = np.array(sorted(own)).T / step, np.array([own[period] for period in sorted(own)])
+    first = math.ceil(min(start for of_age in periods.values() for start, _ in of_age) / step - 1e-6)
+    rows = {}
+    late_ages = []
+    for age, of_age in sorted(periods.items()):
+        in_order = sorted(of_age)
+        starts, ends = np.array(in_order).T / step
+        q = np.array([of_age[period] for period in in_order])
         if (np.abs(starts[1:] - ends[:-1]) > 0.05).any():
             raise OptionError(
-                f"At age {age}, the periods of the sub-tables overlap or leave a gap. Choose some with part=, or take "
-                "the values from read_xtbml()."
+                "table.xtbml_periods_do_not_join",
+                "At age {age}, the periods of the sub-tables overlap or leave a gap. Choose some with part=, or take "
+                "the values from read_xtbml().",
+                age=age,
             )
         if starts[0] > first + 1e-6:
-            late.append(age)
+            late_ages.append(age)
             continue
         seniorities = np.arange(first, math.floor(ends[-1] + 1e-6) + 1)
         cumulative = np.cumsum([0, *-np.log(np.maximum(1 - q, 1e-300))])
-        rows[age] = pd.Series(
-            -np.expm1(-np.diff(np.interp(seniorities, [starts[0], *ends], cumulative))), seniorities[:-1]
+        hazards = np.diff(np.interp(seniorities, [starts[0], *ends], cumulative))
+        rows[age] = pd.Series(-np.expm1(-hazards), seniorities[:-1])
+    if late_ages:
+        warn(
+            "data.xtbml_ages_left_out",
+            "Age {ages} of {name!r} has no rate at the table's first seniority, and is left out.",
+            "Ages {ages} of {name!r} have no rate at the table's first seniority, and are left out.",
+            count=len(late_ages),
+            ages=listing(late_ages),
+            name=name,
         )
-    if late:
-        warn(f"Ages {listing(late)} of {name!r} have no rate at its first seniority, and are left out.")
     return Table.from_exits(pd.DataFrame(rows).T, unit, name=name)

@@ -1,80 +1,123 @@
 """``read_life_table``: a table of lives from a file."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
+from gamtables.arrays import AnyArray
 from gamtables.errors import DataError, OptionError, located
-from gamtables.io.request import FileOptions
+from gamtables.io.request import FileKeywords, FileOptions
 from gamtables.io.sources import DataSource, Source, read_source
 from gamtables.io.words import fold
-from gamtables.messages import listing
-from gamtables.tables.life import LifeTable
+from gamtables.messages import Message, listing
+from gamtables.signatures import takes
+from gamtables.tables.frames import BOUNDS, FLAGS, check_choice
+from gamtables.tables.life import ALL_YEARS, CORNER_BY_YEAR, LifeTable
 from gamtables.tables.reader import flags_of, numbers_of
 from gamtables.tables.table import check_size
 
-_WRITTEN = "age (q by year)"
 
+@takes(FileOptions)
+def read_life_table(source: DataSource, by: str | None = None, **options: Unpack[FileKeywords]) -> LifeTable:
+    """Read probabilities or survivors by attained age.
 
-def read_life_table(source: DataSource, by: str | None = None, **file_options: Any) -> LifeTable:
-    """Read probabilities or survivors by age, from any source that ``read_claims`` takes.
+    The age is the column of that name, or the first. Beside it is one column of values, or one for each year or each
+    generation. Values over 1, or that start at 1, are survivors. A long table has the columns age, q, and year or
+    generation.
 
-    The age is the column of that name, or the first. Beside it is one column of values; or one for each "year" or each
-    "generation", as ``by`` must then say. Values over 1, or that start at 1, are survivors. A long table has the
-    columns age, q, and year or generation.
+    Args:
+        source: A file or a frame, as for ``read_claims``.
+        by: Whether the columns are by "year" or by "generation". A wide table with several columns needs it, unless
+            ``LifeTable.write`` wrote it.
+
+    Returns:
+        The table, named after the file.
+
+    Example:
+        >>> import gamtables as gt
+        >>> frame = pd.DataFrame({"age": [100, 101, 102], "lx": [1000, 500, 0]})
+        >>> gt.read_life_table(frame).to_frame()["all"].to_dict()
+        {100: 0.5, 101: 1.0}
     """
-    if by not in (None, "year", "generation"):
-        raise OptionError(f'by is "year" or "generation", not {by!r}.')
-    found = read_source(source, options=FileOptions(**file_options))
+    if by is not None:
+        check_choice("by", by, ("year", "generation"))
+    found = read_source(source, options=FileOptions.of(options))
     found.warn_of_strays()
-    names, title = {fold(str(name)): name for name in found.names}, Path(found.parts[0].name).name.partition(".")[0]
-    with located(found.parts[0].name):
-        if {"age", "q"} <= names.keys() and names.keys() & {"year", "generation"}:
-            born = by == "generation" or "year" not in names
-            table = _long(found, {"year": names.get("generation")} | names, title)
-            return LifeTable.from_generations(table.to_frame(), title) if born else table
-        corner = names.get("age", found.names[0])
-        headers = [name for name in found.names if name != corner]
-        frame = pd.DataFrame({name: numbers_of(found, name) for name in headers}, numbers_of(found, corner))
-        large, out_of_one = (
-            (frame > 1).any(axis=None),
-            len(frame) > 1 and frame.mask(frame == 0).bfill().iloc[0].eq(1).all(),
+    headers = {fold(str(header)): header for header in found.names}
+    place = found.parts[0].name
+    name = Path(place).name.partition(".")[0]
+    with located(place):
+        is_long = {"age", "q"} <= headers.keys() and ("year" in headers or "generation" in headers)
+        if not is_long:
+            return _wide(found, headers.get("age", found.names[0]), by, name)
+        table = _long(found, headers, name)
+        if by == "generation" or "year" not in headers:
+            return LifeTable.from_generations(table.to_frame(), name)
+        return table
+
+
+def _wide(found: Source, corner: Any, by: str | None, name: str) -> LifeTable:
+    headers = [header for header in found.names if header != corner]
+    frame = pd.DataFrame({header: numbers_of(found, header) for header in headers}, numbers_of(found, corner))
+    survivors = _holds_survivors(frame)
+    if len(headers) == 1 and not str(headers[0]).isdigit():
+        column = frame.iloc[:, 0]
+        return LifeTable.from_survivors(column, name) if survivors else LifeTable(column, name)
+    if by is None and corner == CORNER_BY_YEAR:
+        by = "year"
+    if by is None:
+        raise OptionError(
+            "life_table.needs_by",
+            'Say whether the columns, {headers}, are by="year" or by="generation".',
+            headers=listing(headers, 3),
         )
-        survivors = large or out_of_one
-        if large and not (frame >= 1000).any(axis=None):
-            raise DataError("Its values are too large for probabilities, and too small for survivors. Give fractions.")
-        if len(headers) == 1 and not str(headers[0]).isdigit():
-            column = frame.iloc[:, 0]
-            return LifeTable.from_survivors(column, title) if survivors else LifeTable(column, title)
-        by = by or ("year" if corner == _WRITTEN else None)
-        if by is None:
-            raise OptionError(f'Say whether its columns, {listing(headers, 3)}, are by="year" or by="generation".')
-        frame.columns = pd.Index(["".join(filter(str.isdigit, str(name))) or name for name in headers])
-        if not survivors:
-            return LifeTable(frame, title) if by == "year" else LifeTable.from_generations(frame, title)
-        if by == "generation":
-            return LifeTable.from_survivors(frame, title)
-        periods = {year: LifeTable.from_survivors(own).to_frame().iloc[:, 0] for year, own in frame.items()}
-        return LifeTable(pd.DataFrame(periods), title)
+    frame.columns = pd.Index(["".join(filter(str.isdigit, str(header))) or header for header in headers])
+    if by == "generation":
+        return LifeTable.from_survivors(frame, name) if survivors else LifeTable.from_generations(frame, name)
+    if not survivors:
+        return LifeTable(frame, name)
+    periods = {year: LifeTable.from_survivors(column).to_frame().iloc[:, 0] for year, column in frame.items()}
+    return LifeTable(pd.DataFrame(periods), name)
 
 
-def _long(found: Source, names: dict[str, Any], title: str) -> LifeTable:
-    years = found.frame[names["year"]]
-    pooled = years.astype(str).eq("all").all()
-    index = pd.MultiIndex.from_arrays(
-        [numbers_of(found, names["age"]), years.astype(str) if pooled else numbers_of(found, names["year"])]
+def _holds_survivors(frame: pd.DataFrame) -> bool:
+    if not (frame > 1).any(axis=None):
+        # Survivors out of 1 start at 1, after the zeros of the ages that a generation lacks.
+        return len(frame) > 1 and bool(frame.mask(frame == 0).bfill().iloc[0].eq(1).all())
+    if not (frame >= 1000).any(axis=None):
+        raise DataError(
+            "life_table.ambiguous_values",
+            "The values are too large for probabilities, and too small for survivors. Give fractions.",
+        )
+    return True
+
+
+def _long(found: Source, headers: dict[str, Any], name: str) -> LifeTable:
+    """A table with a column for each year; or for each generation, if the file has those in place of years."""
+    year_header = headers["year"] if "year" in headers else headers["generation"]
+    written_years = found.frame[year_header]
+    ages = numbers_of(found, headers["age"])
+    pooled = written_years.astype(str).eq(ALL_YEARS).all()
+    years = written_years.astype(str) if pooled else numbers_of(found, year_header)
+    index = pd.MultiIndex.from_arrays([ages, years])
+    found.rows.refuse(
+        index.duplicated(),
+        "year",
+        Message("life_table.repeated_cell", "repeats an age and a year", "repeat an age and a year"),
+        written_years,
+        Message("life_table.keep_one_table", "Keep one table in the file."),
     )
-    found.rows.refuse(index.duplicated(), "year", "repeat an age and a year", years, "Keep one table in the file.")
     check_size(*index.levshape)
 
-    def wide(values: Any) -> pd.DataFrame:
+    def wide(values: AnyArray) -> pd.DataFrame:
         return pd.Series(values, index).unstack()
 
-    arrays = {
-        kind: wide(numbers_of(found, names[kind])) for kind in ("lower", "upper") if {"lower", "upper"} <= names.keys()
-    }
-    for flag in {"extrapolated", "repaired"} & names.keys():
-        arrays[flag] = wide(flags_of(found, names[flag]).astype(np.float64)).eq(1)
-    return LifeTable(wide(numbers_of(found, names["q"])), title, None, **arrays)
+    extras = {}
+    if set(BOUNDS) <= headers.keys():
+        extras = {side: wide(numbers_of(found, headers[side])) for side in BOUNDS}
+    for flag in FLAGS:
+        if flag in headers:
+            extras[flag] = wide(flags_of(found, headers[flag]).astype(np.float64)).eq(1)
+    return LifeTable(wide(numbers_of(found, headers["q"])), name, None, **extras)

@@ -5,96 +5,158 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
 
-from gamtables.arrays import BoolArray
+from gamtables.arrays import AnyArray, BoolArray, FloatArray
 from gamtables.errors import DataError, OptionError, warn
-from gamtables.io.request import FileOptions
+from gamtables.io.paths import PathLike
+from gamtables.io.request import FileKeywords, FileOptions
 from gamtables.io.sources import DataSource, Source, read_source
 from gamtables.io.values import labels
 from gamtables.io.words import fold
 from gamtables.io.xtbml import read_xtbml
-from gamtables.messages import listing
+from gamtables.messages import Message, listing, prefixed
+from gamtables.signatures import takes
+from gamtables.tables.frames import BOUNDS, FLAGS
 from gamtables.tables.from_xtbml import table_from
 from gamtables.tables.table import Decrement, Table, check_size
 from gamtables.tables.table_set import passage_from_counts
+from gamtables.units import units_name
 
 _HOLDS = ("survivors", "q", "rate", "passages")
-_YOUNGER = re.compile(
+_YOUNGER = re.compile(  # not a message
     r"(?:<=|≤)\s*(\d+)(?:\s*ans)?|(\d+)\s*(?:ans|years)?\s*(?:ou moins|et moins|or less|or under|and under)"
 )
 
 
+class _Content(NamedTuple):
+    """What a file holds, as ages by seniorities. ``extras`` are its flags and bounds, as ``Table`` takes them."""
+
+    frame: pd.DataFrame
+    holds: str
+    extras: dict[str, Any]
+
+
+@takes(FileOptions)
 def read_table(
     path: DataSource,
     unit: str | None = None,
     *,
     holds: str | None = None,
     of: Table | None = None,
-    sheet: str | int | None = None,
     part: int | Sequence[int] | None = None,
-    **file_options: Any,
+    **options: Unpack[FileKeywords],
 ) -> Table:
-    """Read a table from XTbML, or from any source that ``read_claims`` takes.
+    """Read a continuance table, or the table of one cause of exit.
 
     A wide table has ages in its first column and seniorities in its header. Rows may stop early, and the first may
     be such as "23 ans ou moins". A long one has the columns age, seniority, and survivors, q or rate.
 
     Args:
-        unit: Of seniority; the month by default. XTbML gives its own.
+        path: An XTbML .xml file, or any source that ``read_claims`` takes.
+        unit: The unit of seniority: "day", "month" (the default) or "year". XTbML gives its own.
         holds: "survivors" by default; the exit probability "q" or the "rate" of the unit that starts at each
             seniority; or "passages", counted out of the survivors of the table ``of``.
-        sheet: Of a workbook with several.
+        of: With ``holds="passages"``, the continuance table that the passages go with.
         part: The sub-tables of an XTbML file to use, counted from 0; all by default.
-        **file_options: ``header``, ``encoding``, ``separator`` and ``decimal``, as for claims.
+
+    Returns:
+        The table as it is written. Passages give a ``Decrement``.
+
+    Example:
+        >>> import gamtables as gt
+        >>> frame = pd.DataFrame({"age": [40, 41], "0": [10_000, 10_000], "1": [4_000, 4_200]})
+        >>> gt.read_table(frame).to_frame("q")[0].round(2).to_dict()
+        {40: 0.6, 41: 0.58}
     """
     if holds not in (None, *_HOLDS) or (holds == "passages") != (of is not None):
         raise OptionError(
-            f'holds is one of {listing(_HOLDS)}; "passages", and it alone, needs of= its continuance table.'
+            "table.wrong_holds",
+            'holds is one of {choices}; "passages", and it alone, needs of= its continuance table.',
+            choices=listing(_HOLDS),
         )
-    checked, file = FileOptions(sheet=sheet, **file_options), isinstance(path, str | os.PathLike)
-    if isinstance(path, str | os.PathLike) and Path(path).suffix.lower() == ".xml":
-        table = table_from(read_xtbml(path), part)
-        if unit not in (None, table.unit):
-            raise OptionError(f"{path} is in {table.unit}s, not in {unit}s. Leave unit= out.")
-        return table
+    checked = FileOptions.of(options)
+    name = "Table"
+    if isinstance(path, str | os.PathLike):
+        if Path(path).suffix.lower() == ".xml":
+            return _read_xml(path, unit, part)
+        name = Path(str(path)).stem
     source = read_source(path, options=checked)
     source.warn_of_strays()
-    where = source.parts[0].name
+    place = source.parts[0].name
     try:
-        is_long = {"age", "seniority"} <= {fold(str(name)) for name in source.frame}
-        frame, holds, options = _long(_folded(source), holds) if is_long else _wide(source, holds)
-        first = _YOUNGER.fullmatch(str(frame.index[0]).lower()) if len(frame) else None
-        ages = [re.sub(r"\s*(ans|years)$", "", str(age)) for age in frame.index]
-        frame.index = pd.Index([first[1] or first[2], *ages[1:]] if first else ages)
-        options |= {"name": Path(str(path)).stem if file else "Table", "covers_younger": bool(first)}
-        if of is not None:
-            return passage_from_counts(frame, of, options["name"])
-        if holds == "q" and (frame > 1).any(axis=None):
-            table = Decrement.from_exits(frame, unit or "month", **options)
-            warn(f"{where} has a probability a little over 1. It is kept as it is, and leaves no survivor.")
-            return table
-        if holds != "survivors":
-            return Table.from_exits(frame, unit or "month", holds, **options)
-        if frame.size and 0 < frame.iloc[:, 0].max() < 1:
-            raise DataError('Its first column is below 1, as survivors are not. Say holds="q" or holds="rate".')
-        return Table(frame, unit or "month", **options)
+        is_long = {"age", "seniority"} <= {fold(str(header)) for header in source.frame}
+        content = _long(_folded(source), holds) if is_long else _wide(source, holds)
+        return _table(content, unit or "month", of, name, place)
     except DataError as error:
-        raise DataError(f"{where}: {error}") from None
+        raise DataError(prefixed(place, error.message)) from None
 
 
-def numbers_of(source: Source, name: Any) -> "np.ndarray[Any, Any]":
+def _read_xml(path: PathLike, unit: str | None, part: int | Sequence[int] | None) -> Table:
+    table = table_from(read_xtbml(path), part)
+    if unit not in (None, table.unit):
+        raise OptionError(
+            "table.xtbml_other_unit",
+            "{path} is in {units}, and you gave unit={unit!r}. Leave unit= out.",
+            path=path,
+            units=units_name(table.unit),
+            unit=unit,
+        )
+    return table
+
+
+def _table(content: _Content, unit: str, of: Table | None, name: str, place: str) -> Table:
+    frame, holds, extras = content
+    frame.index, covers_younger = _bare_ages(frame.index)
+    if of is not None:
+        return passage_from_counts(frame, of, name)
+    if holds == "q" and (frame > 1).any(axis=None):
+        table = Decrement.from_exits(frame, unit, name=name, covers_younger=covers_younger)
+        warn(
+            "data.probability_over_one",
+            "{place} has a probability a little over 1. That probability is kept as it is, and leaves no survivor.",
+            place=place,
+        )
+        return table
+    if holds != "survivors":
+        return Table.from_exits(frame, unit, holds, name=name, covers_younger=covers_younger)
+    if frame.size and 0 < frame.iloc[:, 0].max() < 1:
+        raise DataError(
+            "table.not_survivors",
+            'The values of the first seniority are below 1, so they are not survivors. Say holds="q" or holds="rate".',
+        )
+    return Table(frame, unit, name=name, covers_younger=covers_younger, **extras)
+
+
+def _bare_ages(written: "pd.Index[Any]") -> tuple["pd.Index[str]", bool]:
+    """The ages without their words, and whether the first stands for the younger ones too."""
+    ages = [re.sub(r"\s*(ans|years)$", "", str(age)) for age in written]
+    younger = _YOUNGER.fullmatch(str(written[0]).lower()) if ages else None
+    if younger:
+        ages[0] = younger[1] or younger[2]
+    return pd.Index(ages), bool(younger)
+
+
+def numbers_of(source: Source, name: Any) -> FloatArray:
+    """A column of numbers, in which "inf" is one."""
     column = source.frame[name]
     infinite = column.astype(object).eq("inf").to_numpy()
     found = source.sure_numbers(name)
-    source.rows.refuse(found.unreadable & ~infinite, str(name), "hold no number", column, "Write plain numbers.")
+    source.rows.refuse(
+        found.unreadable & ~infinite,
+        str(name),
+        Message("table.no_number", "holds no number", "hold no number"),
+        column,
+        Message("table.write_numbers", "Write plain numbers."),
+    )
     return np.where(infinite, np.inf, found.values)
 
 
 def flags_of(source: Source, name: Any) -> BoolArray:
+    """A column of flags, as English or French Excel writes them."""
     return np.asarray(source.frame[name].astype(str).str.lower().isin(["true", "1", "vrai"]))
 
 
@@ -106,49 +168,69 @@ def _folded(source: Source) -> Source:
     return replace(source, frame=renamed(source.frame), parts=parts)
 
 
-def _ages(source: Source, name: Any) -> "np.ndarray[Any, Any]":
+def _ages(source: Source, name: Any) -> AnyArray:
     names, codes = labels(source.frame[name])
     return np.array(names)[codes]
 
 
-def _wide(source: Source, holds: str | None) -> tuple[pd.DataFrame, str, dict[str, Any]]:
+def _wide(source: Source, holds: str | None) -> _Content:
     corner, *headers = source.frame.columns
     stated = next((kind for kind in _HOLDS if fold(str(corner)) == f"age ({kind})"), None)
     if stated and holds not in (None, stated):
-        raise DataError(f"Its header says that it holds {stated}, not {holds}. Leave holds= out.")
-    # A header may have words around its number, such as "Mois 3".
-    columns = {
-        re.sub(r"^[^\W\d]+\s*|\s*[^\W\d]+$", "", str(name)) or name: numbers_of(source, name) for name in headers
-    }
+        raise DataError(
+            "table.holds_other",
+            "The header says that the table holds {stated}, not {holds}. Leave holds= out.",
+            stated=stated,
+            holds=holds,
+        )
+    columns = {_bare_seniority(header): numbers_of(source, header) for header in headers}
     frame = pd.DataFrame(columns, index=_ages(source, corner))
     if len(columns) < len(headers):
-        raise DataError(f"Its header has a seniority twice: {listing(headers)}. Keep one table in a file or a sheet.")
-    return frame, stated or holds or "survivors", {}
+        raise DataError(
+            "table.seniority_twice",
+            "The header has a seniority twice: {headers}. Keep one table in a file or a sheet.",
+            headers=listing(headers),
+        )
+    return _Content(frame, stated or holds or "survivors", {})
 
 
-def _long(source: Source, holds: str | None) -> tuple[pd.DataFrame, str, dict[str, Any]]:
+def _bare_seniority(header: Any) -> Any:
+    """A header may have words around its number, such as "Mois 3"."""
+    return re.sub(r"^[^\W\d]+\s*|\s*[^\W\d]+$", "", str(header)) or header
+
+
+def _long(source: Source, holds: str | None) -> _Content:
     holds = holds or next((kind for kind in _HOLDS if kind in source.frame), "survivors")
     if holds == "survivors" and "q" in source.frame and (numbers_of(source, "q") > 1).any():
         holds = "q"  # the survivors, which stop at zero, do not show it
     if holds not in source.frame:
-        raise DataError(f"A long table needs a column {holds!r}, and this has {listing(source.frame.columns)}.")
+        raise DataError(
+            "table.long_lacks_column",
+            "A long table needs a column {holds!r}, and this table has {columns}.",
+            holds=holds,
+            columns=listing(source.frame.columns),
+        )
     index = pd.MultiIndex.from_arrays([_ages(source, "age"), numbers_of(source, "seniority")])
-    remedy = "Keep one segment's table in the file."
     source.rows.refuse(
-        index.duplicated(), "seniority", "repeat an age and a seniority", source.frame["seniority"], remedy
+        index.duplicated(),
+        "seniority",
+        Message("table.repeated_cell", "repeats an age and a seniority", "repeat an age and a seniority"),
+        source.frame["seniority"],
+        Message("table.keep_one_segment", "Keep one segment's table in the file."),
     )
-    order = sorted(set(index.get_level_values(0)), key=lambda age: [int(n) for n in re.findall(r"\d+", age)])
+    ages = sorted(set(index.get_level_values(0)), key=lambda age: [int(digits) for digits in re.findall(r"\d+", age)])
+    check_size(len(ages), index.get_level_values(1).nunique())
 
-    check_size(len(order), index.get_level_values(1).nunique())
+    def wide(values: AnyArray) -> pd.DataFrame:
+        return pd.Series(values, index).unstack().loc[ages]
 
-    def wide(values: Any) -> pd.DataFrame:
-        return pd.Series(values, index).unstack().loc[order]
-
-    frame, options = wide(numbers_of(source, holds)), dict[str, Any]()
+    frame = wide(numbers_of(source, holds))
     if holds != "survivors":
-        return frame.dropna(axis=1, how="all"), holds, options
-    for flag in {"extrapolated", "repaired"} & set(source.frame):
-        options[flag] = wide(flags_of(source, flag)).eq(True).to_numpy()[:, :-1]
-    if {"lower", "upper"} <= set(source.frame):
-        options["bounds"] = tuple(wide(numbers_of(source, side)).to_numpy() for side in ("lower", "upper"))
-    return frame, holds, options
+        return _Content(frame.dropna(axis=1, how="all"), holds, {})
+    extras: dict[str, Any] = {}
+    for flag in FLAGS:
+        if flag in source.frame:
+            extras[flag] = wide(flags_of(source, flag)).eq(True).to_numpy()[:, :-1]
+    if set(BOUNDS) <= set(source.frame):
+        extras["bounds"] = tuple(wide(numbers_of(source, side)).to_numpy() for side in BOUNDS)
+    return _Content(frame, holds, extras)

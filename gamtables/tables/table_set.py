@@ -10,10 +10,11 @@ import pandas as pd
 from gamtables.errors import DataError, OptionError
 from gamtables.io.archive import write_archive
 from gamtables.io.paths import PathLike
-from gamtables.messages import listing, suggestion
+from gamtables.messages import Message, listing, suggestion, translate
 from gamtables.tables.table import Decrement, Table
+from gamtables.units import Unit, units_name
 
-UNITS = {
+UNITS: dict[str, Unit] = {
     "incapacity": "month",
     "passage": "month",
     "invalidity": "year",
@@ -28,6 +29,20 @@ class TableSet:
 
     Of the passage and the mortality tables only ``q`` is used: the probability of that exit for a claim that is
     running. So they stay right when a continuance table is replaced. Any table may be missing.
+
+    Args:
+        incapacity: The continuance table of incapacity, in months.
+        passage: The probability of passing from incapacity to invalidity, in months.
+        invalidity: The continuance table of invalidity, in years.
+        incapacity_mortality: The probability of death in incapacity, in months.
+        invalidity_mortality: The probability of death in invalidity, in years.
+        causes: If the set was fitted by cause, every exit from incapacity. Their ``q`` add up to the continuance
+            table's.
+
+    Example:
+        >>> import gamtables as gt
+        >>> gt.TableSet(incapacity=gt.Table(pd.DataFrame([[10_000, 4_000, 3_000]], index=["all"])))
+        incapacity            Table: all ages, months 0 to 2; 0 of 2 cells extrapolated, 0 repaired
     """
 
     incapacity: Table | None = None
@@ -36,22 +51,15 @@ class TableSet:
     incapacity_mortality: Table | None = None
     invalidity_mortality: Table | None = None
     causes: Mapping[str, Table] = field(default_factory=dict)
-    """If the set was fitted by cause: every exit from incapacity. Their ``q`` add up to the continuance table's."""
 
     def __post_init__(self) -> None:
         for name, table in self.tables().items():
-            if not isinstance(table, Table):
-                raise OptionError(f"{name} must be a Table, not {type(table).__name__}. For a fit, use its table().")
-            if name in ("incapacity", "invalidity") and isinstance(table, Decrement):
-                raise OptionError(f"{name} must be a table of continuance, and this one is of a single cause of exit.")
-            if table.unit != UNITS[name]:
-                raise OptionError(
-                    f'{name} must be in {UNITS[name]}s, not {table.unit}s. Read it with unit="{UNITS[name]}".'
-                )
+            _check_role(name, table)
         if self.passage is not None and (self.passage.to_frame("q") < 0).any(axis=None):
             raise DataError(
+                "table_set.negative_passage",
                 'The passage table has negative probabilities. If it counts passages, read it with holds="passages" '
-                "and of= its own continuance table."
+                "and of= its own continuance table.",
             )
 
     def tables(self) -> dict[str, Table]:
@@ -59,42 +67,108 @@ class TableSet:
         return {name: getattr(self, name) for name in UNITS if getattr(self, name) is not None}
 
     def need(self, name: str, purpose: str) -> Table:
-        """One of the five tables, which must be there."""
+        """One of the five tables, which must be there. The error says that ``purpose``, a message, needs it."""
         if name not in self.tables():
             raise OptionError(
-                f"{purpose} needs the table {name!r}, which this set lacks. Add it with replace({name}=...)."
+                "table_set.missing_table",
+                "{purpose} needs the table {name!r}, which this set lacks. Add it with replace({name}=...).",
+                purpose=purpose,
+                name=name,
             )
         return self.tables()[name]
 
     def replace(self, **tables: Table | None) -> "TableSet":
-        """The same set with some tables replaced."""
-        for name in tables.keys() - UNITS.keys():
-            raise OptionError(f"A set has the tables {listing(UNITS)}, not {name!r}.{suggestion(name, UNITS)}")
+        """Replace or remove some tables.
+
+        Args:
+            **tables: Any of ``incapacity``, ``passage``, ``invalidity``, ``incapacity_mortality`` and
+                ``invalidity_mortality``. None removes that table.
+
+        Returns:
+            A new set. It has no ``causes`` if a table in months was replaced, as they would no longer add up.
+
+        Example:
+            >>> import gamtables as gt
+            >>> list(gt.datasets.bcac("1996").replace(invalidity=None).tables())
+            ['incapacity']
+        """
+        unknown = [name for name in tables if name not in UNITS]
+        if unknown:
+            raise OptionError(
+                "table_set.unknown_table",
+                "A set has the tables {known}, not {name!r}.{hint}",
+                known=listing(UNITS),
+                name=unknown[0],
+                hint=suggestion(unknown[0], UNITS),
+            )
         coherent = not tables.keys() & {"incapacity", "passage", "incapacity_mortality"}
         return TableSet(**self.tables() | tables, causes=self.causes if coherent else {})
 
     def passage_counts(self) -> pd.DataFrame:
         """The passages of each month out of the original claims, as the BCAC prints them."""
-        q = self.need("passage", "A count of passages").to_frame("q")
-        return q.mul(self.need("incapacity", "A count of passages").at("survivors", q.index, q.columns))
+        purpose = Message("table_set.passage_counts", "A count of passages")
+        q = self.need("passage", purpose).to_frame("q")
+        return q.mul(self.need("incapacity", purpose).at("survivors", q.index, q.columns))
 
     def save(self, path: PathLike) -> None:
-        """Store all the tables. ``gamtables.load`` reads them back."""
-        groups = {"tables": self.tables(), "causes": self.causes}
-        write_archive(
-            path, "table_set", {key: {name: t.state() for name, t in own.items()} for key, own in groups.items()}
-        )
+        """Store all the tables.
+
+        Args:
+            path: The file to write, which ``gamtables.load`` reads back.
+
+        Example:
+            >>> import gamtables as gt
+            >>> gt.datasets.bcac("1996").save("bcac.gamtables")
+            >>> list(gt.load("bcac.gamtables", gt.TableSet).tables())
+            ['incapacity', 'invalidity']
+        """
+        state = {
+            "tables": {name: table.state() for name, table in self.tables().items()},
+            "causes": {cause: table.state() for cause, table in self.causes.items()},
+        }
+        write_archive(path, "table_set", state)
 
     @classmethod
     def restore(cls, state: Mapping[str, Any]) -> "TableSet":
-        tables, causes = (
-            {name: Table.restore(own) for name, own in state[key].items()} for key in ("tables", "causes")
+        """The set that ``save`` stored."""
+        tables = {name: Table.restore(stored) for name, stored in state["tables"].items()}
+        return cls(
+            incapacity=tables.get("incapacity"),
+            passage=tables.get("passage"),
+            invalidity=tables.get("invalidity"),
+            incapacity_mortality=tables.get("incapacity_mortality"),
+            invalidity_mortality=tables.get("invalidity_mortality"),
+            causes={cause: Table.restore(stored) for cause, stored in state["causes"].items()},
         )
-        return cls(**tables, causes=causes)
 
     def __repr__(self) -> str:
-        return (
-            "\n".join(f"{name:<21} {table.heading()}" for name, table in self.tables().items()) or "An empty TableSet"
+        if not self.tables():
+            return translate(Message("table_set.empty", "An empty TableSet"))
+        return "\n".join(f"{name:<21} {translate(table.heading())}" for name, table in self.tables().items())
+
+
+def _check_role(name: str, table: object) -> None:
+    if not isinstance(table, Table):
+        raise OptionError(
+            "table_set.not_a_table",
+            "{name} must be a Table, not {found}. For a fit, use its table().",
+            name=name,
+            found=type(table).__name__,
+        )
+    if name in ("incapacity", "invalidity") and isinstance(table, Decrement):
+        raise OptionError(
+            "table_set.not_continuance",
+            "{name} must be a continuance table, and this table is of a single cause of exit.",
+            name=name,
+        )
+    if table.unit != UNITS[name]:
+        raise OptionError(
+            "table_set.wrong_unit",
+            '{name} must be in {needed}, not {found}. Read it with unit="{unit}".',
+            name=name,
+            needed=units_name(UNITS[name]),
+            found=units_name(table.unit),
+            unit=UNITS[name],
         )
 
 
@@ -104,6 +178,8 @@ def passage_from_counts(counts: pd.DataFrame, of: Table, name: str = "") -> Decr
     survivors = of.at("survivors", shape.ages, shape.seniorities[:-1])
     if (np.isnan(survivors) & counts.notna().to_numpy()).any():
         raise DataError(
-            f"Some passages lie outside their continuance table ({of.heading()}). Give the one they go with."
+            "table_set.passages_outside",
+            "Some passages lie outside their continuance table ({table}). Give the table that they go with.",
+            table=of.heading(),
         )
     return Decrement.from_exits(counts.div(np.where(survivors > 0, survivors, 1)), of.unit, name=name)

@@ -9,7 +9,7 @@ import pytest
 import xlsxwriter
 
 import gamtables as gt
-from tests.helpers import quietly
+from tests.helpers import quietly, raises, warns
 
 RAGGED = pd.DataFrame([[10_000, 6000, 3000, 2400], [10_000, 7000, 3500, np.nan]], index=[23, 24])
 XML = Path(importlib.util.find_spec("pymort").origin).with_name("table_xml")
@@ -131,15 +131,15 @@ def test_the_tables_of_pymort_are_read_as_published():
         if mortality or re.search("Claim Termination|Disabled|Recovery", content):
             parts = gt.read_xtbml(path).parts
             if int(path.stem[1:]) % 7 == 0:
-                for own, other in zip(parts, published(path.stem[1:]), strict=True):
-                    np.testing.assert_array_equal(own.values, other, err_msg=path.name)
+                for part, expected in zip(parts, published(path.stem[1:]), strict=True):
+                    np.testing.assert_array_equal(part.values, expected, err_msg=path.name)
             try:
                 with quietly():
                     table = gt.read_table(path)
             except gt.OptionError:  # alternatives side by side
                 durations = parts[0].values.index.to_frame().drop(columns="age", errors="ignore")
                 if durations.size and (np.diff(np.unique(durations)) > 1).any():  # or quarters, labelled as months
-                    with pytest.raises(gt.OptionError, match="leave a gap"):
+                    with raises("table.xtbml_periods_do_not_join", gt.OptionError):
                         gt.read_table(path, part=0)
                     continue
                 table = gt.read_table(path, part=0)
@@ -166,7 +166,7 @@ def test_passages_a_little_over_their_survivors_are_kept_as_published(tmp_path):
     passage = gt.read_table(tmp_path / "counts.csv", holds="passages", of=incapacity)
     passage.save(tmp_path / "p.gamtables")
     passage.write(tmp_path / "p.csv")
-    with pytest.warns(gt.GamtablesWarning, match="a little over 1"):
+    with warns("data.probability_over_one"):
         copies = [passage, gt.load(tmp_path / "p.gamtables"), gt.read_table(tmp_path / "p.csv")]
     assert [table.to_frame().loc[40].tolist() for table in copies] == [[0.01, 1.005]] * 3
     tables = gt.TableSet(incapacity, passage)

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import gamtables as gt
-from tests.helpers import quietly
+from tests.helpers import quietly, raises, warns
 
 TRUTH = gt.datasets.simulated_lives(1).true_mortality()
 AGES = np.arange(60, 101)
@@ -51,7 +51,7 @@ def test_the_fit_of_a_closure_is_least_squares_through_the_origin():
     (c,), (residual,), *_ = np.linalg.lstsq(x, logs)
     found = gt.tables.closure_fits(table).loc[85].iloc[0]
     assert found.tolist() == pytest.approx([c, 1 - residual / (len(logs) * logs.var(ddof=0))])
-    with pytest.warns(gt.GamtablesWarning, match="does not join"):
+    with warns("extrapolation.closure_step"):
         gt.tables.close(TRUTH.select(ages=(20, 50), years=[2020]))
 
 
@@ -60,7 +60,7 @@ def test_a_table_returns_to_its_reference_over_the_years_of_its_fade():
     followed = gt.tables.follow(part, TRUTH, 100, fade=10).to_frame("rate")
     ratios = followed[2020] / TRUTH.to_frame("rate")[2020]
     assert ratios[[70, 80, 85, 90, 100]].tolist() == pytest.approx([0.5, 0.5, 0.5**0.5, 1, 1])
-    with pytest.raises(gt.OptionError, match="number of years"):
+    with raises("closure.wrong_fade", gt.OptionError):
         gt.tables.follow(part, TRUTH, 100, fade=0)
 
 
@@ -96,11 +96,15 @@ def test_survivors_are_read_by_generation_only_if_that_is_said():
 
 
 @pytest.mark.parametrize(
-    ("values", "message"),
-    [({60: 0.1, 62: 0.2}, "follow each other"), ({60: 1.5, 61: 20}, "Give fractions"), ({60: 9000, 61: 9500}, "rise")],
+    ("values", "code"),
+    [
+        ({60: 0.1, 62: 0.2}, "table.labels_not_consecutive"),
+        ({60: 1.5, 61: 20}, "life_table.ambiguous_values"),
+        ({60: 9000, 61: 9500}, "life_table.survivors_rise"),
+    ],
 )
-def test_a_bad_table_is_refused(values, message):
-    with pytest.raises(gt.DataError, match=message), quietly():
+def test_a_bad_table_is_refused(values, code):
+    with raises(code, gt.DataError), quietly():
         gt.read_life_table(pd.Series(values).rename_axis("age").rename("q").reset_index())
 
 

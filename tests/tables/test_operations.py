@@ -4,7 +4,7 @@ import pytest
 
 import gamtables as gt
 from gamtables import tables as op
-from tests.helpers import MONTH, REFERENCE
+from tests.helpers import MONTH, REFERENCE, raises
 
 OWN = gt.Table(pd.DataFrame([[10_000, 5000, 4000, 1000], [10_000, 8000, 4000, np.nan]], index=[40, 41]))
 OTHER = gt.Table.from_exits(pd.DataFrame(0.1 * np.arange(1, 4)[:, None] * np.ones(5), index=[39, 40, 41]))
@@ -85,7 +85,7 @@ def test_multipliers_and_ratios():
     assert ratios.loc[40].tolist() == pytest.approx([1, 1.6, 1.6, 5.12])
     np.testing.assert_allclose(op.scaled(OWN, ratios, on="survivors").to_frame().loc[40], OTHER.to_frame().loc[40, :3])
     assert op.ratio(OWN, OTHER, "q").loc[40, 0] == pytest.approx(2.5)
-    with pytest.raises(gt.OptionError, match="cover every age"):
+    with raises("operation.wrong_multiplier", gt.OptionError):
         op.scaled(OWN, {40: 2})
 
 
@@ -144,3 +144,5 @@ def test_a_set_is_no_table():
         op.conditional(gt.TableSet(OWN), 30)
     with pytest.raises(gt.OptionError, match="must be a Table or a TableSet, not DataFrame"):
         op.defects(OWN.to_frame())
+    with raises("operation.not_tables", gt.OptionError):
+        op.repair(OWN.to_frame())

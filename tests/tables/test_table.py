@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import gamtables as gt
+from tests.helpers import raises
 
 
 def test_a_published_table_is_kept_as_it_is(tmp_path):
@@ -44,3 +45,17 @@ def test_a_bad_table_is_refused(tmp_path, text, message):
 
 def test_a_name_stays_text_in_a_notebook():
     assert "&lt;b&gt;" in gt.Table(pd.DataFrame([[10, 5]], index=["all"]), name="<b>")._repr_html_()
+
+
+def test_a_heading_is_translated_and_a_name_is_not():
+    lives = gt.LifeTable(pd.DataFrame({2020: [0.1, 0.2]}, index=[90, 91]), "Men").period(2020)
+    gt.set_language("fr")
+    assert type(lives.name) is type(lives.by_row().name) is str
+    assert " ".join(repr(lives).split()).startswith("Men, year 2020 : âges 90 à 91, toutes années")
+
+
+def test_an_error_in_a_file_keeps_its_code_and_names_the_file(tmp_path):
+    (tmp_path / "t.csv").write_text("age,0,1,2\n40,0.3,,0.1\n")
+    with raises("table.blank_inside", gt.DataError) as caught:
+        gt.read_table(tmp_path / "t.csv", holds="q")
+    assert caught.value.values == {"age": "40", "seniority": "1", "place": str(tmp_path / "t.csv")}
