@@ -16,16 +16,32 @@ NAMES = [*(name for name in MORTALITY_FILES if name != "INSEE"), "INSEE_F", "INS
 
 
 def mortality(name: str, sex: str | None = None) -> LifeTable:
-    """A published French table, from the R package CASdatasets (Dutang and Charpentier).
+    """A published French mortality table, from the R package CASdatasets (Dutang and Charpentier).
 
-    "TGF05" and "TGH05" are by generation, for annuitants; "TF0002", "TH0002", "TV8890" and "TD8890" hold for every
-    year. "INSEE_F" and "INSEE_M", or "INSEE" with ``sex``, are projections of the population from 2007 to 2060, at
-    ages 30 to 95.
+    Args:
+        name: "TGF05" and "TGH05" are by generation, for annuitants. "TF0002", "TH0002", "TV8890" and "TD8890" hold
+            for every year. "INSEE_F" and "INSEE_M" are projections of the population from 2007 to 2060, at ages 30
+            to 95. Case, spaces and hyphens do not count.
+        sex: "F" or "M", with the name "INSEE".
+
+    Returns:
+        The table.
+
+    Example:
+        >>> import gamtables as gt
+        >>> round(gt.datasets.mortality("TH 00-02").life_expectancy(0), 1)
+        75.5
     """
     wanted = "".join(filter(str.isalnum, fold(f"{name}{sex or ''}")))
-    found = next((own for own in NAMES if fold(own).replace("_", "") == wanted), None)
+    found = next((known for known in NAMES if fold(known).replace("_", "") == wanted), None)
     if found is None:
-        raise OptionError(f"The tables of mortality are {listing(NAMES)}, not {name!r}.{suggestion(name, NAMES)}")
+        raise OptionError(
+            "dataset.unknown_mortality",
+            "The tables of mortality are {known}, not {name!r}.{hint}",
+            known=listing(NAMES),
+            name=name,
+            hint=suggestion(name, NAMES),
+        )
     path = fetch_file(MORTALITY_FILES[found.partition("_")[0]])
     if found.startswith("INSEE"):
         frame = pd.read_csv(existing_file(path), index_col=0).filter(regex=f"^{found[-1]}")
@@ -39,6 +55,14 @@ def french_lives() -> pd.DataFrame:
     """The 1,048,575 real insured lives of ``freptfpermdis`` in CASdatasets, as published, with their faults.
 
     Deaths are only recorded from 2002 to 2009, in part for the last two years, and hardly at all past age 55.
+
+    Returns:
+        One row for each life, with its dates as dates.
+
+    Example:
+        >>> import gamtables as gt
+        >>> len(gt.datasets.french_lives())  # doctest: +SKIP
+        1048575
     """
     return read_dated(FRENCH_LIVES)
 
@@ -47,16 +71,22 @@ def canadian_annuitants() -> pd.DataFrame:
     """The 14,889 real couples of ``canlifins`` in CASdatasets (Frees, Carriere and Valdez), as rows for ``Lives``.
 
     There is one row for each partner and contract, observed from 1988 to 1993. A couple may have several contracts.
+
+    Returns:
+        The exact ages ``entry`` and ``exit``, ``event`` (a death) and ``sex``.
+
+    Example:
+        >>> import gamtables as gt
+        >>> gt.datasets.canadian_annuitants().groupby("sex")["event"].sum().to_dict()
+        {'F': 572, 'M': 1554}
     """
     source = read_source(fetch_file(CANADIAN_COUPLES))
-    parts = []
+    followed = source.numbers("AnnuityExpiredM").values
+    partners = []
     for sex in "MF":
-        entry, death, followed = (
-            source.numbers(name).values for name in (f"EntryAge{sex}", f"DeathTime{sex}", "AnnuityExpiredM")
-        )
-        parts.append(
-            pd.DataFrame(
-                {"entry": entry, "exit": entry + np.where(death > 0, death, followed), "event": death > 0, "sex": sex}
-            )
-        )
-    return pd.concat(parts, ignore_index=True)
+        entry = source.numbers(f"EntryAge{sex}").values
+        time_to_death = source.numbers(f"DeathTime{sex}").values
+        died = time_to_death > 0
+        exit_age = entry + np.where(died, time_to_death, followed)
+        partners.append(pd.DataFrame({"entry": entry, "exit": exit_age, "event": died, "sex": sex}))
+    return pd.concat(partners, ignore_index=True)

@@ -14,7 +14,7 @@ from gamtables.arrays import AnyArray
 from gamtables.errors import DataError, OptionError
 from gamtables.io.files import replacing
 from gamtables.io.sources import read_source
-from gamtables.messages import listing, suggestion
+from gamtables.messages import Message, listing, suggestion
 
 _PUBLISHED_AT = "https://raw.githubusercontent.com/dutangc/CASdatasets/dbac69aca3dc8dc872a744e20b94c60c06cbd440/data"
 _TIMEOUT = 60  # seconds
@@ -39,7 +39,6 @@ FRENCH_CLAIMS = Dataset(
     "claims/freptftempdis.csv.gz",
     ("BirthDate", "OccurDate", "EntryDate", "ExitDate"),
 )
-FRENCH_CREDIT = "Real claims of a French insurer: freptftempdis in CASdatasets (C. Dutang and A. Charpentier, GPL >= 2)"
 _MORTALITY = {
     "incapacity_mortality": Dataset(
         "freT2Ddis10",
@@ -120,10 +119,18 @@ CANADIAN_COUPLES = Dataset(
     numbered=False,
 )
 CREDITS = {
-    "french_claims": FRENCH_CREDIT,
-    "french_lives": "Real lives of a French insurer: freptfpermdis in CASdatasets (C. Dutang and A. Charpentier, "
-    "GPL >= 2)",
-    "canadian_annuitants": "Real Canadian annuitants (Frees, Carriere and Valdez): canlifins in CASdatasets (GPL >= 2)",
+    "french_claims": Message(
+        "dataset.french_claims",
+        "Real claims of a French insurer: freptftempdis in CASdatasets (C. Dutang and A. Charpentier, GPL >= 2)",
+    ),
+    "french_lives": Message(
+        "dataset.french_lives",
+        "Real lives of a French insurer: freptfpermdis in CASdatasets (C. Dutang and A. Charpentier, GPL >= 2)",
+    ),
+    "canadian_annuitants": Message(
+        "dataset.canadian_annuitants",
+        "Real Canadian annuitants (Frees, Carriere and Valdez): canlifins in CASdatasets (GPL >= 2)",
+    ),
 }
 DATASETS = {
     "french_claims": [FRENCH_CLAIMS],
@@ -139,17 +146,25 @@ def french_claims() -> pd.DataFrame:
 
     From the R package CASdatasets (Dutang and Charpentier). ``EntryDate`` is no truncation date: it appears to
     start the last payment period, and must not be used as an entry.
+
+    Returns:
+        One row for each claim, with its dates as dates.
+
+    Example:
+        >>> import gamtables as gt
+        >>> len(gt.datasets.french_claims())
+        560725
     """
     return read_dated(DATASETS["french_claims"][0])
 
 
-def read_dated(claims: Dataset) -> pd.DataFrame:
+def read_dated(dataset: Dataset) -> pd.DataFrame:
     """A data set as published, with its dates as dates."""
-    source = read_source(fetch_file(claims))
+    source = read_source(fetch_file(dataset))
     # In seconds, because one birth is in 1654 and nanoseconds stop at 1677.
     return pd.DataFrame(
         {
-            name: _days(column) if name in claims.dates else column.astype(object)
+            name: _days(column) if name in dataset.dates else column.astype(object)
             for name, column in source.frame.items()
         }
     )
@@ -161,9 +176,28 @@ def _days(column: "pd.Series[str]") -> AnyArray:
 
 
 def fetch(name: str) -> list[Path]:
-    """The paths of a public data set's files as CSV. The first time, they are downloaded and converted."""
+    """Find a public data set under ``GAMTABLES_DATA`` or in the cache; the first time, download and convert it.
+
+    Args:
+        name: "french_claims", "french_lives", "canadian_annuitants", "bcac_2010", "bcac_2013", "TGF05", "TGH05",
+            "TF0002", "TH0002", "TV8890", "TD8890" or "INSEE".
+
+    Returns:
+        The paths of its files, as CSV.
+
+    Example:
+        >>> import gamtables as gt
+        >>> [path.name for path in gt.datasets.fetch("TH0002")]
+        ['TH0002.csv']
+    """
     if name not in DATASETS:
-        raise OptionError(f"The public data sets are {listing(DATASETS)}, not {name!r}.{suggestion(name, DATASETS)}")
+        raise OptionError(
+            "dataset.unknown",
+            "The public data sets are {known}, not {name!r}.{hint}",
+            known=listing(DATASETS),
+            name=name,
+            hint=suggestion(name, DATASETS),
+        )
     return [fetch_file(file) for file in DATASETS[name]]
 
 
@@ -175,9 +209,15 @@ def fetch_file(wanted: Dataset) -> Path:
         if (folder / wanted.copy).is_file():
             return folder / wanted.copy
     originals = [folder / "originals" / f"{wanted.original}.rda" for folder in folders]
-    original = next((path for path in originals if path.is_file()), None) or _download(wanted, originals[-1])
+    original = next((path for path in originals if path.is_file()), None)
+    if original is None:
+        original = _download(wanted, originals[-1])
     if hashlib.sha256(original.read_bytes()).hexdigest() != wanted.sha256:
-        raise DataError(f"{original} does not have the published checksum. Delete it, and fetch it again.")
+        raise DataError(
+            "download.damaged_original",
+            "{path} does not have the published checksum. Delete it, and fetch it again.",
+            path=original,
+        )
     with replacing(cache / wanted.copy) as draft:
         _read_original(original, wanted).to_csv(draft, index=False, lineterminator="\n")
     return cache / wanted.copy
@@ -192,17 +232,26 @@ def _cache() -> Path:
 def _download(wanted: Dataset, target: Path) -> Path:
     import pooch
 
-    address = f"{(os.environ.get('GAMTABLES_MIRROR') or _PUBLISHED_AT).rstrip('/')}/{target.name}"
+    site = os.environ.get("GAMTABLES_MIRROR") or _PUBLISHED_AT
+    address = f"{site.rstrip('/')}/{target.name}"
     # pooch leaves the connection of a refused request open.
     hooks = {"response": lambda response, **_: None if response.ok else response.close()}
     downloader = pooch.HTTPDownloader(timeout=_TIMEOUT, hooks=hooks)
     try:
         pooch.retrieve(address, f"sha256:{wanted.sha256}", target.name, target.parent, downloader=downloader)
     except (OSError, ValueError) as error:
-        cause = "the file received has the wrong checksum" if "SHA256" in str(error) else type(error).__name__
+        cause = type(error).__name__
+        if "SHA256" in str(error):
+            cause = Message("download.wrong_checksum", "the file received has the wrong checksum")
         raise DataError(
-            f"{target.name} could not be downloaded from {address} ({cause}). Get it by other means and put it in "
-            f"{target.parent}, or set GAMTABLES_DATA to a folder that holds {wanted.copy}."
+            "download.failed",
+            "{file} could not be downloaded from {address} ({cause}). Get it by other means and put it in {folder}, or "
+            "set GAMTABLES_DATA to a folder that holds {copy}.",
+            file=target.name,
+            address=address,
+            cause=cause,
+            folder=target.parent,
+            copy=wanted.copy,
         ) from None
     return target
 
@@ -212,14 +261,14 @@ def _read_original(path: Path, wanted: Dataset) -> pd.DataFrame:
 
     with warnings.catch_warnings():
         # R's dates come as their numbers of days since 1970, which is what is wanted.
-        warnings.filterwarnings("ignore", 'Missing constructor for R class "Date"')
+        warnings.filterwarnings("ignore", 'Missing constructor for R class "Date"')  # not a message
         frame = pd.DataFrame(rdata.read_rda(path, default_encoding="utf-8")[wanted.original])
     if wanted.numbered and not wanted.dates:
-        frame = frame.astype(np.float64).set_axis(
-            ["age", *(re.sub(r"\D", "", name) for name in frame.columns[1:])], axis=1
-        )
-        # The tables of invalidity are padded with zeros past the age at which they end.
-        frame = frame.mask(frame == 0) if wanted.original.startswith("freP2") else frame
+        numbers = [re.sub(r"\D", "", name) for name in frame.columns[1:]]
+        frame = frame.astype(np.float64).set_axis(["age", *numbers], axis=1)
+        if wanted.original.startswith("freP2"):
+            # The tables of invalidity are padded with zeros past the age at which they end.
+            frame = frame.mask(frame == 0)
     for name in wanted.dates:
         days = frame[name].to_numpy(dtype=np.float64, na_value=np.nan)
         frame[name] = np.where(np.isnan(days), "", np.nan_to_num(days).astype("datetime64[D]").astype(str))

@@ -14,7 +14,8 @@ from gamtables.errors import OptionError
 from gamtables.estimators.causes import coherent_tables
 from gamtables.experience.columns import Columns
 from gamtables.experience.spells import Spells
-from gamtables.messages import listing
+from gamtables.messages import Message, listing, translate
+from gamtables.tables.frames import check_choice
 from gamtables.tables.table import RADIX, Decrement, Table
 from gamtables.tables.table_set import TableSet
 from gamtables.units import DAYS_PER_MONTH
@@ -100,73 +101,139 @@ class SimulatedPortfolio:
         return read_claims(self.claims, **self.options)
 
     def true_rate(self, frame: pd.DataFrame, cause: str | None = None) -> "pd.Series[float]":
-        """The true rate, of one cause or of all, for the rows that ``Fit.predict`` takes."""
+        """The true exit rate.
+
+        Args:
+            frame: Rows with ``age``, ``seniority``, ``contract`` and optionally ``width``, as ``Fit.predict`` takes.
+            cause: "recovery", "invalidity" or "death". By default, all three together.
+
+        Returns:
+            The mean monthly rate over each row's interval, on the frame's index.
+
+        Example:
+            >>> import gamtables as gt
+            >>> rows = pd.DataFrame({"age": 45, "seniority": [0, 12], "contract": "group"})
+            >>> gt.datasets.simulated_portfolio(100).true_rate(rows).round(3).tolist()
+            [0.774, 0.075]
+        """
         if cause is not None and cause not in _STATUSES:
-            raise OptionError(f"The causes are {listing(_STATUSES)}, not {cause!r}.")
-        columns = Columns(frame, ["age", "seniority", "contract"], "The true rate")
+            raise OptionError(
+                "simulated.unknown_cause",
+                "The causes are {known}, not {cause!r}.",
+                known=listing(_STATUSES),
+                cause=cause,
+            )
+        columns = Columns(frame, ["age", "seniority", "contract"], Message("simulated.true_rate", "The true rate"))
         contracts = _CONTRACTS[self.effects]
-        unknown = ~frame["contract"].isin(list(contracts)).to_numpy()
-        columns.refuse(unknown, "contract", "have an unknown contract", f"Use {listing(contracts)}.")
-        age, start, width = (columns.numbers("age"), columns.numbers("seniority"), columns.numbers("width", default=1))
+        columns.refuse(
+            ~frame["contract"].isin(list(contracts)).to_numpy(),
+            "contract",
+            Message("simulated.unknown_contract", "has an unknown contract", "have an unknown contract"),
+            Message("simulated.use_contracts", "Use {contracts}.", contracts=listing(contracts)),
+        )
+        age = columns.numbers("age")
+        start = columns.numbers("seniority")
+        width = columns.numbers("width", default=1)
+        causes = list(_STATUSES) if cause is None else [cause]
         integral = np.zeros(len(frame))
         for name, contract in contracts.items():
             rows = (frame["contract"] == name).to_numpy()
-            before, after = (cumulative_hazards(age[rows], time[rows], contract) for time in (start, start + width))
-            integral[rows] = sum(after[each] - before[each] for each in _STATUSES if cause in (None, each))
+            before = cumulative_hazards(age[rows], start[rows], contract)
+            after = cumulative_hazards(age[rows], (start + width)[rows], contract)
+            integral[rows] = sum(after[each] - before[each] for each in causes)
         return pd.Series(integral / width, index=frame.index, name="rate")
 
     def true_table(self, contract: str = "group") -> Table:
-        """The true continuance table of one type of contract."""
+        """The true continuance table.
+
+        Args:
+            contract: A type of contract of the portfolio.
+
+        Returns:
+            The table at ages 20 to 66, over 36 months.
+
+        Example:
+            >>> import gamtables as gt
+            >>> gt.datasets.simulated_portfolio(100).true_table("TNS").name
+            'Simulated truth, contract=TNS'
+        """
         cells = pd.MultiIndex.from_product([_AGES.tolist(), range(_HORIZON)], names=["age", "seniority"])
         rates = self.true_rate(cells.to_frame().assign(contract=contract)).to_numpy().reshape(len(_AGES), -1)
         survivors = RADIX * np.exp(-np.pad(rates, ((0, 0), (1, 0))).cumsum(axis=1))
         return Table(pd.DataFrame(survivors, index=_AGES), name=f"Simulated truth, contract={contract}")
 
     def true_tables(self, contract: str = "group") -> TableSet:
-        """The true tables by cause of exit, with a simulated law of invalidity that runs to age 67."""
+        """The true tables by cause of exit, with a simulated law of invalidity that runs to age 67.
+
+        Args:
+            contract: A type of contract of the portfolio.
+
+        Returns:
+            A set with all five tables, and its ``causes``.
+
+        Example:
+            >>> import gamtables as gt
+            >>> list(gt.datasets.simulated_portfolio(100).true_tables().causes)
+            ['recovery', 'invalidity', 'death']
+        """
         steps = pd.MultiIndex.from_product(
             [_AGES.tolist(), np.arange(0, _HORIZON, 1 / _STEPS).tolist()], names=["age", "seniority"]
         )
         rows = steps.to_frame().assign(width=1 / _STEPS, contract=contract)
-        hazards = (
-            np.array([self.true_rate(rows, cause) for cause in _STATUSES]).reshape(
-                len(_STATUSES), len(_AGES), _HORIZON, _STEPS
-            )
-            / _STEPS
-        )
+        rates = np.array([self.true_rate(rows, cause) for cause in _STATUSES])
+        hazards = rates.reshape(len(_STATUSES), len(_AGES), _HORIZON, _STEPS) / _STEPS
         total = hazards.sum(axis=0)
-        q = (np.exp(total - total.cumsum(axis=2)) * -np.expm1(-total) * hazards / total).sum(axis=3)
-        attained = np.add.outer(_AGES, np.arange(len(_AGES))).astype(np.float64)
-        deaths = pd.DataFrame(np.where(attained <= _AGES[-1], 0.008 * np.exp(0.035 * (attained - 40)), np.nan), _AGES)
-        invalidity = Table.from_exits(
-            deaths + 0.03 / (1 + deaths.columns.to_numpy()), "year", name="Simulated invalidity"
-        )
-        base = TableSet(
-            invalidity=invalidity, invalidity_mortality=Decrement.from_exits(deaths, "year", name="Simulated deaths")
-        )
-        return coherent_tables(
-            dict(zip(_STATUSES, q, strict=True)), pd.Index(_AGES), 0, "month", {}, base, "invalidity", "death"
-        )
+        reaching_step = np.exp(total - total.cumsum(axis=2))
+        q = (reaching_step * -np.expm1(-total) * hazards / total).sum(axis=3)
+        by_cause = dict(zip(_STATUSES, q, strict=True))
+        return coherent_tables(by_cause, pd.Index(_AGES), 0, "month", {}, _invalidity_tables(), "invalidity", "death")
 
     def open_claims(self) -> pd.DataFrame:
         """The claims in incapacity or invalidity on 2022-12-31, with simulated benefits, for ``reserves``."""
-        claims, generator = self.claims, np.random.default_rng([self.seed, 1])
+        claims = self.claims
+        generator = np.random.default_rng([self.seed, 1])
         monthly = np.round(generator.lognormal(7, 0.4, len(claims)), 2)
         invalid = (claims["status"] == "disabled") & (claims["end"] - claims["birth"] < pd.Timedelta(days=57 * 365))
         running = (claims["status"] == "open") & (_LAST_DAY - claims["onset"] < pd.Timedelta(days=1095))
-        columns: dict[str, Any] = {
-            "state": np.where(invalid, "invalidity", "incapacity"),
-            "onset": claims["onset"].mask(invalid, claims["end"]),
-        }
-        columns |= {
-            "monthly_benefit": monthly,
-            "annual_benefit": np.round(8 * monthly, 2),
-            "death_benefit": np.round(40 * monthly, 2),
-        }
-        return claims[["birth", "contract", "sex"]].assign(**columns)[running | invalid].reset_index(drop=True)
+        with_benefits = claims[["birth", "contract", "sex"]].assign(
+            state=np.where(invalid, "invalidity", "incapacity"),
+            onset=claims["onset"].mask(invalid, claims["end"]),
+            monthly_benefit=monthly,
+            annual_benefit=np.round(8 * monthly, 2),
+            death_benefit=np.round(40 * monthly, 2),
+        )
+        return with_benefits[running | invalid].reset_index(drop=True)
 
     def __repr__(self) -> str:
-        return f"Simulated portfolio of {len(self.claims):,} claims, seed {self.seed}"
+        heading = Message(
+            "simulated.portfolio",
+            "Simulated portfolio of {count:,} claim, seed {seed!s}",
+            "Simulated portfolio of {count:,} claims, seed {seed!s}",
+            count=len(self.claims),
+            seed=self.seed,
+        )
+        return translate(heading)
+
+
+def _invalidity_tables() -> TableSet:
+    attained = np.add.outer(_AGES, np.arange(len(_AGES))).astype(np.float64)
+    deaths = pd.DataFrame(np.where(attained <= _AGES[-1], 0.008 * np.exp(0.035 * (attained - 40)), np.nan), _AGES)
+    recoveries = 0.03 / (1 + deaths.columns.to_numpy())
+    return TableSet(
+        invalidity=Table.from_exits(deaths + recoveries, "year", name="Simulated invalidity"),
+        invalidity_mortality=Decrement.from_exits(deaths, "year", name="Simulated deaths"),
+    )
+
+
+def check_count(option: str, count: object) -> None:
+    """Refuse what is no number of claims or lives."""
+    if not isinstance(count, int | np.integer) or count < 1:
+        raise OptionError(
+            "simulated.wrong_count",
+            "{option} must be a positive whole number, not {given!r}.",
+            option=option,
+            given=count,
+        )
 
 
 def simulated_portfolio(
@@ -178,29 +245,43 @@ def simulated_portfolio(
     deductible are never seen.
 
     Args:
-        claims: How many are seen.
-        seed: Of the random draws.
+        claims: How many claims are seen.
+        seed: The seed of the random draws.
         deductibles: Replaces the usual mix by these numbers of days, equally likely.
         effects: With "constant", about 90% are group contracts, and the self-employed (TNS) exit 0.682 times as fast
             throughout. With "crossing", the self-employed exit half as fast at first and faster after a few
             months, executives do the reverse, and age bears on each differently. Seasonal workers and expatriates are
             then thin levels, with about 2% and 1% of the claims.
+
+    Returns:
+        The simulated ``claims``, their ``spells()``, and the true rates and tables.
+
+    Example:
+        >>> import gamtables as gt
+        >>> portfolio = gt.datasets.simulated_portfolio(500)
+        >>> portfolio
+        Simulated portfolio of 500 claims, seed 0
+        >>> len(portfolio.spells())
+        500
     """
-    if not isinstance(claims, int | np.integer) or claims < 1:
-        raise OptionError(f"claims must be a positive whole number, not {claims!r}.")
-    if effects not in _CONTRACTS:
-        raise OptionError(f"effects must be one of {listing(_CONTRACTS)}, not {effects!r}.")
+    check_count("claims", claims)
+    check_choice("effects", effects, _CONTRACTS)
     contracts = _CONTRACTS[effects]
     if deductibles is not None:
         days = list(deductibles)
         if not days or not all(isinstance(day, int | np.integer) and 0 <= day < 1000 for day in days):
-            raise OptionError(f"deductibles must list whole numbers of days from 0 to 999, not {days!r}.")
+            raise OptionError(
+                "simulated.wrong_deductibles",
+                "deductibles must list whole numbers of days from 0 to 999, not {days!r}.",
+                days=days,
+            )
         mix = dict.fromkeys(days, 1 / len(set(days)))
         contracts = {name: contract._replace(deductibles=mix) for name, contract in contracts.items()}
     generator = np.random.default_rng(seed)
+    batch_size = min(max(3 * claims, 2000), 1_000_000)
     batches: list[pd.DataFrame] = []
     while sum(map(len, batches)) < claims:
-        batches.append(_seen_claims(generator, min(max(3 * claims, 2000), 1_000_000), contracts))
+        batches.append(_seen_claims(generator, batch_size, contracts))
     return SimulatedPortfolio(pd.concat(batches, ignore_index=True).iloc[:claims], seed, effects)
 
 
@@ -221,7 +302,8 @@ def _seen_claims(generator: np.random.Generator, count: int, contracts: Mapping[
 
     # A claim's last day is the one on which its cumulative hazard passes an exponential draw.
     months = np.arange(_RUN_IN + span + 2) / DAYS_PER_MONTH
-    draw, days = generator.exponential(size=count), np.zeros(count, dtype=np.int64)
+    draw = generator.exponential(size=count)
+    days = np.zeros(count, dtype=np.int64)
     shares = np.zeros((len(_STATUSES), count))
     for name, rows in members.items():
         by_cause = np.array(list(cumulative_hazards(_AGES[:, None], months, contracts[name]).values()))

@@ -129,3 +129,10 @@ def test_a_published_table_of_lives_converts_from_its_original(public_data, serv
     monkeypatch.delenv("GAMTABLES_DATA")
     pd.testing.assert_frame_equal(load(), expected)
     copy.unlink()
+
+
+@pytest.mark.parametrize("language", ["en", "fr"])
+def test_a_credit_names_the_original_and_its_licence_in_each_language(language):
+    for name, credit in public.CREDITS.items():
+        (dataset,) = public.DATASETS[name]
+        assert all(word in credit.text(language) for word in (dataset.original, "CASdatasets", "GPL"))
