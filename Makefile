@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test test-slow lint messages notebooks benchmarks
+.PHONY: demo test test-slow lint messages manual notebooks benchmarks
 
 demo: $(VENV)/.installed
 	$(BIN)/gamtables demo --out results/demo
@@ -24,6 +24,9 @@ lint: $(VENV)/.installed-dev
 
 messages: $(VENV)/.installed-dev
 	$(BIN)/python -m tools.catalogues
+
+manual: $(VENV)/.installed-dev
+	$(BIN)/python -m tools.options_page
 
 # Needs R, and the French claims: see docs/benchmarks.md.
 benchmarks: $(VENV)/.installed-dev

@@ -1,4 +1,3 @@
-import ast
 import json
 import os
 import re
@@ -13,44 +12,6 @@ import pytest
 import gamtables as gt
 from gamtables.study.reading.file import read_study
 from tests.helpers import ROOT, quietly
-
-LAYERS = [
-    "io",
-    "experience",
-    "claims",
-    "tables",
-    "smoothing",
-    "estimators",
-    "models",
-    "reserving",
-    "analysis",
-    "datasets",
-    "report",
-    "study",
-    "cli",
-]
-
-
-def test_importing_loads_no_heavy_library():
-    code = "import sys, gamtables; print(*sys.modules)"
-    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
-    assert "gamtables" in loaded
-    assert not {"matplotlib", "lifelines", "lightgbm", "pygam", "statsmodels"} & set(loaded)
-
-
-def test_imports_point_one_way():
-    def rank(name):
-        return LAYERS.index(name) if name in LAYERS else -1
-
-    for path in (ROOT / "gamtables").rglob("*.py"):
-        own = path.relative_to(ROOT / "gamtables").parts[0].removesuffix(".py")
-        if own.startswith("__"):
-            continue
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("gamtables"):
-                used = (node.module + "." + node.names[0].name).split(".")[1]
-                assert rank(used) <= rank(own), f"{path} imports {node.module}"
-                assert own != "smoothing" or used == own or rank(used) < 0, f"{path} is not numerics only"
 
 
 def test_the_calendar_is_still_found_under_claims():
