@@ -123,7 +123,7 @@ def segment_ratio(
     title = _ratio_title(*fit.segments_compared(segment, against))
     if domain.uses_row:
         row = domain.middle_row if age is None else age
-        title = joined([title, domain.axes.row_span(row, row)], ", ")
+        title = Message("plot.title_at", "{title}, at {row}", title=title, row=domain.axes.row_span(row, row))
     ratio = Message("plot.rate_ratio", "Ratio of the exit rates")
     return style.finish(ax, title, domain.axes.time_label(domain.unit), ratio)
 
