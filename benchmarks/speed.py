@@ -44,7 +44,7 @@ def study_memory():
 
 
 def race_fit(r, label, cells, formula, peers):
-    cells = cells.where(cells.seniority < 35)
+    cells = cells.where(cells.time < 35)
     r.assign("cells", cells.to_frame().assign(seniority=cells.middle))
     model = f"events ~ offset(log(exposure)) + {formula}, poisson, cells"
     return [
@@ -65,7 +65,7 @@ def race_models(r, spells):
     r.assign("spells", spells.to_frame()[["age", "entry", "exit", "event", "sex", "contract"]].astype({"event": int}))
     r("y <- with(spells, Surv(entry, exit, event))")
     covariates, cells = ["sex", "contract"], spells.cells()
-    cells = cells.where(cells.seniority < 35)
+    cells = cells.where(cells.time < 35)
     r.assign("cells", cells.to_frame().assign(seniority=cells.middle))
     surface = THESIS.removesuffix(" + contract")
     at_45 = pd.DataFrame({"age": [45], "seniority": [12]})

@@ -65,7 +65,7 @@ def dendrogram(clustering: Clustering, ax: "Axes | None" = None) -> "Axes":
     Example:
         >>> import gamtables as gt
         >>> spells = gt.datasets.simulated_portfolio(2000).spells()
-        >>> ax = gt.plots.dendrogram(gt.cluster(spells, ["sex", "age"], age_bands=[45], min_claims=200, start=1))
+        >>> ax = gt.plots.dendrogram(gt.cluster(spells, ["contract", "sex"], min_claims=200, start=3))
     """
     from scipy.cluster import hierarchy
 

@@ -1,14 +1,17 @@
 """What a release stored must open in every later one. The samples are simulated, and never rewritten."""
 
 import json
+import zipfile
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import gamtables as gt
+from gamtables.io.archive import FORMAT_VERSION
 from tests.formats.write_samples import figures
-from tests.helpers import grid, quietly
+from tests.formats.write_schema import SCHEMA, schema
+from tests.helpers import codes, grid, quietly
 
 HERE = Path(__file__).parent
 FITS = sorted(HERE.glob("v*/*.json"))
@@ -20,6 +23,30 @@ def test_a_stored_fit_gives_the_figures_it_gave(sample):
     for name, values in json.loads(sample.read_text()).items():
         np.testing.assert_allclose(figures(fit)[name], values, rtol=1e-8, err_msg=name)
     assert fit.model.name in fit.summary()
+
+
+@pytest.mark.parametrize("sample", FITS, ids=lambda path: f"{path.parent.name}/{path.stem}")
+def test_a_stored_fit_keeps_the_words_of_its_warnings_and_notes_even_when_saved_again(sample, tmp_path):
+    with zipfile.ZipFile(sample.with_suffix(".gamtables")) as archive:
+        document = json.loads(archive.read("gamtables.json"))
+    fit = gt.load(sample.with_suffix(".gamtables"))
+    fit.save(tmp_path / "again.gamtables")
+    again = gt.load(tmp_path / "again.gamtables")
+    for kind in ("warnings", "notes"):
+        stored, opened = document["content"][kind], getattr(fit, kind)
+        if document["version"] < 4:
+            assert (opened, set(codes(opened)) - {"uncoded"}) == (stored, set())
+        else:
+            assert len(opened) == len(stored)
+            assert all(message.code != "uncoded" and message.text("fr") != message for message in opened)
+        assert (getattr(again, kind), codes(getattr(again, kind))) == (opened, codes(opened))
+    np.testing.assert_array_equal(figures(again)["rate"], figures(fit)["rate"])
+
+
+def test_what_a_fit_stores_changes_only_with_the_version_of_the_format(tmp_path):
+    """If this fails, see "Compatibility" in docs/development.md."""
+    assert schema(tmp_path) == json.loads(SCHEMA.read_text())
+    assert (HERE / f"v{FORMAT_VERSION}").is_dir()
 
 
 def test_every_model_has_a_sample():
