@@ -84,7 +84,7 @@ def _fit_of_cause(model: Model | str, spells: Spells, cause: str) -> Fit:
         fit = model.fit_quietly(alone)
     fit.warnings = [message for message in fit.warnings if as_message(message).code != "fit.bunched_exits"]
     for message in fit.warnings:
-        warn(prefixed(place, message))
+        warn(prefixed(place, as_message(message)))
     return fit
 
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -30,6 +30,9 @@ class FitDomain:
 
     A model of your own makes one with ``FitDomain.of``, and hands it to its ``Fit``.
     """
+
+    _hooks: ClassVar[tuple[str, ...]] = ("columns", "extrapolated")
+    """Methods that the package calls and a user does not, though the manual uses their names for other things."""
 
     axes: Axes
     """The name of the time that runs, and those of the coordinates."""

@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 
 import gamtables as gt
-from tests.helpers import REFERENCE, quietly, reference, survival_data
+from gamtables.messages import Message
+from tests.helpers import REFERENCE, quietly, raises, reference, survival_data, warns
 
 GAM = gt.model("gam", covariates=["contract"], spikes=[35])
 
@@ -42,8 +43,8 @@ def test_the_true_tables_are_recovered():
             [range(12), range(12, 35)] if cause == "death" else [[1], [6], [18]] + [[35]] * (cause == "invalidity")
         )
         for months in periods:
-            own, true = (q.to_frame().loc[50, list(months)].sum() for q in (fitted.causes[cause], table))
-            assert own == pytest.approx(true, rel=0.08)
+            estimate, true = (q.to_frame().loc[50, list(months)].sum() for q in (fitted.causes[cause], table))
+            assert estimate == pytest.approx(true, rel=0.08)
 
 
 def test_a_cause_can_be_censored_instead(spells):
@@ -118,7 +119,7 @@ def test_what_is_wrong_with_causes_is_explained(spells):
         gt.requalification_frequencies(spells, "invalidity")
     with pytest.raises(gt.OptionError, match="Did you mean 'death'"):
         gt.fit_causes("gam", spells, censored="deaths")
-    with pytest.raises(gt.OptionError, match="Match them"):
+    with raises("causes.unmatched_models", gt.OptionError):
         gt.fit_causes({"recovery": "gam"}, spells)
     with pytest.raises(gt.DataError, match="no cause"):
         gt.fit_causes("gam", gt.Spells(spells.to_frame().drop(columns="cause")))
@@ -148,3 +149,16 @@ def test_aalen_johansen_flags_what_lies_past_the_data():
     frame = pd.DataFrame({"exit": [1, 2, 12, 12], "event": [1, 1, 0, 0], "cause": ["recovery", "death", None, None]})
     with quietly():
         assert gt.aalen_johansen(gt.Spells(frame, horizon=36)).tables().incapacity.n_extrapolated == 24
+
+
+def test_warnings_name_their_cause_and_that_of_bunched_exits_is_dropped(spells):
+    class Wary(gt.models.KaplanMeier):
+        def estimate(self, data):
+            fit = super().estimate(data)
+            fit.warnings = [Message("fit.bunched_exits", "Bunched."), "Plain text."]
+            return fit
+
+    with warns("uncoded") as found:
+        causes = gt.fit_causes(Wary(age_bands=[]), spells, censored=["death", "invalidity"])
+    assert [str(warning) for warning in found] == ["cause 'recovery': Plain text."]
+    assert causes.fits["recovery"].warnings == ["Plain text."]

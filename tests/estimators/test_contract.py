@@ -8,7 +8,8 @@ import pytest
 
 import gamtables as gt
 from gamtables.estimators.fit import KINDS
-from tests.helpers import grid, quietly
+from gamtables.units import duration
+from tests.helpers import grid, quietly, raises
 
 HORIZON = 8
 
@@ -111,7 +112,7 @@ def test_the_table_is_the_survival_and_never_rises(variant):
 def test_intervals_hold_the_estimate_and_widen_beyond_the_data(variant):
     fit = fitted(variant)
     if variant in WITHOUT_INTERVALS:
-        with pytest.raises(gt.OptionError, match="no intervals"):
+        with raises("prediction.no_interval", gt.OptionError):
             fit.interval(ROWS)
         return
     for kind in KINDS[:4]:
@@ -147,10 +148,10 @@ def test_a_saved_fit_is_the_same_fit(variant, tmp_path):
 def test_cells_are_fitted_or_refused_by_name(variant):
     cells, model = gt.Spells(claims(4000), horizon=HORIZON).cells("code"), model_of(variant)
     if model.needs_spells or variant == "whittaker/classical":
-        with pytest.raises(gt.DataError, match="needs individual records"):
+        with raises("model.needs_spells", gt.DataError):
             model.fit(cells)
     elif variant == "crude/hoem":
-        with pytest.raises(gt.OptionError, match="used as they are"):
+        with raises("grid.breaks_for_cells", gt.OptionError):
             model.fit(cells)
     else:
         frame = cells.to_frame()
@@ -160,7 +161,7 @@ def test_cells_are_fitted_or_refused_by_name(variant):
 
 
 def test_bad_input_is_explained(variant):
-    with pytest.raises(gt.DataError, match="no exits at all"):
+    with raises("model.no_exits", gt.DataError):
         fit_to(variant, claims(100).assign(event=False))
     if variant != "reference":
         with pytest.raises(gt.DataError, match=r"'code'.*has not seen.*3\).*Use one of 30, 1, 2"):
@@ -179,5 +180,6 @@ def test_the_table_starts_after_a_deductible(variant, days):
         assert table.to_frame("extrapolated").loc[42, : start - 1].all()
     else:
         assert table.seniorities[0] == start
-        assert f"start at month {start}" in fit.warnings[0]
+        assert fit.warnings[0].code == "extrapolation.late_start"
+        assert fit.warnings[0].values["start"] == duration(start, "month")
         assert table.to_frame().loc[42, start + 2] == pytest.approx(10_000 * np.exp(-2 * rate(42, 30)), rel=0.07)

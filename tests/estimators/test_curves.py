@@ -46,10 +46,10 @@ def test_each_age_has_the_curve_of_its_own_claims(rows):
     frame["exit"] += frame["entry"]
     with quietly():
         fit = gt.fit("kaplan_meier", gt.Spells(frame))
-        for age, own in frame.groupby("age"):
+        for age, of_age in frame.groupby("age"):
             times = np.arange(0, 16, 0.5)
             np.testing.assert_allclose(
-                fit.predict(at(*times, age=age), "survival"), product_limit(gt.Spells(own), times), atol=1e-12
+                fit.predict(at(*times, age=age), "survival"), product_limit(gt.Spells(of_age), times), atol=1e-12
             )
 
 
@@ -153,11 +153,11 @@ def test_planned_exposure_stops_at_the_end_of_the_window():
 def test_a_segment_starts_after_its_own_deductible(name, option):
     frame = pd.DataFrame({"z": ["a", "b"] * 300, "entry": [0, 3] * 300, "event": 1})
     frame["exit"] = frame["entry"] + np.random.default_rng(0).exponential(4, 600)
-    with pytest.warns(gt.GamtablesWarning, match="with z=b.*start at month 3"):
+    with pytest.warns(gt.GamtablesWarning, match="with z=b.*open at 3 months of seniority"):
         fit = gt.fit(name, gt.Spells(frame, horizon=8), **{option: ["z"]})
     assert [fit.table(z=z).seniorities[0] for z in "ab"] == [0, 3]
 
 
 def test_a_curve_without_exits_warns():
-    with pytest.warns(gt.GamtablesWarning, match=r"1 of 2 curves have no exit \(first: age 40\)"):
+    with pytest.warns(gt.GamtablesWarning, match=r"1 of 2 curves has no exit \(age 40\)"):
         gt.fit("kaplan_meier", gt.Spells(pd.DataFrame({"age": [40, 41], "exit": 3, "event": [0, 1]})))

@@ -6,7 +6,7 @@ import pytest
 from scipy.special import expit, logit
 
 import gamtables as gt
-from tests.helpers import grid, product_limit, quietly
+from tests.helpers import grid, product_limit, quietly, raises, warns
 
 SIMULATED = gt.datasets.simulated_lives(20_000, seed=2, kind="annuitants")
 LIVES = SIMULATED.lives(ages=(60, 99))
@@ -76,12 +76,12 @@ def test_brass_finds_a_known_relation_to_a_generational_table():
     cells = grid(age=range(60, 100), year=range(2013, 2023)).assign(exposure=1e6)
     q = expit(-0.4 + 0.9 * logit(WOMEN.to_frame().stack().loc[list(zip(cells["age"], cells["year"], strict=True))]))
     cells = cells.assign(events=-1e6 * np.log1p(-q.to_numpy()))
-    with pytest.warns(gt.GamtablesWarning, match="half a year out of line"):
+    with warns("fit.reference_by_generation"):
         gt.fit("brass", gt.Cells(cells, "year"), reference=reference)
     fit = gt.fit(
         "brass", gt.Cells(cells.assign(generation=cells.pop("year") - cells["age"]), "year"), reference=reference
     )
-    with pytest.raises(gt.OptionError, match="lives through many years"):
+    with raises("prediction.along_generation", gt.OptionError):
         fit.predict(pd.DataFrame({"age": [90], "generation": 1930}), "survival")
     assert fit.coefficients["estimate"].tolist() == pytest.approx([-0.4, 0.9], abs=1e-6)
 
@@ -113,8 +113,8 @@ def test_claims_and_lives_are_not_mistaken_for_each_other(spells, fit):
 
 def test_amounts_and_bands_of_age_warn_where_they_mislead():
     weighted = LIVES.weighted(np.random.default_rng(0).lognormal(8, 0.5, len(LIVES)))
-    with pytest.warns(gt.GamtablesWarning, match="far too narrow"):
+    with warns("fit.amounts_as_lives"):
         gt.fit("smr", weighted, reference=WOMEN)
     gt.fit("gam", weighted, family="quasipoisson")
-    with pytest.warns(gt.GamtablesWarning, match="averaged evenly"):
+    with warns("fit.reference_over_bands"):
         gt.fit("smr", LIVES.cells(breaks=[0, 60, 80, 100]), reference=WOMEN)

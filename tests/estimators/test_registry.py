@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import gamtables as gt
+from tests.helpers import raises
 
 pytestmark = pytest.mark.usefixtures("registry")
 CELLS = gt.Cells(pd.DataFrame({"seniority": [0, 1, 2], "events": [5, 3, 2], "exposure": [50, 30, 20.0]}))
@@ -18,7 +19,7 @@ class Given(gt.Model):
     steps: tuple[float, ...]
 
     def estimate(self, data):
-        return Steps(self, gt.Scope.of(data))
+        return Steps(self, gt.FitDomain.of(data))
 
 
 def test_a_model_of_ones_own_gets_the_whole_interface():
@@ -29,7 +30,7 @@ def test_a_model_of_ones_own_gets_the_whole_interface():
     np.testing.assert_allclose(fit.table().to_frame("rate"), [[0.5, 0, 0.2]])
     assert fit.table().n_repaired == 1
     assert "10 exits" in fit.summary()
-    with pytest.raises(gt.OptionError, match="has no intervals"):
+    with raises("prediction.no_interval", gt.OptionError):
         fit.interval(pd.DataFrame({"seniority": [2]}))
 
 
@@ -38,7 +39,7 @@ def test_a_model_that_needs_records_says_so():
     class Records(Given):
         needs_spells = True
 
-    with pytest.raises(gt.DataError, match="needs individual records"):
+    with raises("model.needs_spells", gt.DataError):
         gt.fit("records", CELLS, steps=[])
 
 
