@@ -54,8 +54,8 @@ from gamtables.reserving.impact import Impact, reserve_impact
 from gamtables.reserving.premiums import deductible_effect, pure_premium
 from gamtables.reserving.uncertainty import ReserveInterval, reserve_interval
 from gamtables.reserving.valuation import Valuation, reserves
-from gamtables.study.run import StudyResults, run_study
-from gamtables.study.running.sub_study import SubStudyResult
+from gamtables.study.results import StudyResults, SubStudyResult
+from gamtables.study.run import run_study
 from gamtables.tables.life import LifeTable
 from gamtables.tables.life_reader import read_life_table
 from gamtables.tables.reader import read_table

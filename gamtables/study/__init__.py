@@ -1,1 +1,1 @@
-"""From a study file to a folder of results."""
+"""Run a study file. Imports point one way: reading, segments and results, presenting, running, run."""

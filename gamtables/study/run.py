@@ -1,15 +1,13 @@
 """``run_study``: read, fit, and write the results."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-from gamtables.analysis.comparison import Comparison
-from gamtables.analysis.segmentation import Clustering, Segmentation
-from gamtables.analysis.validation import Validation
-from gamtables.estimators.fit import Fit
+from gamtables.analysis.segmentation import Clustering
 from gamtables.io.paths import PathLike, watching
+from gamtables.io.sheets import Dialect
+from gamtables.messages import Language, Message, joined, speaking
 from gamtables.report.content import ReportContent
 from gamtables.report.page import write_page
 from gamtables.report.workbook import write_workbook
@@ -17,65 +15,113 @@ from gamtables.study.presenting.conventions import show_conventions
 from gamtables.study.presenting.folder import staged
 from gamtables.study.presenting.manifest import write_manifest
 from gamtables.study.presenting.outputs import Outputs
-from gamtables.study.presenting.summary import summary
 from gamtables.study.reading.file import read_study
 from gamtables.study.reading.report_options import ReportOptions
+from gamtables.study.reading.study import Study
+from gamtables.study.results import StudyResults, SubStudyResult
 from gamtables.study.running.claims import run_claims
 from gamtables.study.running.lives import run_lives
-from gamtables.study.running.sub_study import SubStudyResult
 
 DEMO = Path(__file__).with_name("demo.toml")
 
 
-@dataclass(frozen=True)
-class StudyResults:
-    """What a study found, and the folder that holds it. If it has several ``parts``, the rest is of the first."""
-
-    folder: Path
-    spells: Any
-    """The Spells or the Lives; or the Cells, if the claims were read in batches."""
-    fits: dict[str, Fit]
-    comparison: Comparison
-    summary: str
-    validations: dict[str, Validation] = field(default_factory=dict)
-    segmentation: Segmentation | None = None
-    clustering: Clustering | None = None
-    retained: str = ""
-    parts: dict[str, SubStudyResult] = field(default_factory=dict)
-
-    def __repr__(self) -> str:
-        return self.summary
-
-
 def run_study(
-    path: PathLike, out: PathLike, progress: Callable[[str], None] = lambda step: None, **report: Any
+    path: PathLike,
+    out: PathLike,
+    progress: Callable[[Message], None] = lambda step: None,
+    *,
+    language: Language | None = None,
+    csv: Dialect | None = None,
 ) -> StudyResults:
-    """Run a study file, and replace the results in the folder ``out`` if all goes well.
+    """Run a study file, and write its report, its workbook and its tables.
 
-    ``progress`` is told of each step as it starts. ``language`` and ``csv`` prevail over the file's ``[report]``.
+    Args:
+        path: A TOML study file. All of it is checked before any work starts.
+        out: The folder for the results. Those of an earlier run are replaced, and only if all goes well.
+        progress: Is given the name of each step as it starts: a string in English, whose ``text()`` is in the
+            current language.
+        language: "en" or "fr", for the report, the workbook, the plots and the summary. By default, that of the
+            file's ``[report]``, or else "en". CSV files and ``manifest.json`` are always in English.
+        csv: "plain"; or "french", for semicolons and decimal commas. By default, that of the file's ``[report]``,
+            or else "plain".
+
+    Returns:
+        The fits, their comparison and their validations, with the name of the model retained and the summary.
+
+    Example:
+        >>> import warnings
+        >>> from pathlib import Path
+        >>> import gamtables as gt
+        >>> gt.datasets.simulated_portfolio(500).claims.to_csv("claims.csv", index=False)
+        >>> _ = Path("study.toml").write_text('''
+        ... [claims]
+        ... source = "claims.csv"
+        ... columns = { onset = "onset", end = "end", status = "status", deductible = "deductible" }
+        ... exits = { exit = ["recovered", "disabled", "dead"] }
+        ... censored = ["open"]
+        ... window = [2019-01-01, 2022-12-31]
+        ... horizon = 12
+        ... [models.kaplan_meier]
+        ... ''')
+        >>> with warnings.catch_warnings(action="ignore", category=gt.GamtablesWarning):  # the report has them
+        ...     results = gt.run_study("study.toml", "results", language="fr")
+        >>> results.retained, (results.folder / "report.html").is_file()
+        ('kaplan_meier', True)
     """
     folder = Path(out).expanduser()
     with watching() as inputs:
         study = read_study(path)
-        study = replace(study, report=ReportOptions(**dict(study.report) | report))
-        with staged(folder) as stage:
-            origins = [own.origin.credit for own in (study.claims, study.lives) if own]
-            dossier = ReportContent(study.title, ". ".join(dict.fromkeys(origins)))
-            outputs = Outputs(stage, study.report, dossier, progress)
-            parts, clustering = dict[str, SubStudyResult](), None
-            if study.claims:
-                own = outputs.of("Continuance", "") if study.lives else outputs
-                parts[own.part], clustering = run_claims(study.claims, own)
-            if study.lives:
-                parts |= run_lives(study.lives, next(iter(parts.values()), None), outputs)
-
-            progress("Writing the report")
-            manifest = write_manifest(stage / "manifest.json", study, inputs, parts, dossier)
-            show_conventions(study, manifest, outputs)
-            text = summary(outputs)
-            (stage / "summary.txt").write_text(text, encoding="utf-8")
-            write_page(stage / "report.html", dossier)
-            write_workbook(stage / "tables.xlsx", dossier)
+        study = replace(study, report=_report_options(study.report, language, csv))
+        with staged(folder) as staging_dir:
+            outputs = Outputs(staging_dir, study.report, ReportContent(study.title, _credit(study)), progress)
+            parts, clustering = _run_parts(study, outputs)
+            summary = _write_report(study, inputs, parts, outputs)
     first = next(iter(parts.values()))
-    found = (first.validations, first.segmentation, clustering, first.retained, parts)
-    return StudyResults(folder, first.data, first.fits, first.comparison, text, *found)
+    return StudyResults(
+        folder=folder,
+        spells=first.data,
+        fits=first.fits,
+        comparison=first.comparison,
+        summary=summary,
+        validations=first.validations,
+        segmentation=first.segmentation,
+        clustering=clustering,
+        retained=first.retained,
+        parts=parts,
+    )
+
+
+def _report_options(in_file: ReportOptions, language: Language | None, csv: Dialect | None) -> ReportOptions:
+    return ReportOptions(
+        language=in_file.language if language is None else language, csv=in_file.csv if csv is None else csv
+    )
+
+
+def _credit(study: Study) -> Message:
+    credits_ = [data.origin.credit for data in (study.claims, study.lives) if data]
+    return joined(dict.fromkeys(credits_), ". ")
+
+
+def _run_parts(study: Study, outputs: Outputs) -> tuple[dict[str, SubStudyResult], Clustering | None]:
+    parts: dict[str, SubStudyResult] = {}
+    continuance = clustering = None
+    if study.claims:
+        out = outputs.of(Message("study.continuance", "Continuance"), "") if study.lives else outputs
+        continuance, clustering = run_claims(study.claims, out)
+        parts[out.part] = continuance
+    if study.lives:
+        parts |= run_lives(study.lives, continuance, outputs)
+    return parts, clustering
+
+
+def _write_report(study: Study, inputs: Iterable[Path], parts: Mapping[str, SubStudyResult], out: Outputs) -> str:
+    """Write the manifest, the summary, the page and the workbook; and return the summary."""
+    out.step(Message("step.report", "Writing the report"))
+    manifest = write_manifest(out.path("manifest.json"), study, inputs, parts, out.content.warnings)
+    show_conventions(study, manifest, out)
+    with speaking(study.report.language):
+        summary = out.summary.text(out.content)
+        out.path("summary.txt").write_text(summary, encoding="utf-8")
+        write_page(out.path("report.html"), out.content)
+        write_workbook(out.path("tables.xlsx"), out.content)
+    return summary

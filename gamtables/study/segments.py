@@ -14,6 +14,7 @@ from gamtables.estimators.fit import Fit
 from gamtables.experience.cells import Cells
 from gamtables.experience.covariates import as_level
 from gamtables.experience.spells import Spells
+from gamtables.messages import Message
 from gamtables.study.reading.table_options import LifeTableOptions, TableOptions
 from gamtables.tables.closure import close, follow, project
 from gamtables.tables.life import LifeTable
@@ -33,8 +34,11 @@ class Segment:
 
     @property
     def label(self) -> str:
-        everyone = "All lives" if isinstance(self.table, LifeTable) else "All claims"
-        return ", ".join(f"{name}={value}" for name, value in self.values.items()) or everyone
+        if self.values:
+            return ", ".join(f"{name}={value}" for name, value in self.values.items())
+        if isinstance(self.table, LifeTable):
+            return Message("results.all_lives", "All lives")
+        return Message("results.all_claims", "All claims")
 
 
 def segments_of(fit: Fit, data: Spells | Cells, options: TableOptions | LifeTableOptions) -> list[Segment]:
@@ -46,7 +50,10 @@ def segments_of(fit: Fit, data: Spells | Cells, options: TableOptions | LifeTabl
     factors = [name for name in domain.required if name in domain.levels]
     chosen: list[Mapping[str, object]] = []
     for given in options.segments or [{}]:
-        chosen += [given] if set(factors) <= set(given) else _observed(factors, given, data)
+        if set(factors) <= set(given):
+            chosen.append(given)
+        else:
+            chosen += _observed(factors, given, data)
     means = {name: float(f"{mean:.6g}") for name, (_, mean, _) in domain.ranges.items() if name not in domain.levels}
     segments: list[Segment] = []
     for combination in chosen:
@@ -54,7 +61,8 @@ def segments_of(fit: Fit, data: Spells | Cells, options: TableOptions | LifeTabl
         values = {name: known[name] for name in domain.covariates if name in known}
         if all(values != segment.values for segment in segments):
             table = _table(fit, values, data, options)
-            segments.append(Segment(values, table, suffix_for(values, [segment.suffix for segment in segments])))
+            suffix = suffix_for(values, [segment.suffix for segment in segments])
+            segments.append(Segment(values, table, suffix))
     return segments
 
 
@@ -67,7 +75,8 @@ def _table(
         )
     years = options.years if fit.domain.uses_row else None
     fitted = table = fit.life_table(values, ages=options.ages, years=years, level=options.level)
-    table = follow(table, **dict(options.follow)) if options.follow else table
+    if options.follow:
+        table = follow(table, **dict(options.follow))
     if options.close:
         last = options.close.last or (options.follow.until if options.follow else None)
         table = close(table, last, options.close.starts)
@@ -84,18 +93,26 @@ def _mean_year(lives: Any) -> int:
 
 def _observed(factors: list[str], given: Mapping[str, object], data: Spells | Cells) -> list[dict[str, object]]:
     """The observed combinations of the factors that agree with ``given``."""
-    cells = (data.cells(factors, [0, data.end]) if isinstance(data, Spells) else data).grid_frame()
+    if isinstance(data, Spells):
+        data = data.cells(factors, [0, data.end])
+    cells = data.grid_frame()
     for name in given.keys() & set(factors):
         cells = cells[cells[name] == given[name]]
     if cells.empty:
         raise OptionError(
-            f"No {'life' if data.axes.of_lives else 'claim'} is in the segment {dict(given)}. Correct it in [tables]."
+            "study.empty_segment",
+            "The segment {segment!s} holds no {subjects}. Correct it in [tables].",
+            segment=dict(given),
+            subjects=data.axes.subjects,
         )
     exposure = cells.groupby(factors, observed=True, sort=False)["exposure"].sum()
     if len(exposure) > MAX_SEGMENTS:
         raise OptionError(
-            f"The factors make {len(exposure):,} segments, and a study writes at most {MAX_SEGMENTS} tables a model. "
-            "List the ones you want in [tables] segments."
+            "study.too_many_segments",
+            "The factors make {segments:,} segments, and a study writes at most {most} tables for each model. "
+            "List the segments that you want in [tables] segments.",
+            segments=len(exposure),
+            most=MAX_SEGMENTS,
         )
     rows = exposure.sort_values(ascending=False, kind="stable").index.to_frame().itertuples(index=False)
     return [{**given, **dict(zip(factors, map(as_level, row), strict=True))} for row in rows]
@@ -115,7 +132,12 @@ def suffix_for(values: Mapping[str, object], taken: Iterable[str]) -> str:
     """Plain letters and digits, distinct from ``taken`` even where file names ignore case."""
     stem = "".join(f"_{slug(value)}" for value in values.values())[:100]
     used = {suffix.casefold() for suffix in taken}
-    return next(s for k in range(1, len(used) + 2) if (s := f"{stem}_{k}" if k > 1 else stem).casefold() not in used)
+    suffix = stem
+    copies = 1
+    while suffix.casefold() in used:
+        copies += 1
+        suffix = f"{stem}_{copies}"
+    return suffix
 
 
 def slug(value: object) -> str:

@@ -18,31 +18,38 @@ _INDEX = ".gamtables-results.json"
 def staged(folder: Path) -> Iterator[Path]:
     """Yield an empty folder. If the block succeeds, its files replace those of the last run in ``folder``."""
     if folder.exists() and not folder.is_dir():
-        raise OptionError(f"{folder} is a file. Give a folder for the results.")
+        raise OptionError(
+            "results.not_a_folder", "{folder} is a file. Give a folder for the results.", folder=str(folder)
+        )
     created = not folder.exists()
     folder.mkdir(parents=True, exist_ok=True)
-    stage = Path(tempfile.mkdtemp(prefix=".gamtables-new-", dir=folder))
+    staging_dir = Path(tempfile.mkdtemp(prefix=".gamtables-new-", dir=folder))
     try:
-        yield stage
-        _swap(stage, folder)
+        yield staging_dir
+        _swap(staging_dir, folder)
     finally:
-        shutil.rmtree(stage, ignore_errors=True)
+        shutil.rmtree(staging_dir, ignore_errors=True)
         if created and not any(folder.iterdir()):
             folder.rmdir()
 
 
-def _swap(stage: Path, folder: Path) -> None:
-    new = sorted(path.name for path in stage.iterdir())
-    (stage / _INDEX).write_text(json.dumps({"version": 1, "files": new}, indent=1), encoding="utf-8")
+def _swap(staging_dir: Path, folder: Path) -> None:
+    new = sorted(path.name for path in staging_dir.iterdir())
+    (staging_dir / _INDEX).write_text(json.dumps({"version": 1, "files": new}, indent=1), encoding="utf-8")
     listed = {*_listed(folder), _INDEX}
     old = [path.name for path in folder.iterdir() if path.name in listed]
     if foreign := [name for name in new if (folder / name).exists() and name not in old]:
         raise OptionError(
-            f"{folder} already holds {listing(foreign)}, which no earlier run wrote. Move that, or use another folder."
+            "results.foreign_files",
+            "{folder} already holds {files}, which no earlier run wrote. Move that file, or use another folder.",
+            "{folder} already holds {files}, which no earlier run wrote. Move those files, or use another folder.",
+            folder=str(folder),
+            files=listing(foreign),
+            count=len(foreign),
         )
     previous = Path(tempfile.mkdtemp(prefix=".gamtables-previous-", dir=folder))
     moves = [(folder / name, previous / name) for name in old]
-    moves += [(stage / name, folder / name) for name in (_INDEX, *new)]
+    moves += [(staging_dir / name, folder / name) for name in (_INDEX, *new)]
     try:
         for source, target in moves:
             source.rename(target)

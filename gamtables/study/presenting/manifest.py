@@ -15,12 +15,14 @@ import numpy as np
 from pydantic import BaseModel
 
 from gamtables.display import Result
+from gamtables.estimators.capabilities import HasFormula
 from gamtables.estimators.fit import Fit, Model
-from gamtables.report.content import ReportContent
+from gamtables.messages import prefixed, speaking
+from gamtables.report.content import ReportWarning
 from gamtables.study.reading.analysis_options import ValidateSection
 from gamtables.study.reading.reserve_options import INTERVAL
 from gamtables.study.reading.study import Study
-from gamtables.study.running.sub_study import SubStudyResult
+from gamtables.study.results import SubStudyResult
 from gamtables.version import __version__
 
 FORMAT_VERSION = 1
@@ -28,23 +30,29 @@ _ALWAYS = ("numpy", "pandas", "scipy")
 
 
 def write_manifest(
-    path: Path, study: Study, inputs: Iterable[Path], parts: Mapping[str, SubStudyResult], dossier: ReportContent
+    path: Path,
+    study: Study,
+    inputs: Iterable[Path],
+    parts: Mapping[str, SubStudyResult],
+    warnings: Iterable[ReportWarning],
 ) -> dict[str, Any]:
-    """It holds no date, and no path outside the study's folder, so that the same study gives the same file."""
+    """It is in English, with no date and no path outside the study's folder: the same study gives the same file."""
     folder = study.file.resolve().parent
+    files = dict.fromkeys(file.resolve() for file in inputs)
     content = {
         "version": FORMAT_VERSION,
         "title": study.title,
-        "inputs": [_described(file, folder) for file in dict.fromkeys(own.resolve() for own in inputs)],
-        "seeds": sorted({own.seed for plan in study.plans for own in (plan.compare, plan.analyses.segment) if own}),
+        "inputs": [_described(file, folder) for file in files],
+        "seeds": _seeds(study),
         "options": {"report": study.report, "claims": study.claims, "lives": study.lives},
         "otherwise": {"validate": ValidateSection(), "reserve_interval": INTERVAL},
-        "fits": {name or "all": {k: _resolved(fit) for k, fit in part.fits.items()} for name, part in parts.items()},
+        "fits": {name or "all": _resolved(part.fits) for name, part in parts.items()},
         "retained": {name or "all": part.retained for name, part in parts.items()},
-        "warnings": [f"{part}: {text}" if part else text for part, text in dossier.cautions],
+        "warnings": [prefixed(warning.part, warning.message) for warning in warnings],
         "versions": _versions(),
     }
-    plain: dict[str, Any] = _plain(content, folder)
+    with speaking("en"):
+        plain: dict[str, Any] = _plain(content, folder)
     path.write_text(json.dumps(plain, indent=1, ensure_ascii=False) + "\n", encoding="utf-8", errors="replace")
     return plain
 
@@ -55,20 +63,34 @@ def _described(file: Path, folder: Path) -> dict[str, Any]:
     return {"file": _plain(file, folder), "bytes": file.stat().st_size, "sha256": digest}
 
 
-def _resolved(fit: Fit) -> dict[str, Any]:
-    """The defaults that depend on the data."""
-    formula = getattr(fit, "formula", None)
-    return {"formula": formula and str(formula), "breaks": fit.breaks}
+def _seeds(study: Study) -> list[int]:
+    seeds = {plan.compare.seed for plan in study.plans}
+    seeds |= {plan.analyses.segment.seed for plan in study.plans if plan.analyses.segment}
+    return sorted(seeds)
+
+
+def _resolved(fits: Mapping[str, Fit]) -> dict[str, dict[str, Any]]:
+    """For each model, the defaults that depend on the data."""
+    resolved = {}
+    for name, fit in fits.items():
+        formula = fit.formula if isinstance(fit, HasFormula) else None
+        resolved[name] = {"formula": formula and str(formula), "breaks": fit.breaks}
+    return resolved
 
 
 def _versions() -> dict[str, str]:
-    found = {"gamtables": __version__, "python": platform.python_version()}
+    installed = {package.name.lower(): package.version for package in metadata.distributions()}
+    libraries = {name: installed[name] for name in sorted({*_ALWAYS, *_required()}) if name in installed}
+    return {"gamtables": __version__, "python": platform.python_version(), **libraries}
+
+
+def _required() -> list[str]:
+    """The libraries that are installed with gamtables, without its extras."""
     try:
-        required = [re.split(r"[^\w.-]", own)[0] for own in metadata.requires("gamtables") or () if "extra" not in own]
+        requirements = metadata.requires("gamtables") or []
     except metadata.PackageNotFoundError:
-        required = []
-    installed = {own.name.lower(): own.version for own in metadata.distributions()}
-    return found | {name: installed[name] for name in sorted({*_ALWAYS, *required}) if name in installed}
+        return []
+    return [re.split(r"[^\w.-]", line)[0] for line in requirements if "extra" not in line]
 
 
 def _plain(value: Any, folder: Path) -> Any:
@@ -76,14 +98,14 @@ def _plain(value: Any, folder: Path) -> Any:
     if isinstance(value, Result):
         return value.heading()
     if isinstance(value, BaseModel):
-        fields = {own.alias or name: getattr(value, name) for name, own in type(value).model_fields.items()}
-        value = ({"model": value.name} if isinstance(value, Model) else {}) | fields
+        options = {field.alias or name: getattr(value, name) for name, field in type(value).model_fields.items()}
+        value = {"model": value.name, **options} if isinstance(value, Model) else options
     elif dataclasses.is_dataclass(value):
-        value = {own.name: getattr(value, own.name) for own in dataclasses.fields(value)}
+        value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
     if isinstance(value, Mapping):
-        return {"all" if key is None else str(key): _plain(own, folder) for key, own in value.items()}
+        return {"all" if key is None else str(key): _plain(item, folder) for key, item in value.items()}
     if isinstance(value, list | tuple | np.ndarray):
-        return [_plain(own, folder) for own in value]
+        return [_plain(item, folder) for item in value]
     if isinstance(value, Path):
         value = value.resolve()
         return value.relative_to(folder).as_posix() if value.is_relative_to(folder) else value.name

@@ -4,106 +4,134 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict, Unpack
 
 import pandas as pd
 
 from gamtables.errors import GamtablesError, held_warnings, warn
 from gamtables.io.sheets import write_frame, write_frames
-from gamtables.messages import Message
-from gamtables.report.content import Exhibit, ReportContent, Section
+from gamtables.messages import Message, joined, prefixed, speaking
+from gamtables.report.content import Exhibit, ReportContent, ReportWarning, Section
 from gamtables.report.images import Panel, tile, write_tiles
+from gamtables.study.presenting.summary import Line, Summary, paragraph
 from gamtables.study.reading.report_options import ReportOptions
 from gamtables.tables.life import LifeTable
 from gamtables.tables.table import Table
 
-_FEWEST_SHOWN = 5
+
+class ExhibitKeywords(TypedDict, total=False):
+    """The fields of an ``Exhibit`` that a step may set."""
+
+    subject: str
+    tag: str
+    digits: int | None
+    flagged: pd.DataFrame | None
+    bounds: tuple[pd.DataFrame, pd.DataFrame] | None
 
 
 @dataclass(frozen=True)
 class Outputs:
-    """Those of one ``part`` of a study, whose files start with ``prefix``."""
+    """Those of one ``part`` of a study, whose files start with ``prefix``. All parts share the content and summary."""
 
-    stage: Path
+    staging_dir: Path
     options: ReportOptions
-    dossier: ReportContent
-    progress: Callable[[str], None]
+    content: ReportContent
+    progress: Callable[[Message], None]
     part: str = ""
     prefix: str = ""
-    summary: dict[tuple[str, str], list[str]] = field(default_factory=dict)
+    summary: Summary = field(default_factory=Summary)
 
     def of(self, part: str, prefix: str) -> "Outputs":
         return replace(self, part=part, prefix=prefix)
 
     def step(self, doing: str) -> None:
-        self.progress(f"{self.part}: {doing}" if self.part else doing)
+        self.progress(prefixed(self.part, doing))
 
     def path(self, name: str) -> Path:
-        return self.stage / f"{self.prefix}{name}"
+        return self.staging_dir / f"{self.prefix}{name}"
 
     def write(self, name: str, content: pd.DataFrame | Table | LifeTable) -> None:
         """A CSV file. A frame's index goes into it, unless that only counts its rows."""
-        if isinstance(content, pd.DataFrame):
-            content = content if isinstance(content.index, pd.RangeIndex) else content.reset_index()
-            write_frame(self.path(f"{name}.csv"), content, self.options.csv)
+        path = self.path(f"{name}.csv")
+        if not isinstance(content, pd.DataFrame):
+            content.write(path, dialect=self.options.csv)
+        elif isinstance(content.index, pd.RangeIndex):
+            write_frame(path, content, self.options.csv)
         else:
-            content.write(self.path(f"{name}.csv"), dialect=self.options.csv)
+            write_frame(path, content.reset_index(), self.options.csv)
 
     def write_long(self, name: str, pieces: Iterable[pd.DataFrame]) -> None:
         """A CSV file that is never held whole."""
         write_frames(self.path(f"{name}.csv"), pieces, self.options.csv)
 
-    def say(self, heading: str, text: str) -> None:
-        """In the summary."""
-        self.summary.setdefault((self.part, heading), []).append(text)
+    def say(self, heading: Message, *lines: Line, subject: str = "", **layout: Any) -> None:
+        """A paragraph of the summary, which opens with its ``subject``. The ``layout`` is that of its frames."""
+        with speaking(self.options.language):
+            self.summary.add_finding(self.part, heading, paragraph(lines, subject, **layout))
 
-    def conclude(self, title: str, *text: str, **more: Any) -> None:
-        self.dossier.conclusions.append(Exhibit(title, text, part=self.part, **more))
+    def conclude(self, title: Message, *text: str, subject: str = "") -> None:
+        """At the head of the report, of the workbook and of the summary."""
+        self.content.conclusions.append(Exhibit(title, text, subject=subject, part=self.part))
 
-    def show(self, section: Section, title: str, *text: str, **more: Any) -> None:
+    def show(
+        self,
+        section: Section,
+        title: Message,
+        *text: str,
+        frame: pd.DataFrame | None = None,
+        **details: Unpack[ExhibitKeywords],
+    ) -> None:
         """In the report."""
-        self.dossier.sections.setdefault(section, []).append(Exhibit(title, text, part=self.part, **more))
+        self.content.sections.setdefault(section, []).append(Exhibit(title, text, frame, part=self.part, **details))
 
-    def sheet(self, name: str, title: str, frame: pd.DataFrame, **more: Any) -> None:
+    def sheet(self, name: Message, title: Message, frame: pd.DataFrame, **details: Unpack[ExhibitKeywords]) -> None:
         """In the workbook."""
-        self.dossier.sheets.setdefault(name, []).append(Exhibit(title, (), frame, part=self.part, **more))
+        self.content.sheets.setdefault(name, []).append(Exhibit(title, (), frame, part=self.part, **details))
 
-    def draw(self, name: str, panels: Sequence[Panel], section: Section | None = None) -> None:
+    def draw(self, name: str, panels: Sequence[Panel], section: Section | None = None, note: str = "") -> None:
         """A PNG file. With a ``section``, the report has each panel too: never one that shows single records."""
-        tiles = [tile(panel) for panel in panels]
-        write_tiles(self.path(f"{name}.png"), tiles, self.dossier.origin)
-        for own in tiles:
-            if section:
-                self.show(section, own.title, image=own.png())
+        with speaking(self.options.language):
+            tiles = [tile(panel) for panel in panels]
+            write_tiles(self.path(f"{name}.png"), tiles, joined([note, self.content.origin]))
+        if section:
+            images = [Exhibit(drawn.title, image=drawn.png(), part=self.part) for drawn in tiles]
+            self.content.sections.setdefault(section, []).extend(images)
+
+    def report_warning(self, message: Message) -> None:
+        """In the report and the manifest. It is not emitted."""
+        self.content.warnings.append(self._warning(message))
+
+    def mark_unused(self, models: Iterable[str]) -> None:
+        """Nothing rests on these models, so their warnings stay out of the conclusion."""
+        self.content.unused_models.update((self.part, name) for name in models)
+
+    def mark_used(self, models: Iterable[str]) -> None:
+        self.content.unused_models.difference_update((self.part, name) for name in models)
 
     @contextmanager
     def listening(self) -> Iterator[None]:
-        """Keep the block's warnings for the report, whatever the user's filters; then emit them."""
+        """Keep the block's warnings for the report, whatever the user's filters; then emit each of them once."""
         heard: list[Message] = []
         try:
             with held_warnings() as heard:
                 yield
         finally:
             for message in heard:
-                if (self.part, message) not in self.dossier.cautions:
-                    self.dossier.cautions.append((self.part, message))
-                    warn(f"{self.part}: {message}" if self.part else message)
+                if self._warning(message) not in self.content.warnings:
+                    self.report_warning(message)
+                    warn(prefixed(self.part, message))
 
-
-def too_few(counts: "pd.Series[Any]") -> tuple["pd.Index[Any]", list[str]]:
-    """The segments whose amounts would show what single people are paid, and a note if there are any.
-
-    The last count is the total. The smallest others join them, until the total less what is shown gives nobody away.
-    """
-    counts = counts.iloc[:-1].sort_values(kind="stable")
-    hidden = (counts < _FEWEST_SHOWN) | (counts.cumsum() - counts).between(1, _FEWEST_SHOWN - 1)
-    return counts.index[hidden], ["The smallest segments are counted in the total, and not shown."] * bool(hidden.any())
+    def _warning(self, message: Message) -> ReportWarning:
+        # A warning about a model is prefixed with its name.
+        model = message.fields.get("place", "") if message.key == "common.prefixed" else ""
+        return ReportWarning(self.part, message, model)
 
 
 @contextmanager
-def reported(place: str) -> Iterator[None]:
-    """What cannot be done is reported, and the rest goes on."""
+def reported(section: str, subject: str = "") -> Iterator[None]:
+    """An error in the block becomes a warning, which names the ``section`` of the study file; the study goes on."""
     try:
         yield
     except GamtablesError as error:
-        warn(f"{place}: {error}")
+        place = joined([f"[{section}]", subject], ", ")
+        warn("fit.study_step_skipped", "{place}: {reason}", place=place, reason=error.message)

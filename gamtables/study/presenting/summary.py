@@ -1,70 +1,94 @@
 """The text that sums up a study."""
 
-import math
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, NamedTuple, TypeAlias
 
 import pandas as pd
 
-from gamtables.analysis.comparison import Comparison
-from gamtables.study.presenting.outputs import Outputs
-from gamtables.study.segments import Segment
-from gamtables.tables.life import LifeTable
+from gamtables.display import Result, frame_text
+from gamtables.messages import Message, joined, prefixed, translate
+from gamtables.report import vocabulary
+from gamtables.report.content import Exhibit, ReportContent
 
-_MODEL = "Model "
-
-
-def conclusion(out: Outputs) -> str:
-    """The title, the model retained and why, and what it does to the reserves."""
-    blocks = [f"{_underlined(out.dossier.title, '=')}\n{out.dossier.origin}"]
-    for own in out.dossier.conclusions:
-        opening = ": ".join(filter(None, [own.part, own.title, own.subject]))
-        blocks.append(textwrap.fill(f"{opening}. {' '.join(own.text)}", 118))
-    return "\n\n".join(blocks)
+_WIDTH = 118
 
 
-def summary(out: Outputs) -> str:
-    """The conclusion; the data, the comparison, the checks and the reserves; then each model and its tables."""
-    blocks = [conclusion(out)]
-    for (part, heading), texts in sorted(out.summary.items(), key=lambda item: item[0][1].startswith(_MODEL)):
-        blocks += [_underlined(f"{part}: {heading}" if part else heading, "-"), *texts]
-    return "\n\n".join(blocks) + "\n"
+class Unwrapped(NamedTuple):
+    """A message that stays on one line, to be copied."""
+
+    message: Message
 
 
-def say_comparison(out: Outputs, comparison: Comparison) -> None:
-    if len(comparison.scores) > 1 or {"cv_deviance", "test_deviance"} & set(comparison.scores):
-        out.say("Comparison", repr(comparison))
-    if len(comparison.fits) > 1:
-        out.say("Comparison", "Below, each log-likelihood and AIC is on the model's own cells. Only these rank them.")
+Line: TypeAlias = str | Unwrapped | pd.DataFrame | Result
 
 
-def say_models(out: Outputs, comparison: Comparison, segments: Mapping[str, Sequence[Segment]]) -> None:
-    for name, fit in comparison.fits.items():
-        out.say(_MODEL + name, fit.summary())
-        if name in segments:
-            out.say(_MODEL + name, _tables(segments[name]))
+@dataclass
+class Summary:
+    """Paragraphs that are already in the report's language, by heading."""
+
+    findings: dict[Message, list[str]] = field(default_factory=dict)
+    models: dict[Message, list[str]] = field(default_factory=dict)
+
+    def add_finding(self, part: str, heading: Message, text: str) -> None:
+        self.findings.setdefault(prefixed(part, heading), []).append(text)
+
+    def add_model(self, part: str, heading: Message, paragraphs: list[str]) -> None:
+        self.models[prefixed(part, heading)] = paragraphs
+
+    def text(self, content: ReportContent) -> str:
+        """The conclusion; the data, the comparison, the checks and the reserves; then each model and its tables."""
+        blocks = [f"{_underlined(content.title, '=')}\n{translate(content.origin)}"]
+        blocks += map(_conclusion, content.conclusions)
+        for heading, paragraphs in (self.findings | self.models).items():
+            blocks += [_underlined(heading.text(), "-"), *paragraphs]
+        return "\n\n".join(blocks) + "\n"
+
+
+def paragraph(lines: Sequence[Line], subject: str = "", **layout: Any) -> str:
+    """In the current language. It opens with its ``subject``; the ``layout`` is that of its frames."""
+    first, *others = lines
+    if isinstance(first, str):
+        opening = _printed(prefixed(subject, first))
+    else:
+        opening = prefixed(subject, _printed(first, **layout)).text()
+    return "\n".join([opening, *(_printed(line, **layout) for line in others)])
+
+
+def _printed(line: Line, **layout: Any) -> str:
+    if isinstance(line, str):
+        return _wrapped(line)
+    if isinstance(line, Unwrapped):
+        return line.message.text()
+    if isinstance(line, pd.DataFrame):
+        return frame_text(_in_words(line), **layout)
+    return repr(line)
+
+
+def _in_words(frame: pd.DataFrame) -> pd.DataFrame:
+    """With the headings and the labels that the report gives it."""
+    for level, name in enumerate(frame.index.names):
+        frame = frame.rename(index=partial(_worded, column=name), level=level)
+    frame = frame.rename(columns=vocabulary.heading)
+    frame.index.names = [name and vocabulary.heading(name) for name in frame.index.names]
+    return frame
+
+
+def _worded(label: Any, column: object) -> Any:
+    return vocabulary.worded(label, column) if isinstance(label, str) else label
+
+
+def _conclusion(exhibit: Exhibit) -> str:
+    opening = joined([exhibit.part, exhibit.title, exhibit.subject], ": ")
+    return "\n".join([opening.text(), *(_wrapped(text, "- ") for text in exhibit.text)])
+
+
+def _wrapped(text: str, bullet: str = "") -> str:
+    indents: dict[str, Any] = {"initial_indent": bullet, "subsequent_indent": " " * len(bullet)}
+    return textwrap.fill(translate(text), _WIDTH, break_long_words=False, break_on_hyphens=False, **indents)
 
 
 def _underlined(text: str, mark: str) -> str:
     return f"{text}\n{mark * len(text)}"
-
-
-def _tables(segments: Sequence[Segment]) -> str:
-    first = segments[0].table
-    if isinstance(first, LifeTable):
-        return "\n".join(["Tables", *(f"  {segment.table.heading()}" for segment in segments[:30])])
-    age, start, span = first.ages[len(first.ages) // 2], first.seniorities[0], len(first.seniorities) - 1
-    shown = sorted({start + max(round(span * share), 1) for share in (1 / 36, 1 / 12, 1 / 3, 2 / 3)})
-    rows = {
-        segment.label: {
-            **{
-                str(seniority): f"{segment.table.to_frame().loc[age].get(seniority, math.nan):.0f}".replace("nan", "")
-                for seniority in shown
-            },
-            "extrapolated": segment.table.n_extrapolated,
-            "repaired": segment.table.n_repaired,
-        }
-        for segment in segments
-    }
-    heading = f"Tables: survivors of 10,000 at age {age}, by {first.unit}; flagged cells of {len(first.ages) * span:,}"
-    return f"{heading}\n{textwrap.indent(pd.DataFrame(rows).T.to_string(max_rows=30), '  ')}"

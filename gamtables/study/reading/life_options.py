@@ -39,6 +39,11 @@ class AnnuitySection(AnnuityOptions, PortfolioSource):
     dataset: Literal["simulated_annuitants"] | None = None
     reference: str | dict[str, Any] | None = None
 
+    @property
+    def latest_rate(self) -> float:
+        """That of the latest contracts, if the rate depends on their year."""
+        return self.rate[max(self.rate)] if isinstance(self.rate, dict) else self.rate
+
 
 class PremiumSection(PremiumOptions):
     """The deductibles are set side by side at ``age``. ``deductible`` is for lives that have none of their own."""

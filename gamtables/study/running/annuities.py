@@ -10,90 +10,96 @@ from gamtables.datasets import simulated_lives
 from gamtables.errors import DataError, OptionError
 from gamtables.io.values import label
 from gamtables.io.words import Spellings
-from gamtables.messages import listing
+from gamtables.messages import Message, listing
 from gamtables.reserving.annuities import AnnuityOptions, annuity, annuity_reserves
-from gamtables.study.presenting.outputs import Outputs, reported, too_few
+from gamtables.study.presenting import titles
+from gamtables.study.presenting.annuities import show_annuity_factors, show_annuity_reserves
+from gamtables.study.presenting.outputs import Outputs, reported
 from gamtables.study.reading.analysis_options import arguments
 from gamtables.study.reading.life_options import AnnuitySection
 from gamtables.study.reading.study import AnnuityStudy
-from gamtables.study.running.sub_study import SubStudyResult
+from gamtables.study.results import SubStudyResult
 from gamtables.tables.life import LifeTable
 
 _OLDEST_SHOWN = 100
 
 
-def write_annuities(
-    study: AnnuityStudy, split: str | None, parts: Mapping[str | None, SubStudyResult], out: Outputs
+def run_annuities(
+    study: AnnuityStudy, split: str | None, results: Mapping[str | None, SubStudyResult], out: Outputs
 ) -> None:
-    """Under the model that each part retains."""
-    out.step("Valuing the annuities")
-    options, (by, tables) = study.options, _tables(split, parts)
-    references = {key: _reference(study.references, key) for key in tables if study.references}
-    factors = {
-        key: _show_factors(options, table, references.get(key), "" if by is None else f"{by}={key}", out)
-        for key, table in tables.items()
-    }
+    """Under the model that is retained for each level of the ``split``."""
+    out.step(Message("step.annuities", "Valuing the annuities"))
+    options = study.options
+    by, tables = _tables(split, results)
+    references = {level: _reference(study.references, level) for level in tables} if study.references else {}
+
+    factors = {}
+    for level, table in tables.items():
+        factors[level] = _factors(options, table, references.get(level))
+        show_annuity_factors(out, factors[level], options, subject="" if by is None else f"{by}={level}")
     out.write("annuities_factors", pd.concat(factors, names=[by]) if by else factors[None])
+
     if not (study.source or options.dataset):
-        out.conclude("Reserves", "The study gives annuity factors, and values no portfolio.")
+        conclusion = Message("exhibit.no_portfolio", "The study gives annuity factors, and values no portfolio.")
+        out.conclude(titles.RESERVES, conclusion)
         return
     source = study.source or simulated_lives(kind="annuitants").annuities()
-    own: Any = (tables, references or None) if by else (tables[None], references.get(None))
-    found = annuity_reserves(source, own[0], reference=own[1], **arguments(options, AnnuityOptions) | {"by": by})
-    out.write("annuities_reserves", found.to_frame().rename_axis("row").reset_index())
-    out.write("annuities_by_age", found.by_age())
-    out.write("annuities_ledger", found.ledger.details())
-    out.say("Annuities", repr(found))
-    out.conclude("Reserves", f"{found.heading()}.")
-    few, notes = too_few(found.by_age()["annuities"])
-    bands = found.by_age().drop(few)
-    out.show("reserves", "Reserves by age", f"{found.heading()}.", *notes, frame=bands)
-    out.sheet("Reserves", "Reserves by age", bands)
+    terms = arguments(options, AnnuityOptions) | {"by": by}
+    if by:
+        reserves = annuity_reserves(source, tables, reference=references or None, **terms)
+    else:
+        reserves = annuity_reserves(source, tables[None], reference=references.get(None), **terms)
+    show_annuity_reserves(out, reserves)
 
 
-def _tables(split: str | None, parts: Mapping[str | None, SubStudyResult]) -> tuple[str | None, dict[Any, LifeTable]]:
+def _tables(split: str | None, results: Mapping[str | None, SubStudyResult]) -> tuple[str | None, dict[Any, LifeTable]]:
     """The column that tells the tables apart, and the table for each of its values."""
-    segments = [(level, own) for level, part in parts.items() for own in part.segments[part.retained]]
-    names = list(dict.fromkeys([*filter(None, [split]), *(name for _, own in segments for name in own.values)]))
-    if len(names) > 1:
+    columns = [split] if split else []
+    tables = {}
+    for level, result in results.items():
+        for segment in result.segments[result.retained]:
+            columns += [name for name in segment.values if name not in columns]
+            tables[next(iter(segment.values.values()), level)] = segment.table
+    if len(columns) > 1:
         raise OptionError(
-            f"annuities are valued by one factor at most, and the tables retained are by {listing(names)}. Retain "
-            "another model."
+            "study.annuities_by_several",
+            "annuities are valued by one factor at most, and the tables retained are by {factors}. "
+            "Retain another model.",
+            factors=listing(columns),
         )
-    tables = {next(iter(own.values.values()), level): own.table for level, own in segments}
-    return next(iter(names), None), tables
+    return next(iter(columns), None), tables
 
 
-def _reference(references: Mapping[str | None, LifeTable], key: object) -> LifeTable:
-    found = None if None in references else Spellings(references).find(label(key))
-    if found not in references:
-        raise OptionError(f"The reference is given for {listing(references)}, and the tables are not by those.")
-    return references[found]
+def _reference(references: Mapping[str | None, LifeTable], level: object) -> LifeTable:
+    if None in references:
+        return references[None]
+    spelling = Spellings(references).find(label(level))
+    if spelling is None:
+        raise OptionError(
+            "study.reference_by_other_levels",
+            "The reference is given for {levels}, and the tables retained are not by those levels.",
+            levels=listing(references),
+        )
+    return references[spelling]
 
 
-def _show_factors(
-    options: AnnuitySection, table: LifeTable, reference: LifeTable | None, subject: str, out: Outputs
-) -> pd.DataFrame:
+def _factors(options: AnnuitySection, table: LifeTable, reference: LifeTable | None) -> pd.DataFrame:
     """For those who reach each whole age in the year of the valuation, at the latest rate."""
-    if not options.valuation_date and any(own and own.years is not None for own in (table, reference)):
-        raise DataError("Tables that change with the calendar need a valuation_date.")
-    rate = options.rate[max(options.rate)] if isinstance(options.rate, dict) else options.rate
+    by_year = table.years is not None or (reference is not None and reference.years is not None)
+    if by_year and not options.valuation_date:
+        raise DataError("study.factors_need_date", "Tables that change with the calendar need a valuation_date.")
+    year = options.valuation_date.year if options.valuation_date else 0
+
+    def factors_under(mortality: LifeTable, ages: Any) -> "pd.Series[float]":
+        values = annuity(mortality, ages, year - ages, options.latest_rate, options.frequency, options.timing)
+        return pd.Series(values, ages)
+
     ages = table.ages[table.ages <= _OLDEST_SHOWN].to_numpy()
-    born = (options.valuation_date.year if options.valuation_date else 0) - ages
-
-    def factors(own: LifeTable, rows: Any) -> "pd.Series[float]":
-        return pd.Series(annuity(own, ages[rows], born[rows], rate, options.frequency, options.timing), ages[rows])
-
-    frame = factors(table, slice(None)).rename_axis("age").to_frame("factor")
-    with reported("[annuities], the factors of the reference"):
-        if reference is not None:
-            known = reference.along((born[0] + ages[0]) * np.ones(len(reference.ages), dtype=np.intp))
-            frame["reference_factor"] = factors(reference, np.isin(ages, reference.ages[~np.isnan(known)]))
+    frame = factors_under(table, ages).rename_axis("age").to_frame("factor")
+    if reference is not None:
+        with reported("annuities", Message("step.reference_factors", "the factors of the reference")):
+            in_that_year = reference.along(np.full(len(reference.ages), year, dtype=np.intp))
+            known_ages = reference.ages[~np.isnan(in_that_year)]
+            frame["reference_factor"] = factors_under(reference, ages[np.isin(ages, known_ages)])
             frame["factor_impact"] = frame["factor"] / frame["reference_factor"] - 1
-    shown = frame[frame.index % 10 == 0] if len(frame) > 12 else frame
-    often = "once" if options.frequency == 1 else f"{options.frequency} times"
-    terms = f"Of 1 a year for life at {rate:.2%}, paid {often} a year in {options.timing}."
-    out.say("Annuities", f"{subject + ': ' if subject else ''}{terms}\n{shown.round(4).to_string()}")
-    out.show("reserves", "Annuity factors", terms, frame=shown, subject=subject)
-    out.sheet("Annuity factors", "Annuity factors", frame, subject=subject, digits=5)
     return frame

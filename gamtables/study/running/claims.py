@@ -8,33 +8,46 @@ from gamtables.analysis.segmentation import Clustering
 from gamtables.claims.batches import count_claims
 from gamtables.claims.reader import read_claims
 from gamtables.errors import located
-from gamtables.study.presenting import exhibits
+from gamtables.messages import Message
+from gamtables.study.presenting import titles
+from gamtables.study.presenting.ledgers import show_data
 from gamtables.study.presenting.outputs import Outputs
 from gamtables.study.reading.study import ClaimStudy
-from gamtables.study.running.analyses import run_cluster
+from gamtables.study.results import SubStudyResult
 from gamtables.study.running.data import read_periods
-from gamtables.study.running.reserves import show_durations, write_reserves
-from gamtables.study.running.sub_study import SubStudyResult, run_part
+from gamtables.study.running.factors import write_undiscounted_factors
+from gamtables.study.running.grouping import run_cluster
+from gamtables.study.running.reserves import run_reserves
+from gamtables.study.running.sub_study import run_sub_study
 
 
 def run_claims(study: ClaimStudy, out: Outputs) -> tuple[SubStudyResult, Clustering | None]:
+    with out.listening():
+        data, later = _read(study, out)
+    clustering = None
+    with out.listening():
+        if study.cluster:
+            clustering = run_cluster(study.cluster, data, out)
+            data = clustering.apply(data, study.cluster.name)
+            if later is not None:
+                later = clustering.apply(later, study.cluster.name)
+        result = run_sub_study(study.plan, data, later, out)
+    with out.listening(), located("[reserves]"):
+        if study.reserves:
+            run_reserves(study.plan, study.reserves, result, later or data, out)
+        else:
+            out.conclude(titles.RESERVES, Message("exhibit.no_reserves", "The study values no open claims."))
+            write_undiscounted_factors(result, out)
+    return result, clustering
+
+
+def _read(study: ClaimStudy, out: Outputs) -> tuple[Any, Any]:
+    """The claims to fit, and those of a later period: Spells, or Cells if they are read in batches."""
     read: Callable[..., Any] = read_claims
     if study.batches:
         read = partial(count_claims, progress=out.step, **dict(study.batches))
-    with out.listening():
-        source = study.origin.open(out.step)
-        out.step("Reading the claims")
-        data, test = read_periods(read, source, study.options, study.plan.compare.test_from)
-        exhibits.of_data(out, data, test, "Ledger of the claims")
-    with out.listening():
-        groups = run_cluster(study.cluster, data, out) if study.cluster else None
-        if groups and study.cluster:
-            data, test = groups.apply(data, study.cluster.name), test and groups.apply(test, study.cluster.name)
-        part = run_part(study.plan, data, test, out)
-    with out.listening(), located("[reserves]"):
-        if study.reserves:
-            out.step("Valuing the open claims")
-            write_reserves(study.plan, study.reserves, part, test or data, out)
-        else:
-            show_durations(part, out)
-    return part, groups
+    source = study.origin.open(out.step)
+    out.step(Message("step.reading_claims", "Reading the claims"))
+    data, later = read_periods(read, source, study.options, study.plan.compare.test_from)
+    show_data(out, data, later, Message("exhibit.claims_ledger", "Ledger of the claims"))
+    return data, later

@@ -1,118 +1,177 @@
 """A study of lives: their mortality and annuities; or with their claims, incidence and premiums."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gamtables.analysis.crude_estimates import compare_crude
+from gamtables.arrays import BoolArray
 from gamtables.claims.incidence import IncidenceOptions, incidence
 from gamtables.claims.lives_reader import read_lives
 from gamtables.errors import DataError, located, warn
 from gamtables.experience.lives import Lives
 from gamtables.io.values import label
 from gamtables.io.words import Spellings
-from gamtables.messages import listing
-from gamtables.study.presenting import exhibits
+from gamtables.messages import Message, joined, listing
+from gamtables.report import vocabulary
+from gamtables.study.presenting.ledgers import show_data, show_ledger
 from gamtables.study.presenting.outputs import Outputs, reported
+from gamtables.study.presenting.tables import PROBABILITIES
 from gamtables.study.reading.analysis_options import arguments
-from gamtables.study.reading.life_options import CrudeSection, LivesSection
+from gamtables.study.reading.life_options import CrudeSection, IncidenceSection, LivesSection
 from gamtables.study.reading.study import LifeStudy
-from gamtables.study.running.annuities import write_annuities
+from gamtables.study.results import SubStudyResult
+from gamtables.study.running.annuities import run_annuities
 from gamtables.study.running.data import read_periods
-from gamtables.study.running.premiums import write_premiums
-from gamtables.study.running.sub_study import SubStudyResult, run_part
+from gamtables.study.running.premiums import run_premiums
+from gamtables.study.running.sub_study import run_sub_study
 from gamtables.study.segments import suffix_for
+
+
+class _Populations(NamedTuple):
+    fitted: Lives
+    later: Lives | None = None
+    """Those of a later period, to test the fits on."""
+    every_entry: Lives | None = None
+    """For incidence: those in which every entry counts, on which premiums rest."""
 
 
 def run_lives(study: LifeStudy, continuance: SubStudyResult | None, outputs: Outputs) -> dict[str, SubStudyResult]:
     """``continuance`` is the part on the claims, in a study of incidence."""
-    out = outputs.of("Incidence", "incidence_") if continuance else outputs
+    out = outputs.of(Message("study.incidence", "Incidence"), "incidence_") if continuance else outputs
     with out.listening():
-        lives, later, every = _read(study, continuance, out)
-    parts, by_level = {}, {}
-    for level, own in _parts(study.layout, lives, out):
-        data, test, entries = (
-            None if each is None else _laid_out(each, study.layout, level) for each in (lives, later, every)
-        )
-        assert data is not None
-        with own.listening():
-            if level is not None:
-                own.say("Data", data.heading())
-                own.show("data", "Lives studied", data.heading())
-            if study.crude or continuance:
-                _crude(data, study.crude or CrudeSection(), own)
-            parts[own.part] = by_level[level] = part = run_part(study.plans[level], data, test, own)
-            if study.incidence and study.incidence.premium and continuance and entries:
-                with located("[incidence.premium]"):
-                    write_premiums(study.incidence, study.plans[level], part, entries, continuance, own)
+        populations = _read(study, out)
+        if study.incidence and continuance:
+            populations = _entries(study.incidence, populations.fitted, continuance.data, out)
+    by_part = {}
+    by_level = {}
+    for level, level_out in _levels(study.layout, populations.fitted, out):
+        result = _run_level(study, level, populations, continuance, level_out)
+        by_part[level_out.part] = by_level[level] = result
     if study.annuities:
         with out.listening(), located("[annuities]"):
-            write_annuities(study.annuities, next(iter(study.layout.split), None), by_level, out)
-    return parts
+            run_annuities(study.annuities, next(iter(study.layout.split), None), by_level, out)
+    return by_part
 
 
-def _read(
-    study: LifeStudy, continuance: SubStudyResult | None, out: Outputs
-) -> tuple[Lives, Lives | None, Lives | None]:
-    """The lives to fit; those of a later period; and for incidence, those in which every entry counts."""
+def _read(study: LifeStudy, out: Outputs) -> _Populations:
     source: Any = study.origin.open(out.step)
-    out.step("Reading the lives")
-    day = next(iter(study.plans.values())).compare.test_from
-    lives, later = read_periods(read_lives, source, study.options, day) if study.options else (Lives(source), None)
-    exhibits.of_data(out, lives, later, "Ledger of the lives")
-    if not (study.incidence and continuance):
-        return lives, later, None
-    claims: Any = continuance.data
+    out.step(Message("step.reading_lives", "Reading the lives"))
+    if study.options:
+        test_from = next(iter(study.plans.values())).compare.test_from
+        populations = _Populations(*read_periods(read_lives, source, study.options, test_from))
+    else:
+        populations = _Populations(Lives(source))
+    show_data(out, populations.fitted, populations.later, Message("exhibit.lives_ledger", "Ledger of the lives"))
+    return populations
+
+
+def _entries(section: IncidenceSection, lives: Lives, claims: Any, out: Outputs) -> _Populations:
+    """The lives, with their entries into disability as exits."""
     with located("[incidence]"):
-        found = incidence(lives, claims, **arguments(study.incidence, IncidenceOptions))
-    heading = found.heading().splitlines()[0]
-    exhibits.of_ledger(out, found.ledger, heading, "entries", "Ledger of the entries into disability")
+        found = incidence(lives, claims, **arguments(section, IncidenceOptions))
+    heading = Message(
+        "exhibit.entries",
+        "{count:,} entry in {years:,.0f} years at risk",
+        "{count:,} entries in {years:,.0f} years at risk",
+        count=int(found.every.event.sum()),
+        years=found.every.cells().exposure.sum(),
+    )
+    title = Message("exhibit.entries_ledger", "Ledger of the entries into disability")
+    show_ledger(out, found.ledger, heading, "entries", title)
     out.write("crude_rates", found.to_frame())
-    out.sheet("Crude incidence", "Crude frequency and probability", found.to_frame())
-    return getattr(found, study.incidence.count), None, found.every
+    out.sheet(
+        Message("sheet.crude_incidence", "Crude incidence"),
+        Message("exhibit.crude_incidence", "Crude frequency and probability"),
+        found.to_frame(),
+    )
+    return _Populations(found.first if section.count == "first" else found.every, every_entry=found.every)
 
 
-def _parts(layout: LivesSection, lives: Lives, out: Outputs) -> Iterator[tuple[str | None, Outputs]]:
+def _levels(layout: LivesSection, lives: Lives, out: Outputs) -> Iterator[tuple[str | None, Outputs]]:
+    """Each level of the split, with its outputs; None, if there is no split."""
     if not layout.split:
         yield None, out
-    for name, levels in layout.split.items():
-        with out.listening():
-            if left := len(lives) - sum(int(_members(lives, name, level).sum()) for level in levels):
-                warn(f"{left:,} of {len(lives):,} spells are left out: their {name} is not {listing(levels)}.")
-        suffixes: list[str] = []
-        for level in levels:
-            suffixes.append(suffix_for({name: level}, suffixes))
-            yield (
-                level,
-                out.of(", ".join(filter(None, [out.part, f"{name}={level}"])), f"{out.prefix}{suffixes[-1][1:]}_"),
+        return
+    ((name, levels),) = layout.split.items()
+    with out.listening():
+        left_out = len(lives) - sum(int(_members(lives, name, level).sum()) for level in levels)
+        if left_out:
+            warn(
+                "data.outside_split",
+                "{count:,} of {spells:,} spells is left out: its {name} is not {levels}.",
+                "{count:,} of {spells:,} spells are left out: their {name} is not {levels}.",
+                count=left_out,
+                spells=len(lives),
+                name=name,
+                levels=listing(levels),
             )
+    suffixes: list[str] = []
+    for level in levels:
+        suffix = suffix_for({name: level}, suffixes)
+        suffixes.append(suffix)
+        part = joined([out.part, f"{name}={level}"], ", ")
+        yield level, out.of(part, f"{out.prefix}{suffix.removeprefix('_')}_")
 
 
-def _members(lives: Lives, name: str, level: str) -> Any:
+def _run_level(
+    study: LifeStudy, level: str | None, populations: _Populations, continuance: SubStudyResult | None, out: Outputs
+) -> SubStudyResult:
+    def laid_out(lives: Lives | None) -> Lives | None:
+        return None if lives is None else _laid_out(lives, study.layout, level)
+
+    lives = _laid_out(populations.fitted, study.layout, level)
+    later = laid_out(populations.later)
+    every_entry = laid_out(populations.every_entry)
+    plan = study.plans[level]
+    with out.listening():
+        if level is not None:
+            out.say(vocabulary.DATA, lives.heading())
+            out.show("data", Message("exhibit.lives_studied", "Lives studied"), lives.heading())
+        if study.crude or continuance:
+            _run_crude(lives, study.crude or CrudeSection(), out)
+        result = run_sub_study(plan, lives, later, out)
+        if study.incidence and study.incidence.premium and continuance and every_entry:
+            with located("[incidence.premium]"):
+                run_premiums(study.incidence, plan, result, every_entry, continuance, out)
+    return result
+
+
+def _members(lives: Lives, name: str, level: str) -> BoolArray:
     values, codes = lives.covariates[name].coded(name)
     words = [label(value) for value in values]
-    found = Spellings(words).find(level)
-    if found is None or not (rows := codes == words.index(found)).any():
-        raise DataError(
-            f"[lives]: no life has {name} = {level!r}. Its levels are {listing(np.array(words)[np.unique(codes)])}."
-        )
-    return rows
+    spelling = Spellings(words).find(level)
+    if spelling is not None:
+        members: BoolArray = codes == words.index(spelling)
+        if members.any():
+            return members
+    raise DataError(
+        "study.empty_level",
+        "[lives]: no life has {name} = {level!r}. The levels of {name} are {levels}.",
+        name=name,
+        level=level,
+        levels=listing(np.array(words)[np.unique(codes)]),
+    )
 
 
 def _laid_out(lives: Lives, layout: LivesSection, level: str | None) -> Lives:
     if level is not None:
         name = next(iter(layout.split))
         lives = lives.where(_members(lives, name, level)).without(name)
-    lives = lives.by_duration(layout.durations) if layout.durations else lives
-    return lives.by(layout.calendar) if layout.calendar else lives
+    if layout.durations:
+        lives = lives.by_duration(layout.durations)
+    if layout.calendar:
+        lives = lives.by(layout.calendar)
+    return lives
 
 
-def _crude(lives: Lives, section: CrudeSection, out: Outputs) -> None:
-    with reported("[crude]"):
-        found = compare_crude(lives, section.ages, section.exposure)
-        out.write("crude_estimates", found.to_frame())
-        out.say("Crude estimates", found.heading())
-        ratios = found.ratios().rename_axis("estimators").to_frame("mean_ratio")
-        out.show("comparison", "Crude estimates", found.conclusion(), frame=ratios)
-        out.sheet("Crude estimates", "Probability within the year", found.to_frame(), digits=6)
+def _run_crude(lives: Lives, section: CrudeSection, out: Outputs) -> None:
+    title = Message("sheet.crude_estimates", "Crude estimates")
+    with reported("crude"):
+        estimates = compare_crude(lives, section.ages, section.exposure)
+        out.write("crude_estimates", estimates.to_frame())
+        out.say(title, estimates.heading())
+        ratios = estimates.ratios().rename_axis("estimators").to_frame("mean_ratio")
+        out.show("comparison", title, estimates.conclusion(), frame=ratios)
+        out.sheet(title, PROBABILITIES, estimates.to_frame(), digits=6)

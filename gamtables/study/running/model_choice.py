@@ -9,67 +9,140 @@ import pandas as pd
 from gamtables.analysis.comparison import Comparison
 from gamtables.analysis.held_out import YARDSTICK
 from gamtables.errors import DataError, warn
+from gamtables.messages import Message
 
 # In order of preference. The plain deviance of claims is ruled by their first days, which carry no reserve.
 _SCORES = {
-    "cv_reserve_deviance": "reserve-weighted cross-validated deviance",
-    "cv_deviance": "cross-validated deviance",
-    "test_deviance": "deviance on the later period",
-    "aic": "AIC",
+    "cv_reserve_deviance": Message("choice.cv_reserve_deviance", "reserve-weighted cross-validated deviance"),
+    "cv_deviance": Message("choice.cv_deviance", "cross-validated deviance"),
+    "test_deviance": Message("choice.test_deviance", "deviance on the later period"),
+    "aic": Message("choice.aic", "AIC"),
 }
-_ERRORS = {"cv_reserve_deviance": "cv_reserve_delta_se", "cv_deviance": "cv_delta_se"}
+# Of a model's gap to the best. The other scores have none.
+_STANDARD_ERRORS = {"cv_reserve_deviance": "cv_reserve_delta_se", "cv_deviance": "cv_delta_se"}
 # Burnham and Anderson's bound, under which two models have about the same support.
 _CLOSE = 4.0
 
 
 class Choice(NamedTuple):
     name: str
-    reasons: tuple[str, ...]
+    reasons: tuple[Message, ...]
+
+
+class _Gap(NamedTuple):
+    """Between the score of a ``model`` and the best score."""
+
+    model: str
+    size: float
+    is_negligible: bool
+    has_standard_error: bool
 
 
 def retain(
     comparison: Comparison, available: Collection[str], wanted: str | None, reserved: str | None = None
 ) -> Choice:
     """The model that the study names, or values its reserves with; or else the one with tables that predicts best."""
-    reasons = (
-        ["The study file chooses it."] if wanted else ["It is the first that the reserves rest on."] * bool(reserved)
-    )
-    wanted = wanted or reserved
-    if wanted is not None and wanted not in available:
-        raise DataError(f"The model {wanted!r} failed, so nothing can rest on it. Correct it, or choose another.")
-    # Boosting is a yardstick: its table is a staircase with no interval, and only a study that names it retains it.
-    yardsticks = [name for name, fit in comparison.fits.items() if fit.model.name == YARDSTICK and name != wanted]
-    scores = comparison.scores.loc[[name for name in available if name not in yardsticks] or list(available)]
-    usable = [own for own in _SCORES if own in scores and np.isfinite(scores[own]).any()]
-    if len(scores) == 1 or not usable:
-        return Choice(wanted or str(scores.index[0]), ("It could not be compared with any other model.",))
-    column = usable[0]
-    if column == "cv_reserve_deviance" and "cv_deviance" in usable:
-        # The weighted score is the noisier, so it overrules the plain one only by more than chance gives.
-        plain_best = str(scores["cv_deviance"].idxmin())
-        if 0 < scores[column][plain_best] - scores[column].min() <= _chance(scores, column, plain_best):
-            column = "cv_deviance"
-    values, words = scores[column].fillna(np.inf).sort_values(kind="stable"), _SCORES[column]
-    best = str(values.index[0])
-    name = wanted or best
-    other = str(values.index[1]) if name == best else best
-    worse = other if name == best else name
-    gap = values[worse] - values[best]
-    close = bool(np.isfinite(gap) and gap <= _chance(scores, column, worse))
-    if name == best:
-        reasons.append(f"It has the lowest {words} of the {len(values)} models.")
-    if not np.isfinite(gap):
-        reasons.append(f"The {words} of {worse} is not finite.")
-    else:
-        reasons.append(f"The {words} of {worse} is {gap:,.1f} above that of {best}.")
-        if close or column in _ERRORS:  # the other scores have no standard error
-            reasons.append("The data hardly tell the two apart." if close else "That gap is more than chance gives.")
-    if name != best and not close:
-        warn(f"The study retains {name}, but {best} scores better.")
+    imposed = wanted or reserved
+    if imposed is not None and imposed not in available:
+        raise DataError(
+            "choice.model_failed",
+            "The model {name!r} failed, so nothing can rest on it. Correct it, or choose another.",
+            name=imposed,
+        )
+    reasons = _why_imposed(wanted, reserved)
+    scores = comparison.scores.loc[_candidates(comparison, available, imposed)]
+    column = _deciding_score(scores)
+    if column is None:
+        reasons.append(Message("choice.not_compared", "The study could not compare this model with any other."))
+        return Choice(imposed or str(scores.index[0]), tuple(reasons))
+
+    ranked = scores[column].fillna(np.inf).sort_values(kind="stable")
+    best = str(ranked.index[0])
+    name = imposed or best
+    gap = _gap(scores, ranked, column, str(ranked.index[1]) if name == best else name)
+    reasons.append(_ranking(name, best, imposed is not None, _SCORES[column], len(ranked)))
+    reasons += _about_gap(gap, of_runner_up=name == best)
+    if name != best and not gap.is_negligible:
+        warn("fit.better_model", "The study retains {name}, but {best} scores better.", name=name, best=best)
     return Choice(name, tuple(reasons))
 
 
-def _chance(scores: pd.DataFrame, column: str, name: str) -> float:
-    """The largest gap of a model to the best that tells nothing."""
-    error = scores[_ERRORS[column]][name] if column in _ERRORS else 0
+def _candidates(comparison: Comparison, available: Collection[str], imposed: str | None) -> list[str]:
+    # Boosting is a yardstick: its table is a staircase with no interval, and only a study that names it retains it.
+    yardsticks = [name for name, fit in comparison.fits.items() if fit.model.name == YARDSTICK and name != imposed]
+    return [name for name in available if name not in yardsticks] or list(available)
+
+
+def _deciding_score(scores: pd.DataFrame) -> str | None:
+    """The column that ranks the models, if there are several and one does."""
+    usable = [column for column in _SCORES if column in scores and np.isfinite(scores[column]).any()]
+    if len(scores) == 1 or not usable:
+        return None
+    if usable[:2] == ["cv_reserve_deviance", "cv_deviance"]:
+        # The weighted score is the noisier, so it overrules the plain one only by a significant gap.
+        weighted = scores["cv_reserve_deviance"]
+        plain_best = str(scores["cv_deviance"].idxmin())
+        if 0 < weighted[plain_best] - weighted.min() <= _negligible_gap(scores, "cv_reserve_deviance", plain_best):
+            return "cv_deviance"
+    return usable[0]
+
+
+def _gap(scores: pd.DataFrame, ranked: "pd.Series[float]", column: str, model: str) -> _Gap:
+    size = ranked[model] - ranked.iloc[0]
+    is_negligible = bool(np.isfinite(size) and size <= _negligible_gap(scores, column, model))
+    return _Gap(model, size, is_negligible, column in _STANDARD_ERRORS)
+
+
+def _negligible_gap(scores: pd.DataFrame, column: str, model: str) -> float:
+    """The largest gap of a model to the best that does not tell them apart."""
+    error = scores[_STANDARD_ERRORS[column]][model] if column in _STANDARD_ERRORS else 0
     return max(_CLOSE, 2 * float(error))
+
+
+def _why_imposed(wanted: str | None, reserved: str | None) -> list[Message]:
+    if wanted:
+        return [Message("choice.named", "This model is retained because the study file names it, in retain.")]
+    if reserved:
+        return [
+            Message("choice.reserved", "This model is retained because the study file lists it first for the reserves.")
+        ]
+    return []
+
+
+def _ranking(name: str, best: str, is_imposed: bool, score: Message, models: int) -> Message:
+    if name != best:
+        return Message(
+            "choice.not_best",
+            "Of the {models} models compared, {best} has the lowest {score}.",
+            models=models,
+            best=best,
+            score=score,
+        )
+    if is_imposed:
+        return Message(
+            "choice.also_best",
+            "This model also has the lowest {score} of the {models} models compared.",
+            models=models,
+            score=score,
+        )
+    return Message(
+        "choice.best",
+        "This model is retained because it has the lowest {score} of the {models} models compared.",
+        models=models,
+        score=score,
+    )
+
+
+def _about_gap(gap: _Gap, of_runner_up: bool) -> list[Message]:
+    if not np.isfinite(gap.size):
+        return [Message("choice.not_finite", "The score of {model} is not finite.", model=gap.model)]
+    if of_runner_up:
+        size = Message("choice.runner_up_gap", "The score of the next model, {model}, is {gap:,.1f} points worse.")
+    else:
+        size = Message("choice.retained_gap", "The score of the model retained, {model}, is {gap:,.1f} points worse.")
+    sentences = [size.given(model=gap.model, gap=gap.size)]
+    if gap.is_negligible:
+        sentences.append(Message("choice.negligible", "This difference is too small to tell the two models apart."))
+    elif gap.has_standard_error:
+        sentences.append(Message("choice.significant", "This difference is significant."))
+    return sentences

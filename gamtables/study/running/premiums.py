@@ -5,69 +5,126 @@ from typing import Any
 import pandas as pd
 
 from gamtables.errors import OptionError
+from gamtables.estimators.fit import Fit
 from gamtables.experience.lives import Lives
-from gamtables.messages import listing
+from gamtables.experience.spells import Spells
+from gamtables.messages import Message, listing
 from gamtables.reserving.premiums import PremiumOptions, deductible_effect, pure_premium
 from gamtables.study.presenting.outputs import Outputs, reported
 from gamtables.study.reading.analysis_options import arguments
 from gamtables.study.reading.life_options import IncidenceSection, PremiumSection
 from gamtables.study.reading.plan import Plan
-from gamtables.study.running.sub_study import SubStudyResult
+from gamtables.study.results import SubStudyResult
 from gamtables.study.segments import segments_of
+from gamtables.tables.life import LifeTable
+
+_MOST_ROWS = 30
+_HEADING = Message("sheet.premiums", "Premiums")
+_TITLE = Message("exhibit.premiums", "Pure premiums")
 
 
-def write_premiums(
+def run_premiums(
     incidence: IncidenceSection,
     plan: Plan,
-    part: SubStudyResult,
-    every: Lives,
+    result: SubStudyResult,
+    every_entry: Lives,
     continuance: SubStudyResult,
     out: Outputs,
 ) -> None:
-    """The model retained for incidence is fitted to every entry, and set with the one retained for continuance."""
-    out.step("Pricing the cover")
-    section, observed = incidence.premium or PremiumSection(), incidence.deductible
-    fit, lasting = part.fits[part.retained].model.fit_quietly(every), continuance.fits[continuance.retained]
-    own = every.covariates.get("deductible")
-    if own is not None and section.deductible is not None:
-        raise OptionError("the lives have deductibles of their own, and each is priced. Drop deductible.")
-    single = observed if section.deductible is None else section.deductible
-    seen: list[Any] = [single] if own is None else own.coded("deductible")[0].tolist()
-    if None in seen or (observed is None and len(seen) > 1 and "deductible" not in fit.domain.covariates):
-        raise OptionError(
-            "a premium is for one deductible. Give the model retained the covariate 'deductible'; or if the lives have "
-            "none, give deductible = here."
-        )
-    if lacking := set(lasting.domain.required) - set(fit.domain.covariates):
-        raise OptionError(f"continuance depends on {listing(lacking)}. Give the model of incidence that covariate too.")
+    """Refit the model retained for incidence to every entry, and combine it with the one retained for continuance."""
+    out.step(Message("step.premiums", "Pricing the cover"))
+    section = incidence.premium or PremiumSection()
+    counted_from = incidence.deductible
+    incidence_fit = result.fits[result.retained].model.fit_quietly(every_entry)
+    continuance_fit = continuance.fits[continuance.retained]
+    deductibles = _deductibles(section, counted_from, every_entry, incidence_fit)
+    _check_covariates(incidence_fit, continuance_fit)
     options = arguments(section, PremiumOptions)
-    if "days_per_month" not in section.model_fields_set:
-        options["days_per_month"] = getattr(continuance.data, "days_per_month", section.days_per_month)
-    premiums, effects = [], []
-    profiles: list[dict[str, Any]] = [
-        {k: v for k, v in own.values.items() if k != "deductible"} for own in segments_of(fit, every, plan.tables)
-    ]
-    for values in {tuple(own.items()): own for own in profiles}.values():
-        options["segment"] = {name: values[name] for name in lasting.domain.required}
-        tables: dict[float, Any] = {}
-        for days in seen:
-            given = values | ({"deductible": days} if "deductible" in fit.domain.covariates else {})
-            found = fit.life_table(given, ages=plan.tables.ages, level=None)
-            tables[days] = found if found.years is None else found.period(found.years[-1])
-            premiums.append(
-                pure_premium(tables[days], lasting, days, observed, **options).assign(**values, deductible=days)
-            )
-        with reported("[incidence.premium], the effect of the deductible"):
-            if observed is None:  # otherwise no frequency was seen under its own deductible
-                effects.append(deductible_effect(tables, lasting, section.age, **options).assign(**values))
-    keys = list(profiles[0])
-    frame = pd.concat(premiums).reset_index().set_index([*keys, "deductible", "age"])
-    out.write("premiums", frame)
-    out.sheet("Premiums", "Pure premiums", frame)
+    if "days_per_month" not in section.model_fields_set and isinstance(continuance.data, Spells):
+        options["days_per_month"] = continuance.data.days_per_month
+
+    premiums = []
+    effects = []
+    profiles = _profiles(incidence_fit, every_entry, plan)
+    for profile in profiles:
+        options["segment"] = {name: profile[name] for name in continuance_fit.domain.required}
+        tables = {}
+        for days in deductibles:
+            tables[days] = _latest_table(incidence_fit, profile, days, plan)
+            premium = pure_premium(tables[days], continuance_fit, days, counted_from, **options)
+            premiums.append(premium.assign(**profile, deductible=days))
+        if counted_from is None:  # otherwise no frequency was seen under its own deductible
+            with reported("incidence.premium", Message("step.deductible_effect", "the effect of the deductible")):
+                effects.append(deductible_effect(tables, continuance_fit, section.age, **options).assign(**profile))
+
+    keys = [*profiles[0], "deductible"]
+    all_premiums = pd.concat(premiums).reset_index().set_index([*keys, "age"])
+    out.write("premiums", all_premiums)
+    out.sheet(_HEADING, _TITLE, all_premiums)
     if effects:
-        effect = pd.concat(effects).reset_index().set_index([*keys, "deductible"])
-        words = f"The premium is for a year at risk at age {section.age}, and for 1 of monthly benefit."
-        out.write("deductibles", effect)
-        out.say("Premiums", f"{words}\n{effect.round(4).to_string(max_rows=30)}")
-        excess = "An excess over 1 is more claims than truncation explains."
-        out.show("reserves", "Pure premiums", words, excess, frame=effect.head(30))
+        _show_effects(pd.concat(effects).reset_index().set_index(keys), section.age, out)
+
+
+def _deductibles(section: PremiumSection, counted_from: float | None, lives: Lives, fit: Fit) -> list[Any]:
+    """Those to price, in days."""
+    covariate = lives.covariates.get("deductible")
+    deductibles: list[Any]
+    if covariate is None:
+        deductibles = [counted_from if section.deductible is None else section.deductible]
+    elif section.deductible is None:
+        deductibles = covariate.coded("deductible")[0].tolist()
+    else:
+        raise OptionError(
+            "study.deductible_twice", "the lives have deductibles of their own, and each is priced. Drop deductible."
+        )
+    are_pooled = counted_from is None and len(deductibles) > 1 and "deductible" not in fit.domain.covariates
+    if None in deductibles or are_pooled:
+        raise OptionError(
+            "study.premium_needs_deductible",
+            "a premium is for one deductible. Give the model retained the covariate 'deductible'; or if the lives have "
+            "no deductible, give deductible = here.",
+        )
+    return deductibles
+
+
+def _check_covariates(incidence_fit: Fit, continuance_fit: Fit) -> None:
+    lacking = [name for name in continuance_fit.domain.required if name not in incidence_fit.domain.covariates]
+    if lacking:
+        raise OptionError(
+            "study.premium_needs_covariate",
+            "continuance depends on {covariates}. Give the model of incidence that covariate too.",
+            "continuance depends on {covariates}. Give the model of incidence those covariates too.",
+            covariates=listing(lacking),
+            count=len(lacking),
+        )
+
+
+def _profiles(fit: Fit, lives: Lives, plan: Plan) -> list[dict[str, Any]]:
+    """The distinct segments, once their deductible is left out."""
+    profiles: list[dict[str, Any]] = []
+    for segment in segments_of(fit, lives, plan.tables):
+        profile = {name: value for name, value in segment.values.items() if name != "deductible"}
+        if profile not in profiles:
+            profiles.append(profile)
+    return profiles
+
+
+def _latest_table(fit: Fit, profile: dict[str, Any], deductible: float, plan: Plan) -> LifeTable:
+    if "deductible" in fit.domain.covariates:
+        profile = profile | {"deductible": deductible}
+    table = fit.life_table(profile, ages=plan.tables.ages, level=None)
+    return table if table.years is None else table.period(table.years[-1])
+
+
+def _show_effects(effects: pd.DataFrame, age: int, out: Outputs) -> None:
+    basis = Message(
+        "exhibit.premium_basis",
+        "The premium is for a year at risk at age {age}, and for a monthly benefit of 1.",
+        age=age,
+    )
+    reading = Message(
+        "exhibit.excess_reading", "An excess over 1 means that there are more claims than truncation explains."
+    )
+    out.write("deductibles", effects)
+    out.say(_HEADING, basis, effects.round(4), max_rows=_MOST_ROWS)
+    out.show("reserves", _TITLE, basis, reading, frame=effects.head(_MOST_ROWS))

@@ -1,6 +1,6 @@
 """The reserves of a study."""
 
-from functools import partial
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,151 +8,145 @@ import pandas as pd
 
 from gamtables.datasets import simulated_portfolio
 from gamtables.errors import DataError, warn
-from gamtables.estimators.causes import fit_causes
+from gamtables.estimators.capabilities import HasPosterior
+from gamtables.estimators.causes import CauseFits, fit_causes
 from gamtables.experience.spells import Spells
-from gamtables.models.gam import GamFit
-from gamtables.report import plots
-from gamtables.reserving.basis import ValuationBasis
-from gamtables.reserving.factors import as_set, reserve_factors
+from gamtables.messages import Message
 from gamtables.reserving.impact import Impact, reserve_impact
 from gamtables.reserving.portfolio import Terms
 from gamtables.reserving.uncertainty import reserve_interval
-from gamtables.study.presenting.outputs import Outputs, reported, too_few
+from gamtables.study.presenting import titles
+from gamtables.study.presenting.outputs import Outputs, reported
+from gamtables.study.presenting.reserves import (
+    interval_sentence,
+    model_sentence,
+    reference_sentence,
+    show_impact,
+    show_interval,
+)
 from gamtables.study.reading.analysis_options import arguments
 from gamtables.study.reading.plan import Plan
 from gamtables.study.reading.reserve_options import INTERVAL, ReserveStudy
 from gamtables.study.reading.sources import PORTFOLIOS
-from gamtables.study.running.sub_study import SubStudyResult
+from gamtables.study.results import SubStudyResult
+from gamtables.study.running.factors import REFERENCE_TABLES, write_factors
 from gamtables.study.segments import slug
 from gamtables.units import TOLERANCE
 
-_LAG_MONTHS, _MOST_ROWS = 3, 60
+_LAG_MONTHS = 3
 
 
-def write_reserves(plan: Plan, study: ReserveStudy, part: SubStudyResult, latest: Any, out: Outputs) -> None:
+def run_reserves(plan: Plan, study: ReserveStudy, result: SubStudyResult, latest: Any, out: Outputs) -> None:
     """Value the open claims under the reference and each chosen model. ``latest`` reach the end of the window."""
-    options, fits = study.options, part.fits
-    for name in {*study.models, options.by_cause} - {None, *fits}:
-        raise DataError(f"The model {name!r} failed, so no reserve can rest on it. Correct it, or choose another.")
-    out.dossier.set_aside.difference_update((out.part, name) for name in {*study.models, options.by_cause})
-    reference = options.reference if isinstance(options.reference, str) else "reference"
-    bases: dict[str, Any] = {f"{reference} tables": study.reference, **{name: fits[name] for name in study.models}}
-    if options.by_cause and isinstance(part.data, Spells):
-        causes = bases[f"{options.by_cause} by cause"] = fit_causes(fits[options.by_cause].model, part.data)
-        for segment in part.segments[options.by_cause]:
-            own = causes.tables(segment.values, base=study.reference, ages=plan.tables.ages)
-            own.save(out.path(f"reserves_tables{segment.suffix}.gamtables"))
-            for name, table in {"all": own.need("incapacity", "A study"), **own.causes}.items():
-                out.write(f"reserves_exits_{slug(name)}{segment.suffix}", table)
+    out.step(Message("step.reserves", "Valuing the open claims"))
+    options = study.options
+    _check_fitted(study, result, out)
+    bases: dict[str, Any] = {_reference_basis(study): study.reference}
+    bases |= {name: result.fits[name] for name in study.models}
+    if options.by_cause:
+        bases[_by_cause_basis(options.by_cause)] = _fit_causes(options.by_cause, plan, study, result, out)
 
-    claims: Any = study.source
-    if options.dataset:
-        claims = simulated_portfolio(effects=PORTFOLIOS[options.dataset]).open_claims()
-    elif not claims:
-        claims = _still_open(latest)
+    claims = _open_claims(study, latest)
     terms = arguments(options, Terms)
-    if not (study.source or options.dataset):  # those still open come with their seniority on that day
+    if study.of_claims_still_open:  # they come with their seniority on that day
         del terms["valuation_date"]
     impact = reserve_impact(claims, bases, rate_shifts=options.rate_shifts, exit_shocks=options.exit_shocks, **terms)
-    valuations = {name: impact.valuations[name] for name in bases}
-    out.write("reserves_impact", impact.to_frame())
-    out.write(
-        "reserves_claims", pd.concat({k: own.to_frame() for k, own in valuations.items()}, names=["basis", "row"])
-    )
-    out.write("reserves_ledger", list(valuations.values())[-1].ledger.details())
-    out.say("Reserves", repr(impact))
-    _show_impact(impact, out)
-    lines = _totals(impact, list(bases))
+    _write_valuations(impact, bases, out)
+    show_impact(out, impact)
+
+    sentences = _totals(study, impact)
     for name in study.models:
-        if isinstance(fit := fits[name], GamFit) and fit.domain.unit == "month" and not options.requalification:
+        fit = result.fits[name]
+        if isinstance(fit, HasPosterior) and fit.domain.unit == "month" and not options.requalification:
             interval = reserve_interval(claims, study.reference, experience=fit, **INTERVAL, **terms)
-            out.write(f"reserves_interval_{name}", interval.to_frame().assign(total=interval.total))
-            out.say("Reserves", f"Under {name}: {interval!r}")
-            low, high = interval.to_frame().iloc[0][["lower", "upper"]]
-            lines.append(
-                f"The error in the rates of {name} alone gives {low:,.0f} to {high:,.0f}, at {interval.level:.0%}."
-            )
-            known = "The tables of passage, invalidity and mortality are taken as known."
-            out.show(
-                "reserves",
-                "Interval",
-                f"{interval.heading()}.",
-                known,
-                frame=interval.to_frame(),
-                subject=name,
-                digits=0,
-            )
-    out.conclude("Reserves", *lines)
-    with reported("[reserves], the factors in the workbook"):
-        _write_factors(study, part, next(iter(valuations.values())).kinds, out)
+            show_interval(out, name, interval)
+            sentences.append(interval_sentence(name, interval))
+    out.conclude(titles.RESERVES, *sentences)
+    with reported("reserves", Message("step.workbook_factors", "the factors in the workbook")):
+        write_factors(study, result, impact.valuations[_reference_basis(study)].kinds, out)
 
 
-def _totals(impact: Impact, bases: list[str]) -> list[str]:
-    reference = impact.valuations[bases[0]]
-    lines = [f"{reference.heading()} under {bases[0]}."]
-    for name in bases[1:]:
-        total = impact.valuations[name].total
-        change = f", {total / reference.total - 1:+.1%} from the reference" if reference.total else ""
-        lines.append(f"Under {name}: {total:,.2f}{change}.")
-    return lines
+def _check_fitted(study: ReserveStudy, result: SubStudyResult, out: Outputs) -> None:
+    used = [name for name in (*study.models, study.options.by_cause) if name is not None]
+    failed = [name for name in used if name not in result.fits]
+    if failed:
+        raise DataError(
+            "study.reserve_model_failed",
+            "The model {name!r} failed, so no reserve can rest on it. Correct it, or choose another.",
+            name=failed[0],
+        )
+    out.mark_used(used)
 
 
-def _show_impact(impact: Impact, out: Outputs) -> None:
-    valuation = next(iter(impact.valuations.values()))
-    totals = valuation.totals()
-    few, notes = too_few(totals["claims"])
-    out.dossier.own_words.update(valuation.by, *(map(str, valuation.claims[name].unique()) for name in valuation.by))
-
-    def shown(frame: pd.DataFrame) -> pd.DataFrame:
-        rows: Any = frame.index
-        return frame[~np.asarray(rows.droplevel(rows.names[totals.index.nlevels :]).isin(few))]
-
-    amounts, percents = (shown(impact.wide(column)).tail(_MOST_ROWS) for column in ("amount", "percent"))
-    out.show(
-        "reserves", "Amounts", "Claims that are not yet reported are not covered.", *notes, frame=amounts, digits=0
-    )
-    out.show("reserves", "In percent of the reference", frame=percents, digits=1)
-    out.sheet("Reserves", "Amounts", shown(impact.to_frame()), digits=2)
-    out.draw("reserves_impact", [partial(plots.reserve_impact, impact)], "reserves")
+def _reference_basis(study: ReserveStudy) -> Message:
+    if isinstance(study.options.reference, str):
+        return Message("results.named_tables", "{name} tables", name=study.options.reference)
+    return REFERENCE_TABLES
 
 
-def _write_factors(study: ReserveStudy, part: SubStudyResult, kinds: list[str], out: Outputs) -> None:
-    """Those that the open claims were valued with, under the model retained or else the reference."""
-    basis, fit = arguments(study.options, ValuationBasis), part.fits[part.retained]
-    sets = {
-        f"{part.retained}, {own.label}": study.reference.replace(**as_set(fit.table(own.values, level=None)).tables())
-        for own in (part.segments[part.retained] if study.models else ())
-    }
-    for subject, tables in (sets or {"reference tables": study.reference}).items():
-        for kind in kinds:
-            title = f"Reserve for a benefit of 1: {kind}"
-            out.sheet("Reserve factors", title, reserve_factors(tables, kind, **basis), subject=subject, digits=4)
+def _by_cause_basis(model: str) -> Message:
+    return Message("results.by_cause", "{model} by cause", model=model)
 
 
-def show_durations(part: SubStudyResult, out: Outputs) -> None:
-    """Where no claim is valued, the factors are those of incapacity, undiscounted."""
-    out.conclude("Reserves", "The study values no open claims.")
-    for segment in part.segments[part.retained]:
-        if segment.table.unit == "month" and segment.table.seniorities[-1] <= 1200:
-            last = int(segment.table.seniorities[-1])
-            factors = reserve_factors(segment.table, "incapacity", 0.0, horizon=last)
-            title, subject = (
-                f"Reserve for a monthly benefit of 1 up to month {last}, undiscounted",
-                f"{part.retained}, {segment.label}",
-            )
-            out.sheet("Reserve factors", title, factors, subject=subject, digits=4)
+def _fit_causes(model: str, plan: Plan, study: ReserveStudy, result: SubStudyResult, out: Outputs) -> CauseFits:
+    """Fit a model to each cause of exit, and write the tables of each segment."""
+    assert isinstance(result.data, Spells), "a study in batches has no by_cause"
+    causes = fit_causes(result.fits[model].model, result.data)
+    for segment in result.segments[model]:
+        tables = causes.tables(segment.values, base=study.reference, ages=plan.tables.ages)
+        tables.save(out.path(f"reserves_tables{segment.suffix}.gamtables"))
+        survivors = tables.need("incapacity", Message("study.a_study", "A study"))
+        for cause, table in {"all": survivors, **tables.causes}.items():
+            out.write(f"reserves_exits_{slug(cause)}{segment.suffix}", table)
+    return causes
+
+
+def _write_valuations(impact: Impact, bases: Mapping[str, object], out: Outputs) -> None:
+    """The claims are written under each of the ``bases``, and not under the sensitivities."""
+    claims = {name: impact.valuations[name].to_frame() for name in bases}
+    last_basis = list(bases)[-1]
+    out.write("reserves_impact", impact.to_frame())
+    out.write("reserves_claims", pd.concat(claims, names=["basis", "row"]))
+    out.write("reserves_ledger", impact.valuations[last_basis].ledger.details())
+
+
+def _totals(study: ReserveStudy, impact: Impact) -> list[Message]:
+    """A sentence for each basis."""
+    basis = _reference_basis(study)
+    reference = impact.valuations[basis]
+    sentences = [reference_sentence(basis, reference)]
+    for name in dict.fromkeys(study.models):
+        sentences.append(model_sentence(name, impact.valuations[name].total, reference.total))
+    if study.options.by_cause:
+        total = impact.valuations[_by_cause_basis(study.options.by_cause)].total
+        sentences.append(model_sentence(study.options.by_cause, total, reference.total, by_cause=True))
+    return sentences
+
+
+def _open_claims(study: ReserveStudy, latest: Any) -> Any:
+    if study.options.dataset:
+        return simulated_portfolio(effects=PORTFOLIOS[study.options.dataset]).open_claims()
+    return study.source or _still_open(latest)
 
 
 def _still_open(spells: Spells) -> pd.DataFrame:
     """The claims censored by the end of the window. Their age is the completed one."""
     assert spells.planned_exit is not None
-    short = np.where(spells.event | (spells.exit >= spells.end), np.inf, spells.planned_exit - spells.exit)
-    frame = spells.to_frame()[~spells.event & (spells.exit >= spells.planned_exit - TOLERANCE)]
-    if lagging := int(((short > TOLERANCE) & (short < _LAG_MONTHS)).sum()):
+    months_short = np.where(spells.event | (spells.exit >= spells.end), np.inf, spells.planned_exit - spells.exit)
+    lagging = int(((months_short > TOLERANCE) & (months_short < _LAG_MONTHS)).sum())
+    if lagging:
         warn(
-            f"{lagging:,} claims are censored in the last {_LAG_MONTHS} months of the window, before its last day, and "
-            "get no reserve. If they are open and only paid in arrears, end the window sooner, or give a source."
+            "reserve.censored_before_window_end",
+            "{count:,} claim is censored in the last {months} months of the window, before its last day, and gets no "
+            "reserve. If it is open and only paid in arrears, end the window sooner, or give a source.",
+            "{count:,} claims are censored in the last {months} months of the window, before its last day, and get no "
+            "reserve. If they are open and only paid in arrears, end the window sooner, or give a source.",
+            count=lagging,
+            months=_LAG_MONTHS,
         )
-    if frame.empty:
-        raise DataError("No claim is open on the last day of the window. Give the open claims as source.")
-    return frame.rename(columns={"exit": "seniority"})
+    still_open = spells.to_frame()[~spells.event & (spells.exit >= spells.planned_exit - TOLERANCE)]
+    if still_open.empty:
+        raise DataError(
+            "study.no_open_claims", "No claim is open on the last day of the window. Give the open claims as source."
+        )
+    return still_open.rename(columns={"exit": "seniority"})
