@@ -7,6 +7,8 @@ may move. So it never needs to change.
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 Content = dict[str, Any]
 
 _MODELS_OF_FORMAT_3 = (
@@ -26,10 +28,21 @@ def upgrade(version: int, kind: str, content: Content) -> Content:
 
 def _domains(content: Content) -> list[tuple[Content, str]]:
     """What holds a domain, up to format 3, and under which key: the fit, and each smooth baseline of a Cox model."""
-    holders = [content]
-    if content["model"]["name"] == "cox":
-        holders += content["state"]["baseline"].get("fits", [])
-    return [(holder, "scope") for holder in holders]
+    return [(holder, "scope") for holder in (content, *_smooth_baselines(content))]
+
+
+def _smooth_baselines(content: Content) -> list[Content]:
+    """The GAM of each stratum, if the fit is a Cox model with a smooth baseline."""
+    if content["model"]["name"] != "cox":
+        return []
+    return list(content["state"]["baseline"].get("fits", []))
+
+
+def _gam_states(content: Content) -> list[Content]:
+    """The state of a GAM or a GLM, or those of a Cox model's smooth baselines."""
+    if content["model"]["name"] in ("gam", "glm"):
+        return [content["state"]]
+    return [baseline["state"] for baseline in _smooth_baselines(content)]
 
 
 def _to_2(content: Content) -> None:
@@ -45,6 +58,11 @@ def _to_3(content: Content) -> None:
         holder[key].setdefault("shrunk", [])
     if content["model"]["name"] == "gam":
         content["model"]["options"].setdefault("effects", "constant")
+    for state in _gam_states(content):
+        state.setdefault("timing", {"day": None, "spikes": [], "bunched": [], "leaning": np.array([[0.0, 1.0]])})
+        for surface in state["parts"]:
+            surface.setdefault("theta", None)
+            surface.setdefault("selection_df", 0.0)
 
 
 def _to_4(content: Content) -> None:

@@ -161,7 +161,7 @@ class Cox(Model):
         breaks, risk = with_spikes(default_breaks(data), self.spikes), np.exp(columns @ best.coefficients)
         smooth = SmoothBaseline.of(episodes, columns, risk, breaks, data.unit, self.spikes)
         fit = CoxFit(self, domain, regressors, bands, strata, effects, smooth)
-        fit.warnings += list(dict.fromkeys(text for own in smooth.fits for text in own.warnings if "spike" in text))
+        fit.warnings += smooth.spike_warnings()
         return fit
 
     def restore(self, domain: FitDomain, state: Mapping[str, Any]) -> CoxFit:

@@ -52,20 +52,23 @@ class Bunching:
 
     @classmethod
     def _measured(cls, cells: Cells, position: float, count: float) -> tuple["Bunching", bool]:
-        """Of ``count`` exits; and whether the share that leaves is beyond chance from that of a constant rate."""
+        """Of ``count`` exits; and whether the share that leaves differs significantly from that of a constant rate."""
         plain_hazard = float(cells.events.sum() / cells.exposure.sum())
         # For each claim that leaves, those that stay. Half a claim stays if none does, to keep the hazard finite.
         staying = max(1 / plain_hazard - position, 0.5 / count)
         hazard = float(np.log1p(1 / staying))
         gap = abs(np.exp(-hazard) - np.exp(-plain_hazard))
-        return cls(position, hazard, plain_hazard), gap >= max(_SMALLEST_GAP, (count * (1 + staying)) ** -0.5)
+        matters = gap >= max(_SMALLEST_GAP, (count * (1 + staying)) ** -0.5)
+        return cls(position, hazard, plain_hazard), matters
 
     @classmethod
     def _matters_in_a_level(cls, cells: Cells, leaving: Spells, start: float, name: str) -> bool:
-        of_cells, of_exits = (data.covariates[name].column().to_numpy() for data in (cells, leaving))
+        of_cells = cells.covariates[name].column().to_numpy()
+        of_exits = leaving.covariates[name].column().to_numpy()
         for level in set(of_exits):
             times = leaving.exit[of_exits == level]
-            if cls._measured(cells.where(of_cells == level), float(times.mean()) - start, len(times))[1]:
+            _, matters = cls._measured(cells.where(of_cells == level), float(times.mean()) - start, len(times))
+            if matters:
                 return True
         return False
 

@@ -1,6 +1,5 @@
 """``GamFit``: a fitted GAM."""
 
-import textwrap
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -9,17 +8,20 @@ import pandas as pd
 
 from gamtables.arrays import AnyArray, BoolArray, FloatArray, ratio
 from gamtables.errors import OptionError
+from gamtables.estimators.capabilities import HasFormula
 from gamtables.estimators.domain import FitDomain
-from gamtables.estimators.fit import Fit, Model
+from gamtables.estimators.fit import AxesT, Fit, Model
 from gamtables.estimators.intervals import checked_level, log_bounds, quantile, simultaneous_quantile
 from gamtables.experience.cells import Cells
 from gamtables.experience.columns import Columns
+from gamtables.messages import Message, joined
 from gamtables.models.gam import effects, ratios
 from gamtables.models.gam.hazard import Hazard
 from gamtables.smoothing.formula import parse
+from gamtables.smoothing.regression import Family
 
 
-class GamFit(Fit):
+class GamFit(Fit[AxesT]):
     """A fitted GAM. Coefficients, rate ratios and penalties are those of the main surface, not of the spikes.
 
     Attributes:
@@ -31,17 +33,27 @@ class GamFit(Fit):
         formula: The formula that was fitted, in full.
     """
 
+    _hooks = ("integral_and_error", "posterior_hazards", "segments_compared")
+
+    breaks: FloatArray
+
     def __init__(self, model: Model, domain: FitDomain, hazard: Hazard, dispersion: float, df: float | None) -> None:
         """``df`` is the degrees of freedom of the scale, if it was estimated."""
-        parts = hazard.parts
-        super().__init__(model, domain, sum(float(p.edf.sum()) for p in parts), sum(p.loglik for p in parts))
-        self._hazard, self._main, self._df = hazard, parts[0], df
-        self.deviance = sum(part.deviance for part in parts)
-        self.dispersion, self.scale = dispersion, parts[0].scale
-        self.formula, self.breaks = parts[0].formula, hazard.breaks.copy()
-        self.theta = parts[0].theta
-        self.family = "negbin" if self.theta else "poisson" if df is None else "quasipoisson"
-        self.spikes = tuple(sorted({*self.spikes, *(part.spike for part in parts if part.spike is not None)}))
+        surfaces = hazard.surfaces
+        edf = sum(float(fitted.edf.sum()) for fitted in surfaces)
+        super().__init__(model, domain, edf, sum(fitted.loglik for fitted in surfaces))
+        self._hazard = hazard
+        self._main = surfaces[0]
+        self._df = df
+        self.deviance = sum(fitted.deviance for fitted in surfaces)
+        self.dispersion = dispersion
+        self.scale = self._main.scale
+        self.formula = self._main.formula
+        self.breaks = hazard.breaks.copy()
+        self.theta = self._main.theta
+        self.family = _family(self.theta, df)
+        fitted_apart = {fitted.spike for fitted in surfaces if fitted.spike is not None}
+        self.spikes = tuple(sorted({*self.spikes, *fitted_apart}))
 
     @property
     def aic(self) -> float:
@@ -64,7 +76,8 @@ class GamFit(Fit):
 
     def model_for_folds(self) -> Model:
         """A fold may lack the thin level for which a factor was shrunk, and must still predict for it."""
-        written = {name for spec in parse(getattr(self.model, "formula", None) or "1") for name in spec.names}
+        formula = self.model.formula if isinstance(self.model, HasFormula) else None
+        written = {name for spec in parse(formula or "1") for name in spec.names}
         shrunk = tuple(name for name in self.domain.shrunk if name not in written)
         return self.model.model_copy(update={"shrink": shrunk}) if shrunk else self.model
 
@@ -103,16 +116,15 @@ class GamFit(Fit):
         return self._hazard.draws(profiles, bounds.astype(np.float64), draws, seed)
 
     def extrapolated(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> BoolArray:
-        beyond, reference = super().extrapolated(profiles, lower, upper), self._hazard.reference
-        return beyond | reference.uncovered(self.domain.axes.row_of(profiles), lower, upper) if reference else beyond
+        beyond = super().extrapolated(profiles, lower, upper)
+        if self._hazard.reference is None:
+            return beyond
+        return beyond | self._hazard.reference.uncovered(self.domain.axes.row_of(profiles), lower, upper)
 
     def repaired(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> BoolArray:
-        reference = self._hazard.reference
-        return (
-            reference.repaired(self.domain.axes.row_of(profiles), lower, upper)
-            if reference
-            else super().repaired(profiles, lower, upper)
-        )
+        if self._hazard.reference is None:
+            return super().repaired(profiles, lower, upper)
+        return self._hazard.reference.repaired(self.domain.axes.row_of(profiles), lower, upper)
 
     @property
     def coefficients(self) -> pd.DataFrame:
@@ -125,13 +137,26 @@ class GamFit(Fit):
         return dict(self._main.parameters)
 
     def rate_ratios(self, level: float = 0.95) -> pd.DataFrame:
-        """ratio, lower, upper and p_value of each level of a factor, and of one unit of each linear term.
+        """The rate ratio of each level of a factor, and of one unit of each linear term.
 
         A factor's levels are set against its reference level, and a random effect's against an average one.
         With a reference table, the row "reference" is the ratio to it where every other term is zero.
 
         Where effects may vary, a ratio is an average over the exits, and the column ``varies`` says whether it changes
         significantly with seniority, age or another covariate. ``segment_ratio`` shows how.
+
+        Args:
+            level: Of the confidence intervals.
+
+        Returns:
+            The columns ratio, lower, upper and p_value, by term.
+
+        Example:
+            >>> import gamtables as gt
+            >>> spells = gt.datasets.simulated_portfolio(1000).spells()
+            >>> fit = gt.fit("gam", spells, formula="s(log(seniority)) + age + contract")
+            >>> float(fit.rate_ratios().loc["contract[group]", "ratio"])
+            1.0
         """
         return ratios.rate_ratios(self._main, self._hazard.reference is not None, checked_level(level), self._df)
 
@@ -151,45 +176,70 @@ class GamFit(Fit):
             against: Those of the other segment. By default, the reference levels, and the means of numbers.
                 A covariate that only ``against`` gives has that value in both segments.
             age: The age at onset, or the calendar year of lives. By default, the middle of the range.
-            level: Of the bounds.
+            level: Of the confidence intervals.
             simultaneous: Whether the bounds hold the whole curve at once.
 
         Returns:
             A frame with the seniority, ratio, lower, upper, and whether either rate is extrapolated.
+
+        Example:
+            >>> import gamtables as gt
+            >>> spells = gt.datasets.simulated_portfolio(1000).spells()
+            >>> fit = gt.fit("gam", spells, formula="s(log(seniority)) + age + contract")
+            >>> list(fit.segment_ratio({"contract": "TNS"}, age=45))
+            ['seniority', 'ratio', 'lower', 'upper', 'extrapolated']
         """
-        domain = self.domain
         first, second = self.segments_compared(segment, against)
-        times = np.arange(domain.start, domain.horizon, dtype=np.float64)
-        row = {domain.axes.row: domain.middle_row if age is None else age} if domain.row_range else {}
-        frames = (pd.DataFrame(values | row, index=range(len(times))) for values in (first, second))
-        top, bottom = ((domain.profiles(Columns(frame, [], "A ratio")), times, times + 1) for frame in frames)
+        times = np.arange(self.domain.start, self.domain.horizon, dtype=np.float64)
+        top = (self._repeated(first, age, len(times)), times, times + 1)
+        bottom = (self._repeated(second, age, len(times)), times, times + 1)
         estimate = self.hazard_integral(*top) / self.hazard_integral(*bottom)
         gradients = self._hazard.gradients(*top) - self._hazard.gradients(*bottom)
-        covariance, level = self._hazard.covariance(), checked_level(level)
-        errors = quantile(level, self._df)
-        if simultaneous:
-            errors = simultaneous_quantile(gradients, covariance, level, self._df)
-        lower, upper = log_bounds(estimate, np.sqrt(np.einsum("ij,ij->i", gradients @ covariance, gradients)), errors)
-        columns = {domain.axes.time: times.astype(np.int64), "ratio": estimate, "lower": lower, "upper": upper}
-        return pd.DataFrame({**columns, "extrapolated": self.extrapolated(*top) | self.extrapolated(*bottom)})
+        log_error, half_width = effects.errors_and_quantile(
+            gradients, self._hazard.covariance(), checked_level(level), self._df, simultaneous
+        )
+        lower, upper = log_bounds(estimate, log_error, half_width)
+        return pd.DataFrame(
+            {
+                self.domain.axes.time: times.astype(np.int64),
+                "ratio": estimate,
+                "lower": lower,
+                "upper": upper,
+                "extrapolated": self.extrapolated(*top) | self.extrapolated(*bottom),
+            }
+        )
+
+    def _repeated(self, segment: Mapping[str, object], row: float | None, count: int) -> pd.DataFrame:
+        """The profile of a segment, ``count`` times. Its ``row`` is by default the middle one."""
+        values = dict(segment)
+        if self.domain.row_range:
+            values[self.domain.axes.row] = self.domain.middle_row if row is None else row
+        frame = pd.DataFrame(values, index=range(count))
+        return self.domain.profiles(Columns(frame, [], Message("gam.a_ratio", "A ratio")))
 
     def segments_compared(
         self, segment: Mapping[str, object], against: Mapping[str, object] | None
     ) -> tuple[dict[str, object], dict[str, object]]:
         """The two segments of ``segment_ratio``, each with a value for every covariate."""
         if not (isinstance(segment, Mapping) and isinstance(against, Mapping | None)):
-            raise OptionError('Name each segment by its covariates, as in {"contract": "TNS"}.')
+            raise OptionError(
+                "gam.unnamed_segment", 'Name each segment by its covariates, as in {{"contract": "TNS"}}.'
+            )
         usual: dict[str, object] = {name: float(f"{mean:.6g}") for name, (_, mean, _) in self.domain.ranges.items()}
         usual |= {name: levels[0] for name, levels in self.domain.levels.items() if name not in self.domain.optional}
         second = self.domain.checked_segment(usual | dict(against or {}))
         first = self.domain.checked_segment(second | dict(segment))
         if first == second:
-            raise OptionError(f"Both segments are {first}. Name another level, or give the other segment in against=.")
+            raise OptionError(
+                "gam.same_segments",
+                "Both segments are {segment}. Name another level, or give the other segment in against=.",
+                segment=first,
+            )
         return first, second
 
     def terms(self) -> pd.DataFrame:
         """edf of each term, spikes included; and the statistic, df and p_value of the test that it is zero."""
-        return pd.concat([effects.terms(part, self._df) for part in self._hazard.parts])
+        return pd.concat([effects.terms(fitted, self._df) for fitted in self._hazard.surfaces])
 
     def check_basis(self) -> pd.DataFrame:
         """size, edf, k_index, p_value and large_enough for each smooth.
@@ -202,13 +252,28 @@ class GamFit(Fit):
     def partial_effect(
         self, term: str, points: int = 100, level: float = 0.95, simultaneous: bool = False
     ) -> pd.DataFrame:
-        """The variables of a term, with its estimate, lower and upper on the log-rate scale.
+        """The effect of one term on the log rate, over the range of its variables or at each of its levels.
 
-        ``term`` is a label of ``terms()``, or the name of a number for the sum of the terms in it alone.
-        With ``simultaneous``, the bounds hold the whole effect at once.
+        Args:
+            term: A label of ``terms()``; or the name of a number, for the sum of the terms in that number alone.
+            points: How many values each numeric variable takes, from 2 to 1000.
+            level: Of the confidence intervals.
+            simultaneous: Whether the bounds hold the whole effect at once.
+
+        Returns:
+            A column for each variable of the term; then estimate, lower and upper.
+
+        Example:
+            >>> import gamtables as gt
+            >>> spells = gt.datasets.simulated_portfolio(1000).spells()
+            >>> fit = gt.fit("gam", spells, formula="s(log(seniority)) + age + contract")
+            >>> list(fit.partial_effect("seniority", points=20))
+            ['seniority', 'estimate', 'lower', 'upper']
         """
         if not isinstance(points, int) or not 2 <= points <= 1000:
-            raise OptionError(f"points must be a whole number from 2 to 1000, not {points!r}.")
+            raise OptionError(
+                "gam.wrong_points", "points must be a whole number from 2 to 1000, not {points!r}.", points=points
+            )
         return effects.partial_effect(self._main, term, points, checked_level(level), self._df, simultaneous)
 
     @property
@@ -217,23 +282,50 @@ class GamFit(Fit):
         return list(effects.effect_groups(self._main))
 
     def sections(self) -> dict[str, str | pd.DataFrame]:
-        lines = [f"log rate = {'log reference + ' if self._hazard.reference else ''}{self.formula}"]
-        lines += [
-            f"{self.domain.axes.at(part.spike or 0, self.domain.unit)}, fitted apart: {part.formula}"
-            for part in self._hazard.parts[1:]
-        ]
-        family = "Poisson" if self._df is None else f"quasi-Poisson with scale {self.scale:.3g}"
-        if self.theta:
-            family = f"negative binomial with theta {self.theta:.4g}"
-        lines += [f"{family}; deviance {self.deviance:,.1f}; dispersion {self.dispersion:.3g}"]
         return {
-            "Model": "\n".join(textwrap.fill(line, 104, subsequent_indent="    ") for line in lines),
-            "Terms": self.terms(),
-            "Rate ratios, with 95% intervals": self.rate_ratios(),
-            "Basis check": self.check_basis(),
+            Message("gam.model_title", "Model"): joined([*self._formula_lines(), self._family_line()], "\n"),
+            Message("gam.terms_title", "Terms"): self.terms(),
+            Message("gam.ratios_title", "Rate ratios, with 95% intervals"): self.rate_ratios(),
+            Message("gam.basis_title", "Basis check"): self.check_basis(),
         }
 
+    def _formula_lines(self) -> Iterator[Message]:
+        if self._hazard.reference:
+            yield Message("gam.formula_on_reference", "log rate = log reference + {formula}", formula=self.formula)
+        else:
+            yield Message("gam.formula", "log rate = {formula}", formula=self.formula)
+        for fitted in self._hazard.surfaces:
+            if fitted.spike is not None:
+                at = self.domain.axes.at(fitted.spike, self.domain.unit)
+                yield Message("gam.spike_formula", "{at}, fitted apart: {formula}", at=at, formula=fitted.formula)
+
+    def _family_line(self) -> Message:
+        if self.family == "negbin":
+            family = Message("gam.negbin", "negative binomial with theta {theta:.4g}", theta=self.theta)
+        elif self.family == "quasipoisson":
+            family = Message("gam.quasipoisson", "quasi-Poisson with scale {scale:.3g}", scale=self.scale)
+        else:
+            family = Message("gam.poisson", "Poisson")
+        return Message(
+            "gam.family",
+            "{family}; deviance {deviance:,.1f}; dispersion {dispersion:.3g}",
+            family=family,
+            deviance=self.deviance,
+            dispersion=self.dispersion,
+        )
+
     def state(self) -> Mapping[str, Any]:
-        parts = [part.state() for part in self._hazard.parts]
-        hazard = {"parts": parts, "breaks": self._hazard.breaks, "timing": self._hazard.timing.state()}
-        return {**hazard, "dispersion": self.dispersion, "df": self._df}
+        return {
+            "parts": [fitted.state() for fitted in self._hazard.surfaces],
+            "breaks": self._hazard.breaks,
+            "timing": self._hazard.timing.state(),
+            "dispersion": self.dispersion,
+            "df": self._df,
+        }
+
+
+def _family(theta: float | None, df: float | None) -> Family:
+    """Only the negative binomial has a ``theta``, and only quasi-Poisson estimates its scale."""
+    if theta:
+        return "negbin"
+    return "poisson" if df is None else "quasipoisson"

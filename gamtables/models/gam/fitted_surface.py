@@ -33,8 +33,8 @@ class FittedSurface:
     """The lowest value, the highest, and the count of distinct values of each numeric column."""
     neighbours: dict[str, list[float]]
     """The ``neighbour_check`` of each smooth."""
-    theta: float | None = None
-    selection_df: float = 0.0
+    theta: float | None
+    selection_df: float
 
     @classmethod
     def of(
@@ -54,7 +54,10 @@ class FittedSurface:
             cells=sample.rows,
             deviance=regression.deviance,
             loglik=regression.loglik,
-            numbers={name: [c.values[0], c.values[-1], len(c.values)] for name, c in sample.numbers.items()},
+            numbers={
+                name: [column.values[0], column.values[-1], len(column.values)]
+                for name, column in sample.numbers.items()
+            },
             neighbours={term.label: list(neighbour_check(term, sample, counts, regression.mean)) for term in smooths},
             theta=regression.theta,
             selection_df=regression.selection_df,
@@ -65,9 +68,43 @@ class FittedSurface:
         return self.cells - float(np.sum(self.edf))
 
     def state(self) -> dict[str, Any]:
-        """Plain values and arrays from which ``restore`` rebuilds the part."""
-        return {**vars(self), "surface": self.surface.state()}
+        """Plain values and arrays from which ``restore`` rebuilds it."""
+        return {
+            "spike": self.spike,
+            "formula": self.formula,
+            "surface": self.surface.state(),
+            "gram": self.gram,
+            "penalty": self.penalty,
+            "edf": self.edf,
+            "aliased": self.aliased,
+            "parameters": self.parameters,
+            "scale": self.scale,
+            "cells": self.cells,
+            "deviance": self.deviance,
+            "loglik": self.loglik,
+            "numbers": self.numbers,
+            "neighbours": self.neighbours,
+            "theta": self.theta,
+            "selection_df": self.selection_df,
+        }
 
     @classmethod
     def restore(cls, state: Mapping[str, Any]) -> "FittedSurface":
-        return cls(**{**state, "surface": Surface.restore(state["surface"])})
+        return cls(
+            spike=state["spike"],
+            formula=state["formula"],
+            surface=Surface.restore(state["surface"]),
+            gram=state["gram"],
+            penalty=state["penalty"],
+            edf=state["edf"],
+            aliased=state["aliased"],
+            parameters=state["parameters"],
+            scale=state["scale"],
+            cells=state["cells"],
+            deviance=state["deviance"],
+            loglik=state["loglik"],
+            numbers=state["numbers"],
+            neighbours=state["neighbours"],
+            theta=state["theta"],
+            selection_df=state["selection_df"],
+        )

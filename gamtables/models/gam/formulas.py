@@ -29,22 +29,45 @@ def read(formula: str, cells: Cells) -> list[TermSpec]:
     return [_typed(spec, declared, cells) for spec in specs]
 
 
-def _typed(spec: TermSpec, declared: set[str], cells: Cells) -> TermSpec:
-    factors = set(spec.factors)
+def _check_axes(spec: TermSpec, cells: Cells) -> None:
+    """Refuse a term of an axis that the cells lack."""
     for name in spec.names:
         if name == cells.axes.row and cells.row is None:
-            lacking = "a calendar" if cells.axes.of_lives else "an age"
-            raise FormulaError(f"{spec.label} needs {lacking}, and the data have none. Add it, or drop the term.")
-        if name == "seniority" and cells.axes.of_lives:
-            raise FormulaError(f"Lives have an age and a year, and no seniority. Drop {spec.label}.")
-    for variable in spec.variables:
-        if _is_text(variable.name, cells):
-            if variable.transform or spec.kind not in _TAKING_FACTORS:
+            if name == "year":
                 raise FormulaError(
-                    f"{spec.label} needs numbers, and {variable.name!r} is a factor. Write it alone, after by=, "
-                    f'or as s({quote(variable.name)}, bs="re"); or make the column numeric.'
+                    "gam.term_needs_calendar",
+                    "{term} needs a calendar, and the data have none. Add it, or drop the term.",
+                    term=spec.label,
                 )
-            factors.add(variable.name)
+            raise FormulaError(
+                "gam.term_needs_age",
+                "{term} needs an age, and the data have none. Add it, or drop the term.",
+                term=spec.label,
+            )
+        if name == "seniority" and cells.axes.of_lives:
+            raise FormulaError(
+                "gam.seniority_of_lives",
+                "Lives have an age and a year, and no seniority. Drop {term}.",
+                term=spec.label,
+            )
+
+
+def _typed(spec: TermSpec, declared: set[str], cells: Cells) -> TermSpec:
+    _check_axes(spec, cells)
+    factors = set(spec.factors)
+    for variable in spec.variables:
+        if not _is_text(variable.name, cells):
+            continue
+        if variable.transform or spec.kind not in _TAKING_FACTORS:
+            raise FormulaError(
+                "gam.term_needs_numbers",
+                "{term} needs numbers, and {name!r} is a factor. Write it alone, after by=, "
+                'or as s({written}, bs="re"); or make the column numeric.',
+                term=spec.label,
+                name=variable.name,
+                written=quote(variable.name),
+            )
+        factors.add(variable.name)
     if spec.by and (spec.by in declared or _is_text(spec.by, cells) or holds_codes(spec.by, cells)):
         factors.add(spec.by)
     if spec.kind == "random" and not factors:
@@ -52,7 +75,11 @@ def _typed(spec: TermSpec, declared: set[str], cells: Cells) -> TermSpec:
     if spec.kind in ("fs", "sz"):
         factors = factors or {spec.names[1]}
         if len(factors) > 1:
-            raise FormulaError(f'{spec.label} needs a number and a factor. For two factors, write bs="re".')
+            raise FormulaError(
+                "gam.term_of_two_factors",
+                '{term} needs a number and a factor. For two factors, write bs="re".',
+                term=spec.label,
+            )
     return replace(spec, factors=frozenset(factors))
 
 
@@ -85,7 +112,7 @@ def main_effect(variable: str, size: int) -> str:
 
 
 def spike_terms(main: Sequence[TermSpec], spike: Cells, scale: float) -> list[str]:
-    """A smooth of age with four basis functions, and the covariates of the main formula.
+    """A smooth of the row (age at onset, or year) with four basis functions, and the covariates of the main formula.
 
     Factors are shrunk: a level with few exits in the spike, or none, leans on the others. A model that has departures
     shrinks them as it does its own factors, whose ratios always keep an interval.
@@ -98,8 +125,10 @@ def spike_terms(main: Sequence[TermSpec], spike: Cells, scale: float) -> list[st
         terms = [f's({quote(name)}, bs="re")' for name in names]
     if spike.events.sum() / scale < _EXITS_FOR_A_SLOPE:
         return terms
-    if spike.row is not None and spike.axes.row in factors + numbers and (count := len(distinct(spike.row)[0])) > 1:
-        terms.insert(0, main_effect(spike.axes.row, min(4, count)))
+    if spike.row is not None and spike.axes.row in factors + numbers:
+        rows = len(distinct(spike.row)[0])
+        if rows > 1:
+            terms.insert(0, main_effect(spike.axes.row, min(4, rows)))
     return terms + [quote(name) for name in numbers if name in spike.covariates and name not in factors]
 
 
@@ -137,9 +166,12 @@ def sample_of(specs: Sequence[TermSpec], cells: Cells, rows: BoolArray, banded: 
     columns |= cells.covariates
     coded_factors, coded_numbers = {}, {}
     for name in factors:
-        column = columns[name].take(rows) if name in axes else columns[name]
-        levels, codes = column.as_factor(name, cells.exposure[rows] if name in axes else cells.exposure)
-        coded_factors[name] = Coded(levels, codes if name in axes else codes[rows])
+        if name in axes:
+            levels, codes = columns[name].take(rows).as_factor(name, cells.exposure[rows])
+            coded_factors[name] = Coded(levels, codes)
+        else:
+            levels, codes = columns[name].as_factor(name, cells.exposure)
+            coded_factors[name] = Coded(levels, codes[rows])
     for name in numbers:
         values, codes = columns[name].take(rows).coded(name)
         coded_numbers[name] = Coded(values.astype(np.float64), codes)

@@ -15,6 +15,7 @@ from gamtables.experience.spells import Spells
 from gamtables.models.gam import formulas
 from gamtables.models.gam.checks import is_overdispersed
 from gamtables.models.gam.fitted_surface import FittedSurface
+from gamtables.models.gam.spikes import outside_spikes
 from gamtables.models.gam.timing import Timing
 from gamtables.smoothing.regression import Family, Regression, Regressor
 from gamtables.smoothing.residuals import dispersion
@@ -23,10 +24,10 @@ _BUNCHED_PASSES = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Fitted:
-    """A part, with what the checks need of its regression: the dispersion, and by how many errors it exceeds 1."""
+class MainFit:
+    """The main surface, with what the checks need: the dispersion, and by how many errors it exceeds 1."""
 
-    part: FittedSurface
+    fitted: FittedSurface
     regression: Regression
     family: Family
     dispersion: float
@@ -49,11 +50,12 @@ class Ground:
         by_day: bool = False,
         claims: Spells | None = None,
     ) -> None:
-        self.given, self.reference = given, reference
+        self.given = given
+        self.reference = reference
         self.cells = cells = given.where(given.exposure > 0)
         self.warnings = reference.report(cells) if reference else []
         self.spikes = grid.spike_cells(cells, spikes, self.warnings)
-        self.smooth: BoolArray = ~np.any([np.zeros(len(cells), dtype=bool), *self.spikes.values()], axis=0)
+        self.smooth = outside_spikes(cells, self.spikes)
         self._exits, self._by_day = exits, by_day
         self.timing = Timing.of(cells, self.spikes, exits, claims, by_day)
         self._timed = self.timing.as_constant_rates(cells)
@@ -67,15 +69,16 @@ class Ground:
         return np.log(self.cells.exposure * self._base_rate)
 
     def without_covariates(self) -> "Ground":
-        """The same exits by age and seniority alone, on which a fit is quick."""
+        """The same exits by row and time alone, on which a fit is quick."""
         pooled = self.cells.pooled([])[0]
         return Ground(pooled, list(self.spikes), self.reference, self._exits, self._by_day)
 
     def fit_surface(
         self, formula: str, families: Sequence[Family], settings: dict[str, Any], banded: Sequence[str] = ()
-    ) -> Fitted:
+    ) -> MainFit:
         """Fit the cells outside the spikes by the first of ``families``; by the next, if they are overdispersed."""
-        rows, exposure = self.smooth, self._timed.exposure[self.smooth]
+        rows = self.smooth
+        exposure = self._timed.exposure[rows]
         specs = formulas.read(formula, self.cells)
         sample = formulas.sample_of(specs, self._timed, rows, banded)
         counts = self.cells.events[rows]
@@ -86,11 +89,12 @@ class Ground:
             spread, score = dispersion(counts, expected.mean, regression.leverage)
             if not is_overdispersed(spread, score):
                 break
-        return Fitted(FittedSurface.of(None, formula, expected, sample, counts), regression, family, spread, score)
+        return MainFit(FittedSurface.of(None, formula, expected, sample, counts), regression, family, spread, score)
 
     def fit_spike(self, spike: int, formula: str, scale: float) -> FittedSurface:
         """Where the exits bunch, the exposure depends on the hazard, so each is taken from the other in turn."""
-        rows, bunching = self.spikes[spike], self.timing.bunched.get(spike)
+        rows = self.spikes[spike]
+        bunching = self.timing.bunched.get(spike)
         specs = formulas.read(formula, self.cells)
         sample = formulas.sample_of(specs, self._timed, rows)
         counts, exposure = self.cells.events[rows], self._timed.exposure[rows]
@@ -100,9 +104,8 @@ class Ground:
                 exposure = bunching.exposure(self.cells.where(rows), hazard)
             regression = Regressor(specs, sample, counts, np.log(exposure * self._base_rate[rows])).fit(scale=scale)
             hazard = regression.mean / exposure
-        return FittedSurface.of(
-            spike, formula, self._as_recorded(regression, rows, exposure, bunching is not None), sample, counts
-        )
+        recorded = self._as_recorded(regression, rows, exposure, bunching is not None)
+        return FittedSurface.of(spike, formula, recorded, sample, counts)
 
     def _as_recorded(
         self, regression: Regression, rows: BoolArray, exposure: FloatArray, bunched: bool = False

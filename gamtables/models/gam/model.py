@@ -1,32 +1,32 @@
 """``Gam``: the options of the GAM, and how it settles those that are left to it."""
 
-from collections.abc import Iterator, Sequence
-from typing import Annotated, Any, Literal, NamedTuple, Self
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, Self, Unpack
 
-import numpy as np
 from pydantic import BeforeValidator, NonNegativeFloat, NonNegativeInt, PositiveInt, model_validator
 
 from gamtables.errors import ConvergenceError, OptionError
 from gamtables.estimators import grid
+from gamtables.estimators.fit import AxesT, Individuals
 from gamtables.estimators.registry import register
 from gamtables.experience.breaks import holds
 from gamtables.experience.cells import Cells
 from gamtables.experience.grids import exit_times, recorded_by_day
 from gamtables.experience.spells import Spells
-from gamtables.messages import listing
+from gamtables.messages import Message, listing
 from gamtables.models.gam import choices
 from gamtables.models.gam.fit import GamFit
 from gamtables.models.gam.formulas import holds_codes, read, variables
-from gamtables.models.gam.ground import Fitted, Ground
-from gamtables.models.gam.poisson import PoissonRegression
+from gamtables.models.gam.ground import Ground, MainFit
+from gamtables.models.gam.poisson import PoissonRegression, PoissonRegressionKeywords
 from gamtables.models.gam.segments import Segments
 from gamtables.models.gam.solvers import by_pygam
 from gamtables.models.gam.surface import shrunk_curves
-from gamtables.options import Several
+from gamtables.options import OneOrMore, Several
 from gamtables.smoothing.formula import parse
 from gamtables.smoothing.regression import Family
 
-Method = Annotated[Literal["REML", "AIC", "GCV"], BeforeValidator(lambda name: str(name).upper())]
+Criterion = Annotated[Literal["REML", "AIC", "GCV"], BeforeValidator(lambda name: str(name).upper())]
 
 WITH_A_FORMULA = {"effects": "constant", "spikes": (), "family": "poisson"}
 """The defaults of a model that is given its formula, and so chooses nothing."""
@@ -34,15 +34,45 @@ WITH_A_FORMULA = {"effects": "constant", "spikes": (), "family": "poisson"}
 _USUAL_ITERATIONS = 200
 _LAST_RESORT_PENALTY = 4.0  # each term then has a standard deviation of 0.5 on the log scale
 
+_SIMPLIFIED_TO_RATIOS = Message(
+    "fit.simplified_to_ratios",
+    "The data are too thin for the default model, which did not converge. It was simplified: each level has one "
+    "ratio, shrunk towards the average.",
+)
+_SIMPLIFIED_TO_CURVES = Message(
+    "fit.simplified_to_curves",
+    "The data are too thin for the default model, which did not converge. It was simplified: each variable has one "
+    "effect, shrunk towards none, and there is no interaction.",
+)
+
 
 class _Attempt(NamedTuple):
     """A formula to try, with what it says of itself. ``penalties`` are those that it fixes."""
 
     terms: list[str]
-    notes: list[str]
-    warning: str | None = None
+    notes: list[Message]
+    warning: Message | None = None
     penalties: dict[str, float] | None = None
     banded: Sequence[str] = ()
+
+    @property
+    def formula(self) -> str:
+        return " + ".join(self.terms) or "1"
+
+
+class GamKeywords(PoissonRegressionKeywords, total=False):
+    """The options of ``Gam``, as a caller may give them."""
+
+    effects: Literal["varying", "constant"]
+    shrink: OneOrMore[str]
+    spikes: Literal["auto"] | OneOrMore[int]
+    family: Literal["auto", "poisson", "quasipoisson", "negbin"]
+    method: Literal["REML", "AIC", "GCV", "reml", "aic", "gcv"]
+    penalties: float | Mapping[str, float] | Iterable[float] | None
+    select: bool
+    unconditional: bool
+    max_iterations: int
+    engine: Literal["gamtables", "pygam"]
 
 
 @register("gam")
@@ -51,62 +81,92 @@ class Gam(PoissonRegression):
 
     With no formula, the model finds its spikes and its dispersion, enlarges a basis that fails its check, lets the
     effect of each covariate vary, and simplifies itself on thin data. The notes of the fit say what it chose.
+    A model with a formula chooses nothing for itself, so ``effects``, ``spikes`` and ``family`` have other defaults.
 
-    Args:
-        covariates: Added to the formula, unless it already names them. ``a:b`` and ``a*b`` are interactions.
-        formula: By default, smooths of age and of seniority on warped axes, with their interaction.
-        effects: "varying" lets each covariate depart from the common surface along seniority and age, shrunk towards
-            no departure. "constant" gives it one ratio a level, and is the default with a formula.
-        shrink: Factors whose ratios are shrunk towards their average even if no level is thin, so that a new level
-            can take that average.
-        breaks: Where Spells are cut; by default whole months, finer over the first four.
-        spikes: Whole seniorities whose unit is fitted apart, or "auto" to find them. None by default with a formula.
-        reference: A table whose log rates join the offset. With ``formula="1"``, the fit is one ratio to it.
-        family: "poisson", the default with a formula; "quasipoisson" or "negbin", which estimate the dispersion; or
-            "auto", which is quasi-Poisson where the exits are overdispersed or are amounts.
-        method: The criterion that chooses the penalties.
-        penalties: Fixed smoothing parameters: one for all, one for each, or some of them by name.
-        select: Whether each smooth can shrink to nothing, its straight part included.
-        unconditional: Whether intervals and AIC allow for the uncertainty of the smoothing parameters.
-        max_iterations: Of the search for the penalties.
-        engine: "pygam" has that library maximise the likelihood at each step of the search.
+    Example:
+        >>> import gamtables as gt
+        >>> spells = gt.datasets.simulated_portfolio(1000).spells()
+        >>> fit = gt.models.Gam(formula="age + s(log(seniority))", covariates=["sex"]).fit(spells)
+        >>> fit.formula
+        'age + s(log(seniority)) + sex'
     """
 
+    formula: str | None = None
+    """The terms of the log rate, such as ``"s(age) + s(log(seniority), k=20)"``. By default, smooths of age and of
+    seniority on warped axes, with their interaction; for lives, of age and of the calendar year."""
     effects: Literal["varying", "constant"] = "varying"
+    """With "varying", the effect of each covariate may change with seniority and age, and is shrunk towards no change.
+    "constant" gives one ratio a level, and is the default with a formula."""
     shrink: Several[str] = ()
+    """Factors whose ratios are shrunk towards their average even if no level is thin, so that a new level can take
+    that average."""
     spikes: Literal["auto"] | Several[NonNegativeInt] = "auto"
+    """The whole seniorities, or ages of lives, whose unit is fitted apart; or "auto" to find them. With a formula,
+    there is none by default."""
     family: Literal["auto", "poisson", "quasipoisson", "negbin"] = "auto"
-    method: Method = "REML"
+    """The law of the exits. "poisson" is the default with a formula. "quasipoisson", which suits exits weighted by
+    amounts, and "negbin" estimate the dispersion. "auto" is quasi-Poisson where the exits are overdispersed or are
+    amounts, and Poisson otherwise."""
+    method: Criterion = "REML"
+    """The criterion that chooses the smoothing parameters: "REML", "AIC" or "GCV"."""
     penalties: NonNegativeFloat | dict[str, NonNegativeFloat] | tuple[NonNegativeFloat, ...] | None = None
+    """Fixed smoothing parameters: one number for all, a list, or some by their names in ``fit.penalties``. By default
+    they are searched for. A number, or a list that leaves them out, does not fix those of departures. Spikes keep
+    REML."""
     select: bool = False
+    """Whether each smooth can shrink to nothing, its straight part included."""
     unconditional: bool = False
+    """Whether intervals and AIC allow for the uncertainty of the smoothing parameters."""
     max_iterations: PositiveInt = _USUAL_ITERATIONS
+    """The most iterations of the search for the smoothing parameters."""
     engine: Literal["gamtables", "pygam"] = "gamtables"
+    """With "pygam", that library maximises the likelihood at each step of the search. It gives the same fit, far more
+    slowly."""
 
-    def __init__(self, /, **options: Any) -> None:
-        super().__init__(**(WITH_A_FORMULA | options if options.get("formula") else options))
+    if TYPE_CHECKING:
+
+        def __init__(self, **options: Unpack[GamKeywords]) -> None: ...
+        def fit(self, data: Individuals[AxesT] | Cells) -> GamFit[AxesT]: ...
+
+    else:
+
+        def __init__(self, /, **options: Any) -> None:
+            if options.get("formula"):
+                options = WITH_A_FORMULA | options
+            super().__init__(**options)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.family == "quasipoisson" and self.method == "AIC":
-            raise ValueError('A quasi-Poisson model has no AIC to minimise. Use method="REML" or "GCV".')
+            raise OptionError(
+                "gam.quasi_without_aic", 'A quasi-Poisson model has no AIC to minimise. Use method="REML" or "GCV".'
+            )
         if self.method != "REML" and (self.family == "negbin" or self.unconditional):
-            raise ValueError('family="negbin" and unconditional=True rest on the restricted likelihood. Drop method=.')
+            raise OptionError(
+                "gam.needs_reml",
+                'family="negbin" and unconditional=True rest on the restricted likelihood. Drop method=.',
+            )
         if self.family == "negbin" and self.engine == "pygam":
-            raise ValueError('pygam has no negative binomial law. Drop engine=, or use family="quasipoisson".')
+            raise OptionError(
+                "gam.negbin_in_pygam", 'pygam has no negative binomial law. Drop engine=, or use family="quasipoisson".'
+            )
         return self
 
     def estimate(self, data: Spells | Cells) -> GamFit:
-        ground = self._ground(data, self._cut(data, self.declared_spikes()), self.declared_spikes())
+        spikes = self.declared_spikes()
+        ground = self._ground(data, self._cut(data, spikes), spikes)
         chooses = not self.formula or self.spikes == "auto" or self.family == "auto" or self.effects == "varying"
         counted = isinstance(data, Spells) and data.weight is None
         weight = choices.weight_of_an_exit(ground) if chooses and not counted else 1.0
-        notes: list[str] = []
+        notes: list[Message] = []
         if self.spikes == "auto":
             ground = self._with_spikes_found(data, ground, weight, notes)
         families = self._families(ground.cells, weight)
         main, attempt = self._first_that_converges(ground, families, weight)
-        notes += attempt.notes + self._note_of_family(main, families) + _notes_of_bunching(ground)
+        notes += attempt.notes
+        if self.family == "auto" and main.family != "poisson":
+            notes.append(choices.note_of_family(main, families))
+        notes += choices.notes_of_bunching(ground)
         fit = self._finish(data, ground, main, notes)
         if attempt.warning:
             fit.warnings.append(attempt.warning)
@@ -116,22 +176,20 @@ class Gam(PoissonRegression):
         """A model with a formula takes exits over exposure as they are."""
         exits = None if self.formula else exit_times(data)
         by_day = exits is not None and self.breaks in (None, "fine") and recorded_by_day(exits, cells.breaks)
-        return Ground(cells, spikes, self._reference(), exits, by_day, data if isinstance(data, Spells) else None)
+        claims = data if isinstance(data, Spells) else None
+        return Ground(cells, spikes, self._reference(), exits, by_day, claims)
 
-    def _with_spikes_found(self, data: Spells | Cells, ground: Ground, weight: float, notes: list[str]) -> Ground:
-        cells, found = ground.given, choices.spikes_of(ground, weight)
+    def _with_spikes_found(self, data: Spells | Cells, ground: Ground, weight: float, notes: list[Message]) -> Ground:
+        found = choices.spikes_of(ground, weight)
         if not found:
             return ground
+        cells = ground.given
         starts = [round(spike.start) for spike in found]
         if not holds(cells.breaks, grid.with_spikes(cells.breaks, starts)):
             if isinstance(data, Cells) and not data.grids:
                 return ground  # these cells cannot be cut at the bounds of the spikes, of which a warning tells
             cells = self._cut(data, starts)
-        notes += [
-            f"There is a spike at {cells.axes.at(spike.start, cells.unit)}, with {spike.observed:,.0f} exits where "
-            f"its neighbours suggest {spike.expected:,.0f}. It is fitted apart."
-            for spike in found
-        ]
+        notes += [choices.note_of_spike(spike, cells) for spike in found]
         return self._ground(data, cells, starts)
 
     def _families(self, cells: Cells, weight: float) -> list[Family]:
@@ -144,16 +202,7 @@ class Gam(PoissonRegression):
             return ["quasipoisson"]
         return ["poisson", "quasipoisson"]
 
-    def _note_of_family(self, main: Fitted, families: Sequence[Family]) -> list[str]:
-        if self.family != "auto" or main.family == "poisson":
-            return []
-        if len(families) == 1:
-            return ["The exits do not vary as counts do, and may be amounts, so the family is quasi-Poisson."]
-        return [
-            f"The exits vary {main.dispersion:.2f} times as much as Poisson counts, so the family is quasi-Poisson."
-        ]
-
-    def _first_that_converges(self, ground: Ground, families: list[Family], weight: float) -> tuple[Fitted, _Attempt]:
+    def _first_that_converges(self, ground: Ground, families: list[Family], weight: float) -> tuple[MainFit, _Attempt]:
         settings = {
             "method": self.method,
             "select": self.select,
@@ -163,52 +212,60 @@ class Gam(PoissonRegression):
         }
         failures = []
         for attempt in self._attempts(ground, families, weight):
-            formula, penalties = " + ".join(attempt.terms) or "1", attempt.penalties or self.penalties
+            penalties = attempt.penalties or self.penalties
             try:
-                return ground.fit_surface(
-                    formula, families, settings | {"penalties": penalties}, attempt.banded
-                ), attempt
+                main = ground.fit_surface(
+                    attempt.formula, families, settings | {"penalties": penalties}, attempt.banded
+                )
             except ConvergenceError as failure:
                 failures.append(failure)
+            else:
+                return main, attempt
         raise failures[0]
 
     def _attempts(self, ground: Ground, families: list[Family], weight: float) -> Iterator[_Attempt]:
         """The model asked for; then, if its formula and its search were left to it, ever simpler ones."""
         cells = ground.cells.where(ground.smooth)
         names, interactions = self._covariate_terms(cells)
-        segments = Segments(names, cells, weight, [name for name in self.shrink if holds_codes(name, cells)])
-        if unknown := [name for name in self.shrink if name not in names or name not in segments.factors]:
-            raise OptionError(
-                f"shrink= takes factors among the covariates that the formula lacks, unlike {listing(unknown)}."
-            )
-        surface, notes = [self.formula or "1"], list[str]()
-        if not self.formula:
+        segments = self._segments(names, cells, weight)
+        notes: list[Message] = []
+        if self.formula:
+            surface = [self.formula]
+        else:
             smooths, notes = choices.smooths_of(ground, families)
             surface = list(map(str, smooths))
 
-        varying, shrunk = self.effects == "varying", list(self.shrink)
+        varying = self.effects == "varying"
+        shrunk = list(self.shrink)
         if varying or not self.formula:
             shrunk += segments.to_shrink(only_if_needed=not varying)
         main_effects = segments.main_effects(shrunk) if shrunk else self._constant_terms(names, cells)
         departing = self._departing(segments)
-        departures, banded = (departing.departures(), departing.to_band()) if varying else ([], [])
-        said = notes + segments.notes + departing.notes
-        yield _Attempt(surface + main_effects + interactions + departures, said, banded=banded)
+        departures = departing.departures() if varying else []
+        banded = departing.to_band() if varying else []
+        all_notes = notes + segments.notes + departing.notes
+        yield _Attempt(surface + main_effects + interactions + departures, all_notes, banded=banded)
         if self.formula or self.penalties is not None or self.max_iterations != _USUAL_ITERATIONS:
             return
 
-        simplified = "The data are too thin for the default model, which did not converge. It was simplified: "
         if segments.factors or departures:
-            yield _Attempt(
-                surface + segments.main_effects(segments.factors),
-                notes,
-                simplified + "each level has one ratio, shrunk towards the average.",
+            yield _Attempt(surface + segments.main_effects(segments.factors), notes, _SIMPLIFIED_TO_RATIOS)
+        simplest = _Attempt(shrunk_curves(cells) + segments.main_effects(names), [], _SIMPLIFIED_TO_CURVES)
+        yield simplest
+        labels = [spec.label for spec in parse(simplest.formula)]
+        yield simplest._replace(penalties=dict.fromkeys(labels, _LAST_RESORT_PENALTY))
+
+    def _segments(self, names: list[str], cells: Cells, weight: float) -> Segments:
+        """The covariates that are added to the formula, among which must be those to ``shrink``."""
+        coded = [name for name in self.shrink if holds_codes(name, cells)]
+        segments = Segments(names, cells, weight, coded)
+        if unknown := [name for name in self.shrink if name not in names or name not in segments.factors]:
+            raise OptionError(
+                "gam.cannot_shrink",
+                "shrink= takes factors among the covariates that the formula lacks, unlike {names}.",
+                names=listing(unknown),
             )
-        terms = shrunk_curves(cells) + segments.main_effects(names)
-        warning = simplified + "each variable has one effect, shrunk towards none, and there is no interaction."
-        yield _Attempt(terms, [], warning)
-        labels = [spec.label for spec in parse(" + ".join(terms) or "1")]
-        yield _Attempt(terms, [], warning, dict.fromkeys(labels, _LAST_RESORT_PENALTY))
+        return segments
 
     def _departing(self, added: Segments) -> Segments:
         """The covariates that may depart: those ``added`` to the formula, and those that it gives no departure."""
@@ -218,12 +275,3 @@ class Gam(PoissonRegression):
         held = [name for name in self.covariates if name in cells.covariates and name not in done]
         names = list(dict.fromkeys([*added.names, *held]))
         return Segments(names, cells, added.scale, [*added.factors, *variables(specs)[0]])
-
-
-def _notes_of_bunching(ground: Ground) -> list[str]:
-    return [
-        f"The exits of {ground.cells.unit} {spike} are bunched within it. Its rate is set to remove the "
-        f"{-np.expm1(-bunching.hazard):.0%} of the claims that do leave, where exits over exposure would remove "
-        f"{-np.expm1(-bunching.plain_hazard):.0%}."
-        for spike, bunching in ground.timing.bunched.items()
-    ]

@@ -1,7 +1,7 @@
 """What the GAM and the GLM share: their options, and the steps from data to a fit."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Literal
 
 import numpy as np
 
@@ -10,22 +10,33 @@ from gamtables.estimators import grid
 from gamtables.estimators.domain import FitDomain
 from gamtables.estimators.fit import Model
 from gamtables.estimators.interactions import crossed
+from gamtables.estimators.method import ModelKeywords
 from gamtables.estimators.reference_rates import Reference
 from gamtables.experience.breaks import merged, regular_breaks
 from gamtables.experience.cells import Cells
 from gamtables.experience.grids import Breaks
 from gamtables.experience.spells import Spells
+from gamtables.messages import Message
 from gamtables.models.gam import checks, formulas
 from gamtables.models.gam.fit import GamFit
 from gamtables.models.gam.fitted_surface import FittedSurface
-from gamtables.models.gam.ground import Fitted, Ground
+from gamtables.models.gam.ground import Ground, MainFit
 from gamtables.models.gam.hazard import Hazard
 from gamtables.models.gam.spikes import undeclared_spikes
 from gamtables.models.gam.timing import Timing
+from gamtables.options import Several
 from gamtables.smoothing.formula import parse
 from gamtables.smoothing.specs import TermSpec, quote
 from gamtables.tables.life import LifeTable
 from gamtables.tables.table import Table
+
+
+class PoissonRegressionKeywords(ModelKeywords, total=False):
+    """The options that the GAM and the GLM share, as a caller may give them."""
+
+    formula: str | None
+    breaks: Literal["whole", "fine"] | Iterable[float] | None
+    reference: Table | LifeTable | None
 
 
 class PoissonRegression(Model):
@@ -33,9 +44,14 @@ class PoissonRegression(Model):
 
     takes_interactions = True
 
+    covariates: Several[str] = ()
+    """Factors or numbers to add to the formula, unless it already names them. ``a:b`` and ``a*b`` are interactions."""
     formula: str | None = None
     breaks: Breaks | None = None
+    """Where Spells are cut: a list of bounds, "whole" for whole units, or "fine". The default is "fine": whole months,
+    cut finer over the first four. Cells are used as they are."""
     reference: Table | LifeTable | None = None
+    """A table whose log rates join the offset. With ``formula="1"``, the fit is one ratio to that table."""
 
     def __init__(self, /, **options: Any) -> None:
         # Parsed here, where its error keeps its own type.
@@ -54,9 +70,8 @@ class PoissonRegression(Model):
         return any(spec.kind == "random" and name in spec.names for spec in self._written())
 
     def restore(self, domain: FitDomain, state: Mapping[str, Any]) -> GamFit:
-        timing = Timing.restore(state["timing"]) if "timing" in state else Timing()
-        parts = [FittedSurface.restore(part) for part in state["parts"]]
-        hazard = Hazard(parts, state["breaks"], self._reference(), domain.axes, timing)
+        surfaces = [FittedSurface.restore(stored) for stored in state["parts"]]
+        hazard = Hazard(surfaces, state["breaks"], self._reference(), domain.axes, Timing.restore(state["timing"]))
         return GamFit(self, domain, hazard, state["dispersion"], state["df"])
 
     def _reference(self) -> Reference | None:
@@ -74,7 +89,8 @@ class PoissonRegression(Model):
         in_formula = {variable.name for spec in self._written() for variable in spec.variables} | {"age", "seniority"}
         terms = crossed(self.covariates, cells.covariates)
         singles = [term[0] for term in terms if len(term) == 1 and term[0] not in in_formula]
-        return singles, [":".join(formulas.written(name, cells) for name in term) for term in terms if len(term) > 1]
+        interactions = [":".join(formulas.written(name, cells) for name in term) for term in terms if len(term) > 1]
+        return singles, interactions
 
     def _constant_terms(self, names: Sequence[str], cells: Cells) -> list[str]:
         """One ratio a level, or one slope, for each covariate. One that a smooth is split by needs its ratios."""
@@ -82,44 +98,79 @@ class PoissonRegression(Model):
         splitting = {spec.by for spec in specs if spec.by in spec.factors}
         return [f"factor({quote(name)})" if name in splitting else formulas.written(name, cells) for name in names]
 
-    def _finish(self, data: Spells | Cells, ground: Ground, main: Fitted, notes: Sequence[str] = ()) -> GamFit:
+    def _finish(self, data: Spells | Cells, ground: Ground, main: MainFit, notes: Sequence[Message] = ()) -> GamFit:
         """Fit the spikes beside the main surface, and say what the user should know of both."""
-        cells, specs = ground.cells, formulas.read(main.part.formula, ground.cells)
+        cells = ground.cells
+        specs = formulas.read(main.fitted.formula, cells)
         notes = list(notes)
-        parts = [main.part, *(_spike(ground, spike, specs, main.part.scale, notes) for spike in ground.spikes)]
+        spikes = [_spike(ground, spike, specs, main.fitted.scale, notes) for spike in ground.spikes]
         breaks = grid.with_spikes(cells.breaks, list(ground.spikes))
-        hazard = Hazard(parts, breaks, ground.reference, cells.axes, ground.timing)
-        df = main.part.residual_df if main.family == "quasipoisson" else None
+        hazard = Hazard([main.fitted, *spikes], breaks, ground.reference, cells.axes, ground.timing)
+        df = main.fitted.residual_df if main.family == "quasipoisson" else None
         fit = GamFit(self, _domain(data, ground, specs), hazard, main.dispersion, df)
 
         smooth = cells.where(ground.smooth)
-        fit.warnings += ground.warnings + checks.confounded(main.regression) + checks.without_main_effect(specs)
-        if main.family == "poisson":
-            fit.warnings += checks.wrong_dispersion(main.dispersion, main.score, smooth.events)
-        if cells.axes.time not in formulas.variables(specs)[0]:  # a factor fits any spike by itself
-            fit.warnings += undeclared_spikes(smooth, ground.offset[ground.smooth], main.dispersion)
-        if isinstance(data, Spells) and not cells.axes.of_lives:
-            fit.warnings += checks.coarse_durations(data)
-            for spike in ground.spikes.keys() - ground.timing.bunched.keys():
-                fit.warnings += checks.piled_up(data, spike)
-
-        fit.notes += [*notes, *main.regression.notes, *checks.of_written_terms(self.formula or "1", cells)]
+        fit.warnings += _warnings(data, ground, smooth, main, specs)
+        fit.notes += notes
+        fit.notes += main.regression.notes
+        fit.notes += checks.of_written_terms(self.formula or "1", cells)
         fit.notes += checks.wide_first_cell(smooth)
-        if isinstance(data, Spells) and data.age is not None and data.age.dtype.kind == "f":
-            fit.notes.append("Ages were taken in completed years, which is also what age means in a prediction.")
-        if unexposed := len(ground.given) - len(cells):
-            fit.notes.append(f"{unexposed:,} cells have no exposure, and no weight in the fit.")
+        fit.notes += _notes_of_data(data, ground)
         return fit
 
 
-def _spike(ground: Ground, spike: int, main: Sequence[TermSpec], scale: float, notes: list[str]) -> FittedSurface:
+def _warnings(
+    data: Spells | Cells, ground: Ground, smooth: Cells, main: MainFit, specs: Sequence[TermSpec]
+) -> list[Message]:
+    """``smooth`` are the cells of the main surface."""
+    warnings = [*ground.warnings, *checks.confounded(main.regression), *checks.without_main_effect(specs)]
+    if main.family == "poisson":
+        warnings += checks.wrong_dispersion(main.dispersion, main.score, smooth.events)
+    factors, _ = formulas.variables(specs)
+    if smooth.axes.time not in factors:  # a factor fits any spike by itself
+        warnings += undeclared_spikes(smooth, ground.offset[ground.smooth], main.dispersion)
+    if isinstance(data, Spells) and smooth.axes.starts_at_onset:
+        warnings += checks.coarse_durations(data)
+        for spike in ground.spikes.keys() - ground.timing.bunched.keys():
+            warnings += checks.piled_up(data, spike)
+    return warnings
+
+
+def _notes_of_data(data: Spells | Cells, ground: Ground) -> list[Message]:
+    notes = []
+    ages = data.coordinates.get("age") if isinstance(data, Spells) else None
+    if ages is not None and ages.dtype.kind == "f":
+        notes.append(
+            Message(
+                "gam.completed_ages",
+                "Ages were taken in completed years, which is also what age means in a prediction.",
+            )
+        )
+    if unexposed := len(ground.given) - len(ground.cells):
+        notes.append(
+            Message(
+                "gam.unexposed_cells",
+                "{count:,} cell has no exposure, and no weight in the fit.",
+                "{count:,} cells have no exposure, and no weight in the fit.",
+                count=unexposed,
+            )
+        )
+    return notes
+
+
+def _spike(ground: Ground, spike: int, main: Sequence[TermSpec], scale: float, notes: list[Message]) -> FittedSurface:
     """One rate for the whole spike, where its few exits cannot carry the terms of the main surface."""
     terms = formulas.spike_terms(main, ground.cells.where(ground.spikes[spike]), scale)
     try:
         return ground.fit_spike(spike, " + ".join(terms) or "1", scale)
     except ConvergenceError:
-        at = ground.cells.axes.at(spike, ground.cells.unit)
-        notes.append(f"The exits of {at} are too few for a curve of their own, so that spike has a single rate.")
+        notes.append(
+            Message(
+                "gam.single_rate_spike",
+                "The exits {during} are too few for a curve of their own, so that spike has a single rate.",
+                during=ground.cells.axes.during(spike, ground.cells.unit),
+            )
+        )
         return ground.fit_spike(spike, "1", scale)
 
 

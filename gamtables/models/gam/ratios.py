@@ -13,49 +13,51 @@ from gamtables.smoothing.terms import Term
 _VARYING_P_VALUE = 0.01
 
 
-def coefficients(part: FittedSurface, kinds: tuple[str, ...], level: float, df: float | None) -> pd.DataFrame:
+def coefficients(fitted: FittedSurface, kinds: tuple[str, ...], level: float, df: float | None) -> pd.DataFrame:
     """The coefficients of the terms of these kinds, averaged over their departures. An aliased one is NaN."""
-    combinations = _combinations(part, kinds)
-    matrix = np.array(list(combinations.values())).reshape(len(combinations), len(part.edf))
-    aliased = (matrix[:, part.aliased] != 0).any(axis=1)
-    matrix = _averaged(part, matrix)
-    estimate = matrix @ part.surface.coefficients
-    error = np.sqrt(np.einsum("ij,ij->i", matrix @ part.surface.covariance, matrix))
+    combinations = _combinations(fitted, kinds)
+    matrix = np.array(list(combinations.values())).reshape(len(combinations), len(fitted.edf))
+    aliased = (matrix[:, fitted.aliased] != 0).any(axis=1)
+    matrix = _averaged(fitted, matrix)
+    estimate = matrix @ fitted.surface.coefficients
+    error = np.sqrt(np.einsum("ij,ij->i", matrix @ fitted.surface.covariance, matrix))
     estimate[aliased] = error[aliased] = np.nan
     return coefficient_table(list(combinations), estimate, error, level, df)
 
 
-def rate_ratios(part: FittedSurface, against_reference: bool, level: float, df: float | None) -> pd.DataFrame:
+def rate_ratios(fitted: FittedSurface, against_reference: bool, level: float, df: float | None) -> pd.DataFrame:
     """The exponentials of the coefficients, with a row at 1 for each factor's reference level."""
     kinds: tuple[str, ...] = ("factor", "random", "linear", "interaction")
     if against_reference:
         kinds += ("intercept",)
-    ratios = exponentiated(coefficients(part, kinds, level, df).rename(index={"intercept": "reference"}))
+    ratios = exponentiated(coefficients(fitted, kinds, level, df).rename(index={"intercept": "reference"}))
     order = list(ratios.index)
-    for term in part.surface.terms:
+    for term in fitted.surface.terms:
         if _is_factor(term) and len(term.indicators[0].levels) > 1:
             first, second = (f"{term.label}[{level}]" for level in term.indicators[0].levels[:2])
             order.insert(order.index(second), first)
             ratios.loc[first] = [1, np.nan, np.nan, np.nan]
     ratios = ratios.loc[order]
-    if not _departing(part).any():
+    if not _departing(fitted).any():
         return ratios
-    return ratios.assign(varies=ratios.index.isin(varying_ratios(part, df)))
+    return ratios.assign(varies=ratios.index.isin(varying_ratios(fitted, df)))
 
 
-def varying_ratios(part: FittedSurface, df: float | None) -> list[str]:
-    """The rows of ``rate_ratios`` whose ratio changes significantly with seniority, age or another covariate."""
-    covariance, estimate = conditional_covariance(part.gram, part.penalty), part.surface.coefficients
-    departures = [(term, place) for term, place in part.surface.placed() if _departing(part)[place].any()]
+def varying_ratios(fitted: FittedSurface, df: float | None) -> list[str]:
+    """The rows of ``rate_ratios`` whose ratio changes significantly along an axis or with another covariate."""
+    covariance = conditional_covariance(fitted.gram, fitted.penalty)
+    estimate = fitted.surface.coefficients
+    departing = _departing(fitted)
+    departures = [(term, place) for term, place in fitted.surface.placed() if departing[place].any()]
     varying = []
-    for term in part.surface.terms:
+    for term in fitted.surface.terms:
         if not (_is_factor(term) or term.kind == "linear"):
             continue
         name = term.margins[0].name
-        crossed = [(other, place) for other, place in departures if name in (m.name for m in other.margins)]
-        for row, (matrix, prior) in _contrasts(term, crossed, part.penalty).items():
+        crossed = [(other, place) for other, place in departures if name in _variables(other)]
+        for row, (matrix, prior) in _contrasts(term, crossed, fitted.penalty).items():
             statistic, freedom = variance_component(
-                matrix @ estimate / np.sqrt(part.scale), matrix @ covariance @ matrix.T, prior
+                matrix @ estimate / np.sqrt(fitted.scale), matrix @ covariance @ matrix.T, prior
             )
             if p_value(statistic, freedom, df) < _VARYING_P_VALUE:
                 varying.append(row)
@@ -72,9 +74,10 @@ def _contrasts(
     if term.kind == "linear":
         columns = np.concatenate([np.arange(place.start, place.stop) for _, place in departures])
         return {term.label: (identity[columns], penalty[columns])}
-    factor, by_level, precisions = term.indicators[0], [], []
+    factor = term.indicators[0]
+    by_level, precisions = [], []
     for departure, place in departures:
-        axis = [margin.name for margin in departure.margins].index(factor.name)
+        axis = _variables(departure).index(factor.name)
         contrasts = departure.margins[axis].evaluate(np.array(factor.levels, dtype=object))
         columns = np.moveaxis(np.arange(place.start, place.stop).reshape(departure.shape), axis, 0)
         columns = columns.reshape(len(columns), -1)
@@ -86,45 +89,50 @@ def _contrasts(
     }
 
 
+def _variables(term: Term) -> list[str]:
+    return [margin.name for margin in term.margins]
+
+
 def _is_factor(term: Term) -> bool:
     """Whether a term gives each level of one factor a ratio to the reference level, shrunk or not."""
     return term.kind in ("factor", "departure") and len(term.margins) == 1 and bool(term.indicators)
 
 
-def _combinations(part: FittedSurface, kinds: tuple[str, ...]) -> dict[str, FloatArray]:
+def _combinations(fitted: FittedSurface, kinds: tuple[str, ...]) -> dict[str, FloatArray]:
     """Each named coefficient as a combination of the model's. A shrunk factor is set against its reference level."""
-    identity = np.eye(len(part.edf))
+    identity = np.eye(len(fitted.edf))
     combinations: dict[str, FloatArray] = {}
-    for term, place in part.surface.placed():
+    for term, place in fitted.surface.placed():
         if term.kind == "departure" and _is_factor(term):
             reference, *others = identity[place]
             if "intercept" in kinds:
                 combinations["intercept"] = combinations["intercept"] + reference
-            combinations.update(zip(column_names(term)[1:], others - reference if others else [], strict=True))
+            for name, level in zip(column_names(term)[1:], others, strict=True):
+                combinations[name] = level - reference
         elif term.kind in kinds:
             combinations.update(zip(column_names(term), identity[place], strict=True))
     return combinations
 
 
-def _departing(part: FittedSurface) -> BoolArray:
+def _departing(fitted: FittedSurface) -> BoolArray:
     """The coefficients by which an effect departs from one ratio a level, or from one slope."""
-    slopes = {term.margins[0].name for term in part.surface.terms if term.kind == "linear"}
-    departing = np.zeros(len(part.edf), dtype=bool)
-    for term, place in part.surface.placed():
+    slopes = {term.margins[0].name for term in fitted.surface.terms if term.kind == "linear"}
+    departing = np.zeros(len(fitted.edf), dtype=bool)
+    for term, place in fitted.surface.placed():
         departing[place] = term.kind == "departure" and (len(term.margins) > 1 or term.margins[0].name in slopes)
     return departing
 
 
-def _averaged(part: FittedSurface, combinations: FloatArray) -> FloatArray:
+def _averaged(fitted: FittedSurface, combinations: FloatArray) -> FloatArray:
     """The combinations in the model without departures that comes nearest to the fit, over the fitted exits.
 
     A level's ratio is then about the one that constant effects would give it.
     """
-    departing = _departing(part)
+    departing = _departing(fitted)
     if not departing.any():
         return combinations
     kept = ~departing
-    covariance = conditional_covariance(part.gram[np.ix_(kept, kept)], part.penalty[kept])
+    covariance = conditional_covariance(fitted.gram[np.ix_(kept, kept)], fitted.penalty[kept])
     averaged = combinations.copy()
-    averaged[:, departing] = combinations[:, kept] @ covariance @ part.gram[np.ix_(kept, departing)]
+    averaged[:, departing] = combinations[:, kept] @ covariance @ fitted.gram[np.ix_(kept, departing)]
     return averaged

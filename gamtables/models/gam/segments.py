@@ -10,14 +10,14 @@ import numpy as np
 
 from gamtables.arrays import distinct, sum_by
 from gamtables.experience.cells import Cells
-from gamtables.messages import listing
+from gamtables.messages import Message, listing
 from gamtables.models.gam.formulas import BANDS, as_factor
-from gamtables.models.gam.surface import axis_sizes
+from gamtables.models.gam.surface import axis_sizes, stretched_time
 from gamtables.smoothing.specs import quote
 
 _THIN_EXITS, _MANY_LEVELS = 20, 12
 _EXITS_FOR_FINE_DETAIL = 10_000
-_MOST_COEFFICIENTS = 700  # of all the departures along seniority and age; the time of a fit grows with its cube
+_MOST_COEFFICIENTS = 700  # of all the departures along the axes; the time of a fit grows with its cube
 _MOST_PAIRS, _LARGEST_PAIR = 10, 150
 _NUMBER_SIZE, _CROSSED_NUMBER_SIZE = 8, 3
 
@@ -57,7 +57,7 @@ class Segments:
     cells: Cells
     scale: float = 1.0
     declared: Collection[str] = ()
-    notes: list[str] = field(default_factory=list)
+    notes: list[Message] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self._values = {name: len(distinct(self.cells.covariates[name].values)[0]) for name in self.names}
@@ -85,19 +85,41 @@ class Segments:
             if len(few) and exposed.sum() > 1:
                 thin.append(name)
                 self.notes.append(
-                    f"The effect of {name!r} is shrunk towards the average, as these levels have few exits or none: "
-                    f"{listing(few, 5)}."
+                    Message(
+                        "gam.thin_levels_shrunk",
+                        "The effect of {name!r} is shrunk towards the average, as this level has few exits or none: "
+                        "{levels}.",
+                        "The effect of {name!r} is shrunk towards the average, as these levels have few exits or none: "
+                        "{levels}.",
+                        count=len(few),
+                        name=name,
+                        levels=listing(few, 5),
+                    )
                 )
             elif exposed.sum() > _MANY_LEVELS and not only_if_needed:
                 thin.append(name)
-                self.notes.append(f"The effect of {name!r} is shrunk towards the average, as it has many levels.")
+                self.notes.append(
+                    Message(
+                        "gam.many_levels_shrunk",
+                        "The effect of {name!r} is shrunk towards the average, as this factor has many levels.",
+                        name=name,
+                    )
+                )
         return thin
 
     def to_band(self) -> list[str]:
         """The numbers with so many values that their curves would take many times longer to fit than the rest."""
         names = [name for name in self.names if name not in self.factors and self._values[name] > BANDS]
         for name in names:
-            self.notes.append(f"The fit takes {name!r} at the means of up to {BANDS} narrow bands. Predictions do not.")
+            self.notes.append(
+                Message(
+                    "gam.number_banded",
+                    "The fit takes {name!r} at the means of up to {bands} narrow bands. Predictions use its exact "
+                    "value.",
+                    name=name,
+                    bands=BANDS,
+                )
+            )
         return names
 
     def main_effects(self, shrunk: Collection[str]) -> list[str]:
@@ -115,15 +137,26 @@ class Segments:
         names = [name for name in self.names if self._values[name] > 1]
         if not names:
             return []
-        axes = self.cells.axes
-        self.notes.append(
-            f"The effects of {listing(names)} may vary with {axes.time} and {axes.row}, as far as the data support it. "
-            'For one ratio a level, pass effects="constant".'
-        )
+        self.notes.append(self._note_of_varying(names))
         terms = []
         for name, detail in self._details(names).items():
             terms += self._departures_of(name, detail)
         return terms + self._pairs([name for name in names if name in self.factors])
+
+    def _note_of_varying(self, names: list[str]) -> Message:
+        if self.cells.axes.of_lives:
+            return Message(
+                "gam.effects_vary_for_lives",
+                "The effects of {names} may vary with age and year, as far as the data support it. "
+                'For one ratio a level, pass effects="constant".',
+                names=listing(names),
+            )
+        return Message(
+            "gam.effects_vary",
+            "The effects of {names} may vary with seniority and age, as far as the data support it. "
+            'For one ratio a level, pass effects="constant".',
+            names=listing(names),
+        )
 
     def _details(self, names: list[str]) -> dict[str, Detail]:
         """The finest that fit within the limit. The covariate that takes the most coefficients gives way first."""
@@ -136,9 +169,21 @@ class Segments:
             steps[max(sizes, key=sizes.__getitem__)] += 1
         for name in names:
             if not sizes[name]:
-                self.notes.append(f"{name!r} has too many levels for a curve each, so each has one ratio. Group them.")
+                self.notes.append(
+                    Message(
+                        "gam.no_departures",
+                        "{name!r} has too many levels for a curve each, so each level has one ratio. Group the levels.",
+                        name=name,
+                    )
+                )
             elif steps[name] > 1:
-                self.notes.append(f"The departures of {name!r} have a smaller basis, to keep the model's size down.")
+                self.notes.append(
+                    Message(
+                        "gam.smaller_departures",
+                        "The departures of {name!r} have a smaller basis, to keep the model's size down.",
+                        name=name,
+                    )
+                )
         return {name: _DETAILS[step] for name, step in steps.items()}
 
     def _can_show_fine_detail(self, name: str) -> bool:
@@ -150,14 +195,14 @@ class Segments:
 
     def _departures_of(self, name: str, detail: Detail) -> list[str]:
         rows, intervals = axis_sizes(self.cells)
+        time, row = stretched_time(self.cells.axes), self.cells.axes.row
         if self.cells.axes.of_lives:
-            time, row = "age", "year"
             along = [{time: min(detail.time, 8)}, {row: min(detail.row, 4)}]
         else:
-            time, row = "log(seniority)", "age"
             along = [{time: detail.time}, {row: detail.row}, dict(zip((row, time), detail.surface, strict=True))]
         available = {time: intervals, row: rows}
-        covariate, terms = self._written(name), []
+        covariate = self._written(name)
+        terms = []
         if name not in self.factors and self._values[name] > 2:
             terms.append(f"departure({covariate}, k={min(_NUMBER_SIZE, self._values[name])})")
         for margins in along:
@@ -174,5 +219,13 @@ class Segments:
         sizes = {pair: self._values[pair[0]] * self._values[pair[1]] for pair in itertools.combinations(factors, 2)}
         kept = [pair for pair in sorted(sizes, key=sizes.__getitem__)[:_MOST_PAIRS] if sizes[pair] <= _LARGEST_PAIR]
         if left_out := [":".join(pair) for pair in sizes if pair not in kept]:
-            self.notes.append(f"These pairs have no interaction, to keep the model's size down: {listing(left_out)}.")
+            self.notes.append(
+                Message(
+                    "gam.pairs_left_out",
+                    "This pair has no interaction, to keep the model's size down: {pairs}.",
+                    "These pairs have no interaction, to keep the model's size down: {pairs}.",
+                    count=len(left_out),
+                    pairs=listing(left_out),
+                )
+            )
         return [f"departure({', '.join(self._written(name) for name in pair)})" for pair in sizes if pair in kept]

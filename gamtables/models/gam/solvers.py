@@ -16,7 +16,12 @@ def by_pygam(
     """One ridge-penalised linear term a column. The search stays outside: its own divides by exposure twice."""
     matrix = _dense(design, len(counts), len(start), "pygam")
     if len(counts) < len(start):
-        raise OptionError(f"pygam needs more cells than coefficients, not {len(counts)} for {len(start)}. Lower k.")
+        raise OptionError(
+            "gam.too_few_cells_for_pygam",
+            "pygam needs more cells than coefficients, not {cells:,} for {coefficients:,}. Lower k.",
+            cells=len(counts),
+            coefficients=len(start),
+        )
     # Penalties span many orders of magnitude, which its solver bears only on rescaled columns.
     scale = np.sqrt((counts + 0.1) @ matrix**2 + penalty)
     with running("pygam"):
@@ -36,7 +41,8 @@ def by_statsmodels(
     design: DesignMatrix, counts: FloatArray, offset: FloatArray, penalty: FloatArray, start: FloatArray
 ) -> FloatArray:
     """Without penalties. The only penalised columns are those that repeat others, and they stay at zero."""
-    free, coefficients = penalty == 0, np.zeros(len(start))
+    free = penalty == 0
+    coefficients = np.zeros(len(start))
     matrix = _dense(design, len(counts), len(start), "statsmodels")[:, free]
     with running("statsmodels"):
         from statsmodels.genmod.families import Poisson
@@ -49,7 +55,11 @@ def by_statsmodels(
 def _dense(design: DesignMatrix, rows: int, size: int, library: str) -> FloatArray:
     if rows * size > _MOST_NUMBERS:
         raise OptionError(
-            f"{library} needs the whole matrix of {rows:,} cells by {size:,} coefficients, which is too large. "
-            'Use the model "gam" with its own engine.'
+            "gam.matrix_too_large",
+            "{library} needs the whole matrix of {cells:,} cells by {coefficients:,} coefficients, which is too large. "
+            'Use the model "gam" with its own engine.',
+            library=library,
+            cells=rows,
+            coefficients=size,
         )
     return np.column_stack([design.dot(unit) for unit in np.eye(size)])

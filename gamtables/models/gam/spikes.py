@@ -1,17 +1,24 @@
-"""Find the units of seniority in which exits pile up."""
+"""Find the units of time in which exits pile up."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import betainc
 
-from gamtables.arrays import FloatArray, distinct, sum_by
+from gamtables.arrays import BoolArray, FloatArray, distinct, sum_by
 from gamtables.experience.cells import Cells
+from gamtables.messages import Message
 from gamtables.units import days_in
 
 _RATIO, _P_VALUE = 1.5, 1e-4
 _AMOUNTS_DISPERSION = 20
 _MOST_EXITS = 1e9
+
+_UNIT_TOO_LONG = Message("gam.spike_needs_months", 'To fit it apart with spikes=, read the claims with unit="month".')
+_CELL_TOO_WIDE = Message(
+    "gam.spike_needs_breaks", "Cut that cell finer with breaks=, and fit the spike apart with spikes=."
+)
 
 
 class Spike(NamedTuple):
@@ -20,12 +27,12 @@ class Spike(NamedTuple):
     start: float
     observed: float
     expected: float
-    obstacle: str | None
+    obstacle: Message | None
     """The remedy for what keeps it from being fitted apart, if anything does."""
 
 
 def find_spikes(cells: Cells, offset: FloatArray, dispersion: float) -> list[Spike]:
-    """The units of seniority with far more exits than the level of either neighbour would give.
+    """The units of time with far more exits than the level of either neighbour would give.
 
     Residuals are taken from the neighbours, not from a fit: a flexible smooth bends to a spike and hides it.
     """
@@ -52,11 +59,19 @@ def find_spikes(cells: Cells, offset: FloatArray, dispersion: float) -> list[Spi
     for unit, expected in zip(tried[spiky], usual[spiky], strict=True):
         obstacle = None
         if months > 1:
-            obstacle = 'To fit it apart with spikes=, read the claims with unit="month".'
+            obstacle = _UNIT_TOO_LONG
         elif cells.width[group == unit].max() > 1.5:
-            obstacle = "Cut that cell finer with breaks=, and fit the spike apart with spikes=."
+            obstacle = _CELL_TOO_WIDE
         spikes.append(Spike(float(units[unit]), float(observed[unit]), float(expected), obstacle))
     return spikes
+
+
+def outside_spikes(cells: Cells, spikes: Mapping[int, BoolArray]) -> BoolArray:
+    """The cells that are left to the smooth, given those of each spike."""
+    outside = np.ones(len(cells), dtype=bool)
+    for inside in spikes.values():
+        outside &= ~inside
+    return outside
 
 
 def are_amounts(events: FloatArray, dispersion: float) -> bool:
@@ -64,11 +79,24 @@ def are_amounts(events: FloatArray, dispersion: float) -> bool:
     return bool((events % 1).any() or dispersion > _AMOUNTS_DISPERSION)
 
 
-def undeclared_spikes(cells: Cells, offset: FloatArray, dispersion: float) -> list[str]:
+def undeclared_spikes(cells: Cells, offset: FloatArray, dispersion: float) -> list[Message]:
     """Warn of the spikes that a smooth was fitted through."""
     return [
-        f"The residuals show a spike at {cells.axes.at(spike.start, cells.unit, '.5g')}: {spike.observed:,.0f} exits "
-        f"where its neighbours suggest {spike.expected:,.0f}. It bends the smooth around it. "
-        + (spike.obstacle or f"Fit it apart with spikes=[{spike.start:.0f}].")
+        Message(
+            "fit.undeclared_spike",
+            "The residuals show a spike {during}: {observed:,.0f} exits where its neighbours suggest {expected:,.0f}. "
+            "The spike distorts the smooth around it. {remedy}",
+            during=cells.axes.during(spike.start, cells.unit, ".5g"),
+            observed=spike.observed,
+            expected=spike.expected,
+            remedy=_remedy(spike),
+            spike=spike.start,
+        )
         for spike in find_spikes(cells, offset, dispersion)
     ]
+
+
+def _remedy(spike: Spike) -> Message:
+    if spike.obstacle:
+        return spike.obstacle
+    return Message("gam.declare_spike", "Fit it apart with spikes=[{spike!s}].", spike=round(spike.start))

@@ -1,9 +1,10 @@
-"""The smooths of age and seniority that the GAM writes for itself, and their enlargement."""
+"""The smooths of the two axes that the GAM writes for itself, and their enlargement."""
 
 import math
 from typing import NamedTuple
 
 from gamtables.arrays import distinct
+from gamtables.axes import Axes
 from gamtables.experience.cells import Cells
 from gamtables.models.gam.formulas import main_effect
 
@@ -19,7 +20,8 @@ class Smooth(NamedTuple):
 
     @property
     def label(self) -> str:
-        return f"{'s' if len(self.variables) == 1 else 'ti'}({', '.join(self.variables)})"
+        function = "s" if len(self.variables) == 1 else "ti"
+        return f"{function}({', '.join(self.variables)})"
 
     @property
     def k(self) -> str:
@@ -43,11 +45,16 @@ def axis_sizes(cells: Cells) -> tuple[int, int]:
     return rows, len(distinct(cells.interval)[0])
 
 
-def default_smooths(cells: Cells) -> list[Smooth]:
-    """Smooths of age and of seniority with their interaction, as large as the cells allow.
+def stretched_time(axes: Axes) -> str:
+    """How a formula names the time: by its logarithm after an onset, where rates move fastest at first."""
+    return f"log({axes.time})" if axes.starts_at_onset else axes.time
 
-    The logarithm stretches the first weeks, where rates move fastest. Alone it would squeeze the later months,
-    which carry the reserves, into a near-straight line with intervals too narrow; so a small smooth of plain
+
+def default_smooths(cells: Cells) -> list[Smooth]:
+    """Smooths of the row and of the time with their interaction, as large as the cells allow.
+
+    For claims, the logarithm stretches the first weeks, where rates move fastest. Alone it would squeeze the later
+    months, which carry the reserves, into a near-straight line with intervals too narrow; so a small smooth of plain
     seniority stands beside it, and the interaction takes the middle way.
     """
     rows, intervals = axis_sizes(cells)
@@ -70,6 +77,6 @@ def default_smooths(cells: Cells) -> list[Smooth]:
 def shrunk_curves(cells: Cells) -> list[str]:
     """Curves in which nothing escapes the penalty, so that no pattern of exits can drive a rate to zero."""
     rows, intervals = axis_sizes(cells)
-    time = "age" if cells.axes.of_lives else "log(seniority)"
+    time = stretched_time(cells.axes)
     curves = {f"departure({cells.axes.row}, k=4)": rows, f"departure({time}, k=8)": intervals}
     return [curve for curve, values in curves.items() if values > 1]

@@ -52,7 +52,8 @@ class Timing:
         if exits is None:
             return cls()
         found = {spike: Bunching.of(cells.where(inside), exits, claims) for spike, inside in spikes.items()}
-        timing = cls(None, tuple(spikes), {spike: bunching for spike, bunching in found.items() if bunching})
+        bunched = {spike: bunching for spike, bunching in found.items() if bunching}
+        timing = cls(None, tuple(spikes), bunched)
         if not by_day:
             return timing
         timing = replace(timing, day=exits.day)
@@ -60,9 +61,11 @@ class Timing:
 
     def _leaning(self, cells: Cells, day: float) -> FloatArray:
         """The slope of the log hazard, times how far the centre of the exposure lies from the middle of the cell."""
-        timed, count = self.as_constant_rates(cells), len(cells.breaks) - 1
+        timed = self.as_constant_rates(cells)
+        count = len(cells.breaks) - 1
         events, exposure = (sum_by(cells.interval, values, count) for values in (cells.events, timed.exposure))
-        middles, whole = (timed.breaks[:-1] + timed.breaks[1:]) / 2, _last_whole_day(cells.breaks, day)
+        middles = (timed.breaks[:-1] + timed.breaks[1:]) / 2
+        whole = _last_whole_day(cells.breaks, day)
         used = (events > 0) & ~np.isin(np.floor(middles), list(self.spikes))
         factors = np.ones(count)
         if used.sum() > 2:
