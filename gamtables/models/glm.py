@@ -32,7 +32,7 @@ class Glm(PoissonRegression):
 
     Example:
         >>> import gamtables as gt
-        >>> gt.models.Glm().fit(gt.datasets.simulated_portfolio(1000).spells()).formula
+        >>> gt.models.Glm(spikes=[35]).fit(gt.datasets.simulated_portfolio(1000).spells()).formula
         'age + s(log(seniority), k=5)'
     """
 

@@ -154,7 +154,7 @@ class GamFit(Fit[AxesT]):
         Example:
             >>> import gamtables as gt
             >>> spells = gt.datasets.simulated_portfolio(1000).spells()
-            >>> fit = gt.fit("gam", spells, formula="s(log(seniority)) + age + contract")
+            >>> fit = gt.fit("gam", spells, formula="s(log(seniority)) + age + contract", spikes=[35])
             >>> float(fit.rate_ratios().loc["contract[group]", "ratio"])
             1.0
         """
@@ -185,7 +185,7 @@ class GamFit(Fit[AxesT]):
         Example:
             >>> import gamtables as gt
             >>> spells = gt.datasets.simulated_portfolio(1000).spells()
-            >>> fit = gt.fit("gam", spells, formula="s(log(seniority)) + age + contract")
+            >>> fit = gt.fit("gam", spells, formula="s(log(seniority)) + age + contract", spikes=[35])
             >>> list(fit.segment_ratio({"contract": "TNS"}, age=45))
             ['seniority', 'ratio', 'lower', 'upper', 'extrapolated']
         """
@@ -266,7 +266,7 @@ class GamFit(Fit[AxesT]):
         Example:
             >>> import gamtables as gt
             >>> spells = gt.datasets.simulated_portfolio(1000).spells()
-            >>> fit = gt.fit("gam", spells, formula="s(log(seniority)) + age + contract")
+            >>> fit = gt.fit("gam", spells, formula="s(log(seniority)) + age + contract", spikes=[35])
             >>> list(fit.partial_effect("seniority", points=20))
             ['seniority', 'estimate', 'lower', 'upper']
         """

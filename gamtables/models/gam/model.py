@@ -86,7 +86,7 @@ class Gam(PoissonRegression):
     Example:
         >>> import gamtables as gt
         >>> spells = gt.datasets.simulated_portfolio(1000).spells()
-        >>> fit = gt.models.Gam(formula="age + s(log(seniority))", covariates=["sex"]).fit(spells)
+        >>> fit = gt.models.Gam(formula="age + s(log(seniority))", covariates=["sex"], spikes=[35]).fit(spells)
         >>> fit.formula
         'age + s(log(seniority)) + sex'
     """
