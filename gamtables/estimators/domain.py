@@ -31,7 +31,7 @@ class FitDomain:
     A model of your own makes one with ``FitDomain.of``, and hands it to its ``Fit``.
     """
 
-    _hooks: ClassVar[tuple[str, ...]] = ("columns", "extrapolated")
+    _hooks: ClassVar[tuple[str, ...]] = ("columns", "extrapolated", "profile", "profiles")
     """Methods that the package calls and a user does not, though the manual uses their names for other things."""
 
     axes: Axes
