@@ -46,6 +46,12 @@ def no_outside_network(server, monkeypatch, tmp_path):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
 
 
+@pytest.fixture
+def registry(monkeypatch):
+    """Lets a test register models without leaving them behind."""
+    monkeypatch.setattr(gt.estimators.registry, "_MODELS", dict(gt.estimators.registry._MODELS))
+
+
 @pytest.fixture(autouse=True)
 def english(monkeypatch):
     """Whatever the language of the machine, or of the test before."""
@@ -62,6 +68,7 @@ def example_surroundings(request, monkeypatch, tmp_path):
     if request.node.name.startswith(NEED_PUBLIC_DATA) and not os.environ.get("GAMTABLES_DATA"):
         pytest.skip("needs public data: set GAMTABLES_DATA to the folder that holds it")
     monkeypatch.chdir(tmp_path)
+    request.getfixturevalue("registry")
     yield
     from matplotlib import pyplot
 

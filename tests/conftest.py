@@ -47,9 +47,3 @@ def undrawn(monkeypatch):
     monkeypatch.setattr(images, "_pixels", lambda figure: Image.new("RGB", (8, 8)))
     yield
     images._caption.cache_clear()
-
-
-@pytest.fixture
-def registry(monkeypatch):
-    """Lets a test register models without leaving them behind."""
-    monkeypatch.setattr(gt.estimators.registry, "_MODELS", dict(gt.estimators.registry._MODELS))

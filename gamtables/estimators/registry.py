@@ -23,10 +23,10 @@ def register(name: str) -> Callable[[M], M]:
 
     Example:
         >>> import gamtables as gt
-        >>> @gt.register("pooled")  # doctest: +SKIP
+        >>> @gt.register("pooled")
         ... class Pooled(gt.models.KaplanMeier):
         ...     age_bands: tuple[float, ...] = ()
-        >>> gt.model("pooled").age_bands  # doctest: +SKIP
+        >>> gt.model("pooled").age_bands
         ()
     """
     if not isinstance(name, str) or not name:
