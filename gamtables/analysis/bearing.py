@@ -23,8 +23,10 @@ class Bearing:
     @classmethod
     def of(cls, cells: Cells) -> "Bearing":
         """From the crude rates of all the claims together."""
-        widths, middles = np.diff(cells.breaks), (cells.breaks[:-1] + cells.breaks[1:]) / 2
-        events, exposure = (sum_by(cells.interval, values, len(widths)) for values in (cells.events, cells.exposure))
+        widths = np.diff(cells.breaks)
+        middles = (cells.breaks[:-1] + cells.breaks[1:]) / 2
+        events = sum_by(cells.interval, cells.events, len(widths))
+        exposure = sum_by(cells.interval, cells.exposure, len(widths))
         hazards = np.maximum(ratio(events, exposure) * widths, 1e-12)
         to_run = np.zeros(len(widths) + 1)
         for k in reversed(range(len(widths))):

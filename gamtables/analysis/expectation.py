@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gamtables.arrays import BoolArray, FloatArray, distinct, sum_by
+from gamtables.estimators.capabilities import TakesReference
 from gamtables.estimators.fit import Fit
 from gamtables.estimators.scoring import grid_for
 from gamtables.experience.breaks import merged
@@ -13,7 +14,13 @@ from gamtables.experience.cells import Cells
 from gamtables.experience.grids import default_breaks
 from gamtables.experience.spells import Spells
 
-_MOST_STEPS, _MOST_CELLS = 1500, 3_000_000
+_MOST_STEPS = 1500
+_MOST_CELLS = 3_000_000
+
+
+def is_published(fit: Fit) -> bool:
+    """Whether a fit is a reference table as it is: it has one, and estimates nothing."""
+    return isinstance(fit.model, TakesReference) and fit.model.reference is not None and fit.edf == 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,16 +36,14 @@ class Expectation:
     def of(cls, fit: Fit, data: Spells | Cells, by: Sequence[str], breaks: FloatArray) -> "Expectation":
         """On cells fine enough to be fair to the fit. They have its covariates, those ``by``, and ``breaks``."""
         names = list(dict.fromkeys([*(name for name in fit.domain.covariates if name in data.covariates), *by]))
-        steps = (
-            _steps(data, names, breaks)
-            if isinstance(data, Spells) and fit.breaks is None and not data.axes.of_lives
-            else None
-        )
+        steps = None
+        if isinstance(data, Spells) and fit.breaks is None and data.axes.starts_at_onset:
+            steps = _steps(data, names, breaks)
         if isinstance(data, Cells):
             cells = data.where(data.exposure > 0).pooled(names)[0]
         elif steps is None:
-            own = default_breaks(data) if fit.breaks is None else grid_for(fit, data)
-            cells = data.cells(names, merged(breaks, own[(own > breaks[0]) & (own < breaks[-1])]))
+            grid = default_breaks(data) if fit.breaks is None else grid_for(fit, data)
+            cells = data.cells(names, _refined(breaks, grid))
         else:
             cells = data.cells(names, steps)
         hazard = fit.expected_exits(cells)
@@ -54,7 +59,14 @@ class Expectation:
 
     def pooled(self, by: Sequence[str], breaks: FloatArray | None = None, rows: bool = True) -> "Expectation":
         cells, cell = self.cells.pooled(by, breaks, rows)
-        return Expectation(cells, *(sum_by(cell, own, 0) for own in (self.expected, self.variance, self.hazard)))
+        return Expectation(
+            cells, sum_by(cell, self.expected, 0), sum_by(cell, self.variance, 0), sum_by(cell, self.hazard, 0)
+        )
+
+
+def _refined(breaks: FloatArray, times: FloatArray) -> FloatArray:
+    """The breaks, with those of the ``times`` that lie between the first and the last."""
+    return merged(breaks, times[(times > breaks[0]) & (times < breaks[-1])])
 
 
 def _steps(spells: Spells, names: Sequence[str], breaks: FloatArray) -> FloatArray | None:
@@ -62,7 +74,7 @@ def _steps(spells: Spells, names: Sequence[str], breaks: FloatArray) -> FloatArr
     times = distinct(np.concatenate([spells.entry, spells.exit]))[0]
     if len(times) > _MOST_STEPS:
         return None
-    steps = merged(breaks, times[(times > breaks[0]) & (times < breaks[-1])])
+    steps = _refined(breaks, times)
     profiles = len(spells.cells(names, [0, spells.end]))
     pieces = int((np.searchsorted(steps, spells.exit) - np.searchsorted(steps, spells.entry)).sum())
     return steps if min(profiles * len(steps), pieces) <= _MOST_CELLS else None

@@ -28,7 +28,8 @@ class HeldOut:
     def of(cls, fit: Fit, cells: Cells, bearing: Bearing | None, factors: Sequence[str]) -> "HeldOut":
         """Lives have no ``bearing``."""
         expected = fit.expected_exits(cells)
-        scores, by_level = prediction_scores(cells, expected), dict[tuple[str, object], float]()
+        scores = prediction_scores(cells, expected)
+        by_level: dict[tuple[str, object], float] = {}
         if bearing is not None:
             weighted = bearing.weigh(cells, deviances(cells.events, expected))
             scores["reserve_deviance"] = float(weighted.sum())
@@ -55,10 +56,14 @@ def over_folds(results: dict[str, list[HeldOut]]) -> dict[str, dict[str, float]]
         }
         best = min(values.values(), key=np.sum, default=np.zeros(0))
         for name, by_fold in values.items():
-            rows[name] |= {f"cv_{score}": by_fold.sum(), gap: math.inf}
+            row = rows[name]
+            row[f"cv_{score}"] = by_fold.sum()
             if np.isfinite(by_fold).all():
-                rows[name] |= {f"cv_{score}_se": _error(by_fold), gap: (by_fold - best).sum()}
-                rows[name][f"{gap}_se"] = _error(by_fold - best)
+                row[f"cv_{score}_se"] = _error(by_fold)
+                row[gap] = (by_fold - best).sum()
+                row[f"{gap}_se"] = _error(by_fold - best)
+            else:
+                row[gap] = math.inf
     return rows
 
 
@@ -85,6 +90,6 @@ def shares_explained(held_out: dict[str, float], fits: dict[str, Fit], without_c
     return {name: (without_covariates - deviance) / gain for name, deviance in held_out.items()}
 
 
-def _error(parts: FloatArray) -> float:
+def _error(by_fold: FloatArray) -> float:
     """The standard error of a sum over folds."""
-    return float(np.std(parts, ddof=1) * math.sqrt(len(parts)))
+    return float(np.std(by_fold, ddof=1) * math.sqrt(len(by_fold)))

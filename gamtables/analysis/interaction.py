@@ -19,9 +19,9 @@ class Interaction(NamedTuple):
 def interaction(level: IntArray, band: IntArray, events: FloatArray, expected: FloatArray, least: float) -> Interaction:
     """Each level and each band first gets its own ratio. Their crossings that expect under ``least`` are left out."""
     shape = (int(level.max()) + 1, int(band.max()) + 1)
-    actual, due = (
-        sum_by(level * shape[1] + band, values, shape[0] * shape[1]).reshape(shape) for values in (events, expected)
-    )
+    crossing = level * shape[1] + band
+    actual = sum_by(crossing, events, shape[0] * shape[1]).reshape(shape)
+    due = sum_by(crossing, expected, shape[0] * shape[1]).reshape(shape)
     usable = due >= least
     actual, due = actual * usable, due * usable
     for _ in range(_RAKINGS):
@@ -31,4 +31,5 @@ def interaction(level: IntArray, band: IntArray, events: FloatArray, expected: F
     if df <= 0 or not usable.any():
         return Interaction(0.0, 0, 0, 0)
     terms = ratio((actual - due) ** 2, due)
-    return Interaction(float(terms.sum()), df, *divmod(int(terms.argmax()), shape[1]))
+    worst_level, worst_band = divmod(int(terms.argmax()), shape[1])
+    return Interaction(float(terms.sum()), df, worst_level, worst_band)

@@ -4,12 +4,12 @@ import copy
 
 import numpy as np
 
+from gamtables.analysis.expectation import is_published
 from gamtables.arrays import BoolArray, FloatArray, IntArray, distinct, sum_by
 from gamtables.estimators.fit import Fit
 from gamtables.estimators.grid import extended
 from gamtables.estimators.piecewise import distinct_rows
 from gamtables.experience.cells import Cells
-from gamtables.models.reference import AsPublishedFit
 from gamtables.units import TOLERANCE, days_in
 
 _MOST_PROFILES = 4000
@@ -35,19 +35,24 @@ class RunOff:
         """The cells that are valued."""
         self.share = float(cells.exposure[self.rows].sum() / cells.exposure.sum())
         """Theirs of the exposure."""
-        self._place, self._cells, sample = (np.cumsum(kept) - 1)[place[self.rows]], cells, sample[kept]
-        self._terms = (fit, rate, retirement_age) if not kept.all() else None
+        self._cells = cells
+        self._place = (np.cumsum(kept) - 1)[place[self.rows]]
+        self._terms = None if kept.all() else (fit, rate, retirement_age)
+        sample = sample[kept]
         self.breaks = extended(cells.breaks, fit.domain.horizon)
         self._interval = np.searchsorted(self.breaks, cells.middle[self.rows]) - 1
-        lower, upper = (np.tile(bounds, len(sample)) for bounds in (self.breaks[:-1], self.breaks[1:]))
+        lower = np.tile(self.breaks[:-1], len(sample))
+        upper = np.tile(self.breaks[1:], len(sample))
         repeated = profiles.iloc[np.repeat(sample, len(self.breaks) - 1)].reset_index(drop=True)
         self._hazards = np.clip(fit.hazard_integral(repeated, lower, upper), 0, 50).reshape(len(sample), -1)
         over = np.zeros(len(lower), dtype=bool)
-        if isinstance(fit, AsPublishedFit) and not cells.axes.of_lives:  # a row of invalidity stops at retirement
+        if is_published(fit) and not cells.axes.of_lives:  # a row of invalidity stops at retirement
             over = fit.extrapolated(repeated, lower, upper) & (lower > self.breaks[self._interval.min()])
         if retirement_age is not None:
-            elapsed = lower * days_in(cells.unit) / days_in("year")
-            over |= elapsed + (0 if cells.axes.of_lives else cells.axes.row_of(repeated)) >= retirement_age - TOLERANCE
+            attained_age = lower * days_in(cells.unit) / days_in("year")
+            if cells.axes.starts_at_onset:
+                attained_age = attained_age + cells.axes.row_of(repeated)
+            over |= attained_age >= retirement_age - TOLERANCE
         self._paid = ~over.reshape(len(sample), -1)
         self._force = np.log1p(rate) * days_in(cells.unit) / days_in("year")
 
@@ -56,10 +61,13 @@ class RunOff:
         if self._terms is not None and not chosen.all():
             fit, rate, retirement_age = self._terms
             return RunOff(fit, self._cells.where(chosen), rate, retirement_age, _MOST_PROFILES // 4)
-        part, kept = copy.copy(self), chosen[self.rows]
+        kept = chosen[self.rows]
+        part = copy.copy(self)
         profiles, part._place = distinct(self._place[kept])
-        part.rows, part._interval = self.rows[kept], self._interval[kept]
-        part._hazards, part._paid = self._hazards[profiles], self._paid[profiles]
+        part.rows = self.rows[kept]
+        part._interval = self._interval[kept]
+        part._hazards = self._hazards[profiles]
+        part._paid = self._paid[profiles]
         return part
 
     def remaining(self, multipliers: FloatArray | float = 1.0) -> FloatArray:
@@ -67,7 +75,8 @@ class RunOff:
         widths = np.diff(self.breaks)
         decay = self._hazards * multipliers + self._force * widths
         decay = np.where(decay == 0, 1e-300, decay)
-        within, staying = widths * -np.expm1(-decay) / decay, np.exp(-decay)
+        within = widths * -np.expm1(-decay) / decay
+        staying = np.exp(-decay)
         values = np.zeros((len(decay), len(self.breaks)))
         for k in reversed(range(len(widths))):
             values[:, k] = (within[:, k] + staying[:, k] * values[:, k + 1]) * self._paid[:, k]
@@ -83,6 +92,7 @@ class RunOff:
     def durations(self, group: IntArray, start: float) -> FloatArray:
         """For each group of cells, the mean time to come from ``start``, over the mix of profiles of its exits."""
         values = self.remaining()[self._place, np.searchsorted(self.breaks, start - 1e-9)]
-        weights, size = self._cells.events[self.rows] + 1e-9, int(group.max()) + 1
+        weights = self._cells.events[self.rows] + 1e-9
+        size = int(group.max()) + 1
         with np.errstate(invalid="ignore"):
             return sum_by(group[self.rows], weights * values, size) / sum_by(group[self.rows], weights, size)

@@ -11,12 +11,16 @@ from gamtables.experience.cells import Cells
 
 def fit_scores(cells: Cells, expected: FloatArray, edf: float) -> dict[str, float]:
     """The scores of a model on the data that it is charged ``edf`` for."""
-    loglik, count = poisson_loglik(cells.events, expected), len(cells)
+    loglik = poisson_loglik(cells.events, expected)
+    count = len(cells)
     scores = {"loglik": loglik, "edf": edf, "aic": 2 * edf - 2 * loglik, "bic": edf * math.log(count) - 2 * loglik}
     scores |= prediction_scores(cells, expected)
-    null = float(deviances(cells.events, cells.exposure * cells.events.sum() / cells.exposure.sum()).sum())
-    defined = null > 0 and count > edf
-    return scores | {"adj_r2": 1 - scores["deviance"] / null * (count - 1) / (count - edf) if defined else math.nan}
+    at_constant_rate = cells.exposure * cells.events.sum() / cells.exposure.sum()
+    null_deviance = float(deviances(cells.events, at_constant_rate).sum())
+    scores["adj_r2"] = math.nan
+    if null_deviance > 0 and count > edf:
+        scores["adj_r2"] = 1 - scores["deviance"] / null_deviance * (count - 1) / (count - edf)
+    return scores
 
 
 def prediction_scores(cells: Cells, expected: FloatArray) -> dict[str, float]:
@@ -26,7 +30,8 @@ def prediction_scores(cells: Cells, expected: FloatArray) -> dict[str, float]:
     ``brier`` is the mean squared gap between a claim's exit from a cell (1 or 0) and its probability. It lies
     between 0 and 1 whatever the model, and the true probabilities make it least.
     """
-    events, claims = cells.events, at_risk(cells.events, cells.exposure, cells.width)
+    events = cells.events
+    claims = at_risk(events, cells.exposure, cells.width)
     # The probability under which those claims would give the expected exits, at the model's rate.
     hazard = expected / cells.exposure * cells.width
     q = np.minimum(hazard / (1 + hazard / 2), 1)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gamtables.analysis.wording import ALL
 from gamtables.arrays import BoolArray, FloatArray
 from gamtables.axes import Axes
 from gamtables.estimators.fit import Fit
@@ -16,50 +17,52 @@ from gamtables.experience.cells import Cells
 from gamtables.experience.covariates import as_level
 from gamtables.experience.grids import plain_breaks
 from gamtables.experience.spells import Spells
-from gamtables.tables.table import ALL_AGES
+from gamtables.messages import Message
 
 _FLAT = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
-class Canvas:
-    """Whole ages by whole units, for the most exposed ``segment``. Only ``observed`` cells are measured."""
+class ShapeGrid:
+    """Whole ``rows`` by whole units of time, for the most exposed ``segment``. Only ``observed`` cells are measured."""
 
-    ages: list[int] | None
+    rows: list[int] | None
+    """The ages at onset, or the years of lives; None if the data have none."""
     breaks: FloatArray
     segment: dict[str, object]
     observed: BoolArray
     axes: Axes
 
     @classmethod
-    def of(cls, data: Spells | Cells, cells: Cells, fits: Collection[Fit]) -> "Canvas":
+    def of(cls, data: Spells | Cells, cells: Cells, fits: Collection[Fit]) -> "ShapeGrid":
         """Spikes that any model fits apart are left out: following one is no roughness."""
-        breaks = plain_breaks(data) if isinstance(data, Spells) else _whole_or_own(cells.breaks)
-        age = np.floor(cells.row_or_zeros).astype(np.intp)
-        ages = list(range(age.min(), age.max() + 1))
-        observed = np.zeros((len(ages), len(breaks) - 1), dtype=bool)
-        observed[age - age.min(), np.minimum(np.searchsorted(breaks, cells.middle), len(breaks) - 1) - 1] = True
+        breaks = plain_breaks(data) if isinstance(data, Spells) else _whole_unless_wide(cells.breaks)
+        row = np.floor(cells.row_or_zeros).astype(np.intp)
+        rows = list(range(row.min(), row.max() + 1))
+        column = np.minimum(np.searchsorted(breaks, cells.middle), len(breaks) - 1) - 1
+        observed = np.zeros((len(rows), len(breaks) - 1), dtype=bool)
+        observed[row - row.min(), column] = True
         spikes = [spike for fit in fits for spike in fit.spikes]
         observed[:, np.isin(np.floor((breaks[:-1] + breaks[1:]) / 2), spikes)] = False
         factors = [name for name in cells.covariates if any(name in fit.domain.levels for fit in fits)]
         numbers = [name for name in cells.covariates if any(name in fit.domain.ranges for fit in fits)]
-        return cls(None if cells.row is None else ages, breaks, _typical(cells, factors, numbers), observed, cells.axes)
+        return cls(None if cells.row is None else rows, breaks, _typical(cells, factors, numbers), observed, cells.axes)
 
     def _integrals(self, fit: Fit) -> tuple[pd.DataFrame, FloatArray, FloatArray]:
-        rows, columns = self.observed.shape
-        frame = pd.DataFrame(self.segment, index=range(rows * columns))
-        if self.ages:
-            frame[self.axes.row] = np.repeat(self.ages, columns)
-        profiles = fit.domain.profiles(fit.domain.columns(frame, "The fit"))
-        return profiles, np.tile(self.breaks[:-1], rows), np.tile(self.breaks[1:], rows)
+        """The arguments of ``hazard_integral`` for every cell of the grid."""
+        height, width = self.observed.shape
+        frame = pd.DataFrame(self.segment, index=range(height * width))
+        if self.rows:
+            frame[self.axes.row] = np.repeat(self.rows, width)
+        profiles = fit.domain.profiles(fit.domain.columns(frame, Message("compare.the_fit", "The fit")))
+        return profiles, np.tile(self.breaks[:-1], height), np.tile(self.breaks[1:], height)
 
     def rates(self, fit: Fit) -> pd.DataFrame:
-        """The fit's rates, ages by lower bounds."""
-        rates = np.maximum(fit.hazard_integral(*self._integrals(fit)), 0).reshape(self.observed.shape) / np.diff(
-            self.breaks
-        )
-        ages: pd.Index[Any] = pd.Index([ALL_AGES]) if self.ages is None else pd.Index(self.ages)
-        return pd.DataFrame(rates, ages.rename(self.axes.row), pd.Index(self.breaks[:-1], name=self.axes.time))
+        """The fit's rates, rows by lower bounds."""
+        hazards = np.maximum(fit.hazard_integral(*self._integrals(fit)), 0).reshape(self.observed.shape)
+        rows: pd.Index[Any] = pd.Index([ALL], dtype=object) if self.rows is None else pd.Index(self.rows)
+        times = pd.Index(self.breaks[:-1], name=self.axes.time)
+        return pd.DataFrame(hazards / np.diff(self.breaks), rows.rename(self.axes.row), times)
 
     def scores(self, fit: Fit, rates: pd.DataFrame) -> dict[str, float]:
         """Of the exit probabilities, which stay finite where a rate is 0 or infinite."""
@@ -73,7 +76,7 @@ class Canvas:
         }
 
 
-def _whole_or_own(breaks: FloatArray) -> FloatArray:
+def _whole_unless_wide(breaks: FloatArray) -> FloatArray:
     return breaks if np.diff(breaks).max() > 1.5 else regular_breaks(0, breaks[-1])
 
 
@@ -84,8 +87,9 @@ def _typical(cells: Cells, factors: Sequence[str], numbers: Sequence[str]) -> di
     }
     if factors:
         frame = cells.grid_frame()
-        best = frame.loc[frame.groupby(list(factors), observed=True)["exposure"].transform("sum").idxmax() :].head(1)
-        segment |= {name: as_level(best[name].iloc[0]) for name in factors}
+        exposure = frame.groupby(list(factors), observed=True)["exposure"].transform("sum")
+        most_exposed = int(exposure.argmax())
+        segment |= {name: as_level(frame[name].iloc[most_exposed]) for name in factors}
     return segment
 
 

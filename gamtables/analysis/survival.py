@@ -14,23 +14,33 @@ from gamtables.models.kaplan_meier import KaplanMeier, KaplanMeierFit
 
 
 def curves(spells: Spells, by: Sequence[str] = (), by_age: bool = False) -> KaplanMeierFit:
+    """One curve for each combination of the covariates ``by``; for all ages together, unless ``by_age``."""
     return KaplanMeier(covariates=tuple(by), age_bands=None if by_age else ()).estimate(along_time(spells))
 
 
 def steps_of(fit: KaplanMeierFit, level: float = 0.95, **profile: Any) -> pd.DataFrame:
-    """One curve's steps. A curve for all ages needs none."""
-    ages = {fit.domain.axes.row: fit.domain.row_range[0]} if fit.domain.row_range else {}
-    return fit.curve(level, **ages | profile)
+    """One curve's steps. A curve for all ages needs no age in its ``profile``."""
+    if fit.domain.row_range:
+        profile.setdefault(fit.domain.axes.row, fit.domain.row_range[0])
+    return fit.curve(level, **profile)
 
 
 def read_at(spells: Spells, ages: AnyArray | None, times: FloatArray, level: float = 0.95) -> pd.DataFrame:
     """At each time, the curve of its age or of all ages: survival, lower, upper, and Greenwood's relative error."""
     fit = curves(spells, by_age=ages is not None)
     profiles = pd.DataFrame({} if ages is None else {"age": ages}, index=range(len(times)))
-    span = (profiles, np.zeros(len(times)), times)
-    hazard, bounds = fit.hazard_integral(*span), fit.hazard_bounds(*span, level)
+    starts = np.zeros(len(times))
+    hazard = fit.hazard_integral(profiles, starts, times)
+    bounds = fit.hazard_bounds(profiles, starts, times, level)
     assert bounds is not None
+    lowest, highest = bounds
     with np.errstate(divide="ignore", invalid="ignore"):  # the interval is symmetric in the logarithm of the hazard
-        error = np.where(hazard > 0, hazard * np.log(hazard / bounds[0]) / quantile(level), 0)
-    columns = {"survival": np.exp(-hazard), "lower": np.exp(-bounds[1]), "upper": np.exp(-bounds[0])}
-    return pd.DataFrame(columns | {"error": np.where(np.isinf(hazard), np.inf, error)})
+        error = np.where(hazard > 0, hazard * np.log(hazard / lowest) / quantile(level), 0)
+    return pd.DataFrame(
+        {
+            "survival": np.exp(-hazard),
+            "lower": np.exp(-highest),
+            "upper": np.exp(-lowest),
+            "error": np.where(np.isinf(hazard), np.inf, error),
+        }
+    )

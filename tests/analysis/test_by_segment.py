@@ -6,7 +6,7 @@ import pytest
 
 import gamtables as gt
 from tests.analysis.truths import AGES, MONTHS, RATES, TABLE, simulated
-from tests.helpers import quietly
+from tests.helpers import quietly, raises
 
 
 def crossing(frame, month):
@@ -58,7 +58,9 @@ def test_a_misfit_can_be_significant_and_matter_little():
     frame["events"] = np.round(1.01 * frame["exposure"] * RATES[frame["age"] - AGES[0], frame["seniority"].astype(int)])
     found = gt.validate(TABLE, gt.Cells(frame))
     claims = frame.assign(seniority=frame["seniority"] + 0.5, monthly_benefit=frame["exposure"])
-    booked, needed = (gt.reserves(claims, own, 0, horizon=24).total for own in (TABLE, gt.tables.scaled(TABLE, 1.01)))
+    booked, needed = (
+        gt.reserves(claims, table, 0, horizon=24).total for table in (TABLE, gt.tables.scaled(TABLE, 1.01))
+    )
     assert "SMR test" in found.failures
     assert found.to_frame()["reserve_effect"]["SMR test"] == pytest.approx(booked / needed - 1, rel=0.02)
     assert "is worth 0." in found.conclusion()
@@ -66,7 +68,11 @@ def test_a_misfit_can_be_significant_and_matter_little():
 
 def test_a_test_that_does_not_reject_proves_nothing():
     checks = gt.validate(TABLE, simulated(3000, 1, sex=[0.5, 0.5])).to_frame().drop("reserve margin")
-    assert checks["verdict"][checks["p_value"] > 0.05].str.startswith("Not significant: ").all()
+    passed = checks[checks["p_value"] > 0.05]
+    assert len(passed) > 15
+    for verdict, p_value in zip(passed["verdict"], passed["p_value"], strict=True):
+        assert verdict.startswith("No significant ")
+        assert f"(p = {p_value:.3f})" in verdict
 
 
 def test_a_thin_level_has_no_margin_and_is_not_the_worst():
@@ -95,7 +101,7 @@ def test_the_score_by_segment_shows_which_level_a_model_fails(crossed):
         scores = gt.compare(models, crossed, folds=2).by_segment()
     gaps = scores["constant"] - scores["varying"]
     assert gaps["kind", "b"] > gaps["kind", "a"] > 0
-    with pytest.raises(gt.OptionError, match="folds= or test="):
+    with raises("compare.no_segment_scores", gt.OptionError):
         gt.compare(["glm"], crossed).by_segment()
 
 

@@ -5,7 +5,7 @@ from scipy import stats
 
 import gamtables as gt
 from gamtables.estimators.folds import life_folds
-from tests.helpers import THESIS, falling, poisson_cells, quietly
+from tests.helpers import THESIS, falling, poisson_cells, quietly, warns
 
 GAM = gt.model("gam", covariates=["contract"], spikes=[35])
 
@@ -75,8 +75,8 @@ def test_all_models_share_the_finest_cells_and_a_full_likelihood(spells, fit):
 def test_cross_validation_is_the_sum_over_held_out_folds(spells):
     model = gt.model("glm", formula="age + log(seniority)", breaks="whole", spikes=[35])
     parts = []
-    for rest, own in life_folds(spells, 4, seed=7):
-        cells = own.cells().to_frame()
+    for rest, fold in life_folds(spells, 4, seed=7):
+        cells = fold.cells().to_frame()
         with quietly():
             expected = model.fit(rest).predict(cells, "expected")
         parts.append(
@@ -94,10 +94,10 @@ def test_folds_never_split_a_life(portfolio):
     claims = portfolio.claims.head(600).assign(id=lambda f: "life " + (f.index // 3).astype(str))
     spells = gt.read_claims(claims, **portfolio.options | {"columns": {name: name for name in claims}})
     held_out = []
-    for rest, own in life_folds(spells, 5, seed=0):
-        assert not set(rest.id) & set(own.id)
-        assert len(rest) + len(own) == 600
-        held_out += own.id.tolist()
+    for rest, fold in life_folds(spells, 5, seed=0):
+        assert not set(rest.id) & set(fold.id)
+        assert len(rest) + len(fold) == 600
+        held_out += fold.id.tolist()
     assert sorted(held_out) == sorted(claims["id"])
 
 
@@ -113,7 +113,9 @@ def test_the_true_structure_wins_and_kaplan_meier_keeps_a_finite_score(spells):
     assert table["cv_brier"].is_monotonic_increasing
     assert table["brier"].idxmin() == "km"
     assert table.loc["km", "roughness_age"] > 100 * table.loc["gam", "roughness_age"]
-    assert "Probability zero for an exit seen held out, by cells: km (" in repr(comparison)
+    (remark,) = comparison.remarks()
+    assert remark.code == "compare.impossible_held_out"
+    assert f"km ({table.loc['km', 'cv_impossible']:,.0f} cells)" in " ".join(repr(comparison).split())
 
 
 def test_a_fit_from_other_data_is_scored_but_not_refitted(spells, fit):
@@ -122,7 +124,7 @@ def test_a_fit_from_other_data_is_scored_but_not_refitted(spells, fit):
     table = scores({"right": fit, "no deductible": naive}, spells, folds=2)
     assert table.loc["no deductible", "actual_to_expected"] > 1.2
     assert table["cv_deviance"].isna().tolist() == [False, True]
-    assert "fitted to other data" in table.loc["no deductible", "error"]
+    assert table.loc["no deductible", "error"].code == "compare.not_cross_validated"
 
 
 def test_a_later_period(portfolio):
@@ -147,11 +149,12 @@ def test_a_failure_is_reported_and_the_others_go_on(spells, registry):
         def estimate(self, data):
             raise KeyError("oops")
 
-    with pytest.warns(gt.GamtablesWarning) as caught:
+    with warns("fit.not_scored") as caught:
         table = gt.compare(
             {"slow": gt.model("gam", max_iterations=1), "mine": Broken(), "gam": GAM}, spells, folds=2
         ).to_frame()
-    assert [str(warning.message)[:23] for warning in caught] == ["slow: The fit did not c", "mine: KeyError('oops')"]
+    assert [str(warning)[:23] for warning in caught] == ["slow: The fit did not c", "mine: KeyError('oops')"]
+    assert [warning.message.fields["place"] for warning in caught] == ["slow", "mine"]
     assert table["aic"].isna().tolist() == table["error"].ne("").tolist() == [True, True, False]
 
 
@@ -196,7 +199,7 @@ def test_wide_cells_that_wrong_a_continuous_model_are_reported():
 
 def test_scores_on_interval_censored_data_come_with_a_warning():
     frame = pd.DataFrame({"exit_lower": [0, 2, 4] * 5, "exit": [2, 4, 6] * 5, "event": 1})
-    with pytest.warns(gt.GamtablesWarning, match="no guide to Turnbull"):
+    with pytest.warns(gt.FitWarning, match="no guide to Turnbull"):
         gt.compare(["turnbull"], gt.Spells(frame))
 
 

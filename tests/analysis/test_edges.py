@@ -23,13 +23,13 @@ def test_cells_of_amounts_are_not_tested_as_counts():
     with quietly():
         checks = gt.validate(TABLE, amounts).to_frame()
     assert checks["p_value"].isna().all()
-    assert "amounts" in checks["verdict"]["chi-square"]
+    assert checks["verdict"]["chi-square"].code == "verdict.amounts"
 
 
 def test_crude_rates_are_not_said_to_fit_their_own_data():
     spells = simulated(3000, 1)
     with quietly():
-        assert gt.validate(gt.fit("crude", spells), spells).conclusion().startswith("No test could be made")
+        assert gt.validate(gt.fit("crude", spells), spells).conclusion().code == "validation.no_test"
         assert "fits" not in gt.validate(TABLE, spells.where(np.arange(len(spells)) < 15)).conclusion()
 
 

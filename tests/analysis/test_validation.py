@@ -8,7 +8,7 @@ from scipy import stats
 import gamtables as gt
 from gamtables.analysis.validation.grouping import bands
 from tests.analysis.truths import AGES, RATES, TABLE, p_values_of_the_truth, simulated
-from tests.helpers import REFERENCE, grid, quietly, twelve
+from tests.helpers import REFERENCE, codes, grid, quietly, twelve, warns
 
 FLAT = gt.Table.from_exits(pd.DataFrame(0.1, range(20, 50), range(6)), holds="rate")
 
@@ -106,7 +106,7 @@ def test_every_model_can_be_validated(name):
 def test_kaplan_meier_expects_its_own_exits_exactly():
     found = gt.validate(gt.fit("kaplan_meier", twelve()), twelve())
     np.testing.assert_allclose(found.residuals()["expected"], found.residuals()["events"])
-    assert "as many parameters" in found.to_frame()["verdict"]["chi-square"]
+    assert found.to_frame()["verdict"]["chi-square"].code == "verdict.saturated"
 
 
 def test_a_true_table_is_rejected_about_as_often_as_stated():
@@ -130,7 +130,7 @@ def test_a_true_table_is_rejected_about_as_often_as_stated():
 def test_a_wrong_table_fails_the_check_that_looks_for_its_fault(ratio, check):
     found = gt.validate(TABLE, simulated(5000, 0, ratio, sex=[0.5, 0.5]))
     assert check in found.failures
-    assert "does not fit" in found.conclusion()
+    assert "validation.misfit" in codes(found.conclusion().parts)
 
 
 def test_by_amount_sees_what_by_number_cannot():
@@ -156,16 +156,19 @@ def test_cells_of_amounts_get_no_test_unless_their_dispersion_is_given():
 
 
 @pytest.mark.parametrize(
-    ("ratio", "prudent", "words"), [(1.2, True, "Prudent"), (0.8, False, "Not prudent"), (1.0, True, "No margin")]
+    ("ratio", "prudent", "code"),
+    [(1.2, True, "margin.prudent"), (0.8, False, "margin.not_prudent"), (1.0, True, "margin.not_significant")],
 )
-def test_monitoring_a_saved_table(tmp_path, ratio, prudent, words):
+def test_monitoring_a_saved_table(tmp_path, ratio, prudent, code):
     TABLE.save(tmp_path / "table.gamtables")
     spells = simulated(6000, 5, lambda frame, month: ratio)
     found = gt.monitor(tmp_path / "table.gamtables", spells)
     margin, open_claims = found.to_frame().loc["reserve margin"], spells.cells().to_frame()
-    assert (found.is_prudent, margin["verdict"].startswith(words)) == (prudent, True)
+    assert (found.is_prudent, margin["verdict"].code) == (prudent, code)
     claims = open_claims.assign(seniority=open_claims["seniority"] + 0.5, monthly_benefit=open_claims["exposure"])
-    booked, needed = (gt.reserves(claims, own, 0, horizon=24).total for own in (TABLE, gt.tables.scaled(TABLE, ratio)))
+    booked, needed = (
+        gt.reserves(claims, table, 0, horizon=24).total for table in (TABLE, gt.tables.scaled(TABLE, ratio))
+    )
     assert margin["lower"] < booked / needed - 1 < margin["upper"]
 
 
@@ -182,10 +185,10 @@ def test_a_fit_by_period_and_on_its_own_data(fit, spells):
     plain = gt.validate(gt.fit("gam", spells, formula=fit.formula, spikes=[35]), spells)
     assert plain.actual_to_expected("period")["expected"].sum() == pytest.approx(spells.event.sum())
     assert round(found.actual_to_expected("period")["expected"].sum()) == spells.event.sum()
-    groups = int(found.to_frame()["verdict"]["chi-square"].split()[3])
+    groups = found.to_frame()["verdict"]["chi-square"].values["count"]
     assert groups - fit.edf <= found.to_frame()["df"]["chi-square"] < groups - fit.edf / 2
     assert (found.failures, found.containment["inside"].mean() > 0.85) == ([], True)
-    with pytest.warns(gt.GamtablesWarning, match="these very claims"):
+    with warns("fit.monitored_on_own_data"):
         gt.monitor(fit, spells)
 
 

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, NonNegativeInt
 
-from gamtables.analysis.counting import WeightIs, banded, by_number, checked_data, rounded
+from gamtables.analysis.counting import WeightIs, banded, by_number, checked_data
 from gamtables.analysis.reliability import Probability
 from gamtables.analysis.run_off import RunOff
 from gamtables.analysis.segmentation.result import Segmentation
 from gamtables.analysis.segmentation.trials import Form, Terms, Trials, joined
+from gamtables.analysis.wording import rounded
 from gamtables.arrays import AnyArray, FloatArray, distinct, sum_by
 from gamtables.errors import DataError, GamtablesError, OptionError, warn
 from gamtables.estimators.folds import life_folds

@@ -18,19 +18,26 @@ def containment(fine: Expectation, spells: Spells, breaks: FloatArray, level: fl
     """
     if spells.axes.of_lives:
         fine = fine.pooled([], rows=False)
-    cells, widths = fine.cells, np.diff(fine.cells.breaks)
-    ages, row = distinct(cells.row_or_zeros)
-    hazard, exposure = (
-        sum_by(row * len(widths) + cells.interval, own, len(ages) * len(widths)).reshape(len(ages), -1)
-        for own in (fine.hazard, cells.exposure)
-    )
-    last = np.searchsorted(cells.breaks, breaks[1:] - 1e-7) - 1
-    fitted = np.exp(-np.cumsum(ratio(hazard, exposure) * widths, axis=1))[:, last]
-    row, column = np.nonzero((exposure / widths)[:, last] >= _FEWEST_AT_RISK)
-    frame = read_at(spells, None if cells.row is None else ages[row], breaks[1:][column], level)
-    places = {cells.axes.time: breaks[1:][column]}
+    cells = fine.cells
+    widths = np.diff(cells.breaks)
+    ages, age_of_cell = distinct(cells.row_or_zeros)
+
+    def by_age_and_interval(values: FloatArray) -> FloatArray:
+        place = age_of_cell * len(widths) + cells.interval
+        return sum_by(place, values, len(ages) * len(widths)).reshape(len(ages), -1)
+
+    exposure = by_age_and_interval(cells.exposure)
+    rates = ratio(by_age_and_interval(fine.hazard), exposure)
+    ends = breaks[1:]
+    last_interval = np.searchsorted(cells.breaks, ends - 1e-7) - 1
+    fitted = np.exp(-np.cumsum(rates * widths, axis=1))[:, last_interval]
+    row, column = np.nonzero((exposure / widths)[:, last_interval] >= _FEWEST_AT_RISK)
+
+    places = {}
     if cells.row is not None:
-        places = {cells.axes.row: ages[row], **places}
+        places[cells.axes.row] = ages[row]
+    places[cells.axes.time] = ends[column]
+    frame = read_at(spells, places.get(cells.axes.row), ends[column], level)
     frame = frame.assign(**places, fitted=fitted[row, column]).query("0 < error < inf")
     frame = frame[[*places, "survival", "lower", "upper", "fitted"]]
     return frame.assign(inside=frame["fitted"].between(frame["lower"], frame["upper"])).reset_index(drop=True)

@@ -8,8 +8,10 @@ import pandas as pd
 from scipy.special import xlogy
 
 from gamtables.analysis.expectation import Expectation
+from gamtables.analysis.wording import ALL, keeping_messages
 from gamtables.arrays import AnyArray, FloatArray, IntArray, distinct, ratio, sum_by
 from gamtables.estimators.intervals import gamma_bounds
+from gamtables.experience.cells import Cells
 
 OVERALL = "all"
 
@@ -22,34 +24,36 @@ class Measures:
     amount: Expectation | None = None
     squares: Expectation | None = None
     largest: float = 1.0
+    """The largest amount."""
 
     def each(self, change: Callable[[Expectation], Expectation]) -> "Measures":
-        amount, squares = (own and change(own) for own in (self.amount, self.squares))
-        return Measures(change(self.number), amount, squares, self.largest)
+        if self.amount is None or self.squares is None:
+            return Measures(change(self.number))
+        return Measures(change(self.number), change(self.amount), change(self.squares), self.largest)
 
 
 def sums(found: Expectation, by: str) -> pd.DataFrame:
     """exposure, actual, expected and variance, by the values of one variable."""
     cells = found.cells
-    values: AnyArray
-    codes: IntArray
-    if by in cells.covariates:
-        values, codes = cells.covariates[by].coded(by)
-    else:
-        own = {OVERALL: np.full(len(cells), OVERALL), cells.axes.row: cells.row_or_zeros, cells.axes.time: cells.time}[
-            by
-        ]
-        values, codes = distinct(own)
+    values, codes = _coded(cells, by)
     columns = {
         "exposure": cells.exposure,
         "actual": cells.events,
         "expected": found.expected,
         "variance": found.variance,
     }
-    frame = pd.DataFrame(
-        {name: sum_by(codes, own, len(values)) for name, own in columns.items()}, pd.Index(values, name=by)
-    )
+    totals = {name: sum_by(codes, column, len(values)) for name, column in columns.items()}
+    frame = pd.DataFrame(totals, keeping_messages(pd.Index(values, name=by), values))
     return frame[frame["exposure"] > 0]
+
+
+def _coded(cells: Cells, by: str) -> tuple[AnyArray, IntArray]:
+    """The values of a variable, and each cell's position among them."""
+    if by in cells.covariates:
+        return cells.covariates[by].coded(by)
+    if by == OVERALL:
+        return np.array([ALL], dtype=object), np.zeros(len(cells), dtype=np.intp)
+    return distinct(cells.row_or_zeros if by == cells.axes.row else cells.time)
 
 
 def ratios(measures: Measures, by: str, level: float, dispersion: float) -> pd.DataFrame:
@@ -59,25 +63,25 @@ def ratios(measures: Measures, by: str, level: float, dispersion: float) -> pd.D
     bounds = gamma_bounds(actual, actual * dispersion, np.full(len(frame), dispersion), level)
     frame = frame.assign(**_over(expected, actual, bounds, ""), **band(expected, level, dispersion))
     if measures.amount and measures.squares:
-        amount, squares = (
-            sums(own, by).reindex(frame.index, fill_value=0) for own in (measures.amount, measures.squares)
-        )
+        amount = sums(measures.amount, by).reindex(frame.index, fill_value=0)
+        squares = sums(measures.squares, by).reindex(frame.index, fill_value=0)
         actual, expected = amount["actual"].to_numpy(), amount["expected"].to_numpy()
         largest = np.full(len(frame), measures.largest * dispersion)
         bounds = gamma_bounds(actual, squares["actual"].to_numpy() * dispersion, largest, level)
-        frame = frame.assign(
-            actual_amount=actual, expected_amount=expected, **_over(expected, actual, bounds, "_amount")
-        )
+        frame = frame.assign(actual_amount=actual, expected_amount=expected)
+        frame = frame.assign(**_over(expected, actual, bounds, "_amount"))
     return frame.drop(columns="variance")
 
 
 def _over(
     expected: FloatArray, actual: FloatArray, bounds: tuple[FloatArray, FloatArray], suffix: str
 ) -> dict[str, FloatArray]:
+    lower, upper = bounds
     with np.errstate(divide="ignore", invalid="ignore"):
         return {
-            f"{name}{suffix}": own / expected
-            for name, own in zip(("ratio", "lower", "upper"), (actual, *bounds), strict=True)
+            f"ratio{suffix}": actual / expected,
+            f"lower{suffix}": lower / expected,
+            f"upper{suffix}": upper / expected,
         }
 
 
@@ -92,7 +96,8 @@ def band(expected: FloatArray, level: float, dispersion: float = 1.0) -> dict[st
 def residuals(found: Expectation, level: float, dispersion: float) -> pd.DataFrame:
     """Each cell with its crude and fitted probabilities, its three residuals and the band on its exits."""
     cells, expected = found.cells, found.expected
-    crude, fitted = (-np.expm1(-own / cells.exposure * cells.width) for own in (cells.events, expected))
+    crude = -np.expm1(-cells.events / cells.exposure * cells.width)
+    fitted = -np.expm1(-expected / cells.exposure * cells.width)
     frame = cells.grid_frame().assign(expected=expected, crude_q=crude, fitted_q=fitted, response=crude - fitted)
     pearson, deviance = standardised(cells.events, expected, found.variance)
     return frame.assign(pearson=pearson, deviance=deviance, **band(expected, level, dispersion))
@@ -102,9 +107,7 @@ def standardised(actual: FloatArray, expected: FloatArray, variance: FloatArray)
     """Pearson's residuals and the deviance's. An exit where none is expected has infinite ones."""
     gap = np.where(np.isclose(actual, expected, rtol=1e-9, atol=1e-9), 0, actual - expected)
     with np.errstate(divide="ignore", invalid="ignore"):
-        deviance = (
-            2
-            * (xlogy(actual, actual) - xlogy(actual, expected) - gap)
-            * np.where(variance > 0, ratio(expected, variance), 1)
-        )
-        return np.where(gap == 0, 0, gap / np.sqrt(variance)), np.sign(gap) * np.sqrt(np.maximum(deviance, 0))
+        scale = np.where(variance > 0, ratio(expected, variance), 1)
+        deviance = 2 * (xlogy(actual, actual) - xlogy(actual, expected) - gap) * scale
+        pearson = np.where(gap == 0, 0, gap / np.sqrt(variance))
+        return pearson, np.sign(gap) * np.sqrt(np.maximum(deviance, 0))
