@@ -176,7 +176,7 @@ def test_new_levels_of_a_random_effect_do_not_stop_the_folds(spells):
         (GAM, {}, "several models"),
         ([], {}, "no model to compare"),
         (["gam", "gam"], {}, "Two models are called 'gam'"),
-        ([3], {}, "no model or fit"),
+        ([3], {}, "takes models or fits, not int"),
         (["gam"], {"folds": 1}, "folds must be"),
         (["gam"], {"by": "job"}, "no covariate 'job'"),
         ([gt.model("gam", max_iterations=1)], {}, "model gam: The fit did not converge"),
