@@ -1,4 +1,4 @@
-"""Grids of seniority."""
+"""Grids of time: of seniority for claims, of age for lives."""
 
 import math
 from typing import Any
@@ -18,11 +18,13 @@ def checked_breaks(breaks: Any) -> FloatArray:
         values = np.array(list(breaks), dtype=np.float64)
     except (TypeError, ValueError):
         values = np.zeros(0)
-    rising = values.ndim == 1 and len(values) > 1 and np.isfinite(values).all() and np.diff(values).min() > 1e-6
-    if not rising or values[0] < 0:
+    usable = values.ndim == 1 and len(values) > 1 and np.isfinite(values).all()
+    if not usable or np.diff(values).min() <= 1e-6 or values[0] < 0:
         raise OptionError(
-            "breaks must be at least two finite, increasing seniorities from 0 on, such as [0, 0.5, 1, 2, 3]; "
-            f"got {breaks!r:.80}."
+            "breaks.invalid",
+            "breaks must be at least two finite, increasing seniorities or ages from 0 on, such as "
+            "[0, 0.5, 1, 2, 3]; got {breaks!r:.80}.",
+            breaks=breaks,
         )
     return values
 
@@ -31,8 +33,11 @@ def regular_breaks(start: float, end: float, step: float = 1.0) -> FloatArray:
     """``start``, the multiples of ``step`` after it, and ``end``."""
     if (end - start) / step > MAX_INTERVALS:
         raise OptionError(
-            f"Seniorities up to {end:g} would need over {MAX_INTERVALS:,} intervals. "
-            "Check them and their unit, or set a horizon."
+            "breaks.too_many",
+            "Seniorities up to {end:g} would need over {limit:,} intervals. "
+            "Check them and their unit, or set a horizon.",
+            end=end,
+            limit=MAX_INTERVALS,
         )
     multiples = np.arange(math.floor(start / step), math.ceil(end / step) + 1, dtype=np.float64) * step
     return merged(np.array([start, end]), multiples[(multiples > start) & (multiples < end)])

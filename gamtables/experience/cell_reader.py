@@ -8,11 +8,11 @@ from pydantic import Field
 
 from gamtables.errors import OptionError
 from gamtables.experience.cells import OWN_COLUMNS, Cells
-from gamtables.experience.columns import Columns
+from gamtables.experience.columns import NO_NUMBER, Columns
 from gamtables.experience.covariates import read_covariate, record_missing
 from gamtables.experience.ledger import LedgerBuilder
 from gamtables.io.request import FileKeywords, FileOptions
-from gamtables.io.sources import DataSource, read_source
+from gamtables.io.sources import CORRECT, DataSource, Source, read_source
 from gamtables.io.words import Spellings
 from gamtables.messages import listing
 from gamtables.signatures import takes
@@ -58,27 +58,42 @@ def read_cells(
     """
     checked = ReadCellsOptions.of(options, columns=columns or {}, unit=unit)
     names = {name: name for name in _REQUIRED} | checked.columns
-    found = read_source(source, {own: name for name, own in names.items()}, checked, others=True)
-    rest = [own for own in found.names if own not in names.values()]
-    for name in ("seniority", "age", "width"):
-        if name not in names and (own := Spellings(rest).find(name)):
-            names[name] = own
-            rest.remove(own)
-    if not columns:
-        names |= {own: own for own in rest}
-    elif len(set(names.values())) < len(names):
-        raise OptionError(f"columns names a column twice: {listing(names.values())}. Give each one meaning.")
-    tally, frame = LedgerBuilder(found.rows, found.strays), dict[str, Any]()
-    for name, own in names.items():
-        if name in OWN_COLUMNS or (name in ("year", "generation") and "seniority" not in names):
-            numbers = found.sure_numbers(own)
-            found.rows.refuse(numbers.unreadable, own, "hold no number", found.frame[own], "Correct them.")
+    roles = {header: name for name, header in names.items()}
+    found = read_source(source, roles, checked, others=True)
+    names = _with_unnamed_columns(names, found, as_covariates=not columns)
+    builder = LedgerBuilder(found.rows, found.strays)
+    frame: dict[str, Any] = {}
+    for name, header in names.items():
+        is_calendar = name in ("year", "generation") and "seniority" not in names
+        if name in OWN_COLUMNS or is_calendar:
+            numbers = found.sure_numbers(header)
+            found.rows.refuse(numbers.unreadable, header, NO_NUMBER, found.frame[header], CORRECT)
             frame[name] = numbers.values
         else:
-            covariate = read_covariate(name, found, own, tally, checked.exact_levels)
-            record_missing(name, covariate, tally)
+            covariate = read_covariate(name, found, header, builder, checked.exact_levels)
+            record_missing(name, covariate, builder)
             frame[name] = covariate.column()
-    ledger, cells = tally.close(), Cells.__new__(Cells)
+    ledger = builder.close()
+    cells = Cells.__new__(Cells)
     cells._read(Columns(pd.DataFrame(frame), _REQUIRED, "Cells", found.rows), checked.unit)
     cells.ledger = ledger
     return cells
+
+
+def _with_unnamed_columns(named: Mapping[str, str], source: Source, as_covariates: bool) -> dict[str, str]:
+    """The header of each column to take: those ``named``, those that go by their role, and perhaps all the others."""
+    names = dict(named)
+    rest = [header for header in source.names if header not in names.values()]
+    for role in ("seniority", "age", "width"):
+        if role not in names and (header := Spellings(rest).find(role)):
+            names[role] = header
+            rest.remove(header)
+    if as_covariates:
+        return names | {header: header for header in rest}
+    if len(set(names.values())) < len(names):
+        raise OptionError(
+            "cells.column_twice",
+            "columns names a column twice: {columns}. Give each column one meaning.",
+            columns=listing(names.values()),
+        )
+    return names

@@ -8,16 +8,19 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from gamtables.arrays import AnyArray, BoolArray, FloatArray, IntArray, combine, sum_by
+from gamtables.arrays import AnyArray, FloatArray, IntArray, combine, sum_by
 from gamtables.axes import CLAIMS, LIVES, Axes
 from gamtables.display import Result
 from gamtables.errors import DataError
-from gamtables.experience.breaks import merged, regular_breaks
-from gamtables.experience.columns import Columns, checked_mask
+from gamtables.experience.amounts import counted_exits, total_time
+from gamtables.experience.breaks import merged
+from gamtables.experience.cell_frames import read_coordinates, read_grid, refuse_exits_without_exposure
+from gamtables.experience.cell_frames import whole_if_possible as whole_if_possible
+from gamtables.experience.columns import Columns, Mask, checked_mask
 from gamtables.experience.covariates import Covariate, given_covariates, read_covariates, warn_of_missed_roles
 from gamtables.experience.ledger import Ledger
-from gamtables.messages import listing
-from gamtables.units import TOLERANCE, Unit, checked_unit
+from gamtables.messages import Message, listing
+from gamtables.units import Unit, checked_unit, units_name
 
 OWN_COLUMNS = ("age", "seniority", "width", "events", "exposure")
 
@@ -33,15 +36,22 @@ class ExitTimes(NamedTuple):
 class Cells(Result):
     """Aggregated experience.
 
-    The frame has ``seniority`` (the lower bound of the cell), ``events`` and ``exposure``, and optionally
-    ``age`` and ``width`` (1 by default). Its other columns are covariates. Events may be amounts. Cells of lives
-    have the unit "year" and no ``seniority``: their ``age`` is attained, beside an optional ``year`` or ``generation``.
+    Cells that lie on one grid can be added with ``+`` or ``sum``.
 
-    >>> cells = Cells(pd.DataFrame({"seniority": [0, 1], "events": [8, 3], "exposure": [20.0, 11.5]}))
-    >>> (cells + cells).to_frame()
-       seniority  width  events  exposure
-    0        0.0    1.0    16.0      40.0
-    1        1.0    1.0     6.0      23.0
+    Args:
+        frame: One row for each cell, with ``seniority`` (its lower bound), ``events`` and ``exposure``; and optionally
+            ``age`` and ``width`` (1 by default). The other columns are covariates. Events may be amounts. Cells of
+            lives have the unit "year" and no ``seniority``: their ``age`` is the attained age, beside an optional
+            ``year`` or ``generation``.
+        unit: The unit of seniority and of exposure: "day", "month" or "year".
+
+    Example:
+        >>> import gamtables as gt
+        >>> cells = gt.Cells(pd.DataFrame({"seniority": [0, 1], "events": [8, 3], "exposure": [20.0, 11.5]}))
+        >>> (cells + cells).to_frame()
+           seniority  width  events  exposure
+        0        0.0    1.0    16.0      40.0
+        1        1.0    1.0     6.0      23.0
     """
 
     axes: Axes
@@ -51,7 +61,7 @@ class Cells(Result):
     weighted = False
     """Whether they were counted from spells that have weights."""
     pays_on_exit = False
-    """As for lives."""
+    """Whether the exit is what costs, as an entry into disability does."""
     unit: Unit
     breaks: FloatArray
     """The grid, from 0 or the first cell to the horizon. Some of its intervals may have no cell."""
@@ -78,26 +88,21 @@ class Cells(Result):
             axes = LIVES if unit == "year" and "age" in frame and "seniority" not in frame else CLAIMS
         columns = Columns(frame, [axes.time], "Cells", columns.rows)
         if frame.empty:
-            raise DataError("The frame has no rows. Check the filter that made it.")
-        lower, width = columns.numbers(axes.time), columns.widths()
-        events, exposure = columns.numbers("events"), columns.numbers("exposure")
-        keys = [name for name in frame.columns if name not in ("events", "exposure")]
-        columns.rows.refuse(
-            (events > 0) & (exposure == 0),
-            "exposure",
-            "have exits and no exposure",
-            lambda at: "the cell " + ", ".join(f"{name}={frame[name].iloc[at]}" for name in keys),
-            "An exit needs time at risk: correct the exposure, or merge the cell with a neighbour.",
-        )
-        breaks, interval = _grid(lower, lower + width, columns, axes)
-        coordinates = _read_coordinates(columns, axes, lower)
+            raise DataError("cells.no_rows", "The frame has no rows. Check the filter that made it.")
+        lower = columns.numbers(axes.time)
+        width = columns.widths()
+        events = columns.numbers("events")
+        exposure = columns.numbers("exposure")
+        refuse_exits_without_exposure(events, exposure, columns)
+        breaks, interval = read_grid(lower, lower + width, columns, axes)
+        coordinates = read_coordinates(columns, axes, lower)
         not_covariates = {*OWN_COLUMNS, *(coordinate.name for coordinate in axes.coordinates)}
         covariates = read_covariates({name: frame[name] for name in frame.columns if name not in not_covariates})
-        roles = ("width", *axes.grid)
-        warn_of_missed_roles(
-            covariates, {role for role in roles if role not in frame} - coordinates.keys(), truncated=True
-        )
-        self.axes, self.unit, self.by_generation = axes, checked_unit(unit), "generation" in coordinates
+        unfilled = [role for role in ("width", *axes.grid) if role not in frame and role not in coordinates]
+        warn_of_missed_roles(covariates, unfilled, truncated=True)
+        self.axes = axes
+        self.unit = checked_unit(unit)
+        self.by_generation = "generation" in coordinates
         self._fill(breaks, interval, coordinates, events, exposure, covariates)
 
     @classmethod
@@ -114,7 +119,8 @@ class Cells(Result):
     ) -> "Cells":
         """Cells from arrays that the package has counted, and so need no check."""
         cells = cls.__new__(cls)
-        cells.axes, cells.unit = axes, unit
+        cells.axes = axes
+        cells.unit = unit
         cells._fill(breaks, interval, coordinates, events, exposure, covariates)
         return cells
 
@@ -127,13 +133,19 @@ class Cells(Result):
         exposure: FloatArray,
         covariates: Mapping[str, Covariate],
     ) -> None:
-        self.breaks, self.interval, self.coordinates = breaks, interval, coordinates
-        self.events, self.exposure, self.covariates = events, exposure, covariates
+        self.breaks = breaks
+        self.interval = interval
+        self.coordinates = coordinates
+        self.events = events
+        self.exposure = exposure
+        self.covariates = covariates
 
     def _derived(self) -> "Cells":
         """A copy to fill with other cells. It keeps what these are of, and drops what holds for these alone."""
         cells = copy.copy(self)
-        cells.ledger, cells.grids, cells.exit_times = None, Cells.grids, None
+        cells.ledger = None
+        cells.grids = Cells.grids
+        cells.exit_times = None
         return cells
 
     def __len__(self) -> int:
@@ -163,8 +175,21 @@ class Cells(Result):
         """The middle of each cell, which is what its time means in a formula."""
         return ((self.breaks[:-1] + self.breaks[1:]) / 2)[self.interval]
 
-    def where(self, rows: BoolArray) -> "Cells":
-        """The cells where a mask is true, on the same grid."""
+    def where(self, rows: Mask) -> "Cells":
+        """Select some of the cells.
+
+        Args:
+            rows: One boolean for each row of ``to_frame()``, in its order.
+
+        Returns:
+            The cells for which it is true, on the same grid.
+
+        Example:
+            >>> import gamtables as gt
+            >>> cells = gt.Cells(pd.DataFrame({"seniority": [0, 1], "events": [8, 3], "exposure": [20.0, 11.5]}))
+            >>> cells.where(cells.to_frame()["seniority"] >= 1).heading()
+            '1 cell: 3 exits, 11.50 months of exposure'
+        """
         rows = checked_mask(rows, len(self))
         if rows.all():
             return self
@@ -197,35 +222,30 @@ class Cells(Result):
         columns |= {name: covariate.column() for name, covariate in self.covariates.items()}
         return pd.DataFrame({**columns, "events": self.events, "exposure": self.exposure})
 
-    def heading(self) -> str:
-        return (
-            f"{len(self):,} cells: {self.events.sum():,.0f} exits, {self.exposure.sum():,.2f} {self.unit}s of exposure"
+    def heading(self) -> Message:
+        return Message(
+            "cells.heading",
+            "{count:,} cell: {exits}, {exposure} of exposure",
+            "{count:,} cells: {exits}, {exposure} of exposure",
+            count=len(self),
+            exits=counted_exits(self.events.sum()),
+            exposure=total_time(self.exposure.sum(), self.unit),
         )
 
     def __add__(self, other: "Cells") -> "Cells":
         """Add exits and exposure, cell by cell."""
         if not isinstance(other, Cells):
             return NotImplemented
-        first, second = self.grid_frame(), other.grid_frame()
-        if (self.unit, self.axes, self.by_generation) != (other.unit, other.axes, other.by_generation) or set(
-            first
-        ) != set(second):
-            raise DataError(
-                f"Cells in {self.unit}s with {listing(self.to_frame())} cannot be added to cells in {other.unit}s "
-                f"with {listing(other.to_frame())}. Make both with the same unit and the same by=."
-            )
-        frame = pd.concat([first, second], ignore_index=True)
+        _check_addable(self, other)
+        frame = pd.concat([self.grid_frame(), other.grid_frame()], ignore_index=True)
         for name, covariate in self.covariates.items():
-            pair = (covariate, other.covariates[name])
-            if (pair[0].levels is None) != (pair[1].levels is None):
-                raise DataError(f"{name!r} is a number on one side and a factor on the other. Give it one type.")
-            if pair[0].declared or pair[1].declared:
-                ordered = sorted(pair, key=lambda side: not side.declared)
-                levels = dict.fromkeys(v for side in ordered if side.levels is not None for v in side.levels)
-                frame[name] = pd.Categorical(frame[name].astype(object), categories=list(levels))
+            levels = _declared_levels(name, covariate, other.covariates[name])
+            if levels is not None:
+                frame[name] = pd.Categorical(frame[name].astype(object), categories=levels)
         both = self._derived()
         both._read(Columns(frame, [], "Cells"), self.unit, self.axes)
-        both.by_generation, both.weighted = self.by_generation, self.weighted or other.weighted
+        both.by_generation = self.by_generation
+        both.weighted = self.weighted or other.weighted
         both.coordinates = {
             name: whole_if_possible(np.concatenate([values, other.coordinates[name]]))
             for name, values in self.coordinates.items()
@@ -239,7 +259,20 @@ class Cells(Result):
         return self if other == 0 else NotImplemented
 
     def assign(self, **covariates: Any) -> "Cells":
-        """The same cells with more covariates, or new values for some: one value for each cell."""
+        """Add covariates, or give new values to some.
+
+        Args:
+            **covariates: For each name, one value for each row of ``to_frame()``, in its order.
+
+        Returns:
+            The same cells, with those covariates.
+
+        Example:
+            >>> import gamtables as gt
+            >>> cells = gt.Cells(pd.DataFrame({"seniority": [0, 1], "events": [8, 3], "exposure": [20.0, 11.5]}))
+            >>> list(cells.assign(first_month=[True, False]).covariates)
+            ['first_month']
+        """
         cells = copy.copy(self)
         cells.covariates = {**self.covariates, **given_covariates(covariates, len(self))}
         return cells
@@ -259,50 +292,50 @@ class Cells(Result):
             places[self.axes.row] = Covariate(self.row).coded(self.axes.row)
         keys = [places[name] for name in self.axes.grid if name in places]
         keys += [self.covariates[name].coded(name) for name in by]
-        cell, parts = combine([codes for _, codes in keys], [len(values) for values, _ in keys], len(self))
-        sample = np.zeros(len(parts[0]), dtype=np.intp)
+        cell, positions = combine([codes for _, codes in keys], [len(values) for values, _ in keys], len(self))
+        sample = np.zeros(len(positions[0]), dtype=np.intp)
         sample[cell] = np.arange(len(self))
         coordinates = {}
-        for name, values in self.coordinates.items() if rows else ():
-            if name == self.axes.row or (values[sample][cell] == values).all():
-                coordinates[name] = values[sample]
-        events, exposure = sum_by(cell, self.events, 0), sum_by(cell, self.exposure, 0)
+        if rows:
+            for name, values in self.coordinates.items():
+                if name == self.axes.row or (values[sample][cell] == values).all():
+                    coordinates[name] = values[sample]
+        events = sum_by(cell, self.events, 0)
+        exposure = sum_by(cell, self.exposure, 0)
         covariates = {name: self.covariates[name].take(sample) for name in by}
         pooled = self._derived()
         pooled._fill(breaks, interval[sample], coordinates, events, exposure, covariates)
         return pooled, cell
 
 
-def _read_coordinates(columns: Columns, axes: Axes, time: FloatArray) -> dict[str, AnyArray]:
-    """An advancing coordinate that the frame lacks is found from its origin. One that it has makes that needless."""
-    names = [coordinate.name for coordinate in axes.coordinates if coordinate.name in columns.frame]
-    advancing = [coordinate for coordinate in axes.coordinates if coordinate.advances]
-    needless = [coordinate.origin for coordinate in advancing if coordinate.name in names]
-    found = {name: columns.numbers(name) for name in names if name not in needless}
-    for coordinate in advancing:
-        if coordinate.origin in found:
-            found[coordinate.name] = found[coordinate.origin] + time
-    return {name: whole_if_possible(values) for name, values in found.items()}
-
-
-def whole_if_possible(values: FloatArray) -> AnyArray:
-    """The values as integers, if they all are."""
-    whole = values.astype(np.int64)
-    return whole if (whole == values).all() else values
-
-
-def _grid(lower: FloatArray, upper: FloatArray, columns: Columns, axes: Axes) -> tuple[FloatArray, IntArray]:
-    """The one grid on which all the cells lie, with its gaps cut at whole units."""
-    bounds = merged(merged(np.zeros(0), np.unique(lower)), np.unique(upper))
-    start, stop = (np.searchsorted(bounds, bound - 101 * TOLERANCE) for bound in (lower, upper))
-    columns.rows.refuse(
-        stop - start > 1,
-        axes.time,
-        "overlap other cells",
-        lambda at: f"{lower[at]:g} to {upper[at]:g} holds the bound {bounds[start[at] + 1]:g}",
-        "Cells must lie on one grid: give each its width, and use the same breaks throughout.",
+def _check_addable(first: Cells, second: Cells) -> None:
+    alike = first.unit == second.unit and first.axes == second.axes and first.by_generation == second.by_generation
+    same_columns = (first.row is None) == (second.row is None) and first.covariates.keys() == second.covariates.keys()
+    if alike and same_columns:
+        return
+    raise DataError(
+        "cells.not_addable",
+        "Cells in {units} with {columns} cannot be added to cells in {other_units} with {other_columns}. Make both "
+        "with the same unit and the same by=.",
+        units=units_name(first.unit),
+        columns=listing(first.to_frame()),
+        other_units=units_name(second.unit),
+        other_columns=listing(second.to_frame()),
     )
-    whole = regular_breaks(0, bounds[-1])[:-1]
-    covered = np.isin(np.searchsorted(bounds, whole, side="right") - 1, start)
-    breaks = merged(bounds, whole[~covered])
-    return breaks, np.searchsorted(breaks, bounds)[start]
+
+
+def _declared_levels(name: str, first: Covariate, second: Covariate) -> list[Any] | None:
+    """The levels of both sides, if the user chose an order for either. Those of that side come first."""
+    if (first.levels is None) != (second.levels is None):
+        raise DataError(
+            "cells.covariate_of_two_types",
+            "{covariate!r} is a number on one side and a factor on the other. Give it one type.",
+            covariate=name,
+        )
+    if first.levels is None or second.levels is None:
+        return None
+    if first.declared:
+        return list(dict.fromkeys([*first.levels, *second.levels]))
+    if second.declared:
+        return list(dict.fromkeys([*second.levels, *first.levels]))
+    return None

@@ -14,10 +14,11 @@ from gamtables.errors import DataError, OptionError, warn
 from gamtables.experience.ledger import LedgerBuilder
 from gamtables.io.sources import Source
 from gamtables.io.words import fold
-from gamtables.messages import listing, suggestion
+from gamtables.messages import Message, listing, suggestion
 
 MAX_LEVELS = 20_000
-_MOST_CODES, _MANY_ROWS = 12, 1000
+_MOST_CODES = 12
+_MANY_ROWS = 1000
 MISSING = "(missing)"
 SPELL_COLUMNS = ("id", "age", "entry", "exit_lower", "exit", "planned_exit", "event", "cause", "weight")
 RESERVED = (*SPELL_COLUMNS, "seniority", "width", "events", "exposure")
@@ -53,11 +54,14 @@ class Covariate:
         if column.dtype == object and infer_dtype(column) in ("decimal", "floating", "mixed-integer-float"):
             column = column.astype(np.float64)
         if is_numeric_dtype(column) and not is_bool_dtype(column):
-            whole = column.dtype.kind in "iu" and not column.hasnans
-            return cls(column.to_numpy(np.int64 if whole else np.float64, na_value=0 if whole else np.nan).copy())
+            if column.dtype.kind in "iu" and not column.hasnans:
+                return cls(column.to_numpy(np.int64, na_value=0).copy())
+            return cls(column.to_numpy(np.float64, na_value=np.nan).copy())
         declared = isinstance(column.dtype, pd.CategoricalDtype) and not from_text
         codes, uniques = (column.cat.codes.to_numpy(), column.cat.categories) if declared else pd.factorize(column)
-        seen = [as_level(value) for value in uniques.tolist()] + [MISSING] * bool((codes < 0).any())
+        seen = [as_level(value) for value in uniques.tolist()]
+        if (codes < 0).any():
+            seen.append(MISSING)  # which the code -1 reaches
         levels = list(dict.fromkeys(seen if declared else sorted(seen, key=str)))
         position = {level: k for k, level in enumerate(levels)}
         recoded = np.array([position[level] for level in seen], dtype=np.intp)[codes]
@@ -65,6 +69,11 @@ class Covariate:
 
     def take(self, rows: IntArray | BoolArray) -> "Covariate":
         return Covariate(self.values[rows], self.levels, self.declared)
+
+    def at_codes(self, coded: AnyArray, codes: IntArray) -> "Covariate":
+        """The same covariate on other rows, from what ``coded`` gave and each new row's position in it."""
+        values = coded[codes] if self.levels is None else codes
+        return Covariate(values, self.levels, self.declared)
 
     def known(self) -> FloatArray:
         """The numbers or the positions, with NaN for a blank."""
@@ -86,24 +95,28 @@ class Covariate:
         repeats = rows - len(distinct(self.values, sort=False)[0])
         if self.levels is not None:
             return repeats < rows / 10
-        by_chance = rows**2 / (8 * max(float(np.ptp(np.quantile(self.values, [0.25, 0.75]))), 1))
+        interquartile_range = float(np.ptp(np.quantile(self.values, [0.25, 0.75])))
+        by_chance = rows**2 / (8 * max(interquartile_range, 1))
         return min(by_chance, rows / 4) > 20 * (repeats + 1)
 
     def respelt(self, weights: FloatArray | None = None) -> tuple["Covariate", BoolArray]:
         """One level for each word, under its commonest spelling; and the rows that had another."""
         assert self.levels is not None
-        counts, chosen = np.bincount(self.values, weights, minlength=len(self.levels)), dict[Level, Level]()
-        words = [fold(level) if isinstance(level, str) else level for level in self.levels]
+        levels = self.levels
+        counts = np.bincount(self.values, weights, minlength=len(levels))
+        words = [fold(level) if isinstance(level, str) else level for level in levels]
 
-        def merit(k: int) -> tuple[Any, ...]:
-            text = str(self.levels[k])  # type: ignore[index]
-            return -counts[k], text.isascii(), text.isupper() or text.islower(), text
+        def rank(position: int) -> tuple[Any, ...]:
+            """The commonest spelling comes first; then one with accents, then one in mixed case."""
+            text = str(levels[position])
+            return -counts[position], text.isascii(), text.isupper() or text.islower(), text
 
-        for k in sorted(range(len(words)), key=merit):
-            level = self.levels[k]
-            chosen.setdefault(
-                words[k], unicodedata.normalize("NFC", level.strip()) if isinstance(level, str) else level
-            )
+        chosen: dict[Level, Level] = {}
+        for best in sorted(range(len(words)), key=rank):
+            level = levels[best]
+            if isinstance(level, str):
+                level = unicodedata.normalize("NFC", level.strip())
+            chosen.setdefault(words[best], level)
         spelt = [MISSING if word == "" else chosen[word] for word in words]
         changed = np.array([new != old for new, old in zip(spelt, self.levels, strict=True)], dtype=bool)
         if not changed.any():
@@ -115,7 +128,8 @@ class Covariate:
     def coded(self, name: str) -> tuple[AnyArray, IntArray]:
         """The levels, or the sorted distinct numbers, and each row's position among them."""
         if self.levels is not None:
-            _check_levels(name, len(self.levels) > MAX_LEVELS and len(distinct(self.values)[0]))
+            if len(self.levels) > MAX_LEVELS:  # only those that are used count
+                _check_levels(name, len(distinct(self.values)[0]))
             return self.levels, self.values
         return distinct(self.finite(name))
 
@@ -124,8 +138,14 @@ class Covariate:
         absent = ~np.isfinite(self.values)
         if absent.any():
             raise DataError(
-                f"covariate {name!r}: {int(absent.sum()):,} of {len(absent):,} rows hold no finite number. "
-                "Fill them in, remove them, or make the column a factor, where a blank is a level of its own."
+                "covariate.not_finite",
+                "covariate {covariate!r}: {count:,} of {rows:,} rows holds no finite number. "
+                "Fill it in, remove it, or make the column a factor, where a blank is a level of its own.",
+                "covariate {covariate!r}: {count:,} of {rows:,} rows hold no finite number. "
+                "Fill them in, remove them, or make the column a factor, where a blank is a level of its own.",
+                covariate=name,
+                count=int(absent.sum()),
+                rows=len(absent),
             )
         return self.values
 
@@ -163,39 +183,57 @@ class Covariate:
 def _check_levels(name: str, count: int) -> None:
     if count > MAX_LEVELS:
         raise DataError(
-            f"covariate {name!r} has {count:,} levels, and the limit is {MAX_LEVELS:,}. If it is an identifier, give "
-            "it the role 'id' or leave it out; otherwise group its levels."
+            "covariate.too_many_levels",
+            "covariate {covariate!r} has {levels:,} levels, and the limit is {limit:,}. If it is an identifier, give "
+            "it the role 'id' or leave it out; otherwise group its levels.",
+            covariate=name,
+            levels=count,
+            limit=MAX_LEVELS,
         )
 
 
 def read_covariates(
-    columns: Mapping[Any, "pd.Series[Any]"], tally: LedgerBuilder | None = None
+    columns: Mapping[Any, "pd.Series[Any]"], builder: LedgerBuilder | None = None
 ) -> dict[str, Covariate]:
-    """Take a frame's covariates as they are, and record in ``tally`` the blanks that became a level."""
+    """Take a frame's covariates as they are, and record in ``builder`` the blanks that became a level."""
     covariates = {}
     for name, column in columns.items():
         if not isinstance(name, str) or name in RESERVED:
-            raise DataError(f"{name!r} cannot name a covariate. Use a word other than {listing(RESERVED)}.")
+            raise DataError(
+                "covariate.reserved_name",
+                "{covariate!r} cannot name a covariate. Use a word other than {reserved}.",
+                covariate=name,
+                reserved=listing(RESERVED),
+            )
         covariates[name] = Covariate.of(column)
         _warn_of_near_twins(name, covariates[name])
-        if tally and column.hasnans:
-            record_missing(name, covariates[name], tally)
+        if builder and column.hasnans:
+            record_missing(name, covariates[name], builder)
     return covariates
 
 
 def given_covariates(values: Mapping[str, Any], rows: int) -> dict[str, Covariate]:
     """Covariates from a user's columns, arrays or lists, by position."""
-    for name, own in values.items():
-        if not isinstance(own, Covariate) and (np.ndim(own) != 1 or len(own) != rows):
-            raise OptionError(f"{name!r} needs {rows:,} values, one for each row of to_frame() and in its order.")
-    columns = {name: pd.Series(own) for name, own in values.items() if not isinstance(own, Covariate)}
+    columns = {}
+    for name, given in values.items():
+        if isinstance(given, Covariate):
+            continue
+        if np.ndim(given) != 1 or len(given) != rows:
+            raise OptionError(
+                "covariate.wrong_length",
+                "{covariate!r} needs {count:,} value, one for each row of to_frame() and in its order.",
+                "{covariate!r} needs {count:,} values, one for each row of to_frame() and in its order.",
+                covariate=name,
+                count=rows,
+            )
+        columns[name] = pd.Series(given)
     return {**values, **read_covariates(columns)}
 
 
-def read_covariate(name: str, source: Source, column: str, tally: LedgerBuilder, exact: bool) -> Covariate:
+def read_covariate(name: str, source: Source, column: str, builder: LedgerBuilder, exact: bool) -> Covariate:
     """A column of a source. Unless ``exact``, levels that differ only by case, spaces or accents are one."""
     covariate, changed = spelt_covariate(name, source, column, exact)
-    record_respelling(name, changed, tally)
+    record_respelling(name, changed, builder)
     return covariate
 
 
@@ -211,14 +249,20 @@ def spelt_covariate(
     return covariate, changed
 
 
-def record_respelling(name: str, changed: BoolArray, tally: LedgerBuilder) -> None:
+def record_respelling(name: str, changed: BoolArray, builder: LedgerBuilder) -> None:
     if changed.any():
-        tally.changed(f"respelt_{name}", f"Its {name} is given the commonest spelling of that level", changed)
+        description = Message(
+            "ledger.respelt", "Its {covariate} is given the commonest spelling of that level", covariate=name
+        )
+        builder.changed(f"respelt_{name}", description, changed)
 
 
-def record_missing(name: str, covariate: Covariate, tally: LedgerBuilder) -> None:
+def record_missing(name: str, covariate: Covariate, builder: LedgerBuilder) -> None:
     if covariate.levels is not None and MISSING in covariate.levels:
-        tally.changed(f"missing_{name}", f"No {name}: given the level {MISSING}", np.isnan(covariate.known()))
+        description = Message(
+            "ledger.missing_level", "No {covariate}: given the level {level}", covariate=name, level=MISSING
+        )
+        builder.changed(f"missing_{name}", description, np.isnan(covariate.known()))
 
 
 def warn_of_missed_roles(covariates: Iterable[str], unfilled: Iterable[str], truncated: bool) -> None:
@@ -227,20 +271,36 @@ def warn_of_missed_roles(covariates: Iterable[str], unfilled: Iterable[str], tru
     for name in covariates:
         plain = name.strip().casefold()
         if plain in roles:
-            warn(f"{name!r} is read as a covariate. If it is the {plain}, name it {plain!r}.")
+            warn(
+                "data.missed_role",
+                "{covariate!r} is read as a covariate. If it is the {role}, name it {role!r}.",
+                covariate=name,
+                role=plain,
+            )
         elif not truncated and ("deductible" in plain or "franchise" in plain):
             warn(
-                f"{name!r} is read as a covariate, so claims are observed from their onset, as if they had no "
-                "deductible."
+                "data.deductible_as_covariate",
+                "{covariate!r} is read as a covariate, so claims are observed from their onset, as if they had no "
+                "deductible.",
+                covariate=name,
             )
 
 
 def _warn_of_near_twins(name: str, covariate: Covariate) -> None:
+    if covariate.levels is None or covariate.declared:
+        return
     spellings: dict[str, Level] = {}
-    for level in () if covariate.levels is None or covariate.declared else covariate.levels:
-        twin = spellings.setdefault(unicodedata.normalize("NFKC", str(level)).casefold().strip(" ."), level)
+    for level in covariate.levels:
+        word = unicodedata.normalize("NFKC", str(level)).casefold().strip(" .")
+        twin = spellings.setdefault(word, level)
         if twin != level:
-            warn(f"covariate {name!r}: {twin!r} and {level!r} are two levels. If they are one, spell them alike.")
+            warn(
+                "data.similar_levels",
+                "covariate {covariate!r}: {first!r} and {second!r} are two levels. If they are one, spell them alike.",
+                covariate=name,
+                first=twin,
+                second=level,
+            )
             return
 
 
@@ -251,8 +311,11 @@ def select(names: str | Iterable[str], available: Collection[str]) -> list[str]:
     for name in selected:
         if name not in available:
             raise OptionError(
-                f"The data have no covariate {name!r}.{suggestion(name, [*available, 'age', 'seniority'])} "
-                f"Their covariates are: {listing(available)}. Name it in columns= when reading the claims, "
-                "and in by= when making cells."
+                "covariate.unknown",
+                "The data have no covariate {covariate!r}.{hint} Their covariates are: {known}. Name it in columns= "
+                "when reading the claims, and in by= when making cells.",
+                covariate=name,
+                hint=suggestion(name, [*available, "age", "seniority"]),
+                known=listing(available),
             )
     return selected

@@ -5,8 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gamtables.arrays import BoolArray, FloatArray, IntArray, distinct, sum_by
-from gamtables.errors import DataError
-from gamtables.units import TOLERANCE
+from gamtables.errors import DataError, OptionError, warn
+from gamtables.experience.amounts import counted_exits, total_time
+from gamtables.experience.records import Records
+from gamtables.units import TOLERANCE, Unit
 
 MAX_CELLS = 100_000_000
 
@@ -18,6 +20,9 @@ class Counts(NamedTuple):
     interval: IntArray
     events: FloatArray
     exposure: FloatArray
+
+    def take(self, rows: BoolArray | IntArray) -> "Counts":
+        return Counts(self.group[rows], self.interval[rows], self.events[rows], self.exposure[rows])
 
 
 def tabulate(
@@ -39,13 +44,18 @@ def tabulate(
     pieces = int((last - first).sum()) + len(entry)
     if min(pieces, shape[0] * intervals) > MAX_CELLS:
         raise DataError(
-            f"{shape[0]:,} combinations of age and covariates by {intervals:,} intervals exceed the limit of "
-            f"{MAX_CELLS:,} cells. Round or band the covariates, use fewer breaks, and leave out any identifier."
+            "cells.too_many",
+            "{groups:,} combinations of age and covariates by {intervals:,} intervals exceed the limit of "
+            "{limit:,} cells. Round or band the covariates, use fewer breaks, and leave out any identifier.",
+            groups=shape[0],
+            intervals=intervals,
+            limit=MAX_CELLS,
         )
     if pieces < shape[0] * intervals:  # nearly every spell is a group of its own
         spell, interval = split(first, last)
         time = np.minimum(exit_[spell], breaks[interval + 1]) - np.maximum(entry[spell], breaks[interval])
-        exits, scale = event[spell] & (interval == last[spell]), 1.0 if weight is None else weight[spell]
+        exits = event[spell] & (interval == last[spell])
+        scale = 1.0 if weight is None else weight[spell]
         cells, cell = distinct(group[spell] * intervals + interval)
         return Counts(*np.divmod(cells, intervals), sum_by(cell, exits * scale, 0), sum_by(cell, time * scale, 0))
 
@@ -70,13 +80,45 @@ def tabulate(
         whole = np.where(whole > 0, np.cumsum(total(after, weight) - total(last, weight), axis=1), 0)
     exposure += whole * np.diff(breaks)
     row, interval = np.nonzero(exposure > 0)
-    return Counts(
-        row, interval, total(last, weighted(event.astype(np.float64)))[row, interval], exposure[row, interval]
+    events = total(last, weighted(event.astype(np.float64)))
+    return Counts(row, interval, events[row, interval], exposure[row, interval])
+
+
+def tabulate_within(records: Records, group: IntArray, breaks: FloatArray, unit: Unit) -> Counts:
+    """As ``tabulate``, on breaks that need not cover every spell. It warns of what lies outside them."""
+    before, after = [], []
+    if records.entry.min() < breaks[0] - TOLERANCE:
+        before.append(0.0)
+    if records.exit.max() > breaks[-1] + TOLERANCE:
+        after.append(float(records.exit.max()))
+    covering = np.concatenate([before, breaks, after])
+    counts = tabulate(records.entry, records.exit, records.event, records.weight, group, covering)
+    if not (before or after):
+        return counts
+    interval = counts.interval - len(before)
+    inside = (interval >= 0) & (interval < len(breaks) - 1)
+    if not inside.any():
+        raise OptionError(
+            "breaks.nothing_observed",
+            "No spell is observed between the breaks {first:g} and {last:g}. Widen them.",
+            first=breaks[0],
+            last=breaks[-1],
+        )
+    warn(
+        "data.outside_breaks",
+        "The breaks run from {first:g} to {last:g}, which leaves out {exits} and {exposure} of exposure. Extend the "
+        "breaks to count them.",
+        first=breaks[0],
+        last=breaks[-1],
+        exits=counted_exits(counts.events[~inside].sum()),
+        exposure=total_time(counts.exposure[~inside].sum(), unit),
     )
+    return counts._replace(interval=interval).take(inside)
 
 
 def split(first: IntArray, last: IntArray) -> tuple[IntArray, IntArray]:
     """Each row repeated for each interval from its ``first`` to its ``last``, and those intervals."""
     counts = last - first + 1
     row = np.repeat(np.arange(len(first)), counts)
-    return row, np.arange(len(row)) - (np.cumsum(counts) - counts - first)[row]
+    starts = np.cumsum(counts) - counts
+    return row, np.arange(len(row)) - (starts - first)[row]

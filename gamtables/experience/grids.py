@@ -1,6 +1,6 @@
-"""The grids of seniority that suit some spells."""
+"""The grids of time that suit some spells."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Annotated, Literal
 
 import numpy as np
@@ -37,21 +37,27 @@ def default_breaks(spells: Spells, deductibles: FloatArray | None = None) -> Flo
     if not spells.axes.starts_at_onset:
         return regular_breaks(0, spells.end)
     day = 1 / days_in(spells.unit, spells.days_per_month)
-    month, end, step = spells.days_per_month * day, spells.end, recording_step(spells)
+    month = spells.days_per_month * day
+    end = spells.end
+    step = recording_step(spells)
     early = np.array(EARLY_DAYS) * day
-    late = regular_breaks(0, min(end, _MONTHLY_YEARS) if spells.unit == "year" else end, month)
     if spells.unit == "year":
-        late = merged(regular_breaks(0, end), late)
+        monthly = regular_breaks(0, min(end, _MONTHLY_YEARS), month)
+        late = merged(regular_breaks(0, end), monthly)
+    else:
+        late = regular_breaks(0, end, month)
     if step > day:
         # A cell that holds none of the possible exit times would show a rate of zero.
         inner = np.round(np.concatenate([early, late]) / step) * step
-        # Calendar months end up to two days after a mean month does.
-        inner += (inner > 0) * _CALENDAR_DAYS * day * (not _on_lattice(spells, step, day / 50))
+        if not _on_lattice(spells, step, day / 50):
+            # Calendar months end up to two days after a mean month does.
+            inner[inner > 0] += _CALENDAR_DAYS * day
     else:
         # Exits are recorded at the ends of days. In a cell that also ends with a day they come late, and a
         # constant rate then overstates survival; so breaks go at midday. A deductible needs its own break at
         # the end of a day, lest the cell before it gain exposure in which nobody can exit.
-        deductibles = _deductibles(spells, day) if deductibles is None else deductibles
+        if deductibles is None:
+            deductibles = _deductibles(spells, day)
         early += day / 2
         inner = np.concatenate([early, late])
         clear = np.abs(inner[:, None] - deductibles).min(axis=1, initial=np.inf) > _SHORTEST_DAYS * day
@@ -62,22 +68,21 @@ def default_breaks(spells: Spells, deductibles: FloatArray | None = None) -> Flo
 def plain_breaks(spells: Spells) -> FloatArray:
     """Whole units; or months, rounded to days, where single days would be too many."""
     if spells.unit == "day" and spells.end > _MOST_DAYS:
-        return merged(np.array([0, spells.end]), np.round(regular_breaks(0, spells.end, spells.days_per_month))[:-1])
-    return regular_breaks(0, spells.end)
-
-
-def _whole_breaks(spells: Spells) -> FloatArray:
+        months = np.round(regular_breaks(0, spells.end, spells.days_per_month))
+        return merged(np.array([0, spells.end]), months[:-1])
     return regular_breaks(0, spells.end)
 
 
 def chosen_breaks(spells: Spells, breaks: Sequence[float] | Literal["whole", "fine"] | None) -> FloatArray:
     """The grid that an option names or lists; without one, the plain grid."""
-    named: dict[object, Callable[[Spells], FloatArray]] = {
-        None: plain_breaks,
-        "fine": default_breaks,
-        "whole": _whole_breaks,
-    }
-    return named[breaks](spells) if isinstance(breaks, str | None) and breaks in named else checked_breaks(breaks)
+    if breaks is None:
+        return plain_breaks(spells)
+    if isinstance(breaks, str):
+        if breaks == "fine":
+            return default_breaks(spells)
+        if breaks == "whole":
+            return regular_breaks(0, spells.end)
+    return checked_breaks(breaks)
 
 
 def _deductibles(spells: Spells, day: float) -> FloatArray:
@@ -95,10 +100,13 @@ def recording_step(spells: Spells) -> float:
     day = 1 / days_in(spells.unit, spells.days_per_month)
     month = spells.days_per_month * day
     steps = [12 * month, 3 * month, month, 30 * day, month / 2, month / 4, 7 * day, month / 10]
-    steps += [0.5, 0.1] if spells.unit == "year" else []
-    exact = next((step for step in sorted(steps, reverse=True) if _on_lattice(spells, step, day / 50)), None)
-    calendar = spells.event.sum() >= 20 and _on_lattice(spells, month, _CALENDAR_DAYS * day)
-    return exact or (month if calendar else day)
+    if spells.unit == "year":
+        steps += [0.5, 0.1]
+    for step in sorted(steps, reverse=True):
+        if _on_lattice(spells, step, day / 50):
+            return step
+    by_calendar_month = spells.event.sum() >= 20 and _on_lattice(spells, month, _CALENDAR_DAYS * day)
+    return month if by_calendar_month else day
 
 
 def _on_lattice(spells: Spells, step: float, slack: float) -> bool:

@@ -4,105 +4,74 @@ import copy
 import functools
 import operator
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from html import escape
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gamtables.arrays import BoolArray, IntArray
-from gamtables.display import Result
+from gamtables.display import Result, frame_html, frame_text
 from gamtables.errors import DataError, OptionError
+from gamtables.experience.ledger_pages import Entry, Page, RuleTotal
 from gamtables.experience.selection import KEPT, ComparedColumn, SetAsideComparison
 from gamtables.io.non_data_rows import RULES
 from gamtables.io.rows import NonDataRows, RowNames
-from gamtables.messages import listing, suggestion
+from gamtables.messages import Message, joined, listing, suggestion, translate
 
-_NO_ROWS = np.zeros(0, dtype=np.intp)
-
-
-@dataclass(frozen=True, eq=False)
-class _Entry:
-    action: str
-    description: str
-    positions: IntArray
-    into: IntArray | None = None
-
-
-class _Page:
-    """The account of one source, or of one batch of it. A rule's rows take a bit each, so that pages stay small."""
-
-    def __init__(self, names: RowNames, entries: dict[str, _Entry], file: str = "") -> None:
-        self.names, self.file = names, file
-        self.rules = {rule: (e.action, len(e.positions), e.description) for rule, e in entries.items()}
-        self._into = {rule: e.into.astype(np.uint32) for rule, e in entries.items() if e.into is not None}
-        self._bits = {}
-        for rule, entry in entries.items():
-            mask = np.zeros(len(names.labels), dtype=bool)
-            mask[entry.positions] = True
-            self._bits[rule] = np.packbits(mask)
-
-    def positions(self, rule: str) -> IntArray:
-        return np.flatnonzero(np.unpackbits(self._bits[rule])) if rule in self._bits else _NO_ROWS
-
-    def rows(self, rule: str) -> "pd.Index[Any]":
-        labels = self.names.labels[self.positions(rule)]
-        if not self.file:
-            return labels
-        return pd.MultiIndex.from_arrays([[self.file] * len(labels), labels], names=["file", self.names.word])
-
-    def details(self, merges: bool) -> pd.DataFrame:
-        rows = {rule: self.positions(rule) for rule in self.rules if rule != KEPT}
-        positions = np.concatenate([_NO_ROWS, *rows.values()])
-        order = np.argsort(positions, kind="stable")
-        rule = np.repeat(range(len(rows)), [len(own) for own in rows.values()]).astype(np.intp)[order]
-        columns = self._columns(positions[order]) | {
-            "rule": np.array(list(rows), dtype=object)[rule],
-            "action": np.array([self.rules[own][0] for own in rows], dtype=object)[rule],
-        }
-        if merges:
-            into: Any = np.concatenate([_NO_ROWS, *(self._into.get(rule, own) for rule, own in rows.items())])[order]
-            for name, labels in self._columns(into).items():
-                own = pd.Series(labels.astype(object)).where(columns["action"] == "merged", None)
-                columns["into_file" if name == "file" else "into"] = own
-        return pd.DataFrame(columns)
-
-    def _columns(self, positions: IntArray) -> dict[str, Any]:
-        file = {"file": np.full(len(positions), self.file, dtype=object)} if self.file else {}
-        return file | self.names.columns(positions)
+_PLACE_OF_ACTION = {"set_aside": 0, "merged": 0, "changed": 1, KEPT: 2}
 
 
 class Ledger(Result):
-    """``rows_read`` is ``rows_kept`` plus ``rows_merged`` plus ``rows_set_aside``.
+    """The account of every row read: ``rows_read`` is ``rows_kept`` plus ``rows_merged`` plus ``rows_set_aside``.
 
     A row is merged or set aside by the first rule that applies to it. A changed row is among those kept, and may
     be changed by several rules.
+
+    Example:
+        >>> import gamtables as gt
+        >>> frame = pd.DataFrame({"entry": [0, 2, 0], "exit": [3, 2, 40], "event": [1, 0, 0]})
+        >>> ledger = gt.Spells(frame, horizon=36).ledger
+        >>> ledger.heading()
+        '3 rows read: 2 kept, 1 set aside'
+        >>> ledger.to_frame()[["rule", "action", "rows"]]
+                          rule     action  rows
+        0      no_time_at_risk  set_aside     1
+        1  censored_at_horizon    changed     1
+        2                 kept       kept     2
     """
 
-    def __init__(self, pages: Sequence[_Page], selection: SetAsideComparison) -> None:
-        self._pages, self._selection = pages, selection
-        self._rules: dict[str, tuple[str, int, str]] = {}
-        order: list[str] = []
-        for page in pages:
-            place = 0
-            for rule, (action, count, description) in page.rules.items():
-                self._rules[rule] = (action, count + self._rules.get(rule, ("", 0))[1], description)
-                if rule not in order:
-                    order.insert(place, rule)
-                place = order.index(rule) + 1
-        order.sort(key=lambda rule: {"changed": 1, KEPT: 2}.get(self._rules[rule][0], 0))
-        self._rules = {rule: self._rules[rule] for rule in order}
+    def __init__(self, pages: Sequence[Page], selection: SetAsideComparison) -> None:
+        self._pages = pages
+        self._selection = selection
+        self._rules = _totals(pages)
 
     @classmethod
     def joined(cls, ledgers: Sequence["Ledger"], files: Sequence[str]) -> "Ledger":
-        """Of the batches of a source, with the file that each comes from."""
-        pages = [copy.copy(own._pages[0]) for own in ledgers]
+        """Put together the ledgers of the batches of one source.
+
+        Args:
+            ledgers: One for each batch, in order.
+            files: The file that each batch comes from. If they differ, rows go by file and line.
+
+        Returns:
+            The ledger of the whole.
+
+        Example:
+            >>> import gamtables as gt
+            >>> frame = pd.DataFrame({"entry": [0, 2, 0], "exit": [3, 2, 40], "event": [1, 0, 0]})
+            >>> ledger = gt.Spells(frame).ledger
+            >>> Ledger.joined([ledger, ledger], ["a.csv", "b.csv"]).heading()
+            '6 rows read: 4 kept, 2 set aside'
+        """
+        pages = [copy.copy(ledger._pages[0]) for ledger in ledgers]
+        several_files = len(set(files)) > 1
         for page, file in zip(pages, files, strict=True):
-            page.file = file if len(set(files)) > 1 else ""
-        return cls(pages, functools.reduce(operator.add, (own._selection for own in ledgers)))
+            page.file = str(file) if several_files else ""
+        return cls(pages, functools.reduce(operator.add, (ledger._selection for ledger in ledgers)))
 
     def _count(self, action: str) -> int:
-        return sum(count for own, count, _ in self._rules.values() if own == action)
+        return sum(total.rows for total in self._rules.values() if total.action == action)
 
     @property
     def rows_read(self) -> int:
@@ -123,114 +92,219 @@ class Ledger(Result):
     def _action(self, rule: str) -> str:
         if rule not in self._rules:
             raise OptionError(
-                f"The rules that applied are {listing(self._rules)}, not {rule!r}.{suggestion(rule, self._rules)}"
+                "ledger.unknown_rule",
+                "The rules that applied are {known}, not {rule!r}.{hint}",
+                known=listing(self._rules),
+                rule=rule,
+                hint=suggestion(rule, self._rules),
             )
-        return self._rules[rule][0]
+        return self._rules[rule].action
 
     def rows(self, rule: str) -> "pd.Index[Any]":
-        """The source lines (or index labels) under a rule. Those of "kept" are in the order of the spells."""
+        """Find the rows under a rule.
+
+        Args:
+            rule: One of the rules that ``to_frame()`` lists. The rows of "kept" are in the order of the spells.
+
+        Returns:
+            Their lines in a file, or their index labels in a frame. With several files, each is a file and a line.
+
+        Example:
+            >>> import gamtables as gt
+            >>> frame = pd.DataFrame({"entry": [0, 2, 0], "exit": [3, 2, 40], "event": [1, 0, 0]})
+            >>> gt.Spells(frame).ledger.rows("no_time_at_risk").tolist()
+            [1]
+        """
         self._action(rule)
         first, *others = (page.rows(rule) for page in self._pages)
         return first.append(others) if others else first
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each rule that applied: its action, its number of rows and what it means."""
-        rows = [(rule, *own) for rule, own in self._rules.items()]
-        return pd.DataFrame(rows, columns=["rule", "action", "rows", "description"])
+        totals = self._rules.values()
+        return pd.DataFrame(
+            {
+                "rule": list(self._rules),
+                "action": [total.action for total in totals],
+                "rows": [total.rows for total in totals],
+                "description": pd.Series([total.description for total in totals], dtype=object),
+            }
+        )
 
     def details(self) -> pd.DataFrame:
         """One row for each source row that a rule touched. If some were merged, ``into`` says into which row."""
         frames = list(self.details_by_batch())
-        return pd.concat([own for own in frames if len(own)] or frames[:1], ignore_index=True)
+        filled = [frame for frame in frames if len(frame)]
+        return pd.concat(filled or frames[:1], ignore_index=True)
 
     def details_by_batch(self) -> Iterator[pd.DataFrame]:
         """``details`` in pieces, for a source too large to hold them at once."""
         return (page.details(bool(self.rows_merged)) for page in self._pages)
 
     def compare(self, rule: str | None = None) -> pd.DataFrame:
-        """The rows set aside, by one rule or by any, beside those kept: means, and shares of each level.
+        """Compare the rows set aside with those kept: the mean of each number, and the share of each level.
 
-        ``rows`` counts those set aside whose value is known. The standardised difference is the gap over the root
-        of the two groups' mean variance; past about 0.1, the rule has not taken its rows at random.
+        The standardised difference is the gap between the two groups, over the root of the mean of their variances.
+        Past about 0.1, the rule has not taken its rows at random.
+
+        Args:
+            rule: The rule whose rows are compared. By default, all the rows set aside are.
+
+        Returns:
+            A frame with ``variable``, ``level``, ``rows`` (those set aside whose value is known), ``set_aside``,
+            ``kept`` and ``standardised_difference``. It is empty for spells that were not read from dates.
+
+        Example:
+            >>> import gamtables as gt
+            >>> claims = pd.DataFrame({"age": [30, 40, 70], "onset": "2020-01-01", "end": "2020-03-01", "status": "R"})
+            >>> columns = {name: name for name in claims}
+            >>> spells = gt.read_claims(claims, columns, {"recovery": "R"}, ages=(20, 65))
+            >>> spells.ledger.compare().set_index("variable").loc["age", ["set_aside", "kept"]].astype(float).tolist()
+            [70.0, 35.0]
         """
-        if rule is not None and self._action(rule) != "set_aside":
-            raise OptionError(f"The rule {rule!r} set no row aside, so there is nothing to compare.")
-        return self._selection.compare([own for own in self._rules if own != KEPT] if rule is None else [rule])
+        if rule is None:
+            return self._selection.compare([name for name in self._rules if name != KEPT])
+        if self._action(rule) != "set_aside":
+            raise OptionError(
+                "ledger.nothing_set_aside",
+                "The rule {rule!r} set no row aside, so there is nothing to compare.",
+                rule=rule,
+            )
+        return self._selection.compare([rule])
 
     def checked(self) -> "Ledger":
         """Itself, unless no row is left."""
         if not self.rows_read:
-            raise DataError("The data have no rows. Check the file or the filter that made them.")
+            raise DataError("ledger.no_rows", "The data have no rows. Check the file or the filter that made them.")
         if not self.rows_kept:
-            raise DataError(f"No row is left. Check the options behind these rules.\n{self}")
+            lines = [_rule_line(rule, total) for rule, total in self._rules.items() if total.rows]
+            raise DataError(
+                "ledger.no_row_left",
+                "No row is left. Check the options behind these rules.\n{account}",
+                account=joined([self.heading(), *lines], "\n"),
+            )
         return self
 
-    def heading(self) -> str:
-        merged = f"{self.rows_merged:,} merged, " * bool(self.rows_merged)
-        return f"{self.rows_read:,} rows read: {self.rows_kept:,} kept, {merged}{self.rows_set_aside:,} set aside"
+    def heading(self) -> Message:
+        outcomes = [Message("ledger.rows_kept", "{count:,} kept", "{count:,} kept", count=self.rows_kept)]
+        if self.rows_merged:
+            outcomes.append(
+                Message("ledger.rows_merged", "{count:,} merged", "{count:,} merged", count=self.rows_merged)
+            )
+        outcomes.append(
+            Message("ledger.rows_set_aside", "{count:,} set aside", "{count:,} set aside", count=self.rows_set_aside)
+        )
+        return Message(
+            "ledger.heading",
+            "{count:,} row read: {outcomes}",
+            "{count:,} rows read: {outcomes}",
+            count=self.rows_read,
+            outcomes=joined(outcomes, ", "),
+        )
 
     def _shown(self) -> pd.DataFrame:
         return self.to_frame().set_index("rule")
 
     def __repr__(self) -> str:
-        return f"{self.heading()}\n{self._shown().to_string()}"
+        return f"{translate(self.heading())}\n{frame_text(self._shown())}"
 
     def _repr_html_(self) -> str:
-        return f"<p>{self.heading()}</p>{self._shown().to_html()}"
+        return f"<p>{escape(translate(self.heading()))}</p>{frame_html(self._shown())}"
+
+
+def _totals(pages: Sequence[Page]) -> dict[str, RuleTotal]:
+    """Each rule over all the pages, in the order in which they apply. A page may lack some."""
+    totals: dict[str, RuleTotal] = {}
+    order: list[str] = []
+    for page in pages:
+        place = 0
+        for rule, total in page.rules.items():
+            if rule in totals:
+                total = total._replace(rows=total.rows + totals[rule].rows)
+            else:
+                order.insert(place, rule)
+            totals[rule] = total
+            place = order.index(rule) + 1
+    order.sort(key=lambda rule: _PLACE_OF_ACTION[totals[rule].action])
+    return {rule: totals[rule] for rule in order}
+
+
+def _rule_line(rule: str, total: RuleTotal) -> Message:
+    return Message(
+        "ledger.rule_line",
+        "  {rule} ({count:,} row): {description}",
+        "  {rule} ({count:,} rows): {description}",
+        rule=rule,
+        count=total.rows,
+        description=total.description,
+    )
 
 
 class LedgerBuilder:
-    """A ledger being written. Every mask covers all the records; their source's ``strays`` are added at the end."""
+    """A ledger being written. Every mask covers all the records; the rows that are none are added at the end."""
 
-    def __init__(self, names: RowNames, strays: NonDataRows | None = None) -> None:
-        self.names, self._strays = names, strays
+    def __init__(self, names: RowNames, non_data: NonDataRows | None = None) -> None:
+        self.names = names
         self.kept: BoolArray = np.ones(len(names.labels), dtype=bool)
         self.traits: dict[str, ComparedColumn] = {}
         """What ``Ledger.compare`` looks at."""
         self.partial = False
         """Whether these are one batch of the records, which may all be set aside."""
-        self._gone: dict[str, _Entry] = {}
-        self._changed: dict[str, tuple[str, BoolArray]] = {}
+        self._non_data = non_data
+        self._gone: dict[str, Entry] = {}
+        self._changed: dict[str, tuple[Message, BoolArray]] = {}
 
-    def set_aside(self, rule: str, description: str, rows: BoolArray) -> None:
+    def set_aside(self, rule: str, description: Message, rows: BoolArray) -> None:
         """Set aside those of ``rows`` that are still kept."""
         positions = np.flatnonzero(rows & self.kept)
-        if len(positions):
-            earlier = self._gone[rule].positions if rule in self._gone else None
-            every = positions if earlier is None else np.union1d(earlier, positions)
-            self._gone[rule] = _Entry("set_aside", description, every)
-            self.kept[positions] = False
+        if not len(positions):
+            return
+        self.kept[positions] = False
+        if rule in self._gone:
+            positions = np.union1d(self._gone[rule].positions, positions)
+        self._gone[rule] = Entry("set_aside", description, positions)
 
-    def merged(self, rule: str, description: str, into: IntArray) -> None:
+    def merged(self, rule: str, description: Message, into: IntArray) -> None:
         """Record that each row still kept is now part of the row ``into``, unless that is itself."""
         positions = np.flatnonzero((into != np.arange(len(into))) & self.kept)
-        if len(positions):
-            self._gone[rule] = _Entry("merged", description, positions, into[positions])
-            self.kept[positions] = False
-            for _, rows in self._changed.values():
-                rows[into[positions[rows[positions]]]] = True
+        if not len(positions):
+            return
+        self._gone[rule] = Entry("merged", description, positions, into[positions])
+        self.kept[positions] = False
+        for _, changed in self._changed.values():
+            changed_and_merged = positions[changed[positions]]
+            changed[into[changed_and_merged]] = True
 
-    def changed(self, rule: str, description: str, rows: BoolArray) -> None:
+    def changed(self, rule: str, description: Message, rows: BoolArray) -> None:
         """Record a change to ``rows``. It follows a row that is merged, and lapses if the row is set aside."""
-        self._changed[rule] = (description, rows | self._changed[rule][1] if rule in self._changed else rows.copy())
+        changed = rows.copy()
+        if rule in self._changed:
+            _, earlier = self._changed[rule]
+            changed = changed | earlier
+        self._changed[rule] = (description, changed)
 
     def close(self) -> Ledger:
         """Return the ledger, or raise if no row is left."""
-        entries, kept, names = dict(self._gone), np.flatnonzero(self.kept), self.names
-        aside = {rule: e.positions for rule, e in entries.items() if e.action == "set_aside"}
-        selection = SetAsideComparison.of(self.traits if aside or self.partial else {}, aside | {KEPT: kept})
+        kept = np.flatnonzero(self.kept)
+        entries = dict(self._gone)
         for rule, (description, rows) in self._changed.items():
-            if (rows & self.kept).any():
-                entries[rule] = _Entry("changed", description, np.flatnonzero(rows & self.kept))
-        entries[KEPT] = _Entry(KEPT, "Used, with the changes above", kept)
-        if self._strays:
-            names, at = self._strays.every, self._strays.records
-            moved = {
-                rule: replace(e, positions=at[e.positions], into=None if e.into is None else at[e.into])
-                for rule, e in entries.items()
-            }
-            entries = {
-                rule: _Entry("set_aside", RULES[rule], rows) for rule, rows in self._strays.rules.items()
-            } | moved
-        ledger = Ledger([_Page(names, entries)], selection)
+            positions = np.flatnonzero(rows & self.kept)
+            if len(positions):
+                entries[rule] = Entry("changed", description, positions)
+        entries[KEPT] = Entry(KEPT, Message("ledger.kept", "Used, with the changes above"), kept)
+        ledger = Ledger([self._page(entries)], self._comparison(kept))
         return ledger if self.partial else ledger.checked()
+
+    def _comparison(self, kept: IntArray) -> SetAsideComparison:
+        set_aside = {rule: entry.positions for rule, entry in self._gone.items() if entry.action == "set_aside"}
+        columns = self.traits if set_aside or self.partial else {}
+        return SetAsideComparison.of(columns, {**set_aside, KEPT: kept})
+
+    def _page(self, entries: dict[str, Entry]) -> Page:
+        """The entries, after those of the rows that are no records."""
+        non_data = self._non_data
+        if non_data is None:
+            return Page(self.names, entries)
+        left_out = {rule: Entry("set_aside", RULES[rule], rows) for rule, rows in non_data.rules.items()}
+        moved = {rule: entry.moved(non_data.records) for rule, entry in entries.items()}
+        return Page(non_data.every, left_out | moved)

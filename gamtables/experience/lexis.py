@@ -89,7 +89,8 @@ class Birthdays:
 
     def in_year(self, times: FloatArray, closing: bool = False) -> tuple[IntArray, FloatArray]:
         """The year of each time, and how far into it that is. A ``closing`` one belongs to the year that it ends."""
-        inside = times - (0.5 if self.dated else TOLERANCE) if closing else times + TOLERANCE
+        closing_margin = 0.5 if self.dated else TOLERANCE
+        inside = times - closing_margin if closing else times + TOLERANCE
         year = _year_of(inside) if self.dated else np.floor(inside).astype(np.intp) - _FIRST_YEAR
         return year, times - self._start(year)
 
@@ -117,27 +118,33 @@ def triangles(
 
     No life is split. Its first and last years are summed directly, and the whole years between by a running sum.
     """
-    (first, since), (last, until) = born.in_year(start), born.in_year(stop, closing=True)
-    earliest, oldest = int(first.min()), int(born.year.min())
+    first, since = born.in_year(start)
+    last, until = born.in_year(stop, closing=True)
+    earliest = int(first.min())
+    oldest = int(born.year.min())
     years = np.arange(earliest, int(last.max()) + 1)
-    cohort, (own_group, own_year) = combine(
-        [group, born.year - oldest], [int(group.max()) + 1, int(np.ptp(born.year)) + 1], len(group)
-    )
-    shape = (len(own_group), len(years))
+    sizes = [int(group.max()) + 1, int(np.ptp(born.year)) + 1]
+    cohort, (cohort_group, cohort_birth) = combine([group, born.year - oldest], sizes, len(group))
+    shape = (len(cohort_group), len(years))
     if 4 * shape[0] * shape[1] > MAX_CELLS:
         raise DataError(
-            f"{shape[0]:,} combinations of generation and covariates over {shape[1]:,} years are too many cells. "
-            "Round or band the covariates, and narrow the window."
+            "lives.too_many_cells",
+            "{cohorts:,} combinations of generation and covariates over {years:,} years make too many cells. "
+            "Round or band the covariates, and narrow the window.",
+            cohorts=shape[0],
+            years=shape[1],
         )
     opens, closes = (cohort * len(years) + (year - earliest) for year in (first, last))
-    leaps = _LEAPS[years] * born.dated
+    leaps = _LEAPS[years] if born.dated else np.zeros(len(years))
     lengths = 365 + leaps if born.dated else np.ones(len(years))
-    before_start, before_stop = np.minimum(since, born.offset_in(first)), np.minimum(until, born.offset_in(last))
+    before_start = np.minimum(since, born.offset_in(first))
+    before_stop = np.minimum(until, born.offset_in(last))
     after_birthday = until > before_stop + TOLERANCE
 
     def sums(weights: FloatArray | None) -> AnyArray:
         def total(place: IntArray, values: AnyArray | None) -> FloatArray:
-            values = weights if values is None else values if weights is None else values * weights
+            if weights is not None:
+                values = weights if values is None else values * weights
             return sum_by(place, values, shape[0] * shape[1]).reshape(shape)
 
         def whole_years(values: FloatArray | None) -> FloatArray:
@@ -154,12 +161,14 @@ def triangles(
         late_exits = total(closes, event & after_birthday)
         return np.array([[before, every - before], [total(closes, event & ~after_birthday), late_exits]])
 
-    exposure, events = counted = sums(None)
+    exposure, events = sums(None)
     half, row, column = np.nonzero(exposure > 1e-7)
-    exposure, events = counted if weight is None else sums(weight)
-    generation, year = own_year[row] + oldest, years[column]
+    if weight is not None:
+        exposure, events = sums(weight)
+    generation = cohort_birth[row] + oldest
+    year = years[column]
     return Triangles(
-        own_group[row],
+        cohort_group[row],
         generation + _FIRST_YEAR,
         year + _FIRST_YEAR,
         year - generation - 1 + half,

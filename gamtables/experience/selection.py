@@ -1,6 +1,6 @@
 """Whether the rows that were set aside resemble those that were kept."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from gamtables.arrays import AnyArray, FloatArray, IntArray
+from gamtables.messages import Message
 
 _MOST_LEVELS = 20
 KEPT = "kept"
-COLUMNS = ["variable", "level", "rows", "set_aside", "kept", "standardised_difference"]
+_MEAN = Message("ledger.mean", "mean")
 
 
 class ComparedColumn(NamedTuple):
@@ -22,46 +23,80 @@ class ComparedColumn(NamedTuple):
 
     def sums(self, rows: IntArray) -> FloatArray:
         """The count of each level; or the count, the sum and the sum of squares."""
-        own = self.values[rows]
+        values = self.values[rows]
         if self.levels is not None:
-            return np.bincount(own, minlength=len(self.levels)).astype(np.float64)
-        own = own[np.isfinite(own)].astype(np.float64, copy=False)
-        return np.array([len(own), own.sum(), np.square(own).sum()])
+            return np.bincount(values, minlength=len(self.levels)).astype(np.float64)
+        known = values[np.isfinite(values)].astype(np.float64, copy=False)
+        return np.array([len(known), known.sum(), np.square(known).sum()])
+
+
+class _Line(NamedTuple):
+    """A mean or a share in the two groups of rows, and the sum of its variances in them."""
+
+    variable: str
+    level: object
+    rows: int
+    set_aside: float
+    kept: float
+    variance: float
 
 
 @dataclass(frozen=True, eq=False)
 class SetAsideComparison:
-    """The ``sums`` of each trait, by rule and for the rows kept."""
+    """The ``sums`` of each compared column, by rule and for the rows kept."""
 
     levels: Mapping[str, AnyArray | None]
     sums: Mapping[tuple[str, str], FloatArray]
 
     @classmethod
-    def of(cls, traits: Mapping[str, ComparedColumn], rows: Mapping[str, IntArray]) -> "SetAsideComparison":
-        sums = {(rule, name): trait.sums(own) for rule, own in rows.items() for name, trait in traits.items()}
-        return cls({name: trait.levels for name, trait in traits.items()}, sums)
+    def of(cls, columns: Mapping[str, ComparedColumn], rows: Mapping[str, IntArray]) -> "SetAsideComparison":
+        sums = {}
+        for rule, positions in rows.items():
+            for name, column in columns.items():
+                sums[rule, name] = column.sums(positions)
+        return cls({name: column.levels for name, column in columns.items()}, sums)
 
     def __add__(self, other: "SetAsideComparison") -> "SetAsideComparison":
-        """Of two parts of one source, whose factors have the same levels."""
+        """Of two batches of one source, whose factors have the same levels."""
         sums = {key: self.sums.get(key, 0) + other.sums.get(key, np.zeros(1)) for key in {**self.sums, **other.sums}}
         return SetAsideComparison({**self.levels, **other.levels}, sums)
 
     def compare(self, rules: Iterable[str]) -> pd.DataFrame:
         """The mean of each number and the share of each level, in the rows under some rules and in those kept."""
-        rules, lines = list(rules), []
+        rules = list(rules)
+        lines: list[_Line] = []
         for name, levels in self.levels.items():
             kept = self.sums[KEPT, name]
-            own = np.sum([0 * kept, *(self.sums.get((rule, name), 0 * kept) for rule in rules)], axis=0)
-            if levels is not None and own.any():
-                shares, usual = own / own.sum(), kept / kept.sum()
-                for k in np.argsort(-(shares + usual), kind="stable")[:_MOST_LEVELS]:
-                    variance = shares[k] * (1 - shares[k]) + usual[k] * (1 - usual[k])
-                    line = (name, levels[k], int(own.sum()), shares[k], usual[k], variance)
-                    lines += [line] * bool(shares[k] + usual[k])
-            elif levels is None and own[0] and kept[0]:
-                variance = sum(max(squares / n - (total / n) ** 2, 0) for n, total, squares in (own, kept))
-                lines.append((name, "mean", int(own[0]), own[1] / own[0], kept[1] / kept[0], variance))
-        frame = pd.DataFrame(lines, columns=COLUMNS)
+            nothing = 0 * kept
+            by_rule = [self.sums.get((rule, name), nothing) for rule in rules]
+            set_aside = np.sum([nothing, *by_rule], axis=0)
+            if levels is None:
+                lines += _means(name, set_aside, kept)
+            else:
+                lines += _shares(name, levels, set_aside, kept)
+        frame = pd.DataFrame(lines, columns=list(_Line._fields))
+        # Only a column of objects keeps a message.
+        frame["level"] = pd.Series([line.level for line in lines], dtype=object)
+        variance = frame.pop("variance")
         gap = frame["set_aside"] - frame["kept"]
         alike = gap.abs() <= 1e-12 * frame["kept"].abs()
-        return frame.assign(**{COLUMNS[-1]: (gap / (frame[COLUMNS[-1]] / 2) ** 0.5).mask(alike, 0.0)})
+        return frame.assign(standardised_difference=(gap / (variance / 2) ** 0.5).mask(alike, 0.0))
+
+
+def _means(name: str, set_aside: FloatArray, kept: FloatArray) -> Iterator[_Line]:
+    if not (set_aside[0] and kept[0]):
+        return
+    variance = sum(max(squares / count - (total / count) ** 2, 0) for count, total, squares in (set_aside, kept))
+    yield _Line(name, _MEAN, int(set_aside[0]), set_aside[1] / set_aside[0], kept[1] / kept[0], variance)
+
+
+def _shares(name: str, levels: AnyArray, set_aside: FloatArray, kept: FloatArray) -> Iterator[_Line]:
+    """Of the commonest levels."""
+    if not set_aside.any():
+        return
+    shares = set_aside / set_aside.sum()
+    usual = kept / kept.sum()
+    for k in np.argsort(-(shares + usual), kind="stable")[:_MOST_LEVELS]:
+        if shares[k] + usual[k]:
+            variance = shares[k] * (1 - shares[k]) + usual[k] * (1 - usual[k])
+            yield _Line(name, levels[k], int(set_aside.sum()), shares[k], usual[k], variance)

@@ -13,34 +13,47 @@ import pandas as pd
 from gamtables.arrays import AnyArray, BoolArray, FloatArray, IntArray, combine, distinct
 from gamtables.axes import CLAIMS, Axes
 from gamtables.display import Result
-from gamtables.errors import DataError, OptionError, warn
+from gamtables.errors import DataError, OptionError
+from gamtables.experience.amounts import counted_exits, total_time
 from gamtables.experience.breaks import checked_breaks, merged, regular_breaks
 from gamtables.experience.cells import Cells
-from gamtables.experience.columns import Columns, checked_mask
+from gamtables.experience.columns import Columns, Mask, checked_mask
 from gamtables.experience.covariates import SPELL_COLUMNS, Covariate, given_covariates, select, warn_of_missed_roles
-from gamtables.experience.exposure import Counts, tabulate
+from gamtables.experience.exposure import tabulate_within
 from gamtables.experience.ledger import Ledger, LedgerBuilder
 from gamtables.experience.periods import Periods, cut_by_period
 from gamtables.experience.records import Records
 from gamtables.io.rows import RowNames
-from gamtables.messages import listing, suggestion
+from gamtables.messages import Message, listing, suggestion
 from gamtables.units import DAYS_PER_MONTH, TOLERANCE, Unit, checked_unit, days_in
+
+_NO_TIME_AT_RISK = Message("ledger.no_time_at_risk", "Exits when it enters")
+_ZERO_WEIGHT = Message("ledger.zero_weight", "Has a weight of zero")
+_NOT_SELECTED = Message("ledger.not_selected", "Left out by where()")
 
 
 class Spells(Result):
-    """Individual experience.
+    """Individual experience: one row for each claim, at risk from its entry to its exit.
 
-    The frame has ``exit`` and ``event``, and optionally ``entry``, ``age``, ``cause`` and ``weight``; ``id``, if a
-    life has several rows; ``exit_lower``, if an exit is only known to lie in ``(exit_lower, exit]``; and
-    ``planned_exit``, where observation would have stopped without the exit. Its other columns are covariates.
-    Spells that outlast the ``horizon`` are censored at it, and those with no time at risk are set aside;
-    ``ledger`` counts both.
+    Spells that outlast the ``horizon`` are censored at it, and those with no time at risk are set aside; ``ledger``
+    counts both. ``read_claims`` makes spells from a file of dates.
 
-    >>> Spells(pd.DataFrame({"entry": [1.4], "exit": [3.25], "event": [1]})).cells().to_frame()
-       seniority  width  events  exposure
-    0        1.0    1.0     0.0      0.60
-    1        2.0    1.0     0.0      1.00
-    2        3.0    1.0     1.0      0.25
+    Args:
+        frame: One row for each spell, with ``exit`` (a seniority) and ``event`` (1 for an exit, 0 for a censoring).
+            Optionally ``entry``, ``age`` (at onset), ``cause`` and ``weight``; ``id``, if a life has several rows;
+            ``exit_lower``, if an exit is only known to lie in ``(exit_lower, exit]``; and ``planned_exit``, where
+            observation would have stopped without the exit. The other columns are covariates.
+        unit: The unit of seniority: "day", "month" or "year".
+        horizon: The seniority at which observation stops, if there is one.
+        days_per_month: The length of a month in days. A year is twelve months.
+
+    Example:
+        >>> import gamtables as gt
+        >>> gt.Spells(pd.DataFrame({"entry": [1.4], "exit": [3.25], "event": [1]})).cells().to_frame()
+           seniority  width  events  exposure
+        0        1.0    1.0     0.0      0.60
+        1        2.0    1.0     0.0      1.00
+        2        3.0    1.0     1.0      0.25
     """
 
     axes: Axes = CLAIMS
@@ -60,11 +73,12 @@ class Spells(Result):
     planned_exit: FloatArray | None
     onset: FloatArray | None
     """In days from 1970, for spells that were read from dates."""
-    since: FloatArray
+    since: FloatArray | None
+    """For lives: the age at which the cover started."""
     censored: tuple[str, ...] = ()
     """The causes of exit that ``censoring`` has turned into censorings."""
     window: tuple[float | None, float | None] = (None, None)
-    """The first and the last day of observation, likewise."""
+    """The first and the last day of observation, in days from 1970."""
     pays_on_exit = False
     """Whether the exit is what costs, as an entry into disability does."""
     onset_ages: tuple[int, int] | None = None
@@ -77,80 +91,143 @@ class Spells(Result):
         horizon: float | None = None,
         days_per_month: float = DAYS_PER_MONTH,
     ) -> None:
-        for name, value in {"horizon": 1 if horizon is None else horizon, "days_per_month": days_per_month}.items():
-            if not (isinstance(value, Real) and 0 < float(value) < math.inf):
-                raise OptionError(f"{name} must be a positive number, not {value!r}.")
+        if horizon is not None:
+            _check_positive("horizon", horizon)
+        _check_positive("days_per_month", days_per_month)
         columns = Columns(frame, ["exit", "event"], "Spells")
-        tally = LedgerBuilder(columns.rows)
-        self._fill(Records.read(columns, tally), tally, checked_unit(unit), horizon, days_per_month)
+        builder = LedgerBuilder(columns.rows)
+        self._fill(Records.read(columns, builder), builder, checked_unit(unit), horizon, days_per_month)
         warn_of_missed_roles(self.covariates, set(SPELL_COLUMNS) - set(frame.columns), "entry" in frame)
 
     @classmethod
-    def _from_records(cls, *parts: Any) -> Self:
-        """Spells from the arguments of ``_fill``, for readers that keep their own tally."""
+    def _from_records(
+        cls, records: Records, builder: LedgerBuilder, unit: Unit, horizon: float | None, days_per_month: float
+    ) -> Self:
+        """For readers, which have checked their records and begun their own ledger."""
         spells = cls.__new__(cls)
-        spells._fill(*parts)
+        spells._fill(records, builder, unit, horizon, days_per_month)
         return spells
 
     def _fill(
-        self, records: Records, tally: LedgerBuilder, unit: Unit, horizon: float | None, days_per_month: float
+        self, records: Records, builder: LedgerBuilder, unit: Unit, horizon: float | None, days_per_month: float
     ) -> None:
         if horizon is not None:
-            records = records.censored_at(horizon, tally)
-        tally.set_aside("no_time_at_risk", "Exits when it enters", records.exit <= records.entry + TOLERANCE)
+            records = records.censored_at(horizon, builder)
+        builder.set_aside("no_time_at_risk", _NO_TIME_AT_RISK, records.exit <= records.entry + TOLERANCE)
         if records.weight is not None:
-            tally.set_aside("zero_weight", "Has a weight of zero", records.weight == 0)
+            builder.set_aside("zero_weight", _ZERO_WEIGHT, records.weight == 0)
         if records.cause is not None:
             causes = np.where(records.event, records.cause.codes, -1)
             records = replace(records, cause=pd.Categorical.from_codes(causes, records.cause.categories))
-        self.unit, self.horizon, self.days_per_month = unit, horizon, days_per_month
-        self.ledger, self._records = tally.close(), records.take(tally.kept)
-        vars(self).update(vars(self._records))
+        self.unit = unit
+        self.horizon = horizon
+        self.days_per_month = days_per_month
+        self.ledger = builder.close()
+        self._hold(records.take(builder.kept))
 
-    def where(self, rows: BoolArray) -> Self:
-        """The spells where a mask is true. Their ledger counts from these spells, by position."""
-        tally = LedgerBuilder(RowNames("row", pd.RangeIndex(len(self))))
-        tally.set_aside("not_selected", "Left out by where()", ~checked_mask(rows, len(self)))
-        return self._derived(self._records, tally)
+    def _hold(self, records: Records) -> None:
+        self._records = records
+        self.entry = records.entry
+        self.exit = records.exit
+        self.event = records.event
+        self.age = records.age
+        self.cause = records.cause
+        self.weight = records.weight
+        self.covariates = records.covariates
+        self.id = records.id
+        self.exit_lower = records.exit_lower
+        self.planned_exit = records.planned_exit
+        self.onset = records.onset
+        self.since = records.since
+
+    def _derived(self, records: Records, builder: LedgerBuilder | None = None) -> Self:
+        """Spells like these from other records, with a ledger that counts from those records."""
+        spells = copy.copy(self)
+        builder = builder or _by_position(len(records.exit))
+        spells._fill(records, builder, self.unit, self.horizon, self.days_per_month)
+        return spells
+
+    def _with(self, records: Records) -> Self:
+        """The same rows and ledger, with other values in some columns."""
+        spells = copy.copy(self)
+        spells._hold(records)
+        return spells
+
+    def where(self, rows: Mask) -> Self:
+        """Select some of the spells.
+
+        Args:
+            rows: One boolean for each row of ``to_frame()``, in its order.
+
+        Returns:
+            The spells for which it is true. Their ledger counts from these spells, by position.
+
+        Example:
+            >>> import gamtables as gt
+            >>> spells = gt.Spells(pd.DataFrame({"exit": [1.0, 2.0, 4.0], "event": [1, 0, 1]}))
+            >>> spells.where(spells.exit > 1).heading()
+            '2 spells: 1 exit, 6.00 months observed'
+        """
+        builder = _by_position(len(self))
+        builder.set_aside("not_selected", _NOT_SELECTED, ~checked_mask(rows, len(self)))
+        return self._derived(self._records, builder)
 
     def observed_from(self, start: float) -> Self:
         """The spells still running after ``start``, entering no earlier than that."""
-        records = replace(self._records, entry=np.maximum(self.entry, start))
+        entry = np.maximum(self.entry, start)
         if self.exit_lower is not None:  # whether such a spell reached the start is not known
-            records = replace(records, entry=np.where(self.exit_lower < start - TOLERANCE, self.exit, records.entry))
-        return self._derived(records)
-
-    def _derived(self, records: Records, tally: LedgerBuilder | None = None) -> Self:
-        spells, tally = copy.copy(self), tally or LedgerBuilder(RowNames("row", pd.RangeIndex(len(records.exit))))
-        spells._fill(records, tally, self.unit, self.horizon, self.days_per_month)
-        return spells
+            entry = np.where(self.exit_lower < start - TOLERANCE, self.exit, entry)
+        return self._derived(replace(self._records, entry=entry))
 
     def assign(self, **covariates: Any) -> Self:
-        """The same spells and ledger, with more covariates or new values for some: one value for each spell."""
+        """Add covariates, or give new values to some.
+
+        Args:
+            **covariates: For each name, one value for each row of ``to_frame()``, in its order.
+
+        Returns:
+            The same spells and ledger, with those covariates.
+
+        Example:
+            >>> import gamtables as gt
+            >>> spells = gt.Spells(pd.DataFrame({"exit": [1.0, 2.0, 4.0], "event": [1, 0, 1]}))
+            >>> list(spells.assign(sex=["F", "M", "F"]).covariates)
+            ['sex']
+        """
         added = given_covariates(covariates, len(self))
-        return self._with(covariates={**self.covariates, **added})
+        return self._with(replace(self._records, covariates={**self.covariates, **added}))
 
     def without(self, *covariates: str) -> Self:
         """The same spells and ledger, less some covariates."""
         dropped = select(covariates, self.covariates)
-        return self._with(covariates={name: own for name, own in self.covariates.items() if name not in dropped})
+        kept = {name: covariate for name, covariate in self.covariates.items() if name not in dropped}
+        return self._with(replace(self._records, covariates=kept))
 
     def weighted(self, weight: FloatArray | None) -> Self:
         """The same spells under other weights, or under none. Those that get zero are set aside."""
+        records = replace(self._records, weight=weight)
         if weight is None or (weight > 0).all():
-            return self._with(weight=weight)
-        return self._derived(replace(self._records, weight=weight))
-
-    def _with(self, **columns: Any) -> Self:
-        spells = copy.copy(self)
-        vars(spells).update(columns, _records=replace(self._records, **columns))
-        return spells
+            return self._with(records)
+        return self._derived(records)
 
     def by_period(self, periods: Periods = "year", name: str = "period") -> Self:
-        """The spells cut where calendar periods start, with the period as the covariate ``name``.
+        """Cut the spells where calendar periods start. They must have been read from dates.
 
-        ``periods`` is "year", "quarter", or the first day of each period after the first. The pieces of a spell
-        share an ``id``.
+        Args:
+            periods: "year", "quarter", or the first day of each period after the first.
+            name: The name of the new covariate, which holds the period.
+
+        Returns:
+            One spell for each claim and each period in which it is observed. The pieces of a claim share an ``id``.
+
+        Example:
+            >>> import gamtables as gt
+            >>> claims = pd.DataFrame({"onset": ["2020-12-01"], "end": ["2021-02-15"], "status": ["R"]})
+            >>> spells = gt.read_claims(claims, {name: name for name in claims}, {"recovery": "R"}, unit="day")
+            >>> spells.by_period().to_frame()[["entry", "exit", "event", "period"]]
+               entry  exit  event period
+            0    0.0  31.0  False   2020
+            1   31.0  77.0   True   2021
         """
         records = replace(self._records, id=self.lives() if self.id is None else self.id)
         return self._derived(cut_by_period(records, days_in(self.unit, self.days_per_month), periods, name))
@@ -158,23 +235,45 @@ class Spells(Result):
     def causes(self) -> list[str]:
         """The causes that have exits. Every exit must have one."""
         if self.cause is None or (self.event & (self.cause.codes < 0)).any():
-            raise DataError("Some exits have no cause. Give the spells a column 'cause', filled for every exit.")
+            raise DataError(
+                "spells.exit_without_cause",
+                "Some exits have no cause. Give the spells a column 'cause', filled for every exit.",
+            )
         return list(self.cause.categories[np.unique(self.cause.codes[self.event])])
 
     def censoring(self, causes: str | Iterable[str]) -> Self:
-        """The same spells, with the exits by these causes taken as censorings."""
-        names, tally = (
-            [causes] if isinstance(causes, str) else list(causes),
-            LedgerBuilder(RowNames("row", pd.RangeIndex(len(self)))),
-        )
+        """Take the exits by some causes as censorings.
+
+        Args:
+            causes: One cause of exit, or several.
+
+        Returns:
+            The same spells, in which only the other causes are exits.
+
+        Example:
+            >>> import gamtables as gt
+            >>> frame = pd.DataFrame({"exit": [1.0, 2.0], "event": 1, "cause": ["recovery", "death"]})
+            >>> gt.Spells(frame).censoring("death").event.tolist()
+            [True, False]
+        """
+        names = [causes] if isinstance(causes, str) else list(causes)
         known = [] if self.cause is None else list(self.cause.categories)
-        for name in set(names) - set(known):
-            raise OptionError(f"The causes are {listing(known)}, not {name!r}.{suggestion(name, known)}")
+        unknown = [name for name in names if name not in known]
+        if unknown:
+            raise OptionError(
+                "spells.unknown_cause",
+                "The causes are {known}, not {cause!r}.{hint}",
+                known=listing(known),
+                cause=unknown[0],
+                hint=suggestion(unknown[0], known),
+            )
         if self.cause is None or not names:
             return self
         chosen = np.asarray(self.cause.isin(names))
-        tally.changed("cause_censored", f"Exits by {listing(names)}: censored instead", chosen)
-        spells = self._derived(replace(self._records, event=self.event & ~chosen), tally)
+        builder = _by_position(len(self))
+        description = Message("ledger.cause_censored", "Exits by {causes}: censored instead", causes=listing(names))
+        builder.changed("cause_censored", description, chosen)
+        spells = self._derived(replace(self._records, event=self.event & ~chosen), builder)
         spells.censored = tuple(dict.fromkeys([*self.censored, *names]))
         return spells
 
@@ -201,7 +300,7 @@ class Spells(Result):
 
     @property
     def end(self) -> float:
-        """The horizon, or else the first whole seniority by which every spell has ended."""
+        """The horizon, or else the first whole unit of time by which every spell has ended."""
         return float(self.horizon or math.ceil(self.exit.max() - TOLERANCE))
 
     def to_frame(self) -> pd.DataFrame:
@@ -209,39 +308,74 @@ class Spells(Result):
 
         ``planned_exit`` is an attribute only.
         """
-        names = [name for name in SPELL_COLUMNS if getattr(self, name) is not None and name != "planned_exit"]
-        columns = {name: getattr(self, name) for name in names}
-        return pd.DataFrame(columns | {name: covariate.column() for name, covariate in self.covariates.items()})
+        possible = {
+            "id": self.id,
+            "age": self.age,
+            "entry": self.entry,
+            "exit_lower": self.exit_lower,
+            "exit": self.exit,
+            "event": self.event,
+            "cause": self.cause,
+            "weight": self.weight,
+        }
+        columns = {name: values for name, values in possible.items() if values is not None}
+        covariates = {name: covariate.column() for name, covariate in self.covariates.items()}
+        return pd.DataFrame({**columns, **covariates})
 
-    def heading(self) -> str:
-        observed = (self.exit - self.entry).sum()
-        return f"{len(self):,} spells: {int(self.event.sum()):,} exits, {observed:,.2f} {self.unit}s observed"
+    def heading(self) -> Message:
+        return Message(
+            "spells.heading",
+            "{count:,} spell: {exits}, {time} observed",
+            "{count:,} spells: {exits}, {time} observed",
+            count=len(self),
+            exits=counted_exits(int(self.event.sum())),
+            time=total_time((self.exit - self.entry).sum(), self.unit),
+        )
 
     def cells(self, by: str | Iterable[str] | None = None, breaks: Iterable[float] | None = None) -> Cells:
-        """Count exits and exposure by completed age, interval of seniority and the covariates ``by``.
+        """Count exits and exposure by completed age at onset, interval of seniority and covariates.
 
-        The intervals are whole units, unless ``breaks`` gives their bounds. Cells with no exposure are left out.
+        Args:
+            by: The covariates that the cells keep. By default, none.
+            breaks: The bounds of the intervals of seniority. By default, whole units.
+
+        Returns:
+            The cells that have exposure.
+
+        Example:
+            >>> import gamtables as gt
+            >>> spells = gt.Spells(pd.DataFrame({"exit": [1.0, 2.0, 4.0], "event": [1, 0, 1]}))
+            >>> spells.cells(breaks=[0, 1, 4]).to_frame()
+               seniority  width  events  exposure
+            0        0.0    1.0     1.0       3.0
+            1        1.0    3.0     1.0       4.0
         """
         names = select(() if by is None else by, self.covariates)
-        keys = [self.covariates[name].coded(name) for name in names]
+        keys = {name: self.covariates[name].coded(name) for name in names}
         if self.age is not None:
-            keys.insert(0, distinct(self.age.astype(np.int64, copy=False)))
-        group, parts = combine([codes for _, codes in keys], [len(values) for values, _ in keys], len(self))
+            keys = {"age": distinct(self.age.astype(np.int64, copy=False)), **keys}
+        group, codes = self._groups(keys)
         grid = regular_breaks(0, self.end) if breaks is None else self._to_horizon(checked_breaks(breaks))
-        row, interval, events, exposure = self._tabulate(group, grid)
-        if self.age is not None:  # by age, then seniority, then covariates
-            order = np.argsort(parts[0][row] * len(grid) + interval, kind="stable")
-            row, interval, events, exposure = row[order], interval[order], events[order], exposure[order]
+        counts = tabulate_within(self._records, group, grid, self.unit)
         coordinates = {}
-        if self.age is not None:
-            coordinates["age"] = keys.pop(0)[0][parts.pop(0)[row]]
-        covariates = {}
-        for name, (values, _), part in zip(names, keys, parts, strict=True):
-            source = self.covariates[name]
-            covariates[name] = replace(source, values=values[part[row]] if source.levels is None else part[row])
-        cells = Cells.counted(self.axes, self.unit, grid, interval, coordinates, events, exposure, covariates)
-        cells.weighted, cells.pays_on_exit = self.weight is not None, self.pays_on_exit
+        if self.age is not None:  # by age, then seniority, then covariates
+            order = np.argsort(codes["age"][counts.group] * len(grid) + counts.interval, kind="stable")
+            counts = counts.take(order)
+            ages, _ = keys["age"]
+            coordinates["age"] = ages[codes["age"][counts.group]]
+        covariates = {name: self.covariates[name].at_codes(keys[name][0], codes[name][counts.group]) for name in names}
+        cells = Cells.counted(
+            self.axes, self.unit, grid, counts.interval, coordinates, counts.events, counts.exposure, covariates
+        )
+        cells.weighted = self.weight is not None
+        cells.pays_on_exit = self.pays_on_exit
         return cells
+
+    def _groups(self, keys: Mapping[str, tuple[AnyArray, IntArray]]) -> tuple[IntArray, dict[str, IntArray]]:
+        """Each spell's group; and for each key, which is some values and the spells' codes, each group's code."""
+        sizes = [len(values) for values, _ in keys.values()]
+        group, group_codes = combine([codes for _, codes in keys.values()], sizes, len(self))
+        return group, dict(zip(keys, group_codes, strict=True))
 
     def _to_horizon(self, breaks: FloatArray) -> FloatArray:
         """Nothing is observed past the horizon, so the grid stops there."""
@@ -249,19 +383,14 @@ class Spells(Result):
             return breaks
         return merged(np.array([self.horizon], dtype=np.float64), breaks[breaks < self.horizon])
 
-    def _tabulate(self, group: AnyArray, grid: FloatArray) -> Counts:
-        """Exits and exposure on ``grid``, with a warning for what lies outside it."""
-        before = [0.0] * bool(self.entry.min() < grid[0] - TOLERANCE)
-        after = [float(self.exit.max())] * bool(self.exit.max() > grid[-1] + TOLERANCE)
-        covering = np.concatenate([before, grid, after])
-        group, interval, events, exposure = tabulate(self.entry, self.exit, self.event, self.weight, group, covering)
-        if not (before or after):
-            return Counts(group, interval, events, exposure)
-        inside = (interval >= len(before)) & (interval < len(before) + len(grid) - 1)
-        if not inside.any():
-            raise OptionError(f"No spell is observed between the breaks {grid[0]:g} and {grid[-1]:g}. Widen them.")
-        warn(
-            f"The breaks run from {grid[0]:g} to {grid[-1]:g}, which leaves out {events[~inside].sum():,.0f} exits "
-            f"and {exposure[~inside].sum():,.2f} {self.unit}s of exposure. Extend the breaks to count them."
+
+def _by_position(size: int) -> LedgerBuilder:
+    """A new ledger, whose rows are numbered from 0."""
+    return LedgerBuilder(RowNames("row", pd.RangeIndex(size)))
+
+
+def _check_positive(name: str, value: object) -> None:
+    if not (isinstance(value, Real) and 0 < float(value) < math.inf):
+        raise OptionError(
+            "spells.not_positive", "{option} must be a positive number, not {value!r}.", option=name, value=value
         )
-        return Counts(group[inside], interval[inside] - len(before), events[inside], exposure[inside])

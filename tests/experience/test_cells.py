@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import gamtables as gt
+from tests.helpers import raises, warns
 
 
 def cells_of(unit="month", **columns):
@@ -38,18 +39,34 @@ def test_exits_without_exposure_name_the_cell():
 
 
 @pytest.mark.parametrize(
-    ("columns", "message"),
+    ("columns", "code"),
     [
-        ({"seniority": [0, 0.5]}, "overlap other cells"),
-        ({"seniority": [0], "width": 0}, "no width"),
-        ({"seniority": [0], "events": -1}, "are negative"),
-        ({"seniority": [0], "exposure": np.inf}, "no finite number"),
-        ({"Seniority": [0]}, "Did you mean 'Seniority'"),
+        ({"seniority": [0, 0.5]}, "cells.overlap"),
+        ({"seniority": [0], "width": 0}, "column.no_width"),
+        ({"seniority": [0], "events": -1}, "column.negative"),
+        ({"seniority": [0], "exposure": np.inf}, "column.not_finite"),
     ],
 )
-def test_bad_cells_are_refused(columns, message):
-    with pytest.raises(gt.DataError, match=message):
+def test_bad_cells_are_refused(columns, code):
+    with raises(code, gt.DataError):
         cells_of(**columns)
+
+
+def test_a_missing_column_suggests_its_near_name():
+    with pytest.raises(gt.DataError, match="Did you mean 'Seniority'"):
+        cells_of(Seniority=[0])
+
+
+@pytest.mark.parametrize("calendar", [{}, {"year": 2020}, {"generation": 1960}, {"year": 2020, "generation": 1960}])
+def test_cells_of_lives_miss_no_role(calendar):
+    cells = cells_of(unit="year", age=[60, 61], sex=["F", "M"], **calendar)
+    assert (cells.axes.of_lives, list(cells.covariates)) == (True, ["sex"])
+
+
+def test_cells_of_lives_warn_of_a_year_that_is_read_as_a_covariate():
+    with warns("data.missed_role") as found:
+        cells_of(unit="year", age=[60], Year=[2020])
+    assert [warning.values["role"] for warning in found] == ["year"]
 
 
 @pytest.mark.parametrize(

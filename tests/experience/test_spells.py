@@ -7,6 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gamtables as gt
+from gamtables.messages import speaking
+from tests.helpers import codes, raises
 
 
 def spells_of(horizon=None, **columns):
@@ -58,7 +60,7 @@ def test_cells_agree_with_the_formula_spell_by_spell(rows, cuts):
 
 
 def test_breaks_that_leave_time_out_say_so():
-    with pytest.warns(gt.GamtablesWarning, match="leaves out 1 exits and 2.50 months"):
+    with pytest.warns(gt.GamtablesWarning, match="leaves out 1 exit and 2.50 months"):
         cells = spells_of(exit=[1.5, 3.5], event=[1, 1], entry=[1, 0]).cells(breaks=[1, 2])
     assert (cells.events.tolist(), cells.exposure.tolist()) == ([1], [1.5])
 
@@ -72,28 +74,43 @@ def test_spells_do_not_share_memory_with_frames():
 
 
 @pytest.mark.parametrize(
-    ("columns", "message"),
+    ("columns", "code", "column"),
     [
-        ({"exit": [1]}, "needs a column 'event'"),
-        ({"exit": [1, np.nan], "event": [1, 1]}, r"'exit': 1 of 2 rows hold no finite number \(first: row 1"),
-        ({"exit": [1], "event": [2]}, "neither 0 nor 1"),
-        ({"exit": [1], "event": ["yes"]}, "no finite number"),
-        ({"exit": [1], "entry": [2], "event": [1]}, "exit before their entry"),
-        ({"exit": [1], "event": [1], "weight": [-1]}, "are negative"),
-        ({"exit": [1], "event": [1], "seniority": [1]}, "cannot name a covariate"),
-        ({"exit": [], "event": []}, "no rows"),
+        ({"exit": [1]}, "column.missing", "event"),
+        ({"exit": [1], "event": [2]}, "spells.invalid_event", "event"),
+        ({"exit": [1], "event": ["yes"]}, "column.not_finite", "event"),
+        ({"exit": [1], "entry": [2], "event": [1]}, "spells.exit_before_entry", "exit"),
+        ({"exit": [1], "event": [1], "weight": [-1]}, "column.negative", "weight"),
+        ({"exit": [1], "event": [1], "seniority": [1]}, "covariate.reserved_name", None),
+        ({"exit": [], "event": []}, "ledger.no_rows", None),
     ],
 )
-def test_bad_spells_are_refused(columns, message):
-    with pytest.raises(gt.DataError, match=message):
+def test_bad_spells_are_refused(columns, code, column):
+    with raises(code, gt.DataError) as caught:
         spells_of(**columns)
+    assert caught.value.values.get("column") == column
+
+
+def test_a_refusal_names_the_column_the_count_and_the_first_row():
+    with pytest.raises(gt.DataError, match=r"'exit': 1 of 2 rows holds no finite number \(first: row 1"):
+        spells_of(exit=[1, np.nan], event=[1, 1])
+
+
+def test_the_ledger_keeps_its_messages_and_shows_them_in_french():
+    ledger = gt.Spells(pd.DataFrame({"exit": [0, 3, 40], "event": 1}), horizon=36).ledger
+    descriptions = ledger.to_frame()["description"]
+    assert codes(descriptions) == ["ledger.no_time_at_risk", "ledger.censored_at_horizon", "ledger.kept"]
+    with speaking("fr"):
+        for shown in (repr(ledger), ledger._repr_html_()):
+            assert "2 conservées, 1 écartée" in shown
+            assert all(description.text("fr") in shown for description in descriptions)
 
 
 @pytest.mark.parametrize(
     ("options", "message"),
     [
         ({"by": ["pey"]}, "no covariate 'pey'"),
-        ({"by": "pay"}, "'pay': 1 of 2 rows hold no finite number"),
+        ({"by": "pay"}, "'pay': 1 of 2 rows holds no finite number"),
         ({"breaks": [0, 2, 1]}, "increasing"),
         ({"breaks": 3}, "increasing"),
         ({"breaks": [5, 6]}, "No spell is observed"),

@@ -7,6 +7,7 @@ import pytest
 
 import gamtables as gt
 from gamtables.io.archive import read_archive, write_archive
+from tests.helpers import raises
 
 
 def test_values_come_back_as_they_went(tmp_path):
@@ -35,7 +36,7 @@ def test_a_pickled_array_is_never_loaded(tmp_path):
         archive.writestr("gamtables.json", json.dumps({"kind": "fit", "version": 1, "content": {"$array": 0}}))
         with archive.open("arrays/0.npy", "w") as member:
             np.save(member, np.array([{}], dtype=object))
-    with pytest.raises(gt.DataError, match="damaged"):
+    with raises("archive.damaged", gt.DataError):
         gt.load(tmp_path / "a")
 
 
@@ -49,5 +50,5 @@ def test_a_newer_format_asks_for_an_upgrade(tmp_path):
 def test_a_truncated_file_is_refused(tmp_path, fit):
     fit.save(tmp_path / "a")
     (tmp_path / "a").write_bytes((tmp_path / "a").read_bytes()[:5000])
-    with pytest.raises(gt.DataError, match="damaged"):
+    with raises("archive.damaged", gt.DataError):
         gt.load(tmp_path / "a")

@@ -10,7 +10,7 @@ import pytest
 import gamtables as gt
 from gamtables.io.request import FileOptions
 from gamtables.io.sources import read_source
-from tests.helpers import ROOT
+from tests.helpers import ROOT, raises
 
 TEXT = "a,b\n1,é\n2,y\n"
 
@@ -173,8 +173,19 @@ def test_sheets_and_files_are_never_chosen_or_counted_twice_in_silence(tmp_path)
         read_source(tmp_path / "a.xlsx", ["a", "b"])
     both = read_source(tmp_path / "a.xlsx", ["a", "b"], FileOptions(sheet=[2007, "2008"], decimal=","))
     assert (both.numbers("a").values.tolist(), both.numbers("b").values.tolist()) == ([2007, 2008], [1.234] * 2)
-    with pytest.raises(gt.OptionError, match="count twice"):
+    with raises("source.file_twice", gt.OptionError):
         read_source([tmp_path / "a.xlsx", tmp_path / "*.xlsx"], ["a"], FileOptions(sheet=0))
+
+
+def test_an_error_in_one_of_several_sheets_names_it_in_french(tmp_path):
+    with pd.ExcelWriter(tmp_path / "a.xlsx", engine="xlsxwriter") as book:
+        for year, events in ((2007, "3"), (2008, "some")):
+            frame = pd.DataFrame({"seniority": [0], "events": [events], "exposure": [9]})
+            frame.to_excel(book, sheet_name=str(year), index=False)
+    with raises("column.no_number", gt.DataError) as caught:
+        gt.read_cells(tmp_path / "a.xlsx", sheet=[0, 1])
+    assert "(first: a.xlsx, sheet '2008', row 2, 'some')" in caught.value.message
+    assert "(a.xlsx, feuille '2008', ligne 2, 'some')" in caught.value.message.text("fr")
 
 
 def french(path, text):

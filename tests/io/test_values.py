@@ -10,6 +10,7 @@ import gamtables as gt
 from gamtables.io.dates import Kind, read_dates
 from gamtables.io.numbers import read_numbers
 from tests.claims.extracts import DATE_FORMS, NUMBER_FORMS
+from tests.helpers import raises
 
 
 def days(*texts, **options):
@@ -60,7 +61,7 @@ def test_one_value_settles_the_order_of_a_column():
 
 def test_dates_that_a_spreadsheet_half_converted_are_refused():
     true = pd.date_range("2008-01-01", "2008-06-30")
-    with pytest.raises(gt.DataError, match="swapped their day and month"):
+    with raises("date.swapped_by_spreadsheet", gt.DataError):
         days(*(f"{day:%d/%m/%Y}" if day.day > 12 else datetime.date(2008, day.day, day.month) for day in true))
 
 
