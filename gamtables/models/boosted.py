@@ -1,7 +1,7 @@
 """Poisson boosting on LightGBM: a yardstick for what a smooth model leaves unexplained."""
 
-from collections.abc import Mapping
-from typing import Annotated, Any
+from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Unpack
 
 import numpy as np
 import pandas as pd
@@ -11,15 +11,29 @@ from gamtables.arrays import FloatArray
 from gamtables.errors import DataError, OptionError
 from gamtables.estimators import grid
 from gamtables.estimators.domain import FitDomain
-from gamtables.estimators.fit import Model
+from gamtables.estimators.fit import AxesT, Individuals, Model
+from gamtables.estimators.method import ModelKeywords
 from gamtables.estimators.piecewise import PiecewiseFit, distinct_rows
 from gamtables.estimators.registry import register
 from gamtables.experience.cells import Cells
 from gamtables.experience.grids import Breaks
 from gamtables.experience.spells import Spells
+from gamtables.messages import Message
+from gamtables.options import Several
 
 _HELD_OUT, _PATIENCE, _MOST_ROUNDS = 0.2, 50, 5000
 _CELLS_FOR_THREADS = 20_000
+
+
+class BoostedKeywords(ModelKeywords, total=False):
+    """The options of ``Boosted``, as a caller may give them."""
+
+    breaks: Literal["whole", "fine"] | Iterable[float] | None
+    rounds: int | None
+    learning_rate: float
+    leaves: int
+    min_exits: float
+    seed: int
 
 
 @register("boosted")
@@ -28,22 +42,33 @@ class Boosted(Model):
 
     It needs the extra ``[boost]``. Its table is a staircase with no interval: use it to judge a GAM, not to reserve.
 
-    Args:
-        covariates: Factors and numbers. The trees find their interactions.
-        breaks: Where Spells are cut; by default as for the GAM.
-        rounds: The number of trees. By default, the best on a fifth of the cells held out.
-        learning_rate: The share of each tree that is kept.
-        leaves: The most that a tree has.
-        min_exits: About the fewest exits that a leaf may expect.
-        seed: Of the cells held out.
+    Example:
+        >>> import gamtables as gt
+        >>> model = gt.models.Boosted(covariates=["contract"], rounds=20)
+        >>> model.rounds, model.leaves
+        (20, 31)
     """
 
+    covariates: Several[str] = ()
+    """Factors and numbers. The trees find their interactions."""
     breaks: Breaks | None = None
+    """Where Spells are cut: a list of bounds, "whole" for whole units, or "fine" for the GAM's grid, which is the
+    default."""
     rounds: PositiveInt | None = None
+    """The number of trees. By default, the number that best predicts a fifth of the cells held out."""
     learning_rate: Annotated[float, Field(gt=0, le=1)] = 0.05
+    """The share of each tree that is kept."""
     leaves: Annotated[int, Field(ge=2, le=4096)] = 31
+    """The most leaves that a tree has."""
     min_exits: PositiveFloat = 10
+    """About the fewest exits that a leaf may expect."""
     seed: NonNegativeInt = 0
+    """The seed of the choice of the cells held out."""
+
+    if TYPE_CHECKING:
+
+        def __init__(self, **options: Unpack[BoostedKeywords]) -> None: ...
+        def fit(self, data: Individuals[AxesT] | Cells) -> "BoostedFit[AxesT]": ...
 
     def estimate(self, data: Spells | Cells) -> "BoostedFit":
         names = [name for name in self.columns() if name != data.axes.row]
@@ -59,24 +84,40 @@ class Boosted(Model):
 
         def dataset(rows: Any, reference: Any = None) -> Any:
             offset = np.log(base_rate * cells.exposure[rows] / unit)
-            given = {"init_score": offset, "categorical_feature": categorical, "reference": reference}
-            return _lightgbm().Dataset(features[rows], cells.events[rows] / unit, **given)
+            return _lightgbm().Dataset(
+                features[rows],
+                cells.events[rows] / unit,
+                init_score=offset,
+                categorical_feature=categorical,
+                reference=reference,
+            )
 
-        settings, notes = self._settings(len(cells)), []
-        rounds = self.rounds
-        if rounds is None:
-            held_out = np.random.default_rng(self.seed).random(len(cells)) < _HELD_OUT
-            if not (cells.events[held_out].any() and cells.events[~held_out].any()):
-                raise DataError("Too few cells have exits to choose the number of trees. Give it as rounds=.")
-            training = dataset(~held_out)
-            stop = _lightgbm().early_stopping(_PATIENCE, verbose=False)
-            trial = _lightgbm().train(settings, training, _MOST_ROUNDS, [dataset(held_out, training)], callbacks=[stop])
-            rounds = max(trial.best_iteration, 1)
-            notes.append(f"It has {rounds:,} trees, the number that best predicts a fifth of the cells held out.")
-        booster = _lightgbm().train(settings, dataset(slice(None)), rounds)
-        fit = BoostedFit(self, domain, cells.breaks, base_rate, booster.model_to_string())
-        fit.notes += notes
+        rounds = self.rounds or self._best_rounds(cells, dataset)
+        booster = _lightgbm().train(self._settings(len(cells)), dataset(slice(None)), rounds)
+        fit: BoostedFit = BoostedFit(self, domain, cells.breaks, base_rate, booster.model_to_string())
+        if self.rounds is None:
+            fit.notes.append(
+                Message(
+                    "boosted.rounds_chosen",
+                    "The model has {count:,} tree, the number that best predicts a fifth of the cells held out.",
+                    "The model has {count:,} trees, the number that best predicts a fifth of the cells held out.",
+                    count=rounds,
+                )
+            )
         return fit
+
+    def _best_rounds(self, cells: Cells, dataset: Callable[..., Any]) -> int:
+        """The number of trees that best predicts some cells held out. ``dataset`` gives LightGBM those chosen."""
+        held_out = np.random.default_rng(self.seed).random(len(cells)) < _HELD_OUT
+        if not (cells.events[held_out].any() and cells.events[~held_out].any()):
+            raise DataError(
+                "boosted.too_few_cells", "Too few cells have exits to choose the number of trees. Give it as rounds=."
+            )
+        training = dataset(~held_out)
+        validation = dataset(held_out, training)
+        stop = _lightgbm().early_stopping(_PATIENCE, verbose=False)
+        trial = _lightgbm().train(self._settings(len(cells)), training, _MOST_ROUNDS, [validation], callbacks=[stop])
+        return max(int(trial.best_iteration), 1)
 
     def _settings(self, cells: int) -> dict[str, Any]:
         return {
@@ -99,8 +140,10 @@ class Boosted(Model):
         return BoostedFit(self, domain, state["breaks"], state["base_rate"], state["trees"])
 
 
-class BoostedFit(PiecewiseFit):
-    """Trees have no degrees of freedom to count, so ``edf`` and ``aic`` are NaN. Compare it on held-out claims.
+class BoostedFit(PiecewiseFit[AxesT]):
+    """Boosted trees for the log rate.
+
+    Trees have no degrees of freedom to count, so ``edf`` and ``aic`` are NaN. Compare the fit on held-out claims.
 
     Attributes:
         rounds: The number of trees.
@@ -109,11 +152,17 @@ class BoostedFit(PiecewiseFit):
     def __init__(self, model: Model, domain: FitDomain, breaks: FloatArray, base_rate: float, trees: str) -> None:
         """``trees`` is LightGBM's own text format."""
         super().__init__(model, domain)
-        self.breaks, self._base_rate, self._trees = breaks, base_rate, trees
+        self.breaks = breaks
+        self._base_rate = base_rate
+        self._trees = trees
         try:
             self._booster = _lightgbm().Booster(model_str=trees)
         except _lightgbm().basic.LightGBMError as error:
-            raise DataError(f"The trees of this fit are damaged ({error}). Restore it from a copy.") from None
+            raise DataError(
+                "boosted.damaged_trees",
+                "The trees of this fit are damaged ({cause}). Restore the file from a copy.",
+                cause=str(error),
+            ) from None
         self.rounds = int(self._booster.num_trees())
 
     def rates(self, profiles: pd.DataFrame, breaks: FloatArray) -> FloatArray:
@@ -134,7 +183,10 @@ class BoostedFit(PiecewiseFit):
         return pd.Series(gains / max(gains.sum(), 1e-300), pd.Index(names, name="variable"), name="share_of_gain")
 
     def sections(self) -> dict[str, str | pd.DataFrame]:
-        return {f"Variables of the {self.rounds:,} trees": self.importance().to_frame()}
+        title = Message(
+            "boosted.title", "Variables of the {count:,} tree", "Variables of the {count:,} trees", count=self.rounds
+        )
+        return {title: self.importance().to_frame()}
 
     def state(self) -> Mapping[str, Any]:
         return {"breaks": self.breaks, "base_rate": self._base_rate, "trees": self._trees}
@@ -156,6 +208,7 @@ def _lightgbm() -> Any:
         import lightgbm
     except ImportError:
         raise OptionError(
-            'The model "boosted" needs LightGBM. Install gamtables with its extra: pip install ".[boost]".'
+            "boosted.needs_lightgbm",
+            'The model "boosted" needs LightGBM. Install gamtables with its extra: pip install ".[boost]".',
         ) from None
     return lightgbm

@@ -1,7 +1,7 @@
 """Brass's relational model: ``logit q = intercept + slope x logit q_reference``, unit by unit."""
 
 from collections.abc import Mapping
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, Unpack
 
 import numpy as np
 import pandas as pd
@@ -12,59 +12,98 @@ from gamtables.arrays import FloatArray, ratio
 from gamtables.errors import ConvergenceError, DataError
 from gamtables.estimators.domain import FitDomain
 from gamtables.estimators.external_fitters import running
+from gamtables.estimators.fit import AxesT, Individuals
 from gamtables.estimators.groups import CurveGroups
 from gamtables.estimators.intervals import Bounds, coefficient_table, log_bounds, quantile
 from gamtables.estimators.registry import register
-from gamtables.estimators.relational import RelationalFit, RelationalModel
+from gamtables.estimators.relational import RelationalFit, RelationalModel, RelationalModelKeywords
 from gamtables.estimators.scoring import deviances
 from gamtables.experience.cells import Cells
 from gamtables.experience.spells import Spells
+from gamtables.messages import Message
+from gamtables.options import Several
 
 Estimate = tuple[FloatArray, FloatArray]
+
+_SHARE_TO_WARN_OF = 0.05  # of the exposure, in the cells that least squares leave out
+
+
+class BrassKeywords(RelationalModelKeywords, total=False):
+    """The options of ``Brass``, as a caller may give them."""
+
+    method: Literal["likelihood", "wls", "lad"]
 
 
 @register("brass")
 class Brass(RelationalModel):
     """Brass's model: the logit of the exit probability is linear in a reference table's.
 
-    Args:
-        covariates: There is a line for each of their combinations.
-        reference: The table.
-        method: "likelihood" is Poisson's. "wls" regresses the crude logits, weighted by exposure, on the cells
-            with an exit. "lad" minimises the sum of absolute gaps between actual and expected exits, and has no
-            intervals.
+    Example:
+        >>> import gamtables as gt
+        >>> portfolio = gt.datasets.simulated_portfolio(1000)
+        >>> fit = gt.models.Brass(reference=portfolio.true_table()).fit(portfolio.spells())
+        >>> list(fit.coefficients.index)
+        ['intercept', 'slope']
     """
 
+    covariates: Several[str] = ()
+    """There is a line for each combination of these covariates."""
     method: Literal["likelihood", "wls", "lad"] = "likelihood"
+    """How the line is fitted. "likelihood" is Poisson's. "wls" regresses the crude logits, weighted by exposure; cells
+    without an exit are left out, and counted. "lad" minimises the sum of absolute gaps between actual and expected
+    exits, and has no intervals."""
+
+    if TYPE_CHECKING:
+
+        def __init__(self, **options: Unpack[BrassKeywords]) -> None: ...
+        def fit(self, data: Individuals[AxesT] | Cells) -> "BrassFit[AxesT]": ...
 
     def estimate(self, data: Spells | Cells) -> "BrassFit":
-        on = self.positioned(data)
+        positioned = self.positioned(data)
+        cells = positioned.cells
         fitter = {"likelihood": _likelihood, "wls": _least_squares, "lad": _least_deviations}[self.method]
-        lines = []
-        for group, label in enumerate(on.groups.labels(on.domain)):
-            own = on.group == group
-            logits, events = _logit(on.rates[own]), on.cells.events[own]
+        lines, covariances = [], []
+        for group, label in enumerate(positioned.groups.labels(positioned.domain)):
+            rows = positioned.group == group
+            logits = _logit(positioned.rates[rows])
+            events = cells.events[rows]
             if np.count_nonzero(events) < 3 or np.ptp(logits[events > 0]) < 1e-6:
                 raise DataError(
-                    f"Brass's line for {label} needs exits in three cells or more, at different rates of the "
-                    'reference. Use fewer covariates, or the model "smr".'
+                    "brass.too_few_cells",
+                    "Brass's line for {segment} needs exits in three cells or more, at different rates of the "
+                    'reference. Use fewer covariates, or the model "smr".',
+                    segment=label,
                 )
-            lines.append(fitter(np.column_stack([np.ones(len(logits)), logits]), events, on.cells.exposure[own]))
-        fit = BrassFit(self, on.domain, on.groups, *(np.array(part) for part in zip(*lines, strict=True)))
-        fit.warnings += on.warnings
-        if self.method == "wls" and not on.cells.events.all():
-            empty = on.cells.events == 0
-            share = on.cells.exposure[empty].sum() / on.cells.exposure.sum()
-            (fit.warnings if share > 0.05 else fit.notes).append(
-                f"{int(empty.sum()):,} of {len(empty):,} cells ({share:.1%} of the exposure) have no exit, hence no "
-                'logit, and are left out. That raises the rates; method="likelihood" uses them.'
-            )
+            line, covariance = fitter(np.column_stack([np.ones(len(logits)), logits]), events, cells.exposure[rows])
+            lines.append(line)
+            covariances.append(covariance)
+        fit: BrassFit = BrassFit(self, positioned.domain, positioned.groups, np.array(lines), np.array(covariances))
+        fit.warnings += positioned.warnings
+        if self.method == "wls" and not cells.events.all():
+            left_out = _cells_left_out(cells)
+            if left_out.values["share"] > _SHARE_TO_WARN_OF:
+                fit.warnings.append(left_out)
+            else:
+                fit.notes.append(left_out)
         return fit
 
     def restore(self, domain: FitDomain, state: Mapping[str, Any]) -> "BrassFit":
-        return BrassFit(
-            self, domain, CurveGroups.restore(state["groups"], domain.axes), state["lines"], state["covariances"]
-        )
+        groups = CurveGroups.restore(state["groups"], domain.axes)
+        return BrassFit(self, domain, groups, state["lines"], state["covariances"])
+
+
+def _cells_left_out(cells: Cells) -> Message:
+    empty = cells.events == 0
+    return Message(
+        "fit.cells_without_logit",
+        "{count:,} of {cells:,} cells ({share:.1%} of the exposure) has no exit, hence no logit, and is left out. "
+        'That raises the rates; method="likelihood" uses every cell.',
+        "{count:,} of {cells:,} cells ({share:.1%} of the exposure) have no exit, hence no logit, and are left out. "
+        'That raises the rates; method="likelihood" uses every cell.',
+        count=int(empty.sum()),
+        cells=len(empty),
+        share=cells.exposure[empty].sum() / cells.exposure.sum(),
+    )
 
 
 def _logit(rate: FloatArray) -> FloatArray:
@@ -80,7 +119,8 @@ def _likelihood(columns: FloatArray, events: FloatArray, exposure: FloatArray) -
         return float(deviances(events, exposure * np.logaddexp(0, columns @ line)).sum())
 
     for _ in range(200):
-        rate, slope = np.maximum(np.logaddexp(0, columns @ line), 1e-300), expit(columns @ line)
+        rate = np.maximum(np.logaddexp(0, columns @ line), 1e-300)
+        slope = expit(columns @ line)
         covariance = np.linalg.pinv(columns.T @ (columns * (exposure * slope**2 / rate)[:, None]), hermitian=True)
         step = covariance @ columns.T @ (slope * (events / rate - exposure))
         if np.abs(step).max() < 1e-7:
@@ -88,7 +128,9 @@ def _likelihood(columns: FloatArray, events: FloatArray, exposure: FloatArray) -
         while deviance(line + step) > deviance(line) * (1 + 1e-12):
             step /= 2
         line = line + step
-    raise ConvergenceError('Brass\'s line did not converge. Use fewer covariates, or the model "smr".')
+    raise ConvergenceError(
+        "brass.no_convergence", 'Brass\'s line did not converge. Use fewer covariates, or the model "smr".'
+    )
 
 
 def _least_squares(columns: FloatArray, events: FloatArray, exposure: FloatArray) -> Estimate:
@@ -112,12 +154,15 @@ def _least_deviations(columns: FloatArray, events: FloatArray, exposure: FloatAr
         )
         line = result.x
     if not result.success:
-        raise ConvergenceError('Brass\'s line did not converge by least deviations. Use method="likelihood".')
+        raise ConvergenceError(
+            "brass.no_convergence_by_lad",
+            'Brass\'s line did not converge by least deviations. Use method="likelihood".',
+        )
     return line, np.full((2, 2), np.nan)
 
 
-class BrassFit(RelationalFit):
-    """``edf`` counts two parameters for each line."""
+class BrassFit(RelationalFit[AxesT]):
+    """Brass's line on a reference for each segment. ``edf`` counts two parameters for each line."""
 
     def __init__(
         self, model: Brass, domain: FitDomain, groups: CurveGroups, lines: FloatArray, covariances: FloatArray
@@ -127,7 +172,8 @@ class BrassFit(RelationalFit):
 
     def _logits(self, profiles: pd.DataFrame, breaks: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The reference's, and the fitted ones."""
-        logits, line = _logit(self.reference_rates(profiles, breaks)), self._lines[self._groups.locate(profiles)[0]]
+        logits = _logit(self.reference_rates(profiles, breaks))
+        line = self._lines[self._groups.locate(profiles)[0]]
         return logits, line[:, :1] + line[:, 1:] * logits
 
     def rates(self, profiles: pd.DataFrame, breaks: FloatArray) -> FloatArray:
@@ -136,19 +182,16 @@ class BrassFit(RelationalFit):
     def _variance(self, profiles: pd.DataFrame, breaks: FloatArray, overlap: FloatArray) -> FloatArray:
         logits, fitted = self._logits(profiles, breaks)
         slopes = np.column_stack([(overlap * expit(fitted) * factor).sum(axis=1) for factor in (1, logits)])
-        return np.asarray(
-            np.einsum("ij,ijk,ik->i", slopes, self._covariances[self._groups.locate(profiles)[0]], slopes)
-        )
+        covariances = self._covariances[self._groups.locate(profiles)[0]]
+        return np.asarray(np.einsum("ij,ijk,ik->i", slopes, covariances, slopes))
 
     def hazard_bounds(
         self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray, level: float
     ) -> Bounds | None:
         if np.isnan(self._covariances).any():
             return None
-        integral, variance = (
-            self.hazard_integral(profiles, lower, upper),
-            self.integrate(profiles, lower, upper, self._variance),
-        )
+        integral = self.hazard_integral(profiles, lower, upper)
+        variance = self.integrate(profiles, lower, upper, self._variance)
         return log_bounds(integral, ratio(np.sqrt(np.maximum(variance, 0)), integral), quantile(level))
 
     @property

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Unpack
 
 import numpy as np
 import pandas as pd
@@ -11,32 +11,52 @@ from scipy.optimize import brentq
 from scipy.special import ndtr
 
 from gamtables.arrays import FloatArray, IntArray, ratio
-from gamtables.estimators.curves import CurveFit, CurveModel, Curves
+from gamtables.estimators.curves import CurveFit, CurveModel, CurveModelKeywords, Curves
 from gamtables.estimators.domain import FitDomain
+from gamtables.estimators.fit import AxesT, Individuals
 from gamtables.estimators.groups import CurveGroups
 from gamtables.estimators.intervals import Bounds, linear_survival_bounds, log_bounds, quantile
 from gamtables.estimators.registry import register
 from gamtables.estimators.risk_sets import RiskSets, spans_of
+from gamtables.experience.cells import Cells
 from gamtables.experience.spells import Spells
+from gamtables.options import Several
 from gamtables.units import TOLERANCE
+
+
+class KaplanMeierKeywords(CurveModelKeywords, total=False):
+    """The options of ``KaplanMeier``, as a caller may give them."""
+
+    interval: Literal["log-log", "linear"]
+    ties: Literal["standard", "bcac"]
 
 
 @register("kaplan_meier")
 class KaplanMeier(CurveModel):
     """Kaplan-Meier's product-limit curve for each age, with Greenwood's intervals.
 
-    Args:
-        covariates: There is a curve for each of their combinations.
-        age_bands: The ages at which bands start, or (first, last) pairs. Empty pools all ages.
-        start: Survival is conditional on lasting until this seniority.
-        interval: "log-log" is symmetric in the logarithm of the cumulative hazard; "linear" in survival.
-        ties: "standard" is at risk on ``(entry, exit]``. "bcac" orders a tie as entry, censoring, exit.
+    Example:
+        >>> import gamtables as gt
+        >>> spells = gt.Spells(pd.DataFrame({"entry": 0.0, "exit": [1, 2, 3, 3], "event": [1, 1, 0, 0]}))
+        >>> gt.models.KaplanMeier().fit(spells).curve()["survival"].round(2).tolist()
+        [0.75, 0.5]
     """
 
     is_product: ClassVar[bool] = True
 
+    covariates: Several[str] = ()
+    """There is a curve for each combination of these covariates."""
     interval: Literal["log-log", "linear"] = "log-log"
+    """The form of the intervals: "log-log" is symmetric in the logarithm of the cumulative hazard, and "linear" in
+    survival."""
     ties: Literal["standard", "bcac"] = "standard"
+    """With "standard", a claim is at risk on ``(entry, exit]``. "bcac" orders a tie as entry, then censoring, then
+    exit; claims censored at the horizon stay at risk there."""
+
+    if TYPE_CHECKING:
+
+        def __init__(self, **options: Unpack[KaplanMeierKeywords]) -> None: ...
+        def fit(self, data: Individuals[AxesT] | Cells) -> "KaplanMeierFit[AxesT]": ...
 
     def estimate(self, data: Spells) -> "KaplanMeierFit":
         spells, domain, groups, curve = self.grouped(data)
@@ -47,8 +67,9 @@ class KaplanMeier(CurveModel):
             stop = np.where(leaves, sets.timeline.after(curve, spells.exit, inclusive=True), sets.stop)
             sets = replace(sets, first=sets.timeline.after(curve, spells.entry, inclusive=True), stop=stop)
         ones = np.ones(len(spells))
-        events, everyone = sets.exits(spells.weights), sets.exits(ones) == sets.at_risk(ones)
-        at_risk = np.where(everyone, events, sets.at_risk(spells.weights))
+        events = sets.exits(spells.weights)
+        everyone_exits = sets.exits(ones) == sets.at_risk(ones)
+        at_risk = np.where(everyone_exits, events, sets.at_risk(spells.weights))
         with np.errstate(divide="ignore"):
             step = -np.log1p(-np.minimum(events / at_risk, 1)) if self.is_product else events / at_risk
         spans = spans_of(spells.entry, spells.exit, curve, len(groups))
@@ -56,23 +77,39 @@ class KaplanMeier(CurveModel):
         return KaplanMeierFit(self, domain, groups, curves)
 
     def restore(self, domain: FitDomain, state: Mapping[str, Any]) -> "KaplanMeierFit":
-        return KaplanMeierFit(
-            self, domain, CurveGroups.restore(state["groups"], domain.axes), Curves(**state["curves"])
-        )
+        groups = CurveGroups.restore(state["groups"], domain.axes)
+        return KaplanMeierFit(self, domain, groups, Curves.restore(state["curves"]))
+
+
+class NelsonAalenKeywords(KaplanMeierKeywords, total=False):
+    """The options of ``NelsonAalen``, as a caller may give them."""
 
 
 @register("nelson_aalen")
 class NelsonAalen(KaplanMeier):
     """Nelson-Aalen's cumulative hazard for each age: the sum of exits over those at risk.
 
-    The options are Kaplan-Meier's. A "linear" interval is symmetric in the cumulative hazard.
+    Example:
+        >>> import gamtables as gt
+        >>> spells = gt.Spells(pd.DataFrame({"entry": 0.0, "exit": [1, 2, 3, 3], "event": [1, 1, 0, 0]}))
+        >>> gt.models.NelsonAalen().fit(spells).curve()["cumulative_hazard"].round(2).tolist()
+        [0.25, 0.58]
     """
 
     is_product = False
 
+    interval: Literal["log-log", "linear"] = "log-log"
+    """The form of the intervals: "log-log" is symmetric in the logarithm of the cumulative hazard, and "linear" in
+    the cumulative hazard itself."""
 
-class KaplanMeierFit(CurveFit):
-    """``curve`` adds ``std_error``, of survival."""
+    if TYPE_CHECKING:
+
+        def __init__(self, **options: Unpack[NelsonAalenKeywords]) -> None: ...
+        def fit(self, data: Individuals[AxesT] | Cells) -> "KaplanMeierFit[AxesT]": ...
+
+
+class KaplanMeierFit(CurveFit[AxesT]):
+    """The curves of Kaplan-Meier or of Nelson-Aalen, with their standard errors and a simultaneous band."""
 
     model: KaplanMeier
 
@@ -83,7 +120,8 @@ class KaplanMeierFit(CurveFit):
         return np.where(others > 0, ratio(events / at_risk, others), 0)
 
     def curve_bounds(self, curve: IntArray, lower: FloatArray, upper: FloatArray, level: float) -> Bounds:
-        integral, errors = self._curves.integral(curve, lower, upper), quantile(level)
+        integral = self._curves.integral(curve, lower, upper)
+        errors = quantile(level)
         # Greenwood's variance is not defined once survival is 0. Survival is then at most what it was before.
         before = self._curves.total(np.where(np.isinf(self._curves.step), 0, self._curves.step), curve, lower, upper)
         error = np.sqrt(np.maximum(self._curves.total(self._variances(), curve, lower, upper), 0))
@@ -98,17 +136,43 @@ class KaplanMeierFit(CurveFit):
     def curve(self, level: float = 0.95, **profile: object) -> pd.DataFrame:
         """The curve for one ``age`` and one value of each covariate, step by step.
 
-        The columns are time, at_risk, events, cumulative_hazard, survival; its pointwise lower and upper bounds
-        and std_error.
+        Args:
+            level: Of the pointwise confidence bounds.
+            **profile: The ``age`` at onset, unless all ages are pooled, and the value of each covariate.
+
+        Returns:
+            The columns time, at_risk, events, cumulative_hazard and survival; then the lower and upper bounds of
+            survival, and its std_error.
+
+        Example:
+            >>> import gamtables as gt
+            >>> spells = gt.Spells(pd.DataFrame({"entry": 0.0, "exit": [1, 2, 3, 3], "event": [1, 1, 0, 0]}))
+            >>> gt.fit("kaplan_meier", spells).curve()["std_error"].round(2).tolist()
+            [0.22, 0.25]
         """
         curve = self._curve_of(profile)
         steps = self._steps(curve, level)
-        own = slice(self._curves.starts[curve], self._curves.starts[curve + 1])
-        error = pd.Series(np.sqrt(np.cumsum(self._variances()[own]))).where(steps["survival"] > 0)
+        rows = slice(self._curves.starts[curve], self._curves.starts[curve + 1])
+        error = pd.Series(np.sqrt(np.cumsum(self._variances()[rows]))).where(steps["survival"] > 0)
         return steps.assign(std_error=error * steps["survival"])
 
     def band(self, until: float = math.inf, level: float = 0.95, **profile: object) -> pd.DataFrame:
-        """time, survival, lower and upper of Gill's (1980) band, which holds at all times up to ``until`` at once."""
+        """Gill's (1980) confidence band for one curve, which holds at all its times at once.
+
+        Args:
+            until: The last time that the band covers. By default, the last exit.
+            level: The probability that the band holds the whole curve.
+            **profile: The ``age`` at onset, unless all ages are pooled, and the value of each covariate.
+
+        Returns:
+            The columns time, survival, lower and upper.
+
+        Example:
+            >>> import gamtables as gt
+            >>> spells = gt.Spells(pd.DataFrame({"entry": 0.0, "exit": [1, 2, 3, 3], "event": [1, 1, 0, 0]}))
+            >>> gt.fit("kaplan_meier", spells).band(until=1)["survival"].round(2).tolist()
+            [0.75]
+        """
         steps = self.curve(level, **profile)
         steps = steps[(steps["survival"] > 0) & (steps["time"] <= until + TOLERANCE)]
         survival = steps["survival"]

@@ -1,7 +1,7 @@
 """Weibull, log-normal and log-logistic laws of duration, fitted by lifelines."""
 
 from collections.abc import Mapping
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
@@ -11,19 +11,42 @@ from gamtables.arrays import FloatArray, ratio, sum_by
 from gamtables.errors import ConvergenceError
 from gamtables.estimators.domain import FitDomain
 from gamtables.estimators.external_fitters import running
-from gamtables.estimators.fit import Fit, Model
+from gamtables.estimators.fit import AxesT, Fit, Individuals, Model
 from gamtables.estimators.intervals import Bounds, coefficient_table, log_bounds, quantile
+from gamtables.estimators.method import ModelKeywords
 from gamtables.estimators.piecewise import distinct_rows
 from gamtables.estimators.registry import register
 from gamtables.estimators.regressors import Regressors, check_levels_exit, regression_domain, standardised
+from gamtables.experience.cells import Cells
 from gamtables.experience.spells import Spells
+from gamtables.messages import Message
+from gamtables.options import Several
 
-# lifelines' fitter; its names for the location and the shape; and the sign that makes the shape a log scale.
-_FITTERS = {
-    "weibull": ("WeibullAFTFitter", "lambda_", "rho_", -1),
-    "lognormal": ("LogNormalAFTFitter", "mu_", "sigma_", 1),
-    "loglogistic": ("LogLogisticAFTFitter", "alpha_", "beta_", -1),
+
+class _Law(NamedTuple):
+    """A law, with the names that lifelines gives to its fitter, its location and its shape."""
+
+    name: Message
+    fitter: str
+    location: str
+    shape: str
+    sign: int
+    """What makes the shape a log scale."""
+
+
+_LAWS = {
+    "weibull": _Law(Message("parametric.weibull", "Weibull law"), "WeibullAFTFitter", "lambda_", "rho_", -1),
+    "lognormal": _Law(Message("parametric.lognormal", "log-normal law"), "LogNormalAFTFitter", "mu_", "sigma_", 1),
+    "loglogistic": _Law(
+        Message("parametric.loglogistic", "log-logistic law"), "LogLogisticAFTFitter", "alpha_", "beta_", -1
+    ),
 }
+
+
+class ParametricKeywords(ModelKeywords, total=False):
+    """The options of ``Parametric``, as a caller may give them."""
+
+    law: Literal["weibull", "lognormal", "loglogistic"]
 
 
 @register("parametric")
@@ -32,24 +55,36 @@ class Parametric(Model):
 
     ``log(duration) = intercept + effects + scale x noise``, so a positive coefficient lengthens claims.
 
-    Args:
-        covariates: Factors and linear terms.
-        law: "weibull", "lognormal" or "loglogistic".
+    Example:
+        >>> import gamtables as gt
+        >>> fit = gt.models.Parametric(law="lognormal").fit(gt.datasets.simulated_portfolio(300).spells())
+        >>> list(fit.coefficients.index)
+        ['intercept', 'age', 'log_scale']
     """
 
     needs_spells = True
     takes_exact_ages = True
 
+    covariates: Several[str] = ()
+    """Factors and linear terms."""
     law: Literal["weibull", "lognormal", "loglogistic"] = "weibull"
+    """The law of the duration: "weibull", "lognormal" or "loglogistic"."""
+
+    if TYPE_CHECKING:
+
+        def __init__(self, **options: Unpack[ParametricKeywords]) -> None: ...
+        def fit(self, data: Individuals[AxesT] | Cells) -> "ParametricFit[AxesT]": ...
 
     def estimate(self, data: Spells) -> "ParametricFit":
         domain = regression_domain(data, self.columns(), every_exit=False)
-        profiles, regressors = domain.profiles_of(data), Regressors(domain)
+        profiles = domain.profiles_of(data)
+        regressors = Regressors(domain)
         check_levels_exit(profiles, data, regressors.sources)
         # Rows that are alike become one, with their total weight; times are scaled to suit the optimiser.
         sample, place = distinct_rows(profiles, data.entry, data.exit, data.event.astype(np.float64))
         columns, mean, deviation = standardised(regressors.matrix(profiles.iloc[sample]), regressors.names)
-        typical, weights = float(np.median(data.exit)), sum_by(place, data.weights, 0)
+        typical = float(np.median(data.exit))
+        weights = sum_by(place, data.weights, 0)
         frame = pd.DataFrame(columns).add_prefix("x")
         names = ["Intercept", *frame.columns]
         frame = frame.assign(
@@ -59,11 +94,11 @@ class Parametric(Model):
             weight=weights / weights.mean(),
         )
 
-        fitter_name, location, shape, sign = _FITTERS[self.law]
+        law = _LAWS[self.law]
         with running("lifelines"):
             import lifelines
 
-            fitter = getattr(lifelines, fitter_name)()
+            fitter = getattr(lifelines, law.fitter)()
             fitter.fit(
                 frame,
                 "exit",
@@ -72,37 +107,39 @@ class Parametric(Model):
                 weights_col="weight",
                 fit_options={"ftol": 1e-14, "maxiter": 1000},
             )
-        order = [*((location, name) for name in names), (shape, "Intercept")]
-        change = np.diag(np.concatenate([[1], 1 / deviation, [sign]]))
+        order = [*((law.location, name) for name in names), (law.shape, "Intercept")]
+        change = np.diag(np.concatenate([[1], 1 / deviation, [law.sign]]))
         change[0, 1:-1] = -mean / deviation
         estimate = change @ fitter.params_.loc[order].to_numpy()
         estimate[0] += np.log(typical)
         covariance = fitter.variance_matrix_.loc[order, order].to_numpy()
         if not (np.isfinite(covariance).all() and np.linalg.eigvalsh(covariance)[0] > 0 and covariance.max() < 1e4):
             raise ConvergenceError(
-                f"The fit did not converge: the data do not determine a {self.law} law. Try another law."
+                "parametric.no_convergence",
+                "The fit did not converge: the data do not determine a {law}. Try another law.",
+                law=law.name,
             )
         return ParametricFit(self, domain, estimate, change @ covariance @ change.T / weights.mean())
 
     def restore(self, domain: FitDomain, state: Mapping[str, Any]) -> "ParametricFit":
-        return ParametricFit(self, domain, **state)
+        return ParametricFit(self, domain, state["estimate"], state["covariance"])
 
 
-class ParametricFit(Fit):
-    """``edf`` counts the intercept, the effects and the scale."""
+class ParametricFit(Fit[AxesT]):
+    """A fitted law of duration. ``edf`` counts the intercept, the effects and the scale."""
 
     model: Parametric
 
     def __init__(self, model: Parametric, domain: FitDomain, estimate: FloatArray, covariance: FloatArray) -> None:
         super().__init__(model, domain, len(estimate))
-        self._regressors, self._estimate, self._covariance = Regressors(domain), estimate, covariance
+        self._regressors = Regressors(domain)
+        self._estimate = estimate
+        self._covariance = covariance
 
     def _cumulative(self, profiles: pd.DataFrame, time: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The cumulative hazard, and its derivatives by the parameters."""
-        columns, scale = (
-            np.column_stack([np.ones(len(time)), self._regressors.matrix(profiles)]),
-            np.exp(self._estimate[-1]),
-        )
+        columns = np.column_stack([np.ones(len(time)), self._regressors.matrix(profiles)])
+        scale = np.exp(self._estimate[-1])
         z = np.minimum((np.log(np.where(time > 0, time, 1)) - columns @ self._estimate[:-1]) / scale, 300)
         if self.model.law == "weibull":
             hazard = slope = np.exp(z)
@@ -117,11 +154,11 @@ class ParametricFit(Fit):
         return self._cumulative(profiles, upper)[0] - self._cumulative(profiles, lower)[0]
 
     def hazard_bounds(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray, level: float) -> Bounds:
-        (low, low_slopes), (high, high_slopes) = self._cumulative(profiles, lower), self._cumulative(profiles, upper)
+        low, low_slopes = self._cumulative(profiles, lower)
+        high, high_slopes = self._cumulative(profiles, upper)
         slopes = ratio(high_slopes - low_slopes, (high - low)[:, None])
-        return log_bounds(
-            high - low, np.sqrt(np.einsum("ij,ij->i", slopes @ self._covariance, slopes)), quantile(level)
-        )
+        log_error = np.sqrt(np.einsum("ij,ij->i", slopes @ self._covariance, slopes))
+        return log_bounds(high - low, log_error, quantile(level))
 
     @property
     def coefficients(self) -> pd.DataFrame:
@@ -130,7 +167,8 @@ class ParametricFit(Fit):
         return coefficient_table(names, self._estimate, np.sqrt(self._covariance.diagonal()))
 
     def sections(self) -> dict[str, str | pd.DataFrame]:
-        return {f"Coefficients of the log duration, {self.model.law} law": self.coefficients}
+        title = Message("parametric.title", "Coefficients of the log duration, {law}", law=_LAWS[self.model.law].name)
+        return {title: self.coefficients}
 
     def state(self) -> dict[str, Any]:
         return {"estimate": self._estimate, "covariance": self._covariance}

@@ -1,7 +1,7 @@
 """The standardised ratio: one multiple of a reference's rates."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -9,44 +9,66 @@ from scipy.special import gammainc, gammaincc
 
 from gamtables.arrays import FloatArray, sum_by
 from gamtables.estimators.domain import FitDomain
+from gamtables.estimators.fit import AxesT, Individuals
 from gamtables.estimators.groups import CurveGroups
 from gamtables.estimators.intervals import Bounds, gamma_bounds
 from gamtables.estimators.piecewise import summing
 from gamtables.estimators.registry import register
-from gamtables.estimators.relational import RelationalFit, RelationalModel
+from gamtables.estimators.relational import RelationalFit, RelationalModel, RelationalModelKeywords
 from gamtables.experience.cells import Cells
 from gamtables.experience.spells import Spells
+from gamtables.messages import Message
+from gamtables.options import Several
+
+
+class SmrKeywords(RelationalModelKeywords, total=False):
+    """The options of ``Smr``, as a caller may give them."""
 
 
 @register("smr")
 class Smr(RelationalModel):
     """A reference table's rates times actual over expected exits, with an exact interval.
 
-    Args:
-        covariates: There is a ratio for each of their combinations.
-        reference: The table.
+    Example:
+        >>> import gamtables as gt
+        >>> portfolio = gt.datasets.simulated_portfolio(1000)
+        >>> fit = gt.models.Smr(reference=portfolio.true_table()).fit(portfolio.spells())
+        >>> list(fit.coefficients.loc["smr"].index)
+        ['estimate', 'std_error', 'lower', 'upper', 'p_value']
     """
 
+    covariates: Several[str] = ()
+    """There is a ratio for each combination of these covariates."""
+
+    if TYPE_CHECKING:
+
+        def __init__(self, **options: Unpack[SmrKeywords]) -> None: ...
+        def fit(self, data: Individuals[AxesT] | Cells) -> "SmrFit[AxesT]": ...
+
     def estimate(self, data: Spells | Cells) -> "SmrFit":
-        on = self.positioned(data)
-        actual, expected = (sum_by(on.group, values, 0) for values in (on.cells.events, on.rates * on.cells.exposure))
-        fit = SmrFit(self, on.domain, on.groups, actual, expected)
-        fit.warnings += on.warnings
+        positioned = self.positioned(data)
+        actual = sum_by(positioned.group, positioned.cells.events, 0)
+        expected = sum_by(positioned.group, positioned.rates * positioned.cells.exposure, 0)
+        fit: SmrFit = SmrFit(self, positioned.domain, positioned.groups, actual, expected)
+        fit.warnings += positioned.warnings
         if not actual.all():
-            label = on.groups.labels(on.domain)[int(actual.argmin())]
             fit.warnings.append(
-                f"There is no exit for {label}, so its ratio is 0 and its table never falls. Merge it with another."
+                Message(
+                    "fit.zero_smr",
+                    "There is no exit for {segment}, so its ratio is 0 and its table never falls. "
+                    "Merge it with another segment.",
+                    segment=positioned.groups.labels(positioned.domain)[int(actual.argmin())],
+                )
             )
         return fit
 
     def restore(self, domain: FitDomain, state: Mapping[str, Any]) -> "SmrFit":
-        return SmrFit(
-            self, domain, CurveGroups.restore(state["groups"], domain.axes), state["actual"], state["expected"]
-        )
+        groups = CurveGroups.restore(state["groups"], domain.axes)
+        return SmrFit(self, domain, groups, state["actual"], state["expected"])
 
 
-class SmrFit(RelationalFit):
-    """``edf`` counts the ratios."""
+class SmrFit(RelationalFit[AxesT]):
+    """A standardised ratio to a reference for each segment. ``edf`` counts the ratios."""
 
     def __init__(
         self, model: Smr, domain: FitDomain, groups: CurveGroups, actual: FloatArray, expected: FloatArray
@@ -63,10 +85,8 @@ class SmrFit(RelationalFit):
         return ratios[:, None] * self.reference_rates(profiles, breaks)
 
     def hazard_bounds(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray, level: float) -> Bounds:
-        base, group = (
-            self.integrate(profiles, lower, upper, summing(self.reference_rates)),
-            self._groups.locate(profiles)[0],
-        )
+        base = self.integrate(profiles, lower, upper, summing(self.reference_rates))
+        group = self._groups.locate(profiles)[0]
         low, high = self._bounds(level)
         return base * low[group], base * high[group]
 
@@ -74,15 +94,21 @@ class SmrFit(RelationalFit):
     def coefficients(self) -> pd.DataFrame:
         """The ratios, with Garwood's exact interval. ``p_value`` is of the exact test that a ratio is 1."""
         actual, expected = self._actual, self._expected
-        tails = np.minimum(
-            gammaincc(actual + 1, expected), np.where(actual > 0, gammainc(np.maximum(actual, 1e-300), expected), 1)
-        )
-        columns = {"estimate": actual / expected, "std_error": np.sqrt(actual) / expected}
-        columns |= dict(zip(("lower", "upper"), self._bounds(0.95), strict=True), p_value=np.minimum(2 * tails, 1))
+        as_few = gammaincc(actual + 1, expected)
+        as_many = np.where(actual > 0, gammainc(np.maximum(actual, 1e-300), expected), 1)
+        lower, upper = self._bounds(0.95)
+        columns = {
+            "estimate": actual / expected,
+            "std_error": np.sqrt(actual) / expected,
+            "lower": lower,
+            "upper": upper,
+            "p_value": np.minimum(2 * np.minimum(as_few, as_many), 1),
+        }
         return pd.DataFrame(columns, index=pd.Index(self.names("smr"), name="term"))
 
     def sections(self) -> dict[str, str | pd.DataFrame]:
-        return {"Actual over expected": self.coefficients.assign(actual=self._actual, expected=self._expected)}
+        ratios = self.coefficients.assign(actual=self._actual, expected=self._expected)
+        return {Message("smr.title", "Actual over expected"): ratios}
 
     def state(self) -> dict[str, Any]:
         return {"groups": self._groups.state(), "actual": self._actual, "expected": self._expected}

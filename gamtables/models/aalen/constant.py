@@ -1,5 +1,6 @@
 """Lin and Ying's (1994) estimator: a free baseline, plus effects that are constant in time."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,11 +10,12 @@ import pandas as pd
 from gamtables.arrays import FloatArray, ratio
 from gamtables.errors import DataError
 from gamtables.estimators.domain import FitDomain
-from gamtables.estimators.fit import Model
+from gamtables.estimators.fit import AxesT, Model
 from gamtables.estimators.intervals import coefficient_table, wald_tests
 from gamtables.estimators.risk_sets import RiskSets, Timeline, accumulated, intervals_spanned
 from gamtables.experience.spells import Spells
-from gamtables.models.aalen.additive import AdditiveFit
+from gamtables.messages import Message
+from gamtables.models.aalen.additive import TESTS_TITLE, AdditiveFit
 from gamtables.smoothing.regression import repeated_columns
 from gamtables.units import TOLERANCE
 
@@ -33,25 +35,54 @@ class ConstantEffects:
     elapsed: FloatArray
     """The length of the stretch, if anyone is at risk, times 1 and the mean columns of those at risk."""
 
+    def state(self) -> dict[str, Any]:
+        """Plain values and arrays from which ``restore`` rebuilds it."""
+        return {
+            "estimate": self.estimate,
+            "covariance": self.covariance,
+            "times": self.times,
+            "step": self.step,
+            "step_variance": self.step_variance,
+            "step_covariance": self.step_covariance,
+            "elapsed": self.elapsed,
+        }
+
+    @classmethod
+    def restore(cls, state: Mapping[str, Any]) -> "ConstantEffects":
+        return cls(
+            estimate=state["estimate"],
+            covariance=state["covariance"],
+            times=state["times"],
+            step=state["step"],
+            step_variance=state["step_variance"],
+            step_covariance=state["step_covariance"],
+            elapsed=state["elapsed"],
+        )
+
 
 def estimate_constant(
     model: Model, domain: FitDomain, spells: Spells, columns: FloatArray, change: FloatArray
 ) -> "LinYingFit":
     """``columns`` are ones and the standardised regressors; ``change`` maps their coefficients to the user's."""
-    one, weights = np.zeros(len(spells), dtype=np.intp), spells.weights
+    one = np.zeros(len(spells), dtype=np.intp)
+    weights = spells.weights
     timeline = Timeline.of(np.tile(one, 2), np.concatenate([spells.entry, spells.exit]), 1)
     sets = RiskSets(
         timeline, timeline.after(one, spells.entry), timeline.after(one, spells.exit), np.flatnonzero(spells.event)
     )
     anyone = sets.at_risk(np.ones(len(spells))) > 0
     sums = np.column_stack([sets.at_risk(weights * column) for column in columns.T]) * anyone[:, None]
-    at_risk, length = sums[:, 0], np.diff(timeline.times, prepend=timeline.times[0])
-    means, regressors = ratio(sums, sums[:, :1]), columns[:, 1:]
+    at_risk = sums[:, 0]
+    length = np.diff(timeline.times, prepend=timeline.times[0])
+    means = ratio(sums, sums[:, :1])
+    regressors = columns[:, 1:]
 
     spread = regressors.T @ (regressors * (weights * (spells.exit - spells.entry))[:, None])
     spread -= means[:, 1:].T @ (sums[:, 1:] * length[:, None])
     if repeated_columns(spread).any() or (spread.diagonal() < 1e-9 * (at_risk @ length)).any():
-        raise DataError("A covariate does not vary among the claims at risk together. Leave it out.")
+        raise DataError(
+            "aalen.constant_covariate", "A covariate does not vary among the claims at risk together. Leave it out."
+        )
     # Each exit's pull on the estimate, in the user's units.
     pulls = (regressors[sets.exiting] - means[sets.position, 1:]) @ np.linalg.inv(spread) @ change[1:, 1:].T
     weighted = weights[sets.exiting, None] * pulls
@@ -60,19 +91,19 @@ def estimate_constant(
     step = ratio(sets.exits(weights), at_risk)
     elapsed = length[:, None] * (means @ np.linalg.inv(change))
     effects = ConstantEffects(
-        weighted.sum(axis=0),
-        weighted.T @ pulls,
-        timeline.times,
-        step,
-        ratio(step, at_risk),
-        ratio(by_time, at_risk[:, None]),
-        elapsed,
+        estimate=weighted.sum(axis=0),
+        covariance=weighted.T @ pulls,
+        times=timeline.times,
+        step=step,
+        step_variance=ratio(step, at_risk),
+        step_covariance=ratio(by_time, at_risk[:, None]),
+        elapsed=elapsed,
     )
     return LinYingFit(model, domain, effects)
 
 
-class LinYingFit(AdditiveFit):
-    """``edf`` counts the effects, and the whole units over which claims are at risk."""
+class LinYingFit(AdditiveFit[AxesT]):
+    """Lin and Ying's constant effects. ``edf`` counts the effects, and the whole units over which claims are at risk."""
 
     def __init__(self, model: Model, domain: FitDomain, effects: ConstantEffects) -> None:
         self._effects = effects
@@ -89,17 +120,18 @@ class LinYingFit(AdditiveFit):
         return np.column_stack([np.interp(times, self._effects.times, total) for total in totals.T])
 
     def cumulative(self, times: FloatArray) -> FloatArray:
-        elapsed, estimate = self._elapsed(times), self._effects.estimate
+        elapsed = self._elapsed(times)
+        estimate = self._effects.estimate
         baseline = self._summed(self._effects.step, times) - elapsed[:, 1:] @ estimate
         return np.column_stack([baseline, elapsed[:, :1] * estimate])
 
     def variance(self, columns: FloatArray, lower: FloatArray, upper: FloatArray) -> FloatArray:
-        effects, elapsed = self._effects, self._elapsed(upper) - self._elapsed(lower)
+        effects = self._effects
+        elapsed = self._elapsed(upper) - self._elapsed(lower)
         gap = columns[:, 1:] * elapsed[:, :1] - elapsed[:, 1:]
-        own, shared = (
-            self._summed(a, upper) - self._summed(a, lower) for a in (effects.step_variance, effects.step_covariance)
-        )
-        return np.asarray(own + np.einsum("ij,ij->i", gap @ effects.covariance + 2 * shared, gap))
+        of_steps = self._summed(effects.step_variance, upper) - self._summed(effects.step_variance, lower)
+        shared = self._summed(effects.step_covariance, upper) - self._summed(effects.step_covariance, lower)
+        return np.asarray(of_steps + np.einsum("ij,ij->i", gap @ effects.covariance + 2 * shared, gap))
 
     @property
     def coefficients(self) -> pd.DataFrame:
@@ -111,7 +143,7 @@ class LinYingFit(AdditiveFit):
         return wald_tests(self.names[1:], self._effects.estimate, self._effects.covariance)
 
     def sections(self) -> dict[str, str | pd.DataFrame]:
-        return {"Effects on the rate": self.coefficients, "Tests of no effect": self.tests()}
+        return {Message("aalen.effects_title", "Effects on the rate"): self.coefficients, TESTS_TITLE: self.tests()}
 
     def state(self) -> dict[str, Any]:
-        return vars(self._effects)
+        return self._effects.state()

@@ -10,11 +10,12 @@ from scipy.special import kolmogi
 from gamtables.arrays import FloatArray, ratio
 from gamtables.errors import DataError
 from gamtables.estimators.domain import FitDomain
-from gamtables.estimators.fit import Model
+from gamtables.estimators.fit import AxesT, Model
 from gamtables.estimators.intervals import checked_level, coefficient_table, quantile, wald_tests
 from gamtables.estimators.risk_sets import RiskSets, accumulated, intervals_spanned
 from gamtables.experience.spells import Spells
-from gamtables.models.aalen.additive import AdditiveFit
+from gamtables.messages import Message
+from gamtables.models.aalen.additive import TESTS_TITLE, AdditiveFit
 from gamtables.units import TOLERANCE
 
 _SINGULAR = 1e-9  # of the smallest eigenvalue to the largest, on standardised columns
@@ -26,11 +27,15 @@ def estimate_varying(
 ) -> "AalenFit":
     """``columns`` are ones and the standardised regressors; ``change`` maps their coefficients to the user's."""
     sets = RiskSets.of(spells.entry, spells.exit, spells.event, np.zeros(len(spells), dtype=np.intp), 1)
-    times, size = sets.timeline.times, columns.shape[1]
+    times = sets.timeline.times
+    size = columns.shape[1]
     if len(times) * size**2 > _MOST_NUMBERS:
         raise DataError(
-            f"{size} coefficients at each of {len(times):,} exit times are too many. Round the times to days, "
-            'use fewer covariates, or pass effects="constant".'
+            "aalen.too_large",
+            "{coefficients} coefficients at each of {times:,} exit times are too many. Round the times to days, "
+            'use fewer covariates, or pass effects="constant".',
+            coefficients=size,
+            times=len(times),
         )
     gram, squares = np.empty((2, len(times), size, size))
     for j, k in itertools.combinations_with_replacement(range(size), 2):
@@ -41,28 +46,44 @@ def estimate_varying(
     usable = eigenvalues[:, 0] > _SINGULAR * eigenvalues[:, -1]
     if not usable.any():
         raise DataError(
-            "At no exit time are enough different claims at risk to separate the effects. Use fewer covariates."
+            "aalen.effects_not_separable",
+            "At no exit time are enough different claims at risk to separate the effects. Use fewer covariates.",
         )
     skipped, exits = squares[~usable, 0, 0].sum(), squares[:, 0, 0].sum()
-    squares, inverse = squares[usable], change @ np.linalg.inv(gram[usable])
+    squares = squares[usable]
+    inverse = change @ np.linalg.inv(gram[usable])
     steps = np.einsum("tjk,tk->tj", inverse, squares[:, 0])
     variances = inverse @ squares @ inverse.transpose(0, 2, 1)
     precision = 1 / np.einsum("tjk,jk->tj", inverse, change)
     # The curves stop where the last effect can be told apart, which may be before the last claim leaves.
-    span = np.array([[spells.entry.min(), spells.exit.max() if usable[-1] else times[usable][-1]]])
-    fit = AalenFit(model, domain, times[usable], steps, variances, precision, span)
+    last = spells.exit.max() if usable[-1] else times[usable][-1]
+    span = np.array([[spells.entry.min(), last]])
+    fit: AalenFit = AalenFit(model, domain, times[usable], steps, variances, precision, span)
     if skipped:
         fit.warnings.append(
-            f"{skipped:,.0f} of {exits:,.0f} exits add nothing to the curves (first: {domain.unit} "
-            f"{times[~usable][0]:.4g}), "
-            "because too few different claims were at risk to separate the effects. Survival is too high from there "
-            'on: merge thin levels, or pass effects="constant".'
+            Message(
+                "fit.exits_skipped",
+                "{count:,.0f} of {exits:,.0f} exits adds nothing to the curves (at {time}), because too few different "
+                "claims were at risk to separate the effects. Survival is too high from then on: merge thin levels, "
+                'or pass effects="constant".',
+                "{count:,.0f} of {exits:,.0f} exits add nothing to the curves (the first at {time}), because too few "
+                "different claims were at risk to separate the effects. Survival is too high from then on: merge thin "
+                'levels, or pass effects="constant".',
+                count=skipped,
+                exits=exits,
+                time=domain.axes.reached(times[~usable][0], domain.unit, ".4g"),
+            )
         )
     return fit
 
 
-class AalenFit(AdditiveFit):
-    """``edf`` counts each coefficient once for each whole unit over which claims are at risk."""
+class AalenFit(AdditiveFit[AxesT]):
+    """Aalen's effects, which change freely with time.
+
+    ``edf`` counts each coefficient once for each whole unit over which claims are at risk.
+    """
+
+    _hooks = ("first_entry", "increments")
 
     def __init__(
         self,
@@ -74,7 +95,10 @@ class AalenFit(AdditiveFit):
         precision: FloatArray,
         span: FloatArray,
     ) -> None:
-        self._times, self._steps, self._variances, self._precision = times, steps, variances, precision
+        self._times = times
+        self._steps = steps
+        self._variances = variances
+        self._precision = precision
         super().__init__(model, domain, times, span)
         self.first_entry = float(span[0, 0])
 
@@ -86,15 +110,27 @@ class AalenFit(AdditiveFit):
 
     def variance(self, columns: FloatArray, lower: FloatArray, upper: FloatArray) -> FloatArray:
         low, high = (np.searchsorted(self._times, time + TOLERANCE) for time in (lower, upper))
-        cumulative, variance = accumulated(self._variances), np.zeros(len(columns))
+        cumulative = accumulated(self._variances)
+        variance = np.zeros(len(columns))
         for j in range(len(self.names)):
             variance += columns[:, j] * np.einsum("ik,ik->i", cumulative[high, j] - cumulative[low, j], columns)
         return variance
 
     def cumulative_coefficients(self, level: float = 0.95) -> pd.DataFrame:
-        """For each term and time: estimate, std_error, pointwise lower and upper, and band_lower and band_upper.
+        """The cumulative effect of each term at each exit time.
 
-        The band is Hall and Wellner's, and holds at all times at once.
+        Args:
+            level: Of the confidence bounds and of the band.
+
+        Returns:
+            The columns term, time, estimate and std_error; the pointwise lower and upper; and band_lower and
+            band_upper of Hall and Wellner's band, which holds at all times at once.
+
+        Example:
+            >>> import gamtables as gt
+            >>> fit = gt.fit("aalen", gt.datasets.simulated_portfolio(1000).spells())
+            >>> list(fit.cumulative_coefficients()["term"].unique())
+            ['intercept', 'age']
         """
         estimate = np.cumsum(self._steps, axis=0)
         variance = np.cumsum(np.einsum("tjj->tj", self._variances), axis=0).clip(0)
@@ -105,8 +141,9 @@ class AalenFit(AdditiveFit):
             "std_error": np.sqrt(variance),
             "lower": estimate - pointwise,
             "upper": estimate + pointwise,
+            "band_lower": estimate - band,
+            "band_upper": estimate + band,
         }
-        columns |= {"band_lower": estimate - band, "band_upper": estimate + band}
         index = pd.MultiIndex.from_product([self.names, self._times.tolist()], names=["term", "time"])
         return pd.DataFrame({name: values.T.ravel() for name, values in columns.items()}, index).reset_index()
 
@@ -132,8 +169,16 @@ class AalenFit(AdditiveFit):
         return wald_tests(self.names[1:], total[1:], covariance[1:, 1:])
 
     def sections(self) -> dict[str, str | pd.DataFrame]:
-        return {"Mean effects on the rate": self.coefficients, "Tests of no effect": self.tests()}
+        return {
+            Message("aalen.mean_effects_title", "Mean effects on the rate"): self.coefficients,
+            TESTS_TITLE: self.tests(),
+        }
 
     def state(self) -> dict[str, Any]:
-        arrays = {"times": self._times, "steps": self._steps, "variances": self._variances}
-        return {**arrays, "precision": self._precision, "span": self._span}
+        return {
+            "times": self._times,
+            "steps": self._steps,
+            "variances": self._variances,
+            "precision": self._precision,
+            "span": self._span,
+        }

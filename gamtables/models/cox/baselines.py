@@ -16,6 +16,7 @@ from gamtables.experience.exposure import tabulate
 from gamtables.messages import Message, as_message
 from gamtables.models.cox.episodes import Episodes
 from gamtables.models.gam import Gam, GamFit
+from gamtables.models.gam.spikes import outside_spikes
 from gamtables.models.gam.surface import default_smooths
 from gamtables.units import Unit
 
@@ -51,12 +52,31 @@ class StepBaseline:
         return intervals_spanned(self.spans, breaks)
 
     def state(self) -> dict[str, Any]:
-        return vars(self)
+        """Plain values and arrays from which ``restore`` rebuilds it."""
+        return {
+            "times": self.times,
+            "starts": self.starts,
+            "step": self.step,
+            "variance": self.variance,
+            "drift": self.drift,
+            "spans": self.spans,
+        }
+
+    @classmethod
+    def restore(cls, state: Mapping[str, Any]) -> "StepBaseline":
+        return cls(
+            times=state["times"],
+            starts=state["starts"],
+            step=state["step"],
+            variance=state["variance"],
+            drift=state["drift"],
+            spans=state["spans"],
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class SmoothBaseline:
-    """A GAM of seniority, on the exposure weighted by each claim's relative risk."""
+    """A GAM of time, on the exposure weighted by each claim's relative risk."""
 
     fits: list[GamFit]
     means: FloatArray
@@ -73,20 +93,27 @@ class SmoothBaseline:
         spikes: Sequence[int],
     ) -> "SmoothBaseline":
         rows = (episodes.entry, episodes.exit, episodes.event)
-        counts, weighted = (
-            tabulate(*rows, w, episodes.stratum, breaks) for w in (episodes.weights, episodes.weights * risk)
+        counts = tabulate(*rows, episodes.weights, episodes.stratum, breaks)
+        weighted = tabulate(*rows, episodes.weights * risk, episodes.stratum, breaks)
+        # With no other axis, the ages of lives are smoothed as seniorities are.
+        frame = pd.DataFrame(
+            {
+                "seniority": breaks[counts.interval],
+                "width": np.diff(breaks)[counts.interval],
+                "events": counts.events,
+                "exposure": weighted.exposure,
+            }
         )
-        cells = pd.DataFrame({"seniority": breaks[counts.interval], "width": np.diff(breaks)[counts.interval]})
-        cells = cells.assign(events=counts.events, exposure=weighted.exposure)
         fits, means = [], []
-        for stratum, frame in cells.groupby(counts.group):
-            own = Cells(frame, unit)
-            apart = [spike for spike in spikes if spike < own.breaks[-1]]
-            fits.append(Gam(formula=_formula(own, apart), spikes=apart).estimate(own))
+        for stratum, of_stratum in frame.groupby(counts.group):
+            cells = Cells(of_stratum, unit)
+            apart = [spike for spike in spikes if spike < cells.breaks[-1]]
+            fits.append(Gam(formula=_formula(cells, apart), spikes=apart).estimate(cells))
             exits = episodes.event & (episodes.stratum == stratum)
-            means.append(
-                np.average(columns[exits], weights=episodes.weights[exits], axis=0) if columns.size else np.zeros(0)
-            )
+            if columns.size:
+                means.append(np.average(columns[exits], weights=episodes.weights[exits], axis=0))
+            else:
+                means.append(np.zeros(0))
         return cls(fits, np.array(means))
 
     def integral(self, stratum: IntArray, lower: FloatArray, upper: FloatArray) -> FloatArray:
@@ -95,9 +122,9 @@ class SmoothBaseline:
     def pieces(self, stratum: IntArray, lower: FloatArray, upper: FloatArray) -> Pieces:
         integral, error = np.zeros(len(lower)), np.zeros(len(lower))
         for code, fit in enumerate(self.fits):
-            own = stratum == code
-            nobody = pd.DataFrame(index=range(int(own.sum())))
-            integral[own], error[own] = fit.integral_and_error(nobody, lower[own], upper[own])
+            rows = stratum == code
+            nobody = pd.DataFrame(index=range(int(rows.sum())))
+            integral[rows], error[rows] = fit.integral_and_error(nobody, lower[rows], upper[rows])
         return integral, (integral * error) ** 2, integral[:, None] * self.means[stratum]
 
     def spike_warnings(self) -> list[Message]:
@@ -114,18 +141,18 @@ class SmoothBaseline:
             "means": self.means,
         }
 
+    @classmethod
+    def restore(cls, state: Mapping[str, Any]) -> "SmoothBaseline":
+        fits = [Gam().restore(FitDomain.restore(stored["domain"]), stored["state"]) for stored in state["fits"]]
+        return cls(fits, state["means"])
+
 
 def _formula(cells: Cells, spikes: Sequence[int]) -> str:
     """The GAM's default smooths, written out so that the baseline chooses nothing that the model was not asked for."""
-    smooth = np.ones(len(cells), dtype=bool)
-    for inside in spike_cells(cells, spikes, []).values():
-        smooth &= ~inside
+    smooth = outside_spikes(cells, spike_cells(cells, spikes, []))
     return " + ".join(map(str, default_smooths(cells.where(smooth)))) or "1"
 
 
 def restore_baseline(state: Mapping[str, Any]) -> StepBaseline | SmoothBaseline:
-    if "fits" not in state:
-        return StepBaseline(**state)
-    return SmoothBaseline(
-        [Gam().restore(FitDomain.restore(fit["domain"]), fit["state"]) for fit in state["fits"]], state["means"]
-    )
+    """Whichever kind of baseline gave this ``state``."""
+    return SmoothBaseline.restore(state) if "fits" in state else StepBaseline.restore(state)

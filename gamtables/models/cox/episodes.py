@@ -1,6 +1,5 @@
 """Spells cut at the bounds of bands of time, with a column for each effect in each band."""
 
-import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -10,6 +9,7 @@ from gamtables.arrays import BoolArray, FloatArray, IntArray
 from gamtables.estimators.regressors import Regressors
 from gamtables.experience.exposure import split
 from gamtables.experience.spells import Spells
+from gamtables.messages import Message
 from gamtables.units import TOLERANCE
 
 
@@ -18,23 +18,31 @@ class Bands:
 
     def __init__(self, regressors: Regressors, cuts: Sequence[float], varying: Sequence[str] | None) -> None:
         self.edges = np.array([0, *cuts, np.inf])
-        labels = [f"{low:g} to {high:g}" for low, high in itertools.pairwise(self.edges[:-1])]
-        labels.append(f"after {self.edges[-2]:g}")
         self.names: list[str] = []
         self.sources: list[str] = []
         """The variable that each column comes from."""
         self._columns: list[tuple[int, int | None]] = []
+        """For each column: that of its regressor, and its band; None if it holds in all."""
         for column, (name, source) in enumerate(zip(regressors.names, regressors.sources, strict=True)):
             varies = len(cuts) > 0 and (varying is None or source in varying)
-            self.names += [f"{name}, {label}" for label in labels] if varies else [name]
-            self.sources += [source] * (len(labels) if varies else 1)
-            self._columns += [(column, band) for band in range(len(labels))] if varies else [(column, None)]
+            for band in range(len(cuts) + 1) if varies else [None]:
+                self.names.append(name if band is None else self._name_in_band(name, band))
+                self.sources.append(source)
+                self._columns.append((column, band))
+
+    def _name_in_band(self, name: str, band: int) -> Message:
+        start, end = self.edges[band], self.edges[band + 1]
+        if np.isinf(end):
+            return Message("cox.term_after", "{term}, after {start:g}", term=name, start=start)
+        return Message("cox.term_in_band", "{term}, {start:g} to {end:g}", term=name, start=start, end=end)
 
     def expand(self, matrix: FloatArray, band: IntArray | int) -> FloatArray:
         """The columns of rows that lie in ``band``."""
         expanded = np.empty((len(matrix), len(self.names)), order="F")
-        for k, (column, own) in enumerate(self._columns):
-            expanded[:, k] = matrix[:, column] if own is None else matrix[:, column] * (band == own)
+        for place, (column, column_band) in enumerate(self._columns):
+            expanded[:, place] = matrix[:, column]
+            if column_band is not None:
+                expanded[:, place] *= band == column_band
         return expanded
 
 
@@ -57,9 +65,7 @@ class Episodes:
         first = np.searchsorted(cuts - TOLERANCE, spells.entry)
         last = np.maximum(np.searchsorted(cuts + TOLERANCE, spells.exit), first)
         row, band = split(first, last)
-        entry, exit_ = (
-            np.maximum(spells.entry[row], bands.edges[band]),
-            np.minimum(spells.exit[row], bands.edges[band + 1]),
-        )
+        entry = np.maximum(spells.entry[row], bands.edges[band])
+        exit_ = np.minimum(spells.exit[row], bands.edges[band + 1])
         event = spells.event[row] & (band == last[row])
         return cls(entry, exit_, event, spells.weights[row], stratum[row], bands.expand(matrix[row], band))

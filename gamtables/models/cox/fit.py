@@ -1,15 +1,16 @@
 """``CoxFit``: a fitted Cox model."""
 
-from collections.abc import Iterator
+import itertools
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gamtables.arrays import BoolArray, FloatArray, ratio
+from gamtables.arrays import BoolArray, FloatArray, IntArray, ratio
 from gamtables.estimators.domain import FitDomain
-from gamtables.estimators.fit import Fit, Model
+from gamtables.estimators.fit import AxesT, Fit, Model
 from gamtables.estimators.groups import CurveGroups
 from gamtables.estimators.intervals import (
     Bounds,
@@ -22,6 +23,7 @@ from gamtables.estimators.intervals import (
 )
 from gamtables.estimators.regressors import Regressors
 from gamtables.experience.breaks import regular_breaks
+from gamtables.messages import Message
 from gamtables.models.cox.baselines import SmoothBaseline, StepBaseline
 from gamtables.models.cox.episodes import Bands
 from gamtables.units import TOLERANCE
@@ -40,9 +42,35 @@ class Effects:
     spans: FloatArray
     """The first entry, the last exit and the last entry of each stratum."""
 
+    def state(self) -> dict[str, Any]:
+        """Plain values and arrays from which ``restore`` rebuilds it."""
+        return {
+            "estimate": self.estimate,
+            "covariance": self.covariance,
+            "mean": self.mean,
+            "deviation": self.deviation,
+            "loglik": self.loglik,
+            "statistics": self.statistics,
+            "spans": self.spans,
+        }
 
-class CoxFit(Fit):
-    """``edf`` counts the coefficients, and the whole units of each stratum's baseline or its smooth's own.
+    @classmethod
+    def restore(cls, state: Mapping[str, Any]) -> "Effects":
+        return cls(
+            estimate=state["estimate"],
+            covariance=state["covariance"],
+            mean=state["mean"],
+            deviation=state["deviation"],
+            loglik=state["loglik"],
+            statistics=state["statistics"],
+            spans=state["spans"],
+        )
+
+
+class CoxFit(Fit[AxesT]):
+    """A fitted Cox model.
+
+    ``edf`` counts the coefficients; and for each stratum, the whole units of its baseline or the edf of its smooth.
 
     Attributes:
         partial_loglik: The maximum of the partial likelihood. ``loglik`` is the full Poisson one.
@@ -58,8 +86,11 @@ class CoxFit(Fit):
         effects: Effects,
         baseline: StepBaseline | SmoothBaseline,
     ) -> None:
-        self._regressors, self._bands, self._strata = regressors, bands, strata
-        self._effects, self._baseline = effects, baseline
+        self._regressors = regressors
+        self._bands = bands
+        self._strata = strata
+        self._effects = effects
+        self._baseline = baseline
         super().__init__(model, domain, self.edf_on(regular_breaks(0, domain.horizon + 1)))
         self.partial_loglik = effects.loglik
         if isinstance(baseline, SmoothBaseline):
@@ -70,12 +101,13 @@ class CoxFit(Fit):
 
     def _by_band(
         self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray
-    ) -> Iterator[tuple[FloatArray, FloatArray, Any]]:
+    ) -> Iterator[tuple[FloatArray, FloatArray, tuple[IntArray, FloatArray, FloatArray]]]:
         """For each band: the columns, the relative risk, and the arguments of the baseline."""
-        matrix, stratum, edges = self._regressors.matrix(profiles), self._strata.locate(profiles)[0], self._bands.edges
-        for band in range(len(edges) - 1):
+        matrix = self._regressors.matrix(profiles)
+        stratum = self._strata.locate(profiles)[0]
+        for band, (start, end) in enumerate(itertools.pairwise(self._bands.edges)):
             columns = (self._bands.expand(matrix, band) - self._effects.mean) / self._effects.deviation
-            span = (stratum, *(np.clip(time, edges[band], edges[band + 1]) for time in (lower, upper)))
+            span = (stratum, np.clip(lower, start, end), np.clip(upper, start, end))
             yield columns, np.exp(np.minimum(columns @ self._effects.estimate, 200)), span
 
     def hazard_integral(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> FloatArray:
@@ -87,21 +119,22 @@ class CoxFit(Fit):
         total, variance = np.zeros(len(lower)), np.zeros(len(lower))
         gradient = np.zeros((len(lower), len(self._effects.estimate)))
         for columns, risk, span in self._by_band(profiles, lower, upper):
-            integral, own, drift = self._baseline.pieces(*span)
+            integral, baseline_variance, drift = self._baseline.pieces(*span)
             total += risk * integral
-            variance += risk**2 * own
+            variance += risk**2 * baseline_variance
             gradient += risk[:, None] * (integral[:, None] * columns - drift)
         variance += np.einsum("ij,ij->i", gradient @ self._effects.covariance, gradient)
         low, high = log_bounds(total, ratio(np.sqrt(np.maximum(variance, 0)), total), quantile(level))
         if isinstance(self._baseline, StepBaseline):  # past the last claim, any further hazard is possible
-            high[(upper > lower) & (upper > self._effects.spans[self._strata.locate(profiles)[0], 1] + TOLERANCE)] = (
-                np.inf
-            )
+            high[self._past_last_exit(profiles, lower, upper)] = np.inf
         return low, high
 
     def extrapolated(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> BoolArray:
-        last = self._effects.spans[self._strata.locate(profiles)[0], 1]
-        return np.asarray(super().extrapolated(profiles, lower, upper) | ((upper > lower) & (upper > last + TOLERANCE)))
+        return super().extrapolated(profiles, lower, upper) | self._past_last_exit(profiles, lower, upper)
+
+    def _past_last_exit(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> BoolArray:
+        last_exit = self._effects.spans[self._strata.locate(profiles)[0], 1]
+        return np.asarray((upper > lower) & (upper > last_exit + TOLERANCE))
 
     def _table(self, level: float) -> pd.DataFrame:
         effects = self._effects
@@ -116,19 +149,44 @@ class CoxFit(Fit):
         return self._table(0.95)
 
     def rate_ratios(self, level: float = 0.95) -> pd.DataFrame:
-        """ratio, lower, upper and p_value: of a level against its reference, or of one unit of a number."""
+        """The rate ratio of each level against its reference, and of one unit of each number.
+
+        Args:
+            level: Of the confidence intervals.
+
+        Returns:
+            The columns ratio, lower, upper and p_value, by term.
+
+        Example:
+            >>> import gamtables as gt
+            >>> fit = gt.fit("cox", gt.datasets.simulated_portfolio(1000).spells(), covariates=["contract"])
+            >>> list(fit.rate_ratios(level=0.9))
+            ['ratio', 'lower', 'upper', 'p_value']
+        """
         return exponentiated(self._table(checked_level(level)))
 
     def multipliers(self, **covariates: object) -> "pd.Series[float]":
         """For each whole seniority, or each age of lives: the rate at these values over that at the reference levels.
 
-        A variable that is not named is the same on both sides. ``LifeTable.scaled`` takes the result.
+        Args:
+            **covariates: The values to set against the reference. A variable that is not named is the same on both
+                sides.
+
+        Returns:
+            The ratios, by seniority or by age. ``LifeTable.scaled`` takes them.
+
+        Example:
+            >>> import gamtables as gt
+            >>> fit = gt.fit("cox", gt.datasets.simulated_portfolio(1000).spells(), covariates=["contract"])
+            >>> float(fit.multipliers(contract="group")[12])
+            1.0
         """
-        domain, times = self.domain, np.arange(self.domain.horizon + 1)
+        domain = self.domain
+        times = np.arange(domain.horizon + 1)
         base: dict[str, object] = {name: levels[0] for name, levels in domain.levels.items()}
-        base |= {name: span[0] for name, span in domain.ranges.items()} | (
-            {domain.axes.row: domain.row_range[0]} if domain.row_range else {}
-        )
+        base |= {name: span[0] for name, span in domain.ranges.items()}
+        if domain.row_range:
+            base[domain.axes.row] = domain.row_range[0]
         pair = pd.concat([domain.profile(base), domain.profile(base | covariates)], ignore_index=True)
         ratios = np.array([risk[1] / risk[0] for _, risk, _ in self._by_band(pair, np.zeros(2), np.zeros(2))])
         band = np.searchsorted(self._bands.edges, times + 0.5) - 1
@@ -136,24 +194,27 @@ class CoxFit(Fit):
 
     def tests(self) -> pd.DataFrame:
         """statistic, df and p_value of the likelihood_ratio, wald and score tests that no covariate has an effect."""
-        return chi_square_table(
-            {name: (value, len(self._bands.names)) for name, value in self._effects.statistics.items()}
-        )
+        df = len(self._bands.names)
+        return chi_square_table({name: (statistic, df) for name, statistic in self._effects.statistics.items()})
 
     def terms(self) -> pd.DataFrame:
         """statistic, df and p_value of Wald's test that a variable has no effect, over all its levels and bands."""
-        effects, tests = self._effects, {}
+        tests = {}
         for name in dict.fromkeys(self._bands.sources):
-            own = np.array(self._bands.sources) == name
-            weighted = np.linalg.solve(effects.covariance[np.ix_(own, own)], effects.estimate[own])
-            tests[name] = (float(effects.estimate[own] @ weighted), int(own.sum()))
+            columns = np.array(self._bands.sources) == name
+            estimate = self._effects.estimate[columns]
+            weighted = np.linalg.solve(self._effects.covariance[np.ix_(columns, columns)], estimate)
+            tests[name] = (float(estimate @ weighted), int(columns.sum()))
         return chi_square_table(tests)
 
     def sections(self) -> dict[str, str | pd.DataFrame]:
+        tests_title = Message(
+            "cox.tests_title", "Tests of no effect (partial log-likelihood {loglik:,.2f})", loglik=self.partial_loglik
+        )
         return {
-            "Coefficients": self.coefficients,
-            f"Tests of no effect (partial log-likelihood {self.partial_loglik:,.2f})": self.tests(),
+            **super().sections(),
+            tests_title: self.tests(),
         }
 
     def state(self) -> dict[str, Any]:
-        return {"strata": self._strata.state(), "effects": vars(self._effects), "baseline": self._baseline.state()}
+        return {"strata": self._strata.state(), "effects": self._effects.state(), "baseline": self._baseline.state()}

@@ -1,8 +1,8 @@
 """``Cox``: the options of Cox's model, and the steps from spells to a fit."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
-from typing import Any, Literal, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Self, Unpack
 
 import numpy as np
 import pandas as pd
@@ -12,21 +12,23 @@ from gamtables.arrays import FloatArray, IntArray
 from gamtables.errors import FormulaError, OptionError
 from gamtables.estimators.domain import FitDomain
 from gamtables.estimators.external_fitters import running
-from gamtables.estimators.fit import Model
+from gamtables.estimators.fit import AxesT, Individuals, Model
 from gamtables.estimators.grid import with_spikes
 from gamtables.estimators.groups import CurveGroups, Cuts
 from gamtables.estimators.interactions import crossed
+from gamtables.estimators.method import ModelKeywords
 from gamtables.estimators.registry import register
 from gamtables.estimators.regressors import Regressors, check_levels_exit, regression_domain, standardised
 from gamtables.estimators.risk_sets import RiskSets, spans_of
+from gamtables.experience.cells import Cells
 from gamtables.experience.grids import default_breaks
 from gamtables.experience.spells import Spells
 from gamtables.messages import listing
 from gamtables.models.cox.baselines import SmoothBaseline, StepBaseline, restore_baseline
 from gamtables.models.cox.episodes import Bands, Episodes
 from gamtables.models.cox.fit import CoxFit, Effects
-from gamtables.models.cox.partial import PartialLikelihood
-from gamtables.options import Several
+from gamtables.models.cox.partial import Evaluation, PartialLikelihood
+from gamtables.options import OneOrMore, Several
 from gamtables.smoothing.formula import parse
 from gamtables.smoothing.specs import quote
 
@@ -46,35 +48,61 @@ class CoxDesign(NamedTuple):
     likelihood: PartialLikelihood
 
 
+class CoxKeywords(ModelKeywords, total=False):
+    """The options of ``Cox``, as a caller may give them."""
+
+    formula: str | None
+    strata: OneOrMore[str]
+    ties: Literal["efron", "breslow"]
+    time_bands: OneOrMore[float] | Iterable[Iterable[float]]
+    varying: OneOrMore[str] | None
+    baseline: Literal["step", "smooth"]
+    spikes: OneOrMore[int]
+    engine: Literal["gamtables", "lifelines"]
+
+
 @register("cox")
 class Cox(Model):
     """Cox's proportional hazards, linear in age, under delayed entry.
 
-    Args:
-        covariates: Factors, linear terms, and interactions written ``a:b`` or ``a*b``. One that changes with time
-            takes several rows a life.
-        formula: More of the same, as a sum: ``"contract*sex + age:contract"``.
-        strata: Covariates whose combinations each have their own baseline, and no coefficient.
-        ties: "efron" or "breslow".
-        time_bands: The seniorities at which effects change.
-        varying: The variables whose effects do; all by default.
-        baseline: "step", or "smooth" for a GAM of seniority.
-        spikes: Whole seniorities that a smooth baseline fits apart.
-        engine: "lifelines" takes the coefficients from that library.
+    Example:
+        >>> import gamtables as gt
+        >>> spells = gt.datasets.simulated_portfolio(1000).spells()
+        >>> fit = gt.models.Cox(strata=["sex"], time_bands=[3]).fit(spells)
+        >>> list(fit.coefficients.index)
+        ['age, 0 to 3', 'age, after 3']
     """
 
     needs_spells = True
     takes_exact_ages = True
     takes_interactions = True
+    _hooks: ClassVar[tuple[str, ...]] = ("design", "terms")
 
+    covariates: Several[str] = ()
+    """Factors, linear terms, and interactions written ``a:b`` or ``a*b``. A covariate that changes with time takes
+    several rows a life."""
     formula: str | None = None
+    """Further terms of the same kinds, as a sum: ``"contract*sex + age:contract"``."""
     strata: Several[str] = ()
+    """Covariates whose combinations each have their own baseline, and no coefficient."""
     ties: Literal["efron", "breslow"] = "efron"
+    """The rule for tied exits: "efron" or "breslow". Under Efron's, tied exits count for their mean weight, as in R."""
     time_bands: Cuts = ()
+    """The seniorities, or ages of lives, at which effects change."""
     varying: Several[str] | None = None
+    """The variables whose effects change at ``time_bands``. By default, all of them."""
     baseline: Literal["step", "smooth"] = "step"
+    """The baseline hazard: "step" has a step at each exit time; "smooth" is the default GAM of seniority."""
     spikes: Several[NonNegativeInt] = ()
+    """The whole seniorities that a smooth baseline fits apart."""
     engine: Literal["gamtables", "lifelines"] = "gamtables"
+    """With "lifelines", the coefficients come from that library. Its baseline, which ignores delayed entry, is never
+    used."""
+
+    if TYPE_CHECKING:
+
+        def __init__(self, **options: Unpack[CoxKeywords]) -> None: ...
+        def fit(self, data: Individuals[AxesT] | Cells) -> CoxFit[AxesT]: ...
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -83,28 +111,35 @@ class Cox(Model):
         spelt_out = set(regressors)
         with suppress(FormulaError):  # the entry may be the name of a column, which only the data can tell
             spelt_out |= {":".join(term) for term in crossed(regressors, ())}
-        problems = {
-            'spikes= is for baseline="smooth": a step baseline follows any spike.': self.spikes
-            and self.baseline == "step",
-            'lifelines has only ties="efron".': self.engine == "lifelines" and self.ties != "efron",
-            "time_bands= lists the seniorities after 0 at which effects change.": self.time_bands
-            and self.time_bands[0] <= 0,
-            "varying= needs time_bands=.": self.varying is not None and not self.time_bands,
-            f"varying= takes some of {listing(regressors)}.": set(self.varying or ()) - spelt_out,
-            "Age is a linear term. To stratify on it, add a covariate of age bands.": "age" in self.strata,
-        }
-        for problem in (problem for problem, present in problems.items() if present):
-            raise ValueError(problem)
+        if self.spikes and self.baseline == "step":
+            raise OptionError(
+                "cox.spikes_of_steps", 'spikes= is for baseline="smooth": a step baseline follows any spike.'
+            )
+        if self.engine == "lifelines" and self.ties != "efron":
+            raise OptionError("cox.ties_in_lifelines", 'lifelines has only ties="efron".')
+        if self.time_bands and self.time_bands[0] <= 0:
+            raise OptionError("cox.band_at_zero", "time_bands= lists the seniorities after 0 at which effects change.")
+        if self.varying is not None and not self.time_bands:
+            raise OptionError("cox.varying_without_bands", "varying= needs time_bands=.")
+        if set(self.varying or ()) - spelt_out:
+            raise OptionError("cox.unknown_varying", "varying= takes some of {known}.", known=listing(regressors))
+        if "age" in self.strata:
+            raise OptionError(
+                "cox.age_as_stratum", "Age is a linear term. To stratify on it, add a covariate of age bands."
+            )
         return self
 
     def _formula_terms(self) -> list[str]:
         """The terms of the formula, as ``covariates`` would hold them."""
         specs = parse(self.formula or "1")
         for spec in specs:
-            if spec.kind not in ("plain", "interaction") or spec.factors or any(v.transform for v in spec.variables):
+            is_transformed = any(variable.transform for variable in spec.variables)
+            if spec.kind not in ("plain", "interaction") or spec.factors or is_transformed:
                 raise FormulaError(
-                    f"The formula of a Cox model joins names of columns with +, : and *, unlike {self.formula!r}. "
-                    'Add the column that you need to the data, or use the model "gam".'
+                    "cox.formula_not_linear",
+                    "The formula of a Cox model joins names of columns with +, : and *, unlike {formula!r}. "
+                    'Add the column that you need to the data, or use the model "gam".',
+                    formula=self.formula,
                 )
         return [":".join(map(quote, spec.names)) if len(spec.names) > 1 else spec.names[0] for spec in specs]
 
@@ -121,8 +156,13 @@ class Cox(Model):
         return regressors, Bands(regressors, self.time_bands, self.varying)
 
     def design(self, data: Spells, domain: FitDomain) -> CoxDesign:
-        profiles, (regressors, bands) = domain.profiles_of(data), self._layout(domain)
-        check_levels_exit(profiles, data, [*regressors.sources, *self.strata * (self.baseline == "smooth")])
+        """The spells as the partial likelihood sees them."""
+        profiles = domain.profiles_of(data)
+        regressors, bands = self._layout(domain)
+        needing_exits = list(regressors.sources)
+        if self.baseline == "smooth":
+            needing_exits += self.strata
+        check_levels_exit(profiles, data, needing_exits)
         strata, stratum = CurveGroups.of(domain.axes, profiles, self.strata, ())
         episodes = Episodes.of(data, stratum, regressors.matrix(profiles), bands)
         columns, mean, deviation = standardised(episodes.columns, bands.names)
@@ -132,49 +172,59 @@ class Cox(Model):
 
     def estimate(self, data: Spells) -> CoxFit:
         if self.time_bands and self.time_bands[-1] >= data.exit[data.event].max():
-            raise OptionError(f"No exit comes after {self.time_bands[-1]:g}. Drop that bound from time_bands=.")
-        domain = regression_domain(
-            data, self.columns_among(data.covariates), self.strata, every_exit=self.baseline == "step"
-        )
-        regressors, bands, strata, stratum, episodes, columns, mean, deviation, sets, likelihood = self.design(
-            data, domain
-        )
-        null = likelihood.evaluate(np.zeros(len(bands.names)))
-        if self.engine == "lifelines" and bands.names:
-            best = likelihood.evaluate(_lifelines_coefficients(episodes, columns))
+            raise OptionError(
+                "cox.band_after_exits",
+                "No exit comes after {bound:g}. Drop that bound from time_bands=.",
+                bound=self.time_bands[-1],
+            )
+        covariates = self.columns_among(data.covariates)
+        domain = regression_domain(data, covariates, self.strata, every_exit=self.baseline == "step")
+        design = self.design(data, domain)
+        names = design.bands.names
+        null = design.likelihood.evaluate(np.zeros(len(names)))
+        if self.engine == "lifelines" and names:
+            best = design.likelihood.evaluate(_lifelines_coefficients(design.episodes, design.columns))
         else:
-            best = likelihood.maximise(null, bands.names)
-        statistics = {
-            "likelihood_ratio": 2 * (best.loglik - null.loglik),
-            "wald": float(best.coefficients @ best.information @ best.coefficients),
-            "score": float(null.score @ np.linalg.solve(null.information, null.score)),
-        }
-        spans = spans_of(data.entry, data.exit, stratum, len(strata))
-        covariance = np.asarray(np.linalg.inv(best.information), dtype=np.float64)
+            best = design.likelihood.maximise(null, names)
         effects = Effects(
-            best.coefficients, covariance, mean, deviation, best.loglik, statistics if bands.names else {}, spans
+            estimate=best.coefficients,
+            covariance=np.asarray(np.linalg.inv(best.information), dtype=np.float64),
+            mean=design.mean,
+            deviation=design.deviation,
+            loglik=best.loglik,
+            statistics=_statistics(null, best) if names else {},
+            spans=spans_of(data.entry, data.exit, design.stratum, len(design.strata)),
         )
-
-        if self.baseline == "step":
-            steps = StepBaseline(sets.timeline.times, sets.timeline.starts, best.step, best.variance, best.drift, spans)
-            return CoxFit(self, domain, regressors, bands, strata, effects, steps)
-        breaks, risk = with_spikes(default_breaks(data), self.spikes), np.exp(columns @ best.coefficients)
-        smooth = SmoothBaseline.of(episodes, columns, risk, breaks, data.unit, self.spikes)
-        fit = CoxFit(self, domain, regressors, bands, strata, effects, smooth)
-        fit.warnings += smooth.spike_warnings()
+        baseline = self._baseline(data, design, best, effects.spans)
+        fit: CoxFit = CoxFit(self, domain, design.regressors, design.bands, design.strata, effects, baseline)
+        if isinstance(baseline, SmoothBaseline):
+            fit.warnings += baseline.spike_warnings()
         return fit
 
+    def _baseline(
+        self, data: Spells, design: CoxDesign, best: Evaluation, spans: FloatArray
+    ) -> StepBaseline | SmoothBaseline:
+        if self.baseline == "step":
+            timeline = design.sets.timeline
+            return StepBaseline(timeline.times, timeline.starts, best.step, best.variance, best.drift, spans)
+        breaks = with_spikes(default_breaks(data), self.spikes)
+        risk = np.exp(design.columns @ best.coefficients)
+        return SmoothBaseline.of(design.episodes, design.columns, risk, breaks, data.unit, self.spikes)
+
     def restore(self, domain: FitDomain, state: Mapping[str, Any]) -> CoxFit:
-        (regressors, bands), baseline = self._layout(domain), restore_baseline(state["baseline"])
-        return CoxFit(
-            self,
-            domain,
-            regressors,
-            bands,
-            CurveGroups.restore(state["strata"], domain.axes),
-            Effects(**state["effects"]),
-            baseline,
-        )
+        regressors, bands = self._layout(domain)
+        strata = CurveGroups.restore(state["strata"], domain.axes)
+        effects = Effects.restore(state["effects"])
+        return CoxFit(self, domain, regressors, bands, strata, effects, restore_baseline(state["baseline"]))
+
+
+def _statistics(null: Evaluation, best: Evaluation) -> dict[str, float]:
+    """Of the three tests that no covariate has an effect."""
+    return {
+        "likelihood_ratio": 2 * (best.loglik - null.loglik),
+        "wald": float(best.coefficients @ best.information @ best.coefficients),
+        "score": float(null.score @ np.linalg.solve(null.information, null.score)),
+    }
 
 
 def _lifelines_coefficients(episodes: Episodes, columns: FloatArray) -> FloatArray:

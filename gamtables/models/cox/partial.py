@@ -1,5 +1,6 @@
 """Cox's partial likelihood, its maximum, and the baseline that goes with it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,18 +39,21 @@ class PartialLikelihood:
     """
 
     def __init__(self, sets: RiskSets, columns: FloatArray, weights: FloatArray, efron: bool) -> None:
-        self._sets, self._columns, self._weights = sets, columns, weights
+        self._sets = sets
+        self._columns = columns
+        self._weights = weights
         self._totals = weights[sets.exiting] @ columns[sets.exiting]
-        ties, exits = np.bincount(sets.position), sets.exits(weights)
+        ties = np.bincount(sets.position)
         self._efron = efron and bool((ties > 1).any())
         terms = ties if self._efron else np.ones_like(ties)
         self._time = np.repeat(np.arange(len(ties)), terms)
         self._share = (np.arange(len(self._time)) - (np.cumsum(terms) - terms)[self._time]) / terms[self._time]
-        self._count = (exits / terms)[self._time]
+        self._count = (sets.exits(weights) / terms)[self._time]
 
     def evaluate(self, coefficients: FloatArray, by_time: FloatArray | None = None) -> Evaluation:
         """With ``by_time``, each time's part in the information is multiplied by that."""
-        sets, columns, size = self._sets, self._columns, len(self._sets.timeline)
+        sets, columns = self._sets, self._columns
+        size = len(sets.timeline)
         risk = self._weights * np.exp(np.minimum(columns @ coefficients, 200))
         moments = [risk, *(risk * column for column in columns.T)]
         at_risk = np.column_stack([sets.at_risk(moment) for moment in moments])
@@ -68,36 +72,45 @@ class PartialLikelihood:
         drift = variance[:, None] * first - mixed[:, None] * first_tied
         means = first.T @ drift - first_tied.T @ (mixed[:, None] * first - squared[:, None] * first_tied)
         return Evaluation(
-            coefficients,
-            float(self._totals @ coefficients - self._count @ np.log(denominator)),
-            self._totals - exposure @ columns,
-            columns.T @ (exposure[:, None] * columns) - means,
-            step,
-            variance,
-            drift,
-            step[:, None] * first - relief[:, None] * first_tied,
+            coefficients=coefficients,
+            loglik=float(self._totals @ coefficients - self._count @ np.log(denominator)),
+            score=self._totals - exposure @ columns,
+            information=columns.T @ (exposure[:, None] * columns) - means,
+            step=step,
+            variance=variance,
+            drift=drift,
+            expected=step[:, None] * first - relief[:, None] * first_tied,
         )
 
-    def maximise(self, start: Evaluation, names: list[str]) -> Evaluation:
+    def maximise(self, start: Evaluation, names: Sequence[str]) -> Evaluation:
         """Newton's method, halving a step that does not help."""
-        current, scale = start, float(self._count.mean())
-        for _ in range(_MAX_STEPS if names else 0):
+        if not names:
+            return start
+        current = start
+        least_weight = min(float(self._count.mean()), float(self._weights.mean()))
+        for _ in range(_MAX_STEPS):
             sizes, directions = np.linalg.eigh(current.information)
-            if sizes[0] * _RUNAWAY_VARIANCE < min(scale, float(self._weights.mean())):
+            if sizes[0] * _RUNAWAY_VARIANCE < least_weight:
                 raise ConvergenceError(
-                    f"The fit did not converge: the exits do not determine the effect of "
-                    f"{names[int(np.abs(directions[:, 0]).argmax())]!r}, or drive it to infinity. Leave it out, "
-                    "merge its levels, or use fewer bands of time or strata."
+                    "cox.undetermined_effect",
+                    "The fit did not converge: the exits do not determine the effect of {name!r}, or drive it to "
+                    "infinity. Leave that variable out, merge its levels, or use fewer bands of time or strata.",
+                    name=names[int(np.abs(directions[:, 0]).argmax())],
                 )
             step = directions @ (directions.T @ current.score / sizes)
             if np.abs(step).max() < 1e-8:
                 return current
             step *= min(1, 5 / np.abs(step).max())
-            while (trial := self.evaluate(current.coefficients + step)).loglik < current.loglik - 1e-12 * abs(
-                current.loglik
-            ):
-                step = step / 2
-            current = trial
-        if names:
-            raise ConvergenceError(f"The fit did not converge in {_MAX_STEPS} steps. Use fewer covariates.")
-        return current
+            current = self._uphill(current, step)
+        raise ConvergenceError(
+            "cox.no_convergence", "The fit did not converge in {steps} steps. Use fewer covariates.", steps=_MAX_STEPS
+        )
+
+    def _uphill(self, current: Evaluation, step: FloatArray) -> Evaluation:
+        """After the step, which is halved for as long as it lowers the likelihood."""
+        lowest = current.loglik - 1e-12 * abs(current.loglik)
+        trial = self.evaluate(current.coefficients + step)
+        while trial.loglik < lowest:
+            step = step / 2
+            trial = self.evaluate(current.coefficients + step)
+        return trial

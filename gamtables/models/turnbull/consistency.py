@@ -50,10 +50,8 @@ class Problem:
         innermost = (following < len(closes)) & (right <= np.append(opens[1:], 2 * len(times)))
         left, right = opens[innermost], right[innermost]
         starts, stops = np.searchsorted(left, low[event]), np.searchsorted(right, high[event], side="right")
-        used = (
-            np.cumsum(np.bincount(starts, minlength=len(left) + 1) - np.bincount(stops, minlength=len(left) + 1))[:-1]
-            > 0
-        )
+        opening = np.bincount(starts, minlength=len(left) + 1) - np.bincount(stops, minlength=len(left) + 1)
+        used = np.cumsum(opening)[:-1] > 0
         left, right = left[used], right[used]
 
         first = np.searchsorted(left, low)
@@ -78,7 +76,8 @@ class Problem:
 
         ``weights`` has a row for each kind and a column for each sample; the results have a row for each interval.
         """
-        size, vague = len(self.left), self.stop - self.first > 1
+        size = len(self.left)
+        vague = self.stop - self.first > 1
         exact = (_scatter(self.first, size + 1, self.stop - self.first == 1) @ weights)[:-1]
         arriving = _scatter(self.entry, size + 1) - _scatter(self.first, size + 1, self.stop == self.first)
         present = np.cumsum(arriving @ weights, axis=0)[:-1]
@@ -102,7 +101,8 @@ class Problem:
         Self-consistency can take for ever to bring a probability to 0. The log-likelihood is concave in the steps
         of the cumulative hazard, so a bounded quasi-Newton search finishes the work.
         """
-        size, exiting = len(self.left), self.stop > self.first
+        size = len(self.left)
+        exiting = self.stop > self.first
         first, stop, counts = self.first[exiting], self.stop[exiting], weights[exiting]
         passing = np.cumsum(sum_by(self.entry, weights, size + 1) - sum_by(self.first, weights, size + 1))[:-1]
         certain = passing <= 1e-12 * weights.sum()  # nobody is known to outlast these intervals
@@ -122,7 +122,9 @@ class Problem:
         found = minimize(misfit, start / scale, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
         slopes = np.where(found.x > 0, np.abs(found.jac), -found.jac)[~certain]
         if slopes.max(initial=0) > 1e-3 * np.sqrt(counts.min()):
-            raise ConvergenceError("Turnbull's estimate did not converge. Round the bounds of the intervals.")
+            raise ConvergenceError(
+                "turnbull.no_convergence", "Turnbull's estimate did not converge. Round the bounds of the intervals."
+            )
         return np.asarray(-np.expm1(-found.x * scale))
 
 

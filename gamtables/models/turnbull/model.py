@@ -2,22 +2,26 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
-from typing import Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 from pydantic import NonNegativeInt
 
 from gamtables.arrays import FloatArray, IntArray, distinct, ratio
-from gamtables.estimators.curves import CurveFit, CurveModel, Curves
+from gamtables.estimators.curves import CurveFit, CurveModel, CurveModelKeywords, Curves
 from gamtables.estimators.domain import FitDomain
+from gamtables.estimators.fit import AxesT, Individuals
 from gamtables.estimators.groups import CurveGroups
 from gamtables.estimators.intervals import Bounds
 from gamtables.estimators.registry import register
 from gamtables.estimators.risk_sets import accumulated, spans_of
 from gamtables.experience.breaks import merged, regular_breaks
+from gamtables.experience.cells import Cells
 from gamtables.experience.grids import default_breaks
 from gamtables.experience.spells import Spells
+from gamtables.messages import Message
 from gamtables.models.turnbull.consistency import Problem
+from gamtables.options import Several
 from gamtables.units import TOLERANCE
 
 _CERTAIN, _NEGLIGIBLE = 1 - 1e-7, 1e-7
@@ -27,67 +31,63 @@ _MOST_KNOTS = 120
 _CHUNK = 2**21
 
 
+class TurnbullKeywords(CurveModelKeywords, total=False):
+    """The options of ``Turnbull``, as a caller may give them."""
+
+    whole_units: bool
+    bootstrap: int
+    seed: int
+
+
 @register("turnbull")
 class Turnbull(CurveModel):
     """Turnbull's curve for each age, from exits known to lie in intervals, under delayed entry.
 
-    Args:
-        covariates: There is a curve for each of their combinations.
-        age_bands: The ages at which bands start, or (first, last) pairs. Empty pools all ages.
-        start: Survival is conditional on lasting until this seniority.
-        whole_units: The BCAC's variant: entries and censorings are rounded down to whole months, and an exit is
-            only known to lie within its month.
-        bootstrap: The number of resamples of the lives behind the intervals; 0 for none.
-        seed: Of the resamples.
+    Example:
+        >>> import pandas as pd
+        >>> import gamtables as gt
+        >>> frame = pd.DataFrame({"exit_lower": [0, 1, None, None], "exit": [1, 2, 3, 3], "event": [1, 1, 0, 0]})
+        >>> gt.models.Turnbull(bootstrap=0).fit(gt.Spells(frame)).curve()["survival"].round(2).tolist()
+        [0.75, 0.5]
     """
 
     takes_intervals = True
 
+    covariates: Several[str] = ()
+    """There is a curve for each combination of these covariates."""
     whole_units: bool = False
+    """Whether to use the BCAC's variant: entries and censorings are rounded down to whole months, and an exit is only
+    known to lie within its month."""
     bootstrap: NonNegativeInt = 200
+    """The number of resamples of the lives behind the intervals, or 0 for no interval. They are drawn when an interval
+    is first asked for."""
     seed: NonNegativeInt = 0
+    """The seed of the resamples."""
+
+    if TYPE_CHECKING:
+
+        def __init__(self, **options: Unpack[TurnbullKeywords]) -> None: ...
+        def fit(self, data: Individuals[AxesT] | Cells) -> "TurnbullFit[AxesT]": ...
 
     def estimate(self, data: Spells) -> "TurnbullFit":
         spells, domain, groups, curve = self.grouped(data)
         entry, upper = spells.entry, spells.exit
         lower = upper if spells.exit_lower is None else spells.exit_lower
         if self.whole_units:
-            entry, top = np.floor(entry + TOLERANCE), np.ceil(upper - TOLERANCE)
+            entry = np.floor(entry + TOLERANCE)
+            top = np.ceil(upper - TOLERANCE)
             lower = np.minimum(np.floor(lower + TOLERANCE), top - 1)
             upper = np.where(spells.event, top, np.floor(upper + TOLERANCE))
         order = np.argsort(curve, kind="stable")
         members = np.split(order, np.searchsorted(curve[order], np.arange(1, len(groups))))
         problems = [Problem.of(entry[rows], lower[rows], upper[rows], spells.event[rows]) for rows in members]
-        weights = spells.weights
-        solutions = [p.solve(p.totals(weights[rows])) for p, rows in zip(problems, members, strict=True)]
-        events, at_risk = (np.concatenate(part) for part in zip(*solutions, strict=True))
-        times, left = (np.concatenate([getattr(p, side) for p in problems]) for side in ("right", "left"))
-        starts = np.cumsum([0, *(len(p.left) for p in problems)])
-        curves = Curves(
-            times,
-            starts,
-            times - left,
-            _steps(events, at_risk, np.inf),
-            events,
-            at_risk,
-            spans_of(entry, upper, curve, len(groups)),
-        )
-
-        knots = distinct(np.concatenate([[0], left, times]))[0]
-        if len(knots) > _MOST_KNOTS:
-            knots = merged(
-                regular_breaks(0, spells.end, max(1, spells.end // _MOST_KNOTS)), default_breaks(spells)[:_MOST_KNOTS]
-            )
+        curves = _solved(problems, members, spells.weights, spans_of(entry, upper, curve, len(groups)))
+        left = np.concatenate([problem.left for problem in problems])
+        knots = _knots(spells, left, curves.times)
         resample = partial(self._resample, spells, problems, members, curves, knots)
-        fit = TurnbullFit(self, domain, groups, curves, knots, resample)
-        fit.warnings += _gaps(entry, upper, members, groups.labels(domain), domain.unit)
-        inside = (np.ceil(times - TOLERANCE) - np.floor(left + TOLERANCE) > 1) & (curves.step > 0)
-        if inside.any():
-            fit.notes.append(
-                f"The maximum is not unique inside {int(inside.sum()):,} intervals (first: {left[inside][0]:g} to "
-                f"{times[inside][0]:g}): the data say how many exit in each, not when. The rate is taken as "
-                "constant there."
-            )
+        fit: TurnbullFit = TurnbullFit(self, domain, groups, curves, knots, resample)
+        fit.warnings += _gaps(entry, upper, members, groups.labels(domain), domain)
+        fit.notes += _wide_intervals(left, curves)
         return fit
 
     def _resample(
@@ -99,14 +99,16 @@ class Turnbull(CurveModel):
         knots: FloatArray,
     ) -> FloatArray:
         """The cumulative hazard of each curve, at each knot, in each resample of the lives."""
-        generator, lives, weights = np.random.default_rng(self.seed), spells.lives(), spells.weights
-        count, totals = int(lives.max()) + 1, [np.empty((len(p.first), self.bootstrap), np.float32) for p in problems]
+        generator = np.random.default_rng(self.seed)
+        lives, weights = spells.lives(), spells.weights
+        count = int(lives.max()) + 1
+        totals_by_curve = [np.empty((len(problem.first), self.bootstrap), np.float32) for problem in problems]
         for sample in range(self.bootstrap):
             drawn = weights * np.bincount(generator.integers(count, size=count), minlength=count)[lives]
-            for problem, rows, own in zip(problems, members, totals, strict=True):
-                own[:, sample] = problem.totals(drawn[rows])
+            for problem, rows, totals in zip(problems, members, totals_by_curve, strict=True):
+                totals[:, sample] = problem.totals(drawn[rows])
         resampled = np.zeros((len(problems), len(knots), self.bootstrap))
-        for curve, (problem, own) in enumerate(zip(problems, totals, strict=True)):
+        for curve, (problem, totals) in enumerate(zip(problems, totals_by_curve, strict=True)):
             if not len(problem.left):
                 continue
             steps = slice(curves.starts[curve], curves.starts[curve + 1])
@@ -115,14 +117,43 @@ class Turnbull(CurveModel):
             following = np.minimum(done, len(problem.left) - 1)
             share = np.clip(ratio(knots - problem.left[following], (problem.right - problem.left)[following]), 0, 1)
             share *= done < len(problem.left)
-            for at in range(0, self.bootstrap, step := _CHUNK // len(own) + 1):
-                hazards = _steps(*problem.iterate(own[:, at : at + step].astype(np.float64), start, _PASSES), _EXTINCT)
-                resampled[curve, :, at : at + step] = accumulated(hazards)[done] + share[:, None] * hazards[following]
+            chunk = _CHUNK // len(totals) + 1
+            for first in range(0, self.bootstrap, chunk):
+                samples = slice(first, first + chunk)
+                exits, at_risk = problem.iterate(totals[:, samples].astype(np.float64), start, _PASSES)
+                hazards = _steps(exits, at_risk, _EXTINCT)
+                resampled[curve, :, samples] = accumulated(hazards)[done] + share[:, None] * hazards[following]
         return resampled
 
     def restore(self, domain: FitDomain, state: Mapping[str, Any]) -> "TurnbullFit":
-        parts = (CurveGroups.restore(state["groups"], domain.axes), Curves(**state["curves"]), state["knots"])
-        return TurnbullFit(self, domain, *parts, partial(np.asarray, state["resampled"]))
+        groups = CurveGroups.restore(state["groups"], domain.axes)
+        curves = Curves.restore(state["curves"])
+        return TurnbullFit(self, domain, groups, curves, state["knots"], partial(np.asarray, state["resampled"]))
+
+
+def _solved(problems: Sequence[Problem], members: Sequence[IntArray], weights: FloatArray, spans: FloatArray) -> Curves:
+    """The maximum of each problem, given the rows of its ``members``."""
+    solutions = [problem.solve(problem.totals(weights[rows])) for problem, rows in zip(problems, members, strict=True)]
+    events = np.concatenate([exits for exits, _ in solutions])
+    at_risk = np.concatenate([claims for _, claims in solutions])
+    return Curves(
+        times=np.concatenate([problem.right for problem in problems]),
+        starts=np.cumsum([0, *(len(problem.left) for problem in problems)]),
+        width=np.concatenate([problem.right - problem.left for problem in problems]),
+        step=_steps(events, at_risk, np.inf),
+        events=events,
+        at_risk=at_risk,
+        spans=spans,
+    )
+
+
+def _knots(spells: Spells, left: FloatArray, right: FloatArray) -> FloatArray:
+    """Where the resampled curves are kept: at the bounds of the innermost intervals, unless those are too many."""
+    knots: FloatArray = distinct(np.concatenate([[0], left, right]))[0]
+    if len(knots) <= _MOST_KNOTS:
+        return knots
+    regular = regular_breaks(0, spells.end, max(1, spells.end // _MOST_KNOTS))
+    return merged(regular, default_breaks(spells)[:_MOST_KNOTS])
 
 
 def _steps(events: FloatArray, at_risk: FloatArray, extinct: float) -> FloatArray:
@@ -133,24 +164,56 @@ def _steps(events: FloatArray, at_risk: FloatArray, extinct: float) -> FloatArra
 
 
 def _gaps(
-    entry: FloatArray, exit_: FloatArray, members: Sequence[IntArray], labels: Sequence[str], unit: str
-) -> list[str]:
+    entry: FloatArray, exit_: FloatArray, members: Sequence[IntArray], labels: Sequence[Message], domain: FitDomain
+) -> list[Message]:
     """Where nobody is at risk, the likelihood does not depend on the hazard."""
-    found = []
+    first_gaps = []
     for rows, label in zip(members, labels, strict=True):
         order = rows[np.argsort(entry[rows])]
-        reached, following = np.maximum.accumulate(exit_[order])[:-1], entry[order][1:]
-        found += [(label, reached[k], following[k]) for k in np.flatnonzero(following > reached + TOLERANCE)[:1]]
-    return [
-        f"The likelihood has no unique maximum in {len(found)} of {len(members)} curves: nobody is at risk for a "
-        f"while (first: {label}, {unit}s {low:.4g} to {high:.4g}), and any survival across that gap fits as well. "
-        "No exit is assumed there. Pass a later start=, or pool ages with age_bands=."
-        for label, low, high in found[:1]
-    ]
+        reached = np.maximum.accumulate(exit_[order])[:-1]
+        following = entry[order][1:]
+        gaps = np.flatnonzero(following > reached + TOLERANCE)
+        if len(gaps):
+            first_gaps.append((label, reached[gaps[0]], following[gaps[0]]))
+    if not first_gaps:
+        return []
+    label, start, end = first_gaps[0]
+    warning = Message(
+        "fit.nobody_at_risk",
+        "The likelihood has no unique maximum in {count} of {curves} curves: nobody is at risk for a while "
+        "(first: {first}, {span}), and any survival across that gap fits as well. No exit is assumed there. "
+        "Pass a later start=, or pool ages with age_bands=.",
+        "The likelihood has no unique maximum in {count} of {curves} curves: nobody is at risk for a while "
+        "(first: {first}, {span}), and any survival across that gap fits as well. No exit is assumed there. "
+        "Pass a later start=, or pool ages with age_bands=.",
+        count=len(first_gaps),
+        curves=len(members),
+        first=label,
+        span=domain.axes.time_span(float(f"{start:.4g}"), float(f"{end:.4g}"), domain.unit),
+    )
+    return [warning]
 
 
-class TurnbullFit(CurveFit):
-    """Intervals are percentiles of the bootstrap, which runs when they are first asked for."""
+def _wide_intervals(left: FloatArray, curves: Curves) -> list[Message]:
+    """Note the innermost intervals that hold exits, and reach over more than one whole unit."""
+    wide = (np.ceil(curves.times - TOLERANCE) - np.floor(left + TOLERANCE) > 1) & (curves.step > 0)
+    if not wide.any():
+        return []
+    note = Message(
+        "turnbull.wide_intervals",
+        "The maximum is not unique inside {count:,} interval ({start:g} to {end:g}): the data say how many exit in "
+        "it, not when. The rate is taken as constant there.",
+        "The maximum is not unique inside {count:,} intervals (first: {start:g} to {end:g}): the data say how many "
+        "exit in each, not when. The rate is taken as constant there.",
+        count=int(wide.sum()),
+        start=left[wide][0],
+        end=curves.times[wide][0],
+    )
+    return [note]
+
+
+class TurnbullFit(CurveFit[AxesT]):
+    """Turnbull's curves. Intervals are percentiles of the bootstrap, which runs when they are first asked for."""
 
     model: Turnbull
 
@@ -164,7 +227,8 @@ class TurnbullFit(CurveFit):
         resample: Callable[[], FloatArray],
     ) -> None:
         super().__init__(model, domain, groups, curves)
-        self._knots, self._resample = knots, resample
+        self._knots = knots
+        self._resample = resample
 
     @cached_property
     def _resampled(self) -> FloatArray:
@@ -176,16 +240,19 @@ class TurnbullFit(CurveFit):
         """Between two knots, a resampled curve moves in step with the estimate."""
         before = np.clip(np.searchsorted(self._knots, time + TOLERANCE) - 1, 0, len(self._knots) - 2)
         start, stop = self._knots[before], self._knots[before + 1]
-        done, whole = (self._curves.finite_integral(curve, start, end) for end in (np.clip(time, start, stop), stop))
+        done = self._curves.finite_integral(curve, start, np.clip(time, start, stop))
+        whole = self._curves.finite_integral(curve, start, stop)
         share = np.where(whole > 0, ratio(done, whole), time >= stop - TOLERANCE)[:, None]
         return np.asarray((1 - share) * self._resampled[curve, before] + share * self._resampled[curve, before + 1])
 
     def curve_bounds(self, curve: IntArray, lower: FloatArray, upper: FloatArray, level: float) -> Bounds | None:
         if not self.model.bootstrap:
             return None
-        bounds, integral = np.zeros((2, len(curve))), self._curves.integral(curve, lower, upper)
-        for at in range(0, len(curve), step := _CHUNK // self.model.bootstrap + 1):
-            rows = slice(at, at + step)
+        bounds = np.zeros((2, len(curve)))
+        integral = self._curves.integral(curve, lower, upper)
+        chunk = _CHUNK // self.model.bootstrap + 1
+        for first in range(0, len(curve), chunk):
+            rows = slice(first, first + chunk)
             integrals = self._resampled_at(curve[rows], upper[rows]) - self._resampled_at(curve[rows], lower[rows])
             bounds[:, rows] = np.quantile(integrals, [(1 - level) / 2, (1 + level) / 2], axis=1)
         # A resample can agree on a step to zero only by chance, so the estimate is kept inside its interval.

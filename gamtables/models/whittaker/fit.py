@@ -2,23 +2,31 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from gamtables.arrays import AnyArray, BoolArray, FloatArray, IntArray, ratio
+from gamtables.estimators.capabilities import TakesReference
 from gamtables.estimators.domain import FitDomain
-from gamtables.estimators.fit import Model
+from gamtables.estimators.fit import AxesT, Model
 from gamtables.estimators.groups import CurveGroups
 from gamtables.estimators.intervals import Bounds, log_bounds, quantile
 from gamtables.estimators.piecewise import PiecewiseFit, summing
 from gamtables.estimators.reference_rates import Reference
+from gamtables.messages import Message
 from gamtables.models.whittaker.smoothed_grid import SmoothedGrid
 from gamtables.smoothing.threads import blas_threads
 from gamtables.units import TOLERANCE
 
 _HIGHEST_Q = 1 - 1e-6
+
+_TITLES = {
+    "log_rate": Message("whittaker.log_rate_title", "Penalties on the differences of the log rate"),
+    "rate": Message("whittaker.rate_title", "Penalties on the differences of the rate"),
+    "q": Message("whittaker.q_title", "Penalties on the differences of the probability of exit"),
+}
 
 
 def as_rates(quantity: str, values: FloatArray, widths: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -32,8 +40,22 @@ def as_rates(quantity: str, values: FloatArray, widths: FloatArray) -> tuple[Flo
     return -np.log1p(-q) / widths, 1 / ((1 - q) * widths)
 
 
-class WhittakerFit(PiecewiseFit):
-    """``edf`` is the trace of the smoother. A smoothed value outside its range is clipped, and flagged."""
+class _Piece(NamedTuple):
+    """The share of a request that one smoothed grid answers."""
+
+    grid: SmoothedGrid
+    rows: BoolArray
+    intervals: BoolArray
+    places: IntArray
+    """Of those intervals, among the fit's."""
+    quantity: str
+
+
+class WhittakerFit(PiecewiseFit[AxesT]):
+    """Tables smoothed by Whittaker-Henderson.
+
+    ``edf`` is the trace of the smoother. A smoothed value outside its range is clipped, and flagged.
+    """
 
     def __init__(
         self,
@@ -42,19 +64,23 @@ class WhittakerFit(PiecewiseFit):
         groups: CurveGroups,
         breaks: FloatArray,
         quantity: str,
-        patches: Sequence[SmoothedGrid],
+        grids: Sequence[SmoothedGrid],
     ) -> None:
-        super().__init__(model, domain, sum(patch.edf for patch in patches))
-        self.breaks, self._groups, self._quantity, self._patches = breaks, groups, quantity, patches
-        table = getattr(model, "reference", None)
+        super().__init__(model, domain, sum(grid.edf for grid in grids))
+        self.breaks = breaks
+        self._groups = groups
+        self._quantity = quantity
+        self._grids = grids
+        table = model.reference if isinstance(model, TakesReference) else None
         self._reference = None if table is None else Reference(table)
 
-    def _rows(self, profiles: pd.DataFrame) -> AnyArray:
-        """Outside the years seen, lives keep their last ratio to a reference."""
-        held = self._reference and self.domain.axes.of_lives and self.domain.row_range
-        return (
-            np.clip(self.domain.axes.row_of(profiles), held[0], held[1]) if held else self.domain.axes.row_of(profiles)
-        )
+    def _coordinate(self, profiles: pd.DataFrame) -> AnyArray:
+        """The row of each profile. Outside the years seen, lives keep their last ratio to a reference."""
+        rows = self.domain.axes.row_of(profiles)
+        if self._reference and self.domain.axes.of_lives and self.domain.row_range:
+            first, last = self.domain.row_range
+            return np.clip(rows, first, last)
+        return rows
 
     def _base(self, profiles: pd.DataFrame, breaks: FloatArray) -> FloatArray:
         if self._reference is None:
@@ -63,38 +89,33 @@ class WhittakerFit(PiecewiseFit):
 
     def extrapolated(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> BoolArray:
         beyond = super().extrapolated(profiles, lower, upper)
-        return (
-            beyond | self._reference.uncovered(self.domain.axes.row_of(profiles), lower, upper)
-            if self._reference
-            else beyond
-        )
+        if self._reference is None:
+            return beyond
+        return beyond | self._reference.uncovered(self.domain.axes.row_of(profiles), lower, upper)
 
-    def _pieces(
-        self, profiles: pd.DataFrame, breaks: FloatArray
-    ) -> Iterator[tuple[SmoothedGrid, BoolArray, BoolArray, IntArray, str]]:
-        """Each patch with its rows, its intervals, their places on the fit's grid, and what it smooths."""
-        segment, unit = self._groups.locate(profiles)[0], np.floor((breaks[:-1] + breaks[1:]) / 2)
+    def _pieces(self, profiles: pd.DataFrame, breaks: FloatArray) -> Iterator[_Piece]:
+        segment = self._groups.locate(profiles)[0]
+        unit = np.floor((breaks[:-1] + breaks[1:]) / 2)
         places = np.arange(len(unit)) - np.searchsorted(breaks, self.breaks[0] - TOLERANCE)
-        for patch in self._patches:
-            spikes = [
-                other.spike for other in self._patches if other.segment == patch.segment and other.spike is not None
-            ]
-            own = ~np.isin(unit, spikes) if patch.spike is None else unit == patch.spike
-            if (segment == patch.segment).any():
-                yield (
-                    patch,
-                    segment == patch.segment,
-                    own,
-                    places[own],
-                    self._quantity if patch.spike is None else "log_rate",
-                )
+        for grid in self._grids:
+            rows = segment == grid.segment
+            if not rows.any():
+                continue
+            if grid.spike is None:
+                intervals = ~np.isin(unit, self._spikes_of(grid.segment))
+                yield _Piece(grid, rows, intervals, places[intervals], self._quantity)
+            else:
+                intervals = unit == grid.spike
+                yield _Piece(grid, rows, intervals, places[intervals], "log_rate")
+
+    def _spikes_of(self, segment: int) -> list[int]:
+        return [grid.spike for grid in self._grids if grid.segment == segment and grid.spike is not None]
 
     def _raw(self, profiles: pd.DataFrame, breaks: FloatArray) -> FloatArray:
         rates = np.zeros((len(profiles), len(breaks) - 1))
-        for patch, rows, own, places, quantity in self._pieces(profiles, breaks):
-            rates[np.ix_(rows, own)] = as_rates(
-                quantity, patch.at(self._rows(profiles)[rows], places), np.diff(breaks)[own]
-            )[0]
+        for grid, rows, intervals, places, quantity in self._pieces(profiles, breaks):
+            values = grid.at(self._coordinate(profiles)[rows], places)
+            rates[np.ix_(rows, intervals)] = as_rates(quantity, values, np.diff(breaks)[intervals])[0]
         return rates * self._base(profiles, breaks)
 
     def rates(self, profiles: pd.DataFrame, breaks: FloatArray) -> FloatArray:
@@ -105,28 +126,34 @@ class WhittakerFit(PiecewiseFit):
 
     def _clipped(self, profiles: pd.DataFrame, breaks: FloatArray) -> BoolArray:
         rates = self._raw(profiles, breaks)
-        return (rates < 0) | ((self._quantity == "q") & (-np.expm1(-rates * np.diff(breaks)) > _HIGHEST_Q - 1e-9))
+        clipped = rates < 0
+        if self._quantity == "q":
+            clipped |= -np.expm1(-rates * np.diff(breaks)) > _HIGHEST_Q - 1e-9
+        return clipped
 
     def repaired(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> BoolArray:
         clipped = self.integrate(profiles, lower, upper, summing(self._clipped)) > 0
-        return (
-            clipped | self._reference.repaired(self.domain.axes.row_of(profiles), lower, upper)
-            if self._reference
-            else clipped
-        )
+        if self._reference is None:
+            return clipped
+        return clipped | self._reference.repaired(self.domain.axes.row_of(profiles), lower, upper)
 
     def _error(self, relative: bool, profiles: pd.DataFrame, breaks: FloatArray, overlap: FloatArray) -> FloatArray:
         """The standard error of the integral, or of its logarithm."""
-        variance, total = np.zeros(len(profiles)), summing(self.rates)(profiles, breaks, overlap)
-        for patch, rows, own, places, quantity in self._pieces(profiles, breaks):
-            age = self._rows(profiles)[rows]
-            slopes = as_rates(quantity, patch.at(age, places), np.diff(breaks)[own])[1] * overlap[np.ix_(rows, own)]
-            slopes *= self._base(profiles, breaks)[np.ix_(rows, own)]
-            variance[rows] += patch.variance(age, places, ratio(slopes, total[rows, None]) if relative else slopes)
+        variance = np.zeros(len(profiles))
+        total = summing(self.rates)(profiles, breaks, overlap)
+        for grid, rows, intervals, places, quantity in self._pieces(profiles, breaks):
+            coordinate = self._coordinate(profiles)[rows]
+            _, derivatives = as_rates(quantity, grid.at(coordinate, places), np.diff(breaks)[intervals])
+            slopes = derivatives * overlap[np.ix_(rows, intervals)]
+            slopes *= self._base(profiles, breaks)[np.ix_(rows, intervals)]
+            if relative:
+                slopes = ratio(slopes, total[rows, None])
+            variance[rows] += grid.variance(coordinate, places, slopes)
         return np.sqrt(variance)
 
     def hazard_bounds(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray, level: float) -> Bounds:
-        integral, relative = self.hazard_integral(profiles, lower, upper), self._quantity == "log_rate"
+        integral = self.hazard_integral(profiles, lower, upper)
+        relative = self._quantity == "log_rate"
         with blas_threads(0):
             error = self.integrate(profiles, lower, upper, partial(self._error, relative))
         if relative:
@@ -135,16 +162,28 @@ class WhittakerFit(PiecewiseFit):
 
     @property
     def penalties(self) -> pd.DataFrame:
-        """The smoothing parameters along age and along seniority, and the edf, of each surface and spike."""
+        """The smoothing parameters along each axis, and the edf, of each surface and spike."""
         labels = self._groups.labels(self.domain)
-        names = [labels[p.segment] + ("" if p.spike is None else f", spike {p.spike}") for p in self._patches]
+        names = [_name(labels[grid.segment], grid.spike) for grid in self._grids]
         return pd.DataFrame(
-            [[*p.parameters, p.edf] for p in self._patches], names, [self.domain.axes.row, self.domain.axes.time, "edf"]
+            [[*grid.parameters, grid.edf] for grid in self._grids],
+            index=pd.Index(names, dtype=object),
+            columns=[self.domain.axes.row, self.domain.axes.time, "edf"],
         )
 
     def sections(self) -> dict[str, str | pd.DataFrame]:
-        return {f"Penalties on the differences of {self._quantity}": self.penalties}
+        return {_TITLES[self._quantity]: self.penalties}
 
     def state(self) -> dict[str, Any]:
-        patches = [patch.state() for patch in self._patches]
-        return {"groups": self._groups.state(), "breaks": self.breaks, "quantity": self._quantity, "patches": patches}
+        return {
+            "groups": self._groups.state(),
+            "breaks": self.breaks,
+            "quantity": self._quantity,
+            "patches": [grid.state() for grid in self._grids],
+        }
+
+
+def _name(segment: Message, spike: int | None) -> Message:
+    if spike is None:
+        return segment
+    return Message("whittaker.spike_of_segment", "{segment}, spike {spike}", segment=segment, spike=spike)

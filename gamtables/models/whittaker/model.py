@@ -1,32 +1,36 @@
 """``Whittaker``: the options of Whittaker-Henderson smoothing, and the steps from data to a fit."""
 
 import copy
-from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Protocol, Self, Unpack, runtime_checkable
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import BeforeValidator, Field, NonNegativeFloat, NonNegativeInt, model_validator
 
-from gamtables.arrays import BoolArray, FloatArray
+from gamtables.arrays import FloatArray
 from gamtables.errors import ConvergenceError, DataError, OptionError
 from gamtables.estimators.domain import FitDomain
-from gamtables.estimators.fit import Fit, Model
+from gamtables.estimators.fit import AxesT, Fit, Individuals, Model
 from gamtables.estimators.folds import life_folds
 from gamtables.estimators.grid import cut, spike_cells
 from gamtables.estimators.groups import CurveGroups
+from gamtables.estimators.method import ModelKeywords
 from gamtables.estimators.reference_rates import Reference
 from gamtables.estimators.registry import named_model, register
 from gamtables.estimators.scoring import at_risk
 from gamtables.experience.cells import Cells
 from gamtables.experience.grids import Breaks
 from gamtables.experience.spells import Spells
+from gamtables.messages import Message
 from gamtables.models.gam.checks import wide_first_cell
-from gamtables.models.gam.spikes import undeclared_spikes
+from gamtables.models.gam.spikes import outside_spikes, undeclared_spikes
 from gamtables.models.whittaker import rules
 from gamtables.models.whittaker.fit import WhittakerFit
 from gamtables.models.whittaker.input_grid import InputGrid
 from gamtables.models.whittaker.smoothed_grid import SmoothedGrid
-from gamtables.options import Several
+from gamtables.models.whittaker.splits import SegmentSplit, Selection, Split, split_of_segment
+from gamtables.options import OneOrMore, Several
 from gamtables.smoothing.lattice import Lattice
 from gamtables.smoothing.likelihood import NoMaximum
 from gamtables.smoothing.threads import blas_threads
@@ -35,7 +39,7 @@ from gamtables.tables.life import LifeTable
 from gamtables.tables.table import Table
 
 _EXITS_FOR_A_SLOPE = 20
-_CLASSICAL_OPTIONS = ("quantity", "weights", "variance", "folds", "seed")
+_CLASSICAL_OPTIONS = ("method", "quantity", "weights", "variance", "folds", "seed")
 
 
 def _pair(value: Any) -> Any:
@@ -52,54 +56,104 @@ def _weights(value: Any) -> Any:
 
 
 Order = Annotated[int, Field(ge=1, le=4)]
-Method = Annotated[Literal["REML", "GIESECKE", "CV"], BeforeValidator(lambda name: str(name).upper())]
+Criterion = Annotated[Literal["REML", "GIESECKE", "CV"], BeforeValidator(lambda name: str(name).upper())]
 Weights = Literal["precision", "exposure", "headcount", "equal"] | tuple[tuple[NonNegativeFloat, ...], ...]
+
+
+@runtime_checkable
+class _TakesStart(Protocol):
+    """A model whose estimate may be conditional on lasting until some time."""
+
+    @property
+    def start(self) -> float | None: ...
+
+
+class WhittakerKeywords(ModelKeywords, total=False):
+    """The options of ``Whittaker``, as a caller may give them."""
+
+    breaks: Literal["whole", "fine"] | Iterable[float] | None
+    spikes: OneOrMore[int]
+    orders: OneOrMore[int]
+    penalties: OneOrMore[float] | None
+    crude: str | Model | Mapping[str, Any] | Table | None
+    quantity: Literal["q", "rate"]
+    weights: Literal["precision", "exposure", "headcount", "equal"] | ArrayLike
+    method: Literal["REML", "reml", "GIESECKE", "giesecke", "CV", "cv"]
+    variance: Literal["smoothed", "crude"]
+    folds: int
+    seed: int
+    reference: Table | LifeTable | None
 
 
 @register("whittaker")
 class Whittaker(Model):
     """Whittaker-Henderson smoothing of the table of ages by seniorities, or of its one row.
 
-    Args:
-        covariates: Each of their combinations is smoothed by itself.
-        breaks: Where Spells are cut; whole units by default.
-        spikes: Whole seniorities left out, and smoothed along age alone.
-        orders: Of the differences: one for both axes, or (age, seniority).
-        penalties: Fixed, given likewise. A penalty of 0 leaves the rows, or the columns, separate.
-        crude: None smooths the log rates by Poisson likelihood. Otherwise the crude estimate to smooth by least
-            squares, as in the classical method: a model, its name, or a Table.
-        quantity: What of the crude estimate is smoothed: "q" or "rate".
-        weights: "precision" (the claims at risk for a probability, the exposure for a rate), "exposure", each
-            age's "headcount" or "equal", all scaled to a mean of 1; or an array of ages by intervals, as it is.
-        method: "REML"; for a crude estimate, also "giesecke" or "cv".
-        variance: Whether Giesecke's chi-square divides by the variance of the "smoothed" or the "crude" values.
-        reference: A table whose rates the smoothed ones multiply. Not for the classical method.
-        folds: Of the cross-validation, which splits lives at random from ``seed``.
+    For lives, the table is of calendar years by ages.
+
+    Example:
+        >>> import gamtables as gt
+        >>> spells = gt.datasets.simulated_portfolio(1000).spells()
+        >>> fit = gt.models.Whittaker(penalties=(1000, 10), spikes=[35]).fit(spells)
+        >>> fit.penalties.loc["all claims", ["age", "seniority"]].tolist()
+        [1000.0, 10.0]
     """
 
+    covariates: Several[str] = ()
+    """Each combination of these covariates is smoothed by itself."""
     breaks: Breaks | None = None
+    """Where Spells are cut: a list of bounds, "whole" for whole units, which is the default, or "fine" for the GAM's
+    grid."""
     spikes: Several[NonNegativeInt] = ()
+    """Whole seniorities that are left out of the surface, and smoothed along age alone."""
     orders: Annotated[tuple[Order, Order], BeforeValidator(_pair)] = (2, 2)
+    """The orders of the differences, from 1 to 4: one for both axes, or ``(age, seniority)``."""
     penalties: Annotated[tuple[NonNegativeFloat, NonNegativeFloat], BeforeValidator(_pair)] | None = None
+    """Fixed smoothing parameters: one for both axes, or ``(age, seniority)``. A penalty of 0 leaves the rows, or the
+    columns, separate. By default, ``method`` chooses them."""
     crude: Annotated[str | dict[str, Any] | Table | None, BeforeValidator(_crude)] = None
+    """For the classical method, the crude estimate to smooth by least squares: a model, its name, or a ``Table``. By
+    default, the log rates are smoothed by Poisson likelihood."""
     quantity: Literal["q", "rate"] = "q"
+    """What the classical method smooths: "q" or "rate". A smoothed value out of range is clipped, and flagged."""
     weights: Annotated[Weights, BeforeValidator(_weights)] = "precision"
-    method: Method = "REML"
+    """The weights of the classical method: "precision" (the claims at risk for ``q``, the exposure for a rate),
+    "exposure", each age's "headcount", or "equal", all scaled to a mean of 1; or an array of ages by intervals, used
+    as it is. "exposure" biases the ``q`` of a thin table low, because an exit shortens the exposure."""
+    method: Criterion = "REML"
+    """How the penalties are chosen: "REML"; or, for the classical method, "giesecke" or "cv". "giesecke" puts the
+    chi-square of the gaps at its median, and two penalties keep their REML ratio. "cv" minimises the chi-square of
+    held-out exits."""
     variance: Literal["smoothed", "crude"] = "smoothed"
+    """Whether Giesecke's chi-square divides by the variance of the "smoothed" or of the "crude" values."""
     folds: Annotated[int, Field(ge=2)] = 5
+    """The number of folds into which ``method="cv"`` splits the lives at random."""
     seed: NonNegativeInt = 0
+    """The seed of that split."""
     reference: Table | LifeTable | None = None
+    """A table to which the ratio is smoothed, in place of the rates themselves. It is not for the classical method."""
+
+    if TYPE_CHECKING:
+
+        def __init__(self, **options: Unpack[WhittakerKeywords]) -> None: ...
+        def fit(self, data: Individuals[AxesT] | Cells) -> WhittakerFit[AxesT]: ...
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.crude is not None:
             self._crude_model()
             if self.reference is not None:
-                raise ValueError("reference= is for smoothing by likelihood. Drop it, or drop crude=.")
-        for name in ("method", *_CLASSICAL_OPTIONS) if self.crude is None else ():
+                raise OptionError(
+                    "whittaker.reference_with_crude",
+                    "reference= is for smoothing by likelihood. Drop it, or drop crude=.",
+                )
+            return self
+        for name in _CLASSICAL_OPTIONS:
             if getattr(self, name) != type(self).model_fields[name].default:
-                raise ValueError(
-                    f'{name}= is for the classical method. Add crude="crude", or another estimate to smooth.'
+                raise OptionError(
+                    "whittaker.needs_crude",
+                    '{name}= is for the classical method. Add crude="crude", or another estimate to smooth.',
+                    name=name,
                 )
         return self
 
@@ -108,151 +162,174 @@ class Whittaker(Model):
             return named_model("reference", reference=self.crude)
         options: dict[str, Any] = dict(self.crude) if isinstance(self.crude, dict) else {"model": self.crude}
         name = options.pop("model", None)
-        defaults: dict[str, Any] = {"covariates": self.covariates} | (
-            {"breaks": self.breaks} if name == "crude" else {}
-        )
-        built = named_model(name, **defaults | options)
-        if set(built.columns()) - set(self.covariates):
-            raise ValueError("The crude estimate has covariates that the smoothing lacks. Add them to covariates=.")
-        return built
+        defaults: dict[str, Any] = {"covariates": self.covariates}
+        if name == "crude":
+            defaults["breaks"] = self.breaks
+        model = named_model(name, **defaults | options)
+        if set(model.columns()) - set(self.covariates):
+            raise OptionError(
+                "whittaker.crude_covariates",
+                "The crude estimate has covariates that the smoothing lacks. Add them to covariates=.",
+            )
+        return model
 
     def estimate(self, data: Spells | Cells) -> WhittakerFit:
-        start = getattr(self._crude_model(), "start", None) if self.crude is not None else None
-        data = data.observed_from(start) if start and isinstance(data, Spells) else data
+        crude_model = None if self.crude is None else self._crude_model()
+        if isinstance(crude_model, _TakesStart) and crude_model.start and isinstance(data, Spells):
+            data = data.observed_from(crude_model.start)
         given = cut(data, self.columns(), self.breaks, self.spikes)
-        cells, domain = (
-            given.where(given.exposure > 0),
-            FitDomain.of(given, self.columns(), separate=self.columns(), source=data),
-        )
-        profiles, warnings = domain.profiles_of(cells), list[str]()
-        if self.reference is not None:  # the exits that it expects stand for the exposure
-            reference, cells = Reference(self.reference), copy.copy(cells)
-            warnings += reference.report(cells)
-            cells.exposure = cells.exposure * reference.rate(cells.row_or_zeros, cells.time, cells.time + cells.width)
+        exposed = given.where(given.exposure > 0)
+        domain = FitDomain.of(given, self.columns(), separate=self.columns(), source=data)
+        profiles = domain.profiles_of(exposed)
+        cells, warnings = self._on_reference(exposed)
         groups, segment = CurveGroups.of(domain.axes, profiles, self.columns(), ())
         spikes = spike_cells(cells, self.spikes, warnings)
-        smooth = ~np.any([np.zeros(len(cells), dtype=bool), *spikes.values()], axis=0)
-        crude = None if self.crude is None else self._crude_model().fit_quietly(data)
-        folds = self._folds(data, cells.breaks) if self.method == "CV" and self.penalties is None else []
-        patches = []
+        smooth = outside_spikes(cells, spikes)
+        crude = None if crude_model is None else crude_model.fit_quietly(data)
+        splits = self._splits(data, cells.breaks)
+
+        grids = []
         for code, label in enumerate(groups.labels(domain)):
-            profile = profiles.iloc[[int((segment == code).argmax())]][self.columns()]
-            for spike, rows in [(None, smooth), *spikes.items()]:
-                own = rows & (segment == code)
-                exits = cells.events[own].sum()
-                if spike is None and not exits:
-                    raise DataError(f"There is no exit to smooth for {label}. Merge it with another segment.")
-                if exits:
-                    sheet = InputGrid.over(
-                        cells.where(own), code, spike, profile, spike is not None and exits < _EXITS_FOR_A_SLOPE
-                    )
-                    held_out = [
-                        (fit, *(_rows(part, domain, groups, code, list(spikes)) for part in parts))
-                        for fit, *parts in folds
-                    ]
-                    patches.append(self._patch(sheet, label, cells, own, crude, held_out))
-        fit = WhittakerFit(self, domain, groups, cells.breaks, "log_rate" if crude is None else self.quantity, patches)
-        fit.warnings += warnings + undeclared_spikes(cells.where(smooth), np.log(cells.exposure[smooth]), 1.0)
-        fit.notes += wide_first_cell(given.where(given.exposure > 0)) if crude is None else []
+            in_segment = segment == code
+            profile = profiles.iloc[[int(in_segment.argmax())]][self.columns()]
+            main = Selection(cells, smooth & in_segment)
+            if not cells.events[main.chosen].sum():
+                raise DataError(
+                    "whittaker.segment_without_exit",
+                    "There is no exit to smooth for {segment}. Merge it with another segment.",
+                    segment=label,
+                )
+            grid = InputGrid.over(cells.where(main.chosen), code, None, profile, pooled=False)
+            of_segment = [split_of_segment(split, domain, groups, code, list(spikes)) for split in splits]
+            grids.append(self._smoothed(grid, label, main, crude, of_segment))
+            for spike, in_spike in spikes.items():
+                chosen = in_spike & in_segment
+                if exits := cells.events[chosen].sum():
+                    grid = InputGrid.over(cells.where(chosen), code, spike, profile, pooled=exits < _EXITS_FOR_A_SLOPE)
+                    grids.append(self._smoothed(grid, label, Selection(cells, chosen), None, []))
+
+        quantity = "log_rate" if crude is None else self.quantity
+        fit: WhittakerFit = WhittakerFit(self, domain, groups, cells.breaks, quantity, grids)
+        fit.warnings += warnings
+        fit.warnings += undeclared_spikes(cells.where(smooth), np.log(cells.exposure[smooth]), 1.0)
+        if crude is None:
+            fit.notes += wide_first_cell(exposed)
         return fit
 
-    def _folds(self, data: Spells | Cells, breaks: FloatArray) -> list[tuple[Fit, Cells, Cells]]:
-        """For each fold: the crude estimate without it, the cells without it, and its own."""
+    def _on_reference(self, cells: Cells) -> tuple[Cells, list[Message]]:
+        """With a reference, the exits that it expects stand for the exposure; and it may have warnings."""
+        if self.reference is None:
+            return cells, []
+        reference = Reference(self.reference)
+        warnings = reference.report(cells)
+        expected = copy.copy(cells)
+        expected.exposure = cells.exposure * reference.rate(cells.row_or_zeros, cells.time, cells.time + cells.width)
+        return expected, warnings
+
+    def _splits(self, data: Spells | Cells, breaks: FloatArray) -> list[Split]:
+        """One for each fold, if the penalties are left to cross-validation."""
+        if self.method != "CV" or self.penalties is not None:
+            return []
         return [
-            (
-                self._crude_model().fit_quietly(rest),
-                rest.cells(self.columns(), breaks),
-                own.cells(self.columns(), breaks),
+            Split(
+                crude=self._crude_model().fit_quietly(training),
+                training=training.cells(self.columns(), breaks),
+                held_out=held_out.cells(self.columns(), breaks),
             )
-            for rest, own in life_folds(data, self.folds, self.seed)
+            for training, held_out in life_folds(data, self.folds, self.seed)
         ]
 
-    def _patch(
-        self, sheet: InputGrid, label: str, cells: Cells, rows: BoolArray, crude: Fit | None, folds: Sequence[Any]
+    def _smoothed(
+        self, grid: InputGrid, label: Message, data: Selection, crude: Fit | None, splits: Sequence[SegmentSplit]
     ) -> SmoothedGrid:
-        orders = self.orders if sheet.spike is None else (2, 2)
-        lattice = Lattice(sheet.shape, orders)
-        given = None if self.penalties is None or sheet.spike is not None else np.array(self.penalties)[lattice.axes]
+        """By likelihood unless there is a ``crude`` estimate. A spike has second differences, and REML."""
+        orders = self.orders if grid.spike is None else (2, 2)
+        lattice = Lattice(grid.shape, orders)
+        penalties = None
+        if self.penalties is not None and grid.spike is None:
+            penalties = np.array(self.penalties)[lattice.axes]
         try:
             with blas_threads(lattice.bandwidth):
-                if crude is None or sheet.spike is not None:
-                    smoother = PoissonSmoother(lattice, *sheet.counts(cells, rows))
-                    smoothed = smoother.by_reml() if given is None else smoother.evaluate(given)[0]
+                if crude is None:
+                    smoother = PoissonSmoother(lattice, *grid.counts(*data))
+                    smoothed = smoother.by_reml() if penalties is None else smoother.evaluate(penalties)[0]
                 else:
-                    smoothed = self._classical(lattice, sheet, cells, rows, crude, folds, given)
-        except NoMaximum as reason:
+                    smoothed = self._classical(lattice, grid, data, crude, splits, penalties)
+        except NoMaximum as failure:
             raise ConvergenceError(
-                f"The smoothing of {label} did not converge: {reason}. Use fewer covariates, lower orders, or "
-                "positive penalties."
+                "whittaker.no_convergence",
+                "The smoothing of {segment} did not converge: {reason}. Use fewer covariates, lower orders, or "
+                "positive penalties.",
+                segment=label,
+                reason=failure.args[0],
             ) from None
         parameters = np.zeros(2)
         parameters[lattice.axes] = smoothed.parameters
-        arrays = (smoothed.values.reshape(sheet.shape), smoothed.weights.reshape(sheet.shape), parameters)
         return SmoothedGrid(
-            sheet.segment,
-            sheet.spike,
-            sheet.first_age,
-            sheet.first_interval,
-            orders,
-            *arrays,
-            smoothed.scale,
-            smoothed.edf,
+            segment=grid.segment,
+            spike=grid.spike,
+            first_row=grid.first_row,
+            first_interval=grid.first_interval,
+            orders=orders,
+            values=smoothed.values.reshape(grid.shape),
+            weights=smoothed.weights.reshape(grid.shape),
+            parameters=parameters,
+            scale=smoothed.scale,
+            edf=smoothed.edf,
         )
 
     def _classical(
         self,
         lattice: Lattice,
-        sheet: InputGrid,
-        cells: Cells,
-        rows: BoolArray,
+        grid: InputGrid,
+        data: Selection,
         crude: Fit,
-        folds: Sequence[Any],
-        given: FloatArray | None,
+        splits: Sequence[SegmentSplit],
+        penalties: FloatArray | None,
     ) -> Smoothed:
-        lower, upper = sheet.bounds(cells.breaks)
+        lower, upper = grid.bounds(data.cells.breaks)
+        widths = upper - lower
 
-        def smoother_of(fit: Fit, cells: Cells, rows: BoolArray) -> LeastSquaresSmoother:
-            weights = self._weights_of(sheet, *sheet.counts(cells, rows), upper - lower)
-            return LeastSquaresSmoother(lattice, sheet.estimates(fit, cells.breaks, self.quantity), weights)
+        def smoother_of(fit: Fit, selection: Selection) -> LeastSquaresSmoother:
+            weights = self._weights_of(grid, *grid.counts(*selection), widths)
+            return LeastSquaresSmoother(lattice, grid.estimates(fit, selection.cells.breaks, self.quantity), weights)
 
-        smoother = smoother_of(crude, cells, rows)
-        if given is None and lattice.axes and self.method == "GIESECKE":
-            events, exposure = sheet.counts(cells, rows)
-            trials = exposure if self.quantity == "rate" else at_risk(events, exposure, upper - lower)
-            given = rules.giesecke(smoother, trials, self.quantity, self.variance)
-        elif given is None and lattice.axes and self.method == "CV":
-            scored = [rules.Fold(smoother_of(fit, *rest), *sheet.counts(*own)) for fit, rest, own in folds]
-            given = rules.cross_validation(scored, self.quantity, upper - lower)
-        return smoother.by_reml() if given is None else smoother.evaluate(given)[0]
+        smoother = smoother_of(crude, data)
+        to_choose = penalties is None and lattice.axes
+        if to_choose and self.method == "GIESECKE":
+            events, exposure = grid.counts(*data)
+            trials = exposure if self.quantity == "rate" else at_risk(events, exposure, widths)
+            penalties = rules.giesecke(smoother, trials, self.quantity, self.variance)
+        elif to_choose and self.method == "CV":
+            folds = [
+                rules.Fold(smoother_of(split.crude, split.training), *grid.counts(*split.held_out)) for split in splits
+            ]
+            penalties = rules.cross_validation(folds, self.quantity, widths)
+        return smoother.by_reml() if penalties is None else smoother.evaluate(penalties)[0]
 
-    def _weights_of(self, sheet: InputGrid, events: FloatArray, exposure: FloatArray, widths: FloatArray) -> FloatArray:
+    def _weights_of(self, grid: InputGrid, events: FloatArray, exposure: FloatArray, widths: FloatArray) -> FloatArray:
         """A cell with no exposure has no crude value, and so no weight."""
         if not isinstance(self.weights, str):
             weights = np.array(self.weights)
-            if weights.shape != sheet.shape:
+            if weights.shape != grid.shape:
                 raise OptionError(
-                    f"weights has the shape {weights.shape}, and the table to smooth {sheet.shape}. Match them."
+                    "whittaker.weights_shape",
+                    "weights has the shape {given}, and the table to smooth {needed}. Give one weight for each cell.",
+                    given=weights.shape,
+                    needed=grid.shape,
                 )
             return np.asarray(weights.ravel() * (exposure > 0))
         claims = at_risk(events, exposure, widths)
         choices = {
             "precision": claims if self.quantity == "q" else exposure,
             "exposure": exposure,
+            "headcount": np.repeat(claims.reshape(grid.shape).max(axis=1), grid.shape[1]),
             "equal": np.ones(len(claims)),
         }
-        choices["headcount"] = np.repeat(claims.reshape(sheet.shape).max(axis=1), sheet.shape[1])
         weights = choices[self.weights] * (exposure > 0)
         return np.asarray(weights / weights[weights > 0].mean())
 
     def restore(self, domain: FitDomain, state: Mapping[str, Any]) -> WhittakerFit:
-        patches = [SmoothedGrid(**patch) for patch in state["patches"]]
-        return WhittakerFit(
-            self, domain, CurveGroups.restore(state["groups"], domain.axes), state["breaks"], state["quantity"], patches
-        )
-
-
-def _rows(
-    cells: Cells, domain: FitDomain, groups: CurveGroups, segment: int, spikes: Sequence[int]
-) -> tuple[Cells, BoolArray]:
-    """Some cells, and those of them that a segment's main surface covers."""
-    return cells, (groups.locate(domain.profiles_of(cells))[0] == segment) & ~np.isin(np.floor(cells.middle), spikes)
+        groups = CurveGroups.restore(state["groups"], domain.axes)
+        grids = [SmoothedGrid.restore(stored) for stored in state["patches"]]
+        return WhittakerFit(self, domain, groups, state["breaks"], state["quantity"], grids)

@@ -23,16 +23,18 @@ def giesecke(smoother: LeastSquaresSmoother, trials: FloatArray, quantity: str, 
     """
     direction = smoother.by_reml().parameters
     direction = smoother.typical_weight * direction / direction.max()
-    crude, used = smoother.values, smoother.weights > 0
+    crude = smoother.values
+    used = smoother.weights > 0
     if variance == "crude":  # a crude value of 0 or 1 has no variance, and says nothing here
         used &= (crude > 0) & ((crude < 1) | (quantity != "q"))
     df = smoother.residual_df(direction) - int(np.count_nonzero((smoother.weights > 0) & ~used))
     median = float(chdtri(max(df, 1), 0.5))
     floor = 1e-2 * float(np.average(crude[used], weights=trials[used]))
+    ceiling = 1 - floor if quantity == "q" else None
 
     def excess(log: float) -> float:
         smooth = smoother.smooth(direction * np.exp(log))
-        level = crude if variance == "crude" else np.clip(smooth, floor, 1 - floor if quantity == "q" else None)
+        level = crude if variance == "crude" else np.clip(smooth, floor, ceiling)
         spread = level * (1 - level) if quantity == "q" else level
         return float((trials * (smooth - crude) ** 2)[used] @ (1 / spread[used])) - median
 
@@ -41,8 +43,11 @@ def giesecke(smoother: LeastSquaresSmoother, trials: FloatArray, quantity: str, 
         if excess(high) >= 0 > excess(low):
             return np.asarray(direction * float(np.exp(brentq(excess, low, high, xtol=1e-8))))
     raise ConvergenceError(
-        f"Giesecke's rule has no solution: the chi-square is still {excess(logs[-1]) + median:,.1f} under the heaviest "
-        f'penalty, against a median of {median:,.1f}. Use method="REML", or give penalties=.'
+        "whittaker.giesecke_unsolvable",
+        "Giesecke's rule has no solution: the chi-square is still {chi_square:,.1f} under the heaviest penalty, "
+        'against a median of {median:,.1f}. Use method="REML", or give penalties=.',
+        chi_square=excess(logs[-1]) + median,
+        median=median,
     )
 
 
@@ -73,4 +78,6 @@ def cross_validation(folds: Sequence[Fold], quantity: str, widths: FloatArray) -
     count = len(folds[0].smoother.lattice.axes)
     start = min((np.array(logs) for logs in itertools.product([-6.0, -3, 0, 3, 6, 9], repeat=count)), key=score)
     options: Any = {"xatol": 0.02, "fatol": np.inf, "initial_simplex": start + 1.5 * np.eye(count + 1, count, -1)}
-    return typical * np.exp(minimize(score, start, method="Nelder-Mead", bounds=[LOG_RANGE] * count, options=options).x)
+    bounds = [LOG_RANGE for _ in range(count)]
+    best = minimize(score, start, method="Nelder-Mead", bounds=bounds, options=options)
+    return typical * np.exp(best.x)

@@ -1,7 +1,7 @@
-"""A smoothed rectangle of ages by intervals, and its continuation beyond its edges."""
+"""A smoothed rectangle of rows by intervals, and its continuation beyond its edges."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -23,8 +23,8 @@ class SmoothedGrid:
 
     segment: int
     spike: int | None
-    first_age: int | None
-    """None if it holds for every age."""
+    first_row: int | None
+    """None if it holds for every row: each age at onset, or year of lives."""
     first_interval: int
     orders: Sequence[int]
     values: FloatArray
@@ -35,30 +35,31 @@ class SmoothedGrid:
     edf: float
     _blocks: dict[int, FloatArray] = field(default_factory=dict, init=False)
 
-    def _rows(self, age: AnyArray) -> IntArray:
-        return (
-            np.zeros(len(age), dtype=np.intp)
-            if self.first_age is None
-            else np.floor(age).astype(np.intp) - self.first_age
-        )
+    def _rows(self, coordinate: AnyArray) -> IntArray:
+        """The place on the grid of each age at onset, or year of lives."""
+        if self.first_row is None:
+            return np.zeros(len(coordinate), dtype=np.intp)
+        return np.floor(coordinate).astype(np.intp) - self.first_row
 
     def _columns(self, intervals: IntArray) -> IntArray:
         return intervals - self.first_interval if self.spike is None else np.zeros_like(intervals)
 
-    def at(self, age: AnyArray, intervals: IntArray) -> FloatArray:
-        """The values, ages by intervals."""
-        rows, codes = distinct(self._rows(age))
+    def at(self, coordinate: AnyArray, intervals: IntArray) -> FloatArray:
+        """The values, rows by intervals."""
+        rows, codes = distinct(self._rows(coordinate))
         return (self._continuation(0, rows) @ self.values @ self._continuation(1, self._columns(intervals)).T)[codes]
 
-    def variance(self, age: AnyArray, intervals: IntArray, slopes: FloatArray) -> FloatArray:
-        """For each age, the variance of the sum of ``slopes`` times the values."""
-        (rows, codes), columns = distinct(self._rows(age)), self._columns(intervals)
-        across, inside = self._continuation(0, rows), slopes @ self._continuation(1, columns)
-        variance = np.zeros(len(age))
+    def variance(self, coordinate: AnyArray, intervals: IntArray, slopes: FloatArray) -> FloatArray:
+        """For each row, the variance of the sum of ``slopes`` times the values."""
+        rows, codes = distinct(self._rows(coordinate))
+        columns = self._columns(intervals)
+        across = self._continuation(0, rows)
+        inside = slopes @ self._continuation(1, columns)
+        variance = np.zeros(len(coordinate))
         for code, row in enumerate(rows):
-            own = inside[codes == code]
-            variance[codes == code] = np.einsum("ij,ij->i", own @ self._block(int(row), across[code]), own)
-        # Along age, the unseen differences are taken to move all seniorities together, which is the wider reading.
+            of_row = inside[codes == code]
+            variance[codes == code] = np.einsum("ij,ij->i", of_row @ self._block(int(row), across[code]), of_row)
+        # Across rows, the unseen differences are taken to move all intervals together, which is the wider reading.
         unseen = [
             (self._innovations(0, rows) ** 2).sum(axis=1)[codes] * slopes.sum(axis=1) ** 2,
             ((slopes @ self._innovations(1, columns)) ** 2).sum(axis=1) * (across**2).sum(axis=1)[codes],
@@ -83,7 +84,8 @@ class SmoothedGrid:
 
     def _innovations(self, axis: int, positions: IntArray) -> FloatArray:
         """How each difference beyond the edges carries to ``positions``."""
-        order, sides = self._order(axis), []
+        order = self._order(axis)
+        sides = []
         for beyond in (-positions, positions - self.values.shape[axis] + 1):
             lag = beyond[:, None] - np.arange(1, max(int(beyond.max()), 0) + 1)
             sides.append(np.where(lag >= 0, binom(np.maximum(lag, 0) + order - 1, order - 1), 0))
@@ -95,11 +97,38 @@ class SmoothedGrid:
         return Factor(lattice, self.weights.ravel(), self.parameters[lattice.axes])
 
     def _block(self, row: int, across: FloatArray) -> FloatArray:
-        """The covariance between the intervals of one age, over the scale."""
+        """The covariance between the intervals of one row, over the scale."""
         if row not in self._blocks:
             picks = np.kron(across[:, None], np.eye(self.values.shape[1]))
             self._blocks[row] = picks.T @ self._factor.solve(picks.astype(np.float64))
         return self._blocks[row]
 
     def state(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
+        """Plain values and arrays from which ``restore`` rebuilds it."""
+        return {
+            "segment": self.segment,
+            "spike": self.spike,
+            "first_age": self.first_row,
+            "first_interval": self.first_interval,
+            "orders": self.orders,
+            "values": self.values,
+            "weights": self.weights,
+            "parameters": self.parameters,
+            "scale": self.scale,
+            "edf": self.edf,
+        }
+
+    @classmethod
+    def restore(cls, state: Mapping[str, Any]) -> "SmoothedGrid":
+        return cls(
+            segment=state["segment"],
+            spike=state["spike"],
+            first_row=state["first_age"],
+            first_interval=state["first_interval"],
+            orders=state["orders"],
+            values=state["values"],
+            weights=state["weights"],
+            parameters=state["parameters"],
+            scale=state["scale"],
+            edf=state["edf"],
+        )
