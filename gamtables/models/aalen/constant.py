@@ -103,7 +103,10 @@ def estimate_constant(
 
 
 class LinYingFit(AdditiveFit[AxesT]):
-    """Lin and Ying's constant effects. ``edf`` counts the effects, and the whole units over which claims are at risk."""
+    """Lin and Ying's effects, which are constant in time.
+
+    ``edf`` counts the effects, and the whole units over which claims are at risk.
+    """
 
     def __init__(self, model: Model, domain: FitDomain, effects: ConstantEffects) -> None:
         self._effects = effects

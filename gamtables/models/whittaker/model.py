@@ -261,7 +261,7 @@ class Whittaker(Model):
                 "The smoothing of {segment} did not converge: {reason}. Use fewer covariates, lower orders, or "
                 "positive penalties.",
                 segment=label,
-                reason=failure.args[0],
+                reason=failure.message,
             ) from None
         parameters = np.zeros(2)
         parameters[lattice.axes] = smoothed.parameters
