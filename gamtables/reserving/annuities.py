@@ -1,51 +1,67 @@
 """Life annuities: one factor, and the reserves of a portfolio."""
 
-import itertools
-from collections.abc import Mapping
+import datetime
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeAlias, Unpack, overload
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from pydantic import Field, NonNegativeFloat, PositiveInt
 
-from gamtables.arrays import AnyArray, FloatArray
-from gamtables.claims.centuries import resolved
+from gamtables.arrays import FloatArray, IntArray
 from gamtables.claims.options import Day
 from gamtables.display import Result
-from gamtables.errors import DataError, OptionError, located
+from gamtables.errors import OptionError, located
 from gamtables.estimators.groups import Cuts
 from gamtables.experience.covariates import as_level, read_covariate
 from gamtables.experience.ledger import Ledger, LedgerBuilder
-from gamtables.experience.lexis import Birthdays
-from gamtables.io.dates import Kind
-from gamtables.io.request import FileOptions
-from gamtables.io.sources import DataSource, Source, read_source
+from gamtables.io.request import FileKeywords, FileOptions
+from gamtables.io.sources import DataSource, read_source
 from gamtables.io.words import Spellings
-from gamtables.messages import listing
-from gamtables.options import Options
+from gamtables.messages import Message, listing
+from gamtables.options import OneOrMore, Options
+from gamtables.reserving.annuity_columns import OLDEST, AnnuityColumns
 from gamtables.reserving.basis import Rate
+from gamtables.reserving.labels import ALL, age_band_labels
+from gamtables.signatures import takes
 from gamtables.tables.contingencies import annuity_factors
 from gamtables.tables.life import LifeTable
 
 Timing = Literal["advance", "arrears"]
 LifeTables = LifeTable | Mapping[Any, LifeTable]
+Number: TypeAlias = float | np.integer[Any] | np.floating[Any]
 ROLES = ("id", "birth", "age", "amount", "claim_year", "until", "frequency")
 
+_EXPIRED = Message("annuity.rule_expired", "Has reached its limit age: nothing more is due")
+_BY_BAND = {"amount": "sum", "factor": "mean", "reserve": "sum", "reference_factor": "mean", "reference_reserve": "sum"}
 
-class _Terms(Options):
+
+class _FactorOptions(Options):
     rate: Rate
+    """The yearly discount rate, as a fraction: 0.02 for 2%. It must be given."""
     frequency: PositiveInt = 1
+    """The number of payments a year."""
     timing: Timing = "advance"
+    """Whether each payment is made in "advance" or in "arrears"."""
 
 
-def _woolhouse(due: FloatArray, endowment: FloatArray, frequency: Any, timing: Timing) -> FloatArray:
-    """``due - (m -+ 1) / (2 m) x (1 - endowment)``, for m payments a year in advance or in arrears."""
-    factors: FloatArray = due - (frequency + (1 if timing == "arrears" else -1)) / (2 * frequency) * (1 - endowment)
-    return factors
+@overload
+def annuity(
+    table: LifeTable,
+    age: Number,
+    birth_year: Number | None = None,
+    rate: float | None = None,
+    frequency: int = 1,
+    timing: Timing = "advance",
+    *,
+    term: Number | None = None,
+    until: Number | None = None,
+) -> float: ...
 
 
+@overload
 def annuity(
     table: LifeTable,
     age: ArrayLike,
@@ -56,56 +72,131 @@ def annuity(
     *,
     term: ArrayLike | None = None,
     until: ArrayLike | None = None,
-) -> Any:
+) -> FloatArray: ...
+
+
+@takes(_FactorOptions)
+def annuity(
+    table: LifeTable,
+    age: ArrayLike,
+    birth_year: ArrayLike | None = None,
+    rate: float | None = None,
+    frequency: int = 1,
+    timing: Timing = "advance",
+    *,
+    term: ArrayLike | None = None,
+    until: ArrayLike | None = None,
+) -> float | FloatArray:
     """The present value of 1 a year, paid in ``frequency`` parts while a life lasts, by Woolhouse's two terms.
 
-    A temporary annuity runs for a ``term`` of years, or ``until`` an age. A table that changes with the calendar
-    needs the ``birth_year``. Values are linear between whole ages. Arrays give an array.
+    Args:
+        table: The mortality. A table that does not reach far enough, in age or in years, is an error, and never
+            gives a shorter annuity.
+        age: The exact age. Values are linear between whole ages.
+        birth_year: Needed for a table that changes with the calendar.
+        term: The years for which a temporary annuity runs. Without ``term`` or ``until``, it runs for life.
+        until: The age at which a temporary annuity ends.
+
+    Returns:
+        A number; or an array, if ``age``, ``birth_year``, ``term`` or ``until`` is one.
+
+    Example:
+        >>> import gamtables as gt
+        >>> table = gt.LifeTable(pd.Series({65: 0.5, 66: 0.5, 67: 1.0}))
+        >>> gt.annuity(table, age=65, rate=0)
+        1.75
+        >>> gt.annuity(table, age=[65, 66], rate=0, timing="arrears").tolist()
+        [0.75, 0.5]
     """
     if not isinstance(table, LifeTable):
-        raise OptionError(
-            f"An annuity needs a table of lives, such as datasets.mortality() gives; not {type(table).__name__}."
-        )
-    given: dict[str, Any] = {"frequency": frequency, "timing": timing} | ({} if rate is None else {"rate": rate})
-    terms = _Terms(**given)
-    if (term is not None and until is not None) or (table.years is not None and birth_year is None):
-        raise OptionError(
-            "Give birth_year= for a table that changes with the calendar, and one of term= and until= at most."
-        )
-    limit = term if term is not None else np.inf if until is None else until
-    try:
-        arrays = np.broadcast_arrays(
-            *(np.asarray(own, dtype=np.float64) for own in (age, 0 if birth_year is None else birth_year, limit))
-        )
-    except (TypeError, ValueError):
-        raise OptionError("age, birth_year, term and until must be numbers, or arrays of one length.") from None
-    ages, born, limits = (own.ravel() for own in arrays)
-    if not (np.isfinite(ages + born).all() and ((limits >= 0) & ((limits <= 131) | np.isinf(limits))).all()):
-        raise OptionError("age and birth_year must be finite, and term and until from 0 to 131.")
-    parts = annuity_factors(
-        table, ages, np.floor(born), np.full(len(ages), terms.rate), limits, rolling=term is not None
+        raise _not_a_life_table(table)
+    given_rate = {} if rate is None else {"rate": rate}
+    options = _FactorOptions.of(given_rate, frequency=frequency, timing=timing)
+    if term is not None and until is not None:
+        raise OptionError("annuity.term_and_until", "Give term= or until=, not both.")
+    if table.years is not None and birth_year is None:
+        raise OptionError("annuity.needs_birth_year", "Give birth_year= for a table that changes with the calendar.")
+    ages, birth_years, limits = _checked_lives(age, birth_year, until if term is None else term)
+    rates = np.full(ages.size, options.rate)
+    due, endowment = annuity_factors(
+        table, ages.ravel(), np.floor(birth_years.ravel()), rates, limits.ravel(), rolling=term is not None
     )
-    factors = _woolhouse(*parts, terms.frequency, terms.timing).reshape(arrays[0].shape)
+    factors = _woolhouse(due, endowment, options.frequency, options.timing).reshape(ages.shape)
     return factors if factors.ndim else float(factors)
 
 
+def _checked_lives(
+    age: ArrayLike, birth_year: ArrayLike | None, limit: ArrayLike | None
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """The three as arrays of one shape."""
+    given = (age, 0 if birth_year is None else birth_year, np.inf if limit is None else limit)
+    try:
+        ages, birth_years, limits = np.broadcast_arrays(*(np.asarray(values, dtype=np.float64) for values in given))
+    except (TypeError, ValueError):
+        raise OptionError(
+            "annuity.not_numbers", "age, birth_year, term and until must be numbers, or arrays of one length."
+        ) from None
+    possible_limits = (limits >= 0) & ((limits <= OLDEST) | np.isinf(limits))
+    if not (np.isfinite(ages + birth_years).all() and possible_limits.all()):
+        raise OptionError(
+            "annuity.out_of_range",
+            "age and birth_year must be finite, and term and until from 0 to {oldest}.",
+            oldest=OLDEST,
+        )
+    return ages, birth_years, limits
+
+
+def _woolhouse(due: FloatArray, endowment: FloatArray, frequency: int | FloatArray, timing: Timing) -> FloatArray:
+    """``due - (m -+ 1) / (2 m) x (1 - endowment)``, for m payments a year in advance or in arrears."""
+    shift = 1 if timing == "arrears" else -1
+    return due - (frequency + shift) / (2 * frequency) * (1 - endowment)
+
+
 class AnnuityOptions(FileOptions):
-    """See ``annuity_reserves``."""
+    """The options of ``annuity_reserves``, which a study file holds under the same names."""
 
     rate: Rate | Annotated[dict[int, Rate], Field(min_length=1)]
+    """The yearly discount rate, as a fraction. Or rates by claim year, ``{2000: 0.025, 2015: 0.01}``: each applies from
+    its year until the next that is given, and the annuities need a column ``claim_year``."""
     valuation_date: Annotated[Day, Field()]
+    """Ages are taken at the end of that day."""
     frequency: PositiveInt = 1
+    """The number of payments a year, for the annuities that have none in a column ``frequency``."""
     timing: Timing = "advance"
+    """Whether each payment is made in "advance" or in "arrears"."""
     loading: Annotated[NonNegativeFloat, Field(lt=1)] = 0.0
+    """The loading for expenses, as a fraction: each reserve is multiplied by one plus the loading."""
     by: str | None = None
+    """The column whose value chooses each annuity's table. With ``by="sex"``, the table and the reference may be
+    mappings from each sex to its table."""
     age_bands: Cuts = (60, 70, 80, 90, 100)
+    """The ages at which the bands of ``by_age()`` start."""
     columns: dict[str, str] = Field(default_factory=dict)
+    """The source's name, where it has another, for ``id``, ``birth``, ``age``, ``amount``, ``claim_year``, ``until``,
+    ``frequency`` and the column of ``by``."""
     exact_levels: bool = False
+    """Whether levels that differ only by case, accents or spaces stay apart."""
+
+
+class AnnuityKeywords(FileKeywords, total=False):
+    frequency: int
+    timing: Timing
+    loading: float
+    by: str | None
+    age_bands: OneOrMore[float] | Iterable[Iterable[float]]
+    columns: Mapping[str, str]
+    exact_levels: bool
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class AnnuityReserves(Result):
-    """``to_frame`` has each annuity's age, factor and reserve; with a reference, the same under it."""
+    """The reserves of annuities in payment, as ``annuity_reserves`` gives them.
+
+    Attributes:
+        annuities: The frame that ``to_frame`` copies.
+        ledger: The account of every row read.
+        age_bands: The ages at which the bands of ``by_age`` start.
+    """
 
     annuities: pd.DataFrame
     ledger: Ledger
@@ -113,145 +204,164 @@ class AnnuityReserves(Result):
 
     @property
     def total(self) -> float:
+        """The sum of the reserves."""
         return float(self.annuities["reserve"].sum())
 
     def to_frame(self) -> pd.DataFrame:
+        """Each annuity's age, factor and reserve; with a reference, its factor and reserve under that table too."""
         return self.annuities.copy()
 
     def by_age(self) -> pd.DataFrame:
-        """By band of age and for "all": the mean factor and the reserve; and over those of a reference, less 1."""
-        frame, cuts = self.annuities, self.age_bands
-        labels = [f"{low:g} to {high - 1:g}" for low, high in itertools.pairwise([0, *cuts])]
-        labels = [f"under {cuts[0]:g}", *labels[1:], f"{cuts[-1]:g} and over"] if cuts else ["every age"]
-        band = pd.Categorical.from_codes(np.searchsorted(cuts, frame["age"], side="right"), pd.Index(labels))
-        names = [str(name) for name in frame if str(name).endswith(("amount", "factor", "reserve"))]
-        how = {name: "mean" if "factor" in name else "sum" for name in names}
-        groups = (frame.groupby(np.asarray(key), sort=False) for key in (band, np.full(len(frame), "all")))
-        sums = pd.concat([own.agg(how).assign(annuities=own.size()) for own in groups]).rename_axis("age")
-        sums = sums.reindex([label for label in [*labels, "all"] if label in sums.index])
+        """By band of age and for "all": the mean factor and the reserve; and their ratios to a reference's, less 1."""
+        bands = self._summed(np.searchsorted(self.age_bands, self.annuities["age"], side="right"))
+        overall = self._summed(np.zeros(len(self.annuities), dtype=np.intp))
+        every_label = age_band_labels(self.age_bands)
+        labels = [every_label[band] for band in bands.index]
+        sums = pd.concat([bands, overall]).set_axis(pd.Index([*labels, ALL], dtype=object, name="age"))
         if "reference_reserve" in sums:
-            sums = sums.assign(
-                **{f"{name}_impact": sums[name] / sums[f"reference_{name}"] - 1 for name in ("factor", "reserve")}
-            )
-        return sums[["annuities", *sums.columns.drop("annuities")]]
+            sums["factor_impact"] = sums["factor"] / sums["reference_factor"] - 1
+            sums["reserve_impact"] = sums["reserve"] / sums["reference_reserve"] - 1
+        return sums
 
-    def heading(self) -> str:
-        heading, overall = f"Reserves of {len(self.annuities):,} annuities: {self.total:,.2f}", self.by_age().iloc[-1]
-        return heading + (
-            f", {overall['reserve_impact']:+.2%} from the reference's" if "reserve_impact" in overall else ""
+    def _summed(self, band: IntArray) -> pd.DataFrame:
+        groups = self.annuities.groupby(band)
+        sums = groups.agg({name: how for name, how in _BY_BAND.items() if name in self.annuities})
+        sums.insert(0, "annuities", groups.size())
+        return sums
+
+    def heading(self) -> Message:
+        """The number of annuities and their total reserve, in one line."""
+        heading = Message(
+            "annuity.heading",
+            "Reserves of {count:,} annuity: {total:,.2f}",
+            "Reserves of {count:,} annuities: {total:,.2f}",
+            count=len(self.annuities),
+            total=self.total,
+        )
+        if "reference_reserve" not in self.annuities:
+            return heading
+        return Message(
+            "annuity.heading_with_impact",
+            "{heading}, {impact:+.2%} from the reference's",
+            heading=heading,
+            impact=self.by_age()["reserve_impact"].iloc[-1],
         )
 
     def _shown(self) -> pd.DataFrame:
         return self.by_age().round(4)
 
 
+@takes(AnnuityOptions)
 def annuity_reserves(
     annuities: DataSource,
     table: LifeTables,
-    rate: Any,
-    valuation_date: Any,
+    rate: float | Mapping[int, float],
+    valuation_date: str | datetime.date | np.datetime64,
     reference: LifeTables | None = None,
-    **options: Any,
+    **options: Unpack[AnnuityKeywords],
 ) -> AnnuityReserves:
     """Value annuities in payment: yearly amount, times factor, times one plus the loading.
 
     Args:
-        annuities: A file or a frame with each one's ``birth`` (or exact ``age``) and yearly ``amount``; optionally
+        annuities: A file or a frame with each annuity's ``birth`` (or exact ``age``) and yearly ``amount``; optionally
             its ``claim_year``, the age ``until`` which it runs (blank for life), its ``frequency`` and an ``id``.
-        table: One; or with ``by=`` a column, one for each of its values. So is the ``reference`` to compare with.
-        rate: One; or by claim year, where each applies from its year until the next that is given.
-        valuation_date: Ages are taken at the end of that day.
-        **options: ``frequency`` (1), ``timing`` ("advance"), ``loading`` (0), ``age_bands``; ``columns``, the source's
-            names for the above; and the options for files of ``read_claims``.
+        table: A ``LifeTable``. With ``by="sex"``, a mapping from each sex to its table.
+        reference: The table to compare with. It takes the same forms as ``table``.
+
+    Returns:
+        The factor and the reserve of each annuity. ``by_age()`` sums them, with the impact against the reference.
+
+    Example:
+        >>> import gamtables as gt
+        >>> table = gt.LifeTable(pd.Series({65: 0.5, 66: 0.5, 67: 1.0}))
+        >>> annuities = pd.DataFrame({"age": [65, 66], "amount": [1000, 2000]})
+        >>> gt.annuity_reserves(annuities, table, rate=0, valuation_date="2022-12-31").total
+        4750.0
     """
-    options |= {"rate": rate, "valuation_date": valuation_date}
-    checked = AnnuityOptions(**options)
-    if checked.valuation_date is None or checked.columns.keys() - {*ROLES, checked.by}:
-        raise OptionError(f"Give a valuation_date; and in columns, only {listing(ROLES)} and the column of by=.")
-    needed = ["amount", *["claim_year"] * isinstance(checked.rate, dict), *filter(None, [checked.by])]
-    names = {name: name for name in needed} | checked.columns
-    source = read_source(annuities, {own: role for role, own in names.items()}, checked, others=True, hints=ROLES)
-    names = {role: own for role in ROLES if (own := Spellings(source.names).find(role))} | names
-    tally, frame = LedgerBuilder(source.rows, source.strays), _read(source, names, checked)
-    tally.changed(
-        "expired", "Has reached its limit age: nothing more is due", (frame["until"] <= frame["age"]).to_numpy()
-    )
-    segments = (
-        read_covariate(checked.by, source, names[checked.by], tally, checked.exact_levels).column()
-        if checked.by
-        else None
-    )
-    ledger = tally.close()
-    for prefix, tables in {"": table, **({} if reference is None else {"reference_": reference})}.items():
-        frame[f"{prefix}factor"] = _factors(frame, tables, segments, checked.timing)
-        frame[f"{prefix}reserve"] = frame["amount"] * frame[f"{prefix}factor"] * (1 + checked.loading)
-    frame = frame if segments is None else frame.assign(**{str(checked.by): segments})
+    checked = AnnuityOptions.of(options, rate=rate, valuation_date=valuation_date)
+    if checked.valuation_date is None:
+        raise OptionError("annuity.needs_valuation_date", "Give a valuation_date.")
+    columns = _found_columns(annuities, checked)
+    source = columns.source
+    frame = columns.read(checked.valuation_date, checked.rate, checked.frequency)
+
+    ledger_builder = LedgerBuilder(source.rows, source.strays)
+    ledger_builder.changed("expired", _EXPIRED, (frame["until"] <= frame["age"]).to_numpy())
+    segments = None
+    if checked.by:
+        covariate = read_covariate(checked.by, source, columns.names[checked.by], ledger_builder, checked.exact_levels)
+        segments = covariate.column()
+    ledger = ledger_builder.close()
+
+    frame["factor"] = _factors(frame, table, segments, checked.timing)
+    frame["reserve"] = frame["amount"] * frame["factor"] * (1 + checked.loading)
+    if reference is not None:
+        frame["reference_factor"] = _factors(frame, reference, segments, checked.timing)
+        frame["reference_reserve"] = frame["amount"] * frame["reference_factor"] * (1 + checked.loading)
+    if segments is not None:
+        frame[checked.by] = segments
     return AnnuityReserves(frame.set_axis(source.rows.labels), ledger, checked.age_bands)
 
 
-def _read(source: Source, names: Mapping[str, str], options: AnnuityOptions) -> pd.DataFrame:
-    def refuse(role: str, bad: AnyArray, problem: str, remedy: str = "Correct them.") -> None:
-        source.rows.refuse(bad, names[role], problem, source.frame[names[role]], remedy)
-
-    def numbers(role: str, blank: float = np.nan) -> FloatArray:
-        if role not in names:
-            return np.full(len(source.frame), blank)
-        found = source.sure_numbers(names[role])
-        values = np.where(np.isnan(found.values) & ~found.unreadable, blank, found.values)
-        refuse(role, ~(values >= 0) | np.isinf(found.values), "are not a number from 0 up")
-        return values
-
-    assert options.valuation_date is not None
-    after = float(np.datetime64(options.valuation_date).astype(np.int64)) + 1
-    if "birth" in names:
-        dates = source.dates(names["birth"])
-        birth = resolved(dates, np.full(len(dates.days), after), birth=True)
-        refuse(
-            "birth", dates.are(Kind.UNSETTLED), "do not show whether the day or the month is first", "Pass dayfirst=."
+def _found_columns(annuities: DataSource, options: AnnuityOptions) -> AnnuityColumns:
+    if unknown := options.columns.keys() - {*ROLES, options.by}:
+        raise OptionError(
+            "annuity.unknown_role",
+            "columns takes only {roles} and the column of by=, not {unknown}.",
+            roles=listing(ROLES),
+            unknown=listing(sorted(unknown)),
         )
-        refuse("birth", ~((birth < after) & (birth > after - 131 * 365.25)), "hold no possible birth")
-        born = Birthdays.of(birth, dated=True)
-        age, generation = born.ages_at(np.full(len(birth), after)), born.generation
-    elif "age" in names:
-        age = numbers("age")
-        generation = np.floor(1970 + after / 365.2425 - age - 1e-3).astype(np.intp)
-    else:
-        raise DataError(f"Annuities need a birth or an age, and have {listing(source.names)}. Name one with columns=.")
-    columns = {"id": source.frame[names["id"]].to_numpy()} if "id" in names else {}
-    columns |= {"age": age, "birth_year": generation, "amount": numbers("amount"), "until": numbers("until", np.inf)}
-    if "until" in names:
-        refuse("until", np.isfinite(columns["until"]) & (columns["until"] > 131), "are no age", "Give the limit age.")
-    columns["frequency"] = numbers("frequency", options.frequency)
-    if "frequency" in names:
-        refuse(
-            "frequency", (columns["frequency"] < 1) | (columns["frequency"] % 1 > 0), "are no number of payments a year"
-        )
-    if not isinstance(options.rate, dict):
-        return pd.DataFrame(columns).assign(rate=options.rate)
-    years, year = sorted(options.rate), numbers("claim_year")
-    refuse("claim_year", year < years[0], "come before the first year that has a rate", "Give it one.")
-    refuse("claim_year", year > options.valuation_date.year, "are no year up to the valuation")
-    rates = np.array([options.rate[own] for own in years])
-    return pd.DataFrame(columns).assign(rate=rates[np.searchsorted(years, year, side="right") - 1])
+    needed = ["amount"]
+    if isinstance(options.rate, dict):
+        needed.append("claim_year")
+    if options.by:
+        needed.append(options.by)
+    names = {name: name for name in needed} | options.columns
+    role_of_column = {column: role for role, column in names.items()}
+    source = read_source(annuities, role_of_column, options, others=True, hints=ROLES)
+    headers = Spellings(source.names)
+    found = {role: column for role in ROLES if (column := headers.find(role))}
+    return AnnuityColumns(source, found | names)
 
 
 def _factors(frame: pd.DataFrame, tables: LifeTables, segments: "pd.Series[Any] | None", timing: Timing) -> FloatArray:
-    if isinstance(tables, Mapping) and segments is None:
-        raise OptionError("Tables by segment need by=, the column whose values are their keys.")
+    if not isinstance(tables, Mapping):
+        keys: Any = np.zeros(len(frame))
+    elif segments is None:
+        raise OptionError(
+            "annuity.tables_need_by", "Tables by segment need by=, the column whose values are their keys."
+        )
+    else:
+        keys = segments
     factors = np.zeros(len(frame))
-    for key, own in frame.groupby(
-        segments if isinstance(tables, Mapping) else np.zeros(len(frame)), observed=True, dropna=False
-    ):
-        table: Any = tables.get(Spellings(tables).find(as_level(key))) if isinstance(tables, Mapping) else tables
-        if not isinstance(table, LifeTable):
-            known = (
-                f"{key!r} has none among {listing(tables)}"
-                if isinstance(tables, Mapping)
-                else f"this is a {type(table).__name__}"
-            )
-            raise OptionError(f"Each annuity needs a table of lives, and {known}.")
-        with located("The annuities"):
-            age, born, rate, until = (own[name].to_numpy() for name in ("age", "birth_year", "rate", "until"))
-            parts = annuity_factors(table, age, born, rate, until)
-        factors[own.index] = _woolhouse(*parts, own["frequency"].to_numpy(), timing)
+    for segment, members in frame.groupby(keys, observed=True, dropna=False):
+        table = _table_of(segment, tables)
+        age, birth_year, rate, until = (members[name].to_numpy() for name in ("age", "birth_year", "rate", "until"))
+        with located(Message("annuity.place", "The annuities")):
+            due, endowment = annuity_factors(table, age, birth_year, rate, until)
+        factors[members.index] = _woolhouse(due, endowment, members["frequency"].to_numpy(), timing)
     return factors
+
+
+def _table_of(segment: object, tables: LifeTables) -> LifeTable:
+    if isinstance(tables, LifeTable):
+        return tables
+    if not isinstance(tables, Mapping):
+        raise _not_a_life_table(tables)
+    table = tables.get(Spellings(tables).find(as_level(segment)))
+    if not isinstance(table, LifeTable):
+        raise OptionError(
+            "annuity.segment_without_table",
+            "Each annuity needs a table of lives, and {segment!r} has none among {known}.",
+            segment=segment,
+            known=listing(tables),
+        )
+    return table
+
+
+def _not_a_life_table(given: object) -> OptionError:
+    return OptionError(
+        "annuity.not_a_life_table",
+        "An annuity needs a table of lives, such as datasets.mortality() gives; not {given}.",
+        given=type(given).__name__,
+    )

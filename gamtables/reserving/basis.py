@@ -1,7 +1,7 @@
 """The financial and contractual terms of a valuation."""
 
-from collections.abc import Iterable, Mapping
-from typing import Annotated, Any, Self
+from collections.abc import Collection, Iterable, Mapping
+from typing import TYPE_CHECKING, Annotated, Any, Required, Self, TypeAlias, TypedDict, Unpack
 
 import numpy as np
 import pandas as pd
@@ -19,16 +19,20 @@ from pydantic import (
 from gamtables.arrays import FloatArray
 from gamtables.errors import OptionError
 from gamtables.options import Options
+from gamtables.signatures import fields_of, with_arguments
 from gamtables.tables.table import Table
 
 STATUTORY_MONTHS = 36
 _LARGEST_RATE = 0.25
-_LEGAL_SHARE, _LEGAL_CAP = 0.75, 0.045
+_LEGAL_SHARE = 0.75
+_LEGAL_CAP = 0.045
 
 
 def _fraction(rate: float) -> float:
     if abs(rate) > _LARGEST_RATE:
-        raise ValueError(f"{rate:g} would be {rate:.0%} a year. Give a fraction: 0.02 for 2%.")
+        raise OptionError(
+            "basis.rate_not_a_fraction", "{rate:g} would be {rate:.0%} a year. Give a fraction: 0.02 for 2%.", rate=rate
+        )
     return rate
 
 
@@ -37,9 +41,12 @@ def _keyed(first: int) -> Any:
 
     def convert(value: Any) -> Any:
         if isinstance(value, pd.Series):
-            default = isinstance(value.index, pd.RangeIndex) and (value.index.start, value.index.step) == (0, 1)
-            value = value.tolist() if default else value.to_dict()
-        return dict(enumerate(value, start=first)) if isinstance(value, list | tuple | np.ndarray) else value
+            index = value.index
+            has_default_index = isinstance(index, pd.RangeIndex) and index.start == 0 and index.step == 1
+            value = value.tolist() if has_default_index else value.to_dict()
+        if isinstance(value, list | tuple | np.ndarray):
+            return dict(enumerate(value, start=first))
+        return value
 
     return BeforeValidator(convert)
 
@@ -48,45 +55,90 @@ Rate = Annotated[float, AfterValidator(_fraction)]
 Curve = Annotated[dict[NonNegativeFloat, Rate], Field(min_length=1)]
 Steps = Annotated[dict[NonNegativeInt, Annotated[float, Field(ge=0, le=2)]], _keyed(0)]
 
+GivenRate: TypeAlias = float | Mapping[float, float] | Collection[float]
+"""What a caller may give for a rate or a curve."""
+GivenShares: TypeAlias = Mapping[int, float] | Collection[float]
+"""What a caller may give for shares by month."""
+
 
 def shares(steps: Mapping[int, float], months: Iterable[int]) -> FloatArray:
     """The share of the full benefit paid in each month: 1 until the first step."""
     starts = sorted(steps)
-    return np.array([1.0, *(steps[start] for start in starts)])[np.searchsorted(starts, list(months), side="right")]
+    levels = np.array([1.0, *(steps[start] for start in starts)])
+    return levels[np.searchsorted(starts, list(months), side="right")]
+
+
+class RequalificationKeywords(TypedDict, total=False):
+    frequencies: Required[GivenShares]
+    table: Required[Table]
+    horizon: Required[int]
+    steps: GivenShares
+    excluded: bool
 
 
 class Requalification(Options):
     """A retroactive move to another risk, which keeps the claim's onset and pays the difference for the time past.
 
-    Args:
-        frequencies: By month, the share of all claims that are requalified in it.
-        table: Continuance in the new risk, in months from the same onset.
-        horizon: The months that the new risk pays at most.
-        steps: Its benefit by seniority, as a share of the full monthly benefit.
-        excluded: Whether the incapacity table leaves the requalified claims out, rather than count them as exits.
+    Example:
+        >>> import gamtables as gt
+        >>> sick_leave = gt.Table(pd.DataFrame([[10_000, 10_000, 8000, 0]], index=[45]))
+        >>> long_leave = gt.Table(pd.DataFrame([[10_000] * 6], index=[45]))
+        >>> move = gt.Requalification(frequencies={1: 0.2}, table=long_leave, horizon=5)
+        >>> factors = gt.reserve_factors(sick_leave, "requalification", rate=0, horizon=3, requalification=move)
+        >>> round(float(factors.loc[45, 0]), 2)
+        0.7
     """
 
     frequencies: Annotated[dict[NonNegativeInt, Annotated[float, Field(ge=0, le=1)]], _keyed(0)]
+    """By month of seniority, the share of all claims that are requalified in that month, as
+    ``requalification_frequencies`` gives it. A list starts at month 0."""
     table: Table
+    """The continuance in the new risk, in months from the same onset."""
     horizon: PositiveInt
+    """The months that the new risk pays at most."""
     steps: Steps = Field(default_factory=dict)
+    """The benefit of the new risk from each seniority on, as a share of the full monthly benefit."""
     excluded: bool = False
+    """Whether the incapacity table leaves the requalified claims out, rather than count them as exits."""
+
+    if TYPE_CHECKING:
+
+        def __init__(self, **options: Unpack[RequalificationKeywords]) -> None: ...
+
+
+Requalification.__doc__ = with_arguments(Requalification.__doc__, fields_of(Requalification))
 
 
 class ValuationBasis(Options):
-    """See ``reserve_factors``."""
+    """The options of ``reserve_factors``, which every valuation of claims takes too."""
 
     rate: Annotated[Rate | Curve, _keyed(1)]
+    """The yearly discount rate, as a fraction: 0.02 for 2%. Or spot rates by maturity in years, such as
+    ``{1: 0.01, 10: 0.03}``, linear in between and flat beyond; a list of them starts at maturity 1."""
     retirement_age: Annotated[PositiveFloat, Field(le=120)] | None = None
+    """The age at which invalidity ends, which every reserve that involves invalidity needs. It may be any age that the
+    tables reach. Between whole ages, factors are linear in it."""
     indexation: Rate = 0.0
+    """The yearly growth of every benefit from the valuation on, as a fraction."""
     horizon: PositiveInt | None = None
+    """The months that incapacity lasts at most; 36 by default. A shorter incapacity table is an error. No passage or
+    death counts after the horizon: to stop the monthly benefit alone, use ``steps={12: 0}``."""
     steps: Steps = Field(default_factory=dict)
+    """The share of the monthly benefit that is paid from each seniority on, in months: ``{3: 0.5}`` is full pay for
+    three months, then half."""
     requalification: Requalification | None = None
+    """A ``Requalification``: the retroactive move to another risk that the kind "requalification" values."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if max(self.steps, default=0) > self.months:
-            raise ValueError(f"steps are by month, up to the horizon of {self.months}; not {max(self.steps)}.")
+        last_step = max(self.steps, default=0)
+        if last_step > self.months:
+            raise OptionError(
+                "basis.step_past_horizon",
+                "steps are by month, up to the horizon at month {horizon}; not {step}.",
+                horizon=self.months,
+                step=last_step,
+            )
         return self
 
     @property
@@ -97,19 +149,41 @@ class ValuationBasis(Options):
     def value(self, years: FloatArray) -> FloatArray:
         """Today's value of a benefit of 1, indexed until it is paid so many years from now."""
         curve = self.rate if isinstance(self.rate, dict) else {1.0: self.rate}
-        spot = np.interp(years, sorted(curve), [curve[maturity] for maturity in sorted(curve)])
+        maturities = sorted(curve)
+        spot = np.interp(years, maturities, [curve[maturity] for maturity in maturities])
         return np.asarray(((1 + self.indexation) / (1 + spot)) ** years)
 
 
+class BasisKeywords(TypedDict, total=False):
+    indexation: float
+    horizon: int | None
+    steps: GivenShares
+    requalification: Requalification | None
+
+
 def maximum_rate(yields: Iterable[float], months: int = 24) -> float:
-    """The legal cap on the discount rate: 75% of the mean government yield (TME) of the last months, and 4.5%.
+    """The legal cap on the discount rate: 75% of the mean government yield (TME) of the last months, at most 4.5%.
 
-    From the former article A331-22 of the French Code des assurances. ``yields`` are monthly, the latest last.
+    From the former article A331-22 of the French Code des assurances.
 
-    >>> round(maximum_rate([0.03] * 24), 6), maximum_rate([0.08] * 24)
-    (0.0225, 0.045)
+    Args:
+        yields: The monthly yields, as fractions, the latest last.
+        months: The number of latest yields whose mean is taken.
+
+    Returns:
+        The highest yearly discount rate allowed, as a fraction.
+
+    Example:
+        >>> import gamtables as gt
+        >>> round(gt.maximum_rate([0.03] * 24), 6), gt.maximum_rate([0.08] * 24)
+        (0.0225, 0.045)
     """
     recent = np.array(list(yields), dtype=np.float64)[-months:]
     if months < 1 or len(recent) < months or not (np.abs(recent) <= _LARGEST_RATE).all():
-        raise OptionError(f"The cap needs the last {months} monthly yields, as fractions: 0.03 for 3%.")
+        raise OptionError(
+            "basis.unsuitable_yields",
+            "The cap needs the last monthly yield, as a fraction: 0.03 for 3%.",
+            "The cap needs the last {count} monthly yields, as fractions: 0.03 for 3%.",
+            count=months,
+        )
     return min(_LEGAL_SHARE * float(recent.mean()), _LEGAL_CAP)

@@ -2,126 +2,208 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
-from gamtables.display import Result
+from gamtables.display import Result, frame_text
 from gamtables.errors import OptionError, located
 from gamtables.estimators.causes import CauseFits
 from gamtables.estimators.fit import Fit
 from gamtables.io.sources import DataSource
-from gamtables.reserving.factors import moments
-from gamtables.reserving.portfolio import Group, Tables, Terms, groups, read
+from gamtables.messages import Message, translate
+from gamtables.options import OneOrMore
+from gamtables.reserving.basis import GivenRate
+from gamtables.reserving.kinds import STATES
+from gamtables.reserving.labels import ALL, with_messages
+from gamtables.reserving.moments import moments
+from gamtables.reserving.portfolio import Group, Tables, Terms, TermsKeywords, groups, read
 from gamtables.reserving.valuation import Valuation, value
+from gamtables.signatures import takes
 from gamtables.tables.operations import scaled
 
+_LARGEST_SHIFT = 0.1
 
+_BASIS = Message("impact.basis", "basis {name!r}")
+_RATE_SHIFTED = Message("impact.rate_shifted", "{basis!s}, rate {points:+g} pt")
+_EXITS_SHOCKED = Message("impact.exits_shocked", "{basis!s}, exits {percent:+g}%")
+
+
+@takes(Terms)
 def reserve_impact(
     open_claims: DataSource,
     bases: Mapping[str, Tables | Fit | CauseFits],
-    rate: Any,
+    rate: GivenRate,
     retirement_age: float | None = None,
     *,
-    rate_shifts: float | Iterable[float] = (),
-    exit_shocks: float | Iterable[float] = (),
-    **options: Any,
+    rate_shifts: OneOrMore[float] = (),
+    exit_shocks: OneOrMore[float] = (),
+    **options: Unpack[TermsKeywords],
 ) -> "Impact":
-    """Reserves under each basis, in amounts and as a percentage of the first, by segment and kind.
+    """Value the same claims under each basis. A claim set aside under one basis is set aside under all.
 
     Args:
-        bases: Tables by name; the first is the reference. A later one may be a fit, or what ``fit_causes`` gives:
-            its tables then replace the reference's own.
+        open_claims: As for ``reserves``.
+        bases: Tables by name; the first is the reference. A later basis may be a fit, or what ``fit_causes`` gives:
+            its tables then replace those of the reference.
         rate_shifts: Sensitivities of the last basis: amounts added to the rate, such as -0.01.
-        exit_shocks: Likewise, relative changes to the exit rates of both continuance tables, such as -0.1. The
-            probabilities of passage and of death stay as they are.
-        **options: As for ``reserves``. A claim set aside under one basis is set aside under all.
+        exit_shocks: Sensitivities of the last basis: relative changes to the exit rates of both continuance tables,
+            such as -0.1. The probabilities of passage and of death stay as they are.
+
+    Returns:
+        The reserves by segment, basis and kind, in amounts and as a percentage of those of the reference.
+
+    Example:
+        >>> import gamtables as gt
+        >>> reference = gt.Table(pd.DataFrame([[10_000, 5000, 2500, 0]], index=[45]))
+        >>> faster = gt.Table(pd.DataFrame([[10_000, 4000, 1000, 0]], index=[45]))
+        >>> claims = pd.DataFrame({"age": [45], "seniority": 0, "monthly_benefit": 1000})
+        >>> impact = gt.reserve_impact(claims, {"reference": reference, "faster": faster}, rate=0, horizon=3)
+        >>> impact.wide("percent").loc["all", "total"].round(1).to_dict()
+        {'reference': 100.0, 'faster': 80.0}
     """
-    if (
-        not isinstance(bases, Mapping)
-        or not bases
-        or isinstance(reference := next(iter(bases.values())), Fit | CauseFits)
-    ):
-        raise OptionError('bases maps names to tables, the reference first: {"BCAC": tables, "experience": fit}.')
-    terms = Terms(rate=rate, retirement_age=retirement_age, **options)
-    claims, kinds = read(open_claims, terms, *(basis for basis in bases.values() if isinstance(basis, Fit | CauseFits)))
+    reference = _reference(bases)
+    terms = Terms.of(options, rate=rate, retirement_age=retirement_age)
+    fits = [basis for basis in bases.values() if isinstance(basis, Fit | CauseFits)]
+    claims, kinds = read(open_claims, terms, *fits)
+
     grouped: dict[str, list[Group]] = {}
     for name, basis in bases.items():
-        tables, experience = (reference, basis) if isinstance(basis, Fit | CauseFits) else (basis, None)
-        with located(f"basis {name!r}"):
-            grouped[name] = list(groups(claims, kinds, tables, experience, terms))
-    last, central = name, grouped[name]
+        with located(_BASIS.given(name=name)):
+            if isinstance(basis, Fit | CauseFits):
+                grouped[name] = list(groups(claims, kinds, reference, basis, terms))
+            else:
+                grouped[name] = list(groups(claims, kinds, basis, None, terms))
+    last = list(bases)[-1]
     for shift in _numbers(rate_shifts):
-        if abs(shift) > 0.1:
-            raise OptionError(f"A shift is added to the rate, such as -0.01 for one point; not {shift:g}.")
-        curve = terms.rate
-        shifted = {key: spot + shift for key, spot in curve.items()} if isinstance(curve, dict) else curve + shift
-        moved = terms.model_copy(update={"rate": shifted})
-        grouped[f"{last}, rate {100 * shift:+g} pt"] = [
-            replace(g, moments=moments(g.tables, moved, g.kinds)) for g in central
-        ]
+        grouped[_RATE_SHIFTED.given(basis=last, points=100 * shift)] = _with_rate_shift(grouped[last], shift, terms)
     for shock in _numbers(exit_shocks):
-        if not -1 < shock <= 1:
-            raise OptionError(f"A shock is a fraction of the exit rates, such as -0.1; not {shock:g}.")
-        grouped[f"{last}, exits {100 * shock:+g}%"] = [_shocked(group, 1 + shock, terms) for group in central]
+        grouped[_EXITS_SHOCKED.given(basis=last, percent=100 * shock)] = _with_exit_shock(grouped[last], shock, terms)
 
-    left_out, valuations = np.zeros(len(claims.age), dtype=bool), {}
-    for group in (group for own in grouped.values() for group in own):
-        left_out[group.rows] |= group.lookup.outside
-    for name, own in grouped.items():
-        with located(f"basis {name!r}"):
-            valuations[name] = value(claims, kinds, own, terms, left_out)
+    left_out = np.zeros(len(claims.age), dtype=bool)
+    for groups_of_basis in grouped.values():
+        for group in groups_of_basis:
+            left_out[group.rows] |= group.lookup.outside
+    valuations = {}
+    for name, groups_of_basis in grouped.items():
+        with located(_BASIS.given(name=name)):
+            valuations[name] = value(claims, kinds, groups_of_basis, terms, left_out)
     return Impact(valuations)
 
 
-def _numbers(given: float | Iterable[float]) -> list[float]:
+def _reference(bases: Mapping[str, Tables | Fit | CauseFits]) -> Tables:
+    if isinstance(bases, Mapping) and bases:
+        first = next(iter(bases.values()))
+        if not isinstance(first, Fit | CauseFits):
+            return first
+    raise OptionError(
+        "impact.needs_reference",
+        'bases maps names to tables, the reference first: {{"BCAC": tables, "experience": fit}}.',
+    )
+
+
+def _numbers(given: OneOrMore[float]) -> list[float]:
     return list(given) if isinstance(given, Iterable) else [given]
 
 
-def _shocked(group: Group, multiplier: float, terms: Terms) -> Group:
-    own = {
-        name: scaled(table, multiplier)
-        for name, table in group.tables.tables().items()
-        if name in ("incapacity", "invalidity")
-    }
-    return replace(group, moments=moments(group.tables.replace(**own), terms, group.kinds))
+def _with_rate_shift(central: list[Group], shift: float, terms: Terms) -> list[Group]:
+    if abs(shift) > _LARGEST_SHIFT:
+        raise OptionError(
+            "impact.shift_too_large",
+            "A shift is added to the rate, such as -0.01 for one point; not {shift!s}.",
+            shift=shift,
+        )
+    if isinstance(terms.rate, dict):
+        shifted = terms.model_copy(update={"rate": {maturity: spot + shift for maturity, spot in terms.rate.items()}})
+    else:
+        shifted = terms.model_copy(update={"rate": terms.rate + shift})
+    return [replace(group, moments=moments(group.tables, shifted, group.kinds)) for group in central]
+
+
+def _with_exit_shock(central: list[Group], shock: float, terms: Terms) -> list[Group]:
+    if not -1 < shock <= 1:
+        raise OptionError(
+            "impact.shock_too_large",
+            "A shock is a fraction of the exit rates, such as -0.1; not {shock!s}.",
+            shock=shock,
+        )
+    shocked = []
+    for group in central:
+        tables = group.tables.tables()
+        continuance = {name: scaled(tables[name], 1 + shock) for name in STATES if name in tables}
+        shocked.append(replace(group, moments=moments(group.tables.replace(**continuance), terms, group.kinds)))
+    return shocked
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Impact(Result):
-    """``valuations`` holds each basis's, claim by claim."""
+    """The reserves of the same claims under several bases, as ``reserve_impact`` gives them.
+
+    Attributes:
+        valuations: The valuation under each basis, claim by claim. The first is the reference.
+    """
 
     valuations: dict[str, Valuation]
 
     def to_frame(self) -> pd.DataFrame:
         """For each segment, basis and kind (with "total"): the amount, and its percent of the reference's."""
         amounts = {
-            name: own.totals().drop(columns="claims").rename_axis(columns="kind").stack(future_stack=True)
-            for name, own in self.valuations.items()
+            name: valuation.totals().drop(columns="claims").rename_axis(columns="kind").stack(future_stack=True)
+            for name, valuation in self.valuations.items()
         }
         reference: Any = next(iter(amounts.values()))
-        columns = {
-            name: pd.DataFrame({"amount": own, "percent": 100 * own / reference.where(reference != 0)})
-            for name, own in amounts.items()
+        by_basis = {
+            name: pd.DataFrame({"amount": amount, "percent": 100 * amount / reference.where(reference != 0)})
+            for name, amount in amounts.items()
         }
-        frame = pd.concat(columns, names=["basis"]).reset_index()
-        segments = list(frame.columns[1:-3])
+        frame = pd.concat(by_basis, names=["basis"]).reset_index()
+        segments = self._segment_names
         frame = frame.iloc[np.argsort(frame.groupby(segments, sort=False).ngroup(), kind="stable")]
-        return frame.set_index([*segments, "basis", "kind"])
+        return self._labelled(frame.set_index([*segments, "basis", "kind"]))
 
     def wide(self, column: str = "percent") -> pd.DataFrame:
-        """The "amount" or the "percent", with a row for each segment and basis and a column for each kind."""
+        """One column of ``to_frame``, with the kinds side by side.
+
+        Args:
+            column: "amount" or "percent".
+
+        Returns:
+            A row for each segment and basis, and a column for each kind and for the total.
+
+        Example:
+            >>> import gamtables as gt
+            >>> table = gt.Table(pd.DataFrame([[10_000, 5000, 2500, 0]], index=[45]))
+            >>> claims = pd.DataFrame({"age": [45], "seniority": 0, "monthly_benefit": 1000})
+            >>> impact = gt.reserve_impact(claims, {"reference": table}, rate=0, horizon=3, exit_shocks=1)
+            >>> impact.wide("amount").loc["all", "incapacity"].round(1).to_dict()
+            {'reference': 1250.0, 'reference, exits +100%': 812.5}
+        """
         values = self.to_frame()[column]
         rows: Any = values.index
-        return values.unstack("kind").reindex(index=rows.droplevel("kind").unique(), columns=rows.unique("kind"))
+        frame = values.unstack("kind").reindex(index=rows.droplevel("kind").unique(), columns=rows.unique("kind"))
+        return self._labelled(frame)
 
-    def heading(self) -> str:
+    @property
+    def _segment_names(self) -> list[str]:
+        return next(iter(self.valuations.values())).by or ["segment"]
+
+    def _labelled(self, frame: pd.DataFrame) -> pd.DataFrame:
+        labels: dict[str, Iterable[str]] = {name: [ALL] for name in self._segment_names}
+        return with_messages(frame, labels | {"basis": list(self.valuations)})
+
+    def heading(self) -> Message:
+        """The total under the reference, in one line."""
         name, reference = next(iter(self.valuations.items()))
-        return f"{reference.heading()} under {name}. In percent of that basis:"
+        return Message(
+            "impact.heading",
+            "{valuation} under {basis!s}. In percent of that basis:",
+            valuation=reference.heading(),
+            basis=name,
+        )
 
     def _shown(self) -> pd.DataFrame:
         return self.wide().round(1)
 
     def __repr__(self) -> str:
-        return f"{self.heading()}\n{self._shown().to_string(max_rows=80)}"
+        return f"{translate(self.heading())}\n{frame_text(self._shown(), max_rows=80)}"

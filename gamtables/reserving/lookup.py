@@ -33,29 +33,42 @@ class Lookup:
         it may be a day or two beyond either end: deductibles and the horizon fall on days.
         """
         usable = np.array([filled(grid) for grid in factors])
-        known, due = np.asarray(np.isfinite(factors).all(axis=0)), (np.abs(usable) > 0).any(axis=0)
-        ages, last, slack = len(known) - 1, known.shape[1] - 1, TOLERANCE if open_ended else _SLACK
-        row, time = np.minimum(age + TOLERANCE, ages - 1).astype(np.intp), np.minimum(seniority, last)
-        column = (time + TOLERANCE).astype(np.intp)
-        older, later = np.clip(age - row, 0, 1), np.maximum(time - column, 0)
-        whole, cell = _whole(known).ravel(), row * (last + 1) + column
+        known = np.asarray(np.isfinite(factors).all(axis=0))
+        due = (np.abs(usable) > 0).any(axis=0)
+        height, width = known.shape
+        last_age, last_seniority = height - 1, width - 1
+        slack = TOLERANCE if open_ended else _SLACK
+
+        row = np.minimum(age + TOLERANCE, last_age - 1).astype(np.intp)
+        older = np.clip(age - row, 0, 1)
+        capped_seniority = np.minimum(seniority, last_seniority)
+        column = (capped_seniority + TOLERANCE).astype(np.intp)
+        later = np.maximum(capped_seniority - column, 0)
+        cell = row * width + column
+
+        whole = _whole(known).ravel()
         outside = ~whole[cell]
         early = np.flatnonzero(outside & (later > 1 - slack))
         early = early[whole[cell[early] + 1]]
-        cell[early], later[early], outside[early] = cell[early] + 1, 0, False
-        outside |= (age >= ages) | ((seniority > last + slack) & (not open_ended))
+        cell[early] += 1
+        later[early] = 0
+        outside[early] = False
+        outside |= age >= last_age
+        if not open_ended:
+            outside |= seniority > last_seniority + slack
+
         if outside.any():
             places = _whole(np.isfinite(usable).all(axis=0)) & due
-            if not places.any():
-                raise DataError("The tables give no factor on these terms. Check that they reach the retirement age.")
             cell[outside] = _nearest(places)[cell[outside]]
-            older[outside] *= cell[outside] // (last + 1) == row[outside]
-            later[outside] *= cell[outside] % (last + 1) == column[outside]
+            # A claim keeps its fraction along an axis only if it has not moved along that axis.
+            older[outside] *= cell[outside] // width == row[outside]
+            later[outside] *= cell[outside] % width == column[outside]
         if nearest:  # but never onto the point where a running claim has nothing left
-            up, on = older >= 0.5, later >= 0.5
-            alive = due.ravel()[cell + up * (last + 1) + on]
-            older, later = np.where(alive, up, older), np.where(alive, on, later)
-        return cls((ages + 1, last + 1), cell, older, later, outside)
+            next_age, next_seniority = older >= 0.5, later >= 0.5
+            still_due = due.ravel()[cell + next_age * width + next_seniority]
+            older = np.where(still_due, next_age, older)
+            later = np.where(still_due, next_seniority, later)
+        return cls((height, width), cell, older, later, outside)
 
     def _corners(self) -> Iterable[tuple[int, FloatArray]]:
         both = self.older * self.later
@@ -64,49 +77,56 @@ class Lookup:
         yield self.shape[1], self.older - both
         yield self.shape[1] + 1, both
 
-    def values(self, grids: Iterable[FloatArray]) -> list[FloatArray]:
-        """For each grid, each claim's value: bilinear between its four corners."""
-        results = []
-        for grid in grids:
-            flat = np.nan_to_num(np.pad(filled(grid).ravel(), (0, self.shape[1] + 1)))
-            here, step = flat[: grid.size], np.diff(flat)
-            across, twist = flat[self.shape[1] : -1] - here, step[self.shape[1] :] - step[: grid.size]
-            results.append(
-                here[self.cell]
-                + self.later * step[self.cell]
-                + self.older * (across[self.cell] + self.later * twist[self.cell])
-            )
-        return results
+    def values(self, grid: FloatArray) -> FloatArray:
+        """Each claim's value on a grid: bilinear between its four corners."""
+        width = self.shape[1]
+        flat = np.nan_to_num(np.pad(filled(grid).ravel(), (0, width + 1)))
+        here = flat[: grid.size]
+        along_seniority = np.diff(flat)
+        along_age = flat[width:-1] - here
+        twist = along_seniority[width:] - along_seniority[: grid.size]
+        return (
+            here[self.cell]
+            + self.later * along_seniority[self.cell]
+            + self.older * (along_age[self.cell] + self.later * twist[self.cell])
+        )
 
     def weights(self, amounts: FloatArray) -> FloatArray:
         """The grid whose product with any factors is the sum of ``amounts`` times the claims' values."""
-        size = self.shape[0] * self.shape[1]
-        parts = [
-            sum_by(self.cell + shift, amounts * share, size + self.shape[1] + 1) for shift, share in self._corners()
-        ]
-        return np.asarray(np.sum(parts, axis=0)[:size].reshape(self.shape))
+        height, width = self.shape
+        size = height * width
+        by_corner = [sum_by(self.cell + shift, amounts * share, size + width + 1) for shift, share in self._corners()]
+        return np.asarray(np.sum(by_corner, axis=0)[:size].reshape(self.shape))
 
 
 def filled(grid: FloatArray) -> FloatArray:
     """Each blank takes the value of the nearest age that has one, so factors stay level in a table's last year."""
-    ages, blank, far = np.arange(len(grid))[:, None], np.isnan(grid), 3 * len(grid)
+    ages = np.arange(len(grid))[:, None]
+    blank = np.isnan(grid)
+    far = 3 * len(grid)
     younger = np.maximum.accumulate(np.where(blank, -far, ages))
     older = np.minimum.accumulate(np.where(blank, far, ages)[::-1])[::-1]
-    return np.take_along_axis(grid, np.where(ages - younger <= older - ages, younger, older).clip(0, ages[-1]), axis=0)
+    nearest = np.where(ages - younger <= older - ages, younger, older)
+    return np.take_along_axis(grid, nearest.clip(0, ages[-1]), axis=0)
 
 
 def _whole(known: BoolArray) -> BoolArray:
+    """The units of seniority that are known at both ends."""
     return known & np.pad(known[:, 1:], ((0, 0), (0, 1)), constant_values=True)
 
 
 def _nearest(known: BoolArray) -> IntArray:
     """For each point, the nearest known one: the nearest age that has any, then the nearest seniority."""
+    if not known.any():
+        raise DataError(
+            "factors.none", "The tables give no factor on these terms. Check that the tables reach the retirement age."
+        )
+    height, width = known.shape
     rows = np.flatnonzero(known.any(axis=1))
     nearest = np.zeros(known.shape, dtype=np.intp)
-    for age in range(len(known)):
+    for age in range(height):
         row = rows[np.abs(rows - age).argmin()]
         columns = np.flatnonzero(known[row])
-        nearest[age] = (
-            row * known.shape[1] + columns[np.abs(columns - np.arange(known.shape[1])[:, None]).argmin(axis=1)]
-        )
+        distances = np.abs(columns - np.arange(width)[:, None])
+        nearest[age] = row * width + columns[distances.argmin(axis=1)]
     return nearest.ravel()

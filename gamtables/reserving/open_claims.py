@@ -1,6 +1,7 @@
 """Open claims, checked and ready to value."""
 
-from collections.abc import Sequence
+import datetime
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, NonNegativeFloat
 
-from gamtables.arrays import AnyArray, BoolArray, FloatArray
+from gamtables.arrays import AnyArray, BoolArray, FloatArray, IntArray
 from gamtables.claims.centuries import resolved
 from gamtables.claims.options import Day, Status
 from gamtables.errors import DataError, OptionError, warn
@@ -16,29 +17,46 @@ from gamtables.experience.covariates import Covariate, read_covariate
 from gamtables.experience.ledger import LedgerBuilder
 from gamtables.io import values
 from gamtables.io.dates import Kind
-from gamtables.io.request import FileOptions, missing_column
+from gamtables.io.request import FileKeywords, FileOptions, missing_column
 from gamtables.io.sources import DataSource, Source, read_source
 from gamtables.io.words import Spellings
-from gamtables.messages import listing
-from gamtables.options import Several
+from gamtables.messages import Message, listing
+from gamtables.options import OneOrMore, Several
+from gamtables.reserving.kinds import STATES, State
+from gamtables.reserving.role_columns import NOT_A_NUMBER, RoleColumns
 from gamtables.units import days_in
 
 BENEFITS = ("monthly_benefit", "annual_benefit", "death_benefit")
 ROLES = ("id", "state", "age", "birth", "seniority", "onset", *BENEFITS)
-STATES = ("incapacity", "invalidity")
 _SAME_DAY = 1.01 / 365.25  # leap years put a birthday up to a day off its multiple of 365.25
 
 
 class OpenClaimsOptions(FileOptions):
-    """How to read open claims. See ``reserves``."""
+    """How to read open claims."""
 
     valuation_date: Day = None
+    """The claims are valued at the end of that day, and their seniority is counted from their ``onset``. Without it,
+    they need a column ``seniority``."""
     columns: dict[str, str] = Field(default_factory=dict)
+    """The source's name, where it has another, for ``id``, ``state``, ``age``, ``birth``, ``seniority``, ``onset``,
+    each benefit and each covariate in use: ``{"onset": "Début"}``."""
     states: dict[Literal["incapacity", "invalidity"], Several[Status]] = Field(default_factory=dict)
+    """The source's own words for "incapacity" and "invalidity" in the column ``state``: ``{"invalidity": ["INV"]}``."""
     benefits: dict[Literal["monthly_benefit", "annual_benefit", "death_benefit"], NonNegativeFloat] = Field(
         default_factory=dict
     )
+    """One amount for all the claims, in place of the column ``monthly_benefit``, ``annual_benefit`` or
+    ``death_benefit``: ``{"monthly_benefit": 1}``."""
     exact_levels: bool = False
+    """Whether levels that differ only by case, accents or spaces stay apart."""
+
+
+class OpenClaimsKeywords(FileKeywords, total=False):
+    valuation_date: str | datetime.date | np.datetime64 | None
+    columns: Mapping[str, str]
+    states: Mapping[str, OneOrMore[str | float]]
+    benefits: Mapping[str, float]
+    exact_levels: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,9 +64,9 @@ class OpenClaims:
     """Seniority is in months for a claim in incapacity, and in years for one in invalidity."""
 
     index: "pd.Index[Any]"
-    tally: LedgerBuilder
+    ledger_builder: LedgerBuilder
     id: AnyArray | None
-    invalid: BoolArray
+    in_invalidity: BoolArray
     age: FloatArray
     seniority: FloatArray
     benefits: dict[str, FloatArray]
@@ -56,138 +74,208 @@ class OpenClaims:
 
     @classmethod
     def read(
-        cls, given: DataSource, options: OpenClaimsOptions, covariates: list[str], optional: Sequence[str] = ()
+        cls, given: DataSource, options: OpenClaimsOptions, needed: list[str], optional: Sequence[str] = ()
     ) -> "OpenClaims":
-        """The ``optional`` covariates are read if the claims have them."""
-        if unknown := options.columns.keys() - {*ROLES, *covariates, *optional}:
+        """The claims must have the ``needed`` covariates. The ``optional`` ones are read if they have them."""
+        if unknown := options.columns.keys() - {*ROLES, *needed, *optional}:
             raise OptionError(
-                f"columns names {listing(unknown)}, which is no role ({listing(ROLES)}) and no covariate in use."
+                "open_claims.unknown_role",
+                "columns names {unknown}, which is neither a role ({roles}) nor a covariate in use.",
+                "columns names {unknown}, which are neither roles ({roles}) nor covariates in use.",
+                unknown=listing(sorted(unknown)),
+                roles=listing(ROLES),
+                count=len(unknown),
             )
-        wanted = {own: role for role, own in options.columns.items()}
-        source = read_source(given, wanted, options, others=True, hints=[*ROLES, *covariates, *optional])
+        role_of_column = {column: role for role, column in options.columns.items()}
+        source = read_source(given, role_of_column, options, others=True, hints=[*ROLES, *needed, *optional])
         headers = Spellings(source.frame.columns)
         present = [name for name in optional if name in options.columns or headers.find(name) is not None]
-        covariates = list(dict.fromkeys([*covariates, *present]))
+        covariate_names = list(dict.fromkeys([*needed, *present]))
         if source.frame.empty:
-            raise DataError("There is no open claim to value. Check the source.")
-        names, tally = _names(source, options, covariates), LedgerBuilder(source.rows, source.strays)
-        fields, frame = _Fields(source, names), source.frame
-        invalid = fields.states(options)
-        age, seniority = fields.times(options, invalid)
-        benefits: dict[str, FloatArray] = {
-            name: np.full(len(frame), amount) for name, amount in options.benefits.items()
+            raise DataError("open_claims.none", "There is no open claim to value. Check the source.")
+        names = _column_names(source, options, covariate_names)
+        _warn_of_unused_columns(source, names)
+
+        ledger_builder = LedgerBuilder(source.rows, source.strays)
+        columns = _ClaimColumns(source, names)
+        in_invalidity = columns.in_invalidity(options)
+        age, seniority = columns.age_and_seniority(options.valuation_date, in_invalidity)
+        benefits = columns.benefits(options, in_invalidity)
+        covariates = {
+            name: read_covariate(name, source, names[name], ledger_builder, options.exact_levels)
+            for name in covariate_names
         }
-        for name in BENEFITS:
-            if name in names and name in benefits:
-                raise OptionError(f"{name} is given both as a column and in benefits=. Keep one.")
-            if name in names:
-                benefits[name] = fields.numbers(name, needed=~invalid if name == "monthly_benefit" else None)
-        own = {name: read_covariate(name, source, names[name], tally, options.exact_levels) for name in covariates}
-        index = source.rows.labels
-        index = index.to_flat_index() if source.rows.several else index
-        lives = frame[names["id"]].to_numpy() if "id" in names else None
-        return cls(
-            index.rename("line") if source.is_text else index, tally, lives, invalid, age, seniority, benefits, own
-        )
+        return cls(_index(source), ledger_builder, columns.ids(), in_invalidity, age, seniority, benefits, covariates)
+
+    def in_state(self, state: State, rows: IntArray) -> IntArray:
+        """Those of ``rows`` that are in that state."""
+        in_invalidity = self.in_invalidity[rows]
+        return rows[in_invalidity] if state == "invalidity" else rows[~in_invalidity]
+
+    def retired(self, retirement_age: float | None) -> BoolArray:
+        """Whether each claim is in invalidity at the retirement age or past it."""
+        return self.in_invalidity & (self.age + self.seniority >= (retirement_age or np.inf))
+
+
+def _index(source: Source) -> "pd.Index[Any]":
+    index = source.rows.labels
+    if source.rows.several:
+        index = index.to_flat_index()
+    return index.rename("line") if source.is_text else index
+
+
+def _column_names(source: Source, options: OpenClaimsOptions, covariates: list[str]) -> dict[str, str]:
+    """The source's column for each covariate, and for each role that has one."""
+    headers = Spellings(source.frame.columns)
+    names = dict(options.columns)
+    for name in (*ROLES, *covariates):
+        if name in names:
+            continue
+        column = headers.find(name)
+        if column is not None and (column == name or _takes_role(name, column, source, options)):
+            names[name] = column
+        elif name in covariates:
+            raise missing_column(source.parts[0].name, name, name, list(source.frame))
+    return names
 
 
 def _takes_role(role: str, column: str, source: Source, options: OpenClaimsOptions) -> bool:
     """Whether a column that has the role's name in another case is meant for it. What is named exactly prevails."""
-    exact = {*source.frame, *options.columns}
     if role in options.benefits or column in options.columns.values():
         return False
+    named_exactly = {*source.frame, *options.columns}
     if role == "state":
-        words = Spellings([*STATES, *(word for own in options.states.values() for word in own)])
-        return any(map(words.matches, values.labels(source.frame[column])[0]))
-    return not (role == "birth" and "age" in exact) and not (
-        role == "onset" and {"age", "seniority"} <= exact and not options.valuation_date
-    )
+        labels, _ = values.labels(source.frame[column])
+        return any(map(Spellings(_state_of_word(options)).matches, labels))
+    if role == "birth":
+        return "age" not in named_exactly
+    if role == "onset":
+        return options.valuation_date is not None or not {"age", "seniority"} <= named_exactly
+    return True
 
 
-def _names(source: Source, options: OpenClaimsOptions, covariates: list[str]) -> dict[str, str]:
-    """The source's column for each covariate, and for each role that has one."""
-    spellings, names = Spellings(source.frame.columns), dict(options.columns)
-    for name in (name for name in (*ROLES, *covariates) if name not in names):
-        own = spellings.find(name)
-        if own == name or (own is not None and _takes_role(name, own, source, options)):
-            names[name] = own
-        elif name in covariates:
-            raise missing_column(source.parts[0].name, name, name, list(source.frame))
-    spelt = {str(own).strip().lower().replace(" ", "_"): own for own in source.frame if own not in names.values()}
-    for role in (role for role in ROLES if role not in names and role in spelt):
-        warn(
-            f"The column {spelt[role]!r} is not used. If it is the {role}, give columns={{{role!r}: {spelt[role]!r}}}."
-        )
-    return names
+def _state_of_word(options: OpenClaimsOptions) -> dict[str, State]:
+    meanings: dict[str, State] = {state: state for state in STATES}
+    for state, words in options.states.items():
+        meanings |= dict.fromkeys(words, state)
+    return meanings
 
 
-@dataclass(frozen=True, eq=False)
-class _Fields:
-    source: Source
-    names: dict[str, str]
+def _warn_of_unused_columns(source: Source, names: Mapping[str, str]) -> None:
+    unused = [column for column in source.frame if column not in names.values()]
+    by_snake_case = {str(column).strip().lower().replace(" ", "_"): column for column in unused}
+    for role in ROLES:
+        if role not in names and role in by_snake_case:
+            warn(
+                "data.open_claims_column_unused",
+                "The column {column!r} is not used. If it is the {role}, give columns={columns!s}.",
+                column=by_snake_case[role],
+                role=role,
+                columns={role: by_snake_case[role]},
+            )
 
-    def refuse(self, bad: BoolArray, role: str, problem: str, remedy: str = "Correct them.") -> None:
-        self.source.rows.refuse(bad, self.names[role], problem, self.source.frame[self.names[role]], remedy)
 
-    def numbers(self, role: str, needed: BoolArray | None = None) -> FloatArray:
-        numbers = self.source.sure_numbers(self.names[role]).values
-        bad = ~((numbers >= 0) & (numbers < np.inf))
-        remedy = "Correct them; write 0 for none."
-        self.refuse(bad if needed is None else bad & needed, role, "are not a number from 0 up", remedy)
-        numbers[bad] = 0
-        return numbers
-
-    def days(self, role: str, onset: FloatArray | None = None) -> FloatArray:
-        """The days of the onset; or, given those, of the birth."""
-        found = self.source.dates(self.names[role])
-        days = resolved(found, onset, birth=onset is not None)
-        if found.kinds.any():
-            remedy = "Say so with dayfirst=True or dayfirst=False."
-            self.refuse(found.are(Kind.UNSETTLED), role, "do not show whether the day or the month is first", remedy)
-            days[found.are(Kind.YEAR_ALONE) & (onset is None)] = np.nan
-        self.refuse(np.isnan(days), role, "hold no valid date", "Write them YYYY-MM-DD.")
-        return days
-
-    def states(self, options: OpenClaimsOptions) -> BoolArray:
-        """Whether each claim is in invalidity."""
+class _ClaimColumns(RoleColumns):
+    def in_invalidity(self, options: OpenClaimsOptions) -> BoolArray:
         if "state" not in self.names:
             return np.zeros(len(self.source.frame), dtype=bool)
-        meanings = {state: state for state in STATES} | {
-            word: state for state, own in options.states.items() for word in own
-        }
+        state_of_word = _state_of_word(options)
+        words = Spellings(state_of_word)
         labels, codes = values.labels(self.source.frame[self.names["state"]])
-        labels = [Spellings(meanings).find(label) or label for label in labels]
-        unknown = np.array([label not in meanings for label in labels], dtype=bool)[codes]
+        states = [state_of_word.get(words.find(label) or label) for label in labels]
         self.refuse(
-            unknown, "state", "have an unknown state", f"Use {listing(STATES)}, or say what they mean with states=."
+            np.array([state is None for state in states], dtype=bool)[codes],
+            "state",
+            Message("open_claims.unknown_state", "has an unknown state", "have an unknown state"),
+            Message(
+                "open_claims.name_states",
+                "Use {states}, or say what the other words mean with states=.",
+                states=listing(STATES),
+            ),
         )
-        return np.array([meanings.get(label) == "invalidity" for label in labels], dtype=bool)[codes]
+        return np.array([state == "invalidity" for state in states], dtype=bool)[codes]
 
-    def times(self, options: OpenClaimsOptions, invalid: BoolArray) -> tuple[FloatArray, FloatArray]:
+    def age_and_seniority(
+        self, valuation_date: datetime.date | None, in_invalidity: BoolArray
+    ) -> tuple[FloatArray, FloatArray]:
         """The exact age at the onset of the present state, and the seniority at the end of the valuation date."""
-        has, dated = self.names, options.valuation_date is not None
-        if (
-            not ({"age"} <= set(has) or {"birth", "onset"} <= set(has))
-            or ("onset" if dated else "seniority") not in has
-        ):
+        has_dates = "birth" in self.names and "onset" in self.names
+        has_age = has_dates or "age" in self.names
+        has_seniority = ("seniority" if valuation_date is None else "onset") in self.names
+        if not (has_age and has_seniority):
             raise DataError(
+                "open_claims.missing_times",
                 "Open claims need an age, or a birth and an onset; and a seniority, or an onset with valuation_date=. "
-                f"The columns found are {listing(has)}: name the others with columns=."
+                "The columns found are {found}: name the others with columns=.",
+                found=listing(self.names),
             )
-        onset = self.days("onset") if dated or {"birth", "onset"} <= set(has) else np.zeros(0)
-        if {"birth", "onset"} <= set(has):
-            age = (onset - self.days("birth", onset)) / days_in("year")
-            self.refuse(age < 0, "birth", "are born after their onset")
-            age = np.where(np.abs(age - np.round(age)) < _SAME_DAY, np.round(age), age)
-        else:
-            age = self.numbers("age")
-        if options.valuation_date is None:
-            return age, self.numbers("seniority")
-        days = np.datetime64(options.valuation_date).astype(np.int64) - onset + 1
+        onset = self._days("onset") if has_dates or valuation_date else np.zeros(0)
+        age = self._age_at(onset) if has_dates else self._numbers("age")
+        if valuation_date is None:
+            return age, self._numbers("seniority")
+        days = self._days_since(onset, valuation_date)
+        return age, days / np.where(in_invalidity, days_in("year"), days_in("month"))
+
+    def benefits(self, options: OpenClaimsOptions, in_invalidity: BoolArray) -> dict[str, FloatArray]:
+        benefits: dict[str, FloatArray] = {}
+        for name, amount in options.benefits.items():
+            benefits[name] = np.full(len(self.source.frame), amount)
+        for role in BENEFITS:
+            if role not in self.names:
+                continue
+            if role in benefits:
+                raise OptionError(
+                    "open_claims.benefit_twice",
+                    "{benefit} is given both as a column and in benefits=. Keep one.",
+                    benefit=role,
+                )
+            benefits[role] = self._numbers(role, needed=~in_invalidity if role == "monthly_benefit" else None)
+        return benefits
+
+    def _age_at(self, onset: FloatArray) -> FloatArray:
+        age = (onset - self._days("birth", onset)) / days_in("year")
+        problem = Message("open_claims.born_after_onset", "has a birth after the onset", "have a birth after the onset")
+        self.refuse(age < 0, "birth", problem)
+        return np.where(np.abs(age - np.round(age)) < _SAME_DAY, np.round(age), age)
+
+    def _days_since(self, onset: FloatArray, valuation_date: datetime.date) -> FloatArray:
+        days: FloatArray = np.datetime64(valuation_date).astype(np.int64) - onset + 1
         self.refuse(
             days < 1,
             "onset",
-            f"start after the valuation date, {options.valuation_date}",
-            "Remove them, or correct that date.",
+            Message(
+                "open_claims.after_valuation",
+                "starts after the valuation date, {date}",
+                "start after the valuation date, {date}",
+            ).given(date=valuation_date),
+            Message(
+                "open_claims.remove_later", "Remove it, or correct that date.", "Remove them, or correct that date."
+            ),
         )
-        return age, days / np.where(invalid, days_in("year"), days_in("month"))
+        return days
+
+    def _numbers(self, role: str, needed: BoolArray | None = None) -> FloatArray:
+        """A row where the number is not ``needed`` may lack it, and then has 0."""
+        numbers = self.source.sure_numbers(self.names[role]).values
+        bad = ~((numbers >= 0) & (numbers < np.inf))
+        remedy = Message("open_claims.write_zero", "Correct it; write 0 for none.", "Correct them; write 0 for none.")
+        self.refuse(bad if needed is None else bad & needed, role, NOT_A_NUMBER, remedy)
+        numbers[bad] = 0
+        return numbers
+
+    def _days(self, role: str, onset: FloatArray | None = None) -> FloatArray:
+        """The days of the onset; or, given those, of the birth."""
+        is_birth = onset is not None
+        dates = self.source.dates(self.names[role])
+        days = resolved(dates, onset, birth=is_birth)
+        if dates.kinds.any():
+            self.refuse_unsettled(dates.are(Kind.UNSETTLED), role)
+            if not is_birth:
+                days[dates.are(Kind.YEAR_ALONE)] = np.nan
+        self.refuse(
+            np.isnan(days),
+            role,
+            Message("open_claims.invalid_date", "holds no valid date", "hold no valid date"),
+            Message("open_claims.write_dates", "Write dates as YYYY-MM-DD."),
+        )
+        return days

@@ -5,6 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from gamtables.arrays import BoolArray, FloatArray, IntArray
+from gamtables.reserving.basis import ValuationBasis, shares
+
+AGES = np.arange(125)
+"""The rows of every array of factors."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,13 +40,15 @@ class StatePayments:
     ) -> "StatePayments":
         """``covered`` is ages by periods. ``values`` is starts by half periods: of 1 paid at that time."""
         active = covered[:, None, :] & (np.arange(covered.shape[1]) >= starts[:, None])
-        present = survivors[:, starts, None]
-        present = np.where(present > 0, present, np.nan)
-        starting, finishing = (
-            np.where(active, own[:, None, :] / present, 0) for own in (survivors[:, :-1], survivors[:, 1:])
-        )
+        at_start = survivors[:, starts, None]
+        at_start = np.where(at_start > 0, at_start, np.nan)
         return cls(
-            active, starting, finishing, benefit * values[:, :-1:2] / 2, benefit * values[:, 2::2] / 2, values[:, 1::2]
+            active=active,
+            starting=np.where(active, survivors[:, None, :-1] / at_start, 0),
+            finishing=np.where(active, survivors[:, None, 1:] / at_start, 0),
+            opening=benefit * values[:, :-1:2] / 2,
+            closing=benefit * values[:, 2::2] / 2,
+            middle=values[:, 1::2],
         )
 
     def annuity(self) -> FloatArray:
@@ -56,12 +62,25 @@ class StatePayments:
     def annuity_square(self) -> FloatArray:
         """The mean square of that value: each half adds its own square, and twice its product with those before."""
         paid = self.paid()
-        halves = self.starting * self.opening * (2 * paid - self.opening) + self.finishing * self.closing * (
-            2 * paid + self.closing
-        )
-        return np.asarray(halves.sum(axis=2))
+        first_halves = self.starting * self.opening * (2 * paid - self.opening)
+        second_halves = self.finishing * self.closing * (2 * paid + self.closing)
+        return np.asarray((first_halves + second_halves).sum(axis=2))
 
     def on_exit(self, q: FloatArray, amount: FloatArray) -> FloatArray:
         """The mean of an ``amount`` due on an exit of probability ``q`` (ages by periods). Zero needs no ``q``."""
         needed = self.active & (amount != 0) & (self.starting != 0)
         return np.asarray(np.where(needed, self.starting * q[:, None, :] * amount, 0).sum(axis=2))
+
+
+def incapacity_payments(survivors: FloatArray, basis: ValuationBasis) -> StatePayments:
+    """For survivors by month, from 0 to the horizon."""
+    starts = np.arange(basis.months + 1)
+    covered = np.ones((len(survivors), basis.months), dtype=bool)
+    values = half_month_values(basis, basis.months, starts)
+    return StatePayments.of(survivors, covered, starts, values, shares(basis.steps, range(basis.months)))
+
+
+def half_month_values(basis: ValuationBasis, months: int, starts: IntArray) -> FloatArray:
+    """From each of the seniorities ``starts``, the value of 1 paid at each half month of seniority up to ``months``."""
+    months_ahead = np.maximum(np.arange(2 * months + 1) / 2 - starts[:, None], 0)
+    return basis.value(months_ahead / 12)

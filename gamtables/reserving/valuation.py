@@ -3,34 +3,44 @@
 import copy
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
-from gamtables.arrays import BoolArray
+from gamtables.arrays import BoolArray, FloatArray
 from gamtables.display import Result
 from gamtables.errors import DataError, warn
-from gamtables.experience.ledger import Ledger
+from gamtables.experience.ledger import Ledger, LedgerBuilder
 from gamtables.io.sources import DataSource
-from gamtables.reserving.cautions import uses_extrapolation
-from gamtables.reserving.factors import KINDS
-from gamtables.reserving.open_claims import STATES, OpenClaims
-from gamtables.reserving.portfolio import Experience, Group, Tables, Terms, groups, read
+from gamtables.messages import Message, joined, prefixed
+from gamtables.reserving.basis import GivenRate
+from gamtables.reserving.kinds import A_RESERVE, KINDS, STATES
+from gamtables.reserving.labels import ALL, with_messages
+from gamtables.reserving.open_claims import OpenClaims
+from gamtables.reserving.portfolio import Experience, Group, Tables, Terms, TermsKeywords, groups, read
+from gamtables.reserving.table_checks import uses_extrapolation
+from gamtables.signatures import takes
+from gamtables.units import duration
 
-ALL = "all"
 _MOST_LISTED = 20
 _MOST_EXTRAPOLATED = 0.25
 
+_NOT_VALUED = Message("valuation.rule_not_valued", "In a state that has none of the kinds asked for")
+_OUTSIDE_SET_ASIDE = Message("valuation.rule_outside_set_aside", "Not covered by the tables: no reserve is counted")
+_OUTSIDE_MOVED = Message("valuation.rule_outside_moved", "Not covered by the tables: valued at their nearest point")
+_RETIRED = Message("valuation.rule_retired", "In invalidity at the retirement age or past it: nothing more is due")
 
+
+@takes(Terms)
 def reserves(
     open_claims: DataSource,
     tables: Tables,
-    rate: Any,
+    rate: GivenRate,
     retirement_age: float | None = None,
     *,
     experience: Experience = None,
-    **options: Any,
+    **options: Unpack[TermsKeywords],
 ) -> "Valuation":
     """Value open claims, one by one.
 
@@ -39,27 +49,33 @@ def reserves(
             ``onset``), and a ``seniority`` (or an ``onset``, with ``valuation_date=``). Its ``state`` is
             "incapacity" (the default; seniority in months) or "invalidity" (in years). The reserves are those that
             its columns ``monthly_benefit``, ``annual_benefit`` (of invalidity) and ``death_benefit`` call for.
-        tables: A TableSet or a Table; or one for each value of the columns ``by``, in a mapping.
-        rate: As in ``reserve_factors``, with ``retirement_age``, ``indexation``, ``horizon``, ``steps`` and
-            ``requalification``.
+        tables: A ``TableSet`` or a ``Table``. With ``by=``, it may be a mapping from each segment to its tables.
         experience: A fit, or what ``fit_causes`` gives. Its tables for each claim's covariates replace the set's.
-        **options: Also ``columns`` (the source's name for any of the above), ``states`` (its words for each
-            state), ``benefits`` (amounts common to all claims), and the options for files of ``read_claims``;
-            ``by`` (segments for the totals);
-            ``kinds``; ``interpolation`` ("bilinear" or "nearest"); and ``outside``, for claims that the tables
-            do not cover: "error", "nearest" or "set_aside".
+
+    Returns:
+        The reserves of each claim, with their totals and the ledger of the rows read.
+
+    Example:
+        >>> import gamtables as gt
+        >>> table = gt.Table(pd.DataFrame([[10_000, 5000, 2500, 0]], index=[45]))
+        >>> claims = pd.DataFrame({"age": 45, "seniority": [0, 1], "monthly_benefit": [1000, 2000]})
+        >>> gt.reserves(claims, table, rate=0, horizon=3).to_frame()["total"].tolist()
+        [1250.0, 2000.0]
     """
-    terms = Terms(rate=rate, retirement_age=retirement_age, **options)
+    terms = Terms.of(options, rate=rate, retirement_age=retirement_age)
     claims, kinds = read(open_claims, terms, experience)
     return value(claims, kinds, groups(claims, kinds, tables, experience, terms), terms)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Valuation(Result):
-    """``to_frame`` has a row for each claim valued: its reserve of each kind, their total, and two flags.
+    """The reserves of open claims, as ``reserves`` gives them.
 
-    ``outside`` marks a claim valued at the nearest point of the tables, and ``extrapolated`` one that has a cell
-    of its continuance table still to come which is flagged so.
+    Attributes:
+        claims: The frame that ``to_frame`` copies.
+        kinds: The kinds of reserve that were valued.
+        by: The columns that make the segments of ``totals``.
+        ledger: The account of every row read.
     """
 
     claims: pd.DataFrame
@@ -69,22 +85,46 @@ class Valuation(Result):
 
     @property
     def total(self) -> float:
+        """The sum of every kind of reserve, over all the claims."""
         return float(self.claims["total"].sum())
 
     def to_frame(self) -> pd.DataFrame:
+        """A row for each claim valued: its reserve of each kind, their total, and two flags.
+
+        ``outside`` marks a claim valued at the nearest point of the tables. ``extrapolated`` marks a claim that has an
+        extrapolated cell of its continuance table still to come.
+        """
         return self.claims.copy()
 
     def totals(self) -> pd.DataFrame:
         """The number of claims and their reserves in each segment of ``by=``, and in "all"."""
         amounts = self.claims[[*self.kinds, "total"]].assign(claims=1)[["claims", *self.kinds, "total"]]
-        parts = [amounts.groupby([self.claims[name] for name in self.by], observed=True).sum()] if self.by else []
+        rows = []
+        if self.by:
+            rows.append(amounts.groupby([self.claims[name] for name in self.by], observed=True).sum())
         label = (ALL,) * len(self.by) if len(self.by) > 1 else ALL
-        overall = amounts.sum().to_frame().T.set_axis(pd.Index([label])).astype({"claims": int})
-        return pd.concat([*parts, overall]).rename_axis(self.by or ["segment"])
+        rows.append(amounts.sum().to_frame().T.set_axis(pd.Index([label])).astype({"claims": int}))
+        names = self.by or ["segment"]
+        return with_messages(pd.concat(rows).rename_axis(names), {name: [ALL] for name in names})
 
-    def heading(self) -> str:
-        aside = f"; {self.ledger.rows_set_aside:,} rows set aside" * bool(self.ledger.rows_set_aside)
-        return f"Reserves of {len(self.claims):,} open claims: {self.total:,.2f}{aside}"
+    def heading(self) -> Message:
+        """The number of claims and their total reserve, in one line."""
+        heading = Message(
+            "valuation.heading",
+            "Reserves of {count:,} open claim: {total:,.2f}",
+            "Reserves of {count:,} open claims: {total:,.2f}",
+            count=len(self.claims),
+            total=self.total,
+        )
+        if not self.ledger.rows_set_aside:
+            return heading
+        set_aside = Message(
+            "valuation.rows_set_aside",
+            "{count:,} row set aside",
+            "{count:,} rows set aside",
+            count=self.ledger.rows_set_aside,
+        )
+        return joined([heading, set_aside], "; ")
 
     def _shown(self) -> pd.DataFrame:
         return self.totals().round(2)
@@ -93,82 +133,109 @@ class Valuation(Result):
 def value(
     claims: OpenClaims, kinds: list[str], grouped: Iterable[Group], terms: Terms, left_out: BoolArray | None = None
 ) -> Valuation:
-    """Apply the factors, and the rule for claims outside them."""
-    count, tally = len(claims.age), copy.deepcopy(claims.tally)
+    """Apply the factors, and the rule for claims outside them. ``left_out`` are those outside under any basis."""
+    count = len(claims.age)
+    ledger_builder = copy.deepcopy(claims.ledger_builder)
     amounts = {kind: np.zeros(count) for kind in kinds}
     outside, extrapolated, valued = np.zeros((3, count), dtype=bool)
     uncovered: list[Group] = []
     for group in grouped:
-        for kind, factors in zip(
-            group.kinds, group.lookup.values(group.moments[kind,] for kind in group.kinds), strict=True
-        ):
-            amounts[kind][group.rows] = factors * claims.benefits[KINDS[kind][1]][group.rows]
-        table = group.tables.need(KINDS[group.kinds[0]][0], "A reserve")
-        flags = uses_extrapolation(table, terms, group.lookup.shape)
-        outside[group.rows], extrapolated[group.rows], valued[group.rows] = (
-            group.lookup.outside,
-            flags.ravel()[group.lookup.cell],
-            True,
-        )
-        uncovered += [group] * bool(group.lookup.outside.any())
+        for kind in group.kinds:
+            factors = group.lookup.values(group.moments[kind,])
+            amounts[kind][group.rows] = factors * claims.benefits[KINDS[kind].benefit][group.rows]
+        flags = uses_extrapolation(group.tables.need(group.state, A_RESERVE), terms, group.lookup.shape)
+        extrapolated[group.rows] = flags.ravel()[group.lookup.cell]
+        outside[group.rows] = group.lookup.outside
+        valued[group.rows] = True
+        if group.lookup.outside.any():
+            uncovered.append(group)
     if uncovered and terms.outside == "error":
-        raise DataError(_listed(claims, outside, uncovered))
-    tally.set_aside("not_valued", "In a state that has none of the kinds asked for", ~valued)
+        raise _outside_error(claims, outside, uncovered)
+
+    ledger_builder.set_aside("not_valued", _NOT_VALUED, ~valued)
     if terms.outside == "set_aside":
-        tally.set_aside(
-            "outside_tables",
-            "Not covered by the tables: no reserve is counted",
-            outside if left_out is None else left_out,
-        )
-    tally.changed("outside_tables", "Not covered by the tables: valued at their nearest point", outside)
-    retired = claims.invalid & (claims.age + claims.seniority >= (terms.retirement_age or np.inf)) & tally.kept
-    if retired.any():
-        tally.changed("retired", "In invalidity at the retirement age or past it: nothing more is due", retired)
-        for kind in kinds:
-            amounts[kind][retired] = 0
-        warn(
-            f"{int(retired.sum()):,} claims in invalidity have reached the retirement age, and have no reserve. "
-            "The ledger lists them."
-        )
-    if (share := extrapolated[tally.kept].sum() / max(tally.kept.sum(), 1)) > _MOST_EXTRAPOLATED:
-        warn(f"The reserves of {share:.0%} of the claims rest on extrapolated cells. See the column 'extrapolated'.")
+        ledger_builder.set_aside("outside_tables", _OUTSIDE_SET_ASIDE, outside if left_out is None else left_out)
+    ledger_builder.changed("outside_tables", _OUTSIDE_MOVED, outside)
+    kept = ledger_builder.kept
+    _clear_retired(claims.retired(terms.retirement_age) & kept, amounts, ledger_builder)
+    _warn_of_extrapolation(extrapolated[kept])
 
-    columns: dict[str, Any] = {} if claims.id is None else {"id": claims.id}
-    columns |= {
-        "state": pd.Categorical.from_codes(claims.invalid.astype(np.int8), pd.Index(STATES)),
-        "age": claims.age,
-        "seniority": claims.seniority,
-    }
-    columns |= {
-        name: replace(own, declared=True).column().array
-        for name, own in claims.covariates.items()
-        if name not in columns
-    }
+    columns = _described(claims)
     columns |= {**amounts, "total": sum(amounts.values()), "outside": outside, "extrapolated": extrapolated}
-    frame, ledger = pd.DataFrame(columns, claims.index, copy=False), tally.close()
-    return Valuation(frame if tally.kept.all() else frame[tally.kept], kinds, list(terms.by), ledger)
+    frame = pd.DataFrame(columns, claims.index, copy=False)
+    ledger = ledger_builder.close()
+    return Valuation(frame if kept.all() else frame[kept], kinds, list(terms.by), ledger)
 
 
-def _listed(claims: OpenClaims, outside: BoolArray, uncovered: list[Group]) -> str:
-    rows, names = np.flatnonzero(outside), claims.tally.names
-    lines = [
-        f"  {names.name(int(row))}{'' if claims.id is None else f' (id {claims.id[row]})'}: in "
-        f"{STATES[int(claims.invalid[row])]}, age {claims.age[row]:.1f}, seniority {claims.seniority[row]:.1f}"
-        for row in rows[:_MOST_LISTED]
-    ]
-    lines += [f"  and {len(rows) - _MOST_LISTED:,} more"] * (len(rows) > _MOST_LISTED)
-    used = {
-        name: group.tables.need(name, kind).heading()
-        for group in uncovered
-        for kind in group.kinds
-        for name in KINDS[kind][2]
-    }
-    return "\n".join(
-        [
-            f"{len(rows):,} of {len(outside):,} open claims lie outside the tables, the horizon, or what the "
-            "tables reach before retirement:",
-            *lines,
-            'Correct them, extend the tables, or pass outside="nearest" or outside="set_aside". The tables:',
-            *(f"  {name}: {heading}" for name, heading in used.items()),
-        ]
+def _clear_retired(retired: BoolArray, amounts: dict[str, FloatArray], ledger_builder: LedgerBuilder) -> None:
+    if not retired.any():
+        return
+    ledger_builder.changed("retired", _RETIRED, retired)
+    for amounts_of_kind in amounts.values():
+        amounts_of_kind[retired] = 0
+    warn(
+        "reserve.past_retirement",
+        "{count:,} claim in invalidity has reached the retirement age, and has no reserve. The ledger lists it.",
+        "{count:,} claims in invalidity have reached the retirement age, and have no reserve. The ledger lists them.",
+        count=retired.sum(),
     )
+
+
+def _warn_of_extrapolation(extrapolated: BoolArray) -> None:
+    share = extrapolated.sum() / max(len(extrapolated), 1)
+    if share > _MOST_EXTRAPOLATED:
+        warn(
+            "extrapolation.reserve_cells",
+            "The reserves of {share:.0%} of the claims rest on extrapolated cells. See the column 'extrapolated'.",
+            share=share,
+        )
+
+
+def _described(claims: OpenClaims) -> dict[str, Any]:
+    """The columns of a valuation that come from the claims."""
+    columns: dict[str, Any] = {} if claims.id is None else {"id": claims.id}
+    columns["state"] = pd.Categorical.from_codes(claims.in_invalidity.astype(np.int8), pd.Index(STATES))
+    columns["age"] = claims.age
+    columns["seniority"] = claims.seniority
+    for name, covariate in claims.covariates.items():
+        if name not in columns:
+            columns[name] = replace(covariate, declared=True).column().array
+    return columns
+
+
+def _outside_error(claims: OpenClaims, outside: BoolArray, uncovered: list[Group]) -> DataError:
+    rows = np.flatnonzero(outside)
+    claim_lines = [_claim_line(claims, int(row)) for row in rows[:_MOST_LISTED]]
+    if len(rows) > _MOST_LISTED:
+        more = len(rows) - _MOST_LISTED
+        claim_lines.append(Message("valuation.more_claims", "and {count:,} more", "and {count:,} more", count=more))
+    headings: dict[str, str] = {}
+    for group in uncovered:
+        for kind in group.kinds:
+            headings |= {name: group.tables.need(name, A_RESERVE).heading() for name in KINDS[kind].tables}
+    return DataError(
+        "valuation.outside_tables",
+        "{count:,} of {total:,} open claims lies outside the tables, the horizon, or what the tables reach before "
+        'retirement:\n  {claims}\nCorrect it, extend the tables, or pass outside="nearest" or outside="set_aside". '
+        "The tables:\n  {tables}",
+        "{count:,} of {total:,} open claims lie outside the tables, the horizon, or what the tables reach before "
+        'retirement:\n  {claims}\nCorrect them, extend the tables, or pass outside="nearest" or outside="set_aside". '
+        "The tables:\n  {tables}",
+        count=len(rows),
+        total=len(outside),
+        claims=joined(claim_lines, "\n  "),
+        tables=joined([prefixed(name, heading) for name, heading in headings.items()], "\n  "),
+    )
+
+
+def _claim_line(claims: OpenClaims, row: int) -> Message:
+    place = claims.ledger_builder.names.name(row)
+    if claims.id is not None:
+        place = Message("valuation.row_with_id", "{row} (id {id!s})", row=place, id=claims.id[row])
+    if claims.in_invalidity[row]:
+        position = Message("valuation.in_invalidity", "in invalidity, age {age:.1f}, seniority {seniority}")
+        seniority = duration(claims.seniority[row], "year", ".1f")
+    else:
+        position = Message("valuation.in_incapacity", "in incapacity, age {age:.1f}, seniority {seniority}")
+        seniority = duration(claims.seniority[row], "month", ".1f")
+    return prefixed(place, position.given(age=claims.age[row], seniority=seniority))

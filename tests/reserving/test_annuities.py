@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gamtables as gt
-from tests.helpers import quietly
+from tests.helpers import quietly, raises, warns
 
 SIMULATED = gt.datasets.simulated_lives(1)
 WOMEN, MEN = SIMULATED.true_mortality("F"), SIMULATED.true_mortality("M")
@@ -52,6 +52,7 @@ def test_fractional_ages_are_linear_and_arrays_broadcast():
     [
         (lambda: gt.annuity(WOMEN, 65, rate=0.02), "birth_year"),
         (lambda: gt.annuity(WOMEN, 65, 1955, rate=2), "rate"),
+        (lambda: gt.annuity(WOMEN, 65, 1955, 0.02, term=5, until=70), "term= or until="),
         (lambda: gt.annuity(WOMEN.select(ages=(60, 95)), 65, 1955, 0.02), "Close it"),
         (lambda: gt.annuity(WOMEN.select(years=(2010, 2030)), 65, 1955, 0.02), "needs age 76 in 2031"),
         (lambda: gt.annuity(WOMEN.select(ages=(60, 130)), 55, 1955, 0.02), "Age 55 is outside"),
@@ -81,8 +82,21 @@ def test_a_portfolio_with_a_rate_by_claim_year_and_a_loading():
     assert impacts[["under 60", "60 to 69"]].tolist() == [0, 0]
     assert impacts["80 to 89"] == pytest.approx(factors[1] / paid(WOMEN, 80, 1943, 0.01) - 1)
     assert found.ledger.rows("expired").tolist() == [3]
-    with pytest.raises(gt.DataError, match="before the first year that has a rate"):
+    with raises("annuity.year_without_rate", gt.DataError):
         gt.annuity_reserves(annuities, WOMEN, {2010: 0.01}, "2022-12-31")
+
+
+def test_the_column_of_segments_is_never_summed_whatever_its_name():
+    annuities = pd.DataFrame({"age": [70, 70], "amount": 1000, "risk_factor": ["high", "low"]})
+    found = gt.annuity_reserves(annuities, {"high": MEN, "low": WOMEN}, 0.02, "2022-12-31", by="risk_factor")
+    assert list(found.by_age()) == ["annuities", "amount", "factor", "reserve"]
+
+
+def test_the_bands_of_age_show_in_french_and_keep_their_english_labels():
+    found = gt.annuity_reserves(pd.DataFrame({"age": [55, 65], "amount": 1000}), WOMEN, 0.02, "2022-12-31")
+    gt.set_language("fr")
+    assert found.by_age().index.tolist() == ["under 60", "60 to 69", "all"]
+    assert [label for label in ("2 rentes", "moins de 60", "60 à 69", "ensemble") if label not in repr(found)] == []
 
 
 FLAT = gt.LifeTable(pd.Series(1 - np.exp(-0.05), range(40, 50)))
@@ -118,11 +132,12 @@ def test_an_annuity_that_ends_before_the_next_birthday():
 
 
 @pytest.mark.parametrize(
-    ("column", "message"), [({"sex": [1, None]}, "has none among"), ({"until": 2025}, "are no age")]
+    ("column", "code"),
+    [({"sex": [1, None]}, "annuity.segment_without_table"), ({"until": 2025}, "annuity.impossible_limit")],
 )
-def test_an_annuity_with_no_table_or_a_year_for_its_limit_is_refused(column, message):
+def test_an_annuity_with_no_table_or_a_year_for_its_limit_is_refused(column, code):
     annuities = pd.DataFrame({"age": [70, 70], "amount": 1000, "sex": 1} | column)
-    with pytest.raises(gt.GamtablesError, match=message):
+    with raises(code):
         gt.annuity_reserves(annuities, {1: MEN, 2: WOMEN}, 0.02, "2022-12-31", by="sex")
 
 
@@ -132,5 +147,5 @@ def test_a_premium_says_what_it_lacks(fit, spells):
     with quietly():
         late = gt.fit("kaplan_meier", spells.observed_from(0.5), age_bands=[])
     gt.pure_premium(FLAT, late, 30)
-    with pytest.warns(gt.GamtablesWarning, match="rests on an extrapolation"):
+    with warns("extrapolation.premium_deductible"):
         gt.pure_premium(FLAT, late, 3)

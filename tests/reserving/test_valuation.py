@@ -6,7 +6,8 @@ from hypothesis import strategies as st
 from scipy.interpolate import RegularGridInterpolator
 
 import gamtables as gt
-from tests.helpers import MONTH, quietly
+from gamtables.estimators.domain import FitDomain
+from tests.helpers import MONTH, quietly, raises, warns
 from tests.reserving import paths
 
 PORTFOLIO = gt.datasets.simulated_portfolio(9000, seed=1)
@@ -72,9 +73,9 @@ def test_a_file_with_dates_and_its_own_words(tmp_path):
 
 
 def test_each_segment_has_its_tables_and_its_total(fit):
-    own = {name: TABLES.replace(incapacity=fit.table(contract=name)) for name in ("group", "TNS")}
-    totals = gt.reserves(OPEN, own, **DATED, by="contract").totals()
-    for name, tables in own.items():
+    by_contract = {name: TABLES.replace(incapacity=fit.table(contract=name)) for name in ("group", "TNS")}
+    totals = gt.reserves(OPEN, by_contract, **DATED, by="contract").totals()
+    for name, tables in by_contract.items():
         assert totals.loc[name, "total"] == pytest.approx(
             gt.reserves(OPEN[OPEN["contract"] == name], tables, **DATED).total
         )
@@ -108,8 +109,9 @@ def test_a_rule_for_them_never_gives_a_silent_zero():
     assert nearest.ledger.rows("outside_tables").tolist() == aside.ledger.rows("outside_tables").tolist() == [1, 2, 3]
     assert aside.to_frame()["id"].tolist() == ["a"]
     assert "3 rows set aside" in repr(aside)
-    with pytest.warns(gt.GamtablesWarning, match="1 claims in invalidity have reached the retirement age"):
+    with warns("reserve.past_retirement") as found:
         assert gt.reserves(claims([50.5], [11.6], state="invalidity"), TABLES, **TERMS).total == 0
+    assert found[0].values == {"count": 1}
 
 
 @pytest.mark.parametrize("ending", [[0, 0], [np.nan, np.nan]])
@@ -144,8 +146,8 @@ def test_the_impact_is_each_basis_over_the_first(fit):
     )
     tns, table = OPEN[OPEN["contract"] == "TNS"], fit.table(contract="TNS")
     slower = {
-        name: gt.Table(1e4 * (own.to_frame() / 1e4) ** 0.9, own.unit)
-        for name, own in {"incapacity": table, "invalidity": TABLES.invalidity}.items()
+        name: gt.Table(1e4 * (central.to_frame() / 1e4) ** 0.9, central.unit)
+        for name, central in {"incapacity": table, "invalidity": TABLES.invalidity}.items()
     }
     expected = {
         "truth": gt.reserves(tns, TABLES, **DATED).total,
@@ -157,6 +159,16 @@ def test_the_impact_is_each_basis_over_the_first(fit):
     assert impact.to_frame().loc[("TNS", "gam", "total"), "percent"] == pytest.approx(
         100 * expected["gam"] / expected["truth"]
     )
+
+
+@pytest.mark.parametrize("by", [[], ["contract"], ["contract", "sex"]])
+def test_an_impact_shows_in_french_and_keeps_its_english_labels(by):
+    impact = gt.reserve_impact(OPEN, {"bcac": TABLES}, **DATED, by=by, rate_shifts=0.005, exit_shocks=-0.1)
+    gt.set_language("fr")
+    assert list(impact.valuations) == ["bcac", "bcac, rate +0.5 pt", "bcac, exits -10%"]
+    assert impact.wide().index[-1] == (*["all"] * (len(by) or 1), "bcac, exits -10%")
+    assert [label for label in ("sinistres ouverts", "ensemble", "bcac, taux +0,5") if label not in repr(impact)] == []
+    assert "ensemble" in repr(impact.valuations["bcac"])
 
 
 def test_bases_are_compared_on_the_same_claims():
@@ -190,6 +202,42 @@ def test_the_estimation_error_of_a_constant_rate_is_that_of_the_delta_method(spe
     interval = gt.reserve_interval(claims([45], 6), TABLES, 0, experience=fit, kinds=["incapacity"])
     expected = BENEFITS["monthly_benefit"] * (slopes[1:] + slopes[:-1]).sum() / 2 / np.sqrt(exits)
     assert interval.to_frame().loc["estimation", "std_error"] == pytest.approx(expected, rel=0.05)
+
+
+class ConstantFit(gt.Fit):
+    def __init__(self, model, cells):
+        super().__init__(model, FitDomain.of(cells, coordinates=[]), edf=1)
+        self.exits, self.exposure = cells.events.sum(), cells.exposure.sum()
+
+    def hazard_integral(self, profiles, lower, upper):
+        return self.exits / self.exposure * (upper - lower)
+
+
+class GammaFit(ConstantFit):
+    def posterior_hazards(self, profiles, bounds, draws, seed):
+        rates = np.append(self.exits, np.random.default_rng(seed).gamma(self.exits, size=draws)) / self.exposure
+        for _ in range(len(profiles)):
+            yield np.outer(rates, np.diff(bounds))
+
+
+class Constant(gt.Model):
+    """A user's own model: one exit rate for every claim."""
+
+    posterior: bool
+
+    def estimate(self, data):
+        return (GammaFit if self.posterior else ConstantFit)(self, data.cells())
+
+
+def test_a_users_own_model_gives_an_interval_if_it_has_a_posterior(spells):
+    fit, frame = Constant(posterior=True).fit(spells), claims([40, 45], 6)
+    interval = gt.reserve_interval(frame, None, 0, experience=fit, kinds="incapacity", draws=100, seed=3)
+    rates = np.random.default_rng(3).gamma(fit.exits, size=100) / fit.exposure
+    survival = np.exp(-np.outer(rates, np.arange(31)))
+    months_paid = (survival[:, 1:] + survival[:, :-1]).sum(axis=1) / 2
+    np.testing.assert_allclose(interval.draws, frame["monthly_benefit"].sum() * months_paid)
+    with raises("reserve_interval.needs_posterior", gt.OptionError):
+        gt.reserve_interval(frame, None, 0, experience=Constant(posterior=False).fit(spells), kinds="incapacity")
 
 
 @pytest.mark.slow

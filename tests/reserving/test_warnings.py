@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import gamtables as gt
-from tests.helpers import MONTH, quietly
+from tests.helpers import MONTH, quietly, raises, warns
 from tests.reserving.test_valuation import PORTFOLIO, TABLES, TERMS, claims
 
 
@@ -18,16 +18,17 @@ def valued(frame, tables=TABLES, **options):
 
 def test_the_nearest_point_never_stands_in_for_a_table_that_stops_before_retirement():
     short = TABLES.replace(invalidity=cut(TABLES.invalidity, last=10))
-    with pytest.raises(gt.DataError, match="does not reach the retirement age"):
+    with raises("factors.retirement_not_reached", gt.DataError):
         valued(claims([30], 6), short, outside="nearest")
 
 
 def test_only_the_kinds_that_lack_an_age_take_the_nearest():
     older = TABLES.replace(incapacity_mortality=cut(TABLES.incapacity_mortality, slice(25, None)))
-    own, whole = valued(claims([22], 6), older, outside="nearest").iloc[0], valued(claims([22, 25], 6))
-    assert own["outside"]
-    assert own["pending_invalidity"] == pytest.approx(whole["pending_invalidity"][0])
-    assert own["death_in_incapacity"] == pytest.approx(whole["death_in_incapacity"][1])
+    moved = valued(claims([22], 6), older, outside="nearest").iloc[0]
+    whole = valued(claims([22, 25], 6))
+    assert moved["outside"]
+    assert moved["pending_invalidity"] == pytest.approx(whole["pending_invalidity"][0])
+    assert moved["death_in_incapacity"] == pytest.approx(whole["death_in_incapacity"][1])
 
 
 def test_pending_invalidity_runs_down_to_retirement_in_a_tables_last_year():
@@ -44,13 +45,13 @@ def test_a_deductible_changes_no_later_reserve_and_covers_no_earlier_claim():
     tables = TABLES.replace(incapacity=gt.tables.conditional(TABLES.incapacity, 90))
     later = valued(claims(45, [90 / MONTH, 3.5, 1096 / MONTH]), tables)
     assert later["total"].tolist() == pytest.approx(valued(claims(45, [3, 3.5, 36]))["total"].tolist())
-    with pytest.raises(gt.DataError, match="lie outside"):
+    with raises("valuation.outside_tables", gt.DataError):
         valued(claims([45], 2.5), tables)
 
 
 def test_a_claim_is_flagged_for_the_extrapolated_months_ahead_of_it():
     tail = gt.tables.with_tail(cut(TABLES.incapacity, last=12), TABLES.incapacity)
-    with pytest.warns(gt.GamtablesWarning, match="100% of the claims rest on extrapolated"):
+    with pytest.warns(gt.ExtrapolationWarning, match="100% of the claims rest on extrapolated"):
         assert valued(claims([45], 6), TABLES.replace(incapacity=tail))["extrapolated"].all()
 
 
@@ -58,17 +59,17 @@ def test_warnings():
     frame = TABLES.invalidity.to_frame().loc[:61]
     padded = gt.Table(frame.mask((frame * 0 + frame.columns).add(frame.index, axis=0) > 62, 0), "year")
     gt.reserve_factors(padded, "invalidity", 0.02, 62)
-    with pytest.warns(gt.GamtablesWarning, match="drops to zero"):
+    with warns("reserve.table_drops_to_zero"):
         gt.reserve_factors(padded, "invalidity", 0.02, 64)
-    with pytest.warns(gt.GamtablesWarning, match="later passages and deaths are not reserved"):
+    with pytest.warns(gt.ReserveWarning, match=r"later passages and deaths are not reserved.*steps=\{12: 0\}"):
         valued(claims([45], 6), horizon=12)
-    with pytest.warns(gt.GamtablesWarning, match="'Death Benefit' is not used"):
+    with pytest.warns(gt.DataWarning, match="'Death Benefit' is not used"):
         valued(claims([45], 6).rename(columns={"death_benefit": "Death Benefit"}))
     with quietly():
         causes = gt.fit_causes(gt.model("kaplan_meier", age_bands=[]), PORTFOLIO.spells(), censored="death")
-    with pytest.warns(gt.GamtablesWarning, match="deaths come from the base"):
+    with warns("reserve.deaths_from_base"):
         valued(claims([45], 6), experience=causes)
-    with pytest.warns(gt.GamtablesWarning, match="none of these reserves uses"):
+    with warns("reserve.fit_unused"):
         valued(claims([45], 6, state="invalidity"), experience=causes.fits["recovery"])
 
 
@@ -78,9 +79,9 @@ def test_refusals():
     for steps in ({3: 50}, {90: 0.5}):
         with pytest.raises(gt.OptionError, match="steps"):
             gt.reserve_factors(TABLES, "incapacity", 0.02, steps=steps)
-    with pytest.raises(gt.DataError, match="no open claim"):
+    with raises("open_claims.none", gt.DataError):
         valued(claims([45], 6).head(0))
-    with pytest.raises(gt.DataError, match="no factor"):
+    with raises("factors.none", gt.DataError):
         valued(claims([45], 20), TABLES.replace(incapacity_mortality=cut(TABLES.incapacity_mortality, last=12)))
 
 

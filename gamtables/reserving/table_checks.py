@@ -1,0 +1,136 @@
+"""Check the tables against the terms of a valuation: what they lack, and what may not give the reserve meant."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from gamtables.arrays import BoolArray
+from gamtables.errors import DataError, OptionError, warn
+from gamtables.messages import Message, listing, suggestion
+from gamtables.reserving.basis import STATUTORY_MONTHS, ValuationBasis
+from gamtables.reserving.kinds import A_RESERVE, KINDS, STATES, tables_for
+from gamtables.reserving.moments import LAST_MORTALITY
+from gamtables.tables.checks import cliffs
+from gamtables.tables.table import ALL_AGES, Table
+from gamtables.tables.table_set import TableSet
+
+
+def check_kinds(kinds: Collection[str], tables: TableSet, basis: ValuationBasis) -> None:
+    """Check that the tables and the basis give what these kinds need."""
+    for kind in kinds:
+        _check_kind(kind, tables, basis)
+    in_use = tables_for(kinds)
+    _warn_of_early_zeros(in_use, tables, basis)
+    _warn_of_short_horizon(in_use, tables, basis)
+    if "incapacity" in in_use:
+        _check_last_month(tables.need("incapacity", A_RESERVE), basis)
+
+
+def _check_kind(kind: str, tables: TableSet, basis: ValuationBasis) -> None:
+    if kind not in KINDS:
+        raise OptionError(
+            "factors.unknown_kind",
+            "The kinds of reserve are {known}, not {kind!r}.{hint}",
+            known=listing(KINDS),
+            kind=kind,
+            hint=suggestion(kind, KINDS),
+        )
+    for name in KINDS[kind].tables:
+        tables.need(name, Message("factors.the_reserve", "The reserve {kind!r}", kind=kind))
+    if KINDS[kind].runs_to_retirement and basis.retirement_age is None:
+        raise OptionError(
+            "basis.needs_retirement_age", "The reserve {kind!r} runs to retirement. Give retirement_age=.", kind=kind
+        )
+    if kind == "requalification" and basis.requalification is None:
+        raise OptionError(
+            "requalification.missing",
+            "The reserve 'requalification' needs requalification=gamtables.Requalification(...).",
+        )
+
+
+def _warn_of_early_zeros(in_use: Collection[str], tables: TableSet, basis: ValuationBasis) -> None:
+    for name in STATES:
+        if name not in in_use:
+            continue
+        table = tables.need(name, A_RESERVE)
+        ages = [0] if table.ages[0] == ALL_AGES else table.ages.tolist()
+        seniorities = table.seniorities[:-1]
+        if name == "incapacity":  # everyone may leave in the last month: that is the statutory end
+            seniorities = seniorities + 1
+        drops_early = (cliffs(table).to_numpy() & _used_cells(table, basis, ages, seniorities)).any(axis=1)
+        if drops_early.any():
+            warn(
+                "reserve.table_drops_to_zero",
+                "The table {table!r} drops to zero survivors before benefits end, at age {ages}. Nothing is reserved "
+                "beyond that point. If those zeros stand for blanks, remove them and extend the table.",
+                "The table {table!r} drops to zero survivors before benefits end, at ages {ages}. Nothing is reserved "
+                "beyond that point. If those zeros stand for blanks, remove them and extend the table.",
+                table=name,
+                ages=listing(table.ages[drops_early]),
+                count=drops_early.sum(),
+            )
+
+
+def _warn_of_short_horizon(in_use: Collection[str], tables: TableSet, basis: ValuationBasis) -> None:
+    exit_tables = [tables.need(name, A_RESERVE) for name in ("passage", "incapacity_mortality") if name in in_use]
+    if basis.months < STATUTORY_MONTHS and any(table.seniorities[-1] > basis.months for table in exit_tables):
+        warn(
+            "reserve.horizon_ends_incapacity",
+            "horizon={horizon!s} ends incapacity itself: later passages and deaths are not reserved. To stop the "
+            "monthly benefit alone, give steps={steps!s} instead.",
+            horizon=basis.months,
+            steps={basis.months: 0},
+        )
+
+
+def _check_last_month(incapacity: Table, basis: ValuationBasis) -> None:
+    last_month = incapacity.seniorities[-1]
+    if last_month < basis.months:
+        raise DataError(
+            "factors.table_too_short",
+            "The incapacity table stops at month {last_month}, and benefits run to month {horizon}. Extend the table "
+            "with gamtables.tables.with_tail(), or give horizon={last_month!s} if benefits stop there too.",
+            last_month=last_month,
+            horizon=basis.months,
+        )
+    if basis.horizon is None and last_month > basis.months:
+        warn(
+            "reserve.table_past_horizon",
+            "The incapacity table runs to month {last_month}, and benefits are valued to month {horizon}. Give "
+            "horizon= to choose.",
+            last_month=last_month,
+            horizon=basis.months,
+        )
+
+
+def check_reach(in_use: Collection[str], tables: TableSet, basis: ValuationBasis) -> None:
+    """A row that stops before retirement has no nearest point worth taking: all those known are about to retire."""
+    for name, years in (("invalidity", range(120)), ("invalidity_mortality", range(LAST_MORTALITY + 1))):
+        if name not in in_use:
+            continue
+        table = tables.need(name, A_RESERVE)
+        ages = [20] if table.ages[0] == ALL_AGES else table.ages.tolist()
+        if (np.isnan(table.at("q", ages, years)) & _used_cells(table, basis, ages, years)).any():
+            raise DataError(
+                "factors.retirement_not_reached",
+                'The table {table!r} does not reach the retirement age of {age:g}, which outside="nearest" cannot '
+                "mend. Extend the table with gamtables.tables.with_tail(). The table is: {heading}.",
+                table=name,
+                age=basis.retirement_age,
+                heading=table.heading(),
+            )
+
+
+def uses_extrapolation(table: Table, basis: ValuationBasis, shape: tuple[int, int]) -> BoolArray:
+    """By age and seniority, whether a flagged cell is still to come."""
+    ages, seniorities = map(range, shape)
+    flags = (table.at("extrapolated", ages, seniorities) == 1) & _used_cells(table, basis, ages, seniorities)
+    return np.asarray(np.logical_or.accumulate(flags[:, ::-1], axis=1)[:, ::-1])
+
+
+def _used_cells(table: Table, basis: ValuationBasis, ages: Collection[int], seniorities: Collection[int]) -> BoolArray:
+    """The cells before the horizon, or for a table in years before retirement."""
+    age, seniority = np.meshgrid(np.array(ages), np.array(seniorities), indexing="ij")
+    if table.unit == "year":
+        return np.asarray(age + seniority < (basis.retirement_age or 0))
+    return np.asarray(seniority < basis.months)
