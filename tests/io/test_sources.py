@@ -185,7 +185,7 @@ def test_an_error_in_one_of_several_sheets_names_it_in_french(tmp_path):
     with raises("column.no_number", gt.DataError) as caught:
         gt.read_cells(tmp_path / "a.xlsx", sheet=[0, 1])
     assert "(first: a.xlsx, sheet '2008', row 2, 'some')" in caught.value.message
-    assert "(a.xlsx, feuille '2008', ligne 2, 'some')" in caught.value.message.text("fr")
+    assert "(a.xlsx, feuille '2008', ligne 2\N{NO-BREAK SPACE}: 'some')" in caught.value.message.text("fr")
 
 
 def french(path, text):
