@@ -1,9 +1,11 @@
+import html
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import gamtables as gt
-from gamtables.report.language import Translator
 from gamtables.study.reading.file import read_study
 from tests.helpers import ROOT, quietly
 
@@ -26,17 +28,18 @@ def test_the_bcac_line_up(tmp_path):
     # The simulated effect of age fades with seniority, and that of the contract does not.
     p_values = pd.read_csv(tmp_path / "cox_proportionality.csv", index_col="term")["p_value"]
     assert p_values["age"] < 0.001 < 0.05 < p_values["contract"]
-    general, own = (
+    general, multiplied = (
         gt.read_table(tmp_path / f"{name}.csv").to_frame() for name in ("whittaker_table", "multiplied_table_M_TNS")
     )
     factors = pd.read_csv(tmp_path / "multiplied_by_M_TNS.csv", index_col="age")
-    assert own.loc[45, 12] == pytest.approx(general.loc[45, 12] * factors.loc[45, "12"], rel=1e-6)
-    assert own.loc[45, 12] == pytest.approx(
+    assert multiplied.loc[45, 12] == pytest.approx(general.loc[45, 12] * factors.loc[45, "12"], rel=1e-6)
+    assert multiplied.loc[45, 12] == pytest.approx(
         gt.datasets.simulated_portfolio(1).true_table("TNS").to_frame().loc[45, 12], rel=0.15
     )
     assert list(results.validations) == ["whittaker", "aalen", "cox"]
     conclusion = " ".join(results.summary.split("Data\n")[0].split())
     assert "Model retained: cox" in conclusion
+    assert re.findall(r"^Model (.*)\n-+$", results.summary, re.MULTILINE)[-1] == "cox (retained)"
     assert "Failed check: proportional hazards, for 'age'" in conclusion
     assert {"aalen_supremum.csv", "aalen_martingale.png", "cox_stability.csv", "reliability.png"} <= {
         path.name for path in tmp_path.iterdir()
@@ -52,9 +55,9 @@ def test_the_public_sector_line_up(tmp_path):
         gt.read_table(tmp_path / f"{name}.csv").to_frame("q").loc[40]
         for name in ("by_group_table_group-1", "pooled_table")
     )
-    own = results.fits["by_group"].table(group="group 1").to_frame("q").loc[40]
+    fitted = results.fits["by_group"].table(group="group 1").to_frame("q").loc[40]
     assert 1 < cutoff < 30
-    np.testing.assert_allclose(written, np.where(own.index < cutoff, own, pooled), atol=1e-9)
+    np.testing.assert_allclose(written, np.where(fitted.index < cutoff, fitted, pooled), atol=1e-9)
 
 
 def test_a_study_segments_and_monitors(tmp_path, fit):
@@ -67,11 +70,11 @@ def test_a_study_segments_and_monitors(tmp_path, fit):
         ["contract"],
         ["contract"],
     )
-    assert {name: own.fitted for name, own in results.validations.items()} == {
+    assert {name: validation.fitted for name, validation in results.validations.items()} == {
         "recommended": True,
         "monitored_1_old": False,
     }
-    assert "segment by 'contract'" in results.summary
+    assert results.segmentation.heading() in " ".join(results.summary.split("Data\n")[0].split())
 
 
 @pytest.mark.parametrize("path", sorted(MODELS.glob("*.toml")), ids=lambda path: path.stem)
@@ -84,7 +87,8 @@ def test_the_french_segmentation_runs_as_shipped(public_data, tmp_path):
     results = run(MODELS / "french_segmentation.toml", tmp_path)
     assert sorted(results.segmentation.selected) == ["contract", "job", "sex", "stoppage"]
     assert results.validations["monitored_1_bcac-2010"].is_prudent
-    assert "The worst segment is" in results.summary.split("Data\n")[0]
+    conclusion = " ".join(results.summary.split("Data\n")[0].split())
+    assert results.validations[results.retained].worst_segment in conclusion
 
 
 def test_a_cox_model_that_is_retained_is_checked_without_being_asked(tmp_path):
@@ -93,18 +97,21 @@ def test_a_cox_model_that_is_retained_is_checked_without_being_asked(tmp_path):
     assert "Failed check: proportional hazards, for 'age'" in summary
 
 
-def test_a_study_of_segments_is_wholly_in_french(tmp_path, monkeypatch):
-    made, start = [], Translator.__init__
-    monkeypatch.setattr(Translator, "__init__", lambda self, *given: (made.append(self), start(self, *given))[1])
+def test_a_study_of_segments_is_wholly_in_french(tmp_path):
     models = (
         '[models.gam]\ncovariates = ["contract", "sex"]\nshrink = ["sex"]\n[models.cox]\ncovariates = ["contract"]\n'
     )
     models += '[models.boosted]\ncovariates = ["contract"]\n[compare]\nfolds = 2\n[validate]\n'
-    (tmp_path / "study.toml").write_text(CLAIMS.replace('"simulated"', '"simulated_crossing"') + models, "utf-8")
+    claims = re.sub("title = .*", 'title = "Segments"', CLAIMS).replace('"simulated"', '"simulated_crossing"')
+    (tmp_path / "study.toml").write_text(claims + models, "utf-8")
     with quietly():
-        gt.run_study(tmp_path / "study.toml", tmp_path / "out", language="fr")
-    assert "Le segment le moins bien ajusté est" in (tmp_path / "out" / "report.html").read_text("utf-8")
-    assert set().union(*(translator.missed for translator in made)) == set()
+        results = gt.run_study(tmp_path / "study.toml", tmp_path / "out", language="fr")
+    markup = (tmp_path / "out" / "report.html").read_text("utf-8")
+    page = html.unescape(re.sub(r"<style.*?</style>|<[^>]*>", " ", markup, flags=re.DOTALL))
+    assert results.validations[results.retained].worst_segment.text("fr") in page
+    assert results.summary == (tmp_path / "out" / "summary.txt").read_text("utf-8")
+    for text in (page, results.summary):
+        assert re.findall(r".*\b(?:[Tt]he|of|and|with|is|are|by|from|than)(?![\w=]).*", text) == []
 
 
 @pytest.mark.parametrize(

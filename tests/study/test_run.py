@@ -1,3 +1,4 @@
+import html
 from pathlib import Path
 
 import numpy as np
@@ -7,9 +8,10 @@ from typer.testing import CliRunner
 
 import gamtables as gt
 from gamtables.cli import app
+from gamtables.messages import Message, speaking
 from gamtables.study.presenting.folder import staged
 from gamtables.study.run import DEMO
-from tests.helpers import MONTH, ROOT, product_limit, quietly
+from tests.helpers import MONTH, ROOT, codes, product_limit, quietly, raises
 
 STUDY = DEMO.read_text(encoding="utf-8").replace('dataset = "simulated_crossing"', 'source = "claims.csv"')
 STUDY = STUDY.split("[models.gam]")[0] + '[models.gam]\ncovariates = ["contract"]\nspikes = [35]\n'
@@ -37,7 +39,8 @@ def test_the_demo_writes_the_table_of_the_library(tmp_path, server):
     done = command("demo", "--out", tmp_path / "out")
     assert (done.exit_code, server.requests) == (0, [])
     assert "Fitting gam" in done.stderr
-    assert "Simulated claims" in (tmp_path / "out" / "summary.txt").read_text()
+    assert "Simulated claims" in (tmp_path / "out" / "summary.txt").read_text("utf-8")
+    assert "whose rate ratio varies significantly" in (tmp_path / "out" / "report.html").read_text("utf-8")
     portfolio = gt.datasets.simulated_portfolio(effects="crossing")
     table = gt.fit("gam", portfolio.spells(), covariates=["contract"]).table(contract="TNS")
     pd.testing.assert_frame_equal(gt.read_table(tmp_path / "out" / "gam_table_TNS.csv").to_frame(), table.to_frame())
@@ -153,6 +156,41 @@ def test_a_new_run_replaces_its_own_files_and_no_others(study, portfolio, tmp_pa
     assert (out / "notes.txt").read_text() == "mine"
 
 
+def test_a_study_speaks_its_own_language_and_keeps_its_files_and_its_codes_in_english(study, tmp_path):
+    study.write_text(STUDY + '[models.slow]\nmodel = "gam"\nmax_iterations = 1\n[compare]\nretain = "gam"\n')
+    steps = []
+    with pytest.warns(gt.GamtablesWarning) as in_english:
+        english = gt.run_study(study, tmp_path / "english")
+    with speaking("fr"), quietly():
+        gt.run_study(study, tmp_path / "english again")
+    with pytest.warns(gt.GamtablesWarning) as in_french:
+        french = gt.run_study(study, tmp_path / "french", steps.append, language="fr")
+
+    def texts(folder, *suffixes):
+        return {name: content for name, content in contents(tmp_path / folder).items() if name.endswith(suffixes)}
+
+    assert texts("english again", ".csv", ".json", ".txt") == texts("english", ".csv", ".json", ".txt")
+    assert texts("french", ".csv") == texts("english", ".csv")
+    manifest = (french.folder / "manifest.json").read_text("utf-8")
+    assert manifest.replace('"fr"', '"en"') == (english.folder / "manifest.json").read_text("utf-8")
+    assert "Modèle gam (retenu)" in french.summary
+    assert (steps[0].code, steps[-1].code) == ("step.reading_claims", "step.report")
+    assert all(isinstance(step, Message) for step in steps)
+    warned = codes(record.message for record in in_french)
+    assert warned == codes(record.message for record in in_english)
+    assert "uncoded" not in warned
+
+
+def test_the_warnings_of_a_model_on_which_nothing_rests_stay_out_of_the_conclusion(study, tmp_path):
+    study.write_text(STUDY + '[models.smooth]\nmodel = "gam"\nspikes = []\n[compare]\nretain = "gam"\n')
+    with quietly():
+        results = gt.run_study(study, tmp_path / "out")
+    page = html.unescape((results.folder / "report.html").read_text("utf-8"))
+    conclusion, _, rest = page.partition('<section id="data"')
+    warning = f"smooth: {results.fits['smooth'].warnings[0]}"
+    assert (warning in conclusion, warning in rest) == (False, True)
+
+
 def test_levels_make_safe_and_distinct_file_names(study, portfolio, tmp_path):
     levels = ["../a", "A", "été $x_$", "Ω"]
     portfolio.claims.head(2500).assign(contract=levels * 625).to_csv(tmp_path / "claims.csv", index=False)
@@ -189,8 +227,8 @@ def test_levels_make_safe_and_distinct_file_names(study, portfolio, tmp_path):
     ],
 )
 def test_a_failed_run_says_why_and_leaves_the_results(study, tmp_path, old, new, message):
-    with staged(tmp_path / "out") as stage:
-        (stage / "summary.txt").write_text("earlier")
+    with staged(tmp_path / "out") as staging_dir:
+        (staging_dir / "summary.txt").write_text("earlier")
     before = contents(tmp_path / "out")
     assert old in STUDY
     study.write_text(STUDY.replace(old, new))
@@ -201,9 +239,9 @@ def test_a_failed_run_says_why_and_leaves_the_results(study, tmp_path, old, new,
 
 
 def write(folder, text, names="abc"):
-    with staged(folder) as stage:
+    with staged(folder) as staging_dir:
         for name in names:
-            (stage / name).write_text(text)
+            (staging_dir / name).write_text(text)
 
 
 @pytest.mark.parametrize("failing", range(8))
@@ -224,7 +262,7 @@ def test_an_interrupted_swap_is_undone(tmp_path, monkeypatch, failing):
 
 def test_a_users_file_is_never_overwritten(tmp_path):
     (tmp_path / "a").write_text("mine")
-    with pytest.raises(gt.OptionError, match="no earlier run wrote"):
+    with raises("results.foreign_files", gt.OptionError):
         write(tmp_path, "results")
     assert contents(tmp_path) == {"a": b"mine"}
 

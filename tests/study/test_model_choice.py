@@ -5,6 +5,7 @@ import pytest
 import gamtables as gt
 from gamtables.analysis.comparison import Comparison
 from gamtables.study.running.model_choice import retain
+from tests.helpers import codes, raises, warns
 
 
 def compared(**scores):
@@ -21,11 +22,25 @@ def test_held_out_deviance_comes_before_aic_and_a_model_needs_tables():
 
 
 def test_a_choice_of_the_study_is_set_against_the_best():
-    assert retain(FOLDED, "abc", "a").reasons[-1] == "The data hardly tell the two apart."
-    with pytest.warns(gt.GamtablesWarning, match="retains c, but b scores better"):
+    assert codes(retain(FOLDED, "abc", "a").reasons) == [
+        "choice.named",
+        "choice.not_best",
+        "choice.retained_gap",
+        "choice.negligible",
+    ]
+    with warns("fit.better_model") as found:
         assert retain(FOLDED, "abc", "c").name == "c"
-    with pytest.raises(gt.DataError, match="'c' failed"):
+    assert found[0].values == {"name": "c", "best": "b"}
+    with raises("choice.model_failed", gt.DataError) as caught:
         retain(FOLDED, "ab", "c")
+    assert caught.value.values == {"name": "c"}
+
+
+def test_a_gap_is_called_significant_only_if_it_has_a_standard_error():
+    folded = retain(compared(cv_deviance=[130, 100, 400], cv_delta_se=[5, 0, 9]), "abc", None, reserved="b").reasons
+    assert codes(folded) == ["choice.reserved", "choice.also_best", "choice.runner_up_gap", "choice.significant"]
+    assert folded[2].values == {"model": "a", "gap": 30}
+    assert codes(retain(compared(aic=[130, 100, 400]), "abc", None).reasons) == ["choice.best", "choice.runner_up_gap"]
 
 
 @pytest.mark.parametrize(("error", "retained"), [(5, "a"), (20, "b")])
