@@ -177,8 +177,8 @@ def _say(message: Message, err: bool = False) -> None:
     typer.echo(message.text(), err=err)
 
 
-def _show_warning(warning: Warning | str, *_: object, **__: object) -> None:
-    text = warning.message if isinstance(warning, GamtablesWarning) else str(warning)
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    text = message.message if isinstance(message, GamtablesWarning) else str(message)
     print(joined([Message("cli.warning", "Warning"), text], ": ").text(), file=sys.stderr)
 
 

@@ -1,6 +1,6 @@
 """``load``: open what ``save`` stored."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, TypeVar, overload
 
 from gamtables.errors import DataError
@@ -20,8 +20,8 @@ Saved = TypeVar("Saved", bound=Fit | Table | LifeTable | TableSet)
 @overload
 def load(path: PathLike, expected: None = None) -> Any: ...
 @overload
-def load(path: PathLike, expected: type[Saved]) -> Saved: ...
-def load(path: PathLike, expected: type[Any] | None = None) -> Fit | Table | LifeTable | TableSet:
+def load(path: PathLike, expected: Callable[..., Saved]) -> Saved: ...  # mypy takes no abstract class for a type
+def load(path: PathLike, expected: Any = None) -> Fit | Table | LifeTable | TableSet:
     """Open a fit, a table or a set of tables that was saved by this release or an earlier one.
 
     Args:
