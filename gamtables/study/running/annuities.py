@@ -44,7 +44,7 @@ def run_annuities(
         out.conclude(titles.RESERVES, conclusion)
         return
     source = study.source or simulated_lives(kind="annuitants").annuities()
-    terms = arguments(options, AnnuityOptions) | {"by": by}
+    terms: dict[str, Any] = arguments(options, AnnuityOptions) | {"by": by}
     if by:
         reserves = annuity_reserves(source, tables, reference=references or None, **terms)
     else:

@@ -26,6 +26,7 @@ from gamtables.study.presenting.reserves import (
 )
 from gamtables.study.reading.analysis_options import arguments
 from gamtables.study.reading.plan import Plan
+from gamtables.study.reading.references import SIMULATED
 from gamtables.study.reading.reserve_options import INTERVAL, ReserveStudy
 from gamtables.study.reading.sources import PORTFOLIOS
 from gamtables.study.results import SubStudyResult
@@ -79,6 +80,8 @@ def _check_fitted(study: ReserveStudy, result: SubStudyResult, out: Outputs) -> 
 
 
 def _reference_basis(study: ReserveStudy) -> Message:
+    if study.options.reference == SIMULATED:
+        return Message("results.simulated_tables", "simulated tables")
     if isinstance(study.options.reference, str):
         return Message("results.named_tables", "{name} tables", name=study.options.reference)
     return REFERENCE_TABLES
