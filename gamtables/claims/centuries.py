@@ -12,11 +12,17 @@ FAR = day_number(datetime.date(2200, 1, 1))
 """A day from then on, such as 31/12/9999, stands for no end."""
 
 _CENTURY = 36_524.25
-_NO_END, _NO_DAY = day_number(datetime.date(1999, 12, 31)), day_number(datetime.date(2000, 1, 1))
+_NO_END = day_number(datetime.date(1999, 12, 31))
+_NO_DAY = day_number(datetime.date(2000, 1, 1))
 
 
 def today() -> float:
     return day_number(datetime.date.today())
+
+
+def date_of(day: float) -> datetime.date:
+    date: datetime.date = as_days(np.array([day]))[0].item()
+    return date
 
 
 def resolved(found: Dates, anchor: FloatArray | None, birth: bool) -> FloatArray:
@@ -29,11 +35,16 @@ def resolved(found: Dates, anchor: FloatArray | None, birth: bool) -> FloatArray
     short = np.flatnonzero(found.are(Kind.SHORT_YEAR))
     if not len(short):
         return days
-    own, near = days[short], np.full(len(short), np.nan) if anchor is None else anchor[short]
+    written = days[short]
+    near = np.full(len(short), np.nan) if anchor is None else anchor[short]
     latest = np.fmin(near, today()) if birth else np.where(np.isnan(near), today() + 366, near + _CENTURY / 2)
-    moved = day_numbers(add_months(as_days(own), 1200 * np.floor((latest - own) / _CENTURY).astype(np.intp)))
-    moved[(own == _NO_END) & (moved < near) & (not birth)] = day_number(datetime.date.max)
-    unknown = short[(own == _NO_DAY) & (birth | (moved < near))]
+    centuries = np.floor((latest - written) / _CENTURY).astype(np.intp)
+    moved = day_numbers(add_months(as_days(written), 1200 * centuries))
+    if not birth:
+        moved[(written == _NO_END) & (moved < near)] = day_number(datetime.date.max)
+    placeholders = short[(written == _NO_DAY) & (birth | (moved < near))]
     days[short] = moved
-    days[unknown], found.days[unknown], found.kinds[unknown] = np.nan, np.datetime64("NaT"), Kind.PLACEHOLDER
+    days[placeholders] = np.nan
+    found.days[placeholders] = np.datetime64("NaT")
+    found.kinds[placeholders] = Kind.PLACEHOLDER
     return days

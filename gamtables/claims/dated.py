@@ -1,20 +1,18 @@
-"""Claims while they are cleaned: one value for each row read, of which the tally says which still count."""
+"""Claims while they are cleaned: one value for each row read, of which the ledger says which still count."""
 
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
 from gamtables.arrays import BoolArray, FloatArray, IntArray
-from gamtables.calendar import as_days
 from gamtables.claims.fields import Fields
 from gamtables.claims.options import ReadClaimsOptions
+from gamtables.claims.problems import earlier
 from gamtables.experience.covariates import Covariate
+from gamtables.messages import Message
 
 CENSORED, UNDECIDED = -1, -2
-
-
-def shown(day: float) -> str:
-    return str(as_days(np.array([day]))[0])
 
 
 @dataclass(eq=False)
@@ -38,7 +36,7 @@ class DatedClaims:
 
     @property
     def kept(self) -> BoolArray:
-        return self.fields.tally.kept
+        return self.fields.ledger.kept
 
     def column(self, role: str) -> str:
         """The source's name for a role."""
@@ -46,49 +44,59 @@ class DatedClaims:
 
     def check_order(self) -> None:
         """A claim starts, is first paid, and ends, in that order."""
-        onset, paid, invalid = self.onset, self.paid_from, self.fields.invalid
+        onset, paid = self.onset, self.paid_from
         end = self.end + (not self.options.end_day_counted)
-
-        def show(first: FloatArray, second: FloatArray, at: int) -> str:
-            return f"{shown(first[at])} < {shown(second[at])}"
-
-        invalid(
-            "end_before_onset", end < onset, self.column("end"), "end before their onset", lambda k: show(end, onset, k)
-        )
+        problem = Message("reading.end_before_onset", "ends before its onset", "end before their onset")
+        self.fields.invalid("end_before_onset", end < onset, self.column("end"), problem, partial(earlier, end, onset))
         if name := self.options.paid_from:
-            invalid(
-                "paid_before_onset", paid < onset, name, "are paid before their onset", lambda k: show(paid, onset, k)
-            )
-            invalid("end_before_payment", end < paid, name, "end before they are paid", lambda k: show(end, paid, k))
+            problem = Message("reading.paid_before_onset", "is paid before its onset", "are paid before their onset")
+            self.fields.invalid("paid_before_onset", paid < onset, name, problem, partial(earlier, paid, onset))
+            problem = Message("reading.end_before_payment", "ends before it is paid", "end before they are paid")
+            self.fields.invalid("end_before_payment", end < paid, name, problem, partial(earlier, end, paid))
 
 
 def read_dated(fields: Fields, options: ReadClaimsOptions) -> DatedClaims:
     """Read every field that an option names. What may stand on another row of the claim is required later."""
-    columns, count = options.columns, len(fields.faulty)
-    cause = np.full(count, UNDECIDED)
+    columns = options.columns
+    cause = np.full(fields.rows, UNDECIDED)
     if "status" in columns:
         meanings = options.meanings(CENSORED) | dict.fromkeys(options.undecided, UNDECIDED)
         cause = fields.statuses(columns["status"][0], meanings)
     onset = fields.days("onset", columns["onset"])
     end = fields.days("end", columns["end"], onset) - (not options.end_day_counted)
-    blank = np.isnan(end)
-    end[blank] = np.inf
-    paid_from = fields.days("paid_from", [options.paid_from], onset) if options.paid_from else np.full(count, np.nan)
-    facts = {"birth": fields.days("birth", columns["birth"], onset)} if "birth" in columns else {}
-    facts |= {
-        role: fields.numbers(role, columns[role][0]) for role in ("age", "deductible", "weight") if role in columns
-    }
-    for role, name in {"cover_end": options.cover_end, "retirement": options.retirement}.items():
-        facts |= {role: fields.days(role, [name], onset)} if isinstance(name, str) else {}
-    merging = (
-        options.claim or options.count_once or options.relapse_days is not None or options.on_mismatch != "set_aside"
-    )
-    keys = {"id": columns.get("id") if merging else None, "deductible_by": options.deductible_by}
-    for role, names in (keys | {"relapse_by": options.relapse_by}).items():
-        if names:
-            key = fields.key(names, folded=role != "id" and not options.exact_levels)
-            facts[role] = np.where(key < 0, np.nan, key)
+    end[np.isnan(end)] = np.inf
+    if options.paid_from:
+        paid_from = fields.days("paid_from", [options.paid_from], onset)
+    else:
+        paid_from = np.full(fields.rows, np.nan)
+    facts = _read_facts(fields, options, onset)
+    covariates = {name: fields.covariate(name, options) for name in options.covariates}
+    return DatedClaims(fields, options, cause, onset, end, paid_from, facts, covariates, np.arange(fields.rows))
+
+
+def _read_facts(fields: Fields, options: ReadClaimsOptions, onset: FloatArray) -> dict[str, FloatArray]:
+    columns = options.columns
+    facts = {}
+    if "birth" in columns:
+        facts["birth"] = fields.days("birth", columns["birth"], onset)
+    for role in ("age", "deductible", "weight"):
+        if role in columns:
+            facts[role] = fields.numbers(role, columns[role][0])
+    if options.cover_end is not None:
+        facts["cover_end"] = fields.days("cover_end", [options.cover_end], onset)
+    if isinstance(options.retirement, str):
+        facts["retirement"] = fields.days("retirement", [options.retirement], onset)
+    by_life = options.count_once or options.relapse_days is not None or options.on_mismatch != "set_aside"
+    if "id" in columns and (options.claim or by_life):
+        facts["id"] = _as_fact(fields.key(columns["id"]))
+    if options.deductible_by:
+        facts["deductible_by"] = _as_fact(fields.key(options.deductible_by, folded=not options.exact_levels))
+    if options.relapse_by:
+        facts["relapse_by"] = _as_fact(fields.key(options.relapse_by, folded=not options.exact_levels))
     if options.cumulative:
         facts["cumulative"] = np.where(fields.marked("cumulative", options.cumulative), 1.0, np.nan)
-    covariates = {name: fields.covariate(name, options) for name in options.covariates}
-    return DatedClaims(fields, options, cause, onset, end, paid_from, facts, covariates, np.arange(count))
+    return facts
+
+
+def _as_fact(key: IntArray) -> FloatArray:
+    return np.where(key < 0, np.nan, key)

@@ -7,38 +7,59 @@ import numpy as np
 from gamtables.arrays import FloatArray
 from gamtables.calendar import add_months, as_days, day_number, day_numbers
 from gamtables.claims.dated import CENSORED, UNDECIDED, DatedClaims
+from gamtables.claims.problems import END_THE_WINDOW, EXIT_WITHOUT_END, FILL_IN, NO_KNOWN_END
 from gamtables.errors import warn
+from gamtables.messages import Message
 
 LONGEST_LIFE = 120  # years
+
+_STARTS_AFTER = {
+    "cover_end": Message("rule.after_cover_end", "Starts after the end of its cover"),
+    "retirement": Message("rule.after_retirement", "Starts after retirement"),
+}
+_RUNS_UNTIL = {
+    "cover_end": Message("rule.censored_at_cover_end", "Runs until the end of its cover: censored then"),
+    "retirement": Message("rule.censored_at_retirement", "Runs until retirement: censored then"),
+}
 
 
 def check_ends(claims: DatedClaims) -> None:
     """A claim with no end runs until the last day of observation, which must then be known."""
-    fields, name, stop, blank = claims.fields, claims.column("end"), claims.options.last_day, np.isinf(claims.end)
-    closed = blank & (claims.cause >= 0)
-    fields.invalid("missing_end", closed, name, "have an exit status and no end", remedy="Fill them in")
-    if stop is None:
+    fields, options = claims.fields, claims.options
+    name = claims.column("end")
+    closed_without_end = np.isinf(claims.end) & (claims.cause >= 0)
+    fields.invalid("missing_end", closed_without_end, name, EXIT_WITHOUT_END, remedy=FILL_IN)
+    if options.last_day is None:
         endless = claims.end - claims.onset >= LONGEST_LIFE * 366
-        remedy = "Give window= the last day of observation, where they will be censored"
-        fields.invalid("no_known_end", endless, name, "have no real end", remedy=remedy)
-    elif not claims.options.extracted:
-        fields.warn_of_quiet_end(stop, claims.onset, claims.end, claims.cause)
+        fields.invalid("no_known_end", endless, name, NO_KNOWN_END, remedy=END_THE_WINDOW)
+    elif not options.extracted:
+        fields.warn_of_quiet_end(options.last_day, claims.onset, claims.end, claims.cause)
 
 
 def infer_statuses(claims: DatedClaims) -> None:
     """An undecided claim is open if it was paid shortly before the extraction, and has otherwise ended."""
-    options, tally = claims.options, claims.fields.tally
+    options, ledger = claims.options, claims.fields.ledger
     if options.open_within is None or options.extracted is None or options.last_day is None:
         return
-    undecided, sure = claims.cause == UNDECIDED, options.extracted - datetime.timedelta(options.open_within + 1)
-    ended = undecided & (claims.end <= day_number(sure))
-    claims.cause[undecided] = np.where(ended, options.causes.index(options.inferred_exit), CENSORED)[undecided]
-    tally.changed("inferred_closed", f"Last paid by {sure}: an exit by {options.inferred_exit!r}", ended)
-    tally.changed("inferred_open", f"Paid after {sure}: censored on its last paid day", undecided & ~ended)
-    if options.last_day > sure and (undecided & ~ended & tally.kept).any():
+    last_exit = options.extracted - datetime.timedelta(options.open_within + 1)
+    undecided = claims.cause == UNDECIDED
+    ended = undecided & (claims.end <= day_number(last_exit))
+    still_open = undecided & ~ended
+    claims.cause[ended] = options.causes.index(options.inferred_exit)
+    claims.cause[still_open] = CENSORED
+    description = Message(
+        "rule.inferred_closed", "Last paid by {day}: an exit by {cause!r}", day=last_exit, cause=options.inferred_exit
+    )
+    ledger.changed("inferred_closed", description, ended)
+    description = Message("rule.inferred_open", "Paid after {day}: censored on its last paid day", day=last_exit)
+    ledger.changed("inferred_open", description, still_open)
+    if options.last_day > last_exit and (still_open & ledger.kept).any():
         warn(
-            f"No exit can be inferred after {sure}, but time is counted until {options.last_day}, which lowers the "
-            f"rates. End the window on {sure} to avoid that."
+            "data.exits_not_inferable",
+            "No exit can be inferred after {last_exit}, but exposure is counted until {last_day}, which lowers the "
+            "exit rates. End the window on {last_exit!s} to avoid that.",
+            last_exit=last_exit,
+            last_day=options.last_day,
         )
 
 
@@ -47,23 +68,40 @@ def end_cover(claims: DatedClaims) -> FloatArray:
 
     A claim that stops on that very day is censored too, since a system closes it whatever the claimant's health.
     """
-    tally, retirement, limits = claims.fields.tally, claims.options.retirement, {}
+    ledger = claims.fields.ledger
+    limits = _last_covered_days(claims)
+    stop = day_number(claims.options.last_day or datetime.date.max)
+    last = np.full(len(claims.end), np.inf)
+    for rule, limit in limits.items():
+        ledger.set_aside(f"after_{rule}", _STARTS_AFTER[rule], claims.onset > limit)
+        reached = claims.end >= limit
+        ledger.changed(f"censored_at_{rule}", _RUNS_UNTIL[rule], reached & (limit <= stop))
+        claims.end[reached] = limit[reached]
+        claims.cause[reached] = CENSORED
+        last = np.fmin(last, limit)
+    if limits:
+        _clip_periods(claims)
+    return last
+
+
+def _last_covered_days(claims: DatedClaims) -> dict[str, FloatArray]:
+    """By rule, the last day that each claim can run to; NaN if the rule sets it none."""
+    retirement = claims.options.retirement
+    limits = {}
     if "cover_end" in claims.facts:
         limits["cover_end"] = claims.facts["cover_end"]
     if isinstance(retirement, float):
         limits["retirement"] = day_numbers(add_months(as_days(claims.facts["birth"]), round(12 * retirement))) - 1
     elif retirement:
         limits["retirement"] = claims.facts["retirement"] - 1
-    last = np.full(len(claims.end), np.inf)
-    for rule, limit in limits.items():
-        words = {"cover_end": "the end of its cover", "retirement": "retirement"}[rule]
-        tally.set_aside(f"after_{rule}", f"Starts after {words}", claims.onset > limit)
-        reached = claims.end >= limit
-        stop = day_number(claims.options.last_day or datetime.date.max)
-        tally.changed(f"censored_at_{rule}", f"Runs until {words}: censored then", reached & (limit <= stop))
-        claims.end[reached], claims.cause[reached] = limit[reached], CENSORED
-        last = np.fmin(last, limit)
-    if limits:
-        clipped = [(rows, first, np.minimum(end, claims.end[claims.into[rows]])) for rows, first, end in claims.periods]
-        claims.periods = [(rows[end >= first], first[end >= first], end[end >= first]) for rows, first, end in clipped]
-    return last
+    return limits
+
+
+def _clip_periods(claims: DatedClaims) -> None:
+    """No period outlasts its claim."""
+    clipped = []
+    for rows, first, last in claims.periods:
+        end = np.minimum(last, claims.end[claims.into[rows]])
+        left = end >= first
+        clipped.append((rows[left], first[left], end[left]))
+    claims.periods = clipped

@@ -8,29 +8,37 @@ import numpy as np
 import pandas as pd
 
 from gamtables.arrays import AnyArray, BoolArray, FloatArray, IntArray, combine, sum_by
-from gamtables.calendar import as_days, day_number, day_numbers
-from gamtables.claims.centuries import FAR, resolved
-from gamtables.claims.options import DATE_ROLES, RecordOptions
+from gamtables.calendar import day_number, day_numbers
+from gamtables.claims.centuries import FAR, date_of, resolved
+from gamtables.claims.options import DATED, RecordOptions
+from gamtables.claims.problems import CORRECT
 from gamtables.errors import warn
 from gamtables.experience.covariates import Covariate, read_covariate
 from gamtables.experience.ledger import LedgerBuilder
 from gamtables.io import values
-from gamtables.io.dates import Dates, Kind
+from gamtables.io.dates import EXCEL_SERIAL, ISO, TYPED, Dates, Kind
 from gamtables.io.sources import DataSource, Source, read_source
 from gamtables.io.words import Spellings, fold
-from gamtables.messages import listing
+from gamtables.messages import Message, joined, listing
 
 _QUIET_DAYS = 90
-_DAYFIRST = "Say whether the day comes first, with dayfirst=True or dayfirst=False"
+_UNSETTLED = Message(
+    "reading.unsettled_date_order",
+    "does not show whether the day or the month is first",
+    "do not show whether the day or the month is first",
+)
+_SET_DAYFIRST = Message("reading.set_dayfirst", "Say whether the day comes first, with dayfirst=True or dayfirst=False")
 
 
 class Fields:
     """The columns of a source, by their own names. Days are numbers from 1970, with NaN for none."""
 
     def __init__(self, source: Source, on_invalid: str) -> None:
-        self.source, self._strict = source, on_invalid == "error"
-        self.tally = LedgerBuilder(source.rows, source.strays)
-        self.faulty = np.zeros(len(source.frame), dtype=bool)
+        self.source = source
+        self.rows = len(source.frame)
+        self._strict = on_invalid == "error"
+        self.ledger = LedgerBuilder(source.rows, source.strays)
+        self.faulty = np.zeros(self.rows, dtype=bool)
         """The rows that were set aside as invalid, by the rules in ``faults``."""
         self.faults: set[str] = set()
         self._dates: dict[str, Dates] = {}
@@ -45,49 +53,66 @@ class Fields:
         """The fields of a source, less its duplicates if they are to be set aside."""
         fields = cls(source, options.on_invalid)
         if options.duplicates != "keep":
-            copies = duplicates(fields, options.wanted(), getattr(options, "cancelled", None), options.exact_levels)
-            fields.tally.set_aside("duplicate", "The same as an earlier row in every column", copies)
+            copies = duplicates(fields, options.wanted(), options.amount_column, options.exact_levels)
+            description = Message("rule.duplicate", "The same as an earlier row in every column")
+            fields.ledger.set_aside("duplicate", description, copies)
         return fields
 
     def warn_of_quiet_end(self, stop: datetime.date, start: FloatArray, end: FloatArray, cause: IntArray) -> None:
         """Rows with no end run until ``stop``, which should not be long after the last date in the data."""
-        endless = self.tally.kept & ~(end < FAR)
-        if (running := (endless & (cause < 0)).any()) or self.tally.partial:
-            latest = np.where(endless, start, end)[self.tally.kept].max(initial=-FAR)
-            if day_number(stop) - latest <= _QUIET_DAYS:
-                self.doubt("end", None)
-            elif running:
-                self.doubt(
-                    "end",
-                    f"Rows with no end are taken as running until the window ends on {stop}, but the data have no date "
-                    f"after {as_days(np.array([latest]))[0]}. If they were extracted earlier, end the window then: "
-                    "that time was never observed.",
-                )
+        endless = self.ledger.kept & ~(end < FAR)
+        running = (endless & (cause < 0)).any()
+        if not (running or self.ledger.partial):
+            return
+        latest = np.where(endless, start, end)[self.ledger.kept].max(initial=-FAR)
+        if day_number(stop) - latest <= _QUIET_DAYS:
+            self.doubt("end", None)
+        elif running:
+            warning = Message(
+                "data.window_after_data",
+                "Rows with no end are taken as running until the window ends on {stop}, but the data have no date "
+                "after {latest}. If the data were extracted earlier, end the window on the day of the extraction: "
+                "the time after it was never observed.",
+                stop=stop,
+                latest=date_of(latest),
+            )
+            self.doubt("end", warning)
 
-    def doubt(self, subject: str, message: str | None) -> None:
+    def doubt(self, subject: str, warning: Message | None) -> None:
         """Warn of something that these rows lack; or with None, say that they have it."""
-        if message:
-            warn(message)
+        if warning:
+            warn(warning)
 
     def invalid(
         self,
         rule: str,
         rows: BoolArray,
         name: str,
-        problem: str,
+        problem: Message,
         show: Callable[[int], str] | None = None,
-        remedy: str = "Correct them",
+        remedy: Message = CORRECT,
     ) -> None:
         """Refuse the ``rows`` that are still kept, or set them aside if the user asked for that."""
-        rows = rows & self.tally.kept
+        rows = rows & self.ledger.kept
         if not rows.any():
             return
         if self._strict:
-            remedy = f'{remedy}, or pass on_invalid="set_aside" to list them in the ledger.'
-            self.tally.names.refuse(rows, name, problem, show or self.source.frame[name], remedy)
+            count = int(rows.sum())
+            remedy = Message(
+                "reading.or_set_aside",
+                '{remedy}, or pass on_invalid="set_aside" to list the row in the ledger.',
+                '{remedy}, or pass on_invalid="set_aside" to list them in the ledger.',
+                remedy=remedy.given(count=count),
+                count=count,
+            )
+            self.ledger.names.refuse(rows, name, problem, show or self.source.frame[name], remedy)
         self.faulty |= rows
         self.faults.add(rule)
-        self.tally.set_aside(rule, f"Column {name!r}: rows that {problem}", rows)
+        # Always in the plural, so that every batch describes the rule alike.
+        description = Message(
+            "rule.invalid", "Column {column!r}: rows that {problem}", column=name, problem=problem.given(count=2)
+        )
+        self.ledger.set_aside(rule, description, rows)
 
     def dates(self, name: str) -> Dates:
         if name not in self._dates:
@@ -104,45 +129,70 @@ class Fields:
             lacking = ~(days < FAR)
             other = self._days(role, name, anchor, lacking)
             taken = lacking & ~np.isnan(other) & ~(other >= days)
-            self.tally.changed(f"fallback_{role}", f"No {names[0]!r}: taken from {listing(names[1:])}", taken)
+            description = Message(
+                "rule.fallback", "No {column!r}: taken from {others}", column=names[0], others=listing(names[1:])
+            )
+            self.ledger.changed(f"fallback_{role}", description, taken)
             days = np.where(taken, other, days)
         return days
 
     def _days(self, role: str, name: str, anchor: FloatArray | None, needed: BoolArray | bool) -> FloatArray:
         found = self.dates(name)
         days = resolved(found, anchor, birth=role == "birth")
-        if role in ("onset", "start") and "Excel serial number" in found.forms and not (days >= 0).any():
+        if role in ("onset", "start") and EXCEL_SERIAL in found.forms and not (days >= 0).any():
             warn(
-                f"column {name!r} holds numbers, which are read as Excel's and all fall before 1970. If they count "
-                "days from 1960 as in SAS, or from 1970 as in R, export them as dates."
+                "data.early_serial_dates",
+                "column {column!r} holds numbers, which are read as Excel dates and all fall before 1970. If they "
+                "count days from 1960 as in SAS, or from 1970 as in R, export them as dates.",
+                column=name,
             )
-        if not found.kinds.any():
-            return days
-        unsettled, problem = found.are(Kind.UNSETTLED) & needed, "do not show whether the day or the month is first"
-        if not {"YYYY-MM-DD", "dates"} & set(found.forms):  # not a few odd rows, but the way the file is written
-            self.tally.names.refuse(
-                unsettled & self.tally.kept, name, problem, self.source.frame[name], _DAYFIRST + "."
-            )
-        self.invalid(f"unreadable_{role}", unsettled, name, problem, remedy=_DAYFIRST)
-        vague = found.are(Kind.YEAR_ALONE) & needed
-        unreadable = (found.are(Kind.UNREADABLE) & needed) | (vague & (role != "birth"))
-        self.invalid(f"unreadable_{role}", unreadable, name, "hold no valid date", remedy="Write them YYYY-MM-DD")
-        self.tally.changed("birth_year_alone", "Only the year of birth is known: taken as 1 July", vague)
-        blank = found.are(Kind.PLACEHOLDER) & needed
-        self.tally.changed(f"blanked_{role}", f"A placeholder such as 1900-01-01 in {name!r}: taken as blank", blank)
+        if found.kinds.any():
+            self._check_dates(role, name, needed)
         return days
+
+    def _check_dates(self, role: str, name: str, needed: BoolArray | bool) -> None:
+        """Refuse, set aside or record the ``needed`` rows that hold no plain date."""
+        found = self.dates(name)
+        unsettled = found.are(Kind.UNSETTLED) & needed
+        if not {ISO, TYPED} & set(found.forms):  # not a few odd rows, but the way the file is written
+            remedy = joined([_SET_DAYFIRST, "."], "")
+            self.ledger.names.refuse(unsettled & self.ledger.kept, name, _UNSETTLED, self.source.frame[name], remedy)
+        self.invalid(f"unreadable_{role}", unsettled, name, _UNSETTLED, remedy=_SET_DAYFIRST)
+
+        year_alone = found.are(Kind.YEAR_ALONE) & needed
+        unreadable = found.are(Kind.UNREADABLE) & needed
+        if role != "birth":
+            unreadable |= year_alone
+        problem = Message("reading.no_valid_date", "holds no valid date", "hold no valid date")
+        remedy = Message("reading.write_iso_dates", "Write it YYYY-MM-DD", "Write them YYYY-MM-DD")
+        self.invalid(f"unreadable_{role}", unreadable, name, problem, remedy=remedy)
+
+        description = Message("rule.birth_year_alone", "Only the year of birth is known: taken as 1 July")
+        self.ledger.changed("birth_year_alone", description, year_alone)
+        description = Message(
+            "rule.blanked", "A placeholder such as 1900-01-01 in {column!r}: taken as blank", column=name
+        )
+        self.ledger.changed(f"blanked_{role}", description, found.are(Kind.PLACEHOLDER) & needed)
 
     def numbers(self, role: str, name: str, signed: bool = False) -> FloatArray:
         """The numbers of a column, with NaN for a blank. Anything but a finite number is invalid."""
-        found = self.source.sure_numbers(name, self.tally.kept, in_days=role == "deductible")
-        self.require_numbers(role, name, found.unreadable | np.isinf(found.values) | (found.values < 0) & (not signed))
+        found = self.source.sure_numbers(name, self.ledger.kept, in_days=role == "deductible")
+        wrong = found.unreadable | np.isinf(found.values)
+        if not signed:
+            wrong |= found.values < 0
+        self.require_numbers(role, name, wrong)
         return found.values
 
     def covariate(self, name: str, options: RecordOptions) -> Covariate:
-        return read_covariate(name, self.source, options.columns[name][0], self.tally, options.exact_levels)
+        return read_covariate(name, self.source, options.columns[name][0], self.ledger, options.exact_levels)
 
     def require_numbers(self, role: str, name: str, lacking: BoolArray) -> None:
-        problem = "hold no number" if role == "amount" else "are not a number from 0 up"
+        if role == "amount":
+            problem = Message("reading.no_number", "holds no number", "hold no number")
+        else:
+            problem = Message(
+                "reading.negative_or_no_number", "is not a number from 0 up", "are not a number from 0 up"
+            )
         self.invalid(f"invalid_{role}", lacking, name, problem)
 
     def meanings(self, name: str, known: Mapping[str, int], unknown: int) -> IntArray:
@@ -150,29 +200,45 @@ class Fields:
         labels, codes = values.labels(self.source.frame[name])
         spellings = Spellings(known)
         found = [{known[word] for word in spellings.matches(label)} for label in labels]
-        return np.array([own.pop() if len(own) == 1 else unknown for own in found], dtype=np.intp)[codes]
+        return np.array([meanings.pop() if len(meanings) == 1 else unknown for meanings in found], dtype=np.intp)[codes]
 
     def statuses(self, name: str, known: Mapping[str, int]) -> IntArray:
         """As ``meanings``, where every word must have one."""
-        stranger = min(known.values(), default=0) - 1
-        found = self.meanings(name, known, stranger)
-        if (unknown := found == stranger).any():
-            words = values.labels(self.source.frame[name][unknown & self.tally.kept])[0]
-            remedy = f"Add {listing(words)} to exits= or censored= (which hold {listing(known)})"
-            self.invalid("unknown_status", unknown, name, "have an unknown status", remedy=remedy)
+        no_meaning = min(known.values(), default=0) - 1
+        found = self.meanings(name, known, no_meaning)
+        unknown = found == no_meaning
+        if unknown.any():
+            words = values.labels(self.source.frame[name][unknown & self.ledger.kept])[0]
+            problem = Message("reading.unknown_status", "has an unknown status", "have an unknown status")
+            remedy = Message(
+                "reading.add_statuses",
+                "Add {statuses} to exits= or censored= (which hold {known})",
+                statuses=listing(words),
+                known=listing(known),
+            )
+            self.invalid("unknown_status", unknown, name, problem, remedy=remedy)
         return np.where(unknown, -1, found)
 
     def marked(self, option: str, marks: Mapping[str, Sequence[str]]) -> BoolArray:
         """The rows that hold one of the given values in any of the given columns."""
-        rows = np.zeros(len(self.faulty), dtype=bool)
+        rows = np.zeros(self.rows, dtype=bool)
         for name, words in marks.items():
-            rows |= (own := self.meanings(name, dict.fromkeys(words, 1), 0) == 1)
-            if own.any():
+            matches = self.meanings(name, dict.fromkeys(words, 1), 0) == 1
+            rows |= matches
+            if matches.any():
                 self.doubt(f"{option} {name}", None)
-            else:
-                held = listing(values.labels(self.source.frame[name])[0])
-                message = f"{option}= marks no row: column {name!r} holds {held}, and not {listing(words)}."
-                self.doubt(f"{option} {name}", message)
+                continue
+            levels = values.labels(self.source.frame[name])[0]
+            warning = Message(
+                "data.nothing_marked",
+                "{option}= marks no row: column {column!r} holds {held}, and not {marks}.",
+                option=option,
+                column=name,
+                held=listing(levels),
+                marks=listing(words),
+                levels=levels,
+            )
+            self.doubt(f"{option} {name}", warning)
         return rows
 
     def codes(self, name: str, folded: bool = False, ordered: bool = True) -> IntArray:
@@ -191,12 +257,14 @@ class Fields:
     def key(self, names: Sequence[str], folded: bool = False) -> IntArray:
         """A number for each combination of values; -1 if one of them is blank."""
         columns = [self.codes(name, folded) for name in names]
-        return np.where(np.logical_or.reduce([own < 0 for own in columns]), -1, combined(columns, len(self.faulty)))
+        blank = np.logical_or.reduce([codes < 0 for codes in columns])
+        return np.where(blank, -1, combined(columns, self.rows))
 
 
 def combined(columns: Sequence[IntArray], rows: int) -> IntArray:
     """Number the combinations of several codings, in which -1 is a code like any other."""
-    return combine([own + 1 for own in columns], [int(own.max(initial=0)) + 2 for own in columns], rows)[0]
+    sizes = [int(codes.max(initial=0)) + 2 for codes in columns]
+    return combine([codes + 1 for codes in columns], sizes, rows)[0]
 
 
 def ranked(values: AnyArray) -> IntArray:
@@ -206,21 +274,24 @@ def ranked(values: AnyArray) -> IntArray:
 
 def duplicates(fields: Fields, roles: Mapping[str, str], amounts: str | None, exact: bool) -> BoolArray:
     """The rows that are the same as an earlier one in every column of the source. ``roles`` says how to read some."""
-    codes = {}
-    for name in fields.source.names:
-        if roles.get(name) in (*DATE_ROLES, "paid_from", "cover_end", "retirement"):
-            fields.dates(name)
-        if roles.get(name) in ("amount", "deductible", "weight", "age"):
-            numbers = fields.source.numbers(name, in_days=roles[name] == "deductible")
-            unread = np.where(numbers.unreadable | numbers.unsettled, -2 - fields.codes(name), -1)
-            own = np.where(np.isnan(numbers.values), unread, ranked(numbers.values))
-            codes[name] = ranked(own)
-        else:
-            codes[name] = fields.codes(name, folded=roles.get(name) not in ("id", "claim") and not exact)
-    key, allowed = combined(list(codes.values()), len(fields.faulty)), np.ones(len(fields.faulty))
+    codes = {name: _compared_codes(fields, name, roles.get(name), exact) for name in fields.source.names}
+    key = combined(list(codes.values()), fields.rows)
+    allowed = np.ones(fields.rows)
     if amounts:  # a payment that was reversed may be made again
         amount = fields.source.numbers(amounts).values
-        others = [own for name, own in codes.items() if name != amounts]
-        payment = combined([*others, ranked(np.abs(amount))], len(key))
-        allowed += (amount > 0) & (sum_by(payment, (amount < 0).astype(np.float64), 0)[payment] > 0)
+        others = [column for name, column in codes.items() if name != amounts]
+        payment = combined([*others, ranked(np.abs(amount))], fields.rows)
+        reversals = sum_by(payment, (amount < 0).astype(np.float64), 0)[payment]
+        allowed += (amount > 0) & (reversals > 0)
     return np.asarray(pd.Series(key).groupby(key).cumcount() >= allowed)
+
+
+def _compared_codes(fields: Fields, name: str, role: str | None, exact: bool) -> IntArray:
+    """A code for each value of a column, the same however a date, a number or a word is written."""
+    if role in DATED:
+        fields.dates(name)  # from then on, its codes are those of its days
+    if role in ("amount", "deductible", "weight", "age"):
+        numbers = fields.source.numbers(name, in_days=role == "deductible")
+        unread = np.where(numbers.unreadable | numbers.unsettled, -2 - fields.codes(name), -1)
+        return ranked(np.where(np.isnan(numbers.values), unread, ranked(numbers.values)))
+    return fields.codes(name, folded=role not in ("id", "claim") and not exact)

@@ -10,17 +10,16 @@ import pandas as pd
 
 from gamtables.arrays import BoolArray
 from gamtables.claims.fields import Fields
-from gamtables.claims.options import DATE_ROLES, ReadClaimsOptions, RecordOptions
+from gamtables.claims.options import DATED, ReadClaimsOptions, RecordOptions
 from gamtables.errors import DataError, warn
 from gamtables.experience.covariates import MAX_LEVELS, Covariate, record_respelling, spelt_covariate
 from gamtables.io.chunk import SourceChunk
-from gamtables.io.dates import Dates, is_written_date, proved_orders
+from gamtables.io.dates import EXCEL_SERIAL, Dates, is_written_date, proved_orders
 from gamtables.io.request import FileOptions
 from gamtables.io.rows import RowNames
 from gamtables.io.sources import Source
 from gamtables.io.values import as_text, label
-
-_DATED = (*DATE_ROLES, "paid_from", "cover_end", "retirement")
+from gamtables.messages import Message
 
 
 @dataclass
@@ -42,12 +41,15 @@ class FirstPassSummary:
 
     @classmethod
     def of(cls, source: Source, options: ReadClaimsOptions) -> "FirstPassSummary":
-        found, part = cls(len(source.frame), is_text=source.is_text), source.parts[0]
-        for name in (name for name, role in options.wanted().items() if role in _DATED):
+        found = cls(len(source.frame), is_text=source.is_text)
+        file = source.parts[0].name
+        dated = [name for name, role in options.wanted().items() if role in DATED]
+        for name in dated:
             column = source.frame[name]
-            found.orders |= {(part.name, name): proved_orders(column)} if options.dayfirst is None else {}
-            if any(is_written_date(label(own)) for own in column.dropna().head(20)):
-                found.written.add((part.name, name))
+            if options.dayfirst is None:
+                found.orders[file, name] = proved_orders(column)
+            if any(is_written_date(label(value)) for value in column.dropna().head(20)):
+                found.written.add((file, name))
         for name in options.covariates:
             column = source.frame[options.columns[name][0]]
             counts = column.value_counts(sort=False)
@@ -58,9 +60,11 @@ class FirstPassSummary:
         return found
 
     def add(self, other: "FirstPassSummary") -> None:
-        self.rows, self.is_text = self.rows + other.rows, self.is_text or other.is_text
+        self.rows += other.rows
+        self.is_text |= other.is_text
         self.written |= other.written
-        self.undeclared |= (other.values.keys() - other.declared.keys()) if other.rows else set()
+        if other.rows:
+            self.undeclared |= other.values.keys() - other.declared.keys()
         for key, orders in other.orders.items():
             self.orders[key] = self.orders.get(key, set()) | orders
         for name, counts in other.values.items():
@@ -71,21 +75,24 @@ class FirstPassSummary:
 
     def day_first(self, file: str) -> dict[str, bool]:
         """For each column of a file: as it proves, or else as the others do."""
-        own = {name: orders for (where, name), orders in self.orders.items() if where == file}
-        for name in (name for name, orders in own.items() if len(orders) > 1):
+        by_column = {name: orders for (where, name), orders in self.orders.items() if where == file}
+        if mixed := [name for name, orders in by_column.items() if len(orders) > 1]:
             raise DataError(
-                f"column {name!r} has dates with the day first, and others with the month first. Correct them, or say "
-                "which are right with dayfirst=True or dayfirst=False."
+                "batches.mixed_date_orders",
+                "column {column!r} has dates with the day first, and others with the month first. Correct them, or say "
+                "which are right with dayfirst=True or dayfirst=False.",
+                column=mixed[0],
             )
-        everywhere = set[bool]().union(*own.values())
-        proved = {name: orders or everywhere for name, orders in own.items()}
+        everywhere = set[bool]().union(*by_column.values())
+        proved = {name: orders or everywhere for name, orders in by_column.items()}
         return {name: next(iter(orders)) for name, orders in proved.items() if len(orders) == 1}
 
     def codings(self, options: ReadClaimsOptions) -> dict[str, "Coding"]:
         """Each covariate is read once, on its distinct values."""
         found = {}
         for name, counts in self.values.items():
-            column, values = options.columns[name][0], pd.Series(list(counts), dtype=object).infer_objects()
+            column = options.columns[name][0]
+            values = pd.Series(list(counts), dtype=object).infer_objects()
             if name in self.declared.keys() - self.undeclared:
                 values = pd.Series(pd.Categorical(values, self.declared[name]))
             source = _distinct_source(column, values, self.is_text, options)
@@ -98,16 +105,26 @@ class FirstPassSummary:
 def _check_size(name: str, count: int) -> None:
     if count > MAX_LEVELS:
         raise DataError(
-            f"covariate {name!r} has over {MAX_LEVELS:,} values, and cells are counted by each. If it is an "
-            "identifier, give it the role 'id' or leave it out; otherwise band it."
+            "batches.too_many_levels",
+            "covariate {name!r} has over {most:,} values, and cells are counted by each. If the covariate is an "
+            "identifier, give it the role 'id' or leave it out; otherwise band it.",
+            name=name,
+            most=MAX_LEVELS,
         )
+
+
+class _ValueNames(RowNames):
+    """Each row stands for a distinct value, and goes by that value."""
+
+    def name(self, position: int) -> Message:
+        return Message("batches.value", "the value {value}", value=self.labels[position])
 
 
 def _distinct_source(column: str, values: "pd.Series[Any]", is_text: bool, options: FileOptions) -> Source:
     names = pd.Index([repr(label(value)) for value in values])
     frame = pd.DataFrame({column: as_text(values) if is_text else values.array})
-    part = SourceChunk("", frame, RowNames("the value", names), lambda _: [], is_text=is_text)
-    return Source(frame, part.rows, [part], options)
+    chunk = SourceChunk("", frame, _ValueNames("value", names), lambda _: [], is_text=is_text)
+    return Source(frame, chunk.rows, [chunk], options)
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,10 +137,13 @@ class Coding:
 
     def __call__(self, column: "pd.Series[Any]") -> tuple[Covariate, BoolArray]:
         codes, values = pd.factorize(column)
+        distinct = list(values)
+        if (codes < 0).any():
+            distinct.append(None)  # last, where the code of a blank points
         try:
-            rows = np.array([self.places[value] for value in [*values, *[None] * bool((codes < 0).any())]], np.intp)
+            rows = np.array([self.places[value] for value in distinct], np.intp)
         except KeyError:
-            raise DataError("The source changed while it was read. Read it again.") from None
+            raise DataError("batches.source_changed", "The source changed while it was read. Read it again.") from None
         return self.covariate.take(rows[codes]), self.respelt[rows[codes]]
 
 
@@ -136,19 +156,23 @@ class BatchFields(Fields):
 
     def __init__(self, source: Source, on_invalid: str) -> None:
         super().__init__(source, on_invalid)
-        self.doubts: dict[str, str | None] = {}
+        self.doubts: dict[str, Message | None] = {}
 
-    def doubt(self, subject: str, message: str | None) -> None:
-        self.doubts[subject] = message
+    def doubt(self, subject: str, warning: Message | None) -> None:
+        self.doubts[subject] = warning
 
     def dates(self, name: str) -> Dates:
         """Whether a bare number is a date depends on the rest of its column, which a batch does not see."""
         found = super().dates(name)
-        if "Excel serial number" in found.forms and name in self.written:
-            warn(f"column {name!r} holds numbers among its dates, and they are read as Excel's. Check them.")
+        if EXCEL_SERIAL in found.forms and name in self.written:
+            warn(
+                "data.numbers_among_dates",
+                "column {column!r} holds numbers among its dates, and the numbers are read as Excel dates. Check them.",
+                column=name,
+            )
         return found
 
     def covariate(self, name: str, options: RecordOptions) -> Covariate:
         covariate, changed = self.codings[name](self.source.frame[options.columns[name][0]])
-        record_respelling(name, changed, self.tally)
+        record_respelling(name, changed, self.ledger)
         return covariate

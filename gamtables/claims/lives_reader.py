@@ -1,19 +1,23 @@
 """``read_lives``: from dated periods of cover to lives."""
 
 import datetime
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
 
-from gamtables.arrays import FloatArray, IntArray, sum_by
+from gamtables.arrays import AnyArray, FloatArray, IntArray, sum_by
 from gamtables.calendar import day_number
+from gamtables.claims import problems
 from gamtables.claims.centuries import FAR
-from gamtables.claims.dated import CENSORED, shown
+from gamtables.claims.dated import CENSORED
 from gamtables.claims.fields import Fields
+from gamtables.claims.keywords import GivenColumns, GivenStatuses, ReadLivesKeywords
 from gamtables.claims.options import ReadLivesOptions
+from gamtables.claims.problems import BLANK, FILL_IN
 from gamtables.claims.timelines import APART, in_force, overlay, unbroken
 from gamtables.errors import warn
 from gamtables.experience.covariates import Covariate, record_missing, warn_of_missed_roles
@@ -25,37 +29,51 @@ from gamtables.experience.selection import ComparedColumn
 from gamtables.io.dates import Kind
 from gamtables.io.rows import RowNames
 from gamtables.io.sources import DataSource
+from gamtables.messages import Message
+from gamtables.signatures import takes
 
 _EARLIEST = day_number(datetime.date(1500, 1, 1))
 
 
+@takes(ReadLivesOptions)
 def read_lives(
     source: DataSource,
-    columns: Mapping[str, str | Sequence[str]],
-    exits: Mapping[str, Iterable[object]] | None = None,
-    censored: Iterable[object] = (),
-    *,
-    window: Sequence[str | datetime.date | None] | None = None,
-    ages: Sequence[int] | None = None,
-    **options: Any,
+    columns: GivenColumns,
+    exits: Mapping[str, GivenStatuses] | None = None,
+    censored: GivenStatuses = (),
+    **options: Unpack[ReadLivesKeywords],
 ) -> Lives:
-    """Read periods of cover, one or several for each life. The ``ledger`` accounts for every row.
+    """Read periods of cover, one or several for each life.
 
     Args:
-        source: As for ``read_claims``.
-        columns: The source's column for each role: ``birth``, ``start`` and ``end`` (the first and the last day of
-            cover; blank if still insured); optionally ``status``, ``id`` (of the life) and ``weight``. Any other key
-            is a covariate. A date may have a list of columns, each filling the blanks of the last.
-        exits: For each cause of exit, the statuses that mean it. With no ``status``, no life exits.
-        censored: The statuses of the other lives.
-        window: The first and last days of observation; either may be None.
-        ages: The lowest and highest attained ages at which lives are observed.
-        **options: ``count_once`` counts each day of a life once, however many of its periods hold it, for the
-            sum of their weights. Also the options of ``read_claims`` for files, and its ``on_invalid``,
-            ``duplicates`` and ``end_day_counted``.
+        source: A file, a frame, a pattern with ``*`` or a list, as for ``read_claims``.
+
+    Returns:
+        The lives, observed along attained age. Their ``ledger`` accounts for every row.
+
+    Example:
+        >>> import gamtables as gt
+        >>> policies = pd.DataFrame(
+        ...     {
+        ...         "birth": ["1950-01-01", "1955-01-01"],
+        ...         "start": ["2015-01-01", "2021-01-01"],
+        ...         "end": ["2020-12-31", None],
+        ...         "status": ["dead", "insured"],
+        ...     }
+        ... )
+        >>> lives = gt.read_lives(
+        ...     policies,
+        ...     columns={name: name for name in policies},
+        ...     exits={"death": ["dead"]},
+        ...     censored=["insured"],
+        ...     window=("2018-01-01", "2022-12-31"),
+        ... )
+        >>> lives.to_frame()[["entry", "exit", "event"]]
+           entry  exit  event
+        0   68.0  71.0   True
+        1   66.0  68.0  False
     """
-    options |= {"columns": columns, "exits": exits or {}, "censored": censored, "window": window, "ages": ages}
-    checked = ReadLivesOptions(**options)
+    checked = ReadLivesOptions.of(options, columns=columns, exits=exits or {}, censored=censored)
     check_names(checked.covariates)
     warn_of_missed_roles(checked.covariates, set(checked.roles) - set(columns), truncated=True)
     fields = Fields.open(source, checked)
@@ -82,72 +100,69 @@ class _Cover:
 
 
 def _read(fields: Fields, options: ReadLivesOptions) -> _Cover:
-    names, count = options.columns, len(fields.faulty)
-    first, last, born = (names[role][0] for role in ("start", "end", "birth"))
-    cause = (
-        fields.statuses(names["status"][0], options.meanings(CENSORED))
-        if "status" in names
-        else np.full(count, CENSORED)
-    )
-    start = fields.days("start", names["start"])
-    end, birth = fields.days("end", names["end"], start), fields.days("birth", names["birth"], start)
-    fields.invalid("missing_start", np.isnan(start), first, "are blank", remedy="Fill them in")
-    fields.invalid(
-        "missing_end", np.isnan(end) & (cause >= 0), last, "have an exit status and no end", remedy="Fill them in"
-    )
-    fields.invalid(
-        "end_before_start", end < start, last, "end before they start", lambda k: f"{shown(end[k])} < {shown(start[k])}"
-    )
+    columns = options.columns
+    if "status" in columns:
+        cause = fields.statuses(columns["status"][0], options.meanings(CENSORED))
+    else:
+        cause = np.full(fields.rows, CENSORED)
+    start = fields.days("start", columns["start"])
+    end = fields.days("end", columns["end"], start)
+    birth = fields.days("birth", columns["birth"], start)
+    _check_periods(fields, options, start, end, cause)
+    _check_births(fields, options, birth, start)
+    life = None
+    if "id" in columns:
+        life = fields.codes(columns["id"][0], ordered=False)
+        fields.invalid("missing_id", life < 0, columns["id"][0], BLANK, remedy=FILL_IN)
+    birth = np.where(fields.ledger.kept, birth, 0)
+    start = np.where(fields.ledger.kept, start, 0)
+    stop = np.where(end < FAR, end + options.end_day_counted, FAR)
+    planned = np.full(fields.rows, FAR)
+    return _Cover(birth, issued=start, since=start, start=start, stop=stop, cause=cause, planned=planned, life=life)
+
+
+def _check_periods(
+    fields: Fields, options: ReadLivesOptions, start: FloatArray, end: FloatArray, cause: IntArray
+) -> None:
+    fields.invalid("missing_start", np.isnan(start), options.columns["start"][0], BLANK, remedy=FILL_IN)
+    name = options.columns["end"][0]
+    fields.invalid("missing_end", np.isnan(end) & (cause >= 0), name, problems.EXIT_WITHOUT_END, remedy=FILL_IN)
+    problem = Message("cover.end_before_start", "ends before it starts", "end before they start")
+    fields.invalid("end_before_start", end < start, name, problem, partial(problems.earlier, end, start))
     if options.last_day is None:
-        remedy = "Give window= the last day of observation, where they will be censored"
-        fields.invalid("no_known_end", ~(end < FAR), last, "have no real end", remedy=remedy)
+        fields.invalid("no_known_end", ~(end < FAR), name, problems.NO_KNOWN_END, remedy=problems.END_THE_WINDOW)
     else:
         fields.warn_of_quiet_end(options.last_day, start, end, cause)
+
+
+def _check_births(fields: Fields, options: ReadLivesOptions, birth: FloatArray, start: FloatArray) -> None:
+    name = options.columns["birth"][0]
     if options.ages:
-        fields.tally.set_aside(
-            "placeholder_birth",
-            "Born on a placeholder such as 1900-01-01",
-            np.isnan(birth) & fields.dates(born).are(Kind.PLACEHOLDER),
-        )
-    fields.invalid("missing_birth", np.isnan(birth), born, "are blank, or a placeholder", remedy="Fill them in")
-    fields.invalid(
-        "born_after_start",
-        birth > start,
-        born,
-        "are born after they start",
-        lambda k: f"{shown(birth[k])} > {shown(start[k])}",
-    )
-    fields.invalid(
-        "impossible_age",
-        (start - birth > OLDEST * 365.25) | (birth < _EARLIEST),
-        born,
-        f"start over {OLDEST} years old",
-    )
-    life = None
-    if "id" in names:
-        life = fields.codes(names["id"][0], ordered=False)
-        fields.invalid("missing_id", life < 0, names["id"][0], "are blank", remedy="Fill them in")
-    birth, start = (np.where(fields.tally.kept, days, 0) for days in (birth, start))
-    stop = np.where(end < FAR, end + options.end_day_counted, FAR)
-    return _Cover(birth, start, start, start, stop, cause, np.full(count, FAR), life)
+        placeholder = np.isnan(birth) & fields.dates(name).are(Kind.PLACEHOLDER)
+        fields.ledger.set_aside("placeholder_birth", problems.PLACEHOLDER_BIRTH, placeholder)
+    fields.invalid("missing_birth", np.isnan(birth), name, problems.BLANK_BIRTH, remedy=FILL_IN)
+    problem = Message("cover.born_after_start", "is born after it starts", "are born after they start")
+    fields.invalid("born_after_start", birth > start, name, problem, partial(problems.later, birth, start))
+    too_old = (start - birth > OLDEST * 365.25) | (birth < _EARLIEST)
+    problem = Message("cover.too_old_at_start", "starts over {oldest} years old", "start over {oldest} years old")
+    fields.invalid("impossible_age", too_old, name, problem.given(oldest=OLDEST))
 
 
 def _end_at_exit(cover: _Cover, fields: Fields, options: ReadLivesOptions) -> None:
     """A life has one birth, and exits once: what its other periods hold after that is not observed."""
     assert cover.life is not None
-    tally, name = fields.tally, options.columns["birth"][0]
-    births = pd.Series(np.where(tally.kept, cover.birth, np.nan)).groupby(cover.life)
+    ledger = fields.ledger
+    births = pd.Series(np.where(ledger.kept, cover.birth, np.nan)).groupby(cover.life)
     differ = (births.transform("min") < births.transform("max")).to_numpy()
-    fields.invalid("conflicting_birth", differ, name, "give one life several births")
-    exits = pd.Series(np.where(tally.kept & (cover.cause >= 0), cover.stop * 1024 + cover.cause, np.inf))
+    problem = Message("cover.conflicting_birth", "gives one life several births", "give one life several births")
+    fields.invalid("conflicting_birth", differ, options.columns["birth"][0], problem)
+    # The day and the cause in one number, so that one minimum finds both.
+    exits = pd.Series(np.where(ledger.kept & (cover.cause >= 0), cover.stop * 1024 + cover.cause, np.inf))
     first = exits.groupby(cover.life).transform("min").to_numpy()
     day, cause = np.divmod(np.where(np.isinf(first), 2048 * FAR, first), 1024)
-    tally.set_aside("after_exit", "Starts after its life has exited", cover.start >= day)
-    tally.changed(
-        "ended_by_exit",
-        "Its life exits in another period: ended there",
-        (cover.stop >= day) & (exits != first).to_numpy(),
-    )
+    ledger.set_aside("after_exit", Message("rule.after_exit", "Starts after its life has exited"), cover.start >= day)
+    description = Message("rule.ended_by_exit", "Its life exits in another period: ended there")
+    ledger.changed("ended_by_exit", description, (cover.stop >= day) & (exits != first).to_numpy())
     cover.cause = np.where(cover.stop >= day, cause.astype(np.intp), CENSORED)
     cover.stop = np.minimum(cover.stop, day)
 
@@ -155,53 +170,85 @@ def _end_at_exit(cover: _Cover, fields: Fields, options: ReadLivesOptions) -> No
 def _join_renewals(cover: _Cover, fields: Fields) -> None:
     """A life is covered since the first of the periods that follow each other without a gap."""
     assert cover.life is not None
-    rows = np.flatnonzero(fields.tally.kept)
+    rows = np.flatnonzero(fields.ledger.kept)
     cover.since = cover.since.copy()
     cover.since[rows] = unbroken(cover.life[rows], cover.start[rows], cover.stop[rows])[0]
 
 
+class _Limits(NamedTuple):
+    """Observation ``opens`` on one day and ``closes`` on another. The rest are the ledger's descriptions."""
+
+    name: str
+    opens: FloatArray | float
+    closes: FloatArray | float
+    outside: Message
+    enters: Message
+    censored: Message
+
+
 def _observe(cover: _Cover, fields: Fields, options: ReadLivesOptions) -> None:
     """Keep of each period what lies in the window and between the ages."""
-    tally, born = fields.tally, Birthdays.of(cover.birth, dated=True)
-    low, high = options.ages or (0, OLDEST)
-    youngest, oldest = (born.birthday(np.array([age])) for age in (low, high + 1))
-    limits: dict[str, tuple[Any, Any, str]] = {}
+    ledger = fields.ledger
     if options.window:
-        first, last = options.first_day or datetime.date.min, options.last_day or datetime.date.max
-        limits["window"] = (day_number(first), day_number(last) + 1, "the window")
-    limits["ages"] = (youngest, oldest, f"the ages {low} to {high}")
-    for rule, (opens, closes, words) in limits.items():
-        tally.set_aside(f"outside_{rule}", f"Wholly outside {words}", (cover.stop <= opens) | (cover.start >= closes))
-        tally.changed(f"enters_at_{rule}", f"Starts before {words}: observed from then", cover.start < opens)
-        tally.changed(f"censored_at_{rule}", f"Runs past {words}: censored then", cover.stop > closes)
-        cover.cause = np.where(cover.stop > closes, CENSORED, cover.cause)
-        cover.start, cover.stop = np.maximum(cover.start, opens), np.minimum(cover.stop, closes)
-        cover.planned = np.minimum(cover.planned, closes)
-    tally.set_aside("no_time_at_risk", "Ends when it starts", ~(cover.stop > cover.start))
+        _keep_within(_window_limits(options), cover, ledger)
+    _keep_within(_age_limits(options, cover.birth), cover, ledger)
+    description = Message("rule.empty_period", "Ends when it starts")
+    ledger.set_aside("no_time_at_risk", description, ~(cover.stop > cover.start))
+
+
+def _window_limits(options: ReadLivesOptions) -> _Limits:
+    return _Limits(
+        "window",
+        day_number(options.first_day or datetime.date.min),
+        day_number(options.last_day or datetime.date.max) + 1,
+        Message("rule.period_outside_window", "Wholly outside the window"),
+        Message("rule.period_enters_at_window", "Starts before the window: observed from then"),
+        Message("rule.period_censored_at_window", "Runs past the window: censored then"),
+    )
+
+
+def _age_limits(options: ReadLivesOptions, birth: FloatArray) -> _Limits:
+    low, high = options.ages or (0, OLDEST)
+    born = Birthdays.of(birth, dated=True)
+    ages = {"low": low, "high": high}
+    return _Limits(
+        "ages",
+        born.birthday(np.array([low])),
+        born.birthday(np.array([high + 1])),
+        Message("rule.period_outside_ages", "Wholly outside the ages {low} to {high}", **ages),
+        Message("rule.period_enters_at_ages", "Starts before the ages {low} to {high}: observed from then", **ages),
+        Message("rule.period_censored_at_ages", "Runs past the ages {low} to {high}: censored then", **ages),
+    )
+
+
+def _keep_within(limits: _Limits, cover: _Cover, ledger: LedgerBuilder) -> None:
+    outside = (cover.stop <= limits.opens) | (cover.start >= limits.closes)
+    runs_past = cover.stop > limits.closes
+    ledger.set_aside(f"outside_{limits.name}", limits.outside, outside)
+    ledger.changed(f"enters_at_{limits.name}", limits.enters, cover.start < limits.opens)
+    ledger.changed(f"censored_at_{limits.name}", limits.censored, runs_past)
+    cover.cause = np.where(runs_past, CENSORED, cover.cause)
+    cover.start = np.maximum(cover.start, limits.opens)
+    cover.stop = np.minimum(cover.stop, limits.closes)
+    cover.planned = np.minimum(cover.planned, limits.closes)
 
 
 def _lives(cover: _Cover, fields: Fields, options: ReadLivesOptions) -> Lives:
-    tally, names, weight = fields.tally, options.columns, None
-    if "weight" in names:
-        weight = fields.numbers("weight", names["weight"][0])
-        fields.require_numbers("weight", names["weight"][0], np.isnan(weight))
-        tally.set_aside("zero_weight", "Has a weight of zero", weight == 0)
+    ledger, columns = fields.ledger, options.columns
+    weight = _weights(fields, columns["weight"][0]) if "weight" in columns else None
     covariates = {name: fields.covariate(name, options) for name in options.covariates}
     for name, covariate in covariates.items():
-        record_missing(name, covariate, tally)
-    rows = np.flatnonzero(tally.kept)
-    start, stop, amounts = cover.start[rows], cover.stop[rows], None if weight is None else weight[rows]
+        record_missing(name, covariate, ledger)
+    rows = np.flatnonzero(ledger.kept)
+    start, stop = cover.start[rows], cover.stop[rows]
+    amounts = None if weight is None else weight[rows]
     if cover.life is not None and options.count_once:
-        rows, start, stop, amounts = _once(cover, rows, tally, covariates, weight)
+        rows, start, stop, amounts = _once(cover, rows, ledger, covariates, weight)
     elif cover.life is not None:
         _warn_of_overlaps(cover.life[rows], cover.birth[rows], start, np.where(cover.cause[rows] >= 0, FAR, stop))
-    known = cover.birth != 0
-    tally.traits |= {
-        "year of birth": ComparedColumn(np.where(known, 1970 + cover.birth / 365.2425, np.nan)),
-        "year of start": ComparedColumn(np.where(known, 1970 + cover.issued / 365.2425, np.nan)),
-        **{name: ComparedColumn(own.values, own.levels) for name, own in covariates.items()},
-    }
-    ledger, born = tally.close(), Birthdays.of(cover.birth[rows], dated=True)
+    ledger.traits |= _compared_columns(cover, covariates)
+    closed_ledger = ledger.close()
+    born = Birthdays.of(cover.birth[rows], dated=True)
     cause = np.where(stop == cover.stop[rows], cover.cause[rows], CENSORED)
     records = Records(
         born.ages_at(start),
@@ -210,43 +257,74 @@ def _lives(cover: _Cover, fields: Fields, options: ReadLivesOptions) -> Lives:
         None,
         pd.Categorical.from_codes(cause, pd.Index(list(options.exits), dtype=object)),
         amounts,
-        {name: own.take(rows) for name, own in covariates.items()},
-        fields.source.frame[names["id"][0]].to_numpy()[rows] if "id" in names else None,
+        {name: covariate.take(rows) for name, covariate in covariates.items()},
+        fields.source.frame[columns["id"][0]].to_numpy()[rows] if "id" in columns else None,
         planned_exit=born.ages_at(cover.planned[rows]),
         onset=cover.birth[rows],
         since=born.ages_at(cover.since[rows]),
     )
     lives = Lives.from_dates(records, LedgerBuilder(RowNames("row", pd.RangeIndex(len(rows)))))
-    lives.ledger = ledger
+    lives.ledger = closed_ledger
     return lives
+
+
+def _weights(fields: Fields, name: str) -> FloatArray:
+    weight = fields.numbers("weight", name)
+    fields.require_numbers("weight", name, np.isnan(weight))
+    fields.ledger.set_aside("zero_weight", Message("rule.period_zero_weight", "Has a weight of zero"), weight == 0)
+    return weight
+
+
+def _compared_columns(cover: _Cover, covariates: Mapping[str, Covariate]) -> dict[str, ComparedColumn]:
+    """What the ledger compares between the rows set aside and those kept."""
+
+    def years(days: FloatArray) -> ComparedColumn:
+        return ComparedColumn(np.where(cover.birth != 0, 1970 + days / 365.2425, np.nan))
+
+    columns: dict[str, ComparedColumn] = {
+        Message("cover.year_of_birth", "year of birth"): years(cover.birth),
+        Message("cover.year_of_start", "year of start"): years(cover.issued),
+    }
+    for name, covariate in covariates.items():
+        columns[name] = ComparedColumn(covariate.values, covariate.levels)
+    return columns
 
 
 def cover_ranks(since: FloatArray, covariates: Mapping[str, Covariate], weight: FloatArray | None) -> IntArray:
     """Where periods overlap, the shortest deductible prevails; then the oldest. No tie is left to the rows' order."""
-    keys = [since, *([] if weight is None else [-weight]), *(own.values for own in covariates.values())]
-    keys = [covariates["deductible"].values, *keys] if "deductible" in covariates else keys
+    keys: list[AnyArray] = []
+    if "deductible" in covariates:
+        keys.append(covariates["deductible"].values)
+    keys.append(since)
+    if weight is not None:
+        keys.append(-weight)
+    keys += [covariate.values for covariate in covariates.values()]
     return np.argsort(np.lexsort(keys[::-1]))
 
 
 def _once(
-    cover: _Cover, rows: IntArray, tally: LedgerBuilder, covariates: Mapping[str, Covariate], weight: FloatArray | None
+    cover: _Cover, rows: IntArray, ledger: LedgerBuilder, covariates: Mapping[str, Covariate], weight: FloatArray | None
 ) -> tuple[IntArray, FloatArray, FloatArray, FloatArray | None]:
     """The pieces in which each day counts once: their row, start and stop; and the sum of the amounts in force."""
     assert cover.life is not None
-    life, count = cover.life, len(cover.life)
-    periods, ranks = (life[rows], cover.start[rows], cover.stop[rows]), cover_ranks(cover.issued, covariates, weight)
+    life = cover.life
+    periods = (life[rows], cover.start[rows], cover.stop[rows])
+    ranks = cover_ranks(cover.issued, covariates, weight)
     changes = None if weight is None else np.concatenate([APART * periods[0] + days for days in periods[1:]])
     piece, start, stop = overlay(*periods, ranks[rows], changes)
-    amounts = None if weight is None else in_force(*periods, weight[rows], APART * life[rows[piece]] + start)
-    days, into = sum_by(rows[piece], stop - start, count), np.arange(count)
-    hidden = np.flatnonzero(tally.kept & (days == 0))
-    holder = (
-        np.searchsorted(APART * life[rows[piece]] + start, APART * life[hidden] + cover.start[hidden], side="right") - 1
-    )
-    into[hidden] = rows[piece[holder]]
-    tally.merged("same_life", "Other periods of its life hold all its days", into)
-    tally.changed("overlap", "Other periods of its life hold some of its days", days < cover.stop - cover.start)
-    return rows[piece], start, stop, amounts
+    piece_rows = rows[piece]
+    piece_opens = APART * life[piece_rows] + start
+    amounts = None if weight is None else in_force(*periods, weight[rows], piece_opens)
+
+    days = sum_by(piece_rows, stop - start, len(life))
+    hidden = np.flatnonzero(ledger.kept & (days == 0))
+    holder = np.searchsorted(piece_opens, APART * life[hidden] + cover.start[hidden], side="right") - 1
+    into = np.arange(len(life))
+    into[hidden] = piece_rows[holder]
+    ledger.merged("same_life", Message("rule.same_life", "Other periods of its life hold all its days"), into)
+    description = Message("rule.overlap", "Other periods of its life hold some of its days")
+    ledger.changed("overlap", description, days < cover.stop - cover.start)
+    return piece_rows, start, stop, amounts
 
 
 def _warn_of_overlaps(life: IntArray, birth: FloatArray, start: FloatArray, stop: FloatArray) -> None:
@@ -255,6 +333,10 @@ def _warn_of_overlaps(life: IntArray, birth: FloatArray, start: FloatArray, stop
     same = (np.diff(life[rows]) == 0) & (np.diff(birth[rows]) == 0)
     if overlaps := int(np.count_nonzero(same & (start[rows][1:] < stop[rows][:-1]))):
         warn(
-            f"{overlaps:,} periods overlap another of the same life, or follow its exit, and both count. Pass "
-            "count_once=True to count lives."
+            "data.overlapping_periods",
+            "{count:,} period overlaps another of the same life, or follows the life's exit, and both periods count. "
+            "Pass count_once=True to count lives.",
+            "{count:,} periods overlap another of the same life, or follow the life's exit, and both periods count. "
+            "Pass count_once=True to count lives.",
+            count=overlaps,
         )

@@ -6,6 +6,9 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import BeforeValidator, Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, model_validator
 
 from gamtables.calendar import AgeBasis
+from gamtables.claims import needs
+from gamtables.claims.needs import require
+from gamtables.errors import OptionError
 from gamtables.experience.covariates import RESERVED
 from gamtables.io.request import FileOptions
 from gamtables.io.values import date, label
@@ -15,6 +18,9 @@ from gamtables.units import DAYS_PER_MONTH, Unit
 
 ROLES = ("id", "birth", "age", "onset", "end", "status", "deductible", "weight")
 DATE_ROLES = ("birth", "onset", "start", "end")
+DATED = (*DATE_ROLES, "paid_from", "cover_end", "retirement")
+"""The roles and the options whose columns hold dates."""
+_OLDEST = 130
 
 
 def _day(value: Any) -> Any:
@@ -25,23 +31,29 @@ Status = Annotated[str, BeforeValidator(label)]
 Day = Annotated[datetime.date | None, BeforeValidator(_day)]
 Marked = dict[str, Several[Status]]
 """The rows that hold one of some values in a column."""
+Columns = dict[str, Annotated[Several[str], Field(min_length=1)]]
+Ages = tuple[NonNegativeInt, NonNegativeInt]
 
 
 class RecordOptions(FileOptions):
-    """What claims and lives share."""
+    """What claims and lives share. Each describes the fields whose meaning differs between them."""
 
     roles: ClassVar[tuple[str, ...]]
     required: ClassVar[tuple[str, ...]]
 
-    columns: dict[str, Annotated[Several[str], Field(min_length=1)]]
+    columns: Columns
     exits: dict[str, Several[Status]] = Field(default_factory=dict)
     censored: Several[Status] = ()
     window: tuple[Day, Day] | None = None
-    ages: tuple[NonNegativeInt, NonNegativeInt] | None = None
+    """The first and the last day of observation. Either may be None ("" in a study file)."""
+    ages: Ages | None = None
     on_invalid: Literal["error", "set_aside"] = "error"
+    """What becomes of an invalid row: "error" stops at it, and "set_aside" lists it in the ledger."""
     exact_levels: bool = False
+    """Whether levels that differ only by case, accents or spaces stay apart."""
     end_day_counted: bool = True
     duplicates: Literal["keep", "set_aside"] = "keep"
+    """With "set_aside", only one is kept of the rows that are the same in every column of the source, read or not."""
     count_once: bool = False
 
     @property
@@ -57,6 +69,11 @@ class RecordOptions(FileOptions):
     def last_day(self) -> datetime.date | None:
         return self.window[1] if self.window else None
 
+    @property
+    def amount_column(self) -> str | None:
+        """The column of the amounts paid, which may be reversed."""
+        return None
+
     def wanted(self) -> dict[str, str]:
         """Every column of the source that an option names, with what it is for."""
         return {name: role for role, names in self.columns.items() for name in names}
@@ -66,90 +83,216 @@ class RecordOptions(FileOptions):
         causes = {word: position for position, words in enumerate(self.exits.values()) for word in words}
         return dict.fromkeys(self.censored, censored) | causes
 
+    def _status_groups(self) -> list[tuple[str, ...]]:
+        """The statuses, by meaning."""
+        return [*self.exits.values(), self.censored]
+
     @model_validator(mode="after")
     def _check_columns(self) -> Self:
-        for role in set(self.required) - self.columns.keys():
-            raise ValueError(f"columns must say which column is the {role!r}; its keys are {listing(self.columns)}.")
+        if missing := [role for role in self.required if role not in self.columns]:
+            raise OptionError(
+                "claims.missing_role",
+                "columns must say which column is the {role!r}; its keys are {keys}.",
+                role=missing[0],
+                keys=listing(self.columns),
+            )
         for key, names in self.columns.items():
             if len(names) > 1 and key not in DATE_ROLES:
-                raise ValueError(f"columns: only dates take fallback columns, and {key!r} has several.")
-        for key in set(self.covariates) & set(RESERVED):
-            raise ValueError(f"columns: {key!r} is neither a role ({listing(self.roles)}) nor free for a covariate.")
-        if self.count_once and "id" not in self.columns:
-            raise ValueError("count_once= needs the 'id' of the life in columns.")
-        groups = (*self.exits.values(), self.censored, getattr(self, "undecided", ()))
-        statuses = [status for group in groups for status in set(group)]
+                raise OptionError(
+                    "claims.fallback_not_date",
+                    "columns: only dates take fallback columns, and {key!r} has several.",
+                    key=key,
+                )
+        if reserved := [key for key in self.covariates if key in RESERVED]:
+            raise OptionError(
+                "claims.reserved_name",
+                "columns: {key!r} is neither a role ({roles}) nor free for a covariate.",
+                key=reserved[0],
+                roles=listing(self.roles),
+            )
+        if self.count_once:
+            require("count_once=", needs.ID, "id" in self.columns)
+        return self
+
+    @model_validator(mode="after")
+    def _check_meanings(self) -> Self:
+        statuses = [status for group in self._status_groups() for status in set(group)]
         if repeated := sorted({status for status in statuses if statuses.count(status) > 1}):
-            raise ValueError(f"{listing(repeated)} stands twice in exits and censored. Give a status one meaning.")
-        bounds: dict[str, Any] = {"window": self.window, "ages": self.ages}
-        for name, pair in bounds.items():
-            if pair and None not in pair and pair[0] > pair[1]:
-                raise ValueError(f"{name} runs from {pair[0]} back to {pair[1]}. Put the lower bound first.")
+            raise OptionError(
+                "claims.repeated_status",
+                "{statuses} stands twice in exits and censored. Give each status one meaning.",
+                "{statuses} stand twice in exits and censored. Give each status one meaning.",
+                statuses=listing(repeated),
+                count=len(repeated),
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _check_bounds(self) -> Self:
+        _check_order("window", self.window)
+        _check_order("ages", self.ages)
         return self
 
 
+def _check_order(option: str, bounds: tuple[Any, Any] | None) -> None:
+    if bounds and None not in bounds and bounds[0] > bounds[1]:
+        raise OptionError(
+            "claims.reversed_bounds",
+            "{option} runs from {first!s} back to {last!s}. Put the lower bound first.",
+            option=option,
+            first=bounds[0],
+            last=bounds[1],
+        )
+
+
 class ReadLivesOptions(RecordOptions):
-    """See ``read_lives``."""
+    """The options of ``read_lives``."""
 
     roles = ("id", "birth", "start", "end", "status", "weight")
     required = ("birth", "start", "end")
 
+    columns: Columns
+    """The source's column for each role. ``birth``, ``start`` and ``end`` are required: ``start`` and ``end`` are the
+    first and the last day of cover, and ``end`` is blank for a life still insured, which needs a window with an end.
+    ``status`` goes with ``exits`` and ``censored``; without it no life exits, as for incidence. ``id`` identifies the
+    life. ``weight`` is an amount: only the default ``gam``, and ``gam`` or ``glm`` with ``family="quasipoisson"``,
+    then give true intervals, and the other models warn. Any other key is a covariate. A date may have a list of
+    columns: the first that holds a date is used."""
+    exits: dict[str, Several[Status]] = Field(default_factory=dict)
+    """For each cause of exit, the statuses that mean it, such as ``{"death": ["dead"]}``."""
+    censored: Several[Status] = ()
+    """The statuses of the lives that have not exited. "" stands for a blank."""
+    ages: Ages | None = None
+    """The lowest and the highest attained age at which lives are observed."""
+    end_day_counted: bool = True
+    """Whether ``end`` is the last day of cover. False makes it the first day without cover."""
+    count_once: bool = False
+    """Whether each day of a life counts once, however many of its periods hold that day. The life then exits once, and
+    periods without a gap are one cover. Where periods overlap, their weights add up, and the covariates are those of
+    the period with the shortest ``deductible``, then of the oldest period. It needs the ``id`` of the life."""
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         if ("status" in self.columns) != bool(self.exits or self.censored):
-            raise ValueError("A 'status' in columns goes with exits= and censored=, and they with it.")
-        if self.ages and self.ages[1] > 130:
-            raise ValueError("ages stop at 130.")
+            raise OptionError(
+                "cover.status_unpaired",
+                "A 'status' in columns goes with exits= and censored=. Give the column and its statuses, or neither.",
+            )
+        if self.ages and self.ages[1] > _OLDEST:
+            raise OptionError("cover.ages_too_high", "ages stop at {oldest}.", oldest=_OLDEST)
         return self
 
 
 class ReadClaimsOptions(RecordOptions):
-    """See ``read_claims``."""
+    """The options of ``read_claims``."""
 
     roles = ROLES
     required = ("onset", "end")
 
+    columns: Columns
+    """The source's column for each role. ``onset`` and ``end`` (the last day on claim) are required, and so is
+    ``status`` unless ``open_within`` is given. The other roles are ``birth`` or ``age``, ``deductible`` (in days),
+    ``weight`` and ``id`` (of the life). Any other key is a covariate. A birth, an onset or an end may have a list of
+    columns: the first that holds a date is used."""
+    exits: dict[str, Several[Status]] = Field(default_factory=dict)
+    """For each cause of exit, the statuses that mean it, such as ``{"recovery": ["recovered"]}``."""
+    censored: Several[Status] = ()
+    """The statuses of the claims that have not ended. "" stands for a blank."""
+    ages: Ages | None = None
+    """The lowest and the highest age at onset to keep."""
+    end_day_counted: bool = True
+    """Whether ``end`` is the last day on claim. False makes it the first day back, so that a claim lasts
+    ``end - onset`` days."""
+    count_once: bool = False
+    """Whether the claims of one life with one onset are one stoppage. The stoppage has the deductible, the weight and
+    the covariates of the contract that pays first, and ends with the last claim. It needs the ``id`` of the life."""
+
     horizon: PositiveFloat | None = None
+    """The seniority, in ``unit``, at which claims are censored."""
     unit: Unit = "month"
+    """The unit of seniority: "day", "month" or "year"."""
     days_per_month: PositiveFloat = DAYS_PER_MONTH
+    """The length of a month in days, such as 30; by default 365.25 / 12. A year is twelve months."""
     age_basis: AgeBasis = "last_birthday"
+    """How the age at onset is found from ``birth``: "last_birthday", "nearest_birthday" or "year_difference". The last
+    two are half a year older on average: give open claims an ``age`` on the same basis."""
 
     claim: Several[str] = ()
+    """The columns whose values the payment lines of a claim share. Those lines are joined into one claim."""
     paid_from: str | None = None
+    """The column of each row's first paid day. ``end`` is then the row's last paid day."""
     deductible_lines: Marked = Field(default_factory=dict)
+    """The payment lines that record the deductible and are not paid, as ``{"Column": ["value"]}``. It needs
+    ``claim``."""
     cancelled: str | None = None
+    """The column of amounts. A claim whose amounts sum to zero or less is set aside. With ``claim`` and ``paid_from``,
+    amounts are netted day by day, and days that were taken back are not paid. With ``duplicates``, a payment that was
+    reversed may stand twice."""
     relapse_days: NonNegativeInt | None = None
+    """A claim joins the life's previous claim if the two overlap, or are at most this many days apart. Relapses chain.
+    It needs the ``id`` of the life."""
     relapse_from: Literal["end", "onset"] = "end"
+    """How the gap before a relapse is measured: "end" counts the days back at work, and "onset" the days from one onset
+    to the next."""
     relapse_by: Several[str] = ()
+    """The columns, such as the contract, that a relapse must share with the previous claim."""
     relapse_after: Several[str] | None = None
+    """The causes of exit that a relapse can follow, such as ``["recovery"]``. By default, any cause."""
     days_at_work: Literal["counted", "deducted"] = "counted"
+    """With "deducted", seniority stops between relapses, and in the gaps between payment lines."""
 
     deductible: NonNegativeFloat | Literal["first_paid", "mode", "largest"] | None = None
+    """The days after onset during which no claim can be seen, if they are the same for all claims. Or how to find them
+    from each claim's wait, which runs from its onset to ``paid_from``: "first_paid" takes the claim's own wait, "mode"
+    the commonest wait of its contract, and "largest" the largest wait of its contract that all the contract's claims
+    outlast. If there is a ``deductible`` column, these three only fill its blanks."""
     deductible_by: Several[str] = ()
+    """The columns of the contract, for "mode" and "largest". A tie goes to the longer wait."""
     cumulative: Marked = Field(default_factory=dict)
+    """The claims whose deductible is cumulative, as ``{"Column": ["value"]}``. They enter on their first paid day."""
     deductible_tolerance: NonNegativeInt | None = None
+    """If a claim's wait is within this many days of its deductible, its onset is moved to match. Otherwise the claim is
+    set aside."""
     on_mismatch: Literal["set_aside", "set_aside_life"] = "set_aside"
+    """With "set_aside_life", a claim beyond ``deductible_tolerance`` takes the life's other claims with it."""
     max_deductible: NonNegativeFloat | None = None
+    """Claims whose deductible is longer than this many days are set aside."""
 
     extracted: Day = None
+    """The day of the extraction. Nothing is observed after it."""
     open_within: NonNegativeInt | None = None
+    """A claim last paid within this many days of the extraction is censored on its last paid day. Any other claim has
+    ended. It needs ``extracted``."""
     undecided: Several[Status] = ()
+    """The statuses that ``open_within`` decides. With no ``status`` column, it decides all claims."""
     inferred_exit: str = "closed"
+    """The cause of the exits that ``open_within`` infers."""
     cover_end: str | None = None
+    """The column of the last day of cover. A claim that reaches that day is censored there."""
     retirement: Annotated[float, Field(gt=0, le=120, strict=True)] | str | None = None
+    """The age of retirement, or the column of its first day. A claim that reaches the day before is censored there."""
     beyond_horizon: Literal["censor", "set_aside"] = "censor"
+    """With "set_aside", the claims observed past the horizon are dropped. That shortens the table, so keep it for
+    durations that are errors."""
 
     @property
     def causes(self) -> list[str]:
-        return list(dict.fromkeys([*self.exits, *[self.inferred_exit] * (self.open_within is not None)]))
+        causes = list(self.exits)
+        if self.open_within is not None and self.inferred_exit not in causes:
+            causes.append(self.inferred_exit)
+        return causes
 
     @property
     def last_day(self) -> datetime.date | None:
         """Nothing is observed after the window, nor after the extraction."""
-        return min((day for day in (self.window and self.window[1], self.extracted) if day), default=None)
+        return min((day for day in (super().last_day, self.extracted) if day), default=None)
+
+    @property
+    def amount_column(self) -> str | None:
+        return self.cancelled
 
     def wanted(self) -> dict[str, str]:
-        named = {
+        by_role = {
             "claim": self.claim,
             "policy": (*self.deductible_by, *self.relapse_by),
             "": (*self.cumulative, *self.deductible_lines),
@@ -158,90 +301,112 @@ class ReadClaimsOptions(RecordOptions):
             "cover_end": (self.cover_end,),
             "retirement": (self.retirement,),
         }
-        own = {name: role for role, names in named.items() for name in names if isinstance(name, str)}
-        return own | super().wanted()
+        of_rules = {name: role for role, names in by_role.items() for name in names if isinstance(name, str)}
+        return of_rules | super().wanted()
+
+    def _status_groups(self) -> list[tuple[str, ...]]:
+        return [*super()._status_groups(), self.undecided]
 
     @model_validator(mode="after")
     def _check_roles(self) -> Self:
         if "status" not in self.columns and self.open_within is None:
-            raise ValueError(
-                f"columns must say which column is the 'status'; its keys are {listing(self.columns)}. Without a "
-                "status, give extracted= and open_within=."
+            raise OptionError(
+                "claims.missing_status",
+                "columns must say which column is the 'status'; its keys are {keys}. Without a status, give "
+                "extracted= and open_within=.",
+                keys=listing(self.columns),
             )
         for key in self.covariates:
             # Read as a covariate, a misspelt deductible would be ignored and lengthen the table.
             if suggestion(key, ["deductible"]) and abs(len(key) - len("deductible")) <= 1:
-                raise ValueError(f"columns: write 'deductible' for {key!r}, or give the covariate another name.")
+                raise OptionError(
+                    "deductible.misspelt",
+                    "columns: write 'deductible' for {key!r}, or give the covariate another name.",
+                    key=key,
+                )
         if "birth" in self.columns and "age" in self.columns:
-            raise ValueError("columns has both 'birth' and 'age'. Keep one.")
+            raise OptionError("claims.birth_and_age", "columns has both 'birth' and 'age'. Keep one.")
         if isinstance(self.deductible, float) and "deductible" in self.columns:
-            raise ValueError("The deductible is given both as a column and as a number. Keep one.")
+            raise OptionError(
+                "deductible.given_twice", "The deductible is given both as a column and as a number. Keep one."
+            )
         return self
 
     @model_validator(mode="after")
     def _check_statuses(self) -> Self:
         if not any(self.exits.values()) and self.open_within is None:
-            raise ValueError("exits names no status. List those that end a claim: {'recovery': ['recovered']}.")
-        for cause in set(self.relapse_after or ()) - set(self.causes):
-            raise ValueError(f"relapse_after takes causes of exit, which are {listing(self.causes)}; not {cause!r}.")
+            raise OptionError(
+                "claims.no_exit_status",
+                "exits names no status. List the statuses that end a claim: {example}.",
+                example="{'recovery': ['recovered']}",
+            )
+        if unknown := [cause for cause in self.relapse_after or () if cause not in self.causes]:
+            raise OptionError(needs.unknown_cause("relapse_after", unknown[0], self.causes))
         return self
 
     @model_validator(mode="after")
     def _check_needs(self) -> Self:
-        """A rule that lacks what it works on would do nothing, and the user would think that it had run."""
-        has, relapses = self.columns.keys(), self.relapse_days is not None
-        imputed, contractual = self.deductible in ("mode", "largest"), self.deductible not in (None, "first_paid")
-        needs: list[tuple[str, object, object, str]] = [
-            ("ages=", self.ages, has & {"birth", "age"}, "a 'birth' or an 'age' in columns"),
-            ("age_basis=", self.age_basis != "last_birthday", "birth" in has, "a 'birth' in columns"),
-            ("retirement= as an age", isinstance(self.retirement, float), "birth" in has, "a 'birth' in columns"),
-            ("relapse_days=", relapses, "id" in has, "the 'id' of the life in columns"),
-            ("on_mismatch=", self.on_mismatch != "set_aside", "id" in has, "the 'id' of the life in columns"),
-            (
-                "on_mismatch=",
-                self.on_mismatch != "set_aside",
-                self.deductible_tolerance is not None,
-                "deductible_tolerance=",
-            ),
-            ("relapse_from=", self.relapse_from != "end", relapses, "relapse_days="),
-            ("relapse_by=", self.relapse_by, relapses, "relapse_days="),
-            ("relapse_after=", self.relapse_after is not None, relapses, "relapse_days="),
-            (
-                'days_at_work="deducted"',
-                self.days_at_work == "deducted",
-                relapses or (self.paid_from and (self.claim or self.count_once)),
-                "relapse_days=, or payment lines with claim= and paid_from=",
-            ),
-            ("deductible_lines=", self.deductible_lines, self.claim, "claim=, the column that joins payment lines"),
-            (f"deductible={self.deductible!r}", isinstance(self.deductible, str), self.paid_from, "paid_from="),
-            (f"deductible={self.deductible!r}", imputed, self.deductible_by, "deductible_by=, the contract's column"),
-            ("deductible_by=", self.deductible_by, imputed, 'deductible="mode" or "largest"'),
-            ("cumulative=", self.cumulative, self.paid_from, "paid_from="),
-            (
-                "deductible_tolerance=",
-                self.deductible_tolerance is not None,
-                self.paid_from and (contractual or "deductible" in has),
-                "paid_from=, and the contract's deductible to compare it with",
-            ),
-            (
-                "max_deductible=",
-                self.max_deductible is not None,
-                self.deductible is not None or "deductible" in has,
-                "a deductible",
-            ),
-            ("open_within=", self.open_within is not None, self.extracted, "extracted=, the day of the extraction"),
-            (
-                "undecided=",
-                self.undecided,
-                self.open_within is not None and "status" in has,
-                "open_within= and a 'status'",
-            ),
-            ("inferred_exit=", self.inferred_exit != "closed", self.open_within is not None, "open_within="),
-            ("beyond_horizon=", self.beyond_horizon != "censor", self.horizon, "horizon="),
-        ]
-        for option, asked, met, need in needs:
-            if asked and not met:
-                raise ValueError(f"{option} needs {need}.")
-        if self.open_within is not None and "status" in has and not self.undecided:
-            raise ValueError("open_within= needs undecided=, the statuses that do not say whether a claim has ended.")
+        self._check_needs_of_ages()
+        self._check_needs_of_merging()
+        self._check_needs_of_deductibles()
+        self._check_needs_of_endings()
         return self
+
+    def _check_needs_of_ages(self) -> None:
+        has_birth = "birth" in self.columns
+        if self.ages:
+            require("ages=", needs.AGE, has_birth or "age" in self.columns)
+        if self.age_basis != "last_birthday":
+            require("age_basis=", needs.BIRTH, has_birth)
+        if isinstance(self.retirement, float):
+            require("retirement=", needs.BIRTH_TO_RETIRE, has_birth)
+
+    def _check_needs_of_merging(self) -> None:
+        has_relapses = self.relapse_days is not None
+        if has_relapses:
+            require("relapse_days=", needs.ID, "id" in self.columns)
+        if self.on_mismatch != "set_aside":
+            require("on_mismatch=", needs.ID, "id" in self.columns)
+            require("on_mismatch=", needs.other_option("deductible_tolerance="), self.deductible_tolerance is not None)
+        if self.relapse_from != "end":
+            require("relapse_from=", needs.other_option("relapse_days="), has_relapses)
+        if self.relapse_by:
+            require("relapse_by=", needs.other_option("relapse_days="), has_relapses)
+        if self.relapse_after is not None:
+            require("relapse_after=", needs.other_option("relapse_days="), has_relapses)
+        if self.days_at_work == "deducted":
+            has_paid_periods = self.paid_from and (self.claim or self.count_once)
+            require('days_at_work="deducted"', needs.PERIODS, has_relapses or has_paid_periods)
+        if self.deductible_lines:
+            require("deductible_lines=", needs.CLAIM, self.claim)
+
+    def _check_needs_of_deductibles(self) -> None:
+        has_column = "deductible" in self.columns
+        by_contract = self.deductible in ("mode", "largest")
+        if isinstance(self.deductible, str):
+            require(f"deductible={self.deductible!r}", needs.other_option("paid_from="), self.paid_from)
+        if by_contract:
+            require(f"deductible={self.deductible!r}", needs.CONTRACT, self.deductible_by)
+        if self.deductible_by:
+            require("deductible_by=", needs.IMPUTATION, by_contract)
+        if self.cumulative:
+            require("cumulative=", needs.other_option("paid_from="), self.paid_from)
+        if self.deductible_tolerance is not None:
+            is_contractual = has_column or self.deductible not in (None, "first_paid")
+            require("deductible_tolerance=", needs.WAIT_AND_DEDUCTIBLE, self.paid_from and is_contractual)
+        if self.max_deductible is not None:
+            require("max_deductible=", needs.DEDUCTIBLE, has_column or self.deductible is not None)
+
+    def _check_needs_of_endings(self) -> None:
+        infers = self.open_within is not None
+        has_status = "status" in self.columns
+        if infers:
+            require("open_within=", needs.EXTRACTION, self.extracted)
+        if self.undecided:
+            require("undecided=", needs.INFERENCE, infers and has_status)
+        if self.inferred_exit != "closed":
+            require("inferred_exit=", needs.other_option("open_within="), infers)
+        if self.beyond_horizon != "censor":
+            require("beyond_horizon=", needs.other_option("horizon="), self.horizon)
+        if infers and has_status:
+            require("open_within=", needs.UNDECIDED, self.undecided)

@@ -38,16 +38,13 @@ class Grouping:
 
     @classmethod
     def of(cls, options: ReadClaimsOptions) -> "Grouping | None":
-        by_life = {
-            "count_once=": options.count_once,
-            "relapse_days=": options.relapse_days is not None,
-            "on_mismatch=": options.on_mismatch != "set_aside",
-        }
-        rule = next((name for name, asked in by_life.items() if asked), None)
+        rule = _rule_by_life(options)
         if options.deductible_by and rule:
             raise OptionError(
-                f"deductible_by= needs the rows of a contract together, and {rule} those of a life. In batches, only "
-                "one order can hold. Give the deductible in a column."
+                "batches.two_orders",
+                "deductible_by= needs the rows of a contract together, and {option} those of a life. In batches, only "
+                "one order can hold. Give the deductible in a column.",
+                option=rule,
             )
         if options.deductible_by:
             return cls(options.deductible_by[0], "deductible_by=", not options.exact_levels, options.claim)
@@ -55,9 +52,14 @@ class Grouping:
             return cls(options.columns["id"][0], rule, claim=options.claim)
         if options.claim:
             return cls(options.claim[0], "claim=")
-        if options.duplicates != "keep" and "id" not in options.columns:
-            raise OptionError("In batches, duplicates= needs the 'id' of the life in columns, and rows sorted by it.")
-        return cls(options.columns["id"][0], "duplicates=") if options.duplicates != "keep" else None
+        if options.duplicates == "keep":
+            return None
+        if "id" not in options.columns:
+            raise OptionError(
+                "batches.duplicates_need_id",
+                "In batches, duplicates= needs the 'id' of the life in columns, and rows sorted by that id.",
+            )
+        return cls(options.columns["id"][0], "duplicates=")
 
     def keys(self, source: Source) -> Keys:
         claims = pd.DataFrame({name: as_text(source.frame[name]) for name in self.claim}).dropna()
@@ -68,46 +70,79 @@ class Grouping:
         texts, codes = distinct_texts(column)
         blank = np.append(are_blank(texts), True)
         if self.claim and blank[codes].any():
-            raise DataError(f"In batches, {self.rule} with claim= needs {self.column!r} on every line. Fill it in.")
+            raise DataError(
+                "batches.blank_key",
+                "In batches, {option} with claim= needs {column!r} on every line. Fill that column in.",
+                option=self.rule,
+                column=self.column,
+            )
         texts = texts.filter(~blank[:-1] & (np.bincount(codes[codes >= 0], minlength=len(texts)) > 0))
         if not len(texts):
             return {}
-        texts = pa.array(map(fold, texts.to_pylist())) if self.folded else texts
+        if self.folded:
+            texts = pa.array(map(fold, texts.to_pylist()))
         width = pc.utf8_lpad(pc.utf8_length(texts).cast(pa.string()), 6, "0")
         keys = {
             "text": texts,
-            "any case": pc.utf8_lower(texts),
+            "any_case": pc.utf8_lower(texts),
             "length": pc.binary_join_element_wise(width, texts, ""),
         }
-        keys |= {"number": texts.cast(pa.float64())} if matching(texts, PLAIN_NUMBER).all() else {}
-        return {way: (pc.min(own).as_py(), pc.max(own).as_py()) for way, own in keys.items()}
+        if matching(texts, PLAIN_NUMBER).all():
+            keys["number"] = texts.cast(pa.float64())
+        return {way: (pc.min(values).as_py(), pc.max(values).as_py()) for way, values in keys.items()}
+
+
+def _rule_by_life(options: ReadClaimsOptions) -> str | None:
+    """The first option that needs the rows of a life together."""
+    if options.count_once:
+        return "count_once="
+    if options.relapse_days is not None:
+        return "relapse_days="
+    if options.on_mismatch != "set_aside":
+        return "on_mismatch="
+    return None
 
 
 class OrderCheck:
     """Batches whose keys lie in separate ranges have none in common."""
 
     def __init__(self, grouping: Grouping) -> None:
-        self._grouping, self._sorted_as = grouping, {"text", "any case", "number", "length"}
-        self._spans, self._claims = list[dict[str, tuple[Any, Any]]](), list[AnyArray]()
+        self._grouping = grouping
+        self._sorted_as = {"text", "any_case", "number", "length"}
+        self._spans: list[dict[str, tuple[Any, Any]]] = []
+        self._claims: list[AnyArray] = []
 
     def add(self, keys: Keys) -> None:
-        own = keys.spans
-        for other in self._spans if own else ():
-            shared = self._sorted_as & own.keys() & other.keys()
-            self._sorted_as = {way for way in shared if own[way][0] > other[way][1] or own[way][1] < other[way][0]}
+        if keys.spans:
+            for earlier in self._spans:
+                shared = self._sorted_as & keys.spans.keys() & earlier.keys()
+                self._sorted_as = {way for way in shared if _are_apart(keys.spans[way], earlier[way])}
+            self._spans.append(keys.spans)
         if not self._sorted_as:
             raise DataError(
-                f"{self._grouping.rule} needs the rows with one {self._grouping.column!r} in the same batch. Sort the "
-                "rows by that column, across all the files; for a Dask DataFrame, with sort_values."
+                "batches.unsorted",
+                "{option} needs the rows with one {column!r} in the same batch. Sort the rows by that column, across "
+                "all the files; for a Dask DataFrame, with sort_values.",
+                option=self._grouping.rule,
+                column=self._grouping.column,
             )
-        self._spans += [own] * bool(own)
         self._claims.append(keys.claims)
 
     def finish(self) -> None:
-        claims, self._claims = np.concatenate([np.zeros(0, np.uint64), *self._claims]), []
+        claims = np.concatenate([np.zeros(0, np.uint64), *self._claims])
+        self._claims = []
         claims.sort()
         if split := np.count_nonzero(claims[1:] == claims[:-1]):
             raise DataError(
-                f"{split:,} claims have lines with several values of {self._grouping.column!r}, in different batches. "
-                "Give all the lines of a claim the same."
+                "batches.split_claims",
+                "{count:,} claim has lines with several values of {column!r}, in different batches. Give all the "
+                "lines of a claim the same value.",
+                "{count:,} claims have lines with several values of {column!r}, in different batches. Give all the "
+                "lines of a claim the same value.",
+                count=split,
+                column=self._grouping.column,
             )
+
+
+def _are_apart(span: tuple[Any, Any], other: tuple[Any, Any]) -> bool:
+    return bool(span[0] > other[1] or span[1] < other[0])

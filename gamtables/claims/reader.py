@@ -1,21 +1,23 @@
 """``read_claims``: from dated claims to spells."""
 
-import datetime
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Literal
+from collections.abc import Mapping
+from functools import partial
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
 
-from gamtables.arrays import AnyArray, FloatArray
+from gamtables.arrays import AnyArray, BoolArray, FloatArray
 from gamtables.calendar import age_on, as_days, day_number
 from gamtables.claims import endings, merging
 from gamtables.claims.centuries import FAR
-from gamtables.claims.dated import DatedClaims, read_dated, shown
+from gamtables.claims.dated import DatedClaims, read_dated
 from gamtables.claims.deductibles import deductibles
 from gamtables.claims.fields import Fields
+from gamtables.claims.keywords import GivenColumns, GivenStatuses, ReadClaimsKeywords
 from gamtables.claims.observation import observe
 from gamtables.claims.options import ROLES, ReadClaimsOptions
+from gamtables.claims.problems import BLANK, BLANK_BIRTH, FILL_IN, PLACEHOLDER_BIRTH, later
 from gamtables.errors import warn
 from gamtables.experience.covariates import record_missing, warn_of_missed_roles
 from gamtables.experience.records import Records
@@ -23,55 +25,53 @@ from gamtables.experience.selection import ComparedColumn
 from gamtables.experience.spells import Spells
 from gamtables.io.dates import Kind
 from gamtables.io.sources import DataSource
-from gamtables.units import DAYS_PER_MONTH
+from gamtables.messages import Message
+from gamtables.signatures import takes
 
 _OPTIONS_THAT_NAME_A_COLUMN = ("claim", "paid_from", "cancelled", "cover_end", "retirement")
 
 
+@takes(ReadClaimsOptions)
 def read_claims(
     source: DataSource,
-    columns: Mapping[str, str | Sequence[str]],
-    exits: Mapping[str, Iterable[object]] | None = None,
-    censored: Iterable[object] = (),
-    *,
-    window: Sequence[str | datetime.date | None] | None = None,
-    ages: Sequence[int] | None = None,
-    horizon: float | None = None,
-    deductible: float | Literal["first_paid", "mode", "largest"] | None = None,
-    unit: str = "month",
-    days_per_month: float = DAYS_PER_MONTH,
-    on_invalid: Literal["error", "set_aside"] = "error",
-    **options: Any,
+    columns: GivenColumns,
+    exits: Mapping[str, GivenStatuses] | None = None,
+    censored: GivenStatuses = (),
+    **options: Unpack[ReadClaimsKeywords],
 ) -> Spells:
-    """Read claims, or their payment lines, into spells. Their ``ledger`` accounts for every row.
+    """Read claims, or their payment lines, into spells. No cleaning rule runs unless its option is given.
 
     Args:
-        source: A file (text, workbook, Parquet or SAS), a pandas or Polars frame, a pattern with ``*``, or a list.
-        columns: The source's column for each role: ``onset``, ``end`` (the last day on claim) and ``status``;
-            optionally ``birth`` or ``age``, ``deductible`` (in days), ``weight`` and ``id`` (of the life).
-            Any other key is a covariate. A date may have a list of columns, each filling the blanks of the last.
-        exits: For each cause of exit, the statuses that mean it.
-        censored: The statuses of claims that have not ended.
-        window: The first and last days of observation; either may be None.
-        ages: The lowest and highest ages at onset to keep.
-        horizon: The seniority, in ``unit``, at which claims are censored.
-        deductible: The days after onset during which no claim can be seen, if they are the same for all; or how
-            to find them from the column ``paid_from``.
-        unit: Of seniority: "day", "month" or "year".
-        days_per_month: A year is twelve months.
-        on_invalid: "error" stops at rows that make no sense; "set_aside" lists them in the ledger.
-        **options: The manual's pages on files and on cleaning give each with its default. For the file:
-            ``sheet``, ``header``, ``encoding``, ``separator``, ``decimal``, ``dayfirst``, ``exact_levels``.
-            To make one claim of several rows: ``duplicates``, ``claim``, ``paid_from``, ``deductible_lines``,
-            ``cancelled``, ``count_once``, ``relapse_days``, ``relapse_from``, ``relapse_by``, ``relapse_after``,
-            ``days_at_work``. For the deductible: ``deductible_by``, ``cumulative``, ``deductible_tolerance``,
-            ``on_mismatch``, ``max_deductible``. For the end: ``extracted``, ``open_within``, ``undecided``,
-            ``inferred_exit``, ``cover_end``, ``retirement``, ``beyond_horizon``, ``end_day_counted``. And
-            ``age_basis``.
+        source: A file (text, workbook, Parquet or SAS), a pandas or Polars frame, a pattern with ``*``, or a list of
+            these.
+
+    Returns:
+        One spell for each claim observed. Their ``ledger`` accounts for every row.
+
+    Example:
+        >>> import gamtables as gt
+        >>> claims = pd.DataFrame(
+        ...     {
+        ...         "From": ["2021-01-04", "2021-12-22"],
+        ...         "To": ["2021-02-02", None],
+        ...         "State": ["recovered", "open"],
+        ...     }
+        ... )
+        >>> spells = gt.read_claims(
+        ...     claims,
+        ...     columns={"onset": "From", "end": "To", "status": "State"},
+        ...     exits={"recovery": ["recovered"]},
+        ...     censored=["open"],
+        ...     window=("2021-01-01", "2021-12-31"),
+        ...     deductible=3,
+        ...     unit="day",
+        ... )
+        >>> spells.to_frame()[["entry", "exit", "event"]]
+           entry  exit  event
+        0    3.0  30.0   True
+        1    3.0  10.0  False
     """
-    options |= {"columns": columns, "exits": exits or {}, "censored": censored, "window": window, "ages": ages}
-    options |= {"horizon": horizon, "deductible": deductible, "unit": unit, "days_per_month": days_per_month}
-    checked = ReadClaimsOptions(**options, on_invalid=on_invalid)
+    checked = ReadClaimsOptions.of(options, columns=columns, exits=exits or {}, censored=censored)
     warn_of_names(checked)
     return spells_from(Fields.open(source, checked), checked)
 
@@ -91,20 +91,16 @@ def spells_from(fields: Fields, options: ReadClaimsOptions) -> Spells:
 def _clean(claims: DatedClaims) -> FloatArray:
     """Leave one row for each stoppage, and return the last day of its cover."""
     fields, options = claims.fields, claims.options
-    for name in set(claims.covariates) & set(_OPTIONS_THAT_NAME_A_COLUMN):
-        if not getattr(options, name) and claims.covariates[name].is_many():
-            warn(
-                f"{name!r} in columns is read as a covariate. For the rule of that name, pass {name}= beside columns=."
-            )
+    _warn_of_misplaced_options(claims)
     claims.check_order()
     if options.claim or options.cancelled or options.days_at_work == "deducted":
         merging.join_lines(claims)
         claims.check_order()
-    fields.invalid("missing_onset", np.isnan(claims.onset), claims.column("onset"), "are blank", remedy="Fill them in")
+    fields.invalid("missing_onset", np.isnan(claims.onset), claims.column("onset"), BLANK, remedy=FILL_IN)
     if "id" in options.columns:
         name = claims.column("id")
         blank = np.isnan(claims.facts["id"]) if "id" in claims.facts else fields.source.frame[name].isna().to_numpy()
-        fields.invalid("missing_id", blank, name, "are blank", remedy="Fill them in")
+        fields.invalid("missing_id", blank, name, BLANK, remedy=FILL_IN)
     endings.check_ends(claims)
     endings.infer_statuses(claims)
     covered_until = endings.end_cover(claims)
@@ -118,67 +114,119 @@ def _clean(claims: DatedClaims) -> FloatArray:
     return covered_until
 
 
+def _warn_of_misplaced_options(claims: DatedClaims) -> None:
+    for name, covariate in claims.covariates.items():
+        if name in _OPTIONS_THAT_NAME_A_COLUMN and not getattr(claims.options, name) and covariate.is_many():
+            warn(
+                "data.option_in_columns",
+                "{name!r} in columns is read as a covariate. For the rule of that name, pass {name}= beside columns=.",
+                name=name,
+            )
+
+
 def _spells(claims: DatedClaims, hidden: FloatArray, covered_until: FloatArray) -> Spells:
-    options, tally, weight = claims.options, claims.fields.tally, claims.facts.get("weight")
+    options, ledger = claims.options, claims.fields.ledger
+    weight = claims.facts.get("weight")
     if weight is not None:
         claims.fields.require_numbers("weight", claims.column("weight"), np.isnan(weight))
     age = _ages(claims)
     seen = observe(claims, hidden, covered_until)
     lives = _lives(claims) if "id" in options.columns else None
     for name, covariate in claims.covariates.items():
-        record_missing(name, covariate, tally)
-    tally.traits |= {
-        "year of onset": ComparedColumn(1970 + (claims.onset + 0.5) / 365.2425),
-        "days on claim": ComparedColumn(np.where(claims.end < FAR, claims.end - claims.onset + 1, np.nan)),
-        "status": ComparedColumn(
-            np.maximum(claims.cause + 1, 0), np.array(["censored", *options.causes], dtype=object)
-        ),
-        **{name: ComparedColumn(own.values, own.levels) for name, own in claims.covariates.items()},
-    }
+        record_missing(name, covariate, ledger)
+    ledger.traits |= _compared_columns(claims)
     causes = pd.Categorical.from_codes(np.maximum(claims.cause, -1), pd.Index(options.causes))
-    records = Records(*seen[:3], age, causes, weight, claims.covariates, lives, None, seen.planned_exit, claims.onset)
-    spells = Spells._from_records(records, tally, options.unit, options.horizon, options.days_per_month)
+    records = Records(
+        seen.entry,
+        seen.exit,
+        seen.event,
+        age,
+        causes,
+        weight,
+        claims.covariates,
+        lives,
+        planned_exit=seen.planned_exit,
+        onset=claims.onset,
+    )
+    spells = Spells._from_records(records, ledger, options.unit, options.horizon, options.days_per_month)
     first, last = (day_number(day) if day else None for day in (options.first_day, options.last_day))
     spells.window = (first, last)
     if options.ages:
-        spells.onset_ages = (options.ages[0], options.ages[1] + (options.age_basis == "last_birthday"))
+        youngest, oldest = options.ages
+        spells.onset_ages = (youngest, oldest + 1 if options.age_basis == "last_birthday" else oldest)
     return spells
+
+
+def _compared_columns(claims: DatedClaims) -> dict[str, ComparedColumn]:
+    """What the ledger compares between the rows set aside and those kept."""
+    years = 1970 + (claims.onset + 0.5) / 365.2425
+    days = np.where(claims.end < FAR, claims.end - claims.onset + 1, np.nan)
+    statuses = np.array(["censored", *claims.options.causes], dtype=object)
+    columns: dict[str, ComparedColumn] = {
+        Message("claims.year_of_onset", "year of onset"): ComparedColumn(years),
+        Message("claims.days_on_claim", "days on claim"): ComparedColumn(days),
+        "status": ComparedColumn(np.maximum(claims.cause + 1, 0), statuses),
+    }
+    for name, covariate in claims.covariates.items():
+        columns[name] = ComparedColumn(covariate.values, covariate.levels)
+    return columns
 
 
 def _ages(claims: DatedClaims) -> AnyArray | None:
     """Whole years at onset."""
-    fields, options, tally, onset = claims.fields, claims.options, claims.fields.tally, claims.onset
+    ledger = claims.fields.ledger
     if "birth" in claims.facts:
-        name, birth = claims.column("birth"), claims.facts["birth"]
-        unknown, late = np.isnan(birth), birth > onset
-        if options.ages and unknown.any():  # outside the ages either way
-            placeholder = unknown & fields.dates(name).are(Kind.PLACEHOLDER)
-            tally.set_aside("placeholder_birth", "Born on a placeholder such as 1900-01-01", placeholder)
-        fields.invalid("missing_birth", unknown, name, "are blank, or a placeholder", remedy="Fill them in")
-        problem = "are born after their onset"
-        fields.invalid("born_after_onset", late, name, problem, lambda at: f"{shown(birth[at])} > {shown(onset[at])}")
-        age = age_on(as_days(birth), as_days(onset), options.age_basis)
-        unknown |= late | np.isnan(onset)
+        name = claims.column("birth")
+        age, unknown = _ages_from_births(claims)
     elif "age" in claims.facts:
-        name, given = claims.column("age"), claims.facts["age"]
-        unknown = ~np.isfinite(given)
-        fields.require_numbers("age", name, unknown)
-        age = np.clip(np.nan_to_num(given), -1, 1e6).astype(np.int64)
-        tally.changed("age_rounded_down", "Age taken in completed years", given > age)
+        name = claims.column("age")
+        age, unknown = _given_ages(claims)
     else:
         return None
-    if options.ages:
-        low, high = options.ages
-        tally.set_aside("outside_ages", f"Age at onset outside {low} to {high}", (age < low) | (age > high))
-    old = age > endings.LONGEST_LIFE
-    fields.invalid("impossible_age", old, name, f"are over {endings.LONGEST_LIFE} at onset", remedy="Set ages=")
-    tally.traits["age"] = ComparedColumn(np.where(unknown | old, np.nan, age))
+    if claims.options.ages:
+        low, high = claims.options.ages
+        description = Message("rule.outside_ages", "Age at onset outside {low} to {high}", low=low, high=high)
+        ledger.set_aside("outside_ages", description, (age < low) | (age > high))
+    too_old = age > endings.LONGEST_LIFE
+    problem = Message(
+        "reading.too_old_at_onset", "is over {oldest} years old at onset", "are over {oldest} years old at onset"
+    ).given(oldest=endings.LONGEST_LIFE)
+    claims.fields.invalid("impossible_age", too_old, name, problem, remedy=Message("reading.set_ages", "Set ages="))
+    ledger.traits["age"] = ComparedColumn(np.where(unknown | too_old, np.nan, age))
     return age
 
 
+def _ages_from_births(claims: DatedClaims) -> tuple[AnyArray, BoolArray]:
+    """The ages, and the rows where they mean nothing."""
+    fields, options = claims.fields, claims.options
+    name = claims.column("birth")
+    birth, onset = claims.facts["birth"], claims.onset
+    blank = np.isnan(birth)
+    if options.ages and blank.any():  # outside the ages either way
+        placeholder = blank & fields.dates(name).are(Kind.PLACEHOLDER)
+        fields.ledger.set_aside("placeholder_birth", PLACEHOLDER_BIRTH, placeholder)
+    fields.invalid("missing_birth", blank, name, BLANK_BIRTH, remedy=FILL_IN)
+    late = birth > onset
+    problem = Message("reading.born_after_onset", "is born after its onset", "are born after their onset")
+    fields.invalid("born_after_onset", late, name, problem, partial(later, birth, onset))
+    return age_on(as_days(birth), as_days(onset), options.age_basis), blank | late | np.isnan(onset)
+
+
+def _given_ages(claims: DatedClaims) -> tuple[AnyArray, BoolArray]:
+    """The ages, and the rows where they mean nothing."""
+    given = claims.facts["age"]
+    unknown = ~np.isfinite(given)
+    claims.fields.require_numbers("age", claims.column("age"), unknown)
+    age = np.clip(np.nan_to_num(given), -1, 1e6).astype(np.int64)
+    description = Message("rule.age_rounded_down", "Age taken in completed years")
+    claims.fields.ledger.changed("age_rounded_down", description, given > age)
+    return age, unknown
+
+
 def _lives(claims: DatedClaims) -> AnyArray:
-    """The identifiers as the source has them. Warns if many claims look like lines of one."""
-    column, options, kept = claims.fields.source.frame[claims.column("id")], claims.options, claims.kept
+    """The identifiers as the source has them."""
+    options = claims.options
+    column = claims.fields.source.frame[claims.column("id")]
     lives: AnyArray = column.to_numpy()
     if options.claim:  # the first line of a claim may not have it
         given = np.flatnonzero(column.notna().to_numpy())
@@ -187,10 +235,18 @@ def _lives(claims: DatedClaims) -> AnyArray:
         return lives[donor]
     if not options.count_once and options.relapse_days is None:
         life = column.cat.codes.to_numpy() if claims.fields.source.is_text else pd.factorize(column)[0]
-        pairs = np.sort(life[kept] * 1e7 + claims.onset[kept])
-        if (repeats := np.count_nonzero(pairs[1:] == pairs[:-1])) > max(len(pairs) / 10, 5):
-            warn(
-                f"{repeats:,} rows have the life and the onset of another, and each counts as a claim. If they are "
-                "payment lines, join them with claim=; if they are several contracts, pass count_once=True."
-            )
+        _warn_of_repeats(life[claims.kept], claims.onset[claims.kept])
     return lives
+
+
+def _warn_of_repeats(life: AnyArray, onset: FloatArray) -> None:
+    """Warn if many claims look like the lines of one."""
+    pairs = np.sort(life * 1e7 + onset)
+    repeats = np.count_nonzero(pairs[1:] == pairs[:-1])
+    if repeats > max(len(pairs) / 10, 5):
+        warn(
+            "data.repeated_stoppages",
+            "{count:,} rows have the life and the onset of another row, and each counts as a claim. If they are "
+            "payment lines, join them with claim=; if they are several contracts, pass count_once=True.",
+            count=repeats,
+        )

@@ -22,25 +22,30 @@ def overlay(
     period, segment = split(np.searchsorted(bounds, opens), np.searchsorted(bounds, closes) - 1)
     order = np.lexsort((rank[period], segment))
     wins = order[np.diff(segment[order], prepend=-1) > 0]
-    period, first, last = period[wins], bounds[segment[wins]], bounds[segment[wins] + 1]
+    period = period[wins]
+    first, last = bounds[segment[wins]], bounds[segment[wins] + 1]
     new: BoolArray = np.append(True, (period[1:] != period[:-1]) | (first[1:] != last[:-1]))[: len(period)]
-    new |= False if cuts is None else np.isin(first, cuts)
-    period, closing = period[new], np.append(new[1:], True)[: len(new)]
+    if cuts is not None:
+        new |= np.isin(first, cuts)
+    closing = np.append(new[1:], True)[: len(new)]
+    period = period[new]
     return period, first[new] - APART * life[period], last[closing] - APART * life[period]
 
 
 def unbroken(life: IntArray, start: FloatArray, stop: FloatArray) -> tuple[FloatArray, FloatArray]:
     """For each period, the start and the stop of the run without a gap that the periods of its life make around it."""
     order = np.lexsort((start, life))
-    opens, reach = (APART * life + start)[order], np.maximum.accumulate((APART * life + stop)[order])
+    opens = (APART * life + start)[order]
+    reach = np.maximum.accumulate((APART * life + stop)[order])
     new = np.append(True, opens[1:] > reach[:-1])[: len(order)]
     run = np.empty(len(order), dtype=np.intp)
     run[order] = np.cumsum(new) - 1
-    return opens[new][run] - APART * life, reach[np.append(new[1:], True)[: len(new)]][run] - APART * life
+    closing = np.append(new[1:], True)[: len(new)]
+    return opens[new][run] - APART * life, reach[closing][run] - APART * life
 
 
 def in_force(life: IntArray, start: FloatArray, stop: FloatArray, amount: FloatArray, days: FloatArray) -> FloatArray:
     """The sum of the amounts in force on each of some sorted ``days``, which are given as ``cuts`` are."""
-    first, last = (np.searchsorted(days, APART * life + own) for own in (start, stop))
+    first, last = (np.searchsorted(days, APART * life + bound) for bound in (start, stop))
     period, day = split(first, last - 1)
     return sum_by(day, amount[period], len(days))

@@ -1,189 +1,247 @@
 """What is wrong or odd in a file of claims."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from gamtables.arrays import BoolArray, FloatArray, IntArray
+from gamtables.arrays import BoolArray, FloatArray
 from gamtables.claims.centuries import FAR, today
-from gamtables.claims.dated import shown
 from gamtables.claims.endings import LONGEST_LIFE
-from gamtables.claims.fields import duplicates
+from gamtables.claims.inspection import topics
 from gamtables.claims.inspection.survey import Survey
-from gamtables.experience.spells import Spells
+from gamtables.claims.inspection.topics import Finding
 from gamtables.io.dates import Kind
 from gamtables.io.non_data_rows import RULES
 from gamtables.io.values import label
 from gamtables.io.vocabulary import CENSORED, usual_meaning
-from gamtables.messages import listing
-from gamtables.units import DAYS_PER_MONTH
+from gamtables.messages import Message, joined, listing, prefixed
+from gamtables.units import duration
 
-_MOST_PEAKS = 6
 _YOUNGEST = 14
 
+_UNREADABLE = Message(
+    "finding.unreadable_dates", "{count:,} value is not a valid date", "{count:,} values are not valid dates"
+)
+_UNSETTLED = Message(
+    "finding.unsettled_dates",
+    "{count:,} date does not show whether the day or the month is first",
+    "{count:,} dates do not show whether the day or the month is first",
+)
+_PLACEHOLDERS = Message(
+    "finding.placeholders",
+    "{count:,} date is a placeholder, read as blank",
+    "{count:,} dates are placeholders, read as blank",
+)
+_FAR_AHEAD = Message(
+    "finding.far_dates",
+    "{count:,} date is far ahead, read as still open",
+    "{count:,} dates are far ahead, read as still open",
+)
+_TOO_OLD = Message(
+    "finding.too_old",
+    "{count:,} row gives an age over {age} at onset",
+    "{count:,} rows give an age over {age} at onset",
+).given(age=LONGEST_LIFE)
+_TOO_YOUNG = Message(
+    "finding.too_young",
+    "{count:,} row gives an age under {age} at onset",
+    "{count:,} rows give an age under {age} at onset",
+).given(age=_YOUNGEST)
+_AFTER_ONSET = Message(
+    "finding.after_onset", "{count:,} date is after the onset", "{count:,} dates are after the onset"
+)
+_BEFORE_ONSET = Message(
+    "finding.before_onset", "{count:,} date is before the onset", "{count:,} dates are before the onset"
+)
+_FUTURE = Message("finding.future_dates", "{count:,} date is in the future", "{count:,} dates are in the future")
 
-class Finding(NamedTuple):
-    topic: str
-    rows: int
-    text: str
+
+def of_files(found: Survey) -> Iterator[Finding]:
+    """How each file is written, and the roles that no header gave."""
+    chunks = found.source.parts
+    for chunk in chunks:
+        written = joined([prefixed(name, value) for name, value in chunk.found.items()], "; ")
+        text = Message("finding.file_format", "{details}.", details=written)
+        yield Finding(topics.FILE, len(chunk.frame), prefixed(chunk.name, text) if len(chunks) > 1 else text)
+    if found.by_content:
+        guess = Message("finding.column_for_role", "{column!r} for the {role}")
+        guesses = [guess.given(column=found.roles[role], role=role) for role in found.by_content]
+        text = Message(
+            "finding.guessed_roles",
+            "No header says so, but the content of the columns suggests {guesses}. Check that.",
+            guesses=joined(guesses, ", "),
+        )
+        yield Finding(topics.FILE, 0, text)
 
 
 def of_rows(found: Survey) -> Iterator[Finding]:
     """Rows that are no claims, or copies."""
     source = found.source
-    for rule, positions in source.strays.rules.items() if source.strays else ():
-        assert source.strays
-        first = source.strays.every.name(positions[0])
-        yield Finding("rows", len(positions), f"{RULES[rule]}: {len(positions):,} set aside (first: {first}).")
-    roles = {name: role for role, name in found.roles.items()}
-    copies = duplicates(found.fields, roles, found.roles.get("amount"), exact=False)
-    if count := int(copies.sum()):
-        first = source.rows.name(int(copies.argmax()))
-        yield Finding(
-            "duplicates", count, f"{count:,} duplicates: the same as an earlier row in every column ({first})."
+    if source.strays:
+        for rule, positions in source.strays.rules.items():
+            text = Message(
+                "finding.non_data_rows",
+                "{rule}: {count:,} row set aside (first: {first}).",
+                "{rule}: {count:,} rows set aside (first: {first}).",
+                rule=RULES[rule],
+                count=len(positions),
+                first=source.strays.every.name(positions[0]),
+            )
+            yield Finding(topics.ROWS, len(positions), text)
+    copies = int(found.duplicates.sum())
+    if copies:
+        text = Message(
+            "finding.duplicates",
+            "{count:,} duplicate: the same as an earlier row in every column ({first}).",
+            "{count:,} duplicates: the same as an earlier row in every column (first: {first}).",
+            count=copies,
+            first=source.rows.name(int(found.duplicates.argmax())),
         )
+        yield Finding(topics.DUPLICATES, copies, text)
     if "claim" in found.roles:
+        rows = len(source.frame)
         claims = source.frame[found.roles["claim"]].nunique()
-        if claims < len(copies) - count:
-            yield Finding("rows", len(copies), f"{len(copies):,} rows hold {claims:,} claim numbers.")
+        if claims < rows - copies:
+            text = Message(
+                "finding.claim_numbers",
+                "{rows:,} rows hold {count:,} claim number.",
+                "{rows:,} rows hold {count:,} claim numbers.",
+                rows=rows,
+                count=claims,
+            )
+            yield Finding(topics.ROWS, rows, text)
 
 
 def of_statuses(found: Survey) -> Iterator[Finding]:
-    if "status" in found.roles:
-        counts = found.levels[found.roles["status"]]
-        for word, count in counts.items():
-            meaning = usual_meaning(str(word))
-            usual = "" if not meaning else ", taken as censored" if meaning == CENSORED else f", taken as {meaning}"
-            yield Finding("statuses", count, f"{repr(word) if word else 'blank'}: {count:,} rows{usual}.")
-        if all(usual_meaning(word) not in (None, CENSORED) for word in counts.index):
-            text = "No claim is open. If the open ones were left out, so were the long ones, and a table is too short."
-            yield Finding("statuses", 0, text)
-
-
-def of_dates(found: Survey) -> Iterator[Finding]:
-    """Impossible dates, and heaps."""
-    source, onset, age = found.source, found.of("onset"), (found.of("onset") - found.of("birth")) / 365.25
-
-    def report(topic: str, name: str, rows: BoolArray, problem: str) -> Iterator[Finding]:
-        if count := int(rows.sum()):
-            first = int(rows.argmax())
-            example = f"{source.rows.name(first)}, {label(source.frame[name].iloc[first]).removesuffix(' 00:00:00')!r}"
-            yield Finding(topic, count, f"{name!r}: {count:,} {problem} (first: {example}).")
-
-    for name, days in found.days.items():
-        dates = found.fields.dates(name)
-        yield from report("impossible dates", name, dates.are(Kind.UNREADABLE), "not a valid date")
-        yield from report("date order", name, dates.are(Kind.UNSETTLED), "with day and month in an unsettled order")
-        yield from report("placeholders", name, dates.are(Kind.PLACEHOLDER), "placeholders, read as blank")
-        yield from report("placeholders", name, days >= FAR, "far ahead, read as still open")
-    checks = [
-        ("birth", age > LONGEST_LIFE, f"over {LONGEST_LIFE} years old at onset"),
-        ("birth", age < 0, "born after the onset"),
-        ("birth", (age >= 0) & (age < _YOUNGEST), f"under {_YOUNGEST} at onset"),
-        ("onset", onset > today(), "in the future"),
-        ("end", found.of("end") < onset, "before the onset"),
-        ("end", (found.of("end") > today()) & (found.of("end") < FAR), "in the future"),
-        ("paid_from", found.of("paid_from") < onset, "before the onset"),
-    ]
-    for role, rows, problem in checks:
-        yield from report("impossible dates", found.roles.get(role, ""), rows, problem)
-    for role in (role for role in ("birth", "onset", "end") if role in found.roles):
-        name = found.roles[role]
-        if not found.fields.dates(name).are(Kind.YEAR_ALONE).any():
-            yield from _heaps(name, _one_for_each(found, role))
-
-
-def _one_for_each(found: Survey, role: str) -> FloatArray:
-    """A role's days, once for each life or claim where the file names them."""
-    key = found.roles.get("id" if role == "birth" else "claim", found.roles.get("claim"))
-    days = pd.Series(found.of(role))
-    if key is not None:
-        groups = days.groupby(found.fields.codes(key))
-        days = groups.max() if role == "end" else groups.min()
-    return np.asarray(days[days < FAR], dtype=np.float64)
-
-
-def _heaps(name: str, days: FloatArray) -> Iterator[Finding]:
-    if not len(days):
+    if "status" not in found.roles:
         return
-    counts = np.bincount((days - days.min()).astype(np.intp))
-    if len(peaks := _peaks(counts, step=7, times=4)):  # more stoppages start on a Monday
-        listed = ", ".join(f"{shown(days.min() + peak)} ({counts[peak]:,})" for peak in peaks[:_MOST_PEAKS])
-        more = f", and {len(peaks) - _MOST_PEAKS:,} more days" * (len(peaks) > _MOST_PEAKS)
-        yield Finding("heaped dates", int(counts[peaks].sum()), f"{name!r} piles up on {listed}{more}.")
-    calendar = pd.DatetimeIndex(days.astype(np.int64).view("datetime64[D]").astype("datetime64[s]"))
-    usual = {
-        "1 January": (calendar.is_year_start, 1 / 365.25),
-        "the first of a month": (calendar.is_month_start & ~calendar.is_year_start, 11 / 365.25),
-        "the last day of a month": (calendar.is_month_end, 12 / 365.25),
-    }
-    for words, (rows, share) in usual.items():
-        count, expected = int(np.sum(rows)), share * len(days)
-        if count > 2 * expected + 5 * np.sqrt(expected + 1):
-            text = f"{name!r}: {count / len(days):.1%} fall on {words}, where chance gives {share:.1%}."
-            yield Finding("heaped dates", count, text)
-
-
-def _peaks(counts: IntArray, step: int, times: float) -> IntArray:
-    """The places whose count is far above those on both sides, the highest first. Sides are ``step`` apart."""
-    padded = np.pad(counts.astype(np.float64), 4 * step)
-    sides = [
-        np.median([padded[4 * step + sign * k * step :][: len(counts)] for k in range(1, 5)], axis=0)
-        for sign in (-1, 1)
-    ]
-    usual = np.maximum(*sides)
-    found = np.flatnonzero(counts > times * usual + 5 * np.sqrt(usual + 3))
-    return found[np.argsort(-counts[found], kind="stable")]
-
-
-def of_deductibles(found: Survey) -> Iterator[Finding]:
-    waits = {}
-    if "deductible" in found.roles:
-        waits[repr(found.roles["deductible"])] = pd.Series(
-            found.source.numbers(found.roles["deductible"], in_days=True).values
+    counts = found.levels[found.roles["status"]]
+    for word, count in counts.items():
+        yield Finding(topics.STATUSES, count, _status(str(word)).given(count=count))
+    if all(usual_meaning(word) not in (None, CENSORED) for word in counts.index):
+        text = Message(
+            "finding.no_open_claim",
+            "No claim is open. If the extract left out the open claims, it lacks the longest ones, and a table "
+            "understates durations.",
         )
-    if "paid_from" in found.roles:
-        waits["From onset to the first paid day"] = pd.Series(found.of("paid_from") - found.of("onset"))
-    for words, days in waits.items():
-        days = days.groupby(found.fields.codes(found.roles["claim"])).min() if "claim" in found.roles else days
-        counts = days.value_counts()
-        peaks = counts[counts >= 0.02 * counts.sum()].head(10).sort_index()
-        listed = ", ".join(f"{day:g} days ({count / counts.sum():.0%})" for day, count in peaks.items())
-        yield Finding("deductibles", int(peaks.sum()), f"{words}: {f'peaks at {listed}' if listed else 'no peak'}.")
-    if not waits:
-        lengths = found.of("end") - found.of("onset") + 1
-        shortest = np.quantile(lengths[lengths > 0], 0.001) if (lengths > 0).any() else 0
-        hint = f" Next to no claim is shorter than {shortest:.0f} days, which may be one." * bool(shortest > 2)
-        yield Finding("deductibles", 0, f"No column gives a deductible or a first paid day.{hint}")
+        yield Finding(topics.STATUSES, 0, text)
 
 
-def of_durations(spells: Spells) -> tuple[list[Finding], list[int]]:
-    """Spikes among the exits of spells in days: by day, and then the months to declare as such."""
-    findings, counts = [], np.bincount(np.ceil(spells.exit[spells.event]).astype(np.intp), minlength=1)
-    if len(peaks := _peaks(counts, step=1, times=2.5)):
-        listed = ", ".join(f"{day:,} ({counts[day]:,} exits)" for day in sorted(peaks[:_MOST_PEAKS]))
-        more = f", and {len(peaks) - _MOST_PEAKS:,} more" * (len(peaks) > _MOST_PEAKS)
-        findings.append(Finding("spikes", int(counts[peaks].sum()), f"Durations pile up on the days {listed}{more}."))
-    bounds = np.ceil(np.arange(np.ceil(spells.end / DAYS_PER_MONTH - 0.05) + 1) * DAYS_PER_MONTH)
-    bounds[-1] = max(spells.end, bounds[-1])
-    cells = spells.cells(breaks=bounds).to_frame().groupby("seniority")[["events", "exposure"]].sum()
-    cells = cells.reindex(bounds[:-1], fill_value=0)
-    months = []
-    for month in range(3, len(cells)):
-        around = cells.iloc[[k for k in range(month - 2, month + 3) if k != month and k < len(cells)]].sum()
-        exits, exposure = cells.iloc[month]
-        expected = exposure * (around["events"] + 1) / max(around["exposure"], 1)
-        if exits > 2 * expected + 4 * np.sqrt(expected + 1):
-            months.append(month)
-            text = f"Month {month} has {exits:,.0f} exits, {exits / expected:.1f} times what the months around it give."
-            findings.append(Finding("spikes", int(exits), text))
-    return findings, months
+def _status(word: str) -> Message:
+    """How a status is understood. Its ``count`` is still to be given."""
+    if not word:
+        return Message("finding.blank_status", "blank: {count:,} row.", "blank: {count:,} rows.")
+    meaning = usual_meaning(word)
+    if meaning is None:
+        text = Message("finding.unknown_status", "{status!r}: {count:,} row.", "{status!r}: {count:,} rows.")
+    elif meaning == CENSORED:
+        text = Message(
+            "finding.censored_status",
+            "{status!r}: {count:,} row, taken as censored.",
+            "{status!r}: {count:,} rows, taken as censored.",
+        )
+    else:
+        text = Message(
+            "finding.exit_status",
+            "{status!r}: {count:,} row, taken as {cause}.",
+            "{status!r}: {count:,} rows, taken as {cause}.",
+        ).given(cause=meaning)
+    return text.given(status=word)
 
 
 def of_spellings(found: Survey) -> Iterator[Finding]:
     for name, levels in found.levels.items():
         written = {label(value) for value in found.source.frame[name].unique()}
         if others := sorted(written - set(levels.index)):
-            yield Finding("spellings", 0, f"{name!r}: {listing(others, 5)} read as other spellings of its levels.")
+            text = Message(
+                "finding.spellings",
+                "{column!r}: {spellings} is read as another spelling of one of its levels.",
+                "{column!r}: {spellings} are read as other spellings of its levels.",
+                column=name,
+                spellings=listing(others, 5),
+                count=len(others),
+            )
+            yield Finding(topics.SPELLINGS, 0, text)
+
+
+def of_dates(found: Survey) -> Iterator[Finding]:
+    """Dates that cannot be read, stand for no day, or are impossible."""
+    for name, days in found.days.items():
+        dates = found.fields.dates(name)
+        yield from _dates_with(found, topics.IMPOSSIBLE_DATES, name, dates.are(Kind.UNREADABLE), _UNREADABLE)
+        yield from _dates_with(found, topics.DATE_ORDER, name, dates.are(Kind.UNSETTLED), _UNSETTLED)
+        yield from _dates_with(found, topics.PLACEHOLDERS, name, dates.are(Kind.PLACEHOLDER), _PLACEHOLDERS)
+        yield from _dates_with(found, topics.PLACEHOLDERS, name, days >= FAR, _FAR_AHEAD)
+    onset, end = found.of("onset"), found.of("end")
+    age = (onset - found.of("birth")) / 365.25
+    checks = [
+        ("birth", age > LONGEST_LIFE, _TOO_OLD),
+        ("birth", age < 0, _AFTER_ONSET),
+        ("birth", (age >= 0) & (age < _YOUNGEST), _TOO_YOUNG),
+        ("onset", onset > today(), _FUTURE),
+        ("end", end < onset, _BEFORE_ONSET),
+        ("end", (end > today()) & (end < FAR), _FUTURE),
+        ("paid_from", found.of("paid_from") < onset, _BEFORE_ONSET),
+    ]
+    for role, rows, problem in checks:
+        if role in found.roles:
+            yield from _dates_with(found, topics.IMPOSSIBLE_DATES, found.roles[role], rows, problem)
+
+
+def _dates_with(found: Survey, topic: Message, name: str, rows: BoolArray, problem: Message) -> Iterator[Finding]:
+    """A finding, if any of the ``rows`` has the problem."""
+    if count := int(rows.sum()):
+        first = int(rows.argmax())
+        text = Message(
+            "finding.dates",
+            "{column!r}: {message} (first: {first}, {example!r}).",
+            column=name,
+            message=problem.given(count=count),
+            first=found.source.rows.name(first),
+            example=label(found.source.frame[name].iloc[first]).removesuffix(" 00:00:00"),
+        )
+        yield Finding(topic, count, text)
+
+
+def of_deductibles(found: Survey) -> Iterator[Finding]:
+    if "deductible" in found.roles:
+        name = found.roles["deductible"]
+        yield _usual_days(found, repr(name), found.source.numbers(name, in_days=True).values)
+    if "paid_from" in found.roles:
+        subject = Message("finding.wait", "From onset to the first paid day")
+        yield _usual_days(found, subject, found.of("paid_from") - found.of("onset"))
+    if "deductible" not in found.roles and "paid_from" not in found.roles:
+        yield Finding(topics.DEDUCTIBLES, 0, _no_deductible(found))
+
+
+def _usual_days(found: Survey, subject: str, days: FloatArray) -> Finding:
+    """The commonest of some numbers of days. A claim of several lines counts once, for its least."""
+    by_claim = pd.Series(days)
+    if "claim" in found.roles:
+        by_claim = by_claim.groupby(found.fields.codes(found.roles["claim"])).min()
+    counts = by_claim.value_counts()
+    peaks = counts[counts >= 0.02 * counts.sum()].head(10).sort_index()
+    if peaks.empty:
+        return Finding(topics.DEDUCTIBLES, 0, Message("finding.no_peak", "{subject}: no peak.", subject=subject))
+    peak = Message("finding.days_and_share", "{days} ({share:.0%})")
+    shares = [
+        peak.given(days=duration(length, "day"), share=count / counts.sum())
+        for length, count in zip(peaks.index, peaks, strict=True)
+    ]
+    text = Message("finding.peaks", "{subject}: peaks at {peaks}.", subject=subject, peaks=joined(shares, ", "))
+    return Finding(topics.DEDUCTIBLES, int(peaks.sum()), text)
+
+
+def _no_deductible(found: Survey) -> Message:
+    text = Message("finding.no_deductible", "No column gives a deductible or a first paid day.")
+    lengths = found.of("end") - found.of("onset") + 1
+    shortest = np.quantile(lengths[lengths > 0], 0.001) if (lengths > 0).any() else 0
+    if shortest <= 2:
+        return text
+    hint = Message(
+        "finding.shortest_claims",
+        "Almost no claim is shorter than {days:.0f} days, which suggests a deductible.",
+        days=shortest,
+    )
+    return joined([text, hint])

@@ -2,26 +2,27 @@
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandas.api.types import is_datetime64_any_dtype
 
-from gamtables.arrays import FloatArray
+from gamtables.arrays import BoolArray, FloatArray
 from gamtables.calendar import day_numbers
-from gamtables.claims.centuries import FAR, resolved
-from gamtables.claims.dated import shown
-from gamtables.claims.fields import Fields
+from gamtables.claims.centuries import FAR, date_of, resolved
+from gamtables.claims.fields import Fields, duplicates
 from gamtables.errors import DataError
 from gamtables.experience.covariates import MISSING, Covariate
-from gamtables.io.dates import Kind, read_dates
+from gamtables.io.chunk import SHEET
+from gamtables.io.dates import ISO, TYPED, Kind, read_dates
 from gamtables.io.numbers import read_numbers
 from gamtables.io.sources import Source
 from gamtables.io.values import as_text
 from gamtables.io.vocabulary import usual_headers, usual_meaning
 from gamtables.io.words import fold
-from gamtables.messages import listing
+from gamtables.messages import Message, joined, listing
 
 MOST_LEVELS = 30
 _DATED = ("birth", "onset", "end", "paid_from", "cover_end", "retirement")
@@ -51,6 +52,12 @@ class Survey:
     def source(self) -> Source:
         return self.fields.source
 
+    @cached_property
+    def duplicates(self) -> BoolArray:
+        """The rows that are the same as an earlier one in every column."""
+        roles = {name: role for role, name in self.roles.items()}
+        return duplicates(self.fields, roles, self.roles.get("amount"), exact=False)
+
     def of(self, role: str) -> FloatArray:
         """The days of a role, or NaN if no column has it."""
         return self.days[self.roles[role]] if role in self.roles else np.full(len(self.source.frame), np.nan)
@@ -58,56 +65,73 @@ class Survey:
     def columns(self) -> pd.DataFrame:
         roles = {name: role for role, name in self.roles.items()}
         blanks = self.source.frame.isna().sum()
-        rows = [
-            (name, roles.get(name, ""), kind, blanks[name], self._content(name)) for name, kind in self.kinds.items()
-        ]
-        return pd.DataFrame(rows, columns=["column", "role", "kind", "blank", "content"]).set_index("column")
+        rows = [(name, roles.get(name, ""), kind, blanks[name]) for name, kind in self.kinds.items()]
+        frame = pd.DataFrame(rows, columns=["column", "role", "kind", "blank"])
+        frame["content"] = pd.Series([self._content(name) for name in self.kinds], dtype=object)
+        return frame.set_index("column")
 
-    def _content(self, name: str) -> str:
+    def _content(self, name: str) -> Message:
         if self.kinds[name] == "date":
-            days, forms = self.days[name][self.days[name] < FAR], ", ".join(self.fields.dates(name).forms)
-            forms = forms.replace("YYYY-MM-DD", "dates") if "sheet" in self.source.parts[0].found else forms
-            return f"{shown(days.min())} to {shown(days.max())} ({forms})" if len(days) else forms
-        if self.kinds[name] == "number" and len(
-            numbers := pd.Series(self.source.numbers(name, in_days=True).values).dropna()
-        ):
-            return f"{numbers.min():.10g} to {numbers.max():.10g}"
+            return self._dates_held(name)
+        if self.kinds[name] == "number":
+            numbers = pd.Series(self.source.numbers(name, in_days=True).values).dropna()
+            if len(numbers):
+                return Message("inspect.numbers", "{low:.10g} to {high:.10g}", low=numbers.min(), high=numbers.max())
         if name in self.levels:
-            return listing(
-                [word if len(word) < 20 else f"{word[:17]}..." for word in self.levels[name].index if word], 3
-            )
-        return f"{self.source.frame[name].nunique():,} distinct values"
+            words = [word if len(word) < 20 else f"{word[:17]}..." for word in self.levels[name].index if word]
+            return listing(words, 3)
+        count = self.source.frame[name].nunique()
+        return Message("inspect.distinct_values", "{count:,} distinct value", "{count:,} distinct values", count=count)
+
+    def _dates_held(self, name: str) -> Message:
+        forms = list(self.fields.dates(name).forms)
+        if SHEET in self.source.parts[0].found:  # a workbook's own dates are read as text
+            forms = [TYPED if form == ISO else form for form in forms]
+        days = self.days[name][self.days[name] < FAR]
+        if not len(days):
+            return joined(forms, ", ")
+        return Message(
+            "inspect.dates",
+            "{first} to {last} ({forms})",
+            first=date_of(days.min()),
+            last=date_of(days.max()),
+            forms=joined(forms, ", "),
+        )
 
 
 def survey(source: Source) -> Survey:
     if source.frame.empty:
-        raise DataError(f"{source.parts[0].name} has a header and no rows. Export it again.")
-    fields, names = Fields(source, "set_aside"), [name for name in source.names if isinstance(name, str)]
-    kinds = {name: _kind(name, source.frame[name]) for name in names}
-    days = {name: day_numbers(fields.dates(name).days) for name in names if kinds[name] == "date"}
-    levels = {name: own for name in names if kinds[name] != "date" and (own := _levels(source.frame[name])) is not None}
-    roles: dict[str, str] = {}
-    for role, suitable in _ROLES.items():
-        free = [name for name in names if kinds[name] in suitable and name not in roles.values()]
-        usual = usual_headers(role, [name for name in free if role != "status" or name in levels])
-        roles |= {role: usual[0]} if usual and not (role == "age" and "birth" in roles) else {}
+        raise DataError(
+            "inspect.no_rows", "{file} has a header and no rows. Export it again.", file=source.parts[0].name
+        )
+    fields = Fields(source, "set_aside")
+    kinds = {name: _kind(name, source.frame[name]) for name in source.names if isinstance(name, str)}
+    days = {}
+    levels = {}
+    for name, kind in kinds.items():
+        if kind == "date":
+            days[name] = day_numbers(fields.dates(name).days)
+        elif (counts := _levels(source.frame[name])) is not None:
+            levels[name] = counts
+    roles = _by_header(kinds, levels)
     guessed = _by_content(roles, days, levels)
     roles |= guessed
-    for name in sorted(days, key=lambda name: name != roles.get("onset")):
-        anchor = days[roles["onset"]] if roles.get("onset", name) != name else None
+    onset = roles.get("onset")
+    for name in sorted(days, key=lambda name: name != onset):  # the onset first, as it gives the others their century
+        anchor = None if onset is None or name == onset else days[onset]
         days[name] = resolved(fields.dates(name), anchor, birth=name == roles.get("birth"))
     return Survey(fields, kinds, roles, list(guessed), days, levels)
 
 
 def _kind(name: str, column: "pd.Series[Any]") -> str:
     filled = column.dropna()
-    if filled.empty or is_datetime64_any_dtype(column):
-        return "empty" if filled.empty else "date"
+    if filled.empty:
+        return "empty"
+    if is_datetime64_any_dtype(column):
+        return "date"
     sample = pd.Series(as_text(filled.iloc[:: max(len(filled) // _SAMPLE, 1)].astype(object)))
-    dates, numeric = (
-        read_dates(sample),
-        read_numbers(sample, in_days=bool(usual_headers("deductible", [name]))).unreadable.mean() < 0.1,
-    )
+    dates = read_dates(sample)
+    numeric = read_numbers(sample, in_days=bool(usual_headers("deductible", [name]))).unreadable.mean() < 0.1
     named = re.search(r"\b(date|dt)", fold(name)) or any(usual_headers(role, [name]) for role in _DATED)
     # An amount or an identifier may well look like a date that is stored as a number.
     if dates.are(Kind.UNREADABLE).mean() < 0.5 and dates.forms and (named or not numeric):
@@ -124,22 +148,38 @@ def _levels(column: "pd.Series[Any]") -> "pd.Series[int] | None":
     return counts.sort_values(ascending=False, kind="stable") if len(counts) <= MOST_LEVELS else None
 
 
+def _by_header(kinds: dict[str, str], levels: dict[str, "pd.Series[int]"]) -> dict[str, str]:
+    """Each role takes the free column of a suitable kind whose header most likely names it."""
+    roles: dict[str, str] = {}
+    for role, suitable in _ROLES.items():
+        if role == "age" and "birth" in roles:
+            continue
+        free = [name for name, kind in kinds.items() if kind in suitable and name not in roles.values()]
+        if role == "status":
+            free = [name for name in free if name in levels]
+        if usual := usual_headers(role, free):
+            roles[role] = usual[0]
+    return roles
+
+
 def _by_content(
     named: dict[str, str], days: dict[str, FloatArray], levels: dict[str, "pd.Series[int]"]
 ) -> dict[str, str]:
     """Births lie decades before the other dates, onsets come first among those, and statuses have their own words."""
-    middle = {name: float(np.median(own[own < FAR])) for name, own in days.items() if (own < FAR).any()}
-    free, roles = sorted(middle.keys() - named.values(), key=lambda name: (middle[name], name)), dict[str, str]()
+    middle = {name: float(np.median(held[held < FAR])) for name, held in days.items() if (held < FAR).any()}
+    free = sorted(middle.keys() - named.values(), key=lambda name: (middle[name], name))
+    roles = {}
     if free and middle[free[0]] < max(middle.values()) - 15 * 365:
         early = free.pop(0)
-        roles |= {} if {"birth", "age"} & named.keys() else {"birth": early}
+        if "birth" not in named and "age" not in named:
+            roles["birth"] = early
     if "onset" not in named and free:
         roles["onset"] = free.pop(0)
     if "end" not in named and free:
         roles["end"] = free.pop()
     known = {
-        name: sum(bool(word and usual_meaning(word)) for word in own.index) / len(own)
-        for name, own in levels.items()
+        name: sum(bool(word and usual_meaning(word)) for word in counts.index) / len(counts)
+        for name, counts in levels.items()
         if name not in named.values()
     }
     if "status" not in named and known and max(known.values()) >= 0.5:

@@ -1,0 +1,58 @@
+"""Merge the warnings of several batches, by their codes and their values."""
+
+from collections.abc import Mapping, Sequence
+
+from gamtables.messages import Message, listing
+
+_TOTALS = {
+    "data.repeated_stoppages": ("count",),
+}
+"""By code, the values that count something in a batch, and so add up. Any other value tells two warnings apart."""
+
+
+def merged_warnings(batches: Sequence[Sequence[Message]]) -> list[Message]:
+    """Each warning once, with the number of batches that gave it, and its totals over those batches."""
+    alike: dict[tuple[str, str], list[Message]] = {}
+    for warnings in batches:
+        for warning in dict.fromkeys(warnings):
+            alike.setdefault(_subject(warning), []).append(warning)
+    if len(batches) == 1:
+        return [_summed(warnings) for warnings in alike.values()]
+    return [
+        Message(
+            "batches.warned",
+            "In {batches_warned:,} of {batches:,} batches: {message}",
+            batches_warned=len(warnings),
+            batches=len(batches),
+            message=_summed(warnings),
+        )
+        for warnings in alike.values()
+    ]
+
+
+def _subject(warning: Message) -> tuple[str, str]:
+    totals = _TOTALS.get(warning.code, ())
+    return warning.code, repr({name: value for name, value in warning.values.items() if name not in totals})
+
+
+def _summed(warnings: Sequence[Message]) -> Message:
+    first = warnings[0]
+    totals = {name: sum(warning.values[name] for warning in warnings) for name in _TOTALS.get(first.code, ())}
+    return first.given(**totals)
+
+
+def merged_doubts(batches: Sequence[Mapping[str, Message | None]]) -> list[Message]:
+    """The warnings about what is lacking, on the subjects that no batch cleared with None."""
+    by_subject: dict[str, list[Message | None]] = {}
+    for doubts in batches:
+        for subject, warning in doubts.items():
+            by_subject.setdefault(subject, []).append(warning)
+    return [_of_whole_source(list(filter(None, warnings))) for warnings in by_subject.values() if None not in warnings]
+
+
+def _of_whole_source(warnings: Sequence[Message]) -> Message:
+    if warnings[0].code == "data.window_after_data":
+        return max(warnings, key=lambda warning: warning.values["latest"])
+    assert warnings[0].code == "data.nothing_marked"
+    levels = list(dict.fromkeys(level for warning in warnings for level in warning.values["levels"]))
+    return warnings[0].given(held=listing(levels), levels=levels)
