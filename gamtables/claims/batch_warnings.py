@@ -1,10 +1,12 @@
 """Merge the warnings of several batches, by their codes and their values."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from gamtables.messages import Message, listing
 
 _TOTALS = {
+    "data.outside_breaks": ("exits", "exposure"),
     "data.repeated_stoppages": ("count",),
 }
 """By code, the values that count something in a batch, and so add up. Any other value tells two warnings apart."""
@@ -37,8 +39,17 @@ def _subject(warning: Message) -> tuple[str, str]:
 
 def _summed(warnings: Sequence[Message]) -> Message:
     first = warnings[0]
-    totals = {name: sum(warning.values[name] for warning in warnings) for name in _TOTALS.get(first.code, ())}
+    totals = {name: _sum([warning.values[name] for warning in warnings]) for name in _TOTALS.get(first.code, ())}
     return first.given(**totals)
+
+
+def _sum(amounts: Sequence[Any]) -> object:
+    """Of numbers, or of phrases that give a number with its unit, such as "93 exits"."""
+    first = amounts[0]
+    if not isinstance(first, Message):
+        return sum(amounts)
+    figures = [name for name, value in first.values.items() if isinstance(value, int | float)]
+    return first.given(**{name: sum(amount.values[name] for amount in amounts) for name in figures})
 
 
 def merged_doubts(batches: Sequence[Mapping[str, Message | None]]) -> list[Message]:

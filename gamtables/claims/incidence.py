@@ -227,12 +227,12 @@ def _warn_of_lives_gone(claims: Spells, options: IncidenceOptions) -> None:
     if earlier := sum(int(rules.get(rule, 0)) for rule in ("before_window", "enters_after_horizon")):
         warn(
             "data.claims_before_window",
-            "{count:,} claim was set aside because it ended before the window. A life that this claim disabled for "
-            "good counts as healthy, which lowers incidence. Start the claims' window on the first day from which "
-            "the claims are complete.",
-            "{count:,} claims were set aside because they ended before the window. A life that one of them disabled "
-            "for good counts as healthy, which lowers incidence. Start the claims' window on the first day from which "
-            "the claims are complete.",
+            "{count:,} claim was set aside because it ended, or passed the horizon, before the window. A life that "
+            "this claim disabled for good counts as healthy, which lowers incidence. Start the claims' window on the "
+            "first day from which the claims are complete.",
+            "{count:,} claims were set aside because they ended, or passed the horizon, before the window. A life that "
+            "one of them disabled for good counts as healthy, which lowers incidence. Start the claims' window on the "
+            "first day from which the claims are complete.",
             count=earlier,
         )
 
