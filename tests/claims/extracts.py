@@ -99,8 +99,8 @@ def _stoppage(rng, rows, spells, person, onset):
         _lines(rng, rows, person, contract, declared, paid, status, terms)
     else:
         for k, period in enumerate(paid):
-            own = status if k == len(paid) - 1 else "Reprise"
-            _lines(rng, rows, person, contract, period[0] if k else declared, [period], own, terms)
+            closing = status if k == len(paid) - 1 else "Reprise"
+            _lines(rng, rows, person, contract, period[0] if k else declared, [period], closing, terms)
     if (paid[0][1] - onset).days > 100:  # a second contract, which pays for a part of it
         second = [(onset + 90 * DAY, onset + 100 * DAY)]
         _lines(rng, rows, person, "C90", declared, second, "", {"Franchise": 90})
@@ -163,7 +163,7 @@ NUMBER_FORMS = {
     "1234,5": lambda number: str(number).replace(".", ","),
     "1 234,50 €": lambda number: f"{number:,.2f} €".replace(",", "\u00a0").replace(".", ","),
     "1.234,50": lambda number: f"{number:,.2f}".translate(str.maketrans(",.", ".,")),
-    "€1,234.50": lambda number: f"{'-' * (number < 0)}€{abs(number):,.2f}",
+    "€1,234.50": lambda number: f"{'-' if number < 0 else ''}€{abs(number):,.2f}",
 }
 
 
@@ -194,7 +194,7 @@ def dirtied(rows, seed, date=None, number=None):
 
 
 def write_text(path, cells, separator=";", encoding="utf-8", line_end="\r\n", declared=False):
-    text = io.StringIO(f"sep={separator}{line_end}" * declared, newline="")
+    text = io.StringIO(f"sep={separator}{line_end}" if declared else "", newline="")
     text.seek(0, io.SEEK_END)
     csv.writer(text, delimiter=separator, lineterminator=line_end).writerows(cells)
     data = text.getvalue().encode(encoding)

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import gamtables as gt
 from tests.claims import extracts
 from tests.claims.extracts import HEADER, dirtied, write_text
-from tests.helpers import quietly
+from tests.helpers import quietly, raises, warns
 
 PORTFOLIO = gt.datasets.simulated_portfolio(3000)
 CLAIMS, OPTIONS = PORTFOLIO.claims, PORTFOLIO.options | {"ages": (25, 60)}
@@ -22,12 +22,14 @@ BY_LIFE = extracts.OPTIONS | {"deductible": "first_paid", "deductible_by": (), "
 def same(counted, spells, details=True):
     expected = spells.cells(list(spells.covariates), counted.breaks).to_frame()
     keys = list(expected.columns[:-2])
-    pd.testing.assert_frame_equal(*(own.sort_values(keys, ignore_index=True) for own in (counted.to_frame(), expected)))
+    pd.testing.assert_frame_equal(
+        *(frame.sort_values(keys, ignore_index=True) for frame in (counted.to_frame(), expected))
+    )
     ledgers = (counted.ledger, spells.ledger)
-    pd.testing.assert_frame_equal(*(own.to_frame().sort_values("rule", ignore_index=True) for own in ledgers))
-    pd.testing.assert_frame_equal(*(own.compare() for own in ledgers), atol=1e-6)
+    pd.testing.assert_frame_equal(*(ledger.to_frame().sort_values("rule", ignore_index=True) for ledger in ledgers))
+    pd.testing.assert_frame_equal(*(ledger.compare() for ledger in ledgers), atol=1e-6)
     if details:
-        assert len({*(tuple(sorted(own.details().astype(str).itertuples(index=False))) for own in ledgers)}) == 1
+        assert len({*(tuple(sorted(ledger.details().astype(str).itertuples(index=False))) for ledger in ledgers)}) == 1
         assert counted.ledger.rows("kept").tolist() == spells.ledger.rows("kept").tolist()
 
 
@@ -53,18 +55,18 @@ def test_each_model_gives_the_same_table_whatever_the_order_of_the_rows(order):
     models = {name: gt.model(name, covariates=["contract"]) for name in ("glm", "crude")}
     models["whittaker"] = gt.model("whittaker", penalties=(1000, 10))
     with quietly():
-        ours, whole = (gt.compare(models, own) for own in (counted, spells))
+        ours, whole = (gt.compare(models, data) for data in (counted, spells))
     np.testing.assert_allclose(ours.scores["aic"], whole.scores["aic"], rtol=1e-9)
     for name, fit in ours.fits.items():
-        tables = (own.table(dict.fromkeys(fit.domain.covariates, "group")) for own in (fit, whole.fits[name]))
-        np.testing.assert_allclose(*(own.to_frame() for own in tables), rtol=1e-6)
-    checks = (gt.validate(ours.fits["glm"], own).to_frame()["statistic"]["chi-square"] for own in (counted, spells))
+        tables = (either.table(dict.fromkeys(fit.domain.covariates, "group")) for either in (fit, whole.fits[name]))
+        np.testing.assert_allclose(*(table.to_frame() for table in tables), rtol=1e-6)
+    checks = (gt.validate(ours.fits["glm"], data).to_frame()["statistic"]["chi-square"] for data in (counted, spells))
     assert next(checks) == pytest.approx(next(checks))
 
 
 @pytest.mark.parametrize(("k", "way"), list(enumerate([(";", "cp1252", "\r\n", True), ("\t", "utf-16", "\n", False)])))
 def test_a_dirty_extract_of_payment_lines_sorted_by_life(tmp_path, k, way):
-    date, number = (list(own)[k] for own in (extracts.DATE_FORMS, extracts.NUMBER_FORMS))
+    date, number = (list(forms)[k] for forms in (extracts.DATE_FORMS, extracts.NUMBER_FORMS))
     path = write_text(tmp_path / "a.csv", dirtied(ROWS, k, date, number), *way)
     with quietly():
         counted = gt.count_claims(path, **BY_LIFE, batch_rows=250)
@@ -86,7 +88,7 @@ def test_a_rule_says_what_order_it_needs():
     frame = pd.DataFrame(ROWS, columns=HEADER)
     with pytest.raises(gt.DataError, match=r"count_once= needs the rows with one 'Matricule'.*Sort"):
         gt.count_claims(frame.sample(frac=1, random_state=0), **BY_LIFE, batch_rows=500)
-    with pytest.raises(gt.OptionError, match="only one order can hold"):
+    with raises("batches.two_orders", gt.OptionError):
         gt.count_claims(frame, **extracts.OPTIONS)
     with pytest.raises(gt.OptionError, match="needs the 'id'"):
         gt.count_claims(CLAIMS, **OPTIONS, duplicates="set_aside")
@@ -113,8 +115,10 @@ def test_what_only_some_batches_lack_gives_no_warning():
     claims = claims.assign(status=claims["status"].mask(claims["end"].isna(), "open")).sort_values("onset")
     short = claims[~((claims["end"] - claims["onset"]).dt.days > 100)]
     gt.count_claims(short, **OPTIONS, batch_rows=600)
-    with pytest.warns(gt.GamtablesWarning, match="the data have no date after"):
-        gt.count_claims(short, **OPTIONS | {"window": ("2019-01-01", "2024-12-31")}, batch_rows=600)
+    options = OPTIONS | {"window": ("2019-01-01", "2024-12-31")}
+    with warns("data.window_after_data") as found:
+        gt.count_claims(short, **options, batch_rows=600)
+    assert len(found) == 1
 
 
 def test_several_files_and_batches_with_no_row_kept(tmp_path):
@@ -146,7 +150,7 @@ def test_what_only_later_rows_settle_holds_for_the_first(tmp_path):
     same(counted, gt.read_claims(path, **options))
     assert (set(counted.to_frame()["code"]), set(counted.to_frame()["job"])) == ({"1", "01"}, {"Cadre"})
     frame.assign(onset=frame["onset"].mask(frame.index == 5, "03/25/2020")).to_csv(path, index=False)
-    with pytest.raises(gt.DataError, match="others with the month first"):
+    with raises("batches.mixed_date_orders", gt.DataError):
         gt.count_claims(path, **options, batch_rows=201)
 
 
@@ -168,6 +172,38 @@ def test_an_error_names_its_line_and_a_warning_comes_once(tmp_path):
     with pytest.warns(gt.GamtablesWarning, match="In 5 of 5 batches: The breaks run from 0 to 12") as caught:
         gt.count_claims(CLAIMS, **OPTIONS, batch_rows=600, breaks=range(13))
     assert len(caught) == 1
+
+
+def test_a_merged_warning_has_the_totals_of_the_whole_source_and_its_french():
+    with warns("data.outside_breaks") as whole:
+        gt.read_claims(CLAIMS, **OPTIONS).cells(breaks=range(13))
+    with warns("data.outside_breaks") as merged:
+        gt.count_claims(CLAIMS, **OPTIONS, batch_rows=600, breaks=range(13))
+    assert merged[0].message == f"In 5 of 5 batches: {whole[0].message}"
+    assert merged[0].message.text("fr") == f"Dans 5 des 5 lots\N{NO-BREAK SPACE}: {whole[0].message.text('fr')}"
+
+
+def test_a_mark_that_no_batch_holds_is_reported_with_the_levels_of_all():
+    claims = CLAIMS.assign(**{name: np.where(CLAIMS.index % 2, "a", "b") for name in ("franchise1", "franchise2")})
+    columns = {name: name for name in ("onset", "end", "status")}
+    options = OPTIONS | {"columns": columns, "ages": None, "paid_from": "onset"}
+    with warns("data.nothing_marked") as found:
+        gt.count_claims(
+            claims.sort_values("franchise1"),
+            **options,
+            cumulative={"franchise1": "c", "franchise2": "c"},
+            batch_rows=1500,
+        )
+    assert [(warning.values["column"], warning.values["held"]) for warning in found] == [
+        ("franchise1", "'a', 'b'"),
+        ("franchise2", "'a', 'b'"),
+    ]
+
+
+def test_a_covariate_that_can_be_read_in_two_ways_is_refused_by_its_value(tmp_path):
+    CLAIMS.assign(pay=np.where(CLAIMS.index % 2, "900", "1,234")).to_csv(path := tmp_path / "a.csv", index=False)
+    with pytest.raises(gt.DataError, match=r"'pay'.*the value '1,234'"):
+        gt.count_claims(path, **OPTIONS | {"columns": OPTIONS["columns"] | {"pay": "pay"}}, batch_rows=600)
 
 
 def test_a_dask_dataframe_on_a_local_cluster():

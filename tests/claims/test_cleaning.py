@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 import gamtables as gt
+from tests.helpers import raises, warns
 
 STATUSES = {"exits": {"recovery": ["back"], "invalidity": ["disabled"]}, "censored": ["open"]}
 
@@ -12,7 +13,9 @@ def read(header, *lines, columns=None, **options):
     """Lines of fields between spaces, with _ for a blank. A day such as 03-15 is in 2021."""
 
     def value(text):
-        return None if text == "_" else f"2021-{text}" if len(text) == 5 and text[2] == "-" else text
+        if text == "_":
+            return None
+        return f"2021-{text}" if len(text) == 5 and text[2] == "-" else text
 
     frame = pd.DataFrame([map(value, line.split()) for line in lines], columns=header.split())
     known = ("id", "birth", "onset", "end", "status", "deductible", "weight", "job")
@@ -54,12 +57,11 @@ def test_lines_that_disagree():
         [[0, 59, 0]],
         {"payment_line", "reopened", "differing_onset", "differing_job"},
     )
-    for line, message in {
-        "A y 01-01 02-28 back clerk": "'id'.*disagree",
-        "A x 01-01 01-31 disabled clerk": "two ways",
-    }.items():
-        with pytest.raises(gt.DataError, match=message):
-            read(header, first, line, claim="claim")
+    with raises("reading.conflicting_rows", gt.DataError) as error:
+        read(header, first, "A y 01-01 02-28 back clerk", claim="claim")
+    assert error.value.values["column"] == "id"
+    with raises("reading.conflicting_status", gt.DataError):
+        read(header, first, "A x 01-01 01-31 disabled clerk", claim="claim")
 
 
 def test_an_invalid_line_takes_its_whole_claim_with_it():
@@ -74,8 +76,9 @@ def test_an_invalid_line_takes_its_whole_claim_with_it():
 
 def test_a_line_with_no_end_cannot_keep_a_claim_open_past_a_later_line():
     lines, options = ["A 01-01 01-01 _ open", "A 01-01 02-01 02-15 back"], {"claim": "claim", "paid_from": "paid"}
-    with pytest.raises(gt.DataError, match=r"have no end, though .* a later line \(first: row 0"):
+    with raises("reading.line_without_end", gt.DataError) as error:
         read("claim onset paid end status", *lines, extracted="2021-12-31", **options)
+    assert error.value.values["first"] == "row 0"
 
 
 def test_cancelled_claims_and_reversed_payments():
@@ -205,7 +208,7 @@ def test_two_digit_years_and_placeholders():
     lines = ["15/03/25 31/12/08 15/01/09 back", "15/03/60 31/12/99 15/01/00 back", "01/01/1900 31/12/08 15/01/09 back"]
     spells = read("birth onset end status", *lines, ages=(20, 110))
     assert (spells.age.tolist(), spells.exit.tolist(), under(spells, "placeholder_birth")) == ([83, 39], [16, 16], [2])
-    with pytest.raises(gt.DataError, match="blank, or a placeholder"):
+    with raises("reading.blank_birth", gt.DataError):
         read("birth onset end status", *lines)
 
 
@@ -233,7 +236,7 @@ def test_the_order_of_day_and_month_is_never_guessed():
 
 
 def test_numbers_that_may_not_be_excels_warn():
-    with pytest.warns(gt.GamtablesWarning, match="as in SAS"):
+    with warns("data.early_serial_dates"):
         read("onset end status", "17897 17900 back")
 
 
@@ -276,7 +279,7 @@ def test_lines_that_were_not_joined_warn():
         ({"open_within": 90, "extracted": "2021-12-31"}, "needs undecided="),
         ({"retirement": 62}, "needs a 'birth'"),
         ({"relapse_day": 5}, "Did you mean 'relapse_days'"),
-        ({"encoding": "klingon"}, "no encoding"),
+        ({"encoding": "klingon"}, "'klingon' is not an encoding"),
         ({"cancelled": "Amount"}, "no column 'Amount'"),
     ],
 )

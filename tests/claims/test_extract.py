@@ -69,7 +69,10 @@ def test_workbooks(tmp_path):
     sheet = book.add_sheet("Règlements")
     for number, row in enumerate(cells):
         for place, value in enumerate(row):
-            sheet.write(number, place, value, *[style] * isinstance(value, datetime.date))
+            if isinstance(value, datetime.date):
+                sheet.write(number, place, value, style)
+            else:
+                sheet.write(number, place, value)
     book.save(tmp_path / "a.xls")
     check(tmp_path / "a.xls", sheet=1)
 
@@ -92,8 +95,8 @@ def test_a_sas_transport_file(tmp_path):
 
     def renamed(value):
         if isinstance(value, dict):
-            return {names.get(key, key): renamed(own) for key, own in value.items()}
-        return [renamed(own) for own in value] if isinstance(value, list) else names.get(value, value)
+            return {names.get(key, key): renamed(item) for key, item in value.items()}
+        return [renamed(item) for item in value] if isinstance(value, list) else names.get(value, value)
 
     check(tmp_path / "a.xpt", **renamed(OPTIONS))
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import gamtables as gt
 from tests.experience.test_lives import DAY, age_on
-from tests.helpers import grid, quietly
+from tests.helpers import grid, quietly, raises, warns
 
 FIRST, LAST = datetime.date(2010, 1, 1), datetime.date(2012, 12, 31)
 
@@ -46,14 +46,15 @@ def test_entries_and_exposure_agree_with_a_count_day_by_day(seed):
     policies, claims = portfolio(seed)
     counts = {"every": (Counter(), Counter()), "first": (Counter(), Counter())}
     for life, birth in {row[0]: row[1] for row in policies}.items():
-        own, entered = [row for row in claims if row[0] == life], set()
+        of_life, entered = [row for row in claims if row[0] == life], set()
         for day in (FIRST + k * DAY for k in range((LAST - FIRST).days + 1)):
             covers = [days for who, _, start, end, days in policies if who == life and start <= day <= end]
-            away = any(onset < day and (day <= end or status == "disabled") for _, onset, end, status in own)
+            away = any(onset < day and (day <= end or status == "disabled") for _, onset, end, status in of_life)
             if not covers or away or day + min(covers) * DAY > LAST:
                 continue
-            cell, falls = (age_on(birth, day), min(covers)), any(row[1] == day for row in own)
-            for days, entries in [counts["every"], *[counts["first"]] * (cell[0] not in entered)]:
+            cell, falls = (age_on(birth, day), min(covers)), any(row[1] == day for row in of_life)
+            for name in ["every"] if cell[0] in entered else ["every", "first"]:
+                days, entries = counts[name]
                 days[cell] += 1
                 entries[cell] += falls
             entered |= {cell[0]} if falls else set()
@@ -122,7 +123,7 @@ def test_the_probability_of_an_entry_is_under_the_frequency(workers):
 
 
 def test_lives_and_claims_must_share_their_ids():
-    with pytest.raises(gt.DataError, match="No claim belongs to these lives"):
+    with raises("incidence.no_common_id", gt.DataError):
         joined([("a", "1960-01-01", "2010-01-01", "2010-12-31", 0)], [("A-1", "2010-02-01", "2010-02-11", "back")])
 
 
@@ -130,7 +131,7 @@ def test_renewals_change_nothing():
     whole = [("a", "1960-07-01", "2010-01-01", "2012-12-31", 0)]
     yearly = [("a", "1960-07-01", f"{year}-01-01", f"{year}-12-31", 0) for year in (2010, 2011, 2012)]
     claims = [("a", "2010-12-01", "2010-12-11", "back"), ("a", "2012-02-01", "2012-02-21", "back")]
-    pd.testing.assert_frame_equal(*(joined(own, claims, waiting=90).to_frame() for own in (whole, yearly)))
+    pd.testing.assert_frame_equal(*(joined(cover, claims, waiting=90).to_frame() for cover in (whole, yearly)))
 
 
 def test_what_would_lower_incidence_is_corrected_or_said():
@@ -146,7 +147,7 @@ def test_what_would_lower_incidence_is_corrected_or_said():
         assert gt.incidence(lives, read(ages=(30, 49))).to_frame()["age"].agg(["min", "max"]).tolist() == [30, 49]
     with pytest.warns(gt.GamtablesWarning, match="at risk again after 'invalidité'"):
         gt.incidence(lives, read(exits={"recovery": ["recovered"], "invalidité": ["disabled"]}))
-    with pytest.warns(gt.GamtablesWarning, match="counts as healthy"):
+    with warns("data.claims_before_window"):
         gt.incidence(lives, read(window=("2016-01-01", "2022-12-31")))
     with pytest.raises(gt.OptionError, match="Drop censoring"):
         gt.incidence(lives, read().censoring("invalidity"))
@@ -155,4 +156,4 @@ def test_what_would_lower_incidence_is_corrected_or_said():
 def test_too_low_an_incidence_is_imprudent_on_lives_and_on_their_cells(workers):
     entries = workers[1].first
     table = gt.fit("gam", entries).table().scaled(0.8)
-    assert [gt.validate(table, own).is_prudent for own in (entries, entries.cells())] == [False, False]
+    assert [gt.validate(table, data).is_prudent for data in (entries, entries.cells())] == [False, False]

@@ -1,11 +1,11 @@
 import numpy as np
 import pandas as pd
-import pytest
 from typer.testing import CliRunner
 
 import gamtables as gt
 from gamtables.cli import app
 from tests.claims import extracts
+from tests.helpers import raises
 
 ROWS, _ = extracts.extract(600)
 
@@ -43,8 +43,19 @@ def test_it_finds_what_was_planted_and_nothing_in_a_clean_file(portfolio):
     claims.loc[300:301, "C"] = pd.Timestamp("2001-01-01")
     found = gt.inspect(claims)
     assert "'B' piles up on 2016-01-01 (10" in texts(found, "heaped dates")
-    assert "days 180 (" in texts(found, "spikes")
-    assert "'C': 2 before the onset (first: row 300, '2001-01-01')" in texts(found, "impossible dates")
+    assert "day 180 (" in texts(found, "spikes")
+    assert "'C': 2 dates are before the onset (first: row 300, '2001-01-01')" in texts(found, "impossible dates")
+
+
+def test_it_prints_in_french_and_its_frames_keep_their_labels(tmp_path):
+    cells = extracts.dirtied(ROWS, 0, "31/12/08", "1 234,50 €")
+    found = gt.inspect(extracts.write_text(tmp_path / "a.csv", cells, encoding="cp1252"))
+    gt.set_language("fr")
+    for shown in (repr(found), found._repr_html_()):
+        assert all(word in shown for word in ("colonnes", "contenu", "point-virgule", "doublons", "pics à"))
+        assert not any(word in shown for word in ("rows", "distinct values", "day first"))
+    assert "duplicates" in set(found.to_frame()["topic"])
+    assert all(reason.text() != reason for reason in found.proposal.reasons.values())
 
 
 def test_what_cannot_be_guessed_is_left_to_settle():
@@ -90,5 +101,5 @@ def test_the_french_claims(public_data):
 
 def test_a_file_with_no_rows(tmp_path):
     (tmp_path / "a.csv").write_text("a,b\n")
-    with pytest.raises(gt.DataError, match="no rows"):
+    with raises("inspect.no_rows", gt.DataError):
         gt.inspect(tmp_path / "a.csv")

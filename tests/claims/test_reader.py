@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gamtables as gt
-from tests.helpers import MONTH, reference
+from tests.helpers import MONTH, raises, reference, warns
 
 COLUMNS = {name: name for name in ("birth", "onset", "end", "status")}
 STATUSES = {"exits": {"recovery": ["back"], "invalidity": ["disabled"]}, "censored": ["open"]}
@@ -128,27 +128,28 @@ def test_numeric_statuses_match_in_a_file_and_in_a_frame(tmp_path):
 
 
 BAD_ROWS = [
-    ({"status": "lost"}, "unknown_status", r"'status': 1 of 2 rows have an unknown status.*Add 'lost' to exits="),
-    ({"end": "2020-02-01"}, "end_before_onset", r"'end': 1 of 2 rows end before their onset.*2020-02-01 < 2020-03-01"),
-    ({"onset": "2020-02-30"}, "unreadable_onset", "no valid date.*2020-02-30.*YYYY-MM-DD"),
-    ({"onset": "01/03/2020"}, "unreadable_onset", "01/03/2020"),
-    ({"onset": None}, "missing_onset", "are blank"),
-    ({"end": None}, "missing_end", "exit status and no end"),
-    ({"end": None, "status": "open"}, "no_known_end", "window="),
-    ({"end": "9999-12-31"}, "no_known_end", "window="),
-    ({"birth": "2021-01-01"}, "born_after_onset", "born after their onset"),
-    ({"birth": "1654-08-06"}, "impossible_age", "over 120"),
-    ({"deductible": "-3"}, "invalid_deductible", "not a number from 0 up"),
-    ({"deductible": None}, "invalid_deductible", "not a number from 0 up"),
+    ({"status": "lost"}, "unknown_status", "unknown_status", r"'status': 1 of 2 rows.*Add 'lost' to exits="),
+    ({"end": "2020-02-01"}, "end_before_onset", "end_before_onset", r"'end': 1 of 2 rows.*2020-02-01 < 2020-03-01"),
+    ({"onset": "2020-02-30"}, "unreadable_onset", "no_valid_date", "2020-02-30.*YYYY-MM-DD"),
+    ({"onset": "01/03/2020"}, "unreadable_onset", "unsettled_date_order", "01/03/2020"),
+    ({"onset": None}, "missing_onset", "blank", "'onset'"),
+    ({"end": None}, "missing_end", "exit_without_end", "'end'"),
+    ({"end": None, "status": "open"}, "no_known_end", "no_known_end", "window="),
+    ({"end": "9999-12-31"}, "no_known_end", "no_known_end", "window="),
+    ({"birth": "2021-01-01"}, "born_after_onset", "born_after_onset", "2021-01-01 > 2020-03-01"),
+    ({"birth": "1654-08-06"}, "impossible_age", "too_old_at_onset", "over 120"),
+    ({"deductible": "-3"}, "invalid_deductible", "negative_or_no_number", "'-3'"),
+    ({"deductible": None}, "invalid_deductible", "negative_or_no_number", "'deductible'"),
 ]
 
 
-@pytest.mark.parametrize(("fault", "rule", "message"), BAD_ROWS)
-def test_a_bad_row_is_refused_or_listed(tmp_path, fault, rule, message):
+@pytest.mark.parametrize(("fault", "rule", "code", "message"), BAD_ROWS)
+def test_a_bad_row_is_refused_or_listed(tmp_path, fault, rule, code, message):
     good = {"birth": "1980-06-15", "onset": "2020-03-01", "end": "2020-03-09", "status": "back", "deductible": "0"}
     pd.DataFrame([good, good | fault]).to_csv(tmp_path / "a.csv", index=False)
     with pytest.raises(gt.DataError, match=message) as error:
         read(tmp_path / "a.csv", ["deductible"])
+    assert error.value.code == f"reading.{code}"
     assert "line 3" in str(error.value)
     assert 'on_invalid="set_aside"' in str(error.value)
     spells = read(tmp_path / "a.csv", ["deductible"], on_invalid="set_aside")
@@ -170,7 +171,6 @@ def test_empty_lines_are_counted_and_keep_line_numbers_true(tmp_path):
         ({"columns": COLUMNS | {"deductable": "end"}}, "write 'deductible'"),
         ({"columns": COLUMNS | {"entry": "end"}}, "'entry' is neither a role"),
         ({"censored": ["back"]}, "'back' stands twice"),
-        ({"exits": {}}, "names no status"),
         ({"window": WINDOW[::-1]}, "lower bound first"),
         ({"window": ("1/1/2020", None)}, "YYYY-MM-DD"),
         ({"horizon": -1}, "horizon: should be greater than 0"),
@@ -181,6 +181,11 @@ def test_empty_lines_are_counted_and_keep_line_numbers_true(tmp_path):
 def test_a_bad_option_is_named(options, message):
     with pytest.raises(gt.GamtablesError, match=message):
         gt.read_claims(claims(("2020-03-01", "2020-03-09", "back")), **{"columns": COLUMNS} | STATUSES | options)
+
+
+def test_some_status_must_end_a_claim():
+    with raises("claims.no_exit_status", gt.OptionError):
+        read(claims(("2020-03-01", "2020-03-09", "back")), exits={})
 
 
 @given(
@@ -219,5 +224,14 @@ def test_the_french_claims_agree_with_r(french):
 
 
 def test_a_window_that_ends_long_after_the_data_warns():
-    with pytest.warns(gt.GamtablesWarning, match="no date after 2020-03-01"):
+    with warns("data.window_after_data") as found:
         read(claims(("2020-03-01", None, "open")), window=(pd.NaT, "2099-12-31"))
+    assert found[0].values["latest"] == datetime.date(2020, 3, 1)
+
+
+def test_a_refusal_and_the_ledger_are_in_french_when_asked():
+    source = claims(("2020-03-01", "2020-02-01", "back"), ("2020-03-01", "2020-03-09", "back"))
+    gt.set_language("fr")
+    with pytest.raises(gt.DataError, match=r"finit avant la survenance.*01/02/2020 < 01/03/2020.*Corrigez-la, ou"):
+        read(source)
+    assert "lignes qui finissent avant la survenance" in repr(read(source, on_invalid="set_aside").ledger)
