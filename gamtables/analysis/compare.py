@@ -73,7 +73,7 @@ def compare(
         >>> import gamtables as gt
         >>> spells = gt.datasets.simulated_portfolio(2000).spells()
         >>> models = {"pooled": gt.model("cox"), "by contract": gt.model("cox", covariates=["contract"])}
-        >>> gt.compare(models, spells).to_frame()["aic"].idxmin()
+        >>> gt.compare(models, spells, breaks="fine").to_frame()["aic"].idxmin()
         'by contract'
     """
     _check_data(data)

@@ -99,7 +99,8 @@ class Comparison(Result):
 
         Example:
             >>> import gamtables as gt
-            >>> list(gt.compare(["cox"], gt.datasets.simulated_portfolio(500).spells()).residuals("cox"))
+            >>> comparison = gt.compare(["cox"], gt.datasets.simulated_portfolio(500).spells(), breaks="fine")
+            >>> list(comparison.residuals("cox"))
             ['age', 'seniority', 'width', 'events', 'expected', 'residual']
         """
         if name not in self.expected:

@@ -1,14 +1,15 @@
 """``logrank``: whether groups of claims exit alike."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, TypedDict, Unpack
 
 import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, xlogy
 
-from gamtables.analysis.counting import WeightIs, age_bands, by_number, checked_data
+from gamtables.analysis.counting import CountingOptions, WeightIs, age_bands, by_number, checked_data
+from gamtables.analysis.wording import ALL, keeping_messages, variable_name
 from gamtables.arrays import FloatArray, IntArray, combine, ratio, sum_by
 from gamtables.display import Result
 from gamtables.errors import DataError, OptionError
@@ -17,20 +18,34 @@ from gamtables.estimators.intervals import chi_square_table
 from gamtables.estimators.risk_sets import RiskSets
 from gamtables.experience.covariates import Covariate, select
 from gamtables.experience.spells import Spells
-from gamtables.messages import listing
-from gamtables.options import Options, Several
+from gamtables.messages import Message, joined, listing
+from gamtables.options import OneOrMore, Several
+from gamtables.signatures import takes
 
-MAX_SAMPLES, _MOST_NUMBERS = 500, 100_000_000
+Weights = Literal["logrank", "gehan", "peto", "tarone_ware"]
+
+MAX_SAMPLES = 500
+_MOST_NUMBERS = 100_000_000
+_POWERS_OF_AT_RISK = {"logrank": 0.0, "gehan": 1.0, "tarone_ware": 0.5}
 
 
-class LogRankOptions(Options):
-    """See ``logrank``."""
+class LogRankOptions(CountingOptions):
+    """The options of ``logrank``."""
 
     by: Several[str]
+    """The covariates whose levels, or combinations of levels, make the groups. For claims, "age" may be one."""
     strata: Several[str] = ()
-    weights: Literal["logrank", "gehan", "peto", "tarone_ware"] = "logrank"
+    """The covariates within whose levels the groups are compared. For claims, "age" may be one."""
+    weights: Weights = "logrank"
+    """The weight of each exit time: 1 for "logrank", the number at risk for "gehan", its square root for
+    "tarone_ware", and the pooled survival just before that time for "peto"."""
     age_bands: Cuts = ()
-    weight_is: WeightIs | None = None
+    """Where "age" is named: the ages at which bands start, or (first, last) pairs. By default, each age is a level."""
+
+
+class LogRankKeywords(TypedDict, total=False):
+    age_bands: Iterable[float] | Iterable[Sequence[float]]
+    weight_is: WeightIs | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,6 +63,7 @@ class LogRank(Result):
 
     @property
     def p_value(self) -> float:
+        """Of the test, under the weights that were chosen."""
         return float(chdtrc(self.df, self.statistic))
 
     def tests(self) -> pd.DataFrame:
@@ -56,111 +72,167 @@ class LogRank(Result):
         return chi_square_table({name: (value, self.df) for name, value in statistics.items()})
 
     def to_frame(self) -> pd.DataFrame:
+        """Each group's spells, its observed and expected exits, and their ratio."""
         return self.groups.copy()
 
-    def heading(self) -> str:
-        by = ", ".join(map(str, self.groups.index.names))
-        return f"Test by {by} ({self.name}): chi-square {self.statistic:,.4f} on {self.df} df, p = {self.p_value:.3g}"
+    def heading(self) -> Message:
+        """The statistic, its degrees of freedom and its p-value."""
+        return Message(
+            "logrank.heading",
+            "Test by {by} ({weights}): chi-square {statistic:,.4f} on {df} df, p = {p_value:.3g}",
+            by=joined([variable_name(str(name)) for name in self.groups.index.names], ", "),
+            weights=self.name,
+            statistic=self.statistic,
+            df=self.df,
+            p_value=self.p_value,
+        )
 
 
+@takes(LogRankOptions)
 def logrank(
     spells: Spells,
-    by: str | Iterable[str],
-    strata: str | Iterable[str] | None = None,
-    weights: str = "logrank",
-    **options: Any,
+    by: OneOrMore[str],
+    strata: OneOrMore[str] | None = None,
+    weights: Weights = "logrank",
+    **options: Unpack[LogRankKeywords],
 ) -> LogRank:
-    """Test that the groups ``by`` one or more covariates have the same hazard, under delayed entry.
+    """Test that several groups have the same hazard, under delayed entry.
 
     Args:
-        strata: Covariates within whose levels the groups are compared. Both may name "age".
-        weights: Of each exit time: 1 for "logrank"; the number at risk for "gehan", its root for "tarone_ware";
-            the pooled survival just before it for "peto".
-        **options: ``age_bands``, the ages at which bands start; ``weight_is``, as in ``validate``.
+        spells: Spells or Lives.
+
+    Returns:
+        The statistic and its p-value, with the observed and expected exits of each group.
+
+    Example:
+        >>> import gamtables as gt
+        >>> spells = gt.datasets.simulated_portfolio(2000).spells()
+        >>> test = gt.logrank(spells, by="contract", strata="age", age_bands=[35, 50])
+        >>> test.df, test.p_value < 0.05
+        (1, True)
     """
     checked_data(spells, "logrank", individual=True)
-    checked = LogRankOptions(**{"by": by, "strata": strata or (), "weights": weights, **options})
+    checked = LogRankOptions.of(options, by=by, strata=strata or (), weights=weights)
     spells = by_number(spells, checked.weight_is)
-    (group, labels), (stratum, layers) = (
-        combinations(spells, own, checked.age_bands) for own in (checked.by, checked.strata)
-    )
+    group, labels = combinations(spells, checked.by, checked.age_bands)
+    stratum, strata_labels = combinations(spells, checked.strata, checked.age_bands)
     if not 2 <= len(labels) <= MAX_SAMPLES:
         raise DataError(
-            f"by={listing(checked.by)} makes {len(labels):,} groups, and a test takes 2 to {MAX_SAMPLES}. Band or "
-            "change it."
+            "logrank.group_count",
+            "by={by} makes {count:,} group, and a test takes 2 to {most}. Group the values in bands, or change by=.",
+            "by={by} makes {count:,} groups, and a test takes 2 to {most}. Group the values in bands, or change by=.",
+            by=listing(checked.by),
+            count=len(labels),
+            most=MAX_SAMPLES,
         )
-    sets = RiskSets.of(spells.entry, spells.exit, spells.event, stratum, len(layers))
-    if len(sets.timeline) * len(labels) > _MOST_NUMBERS:
-        raise DataError(
-            f"{len(labels)} groups at {len(sets.timeline):,} exit times are too many. Round the times, or group "
-            "the levels."
-        )
-    members = [spells.weights * (group == k) for k in range(len(labels))]
-    exits = np.column_stack([sets.exits(own) for own in members]) if len(sets.timeline) else np.zeros((0, len(labels)))
-    at_risk = np.column_stack([sets.at_risk(own) for own in members])
-    left, faced = exits.sum(axis=1), at_risk.sum(axis=1)
-    shares, weight = at_risk / faced[:, None], _time_weights(checked.weights, left, faced, sets.timeline.curve)
+    sets = RiskSets.of(spells.entry, spells.exit, spells.event, stratum, len(strata_labels))
+    exits, at_risk = _by_time_and_group(sets, spells, group, len(labels))
+
+    left = exits.sum(axis=1)
+    faced = at_risk.sum(axis=1)
+    shares = at_risk / faced[:, None]
+    weight = _time_weights(checked.weights, left, faced, sets.timeline.curve)
+    score = weight @ (exits - left[:, None] * shares)
     spread = weight**2 * left * ratio(np.maximum(faced - left, 0), faced - 1)
-    covariance = np.diag(spread @ shares) - shares.T @ (spread[:, None] * shares)
-    score, observed, expected = weight @ (exits - left[:, None] * shares), exits.sum(axis=0), left @ shares
-    sizes, directions = np.linalg.eigh(covariance)
-    informative = sizes > 1e-10 * max(float((spread @ shares).max(initial=0)), 1e-300)
-    if not informative.any():
-        raise DataError(
-            "The groups are never at risk together when a claim exits, so they cannot be compared. Drop some strata."
-        )
-    statistic = float((directions.T @ score)[informative] ** 2 @ (1 / sizes[informative]))
-    frame = pd.DataFrame(
-        {"spells": sum_by(group, spells.weights, 0), "observed": observed, "expected": expected}, labels
-    )
-    short = float(ratio((observed - expected) ** 2, expected).sum())
-    exponential = _exponential(spells, group, stratum)
+    statistic, df = _chi_square(score, spread, shares)
+
+    observed = exits.sum(axis=0)
+    expected = left @ shares
+    groups = {
+        "spells": sum_by(group, spells.weights, 0),
+        "observed": observed,
+        "expected": expected,
+        "ratio": ratio(observed, expected),
+    }
     return LogRank(
-        checked.weights,
-        frame.assign(ratio=ratio(observed, expected)),
-        statistic,
-        int(informative.sum()),
-        short,
-        exponential,
+        name=checked.weights,
+        groups=pd.DataFrame(groups, labels),
+        statistic=statistic,
+        df=df,
+        short_form=float(ratio((observed - expected) ** 2, expected).sum()),
+        likelihood_ratio=_exponential(spells, group, stratum),
     )
 
 
 def combinations(spells: Spells, names: Iterable[str], cuts: tuple[float, ...]) -> tuple[IntArray, "pd.Index[Any]"]:
     """Each spell's combination of some covariates, which may include "age"; and the values of each combination."""
-    names, covariates = list(dict.fromkeys(names)), dict(spells.covariates)
+    names = list(dict.fromkeys(names))
+    covariates = dict(spells.covariates)
     select(names, covariates)
     if "age" in names:
-        if spells.axes.of_lives:
-            raise OptionError("Lives are always compared at the same age. Leave it out.")
-        if spells.age is None:
-            raise OptionError("The spells have no age. Give them a 'birth' or an 'age'.")
-        covariates["age"] = age_bands(Covariate(spells.age), cuts)
+        covariates["age"] = age_bands(_age_at_onset(spells), cuts)
     keys = [covariates[name].coded(name) for name in names]
-    group, parts = combine([codes for _, codes in keys], [len(values) for values, _ in keys], len(spells))
-    labels = [values[part] for (values, _), part in zip(keys, parts, strict=True)]
-    if len(names) > 1:
-        return group, pd.MultiIndex.from_arrays(labels, names=names)
-    return group, pd.Index(labels[0].tolist(), name=names[0]) if names else pd.Index(["all"])
+    group, positions = combine([codes for _, codes in keys], [len(values) for values, _ in keys], len(spells))
+    labels = [values[position] for (values, _), position in zip(keys, positions, strict=True)]
+    if not names:
+        return group, pd.Index([ALL], dtype=object)
+    if len(names) == 1:
+        index = pd.Index(labels[0].tolist(), name=names[0])
+    else:
+        index = pd.MultiIndex.from_arrays(labels, names=names)
+    return group, keeping_messages(index, (value for values, _ in keys for value in values))
 
 
-def _time_weights(kind: str, exits: FloatArray, at_risk: FloatArray, stratum: IntArray) -> FloatArray:
+def _age_at_onset(spells: Spells) -> Covariate:
+    if spells.axes.time == "age":
+        raise OptionError("logrank.age_of_lives", "Lives are always compared at the same age. Leave 'age' out.")
+    if spells.age is None:
+        raise OptionError("logrank.no_age", "The spells have no age. Give them a 'birth' or an 'age'.")
+    return Covariate(spells.age)
+
+
+def _by_time_and_group(sets: RiskSets, spells: Spells, group: IntArray, count: int) -> tuple[FloatArray, FloatArray]:
+    """The exits and the numbers at risk: a row for each exit time, and a column for each of the ``count`` groups."""
+    if len(sets.timeline) * count > _MOST_NUMBERS:
+        raise DataError(
+            "logrank.too_large",
+            "{groups} groups at {times:,} exit times are too many. Round the times, or group the levels.",
+            groups=count,
+            times=len(sets.timeline),
+        )
+    members = [np.where(group == code, spells.weights, 0.0) for code in range(count)]
+    at_risk = np.column_stack([sets.at_risk(weights) for weights in members])
+    if not len(sets.timeline):
+        return np.zeros((0, count)), at_risk
+    return np.column_stack([sets.exits(weights) for weights in members]), at_risk
+
+
+def _time_weights(kind: Weights, exits: FloatArray, at_risk: FloatArray, stratum: IntArray) -> FloatArray:
     if kind == "peto":
         staying = pd.Series(1 - exits / at_risk).groupby(stratum).cumprod()
         return np.asarray(staying.groupby(stratum).shift(fill_value=1.0), dtype=np.float64)
-    return at_risk ** {"logrank": 0.0, "gehan": 1.0, "tarone_ware": 0.5}[kind]
+    return at_risk ** _POWERS_OF_AT_RISK[kind]
+
+
+def _chi_square(score: FloatArray, spread: FloatArray, shares: FloatArray) -> tuple[float, int]:
+    """The quadratic form of the groups' ``score``, and its rank. ``spread`` is the variance at each exit time."""
+    covariance = np.diag(spread @ shares) - shares.T @ (spread[:, None] * shares)
+    sizes, directions = np.linalg.eigh(covariance)
+    informative = sizes > 1e-10 * max(float((spread @ shares).max(initial=0)), 1e-300)
+    if not informative.any():
+        raise DataError(
+            "logrank.never_together",
+            "The groups are never at risk together when a claim exits, so they cannot be compared. Drop some strata.",
+        )
+    return float((directions.T @ score)[informative] ** 2 @ (1 / sizes[informative])), int(informative.sum())
 
 
 def _exponential(spells: Spells, group: IntArray, stratum: IntArray) -> float:
     """Twice the gain in likelihood from a factor for each group, over a rate for each stratum."""
-    cell, (own_group, own_stratum) = combine([group, stratum], [group.max() + 1, stratum.max() + 1], len(spells))
-    events, expected = (sum_by(cell, spells.weights * own, 0) for own in (spells.event, spells.exit - spells.entry))
+    cell, (group_of_cell, stratum_of_cell) = combine(
+        [group, stratum], [group.max() + 1, stratum.max() + 1], len(spells)
+    )
+    events = sum_by(cell, spells.weights * spells.event, 0)
+    exposure = sum_by(cell, spells.weights * (spells.exit - spells.entry), 0)
 
     def scaled(values: FloatArray, margin: IntArray) -> FloatArray:
         return values * ratio(sum_by(margin, events, 0), sum_by(margin, values, 0))[margin]
 
-    null = expected = scaled(expected, own_stratum)
+    null = scaled(exposure, stratum_of_cell)
+    expected = null
     for _ in range(1000):  # proportional fitting, which needs one round without strata
-        previous, expected = expected, scaled(scaled(expected, own_group), own_stratum)
+        previous = expected
+        expected = scaled(scaled(expected, group_of_cell), stratum_of_cell)
         if np.allclose(previous, expected, rtol=1e-11):
             break
     return float(2 * (xlogy(events, expected) - xlogy(events, null)).sum())

@@ -12,9 +12,12 @@ from gamtables.arrays import FloatArray
 from gamtables.errors import OptionError
 
 _DRAWS = 4000
+_COCHRAN_COUNT = 5
 
 
 class Test(NamedTuple):
+    """The statistic of a test and its p-value. Both are NaN where the data are too few."""
+
     statistic: float
     p_value: float
 
@@ -23,7 +26,8 @@ _UNDEFINED = Test(np.nan, np.nan)
 
 
 def _normal(z: float, two_sided: bool = True) -> Test:
-    return Test(float(z), float(2 * ndtr(-abs(z)) if two_sided else ndtr(-z)))
+    p_value = 2 * ndtr(-abs(z)) if two_sided else ndtr(-z)
+    return Test(float(z), float(p_value))
 
 
 def _nonzero(residuals: ArrayLike) -> FloatArray:
@@ -32,27 +36,61 @@ def _nonzero(residuals: ArrayLike) -> FloatArray:
 
 
 def signs_test(residuals: ArrayLike) -> Test:
-    """``(|n+ - n-| - 1) / sqrt(n)``, two-sided.
+    """Test that residuals are as often positive as negative.
 
-    >>> round(signs_test([1] * 94 + [-1] * 86).statistic, 3)
-    0.522
+    Args:
+        residuals: Any residuals. Zeros are left out.
+
+    Returns:
+        The statistic ``(|n+ - n-| - 1) / sqrt(n)``, and its two-sided p-value.
+
+    Example:
+        >>> round(signs_test([1] * 94 + [-1] * 86).statistic, 3)
+        0.522
     """
     signs = np.sign(_nonzero(residuals))
-    return _normal(max(abs(signs.sum()) - 1, 0) / np.sqrt(len(signs))) if len(signs) else _UNDEFINED
+    if not len(signs):
+        return _UNDEFINED
+    return _normal(max(abs(signs.sum()) - 1, 0) / np.sqrt(len(signs)))
 
 
 def runs_test(residuals: ArrayLike, two_sided: bool = True) -> Test:
-    """By how many standard deviations the runs of one sign are fewer than ``2 n+ n- / n + 1``."""
+    """Test that the signs of successive residuals come in random order.
+
+    Args:
+        residuals: In order, such as by age. Zeros are left out.
+        two_sided: Whether too many runs reject too. Otherwise only too few do.
+
+    Returns:
+        By how many standard deviations the runs of one sign are fewer than ``2 n+ n- / n + 1``, and the p-value.
+
+    Example:
+        >>> round(runs_test([1] * 10 + [-1] * 10).statistic, 2)
+        4.14
+    """
     positive = _nonzero(residuals) > 0
-    count, pairs = len(positive), 2.0 * positive.sum() * (~positive).sum()
+    count = len(positive)
+    pairs = 2.0 * positive.sum() * (~positive).sum()
     if pairs <= count:
         return _UNDEFINED
     runs = 1 + np.count_nonzero(positive[1:] != positive[:-1])
-    return _normal((pairs / count + 1 - runs) / np.sqrt(pairs * (pairs - count) / count**2 / (count - 1)), two_sided)
+    variance = pairs * (pairs - count) / count**2 / (count - 1)
+    return _normal((pairs / count + 1 - runs) / np.sqrt(variance), two_sided)
 
 
 def wilcoxon_test(residuals: ArrayLike) -> Test:
-    """The signed-rank test, by its normal approximation with a correction for continuity; two-sided."""
+    """Test that residuals are centred on zero, by Wilcoxon's signed ranks.
+
+    Args:
+        residuals: Any residuals. Zeros are left out.
+
+    Returns:
+        The statistic in its normal approximation, with a correction for continuity, and its two-sided p-value.
+
+    Example:
+        >>> round(wilcoxon_test([-1, 2, 3, 4, 5, 6, 7, 8]).p_value, 3)
+        0.021
+    """
     from scipy.stats import wilcoxon
 
     values = _nonzero(residuals)
@@ -62,12 +100,26 @@ def wilcoxon_test(residuals: ArrayLike) -> Test:
 
 
 def smr_test(actual: float, expected: float) -> Test:
-    """Byar's approximation to Poisson's law, as Liddell uses it. The p-value is two-sided: twice the theses'."""
+    """Test that the standardised mortality ratio is 1, by Byar's approximation to Poisson's law, as Liddell uses it.
+
+    Args:
+        actual: The number of exits observed.
+        expected: The number that the table expects.
+
+    Returns:
+        The statistic, which grows with the gap on either side, and its two-sided p-value: twice the one-sided one.
+
+    Example:
+        >>> round(smr_test(120, 100).p_value, 3)
+        0.056
+    """
     if not expected > 0:
         return Test(np.inf, 0.0) if actual > 0 else _UNDEFINED
-    count = actual if actual > expected else actual + 1
+    is_above = actual > expected
+    count = actual if is_above else actual + 1
     z = 3 * np.sqrt(count) * (1 - 1 / (9 * count) - (expected / count) ** (1 / 3))
-    z = z if actual > expected else -z
+    if not is_above:
+        z = -z
     return Test(float(z), float(min(2 * ndtr(-z), 1)))
 
 
@@ -93,10 +145,9 @@ def largest_excursion(steps: FloatArray, variances: FloatArray, trend: FloatArra
 
     def largest(paths: FloatArray) -> FloatArray:
         sums = np.cumsum(paths, axis=-1)
-        found: FloatArray = np.abs(sums if trend is None else sums - trend.astype(sums.dtype) * sums[..., -1:]).max(
-            axis=-1
-        )
-        return found
+        if trend is not None:
+            sums = sums - trend.astype(sums.dtype) * sums[..., -1:]
+        return np.asarray(np.abs(sums).max(axis=-1))
 
     observed = float(largest(steps))
     draws = largest(_normals(len(steps), seed) * np.sqrt(variances).astype(np.float32))
@@ -104,17 +155,48 @@ def largest_excursion(steps: FloatArray, variances: FloatArray, trend: FloatArra
 
 
 def cochran(exits: ArrayLike, at_risk: ArrayLike, min_at_risk: float = 30) -> pd.DataFrame:
-    """Cochran's three conditions for a crude probability to be near normal, and ``cochran`` for all of them."""
+    """Cochran's three conditions for a crude probability to be near normal.
+
+    Args:
+        exits: The number of exits in each cell. A Series gives its index to the result.
+        at_risk: The number at risk in each cell.
+        min_at_risk: The fewest at risk that the rule accepts.
+
+    Returns:
+        For each cell, whether it has 5 ``exits``, 5 ``stayers`` and enough ``at_risk``; and ``cochran`` for all three.
+
+    Example:
+        >>> cochran(exits=[2, 12, 38], at_risk=[100, 100, 40])["cochran"].tolist()
+        [False, True, False]
+    """
     index = exits.index if isinstance(exits, pd.Series) else None
-    left, faced = np.asarray(exits, dtype=np.float64), np.asarray(at_risk, dtype=np.float64)
+    left = np.asarray(exits, dtype=np.float64)
+    faced = np.asarray(at_risk, dtype=np.float64)
     if left.ndim != 1 or left.shape != faced.shape:
-        raise OptionError("exits and at_risk must be two columns of one length.")
-    met = pd.DataFrame({"exits": left >= 5, "stayers": faced - left >= 5, "at_risk": faced >= min_at_risk}, index)
+        raise OptionError("statistics.unequal_columns", "exits and at_risk must be two columns of the same length.")
+    conditions = {
+        "exits": left >= _COCHRAN_COUNT,
+        "stayers": faced - left >= _COCHRAN_COUNT,
+        "at_risk": faced >= min_at_risk,
+    }
+    met = pd.DataFrame(conditions, index)
     return met.assign(cochran=met.all(axis=1))
 
 
 def longest_range(met: "pd.Series[bool]") -> tuple[float, float] | None:
-    """The first and the last label of the longest stretch over which a condition holds."""
+    """Find the longest stretch over which a condition holds.
+
+    Args:
+        met: Whether the condition holds, by age or by any other label in order.
+
+    Returns:
+        The first and the last label of that stretch; None if the condition never holds.
+
+    Example:
+        >>> first, last = longest_range(pd.Series([True, False, True, True], index=[60, 61, 62, 63]))
+        >>> print(first, last)
+        62 63
+    """
     stretch = (~met).cumsum()[met]
     if stretch.empty:
         return None

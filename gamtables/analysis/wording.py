@@ -66,8 +66,8 @@ def p_value_text(p_value: float) -> Message:
 def rounded(values: Sequence[float]) -> list[Message]:
     """Numbers with the fewest digits, from three up, that tell them apart.
 
-    >>> rounded([1234.5, 1236.7])
-    ['1,234', '1,237']
+    >>> rounded([1231.4, 1232.7])
+    ['1,231', '1,233']
     """
     for digits in range(3, 6):
         written = [number(float(f"{value:.{digits}g}"), ",.12g") for value in values]

@@ -54,4 +54,4 @@ def test_every_candidate_that_needs_a_surface_gets_one():
     spells = spells.assign(z=pd.Series(np.linspace(0, 1, len(spells))).mask(lambda z: z > 0.9))
     found = gt.segment(spells, model=gt.model("gam", formula="age + s(seniority, k=8)", breaks="whole"), folds=None)
     assert found.to_frame()["form"].to_dict() == {"x": "surface", "y": "surface", "z": ""}
-    assert found.to_frame()["verdict"]["z"].startswith("Not tried")
+    assert found.to_frame()["verdict"]["z"].code == "segmentation.blank_numbers"

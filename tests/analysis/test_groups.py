@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import gamtables as gt
 from tests.analysis.truths import p_values_of_groups, simulated
-from tests.helpers import quietly, reference, survival_data, twelve
+from tests.helpers import quietly, raises, reference, survival_data, twelve, warns
 
 R = reference("groups")
 
@@ -58,7 +58,7 @@ def test_weights_are_amounts_unless_said_to_be_counts():
     counted = gt.Spells(frame.assign(weight=[1, 2, 3] * 4))
     repeated = gt.Spells(frame.loc[frame.index.repeat([1, 2, 3] * 4)])
     assert gt.logrank(counted, "z", weight_is="count").statistic == pytest.approx(gt.logrank(repeated, "z").statistic)
-    with pytest.warns(gt.GamtablesWarning, match="taken as amounts"):
+    with warns("data.weights_look_like_counts"):
         assert gt.logrank(counted, "z").statistic == pytest.approx(0.726672, abs=5e-7)
 
 
@@ -74,7 +74,7 @@ def test_groups_that_cannot_be_compared(spells):
     ]:
         with pytest.raises(gt.GamtablesError, match=message):
             gt.logrank(spells, **options)
-    with pytest.raises(gt.OptionError, match="needs Spells"):
+    with raises("statistics.needs_spells", gt.OptionError):
         gt.logrank(spells.cells("sex"), "sex")
 
 
@@ -106,7 +106,7 @@ def test_an_effect_that_fades_is_found():
     p_values = gt.diagnostics.proportional_hazards(cox, spells).to_frame()["p_value"]
     assert p_values["kind"] < 1e-6 < 0.01 < p_values["age"]
     assert (gt.diagnostics.supremum_test(aalen).loc["kind[b]"].filter(like="p_value") < 0.01).all()
-    with pytest.raises(gt.DataError, match="not made on these spells"):
+    with raises("diagnostics.other_spells", gt.DataError):
         gt.diagnostics.proportional_hazards(cox, spells.where(spells.age > 30))
 
 

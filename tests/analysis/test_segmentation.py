@@ -5,7 +5,7 @@ from scipy.cluster import hierarchy
 
 import gamtables as gt
 from tests.analysis.truths import TABLE, simulated, ten_candidates
-from tests.helpers import FRENCH_OPTIONS, REFERENCE, falling, poisson_cells, quietly, reference, twelve
+from tests.helpers import FRENCH_OPTIONS, REFERENCE, codes, falling, poisson_cells, quietly, raises, reference, twelve
 
 SMALL = gt.model("gam", formula="age + s(log(seniority), k=8)", breaks="whole")
 
@@ -41,10 +41,10 @@ def test_gains_ratios_durations_and_reserves_against_other_routes():
     assert levels.loc["b", "expected_duration"] == pytest.approx(durations[ages].mean())
     cells, fit = spells.cells("kind").to_frame().query("kind == 'b'"), SMALL.fit(spells)
     claims = cells.assign(seniority=cells["seniority"] + 0.5, monthly_benefit=cells["exposure"])
-    own, common = (
+    separate, common = (
         gt.reserves(claims, TABLE, 0, horizon=24, experience=e).total for e in (found.model.fit(spells), fit)
     )
-    assert levels.loc["b", "reserve_impact"] == pytest.approx(own / common - 1, abs=0.002)
+    assert levels.loc["b", "reserve_impact"] == pytest.approx(separate / common - 1, abs=0.002)
 
 
 def test_hazards_that_cross_get_a_surface():
@@ -70,8 +70,8 @@ def test_a_proxy_is_dropped_and_odd_candidates_are_explained():
     found = gt.segment(spells, model=SMALL)
     verdicts = found.to_frame()["verdict"]
     assert found.selected == ["kind"]
-    assert "adds nothing to 'kind'" in verdicts["proxy"]
-    assert verdicts[["same", "life"]].str.startswith("Not tried").all()
+    assert (verdicts["proxy"].code, verdicts["proxy"].values["kept"]) == ("segmentation.redundant", "'kind'")
+    assert codes(verdicts[["same", "life"]]) == ["segmentation.single_value", "segmentation.identifier"]
     assert (len(found.levels("rare")), len(found.levels("pay"))) == (3, 5)
     assert found.levels("rare")["rate_ratio"].between(0.9, 1.1).all()
 
@@ -159,11 +159,11 @@ def test_true_groups_are_found_and_applied():
         ]
     assert ratios == pytest.approx([0.5, 0.5], rel=0.06)
     assert found.apply(pd.DataFrame({"job": ["E", "a"]}))["group"].tolist() == ["group 2", "group 1"]
-    with pytest.raises(gt.DataError, match="in no cell"):
+    with raises("cluster.unknown_cell", gt.DataError):
         found.apply(pd.DataFrame({"job": ["z"]}))
 
 
 def test_a_cell_that_is_seen_late_warns(spells):
     late = spells.where((spells.to_frame()["sex"] == "F").to_numpy() | (spells.entry > 2))
-    with pytest.warns(gt.GamtablesWarning, match="'M' are only seen from month 2"):
+    with pytest.warns(gt.DataWarning, match=r"'M' are only seen from 2\.\d+ months"):
         gt.cluster(late, "sex")

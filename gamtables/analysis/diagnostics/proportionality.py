@@ -1,24 +1,31 @@
 """Whether the effects of a Cox model stay the same over time."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
 
 from gamtables.analysis.counting import WeightIs, along_time, by_number, checked_data
 from gamtables.analysis.survival import read_at
-from gamtables.arrays import FloatArray
+from gamtables.analysis.wording import ALL, keeping_messages
+from gamtables.arrays import BoolArray, FloatArray
 from gamtables.display import Result
 from gamtables.errors import DataError, OptionError
+from gamtables.estimators.fit import Fit
 from gamtables.estimators.intervals import chi_square_table
 from gamtables.estimators.risk_sets import accumulated
 from gamtables.experience.spells import Spells
-from gamtables.messages import listing
+from gamtables.messages import Message, listing
 from gamtables.models.cox.fit import CoxFit
 from gamtables.models.cox.model import Cox
 from gamtables.units import TOLERANCE
 
-_TRANSFORMS = ("km", "rank", "identity", "log")
+Transform = Literal["km", "rank", "identity", "log"]
+
+ALPHA = 0.05
+"""The level at which the heading of a diagnostic calls a test significant."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,84 +39,140 @@ class Proportionality(Result):
     """The transformed time of each exit."""
     coefficients: "pd.Series[float]"
     transform: str
-    axis: str
+    axis: Message
+    """The title of the axis of time in a plot."""
 
     @property
     def statistic(self) -> float:
+        """Of the test of all the variables together."""
         return float(self.tests["statistic"].iloc[-1])
 
     @property
     def p_value(self) -> float:
+        """Of the test of all the variables together."""
         return float(self.tests["p_value"].iloc[-1])
 
     def to_frame(self) -> pd.DataFrame:
+        """The test of each variable, and of all together."""
         return self.tests.copy()
 
-    def heading(self) -> str:
-        changing = self.tests.index[:-1][self.tests["p_value"].iloc[:-1] < 0.05]
-        if len(changing):
-            return f"Scaled Schoenfeld test: at the 5% level, the effect of {listing(changing)} changes with time"
-        return "Scaled Schoenfeld test: at the 5% level, no change of an effect with time is significant"
+    def heading(self) -> Message:
+        """Which effects change significantly with time, at the 5% level."""
+        changing = self.tests.index[:-1][self.tests["p_value"].iloc[:-1] < ALPHA]
+        if changing.empty:
+            return Message(
+                "diagnostics.proportional",
+                "Scaled Schoenfeld test: at the 5% level, no significant change of any effect with time",
+            )
+        return Message(
+            "diagnostics.not_proportional",
+            "Scaled Schoenfeld test: at the 5% level, the effect of {names} changes with time",
+            "Scaled Schoenfeld test: at the 5% level, the effects of {names} change with time",
+            count=len(changing),
+            names=listing(changing),
+        )
 
 
-def own_fit(fit: object, spells: Spells, weight_is: WeightIs | None) -> tuple[Cox, CoxFit, Spells]:
-    """A Cox fit with the spells behind it, by number: fitted again if they are weighted by amounts."""
-    checked_data(spells, "A check of Cox's model", individual=True)
+def cox_by_number(fit: object, spells: Spells, weight_is: WeightIs | None) -> tuple[Cox, CoxFit, Spells]:
+    """A Cox fit with its model and the spells behind it, by number: fitted again if they are weighted by amounts."""
+    checked_data(spells, Message("diagnostics.a_cox_check", "A check of Cox's model"), individual=True)
     if not (isinstance(fit, CoxFit) and isinstance(fit.model, Cox)):
-        raise OptionError('This check is for a fit of the model "cox".')
+        raise OptionError("diagnostics.not_cox", 'This check is for a fit of the model "cox".')
     if not fit.was_fitted_to(spells):
-        raise DataError("The fit was not made on these spells. Give those that it was, or fit it again.")
+        raise DataError(
+            "diagnostics.other_spells",
+            "The fit was not made on these spells. Give the spells that it was fitted to, or fit the model again.",
+        )
     counted = by_number(spells, weight_is)
-    return fit.model, fit if counted is spells else fit.model.estimate(along_time(counted)), along_time(counted)
+    if counted is spells:
+        return fit.model, fit, along_time(spells)
+    return fit.model, fit.model.estimate(along_time(counted)), along_time(counted)
 
 
 def proportional_hazards(
-    fit: CoxFit, spells: Spells, transform: str = "km", weight_is: WeightIs | None = None
+    fit: Fit, spells: Spells, transform: Transform = "km", weight_is: WeightIs | None = None
 ) -> Proportionality:
-    """Grambsch and Therneau's test, in the exact score form of R's ``cox.zph``, under delayed entry and strata.
+    """Test that no effect of a Cox model changes with time, under delayed entry and strata.
 
-    It tests that no effect is linear in a ``transform`` of time: "km" (one less the pooled survival), "rank",
-    "identity" or "log".
+    This is Grambsch and Therneau's test, in the exact score form of R's ``cox.zph``.
+
+    Args:
+        fit: A fit of the model "cox".
+        spells: The spells that it was fitted to.
+        transform: The function of time in which a changing effect is taken as linear: "km" (one less the pooled
+            survival), "rank", "identity" or "log".
+        weight_is: "count" if each weight stands for that many claims. By default, weights are amounts, and the model
+            is fitted again by number.
+
+    Returns:
+        The test of each variable and of all together, with the scaled Schoenfeld residuals.
+
+    Example:
+        >>> import gamtables as gt
+        >>> spells = gt.datasets.simulated_portfolio(1000).spells()
+        >>> fit = gt.fit("cox", spells, covariates=["contract"])
+        >>> gt.diagnostics.proportional_hazards(fit, spells).to_frame().index.tolist()
+        ['age', 'contract', 'all']
     """
-    if transform not in _TRANSFORMS:
-        raise OptionError(f"transform must be one of {listing(_TRANSFORMS)}, not {transform!r}.")
-    model, fit, spells = own_fit(fit, spells, weight_is)
-    design, estimates = model.design(spells, fit.domain), fit.coefficients["estimate"]
+    if transform not in get_args(Transform):
+        raise OptionError(
+            "diagnostics.unknown_transform",
+            "transform must be one of {known}, not {transform!r}.",
+            known=listing(get_args(Transform)),
+            transform=transform,
+        )
+    model, cox_fit, spells = cox_by_number(fit, spells, weight_is)
+    design = model.design(spells, cox_fit.domain)
+    estimates = cox_fit.coefficients["estimate"]
     if estimates.empty:
-        raise OptionError("The model has no effect to test. Give it covariates.")
-    sets, coefficients = design.sets, estimates.to_numpy() * design.deviation
-    times, weights = sets.timeline.times, design.episodes.weights[sets.exiting]
-    scale = _transformed(times, spells, transform)
+        raise OptionError("diagnostics.no_effect", "The model has no effect to test. Give it covariates.")
+    sets = design.sets
+    coefficients = estimates.to_numpy() * design.deviation
+    weights = design.episodes.weights[sets.exiting]
+    scale = _transformed(sets.timeline.times, spells, transform)
     centred = scale - scale[sets.position].mean()
     plain, once, twice = (design.likelihood.evaluate(coefficients, centred**power) for power in (0, 1, 2))
-    raw = design.columns[sets.exiting] - (plain.expected / sets.exits(design.episodes.weights)[:, None])[sets.position]
-    score = (weights * centred[sets.position]) @ raw
+    means_at_risk = plain.expected / sets.exits(design.episodes.weights)[:, None]
+    schoenfeld = design.columns[sets.exiting] - means_at_risk[sets.position]
+    score = (weights * centred[sets.position]) @ schoenfeld
     variance = twice.information - once.information @ np.linalg.solve(plain.information, once.information)
 
-    sources, tests = np.array(design.bands.sources), dict[str, tuple[float, int]]()
-    for name in [*dict.fromkeys(design.bands.sources), "all"]:
-        own = (sources == name) | (len(tests) == len(set(sources)))
-        inverse = np.linalg.pinv(variance[np.ix_(own, own)], hermitian=True)
-        tests[name] = (float(score[own] @ inverse @ score[own]), int(own.sum()))
-    scaled = (coefficients + weights.sum() * np.linalg.solve(plain.information, raw.T).T) / design.deviation
-    order = np.argsort(times[sets.position], kind="stable")
-    residuals = pd.DataFrame(scaled[order], pd.Index(times[sets.position][order], name="time"), estimates.index)
+    scaled = (coefficients + weights.sum() * np.linalg.solve(plain.information, schoenfeld.T).T) / design.deviation
+    exit_times = sets.timeline.times[sets.position]
+    order = np.argsort(exit_times, kind="stable")
     return Proportionality(
-        chi_square_table(tests),
-        residuals,
-        scale[sets.position][order],
-        estimates,
-        transform,
-        spells.axes.time_label(spells.unit),
+        tests=_score_tests(score, variance, design.bands.sources),
+        residuals=pd.DataFrame(scaled[order], pd.Index(exit_times[order], name="time"), estimates.index),
+        scale=scale[sets.position][order],
+        coefficients=estimates,
+        transform=transform,
+        axis=spells.axes.time_label(spells.unit),
     )
 
 
-def _transformed(times: FloatArray, spells: Spells, transform: str) -> FloatArray:
+def _score_tests(score: FloatArray, variance: FloatArray, sources: Sequence[str]) -> pd.DataFrame:
+    """For each variable, and for all together. ``sources`` names the variable of each coefficient."""
+
+    def test_of(chosen: BoolArray) -> tuple[float, int]:
+        inverse = np.linalg.pinv(variance[np.ix_(chosen, chosen)], hermitian=True)
+        return float(score[chosen] @ inverse @ score[chosen]), int(chosen.sum())
+
+    statistics = {name: test_of(np.array(sources) == name) for name in dict.fromkeys(sources)}
+    statistics[ALL] = test_of(np.ones(len(sources), dtype=bool))
+    tests = chi_square_table(statistics)
+    tests.index = keeping_messages(tests.index, [ALL])
+    return tests
+
+
+def _transformed(times: FloatArray, spells: Spells, transform: Transform) -> FloatArray:
     if transform == "km":
         return 1 - read_at(spells, None, times - 3 * TOLERANCE)["survival"].to_numpy()
     if transform == "rank":
         order = np.argsort(spells.exit)
-        before = accumulated(spells.weights[order])
-        earlier, until = (before[np.searchsorted(spells.exit[order], times + side)] for side in (-TOLERANCE, TOLERANCE))
-        return np.asarray((earlier + until + 1) / 2)
-    return np.log(times) if transform == "log" else times
+        ended = accumulated(spells.weights[order])
+        before = ended[np.searchsorted(spells.exit[order], times - TOLERANCE)]
+        until = ended[np.searchsorted(spells.exit[order], times + TOLERANCE)]
+        return np.asarray((before + until + 1) / 2)
+    if transform == "log":
+        return np.log(times)
+    return times

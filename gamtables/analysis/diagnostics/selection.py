@@ -1,141 +1,157 @@
-"""Which covariates a Cox model should keep, and whether their effects hold from one period to the next."""
+"""Which covariates a Cox model should keep."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Literal, TypedDict, Unpack, cast
 
 import numpy as np
 import pandas as pd
 
 from gamtables.analysis.counting import WeightIs, along_time, by_number, checked_data
-from gamtables.analysis.diagnostics.proportionality import own_fit
+from gamtables.arrays import BoolArray, FloatArray
+from gamtables.axes import Calendar
 from gamtables.display import Result
-from gamtables.errors import DataError, OptionError, located
-from gamtables.estimators.intervals import chi_square_table
+from gamtables.errors import OptionError
 from gamtables.estimators.regressors import Regressors, regression_domain
 from gamtables.experience.covariates import select
-from gamtables.experience.periods import Periods
 from gamtables.experience.spells import Spells
-from gamtables.messages import listing
+from gamtables.messages import Message, listing
 from gamtables.models.cox.fit import CoxFit
 from gamtables.models.cox.model import Cox
+from gamtables.options import OneOrMore
+from gamtables.signatures import takes
 
 
-def variance_inflation(spells: Spells, covariates: str | Iterable[str]) -> "pd.Series[float]":
-    """For age and each covariate, ``1 / (1 - R2)`` of its regression on all the others.
+def variance_inflation(spells: Spells, covariates: OneOrMore[str]) -> "pd.Series[float]":
+    """Measure how far each variable repeats the others.
 
-    For a factor it is Fox and Monette's generalised form, to the power of one over its coefficients. That does not
-    depend on the reference level, and reads on the same scale.
+    Args:
+        spells: Spells or Lives.
+        covariates: The covariates to examine. The age at onset is always among the variables.
+
+    Returns:
+        For age and each covariate, ``1 / (1 - R2)`` of its regression on all the others. For a factor it is Fox and
+        Monette's generalised form, to the power of one over the number of its coefficients. That does not depend on the
+        reference level, and reads on the same scale.
+
+    Example:
+        >>> import gamtables as gt
+        >>> spells = gt.datasets.simulated_portfolio(1000).spells()
+        >>> gt.diagnostics.variance_inflation(spells, ["contract", "sex"]).round().to_dict()
+        {'age': 1.0, 'contract': 1.0, 'sex': 1.0}
     """
     checked_data(spells, "variance_inflation", individual=True)
     spells = along_time(spells)
     domain = regression_domain(spells, select(covariates, spells.covariates))
     regressors = Regressors(domain)
-    matrix, sources, factors = regressors.matrix(domain.profiles_of(spells)), np.array(regressors.sources), {}
+    matrix = regressors.matrix(domain.profiles_of(spells))
     centred = matrix - matrix.mean(axis=0)
     centred /= np.maximum(np.linalg.norm(centred, axis=0), 1e-300)
     correlation = centred.T @ centred
-    for name in dict.fromkeys(regressors.sources):
-        own = sources == name
-        inner, across = correlation[np.ix_(own, own)], correlation[np.ix_(own, ~own)]
-        left = inner - across @ np.linalg.pinv(correlation[np.ix_(~own, ~own)], 1e-10, hermitian=True) @ across.T
-        if np.linalg.eigvalsh(left)[0] < 1e-10:
-            factors[name] = np.inf
-        else:
-            factors[name] = float(np.exp((np.linalg.slogdet(inner)[1] - np.linalg.slogdet(left)[1]) / own.sum()))
+    sources = np.array(regressors.sources)
+    factors = {name: _inflation(correlation, sources == name) for name in dict.fromkeys(regressors.sources)}
     return pd.Series(factors, name="variance_inflation", dtype=float)
+
+
+def _inflation(correlation: FloatArray, columns: BoolArray) -> float:
+    """Of the variable that has these ``columns``."""
+    within = correlation[np.ix_(columns, columns)]
+    across = correlation[np.ix_(columns, ~columns)]
+    others = correlation[np.ix_(~columns, ~columns)]
+    unexplained = within - across @ np.linalg.pinv(others, 1e-10, hermitian=True) @ across.T
+    if np.linalg.eigvalsh(unexplained)[0] < 1e-10:
+        return np.inf
+    return float(np.exp((np.linalg.slogdet(within)[1] - np.linalg.slogdet(unexplained)[1]) / columns.sum()))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class BackwardSelection(Result):
-    """``to_frame`` has a row for each covariate dropped, in order."""
+    """``to_frame`` has a row for each covariate dropped, in order. ``fit`` has those that are kept."""
 
     steps: pd.DataFrame
     fit: CoxFit
 
     @property
     def covariates(self) -> list[str]:
+        """Those that are kept."""
         return list(self.fit.model.covariates)
 
     def to_frame(self) -> pd.DataFrame:
+        """Each covariate that was ``dropped``, the criterion ``by`` which it was, and the ``value`` of that."""
         return self.steps.copy()
 
-    def heading(self) -> str:
-        return f"Backward selection keeps {listing(self.covariates, 30)}, and drops {len(self.steps)}"
+    def heading(self) -> Message:
+        """Which covariates are kept, and which are dropped."""
+        return Message(
+            "diagnostics.selection",
+            "Backward selection keeps {kept}, and drops {dropped}",
+            kept=listing(self.covariates, 30),
+            dropped=listing(self.steps["dropped"], 30),
+        )
 
 
+class BackwardSelectionKeywords(TypedDict, total=False):
+    """The options of Cox's model, other than its covariates."""
+
+    calendar: Calendar | None
+    formula: str | None
+    strata: OneOrMore[str]
+    ties: Literal["efron", "breslow"]
+    time_bands: Iterable[float] | Iterable[Sequence[float]]
+    varying: OneOrMore[str] | None
+    baseline: Literal["step", "smooth"]
+    spikes: OneOrMore[int]
+    engine: Literal["gamtables", "lifelines"]
+
+
+@takes(Cox, without=["covariates"])
 def backward_selection(
     spells: Spells,
-    covariates: str | Iterable[str],
+    covariates: OneOrMore[str],
     alpha: float = 0.05,
     max_inflation: float = 5,
     weight_is: WeightIs | None = None,
-    **options: object,
+    **options: Unpack[BackwardSelectionKeywords],
 ) -> BackwardSelection:
-    """Drop the most inflated covariate until none reaches ``max_inflation``; then the least significant, one by one.
+    """Drop from a Cox model the covariates that repeat others; then the least significant, one by one.
 
-    Each is judged by Wald's test at ``alpha``, so about that share of useless ones stay. Age always does.
-    ``options`` are those of the model "cox".
+    The options after ``weight_is`` are those of the model "cox".
+
+    Args:
+        spells: Spells or Lives.
+        covariates: The covariates to start from. Age always stays.
+        alpha: The level of Wald's test of each covariate. About that share of useless covariates stay.
+        max_inflation: The covariate with the largest variance inflation is dropped, until none reaches this value.
+        weight_is: "count" if each weight stands for that many claims. By default, weights are amounts, and each spell
+            counts as one claim.
+
+    Returns:
+        The covariates that were dropped, in order, and the fit with the others.
+
+    Example:
+        >>> import gamtables as gt
+        >>> spells = gt.datasets.simulated_portfolio(3000).spells()
+        >>> gt.diagnostics.backward_selection(spells, ["contract", "sex"], alpha=0.01).covariates
+        ['contract']
     """
     checked_data(spells, "backward_selection", individual=True)
     if not (0 < alpha < 1 and max_inflation > 1):
-        raise OptionError("alpha lies between 0 and 1, and max_inflation is above 1.")
-    spells, kept, steps = by_number(spells, weight_is), select(covariates, spells.covariates), []
-    # Of two that repeat each other, the later goes.
-    while (
-        len(inflation := variance_inflation(spells, kept).reindex(kept[::-1]).fillna(np.inf))
-        and inflation.max() >= max_inflation
-    ):
+        raise OptionError("diagnostics.bad_thresholds", "alpha must lie between 0 and 1, and max_inflation above 1.")
+    spells = by_number(spells, weight_is)
+    kept = select(covariates, spells.covariates)
+    steps = []
+    while True:
+        # Of two that repeat each other, the later goes.
+        inflation = variance_inflation(spells, kept).reindex(kept[::-1]).fillna(np.inf)
+        if inflation.empty or inflation.max() < max_inflation:
+            break
         steps.append((inflation.idxmax(), "variance_inflation", inflation.max()))
         kept.remove(str(inflation.idxmax()))
     while True:
-        fit = Cox(**{"covariates": kept, **options}).fit_quietly(spells)  # type: ignore[arg-type]
-        assert isinstance(fit, CoxFit)
+        fit = cast(CoxFit, Cox.of(options, covariates=kept).fit_quietly(spells))
         p_values = fit.terms()["p_value"].reindex(kept).dropna()
         if p_values.empty or p_values.max() <= alpha:
-            return BackwardSelection(pd.DataFrame(steps, columns=["dropped", "by", "value"]), fit)
+            break
         steps.append((p_values.idxmax(), "p_value", p_values.max()))
         kept.remove(str(p_values.idxmax()))
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Stability(Result):
-    """``to_frame`` tests that the "level" of the rates, and that the "effects", are the same in every period."""
-
-    tests: pd.DataFrame
-    periods: pd.DataFrame
-    """Each period's rate ratio to the first."""
-    effects: pd.DataFrame
-    """The rate ratios of a fit on each period alone."""
-
-    def to_frame(self) -> pd.DataFrame:
-        return self.tests.copy()
-
-    def heading(self) -> str:
-        words = [
-            f"{name}: {'changes' if p < 0.05 else 'no significant change'}" for name, p in self.tests["p_value"].items()
-        ]
-        return f"Over {len(self.periods) + 1} calendar periods, at the 5% level. {'; '.join(words).capitalize()}"
-
-
-def stability(fit: CoxFit, spells: Spells, periods: Periods = "year", weight_is: WeightIs | None = None) -> Stability:
-    """Likelihood-ratio tests across calendar ``periods``: "year", "quarter", or the first day of each."""
-    model, fit, spells = own_fit(fit, spells, weight_is)
-    name, model = "calendar_period", model.model_copy(update={"baseline": "step", "spikes": ()})
-    cut = spells.by_period(periods, name)
-    labels, codes = cut.covariates[name].coded(name)
-    if len(labels) < 2:
-        raise DataError("The spells lie in one calendar period. Give shorter periods.")
-    terms = [":".join(term) for term in model.terms(spells.covariates) if set(term) - set(model.strata)]
-    varying = model.varying or (("age", *terms) if model.time_bands else None)
-    shifted = model.model_copy(update={"covariates": (*model.covariates, name), "varying": varying}).estimate(cut)
-    apart = {}
-    for code, label in enumerate(labels):
-        with located(f"period {label}"):
-            apart[label] = model.estimate(cut.where(codes == code))
-    common = model.model_copy(update={"strata": (*model.strata, name)}).estimate(cut)
-    tests = {"level": (2 * (shifted.partial_loglik - fit.partial_loglik), len(labels) - 1)}
-    if df := sum(len(own.coefficients) for own in apart.values()) - len(common.coefficients):
-        tests["effects"] = (2 * (sum(own.partial_loglik for own in apart.values()) - common.partial_loglik), df)
-    ratios = shifted.rate_ratios().filter(like=f"{name}[", axis=0).set_axis(pd.Index(labels[1:], name="period"))
-    effects = pd.concat({label: own.rate_ratios() for label, own in apart.items()}, names=["period"])
-    return Stability(chi_square_table(tests), ratios, effects)
+    return BackwardSelection(pd.DataFrame(steps, columns=["dropped", "by", "value"]), fit)

@@ -8,7 +8,9 @@ from gamtables.analysis.validation.grouping import bands
 from gamtables.arrays import FloatArray, distinct, ratio, sum_by
 from gamtables.experience.cells import Cells
 
-_TIME_BANDS, _ROW_BANDS, _FEWEST_EXITS = 6, 3, 5
+_TIME_BANDS = 6
+_ROW_BANDS = 3
+_FEWEST_EXITS = 5
 
 
 def shape_p_value(cells: Cells, expected: FloatArray, name: str, linear: bool, dispersion: float) -> float:
@@ -19,14 +21,18 @@ def shape_p_value(cells: Cells, expected: FloatArray, name: str, linear: bool, d
     """
     covariate = banded(name, cells.covariates[name]) if linear else cells.covariates[name]
     level = distinct(covariate.values)[1]
-    statistic, df = 0.0, 0
+    statistic = 0.0
+    df = 0
     for axis, count in ((cells.interval, _TIME_BANDS), (cells.row, _ROW_BANDS)):
         if axis is not None:
             step = distinct(axis)[1]
             band = bands(sum_by(step, expected, 0), expected.sum() / (count + 1))[step]
             found = interaction(level, band, cells.events, expected, _FEWEST_EXITS * dispersion)
-            statistic, df = statistic + found.statistic, df + found.df
+            statistic += found.statistic
+            df += found.df
     if linear and level.max() > 1:
-        actual, due = (sum_by(level, own, 0) for own in (cells.events, expected))
-        statistic, df = statistic + float(ratio((actual - due) ** 2, due).sum()), df + int(level.max()) - 1
+        actual = sum_by(level, cells.events, 0)
+        due = sum_by(level, expected, 0)
+        statistic += float(ratio((actual - due) ** 2, due).sum())
+        df += int(level.max()) - 1
     return float(chdtrc(df, statistic / dispersion)) if df else 1.0

@@ -1,5 +1,6 @@
 """Fit one GAM with various covariates added, and measure what each addition gains."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -22,10 +23,14 @@ from gamtables.smoothing.specs import quote
 Form = Literal["factor", "surface"]
 Terms = tuple[tuple[str, Form], ...]
 
-_THIN_EXITS, _MANY_LEVELS, _MOST_VALUES = 5, 30, 25
+FORMS: tuple[Form, ...] = ("factor", "surface")
+
+_THIN_EXITS = 5
+_MANY_LEVELS = 30
+_MOST_VALUES = 25
 
 
-def joined(others: Terms, name: str, form: Form) -> Terms:
+def with_term(others: Terms, name: str, form: Form) -> Terms:
     """In one order, so that a model is fitted once however it was reached."""
     return tuple(sorted((*others, (name, form))))
 
@@ -67,8 +72,10 @@ class Trials:
         if base.model.family == "auto":
             settled["family"] = "poisson"
         self.base = base.model.model_copy(update=settled)
-        self._given = data = data.by(self.base.calendar) if isinstance(data, Lives) and self.base.calendar else data
-        self.data = data.assign(**{name: _coarse(name, data.covariates[name]) for name in candidates})
+        if isinstance(data, Lives) and self.base.calendar:
+            data = data.by(self.base.calendar)
+        self._given = data
+        self.data = data.assign(**{name: _coarse(data.covariates[name]) for name in candidates})
         self._breaks = None
         if isinstance(data, Spells):
             self._breaks = grid.cut(data, [], self.base.breaks, base.spikes, fine=True).breaks.tolist()
@@ -78,12 +85,16 @@ class Trials:
         return self._given.covariates[name].is_factor
 
     def _exits(self, name: str) -> FloatArray:
+        """The exits at each value of a candidate."""
         data = self.data
         exits = data.events if isinstance(data, Cells) else data.event * data.weights
         return sum_by(distinct(data.covariates[name].values)[1], exits, 0)
 
     def least_df(self, name: str) -> int:
-        return len(self._exits(name)) - 1 if self.is_factor(name) and not self._is_random(name) else 1
+        """The degrees of freedom that a test of the candidate has at least."""
+        if self.is_factor(name) and not self._is_random(name):
+            return len(self._exits(name)) - 1
+        return 1
 
     def _is_random(self, name: str) -> bool:
         """A level with next to no exit has no rate of its own, and must lean on the others."""
@@ -94,50 +105,56 @@ class Trials:
         """A surface is the common one, plus smooth departures from it for each level."""
         added = []
         for name, form in terms:
-            word = quote(name)
-            if not self.is_factor(name):
-                smooth = form == "surface" and len(self._exits(name)) > 4
-                added += (
-                    [
-                        f"s({word}, k=5)",
-                        f"ti({word}, {'age' if self.data.axes.of_lives else 'sqrt(seniority)'}, k=(3, 4))",
-                    ]
-                    if smooth
-                    else [word]
-                )
-                continue
-            added.append(f's({word}, bs="re")' if self._is_random(name) else f"factor({word})")
-            added += [f"{start}, by={word})" for start in self._departures()] * (form == "surface")
+            added += self._factor_terms(name, form) if self.is_factor(name) else self._number_terms(name, form)
         return " + ".join([self.base.formula or "1", *added])
 
-    def _departures(self) -> list[str]:
+    def _number_terms(self, name: str, form: Form) -> list[str]:
+        word = quote(name)
+        if form == "factor" or len(self._exits(name)) <= 4:
+            return [word]
+        axes = self.data.axes
+        time = f"sqrt({axes.time})" if axes.starts_at_onset else axes.time
+        return [f"s({word}, k=5)", f"ti({word}, {time}, k=(3, 4))"]
+
+    def _factor_terms(self, name: str, form: Form) -> list[str]:
+        word = quote(name)
+        terms = [f's({word}, bs="re")' if self._is_random(name) else f"factor({word})"]
+        if form == "surface":
+            terms += self._departures(word)
+        return terms
+
+    def _departures(self, factor: str) -> list[str]:
+        """The smooths by level, of those axes that have enough values."""
         cells = self.cells(())
-        ages, steps = (0 if own is None else len(distinct(own)[0]) for own in (cells.row, cells.interval))
+        rows = 0 if cells.row is None else len(distinct(cells.row)[0])
+        times = len(distinct(cells.interval)[0])
+        smooths = []
         if cells.axes.of_lives:
-            return [
-                f"s({name}, k={size}"
-                for name, size in {"age": min(6, steps), "year": min(4, ages)}.items()
-                if size >= 3
-            ]
-        smooths = {
-            f"s(age, k={min(5, ages)}": ages >= 3,
-            f"s(log(seniority), k={min(8, steps)}": steps >= 3,
-            "ti(age, sqrt(seniority), k=(3, 4)": min(ages, steps) >= 4,
-        }
-        return [start for start, possible in smooths.items() if possible]
+            if times >= 3:
+                smooths.append(f"s(age, k={min(6, times)}, by={factor})")
+            if rows >= 3:
+                smooths.append(f"s(year, k={min(4, rows)}, by={factor})")
+            return smooths
+        if rows >= 3:
+            smooths.append(f"s(age, k={min(5, rows)}, by={factor})")
+        if times >= 3:
+            smooths.append(f"s(log(seniority), k={min(8, times)}, by={factor})")
+        if min(rows, times) >= 4:
+            smooths.append(f"ti(age, sqrt(seniority), k=(3, 4), by={factor})")
+        return smooths
 
     def model(self, terms: Terms, **changes: Any) -> Gam:
         options: dict[str, Any] = {**dict(self.base), "formula": self.formula(terms), **changes}
         return Gam(**options)
 
     def cells(self, terms: Terms, data: Spells | Cells | None = None) -> Cells:
-        data, names = data or self.data, list(dict.fromkeys([*self.base.columns(), *(name for name, _ in terms)]))
-        names = [name for name in names if name != data.axes.row]
-        return (
-            data.cells(names, self._breaks)
-            if isinstance(data, Spells)
-            else data.where(data.exposure > 0).pooled(names)[0]
-        )
+        """All the data, or some of them, cut by the covariates of the base and of the ``terms``."""
+        data = data or self.data
+        names = dict.fromkeys([*self.base.columns(), *(name for name, _ in terms)])
+        covariates = [name for name in names if name != data.axes.row]
+        if isinstance(data, Spells):
+            return data.cells(covariates, self._breaks)
+        return data.where(data.exposure > 0).pooled(covariates)[0]
 
     def __getitem__(self, terms: Terms) -> Trial:
         if terms not in self._made:
@@ -147,37 +164,38 @@ class Trials:
 
     def shape_p_value(self, name: str, others: Terms, dispersion: float) -> float:
         """Whether a covariate needs more than a constant factor, beside some others."""
-        terms = joined(others, name, "factor")
+        terms = with_term(others, name, "factor")
         cells = self.cells(terms)
         return shape_p_value(cells, self[terms].fit.expected_exits(cells), name, not self.is_factor(name), dispersion)
 
-    def held_out(self, terms: Terms, rest: Spells, part: Spells) -> float:
-        """The kernel on ``part`` of a fit to the ``rest``, under the penalties of the fit to all."""
+    def held_out(self, terms: Terms, training: Spells, left_out: Spells) -> float:
+        """The kernel on the spells ``left_out`` of a fit to the others, under the penalties of the fit to all."""
         model = self.model(terms, breaks=None, family="poisson", penalties=self[terms].fit.penalties or None)
-        return Trial.of(model.estimate(self.cells(terms, rest)), self.cells(terms, part)).kernel
+        return Trial.of(model.estimate(self.cells(terms, training)), self.cells(terms, left_out)).kernel
 
     def dispersion(self, terms: Terms) -> float:
         """That of the cells; or if it is larger, that of the lives which have several claims. Never under 1."""
-        fit, data = self[terms].fit, self.data
-        found = [1.0, fit.dispersion]
-        if (
-            isinstance(data, Spells)
-            and data.id is not None
-            and not (fit.domain.axes.of_lives and fit.domain.uses_row)
-            and (lives := data.lives()).max() + 1 < len(data)
-        ):
-            residuals = martingale_residuals(fit, data).to_numpy() * data.weights
-            found.append(float((sum_by(lives, residuals, 0) ** 2).sum() / (residuals**2).sum()))
-        return float(np.nanmax(found))
+        fit = self[terms].fit
+        return float(np.nanmax([1.0, fit.dispersion, _dispersion_of_lives(fit, self.data)]))
 
 
-def _coarse(name: str, covariate: Covariate) -> Covariate:
+def _dispersion_of_lives(fit: GamFit, data: Spells | Cells) -> float:
+    """How much more the residuals vary by life than by spell; NaN unless some lives have several spells."""
+    if not isinstance(data, Spells) or data.id is None:
+        return math.nan
+    if fit.domain.axes.of_lives and fit.domain.uses_row:  # the year changes along a spell
+        return math.nan
+    lives = data.lives()
+    if lives.max() + 1 >= len(data):
+        return math.nan
+    residuals = martingale_residuals(fit, data).to_numpy() * data.weights
+    return float((sum_by(lives, residuals, 0) ** 2).sum() / (residuals**2).sum())
+
+
+def _coarse(covariate: Covariate) -> Covariate:
     """A number with many values, at the means of narrow bands: a cell for each claim would be slow for nothing."""
-    if (
-        covariate.levels is not None
-        or not np.isfinite(values := covariate.values).all()
-        or len(distinct(values)[0]) <= _MOST_VALUES
-    ):
+    values = covariate.values
+    if covariate.levels is not None or not np.isfinite(values).all() or len(distinct(values)[0]) <= _MOST_VALUES:
         return covariate
     cuts = np.unique(np.quantile(values, np.arange(1, _MOST_VALUES) / _MOST_VALUES))
     return Covariate(pd.Series(values, dtype=float).groupby(np.searchsorted(cuts, values)).transform("mean").to_numpy())

@@ -14,19 +14,22 @@ def _costs(centres: FloatArray, masses: FloatArray, one: int) -> FloatArray:
 
 def linkage(points: FloatArray, masses: FloatArray) -> FloatArray:
     """The merges, laid out as scipy does, but with the inertia that each adds as its height."""
-    count, centres, masses = len(points), points.copy(), masses.copy()
+    count = len(points)
+    centres = points.copy()
+    masses = masses.copy()
     costs = np.array([_costs(centres, masses, one) for one in range(count)])
-    names, sizes, gone, merges = np.arange(count), np.ones(count), np.zeros(count, dtype=bool), []
+    names = np.arange(count)
+    sizes = np.ones(count)
+    gone = np.zeros(count, dtype=bool)
+    merges = []
     for step in range(count - 1):
         one, other = divmod(int(costs.argmin()), count)
         merges.append((*sorted(names[[one, other]]), costs[one, other], sizes[one] + sizes[other]))
         centres[one] = np.average(centres[[one, other]], axis=0, weights=masses[[one, other]])
-        masses[one], sizes[one], names[one], gone[other] = (
-            masses[one] + masses[other],
-            merges[-1][3],
-            count + step,
-            True,
-        )
+        masses[one] += masses[other]
+        sizes[one] += sizes[other]
+        names[one] = count + step
+        gone[other] = True
         costs[one] = costs[:, one] = np.where(gone, np.inf, _costs(centres, masses, one))
         costs[other] = costs[:, other] = np.inf
     return np.array(merges, dtype=np.float64).reshape(-1, 4)
@@ -44,7 +47,9 @@ def cut(merges: FloatArray, groups: int) -> IntArray:
 def absorb(group: IntArray, points: FloatArray, masses: FloatArray, volumes: FloatArray, least: float) -> IntArray:
     """Merge the smallest group into the one where it adds the least inertia, until each has its volume."""
     while group.max() > 0 and (sizes := sum_by(group, volumes, 0)).min() < least:
-        weights, smallest = sum_by(group, masses, 0), int(sizes.argmin())
+        smallest = int(sizes.argmin())
+        weights = sum_by(group, masses, 0)
         centres = np.column_stack([sum_by(group, masses * column, 0) / weights for column in points.T])
-        group = distinct(np.where(group == smallest, _costs(centres, weights, smallest).argmin(), group))[1]
+        nearest = _costs(centres, weights, smallest).argmin()
+        _, group = distinct(np.where(group == smallest, nearest, group))
     return group

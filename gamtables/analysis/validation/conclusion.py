@@ -115,10 +115,11 @@ class Outcome:
             )
         return Message(
             "validation.chance_failures",
-            "No significant misfit. With {tests} tests at the {percent:.3g}% level, some may fail by chance alone. "
-            "Here {count} test fails, and it is not significant after correction for the number of tests.",
-            "No significant misfit. With {tests} tests at the {percent:.3g}% level, some may fail by chance alone. "
-            "Here {count} tests fail, and none is significant after correction for the number of tests.",
+            "The tests show no significant misfit. With {tests} tests at the {percent:.3g}% level, some may fail by "
+            "chance alone. Here {count} test fails, and it is not significant after correction for the number of "
+            "tests.",
+            "The tests show no significant misfit. With {tests} tests at the {percent:.3g}% level, some may fail by "
+            "chance alone. Here {count} tests fail, and none is significant after correction for the number of tests.",
             count=failed,
             tests=tests,
             percent=100 * alpha,

@@ -76,7 +76,11 @@ def _of_cochran(found: Reliability) -> Check:
     if found.age_range is not None:
         ages = CLAIMS.row_span(*found.age_range)
         sentences.append(
-            Message("verdict.cochran_ages", "The longest run of ages with such a cell is {ages}.", ages=ages)
+            Message(
+                "verdict.cochran_ages",
+                "The longest unbroken range that has such a cell at each age is {ages}.",
+                ages=ages,
+            )
         )
     return Check(_COCHRAN, share, joined(sentences))
 

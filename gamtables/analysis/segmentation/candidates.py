@@ -1,0 +1,92 @@
+"""What each candidate gains over the base model, taken alone."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gamtables.analysis.segmentation.trials import FORMS, Form, Trials
+from gamtables.analysis.wording import Progress, fold_step
+from gamtables.arrays import distinct
+from gamtables.errors import GamtablesError
+from gamtables.estimators.folds import life_folds
+from gamtables.experience.spells import Spells
+from gamtables.messages import Message
+
+_MOST_SURFACES = 20
+
+
+@dataclass
+class Candidate:
+    """A covariate, with its gains and its p-values in each form that could be fitted."""
+
+    name: str
+    levels: float = math.nan
+    """How many it has, if it is a factor."""
+    not_tried: Message | None = None
+    """Why no form could be fitted."""
+    dispersion: float = math.nan
+    aic_gain: dict[Form, float] = field(default_factory=dict)
+    cv_gain: dict[Form, float] = field(default_factory=dict)
+    p_value: dict[Form, float] = field(default_factory=dict)
+    """Multiplied by the number of candidates."""
+
+    def shape_differs(self, alpha: float) -> bool:
+        """A surface must beat the factor in the test, and must not lose to it on held-out claims."""
+        loses = self.cv_gain.get("surface", math.nan) <= self.cv_gain.get("factor", math.nan)
+        return self.p_value.get("surface", 1) < alpha and not loses
+
+
+def tried_alone(trials: Trials, name: str, candidate_count: int) -> Candidate:
+    """Fit the base with one covariate added, in each form."""
+    covariate = trials.data.covariates[name]
+    candidate = Candidate(name)
+    if covariate.levels is None and not np.isfinite(covariate.values).all():
+        candidate.not_tried = Message(
+            "segmentation.blank_numbers",
+            "Not tried: some of its numbers are blank. Fill them in, or group the numbers in bands.",
+        )
+        return candidate
+    value_count = len(distinct(covariate.values)[0])
+    if trials.is_factor(name):
+        candidate.levels = value_count
+    if value_count < 2:
+        candidate.not_tried = Message("segmentation.single_value", "Not tried: it has a single value.")
+        return candidate
+    if isinstance(trials.data, Spells) and covariate.is_identifier():
+        candidate.not_tried = Message("segmentation.identifier", "Not tried: it has a value for nearly every spell.")
+        return candidate
+
+    try:
+        candidate.aic_gain["factor"] = trials[(name, "factor"),].aic_gain(trials[()])
+    except GamtablesError as error:
+        candidate.not_tried = Message("segmentation.fit_failed", "Not tried. {reason}", reason=error.message)
+        return candidate
+    if value_count <= _MOST_SURFACES or not trials.is_factor(name):
+        with suppress(GamtablesError):
+            candidate.aic_gain["surface"] = trials[(name, "surface"),].aic_gain(trials[()])
+
+    richest: Form = "surface" if "surface" in candidate.aic_gain else "factor"
+    candidate.dispersion = trials.dispersion(((name, richest),))
+    p_value = trials[(name, "factor"),].p_value(trials[()], candidate.dispersion, trials.least_df(name))
+    candidate.p_value["factor"] = min(candidate_count * p_value, 1)
+    if richest == "surface":
+        p_value = trials.shape_p_value(name, (), candidate.dispersion)
+        candidate.p_value["surface"] = min(candidate_count * p_value, 1)
+    return candidate
+
+
+def cross_validate(trials: Trials, candidates: Sequence[Candidate], folds: int, seed: int, progress: Progress) -> None:
+    """Set each ``cv_gain``. That of a form that cannot be fitted in some fold, for want of exits, is NaN."""
+    tried = [(candidate, form) for candidate in candidates for form in FORMS if form in candidate.aic_gain]
+    for fold, (training, left_out) in enumerate(life_folds(trials.data, folds, seed), start=1):
+        progress(fold_step(fold, folds))
+        base = trials.held_out((), training, left_out)
+        for candidate, form in tried:
+            try:
+                gain = 2 * (trials.held_out(((candidate.name, form),), training, left_out) - base)
+            except GamtablesError:
+                gain = math.nan
+            candidate.cv_gain[form] = candidate.cv_gain.get(form, 0) + gain
