@@ -89,6 +89,8 @@ def band_or_value(low: Message, high: Message) -> Message:
 def keeping_messages(index: "pd.Index[Any]", labels: Iterable[object]) -> "pd.Index[Any]":
     """An index in which those of its ``labels`` that are messages still are: pandas may make plain text of them."""
     messages: dict[object, Message] = {label: label for label in labels if isinstance(label, Message)}
+    if not messages:
+        return index
     if isinstance(index, pd.MultiIndex):
         levels: Any = [keeping_messages(level, messages) for level in index.levels]
         return index.set_levels(levels)

@@ -110,8 +110,9 @@ class Choice:
             )
         return Message(
             "segmentation.not_significant",
-            "Drop: no significant effect at the {percent:.3g}% level ({p}).",
-            "Drop: no significant effect at the {percent:.3g}% level ({p}, after correction for {count} candidates).",
+            "Drop: taken alone, it has no significant effect at the {percent:.3g}% level ({p}).",
+            "Drop: taken alone, it has no significant effect at the {percent:.3g}% level ({p}, after correction for "
+            "{count} candidates).",
             count=self._candidate_count,
             percent=100 * self._alpha,
             p=p_value_text(candidate.p_value["factor"]),
