@@ -37,7 +37,7 @@ def test_a_comparison_says_how_much_the_gam_leaves_unexplained():
     gains = scores["test_deviance"]["none"] - scores["test_deviance"]
     assert scores["test_explained"].tolist() == pytest.approx((gains / gains["boosted"]).tolist())
     assert 0.3 < scores["test_explained"]["gam"] < 0.95
-    assert f"gam explains {scores['test_explained']['gam']:.0%}" in repr(comparison)
+    assert f"gam achieves {scores['test_explained']['gam']:.0%}" in repr(comparison)
 
 
 def test_without_lightgbm_the_error_names_the_extra(monkeypatch):

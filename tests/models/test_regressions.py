@@ -6,7 +6,7 @@ import pytest
 import statsmodels.formula.api as smf
 
 import gamtables as gt
-from tests.helpers import TWELVE_TIMES, falling, grid, poisson_cells, quietly, reference, survival_data, twelve
+from tests.helpers import TWELVE_TIMES, falling, grid, poisson_cells, quietly, reference, survival_data, twelve, warns
 
 R = reference("survival")
 SIMULATED = survival_data("simulated", None)
@@ -209,8 +209,8 @@ def test_pygam_finds_the_same_surface(method):
         poisson_cells(falling),
         {"formula": "s(age, k=6) + s(seniority, k=8) + ti(age, seniority, k=4)", "method": method},
     )
-    own, theirs = (gt.fit("gam", gt.Cells(frame), engine=engine, **options) for engine in ("gamtables", "pygam"))
-    np.testing.assert_allclose(theirs.predict(frame), own.predict(frame), rtol=2e-3)
+    ours, theirs = (gt.fit("gam", gt.Cells(frame), engine=engine, **options) for engine in ("gamtables", "pygam"))
+    np.testing.assert_allclose(theirs.predict(frame), ours.predict(frame), rtol=2e-3)
 
 
 @pytest.mark.parametrize("events", [8, 7.4])
@@ -233,5 +233,5 @@ def test_aalen_without_covariates_is_nelson_aalen_on_many_untied_times():
 
 
 def test_a_regression_says_that_it_uses_fractions_of_ages():
-    with pytest.warns(gt.GamtablesWarning, match="exact age"):
+    with warns("fit.exact_ages"):
         gt.fit("cox", gt.Spells(UNWEIGHTED.assign(age=UNWEIGHTED["age"] + 0.5)))

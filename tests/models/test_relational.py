@@ -72,7 +72,7 @@ def test_a_reference_is_itself_and_its_rises_are_flagged():
         gt.fit("reference", gt.Cells(FRAME), reference=TABLE).table().to_frame(), TABLE.to_frame()
     )
     rising = gt.Table(pd.DataFrame([[10_000, 5000, 6000, 4000, 4000]], index=["all"]))
-    with pytest.warns(gt.GamtablesWarning, match="rises in 1 cells"):
+    with pytest.warns(gt.GamtablesWarning, match=r"rises in 1 cell\."):
         fit = gt.fit("reference", gt.Cells(FRAME.query("seniority < 4").drop(columns="age")), reference=rising)
     np.testing.assert_allclose(fit.table().to_frame(), [[10_000, 5000, 5000, 4000, 4000]])
     assert fit.table().to_frame("repaired").iloc[0].tolist() == [False, True, True, False]

@@ -82,7 +82,7 @@ def test_the_bootstrap_draws_lives_not_rows():
 def test_other_models_say_that_they_ignore_the_intervals():
     spells = gt.Spells(pd.DataFrame({"exit_lower": [0, None, 4], "exit": [2, 3, 9], "event": 1}), horizon=6)
     assert spells.to_frame()[["exit", "event"]].to_numpy().tolist() == [[2, True], [3, True], [4, False]]
-    with pytest.warns(gt.GamtablesWarning, match="1 exits are only known to lie in an interval"):
+    with pytest.warns(gt.GamtablesWarning, match="1 exit is only known to lie in an interval"):
         gt.fit("kaplan_meier", spells)
 
 
@@ -100,11 +100,11 @@ def test_breast_deterioration(public_data):
         at(10, 20, 30, 42).assign(treat=1), "survival"
     )
     # Turnbull's algorithm as published, with a mass for each month, run until it stands still.
-    own, months = raw[raw["treat"] == 1], np.arange(1, 62)
-    possible = (own[["lower"]].to_numpy() < months) & (months <= own[["upper"]].fillna(99).to_numpy())
+    treated, months = raw[raw["treat"] == 1], np.arange(1, 62)
+    possible = (treated[["lower"]].to_numpy() < months) & (months <= treated[["upper"]].fillna(99).to_numpy())
     mass = np.full(len(months), 1 / len(months))
     for _ in range(20_000):
-        mass = mass * (1 / (possible @ mass) @ possible) / len(own)
+        mass = mass * (1 / (possible @ mass) @ possible) / len(treated)
     np.testing.assert_allclose(survival["estimate"], 1 - mass.cumsum()[[9, 19, 29, 41]], atol=1e-6)
     np.testing.assert_allclose(survival["estimate"], [0.8316, 0.7609, 0.6682, 0.4656], atol=5e-5)
     assert (survival["upper"] - survival["lower"]).between(0.15, 0.6).all()

@@ -6,7 +6,7 @@ from scipy.optimize import minimize
 
 import gamtables as gt
 from gamtables.smoothing.lattice import Factor, Lattice
-from tests.helpers import falling, grid, poisson_cells, quietly, reference
+from tests.helpers import falling, grid, poisson_cells, quietly, raises, reference
 
 
 def penalty(shape, orders, parameters):
@@ -107,7 +107,7 @@ def test_giesecke_puts_the_chi_square_at_its_median(variance):
 
 
 def test_giesecke_says_when_it_has_no_solution():
-    with pytest.raises(gt.ConvergenceError, match="no solution"):
+    with raises("whittaker.giesecke_unsolvable", gt.ConvergenceError):
         gt.fit(
             "whittaker",
             gt.Cells(pd.DataFrame({"seniority": range(30), "events": 8, "exposure": 400.0})),
@@ -162,7 +162,7 @@ def test_a_spike_is_smoothed_apart(spells):
 
 def test_the_french_claims_agree_with_mgcv_and_wh(french):
     cells = french.cells()
-    fit = gt.fit("whittaker", cells.where(cells.seniority < 35))
+    fit = gt.fit("whittaker", cells.where(cells.time < 35))
     rates, expected = (
         fit.predict(pd.DataFrame({"age": [25, 45, 60], "seniority": [0, 6, 24]})),
         reference("french_claims"),

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import gamtables as gt
-from tests.helpers import REFERENCE, THESIS, quietly, reference
+from tests.helpers import REFERENCE, THESIS, quietly, reference, warns
 
 CASES = reference("mgcv")
 POINTS = pd.read_csv(REFERENCE / "points.csv")
@@ -62,7 +62,7 @@ def test_terms(name):
 
 def test_the_thesis_formula_on_the_french_claims(french):
     expected, frame = reference("french_claims"), french.cells(by=["contract"]).to_frame().query("seniority < 35")
-    with pytest.warns(gt.GamtablesWarning, match="overdispersed"):
+    with warns("fit.overdispersed_exits"):
         fit = gt.fit("gam", gt.Cells(frame), formula=f"{THESIS} + contract")
     assert (len(frame), round(fit.edf, 2), round(fit.deviance, 1)) == (6174, 88.81, 15_439.7)
     assert (fit.edf, fit.deviance) == pytest.approx((expected["edf"], expected["deviance"]), abs=0.005)

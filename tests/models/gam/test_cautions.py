@@ -6,7 +6,7 @@ import pytest
 
 import gamtables as gt
 from gamtables.calendar import add_months
-from tests.helpers import MONTH, falling, grid, mean_survival, poisson_cells, product_limit, quietly
+from tests.helpers import MONTH, falling, grid, mean_survival, poisson_cells, product_limit, quietly, warns
 
 
 def test_a_table_in_years_starts_after_the_deductible_too():
@@ -17,12 +17,13 @@ def test_a_table_in_years_starts_after_the_deductible_too():
     assert fit.table().to_frame().loc[45, [1, 2]].tolist() == pytest.approx(
         [10_000, 10_000 * truth[24] / truth[12]], rel=0.1
     )
-    assert "start at year 1" in fit.warnings[0]
-    assert "spike at year 2.9167" in fit.warnings[-1]
+    first, *_, last = fit.warnings
+    assert (first.code, first.values["start"]) == ("extrapolation.late_start", "1 year")
+    assert (last.code, last.values["during"]) == ("fit.undeclared_spike", "in year 2.9167")
 
 
 def test_a_short_deductible_is_extrapolated_with_a_warning():
-    with pytest.warns(gt.GamtablesWarning, match="for 7 days after month 0"):
+    with pytest.warns(gt.GamtablesWarning, match="in the first 7 days"):
         table = gt.fit("gam", gt.datasets.simulated_portfolio(deductibles=[7]).spells(), spikes=[35]).table()
     assert table.to_frame("extrapolated").loc[45, :1].tolist() == [True, False]
 
@@ -31,7 +32,7 @@ def test_a_level_with_its_own_curve_starts_where_it_is_observed():
     parts = [
         gt.datasets.simulated_portfolio(5000, days, [days]).spells().to_frame().assign(z=f"d{days}") for days in (0, 90)
     ]
-    with pytest.warns(gt.GamtablesWarning, match="with z=d90.*start at month 3"):
+    with pytest.warns(gt.GamtablesWarning, match="with z=d90.*starts from .* at 3 months"):
         fit = gt.fit("gam", gt.Spells(pd.concat(parts), horizon=30), formula="age + s(log(seniority), by=z) + z")
     assert [fit.table(z=z).seniorities[0] for z in ("d0", "d90")] == [0, 3]
     survival = fit.predict(grid(age=[45], seniority=[3, 12], z=["d0", "d90"]), "survival").tolist()
@@ -99,7 +100,7 @@ def test_unobserved_stretches_are_flagged(spells):
 
 def test_small_weights_need_the_quasi_poisson_family(spells):
     frame = spells.to_frame()
-    with pytest.warns(gt.GamtablesWarning, match="exits are weighted"):
+    with warns("fit.underdispersed_weights"):
         gt.fit("gam", gt.Spells(frame.assign(weight=1e-4), horizon=36), spikes=[35], family="poisson")
     tables = [
         gt.fit("gam", gt.Spells(frame.assign(weight=weight), horizon=36), **options).table()
@@ -109,8 +110,6 @@ def test_small_weights_need_the_quasi_poisson_family(spells):
 
 
 def test_a_steep_whole_first_month_is_noted(spells):
-    assert (
-        "exit in the first cell"
-        in gt.fit("gam", gt.datasets.simulated_portfolio(deductibles=[0]).spells().cells(), spikes=[35]).notes[0]
-    )
+    whole_months = gt.datasets.simulated_portfolio(deductibles=[0]).spells().cells()
+    assert gt.fit("gam", whole_months, spikes=[35]).notes[0].code == "fit.wide_first_cell"
     assert not gt.fit("gam", spells, spikes=[35]).notes

@@ -97,7 +97,7 @@ def test_the_table_starts_after_a_long_deductible(deductible, start, aggregated)
     if aggregated and deductible == 15:  # cells do not say that half of month 0 went unobserved
         assert gt.fit("gam", portfolio.spells().cells(), spikes=[35]).domain.start == 0
         return
-    with pytest.warns(gt.GamtablesWarning, match=f"start at month {start},"):
+    with pytest.warns(gt.GamtablesWarning, match=f"table starts from .* at {start} month"):
         fit = gt.fit(
             "gam",
             portfolio.spells().cells("contract") if aggregated else portfolio.spells(),
@@ -117,7 +117,7 @@ def test_the_table_starts_after_a_long_deductible(deductible, start, aggregated)
 def test_a_stray_early_claim_does_not_make_the_deductible_observed():
     frame = gt.datasets.simulated_portfolio(5000, deductibles=[90]).spells().to_frame()
     frame.loc[0, "entry"] = 0
-    with pytest.warns(gt.GamtablesWarning, match="start at month 3"):
+    with pytest.warns(gt.GamtablesWarning, match="table starts from .* at 3 months"):
         gt.fit("gam", gt.Spells(frame, horizon=36), spikes=[35])
 
 

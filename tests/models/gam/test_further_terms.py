@@ -144,7 +144,7 @@ def test_whole_codes_after_by_stay_a_factor_and_the_fit_says_so():
     cells = gt.Cells(poisson_cells(falling, age=range(20, 60, 4), seniority=range(8), code=[0, 1]))
     as_codes = gt.fit("gam", cells, formula="log(seniority) + code + s(age, by=code, k=4)")
     assert "s(age):code[0]" in as_codes.terms().index
-    assert "by= takes it as a factor" in as_codes.notes[0]
+    assert as_codes.notes[0].code == "gam.codes_as_factor"
     as_number = gt.Cells(cells.to_frame().astype({"code": float}))
     assert (
         "s(age):code" in gt.fit("gam", as_number, formula="age + log(seniority) + s(age, by=code, k=4)").terms().index

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import gamtables as gt
 from benchmarks import accuracy, segments
-from tests.helpers import falling, grid, poisson_cells, quietly
+from tests.helpers import codes, falling, grid, poisson_cells, quietly, raises, warns
 
 
 @pytest.fixture(scope="module")
@@ -59,7 +59,7 @@ def test_the_ratio_of_two_segments_is_that_of_their_rates_and_its_band_holds_the
     assert band["extrapolated"].tolist() == [True] + [False] * 35
     assert band["upper"][0] < 1 < band["lower"][6]
     assert ((band["lower"] < pointwise["lower"]) & (band["upper"] > pointwise["upper"])).all()
-    with pytest.raises(gt.OptionError, match="Both segments are"):
+    with raises("gam.same_segments", gt.OptionError):
         fit.segment_ratio({"contract": "group"})
 
 
@@ -73,7 +73,7 @@ def test_a_number_gets_a_curve_that_changes_with_seniority():
     fit = gt.fit("gam", gt.Cells(frame), covariates=["pay"])
     assert np.log(fit.predict(frame) / rate(frame)).std() < 0.03
     assert fit.rate_ratios()["varies"]["pay"]
-    assert "narrow bands" in " ".join(fit.notes)
+    assert "gam.number_banded" in codes(fit.notes)
 
 
 def test_a_pair_of_factors_gets_its_interaction():
@@ -95,7 +95,7 @@ def test_a_level_with_no_exit_leans_on_the_others(effects):
     others = frame["events"].sum() / frame["exposure"][frame["z"] != "c"].sum()
     assert others / 2 < thin["estimate"] < others < thin["upper"] / 1.2
     assert fit.rate_ratios().index.tolist() == ["z[a]", "z[b]", "z[c]"]
-    assert "shrunk towards the average" in " ".join(fit.notes)
+    assert {"gam.thin_levels_shrunk", "gam.many_levels_shrunk"} & set(codes(fit.notes))
 
 
 @pytest.mark.parametrize("levels", [("common", "rare"), (0, 1)])
@@ -143,10 +143,10 @@ def test_a_new_level_of_a_random_effect_takes_the_average_in_predictions_and_res
     fit = gt.fit("gam", spells, formula='s(age) + s(log(seniority)) + s(contract, bs="re")', spikes=[35])
     rows = grid(age=[45], seniority=[3], contract=["TNS", "group", "new", "new"]).assign(monthly_benefit=1.0)
     average = rows.drop(columns="contract")
-    with pytest.warns(gt.GamtablesWarning, match="take the average: 'new'"):
+    with pytest.warns(gt.GamtablesWarning, match="takes the average effect: 'new'"):
         rates = fit.predict(rows)
     assert rates[2] == fit.predict(average)[0]
-    with pytest.warns(gt.GamtablesWarning, match="take the average: 'new'") as caught:
+    with pytest.warns(gt.GamtablesWarning, match="takes the average effect: 'new'") as caught:
         reserves = gt.reserves(rows, gt.TableSet(), 0.0, experience=fit).to_frame()["total"]
     tables = [fit.table(contract="TNS"), fit.table(contract="group"), fit.table(), fit.table()]
     assert reserves.tolist() == pytest.approx([gt.reserves(average[:1], table, 0.0).total for table in tables])
@@ -155,13 +155,13 @@ def test_a_new_level_of_a_random_effect_takes_the_average_in_predictions_and_res
 
 def test_a_new_level_of_a_factor_is_refused_unless_the_factor_is_shrunk(fit, spells):
     row = grid(age=[45], seniority=[3], contract=["new"])
-    with pytest.raises(gt.DataError, match="has not seen"):
+    with pytest.raises(gt.DataError, match="level that the fit has not seen"):
         fit.predict(row)
-    with pytest.warns(gt.GamtablesWarning, match="take the average"):
+    with warns("extrapolation.new_levels"):
         rate = gt.fit("gam", spells, covariates=["contract"], shrink=["contract"]).interval(row).iloc[0]
     tns, group = fit.predict(grid(age=[45], seniority=[3], contract=["TNS", "group"]))
     assert (tns < rate["estimate"] < group, rate["extrapolated"]) == (True, True)
-    with pytest.raises(gt.OptionError, match="shrink= takes"):
+    with raises("gam.cannot_shrink", gt.OptionError):
         gt.fit("gam", spells.assign(pay=spells.exit), covariates=["pay"], shrink=["pay"])
 
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import gamtables as gt
-from tests.helpers import MONTH, THESIS, falling, grid, poisson_cells, product_limit, quietly
+from tests.helpers import MONTH, THESIS, falling, grid, poisson_cells, product_limit, quietly, warns
 
 
 def test_a_spike_leaves_the_other_months_as_if_it_were_absent(spells):
@@ -32,7 +32,7 @@ def test_the_spike_recovers_its_true_rate():
 def test_an_undeclared_last_spike_warns(spells, options):
     with quietly():
         warnings = gt.fit("gam", spells, **options).warnings
-    assert [text[-12:] for text in warnings if "spike" in text] == ["spikes=[35]."]
+    assert [warning.values["spike"] for warning in warnings if warning.code == "fit.undeclared_spike"] == [35]
 
 
 def test_an_inner_spike_is_found_unless_there_is_a_formula():
@@ -40,7 +40,7 @@ def test_an_inner_spike_is_found_unless_there_is_a_formula():
     with pytest.warns(gt.GamtablesWarning, match=r"spikes=\[11\]"):
         gt.fit("gam", cells, formula=THESIS, family="quasipoisson")
     found, declared = gt.fit("gam", cells), gt.fit("gam", cells, spikes=[11])
-    assert (found.spikes, "There is a spike at month 11" in found.summary()) == ((11,), True)
+    assert (found.spikes, "There is a spike in month 11" in found.summary()) == ((11,), True)
     pd.testing.assert_frame_equal(found.table().to_frame(), declared.table().to_frame())
     assert gt.fit("gam", cells, formula="age + log(seniority)", spikes="auto").spikes == (11,)
 
@@ -88,7 +88,7 @@ def test_a_bunched_spike_is_right_for_each_segment_and_a_formula_warns_of_it():
         fitted, observed = leaving_in_month_35(fit, spells.where(kind == level))
         assert fitted == pytest.approx(observed, abs=0.01)
     assert gt.validate(fit, spells).actual_to_expected("seniority")["ratio"][35] == pytest.approx(1, abs=0.01)
-    with pytest.warns(gt.GamtablesWarning, match="5.% of the claims that reach it.*remove 4.%"):
+    with pytest.warns(gt.GamtablesWarning, match="5.% of the open claims end.*removes 4.%.*overstated from 36 months"):
         gt.fit("gam", spells, formula="1", spikes=[35])
 
 
@@ -121,6 +121,23 @@ def test_a_level_absent_from_the_spike_leans_on_the_others():
     rate = fit.interval(frame.iloc[-1:]).iloc[0]
     assert rate["lower"] < 1.1 < rate["upper"]
     assert rate["extrapolated"]
+
+
+def test_exits_that_bunch_early_in_a_spike_understate_the_survivors():
+    exits = np.concatenate([np.linspace(0.01, 3, 300), np.full(900, 3.05), np.linspace(4.01, 6, 100)])
+    with quietly():
+        fit = gt.fit("gam", gt.Spells(pd.DataFrame({"exit": exits, "event": True})), formula="1", spikes=[3])
+    (warning,) = (warning for warning in fit.warnings if warning.code == "fit.bunched_exits")
+    assert warning.values["observed"] == pytest.approx(0.9)
+    assert warning.values["removed"] > 0.99
+    assert "understated from 4 months" in warning
+
+
+def test_a_smooth_baseline_of_cox_passes_on_its_warnings_of_spikes(spells):
+    with warns("fit.undeclared_spike") as caught:
+        gt.fit("cox", spells, baseline="smooth")
+    assert [warning.values["spike"] for warning in caught] == [35]
+    assert not gt.fit("cox", spells, baseline="smooth", spikes=[35]).warnings
 
 
 def test_a_spike_without_exits_follows_the_smooth():

@@ -141,7 +141,7 @@ def test_overdispersion_warns_unless_it_is_modelled():
 
 def test_confounded_factors_warn():
     frame = poisson_cells(lambda f: 0.1, seniority=range(5), a="xy")
-    with pytest.warns(gt.GamtablesWarning, match="'b' repeats earlier terms"):
+    with pytest.warns(gt.GamtablesWarning, match="'b' is collinear with earlier terms"):
         fit = gt.fit("gam", gt.Cells(frame.assign(b=frame["a"])), formula="a + b")
     assert fit.edf == pytest.approx(2)
     assert fit.coefficients["estimate"].isna().tolist() == [False, False, True]
@@ -172,7 +172,7 @@ FRAME = poisson_cells(falling, age=range(20, 60, 4), seniority=range(8), z="ab")
         (FRAME, {"formula": "log(x)"}, gt.DataError, "not defined where 'x' is 0"),
         (FRAME.drop(columns="age"), {"formula": "s(age)"}, gt.FormulaError, "needs an age"),
         (FRAME, {"breaks": [0, 8]}, gt.OptionError, "used as they are"),
-        (FRAME, {"formula": "s(age)", "penalties": [1, 2]}, gt.OptionError, "has 1 penalties"),
+        (FRAME, {"formula": "s(age)", "penalties": [1, 2]}, gt.OptionError, "has 1 penalty"),
         (FRAME, {"penalties": {"s(Age)": 1}}, gt.OptionError, r"Did you mean 's\(age\)'"),
         (FRAME, {"family": "quasipoisson", "method": "AIC"}, gt.OptionError, "no AIC"),
         (FRAME, {"spike": [3]}, gt.OptionError, "Unknown option 'spike'. Did you mean 'spikes'"),
