@@ -36,18 +36,18 @@ def test_a_fit_is_of_an_exported_class_and_says_everything_in_messages(name):
 
 
 @pytest.mark.parametrize(
-    ("name", "english", "french"),
+    ("name", "label", "translation"),
     [
         ("gam", "spike 35", "pic 35"),
         ("cox", "age, after 3", "age, après 3"),
         ("whittaker", ", spike 35", ", pic 35"),
     ],
 )
-def test_the_labels_of_a_summary_follow_the_language(name, english, french):
+def test_the_labels_of_a_summary_follow_the_language(name, label, translation):
     with quietly():
         fit = gt.fit(name, PORTFOLIO.spells(), **OPTIONS[name])
-    assert english in fit.summary()
+    assert label in fit.summary()
     with speaking("fr"):
         in_french = fit.summary()
-    assert french in in_french
-    assert english not in in_french
+    assert translation in in_french
+    assert label not in in_french
