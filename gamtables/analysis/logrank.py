@@ -1,6 +1,6 @@
 """``logrank``: whether groups of claims exit alike."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Literal, TypedDict, Unpack
 
@@ -44,7 +44,7 @@ class LogRankOptions(CountingOptions):
 
 
 class LogRankKeywords(TypedDict, total=False):
-    age_bands: Iterable[float] | Iterable[Sequence[float]]
+    age_bands: OneOrMore[float] | Iterable[Iterable[float]]
     weight_is: WeightIs | None
 
 

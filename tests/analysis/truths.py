@@ -48,5 +48,5 @@ def p_values_of_groups(seed, claims=1500):
 def ten_candidates(seed, claims=9000):
     """x0 and x1 multiply the rate by 0.7, for half of the claims and for a tenth. The eight others do nothing."""
     shares = [[0.5, 0.5], [0.9, 0.1], *[[0.5, 0.5], [0.8, 0.2], [0.4, 0.3, 0.3], [0.2] * 5] * 2]
-    covariates = {f"x{k}": own for k, own in enumerate(shares)}
+    covariates = {f"x{k}": of_levels for k, of_levels in enumerate(shares)}
     return simulated(claims, seed, lambda frame, _: 0.7 ** (frame[["x0", "x1"]] == "b").sum(axis=1), **covariates)

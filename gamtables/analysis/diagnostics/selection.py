@@ -1,6 +1,6 @@
 """Which covariates a Cox model should keep."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal, TypedDict, Unpack, cast
 
@@ -97,7 +97,7 @@ class BackwardSelectionKeywords(TypedDict, total=False):
     formula: str | None
     strata: OneOrMore[str]
     ties: Literal["efron", "breslow"]
-    time_bands: Iterable[float] | Iterable[Sequence[float]]
+    time_bands: OneOrMore[float] | Iterable[Iterable[float]]
     varying: OneOrMore[str] | None
     baseline: Literal["step", "smooth"]
     spikes: OneOrMore[int]

@@ -1,6 +1,6 @@
 """The options of ``segment`` and of ``cluster``."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Annotated, Literal, TypedDict
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveInt
@@ -68,6 +68,6 @@ class ClusterKeywords(TypedDict, total=False):
     quantiles: OneOrMore[float]
     masses: Literal["claims", "equal"]
     min_claims: float
-    age_bands: Iterable[float] | Iterable[Sequence[float]]
+    age_bands: OneOrMore[float] | Iterable[Iterable[float]]
     start: float | None
     weight_is: WeightIs | None
