@@ -165,5 +165,5 @@ def test_true_groups_are_found_and_applied():
 
 def test_a_cell_that_is_seen_late_warns(spells):
     late = spells.where((spells.to_frame()["sex"] == "F").to_numpy() | (spells.entry > 2))
-    with pytest.warns(gt.DataWarning, match=r"'M' are only seen from 2\.\d+ months"):
+    with pytest.warns(gt.DataWarning, match="'M' are only seen from 2 months"):
         gt.cluster(late, "sex")
