@@ -60,7 +60,10 @@ def run_logrank(section: LogRankSection, spells: Spells, out: Outputs) -> None:
 
 def _tests(section: LogRankSection, spells: Spells, covariate: str) -> pd.DataFrame:
     """The test under each of the weights; then, once, those that do not depend on the weights."""
-    options = arguments(section, LogRankOptions) | {"by": covariate}
-    frames = [logrank(spells, **options | {"weights": weights}).tests() for weights in section.weights]
+    options = arguments(section, LogRankOptions)
+    frames = []
+    for weights in section.weights:
+        options.update(by=covariate, weights=weights)
+        frames.append(logrank(spells, **options).tests())
     weighted = [frame.iloc[:1] for frame in frames]
     return pd.concat([*weighted, frames[0].iloc[1:]])
