@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from gamtables.arrays import BoolArray, FloatArray, distinct, sum_by
-from gamtables.estimators.capabilities import TakesReference
 from gamtables.estimators.fit import Fit
 from gamtables.estimators.scoring import grid_for
 from gamtables.experience.breaks import merged
@@ -16,11 +15,6 @@ from gamtables.experience.spells import Spells
 
 _MOST_STEPS = 1500
 _MOST_CELLS = 3_000_000
-
-
-def is_published(fit: Fit) -> bool:
-    """Whether a fit is a reference table as it is: it has one, and estimates nothing."""
-    return isinstance(fit.model, TakesReference) and fit.model.reference is not None and fit.edf == 0
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,6 @@ import copy
 
 import numpy as np
 
-from gamtables.analysis.expectation import is_published
 from gamtables.arrays import BoolArray, FloatArray, IntArray, distinct, sum_by
 from gamtables.estimators.fit import Fit
 from gamtables.estimators.grid import extended
@@ -46,7 +45,7 @@ class RunOff:
         repeated = profiles.iloc[np.repeat(sample, len(self.breaks) - 1)].reset_index(drop=True)
         self._hazards = np.clip(fit.hazard_integral(repeated, lower, upper), 0, 50).reshape(len(sample), -1)
         over = np.zeros(len(lower), dtype=bool)
-        if is_published(fit) and not cells.axes.of_lives:  # a row of invalidity stops at retirement
+        if fit.is_published and not cells.axes.of_lives:  # a row of invalidity stops at retirement
             over = fit.extrapolated(repeated, lower, upper) & (lower > self.breaks[self._interval.min()])
         if retirement_age is not None:
             attained_age = lower * days_in(cells.unit) / days_in("year")

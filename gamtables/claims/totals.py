@@ -15,7 +15,7 @@ from gamtables.experience.cells import Cells, ExitTimes
 from gamtables.experience.grids import SAMPLED_EXITS, chosen_breaks, common_entries, default_breaks
 from gamtables.experience.ledger import Ledger
 from gamtables.experience.spells import Spells
-from gamtables.io.sources import short_names
+from gamtables.io.stacking import short_names
 from gamtables.messages import Message
 from gamtables.units import days_in
 

@@ -81,6 +81,14 @@ class HasPosterior(Protocol):
 
 
 @runtime_checkable
+class HasScaledPosterior(HasPosterior, Protocol):
+    """One that also gives the factor by which dispersion widens its posterior variance."""
+
+    @property
+    def scale(self) -> float: ...
+
+
+@runtime_checkable
 class HasPartialEffects(Protocol):
     """A fit whose log rate is a sum of terms that can each be shown."""
 

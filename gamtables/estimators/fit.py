@@ -29,7 +29,7 @@ from gamtables.experience.cells import Cells
 from gamtables.experience.spells import Spells
 from gamtables.io.archive import write_archive
 from gamtables.io.paths import PathLike
-from gamtables.messages import Message, listing, suggestion, translate
+from gamtables.messages import Message, as_message, listing, suggestion, translate
 from gamtables.tables.life import LifeTable
 from gamtables.tables.table import Table
 
@@ -83,6 +83,9 @@ class Model(Method):
         fit = self.estimate(checked)
         fit.seconds = time.perf_counter() - started
         fit._attach_data(checked)
+        # A user's own model may give plain texts.
+        fit.notes = [as_message(note) for note in fit.notes]
+        fit.warnings = [as_message(warning) for warning in fit.warnings]
         fit.warnings += data_warnings(self, checked, bool(fit.edf) and not fit.allows_for_dispersion)
         return fit
 
@@ -138,7 +141,7 @@ class Fit(FittedHazard, Generic[AxesT]):
         self._data: Spells | Cells | None = None
         self.spikes = model.declared_spikes()
         self.seconds = math.nan
-        self.notes: list[str] = []
+        self.notes: list[Message] = []
         self.warnings = late_start_warnings(domain)
 
     def predict(self, frame: pd.DataFrame, kind: Kind = "rate") -> "pd.Series[float]":

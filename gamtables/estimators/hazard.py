@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,9 @@ class FittedHazard(ABC):
     ``profiles`` has a row for each request, and a column for each coordinate and covariate of the ``domain``: the
     ``age`` at onset of claims, or the ``year`` of lives. ``lower`` and ``upper`` are times: seniorities, or ages.
     """
+
+    is_published: ClassVar[bool] = False
+    """Whether it is a reference table as it is, with nothing estimated from the data."""
 
     def __init__(self, name: str, domain: FitDomain, edf: float = math.nan) -> None:
         self.model_name, self.domain, self.edf = name, domain, edf

@@ -7,11 +7,11 @@ from gamtables.messages import Message
 from gamtables.units import days_in, duration
 
 
-def late_start_warnings(domain: FitDomain) -> list[str]:
+def late_start_warnings(domain: FitDomain) -> list[Message]:
     """What the user must know about where survival starts. A table of lives has no onset to start from."""
     if not domain.axes.starts_at_onset:
         return []
-    warnings: list[str] = []
+    warnings = []
     if domain.start > 0:
         warnings.append(
             Message(

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from gamtables.estimators.domain import FitDomain
+from gamtables.messages import Message
 from gamtables.messages.stored import message_state, restore_message
 
 
@@ -21,8 +22,8 @@ class StoredFit:
     """What the model's own ``restore`` needs."""
     edf: float
     loglik: float
-    notes: Sequence[str]
-    warnings: Sequence[str]
+    notes: Sequence[Message]
+    warnings: Sequence[Message]
 
     def content(self) -> dict[str, Any]:
         """As an archive holds it."""

@@ -14,8 +14,12 @@ from gamtables.display import Result
 from gamtables.errors import DataError
 from gamtables.experience.amounts import counted_exits, total_time
 from gamtables.experience.breaks import merged
-from gamtables.experience.cell_frames import read_coordinates, read_grid, refuse_exits_without_exposure
-from gamtables.experience.cell_frames import whole_if_possible as whole_if_possible
+from gamtables.experience.cell_frames import (
+    read_coordinates,
+    read_grid,
+    refuse_exits_without_exposure,
+    whole_if_possible,
+)
 from gamtables.experience.columns import Columns, Mask, checked_mask
 from gamtables.experience.covariates import Covariate, given_covariates, read_covariates, warn_of_missed_roles
 from gamtables.experience.ledger import Ledger

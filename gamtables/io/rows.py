@@ -8,7 +8,7 @@ import pandas as pd
 
 from gamtables.arrays import BoolArray, IntArray
 from gamtables.errors import DataError
-from gamtables.messages import Message, as_message, joined, listing
+from gamtables.messages import Message, joined, listing
 
 _NAMES = {"line": Message("rows.line", "line {label!s}"), "row": Message("rows.row", "row {label!s}")}
 
@@ -77,10 +77,10 @@ class RowNames:
             column=column,
             count=count,
             rows=len(bad),
-            message=as_message(problem).given(count=count),
+            message=problem.given(count=count),
             first=self.name(first),
             example=example,
-            remedy=as_message(remedy).given(count=count),
+            remedy=remedy.given(count=count),
         )
 
 

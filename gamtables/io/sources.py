@@ -38,7 +38,6 @@ from gamtables.io.stacking import (
     without_empty_columns,
     without_rows,
 )
-from gamtables.io.stacking import short_names as short_names
 from gamtables.io.values import are_blank, distinct_texts, matching
 from gamtables.io.workbooks import read_workbook
 from gamtables.messages import Message, joined

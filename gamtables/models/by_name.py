@@ -12,6 +12,7 @@ from gamtables.estimators.fit import AxesT, Fit, Individuals, Model
 from gamtables.estimators.method import ModelKeywords
 from gamtables.estimators.registry import available_models, model_class, named_model
 from gamtables.experience.cells import Cells
+from gamtables.models.aalen.constant import LinYingFit
 from gamtables.models.aalen.model import Aalen, AalenKeywords
 from gamtables.models.aalen.varying import AalenFit
 from gamtables.models.boosted import Boosted, BoostedFit, BoostedKeywords
@@ -89,6 +90,10 @@ def model(name: str, /, **options: Any) -> Model:
     return named_model(name, **options)
 
 
+@overload
+def fit(  # type: ignore[overload-overlap]
+    name: Literal["aalen"], /, data: Data[AxesT], *, effects: Literal["constant"], **options: Unpack[ModelKeywords]
+) -> LinYingFit[AxesT]: ...
 @overload
 def fit(name: Literal["aalen"], /, data: Data[AxesT], **options: Unpack[AalenKeywords]) -> AalenFit[AxesT]: ...
 @overload

@@ -86,6 +86,8 @@ class AsPublishedFit(RelationalFit[AxesT]):
     ``edf`` is 0. ``predict(kind="cumulative_hazard")`` follows the table even where it rises.
     """
 
+    is_published = True
+
     def __init__(self, model: AsPublished, domain: FitDomain, groups: CurveGroups) -> None:
         super().__init__(model, domain, groups, 0)
         survivors = self._reference.table.to_frame()

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,9 @@ UNITS: dict[str, Unit] = {
     "incapacity_mortality": "month",
     "invalidity_mortality": "year",
 }
+
+MaybeTable: TypeAlias = Table | Any
+"""A table or None. So typed, a script can write ``bcac("2010").incapacity.write(...)`` without testing for None."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,11 +48,11 @@ class TableSet:
         incapacity            Table: all ages, months 0 to 2; 0 of 2 cells extrapolated, 0 repaired
     """
 
-    incapacity: Table | None = None
-    passage: Table | None = None
-    invalidity: Table | None = None
-    incapacity_mortality: Table | None = None
-    invalidity_mortality: Table | None = None
+    incapacity: MaybeTable = None
+    passage: MaybeTable = None
+    invalidity: MaybeTable = None
+    incapacity_mortality: MaybeTable = None
+    invalidity_mortality: MaybeTable = None
     causes: Mapping[str, Table] = field(default_factory=dict)
 
     def __post_init__(self) -> None:

@@ -208,7 +208,13 @@ def test_a_covariate_that_can_be_read_in_two_ways_is_refused_by_its_value(tmp_pa
 
 def test_a_dask_dataframe_on_a_local_cluster():
     lines = pd.DataFrame(ROWS, columns=HEADER).astype(str).replace({"None": "", "nan": ""})
-    cluster = distributed.LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
+    cluster = distributed.LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+    )
     with cluster, distributed.Client(cluster), quietly():
         same(gt.count_claims(dask.dataframe.from_pandas(CLAIMS, 4), **OPTIONS), gt.read_claims(CLAIMS, **OPTIONS))
         shuffled = dask.dataframe.from_pandas(lines.sample(frac=1, random_state=0, ignore_index=True), 3)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gamtables.analysis.counting import banded, by_number
-from gamtables.analysis.expectation import Expectation, is_published
+from gamtables.analysis.expectation import Expectation
 from gamtables.analysis.validation.options import ValidationOptions
 from gamtables.analysis.validation.ratios import Measures
 from gamtables.arrays import BoolArray, FloatArray
@@ -72,7 +72,7 @@ class Cutter:
         A published table is not judged where it has no rate. A fit is, since it will be used there.
         """
         measures = self._measured(data, by)
-        if not is_published(self.fit):
+        if not self.fit.is_published:
             return measures, []
         outside = self._outside(measures.number)
         if not outside.any():

@@ -1,26 +1,17 @@
 """Group thin cells until each group expects enough exits for a chi-square, and count the degrees of freedom left."""
 
 from dataclasses import dataclass
-from typing import Protocol, runtime_checkable
 
 import numpy as np
 
 from gamtables.analysis.expectation import Expectation
 from gamtables.arrays import FloatArray, IntArray, combine, distinct, sum_by
-from gamtables.estimators.capabilities import HasPosterior
+from gamtables.estimators.capabilities import HasScaledPosterior
 from gamtables.estimators.fit import Fit
 from gamtables.estimators.piecewise import distinct_rows
 
 _DRAWS = 200
 _MOST_PROFILES = 600
-
-
-@runtime_checkable
-class _HasScaledPosterior(HasPosterior, Protocol):
-    """A fit that also gives the factor by which dispersion widens its posterior variance."""
-
-    @property
-    def scale(self) -> float: ...
 
 
 def bands(expected: FloatArray, least: float) -> IntArray:
@@ -91,7 +82,7 @@ def spent_degrees(fit: Fit, fine: Expectation, group: IntArray, breaks: FloatArr
     cells = fine.cells
     profiles = fit.domain.profiles_of(cells)
     sample, place = distinct_rows(profiles)
-    if not isinstance(fit, _HasScaledPosterior) or len(sample) > _MOST_PROFILES or profiles.isna().any(axis=None):
+    if not isinstance(fit, HasScaledPosterior) or len(sample) > _MOST_PROFILES or profiles.isna().any(axis=None):
         return fit.edf_on(breaks)
     totals = np.zeros((group.max() + 1, _DRAWS + 1))
     for k, draws in enumerate(fit.posterior_hazards(profiles.iloc[sample], cells.breaks, _DRAWS, seed=0)):

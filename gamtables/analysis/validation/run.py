@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import Unpack
 
 from gamtables.analysis.counting import by_number, checked_data, has_interval_exits, in_amounts
-from gamtables.analysis.expectation import is_published
 from gamtables.analysis.reliability import reliability
 from gamtables.analysis.validation import checks, precision
 from gamtables.analysis.validation.containment import containment
@@ -77,7 +76,7 @@ def validate(fit_or_table: Subject, data: Spells | Cells, **options: Unpack[Vali
     pooled = fine.each(lambda found: found.pooled(factors, breaks))
 
     holds_amounts = in_amounts(data, checked.weight_is)
-    fitted = not is_published(fit) and (fit.was_fitted_to(data) or fit.was_fitted_to(counted))
+    fitted = not fit.is_published and (fit.was_fitted_to(data) or fit.was_fitted_to(counted))
     dispersion = checked.dispersion or 1.0
     groups = CellGroups.of(pooled.number, checked.min_expected * dispersion)
     spent = 0.0
@@ -207,7 +206,7 @@ def _as_the_fit_sees(fit: Fit, data: Spells | Cells) -> Spells | Cells:
 
 
 def _is_published_by_generation(fit: Fit) -> bool:
-    if not (is_published(fit) and isinstance(fit.model, TakesReference)):
+    if not (fit.is_published and isinstance(fit.model, TakesReference)):
         return False
     return isinstance(fit.model.reference, LifeTable) and fit.model.reference.by_generation
 
