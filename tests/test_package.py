@@ -12,6 +12,7 @@ import pytest
 import gamtables as gt
 from gamtables.study.reading.file import read_study
 from tests.helpers import ROOT, quietly
+from tools import options_page
 
 
 def test_the_calendar_is_still_found_under_claims():
@@ -71,6 +72,10 @@ def test_the_manual_names_all_that_is_public_and_its_links_lead_somewhere():
             if anchor:
                 titles = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
                 assert anchor in [re.sub(r"[^\w -]", "", own).replace(" ", "-").lower() for own in titles], page.name
+
+
+def test_the_page_of_options_is_what_the_code_describes():
+    assert options_page.PAGE.read_text("utf-8") == options_page.page(), "run: make manual"
 
 
 def test_the_study_files_of_the_manual_are_valid(tmp_path):

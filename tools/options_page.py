@@ -13,8 +13,14 @@ NAMESPACES = {"": gt, "tables.": gt.tables, "diagnostics.": gt.diagnostics, "dat
 INTRODUCTION = """\
 # Options
 
-The options of each function and model, as `help` gives them. A [study file](studies.md) takes them under the same names.
-This page is written by `make manual` from the descriptions in the code: change those, not the page."""
+The options of each function and model, as `help` gives them. A [study file](studies.md) takes them under the
+same names. This page is written by `make manual` from the descriptions in the code: change those."""
+EXTENDS = {
+    "count_claims": "read_claims",
+    "monitor": "validate",
+    "reserve_impact": "reserves",
+    "reserve_interval": "reserves",
+}
 SHARED = {"Options of every file": fields_of(FileOptions), "Options of every model": fields_of(gt.Model)}
 
 
@@ -26,6 +32,10 @@ def shown(default: object) -> str:
     return "`" + repr(default).replace("'", '"') + "`"
 
 
+def alike(first, second) -> bool:
+    return (description(first), default_of(first)) == (description(second), default_of(second))
+
+
 def table(fields: dict) -> str:
     rows = [(f"`{name}`", shown(default_of(field)), description(field)) for name, field in fields.items()]
     lines = [("Option", "Default", "Meaning"), ("---",) * 3, *rows]
@@ -35,8 +45,13 @@ def table(fields: dict) -> str:
 def section(title: str, fields: dict) -> str:
     """Options that many share stand once, where a link leads."""
     blocks = [f"## {title}"]
+    if title in EXTENDS:
+        base = OPTIONS_TAKEN[getattr(gt, EXTENDS[title])]
+        assert base.keys() <= fields.keys(), title
+        fields = {name: field for name, field in fields.items() if name not in base or not alike(field, base[name])}
+        blocks.append(f"It takes the options of [`{EXTENDS[title]}`](#{EXTENDS[title]}).")
     for shared_title, shared in SHARED.items():
-        same = [name for name in shared if name in fields and description(fields[name]) == description(shared[name])]
+        same = [name for name in shared if name in fields and alike(fields[name], shared[name])]
         if same and shared.keys() <= fields.keys():
             fields = {name: field for name, field in fields.items() if name not in same}
             anchor = shared_title.lower().replace(" ", "-")

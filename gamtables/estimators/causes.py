@@ -16,7 +16,7 @@ from gamtables.estimators.tied_causes import Competition, at_once
 from gamtables.experience.breaks import merged, regular_breaks
 from gamtables.experience.grids import default_breaks
 from gamtables.experience.spells import Spells
-from gamtables.messages import Message, as_message, joined, listing, prefixed, translate
+from gamtables.messages import Message, joined, listing, prefixed, translate
 from gamtables.tables.table import Decrement, Table
 from gamtables.tables.table_set import TableSet
 
@@ -82,9 +82,9 @@ def _fit_of_cause(model: Model | str, spells: Spells, cause: str) -> Fit:
         if isinstance(model, str):
             model = named_model(model)
         fit = model.fit_quietly(alone)
-    fit.warnings = [message for message in fit.warnings if as_message(message).code != "fit.bunched_exits"]
+    fit.warnings = [message for message in fit.warnings if message.code != "fit.bunched_exits"]
     for message in fit.warnings:
-        warn(prefixed(place, as_message(message)))
+        warn(prefixed(place, message))
     return fit
 
 

@@ -33,7 +33,7 @@ def sheets_of(content: ReportContent) -> list[Sheet]:
     for name in sorted(content.sheets, key=sheet_names.place):
         groups = _groups(name, content.sheets[name])
         for group in groups:
-            words = [name]
+            words: list[str] = [name]
             if len(groups) > 1:
                 words += [word for word in (group[0].part, group[0].tag) if word]
             for sheet in _within_limits(_stacked(" ".join(map(translate, words)), group)):

@@ -142,3 +142,15 @@ def test_every_effect_of_a_default_fit_is_drawn(spells):
     for name in fit.effect_names:
         ax = gt.plots.partial_effect(fit, name, ax=Figure().subplots())
         assert all(np.isfinite(line.get_ydata()).all() for line in ax.lines), name
+
+
+def test_a_plot_is_in_the_current_language_with_its_numbers_and_keeps_the_users_levels(portfolio):
+    table = portfolio.true_table()
+    gt.set_language("fr")
+    ax = gt.plots.expected_duration({"2.10": table, "none": table})
+    survivors = gt.plots.survival_curves(table)
+    gt.set_language("en")  # the ticks are written only when the plot is drawn
+    survivors.figure.canvas.draw()
+    assert ax.get_title() == "Espérance de maintien par âge"
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["2.10", "none"]
+    assert "10\u202f000" in [label.get_text() for label in survivors.get_yticklabels()]

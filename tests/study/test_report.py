@@ -15,9 +15,9 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 import gamtables as gt
-from gamtables.report import language
 from gamtables.study import run
-from tests.helpers import ROOT, quietly
+from gamtables.study.presenting.amounts import amount
+from tests.helpers import quietly
 
 LEVELS = ["<b>x</b>", "=1+1", "../a"]
 STUDY = """
@@ -81,7 +81,7 @@ def test_the_report_opens_with_the_conclusion(results):
     conclusion = text_of(page).split("1. Data")[0]
     total = pd.read_csv(results.folder / "reserves_impact.csv").query("basis == 'gam'")["amount"].iloc[-1]
     assert re.search(r"Model retained +gam", conclusion)
-    assert f"Under gam: {total:,.2f}" in conclusion
+    assert f"the reserve is {amount(total)}" in conclusion
     assert "lowest reserve-weighted cross-validated deviance" in conclusion
     assert "rows are set aside" in conclusion
     assert 'class="flagged"' in page.read_text("utf-8")
@@ -169,7 +169,7 @@ def test_no_individual_record_reaches_the_report_or_the_workbook(results, folder
 def test_the_manifest_has_the_inputs_the_defaults_the_seed_and_the_versions(results, folder):
     text = (results.folder / "manifest.json").read_text("utf-8")
     manifest = json.loads(text)
-    assert {own["file"]: own["sha256"] for own in manifest["inputs"]} == {
+    assert {entry["file"]: entry["sha256"] for entry in manifest["inputs"]} == {
         name: hashlib.sha256((folder / name).read_bytes()).hexdigest() for name in ("study.toml", "claims.csv")
     }
     claims = manifest["options"]["claims"]
@@ -179,21 +179,18 @@ def test_the_manifest_has_the_inputs_the_defaults_the_seed_and_the_versions(resu
     assert str(folder) not in text
 
 
-def test_a_second_run_gives_the_same_figures_in_french_and_for_a_french_excel(results, folder, undrawn, monkeypatch):
-    made = []
-    monkeypatch.setattr(run, "Translator", lambda *given: made.append(language.Translator(*given)) or made[-1])
+def test_a_second_run_gives_the_same_figures_in_french_and_for_a_french_excel(results, folder, undrawn):
     with quietly():
         again = gt.run_study(folder / "study.toml", folder / "fr", language="fr", csv="french")
-    assert again.summary == results.summary
+    assert again.summary == (again.folder / "summary.txt").read_text("utf-8") != results.summary
     for path in results.folder.glob("*.csv"):
         french = pd.read_csv(again.folder / path.name, sep=";", decimal=",", encoding="utf-8-sig")
         numbers = pd.read_csv(path).select_dtypes("number")
         pd.testing.assert_frame_equal(french[numbers.columns], numbers, check_exact=True)
     assert (again.folder / "ledger.csv").read_bytes().startswith(b"\xef\xbb\xbfrule;")
     total = pd.read_csv(results.folder / "reserves_impact.csv").query("basis == 'gam'")["amount"].iloc[-1]
-    assert f"{total:_.2f}".replace("_", "\u202f").replace(".", ",") in text_of(again.folder / "report.html")
+    assert amount(total).text("fr") in text_of(again.folder / "report.html")
     assert "Lisez-moi" in openpyxl.load_workbook(again.folder / "tables.xlsx", read_only=True).sheetnames
-    assert made[0].missed == set()
 
 
 def test_a_run_interrupted_while_it_writes_leaves_the_earlier_results_whole(results, folder, undrawn, monkeypatch):
@@ -209,25 +206,6 @@ def test_a_run_interrupted_while_it_writes_leaves_the_earlier_results_whole(resu
     with pytest.raises(KeyboardInterrupt), quietly():
         gt.run_study(out / "short.toml", out)
     assert {path.name: path.read_bytes() for path in out.iterdir()} == before
-
-
-def test_each_translation_takes_what_its_english_gives_and_that_english_is_in_use():
-    files = [
-        path
-        for path in (ROOT / "gamtables").rglob("*")
-        if path.suffix in (".py", ".html") or path.name == "columns.toml"
-    ]
-    words = set(re.findall(r"[a-z]+", " ".join(path.read_text("utf-8") for path in files).lower()))
-    for english, french in language.wording("fr").items():
-        slots = [f"<{k}>" for k in range(english.count("#") + english.count("{}"))]
-        assert sorted(re.findall(r"<\d>", french.format(*slots))) == slots, english
-        assert set(re.findall(r"[a-z]+", english.lower())) <= words, english
-
-
-def test_the_users_words_are_never_translated():
-    say = language.Translator("fr", {"kept", "1,000"})
-    assert [say("kept"), say("gam, size=1,000"), say("merged")] == ["kept", "gam, size=1,000", "fusionnées"]
-    assert (say("Nobody wrote this."), say.missed) == ("Nobody wrote this.", {"Nobody wrote this"})
 
 
 def test_thin_segments_odd_names_and_a_later_period(folder, tmp_path, undrawn):

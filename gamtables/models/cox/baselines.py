@@ -13,7 +13,7 @@ from gamtables.estimators.grid import spike_cells
 from gamtables.estimators.risk_sets import Timeline, accumulated, intervals_spanned
 from gamtables.experience.cells import Cells
 from gamtables.experience.exposure import tabulate
-from gamtables.messages import Message, as_message
+from gamtables.messages import Message
 from gamtables.models.cox.episodes import Episodes
 from gamtables.models.gam import Gam, GamFit
 from gamtables.models.gam.spikes import outside_spikes
@@ -129,7 +129,7 @@ class SmoothBaseline:
 
     def spike_warnings(self) -> list[Message]:
         """What the GAMs warn of their spikes, once each. Their other warnings advise options that Cox's model lacks."""
-        warnings = dict.fromkeys(as_message(warning) for fit in self.fits for warning in fit.warnings)
+        warnings = dict.fromkeys(warning for fit in self.fits for warning in fit.warnings)
         return [warning for warning in warnings if warning.code in ("fit.undeclared_spike", "fit.empty_spike")]
 
     def edf_on(self, breaks: FloatArray) -> float:

@@ -8,7 +8,8 @@ import pandas as pd
 from gamtables.estimators.fit import Fit
 from gamtables.estimators.scoring import cells_for
 from gamtables.experience.breaks import holds, merged, regular_breaks
-from gamtables.experience.cells import Cells, whole_if_possible
+from gamtables.experience.cell_frames import whole_if_possible
+from gamtables.experience.cells import Cells
 from gamtables.experience.spells import Spells
 from gamtables.messages import Message
 from gamtables.report import sheet_names
