@@ -17,6 +17,7 @@ MANUAL = "\n".join(path.read_text("utf-8") for path in [ROOT / "README.md", *(RO
 MADE_BY_USERS = (gt.Cells, gt.Decrement, gt.LifeTable, gt.Lives, gt.Requalification, gt.Spells, gt.Table, gt.TableSet)
 MODELS = [model_class(name) for name in gt.available_models()]
 HOOKS = {"estimate", "restore", "fit_quietly"}
+INTERNAL = ("gamtables.options",)
 # These keywords are the user's own names, of covariates or of tables; or those of whichever model is named.
 OPEN_KEYWORDS = {"covariates", "profile", "segment", "tables", "values"}
 BY_MODEL = (gt.fit, gt.model)
@@ -30,7 +31,7 @@ def documented_methods(cls):
     """Those that the manual calls."""
     hooks = HOOKS | {name for ancestor in cls.__mro__ for name in vars(ancestor).get("_hooks", ())}
     for name, member in inspect.getmembers(cls, lambda member: inspect.isfunction(member) or inspect.ismethod(member)):
-        ours = member.__module__.startswith("gamtables") and not name.startswith("_")
+        ours = member.__module__.startswith("gamtables") and member.__module__ not in INTERNAL and not name.startswith("_")
         if ours and name not in hooks and re.search(rf"[.`]{name}[(`]", MANUAL):
             yield getattr(member, "__func__", member)
 

@@ -23,6 +23,7 @@ class Reference:
     """
 
     def __init__(self, table: Table | LifeTable) -> None:
+        self._heading = table.heading()
         self._lives = isinstance(table, LifeTable)
         self._by_generation = isinstance(table, LifeTable) and table.by_generation
         if isinstance(table, LifeTable):
@@ -93,7 +94,7 @@ class Reference:
             raise DataError(
                 "reference.covers_nothing",
                 "The reference covers none of the data. Choose another. The table given is: {table}.",
-                table=self.table.heading(),
+                table=self._heading,
             )
         warnings = self.misfits(cells)
         repaired = self.repaired(*span)
@@ -123,13 +124,13 @@ class Reference:
                 "reference.not_a_life_table",
                 "The reference of lives must be a LifeTable, such as datasets.mortality() gives. "
                 "The table given is: {table}.",
-                table=self.table.heading(),
+                table=self._heading,
             )
         if self._lives and not cells.axes.of_lives:
             raise DataError(
                 "reference.not_a_continuance_table",
                 "The reference of claims must be a continuance table. The table given is: {table}.",
-                table=self.table.heading(),
+                table=self._heading,
             )
         lacks_row = self.uses_row and cells.row is None
         if lacks_row and self._lives:

@@ -63,7 +63,19 @@ class Message(str):
         return _rebuilt(self.key, self.english, self.plural, {**self.fields, **values})
 
     def text(self, language: Language | None = None) -> str:
-        """The message in ``language``, "en" or "fr"; by default, in the current one."""
+        """Translate the message.
+
+        Args:
+            language: "en" or "fr". By default, the current one.
+
+        Returns:
+            Its text, with numbers and dates as that language writes them.
+
+        Example:
+            >>> import gamtables as gt
+            >>> gt.datasets.simulated_portfolio(100).spells().axes.subjects.text("fr")
+            'sinistres'
+        """
         language = language or current_language()
         if language == "en":
             return str(self)

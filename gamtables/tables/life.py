@@ -408,7 +408,7 @@ class LifeTable(Result):
         """As the estimators read it: a row for each year. A blank takes the nearest year's value, and is flagged."""
         q = self.to_frame()
         filled = q.ffill(axis=1).bfill(axis=1).T
-        return Table.from_exits(filled, "year", name=str(self.heading()), extrapolated=q.isna().to_numpy().T)
+        return Table.from_exits(filled, "year", name=self.name, extrapolated=q.isna().to_numpy().T)
 
     def write(self, path: PathLike, layout: str = "wide", dialect: Dialect = "plain") -> None:
         """Write a file of probabilities that ``read_life_table`` reads back.

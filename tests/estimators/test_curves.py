@@ -141,7 +141,7 @@ def test_planned_exposure_stops_at_the_end_of_the_window():
     spells = gt.read_claims(
         claims, {name: name for name in claims}, {"recovery": "back"}, window=(None, "2020-12-31"), days_per_month=30
     )
-    with pytest.warns(gt.GamtablesWarning, match="exceeds 1 in 1 cells"):
+    with pytest.warns(gt.GamtablesWarning, match="exceeds 1 in 1 cell"):
         assert gt.fit("crude", spells, estimator="hoem", exposure="planned").table().n_repaired == 1
     assert spells.planned_exit.tolist() == pytest.approx([1 / 3, 1 / 3])
 

@@ -136,10 +136,10 @@ def test_cells_of_lives_go_through_a_frame_and_add_up():
 @pytest.mark.parametrize(
     ("row", "message"),
     [
-        (("1950-01-01", "2010-01-01", None, "dead"), "have an exit status and no end"),
+        (("1950-01-01", "2010-01-01", None, "dead"), "has an exit status and no end"),
         (("1950-01-01", "2010-01-01", None, "alive"), "Give window="),
-        (("1950-01-01", "2010-01-01", "2009-01-01", "alive"), "end before they start"),
-        (("2011-01-01", "2010-01-01", "2012-01-01", "alive"), "born after they start"),
+        (("1950-01-01", "2010-01-01", "2009-01-01", "alive"), "ends before it starts"),
+        (("2011-01-01", "2010-01-01", "2012-01-01", "alive"), "born after it starts"),
         (("1900-01-01", "2010-01-01", "2012-01-01", "alive"), "placeholder"),
         (("1950-01-01", "2010-01-01", "2012-01-01", "gone"), "unknown status"),
     ],

@@ -15,7 +15,7 @@ from tests.helpers import ROOT, quietly
 # Frequent in the English of the package; none is a French word, a level of these studies, or the name of a column.
 ENGLISH = re.compile(
     r"(?<![\w'\"=.-])(the|of|and|is|are|with|from|than|that|over|under|each|not|its|for|to|in|at|has|was|months|years)"
-    r"(?![\w'’\"=-])",
+    r"(?![\w'\u2019\"=-])",
     re.IGNORECASE,
 )
 STUDIES = ["gamtables/study/demo.toml", "models/incidence.toml", "tests/formats/v2/lives.toml"]
