@@ -15,7 +15,6 @@ from gamtables.analysis.segmentation import Clustering, Segmentation, cluster, s
 from gamtables.analysis.validation import Validation, monitor, validate
 from gamtables.claims.batches import count_claims
 from gamtables.claims.incidence import Incidence, incidence
-from gamtables.claims.inspection import Inspection, inspect
 from gamtables.claims.lives_reader import read_lives
 from gamtables.claims.reader import read_claims
 from gamtables.errors import (
@@ -40,12 +39,14 @@ from gamtables.experience.cells import Cells
 from gamtables.experience.ledger import Ledger
 from gamtables.experience.lives import Lives
 from gamtables.experience.spells import Spells
+from gamtables.inspection import Inspection, inspect
 from gamtables.io.xtbml import Xtbml, read_xtbml
 from gamtables.languages import set_language
 from gamtables.messages import Message
 from gamtables.models.aalen_johansen import AalenJohansen, aalen_johansen, requalification_frequencies
 from gamtables.models.by_name import fit, model
 from gamtables.models.gam import GamFit
+from gamtables.plausibility.acceptance import accepting
 from gamtables.report import plots
 from gamtables.reserving.annuities import AnnuityReserves, annuity, annuity_reserves
 from gamtables.reserving.basis import Requalification, maximum_rate
@@ -109,6 +110,7 @@ __all__ = [
     "Xtbml",
     "__version__",
     "aalen_johansen",
+    "accepting",
     "annuity",
     "annuity_reserves",
     "available_models",

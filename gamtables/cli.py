@@ -13,15 +13,14 @@ import typer
 from rich.console import Console
 from rich.text import Text
 
-from gamtables import datasets
-from gamtables.claims import inspection
+from gamtables import datasets, inspection
 from gamtables.errors import GamtablesError, GamtablesWarning, OptionError
 from gamtables.estimators.registry import available_models, model_class
+from gamtables.inspection.starter import starter_study
 from gamtables.io.files import replacing
 from gamtables.languages import checked_language
 from gamtables.messages import Language, Message, current_language, joined, speaking, translate
 from gamtables.study.reading.file import declared_language
-from gamtables.study.reading.starter import starter_study
 from gamtables.study.run import DEMO, run_study
 from gamtables.study.segments import slug
 from gamtables.version import __version__

@@ -90,6 +90,8 @@ WARNING_CLASSES: dict[str, type[GamtablesWarning]] = {
 }
 
 _HELD: ContextVar[list[Message] | None] = ContextVar("held", default=None)
+ACCEPTED: ContextVar[frozenset[str]] = ContextVar("accepted", default=frozenset())
+"""The codes of the warnings that the user has accepted, which are not emitted."""
 
 
 @contextmanager
@@ -119,6 +121,8 @@ def warn(message: str, english: str | None = None, plural: str | None = None, /,
     message = _message(message, english, plural, values)
     if (held := _HELD.get()) is not None:
         held.append(message)
+        return
+    if message.code in ACCEPTED.get():
         return
     package = str(Path(__file__).parent)
     frame, level = currentframe(), 1

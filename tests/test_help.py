@@ -31,7 +31,9 @@ def documented_methods(cls):
     """Those that the manual calls."""
     hooks = HOOKS | {name for ancestor in cls.__mro__ for name in vars(ancestor).get("_hooks", ())}
     for name, member in inspect.getmembers(cls, lambda member: inspect.isfunction(member) or inspect.ismethod(member)):
-        ours = member.__module__.startswith("gamtables") and member.__module__ not in INTERNAL and not name.startswith("_")
+        ours = (
+            member.__module__.startswith("gamtables") and member.__module__ not in INTERNAL and not name.startswith("_")
+        )
         if ours and name not in hooks and re.search(rf"[.`]{name}[(`]", MANUAL):
             yield getattr(member, "__func__", member)
 

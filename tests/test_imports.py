@@ -10,6 +10,7 @@ import pytest
 from tests.helpers import ROOT
 
 LAYERS = [
+    "plausibility",
     "io",
     "experience",
     "claims",
@@ -26,6 +27,7 @@ LAYERS = [
     "study.presenting",
     "study.running",
     "study.run",
+    "inspection",
     "aliases",
     "cli",
 ]

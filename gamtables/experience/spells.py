@@ -23,6 +23,7 @@ from gamtables.experience.exposure import tabulate_within
 from gamtables.experience.ledger import Ledger, LedgerBuilder
 from gamtables.experience.periods import Periods, cut_by_period
 from gamtables.experience.records import Records
+from gamtables.experience.weights import WeightIs, are_amounts, checked_weight_is
 from gamtables.io.rows import RowNames
 from gamtables.messages import Message, listing, suggestion
 from gamtables.units import DAYS_PER_MONTH, TOLERANCE, Unit, checked_unit, days_in
@@ -46,6 +47,8 @@ class Spells(Result):
         unit: The unit of seniority: "day", "month" or "year".
         horizon: The seniority at which observation stops, if there is one.
         days_per_month: The length of a month in days. A year is twelve months.
+        weight_is: What ``weight`` stands for: a "count" of identical claims, or an "amount" such as a benefit. By
+            default, weights are counts if they are whole numbers and some are under 20.
 
     Example:
         >>> import gamtables as gt
@@ -81,6 +84,8 @@ class Spells(Result):
     """The first and the last day of observation, in days from 1970."""
     pays_on_exit = False
     """Whether the exit is what costs, as an entry into disability does."""
+    weight_is: WeightIs | None = None
+    """What the user has said that the weights stand for."""
     onset_ages: tuple[int, int] | None = None
     """The birthdays between which every claim was kept, if they were read with ``ages``."""
 
@@ -90,7 +95,9 @@ class Spells(Result):
         unit: str = "month",
         horizon: float | None = None,
         days_per_month: float = DAYS_PER_MONTH,
+        weight_is: WeightIs | None = None,
     ) -> None:
+        self.weight_is = checked_weight_is(weight_is)
         if horizon is not None:
             _check_positive("horizon", horizon)
         _check_positive("days_per_month", days_per_month)
@@ -285,6 +292,11 @@ class Spells(Result):
     @property
     def records(self) -> Records:
         return self._records
+
+    @property
+    def weights_are_amounts(self) -> bool:
+        """Whether a weight is what a claim is worth, rather than the number of claims that its row stands for."""
+        return self.weight is not None and are_amounts(self.weight, self.weight_is)
 
     @property
     def weights(self) -> FloatArray:

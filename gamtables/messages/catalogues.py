@@ -18,6 +18,11 @@ def translated_template(code: str, count: float | None, language: Language) -> s
     return forms[-1]
 
 
+def known_codes() -> list[str]:
+    """Those of all the messages of the package, which is to say those that have their French."""
+    return list(_templates("fr"))
+
+
 def _is_singular(count: float, language: Language) -> bool:
     from babel import Locale
 

@@ -1,5 +1,5 @@
 """A first look at a file of claims: what it holds, what is odd in it, and how to read it."""
 
-from gamtables.claims.inspection.report import Inspection, inspect
+from gamtables.inspection.report import Inspection, inspect
 
 __all__ = ["Inspection", "inspect"]

@@ -8,15 +8,15 @@ from typing import Any, Unpack
 import pandas as pd
 
 from gamtables.claims.fields import Fields
-from gamtables.claims.inspection import findings, heaps, topics
-from gamtables.claims.inspection.proposal import Proposal, propose
-from gamtables.claims.inspection.survey import Survey, survey
-from gamtables.claims.inspection.topics import Finding
 from gamtables.claims.options import ReadClaimsOptions
 from gamtables.claims.reader import spells_from
 from gamtables.display import Result, frame_html
 from gamtables.errors import GamtablesError, held_warnings
 from gamtables.experience.ledger import Ledger
+from gamtables.inspection import findings, heaps, topics
+from gamtables.inspection.proposal import Proposal, propose
+from gamtables.inspection.survey import Survey, survey
+from gamtables.inspection.topics import Finding
 from gamtables.io.request import FileKeywords, FileOptions
 from gamtables.io.sources import DataSource, inputs, read_source
 from gamtables.messages import Message, joined, listing, translate

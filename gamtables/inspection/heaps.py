@@ -7,9 +7,9 @@ import pandas as pd
 
 from gamtables.arrays import FloatArray, IntArray
 from gamtables.claims.centuries import FAR, date_of
-from gamtables.claims.inspection.survey import Survey
-from gamtables.claims.inspection.topics import HEAPED_DATES, SPIKES, Finding
 from gamtables.experience.spells import Spells
+from gamtables.inspection.survey import Survey
+from gamtables.inspection.topics import HEAPED_DATES, SPIKES, Finding
 from gamtables.io.dates import Kind
 from gamtables.messages import Message, listing
 from gamtables.units import DAYS_PER_MONTH

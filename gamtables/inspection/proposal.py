@@ -10,9 +10,9 @@ import pandas as pd
 
 from gamtables.arrays import FloatArray
 from gamtables.claims.centuries import FAR, date_of, today
-from gamtables.claims.inspection.survey import Survey
 from gamtables.claims.options import ROLES
 from gamtables.experience.covariates import RESERVED
+from gamtables.inspection.survey import Survey
 from gamtables.io.chunk import SHEET
 from gamtables.io.dates import Kind
 from gamtables.io.vocabulary import CENSORED, usual_headers, usual_meaning

@@ -8,8 +8,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from gamtables.claims.inspection import Inspection
 from gamtables.claims.options import ROLES
+from gamtables.inspection.report import Inspection
 from gamtables.messages import Message, translate
 from gamtables.study.reading.document import FORMAT_VERSION
 

@@ -8,9 +8,9 @@ import pandas as pd
 from gamtables.arrays import BoolArray, FloatArray
 from gamtables.claims.centuries import FAR, today
 from gamtables.claims.endings import LONGEST_LIFE
-from gamtables.claims.inspection import topics
-from gamtables.claims.inspection.survey import Survey
-from gamtables.claims.inspection.topics import Finding
+from gamtables.inspection import topics
+from gamtables.inspection.survey import Survey
+from gamtables.inspection.topics import Finding
 from gamtables.io.dates import Kind
 from gamtables.io.non_data_rows import RULES
 from gamtables.io.values import label

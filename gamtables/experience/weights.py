@@ -1,0 +1,26 @@
+"""What the weights of spells stand for: numbers of identical claims, or amounts."""
+
+from typing import Literal
+
+from gamtables.arrays import FloatArray
+from gamtables.errors import OptionError
+
+WeightIs = Literal["amount", "count"]
+
+# Among rows that each stand for several claims, some stand for few. No benefit, and no body weight, is so small.
+_SMALL_COUNT = 20
+
+
+def checked_weight_is(given: WeightIs | None) -> WeightIs | None:
+    if given not in (None, "amount", "count"):
+        raise OptionError(
+            "spells.unknown_weight_is", 'weight_is must be "amount" or "count", not {given!r}.', given=given
+        )
+    return given
+
+
+def are_amounts(weights: FloatArray, declared: WeightIs | None) -> bool:
+    """As the user has ``declared``; or else, unless the weights look like counts."""
+    if declared is not None:
+        return declared == "amount"
+    return bool(weights.min() >= _SMALL_COUNT or (weights % 1).any())
