@@ -167,7 +167,7 @@ def test_renewals_are_one_cover_and_a_period_after_death_warns():
     rows = [("1950-01-01", f"{year}-01-01", f"{year}-12-31", "alive", "a") for year in (2008, 2009, 2010, 2012)]
     found = read(rows, ["id"], count_once=True, window=("2010-01-01", "2012-12-31")).by_duration([1])
     assert found.to_frame()["duration"].tolist() == ["over 1", "0 to 1"]
-    with pytest.warns(gt.GamtablesWarning, match="follow its exit"):
+    with pytest.warns(gt.GamtablesWarning, match="follows the life's exit"):
         read([(*rows[0][:3], "dead", "a"), rows[3]], ["id"])
 
 
