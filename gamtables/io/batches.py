@@ -16,7 +16,7 @@ from gamtables.io import frames
 from gamtables.io.chunk import SourceChunk
 from gamtables.io.content import BLOCK, as_utf8, check_unpacked, compression, known_codec, wrong_encoding
 from gamtables.io.delimited import MAX_LINE, read_delimited
-from gamtables.io.request import HEAD_ROWS, Request
+from gamtables.io.request import Request
 from gamtables.io.sources import format_of, read_whole, undamaged
 from gamtables.io.values import are_blank, distinct_texts
 
@@ -66,7 +66,7 @@ def _blocks(block: bytes, stream: Any, name: str, encoding: str | None, packed: 
 
 def _text_batches(blocks: Iterable[bytes], name: str, request: Request, rows: int) -> Iterator[SourceChunk]:
     """Each batch is read as a file of its own, under the lines that head the whole."""
-    least = max(HEAD_ROWS, request.options.header or 0) + 1
+    least = request.options.head_length + 1
     request = replace(request, options=request.options.model_copy(update={"encoding": None}))
     head = None
     skipped = 0

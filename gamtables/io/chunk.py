@@ -1,7 +1,7 @@
 """The rows of one file, sheet or frame, as its reader found them."""
 
 import datetime
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -19,6 +19,7 @@ SEPARATOR = Message("file.separator", "separator")
 HEADER = Message("file.header", "header")
 SHEET = Message("file.sheet", "sheet")
 UNREAD_SHEETS = Message("file.unread_sheets", "sheets not read")
+HIDDEN_SHEETS = Message("file.hidden_sheets", "hidden sheets")
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,3 +37,5 @@ class SourceChunk:
     is_text: bool = False
     origin: datetime.date = EXCEL_ORIGIN
     """The day from which a bare number counts, in a column of dates."""
+    other_sheets: Mapping[str, list[list[str]]] = field(default_factory=dict)
+    """For a lenient request: the text of the first rows of each visible sheet that was not read, by its title."""

@@ -18,7 +18,7 @@ from gamtables.io.chunk import ENCODING, FORMAT, HEADER, SEPARATOR, SourceChunk
 from gamtables.io.content import BLOCK, as_utf8
 from gamtables.io.non_data_rows import is_remark, is_total
 from gamtables.io.request import HEAD_ROWS, Request
-from gamtables.io.rows import RowNames, row_name
+from gamtables.io.rows import RowNames
 from gamtables.io.values import text_column
 from gamtables.messages import Message
 
@@ -48,7 +48,7 @@ def read_delimited(content: bytes, name: str, request: Request, skipped: int = 0
     data = data.removesuffix(b"\x1a")  # the end of a DOS file
     if b"\r" in data and data.count(b"\r") != data.count(b"\r\n"):
         data = re.sub(rb"\r+\n|\r", b"\n", data)
-    most = max(HEAD_ROWS, request.options.header or 0)
+    most = request.options.head_length
     head = data[:BLOCK].split(b"\n", most)[:most]
     lines = [line.decode(errors="ignore").rstrip("\r") for line in head]
     if max(map(len, lines)) > MAX_LINE:
@@ -63,8 +63,8 @@ def read_delimited(content: bytes, name: str, request: Request, skipped: int = 0
         lines[0] = ""
     separator = request.options.separator or (declared[1] if declared else _separator(lines, request))
     records, ends = _head_records(lines, separator)
-    top = request.header_among(records, name)
-    header = records[top]
+    heading = request.header_among(records, name)
+    header = heading.names
     if len(header) > MAX_COLUMNS:
         raise DataError(
             "text.too_many_columns",
@@ -73,14 +73,14 @@ def read_delimited(content: bytes, name: str, request: Request, skipped: int = 0
             columns=len(header),
             limit=MAX_COLUMNS,
         )
-    start = min(sum(len(line) + 1 for line in head[: ends[top]]), len(data))
-    body = _Body(data, start, ends[top] + 1 + skipped, separator, name)
-    frame, rows = body.read(request.places(header, name), header)
+    start = min(sum(len(line) + 1 for line in head[: ends[heading.last]]), len(data))
+    body = _Body(data, start, ends[heading.last] + 1 + skipped, separator, name)
+    frame, rows = body.read(request.places(header, name, heading.aliases), header)
     found: dict[str, str] = {
         FORMAT: Message("text.format", "text"),
         ENCODING: encoding,
         SEPARATOR: SEPARATORS.get(separator, separator),
-        HEADER: row_name("line", top + 1),
+        HEADER: heading.place("line"),
     }
     return SourceChunk(name, frame, rows, body.whole_rows, found, is_text=True)
 

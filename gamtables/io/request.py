@@ -1,6 +1,7 @@
 """What a reader asks of a file, and how the file's header answers it."""
 
 import codecs
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -10,6 +11,7 @@ from pydantic import AfterValidator, Field, PositiveInt, StrictBool
 
 from gamtables.errors import DataError, OptionError
 from gamtables.io.dates import is_written_date
+from gamtables.io.headers import Header, header_around, header_on
 from gamtables.io.vocabulary import usual_headers
 from gamtables.io.words import Spellings, fold
 from gamtables.messages import listing, suggestion
@@ -32,15 +34,22 @@ def _known_encoding(name: str) -> str:
     return codecs.lookup(name).name
 
 
+def _in_order(rows: tuple[int, ...]) -> tuple[int, ...]:
+    if not rows or list(rows) != sorted(set(rows)):
+        raise OptionError("header.rows_out_of_order", "List the rows of the header from the top down, as in [3, 4].")
+    return rows
+
+
 class FileOptions(Options):
     """How a file is written. What is left out is found from the file itself."""
 
     sheet: str | int | tuple[str | int, ...] | None = None
     """The sheet of a workbook: a name, a position from 0, or a list of them. By default, the only one that has the
-    columns."""
-    header: PositiveInt | None = None
-    """The line or the row of the header, from 1. Lines above it are a title, and are not counted as rows. By
-    default, it is the row that has the most of the expected names."""
+    columns. A hidden sheet is read only if it is given here."""
+    header: PositiveInt | Annotated[tuple[PositiveInt, ...], AfterValidator(_in_order)] | None = None
+    """The line or the row of the header, from 1; or its rows, as in [3, 4]. Lines above it are a title, and are not
+    counted as rows. By default, it is the row that has the most of the expected names, with the next or the previous
+    row if that names the columns of a group."""
     encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
     """The encoding of a text file. UTF-8, UTF-16, UTF-32 and Windows-1252 are recognised, so it is needed only for
     other code pages, such as "cp850" or "mac_roman"."""
@@ -53,10 +62,20 @@ class FileOptions(Options):
     """True for dates such as 31/12/2008, False for 12/31/2008. It is needed only when no date of the file settles the
     order."""
 
+    @property
+    def header_rows(self) -> tuple[int, ...]:
+        """The rows given as ``header``, if any."""
+        return (self.header,) if isinstance(self.header, int) else self.header or ()
+
+    @property
+    def head_length(self) -> int:
+        """The number of rows that are read to find the header."""
+        return max([HEAD_ROWS, *(row + 2 for row in self.header_rows)])
+
 
 class FileKeywords(TypedDict, total=False):
     sheet: str | int | Sequence[str | int] | None
-    header: int | None
+    header: int | Sequence[int] | None
     encoding: str | None
     separator: str | None
     decimal: Literal[".", ","] | None
@@ -81,17 +100,23 @@ class Request:
         """How many of the expected names a row holds."""
         return len({fold(name) for name in (*self.columns, *self.hints)} & set(map(fold, row)))
 
-    def header_among(self, rows: Sequence[Sequence[str]], where: str) -> int:
-        """The position of the header: the row with the most expected names, or else the first that is about full."""
-        filled = [sum(map(bool, row)) for row in rows]
-        if not any(filled):
+    def header_among(self, rows: Sequence[Sequence[str]], where: str) -> Header:
+        """The header that was given, or else the one that is found."""
+        if not any(map(any, rows)):
             raise DataError("file.empty", "{file} is empty. Export it again, with a header line.", file=where)
-        if line := self.options.header:
-            if line > len(rows) or not filled[line - 1]:
+        given = self.options.header_rows
+        for line in given:
+            if line > len(rows) or not any(rows[line - 1]):
                 raise DataError(
                     "header.blank_line", "{file} has nothing on line {line!s}. Correct header=.", file=where, line=line
                 )
-            return line - 1
+        if isinstance(self.options.header, tuple):
+            return header_on(rows, [line - 1 for line in given])
+        return header_around(rows, given[0] - 1 if given else self._main_row(rows, where))
+
+    def _main_row(self, rows: Sequence[Sequence[str]], where: str) -> int:
+        """The position of the row with the most expected names, or else of the first that is about full."""
+        filled = [sum(map(bool, row)) for row in rows]
         most = max(filled)
         hits = [self.hits(row) for row in rows]
         full = [_is_about_full(row, most) for row in rows]
@@ -112,7 +137,7 @@ class Request:
                 )
         return top
 
-    def places(self, header: Sequence[Any], where: str) -> dict[Any, int]:
+    def places(self, header: Sequence[Any], where: str, aliases: Mapping[str, int] | None = None) -> dict[Any, int]:
         """The position in the header of each column to read, under the name that it was asked by."""
         header = list(header)
         spellings = Spellings(header)
@@ -120,7 +145,11 @@ class Request:
         for name, role in self.columns.items():
             found = spellings.matches(name)
             if not found:
-                raise missing_column(where, name, role, header)
+                place = _other_place(name, header, aliases or {})
+                if place is None:
+                    raise missing_column(where, name, role, header)
+                places[name] = place
+                continue
             if len(found) > 1:
                 raise DataError(
                     "header.ambiguous_column",
@@ -140,6 +169,17 @@ class Request:
             else:
                 places[name] = _only_place(name, header, where) if counts[name] > 1 else place
         return dict(sorted(places.items(), key=lambda item: item[1]))
+
+
+def _other_place(name: object, header: Sequence[Any], aliases: Mapping[str, int]) -> int | None:
+    """The position of a column that is asked for by an alias, or by its number, as in "Date (column 3)"."""
+    if alias := Spellings(aliases).find(name):
+        return aliases[alias]
+    numbered = re.fullmatch(rf"(.*?) ?{re.escape(UNNAMED)}([1-9][0-9]*)\)", str(name))
+    if numbered is None or int(numbered[2]) > len(header):
+        return None
+    place = int(numbered[2]) - 1
+    return place if fold(str(header[place])).endswith(fold(numbered[1])) else None
 
 
 def _is_about_full(row: Sequence[str], most: int) -> bool:

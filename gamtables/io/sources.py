@@ -88,6 +88,11 @@ class Source:
     def names(self) -> list[Any]:
         return list(self.frame.columns)
 
+    @property
+    def other_sheets(self) -> dict[str, list[list[str]]]:
+        """If it was read leniently: the first rows of the visible sheets that were not read, such as a read-me."""
+        return {title: rows for part in self.parts for title, rows in part.other_sheets.items()}
+
     def dates(self, name: Any) -> Dates:
         dayfirst = self.orders.get(name, self.options.dayfirst)
         each = [

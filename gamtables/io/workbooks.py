@@ -4,6 +4,8 @@ import io
 import re
 import zipfile
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -12,10 +14,10 @@ import pyarrow as pa
 
 from gamtables.arrays import IntArray
 from gamtables.errors import DataError, OptionError
-from gamtables.io.chunk import FORMAT, HEADER, SHEET, UNREAD_SHEETS, SourceChunk
+from gamtables.io.chunk import FORMAT, HEADER, HIDDEN_SHEETS, SHEET, UNREAD_SHEETS, SourceChunk
 from gamtables.io.content import BLOCK, check_unpacked
-from gamtables.io.request import HEAD_ROWS, Request
-from gamtables.io.rows import RowNames, row_name
+from gamtables.io.request import Request
+from gamtables.io.rows import RowNames
 from gamtables.io.values import label, text_column
 from gamtables.io.words import Spellings, fold
 from gamtables.messages import Message, listing, suggestion
@@ -37,23 +39,7 @@ def read_workbook(data: bytes, name: str, request: Request) -> list[SourceChunk]
         _check_size(data, name)
     try:
         with CalamineWorkbook.from_filelike(io.BytesIO(data)) as book:
-            titles = book.sheet_names
-            asked = request.options.sheet
-            if asked is None:
-                sheets = {title: book.get_sheet_by_name(title) for title in titles}
-                chosen = _found_sheets(sheets, name, request)
-            else:
-                several = asked if isinstance(asked, tuple) else [asked]
-                chosen = [_sheet_title(sheet, titles, name) for sheet in several]
-                sheets = {title: book.get_sheet_by_name(title) for title in chosen}
-            unread = [title for title in titles if title not in chosen]
-            chunks = []
-            for title in chosen:
-                place = name
-                if len(titles) > 1:
-                    place = Message("workbook.sheet", "{file}, sheet {sheet!r}", file=name, sheet=title)
-                chunks.append(_read_sheet(sheets[title].to_python(False), title, place, request, unread))
-            return chunks
+            return _read_sheets(book, name, request)
     except CalamineError as error:
         raise DataError(
             "workbook.unreadable",
@@ -61,6 +47,33 @@ def read_workbook(data: bytes, name: str, request: Request) -> list[SourceChunk]
             file=name,
             cause=error,
         ) from None
+
+
+def _read_sheets(book: Any, name: str, request: Request) -> list[SourceChunk]:
+    from python_calamine import SheetVisibleEnum
+
+    titles = book.sheet_names
+    hidden = [sheet.name for sheet in book.sheets_metadata if sheet.visible != SheetVisibleEnum.Visible]
+    visible = [title for title in titles if title not in hidden]
+    sheet_named = cache(book.get_sheet_by_name)
+    asked = request.options.sheet
+    if asked is None:
+        chosen = _found_sheets({title: sheet_named(title) for title in titles}, hidden, name, request)
+    else:
+        several = asked if isinstance(asked, tuple) else [asked]
+        chosen = [_sheet_title(sheet, titles, name) for sheet in several]
+    unread = [title for title in visible if title not in chosen]
+    lists = {UNREAD_SHEETS: unread, HIDDEN_SHEETS: hidden}
+    found = {heading: listing(sheets) for heading, sheets in lists.items() if sheets}
+    others = {title: _head(sheet_named(title), request) for title in unread} if request.lenient else {}
+    chunks = []
+    for title in chosen:
+        place = name
+        if len(titles) > 1:
+            place = Message("workbook.sheet", "{file}, sheet {sheet!r}", file=name, sheet=title)
+        chunk = _read_sheet(sheet_named(title).to_python(False), title, place, request)
+        chunks.append(replace(chunk, found={**chunk.found, **found}, other_sheets=others))
+    return chunks
 
 
 def _check_size(data: bytes, name: str) -> None:
@@ -121,34 +134,49 @@ def _sheet_title(sheet: str | int, titles: list[str], name: str) -> str:
     return title
 
 
-def _found_sheets(sheets: dict[str, Any], name: str, request: Request) -> list[str]:
-    def head(title: str) -> list[list[str]]:
-        return _texts(sheets[title].to_python(False, nrows=HEAD_ROWS))
+def _head(sheet: Any, request: Request) -> list[list[str]]:
+    return _texts(sheet.to_python(False, nrows=request.options.head_length)) if sheet.height else []
 
+
+def _found_sheets(sheets: dict[str, Any], hidden: list[str], name: str, request: Request) -> list[str]:
     def header(title: str) -> set[str]:
-        rows = head(title)
-        if not any(map(any, rows)):
+        try:
+            return set(map(fold, request.header_among(_head(sheets[title], request), name).names)) - {""}
+        except DataError:  # such as a read-me, which is shorter than the titles of the other sheets
             return set()
-        return set(map(fold, rows[request.header_among(rows, name)])) - {""}
 
     def has_most_columns(title: str) -> bool:
-        hits = max(map(request.hits, head(title)), default=0)
+        hits = max(map(request.hits, _head(sheets[title], request)), default=0)
         return 2 * hits > len(request.columns)
 
-    filled = [title for title, sheet in sheets.items() if sheet.height] or list(sheets)[:1]
+    visible = [title for title in sheets if title not in hidden]
+    filled = [title for title in visible if sheets[title].height]
+    concealed = [title for title in hidden if sheets[title].height]
+    if request.columns and not any(map(has_most_columns, filled)):
+        concealed = [title for title in concealed if has_most_columns(title)]
+    elif filled:
+        concealed = []
+    if concealed:
+        raise OptionError(
+            "workbook.only_hidden",
+            "In {file}, the data are only on hidden sheets: {sheets}. If they are current, name one with sheet=.",
+            file=name,
+            sheets=listing(concealed),
+        )
+    filled = filled or list(sheets)[:1]
     if len(filled) > 1 and request.columns:
         # A sheet that has most of the columns may hold more of the same records.
         filled = [title for title in filled if has_most_columns(title)]
     elif len(filled) > 1 and request.lenient:
         largest = max(filled, key=lambda title: sheets[title].height * sheets[title].width)
         main_header = header(largest)
-        return [title for title in filled if header(title) == main_header]
+        return [title for title in filled if title == largest or (main_header and header(title) == main_header)]
     if len(filled) != 1:
         raise OptionError(
             "workbook.ambiguous_sheet",
             "{file} has the sheets {sheets}. Choose one with sheet=, or list several.",
             file=name,
-            sheets=listing(sheets),
+            sheets=listing(visible),
         )
     return filled
 
@@ -163,12 +191,11 @@ def _cell_text(value: Any) -> str:
     return text + "0" if isinstance(value, float) and _LIKE_THOUSANDS.fullmatch(text) else text
 
 
-def _read_sheet(rows: list[list[Any]], sheet: str, name: str, request: Request, unread: list[str]) -> SourceChunk:
-    head = _texts(rows[: max(HEAD_ROWS, request.options.header or 0)])
-    top = request.header_among(head, name)
-    body = rows[top + 1 :]
+def _read_sheet(rows: list[list[Any]], sheet: str, name: str, request: Request) -> SourceChunk:
+    heading = request.header_among(_texts(rows[: request.options.head_length]), name)
+    body = rows[heading.last + 1 :]
     columns = {}
-    for header, place in request.places(head[top], name).items():
+    for header, place in request.places(heading.names, name, heading.aliases).items():
         codes, uniques = pd.factorize(np.fromiter((row[place] for row in body), object, len(body)))
         columns[header] = text_column(pa.array([_cell_text(value) for value in uniques], pa.string()), codes)
 
@@ -178,9 +205,7 @@ def _read_sheet(rows: list[list[Any]], sheet: str, name: str, request: Request, 
     found: dict[str, str] = {
         FORMAT: Message("workbook.format", "workbook"),
         SHEET: sheet,
-        HEADER: row_name("row", top + 1),
+        HEADER: heading.place("row"),
     }
-    if unread:
-        found[UNREAD_SHEETS] = listing(unread)
-    names = RowNames("row", pd.RangeIndex(top + 2, len(rows) + 1))
+    names = RowNames("row", pd.RangeIndex(heading.last + 2, len(rows) + 1))
     return SourceChunk(name, pd.DataFrame(columns, copy=False), names, whole_rows, found, is_text=True)
