@@ -1,18 +1,26 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+NEWEST_PYTHON ?= python3.13
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test test-slow lint messages manual notebooks benchmarks
+.PHONY: demo test test-slow test-lowest test-newest lint messages manual notebooks benchmarks
 
 demo: $(VENV)/.installed
 	$(BIN)/gamtables demo --out results/demo
 
 test: $(VENV)/.installed-dev
-	$(PYTEST) --durations 12
+	$(PYTEST) --durations 12 $(TESTS)
 
 test-slow: $(VENV)/.installed-dev
 	$(PYTEST) -m slow
+
+# Each has an environment of its own. TESTS narrows them, as it does make test.
+test-lowest:
+	$(MAKE) test VENV=.venv-lowest RESOLUTION=lowest-direct
+
+test-newest:
+	$(MAKE) test VENV=.venv-newest RESOLUTION=highest PYTHON=$(NEWEST_PYTHON)
 
 notebooks: $(VENV)/.installed-dev
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python notebooks/run.py notebooks/*.ipynb
@@ -49,7 +57,13 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/pip
 	touch $@
 
 # uv takes seconds where pip takes minutes. It does not read pip's settings, so pip stands behind it.
+# Only uv can choose the lowest versions.
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/pip
+ifdef RESOLUTION
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --upgrade --resolution $(RESOLUTION) --editable ".[dev]"
+else
 	$(BIN)/python -m pip install --quiet uv && $(BIN)/uv pip install --quiet --python $(BIN)/python --editable ".[dev]" \
 		|| $(BIN)/python -m pip install --quiet --no-compile --editable ".[dev]"
+endif
 	touch $@ $(VENV)/.installed

@@ -1,6 +1,8 @@
 """The ``gamtables`` command."""
 
 import io
+import os
+import re
 import shlex
 import sys
 import warnings
@@ -109,7 +111,9 @@ def inspect(
             Message("cli.sheet", "A sheet of a workbook. By default, the largest, and those with the same header.")
         ),
     ] = None,
-    header: Annotated[int | None, _option(Message("cli.header", "The line that holds the header."))] = None,
+    header: Annotated[
+        list[int] | None, _option(Message("cli.header", "The line that holds the header. Give it twice for two rows."))
+    ] = None,
     encoding: Annotated[
         str | None, _option(Message("cli.encoding", "The encoding of the text, such as cp850."))
     ] = None,
@@ -128,7 +132,12 @@ def inspect(
                 "{path} exists, and may hold your edits. Remove it, or give another --out.",
                 path=out,
             )
-        options: dict[str, Any] = {"header": header, "encoding": encoding, "separator": separator, "decimal": decimal}
+        options: dict[str, Any] = {
+            "header": header[0] if header and len(header) == 1 else header or None,
+            "encoding": encoding,
+            "separator": separator,
+            "decimal": decimal,
+        }
         found = inspection.inspect(files, sheet=sheet or None, dayfirst=dayfirst, **options)
         typer.echo(found)
         path = out or _free_study_name(files[0])
@@ -140,9 +149,16 @@ def inspect(
                 "cli.starter_written",
                 "A study to start from is in {path}. Check it, then run: gamtables run {argument}",
                 path=path,
-                argument=shlex.quote(str(path)),
+                argument=shell_argument(str(path), windows=os.name == "nt"),
             )
         )
+
+
+def shell_argument(text: str, windows: bool) -> str:
+    """As it must be typed. cmd.exe takes only double quotes, and PowerShell takes them too."""
+    if not windows:
+        return shlex.quote(text)
+    return text if re.fullmatch(r"[\w.:/\\-]+", text) else f'"{text}"'
 
 
 def _free_study_name(file: Path) -> Path:
@@ -177,7 +193,7 @@ def _say(message: Message, err: bool = False) -> None:
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    text = message.message if isinstance(message, GamtablesWarning) else str(message)
+    text = joined([message.message, f"[{message.code}]"]) if isinstance(message, GamtablesWarning) else str(message)
     print(joined([Message("cli.warning", "Warning"), text], ": ").text(), file=sys.stderr)
 
 

@@ -5,7 +5,10 @@ from typing import Literal, NamedTuple
 
 import pandas as pd
 
-from gamtables.messages import Message
+from gamtables.messages import Message, joined
+
+# What is wrong with the input, or with the reserves, matters more than the limits of a fit.
+_FIRST = ("data.", "reserve.")
 
 Section = Literal["data", "exposure", "comparison", "validation", "segmentation", "tables", "reserves", "conventions"]
 
@@ -38,6 +41,10 @@ class ReportWarning(NamedTuple):
     model: str = ""
     """The name of the model that it is about, if it is about one."""
 
+    def shown(self) -> Message:
+        """With its part before it, and after it the code by which it can be accepted."""
+        return joined([joined([self.part, self.message], " \N{EM DASH} "), f"[{self.message.code}]"])
+
 
 @dataclass
 class ReportContent:
@@ -47,19 +54,25 @@ class ReportContent:
     origin: str = ""
     conclusions: list[Exhibit] = field(default_factory=list)
     warnings: list[ReportWarning] = field(default_factory=list)
+    accepted: dict[str, str] = field(default_factory=dict)
+    """The codes of the warnings that the user has accepted, each with the reason given."""
     unused_models: set[tuple[str, str]] = field(default_factory=set)
     """The part and the name of each model on which nothing rests, and whose warnings so stay out of the conclusion."""
     sections: dict[Section, list[Exhibit]] = field(default_factory=dict)
     sheets: dict[Message, list[Exhibit]] = field(default_factory=dict)
 
     def main_warnings(self) -> list[ReportWarning]:
-        """Those that bear on the conclusion."""
-        return [warning for warning in self.warnings if (warning.part, warning.model) not in self.unused_models]
+        """Those that bear on the conclusion, and were not accepted."""
+        main = [warning for warning in self._unaccepted() if (warning.part, warning.model) not in self.unused_models]
+        return sorted(main, key=lambda warning: not warning.message.code.startswith(_FIRST))
 
     def other_warnings(self) -> dict[str, list[Message]]:
         """By part, those about the models on which nothing rests."""
         by_part: dict[str, list[Message]] = {}
-        for warning in self.warnings:
+        for warning in self._unaccepted():
             if (warning.part, warning.model) in self.unused_models:
                 by_part.setdefault(warning.part, []).append(warning.message)
         return by_part
+
+    def _unaccepted(self) -> list[ReportWarning]:
+        return [warning for warning in self.warnings if warning.message.code not in self.accepted]

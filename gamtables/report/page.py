@@ -5,7 +5,7 @@ from pathlib import Path
 
 from gamtables.io.files import replacing
 from gamtables.io.paths import PathLike
-from gamtables.messages import Message, current_language, joined, translate
+from gamtables.messages import Message, current_language, translate
 from gamtables.report.content import Exhibit, ReportContent, Section
 from gamtables.report.page_tables import page_table
 from gamtables.report.vocabulary import BE_CAREFUL, CONVENTIONS, DATA
@@ -63,7 +63,7 @@ def write_page(path: PathLike, content: ReportContent) -> None:
 
 
 def _warnings(content: ReportContent) -> list[Message]:
-    warnings = [joined([warning.part, warning.message], " \N{EM DASH} ") for warning in content.main_warnings()]
+    warnings = [warning.shown() for warning in content.main_warnings()]
     if len(warnings) <= _MOST_WARNINGS:
         return warnings
     rest = Message(

@@ -81,7 +81,7 @@ def _read_me(content: ReportContent, sheets: list[Sheet]) -> list[tuple[str, str
     for conclusion in content.conclusions:
         text = joined([conclusion.subject, joined(conclusion.text)], ". ")
         lines.append((joined([conclusion.part, conclusion.title], ", "), text))
-    lines += [(BE_CAREFUL, joined([warning.part, warning.message])) for warning in content.main_warnings()]
+    lines += [(BE_CAREFUL, warning.shown()) for warning in content.main_warnings()]
     lines += [blank, *((sheet.name, sheet.about) for sheet in sheets), blank]
     shading = Message(
         "workbook.shading", "These cells are extrapolated or repaired. Numbers are shown rounded, and stored in full."

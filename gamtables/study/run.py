@@ -5,16 +5,20 @@ from dataclasses import replace
 from pathlib import Path
 
 from gamtables.analysis.segmentation import Clustering
+from gamtables.errors import ACCEPTED, held_warnings, warn
 from gamtables.io.paths import PathLike, watching
 from gamtables.io.sheets import Dialect
 from gamtables.messages import Language, Message, joined, speaking
+from gamtables.plausibility.acceptance import accepting
 from gamtables.report.content import ReportContent
 from gamtables.report.page import write_page
 from gamtables.report.workbook import write_workbook
+from gamtables.study.presenting.acceptance import show_accepted
 from gamtables.study.presenting.conventions import show_conventions
-from gamtables.study.presenting.folder import staged
+from gamtables.study.presenting.folder import check_free, staged
 from gamtables.study.presenting.manifest import write_manifest
 from gamtables.study.presenting.outputs import Outputs
+from gamtables.study.presenting.result_names import sure_results
 from gamtables.study.reading.file import read_study
 from gamtables.study.reading.report_options import ReportOptions
 from gamtables.study.reading.study import Study
@@ -70,10 +74,17 @@ def run_study(
     """
     folder = Path(out).expanduser()
     with watching() as inputs:
-        study = read_study(path)
+        with held_warnings() as heard_while_reading:  # of the tables that the file names
+            study = read_study(path)
         study = replace(study, report=_report_options(study.report, language, csv))
-        with staged(folder) as staging_dir:
-            outputs = Outputs(staging_dir, study.report, ReportContent(study.title, _credit(study)), progress)
+        accepted = dict.fromkeys(sorted(ACCEPTED.get()), "") | study.accepted
+        content = ReportContent(study.title, _credit(study), accepted=accepted)
+        with accepting(*accepted), staged(folder, inputs) as staging_dir:
+            check_free(folder, sure_results(study), inputs)
+            outputs = Outputs(staging_dir, study.report, content, progress, inputs)
+            with outputs.listening():
+                for message in heard_while_reading:
+                    warn(message)
             parts, clustering = _run_parts(study, outputs)
             summary = _write_report(study, inputs, parts, outputs)
     first = next(iter(parts.values()))
@@ -117,7 +128,8 @@ def _run_parts(study: Study, outputs: Outputs) -> tuple[dict[str, SubStudyResult
 def _write_report(study: Study, inputs: Iterable[Path], parts: Mapping[str, SubStudyResult], out: Outputs) -> str:
     """Write the manifest, the summary, the page and the workbook; and return the summary."""
     out.step(Message("step.report", "Writing the report"))
-    manifest = write_manifest(out.path("manifest.json"), study, inputs, parts, out.content.warnings)
+    manifest = write_manifest(out.path("manifest.json"), study, inputs, parts, out.content)
+    show_accepted(out)
     show_conventions(study, manifest, out)
     with speaking(study.report.language):
         summary = out.summary.text(out.content)

@@ -18,7 +18,7 @@ from gamtables.display import Result
 from gamtables.estimators.capabilities import HasFormula
 from gamtables.estimators.fit import Fit, Model
 from gamtables.messages import prefixed, speaking
-from gamtables.report.content import ReportWarning
+from gamtables.report.content import ReportContent
 from gamtables.study.reading.analysis_options import ValidateSection
 from gamtables.study.reading.reserve_options import INTERVAL
 from gamtables.study.reading.study import Study
@@ -34,7 +34,7 @@ def write_manifest(
     study: Study,
     inputs: Iterable[Path],
     parts: Mapping[str, SubStudyResult],
-    warnings: Iterable[ReportWarning],
+    report: ReportContent,
 ) -> dict[str, Any]:
     """It is in English, with no date and no path outside the study's folder: the same study gives the same file."""
     folder = study.file.resolve().parent
@@ -48,7 +48,8 @@ def write_manifest(
         "otherwise": {"validate": ValidateSection(), "reserve_interval": INTERVAL},
         "fits": {name or "all": _resolved(part.fits) for name, part in parts.items()},
         "retained": {name or "all": part.retained for name, part in parts.items()},
-        "warnings": [prefixed(warning.part, warning.message) for warning in warnings],
+        "warnings": [prefixed(warning.part, warning.message) for warning in report.warnings],
+        "accepted": report.accepted,
         "versions": _versions(),
     }
     with speaking("en"):

@@ -1,6 +1,6 @@
 """Where the steps of a study put what they find: files, the summary, the report and the workbook."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -13,6 +13,7 @@ from gamtables.io.sheets import write_frame, write_frames
 from gamtables.messages import Message, joined, prefixed, speaking
 from gamtables.report.content import Exhibit, ReportContent, ReportWarning, Section
 from gamtables.report.images import Panel, tile, write_tiles
+from gamtables.study.presenting.folder import check_free
 from gamtables.study.presenting.summary import Line, Summary, paragraph
 from gamtables.study.reading.report_options import ReportOptions
 from gamtables.tables.life import LifeTable
@@ -37,6 +38,8 @@ class Outputs:
     options: ReportOptions
     content: ReportContent
     progress: Callable[[Message], None]
+    inputs: Collection[Path] = ()
+    """The files that the study has read so far."""
     part: str = ""
     prefix: str = ""
     summary: Summary = field(default_factory=Summary)
@@ -48,7 +51,10 @@ class Outputs:
         self.progress(prefixed(self.part, doing))
 
     def path(self, name: str) -> Path:
-        return self.staging_dir / f"{self.prefix}{name}"
+        """Where to write a result. A name that would replace a file of the user's is refused at once."""
+        name = f"{self.prefix}{name}"
+        check_free(self.staging_dir.parent, [name], self.inputs)
+        return self.staging_dir / name
 
     def write(self, name: str, content: pd.DataFrame | Table | LifeTable) -> None:
         """A CSV file. A frame's index goes into it, unless that only counts its rows."""

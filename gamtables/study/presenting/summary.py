@@ -39,9 +39,11 @@ class Summary:
         self.models[prefixed(part, heading)] = paragraphs
 
     def text(self, content: ReportContent) -> str:
-        """The conclusion; the data, the comparison, the checks and the reserves; then each model and its tables."""
+        """The conclusion and its warnings; the data, comparison, checks and reserves; then each model."""
         blocks = [f"{_underlined(content.title, '=')}\n{translate(content.origin)}"]
         blocks += map(_conclusion, content.conclusions)
+        if warnings := content.main_warnings():
+            blocks.append(_conclusion(Exhibit(vocabulary.BE_CAREFUL, tuple(warning.shown() for warning in warnings))))
         for heading, paragraphs in (self.findings | self.models).items():
             blocks += [_underlined(heading.text(), "-"), *paragraphs]
         return "\n\n".join(blocks) + "\n"

@@ -22,6 +22,7 @@ class Document(PlanSections):
 
     version: PositiveInt = 1
     title: str = ""
+    accept: Any = Field(default_factory=list)
     report: dict[str, Any] = Field(default_factory=dict)
     claims: dict[str, Any] | None = None
     batches: dict[str, Any] | None = None

@@ -6,6 +6,7 @@ from pathlib import Path
 from gamtables.errors import OptionError, located
 from gamtables.io.paths import PathLike, existing_file
 from gamtables.messages import LANGUAGES, Language
+from gamtables.study.reading.acceptance import accepted_codes
 from gamtables.study.reading.claims import read_claim_study
 from gamtables.study.reading.document import parsed, read_document
 from gamtables.study.reading.lives import read_life_study
@@ -25,12 +26,14 @@ def read_study(path: PathLike) -> Study:
 
     with located(place("report")):
         report = ReportOptions(**document.report)
+    with located(place("accept")):
+        accepted = accepted_codes(document.accept)
     claims = None if document.claims is None else read_claim_study(document, place, file.parent)
     lives = None if document.lives is None else read_life_study(document, place, file.parent)
     if claims and lives:
         with located(place("incidence")):
             _check_incidence(claims, lives)
-    return Study(file, document.title or file.stem, report, claims, lives)
+    return Study(file, document.title or file.stem, report, claims, lives, accepted)
 
 
 def declared_language(path: PathLike) -> Language | None:

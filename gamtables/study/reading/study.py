@@ -54,6 +54,8 @@ class Study:
     report: ReportOptions
     claims: ClaimStudy | None
     lives: LifeStudy | None
+    accepted: dict[str, str] = field(default_factory=dict)
+    """The codes of the warnings that the file accepts, each with its reason."""
 
     @property
     def plans(self) -> list[Plan]:
