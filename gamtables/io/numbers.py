@@ -44,7 +44,7 @@ def read_numbers(
 
     A number ``in_days`` may be followed by that word.
     """
-    if not _holds_text(column):
+    if not holds_text(column):
         return Numbers(*numbers(column), unsettled=np.zeros(len(column), dtype=bool))
     texts, codes = distinct_texts(column)
     if in_days:
@@ -77,7 +77,7 @@ def read_numbers(
 
 def proved_marks(column: "pd.Series[Any]") -> set[str]:
     """What a column of numbers in text proves of commas and points, such as "decimal ,"."""
-    if not _holds_text(column):
+    if not holds_text(column):
         return set()
     texts = _tidied(distinct_texts(column)[0])
     forms = _forms(texts)
@@ -85,7 +85,7 @@ def proved_marks(column: "pd.Series[Any]") -> set[str]:
     return _proved(texts, forms) if mostly_numbers else set()
 
 
-def _holds_text(column: "pd.Series[Any]") -> bool:
+def holds_text(column: "pd.Series[Any]") -> bool:
     values = column.cat.categories if isinstance(column.dtype, pd.CategoricalDtype) else column
     return pd.api.types.infer_dtype(values) in ("string", "mixed", "mixed-integer")
 

@@ -8,7 +8,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
@@ -24,6 +24,7 @@ from gamtables.io.chunk import COMPRESSION, SourceChunk
 from gamtables.io.content import unpacked
 from gamtables.io.dates import Dates, proved_orders, read_dates
 from gamtables.io.delimited import read_delimited
+from gamtables.io.durations import Durations, DurationUnit, read_durations
 from gamtables.io.non_data_rows import RULES, find_non_data_rows
 from gamtables.io.numbers import UNSEEN, Numbers, proved_marks, read_numbers
 from gamtables.io.paths import PathLike, existing_files
@@ -46,6 +47,7 @@ DataSource = PathLike | pd.DataFrame | Sequence[PathLike | pd.DataFrame]
 """A path, a pattern with ``*``, a pandas or a Polars frame, or a list of these."""
 
 T = TypeVar("T")
+N = TypeVar("N", bound=Numbers)
 
 _CODE = r"0[0-9].*|\([0-9]+\)|[0-9]+-"
 _FORMAT_MARKS = {
@@ -107,18 +109,19 @@ class Source:
         )
 
     def numbers(self, name: Any, in_days: bool = False) -> Numbers:
-        def elsewhere(part: SourceChunk) -> set[str]:
-            return _proved(part, proved_marks) if self.whole else {UNSEEN}
+        if in_days:
+            return self.durations(name)
+        each = [read_numbers(part.frame[name], self.options.decimal, self._marks(part)) for part in self.parts]
+        return _end_to_end(each)
 
-        each = [
-            read_numbers(part.frame[name], self.options.decimal, partial(elsewhere, part), in_days)
-            for part in self.parts
-        ]
-        return Numbers(
-            values=end_to_end(numbers.values for numbers in each),
-            unreadable=end_to_end(numbers.unreadable for numbers in each),
-            unsettled=end_to_end(numbers.unsettled for numbers in each),
-        )
+    def durations(self, name: Any, unit: DurationUnit | None = None) -> Durations:
+        """A column in days. A number that does not carry its unit is in ``unit``."""
+        each = [read_durations(part.frame[name], self.options.decimal, self._marks(part), unit) for part in self.parts]
+        return _end_to_end(each)
+
+    def _marks(self, part: SourceChunk) -> Callable[[], set[str]]:
+        """What finds out, if it is needed, what a file's columns prove of commas and points."""
+        return lambda: _proved(part, proved_marks) if self.whole else {UNSEEN}
 
     def sure_numbers(self, name: Any, among: BoolArray | bool = True, in_days: bool = False) -> Numbers:
         """As ``numbers``; but no option for invalid rows excuses a number that could be a thousand times another."""
@@ -167,6 +170,11 @@ class Source:
                 reason=RULES[rule],
                 count=len(positions),
             )
+
+
+def _end_to_end(each: Sequence[N]) -> N:
+    names = [array.name for array in fields(each[0])]
+    return replace(each[0], **{name: end_to_end(getattr(numbers, name) for numbers in each) for name in names})
 
 
 def _look_like_amounts(texts: Any) -> bool:
