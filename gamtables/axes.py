@@ -91,11 +91,13 @@ class Axes(ABC):
 
 _DURING = {
     "day": Message("axes.on_day", "on day {time}"),
+    "week": Message("axes.in_week", "in week {time}"),
     "month": Message("axes.in_month", "in month {time}"),
     "year": Message("axes.in_year", "in year {time}"),
 }
 _AT = {
     "day": Message("axes.day", "day {time}"),
+    "week": Message("axes.week", "week {time}"),
     "month": Message("axes.month", "month {time}"),
     "year": Message("axes.year", "year {time}"),
 }

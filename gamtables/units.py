@@ -5,7 +5,7 @@ from typing import Literal, get_args
 from gamtables.errors import OptionError
 from gamtables.messages import Message, listing, number, suggestion
 
-Unit = Literal["day", "month", "year"]
+Unit = Literal["day", "week", "month", "year"]
 
 DAYS_PER_MONTH = 365.25 / 12
 # Seniorities closer than this are the same: 487 days are 16 months however the division was rounded.
@@ -13,11 +13,13 @@ TOLERANCE = 1e-9
 
 _NAMES = {
     "day": Message("unit.day", "day", "days"),
+    "week": Message("unit.week", "week", "weeks"),
     "month": Message("unit.month", "month", "months"),
     "year": Message("unit.year", "year", "years"),
 }
 _DURATIONS = {
     "day": Message("unit.days", "{length} day", "{length} days"),
+    "week": Message("unit.weeks", "{length} week", "{length} weeks"),
     "month": Message("unit.months", "{length} month", "{length} months"),
     "year": Message("unit.years", "{length} year", "{length} years"),
 }
@@ -40,7 +42,7 @@ def checked_unit(unit: str) -> Unit:
 
 def days_in(unit: Unit, days_per_month: float = DAYS_PER_MONTH) -> float:
     """The length of a unit in days. A year is twelve months."""
-    return {"day": 1.0, "month": days_per_month, "year": 12 * days_per_month}[unit]
+    return {"day": 1.0, "week": 7.0, "month": days_per_month, "year": 12 * days_per_month}[unit]
 
 
 def unit_name(unit: Unit) -> Message:

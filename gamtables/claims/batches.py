@@ -20,6 +20,7 @@ from gamtables.experience.breaks import holds, merged
 from gamtables.experience.cells import Cells
 from gamtables.experience.grids import Breaks, chosen_breaks
 from gamtables.experience.spells import Spells
+from gamtables.experience.weights import telling_weights
 from gamtables.io import frames
 from gamtables.io.batches import batches, whole_groups
 from gamtables.io.chunk import SourceChunk
@@ -169,7 +170,8 @@ class _Job:
             fields.ledger.partial = True
             spells = spells_from(fields, self.options)
             cells = spells.cells(self.options.covariates, self._grid(spells)) if len(spells) else None
-        return Counted(chunk.name, cells, spells.ledger, Durations.of(spells), messages, fields.doubts)
+        weights = telling_weights(spells.weight)
+        return Counted(chunk.name, cells, spells.ledger, Durations.of(spells), messages, fields.doubts, weights)
 
     def _grid(self, spells: Spells) -> FloatArray:
         if self.grid is not None:

@@ -45,6 +45,6 @@ def resolved(found: Dates, anchor: FloatArray | None, birth: bool) -> FloatArray
     placeholders = short[(written == _NO_DAY) & (birth | (moved < near))]
     days[short] = moved
     days[placeholders] = np.nan
-    found.days[placeholders] = np.datetime64("NaT")
+    found.days[placeholders] = np.datetime64("NaT", "D")
     found.kinds[placeholders] = Kind.PLACEHOLDER
     return days

@@ -8,7 +8,8 @@ from gamtables.calendar import day_number
 from gamtables.claims.dated import DatedClaims
 from gamtables.errors import warn
 from gamtables.messages import Message
-from gamtables.units import duration
+from gamtables.plausibility.units import unit_in_header
+from gamtables.units import days_in, duration
 
 _IMPUTED = {
     "first_paid": Message("rule.deductible_first_paid", "No deductible: taken from its first paid day"),
@@ -60,9 +61,13 @@ def deductibles(claims: DatedClaims) -> FloatArray:
 def _given(claims: DatedClaims) -> FloatArray:
     """The days that a column or the option gives; NaN where they are to be found."""
     rule = claims.options.deductible
+    unit = claims.options.deductible_unit
     if "deductible" in claims.facts:
-        return claims.facts["deductible"]
-    return np.full(len(claims.end), np.nan if isinstance(rule, str) else rule or 0.0)
+        unit = unit or unit_in_header(claims.column("deductible"))
+        given = claims.facts["deductible"]
+    else:
+        given = np.full(len(claims.end), np.nan if isinstance(rule, str) else rule or 0.0)
+    return given * days_in(unit or "day", claims.options.days_per_month)
 
 
 def _require_known(claims: DatedClaims, days: FloatArray) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Literal, TypedDict
 
 from gamtables.calendar import AgeBasis
+from gamtables.experience.weights import WeightIs
 from gamtables.io.request import FileKeywords
 from gamtables.options import OneOrMore
 from gamtables.units import Unit
@@ -22,6 +23,7 @@ class _RecordKeywords(TypedDict, total=False):
     end_day_counted: bool
     duplicates: Literal["keep", "set_aside"]
     count_once: bool
+    weight_is: WeightIs | None
 
 
 class _ClaimKeywords(TypedDict, total=False):
@@ -41,6 +43,7 @@ class _ClaimKeywords(TypedDict, total=False):
     days_at_work: Literal["counted", "deducted"]
 
     deductible: float | Literal["first_paid", "mode", "largest"] | None
+    deductible_unit: Unit | None
     deductible_by: OneOrMore[str]
     cumulative: Mapping[str, GivenStatuses]
     deductible_tolerance: int | None

@@ -265,6 +265,7 @@ def _lives(cover: _Cover, fields: Fields, options: ReadLivesOptions) -> Lives:
     )
     lives = Lives.from_dates(records, LedgerBuilder(RowNames("row", pd.RangeIndex(len(rows)))))
     lives.ledger = closed_ledger
+    lives.weight_is = options.weight_is
     return lives
 
 

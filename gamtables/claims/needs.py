@@ -9,6 +9,7 @@ AGE = Message("claims.needs_age", "{option} needs a 'birth' or an 'age' in colum
 BIRTH = Message("claims.needs_birth", "{option} needs a 'birth' in columns.")
 BIRTH_TO_RETIRE = Message("claims.retirement_needs_birth", "{option} as an age needs a 'birth' in columns.")
 ID = Message("claims.needs_id", "{option} needs the 'id' of the life in columns.")
+WEIGHT = Message("claims.needs_weight", "{option} needs a 'weight' in columns.")
 PERIODS = Message("claims.needs_periods", "{option} needs relapse_days=, or payment lines with claim= and paid_from=.")
 CLAIM = Message("claims.needs_claim", "{option} needs claim=, the column that joins payment lines.")
 CONTRACT = Message("claims.needs_contract", "{option} needs deductible_by=, the contract's column.")

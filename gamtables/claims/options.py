@@ -10,6 +10,7 @@ from gamtables.claims import needs
 from gamtables.claims.needs import require
 from gamtables.errors import OptionError
 from gamtables.experience.covariates import RESERVED
+from gamtables.experience.weights import WeightIs
 from gamtables.io.request import FileOptions
 from gamtables.io.values import date, label
 from gamtables.messages import listing, suggestion
@@ -55,6 +56,9 @@ class RecordOptions(FileOptions):
     duplicates: Literal["keep", "set_aside"] = "keep"
     """With "set_aside", only one is kept of the rows that are the same in every column of the source, read or not."""
     count_once: bool = False
+    weight_is: WeightIs | None = None
+    """What the ``weight`` stands for: a "count" of identical rows, or an "amount" such as a benefit. By default,
+    weights are counts if they are whole numbers and some are under 20."""
 
     @property
     def covariates(self) -> list[str]:
@@ -112,6 +116,8 @@ class RecordOptions(FileOptions):
             )
         if self.count_once:
             require("count_once=", needs.ID, "id" in self.columns)
+        if self.weight_is:
+            require("weight_is=", needs.WEIGHT, "weight" in self.columns)
         return self
 
     @model_validator(mode="after")
@@ -191,7 +197,7 @@ class ReadClaimsOptions(RecordOptions):
 
     columns: Columns
     """The source's column for each role. ``onset`` and ``end`` (the last day on claim) are required, and so is
-    ``status`` unless ``open_within`` is given. The other roles are ``birth`` or ``age``, ``deductible`` (in days),
+    ``status`` unless ``open_within`` is given. The other roles are ``birth`` or ``age``, ``deductible``,
     ``weight`` and ``id`` (of the life). Any other key is a covariate. A birth, an onset or an end may have a list of
     columns: the first that holds a date is used."""
     exits: dict[str, Several[Status]] = Field(default_factory=dict)
@@ -210,7 +216,7 @@ class ReadClaimsOptions(RecordOptions):
     horizon: PositiveFloat | None = None
     """The seniority, in ``unit``, at which claims are censored."""
     unit: Unit = "month"
-    """The unit of seniority: "day", "month" or "year"."""
+    """The unit of seniority: "day", "week", "month" or "year"."""
     days_per_month: PositiveFloat = DAYS_PER_MONTH
     """The length of a month in days, such as 30; by default 365.25 / 12. A year is twelve months."""
     age_basis: AgeBasis = "last_birthday"
@@ -246,6 +252,10 @@ class ReadClaimsOptions(RecordOptions):
     from each claim's wait, which runs from its onset to ``paid_from``: "first_paid" takes the claim's own wait, "mode"
     the commonest wait of its contract, and "largest" the largest wait of its contract that all the contract's claims
     outlast. If there is a ``deductible`` column, these three only fill its blanks."""
+    deductible_unit: Unit | None = None
+    """The unit of the ``deductible``, be it a column or a number: "day", "week", "month" or "year". By default, the
+    unit that the column's header names, or that the shortest claims of its values prove; otherwise days. A value that
+    names its unit, such as "13 weeks", keeps it."""
     deductible_by: Several[str] = ()
     """The columns of the contract, for "mode" and "largest". A tie goes to the longer wait."""
     cumulative: Marked = Field(default_factory=dict)
@@ -394,6 +404,8 @@ class ReadClaimsOptions(RecordOptions):
         if self.deductible_tolerance is not None:
             is_contractual = has_column or self.deductible not in (None, "first_paid")
             require("deductible_tolerance=", needs.WAIT_AND_DEDUCTIBLE, self.paid_from and is_contractual)
+        if self.deductible_unit:
+            require("deductible_unit=", needs.DEDUCTIBLE, has_column or isinstance(self.deductible, float))
         if self.max_deductible is not None:
             require("max_deductible=", needs.DEDUCTIBLE, has_column or self.deductible is not None)
 

@@ -147,14 +147,23 @@ def _spells(claims: DatedClaims, hidden: FloatArray, covered_until: FloatArray) 
         lives,
         planned_exit=seen.planned_exit,
         onset=claims.onset,
+        lapsed_open=_lapsed_open(claims, covered_until),
     )
     spells = Spells._from_records(records, ledger, options.unit, options.horizon, options.days_per_month)
     first, last = (day_number(day) if day else None for day in (options.first_day, options.last_day))
     spells.window = (first, last)
+    spells.weight_is = options.weight_is
     if options.ages:
         youngest, oldest = options.ages
         spells.onset_ages = (youngest, oldest + 1 if options.age_basis == "last_birthday" else oldest)
     return spells
+
+
+def _lapsed_open(claims: DatedClaims, covered_until: FloatArray) -> BoolArray | None:
+    """The claims that have no exit, and whose last day comes before both the window and their cover end."""
+    if claims.options.last_day is None:
+        return None
+    return (claims.cause < 0) & (claims.end < np.minimum(covered_until, day_number(claims.options.last_day)))
 
 
 def _compared_columns(claims: DatedClaims) -> dict[str, ComparedColumn]:

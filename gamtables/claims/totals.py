@@ -15,6 +15,7 @@ from gamtables.experience.cells import Cells, ExitTimes
 from gamtables.experience.grids import SAMPLED_EXITS, chosen_breaks, common_entries, default_breaks
 from gamtables.experience.ledger import Ledger
 from gamtables.experience.spells import Spells
+from gamtables.experience.weights import are_amounts
 from gamtables.io.stacking import short_names
 from gamtables.messages import Message
 from gamtables.units import days_in
@@ -46,6 +47,8 @@ class Counted(NamedTuple):
     warnings: Sequence[Message]
     doubts: Mapping[str, Message | None]
     """By subject: a warning that holds unless another batch clears it, or None to clear it."""
+    weights: FloatArray
+    """Those that tell amounts from counts."""
 
 
 def names_of(breaks: object) -> list[Any]:
@@ -75,6 +78,9 @@ class Total:
         self.ledger = Ledger.joined([batch.ledger for batch in self._batches], files).checked()
         assert cells is not None
         self.cells = cells
+        if cells.weighted:
+            weights = np.concatenate([batch.weights for batch in self._batches])
+            cells.weights_are_amounts = are_amounts(weights, cells.weight_is)
 
     def grids(self, options: ReadClaimsOptions, breaks: object) -> dict[str | None, FloatArray]:
         """Each named grid, as it would be chosen on all the spells."""

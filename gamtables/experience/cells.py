@@ -23,6 +23,7 @@ from gamtables.experience.cell_frames import (
 from gamtables.experience.columns import Columns, Mask, checked_mask
 from gamtables.experience.covariates import Covariate, given_covariates, read_covariates, warn_of_missed_roles
 from gamtables.experience.ledger import Ledger
+from gamtables.experience.weights import WeightIs
 from gamtables.messages import Message, listing
 from gamtables.units import Unit, checked_unit, units_name
 
@@ -47,7 +48,7 @@ class Cells(Result):
             ``age`` and ``width`` (1 by default). The other columns are covariates. Events may be amounts. Cells of
             lives have the unit "year" and no ``seniority``: their ``age`` is the attained age, beside an optional
             ``year`` or ``generation``.
-        unit: The unit of seniority and of exposure: "day", "month" or "year".
+        unit: The unit of seniority and of exposure: "day", "week", "month" or "year".
 
     Example:
         >>> import gamtables as gt
@@ -64,6 +65,12 @@ class Cells(Result):
     """Whether the ``year`` of lives is the one in which their generation reaches each age."""
     weighted = False
     """Whether they were counted from spells that have weights."""
+    weight_is: WeightIs | None = None
+    """What the user has said that those weights stand for."""
+    weights_are_amounts = False
+    """Whether those weights are amounts, as declared or as their values suggest."""
+    squared_events: FloatArray | None = None
+    """For weighted cells: the sum of the squared weights of each cell's exits, which estimates their variance."""
     pays_on_exit = False
     """Whether the exit is what costs, as an entry into disability does."""
     unit: Unit
@@ -150,6 +157,7 @@ class Cells(Result):
         cells.ledger = None
         cells.grids = Cells.grids
         cells.exit_times = None
+        cells.squared_events = None
         return cells
 
     def __len__(self) -> int:
@@ -201,6 +209,8 @@ class Cells(Result):
         covariates = {name: covariate.take(rows) for name, covariate in self.covariates.items()}
         cells = self._derived()
         cells._fill(self.breaks, self.interval[rows], coordinates, self.events[rows], self.exposure[rows], covariates)
+        if self.squared_events is not None:
+            cells.squared_events = self.squared_events[rows]
         return cells
 
     def to_frame(self) -> pd.DataFrame:
@@ -250,6 +260,11 @@ class Cells(Result):
         both._read(Columns(frame, [], "Cells"), self.unit, self.axes)
         both.by_generation = self.by_generation
         both.weighted = self.weighted or other.weighted
+        both.weight_is = self.weight_is or other.weight_is
+        both.weights_are_amounts = self.weights_are_amounts or other.weights_are_amounts
+        if both.weighted:
+            squares = [part.events if part.squared_events is None else part.squared_events for part in (self, other)]
+            both.squared_events = np.concatenate(squares)
         both.coordinates = {
             name: whole_if_possible(np.concatenate([values, other.coordinates[name]]))
             for name, values in self.coordinates.items()
@@ -309,6 +324,8 @@ class Cells(Result):
         covariates = {name: self.covariates[name].take(sample) for name in by}
         pooled = self._derived()
         pooled._fill(breaks, interval[sample], coordinates, events, exposure, covariates)
+        if self.squared_events is not None:
+            pooled.squared_events = sum_by(cell, self.squared_events, 0)
         return pooled, cell
 
 

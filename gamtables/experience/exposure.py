@@ -116,6 +116,19 @@ def tabulate_within(records: Records, group: IntArray, breaks: FloatArray, unit:
     return counts._replace(interval=interval).take(inside)
 
 
+def squared_exits(records: Records, group: IntArray, breaks: FloatArray, counts: Counts) -> FloatArray | None:
+    """For each of the ``counts``, the sum of the squared weights of its exits."""
+    if records.weight is None:
+        return None
+    rows = np.flatnonzero(records.event & (records.exit <= breaks[-1] + TOLERANCE))
+    first = np.searchsorted(breaks - TOLERANCE, records.entry[rows])
+    interval = np.maximum(np.searchsorted(breaks + TOLERANCE, records.exit[rows]), first) - 1
+    cells = counts.group * len(breaks) + counts.interval
+    of_exits = group[rows] * len(breaks) + interval
+    cell = np.minimum(np.searchsorted(cells, of_exits), len(cells) - 1)
+    return sum_by(cell, np.where(cells[cell] == of_exits, records.weight[rows] ** 2, 0), len(cells))
+
+
 def split(first: IntArray, last: IntArray) -> tuple[IntArray, IntArray]:
     """Each row repeated for each interval from its ``first`` to its ``last``, and those intervals."""
     counts = last - first + 1

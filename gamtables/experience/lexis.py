@@ -104,6 +104,7 @@ class Triangles(NamedTuple):
     age: IntArray
     events: FloatArray
     exposure: FloatArray
+    squared_events: FloatArray | None
 
 
 def triangles(
@@ -163,8 +164,12 @@ def triangles(
 
     exposure, events = sums(None)
     half, row, column = np.nonzero(exposure > 1e-7)
+    squares = None
     if weight is not None:
         exposure, events = sums(weight)
+        halves = [event & ~after_birthday, event & after_birthday]
+        by_half = [sum_by(closes[exits], weight[exits] ** 2, shape[0] * shape[1]).reshape(shape) for exits in halves]
+        squares = np.array(by_half)[half, row, column]
     generation = cohort_birth[row] + oldest
     year = years[column]
     return Triangles(
@@ -174,4 +179,5 @@ def triangles(
         year - generation - 1 + half,
         events[half, row, column],
         exposure[half, row, column] / (days_in("year") if born.dated else 1),
+        squares,
     )

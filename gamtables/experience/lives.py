@@ -22,6 +22,7 @@ from gamtables.experience.lexis import Birthdays, triangles
 from gamtables.experience.periods import Periods, cut_at, period_bounds
 from gamtables.experience.records import Records
 from gamtables.experience.spells import Spells
+from gamtables.experience.weights import WeightIs, checked_weight_is
 from gamtables.messages import Message, listing
 from gamtables.units import DAYS_PER_MONTH, TOLERANCE, Unit
 
@@ -39,6 +40,7 @@ class Lives(Spells):
         frame: One row for each spell of cover, with ``entry`` and ``exit`` (exact ages) and ``event`` (1 for an exit, 0
             for a censoring). Optionally ``birth_year`` with its decimals, for calendar years; and ``cause``,
             ``weight``, ``id`` and ``planned_exit``, as for ``Spells``. The other columns are covariates.
+        weight_is: What ``weight`` stands for, as for ``Spells``: a "count" of identical lives, or an "amount".
 
     Example:
         >>> import gamtables as gt
@@ -58,7 +60,8 @@ class Lives(Spells):
     since: FloatArray
     _birthdays: Birthdays | None
 
-    def __init__(self, frame: pd.DataFrame) -> None:
+    def __init__(self, frame: pd.DataFrame, weight_is: WeightIs | None = None) -> None:
+        self.weight_is = checked_weight_is(weight_is)
         columns = Columns(frame, ["entry", "exit", "event"], "Lives")
         check_names(frame.columns.drop("birth_year", errors="ignore"))
         columns.refuse(
@@ -208,9 +211,7 @@ class Lives(Spells):
         interval = np.searchsorted(grid, found.age, side="right") - 1
         cells = Cells.counted(LIVES, "year", grid, interval, coordinates, found.events, found.exposure, covariates)
         cells.by_generation = calendar == "generation"
-        cells.weighted = self.weight is not None
-        cells.pays_on_exit = self.pays_on_exit
-        return cells.pooled(names)[0]
+        return self._described(cells, found.squared_events).pooled(names)[0]
 
     def _run_on(self, grid: FloatArray, calendar: Calendar) -> "Lives":
         """The same lives, with each exit put back to the end of its cell or to its planned exit."""

@@ -54,6 +54,8 @@ def cut_at(records: Records, times: FloatArray, labels: list[str], name: str) ->
     if pieces.exit_lower is not None:
         lower = np.where(final, np.maximum(pieces.exit_lower, entry), exit_)
     covariates = {**pieces.covariates, name: Covariate(band, np.array(labels, dtype=object), declared=True)}
+    if pieces.lapsed_open is not None:
+        pieces = replace(pieces, lapsed_open=pieces.lapsed_open & final)
     if pieces.planned_exit is not None:
         ends = np.pad(times, ((0, 0), (0, 1)), constant_values=np.inf)[row, band]
         pieces = replace(pieces, planned_exit=np.minimum(pieces.planned_exit, np.maximum(ends, exit_)))

@@ -35,6 +35,7 @@ class Records:
     """The day on which time starts to run: the onset of a claim, the birth of a life."""
     since: FloatArray | None = None
     """The age at which a life's cover started."""
+    lapsed_open: BoolArray | None = None
 
     @classmethod
     def read(cls, columns: Columns, builder: LedgerBuilder) -> "Records":
@@ -81,6 +82,7 @@ class Records:
             planned_exit=taken(self.planned_exit),
             onset=taken(self.onset),
             since=taken(self.since),
+            lapsed_open=taken(self.lapsed_open),
         )
 
     def censored_at(self, horizon: float, builder: LedgerBuilder) -> "Records":
@@ -97,7 +99,8 @@ class Records:
         seen = self.exit if self.exit_lower is None else self.exit_lower
         exit_ = np.minimum(np.where(beyond, seen, self.exit), horizon)
         lower = None if self.exit_lower is None else np.minimum(self.exit_lower, exit_)
-        return replace(self, exit=exit_, event=self.event & ~beyond, exit_lower=lower)
+        lapsed = None if self.lapsed_open is None else self.lapsed_open & (self.exit < horizon - TOLERANCE)
+        return replace(self, exit=exit_, event=self.event & ~beyond, exit_lower=lower, lapsed_open=lapsed)
 
 
 def _read_events(columns: Columns) -> BoolArray:

@@ -19,7 +19,7 @@ from gamtables.experience.breaks import checked_breaks, merged, regular_breaks
 from gamtables.experience.cells import Cells
 from gamtables.experience.columns import Columns, Mask, checked_mask
 from gamtables.experience.covariates import SPELL_COLUMNS, Covariate, given_covariates, select, warn_of_missed_roles
-from gamtables.experience.exposure import tabulate_within
+from gamtables.experience.exposure import squared_exits, tabulate_within
 from gamtables.experience.ledger import Ledger, LedgerBuilder
 from gamtables.experience.periods import Periods, cut_by_period
 from gamtables.experience.records import Records
@@ -44,7 +44,7 @@ class Spells(Result):
             Optionally ``entry``, ``age`` (at onset), ``cause`` and ``weight``; ``id``, if a life has several rows;
             ``exit_lower``, if an exit is only known to lie in ``(exit_lower, exit]``; and ``planned_exit``, where
             observation would have stopped without the exit. The other columns are covariates.
-        unit: The unit of seniority: "day", "month" or "year".
+        unit: The unit of seniority: "day", "week", "month" or "year".
         horizon: The seniority at which observation stops, if there is one.
         days_per_month: The length of a month in days. A year is twelve months.
         weight_is: What ``weight`` stands for: a "count" of identical claims, or an "amount" such as a benefit. By
@@ -299,6 +299,12 @@ class Spells(Result):
         return self.weight is not None and are_amounts(self.weight, self.weight_is)
 
     @property
+    def lapsed_open(self) -> BoolArray:
+        """The claims with no exit whose last day comes before the end of the window, of their cover and the horizon."""
+        lapsed = self._records.lapsed_open
+        return np.zeros(len(self), dtype=bool) if lapsed is None else lapsed
+
+    @property
     def weights(self) -> FloatArray:
         """``weight``, or ones."""
         return np.ones(len(self)) if self.weight is None else self.weight
@@ -369,17 +375,26 @@ class Spells(Result):
         group, codes = self._groups(keys)
         grid = regular_breaks(0, self.end) if breaks is None else self._to_horizon(checked_breaks(breaks))
         counts = tabulate_within(self._records, group, grid, self.unit)
+        squares = squared_exits(self._records, group, grid, counts)
         coordinates = {}
         if self.age is not None:  # by age, then seniority, then covariates
             order = np.argsort(codes["age"][counts.group] * len(grid) + counts.interval, kind="stable")
             counts = counts.take(order)
+            squares = None if squares is None else squares[order]
             ages, _ = keys["age"]
             coordinates["age"] = ages[codes["age"][counts.group]]
         covariates = {name: self.covariates[name].at_codes(keys[name][0], codes[name][counts.group]) for name in names}
         cells = Cells.counted(
             self.axes, self.unit, grid, counts.interval, coordinates, counts.events, counts.exposure, covariates
         )
+        return self._described(cells, squares)
+
+    def _described(self, cells: Cells, squared_events: FloatArray | None) -> Cells:
+        """The cells of these spells, once told what their exits and their weights stand for."""
         cells.weighted = self.weight is not None
+        cells.weight_is = self.weight_is
+        cells.weights_are_amounts = self.weights_are_amounts
+        cells.squared_events = squared_events
         cells.pays_on_exit = self.pays_on_exit
         return cells
 

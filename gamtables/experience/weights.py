@@ -2,6 +2,8 @@
 
 from typing import Literal
 
+import numpy as np
+
 from gamtables.arrays import FloatArray
 from gamtables.errors import OptionError
 
@@ -17,6 +19,13 @@ def checked_weight_is(given: WeightIs | None) -> WeightIs | None:
             "spells.unknown_weight_is", 'weight_is must be "amount" or "count", not {given!r}.', given=given
         )
     return given
+
+
+def telling_weights(weights: FloatArray | None) -> FloatArray:
+    """The few weights that decide ``are_amounts``, which is all that a batch need keep."""
+    if weights is None or not len(weights):
+        return np.zeros(0)
+    return np.array([weights.min(), weights[(weights % 1).argmax()]])
 
 
 def are_amounts(weights: FloatArray, declared: WeightIs | None) -> bool:
