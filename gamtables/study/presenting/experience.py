@@ -29,7 +29,7 @@ def show_experience(out: Outputs, name: str, fit: Fit, data: Spells | Cells) -> 
     rates = pd.DataFrame(
         {"expected": expected, "crude_rate": pooled.events / pooled.exposure, "fitted_rate": expected / pooled.exposure}
     )
-    long = pooled.to_frame().join(rates, lsuffix=" (covariate)")
+    long = pooled.to_frame().rename(columns={column: f"{column} (covariate)" for column in rates}).join(rates)
     title = Message("exhibit.experience_cells", "Experience in long form")
     out.sheet(sheet_names.EXPERIENCE_CELLS, title, long, subject=name)
 
