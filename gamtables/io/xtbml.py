@@ -15,6 +15,8 @@ from gamtables.io.paths import PathLike, existing_file
 MAX_XML = 2**26
 # Spellings found in the published files.
 _AXES = {"years": "year", "duation": "duration"}
+_UNKNOWN = "Unknown"
+_COMMENT = "Exit probabilities by age at onset. Periods are counted from 1."  # not a message
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,15 +127,27 @@ def write_xtbml(path: PathLike, q: pd.DataFrame, unit: str, name: str) -> None:
 
     root = ElementTree.Element("XTbML")
     about, table = add(root, "ContentClassification"), add(root, "Table")
+    description = f"{name} (q, {unit})".strip()
+    # Readers expect each of these, in this order. The Society's own tables have identities from 1.
+    add(about, "TableIdentity", 0)
+    add(about, "ProviderDomain", _UNKNOWN)
+    add(about, "ProviderName", _UNKNOWN)
+    add(about, "TableReference", "gamtables")
     add(about, "ContentType", "Claim Termination", tc=82)
     add(about, "TableName", name)
+    add(about, "TableDescription", description)
+    add(about, "Comments", _COMMENT)
     meta, values = add(table, "MetaData"), add(table, "Values")
     add(meta, "ScalingFactor", 0)
     add(meta, "DataType", "Floating Point", tc=2)
+    add(meta, "Nation", _UNKNOWN, tc=0)
+    add(meta, "TableDescription", description)
     periods = q.columns.to_numpy() + 1
     by_age = pd.api.types.is_integer_dtype(q.index)
     for axis, labels in {unit.title(): periods, **({"Age": q.index} if by_age else {})}.items():
         definition = add(meta, "AxisDef", id=axis)
+        scale, code = ("Age", 3) if axis == "Age" else ("Ordinal Date", 2)
+        add(definition, "ScaleType", scale, tc=code)
         for tag, text in {
             "AxisName": axis,
             "MinScaleValue": labels[0],
