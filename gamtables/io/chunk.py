@@ -3,6 +3,7 @@
 import datetime
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import pandas as pd
 
@@ -39,3 +40,5 @@ class SourceChunk:
     """The day from which a bare number counts, in a column of dates."""
     other_sheets: Mapping[str, list[list[str]]] = field(default_factory=dict)
     """For a lenient request: the text of the first rows of each visible sheet that was not read, by its title."""
+    doubts: dict[Any, list[Message]] = field(default_factory=dict)
+    """By column, the warnings to give if it is used. Each is taken out once it is given."""

@@ -15,7 +15,7 @@ from pandas.api.types import is_datetime64_any_dtype
 
 from gamtables.arrays import AnyArray, BoolArray
 from gamtables.errors import DataError
-from gamtables.io.values import NO_VALUE, distinct_texts, matching
+from gamtables.io.values import NO_VALUE, NOT_AVAILABLE, distinct_texts, label, matching
 from gamtables.io.words import fold
 from gamtables.messages import Message
 
@@ -24,8 +24,12 @@ NAT = np.datetime64("NaT", "D")
 
 # What databases and spreadsheets put where they have no date.
 _PLACEHOLDERS = np.array(["0001-01-01", "1753-01-01", "1899-12-30", "1899-12-31", "1900-01-01"], dtype="datetime64[D]")
+# In nanoseconds, 9999-12-31 and 0001-01-01 overflow to these days.
+_WRAPPED_MAX = np.array(["1816-03-29", "1816-03-30"], dtype="datetime64[D]")
+_WRAPPED_MIN = np.datetime64("1754-08-30", "D")
 _ZEROS = re.compile(r"[0/.:-]*0|00[/.-]01[/.-]1900|01[/.-]00[/.-]1900|1900-01-00")
-_BLANKS = {*map(fold, NO_VALUE), ".", "-", "nat", "none"}
+_BLANKS = {*map(fold, NO_VALUE), ".", "-", "nat", "none", "<na>", "(null)", "\\n"}
+_SAS_MAX = 2_936_547
 _YEARS = range(1850, 2200)
 _TIME = (
     r"(?i)([0-9])(?:(?:,?\s+(?:à\s+)?|[T:])[0-9]{1,2}[:h][0-9]{2}[0-9:.,]*(?:\s*[AP]M)?\s*(?:Z|UTC|GMT|[-+][0-9:]+)?"
@@ -36,6 +40,7 @@ _YEAR_LAST = re.compile(r"([0-9]{1,2})([-/. ])([0-9]{1,2})\2([0-9]{4}|[0-9]{2})"
 _WEEKDAY = r"(?:[a-z]+\.?,? )?"
 _DAY_MONTH = re.compile(_WEEKDAY + r"([0-9]{1,2})(?:er|st|nd|rd|th)?[-/. ]?([a-z]+)\.?[-/, ]*([0-9]{4}|[0-9]{2})")
 _MONTH_DAY = re.compile(_WEEKDAY + r"([a-z]+)\.? ([0-9]{1,2})(?:st|nd|rd|th)?,? ([0-9]{4})")
+_LATE_IN_UTC = re.compile(r"[-0-9]{10}[T ]2[23]:00:00(\.0+)?( ?UTC|Z|\+00(:?00)?)?")
 _SERIAL = re.compile(r"-?[1-9][0-9]{0,6}(?:[.,][0-9]+)?")
 _MONTH_NAMES = (  # not a message
     "janvier fevrier mars avril mai juin juillet aout septembre octobre novembre decembre",
@@ -55,6 +60,7 @@ ISO = Message("date.iso", "YYYY-MM-DD")
 COMPACT = Message("date.compact", "YYYYMMDD")
 MONTH_IN_LETTERS = Message("date.month_in_letters", "month in letters")
 YEAR_ALONE = Message("date.year_alone", "year alone")
+DECIMAL_YEAR = Message("date.decimal_year", "year with decimals")
 EXCEL_SERIAL = Message("date.excel_serial", "Excel serial number")
 SAS_SERIAL = Message("date.sas_serial", "SAS day number")
 SHORT_YEARS = Message("date.short_years", "two-digit years")
@@ -66,7 +72,7 @@ _ORDERS = {
 
 
 class Kind(IntEnum):
-    """What a row held. The day is NaT for the last three, and for a blank."""
+    """What a row held. The day is NaT from PLACEHOLDER on, and for a blank."""
 
     PLAIN = 0
     SHORT_YEAR = 1  # given a century from 1969 to 2068
@@ -74,6 +80,7 @@ class Kind(IntEnum):
     PLACEHOLDER = 3
     UNSETTLED = 4  # needs the order of day and month
     UNREADABLE = 5
+    NOT_AVAILABLE = 6  # a spreadsheet's #N/A, which is taken as blank
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,6 +111,7 @@ class _Reading(NamedTuple):
     month_first: datetime.date | None = None
     kind: Kind = Kind.PLAIN
     number: int = 0
+    fraction: float = 0
 
     @property
     def day(self) -> datetime.date | None:
@@ -155,6 +163,14 @@ def proved_orders(column: "pd.Series[Any]") -> set[bool]:
     return _orders([_read(text) for text in without_times.to_pylist()])
 
 
+def are_midnights_in_utc(column: "pd.Series[Any]") -> bool:
+    """Whether its first values are all at 22:00 or 23:00, which is midnight in most of Europe."""
+    head = column.iloc[:200].dropna()
+    texts = [label(value) for value in head.iloc[:50]]
+    texts = [text for text in texts if not text.startswith(("9999", "0001"))]
+    return len(set(texts)) >= 5 and all(map(_LATE_IN_UTC.fullmatch, texts))
+
+
 def is_written_date(text: str) -> bool:
     """Whether a text is a date that could not be a number."""
     return not text.isdigit() and _read(re.sub(_TIME, r"\1", text)).day is not None
@@ -168,7 +184,8 @@ def _read_iso(texts: Any) -> tuple[AnyArray, AnyArray, tuple[Message, ...]]:
 
 def _without_placeholders(days: AnyArray, kinds: AnyArray) -> tuple[AnyArray, AnyArray]:
     early = np.flatnonzero(days <= _PLACEHOLDERS[-1])
-    found = early[np.isin(days[early], _PLACEHOLDERS)]
+    found = early[np.isin(days[early], _PLACEHOLDERS) | (days[early] == _WRAPPED_MIN)]
+    days[early[np.isin(days[early], _WRAPPED_MAX)]] = np.datetime64(datetime.date.max)
     days[found] = NAT
     kinds[found] = Kind.PLACEHOLDER
     return days, kinds
@@ -199,6 +216,8 @@ def _either(first: str, second: str, year: str) -> _Reading:
 
 
 def _read(written: str) -> _Reading:
+    if written == NOT_AVAILABLE:
+        return _Reading(kind=Kind.NOT_AVAILABLE)
     text = fold(written)
     if text in _BLANKS:
         return _Reading()
@@ -219,7 +238,8 @@ def _read(written: str) -> _Reading:
         if digits[0] != "0":
             return _sure(COMPACT, digits[:4], digits[4:6], digits[6:])
     if _SERIAL.fullmatch(text):
-        return _Reading(_Pending.NUMBER, number=int(float(text.replace(",", ".")) // 1))
+        whole, fraction = divmod(float(text.replace(",", ".")), 1)
+        return _Reading(_Pending.NUMBER, number=int(whole), fraction=fraction)
     if (found := _DAY_MONTH.fullmatch(text)) and found[2] in _MONTHS:
         return _sure(MONTH_IN_LETTERS, found[3], _MONTHS[found[2]], found[1])
     if (found := _MONTH_DAY.fullmatch(text)) and found[1] in _MONTHS:
@@ -235,7 +255,7 @@ def _with_numbers(readings: list[_Reading], origin: datetime.date) -> list[_Read
     years = sum(number in _YEARS for number in numbers)
     are_years = 2 * years >= sum(1 < number < 7300 for number in numbers)
     first, last = datetime.date(1901, 1, 1), datetime.date(2199, 12, 31)
-    if origin != EXCEL_ORIGIN:
+    if origin == SAS_ORIGIN:
         first = datetime.date(_YEARS[0], 1, 1)
     if 2 * years >= len(numbers):  # a number of four digits or fewer is a year that was mistyped
         first = origin + datetime.timedelta(10_000)
@@ -244,19 +264,45 @@ def _with_numbers(readings: list[_Reading], origin: datetime.date) -> list[_Read
         first = max(first + margin, min(written)) - margin
         last = max(written) + margin
 
-    def counted(number: int) -> _Reading:
+    have_decimals = are_years and _are_decimal_years([reading for reading in readings if reading.number in _YEARS])
+    # SAS leaves out two leap days before 9999; and a workbook on another origin may hold Excel's usual number.
+    endless = {(datetime.date.max - origin).days, (datetime.date.max - EXCEL_ORIGIN).days, _SAS_MAX}
+    serial = SAS_SERIAL if origin == SAS_ORIGIN else EXCEL_SERIAL
+
+    def counted(reading: _Reading) -> _Reading:
+        number = reading.number
+        if have_decimals and (number in _YEARS or number == datetime.MAXYEAR):
+            day = _decimal_year(number, reading.fraction)
+            return _Reading(DECIMAL_YEAR, day, day)
         if number in _YEARS and are_years:
             middle = datetime.date(number, 7, 1)
             return _Reading(YEAR_ALONE, middle, middle, Kind.YEAR_ALONE)
-        if number == (datetime.date.max - origin).days or (first - origin).days <= number <= (last - origin).days:
+        if number in endless:
+            return _Reading(serial, datetime.date.max, datetime.date.max)
+        if (first - origin).days <= number <= (last - origin).days:
             day = origin + datetime.timedelta(number)
-            return _Reading(EXCEL_SERIAL if origin == EXCEL_ORIGIN else SAS_SERIAL, day, day)
+            return _Reading(serial, day, day)
         return _Reading(kind=Kind.PLACEHOLDER if number in (1, 2) else Kind.UNREADABLE)
 
     # Six digits are a date without its century, of which the shortest would pass for counts of days.
     if sum(100_000 <= number < 1_000_000 for number in numbers) > len(numbers) / 4:
         first = datetime.date.max
-    return [counted(reading.number) if reading.form is _Pending.NUMBER else reading for reading in readings]
+    return [counted(reading) if reading.form is _Pending.NUMBER else reading for reading in readings]
+
+
+def _are_decimal_years(readings: list[_Reading]) -> bool:
+    """Whether some have decimals that could not be a month, as those of 2008.12 could."""
+    hundredths = {round(100 * reading.fraction, 6) for reading in readings}
+    return not hundredths <= set(range(13))
+
+
+def _decimal_year(year: int, fraction: float) -> datetime.date:
+    """The day that starts nearest to that share of the year: 2009.0 is 1 January."""
+    if year == datetime.MAXYEAR:
+        return datetime.date.max
+    start = datetime.date(year, 1, 1)
+    length = (start.replace(year=year + 1) - start).days
+    return start + datetime.timedelta(round(fraction * length))
 
 
 def _orders(readings: list[_Reading]) -> set[bool]:

@@ -60,11 +60,11 @@ def read_durations(
     numbers = read_numbers(column, decimal, elsewhere)
     stated = ~np.isnan(lengths)
     if unit in (None, "day") and not stated.any():
-        return Durations(numbers.values, numbers.unreadable, numbers.unsettled, stated)
+        return Durations(numbers.values, numbers.unreadable, numbers.unsettled, numbers.guessed, stated)
     unknown = np.zeros(len(column), dtype=bool)
     if unit is None and (lengths > 1).any():
         unknown = ~stated & (np.abs(numbers.values) > 0)
     lengths[~stated] = DAYS[unit or "day"]
     days = np.where(unknown, np.nan, numbers.values * lengths)
     days = np.where(lengths >= DAYS_PER_MONTH, np.round(days), days)
-    return Durations(days, numbers.unreadable | unknown, numbers.unsettled, stated)
+    return Durations(days, numbers.unreadable | unknown, numbers.unsettled, numbers.guessed, stated)

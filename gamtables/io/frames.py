@@ -1,7 +1,7 @@
 """Sources whose columns have types of their own: pandas and Polars frames, Parquet files, SAS datasets."""
 
-import io
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,15 +14,15 @@ from pandas.api.types import is_hashable
 from gamtables.arrays import IntArray
 from gamtables.errors import DataError
 from gamtables.io.chunk import FORMAT, SourceChunk
-from gamtables.io.dates import SAS_ORIGIN
+from gamtables.io.paths import partition_of
 from gamtables.io.request import Request
 from gamtables.io.rows import RowNames
 from gamtables.io.values import label
 from gamtables.messages import Message
 
 MAX_VALUES = 2_000_000_000
-SAS_DATASET = b"\0" * 12 + b"\xc2\xea\x81\x60\xb3\x14\x11\xcf"
-SAS_TRANSPORT = b"HEADER RECORD*******LIB"
+# Spark's timestamps would be read in nanoseconds, which do not reach 9999-12-31.
+_INT96_UNIT = "ms"
 
 
 def is_frame(source: object) -> bool:
@@ -84,14 +84,14 @@ def _needed(header: list[str], name: str, request: Request) -> list[str]:
     return [header[place] for place in sorted(set(request.places(header, name).values()))]
 
 
-def _from_file(frame: pd.DataFrame, name: str, request: Request, kind: str, skipped: int = 0) -> SourceChunk:
+def from_file(frame: pd.DataFrame, name: str, request: Request, kind: str, skipped: int = 0) -> SourceChunk:
     frame.index = pd.RangeIndex(skipped + 1, skipped + len(frame) + 1)
     return replace(read_frame(frame, name, request), found={FORMAT: kind})
 
 
 def read_parquet(data: bytes, name: str, request: Request) -> SourceChunk:
-    with pyarrow.parquet.ParquetFile(pa.BufferReader(data)) as file:
-        needed = _needed(file.schema_arrow.names, name, request)
+    with pyarrow.parquet.ParquetFile(pa.BufferReader(data), coerce_int96_timestamp_unit=_INT96_UNIT) as file:
+        needed = _stored_columns(file, name, request)
         size = file.metadata.num_rows * len(needed)
         if size > MAX_VALUES:
             raise DataError(
@@ -107,39 +107,32 @@ def read_parquet(data: bytes, name: str, request: Request) -> SourceChunk:
 
 def parquet_batches(path: Path, name: str, request: Request, rows: int) -> Iterator[SourceChunk]:
     # What is read ahead would be kept until the file is closed.
-    with pyarrow.parquet.ParquetFile(path, pre_buffer=False) as file:
+    with pyarrow.parquet.ParquetFile(path, pre_buffer=False, coerce_int96_timestamp_unit=_INT96_UNIT) as file:
         skipped = 0
-        for batch in file.iter_batches(rows, columns=_needed(file.schema_arrow.names, name, request)):
+        for batch in file.iter_batches(rows, columns=_stored_columns(file, name, request)):
             yield _from_arrow(batch, name, request, skipped)
             skipped += batch.num_rows
 
 
+def _stored_columns(file: Any, name: str, request: Request) -> list[str]:
+    """The columns to read from a Parquet file. The names of its folders may give the others."""
+    stored: list[str] = file.schema_arrow.names
+    needed = _needed([*stored, *(key for key in partition_of(Path(name)) if key not in stored)], name, request)
+    return [column for column in needed if column in stored] or stored[:1]
+
+
 def _from_arrow(table: Any, name: str, request: Request, skipped: int = 0) -> SourceChunk:
+    columns = dict(zip(table.schema.names, map(_plain, table.columns), strict=True))
+    for key, value in partition_of(Path(name)).items():
+        if key not in columns:
+            columns[key] = pa.repeat(value, table.num_rows)
     # Without pandas' own metadata, a column that it stored as the index stays a column.
-    return _from_file(table.to_pandas(date_as_object=False, ignore_metadata=True), name, request, "Parquet", skipped)
+    return from_file(pa.table(columns).to_pandas(date_as_object=False), name, request, "Parquet", skipped)
 
 
-def read_sas(data: bytes, name: str, request: Request) -> SourceChunk:
-    """A sas7bdat dataset or a transport file. A date with no format is a count of days from 1960."""
-    import pyreadstat
-
-    read: Any = pyreadstat.read_xport if data.startswith(SAS_TRANSPORT) else pyreadstat.read_sas7bdat
-    try:
-        try:
-            frame, _ = read(io.BytesIO(data), encoding=request.options.encoding)
-        except (UnicodeDecodeError, pyreadstat.ReadstatError):  # a transport file does not say its encoding
-            frame, _ = read(io.BytesIO(data), encoding=request.options.encoding or "WINDOWS-1252")
-    except (ValueError, pyreadstat.ReadstatError, pyreadstat.PyreadstatError) as error:
-        raise DataError(
-            "file.unreadable_sas",
-            "{file} cannot be read as a SAS dataset: {cause}. Export it again.",
-            file=name,
-            cause=error,
-        ) from None
-    # SAS has no integers and no missing text.
-    for header, column in frame.items():
-        if column.dtype.kind != "f":
-            frame[header] = column.mask(column.eq(""))
-        elif ((column % 1 == 0) & (column.abs() < 2**53)).all():
-            frame[header] = column.astype("int64")
-    return replace(_from_file(frame, name, request, "SAS"), origin=SAS_ORIGIN)
+def _plain(column: Any) -> Any:
+    """Some programs store their text as bytes."""
+    if pa.types.is_binary(column.type):
+        with suppress(pa.ArrowInvalid):
+            return column.cast(pa.string())
+    return column

@@ -2,16 +2,22 @@
 
 import glob
 import os
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
+from urllib.parse import unquote
 
 from gamtables.errors import DataError
 from gamtables.messages import suggestion
 
 PathLike = str | os.PathLike[str]
 
+_PARTITION = re.compile(r"([^=]+)=([^=]*)")
+# The lock that Excel keeps beside an open workbook, and what Spark writes beside its data.
+_SIDE_FILE = re.compile(r"~\$.*|_SUCCESS|_(common_)?metadata|_(started|committed)_.*")
+_VERSION_LOGS = ("_delta_log", ".hoodie")
 _FOUND: ContextVar[list[Path] | None] = ContextVar("found", default=None)
 
 
@@ -41,16 +47,70 @@ def existing_file(path: PathLike) -> Path:
 
 
 def existing_files(pattern: PathLike) -> list[Path]:
-    """The file at a path; or the files that it matches, in order, if it has a ``*``."""
+    """The file at a path; the parts of a Parquet folder; or the files that it matches, in order, if it has a ``*``."""
     path = Path(pattern).expanduser()
+    if path.is_dir():
+        return [existing_file(part) for part in _parquet_parts(path) or [path]]
     if path.is_file() or "*" not in str(path):
         return [existing_file(path)]
-    matches = map(Path, glob.glob(glob.escape(str(path)).replace("[*]", "*")))
-    # Excel keeps a lock file beside a workbook that is open.
-    found = sorted(match for match in matches if match.is_file() and not match.name.startswith("~$"))
+    found = []
+    for match in sorted(map(Path, glob.glob(glob.escape(str(path)).replace("[*]", "*")))):
+        if match.is_dir() and _PARTITION.fullmatch(match.name):
+            found += _parquet_parts(match)
+        elif match.is_file() and not _SIDE_FILE.fullmatch(match.name):
+            found.append(match)
     if not found:
         raise DataError("file.no_match", "No file matches {pattern}. Check the pattern.", pattern=str(path))
     return [existing_file(match) for match in found]
+
+
+def _parquet_parts(folder: Path) -> list[Path]:
+    """The files of a folder and of its partitions, if they are all Parquet; or else none."""
+    if any((folder / log).is_dir() for log in _VERSION_LOGS):
+        raise DataError(
+            "file.versioned_table",
+            "{path} is a Delta or a Hudi table, whose files also hold its former versions. Export its present rows as "
+            "Parquet.",
+            path=str(folder),
+        )
+    parts = []
+    for entry in sorted(folder.iterdir()):
+        if entry.name.startswith(("_", ".")) and not _PARTITION.fullmatch(entry.name):
+            continue
+        if entry.is_dir() and _PARTITION.fullmatch(entry.name):
+            inner = _parquet_parts(entry)
+            if not inner and any(not path.name.startswith(("_", ".")) for path in entry.iterdir()):
+                return []
+            parts += inner
+        elif _is_parquet(entry):
+            parts.append(entry)
+        else:
+            return []
+    return parts
+
+
+def _is_parquet(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(4) == b"PAR1"
+
+
+def partition_of(path: Path) -> dict[str, str | int | None]:
+    """The columns that the folders of a file give it, as Spark and Hive write them.
+
+    >>> partition_of(Path("claims/year=2020/cover=long%20term/part-0.parquet"))
+    {'year': 2020, 'cover': 'long term'}
+    """
+    columns: dict[str, str | int | None] = {}
+    for folder in path.absolute().parents:
+        found = _PARTITION.fullmatch(folder.name)
+        if found is None:
+            break
+        text = unquote(found[2])
+        value = int(text) if re.fullmatch("-?[0-9]{1,18}", text) else text
+        columns.setdefault(unquote(found[1]), None if text == "__HIVE_DEFAULT_PARTITION__" else value)
+    return dict(reversed(columns.items()))
 
 
 def files_in(folder: Path, patterns: Iterable[str]) -> list[Path]:

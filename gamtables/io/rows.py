@@ -10,6 +10,7 @@ from gamtables.arrays import BoolArray, IntArray
 from gamtables.errors import DataError
 from gamtables.messages import Message, joined, listing
 
+CORRECT = Message("rows.correct", "Correct it.", "Correct them.")
 _NAMES = {"line": Message("rows.line", "line {label!s}"), "row": Message("rows.row", "row {label!s}")}
 
 

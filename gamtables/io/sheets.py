@@ -16,6 +16,7 @@ from gamtables.messages import listing
 Dialect = Literal["plain", "french"]
 TEXT_STAYS_TEXT = {"strings_to_formulas": False, "strings_to_urls": False}
 
+_SHEET_ROWS = 2**20  # with the header
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NUMBER = re.compile(r"[-+]?[0-9]+([.,][0-9]+)?")
 
@@ -39,6 +40,13 @@ def write_frame(path: PathLike, frame: pd.DataFrame, dialect: Dialect = "plain")
     if ending == ".csv":
         write_frames(path, [frame], dialect)
         return
+    if len(frame) >= _SHEET_ROWS:
+        raise OptionError(
+            "file.too_many_rows",
+            "{path} would have {rows:,} rows, which is more than a sheet holds. Write it as .csv.",
+            path=str(path),
+            rows=len(frame),
+        )
     with (
         replacing(path) as draft,
         pd.ExcelWriter(draft, engine="xlsxwriter", engine_kwargs={"options": TEXT_STAYS_TEXT}) as book,

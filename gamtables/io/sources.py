@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, fields, replace
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -19,29 +20,30 @@ import pyarrow as pa
 
 from gamtables.arrays import AnyArray, BoolArray
 from gamtables.errors import DataError, OptionError, warn
-from gamtables.io import frames
-from gamtables.io.chunk import COMPRESSION, SourceChunk
+from gamtables.io import frames, sas
+from gamtables.io.chunk import COMPRESSION, SEPARATOR, SHEET, SourceChunk
 from gamtables.io.content import unpacked
-from gamtables.io.dates import Dates, proved_orders, read_dates
-from gamtables.io.delimited import read_delimited
+from gamtables.io.dates import Dates, Kind, are_midnights_in_utc, proved_orders, read_dates
+from gamtables.io.delimited import SEPARATORS, read_delimited
 from gamtables.io.durations import Durations, DurationUnit, read_durations
 from gamtables.io.non_data_rows import RULES, find_non_data_rows
-from gamtables.io.numbers import UNSEEN, Numbers, proved_marks, read_numbers
+from gamtables.io.numbers import CONTINENTAL, UNSEEN, Numbers, proved_marks, read_numbers
 from gamtables.io.paths import PathLike, existing_files
 from gamtables.io.request import FileOptions, Request
+from gamtables.io.rows import CORRECT as CORRECT
 from gamtables.io.rows import NonDataRows, RowNames
 from gamtables.io.stacking import (
     aligned,
     end_to_end,
     row_names,
     stacked,
-    whole_numbers,
     without_empty_columns,
     without_rows,
 )
-from gamtables.io.values import are_blank, distinct_texts, matching
+from gamtables.io.text_columns import TextColumn
+from gamtables.io.values import label, not_available
 from gamtables.io.workbooks import read_workbook
-from gamtables.messages import Message, joined
+from gamtables.messages import Message, joined, listing
 
 DataSource = PathLike | pd.DataFrame | Sequence[PathLike | pd.DataFrame]
 """A path, a pattern with ``*``, a pandas or a Polars frame, or a list of these."""
@@ -49,20 +51,17 @@ DataSource = PathLike | pd.DataFrame | Sequence[PathLike | pd.DataFrame]
 T = TypeVar("T")
 N = TypeVar("N", bound=Numbers)
 
-_CODE = r"0[0-9].*|\([0-9]+\)|[0-9]+-"
 _FORMAT_MARKS = {
     "workbook": (b"PK\x03\x04", b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"),
     "parquet": (b"PAR1",),
-    "sas": (frames.SAS_DATASET, frames.SAS_TRANSPORT),
+    "sas": (sas.SAS_DATASET, sas.SAS_TRANSPORT),
 }
 _READERS: dict[str, Callable[[bytes, str, Request], SourceChunk]] = {
     "parquet": frames.read_parquet,
-    "sas": frames.read_sas,
+    "sas": sas.read_sas,
     "text": read_delimited,
 }
 _DAMAGE = (OSError, EOFError, NotImplementedError, pa.ArrowException, csv.Error, zipfile.BadZipFile, zlib.error)
-
-CORRECT = Message("rows.correct", "Correct it.", "Correct them.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,36 +95,59 @@ class Source:
         return {title: rows for part in self.parts for title, rows in part.other_sheets.items()}
 
     def dates(self, name: Any) -> Dates:
+        self._warn_of_doubts(name)
         dayfirst = self.orders.get(name, self.options.dayfirst)
         each = [
             read_dates(part.frame[name], dayfirst, part.origin, partial(_proved, part, proved_orders))
             for part in self.parts
         ]
         forms = dict.fromkeys(form for dates in each for form in dates.forms)
-        return Dates(
+        found = Dates(
             days=end_to_end(dates.days for dates in each),
             kinds=end_to_end(dates.kinds for dates in each),
             forms=tuple(forms),
         )
+        if (rows := found.kinds == Kind.NOT_AVAILABLE.value).any():
+            warn(not_available(self.parts[0].name, name, int(rows.sum()), self.rows.name(int(rows.argmax()))))
+        if shifted := [part.name for part in self.parts if are_midnights_in_utc(part.frame[name])]:
+            warn(
+                "data.dates_in_utc",
+                "{file}, column {column!r}: the times are 22:00 or 23:00, which is how midnight in Europe is stored in "
+                "UTC. If so, each date is read one day early. Export dates without a time, or in local time.",
+                file=shifted[0],
+                column=name,
+            )
+        return found
 
-    def numbers(self, name: Any, in_days: bool = False) -> Numbers:
+    def numbers(self, name: Any, in_days: bool = False, percent: bool = False) -> Numbers:
+        """With ``in_days``, as ``durations``. With ``percent``, a column of percentages is read in hundredths."""
         if in_days:
             return self.durations(name)
-        each = [read_numbers(part.frame[name], self.options.decimal, self._marks(part)) for part in self.parts]
+        self._warn_of_doubts(name)
+        decimal = self.options.decimal
+        each = [read_numbers(part.frame[name], decimal, self._marks(part), percent=percent) for part in self.parts]
         return _end_to_end(each)
 
     def durations(self, name: Any, unit: DurationUnit | None = None) -> Durations:
         """A column in days. A number that does not carry its unit is in ``unit``."""
+        self._warn_of_doubts(name)
         each = [read_durations(part.frame[name], self.options.decimal, self._marks(part), unit) for part in self.parts]
         return _end_to_end(each)
 
     def _marks(self, part: SourceChunk) -> Callable[[], set[str]]:
-        """What finds out, if it is needed, what a file's columns prove of commas and points."""
-        return lambda: _proved(part, proved_marks) if self.whole else {UNSEEN}
+        """What finds out, if it is needed, what a file shows of commas and points."""
+        return lambda: _marks_of(part) if self.whole else {UNSEEN}
 
-    def sure_numbers(self, name: Any, among: BoolArray | bool = True, in_days: bool = False) -> Numbers:
+    def sure_numbers(
+        self, name: Any, among: BoolArray | bool = True, in_days: bool = False, percent: bool = False
+    ) -> Numbers:
         """As ``numbers``; but no option for invalid rows excuses a number that could be a thousand times another."""
-        numbers = self.numbers(name, in_days)
+        numbers = self.numbers(name, in_days, percent)
+        self.confirm(name, numbers, among)
+        return numbers
+
+    def confirm(self, name: Any, numbers: Numbers, among: BoolArray | bool = True) -> None:
+        """Refuse the numbers of a column that can be read in two ways, and warn of those whose mark was guessed."""
         self.rows.refuse(
             numbers.unsettled & among,
             str(name),
@@ -133,26 +155,28 @@ class Source:
             self.frame[name],
             Message("number.give_decimal", 'Say which mark comes before the decimals: decimal="," or decimal=".".'),
         )
-        return numbers
+        if (guessed := numbers.guessed & among).any():
+            first = int(guessed.argmax())
+            warn(
+                "data.point_may_group_thousands",
+                "column {column!r}: every point is followed by three digits (first: {first}, {example}), and is read "
+                "as a decimal point. If it stands between thousands, these numbers are 1,000 times too small: pass "
+                'decimal=",". Otherwise pass decimal=".".',
+                column=name,
+                first=self.rows.name(first),
+                example=listing([self.frame[name].iloc[first]]),
+            )
 
     def typed(self, name: Any) -> "pd.Series[Any]":
-        """A column as it is; or as numbers, if it is text that all reads so. Codes such as 01 or (1) stay text."""
-        column: pd.Series[Any] = self.frame[name]
-        if not self.is_text:
-            return column
-        texts = distinct_texts(column)[0]
-        texts = texts.filter(~are_blank(texts))
-        if not len(texts) or not matching(texts, r"[^0-9]{0,5}[0-9].*").all() or matching(texts, _CODE).any():
-            return column
-        numbers = self.numbers(name)
-        if numbers.unreadable.any():
-            if numbers.unreadable.mean() < 0.2 and _look_like_amounts(texts):
-                problem = Message("number.invalid", "holds no valid number", "hold no valid number")
-                self.rows.refuse(numbers.unreadable, str(name), problem, column, CORRECT)
-            return column
-        if numbers.unsettled.any():
-            numbers = self.sure_numbers(name)
-        return whole_numbers(pd.Series(numbers.values, column.index))
+        """A covariate's column: as numbers if it is a file's text that reads so, and otherwise as it is."""
+        self._warn_of_doubts(name)
+        numbers = partial(self.numbers, name, percent=True)
+        column = TextColumn(self.frame[name], self.rows, numbers, partial(self.confirm, name))
+        return column.of_file() if self.is_text else column.of_frame()
+
+    def _warn_of_doubts(self, name: Any) -> None:
+        for part in self.parts:
+            _warn_of_doubts(part, name)
 
     def warn_of_strays(self) -> None:
         """Warn of the rows that are no records, for readers that keep no ledger."""
@@ -177,9 +201,34 @@ def _end_to_end(each: Sequence[N]) -> N:
     return replace(each[0], **{name: end_to_end(getattr(numbers, name) for numbers in each) for name in names})
 
 
-def _look_like_amounts(texts: Any) -> bool:
-    """Whether all the texts are digits and marks, and some have a comma or a space, as dotted codes do not."""
-    return bool(matching(texts, r"[-+]?[0-9][0-9.,\s]*").all() and matching(texts, r".*[,\s].*").any())
+def _marks_of(part: SourceChunk) -> set[str]:
+    """What the columns of a file prove of commas and points, and whether its layout is a continental one."""
+    proved = _proved(part, proved_marks)
+    separator = part.found.get(SEPARATOR)
+    if SHEET in part.found:  # its own numbers are given a point, which says nothing of what was typed as text
+        proved.discard("decimal .")
+    if separator in (None, SEPARATORS[";"]) or (separator != SEPARATORS[","] and True in _proved(part, proved_orders)):
+        proved.add(CONTINENTAL)
+    return proved
+
+
+def _warn_of_doubts(chunk: SourceChunk, name: Any) -> None:
+    for doubt in chunk.doubts.pop(name, ()):
+        warn(doubt)
+
+
+def _warn_of_rounded_keys(chunk: SourceChunk, name: str) -> None:
+    """A spreadsheet saves a long number in a CSV file as it shows it, with a few digits and an exponent."""
+    keys = [label(key) for key in chunk.frame[name].iloc[:200]]
+    if rounded := [key for key in keys if re.fullmatch(r"[1-9][.,][0-9]{1,5}E\+[0-9]{2}", key)]:
+        warn(
+            "data.rounded_identifiers",
+            "{file}, column {column!r}: a spreadsheet has rounded identifiers, as in {example!r}, so that different "
+            "ones are now equal. Export the file again, with that column as text.",
+            file=chunk.name,
+            column=name,
+            example=rounded[0],
+        )
 
 
 def read_source(
@@ -200,6 +249,10 @@ def read_source(
     chunks = []
     for given, name in inputs(source):
         chunks += read_whole(given, name, request)
+    for chunk, (name, role) in product(chunks, roles.items()):
+        _warn_of_doubts(chunk, name)
+        if role in ("id", "claim"):
+            _warn_of_rounded_keys(chunk, name)
     return source_of(chunks, request.options)
 
 

@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,21 @@ from pandas.api.types import is_bool_dtype, is_numeric_dtype
 
 from gamtables.arrays import BoolArray, FloatArray, IntArray
 from gamtables.errors import OptionError
+from gamtables.messages import Message
 
-NO_VALUE = ("", "NA", "N/A", "NaN", "nan", "NULL", "#N/A")
+NOT_AVAILABLE = "#N/A"
+NO_VALUE = ("", "NA", "N/A", "NaN", "nan", "NULL", NOT_AVAILABLE)
+UNCALCULATED = "#UNCALCULATED!"
+"""Stands for a formula whose result the workbook does not store."""
+ERROR_CELLS = (
+    *("#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!", "#ERROR!", UNCALCULATED),
+    *("#VALEUR!", "#NOM?", "#NOMBRE!", "#NUL!"),
+)
+_STAND_INS = (  # not a message
+    *("n/a", "n.a.", "n/d", "n.d.", "null", "(null)", "<na>", "none", "\\N", "-", "--", "?", "."),
+    *("unknown", "missing", "inconnu", "inconnue", "néant", "non renseigné"),
+)
+_BLANKS = (*NO_VALUE, *ERROR_CELLS, *(case(word) for word in _STAND_INS for case in (str, str.upper, str.capitalize)))
 PLAIN_NUMBER = r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?"
 _ISO_DATE = re.compile(r"([0-9]{4}-[0-9]{2}-[0-9]{2})([T ][0-9:.]+(Z|[-+][0-9:]+)?)?")
 
@@ -87,9 +101,34 @@ def text_column(texts: Any, codes: IntArray, distinct: bool = False) -> "pd.Cate
     return pd.Categorical.from_codes(codes, categories, validate=False)
 
 
+def among(texts: Any, words: Sequence[str]) -> BoolArray:
+    """Which of an Arrow array's texts are one of these words."""
+    return np.asarray(pc.is_in(texts, pa.array(words)).to_numpy(zero_copy_only=False), dtype=bool)
+
+
+def are_empty(texts: Any) -> BoolArray:
+    """Which texts are empty, or what a program writes for no value."""
+    return among(texts, NO_VALUE)
+
+
 def are_blank(texts: Any) -> BoolArray:
-    """Which of an Arrow array's texts are empty, or a word for no value."""
-    return np.asarray(pc.is_in(texts, pa.array(NO_VALUE)).to_numpy(zero_copy_only=False), dtype=bool)
+    """Which texts name nothing: those that are empty, what people type for no value, and a spreadsheet's errors."""
+    return among(texts, _BLANKS)
+
+
+def not_available(file: str, column: object, count: int, first: Message) -> Message:
+    """The warning for cells of #N/A. A look-up gives it where there is no value, and also where it fails."""
+    return Message(
+        "data.not_available_cells",
+        "{file}, column {column!r}: {count:,} row holds #N/A ({first}), and is read as blank. A blank end means still "
+        "open. If a look-up failed there, correct it; otherwise empty the cell.",
+        "{file}, column {column!r}: {count:,} rows hold #N/A (first: {first}), and are read as blank. A blank end "
+        "means still open. If a look-up failed there, correct it; otherwise empty the cells.",
+        file=file,
+        column=column,
+        count=count,
+        first=first,
+    )
 
 
 def matching(texts: Any, pattern: str) -> BoolArray:

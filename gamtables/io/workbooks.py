@@ -3,22 +3,17 @@
 import io
 import re
 import zipfile
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 from typing import Any
 
-import numpy as np
-import pandas as pd
-import pyarrow as pa
-
-from gamtables.arrays import IntArray
 from gamtables.errors import DataError, OptionError
-from gamtables.io.chunk import FORMAT, HEADER, HIDDEN_SHEETS, SHEET, UNREAD_SHEETS, SourceChunk
+from gamtables.io.chunk import HIDDEN_SHEETS, UNREAD_SHEETS, SourceChunk
 from gamtables.io.content import BLOCK, check_unpacked
 from gamtables.io.request import Request
-from gamtables.io.rows import RowNames
-from gamtables.io.values import label, text_column
+from gamtables.io.sheet_marks import SheetMarks, read_marks, unreadable
+from gamtables.io.sheet_marks.xml_books import column_number
+from gamtables.io.sheet_rows import read_sheet, texts
 from gamtables.io.words import Spellings, fold
 from gamtables.messages import Message, listing, suggestion
 
@@ -28,7 +23,6 @@ MAX_SHEET_CELLS = 60_000_000
 _ANY_SPAN_UP_TO = 5_000_000
 _FILLED_CELL = rb'<(?:\w+:)?c\s[^>]*?\br=["\']%s["\'][^>/]*>'
 _COLUMNS, _ROWS = (re.compile(_FILLED_CELL % place) for place in (rb"([A-Za-z]+)\d+", rb"[A-Za-z]+(\d+)"))
-_LIKE_THOUSANDS = re.compile(r"-?[1-9][0-9]{0,2}\.[0-9]{3}")
 
 
 def read_workbook(data: bytes, name: str, request: Request) -> list[SourceChunk]:
@@ -39,17 +33,12 @@ def read_workbook(data: bytes, name: str, request: Request) -> list[SourceChunk]
         _check_size(data, name)
     try:
         with CalamineWorkbook.from_filelike(io.BytesIO(data)) as book:
-            return _read_sheets(book, name, request)
+            return _read_sheets(book, data, name, request)
     except CalamineError as error:
-        raise DataError(
-            "workbook.unreadable",
-            "{file} cannot be read as a workbook: {cause}. Save it again, with no password.",
-            file=name,
-            cause=error,
-        ) from None
+        raise unreadable(name, error) from None
 
 
-def _read_sheets(book: Any, name: str, request: Request) -> list[SourceChunk]:
+def _read_sheets(book: Any, data: bytes, name: str, request: Request) -> list[SourceChunk]:
     from python_calamine import SheetVisibleEnum
 
     titles = book.sheet_names
@@ -66,12 +55,13 @@ def _read_sheets(book: Any, name: str, request: Request) -> list[SourceChunk]:
     lists = {UNREAD_SHEETS: unread, HIDDEN_SHEETS: hidden}
     found = {heading: listing(sheets) for heading, sheets in lists.items() if sheets}
     others = {title: _head(sheet_named(title), request) for title in unread} if request.lenient else {}
+    marks = read_marks(data, chosen, name)
     chunks = []
     for title in chosen:
         place = name
         if len(titles) > 1:
             place = Message("workbook.sheet", "{file}, sheet {sheet!r}", file=name, sheet=title)
-        chunk = _read_sheet(sheet_named(title).to_python(False), title, place, request)
+        chunk = read_sheet(sheet_named(title), marks.sheets.get(title, SheetMarks()), marks.origin, place, request)
         chunks.append(replace(chunk, found={**chunk.found, **found}, other_sheets=others))
     return chunks
 
@@ -109,14 +99,10 @@ def _span(archive: zipfile.ZipFile, member: zipfile.ZipInfo, name: str) -> tuple
                     file=name,
                 )
             if "sheet" in member.filename.lower():
-                columns = max([columns, *map(_column_number, set(_COLUMNS.findall(text)))])
+                columns = max([columns, *(column_number(letters.decode()) for letters in set(_COLUMNS.findall(text)))])
                 rows = max([rows, *map(int, set(_ROWS.findall(text)))])
             tail = block[-200:]
     return rows, columns
-
-
-def _column_number(letters: bytes) -> int:
-    return sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters.upper())))
 
 
 def _sheet_title(sheet: str | int, titles: list[str], name: str) -> str:
@@ -135,7 +121,7 @@ def _sheet_title(sheet: str | int, titles: list[str], name: str) -> str:
 
 
 def _head(sheet: Any, request: Request) -> list[list[str]]:
-    return _texts(sheet.to_python(False, nrows=request.options.head_length)) if sheet.height else []
+    return texts(sheet.to_python(False, nrows=request.options.head_length)) if sheet.height else []
 
 
 def _found_sheets(sheets: dict[str, Any], hidden: list[str], name: str, request: Request) -> list[str]:
@@ -179,33 +165,3 @@ def _found_sheets(sheets: dict[str, Any], hidden: list[str], name: str, request:
             sheets=listing(visible),
         )
     return filled
-
-
-def _texts(rows: Sequence[Sequence[Any]]) -> list[list[str]]:
-    return [[label(value) for value in row] for row in rows]
-
-
-def _cell_text(value: Any) -> str:
-    """A number gets a fourth decimal where three could be taken for thousands."""
-    text = label(value)
-    return text + "0" if isinstance(value, float) and _LIKE_THOUSANDS.fullmatch(text) else text
-
-
-def _read_sheet(rows: list[list[Any]], sheet: str, name: str, request: Request) -> SourceChunk:
-    heading = request.header_among(_texts(rows[: request.options.head_length]), name)
-    body = rows[heading.last + 1 :]
-    columns = {}
-    for header, place in request.places(heading.names, name, heading.aliases).items():
-        codes, uniques = pd.factorize(np.fromiter((row[place] for row in body), object, len(body)))
-        columns[header] = text_column(pa.array([_cell_text(value) for value in uniques], pa.string()), codes)
-
-    def whole_rows(positions: IntArray) -> list[list[str]]:
-        return _texts([body[position] for position in positions])
-
-    found: dict[str, str] = {
-        FORMAT: Message("workbook.format", "workbook"),
-        SHEET: sheet,
-        HEADER: heading.place("row"),
-    }
-    names = RowNames("row", pd.RangeIndex(heading.last + 2, len(rows) + 1))
-    return SourceChunk(name, pd.DataFrame(columns, copy=False), names, whole_rows, found, is_text=True)
