@@ -37,6 +37,28 @@ def add_months(days: AnyArray, months: IntArray | int) -> AnyArray:
     return moved
 
 
+def months_between(start: FloatArray, later: FloatArray) -> FloatArray:
+    """The calendar months from one day to another, with the share gone by of the next. NaN if either is not finite.
+
+    >>> months_between(np.array([0.0, 0.0]), np.array([31.0, 45.0])).tolist()
+    [1.0, 1.5]
+    """
+    known = np.isfinite(start + later)
+    first, last = (as_days(np.where(known, np.floor(days), 0)) for days in (start, later))
+    months = (_stamps(last, clamping=True) - _stamps(first, clamping=False)) // 32
+    reached, following = (day_numbers(add_months(first, months + step)) for step in (0, 1))
+    return np.where(known, months + (later - reached) / (following - reached), np.nan)
+
+
+def months_after(start: FloatArray, months: FloatArray) -> FloatArray:
+    """The reverse of ``months_between``."""
+    known = np.isfinite(start + months)
+    first = as_days(np.where(known, start, 0))
+    whole = np.floor(np.where(known, months, 0)).astype(np.intp)
+    reached, following = (day_numbers(add_months(first, whole + step)) for step in (0, 1))
+    return np.where(known, reached + (months - whole) * (following - reached), np.nan)
+
+
 def completed_years(birth: AnyArray, day: AnyArray) -> IntArray:
     """The number of anniversaries of ``birth`` up to and including ``day``."""
     return age_on(birth, day, "last_birthday")

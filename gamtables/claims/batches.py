@@ -9,11 +9,13 @@ import pandas as pd
 from pydantic import PositiveInt
 
 from gamtables.arrays import FloatArray
+from gamtables.claims.deductibles import proved_unit
+from gamtables.claims.findings import claim_findings
 from gamtables.claims.first_pass import BatchFields, Coding, FirstPassSummary
 from gamtables.claims.keywords import GivenColumns, GivenStatuses, ReadClaimsKeywords
 from gamtables.claims.options import ReadClaimsOptions
 from gamtables.claims.ordering import Grouping, Keys, OrderCheck
-from gamtables.claims.reader import spells_from, warn_of_names
+from gamtables.claims.reader import spells_and_evidence, warn_of_names
 from gamtables.claims.totals import Counted, Durations, Total, names_of
 from gamtables.errors import DataError, OptionError, held_warnings, located, warn
 from gamtables.experience.breaks import holds, merged
@@ -100,6 +102,10 @@ def count_claims(
     job = _Job(checked, batching, request, Grouping.of(checked))
     job = job.surveyed(each(job, _Job.survey))
     total = Total(each(job, _Job.count))
+    edges = total.evidence.edges
+    if unit := proved_unit(edges, checked):
+        job = replace(job, options=checked.model_copy(update={"deductible_unit": unit}))
+        total = Total(each(job, _Job.count))
     grids = total.grids(checked, batching.breaks)
     if not all(holds(total.cells.breaks, grid) for grid in grids.values()):
         tell(
@@ -113,7 +119,9 @@ def count_claims(
     cells.ledger = total.ledger
     cells.grids = grids if batching.breaks is None else {}
     cells.exit_times = total.exit_times(checked)
-    for message in total.warnings():
+    warnings = total.warnings()
+    said = {warning.code for warning in warnings}
+    for message in warnings + claim_findings(replace(total.evidence, edges=edges), total.ledger, checked, said):
         warn(message)
     return cells
 
@@ -168,10 +176,12 @@ class _Job:
             fields.written = {name for file, name in self.summary.written if file == chunk.name}
             fields.codings = self.codings
             fields.ledger.partial = True
-            spells = spells_from(fields, self.options)
+            spells, evidence = spells_and_evidence(fields, self.options)
             cells = spells.cells(self.options.covariates, self._grid(spells)) if len(spells) else None
         weights = telling_weights(spells.weight)
-        return Counted(chunk.name, cells, spells.ledger, Durations.of(spells), messages, fields.doubts, weights)
+        return Counted(
+            chunk.name, cells, spells.ledger, Durations.of(spells), messages, fields.doubts, weights, evidence
+        )
 
     def _grid(self, spells: Spells) -> FloatArray:
         if self.grid is not None:

@@ -31,6 +31,8 @@ class DatedClaims:
     covariates: dict[str, Covariate]
     into: IntArray
     """The row that each row is now part of."""
+    deductible_in_days: bool = False
+    """Whether the deductibles named their own units, and so are already converted."""
     periods: list[tuple[IntArray, FloatArray, FloatArray]] = field(default_factory=list)
     """Rows, each with the first and the last day of a period on claim. Kept only to find the days back at work."""
 
@@ -69,19 +71,27 @@ def read_dated(fields: Fields, options: ReadClaimsOptions) -> DatedClaims:
         paid_from = fields.days("paid_from", [options.paid_from], onset)
     else:
         paid_from = np.full(fields.rows, np.nan)
-    facts = _read_facts(fields, options, onset)
+    facts, deductible_in_days = _read_facts(fields, options, onset)
+    fields.ledger.exited = cause >= 0
     covariates = {name: fields.covariate(name, options) for name in options.covariates}
-    return DatedClaims(fields, options, cause, onset, end, paid_from, facts, covariates, np.arange(fields.rows))
+    into = np.arange(fields.rows)
+    return DatedClaims(fields, options, cause, onset, end, paid_from, facts, covariates, into, deductible_in_days)
 
 
-def _read_facts(fields: Fields, options: ReadClaimsOptions, onset: FloatArray) -> dict[str, FloatArray]:
+def _read_facts(fields: Fields, options: ReadClaimsOptions, onset: FloatArray) -> tuple[dict[str, FloatArray], bool]:
+    """The facts, and whether the deductible among them is known to be in days."""
     columns = options.columns
     facts = {}
     if "birth" in columns:
         facts["birth"] = fields.days("birth", columns["birth"], onset)
-    for role in ("age", "deductible", "weight"):
-        if role in columns:
-            facts[role] = fields.numbers(role, columns[role][0])
+    if "age" in columns:
+        facts["age"] = fields.numbers("age", columns["age"][0])
+    in_days = False
+    if "deductible" in columns:
+        unit = options.deductible_unit or options.unit_of_header
+        facts["deductible"], in_days = fields.deductibles(columns["deductible"][0], unit)
+    if "weight" in columns:
+        facts["weight"] = fields.numbers("weight", columns["weight"][0])
     if options.cover_end is not None:
         facts["cover_end"] = fields.days("cover_end", [options.cover_end], onset)
     if isinstance(options.retirement, str):
@@ -95,7 +105,7 @@ def _read_facts(fields: Fields, options: ReadClaimsOptions, onset: FloatArray) -
         facts["relapse_by"] = _as_fact(fields.key(options.relapse_by, folded=not options.exact_levels))
     if options.cumulative:
         facts["cumulative"] = np.where(fields.marked("cumulative", options.cumulative), 1.0, np.nan)
-    return facts
+    return facts, in_days
 
 
 def _as_fact(key: IntArray) -> FloatArray:

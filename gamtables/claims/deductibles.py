@@ -6,11 +6,13 @@ import pandas as pd
 from gamtables.arrays import BoolArray, FloatArray
 from gamtables.calendar import day_number
 from gamtables.claims.dated import DatedClaims
+from gamtables.claims.options import ReadClaimsOptions
 from gamtables.errors import warn
 from gamtables.messages import Message
-from gamtables.plausibility.units import unit_in_header
-from gamtables.units import days_in, duration
+from gamtables.plausibility.units import DeductibleEdges, deductible_in_other_unit
+from gamtables.units import Unit, duration, units_name
 
+_SAMPLED_CLAIMS = 50_000
 _IMPUTED = {
     "first_paid": Message("rule.deductible_first_paid", "No deductible: taken from its first paid day"),
     "mode": Message("rule.deductible_mode", "No deductible: taken from its contract's usual one"),
@@ -18,13 +20,13 @@ _IMPUTED = {
 }
 
 
-def deductibles(claims: DatedClaims) -> FloatArray:
+def deductibles(claims: DatedClaims, edges: DeductibleEdges) -> FloatArray:
     """The deductible as given, or as the first paid days show it. May move onsets and set claims aside."""
     options, ledger = claims.options, claims.fields.ledger
     rule = options.deductible
     wait = claims.paid_from - claims.onset
     cumulative = claims.facts["cumulative"] == 1 if options.cumulative else np.zeros(len(wait), dtype=bool)
-    days = _given(claims)
+    days = _in_days(claims, edges)
     # An extract may hold no payment from before the window, so that these waits can be far too long.
     early = claims.paid_from <= (day_number(options.first_day) if options.first_day else -np.inf)
     doubtful = early & cumulative
@@ -59,15 +61,57 @@ def deductibles(claims: DatedClaims) -> FloatArray:
 
 
 def _given(claims: DatedClaims) -> FloatArray:
-    """The days that a column or the option gives; NaN where they are to be found."""
+    """The numbers that a column or the option gives; NaN where they are to be found."""
     rule = claims.options.deductible
-    unit = claims.options.deductible_unit
     if "deductible" in claims.facts:
-        unit = unit or unit_in_header(claims.column("deductible"))
-        given = claims.facts["deductible"]
-    else:
-        given = np.full(len(claims.end), np.nan if isinstance(rule, str) else rule or 0.0)
-    return given * days_in(unit or "day", claims.options.days_per_month)
+        return claims.facts["deductible"]
+    return np.full(len(claims.end), np.nan if isinstance(rule, str) else rule or 0.0)
+
+
+def deductible_edges(claims: DatedClaims) -> DeductibleEdges:
+    """What the claims that have ended show of the unit of their deductibles, if that is in doubt."""
+    options = claims.options
+    is_given = "deductible" in claims.facts or isinstance(options.deductible, float)
+    if options.deductible_unit or claims.deductible_in_days or not is_given:
+        return DeductibleEdges()
+    rows = np.flatnonzero(claims.kept & (claims.cause >= 0))
+    rows = rows[:: len(rows) // _SAMPLED_CLAIMS + 1]
+    return DeductibleEdges.of(_given(claims)[rows], claims.end[rows] - claims.onset[rows] + 1)
+
+
+def proved_unit(edges: DeductibleEdges, options: ReadClaimsOptions) -> Unit | None:
+    """The unit that the claims prove, if it is not the one that would be taken without them."""
+    shown = edges.at_edge()
+    if shown and shown.certain and shown.unit != (options.unit_of_header or "day"):
+        return shown.unit
+    return None
+
+
+def unit_finding(edges: DeductibleEdges, options: ReadClaimsOptions) -> Message | None:
+    unit = proved_unit(edges, options)
+    if unit is None:
+        return deductible_in_other_unit(edges, options.unit_of_header)
+    return Message(
+        "data.deductible_unit_found",
+        "The deductibles in column {column!r} are read in {units}: for each value, claims start to end just after that "
+        "many {units}. Pass deductible_unit={unit!r} to confirm it, or another unit to overrule it.",
+        column=options.columns["deductible"][0],
+        units=units_name(unit),
+        unit=unit,
+    )
+
+
+def _in_days(claims: DatedClaims, edges: DeductibleEdges) -> FloatArray:
+    options, ledger = claims.options, claims.fields.ledger
+    given = _given(claims)
+    # A batch cannot prove a unit: the others might not.
+    proved = None if ledger.partial else proved_unit(edges, options)
+    unit = options.deductible_unit or proved or options.unit_of_header or "day"
+    if unit == "day" or claims.deductible_in_days:
+        return given
+    description = Message("rule.deductible_converted", "Its deductible is read in {units}", units=units_name(unit))
+    ledger.changed("deductible_converted", description, given > 0)
+    return options.clock._replace(unit=unit).days(claims.onset, given)
 
 
 def _require_known(claims: DatedClaims, days: FloatArray) -> None:

@@ -8,7 +8,6 @@ from gamtables.arrays import FloatArray
 from gamtables.calendar import add_months, as_days, day_number, day_numbers
 from gamtables.claims.dated import CENSORED, UNDECIDED, DatedClaims
 from gamtables.claims.problems import END_THE_WINDOW, EXIT_WITHOUT_END, FILL_IN, NO_KNOWN_END
-from gamtables.errors import warn
 from gamtables.messages import Message
 
 LONGEST_LIFE = 120  # years
@@ -47,6 +46,7 @@ def infer_statuses(claims: DatedClaims) -> None:
     still_open = undecided & ~ended
     claims.cause[ended] = options.causes.index(options.inferred_exit)
     claims.cause[still_open] = CENSORED
+    ledger.exited = claims.cause >= 0
     description = Message(
         "rule.inferred_closed", "Last paid by {day}: an exit by {cause!r}", day=last_exit, cause=options.inferred_exit
     )
@@ -54,13 +54,14 @@ def infer_statuses(claims: DatedClaims) -> None:
     description = Message("rule.inferred_open", "Paid after {day}: censored on its last paid day", day=last_exit)
     ledger.changed("inferred_open", description, still_open)
     if options.last_day > last_exit and (still_open & ledger.kept).any():
-        warn(
+        warning = Message(
             "data.exits_not_inferable",
             "No exit can be inferred after {last_exit}, but exposure is counted until {last_day}, which lowers the "
             "exit rates. End the window on {last_exit!s} to avoid that.",
             last_exit=last_exit,
             last_day=options.last_day,
         )
+        claims.fields.say(warning)
 
 
 def end_cover(claims: DatedClaims) -> FloatArray:
@@ -75,7 +76,7 @@ def end_cover(claims: DatedClaims) -> FloatArray:
     for rule, limit in limits.items():
         ledger.set_aside(f"after_{rule}", _STARTS_AFTER[rule], claims.onset > limit)
         reached = claims.end >= limit
-        ledger.changed(f"censored_at_{rule}", _RUNS_UNTIL[rule], reached & (limit <= stop))
+        ledger.censored(f"censored_at_{rule}", _RUNS_UNTIL[rule], reached & (limit <= stop))
         claims.end[reached] = limit[reached]
         claims.cause[reached] = CENSORED
         last = np.fmin(last, limit)

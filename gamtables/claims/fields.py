@@ -17,9 +17,11 @@ from gamtables.experience.covariates import Covariate, read_covariate
 from gamtables.experience.ledger import LedgerBuilder
 from gamtables.io import values
 from gamtables.io.dates import EXCEL_SERIAL, ISO, TYPED, Dates, Kind
+from gamtables.io.numbers import Numbers
 from gamtables.io.sources import DataSource, Source, read_source
 from gamtables.io.words import Spellings, fold
 from gamtables.messages import Message, joined, listing
+from gamtables.units import Unit
 
 _QUIET_DAYS = 90
 _UNSETTLED = Message(
@@ -41,6 +43,8 @@ class Fields:
         self.faulty = np.zeros(self.rows, dtype=bool)
         """The rows that were set aside as invalid, by the rules in ``faults``."""
         self.faults: set[str] = set()
+        self.said: set[str] = set()
+        """The codes of the warnings that make a later finding needless."""
         self._dates: dict[str, Dates] = {}
 
     @classmethod
@@ -81,7 +85,11 @@ class Fields:
     def doubt(self, subject: str, warning: Message | None) -> None:
         """Warn of something that these rows lack; or with None, say that they have it."""
         if warning:
-            warn(warning)
+            self.say(warning)
+
+    def say(self, warning: Message) -> None:
+        self.said.add(warning.code)
+        warn(warning)
 
     def invalid(
         self,
@@ -176,7 +184,19 @@ class Fields:
 
     def numbers(self, role: str, name: str, signed: bool = False) -> FloatArray:
         """The numbers of a column, with NaN for a blank. Anything but a finite number is invalid."""
-        found = self.source.sure_numbers(name, self.ledger.kept, in_days=role == "deductible")
+        return self._checked(role, name, self.source.sure_numbers(name, self.ledger.kept), signed)
+
+    def deductibles(self, name: str, unit: Unit | None) -> tuple[FloatArray, bool]:
+        """The numbers as they are written; or days, and True, if some values name their unit, as "13 weeks" does."""
+        found = self.source.durations(name)
+        if found.unsettled.any():
+            self.source.sure_numbers(name, self.ledger.kept, in_days=True)
+        in_days = bool(found.stated.any())
+        if in_days and unit:
+            found = self.source.durations(name, unit)
+        return self._checked("deductible", name, found), in_days
+
+    def _checked(self, role: str, name: str, found: Numbers, signed: bool = False) -> FloatArray:
         wrong = found.unreadable | np.isinf(found.values)
         if not signed:
             wrong |= found.values < 0

@@ -26,7 +26,7 @@ from gamtables.io.values import labels
 from gamtables.messages import Message, joined, listing
 from gamtables.options import OneOrMore, Options, Several
 from gamtables.signatures import takes
-from gamtables.units import TOLERANCE, days_in, duration
+from gamtables.units import TOLERANCE, duration
 
 CLAIM = "claim"
 _UNMATCHED = 0.05
@@ -130,7 +130,7 @@ def incidence(lives: Lives, claims: Spells, **options: Unpack[IncidenceKeywords]
     life, owner = _identities(lives, claims)
     _warn_of_lives_gone(claims, checked)
     onset = claims.onset
-    days = np.round(claims.exit * days_in(claims.unit, claims.days_per_month))
+    days = np.round(claims.clock.days(onset, claims.exit))
     back = np.where(_never_back(claims, checked.final), FAR, onset + days)
     start, stop = _at_risk(lives, claims, checked)
     ledger = _open_ledger(owner, days, checked.deductible)

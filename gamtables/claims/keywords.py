@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Literal, TypedDict
 
 from gamtables.calendar import AgeBasis
+from gamtables.experience.clock import SeniorityBasis
 from gamtables.experience.weights import WeightIs
 from gamtables.io.request import FileKeywords
 from gamtables.options import OneOrMore
@@ -24,13 +25,14 @@ class _RecordKeywords(TypedDict, total=False):
     duplicates: Literal["keep", "set_aside"]
     count_once: bool
     weight_is: WeightIs | None
+    age_basis: AgeBasis
 
 
 class _ClaimKeywords(TypedDict, total=False):
     horizon: float | None
     unit: Unit
     days_per_month: float
-    age_basis: AgeBasis
+    seniority_basis: SeniorityBasis
 
     claim: OneOrMore[str]
     paid_from: str | None

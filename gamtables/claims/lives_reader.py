@@ -12,9 +12,12 @@ import pandas as pd
 from gamtables.arrays import AnyArray, FloatArray, IntArray, sum_by
 from gamtables.calendar import day_number
 from gamtables.claims import problems
+from gamtables.claims.births import births_from_ages, check_births, one_birth_each
 from gamtables.claims.centuries import FAR
 from gamtables.claims.dated import CENSORED
+from gamtables.claims.evidence import RowSample
 from gamtables.claims.fields import Fields
+from gamtables.claims.findings import unsaid, window_days
 from gamtables.claims.keywords import GivenColumns, GivenStatuses, ReadLivesKeywords
 from gamtables.claims.options import ReadLivesOptions
 from gamtables.claims.problems import BLANK, FILL_IN
@@ -24,15 +27,16 @@ from gamtables.experience.covariates import Covariate, record_missing, warn_of_m
 from gamtables.experience.ledger import LedgerBuilder
 from gamtables.experience.lexis import Birthdays
 from gamtables.experience.lives import OLDEST, Lives, check_names
+from gamtables.experience.losses import large_losses
 from gamtables.experience.records import Records
 from gamtables.experience.selection import ComparedColumn
-from gamtables.io.dates import Kind
 from gamtables.io.rows import RowNames
 from gamtables.io.sources import DataSource
 from gamtables.messages import Message
+from gamtables.plausibility import windows
 from gamtables.signatures import takes
 
-_EARLIEST = day_number(datetime.date(1500, 1, 1))
+_YEARS_WITHOUT_EXIT = 5_000
 
 
 @takes(ReadLivesOptions)
@@ -75,14 +79,18 @@ def read_lives(
     """
     checked = ReadLivesOptions.of(options, columns=columns, exits=exits or {}, censored=censored)
     check_names(checked.covariates)
-    warn_of_missed_roles(checked.covariates, set(checked.roles) - set(columns), truncated=True)
+    warn_of_missed_roles(checked.covariates, set(checked.roles) - {"age", *columns}, truncated=True)
     fields = Fields.open(source, checked)
     cover = _read(fields, checked)
     if checked.count_once:
         _end_at_exit(cover, fields, checked)
         _join_renewals(cover, fields)
+    of_statuses = _finding_on_statuses(cover, fields, checked)
     _observe(cover, fields, checked)
-    return _lives(cover, fields, checked)
+    lives = _lives(cover, fields, checked)
+    for finding in unsaid(_findings(lives, cover, fields, of_statuses), fields.said):
+        warn(finding)
+    return lives
 
 
 @dataclass(eq=False)
@@ -107,13 +115,20 @@ def _read(fields: Fields, options: ReadLivesOptions) -> _Cover:
         cause = np.full(fields.rows, CENSORED)
     start = fields.days("start", columns["start"])
     end = fields.days("end", columns["end"], start)
-    birth = fields.days("birth", columns["birth"], start)
-    _check_periods(fields, options, start, end, cause)
-    _check_births(fields, options, birth, start)
+    fields.ledger.exited = cause >= 0
+    if "birth" in columns:
+        birth = fields.days("birth", columns["birth"], start)
+        _check_periods(fields, options, start, end, cause)
+        check_births(fields, options, birth, start)
+    else:
+        _check_periods(fields, options, start, end, cause)
+        birth = births_from_ages(fields, options, start)
     life = None
     if "id" in columns:
         life = fields.codes(columns["id"][0], ordered=False)
         fields.invalid("missing_id", life < 0, columns["id"][0], BLANK, remedy=FILL_IN)
+        if "age" in columns:
+            birth = np.minimum(one_birth_each(np.where(fields.ledger.kept, birth, np.nan), life), start)
     birth = np.where(fields.ledger.kept, birth, 0)
     start = np.where(fields.ledger.kept, start, 0)
     stop = np.where(end < FAR, end + options.end_day_counted, FAR)
@@ -133,19 +148,6 @@ def _check_periods(
         fields.invalid("no_known_end", ~(end < FAR), name, problems.NO_KNOWN_END, remedy=problems.END_THE_WINDOW)
     else:
         fields.warn_of_quiet_end(options.last_day, start, end, cause)
-
-
-def _check_births(fields: Fields, options: ReadLivesOptions, birth: FloatArray, start: FloatArray) -> None:
-    name = options.columns["birth"][0]
-    if options.ages:
-        placeholder = np.isnan(birth) & fields.dates(name).are(Kind.PLACEHOLDER)
-        fields.ledger.set_aside("placeholder_birth", problems.PLACEHOLDER_BIRTH, placeholder)
-    fields.invalid("missing_birth", np.isnan(birth), name, problems.BLANK_BIRTH, remedy=FILL_IN)
-    problem = Message("cover.born_after_start", "is born after it starts", "are born after they start")
-    fields.invalid("born_after_start", birth > start, name, problem, partial(problems.later, birth, start))
-    too_old = (start - birth > OLDEST * 365.25) | (birth < _EARLIEST)
-    problem = Message("cover.too_old_at_start", "starts over {oldest} years old", "start over {oldest} years old")
-    fields.invalid("impossible_age", too_old, name, problem.given(oldest=OLDEST))
 
 
 def _end_at_exit(cover: _Cover, fields: Fields, options: ReadLivesOptions) -> None:
@@ -226,7 +228,7 @@ def _keep_within(limits: _Limits, cover: _Cover, ledger: LedgerBuilder) -> None:
     runs_past = cover.stop > limits.closes
     ledger.set_aside(f"outside_{limits.name}", limits.outside, outside)
     ledger.changed(f"enters_at_{limits.name}", limits.enters, cover.start < limits.opens)
-    ledger.changed(f"censored_at_{limits.name}", limits.censored, runs_past)
+    ledger.censored(f"censored_at_{limits.name}", limits.censored, runs_past)
     cover.cause = np.where(runs_past, CENSORED, cover.cause)
     cover.start = np.maximum(cover.start, limits.opens)
     cover.stop = np.minimum(cover.stop, limits.closes)
@@ -267,6 +269,35 @@ def _lives(cover: _Cover, fields: Fields, options: ReadLivesOptions) -> Lives:
     lives.ledger = closed_ledger
     lives.weight_is = options.weight_is
     return lives
+
+
+def _finding_on_statuses(cover: _Cover, fields: Fields, options: ReadLivesOptions) -> Message | None:
+    """On the periods as the source has them, before the window cuts them."""
+    if not options.exits:
+        return None
+    rows = np.flatnonzero(fields.ledger.kept)
+    start, end, exited = cover.start[rows], cover.stop[rows] - 1, cover.cause[rows] >= 0
+    first_day, last_day = window_days(options)
+    endings = windows.Endings.of(start, end, exited, (first_day, last_day))
+    # A few lives may well have no death.
+    is_large = np.maximum(np.minimum(end, last_day) - start, 0).sum() > _YEARS_WITHOUT_EXIT * 365
+    return (
+        (windows.open_only(endings) if is_large else None)
+        or windows.exits_on_last_day(endings, last_day)
+        or windows.exited_lives_only((end - cover.birth[rows]) / 365.25, end, exited)
+    )
+
+
+def _findings(lives: Lives, cover: _Cover, fields: Fields, of_statuses: Message | None) -> list[Message | None]:
+    rows = np.flatnonzero(fields.ledger.kept)
+    birth, start, stop, cause = (values[rows] for values in (cover.birth, cover.start, cover.stop, cover.cause))
+    seen = windows.Observation.of(birth, start, stop - 1, cause >= 0, windows.AGE_BANDS)
+    findings = [of_statuses or windows.window_without_exits(seen), *large_losses(lives.ledger, int(lives.event.sum()))]
+    if cover.life is None:  # with an id, a copy is an overlap
+        columns = [cover.issued[rows], stop, cause, lives.weights]
+        columns += [covariate.values for covariate in lives.covariates.values()]
+        findings.append(RowSample.of(birth, columns).finding())
+    return findings
 
 
 def _weights(fields: Fields, name: str) -> FloatArray:

@@ -203,6 +203,8 @@ def _merge(
     claims.onset[groups.heads] = np.fmin.reduceat(claims.onset[rows], groups.starts)
     claims.end[groups.heads] = end
     claims.cause[groups.heads] = cause
+    if (exited := claims.fields.ledger.exited) is not None:
+        exited[groups.heads] = cause >= 0
 
     into = np.arange(len(key))
     into[rows] = groups.heads[groups.of_row]

@@ -6,6 +6,7 @@ from gamtables.errors import OptionError
 from gamtables.messages import Message, listing
 
 AGE = Message("claims.needs_age", "{option} needs a 'birth' or an 'age' in columns.")
+AGE_AT_START = Message("claims.needs_age_at_start", "{option} needs an 'age' in columns.")
 BIRTH = Message("claims.needs_birth", "{option} needs a 'birth' in columns.")
 BIRTH_TO_RETIRE = Message("claims.retirement_needs_birth", "{option} as an age needs a 'birth' in columns.")
 ID = Message("claims.needs_id", "{option} needs the 'id' of the life in columns.")

@@ -1,6 +1,6 @@
 """The part of each claim that could be seen, in seniority."""
 
-import math
+import datetime
 from typing import NamedTuple
 
 import numpy as np
@@ -10,16 +10,18 @@ from gamtables.calendar import day_number
 from gamtables.claims.dated import DatedClaims
 from gamtables.claims.merging import days_at_work
 from gamtables.messages import Message
-from gamtables.units import TOLERANCE, days_in
+from gamtables.units import TOLERANCE
 
 
 class Observed(NamedTuple):
-    """In the unit of the spells."""
+    """Seniorities in the unit of the spells, and the days observed as numbers from 1970."""
 
     entry: FloatArray
     exit: FloatArray
     event: BoolArray
     planned_exit: FloatArray | None
+    first_day: FloatArray
+    last_day: FloatArray
 
 
 def observe(claims: DatedClaims, hidden: FloatArray, covered_until: FloatArray) -> Observed:
@@ -49,30 +51,35 @@ def observe(claims: DatedClaims, hidden: FloatArray, covered_until: FloatArray) 
         ledger.changed("enters_at_window", description, elapsed > hidden)
         entry = np.maximum(hidden, elapsed)
 
-    unit = days_in(options.unit, options.days_per_month)
+    clock = options.clock
     planned = None
     if stop := options.last_day:
         available = seniority(day_number(stop))
         description = Message("rule.after_window", "Starts, or leaves its deductible, after {day}", day=stop)
         ledger.set_aside("after_window", description, available <= hidden)
         description = Message("rule.censored_at_window", "Still running on {day}: censored then", day=stop)
-        ledger.changed("censored_at_window", description, days > available)
+        ledger.censored("censored_at_window", description, days > available)
         event &= days <= available
         days = np.minimum(days, available)
         if options.cover_end or options.retirement:
             available = np.where(event, np.clip(seniority(covered_until), days, available), available)
-        planned = available / unit
+        planned = clock.seniority(claims.onset, available)
     description = Message("rule.within_deductible", "Ends within its deductible")
     ledger.set_aside("within_deductible", description, days <= hidden)
 
-    exit_ = days / unit
+    exit_ = clock.seniority(claims.onset, days)
     if options.horizon:
         # Statutory exits pile up on the day that contains the horizon.
-        last_day = math.ceil(options.horizon * unit - TOLERANCE)
+        last_day = np.ceil(clock.days(claims.onset, np.array([options.horizon])) - TOLERANCE)
         if options.beyond_horizon == "set_aside":
             ledger.set_aside("beyond_horizon", Message("rule.beyond_horizon", "Outlasts the horizon"), days > last_day)
         moved = (days == last_day) & (exit_ > options.horizon + TOLERANCE) & event
         description = Message("rule.exit_at_horizon", "Exits on the day that contains the horizon: counted there")
         ledger.changed("exit_at_horizon", description, moved)
         exit_[moved] = options.horizon
-    return Observed(entry / unit, exit_, event, planned)
+        days = np.minimum(days, last_day)
+    first_seen = np.maximum(claims.onset + np.floor(hidden), day_number(options.first_day or datetime.date.min))
+    last_seen = first_seen + days - np.floor(entry) - 1
+    if len(rows):  # days at work put the exit later than its seniority says
+        last_seen = np.where(event, claims.end, last_seen)
+    return Observed(clock.seniority(claims.onset, entry), exit_, event, planned, first_seen, last_seen)

@@ -9,12 +9,14 @@ from gamtables.calendar import AgeBasis
 from gamtables.claims import needs
 from gamtables.claims.needs import require
 from gamtables.errors import OptionError
+from gamtables.experience.clock import Clock, SeniorityBasis
 from gamtables.experience.covariates import RESERVED
 from gamtables.experience.weights import WeightIs
 from gamtables.io.request import FileOptions
 from gamtables.io.values import date, label
-from gamtables.messages import listing, suggestion
+from gamtables.messages import Message, listing, suggestion
 from gamtables.options import Several
+from gamtables.plausibility.units import unit_in_header
 from gamtables.units import DAYS_PER_MONTH, Unit
 
 ROLES = ("id", "birth", "age", "onset", "end", "status", "deductible", "weight")
@@ -94,12 +96,7 @@ class RecordOptions(FileOptions):
     @model_validator(mode="after")
     def _check_columns(self) -> Self:
         if missing := [role for role in self.required if role not in self.columns]:
-            raise OptionError(
-                "claims.missing_role",
-                "columns must say which column is the {role!r}; its keys are {keys}.",
-                role=missing[0],
-                keys=listing(self.columns),
-            )
+            raise OptionError(_missing_role(missing[0], self.columns))
         for key, names in self.columns.items():
             if len(names) > 1 and key not in DATE_ROLES:
                 raise OptionError(
@@ -114,6 +111,8 @@ class RecordOptions(FileOptions):
                 key=reserved[0],
                 roles=listing(self.roles),
             )
+        if "birth" in self.columns and "age" in self.columns:
+            raise OptionError("claims.birth_and_age", "columns has both 'birth' and 'age'. Keep one.")
         if self.count_once:
             require("count_once=", needs.ID, "id" in self.columns)
         if self.weight_is:
@@ -140,6 +139,15 @@ class RecordOptions(FileOptions):
         return self
 
 
+def _missing_role(role: str, columns: Columns) -> Message:
+    return Message(
+        "claims.missing_role",
+        "columns must say which column is the {role!r}; its keys are {keys}.",
+        role=role,
+        keys=listing(columns),
+    )
+
+
 def _check_order(option: str, bounds: tuple[Any, Any] | None) -> None:
     if bounds and None not in bounds and bounds[0] > bounds[1]:
         raise OptionError(
@@ -154,22 +162,25 @@ def _check_order(option: str, bounds: tuple[Any, Any] | None) -> None:
 class ReadLivesOptions(RecordOptions):
     """The options of ``read_lives``."""
 
-    roles = ("id", "birth", "start", "end", "status", "weight")
-    required = ("birth", "start", "end")
+    roles = ("id", "birth", "age", "start", "end", "status", "weight")
+    required = ("start", "end")
 
     columns: Columns
-    """The source's column for each role. ``birth``, ``start`` and ``end`` are required: ``start`` and ``end`` are the
-    first and the last day of cover, and ``end`` is blank for a life still insured, which needs a window with an end.
-    ``status`` goes with ``exits`` and ``censored``; without it no life exits, as for incidence. ``id`` identifies the
-    life. ``weight`` is an amount: only the default ``gam``, and ``gam`` or ``glm`` with ``family="quasipoisson"``,
-    then give true intervals, and the other models warn. Any other key is a covariate. A date may have a list of
-    columns: the first that holds a date is used."""
+    """The source's column for each role. ``start`` and ``end`` are required, with either the ``birth`` or the ``age``
+    at the start. ``start`` and ``end`` are the first and the last day of cover, and ``end`` is blank for a life still
+    insured, which needs a window with an end. ``status`` goes with ``exits`` and ``censored``; without it no life
+    exits, as for incidence. ``id`` identifies the life. ``weight`` multiplies its exit and its exposure: see
+    ``weight_is``. Any other key is a covariate. A date may have a list of columns: the first that holds a date is
+    used."""
     exits: dict[str, Several[Status]] = Field(default_factory=dict)
     """For each cause of exit, the statuses that mean it, such as ``{"death": ["dead"]}``."""
     censored: Several[Status] = ()
     """The statuses of the lives that have not exited. "" stands for a blank."""
     ages: Ages | None = None
     """The lowest and the highest attained age at which lives are observed."""
+    age_basis: AgeBasis = "last_birthday"
+    """What a whole ``age`` at the start of cover is: "last_birthday", "nearest_birthday" or "year_difference". The
+    birth is put in the middle of the year that this leaves possible. Ages with decimals are exact."""
     end_day_counted: bool = True
     """Whether ``end`` is the last day of cover. False makes it the first day without cover."""
     count_once: bool = False
@@ -184,6 +195,10 @@ class ReadLivesOptions(RecordOptions):
                 "cover.status_unpaired",
                 "A 'status' in columns goes with exits= and censored=. Give the column and its statuses, or neither.",
             )
+        if "birth" not in self.columns and "age" not in self.columns:
+            raise OptionError(_missing_role("birth", self.columns))
+        if self.age_basis != "last_birthday":
+            require("age_basis=", needs.AGE_AT_START, "age" in self.columns)
         if self.ages and self.ages[1] > _OLDEST:
             raise OptionError("cover.ages_too_high", "ages stop at {oldest}.", oldest=_OLDEST)
         return self
@@ -219,6 +234,9 @@ class ReadClaimsOptions(RecordOptions):
     """The unit of seniority: "day", "week", "month" or "year"."""
     days_per_month: PositiveFloat = DAYS_PER_MONTH
     """The length of a month in days, such as 30; by default 365.25 / 12. A year is twelve months."""
+    seniority_basis: SeniorityBasis = "days"
+    """How months and years of seniority are counted: "days" gives them all one length, and "calendar" ends them on the
+    anniversaries of the onset. Take "calendar" if many claims last whole calendar months or years."""
     age_basis: AgeBasis = "last_birthday"
     """How the age at onset is found from ``birth``: "last_birthday", "nearest_birthday" or "year_difference". The last
     two are half a year older on average: give open claims an ``age`` on the same basis."""
@@ -286,6 +304,15 @@ class ReadClaimsOptions(RecordOptions):
     durations that are errors."""
 
     @property
+    def clock(self) -> Clock:
+        return Clock(self.unit, self.days_per_month, self.seniority_basis)
+
+    @property
+    def unit_of_header(self) -> Unit | None:
+        """The unit that the name of the deductible's column gives."""
+        return unit_in_header(self.columns["deductible"][0]) if "deductible" in self.columns else None
+
+    @property
     def causes(self) -> list[str]:
         causes = list(self.exits)
         if self.open_within is not None and self.inferred_exit not in causes:
@@ -334,8 +361,6 @@ class ReadClaimsOptions(RecordOptions):
                     "columns: write 'deductible' for {key!r}, or give the covariate another name.",
                     key=key,
                 )
-        if "birth" in self.columns and "age" in self.columns:
-            raise OptionError("claims.birth_and_age", "columns has both 'birth' and 'age'. Keep one.")
         if isinstance(self.deductible, float) and "deductible" in self.columns:
             raise OptionError(
                 "deductible.given_twice", "The deductible is given both as a column and as a number. Keep one."

@@ -12,10 +12,12 @@ from gamtables.calendar import age_on, as_days, day_number
 from gamtables.claims import endings, merging
 from gamtables.claims.centuries import FAR
 from gamtables.claims.dated import DatedClaims, read_dated
-from gamtables.claims.deductibles import deductibles
+from gamtables.claims.deductibles import deductible_edges, deductibles
+from gamtables.claims.evidence import Anniversaries, Evidence, RowSample
 from gamtables.claims.fields import Fields
+from gamtables.claims.findings import claim_findings, window_days
 from gamtables.claims.keywords import GivenColumns, GivenStatuses, ReadClaimsKeywords
-from gamtables.claims.observation import observe
+from gamtables.claims.observation import Observed, observe
 from gamtables.claims.options import ROLES, ReadClaimsOptions
 from gamtables.claims.problems import BLANK, BLANK_BIRTH, FILL_IN, PLACEHOLDER_BIRTH, later
 from gamtables.errors import warn
@@ -26,6 +28,8 @@ from gamtables.experience.spells import Spells
 from gamtables.io.dates import Kind
 from gamtables.io.sources import DataSource
 from gamtables.messages import Message
+from gamtables.plausibility.units import DeductibleEdges
+from gamtables.plausibility.windows import SENIORITY_BANDS, Endings, Observation
 from gamtables.signatures import takes
 
 _OPTIONS_THAT_NAME_A_COLUMN = ("claim", "paid_from", "cancelled", "cover_end", "retirement")
@@ -83,9 +87,45 @@ def warn_of_names(options: ReadClaimsOptions) -> None:
 
 def spells_from(fields: Fields, options: ReadClaimsOptions) -> Spells:
     """The work of ``read_claims``, on a source that has been opened."""
+    spells, evidence = spells_and_evidence(fields, options)
+    for finding in claim_findings(evidence, spells.ledger, options, fields.said):
+        warn(finding)
+    return spells
+
+
+def spells_and_evidence(fields: Fields, options: ReadClaimsOptions) -> tuple[Spells, Evidence]:
+    """The spells of a source or of a batch, and what their findings will rest on."""
     claims = read_dated(fields, options)
     covered_until = _clean(claims)
-    return _spells(claims, deductibles(claims), covered_until)
+    edges = deductible_edges(claims)
+    hidden = deductibles(claims, edges)
+    if "weight" in claims.facts:
+        fields.require_numbers("weight", claims.column("weight"), np.isnan(claims.facts["weight"]))
+    age = _ages(claims)
+    valid = np.flatnonzero(claims.kept)
+    ends = Endings.of(claims.onset[valid], claims.end[valid], claims.cause[valid] >= 0, window_days(options))
+    seen = observe(claims, hidden, covered_until)
+    spells = _spells(claims, age, seen, covered_until)
+    return spells, _evidence(claims, spells, seen, ends, edges)
+
+
+def _evidence(claims: DatedClaims, spells: Spells, seen: Observed, ends: Endings, edges: DeductibleEdges) -> Evidence:
+    options = claims.options
+    rows = np.flatnonzero(claims.kept)
+    onset = claims.onset[rows]
+    observation = Observation.of(onset, seen.first_day[rows], seen.last_day[rows], spells.event, SENIORITY_BANDS)
+    facts = [claims.facts[name] for name in ("birth", "age", "deductible", "weight") if name in claims.facts]
+    columns = [claims.end[rows], claims.cause[rows], *(fact[rows] for fact in facts)]
+    columns += [covariate.values for covariate in spells.covariates.values()]
+    if spells.id is not None:
+        columns.append(spells.id)
+    anniversaries = Anniversaries()
+    if options.unit in ("month", "year") and not options.clock.is_calendar:
+        ended = rows[spells.event]
+        days = claims.end[ended] - claims.onset[ended] + 1
+        anniversaries = Anniversaries.of(claims.onset[ended], days, options.unit, options.days_per_month)
+    sample = RowSample.of(onset, columns)
+    return Evidence(ends, observation, sample, edges, anniversaries, int(spells.event.sum()))
 
 
 def _clean(claims: DatedClaims) -> FloatArray:
@@ -124,13 +164,8 @@ def _warn_of_misplaced_options(claims: DatedClaims) -> None:
             )
 
 
-def _spells(claims: DatedClaims, hidden: FloatArray, covered_until: FloatArray) -> Spells:
+def _spells(claims: DatedClaims, age: AnyArray | None, seen: Observed, covered_until: FloatArray) -> Spells:
     options, ledger = claims.options, claims.fields.ledger
-    weight = claims.facts.get("weight")
-    if weight is not None:
-        claims.fields.require_numbers("weight", claims.column("weight"), np.isnan(weight))
-    age = _ages(claims)
-    seen = observe(claims, hidden, covered_until)
     lives = _lives(claims) if "id" in options.columns else None
     for name, covariate in claims.covariates.items():
         record_missing(name, covariate, ledger)
@@ -142,7 +177,7 @@ def _spells(claims: DatedClaims, hidden: FloatArray, covered_until: FloatArray) 
         seen.event,
         age,
         causes,
-        weight,
+        claims.facts.get("weight"),
         claims.covariates,
         lives,
         planned_exit=seen.planned_exit,
@@ -152,6 +187,7 @@ def _spells(claims: DatedClaims, hidden: FloatArray, covered_until: FloatArray) 
     spells = Spells._from_records(records, ledger, options.unit, options.horizon, options.days_per_month)
     first, last = (day_number(day) if day else None for day in (options.first_day, options.last_day))
     spells.window = (first, last)
+    spells.seniority_basis = options.seniority_basis
     spells.weight_is = options.weight_is
     if options.ages:
         youngest, oldest = options.ages
@@ -244,18 +280,19 @@ def _lives(claims: DatedClaims) -> AnyArray:
         return lives[donor]
     if not options.count_once and options.relapse_days is None:
         life = column.cat.codes.to_numpy() if claims.fields.source.is_text else pd.factorize(column)[0]
-        _warn_of_repeats(life[claims.kept], claims.onset[claims.kept])
+        _warn_of_repeats(claims.fields, life[claims.kept], claims.onset[claims.kept])
     return lives
 
 
-def _warn_of_repeats(life: AnyArray, onset: FloatArray) -> None:
+def _warn_of_repeats(fields: Fields, life: AnyArray, onset: FloatArray) -> None:
     """Warn if many claims look like the lines of one."""
     pairs = np.sort(life * 1e7 + onset)
     repeats = np.count_nonzero(pairs[1:] == pairs[:-1])
     if repeats > max(len(pairs) / 10, 5):
-        warn(
+        warning = Message(
             "data.repeated_stoppages",
             "{count:,} rows have the life and the onset of another row, and each counts as a claim. If they are "
             "payment lines, join them with claim=; if they are several contracts, pass count_once=True.",
             count=repeats,
         )
+        fields.say(warning)

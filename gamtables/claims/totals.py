@@ -9,6 +9,7 @@ import pandas as pd
 
 from gamtables.arrays import FloatArray
 from gamtables.claims.batch_warnings import merged_doubts, merged_warnings
+from gamtables.claims.evidence import Evidence
 from gamtables.claims.options import ReadClaimsOptions
 from gamtables.errors import held_warnings
 from gamtables.experience.cells import Cells, ExitTimes
@@ -49,6 +50,7 @@ class Counted(NamedTuple):
     """By subject: a warning that holds unless another batch clears it, or None to clear it."""
     weights: FloatArray
     """Those that tell amounts from counts."""
+    evidence: Evidence | None
 
 
 def names_of(breaks: object) -> list[Any]:
@@ -65,7 +67,10 @@ class Total:
         cells: Cells | None = None
         self._batches: list[Counted] = []
         self._durations = Durations(Counter(), Counter())
+        evidence: Evidence | None = None
         for batch in batches:
+            if batch.evidence:
+                evidence = evidence + batch.evidence if evidence else batch.evidence
             if not cells:
                 cells = batch.cells
             elif batch.cells:
@@ -73,11 +78,13 @@ class Total:
                     cells = cells + batch.cells
             self._durations.entries.update(batch.durations.entries)
             self._durations.exits.update(batch.durations.exits)
-            self._batches.append(batch._replace(cells=None, durations=Durations(Counter(), Counter())))
+            self._batches.append(batch._replace(cells=None, durations=Durations(Counter(), Counter()), evidence=None))
         files = short_names([batch.file for batch in self._batches])
         self.ledger = Ledger.joined([batch.ledger for batch in self._batches], files).checked()
         assert cells is not None
+        assert evidence is not None
         self.cells = cells
+        self.evidence = evidence
         if cells.weighted:
             weights = np.concatenate([batch.weights for batch in self._batches])
             cells.weights_are_amounts = are_amounts(weights, cells.weight_is)

@@ -11,7 +11,7 @@ import pandas as pd
 from gamtables.arrays import AnyArray, FloatArray, IntArray, combine, sum_by
 from gamtables.axes import CLAIMS, LIVES, Axes
 from gamtables.display import Result
-from gamtables.errors import DataError
+from gamtables.errors import DataError, warn
 from gamtables.experience.amounts import counted_exits, total_time
 from gamtables.experience.breaks import merged
 from gamtables.experience.cell_frames import (
@@ -25,6 +25,7 @@ from gamtables.experience.covariates import Covariate, given_covariates, read_co
 from gamtables.experience.ledger import Ledger
 from gamtables.experience.weights import WeightIs
 from gamtables.messages import Message, listing
+from gamtables.plausibility import units
 from gamtables.units import Unit, checked_unit, units_name
 
 OWN_COLUMNS = ("age", "seniority", "width", "events", "exposure")
@@ -95,6 +96,7 @@ class Cells(Result):
 
     def _read(self, columns: Columns, unit: str, axes: Axes | None = None) -> None:
         frame = columns.frame
+        is_from_user = axes is None
         if axes is None:
             axes = LIVES if unit == "year" and "age" in frame and "seniority" not in frame else CLAIMS
         columns = Columns(frame, [axes.time], "Cells", columns.rows)
@@ -115,6 +117,20 @@ class Cells(Result):
         self.unit = checked_unit(unit)
         self.by_generation = "generation" in coordinates
         self._fill(breaks, interval, coordinates, events, exposure, covariates)
+        if is_from_user:
+            for finding in filter(None, self._findings_on_units()):
+                warn(finding)
+
+    def _findings_on_units(self) -> list[Message | None]:
+        if self.axes.of_lives:
+            return [units.ages_in_other_unit(self.time)]
+        widths = np.diff(self.breaks)
+        events, exposure = (sum_by(self.interval, values, len(widths)) for values in (self.events, self.exposure))
+        of_seniority = units.seniorities_in_other_unit(self.breaks[:-1][exposure > 0] - self.time.min(), self.unit)
+        return [
+            of_seniority or units.exposure_in_other_unit(events, exposure, widths, self.unit),
+            None if self.row is None else units.ages_in_other_unit(self.row),
+        ]
 
     @classmethod
     def counted(
@@ -237,7 +253,7 @@ class Cells(Result):
         return pd.DataFrame({**columns, "events": self.events, "exposure": self.exposure})
 
     def heading(self) -> Message:
-        return Message(
+        totals = Message(
             "cells.heading",
             "{count:,} cell: {exits}, {exposure} of exposure",
             "{count:,} cells: {exits}, {exposure} of exposure",
@@ -245,6 +261,9 @@ class Cells(Result):
             exits=counted_exits(self.events.sum()),
             exposure=total_time(self.exposure.sum(), self.unit),
         )
+        if not self.weighted:
+            return totals
+        return Message("cells.weighted", "{heading}; both are weighted by the 'weight' of each row", heading=totals)
 
     def __add__(self, other: "Cells") -> "Cells":
         """Add exits and exposure, cell by cell."""

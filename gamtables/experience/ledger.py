@@ -3,7 +3,8 @@
 import copy
 import functools
 import operator
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from html import escape
 from typing import Any
 
@@ -89,6 +90,19 @@ class Ledger(Result):
     def rows_set_aside(self) -> int:
         return self._count("set_aside")
 
+    @property
+    def totals(self) -> Mapping[str, RuleTotal]:
+        """By rule, what ``to_frame()`` shows."""
+        return self._rules
+
+    @property
+    def exits_lost(self) -> int:
+        """The exits of the source that are not counted: their rows were set aside, or censored earlier."""
+        return sum(total.exits_lost for total in self._rules.values())
+
+    def exits_lost_by(self, rule: str) -> int:
+        return self._rules[rule].exits_lost if rule in self._rules else 0
+
     def _action(self, rule: str) -> str:
         if rule not in self._rules:
             raise OptionError(
@@ -120,7 +134,7 @@ class Ledger(Result):
         return first.append(others) if others else first
 
     def to_frame(self) -> pd.DataFrame:
-        """One row for each rule that applied: its action, its number of rows and what it means."""
+        """One row for each rule that applied: its action, its number of rows, what it means, and the exits it lost."""
         totals = self._rules.values()
         return pd.DataFrame(
             {
@@ -128,6 +142,7 @@ class Ledger(Result):
                 "action": [total.action for total in totals],
                 "rows": [total.rows for total in totals],
                 "description": pd.Series([total.description for total in totals], dtype=object),
+                "exits_lost": [total.exits_lost for total in totals],
             }
         )
 
@@ -203,7 +218,7 @@ class Ledger(Result):
         )
 
     def _shown(self) -> pd.DataFrame:
-        return self.to_frame().set_index("rule")
+        return self.to_frame().set_index("rule")[["action", "rows", "exits_lost", "description"]]
 
     def __repr__(self) -> str:
         return f"{translate(self.heading())}\n{frame_text(self._shown())}"
@@ -220,7 +235,8 @@ def _totals(pages: Sequence[Page]) -> dict[str, RuleTotal]:
         place = 0
         for rule, total in page.rules.items():
             if rule in totals:
-                total = total._replace(rows=total.rows + totals[rule].rows)
+                earlier = totals[rule]
+                total = total._replace(rows=total.rows + earlier.rows, exits_lost=total.exits_lost + earlier.exits_lost)
             else:
                 order.insert(place, rule)
             totals[rule] = total
@@ -250,6 +266,9 @@ class LedgerBuilder:
         """What ``Ledger.compare`` looks at."""
         self.partial = False
         """Whether these are one batch of the records, which may all be set aside."""
+        self.exited: BoolArray | None = None
+        """The rows that have an exit, before any rule censors them."""
+        self._censoring: set[str] = set()
         self._non_data = non_data
         self._gone: dict[str, Entry] = {}
         self._changed: dict[str, tuple[Message, BoolArray]] = {}
@@ -283,6 +302,11 @@ class LedgerBuilder:
             changed = changed | earlier
         self._changed[rule] = (description, changed)
 
+    def censored(self, rule: str, description: Message, rows: BoolArray) -> None:
+        """Record a change that ends ``rows`` early, so that their exits are lost."""
+        self.changed(rule, description, rows)
+        self._censoring.add(rule)
+
     def close(self) -> Ledger:
         """Return the ledger, or raise if no row is left."""
         kept = np.flatnonzero(self.kept)
@@ -291,9 +315,18 @@ class LedgerBuilder:
             positions = np.flatnonzero(rows & self.kept)
             if len(positions):
                 entries[rule] = Entry("changed", description, positions)
+        if self.exited is not None:
+            self._count_lost_exits(entries, self.exited.copy())
         entries[KEPT] = Entry(KEPT, Message("ledger.kept", "Used, with the changes above"), kept)
         ledger = Ledger([self._page(entries)], self._comparison(kept))
         return ledger if self.partial else ledger.checked()
+
+    def _count_lost_exits(self, entries: dict[str, Entry], left: BoolArray) -> None:
+        """Each exit is lost once, to the first rule that takes it."""
+        for rule, entry in entries.items():
+            if entry.action == "set_aside" or rule in self._censoring:
+                entries[rule] = replace(entry, exits_lost=int(np.count_nonzero(left[entry.positions])))
+                left[entry.positions] = False
 
     def _comparison(self, kept: IntArray) -> SetAsideComparison:
         set_aside = {rule: entry.positions for rule, entry in self._gone.items() if entry.action == "set_aside"}

@@ -23,6 +23,7 @@ class Entry:
     description: Message
     positions: IntArray
     into: IntArray | None = None
+    exits_lost: int = 0
 
     def moved(self, places: IntArray) -> "Entry":
         """The same entry, once each row has gone to its place among more rows."""
@@ -34,6 +35,7 @@ class RuleTotal(NamedTuple):
     action: str
     rows: int
     description: Message
+    exits_lost: int
 
 
 class Page:
@@ -46,7 +48,7 @@ class Page:
         self._into = {}
         self._bits = {}
         for rule, entry in entries.items():
-            self.rules[rule] = RuleTotal(entry.action, len(entry.positions), entry.description)
+            self.rules[rule] = RuleTotal(entry.action, len(entry.positions), entry.description, entry.exits_lost)
             if entry.into is not None:
                 self._into[rule] = entry.into.astype(np.uint32)
             mask = np.zeros(len(names.labels), dtype=bool)

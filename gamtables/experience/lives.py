@@ -11,7 +11,7 @@ import pandas as pd
 
 from gamtables.arrays import AnyArray, FloatArray
 from gamtables.axes import LIVES, Calendar, LifeAxes
-from gamtables.errors import DataError, OptionError
+from gamtables.errors import DataError, OptionError, warn
 from gamtables.experience.amounts import counted_exits
 from gamtables.experience.breaks import checked_breaks, regular_breaks
 from gamtables.experience.cells import Cells
@@ -19,10 +19,11 @@ from gamtables.experience.columns import Columns
 from gamtables.experience.covariates import select
 from gamtables.experience.ledger import LedgerBuilder
 from gamtables.experience.lexis import Birthdays, triangles
+from gamtables.experience.losses import large_losses
 from gamtables.experience.periods import Periods, cut_at, period_bounds
 from gamtables.experience.records import Records
 from gamtables.experience.spells import Spells
-from gamtables.experience.weights import WeightIs, checked_weight_is
+from gamtables.experience.weights import WeightIs, checked_weight_is, with_weighting
 from gamtables.messages import Message, listing
 from gamtables.units import DAYS_PER_MONTH, TOLERANCE, Unit
 
@@ -79,6 +80,8 @@ class Lives(Spells):
         records = Records.read(Columns(frame.drop(columns="birth_year", errors="ignore"), [], "Lives"), builder)
         self._fill(replace(records, onset=birth, since=records.entry), builder, "year", None, DAYS_PER_MONTH)
         self.calendar = "none" if birth is None else "year"
+        for finding in large_losses(self.ledger, int(self.event.sum())):
+            warn(finding)
 
     @classmethod
     def from_dates(cls, records: Records, builder: LedgerBuilder) -> "Lives":
@@ -294,7 +297,7 @@ class Lives(Spells):
         return frame.assign(birth_year=born.generation + born.offset / (365 if self.dated else 1))
 
     def heading(self) -> Message:
-        return Message(
+        totals = Message(
             "lives.heading",
             "{count:,} life in {spells}: {exits}, {years:,.0f} years observed",
             "{count:,} lives in {spells}: {exits}, {years:,.0f} years observed",
@@ -303,6 +306,7 @@ class Lives(Spells):
             exits=counted_exits(int(self.event.sum())),
             years=(self.exit - self.entry).sum(),
         )
+        return with_weighting(totals, self.weight, self.weight_is)
 
 
 def check_names(covariates: Iterable[Any]) -> None:

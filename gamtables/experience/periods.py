@@ -11,6 +11,7 @@ import pandas as pd
 
 from gamtables.arrays import FloatArray
 from gamtables.errors import DataError, OptionError
+from gamtables.experience.clock import Clock
 from gamtables.experience.covariates import Covariate
 from gamtables.experience.exposure import split
 from gamtables.experience.records import Records
@@ -22,16 +23,16 @@ Periods = Literal["year", "quarter"] | Iterable[str | datetime.date]
 _SLACK = 1e-6  # days
 
 
-def cut_by_period(records: Records, unit_days: float, periods: Periods, name: str) -> Records:
+def cut_by_period(records: Records, clock: Clock, periods: Periods, name: str) -> Records:
     """One row for each spell and period in which it is observed."""
     if records.onset is None:
         raise DataError(
             "period.no_dates",
             "These spells have no dates. Read them with read_claims(), or give the period as a covariate.",
         )
-    start, stop = (records.onset + time * unit_days for time in (records.entry, records.exit))
+    start, stop = (records.onset + clock.days(records.onset, time) for time in (records.entry, records.exit))
     starts, labels = period_bounds(periods, start.min() + _SLACK, stop.max() - _SLACK)
-    return cut_at(records, (starts - records.onset[:, None]) / unit_days, labels, name)
+    return cut_at(records, clock.seniority(records.onset[:, None], starts - records.onset[:, None]), labels, name)
 
 
 def cut_at(records: Records, times: FloatArray, labels: list[str], name: str) -> Records:

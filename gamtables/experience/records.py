@@ -93,7 +93,7 @@ class Records:
             self.entry >= horizon - TOLERANCE,
         )
         beyond = self.exit > horizon + TOLERANCE
-        builder.changed(
+        builder.censored(
             "censored_at_horizon", Message("ledger.censored_at_horizon", "Outlasts the horizon: censored there"), beyond
         )
         seen = self.exit if self.exit_lower is None else self.exit_lower

@@ -13,20 +13,23 @@ import pandas as pd
 from gamtables.arrays import AnyArray, BoolArray, FloatArray, IntArray, combine, distinct
 from gamtables.axes import CLAIMS, Axes
 from gamtables.display import Result
-from gamtables.errors import DataError, OptionError
+from gamtables.errors import DataError, OptionError, warn
 from gamtables.experience.amounts import counted_exits, total_time
 from gamtables.experience.breaks import checked_breaks, merged, regular_breaks
 from gamtables.experience.cells import Cells
+from gamtables.experience.clock import Clock, SeniorityBasis
 from gamtables.experience.columns import Columns, Mask, checked_mask
 from gamtables.experience.covariates import SPELL_COLUMNS, Covariate, given_covariates, select, warn_of_missed_roles
 from gamtables.experience.exposure import squared_exits, tabulate_within
 from gamtables.experience.ledger import Ledger, LedgerBuilder
+from gamtables.experience.losses import large_losses
 from gamtables.experience.periods import Periods, cut_by_period
 from gamtables.experience.records import Records
-from gamtables.experience.weights import WeightIs, are_amounts, checked_weight_is
+from gamtables.experience.weights import WeightIs, are_amounts, checked_weight_is, with_weighting
 from gamtables.io.rows import RowNames
 from gamtables.messages import Message, listing, suggestion
-from gamtables.units import DAYS_PER_MONTH, TOLERANCE, Unit, checked_unit, days_in
+from gamtables.plausibility.units import ages_in_other_unit, seniorities_in_other_unit
+from gamtables.units import DAYS_PER_MONTH, TOLERANCE, Unit, checked_unit
 
 _NO_TIME_AT_RISK = Message("ledger.no_time_at_risk", "Exits when it enters")
 _ZERO_WEIGHT = Message("ledger.zero_weight", "Has a weight of zero")
@@ -86,6 +89,7 @@ class Spells(Result):
     """Whether the exit is what costs, as an entry into disability does."""
     weight_is: WeightIs | None = None
     """What the user has said that the weights stand for."""
+    seniority_basis: SeniorityBasis = "days"
     onset_ages: tuple[int, int] | None = None
     """The birthdays between which every claim was kept, if they were read with ``ages``."""
 
@@ -103,8 +107,16 @@ class Spells(Result):
         _check_positive("days_per_month", days_per_month)
         columns = Columns(frame, ["exit", "event"], "Spells")
         builder = LedgerBuilder(columns.rows)
-        self._fill(Records.read(columns, builder), builder, checked_unit(unit), horizon, days_per_month)
+        records = Records.read(columns, builder)
+        self._fill(records, builder, checked_unit(unit), horizon, days_per_month)
         warn_of_missed_roles(self.covariates, set(SPELL_COLUMNS) - set(frame.columns), "entry" in frame)
+        findings = [
+            seniorities_in_other_unit(records.exit - records.entry, self.unit, records.age),
+            None if self.age is None else ages_in_other_unit(self.age),
+            *large_losses(self.ledger, int(self.event.sum())),
+        ]
+        for finding in filter(None, findings):
+            warn(finding)
 
     @classmethod
     def _from_records(
@@ -118,6 +130,8 @@ class Spells(Result):
     def _fill(
         self, records: Records, builder: LedgerBuilder, unit: Unit, horizon: float | None, days_per_month: float
     ) -> None:
+        if builder.exited is None:
+            builder.exited = records.event
         if horizon is not None:
             records = records.censored_at(horizon, builder)
         builder.set_aside("no_time_at_risk", _NO_TIME_AT_RISK, records.exit <= records.entry + TOLERANCE)
@@ -237,7 +251,7 @@ class Spells(Result):
             1   31.0  77.0   True   2021
         """
         records = replace(self._records, id=self.lives() if self.id is None else self.id)
-        return self._derived(cut_by_period(records, days_in(self.unit, self.days_per_month), periods, name))
+        return self._derived(cut_by_period(records, self.clock, periods, name))
 
     def causes(self) -> list[str]:
         """The causes that have exits. Every exit must have one."""
@@ -279,7 +293,8 @@ class Spells(Result):
         chosen = np.asarray(self.cause.isin(names))
         builder = _by_position(len(self))
         description = Message("ledger.cause_censored", "Exits by {causes}: censored instead", causes=listing(names))
-        builder.changed("cause_censored", description, chosen)
+        builder.exited = self.event
+        builder.censored("cause_censored", description, chosen)
         spells = self._derived(replace(self._records, event=self.event & ~chosen), builder)
         spells.censored = tuple(dict.fromkeys([*self.censored, *names]))
         return spells
@@ -288,6 +303,10 @@ class Spells(Result):
     def coordinates(self) -> Mapping[str, AnyArray]:
         """By name, those that stay fixed along a spell and that models take: the ``age`` at onset, if there is one."""
         return {} if self.age is None else {"age": self.age}
+
+    @property
+    def clock(self) -> Clock:
+        return Clock(self.unit, self.days_per_month, self.seniority_basis)
 
     @property
     def records(self) -> Records:
@@ -341,7 +360,7 @@ class Spells(Result):
         return pd.DataFrame({**columns, **covariates})
 
     def heading(self) -> Message:
-        return Message(
+        totals = Message(
             "spells.heading",
             "{count:,} spell: {exits}, {time} observed",
             "{count:,} spells: {exits}, {time} observed",
@@ -349,6 +368,7 @@ class Spells(Result):
             exits=counted_exits(int(self.event.sum())),
             time=total_time((self.exit - self.entry).sum(), self.unit),
         )
+        return with_weighting(totals, self.weight, self.weight_is)
 
     def cells(self, by: str | Iterable[str] | None = None, breaks: Iterable[float] | None = None) -> Cells:
         """Count exits and exposure by completed age at onset, interval of seniority and covariates.

@@ -6,6 +6,7 @@ import numpy as np
 
 from gamtables.arrays import FloatArray
 from gamtables.errors import OptionError
+from gamtables.messages import Message
 
 WeightIs = Literal["amount", "count"]
 
@@ -33,3 +34,20 @@ def are_amounts(weights: FloatArray, declared: WeightIs | None) -> bool:
     if declared is not None:
         return declared == "amount"
     return bool(weights.min() >= _SMALL_COUNT or (weights % 1).any())
+
+
+def with_weighting(heading: Message, weights: FloatArray | None, declared: WeightIs | None) -> Message:
+    """A heading that says how its spells are weighted: a column may be named so and hold a body weight."""
+    if weights is None:
+        return heading
+    if are_amounts(weights, declared):
+        template = Message(
+            "spells.weighted_by_amounts",
+            "{heading}; each is weighted by its 'weight', taken as an amount (from {least:,g} to {most:,g})",
+        )
+    else:
+        template = Message(
+            "spells.weighted_by_counts",
+            "{heading}; each is weighted by its 'weight', taken as a count of rows (from {least:,g} to {most:,g})",
+        )
+    return template.given(heading=heading, least=float(weights.min()), most=float(weights.max()))

@@ -25,6 +25,10 @@ _STRAYS = 0.05
 _MOST_VALUES = 50
 _USUAL_WEEKS = {1, 2, 4, 8, 12, 13, 26, 28, 39, 52, 56, 104}
 _USUAL_MONTHS = {1, 2, 3, 4, 6, 9, 12, 18, 24, 36}
+_HORIZONS_OF_LONGER_UNITS = {"day": (3, 12, 24, 36), "week": (3, 36), "month": (3,)}
+_LONGEST_HORIZON_YEARS = 85
+_LONGEST_CLAIM_YEARS = 70
+_OLDEST = 120
 
 
 def unit_in_header(header: object) -> Unit | None:
@@ -88,8 +92,8 @@ class DeductibleEdges:
     def values(self) -> list[float]:
         return sorted({value for value, _ in self.after})
 
-    def shown(self) -> ShownUnit | None:
-        """The unit at which the claims have their edge; or else, one in which these values are customary."""
+    def at_edge(self) -> ShownUnit | None:
+        """The unit at which the claims have their edge."""
         for unit in reversed(_WORDS):
             before = sum(self.before[value, unit] for value in self.values)
             after = [self.after[value, unit] for value in self.values]
@@ -97,6 +101,12 @@ class DeductibleEdges:
                 sharp = [value for value in self.values if self.after[value, unit] >= _CLAIMS_AT_EACH_EDGE]
                 # One shortest duration for the whole file cannot lie just past two values this far apart.
                 return ShownUnit(unit, certain=bool(sharp) and sharp[-1] >= 2 * sharp[0])
+        return None
+
+    def shown(self) -> ShownUnit | None:
+        """As ``at_edge``; or else, a unit in which these values are customary."""
+        if at_edge := self.at_edge():
+            return at_edge
         values = set(self.values)
         if values <= _USUAL_WEEKS and len(values & {13, 26, 52, 104}) >= 2:
             return ShownUnit("week", certain=False)
@@ -117,9 +127,10 @@ def unit_of_deductibles(header: object, deductibles: FloatArray, days: FloatArra
     return DeductibleEdges.of(deductibles, days).shown()
 
 
-def deductible_in_other_unit(edges: DeductibleEdges, assumed: Unit) -> Message | None:
-    """The finding for deductibles that were read in the ``assumed`` unit, and seem to be in another."""
-    shown = edges.shown()
+def deductible_in_other_unit(edges: DeductibleEdges, named: Unit | None) -> Message | None:
+    """The finding for deductibles that were read in days, or as their header has ``named``, and seem not to be."""
+    assumed = named or "day"
+    shown = edges.at_edge() if named else edges.shown()
     if shown is None or shown.unit == assumed:
         return None
     longest = edges.values[-1]
@@ -135,3 +146,112 @@ def deductible_in_other_unit(edges: DeductibleEdges, assumed: Unit) -> Message |
         unit=shown.unit,
         assumed_unit=assumed,
     )
+
+
+def odd_month(days_per_month: float) -> Message | None:
+    """The finding for a month of working days, or a year given as a month, when durations come from dates."""
+    if 28 <= days_per_month <= 31:
+        return None
+    return Message(
+        "data.days_per_month",
+        "days_per_month={given!s} is no calendar month, but durations are counted in calendar days: seniorities are "
+        "{ratio:.2f} times what they should be. Give about 30, or leave the option out.",
+        given=days_per_month,
+        ratio=days_in("month") / days_per_month,
+    )
+
+
+def horizon_in_other_unit(horizon: float | None, unit: Unit, exits_past: int, exits: int) -> Message | None:
+    """The finding for a horizon that is longer than a life, or customary in a longer unit and cuts off many exits."""
+    if horizon is None:
+        return None
+    cuts_many = exits_past >= max(0.1 * exits, _CLAIMS_AT_EDGE)
+    is_too_short = cuts_many and horizon in _HORIZONS_OF_LONGER_UNITS.get(unit, ())
+    if not is_too_short and _years(horizon, unit) <= (_OLDEST + 10 if unit == "year" else _LONGEST_HORIZON_YEARS):
+        return None
+    return Message(
+        "data.horizon_unit",
+        "The horizon is in the unit of seniority, so it is {horizon}, and {count:,} exit of {exits:,} lies past it. If "
+        "it was meant in another unit, convert it to {units} or change unit=.",
+        "The horizon is in the unit of seniority, so it is {horizon}, and {count:,} exits of {exits:,} lie past it. If "
+        "it was meant in another unit, convert it to {units} or change unit=.",
+        horizon=duration(horizon, unit),
+        count=exits_past,
+        exits=exits,
+        units=units_name(unit),
+    )
+
+
+def calendar_durations(exits: int, whole: int, past: int, unit: Unit) -> Message | None:
+    """The finding for ``exits`` of which many last ``whole`` calendar units, and some run ``past`` the fixed ones."""
+    by_chance = 1 / days_in(unit)
+    if not past or whole < max(_CLAIMS_AT_EDGE, (0.05 + 4 * by_chance) * exits):
+        return None
+    return Message(
+        "data.calendar_durations",
+        "{whole:.0%} of the claims that end last a whole number of calendar {units}. Seniority is counted in {units} "
+        "of {days:g} days, so {past:.0%} of the exits fall just after their anniversary, and the table shows them as "
+        'surviving it. Pass seniority_basis="calendar" to count calendar months and years.',
+        whole=whole / exits,
+        past=past / exits,
+        units=units_name(unit),
+        days=round(days_in(unit), 2),
+    )
+
+
+def seniorities_in_other_unit(lengths: FloatArray, unit: Unit, ages: FloatArray | None = None) -> Message | None:
+    """The finding for claims that last longer than claims can, or until an age that nobody reaches."""
+    years = _years(1, unit) * lengths
+    too_long = years > _LONGEST_CLAIM_YEARS if unit != "year" else years > _OLDEST
+    if ages is not None:
+        too_long |= (ages <= _OLDEST) & (ages + years > _OLDEST)
+    if unit == "day" or np.count_nonzero(too_long) < max(3, len(lengths) / 500):
+        return None
+    return Message(
+        "data.seniority_unit",
+        "Seniorities are read in {units}, and some claims then last {years:,.0f} years. If they are in days or in "
+        "another unit, say so with unit=: every duration and every reserve depends on it.",
+        units=units_name(unit),
+        years=float(years.max()),
+    )
+
+
+def ages_in_other_unit(ages: FloatArray) -> Message | None:
+    """The finding for ages that nobody reaches."""
+    if np.count_nonzero(ages > _OLDEST + 10) <= len(ages) / 2:
+        return None
+    return Message(
+        "data.age_unit",
+        "Ages are read in years, and run from {youngest:,g} to {oldest:,g}. If they are in months or in days, or are "
+        "years of birth, convert them to years of age.",
+        youngest=float(ages.min()),
+        oldest=float(ages.max()),
+    )
+
+
+def exposure_in_other_unit(events: FloatArray, exposure: FloatArray, widths: FloatArray, unit: Unit) -> Message | None:
+    """The finding for claims whose exits, by interval of seniority, do not match the fall in their exposure."""
+    known = (events >= 5) & (exposure > 0)
+    if np.count_nonzero(known) < 6:
+        return None
+    hazard = float((events[known] / exposure[known] * widths[known]).sum())
+    at_risk = exposure[known] / widths[known]
+    fall = float(np.log(at_risk.max() / at_risk[-1]))
+    # Claims that enter late explain a slower fall, and censoring a faster one; but hardly to this degree.
+    is_too_small = hazard > 15 and hazard > 6 * fall > 6
+    is_too_large = unit != "day" and not (exposure % 1).any() and fall > 2 and hazard < fall / 15
+    if not (is_too_small or is_too_large):
+        return None
+    return Message(
+        "data.exposure_unit",
+        "The exit rates leave {survivors:.2g} of the claims at the last seniority, but the exposure there is "
+        "{left:.2g} of its peak. Exposure is read in {units}, like seniority: if it is in another unit, convert it, "
+        "since every rate is wrong by that ratio.",
+        survivors=float(np.exp(-hazard)),
+        left=float(np.exp(-fall)),
+        units=units_name(unit),
+    )
+
+
+def _years(length: float, unit: Unit) -> float:
+    return length * days_in(unit) / days_in("year")

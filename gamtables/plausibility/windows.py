@@ -138,7 +138,8 @@ def quiet_stretch(seen: Observation) -> QuietStretch | None:
     usual_gap = np.quantile(gaps, 0.9) if len(gaps) else 366
     found = int(exits[start:stop].sum())
     due = float(expected[start:stop].sum())
-    if stop - start < max(_SHORTEST_QUIET_DAYS, 1.5 * usual_gap) or due - found < _MATERIAL_SHARE * total:
+    days = np.count_nonzero(expected[start:stop])
+    if days < max(_SHORTEST_QUIET_DAYS, 1.5 * usual_gap) or due - found < _MATERIAL_SHARE * total:
         return None
     return QuietStretch(
         _date(seen.exits.first + start),
@@ -289,3 +290,18 @@ def open_only(endings: Endings, fewest: int = 30) -> Message | None:
 def window_finding(endings: Endings, seen: Observation, window_end: float = np.inf) -> Message | None:
     """The first finding on the statuses, or else on the window. Wrong statuses would mislead the later checks."""
     return exits_on_last_day(endings, window_end) or closed_only(endings) or window_without_exits(seen)
+
+
+def exited_lives_only(ages: FloatArray, end: FloatArray, exited: BoolArray) -> Message | None:
+    """The finding for lives that all exit, although the last to do so are too young for a cohort to have died out."""
+    if len(end) < 50 or not exited.all():
+        return None
+    last_ages = ages[end >= np.quantile(end, 0.98)]
+    if np.median(last_ages) >= 90:
+        return None
+    return Message(
+        "data.exited_lives_only",
+        "All {rows:,} periods of cover end with an exit. The lives that are still insured are probably missing, and "
+        "without their exposure the rates are far too high. Extract them too, and list their status in censored=.",
+        rows=len(end),
+    )

@@ -126,7 +126,10 @@ def test_several_files_and_batches_with_no_row_kept(tmp_path):
     for name, part in {"a.csv": claims[:1700], "b.csv": claims[1700:]}.items():
         part.to_csv(tmp_path / name, index=False)
     options = OPTIONS | {"ages": (35, 45)}
-    same(gt.count_claims(tmp_path / "*.csv", **options, batch_rows=300), gt.read_claims(tmp_path / "*.csv", **options))
+    with warns("data.large_share_dropped"):
+        counted = gt.count_claims(tmp_path / "*.csv", **options, batch_rows=300)
+    with warns("data.large_share_dropped"):
+        same(counted, gt.read_claims(tmp_path / "*.csv", **options))
     with pytest.raises(gt.DataError, match="No row is left"):
         gt.count_claims(claims, **OPTIONS | {"ages": (90, 95)}, batch_rows=900)
 

@@ -143,7 +143,7 @@ def test_what_would_lower_incidence_is_corrected_or_said():
         given = {"exits": exits, "censored": ["open"], "window": ("2013-01-01", "2022-12-31")} | options
         return gt.read_claims(simulated.claims, {name: name for name in simulated.claims}, **given)
 
-    with pytest.warns(gt.GamtablesWarning, match="ages 30 to 49 only"):
+    with gt.accepting("data.large_share_dropped"), pytest.warns(gt.GamtablesWarning, match="ages 30 to 49 only"):
         assert gt.incidence(lives, read(ages=(30, 49))).to_frame()["age"].agg(["min", "max"]).tolist() == [30, 49]
     with pytest.warns(gt.GamtablesWarning, match="at risk again after 'invalidité'"):
         gt.incidence(lives, read(exits={"recovery": ["recovered"], "invalidité": ["disabled"]}))
