@@ -7,20 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gamtables.arrays import FloatArray, IntArray, ratio
+from gamtables.arrays import FloatArray, ratio
 from gamtables.errors import OptionError, located, warn
+from gamtables.estimators.claim_hazards import ClaimHazards, whole_units
 from gamtables.estimators.fit import Fit, Model
 from gamtables.estimators.fitted_tables import A_TABLE
 from gamtables.estimators.registry import named_model
-from gamtables.estimators.tied_causes import Competition, at_once
-from gamtables.experience.breaks import merged, regular_breaks
+from gamtables.estimators.tied_causes import Competition
 from gamtables.experience.grids import default_breaks
 from gamtables.experience.spells import Spells
 from gamtables.messages import Message, joined, listing, prefixed, translate
 from gamtables.tables.table import Decrement, Table
 from gamtables.tables.table_set import TableSet
-
-_INSTANT = 1e-6
 
 
 def fit_causes(
@@ -137,13 +135,14 @@ class CauseFits:
             >>> bool(np.allclose(by_cause, tables.incapacity.to_frame("q")))
             True
         """
-        segments = self._segments({**(segment or {}), **covariates})
+        values = {**(segment or {}), **covariates}
+        segments = self._segments(values)
         if isinstance(ages, Iterator):
             ages = list(ages)
         singles = [fit.table(segments[cause], ages=ages, level=None) for cause, fit in self.fits.items()]
         latest = max(singles, key=lambda table: table.seniorities[0])
         start, end = latest.seniorities[[0, -1]]
-        q = self._probabilities(segments, latest.ages, start, end)
+        q = self._probabilities(values, latest.ages, start, end)
         flags = {
             kind: np.any([table.at(kind, latest.ages, range(start, end)) == 1 for table in singles], axis=0)
             for kind in ("extrapolated", "repaired")
@@ -172,41 +171,17 @@ class CauseFits:
             for cause, fit in self.fits.items()
         }
 
-    def _probabilities(
-        self, segments: Mapping[str, Mapping[str, object]], ages: "pd.Index[Any]", start: int, end: int
-    ) -> FloatArray:
+    def _probabilities(self, segment: Mapping[str, object], ages: "pd.Index[Any]", start: int, end: int) -> FloatArray:
         """Causes by ages by units. The causes share the exits of each short step in proportion to their hazards."""
-        steps = self._steps(start, end)
-        units = np.floor((steps[:-1] + steps[1:]) / 2).astype(np.intp)
-        hazards = np.array([self._hazards(cause, segments[cause], ages, steps, units) for cause in self.fits])
-        instants = np.diff(steps) < 2 * _INSTANT
-        hazards[:, :, instants] = at_once(hazards[:, :, instants])
+        claim_hazards = hazards_of(self)
+        steps = claim_hazards.steps(start, end)
+        hazards = claim_hazards.by_cause(pd.DataFrame({"age": ages, **segment}), steps, A_TABLE)
         q = np.zeros((len(self.fits), len(ages), end - start))
-        for step, column in enumerate(units - start):
+        for step, unit in enumerate(whole_units(steps)):
             total = hazards[:, :, step].sum(axis=0)
-            remaining = 1 - q[:, :, column].sum(axis=0)
-            q[:, :, column] += remaining * -np.expm1(-total) * ratio(hazards[:, :, step], total)
+            remaining = 1 - q[:, :, unit - start].sum(axis=0)
+            q[:, :, unit - start] += remaining * -np.expm1(-total) * ratio(hazards[:, :, step], total)
         return q
-
-    def _steps(self, start: int, end: int) -> FloatArray:
-        """Whole units, cut on the grid of every fit, and with an instant for each tie between causes."""
-        grids = [self.breaks, self.ties, self.ties - _INSTANT]
-        grids += [fit.breaks for fit in self.fits.values() if fit.breaks is not None]
-        steps = regular_breaks(start, end)
-        for breaks in grids:
-            steps = merged(steps, breaks[(breaks > start) & (breaks < end)])
-        return steps
-
-    def _hazards(
-        self, cause: str, segment: Mapping[str, object], ages: "pd.Index[Any]", steps: FloatArray, units: IntArray
-    ) -> FloatArray:
-        """Ages by steps. ``units`` is the whole seniority of each step."""
-        fit = self.fits[cause]
-        frame = pd.DataFrame({"age": np.repeat(ages, len(units)), **segment})
-        profiles = fit.domain.profiles(fit.domain.columns(frame, A_TABLE))
-        hazards = fit.hazard_integral(profiles, np.tile(steps[:-1], len(ages)), np.tile(steps[1:], len(ages)))
-        factors = np.array([self.bunching[cause].get(unit, 1.0) for unit in units])
-        return np.asarray(np.clip(hazards, 0, 700).reshape(len(ages), -1) * factors)
 
     @property
     def covariates(self) -> list[str]:
@@ -220,6 +195,13 @@ class CauseFits:
             exits = Message("causes.exits", "{count:,.0f} exit", "{count:,.0f} exits", count=events)
             lines.append(translate(prefixed(cause, joined([exits, repr(fit)], "; "))))
         return "\n".join(lines)
+
+
+def hazards_of(experience: Fit | CauseFits) -> ClaimHazards:
+    """What individual claims meet under one fit, or under the fits of their causes."""
+    if isinstance(experience, Fit):
+        return ClaimHazards.of_fit(experience)
+    return ClaimHazards(experience.fits, experience.bunching, experience.breaks, experience.ties)
 
 
 def coherent_tables(

@@ -30,6 +30,13 @@ class FittedHazard(ABC):
     def hazard_integral(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> FloatArray:
         """The integral of the hazard over ``(lower, upper]`` for each profile."""
 
+    def hazards_along(self, profiles: pd.DataFrame, bounds: FloatArray) -> FloatArray:
+        """``hazard_integral`` between consecutive ``bounds``: a row for each profile, and a column for each step."""
+        steps = len(bounds) - 1
+        repeated = profiles.iloc[np.repeat(np.arange(len(profiles)), steps)].reset_index(drop=True)
+        lower, upper = np.tile(bounds[:-1], len(profiles)), np.tile(bounds[1:], len(profiles))
+        return self.hazard_integral(repeated, lower, upper).reshape(len(profiles), steps)
+
     def hazard_bounds(
         self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray, level: float
     ) -> tuple[FloatArray, FloatArray] | None:
