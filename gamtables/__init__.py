@@ -50,8 +50,10 @@ from gamtables.plausibility.acceptance import accepting
 from gamtables.report import plots
 from gamtables.reserving.annuities import AnnuityReserves, annuity, annuity_reserves
 from gamtables.reserving.basis import Requalification, maximum_rate
+from gamtables.reserving.curves import YieldCurve, read_curve
 from gamtables.reserving.factors import reserve_factors
 from gamtables.reserving.impact import Impact, reserve_impact
+from gamtables.reserving.legal_age import french_retirement_age
 from gamtables.reserving.premiums import deductible_effect, pure_premium
 from gamtables.reserving.uncertainty import ReserveInterval, reserve_interval
 from gamtables.reserving.valuation import Valuation, reserves
@@ -108,6 +110,7 @@ __all__ = [
     "Validation",
     "Valuation",
     "Xtbml",
+    "YieldCurve",
     "__version__",
     "aalen_johansen",
     "accepting",
@@ -123,6 +126,7 @@ __all__ = [
     "diagnostics",
     "fit",
     "fit_causes",
+    "french_retirement_age",
     "incidence",
     "inspect",
     "load",
@@ -135,6 +139,7 @@ __all__ = [
     "pure_premium",
     "read_cells",
     "read_claims",
+    "read_curve",
     "read_life_table",
     "read_lives",
     "read_table",

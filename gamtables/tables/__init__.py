@@ -3,6 +3,7 @@
 from gamtables.tables.checks import defects, repair
 from gamtables.tables.closure import close, closure_fits, follow, project
 from gamtables.tables.deductibles import conditional, convert_deductible
+from gamtables.tables.extension import extend_ages
 from gamtables.tables.mixed import mixed_law
 from gamtables.tables.operations import ratio, residual_expectancy, scaled, with_ages, with_tail
 
@@ -12,6 +13,7 @@ __all__ = [
     "conditional",
     "convert_deductible",
     "defects",
+    "extend_ages",
     "follow",
     "mixed_law",
     "project",
