@@ -45,6 +45,22 @@ def rate_in_per_cent(
     )
 
 
+def share_in_per_cent(name: str, share: float, largest: float) -> Message | None:
+    """A loading or a shift, in the option ``name``, that is beyond the ``largest`` in common use."""
+    if abs(share) <= largest:
+        return None
+    return Message(
+        "reserve.share_in_per_cent",
+        "The option {name!r} holds {given!s}, which is {share:.0%}. It is a fraction: if {meant:.2%} was meant, give "
+        "{fraction!s}.",
+        name=name,
+        given=f"{share:g}",
+        share=share,
+        meant=share / 100,
+        fraction=f"{share / 100:g}",
+    )
+
+
 def _effect(effect: tuple[float, float] | None) -> Message:
     if effect is None or not effect[0]:
         return joined([])

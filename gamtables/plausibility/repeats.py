@@ -70,15 +70,16 @@ def repeated_rows(columns: Iterable[ArrayLike], amounts: ArrayLike | None = None
     )
 
 
-def repeated_ids(ids: ArrayLike, amounts: ArrayLike | None = None) -> Message | None:
+def repeated_ids(ids: ArrayLike, amounts: ArrayLike | None = None, alike: Iterable[ArrayLike] = ()) -> Message | None:
     """Identifiers that are on several rows, in a book that should have one row for each. Blank ones are left alone.
 
-    ``amounts`` has the reserve of each row, if there is one, to size the effect.
+    ``amounts`` has the reserve of each row, if there is one, to size the effect. Where an identifier may rightly have
+    several rows, only those that are also ``alike`` in these columns are repeats.
     """
     index = pd.Index(np.asarray(ids))
     if index.is_unique:
         return None
-    repeats = index.duplicated() & ~(index.isna() | index.isin([""]))
+    repeats = pd.Index(row_keys([index, *alike])).duplicated() & ~(index.isna() | index.isin([""]))
     if not repeats.any():
         return None
     return Message(

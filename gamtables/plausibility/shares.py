@@ -3,14 +3,13 @@
 from gamtables.messages import Message, joined
 
 LARGE_SHARE = 0.05
-_FEWEST_ROWS = 5  # fewer are seen at a glance in the ledger, unless they are most of the book
-_MOST = 2 / 3
+_FEWEST_ROWS = 5  # fewer are the odd rows that a rule is for
 
 
 def is_large(count: int, total: int, amount_share: float | None = None, least: float = LARGE_SHARE) -> bool:
     """Whether ``count`` rows of ``total``, or their share of the amounts, are enough to be said."""
     share = max(count / max(total, 1), amount_share or 0)
-    return share > _MOST or (share >= least and count >= _FEWEST_ROWS)
+    return share >= least and count >= _FEWEST_ROWS
 
 
 def dropped_share(
