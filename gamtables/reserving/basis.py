@@ -17,8 +17,9 @@ from pydantic import (
 )
 
 from gamtables.arrays import FloatArray
-from gamtables.errors import OptionError
+from gamtables.errors import OptionError, warn
 from gamtables.options import Options
+from gamtables.plausibility.rates import rate_in_per_cent
 from gamtables.signatures import fields_of, with_arguments
 from gamtables.tables.table import Table
 
@@ -146,6 +147,17 @@ class ValuationBasis(Options):
         """Those of incapacity, at most."""
         return self.horizon or STATUTORY_MONTHS
 
+    def yearly_rates(self) -> dict[str, list[float]]:
+        """Those in each option that holds some."""
+        spots = list(self.rate.values()) if isinstance(self.rate, dict) else [self.rate]
+        return {"rate": spots, "indexation": [self.indexation]}
+
+    def from_per_cent(self, name: str) -> Self:
+        """The same terms, had the option of that name been given in per cent."""
+        given = self.rate if name == "rate" else self.indexation
+        meant = {key: spot / 100 for key, spot in given.items()} if isinstance(given, dict) else given / 100
+        return self.model_copy(update={name: meant})
+
     def value(self, years: FloatArray) -> FloatArray:
         """Today's value of a benefit of 1, indexed until it is paid so many years from now."""
         curve = self.rate if isinstance(self.rate, dict) else {1.0: self.rate}
@@ -164,7 +176,8 @@ class BasisKeywords(TypedDict, total=False):
 def maximum_rate(yields: Iterable[float], months: int = 24) -> float:
     """The legal cap on the discount rate: 75% of the mean government yield (TME) of the last months, at most 4.5%.
 
-    From the former article A331-22 of the French Code des assurances.
+    The rule is in article 143-12 of the French ANC regulation 2015-11, which replaced article A331-22 of the Code des
+    assurances. When the mean is negative, a rate of zero is allowed. Check the rule in force.
 
     Args:
         yields: The monthly yields, as fractions, the latest last.
@@ -186,4 +199,6 @@ def maximum_rate(yields: Iterable[float], months: int = 24) -> float:
             "The cap needs the last {count} monthly yields, as fractions: 0.03 for 3%.",
             count=months,
         )
-    return min(_LEGAL_SHARE * float(recent.mean()), _LEGAL_CAP)
+    if finding := rate_in_per_cent("yields", recent):
+        warn(finding)
+    return min(_LEGAL_SHARE * max(float(recent.mean()), 0.0), _LEGAL_CAP)

@@ -5,12 +5,13 @@ import math
 import pandas as pd
 
 from gamtables.errors import DataError, OptionError
-from gamtables.messages import joined
+from gamtables.messages import Message, joined
+from gamtables.reserving import doubts
 from gamtables.reserving.basis import GivenRate, GivenShares, Requalification, ValuationBasis
 from gamtables.reserving.kinds import A_RESERVE, KINDS
 from gamtables.reserving.moments import moments
 from gamtables.reserving.state_payments import AGES
-from gamtables.reserving.table_checks import check_kinds
+from gamtables.reserving.table_checks import check_kinds, explained, short_of_retirement
 from gamtables.signatures import takes
 from gamtables.tables.table import ALL_AGES, Table
 from gamtables.tables.table_set import TableSet
@@ -57,6 +58,7 @@ def reserve_factors(
     )
     tables = as_set(tables)
     check_kinds([kind], tables, basis)
+    doubts.say([*doubts.of_rates(basis), doubts.of_maturities(basis), doubts.of_retirement(basis, [kind])])
     factors = moments(tables, basis, [kind])[kind,]
     frame = pd.DataFrame(factors, pd.Index(AGES, name="age")).rename_axis(columns="seniority")
 
@@ -70,13 +72,14 @@ def reserve_factors(
         return frame.head(1).set_axis(pd.Index([ALL_AGES], name="age")).dropna(axis=1, how="all")
 
     if not (frame > 0).any(axis=None) and frame.isna().any(axis=None):
-        raise DataError(
+        error = Message(
             "factors.none_for_kind",
             "The tables give no factor for {kind!r} on these terms. Check that the tables reach the retirement age "
             "and the horizon, or extend them:\n{tables}",
             kind=kind,
             tables=joined([table.heading() for table in used], "\n"),
         )
+        raise DataError(explained(error, short_of_retirement(KINDS[kind].tables, tables, basis)))
     last_due = frame.columns[frame.gt(0).any()].to_numpy().max(initial=0)
     return frame.loc[:, used[0].seniorities[0] : last_due + 1]
 

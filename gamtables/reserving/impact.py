@@ -8,22 +8,25 @@ import numpy as np
 import pandas as pd
 
 from gamtables.display import Result, frame_text
-from gamtables.errors import OptionError, located
+from gamtables.errors import OptionError, located, said_once
 from gamtables.estimators.causes import CauseFits
 from gamtables.estimators.fit import Fit
 from gamtables.io.sources import DataSource
 from gamtables.messages import Message, translate
 from gamtables.options import OneOrMore
+from gamtables.plausibility.rates import share_in_per_cent
+from gamtables.reserving import doubts
 from gamtables.reserving.basis import GivenRate
 from gamtables.reserving.kinds import STATES
 from gamtables.reserving.labels import ALL, with_messages
 from gamtables.reserving.moments import moments
 from gamtables.reserving.portfolio import Group, Tables, Terms, TermsKeywords, groups, read
-from gamtables.reserving.valuation import Valuation, value
+from gamtables.reserving.valuation import Valuation, value, warn_of_doubts
 from gamtables.signatures import takes
 from gamtables.tables.operations import scaled
 
 _LARGEST_SHIFT = 0.1
+_USUAL_SHIFT = 0.04
 
 _BASIS = Message("impact.basis", "basis {name!r}")
 _RATE_SHIFTED = Message("impact.rate_shifted", "{basis!s}, rate {points:+g} pt")
@@ -65,6 +68,8 @@ def reserve_impact(
     """
     reference = _reference(bases)
     terms = Terms.of(options, rate=rate, retirement_age=retirement_age)
+    shifts, shocks = _numbers(rate_shifts), _numbers(exit_shocks)
+    check_sensitivities(shifts, shocks)
     fits = [basis for basis in bases.values() if isinstance(basis, Fit | CauseFits)]
     claims, kinds = read(open_claims, terms, *fits)
 
@@ -76,9 +81,9 @@ def reserve_impact(
             else:
                 grouped[name] = list(groups(claims, kinds, basis, None, terms))
     last = list(bases)[-1]
-    for shift in _numbers(rate_shifts):
+    for shift in shifts:
         grouped[_RATE_SHIFTED.given(basis=last, points=100 * shift)] = _with_rate_shift(grouped[last], shift, terms)
-    for shock in _numbers(exit_shocks):
+    for shock in shocks:
         grouped[_EXITS_SHOCKED.given(basis=last, percent=100 * shock)] = _with_exit_shock(grouped[last], shock, terms)
 
     left_out = np.zeros(len(claims.age), dtype=bool)
@@ -86,9 +91,12 @@ def reserve_impact(
         for group in groups_of_basis:
             left_out[group.rows] |= group.lookup.outside
     valuations = {}
+    said: set[str] = set()
     for name, groups_of_basis in grouped.items():
-        with located(_BASIS.given(name=name)):
+        with said_once(said), located(_BASIS.given(name=name)):
             valuations[name] = value(claims, kinds, groups_of_basis, terms, left_out)
+    first = next(iter(bases))
+    warn_of_doubts(claims, grouped[first], terms, valuations[first])
     return Impact(valuations)
 
 
@@ -107,13 +115,24 @@ def _numbers(given: OneOrMore[float]) -> list[float]:
     return list(given) if isinstance(given, Iterable) else [given]
 
 
-def _with_rate_shift(central: list[Group], shift: float, terms: Terms) -> list[Group]:
-    if abs(shift) > _LARGEST_SHIFT:
+def check_sensitivities(rate_shifts: Iterable[float], exit_shocks: Iterable[float]) -> None:
+    """Refuse those that cannot be fractions."""
+    if large_shifts := [shift for shift in rate_shifts if abs(shift) > _LARGEST_SHIFT]:
         raise OptionError(
             "impact.shift_too_large",
             "A shift is added to the rate, such as -0.01 for one point; not {shift!s}.",
-            shift=shift,
+            shift=large_shifts[0],
         )
+    if large_shocks := [shock for shock in exit_shocks if not -1 < shock <= 1]:
+        raise OptionError(
+            "impact.shock_too_large",
+            "A shock is a fraction of the exit rates, such as -0.1; not {shock!s}.",
+            shock=large_shocks[0],
+        )
+
+
+def _with_rate_shift(central: list[Group], shift: float, terms: Terms) -> list[Group]:
+    doubts.say([share_in_per_cent("rate_shifts", shift, _USUAL_SHIFT)])
     if isinstance(terms.rate, dict):
         shifted = terms.model_copy(update={"rate": {maturity: spot + shift for maturity, spot in terms.rate.items()}})
     else:
@@ -122,12 +141,6 @@ def _with_rate_shift(central: list[Group], shift: float, terms: Terms) -> list[G
 
 
 def _with_exit_shock(central: list[Group], shock: float, terms: Terms) -> list[Group]:
-    if not -1 < shock <= 1:
-        raise OptionError(
-            "impact.shock_too_large",
-            "A shock is a fraction of the exit rates, such as -0.1; not {shock!s}.",
-            shock=shock,
-        )
     shocked = []
     for group in central:
         tables = group.tables.tables()

@@ -3,7 +3,7 @@
 import datetime
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from pydantic import Field, NonNegativeFloat
 from gamtables.arrays import AnyArray, BoolArray, FloatArray, IntArray
 from gamtables.claims.centuries import resolved
 from gamtables.claims.options import Day, Status
-from gamtables.errors import DataError, OptionError, warn
+from gamtables.errors import DataError, OptionError
 from gamtables.experience.covariates import Covariate, read_covariate
 from gamtables.experience.ledger import LedgerBuilder
 from gamtables.io import values
@@ -24,10 +24,16 @@ from gamtables.messages import Message, listing
 from gamtables.options import OneOrMore, Several
 from gamtables.reserving.kinds import STATES, State
 from gamtables.reserving.role_columns import NOT_A_NUMBER, RoleColumns
+from gamtables.reserving.state_column import STATE_OF_WORD, certain_state_column, warn_of_likely_state
+from gamtables.reserving.unread_columns import BENEFIT_BY_PERIOD, warn_of_ended, warn_of_other_periods, warn_of_unused
 from gamtables.units import days_in
 
-BENEFITS = ("monthly_benefit", "annual_benefit", "death_benefit")
+Benefit = Literal["monthly_benefit", "annual_benefit", "death_benefit", "daily_benefit", "weekly_benefit"]
+BENEFITS: tuple[Benefit, ...] = get_args(Benefit)
 ROLES = ("id", "state", "age", "birth", "seniority", "onset", *BENEFITS)
+_PERIODS_A_MONTH = {"daily_benefit": days_in("month"), "weekly_benefit": days_in("month") / 7}
+_IN_INCAPACITY = ("monthly_benefit", *_PERIODS_A_MONTH)
+_PERIODS = {role: period for period, role in BENEFIT_BY_PERIOD.items()} | {"age": "year"}
 _SAME_DAY = 1.01 / 365.25  # leap years put a birthday up to a day off its multiple of 365.25
 
 
@@ -42,11 +48,10 @@ class OpenClaimsOptions(FileOptions):
     each benefit and each covariate in use: ``{"onset": "Début"}``."""
     states: dict[Literal["incapacity", "invalidity"], Several[Status]] = Field(default_factory=dict)
     """The source's own words for "incapacity" and "invalidity" in the column ``state``: ``{"invalidity": ["INV"]}``."""
-    benefits: dict[Literal["monthly_benefit", "annual_benefit", "death_benefit"], NonNegativeFloat] = Field(
-        default_factory=dict
-    )
-    """One amount for all the claims, in place of the column ``monthly_benefit``, ``annual_benefit`` or
-    ``death_benefit``: ``{"monthly_benefit": 1}``."""
+    benefits: dict[Benefit, NonNegativeFloat] = Field(default_factory=dict)
+    """One amount for all the claims, in place of the column ``monthly_benefit`` (or ``daily_benefit``, or
+    ``weekly_benefit``), ``annual_benefit`` or ``death_benefit``: ``{"monthly_benefit": 1}``. A daily benefit is paid
+    for each calendar day of incapacity, and a weekly one for each 7 days; a month has 365.25 / 12 days."""
     exact_levels: bool = False
     """Whether levels that differ only by case, accents or spaces stay apart."""
 
@@ -64,6 +69,8 @@ class OpenClaims:
     """Seniority is in months for a claim in incapacity, and in years for one in invalidity."""
 
     index: "pd.Index[Any]"
+    rows: pd.DataFrame
+    """Every column of the source, as it was read."""
     ledger_builder: LedgerBuilder
     id: AnyArray | None
     in_invalidity: BoolArray
@@ -94,18 +101,22 @@ class OpenClaims:
         if source.frame.empty:
             raise DataError("open_claims.none", "There is no open claim to value. Check the source.")
         names = _column_names(source, options, covariate_names)
-        _warn_of_unused_columns(source, names)
+        _warn_of_doubtful_columns(source, names, options)
 
         ledger_builder = LedgerBuilder(source.rows, source.strays)
         columns = _ClaimColumns(source, names)
         in_invalidity = columns.in_invalidity(options)
+        _warn_of_seniority_header(source, names, options, in_invalidity)
         age, seniority = columns.age_and_seniority(options.valuation_date, in_invalidity)
         benefits = columns.benefits(options, in_invalidity)
         covariates = {
             name: read_covariate(name, source, names[name], ledger_builder, options.exact_levels)
             for name in covariate_names
         }
-        return cls(_index(source), ledger_builder, columns.ids(), in_invalidity, age, seniority, benefits, covariates)
+        ids = columns.ids()
+        return cls(
+            _index(source), source.frame, ledger_builder, ids, in_invalidity, age, seniority, benefits, covariates
+        )
 
     def in_state(self, state: State, rows: IntArray) -> IntArray:
         """Those of ``rows`` that are in that state."""
@@ -136,7 +147,16 @@ def _column_names(source: Source, options: OpenClaimsOptions, covariates: list[s
             names[name] = column
         elif name in covariates:
             raise missing_column(source.parts[0].name, name, name, list(source.frame))
+    if "state" not in names:
+        column = certain_state_column(source, _in_a_role(names), _state_of_word(options))
+        if column is not None:
+            names["state"] = column
     return names
+
+
+def _in_a_role(names: Mapping[str, str]) -> list[str]:
+    """The columns that have a role. That of a covariate may hold the state as well."""
+    return [column for role, column in names.items() if role in ROLES]
 
 
 def _takes_role(role: str, column: str, source: Source, options: OpenClaimsOptions) -> bool:
@@ -155,24 +175,48 @@ def _takes_role(role: str, column: str, source: Source, options: OpenClaimsOptio
 
 
 def _state_of_word(options: OpenClaimsOptions) -> dict[str, State]:
-    meanings: dict[str, State] = {state: state for state in STATES}
-    for state, words in options.states.items():
-        meanings |= dict.fromkeys(words, state)
-    return meanings
+    given: dict[str, State] = {word: state for state, words in options.states.items() for word in words}
+    spellings = Spellings(given)
+    usual = {word: state for word, state in STATE_OF_WORD.items() if word in STATES or not spellings.matches(word)}
+    return usual | given
 
 
-def _warn_of_unused_columns(source: Source, names: Mapping[str, str]) -> None:
-    unused = [column for column in source.frame if column not in names.values()]
-    by_snake_case = {str(column).strip().lower().replace(" ", "_"): column for column in unused}
-    for role in ROLES:
-        if role not in names and role in by_snake_case:
-            warn(
-                "data.open_claims_column_unused",
-                "The column {column!r} is not used. If it is the {role}, give columns={columns!s}.",
-                column=by_snake_case[role],
-                role=role,
-                columns={role: by_snake_case[role]},
-            )
+def _warn_of_doubtful_columns(source: Source, names: Mapping[str, str], options: OpenClaimsOptions) -> None:
+    lacking = {role for role in ROLES if role not in names}
+    if {*names, *options.benefits}.intersection(_IN_INCAPACITY):
+        lacking.difference_update(_IN_INCAPACITY)
+    lacking.difference_update(options.benefits)
+    if "state" in lacking and warn_of_likely_state(source, _in_a_role(names), _state_of_word(options)):
+        lacking.remove("state")
+    warn_of_unused(source, names, lacking)
+    warn_of_other_periods(source, names, _PERIODS)
+    warn_of_ended(source, names)
+
+
+def _warn_of_seniority_header(
+    source: Source, names: Mapping[str, str], options: OpenClaimsOptions, in_invalidity: BoolArray
+) -> None:
+    if options.valuation_date is not None:
+        return
+    if in_invalidity.any():
+        warn_of_other_periods(source, names, {"seniority": "year"})
+    if not in_invalidity.all():
+        warn_of_other_periods(source, names, {"seniority": "month"})
+
+
+def _by_the_month(benefits: dict[str, FloatArray]) -> dict[str, FloatArray]:
+    """The same benefits, with a daily or a weekly one as ``monthly_benefit``."""
+    given = [role for role in _IN_INCAPACITY if role in benefits]
+    if len(given) > 1:
+        raise OptionError(
+            "open_claims.benefit_by_several_periods",
+            "The claims have {benefits}, which are the same benefit. Keep one.",
+            benefits=listing(given),
+        )
+    for role, periods in _PERIODS_A_MONTH.items():
+        if role in benefits:
+            benefits["monthly_benefit"] = benefits.pop(role) * periods
+    return benefits
 
 
 class _ClaimColumns(RoleColumns):
@@ -220,8 +264,10 @@ class _ClaimColumns(RoleColumns):
         benefits: dict[str, FloatArray] = {}
         for name, amount in options.benefits.items():
             benefits[name] = np.full(len(self.source.frame), amount)
+        has_monthly = "monthly_benefit" in {*self.names, *options.benefits}
         for role in BENEFITS:
-            if role not in self.names:
+            superseded = has_monthly and role in _PERIODS_A_MONTH and role not in options.columns
+            if role not in self.names or superseded:
                 continue
             if role in benefits:
                 raise OptionError(
@@ -229,8 +275,8 @@ class _ClaimColumns(RoleColumns):
                     "{benefit} is given both as a column and in benefits=. Keep one.",
                     benefit=role,
                 )
-            benefits[role] = self._numbers(role, needed=~in_invalidity if role == "monthly_benefit" else None)
-        return benefits
+            benefits[role] = self._numbers(role, needed=~in_invalidity if role in _IN_INCAPACITY else None)
+        return _by_the_month(benefits)
 
     def _age_at(self, onset: FloatArray) -> FloatArray:
         age = (onset - self._days("birth", onset)) / days_in("year")

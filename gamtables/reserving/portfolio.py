@@ -1,6 +1,6 @@
 """Open claims under a basis: the groups that share a set of tables and a state, and their factors."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -22,7 +22,7 @@ from gamtables.reserving.labels import ALL
 from gamtables.reserving.lookup import Lookup
 from gamtables.reserving.moments import Moments, moments
 from gamtables.reserving.open_claims import OpenClaims, OpenClaimsKeywords, OpenClaimsOptions
-from gamtables.reserving.table_checks import check_kinds, check_reach
+from gamtables.reserving.table_checks import check_kinds, check_reach, explained, short_of_retirement
 from gamtables.tables.table import Table
 from gamtables.tables.table_set import TableSet
 
@@ -77,9 +77,11 @@ def _random_factors(experience: Experience) -> list[str]:
     return list(dict.fromkeys(name for fit in fits for name in fit.domain.optional))
 
 
-def read(source: DataSource, terms: Terms, *experiences: Experience) -> tuple[OpenClaims, list[str]]:
-    """The claims, with the covariates that these fits need, and the kinds that their benefits call for."""
-    needed = list(terms.by)
+def read(
+    source: DataSource, terms: Terms, *experiences: Experience, covariates: Sequence[str] = ()
+) -> tuple[OpenClaims, list[str]]:
+    """The claims, with the ``covariates`` and those that the fits need; and the kinds that their benefits call for."""
+    needed = [*terms.by, *covariates]
     optional = []
     for experience in experiences:
         needed += _needed_covariates(experience)
@@ -174,13 +176,17 @@ def groups(
             if terms.outside == "nearest":
                 check_reach(tables_for(state_kinds), segment_tables, terms)
             factors = moments(segment_tables, terms, state_kinds, products)
-            lookup = Lookup.of(
-                [factors[kind,] for kind in state_kinds],
-                claims.age[rows],
-                claims.seniority[rows],
-                nearest=terms.interpolation == "nearest",
-                open_ended=state == "invalidity",
-            )
+            try:
+                lookup = Lookup.of(
+                    [factors[kind,] for kind in state_kinds],
+                    claims.age[rows],
+                    claims.seniority[rows],
+                    nearest=terms.interpolation == "nearest",
+                    open_ended=state == "invalidity",
+                )
+            except DataError as error:
+                cause = short_of_retirement(tables_for(state_kinds), segment_tables, terms)
+                raise DataError(explained(error.message, cause)) from None
             yield Group(rows, state, segment, segment_tables, state_kinds, factors, lookup)
 
 

@@ -12,6 +12,8 @@ from gamtables.errors import DataError, OptionError, warn
 from gamtables.estimators.fit import Fit
 from gamtables.messages import Message, listing
 from gamtables.options import Options
+from gamtables.plausibility.rates import rate_in_per_cent
+from gamtables.reserving import doubts
 from gamtables.reserving.basis import Rate
 from gamtables.signatures import takes
 from gamtables.tables.life import LifeTable
@@ -88,6 +90,7 @@ def pure_premium(
     if observed is None:
         observed = deductible
     checked = _PurePremiumOptions.of(options, deductible=deductible, observed=observed)
+    doubts.say([rate_in_per_cent("rate", checked.rate)])
     if isinstance(continuance, Fit):
         continuance = _daily_table(continuance, incidence.ages, checked)
     priced = _after_deductible(continuance, incidence.ages, checked.deductible, checked)

@@ -6,7 +6,7 @@ import numpy as np
 
 from gamtables.arrays import BoolArray
 from gamtables.errors import DataError, OptionError, warn
-from gamtables.messages import Message, listing, suggestion
+from gamtables.messages import Message, joined, listing, suggestion
 from gamtables.reserving.basis import STATUTORY_MONTHS, ValuationBasis
 from gamtables.reserving.kinds import A_RESERVE, KINDS, STATES, tables_for
 from gamtables.reserving.moments import LAST_MORTALITY
@@ -111,7 +111,7 @@ def check_reach(in_use: Collection[str], tables: TableSet, basis: ValuationBasis
         table = tables.need(name, A_RESERVE)
         ages = [20] if table.ages[0] == ALL_AGES else table.ages.tolist()
         if (np.isnan(table.at("q", ages, years)) & _used_cells(table, basis, ages, years)).any():
-            raise DataError(
+            error = Message(
                 "factors.retirement_not_reached",
                 'The table {table!r} does not reach the retirement age of {age:g}, which outside="nearest" cannot '
                 "mend. Extend the table with gamtables.tables.with_tail(). The table is: {heading}.",
@@ -119,6 +119,38 @@ def check_reach(in_use: Collection[str], tables: TableSet, basis: ValuationBasis
                 age=basis.retirement_age,
                 heading=table.heading(),
             )
+            raise DataError(explained(error, short_of_retirement(in_use, tables, basis)))
+
+
+def short_of_retirement(in_use: Collection[str], tables: TableSet, basis: ValuationBasis) -> Message | None:
+    """The table, if there is one, in which no row reaches the retirement age."""
+    for name in ("invalidity", "invalidity_mortality"):
+        if name not in in_use:
+            continue
+        table = tables.need(name, A_RESERVE)
+        if table.ages[0] == ALL_AGES:
+            continue
+        years = table.seniorities[:-1].to_numpy()
+        age_reached = np.add.outer(table.ages.to_numpy(), years + 1)
+        last_age = int(age_reached[~np.isnan(table.at("q", table.ages, years))].max(initial=0))
+        if last_age < (basis.retirement_age or 0):
+            return Message(
+                "valuation.cause_retirement",
+                "The table {table!r} stops at age {last_age}, and retirement_age is {age:g}. Give "
+                "retirement_age={last_age!s} if invalidity ends then, or take tables that go further: those of "
+                "BCAC 2013 reach 65.",
+                table=name,
+                last_age=last_age,
+                age=basis.retirement_age,
+            )
+    return None
+
+
+def explained(error: Message, cause: Message | None) -> Message:
+    """The error, with its own code, after its likely cause."""
+    if cause is None:
+        return error
+    return Message("valuation.explained", "{cause}{message}", cause=joined([cause, "\n"], ""), message=error)
 
 
 def uses_extrapolation(table: Table, basis: ValuationBasis, shape: tuple[int, int]) -> BoolArray:

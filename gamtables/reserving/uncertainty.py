@@ -22,7 +22,7 @@ from gamtables.reserving.lookup import filled
 from gamtables.reserving.moments import linear_form
 from gamtables.reserving.open_claims import OpenClaims
 from gamtables.reserving.portfolio import Group, Tables, Terms, TermsKeywords, groups, read
-from gamtables.reserving.valuation import value
+from gamtables.reserving.valuation import value, warn_of_doubts
 from gamtables.signatures import takes
 from gamtables.tables.table_set import TableSet
 
@@ -88,7 +88,9 @@ def reserve_interval(
             "The interval does not cover a requalification. Leave that reserve out with kinds=.",
         )
     grouped = list(groups(claims, kinds, TableSet() if tables is None else tables, experience, terms, products=True))
-    total = value(claims, kinds, grouped, terms).total
+    valuation = value(claims, kinds, grouped, terms)
+    warn_of_doubts(claims, grouped, terms, valuation)
+    total = valuation.total
 
     drawn_totals = np.full(draws, total)
     variance = 0.0

@@ -10,25 +10,25 @@ import pandas as pd
 
 from gamtables.arrays import BoolArray, FloatArray
 from gamtables.display import Result
-from gamtables.errors import DataError, warn
+from gamtables.errors import held_warnings, warn
 from gamtables.experience.ledger import Ledger, LedgerBuilder
 from gamtables.io.sources import DataSource
-from gamtables.messages import Message, joined, prefixed
+from gamtables.messages import Message, joined
+from gamtables.plausibility.rates import doubtful_rate, rate_in_per_cent
+from gamtables.reserving import doubts
 from gamtables.reserving.basis import GivenRate
 from gamtables.reserving.kinds import A_RESERVE, KINDS, STATES
 from gamtables.reserving.labels import ALL, with_messages
+from gamtables.reserving.moments import moments
 from gamtables.reserving.open_claims import OpenClaims
+from gamtables.reserving.outside import OUTSIDE_MOVED, OUTSIDE_SET_ASIDE, check_outside
 from gamtables.reserving.portfolio import Experience, Group, Tables, Terms, TermsKeywords, groups, read
 from gamtables.reserving.table_checks import uses_extrapolation
 from gamtables.signatures import takes
-from gamtables.units import duration
 
-_MOST_LISTED = 20
 _MOST_EXTRAPOLATED = 0.25
 
 _NOT_VALUED = Message("valuation.rule_not_valued", "In a state that has none of the kinds asked for")
-_OUTSIDE_SET_ASIDE = Message("valuation.rule_outside_set_aside", "Not covered by the tables: no reserve is counted")
-_OUTSIDE_MOVED = Message("valuation.rule_outside_moved", "Not covered by the tables: valued at their nearest point")
 _RETIRED = Message("valuation.rule_retired", "In invalidity at the retirement age or past it: nothing more is due")
 
 
@@ -48,7 +48,8 @@ def reserves(
         open_claims: A file or a frame. Each claim has an ``age`` at the onset of its state (or a ``birth`` and an
             ``onset``), and a ``seniority`` (or an ``onset``, with ``valuation_date=``). Its ``state`` is
             "incapacity" (the default; seniority in months) or "invalidity" (in years). The reserves are those that
-            its columns ``monthly_benefit``, ``annual_benefit`` (of invalidity) and ``death_benefit`` call for.
+            its columns ``monthly_benefit`` (or ``daily_benefit``, or ``weekly_benefit``), ``annual_benefit`` (of
+            invalidity) and ``death_benefit`` call for.
         tables: A ``TableSet`` or a ``Table``. With ``by=``, it may be a mapping from each segment to its tables.
         experience: A fit, or what ``fit_causes`` gives. Its tables for each claim's covariates replace the set's.
 
@@ -64,7 +65,10 @@ def reserves(
     """
     terms = Terms.of(options, rate=rate, retirement_age=retirement_age)
     claims, kinds = read(open_claims, terms, experience)
-    return value(claims, kinds, groups(claims, kinds, tables, experience, terms), terms)
+    grouped = list(groups(claims, kinds, tables, experience, terms))
+    valuation = value(claims, kinds, grouped, terms)
+    warn_of_doubts(claims, grouped, terms, valuation)
+    return valuation
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -116,6 +120,8 @@ class Valuation(Result):
             count=len(self.claims),
             total=self.total,
         )
+        if moved := self.moved():
+            heading = joined([heading, moved], "; ")
         if not self.ledger.rows_set_aside:
             return heading
         set_aside = Message(
@@ -125,6 +131,19 @@ class Valuation(Result):
             count=self.ledger.rows_set_aside,
         )
         return joined([heading, set_aside], "; ")
+
+    def moved(self) -> Message | None:
+        """How many claims are valued at the nearest point of the tables, if any are."""
+        outside = self.claims["outside"]
+        if not outside.any():
+            return None
+        return Message(
+            "valuation.claims_moved",
+            "{count:,} claim ({share:.1%}) valued at the nearest point of the tables",
+            "{count:,} claims ({share:.1%}) valued at the nearest point of the tables",
+            count=int(outside.sum()),
+            share=float(outside.mean()),
+        )
 
     def _shown(self) -> pd.DataFrame:
         return self.totals().round(2)
@@ -149,13 +168,13 @@ def value(
         valued[group.rows] = True
         if group.lookup.outside.any():
             uncovered.append(group)
-    if uncovered and terms.outside == "error":
-        raise _outside_error(claims, outside, uncovered)
+    if uncovered:
+        check_outside(claims, kinds, outside, uncovered, terms)
 
     ledger_builder.set_aside("not_valued", _NOT_VALUED, ~valued)
     if terms.outside == "set_aside":
-        ledger_builder.set_aside("outside_tables", _OUTSIDE_SET_ASIDE, outside if left_out is None else left_out)
-    ledger_builder.changed("outside_tables", _OUTSIDE_MOVED, outside)
+        ledger_builder.set_aside("outside_tables", OUTSIDE_SET_ASIDE, outside if left_out is None else left_out)
+    ledger_builder.changed("outside_tables", OUTSIDE_MOVED, outside)
     kept = ledger_builder.kept
     _clear_retired(claims.retired(terms.retirement_age) & kept, amounts, ledger_builder)
     _warn_of_extrapolation(extrapolated[kept])
@@ -165,6 +184,28 @@ def value(
     frame = pd.DataFrame(columns, claims.index, copy=False)
     ledger = ledger_builder.close()
     return Valuation(frame if kept.all() else frame[kept], kinds, list(terms.by), ledger)
+
+
+def warn_of_doubts(claims: OpenClaims, grouped: list[Group], terms: Terms, valuation: Valuation) -> None:
+    """Say what is doubtful in the terms and the claims, with its effect on their ``valuation``."""
+    for name, rates in terms.yearly_rates().items():
+        if doubtful_rate(rates) is not None:
+            meant = terms.from_per_cent(name)
+            regrouped = [replace(group, moments=moments(group.tables, meant, group.kinds)) for group in grouped]
+            with held_warnings():
+                effect = valuation.total, value(claims, valuation.kinds, regrouped, meant).total
+            doubts.say([rate_in_per_cent(name, rates, effect)])
+    doubts.say(
+        [
+            doubts.of_maturities(terms),
+            doubts.of_retirement(terms, valuation.kinds),
+            doubts.of_valuation_date(claims, terms),
+            doubts.of_short_seniorities(claims, terms),
+            doubts.of_long_seniorities(claims, terms),
+            doubts.of_benefits(claims),
+            doubts.of_repeats(claims, valuation.claims),
+        ]
+    )
 
 
 def _clear_retired(retired: BoolArray, amounts: dict[str, FloatArray], ledger_builder: LedgerBuilder) -> None:
@@ -201,41 +242,3 @@ def _described(claims: OpenClaims) -> dict[str, Any]:
         if name not in columns:
             columns[name] = replace(covariate, declared=True).column().array
     return columns
-
-
-def _outside_error(claims: OpenClaims, outside: BoolArray, uncovered: list[Group]) -> DataError:
-    rows = np.flatnonzero(outside)
-    claim_lines = [_claim_line(claims, int(row)) for row in rows[:_MOST_LISTED]]
-    if len(rows) > _MOST_LISTED:
-        more = len(rows) - _MOST_LISTED
-        claim_lines.append(Message("valuation.more_claims", "and {count:,} more", "and {count:,} more", count=more))
-    headings: dict[str, str] = {}
-    for group in uncovered:
-        for kind in group.kinds:
-            headings |= {name: group.tables.need(name, A_RESERVE).heading() for name in KINDS[kind].tables}
-    return DataError(
-        "valuation.outside_tables",
-        "{count:,} of {total:,} open claims lies outside the tables, the horizon, or what the tables reach before "
-        'retirement:\n  {claims}\nCorrect it, extend the tables, or pass outside="nearest" or outside="set_aside". '
-        "The tables:\n  {tables}",
-        "{count:,} of {total:,} open claims lie outside the tables, the horizon, or what the tables reach before "
-        'retirement:\n  {claims}\nCorrect them, extend the tables, or pass outside="nearest" or outside="set_aside". '
-        "The tables:\n  {tables}",
-        count=len(rows),
-        total=len(outside),
-        claims=joined(claim_lines, "\n  "),
-        tables=joined([prefixed(name, heading) for name, heading in headings.items()], "\n  "),
-    )
-
-
-def _claim_line(claims: OpenClaims, row: int) -> Message:
-    place = claims.ledger_builder.names.name(row)
-    if claims.id is not None:
-        place = Message("valuation.row_with_id", "{row} (id {id!s})", row=place, id=claims.id[row])
-    if claims.in_invalidity[row]:
-        position = Message("valuation.in_invalidity", "in invalidity, age {age:.1f}, seniority {seniority}")
-        seniority = duration(claims.seniority[row], "year", ".1f")
-    else:
-        position = Message("valuation.in_incapacity", "in incapacity, age {age:.1f}, seniority {seniority}")
-        seniority = duration(claims.seniority[row], "month", ".1f")
-    return prefixed(place, position.given(age=claims.age[row], seniority=seniority))
