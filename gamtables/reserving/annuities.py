@@ -3,7 +3,7 @@
 import datetime
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal, TypeAlias, Unpack, overload
+from typing import Annotated, Any, TypeAlias, Unpack, overload
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from pydantic import Field, NonNegativeFloat, PositiveInt
 from gamtables.arrays import FloatArray, IntArray
 from gamtables.claims.options import Day
 from gamtables.display import Result
-from gamtables.errors import OptionError, located
+from gamtables.errors import OptionError, located, warn
 from gamtables.estimators.groups import Cuts
 from gamtables.experience.covariates import as_level, read_covariate
 from gamtables.experience.ledger import Ledger, LedgerBuilder
@@ -22,20 +22,23 @@ from gamtables.io.sources import DataSource, read_source
 from gamtables.io.words import Spellings
 from gamtables.messages import Message, listing
 from gamtables.options import OneOrMore, Options
+from gamtables.plausibility.rates import doubtful_rate, rate_in_per_cent, share_in_per_cent
+from gamtables.reserving import doubts
 from gamtables.reserving.annuity_columns import OLDEST, AnnuityColumns
+from gamtables.reserving.annuity_doubts import EXPIRED, warn_of_columns, warn_of_rows
+from gamtables.reserving.annuity_payments import Payments, Timing
 from gamtables.reserving.basis import Rate
 from gamtables.reserving.labels import ALL, age_band_labels
 from gamtables.signatures import takes
-from gamtables.tables.contingencies import annuity_factors
 from gamtables.tables.life import LifeTable
 
-Timing = Literal["advance", "arrears"]
 LifeTables = LifeTable | Mapping[Any, LifeTable]
 Number: TypeAlias = float | np.integer[Any] | np.floating[Any]
-ROLES = ("id", "birth", "age", "amount", "claim_year", "until", "frequency")
+ROLES = ("id", "birth", "age", "amount", "claim_year", "until", "frequency", "start_age")
+_USUAL_LOADING = 0.15
 
-_EXPIRED = Message("annuity.rule_expired", "Has reached its limit age: nothing more is due")
 _BY_BAND = {"amount": "sum", "factor": "mean", "reserve": "sum", "reference_factor": "mean", "reference_reserve": "sum"}
+_RESULT_COLUMNS = {"age", "birth_year", "rate", *_BY_BAND}
 
 
 class _FactorOptions(Options):
@@ -58,6 +61,7 @@ def annuity(
     *,
     term: Number | None = None,
     until: Number | None = None,
+    deferment: Number = 0,
 ) -> float: ...
 
 
@@ -72,6 +76,7 @@ def annuity(
     *,
     term: ArrayLike | None = None,
     until: ArrayLike | None = None,
+    deferment: ArrayLike = 0,
 ) -> FloatArray: ...
 
 
@@ -86,8 +91,12 @@ def annuity(
     *,
     term: ArrayLike | None = None,
     until: ArrayLike | None = None,
+    deferment: ArrayLike = 0,
 ) -> float | FloatArray:
     """The present value of 1 a year, paid in ``frequency`` parts while a life lasts, by Woolhouse's two terms.
+
+    Payments are whole, and are counted from the start of the annuity: half a year holds one yearly payment in advance,
+    and none in arrears.
 
     Args:
         table: The mortality. A table that does not reach far enough, in age or in years, is an error, and never
@@ -96,9 +105,10 @@ def annuity(
         birth_year: Needed for a table that changes with the calendar.
         term: The years for which a temporary annuity runs. Without ``term`` or ``until``, it runs for life.
         until: The age at which a temporary annuity ends.
+        deferment: The years before the annuity starts, if the life is then alive. A ``term`` runs from that start.
 
     Returns:
-        A number; or an array, if ``age``, ``birth_year``, ``term`` or ``until`` is one.
+        A number; or an array, if ``age``, ``birth_year``, ``term``, ``until`` or ``deferment`` is one.
 
     Example:
         >>> import gamtables as gt
@@ -107,6 +117,8 @@ def annuity(
         1.75
         >>> gt.annuity(table, age=[65, 66], rate=0, timing="arrears").tolist()
         [0.75, 0.5]
+        >>> gt.annuity(table, age=65, rate=0, deferment=1)
+        0.75
     """
     if not isinstance(table, LifeTable):
         raise _not_a_life_table(table)
@@ -116,40 +128,49 @@ def annuity(
         raise OptionError("annuity.term_and_until", "Give term= or until=, not both.")
     if table.years is not None and birth_year is None:
         raise OptionError("annuity.needs_birth_year", "Give birth_year= for a table that changes with the calendar.")
-    ages, birth_years, limits = _checked_lives(age, birth_year, until if term is None else term)
-    rates = np.full(ages.size, options.rate)
-    due, endowment = annuity_factors(
-        table, ages.ravel(), np.floor(birth_years.ravel()), rates, limits.ravel(), rolling=term is not None
+    ages, birth_years, limits, deferments = _checked_lives(age, birth_year, until if term is None else term, deferment)
+    terms = limits if until is None else limits - ages - deferments
+    doubts.say([rate_in_per_cent("rate", options.rate)])
+    if terms.size and (terms < -1).all():
+        warn(
+            "reserve.annuity_already_ended",
+            "The age in until= is already past when the annuity starts, so its value is 0. For a number of years, "
+            "give term=.",
+        )
+    payments = Payments(
+        age=ages.ravel(),
+        birth_year=np.floor(birth_years.ravel()),
+        rate=np.full(ages.size, options.rate),
+        frequency=np.full(ages.size, float(options.frequency)),
+        deferment=deferments.ravel(),
+        term=terms.ravel(),
     )
-    factors = _woolhouse(due, endowment, options.frequency, options.timing).reshape(ages.shape)
+    factors = payments.value(table, options.timing).reshape(ages.shape)
     return factors if factors.ndim else float(factors)
 
 
 def _checked_lives(
-    age: ArrayLike, birth_year: ArrayLike | None, limit: ArrayLike | None
-) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """The three as arrays of one shape."""
-    given = (age, 0 if birth_year is None else birth_year, np.inf if limit is None else limit)
+    age: ArrayLike, birth_year: ArrayLike | None, limit: ArrayLike | None, deferment: ArrayLike
+) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
+    """The four as arrays of one shape."""
+    given = (age, 0 if birth_year is None else birth_year, np.inf if limit is None else limit, deferment)
     try:
-        ages, birth_years, limits = np.broadcast_arrays(*(np.asarray(values, dtype=np.float64) for values in given))
+        arrays = np.broadcast_arrays(*(np.asarray(values, dtype=np.float64) for values in given))
     except (TypeError, ValueError):
         raise OptionError(
-            "annuity.not_numbers", "age, birth_year, term and until must be numbers, or arrays of one length."
+            "annuity.not_numbers",
+            "age, birth_year, term, until and deferment must be numbers, or arrays of one length.",
         ) from None
+    ages, birth_years, limits, deferments = arrays
     possible_limits = (limits >= 0) & ((limits <= OLDEST) | np.isinf(limits))
-    if not (np.isfinite(ages + birth_years).all() and possible_limits.all()):
+    possible_deferments = (deferments >= 0) & (deferments <= OLDEST)
+    if not (np.isfinite(ages + birth_years).all() and possible_limits.all() and possible_deferments.all()):
         raise OptionError(
             "annuity.out_of_range",
-            "age and birth_year must be finite, and term and until from 0 to {oldest}.",
+            "age and birth_year must be finite, and term, until and deferment from 0 to {oldest}.",
             oldest=OLDEST,
         )
-    return ages, birth_years, limits
-
-
-def _woolhouse(due: FloatArray, endowment: FloatArray, frequency: int | FloatArray, timing: Timing) -> FloatArray:
-    """``due - (m -+ 1) / (2 m) x (1 - endowment)``, for m payments a year in advance or in arrears."""
-    shift = 1 if timing == "arrears" else -1
-    return due - (frequency + shift) / (2 * frequency) * (1 - endowment)
+    return ages, birth_years, limits, deferments
 
 
 class AnnuityOptions(FileOptions):
@@ -168,12 +189,13 @@ class AnnuityOptions(FileOptions):
     """The loading for expenses, as a fraction: each reserve is multiplied by one plus the loading."""
     by: str | None = None
     """The column whose value chooses each annuity's table. With ``by="sex"``, the table and the reference may be
-    mappings from each sex to its table."""
+    mappings from each sex to its table. If the results have a column of that name, such as ``rate``, they carry this
+    one as ``rate_segment``."""
     age_bands: Cuts = (60, 70, 80, 90, 100)
     """The ages at which the bands of ``by_age()`` start."""
     columns: dict[str, str] = Field(default_factory=dict)
     """The source's name, where it has another, for ``id``, ``birth``, ``age``, ``amount``, ``claim_year``, ``until``,
-    ``frequency`` and the column of ``by``."""
+    ``start_age``, ``frequency`` and the column of ``by``."""
     exact_levels: bool = False
     """Whether levels that differ only by case, accents or spaces stay apart."""
 
@@ -264,7 +286,8 @@ def annuity_reserves(
 
     Args:
         annuities: A file or a frame with each annuity's ``birth`` (or exact ``age``) and yearly ``amount``; optionally
-            its ``claim_year``, the age ``until`` which it runs (blank for life), its ``frequency`` and an ``id``.
+            its ``claim_year``, the age ``until`` which it runs (blank for life), the ``start_age`` of a deferred
+            annuity, its ``frequency`` and an ``id``.
         table: A ``LifeTable``. With ``by="sex"``, a mapping from each sex to its table.
         reference: The table to compare with. It takes the same forms as ``table``.
 
@@ -286,7 +309,7 @@ def annuity_reserves(
     frame = columns.read(checked.valuation_date, checked.rate, checked.frequency)
 
     ledger_builder = LedgerBuilder(source.rows, source.strays)
-    ledger_builder.changed("expired", _EXPIRED, (frame["until"] <= frame["age"]).to_numpy())
+    ledger_builder.changed("expired", EXPIRED, (frame["until"] <= frame["age"]).to_numpy())
     segments = None
     if checked.by:
         covariate = read_covariate(checked.by, source, columns.names[checked.by], ledger_builder, checked.exact_levels)
@@ -298,8 +321,11 @@ def annuity_reserves(
     if reference is not None:
         frame["reference_factor"] = _factors(frame, reference, segments, checked.timing)
         frame["reference_reserve"] = frame["amount"] * frame["reference_factor"] * (1 + checked.loading)
+    warn_of_columns(columns)
+    warn_of_rows(frame, source.frame)
+    _warn_of_per_cent(frame, table, segments, checked)
     if segments is not None:
-        frame[checked.by] = segments
+        frame[f"{checked.by}_segment" if checked.by in _RESULT_COLUMNS else checked.by] = segments
     return AnnuityReserves(frame.set_axis(source.rows.labels), ledger, checked.age_bands)
 
 
@@ -324,6 +350,17 @@ def _found_columns(annuities: DataSource, options: AnnuityOptions) -> AnnuityCol
     return AnnuityColumns(source, found | names)
 
 
+def _warn_of_per_cent(
+    valued: pd.DataFrame, tables: LifeTables, segments: "pd.Series[Any] | None", options: AnnuityOptions
+) -> None:
+    rates = valued["rate"].unique()
+    if doubtful_rate(rates) is not None:
+        factors = _factors(valued.assign(rate=valued["rate"] / 100), tables, segments, options.timing)
+        as_meant = float(valued["amount"].to_numpy() @ factors) * (1 + options.loading)
+        doubts.say([rate_in_per_cent("rate", rates, (float(valued["reserve"].sum()), as_meant))])
+    doubts.say([share_in_per_cent("loading", options.loading, _USUAL_LOADING)])
+
+
 def _factors(frame: pd.DataFrame, tables: LifeTables, segments: "pd.Series[Any] | None", timing: Timing) -> FloatArray:
     if not isinstance(tables, Mapping):
         keys: Any = np.zeros(len(frame))
@@ -336,10 +373,18 @@ def _factors(frame: pd.DataFrame, tables: LifeTables, segments: "pd.Series[Any] 
     factors = np.zeros(len(frame))
     for segment, members in frame.groupby(keys, observed=True, dropna=False):
         table = _table_of(segment, tables)
-        age, birth_year, rate, until = (members[name].to_numpy() for name in ("age", "birth_year", "rate", "until"))
+        age = members["age"].to_numpy()
+        start = np.maximum(members["start_age"].to_numpy(), age) if "start_age" in members else age
+        payments = Payments(
+            age=age,
+            birth_year=members["birth_year"].to_numpy(),
+            rate=members["rate"].to_numpy(),
+            frequency=members["frequency"].to_numpy(),
+            deferment=start - age,
+            term=members["until"].to_numpy() - start,
+        )
         with located(Message("annuity.place", "The annuities")):
-            due, endowment = annuity_factors(table, age, birth_year, rate, until)
-        factors[members.index] = _woolhouse(due, endowment, members["frequency"].to_numpy(), timing)
+            factors[members.index] = payments.value(table, timing)
     return factors
 
 

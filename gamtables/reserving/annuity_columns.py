@@ -18,17 +18,22 @@ from gamtables.reserving.role_columns import NOT_A_NUMBER, RoleColumns
 OLDEST = 131
 """No life reaches that age."""
 
+_GIVE_LIMIT = Message("annuity.give_limit", "Give the age at which the annuity ends.")
+_GIVE_START = Message("annuity.give_start", "Give the age at which the annuity starts.")
+
 
 class AnnuityColumns(RoleColumns):
     def read(self, valuation_date: datetime.date, rate: float | Mapping[int, float], frequency: int) -> pd.DataFrame:
-        """Each annuity's id if it has one, age, birth_year, amount, until, frequency and rate."""
+        """Each annuity's id if it has one, age, birth_year, amount, until, any start_age, frequency and rate."""
         age, birth_year = self._age_and_birth_year(valuation_date)
         ids = self.ids()
         columns: dict[str, Any] = {} if ids is None else {"id": ids}
         columns["age"] = age
         columns["birth_year"] = birth_year
         columns["amount"] = self._numbers("amount")
-        columns["until"] = self._limit_ages()
+        columns["until"] = self._ages("until", blank=np.inf)
+        if "start_age" in self.names:
+            columns["start_age"] = self._ages("start_age", blank=0)
         columns["frequency"] = self._frequencies(frequency)
         columns["rate"] = self._rates(rate, valuation_date.year) if isinstance(rate, Mapping) else rate
         return pd.DataFrame(columns)
@@ -67,16 +72,16 @@ class AnnuityColumns(RoleColumns):
         self.refuse(~possible, "birth", problem)
         return Birthdays.of(birth, dated=True)
 
-    def _limit_ages(self) -> FloatArray:
-        until = self._numbers("until", np.inf)
-        if "until" in self.names:
+    def _ages(self, role: str, blank: float) -> FloatArray:
+        ages = self._numbers(role, blank)
+        if role in self.names:
             self.refuse(
-                np.isfinite(until) & (until > OLDEST),
-                "until",
+                np.isfinite(ages) & (ages > OLDEST),
+                role,
                 Message("annuity.impossible_limit", "holds no possible age", "hold no possible age"),
-                Message("annuity.give_limit", "Give the age at which the annuity ends."),
+                _GIVE_LIMIT if role == "until" else _GIVE_START,
             )
-        return until
+        return ages
 
     def _frequencies(self, default: int) -> FloatArray:
         frequency = self._numbers("frequency", default)
