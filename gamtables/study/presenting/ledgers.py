@@ -8,10 +8,9 @@ import pandas as pd
 
 from gamtables.experience.ledger import Ledger
 from gamtables.messages import Message
+from gamtables.plausibility.shares import is_large
 from gamtables.report import plots, sheet_names, vocabulary
 from gamtables.study.presenting.outputs import Outputs
-
-_MUCH_SET_ASIDE = 0.05
 
 
 def show_data(out: Outputs, data: Any, later: Any, title: Message) -> None:
@@ -23,7 +22,7 @@ def show_data(out: Outputs, data: Any, later: Any, title: Message) -> None:
         show_ledger(out, later.ledger, later.heading(), "ledger_later", later_title)
         lost = len(_set_aside(data.ledger).intersection(_set_aside(later.ledger)))
     share = lost / data.ledger.rows_read
-    if share > _MUCH_SET_ASIDE:
+    if is_large(lost, data.ledger.rows_read):
         out.report_warning(
             Message("data.study_set_aside", "{share:.0%} of the rows are set aside. The ledger says why.", share=share)
         )

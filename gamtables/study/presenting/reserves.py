@@ -62,6 +62,8 @@ def reference_sentence(basis: Message, valuation: Valuation) -> Message:
             amount=amount(valuation.total),
         )
     ]
+    if moved := valuation.moved():
+        sentences.append(Message("exhibit.open_claims_moved", "It includes {moved}.", moved=moved))
     if valuation.ledger.rows_set_aside:
         sentences.append(
             Message(

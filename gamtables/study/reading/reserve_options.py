@@ -3,7 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
 
 from gamtables.claims.options import ReadClaimsOptions
 from gamtables.errors import OptionError
@@ -18,6 +20,7 @@ from gamtables.study.reading.plan import Plan
 from gamtables.study.reading.references import named_set, named_table
 from gamtables.study.reading.sources import PortfolioSource
 from gamtables.tables.table_set import TableSet
+from gamtables.units import units_name
 
 INTERVAL: dict[str, Any] = {"level": 0.95, "draws": 2000, "seed": 0}
 """Of the interval that a study gives for the reserves under a GAM."""
@@ -32,6 +35,9 @@ class ReserveOptions(Terms, PortfolioSource):
     by_cause: str | None = None
     rate_shifts: Several[Rate] = ()
     exit_shocks: Several[float] = ()
+    payment_lag: Annotated[float, Field(ge=0, le=12)] = 0
+    """Without a source: the months by which payments may lag. A claim with no exit whose last day comes at most that
+    long before the end of the window is valued as open, at its seniority on the window's last day."""
 
 
 @dataclass(frozen=True)
@@ -58,9 +64,14 @@ def read_reserves(given: Mapping[str, Any], plan: Plan, claims: ReadClaimsOption
     models = _models(options, plan)
     if not (options.source or options.dataset):
         _check_still_open(options, claims)
+    elif options.payment_lag:
+        raise OptionError(
+            "study.lag_with_source", "payment_lag is for the study's own claims. With a source, every row is valued."
+        )
     source = files_in(folder, filter(None, options.source))
     reference = named_set(options.reference, folder)
     _check_no_tail(models, plan)
+    _check_unit(models, options, claims)
     return ReserveStudy(options, reference, source, models)
 
 
@@ -89,6 +100,16 @@ def _check_no_tail(models: list[str], plan: Plan) -> None:
             "reserves rest on the fit of {name!r}, not on its table with a tail. Drop its tail, or drop it from the "
             "models of the reserves.",
             name=with_tail[0],
+        )
+
+
+def _check_unit(models: list[str], options: ReserveOptions, claims: ReadClaimsOptions) -> None:
+    if (models or options.by_cause) and claims.unit not in ("month", "year"):
+        raise OptionError(
+            "study.reserves_unit",
+            "reserves rest on tables in months, or in years for invalidity, and the claims are counted in {units}. "
+            'Set unit = "month" in [claims].',
+            units=units_name(claims.unit),
         )
 
 

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from gamtables.datasets import simulated_lives
-from gamtables.errors import DataError, OptionError
+from gamtables.errors import DataError, OptionError, held_warnings
 from gamtables.io.values import label
 from gamtables.io.words import Spellings
 from gamtables.messages import Message, listing
-from gamtables.reserving.annuities import AnnuityOptions, annuity, annuity_reserves
+from gamtables.reserving.annuities import ROLES, AnnuityOptions, annuity, annuity_reserves
+from gamtables.reserving.annuity_columns import OLDEST
 from gamtables.study.presenting import titles
 from gamtables.study.presenting.annuities import show_annuity_factors, show_annuity_reserves
 from gamtables.study.presenting.outputs import Outputs, reported
@@ -22,6 +23,21 @@ from gamtables.study.results import SubStudyResult
 from gamtables.tables.life import LifeTable
 
 _OLDEST_SHOWN = 100
+_ANY_AGE = LifeTable(pd.Series([*[0.5] * (OLDEST - 1), 1.0]))
+
+
+def check_annuities(study: AnnuityStudy, split: str | None) -> None:
+    """Before any fit, raise what the annuities or the terms would raise afterwards. The run gives the warnings."""
+    if not study.source:
+        return
+    terms = arguments(study.options, AnnuityOptions)
+    # Unless the lives are split, the column that chooses the tables depends on the model that will be retained.
+    columns = {role: column for role, column in study.options.columns.items() if role in (*ROLES, split)}
+    reference: Any = study.references.get(None)
+    if reference is None and split and study.references:
+        reference = study.references
+    with held_warnings():
+        annuity_reserves(study.source, reference or _ANY_AGE, **terms | {"by": split, "columns": columns})
 
 
 def run_annuities(

@@ -17,7 +17,7 @@ from gamtables.study.results import SubStudyResult
 from gamtables.study.running.data import read_periods
 from gamtables.study.running.factors import write_undiscounted_factors
 from gamtables.study.running.grouping import run_cluster
-from gamtables.study.running.reserves import run_reserves
+from gamtables.study.running.reserves import check_reserves, run_reserves
 from gamtables.study.running.sub_study import run_sub_study
 
 
@@ -31,6 +31,9 @@ def run_claims(study: ClaimStudy, out: Outputs) -> tuple[SubStudyResult, Cluster
             data = clustering.apply(data, study.cluster.name)
             if later is not None:
                 later = clustering.apply(later, study.cluster.name)
+        if study.reserves:
+            with located("[reserves]"):
+                check_reserves(study.plan, study.reserves, later or data)
         result = run_sub_study(study.plan, data, later, out)
     with out.listening(), located("[reserves]"):
         if study.reserves:

@@ -22,7 +22,7 @@ from gamtables.study.reading.analysis_options import arguments
 from gamtables.study.reading.life_options import CrudeSection, IncidenceSection, LivesSection
 from gamtables.study.reading.study import LifeStudy
 from gamtables.study.results import SubStudyResult
-from gamtables.study.running.annuities import run_annuities
+from gamtables.study.running.annuities import check_annuities, run_annuities
 from gamtables.study.running.data import read_periods
 from gamtables.study.running.premiums import run_premiums
 from gamtables.study.running.sub_study import run_sub_study
@@ -44,6 +44,9 @@ def run_lives(study: LifeStudy, continuance: SubStudyResult | None, outputs: Out
         populations = _read(study, out)
         if study.incidence and continuance:
             populations = _entries(study.incidence, populations.fitted, continuance.data, out)
+    if study.annuities:
+        with located("[annuities]"):
+            check_annuities(study.annuities, next(iter(study.layout.split), None))
     by_part = {}
     by_level = {}
     for level, level_out in _levels(study.layout, populations.fitted, out):
