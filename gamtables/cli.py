@@ -98,10 +98,14 @@ def run(
 
 
 @app.command(
-    help=Message("cli.inspect", "Say what a file of claims holds, and write a study file to start from.").text()
+    help=Message(
+        "cli.inspect", "Say what a file of claims or of lives holds, and write a study file to start from."
+    ).text()
 )
 def inspect(
-    files: Annotated[list[Path], typer.Argument(help=Message("cli.files", "A file of claims, or several.").text())],
+    files: Annotated[
+        list[Path], typer.Argument(help=Message("cli.files", "A file of claims or of lives, or several.").text())
+    ],
     out: Annotated[
         Path | None, _option(Message("cli.starter", "The study file to write."), default="NAME.toml")
     ] = None,

@@ -1,4 +1,4 @@
-"""A first look at a file of claims: what it holds, what is odd in it, and how to read it."""
+"""A first look at a file of claims or of lives: what it holds, what is odd in it, and how to read it."""
 
 from gamtables.inspection.report import Inspection, inspect
 

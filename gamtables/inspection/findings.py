@@ -1,4 +1,4 @@
-"""What is wrong or odd in a file of claims."""
+"""What is wrong or odd in a file of claims or of lives."""
 
 from collections.abc import Iterator
 
@@ -11,10 +11,11 @@ from gamtables.claims.endings import LONGEST_LIFE
 from gamtables.inspection import topics
 from gamtables.inspection.survey import Survey
 from gamtables.inspection.topics import Finding
+from gamtables.io.chunk import SHEET, SourceChunk
 from gamtables.io.dates import Kind
 from gamtables.io.non_data_rows import RULES
 from gamtables.io.values import label
-from gamtables.io.vocabulary import CENSORED, usual_meaning
+from gamtables.io.vocabulary import CENSORED
 from gamtables.messages import Message, joined, listing, prefixed
 from gamtables.units import duration
 
@@ -51,6 +52,14 @@ _TOO_YOUNG = Message(
 _AFTER_ONSET = Message(
     "finding.after_onset", "{count:,} date is after the onset", "{count:,} dates are after the onset"
 )
+_AFTER_START = Message(
+    "finding.after_start", "{count:,} date is after the start of cover", "{count:,} dates are after the start of cover"
+)
+_BEFORE_START = Message(
+    "finding.before_start",
+    "{count:,} date is before the start of cover",
+    "{count:,} dates are before the start of cover",
+)
 _BEFORE_ONSET = Message(
     "finding.before_onset", "{count:,} date is before the onset", "{count:,} dates are before the onset"
 )
@@ -58,21 +67,22 @@ _FUTURE = Message("finding.future_dates", "{count:,} date is in the future", "{c
 
 
 def of_files(found: Survey) -> Iterator[Finding]:
-    """How each file is written, and the roles that no header gave."""
-    chunks = found.source.parts
-    for chunk in chunks:
-        written = joined([prefixed(name, value) for name, value in chunk.found.items()], "; ")
+    """How each file is written, and the columns whose values belie their headers."""
+    alike: dict[str, list[SourceChunk]] = {}
+    for chunk in found.source.parts:
+        layout = {name: value for name, value in chunk.found.items() if name != SHEET}
+        alike.setdefault(repr(layout), []).append(chunk)
+    for chunks in alike.values():
+        details = dict(chunks[0].found)
+        if SHEET in details:
+            details[SHEET] = joined(list(dict.fromkeys(chunk.found[SHEET] for chunk in chunks)), ", ")
+        written = joined([prefixed(name, value) for name, value in details.items()], "; ")
         text = Message("finding.file_format", "{details}.", details=written)
-        yield Finding(topics.FILE, len(chunk.frame), prefixed(chunk.name, text) if len(chunks) > 1 else text)
-    if found.by_content:
-        guess = Message("finding.column_for_role", "{column!r} for the {role}")
-        guesses = [guess.given(column=found.roles[role], role=role) for role in found.by_content]
-        text = Message(
-            "finding.guessed_roles",
-            "No header says so, but the content of the columns suggests {guesses}. Check that.",
-            guesses=joined(guesses, ", "),
-        )
-        yield Finding(topics.FILE, 0, text)
+        if len(alike) > 1:
+            text = prefixed(joined([chunk.name for chunk in chunks], "; "), text)
+        yield Finding(topics.FILE, sum(len(chunk.frame) for chunk in chunks), text)
+    for refusal in found.casting.refusals:
+        yield Finding(topics.FILE, 0, refusal)
 
 
 def of_rows(found: Survey) -> Iterator[Finding]:
@@ -99,27 +109,32 @@ def of_rows(found: Survey) -> Iterator[Finding]:
             first=source.rows.name(int(found.duplicates.argmax())),
         )
         yield Finding(topics.DUPLICATES, copies, text)
-    if "claim" in found.roles:
-        rows = len(source.frame)
-        claims = source.frame[found.roles["claim"]].nunique()
-        if claims < rows - copies:
-            text = Message(
-                "finding.claim_numbers",
-                "{rows:,} rows hold {count:,} claim number.",
-                "{rows:,} rows hold {count:,} claim numbers.",
-                rows=rows,
-                count=claims,
-            )
-            yield Finding(topics.ROWS, rows, text)
+    rows = len(source.frame)
+    if found.of_lives:
+        yield Finding(topics.ROWS, rows, Message("finding.lives", "The rows are insured lives, and not claims."))
+    elif found.claim_key:
+        text = Message(
+            "finding.payment_lines",
+            "The {rows:,} rows are the payment lines of {count:,} claim, which claim= joins.",
+            "The {rows:,} rows are the payment lines of {count:,} claims, which claim= joins.",
+            rows=rows,
+            count=len(np.unique(found.claims[found.claims >= 0])),
+        )
+        yield Finding(topics.ROWS, rows, text)
 
 
 def of_statuses(found: Survey) -> Iterator[Finding]:
     if "status" not in found.roles:
         return
-    counts = found.levels[found.roles["status"]]
-    for word, count in counts.items():
-        yield Finding(topics.STATUSES, count, _status(str(word)).given(count=count))
-    if all(usual_meaning(word) not in (None, CENSORED) for word in counts.index):
+    statuses = found.statuses
+    counts = found.levels[found.roles["status"]].counts
+    for word, meaning in statuses.meanings.items():
+        text = _status(word, meaning).given(count=counts[word])
+        if word in statuses.labels:
+            legend = Message("finding.legend", "Another sheet defines it as {label!r}.", label=statuses.labels[word])
+            text = joined([text, legend])
+        yield Finding(topics.STATUSES, counts[word], text)
+    if not found.of_lives and not {None, CENSORED} & set(statuses.meanings.values()):
         text = Message(
             "finding.no_open_claim",
             "No claim is open. If the extract left out the open claims, it lacks the longest ones, and a table "
@@ -128,11 +143,16 @@ def of_statuses(found: Survey) -> Iterator[Finding]:
         yield Finding(topics.STATUSES, 0, text)
 
 
-def _status(word: str) -> Message:
+def _status(word: str, meaning: str | None) -> Message:
     """How a status is understood. Its ``count`` is still to be given."""
+    if not word and meaning == CENSORED:
+        return Message(
+            "finding.blank_censored",
+            "blank: {count:,} row, taken as censored.",
+            "blank: {count:,} rows, taken as censored.",
+        )
     if not word:
         return Message("finding.blank_status", "blank: {count:,} row.", "blank: {count:,} rows.")
-    meaning = usual_meaning(word)
     if meaning is None:
         text = Message("finding.unknown_status", "{status!r}: {count:,} row.", "{status!r}: {count:,} rows.")
     elif meaning == CENSORED:
@@ -153,7 +173,7 @@ def _status(word: str) -> Message:
 def of_spellings(found: Survey) -> Iterator[Finding]:
     for name, levels in found.levels.items():
         written = {label(value) for value in found.source.frame[name].unique()}
-        if others := sorted(written - set(levels.index)):
+        if others := sorted(written - set(levels.words)):
             text = Message(
                 "finding.spellings",
                 "{column!r}: {spellings} is read as another spelling of one of its levels.",
@@ -177,10 +197,10 @@ def of_dates(found: Survey) -> Iterator[Finding]:
     age = (onset - found.of("birth")) / 365.25
     checks = [
         ("birth", age > LONGEST_LIFE, _TOO_OLD),
-        ("birth", age < 0, _AFTER_ONSET),
-        ("birth", (age >= 0) & (age < _YOUNGEST), _TOO_YOUNG),
+        ("birth", age < 0, _AFTER_START if found.of_lives else _AFTER_ONSET),
+        ("birth", (age >= 0) & (age < _YOUNGEST) & (not found.of_lives), _TOO_YOUNG),
         ("onset", onset > today(), _FUTURE),
-        ("end", end < onset, _BEFORE_ONSET),
+        ("end", end < onset, _BEFORE_START if found.of_lives else _BEFORE_ONSET),
         ("end", (end > today()) & (end < FAR), _FUTURE),
         ("paid_from", found.of("paid_from") < onset, _BEFORE_ONSET),
     ]
@@ -205,21 +225,23 @@ def _dates_with(found: Survey, topic: Message, name: str, rows: BoolArray, probl
 
 
 def of_deductibles(found: Survey) -> Iterator[Finding]:
-    if "deductible" in found.roles:
-        name = found.roles["deductible"]
-        yield _usual_days(found, repr(name), found.source.numbers(name, in_days=True).values)
+    if found.of_lives or not {"onset", "end"} <= found.roles.keys():
+        return
+    if found.deductible:
+        yield _usual_days(found, repr(found.roles["deductible"]), found.deductible.days)
     if "paid_from" in found.roles:
         subject = Message("finding.wait", "From onset to the first paid day")
         yield _usual_days(found, subject, found.of("paid_from") - found.of("onset"))
     if "deductible" not in found.roles and "paid_from" not in found.roles:
-        yield Finding(topics.DEDUCTIBLES, 0, _no_deductible(found))
+        text = Message("finding.no_deductible", "No column gives a deductible or a first paid day.")
+        yield Finding(topics.DEDUCTIBLES, 0, text)
 
 
 def _usual_days(found: Survey, subject: str, days: FloatArray) -> Finding:
     """The commonest of some numbers of days. A claim of several lines counts once, for its least."""
     by_claim = pd.Series(days)
-    if "claim" in found.roles:
-        by_claim = by_claim.groupby(found.fields.codes(found.roles["claim"])).min()
+    if found.claim_key:
+        by_claim = by_claim.groupby(found.claims).min()
     counts = by_claim.value_counts()
     peaks = counts[counts >= 0.02 * counts.sum()].head(10).sort_index()
     if peaks.empty:
@@ -231,17 +253,3 @@ def _usual_days(found: Survey, subject: str, days: FloatArray) -> Finding:
     ]
     text = Message("finding.peaks", "{subject}: peaks at {peaks}.", subject=subject, peaks=joined(shares, ", "))
     return Finding(topics.DEDUCTIBLES, int(peaks.sum()), text)
-
-
-def _no_deductible(found: Survey) -> Message:
-    text = Message("finding.no_deductible", "No column gives a deductible or a first paid day.")
-    lengths = found.of("end") - found.of("onset") + 1
-    shortest = np.quantile(lengths[lengths > 0], 0.001) if (lengths > 0).any() else 0
-    if shortest <= 2:
-        return text
-    hint = Message(
-        "finding.shortest_claims",
-        "Almost no claim is shorter than {days:.0f} days, which suggests a deductible.",
-        days=shortest,
-    )
-    return joined([text, hint])

@@ -43,6 +43,8 @@ def _one_for_each(found: Survey, role: str) -> FloatArray:
     """A role's days, once for each life or claim where the file names them."""
     key = found.roles.get("id" if role == "birth" else "claim", found.roles.get("claim"))
     days = pd.Series(found.of(role))
+    if role == "end":  # the open claims are all paid up to some round day
+        days = days.where(found.exited)
     if key is not None:
         groups = days.groupby(found.fields.codes(key))
         days = groups.max() if role == "end" else groups.min()

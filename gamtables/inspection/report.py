@@ -3,25 +3,21 @@
 import textwrap
 from dataclasses import dataclass
 from html import escape
-from typing import Any, Unpack
+from typing import Any, Literal, Unpack
 
 import pandas as pd
 
-from gamtables.claims.fields import Fields
-from gamtables.claims.options import ReadClaimsOptions
-from gamtables.claims.reader import spells_from
 from gamtables.display import Result, frame_html
-from gamtables.errors import GamtablesError, held_warnings
-from gamtables.experience.ledger import Ledger
 from gamtables.inspection import findings, heaps, topics
-from gamtables.inspection.proposal import Proposal, propose
-from gamtables.inspection.survey import Survey, survey
+from gamtables.inspection.proposal import Proposal
+from gamtables.inspection.proposing import propose
+from gamtables.inspection.survey import survey
 from gamtables.inspection.topics import Finding
+from gamtables.inspection.trial import Trial
 from gamtables.io.request import FileKeywords, FileOptions
 from gamtables.io.sources import DataSource, inputs, read_source
-from gamtables.messages import Message, joined, listing, translate
+from gamtables.messages import Message, translate
 from gamtables.signatures import takes
-from gamtables.units import DAYS_PER_MONTH
 
 _WIDTH = 118
 _CHECKS = (
@@ -62,10 +58,14 @@ class Inspection(Result):
     proposal: Proposal
     spikes: list[int]
     """The months in which exits pile up."""
+    subject: Literal["claims", "lives"] = "claims"
+    """What the rows are."""
+    still_open: int = 0
+    """The claims that are open on the last day of the proposed window."""
 
     @property
     def options(self) -> dict[str, Any]:
-        """A guess at the arguments of ``read_claims``, to be checked."""
+        """A guess at the arguments of ``read_claims``, or of ``read_lives`` if the rows are lives; to be checked."""
         return dict(self.proposal.options)
 
     def to_frame(self) -> pd.DataFrame:
@@ -84,20 +84,23 @@ class Inspection(Result):
         return _with_headers(frame)
 
     def __repr__(self) -> str:
-        blocks = [translate(self.heading()), _aligned_left(self._shown_columns())]
         by_topic: dict[Message, list[str]] = {}
         for finding in self.findings:
             text = textwrap.fill(translate(finding.text), _WIDTH, initial_indent="  ", subsequent_indent="    ")
             by_topic.setdefault(finding.topic, []).append(text)
-        for topic, texts in by_topic.items():
-            blocks.append("\n".join([translate(topic).capitalize(), *texts]))
-        return "\n\n".join(blocks)
+        blocks = ["\n".join([translate(topic).capitalize(), *texts]) for topic, texts in by_topic.items()]
+        # What is left to settle comes before the columns.
+        blocks.insert(1 if self.proposal.open else 0, _aligned_left(self._shown_columns()))
+        return "\n\n".join([translate(self.heading()), *blocks])
 
     def _repr_html_(self) -> str:
         frames = (self._shown_columns(), _with_headers(self.to_frame()))
         with pd.option_context("display.max_colwidth", None):
             tables = "".join(frame_html(frame, index=False) for frame in frames)
-        return f"<p>{escape(translate(self.heading()))}</p>{tables}"
+        questions = "".join(f"<li>{escape(translate(question))}</li>" for question in self.proposal.open)
+        if questions:
+            questions = f"<p>{escape(translate(topics.TO_SETTLE).capitalize())}</p><ul>{questions}</ul>"
+        return f"<p>{escape(translate(self.heading()))}</p>{questions}{tables}"
 
 
 def _with_headers(frame: pd.DataFrame) -> pd.DataFrame:
@@ -112,14 +115,15 @@ def _aligned_left(frame: pd.DataFrame) -> str:
 
 @takes(FileOptions)
 def inspect(source: DataSource, **options: Unpack[FileKeywords]) -> Inspection:
-    """Say how a file of claims is written, what its columns hold, and what is impossible or odd in it.
+    """Say how a file of claims or of lives is written, what its columns hold, and what is odd in it.
 
     Args:
         source: A file, a frame, a pattern with ``*`` or a list, as for ``read_claims``. Of several sheets, the
             largest is taken unless ``sheet`` is given, with those that have the same header.
 
     Returns:
-        A report that prints in the current language. Its ``options`` are a guess at the arguments of ``read_claims``.
+        A report that prints in the current language. It starts with what is left to settle. Its ``options`` are a
+        guess at the arguments of ``read_claims``, or of ``read_lives`` if its ``subject`` is "lives".
 
     Example:
         >>> import gamtables as gt
@@ -138,65 +142,13 @@ def inspect(source: DataSource, **options: Unpack[FileKeywords]) -> Inspection:
     """
     found = survey(read_source(source, options=FileOptions.of(options), lenient=True))
     proposal = propose(found, files=len(list(inputs(source))))
-    notes = [finding for check in _CHECKS for finding in check(found)]
-    trial, spikes = _try(found, proposal)
-    notes += trial
-    notes += [Finding(topics.TO_SETTLE, 0, joined([question, "."], "")) for question in proposal.open]
+    trial = Trial(source, found, proposal)
+    notes = [Finding(topics.TO_SETTLE, 0, question) for question in proposal.open]
+    notes += [finding for check in _CHECKS for finding in check(found)]
+    notes += trial.findings
     chunks = found.source.parts
     name = chunks[0].name
     if len(chunks) > 1:
         name = Message("inspect.several_files", "{count} files or sheets", count=len(chunks))
-    return Inspection(name, len(found.source.frame), found.columns(), notes, proposal, spikes)
-
-
-def _try(found: Survey, proposal: Proposal) -> tuple[list[Finding], list[int]]:
-    """Read the claims as proposed, in days, with any unknown status as an exit."""
-    if "dayfirst" in proposal.optional or not {"onset", "end", "status"} <= found.roles.keys():
-        return [], []
-    options: dict[str, Any] = {**proposal.options, "unit": "day", "on_invalid": "set_aside"}
-    options["exits"] = {**options.get("exits", {}), "unknown": proposal.unknown_statuses}
-    if "horizon" in options:
-        options["horizon"] *= DAYS_PER_MONTH
-    try:
-        with held_warnings():
-            checked = ReadClaimsOptions(**options)
-            fields = Fields.of(found.source, checked)
-            spells = spells_from(fields, checked)
-            notes, spikes = heaps.of_durations(spells)
-    except GamtablesError as error:
-        text = Message(
-            "finding.unreadable_claims", "The claims cannot be read as proposed. {error}", error=error.message
-        )
-        return [Finding(topics.TO_SETTLE, 0, text)], []
-    notes += _invalid(spells.ledger, fields.faults, proposal)
-    return notes, spikes if "horizon" in options else []
-
-
-def _invalid(ledger: Ledger, faults: set[str], proposal: Proposal) -> list[Finding]:
-    """A few invalid rows may be set aside. Many are more likely a wrong guess, or a fault of the extract."""
-    rules = ledger.to_frame()
-    rules = rules[rules["rule"].isin(faults)]
-    count = int(rules["rows"].sum())
-    if not count:
-        return []
-    few = count <= max(ledger.rows_read / 200, 3)
-    reason = Message(
-        "proposal.on_invalid",
-        "{count:,} row is invalid; the ledger will list it",
-        "{count:,} rows are invalid; the ledger will list them",
-        count=count,
-    )
-    proposal.add("on_invalid", "set_aside", reason, on=few)
-    if not few:
-        question = Message(
-            "proposal.many_invalid",
-            "{count:,} rows are invalid ({rules}): check the columns, or set on_invalid",
-            count=count,
-            rules=listing(rules["rule"]),
-        )
-        proposal.open.append(question)
-    text = Message("finding.invalid_rows", "{rule}: {count:,}.")
-    return [
-        Finding(topics.INVALID_ROWS, rows, text.given(rule=description, count=rows))
-        for description, rows in zip(rules["description"], rules["rows"], strict=True)
-    ]
+    rows = len(found.source.frame)
+    return Inspection(name, rows, found.columns(), notes, proposal, trial.spikes, found.subject, trial.still_open)

@@ -4,56 +4,49 @@ import datetime
 import json
 import os
 import re
-from collections.abc import Mapping, Sequence
+import textwrap
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from gamtables.claims.options import ROLES
 from gamtables.inspection.report import Inspection
 from gamtables.messages import Message, translate
+from gamtables.reserving.open_claims import BENEFITS
 from gamtables.study.reading.document import FORMAT_VERSION
 
 _REASON_AT = 44
+_WIDTH = 118
 _GUESSES = Message(
     "starter.guesses",
-    "Every value here is a guess from the file: read it through. To use a line that is off, remove its #.",
+    "Every value here is a guess from the file: check the window first. To use a line that is off, remove its #.",
 )
-_FOR_LIVES = Message(
-    "starter.lives",
-    "If the rows are insured lives and not claims, write [lives] for [claims], start for onset, and drop the horizon.",
-)
-_RESERVES = """\
-# [reserves]
-# reference = "bcac_2010"
-# rate = 0.02
-# retirement_age = 64"""
-_BENEFITS = {"monthly_benefit": 1500, "annual_benefit": 12000}
+_DEFAULT_BENEFITS = {"monthly_benefit": 1500, "annual_benefit": 12000}
 
 
 def starter_study(inspection: Inspection, files: Sequence[Path], folder: Path) -> str:
     """The text of a study of ``files``, to be saved in ``folder``. Its comments are in the current language."""
     blocks = [
         _opening(inspection, files[0]),
-        _claims(inspection, [_relative(file, folder) for file in files]),
-        _columns(inspection.options["columns"]),
+        _reading(inspection, [_relative(file, folder) for file in files]),
+        _columns(inspection),
         _model(inspection),
-        _reserves(),
-        [_comment(_FOR_LIVES)],
+        _reserves(inspection),
     ]
-    return "\n\n".join("\n".join(lines) for lines in blocks) + "\n"
+    return "\n\n".join("\n".join(lines) for lines in blocks if lines) + "\n"
 
 
 def _opening(inspection: Inspection, first_file: Path) -> list[str]:
-    lines = [_comment(_GUESSES)]
+    lines = []
     for question in inspection.proposal.open:
-        lines.append(_comment(Message("starter.to_settle", "TO SETTLE: {question}.", question=question)))
+        lines += _paragraph(Message("starter.to_settle", "TO SETTLE: {question}", question=question))
     title = first_file.name.partition(".")[0].strip("*_")
-    return [*lines, _line("version", FORMAT_VERSION), _line("title", title)]
+    return [*lines, *_paragraph(_GUESSES), _line("version", FORMAT_VERSION), _line("title", title)]
 
 
-def _claims(inspection: Inspection, paths: list[str]) -> list[str]:
+def _reading(inspection: Inspection, paths: list[str]) -> list[str]:
     proposal = inspection.proposal
-    lines = ["[claims]", _line("source", paths[0] if len(paths) == 1 else paths)]
+    lines = [f"[{inspection.subject}]", _line("source", paths[0] if len(paths) == 1 else paths)]
     for name, value in inspection.options.items():
         if name != "columns":
             lines.append(_line(name, value, proposal.reasons.get(name)))
@@ -62,13 +55,15 @@ def _claims(inspection: Inspection, paths: list[str]) -> list[str]:
     return lines
 
 
-def _columns(columns: Mapping[str, str]) -> list[str]:
-    lines = ["[claims.columns]"]
-    for role in ("onset", "end", "status"):
-        if role not in columns:
-            lines.append(_line(role, "", Message("starter.required", "required"), on=False))
-    for key, name in columns.items():
-        lines.append(_line(key, name, None if key in ROLES else Message("starter.covariate", "a covariate")))
+def _columns(inspection: Inspection) -> list[str]:
+    lines = [f"[{inspection.subject}.columns]"]
+    for key, name in inspection.options["columns"].items():
+        reason = None
+        if key in BENEFITS:
+            reason = Message("starter.benefit", "for the reserves")
+        elif key not in (*ROLES, "start"):
+            reason = Message("starter.covariate", "a covariate")
+        lines.append(_line(key, name, reason))
     return lines
 
 
@@ -76,17 +71,40 @@ def _model(inspection: Inspection) -> list[str]:
     lines = ["[models.gam]"]
     if inspection.spikes:
         lines.append(_line("spikes", inspection.spikes, Message("starter.spikes", "months in which exits pile up")))
-    covariates = [key for key in inspection.options["columns"] if key not in ROLES]
-    if covariates:
+    if factors := inspection.proposal.factors:
         reason = Message("starter.covariates", "gives a table for each level")
-        lines.append(_line("covariates", covariates[:1], reason, on=False))
+        lines.append(_line("covariates", ["sex"] if "sex" in factors else factors[:1], reason, on=False))
     return lines
 
 
-def _reserves() -> list[str]:
-    purpose = Message("starter.reserves", "To value the claims that are open when the window ends:")
-    alternative = Message("starter.benefits", "or name their columns so in [claims.columns]")
-    return [_comment(purpose), _RESERVES, _line("benefits", _BENEFITS, alternative, on=False)]
+def _reserves(inspection: Inspection) -> list[str]:
+    """The BCAC's tables value claims of at most three years, by their age."""
+    columns = inspection.options["columns"]
+    if not inspection.still_open or not {"birth", "age"} & columns.keys():
+        return []
+    if inspection.proposal.long_term:
+        advice = Message(
+            "starter.long_term",
+            "These claims are long-term, and a study values only incapacity. To value them in Python, give gt.reserves "
+            "the fit's table(start=0), in years, as the table of invalidity: the manual's page on inspect shows how.",
+        )
+        return _paragraph(advice)
+    purpose = Message(
+        "starter.reserves",
+        "To value the claims that are open when the window ends, use all these lines, with your rate:",
+    )
+    lines = [
+        *_paragraph(purpose),
+        "# [reserves]",
+        _line("reference", "bcac_2010", on=False),
+        _line("rate", 0.02, on=False),
+        _line("retirement_age", 62, Message("starter.retirement", "these tables go no further"), on=False),
+        _line("outside", "nearest", Message("starter.outside", "for the ages that these tables lack"), on=False),
+    ]
+    if columns.keys().isdisjoint(BENEFITS):
+        alternative = Message("starter.benefits", "examples: put yours, or name their columns so in [claims.columns]")
+        lines.append(_line("benefits", _DEFAULT_BENEFITS, alternative, on=False))
+    return lines
 
 
 def _relative(file: Path, folder: Path) -> str:
@@ -98,6 +116,10 @@ def _relative(file: Path, folder: Path) -> str:
 
 def _comment(text: str) -> str:
     return f"# {translate(text)}"
+
+
+def _paragraph(text: Message) -> list[str]:
+    return textwrap.wrap(translate(text), _WIDTH, initial_indent="# ", subsequent_indent="#   ", break_on_hyphens=False)
 
 
 def _line(name: str, value: Any, reason: str | None = None, on: bool = True) -> str:

@@ -1,56 +1,75 @@
-"""What each column of a file holds, and the role that it most likely has."""
+"""What the rows of a file are, and the role that each column most likely has."""
 
-import re
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Literal
 
 import numpy as np
 import pandas as pd
-from pandas.api.types import is_datetime64_any_dtype
 
-from gamtables.arrays import BoolArray, FloatArray
-from gamtables.calendar import day_numbers
-from gamtables.claims.centuries import FAR, date_of, resolved
+from gamtables.arrays import BoolArray, FloatArray, IntArray
+from gamtables.claims.centuries import FAR, date_of, today
 from gamtables.claims.fields import Fields, duplicates
-from gamtables.errors import DataError
-from gamtables.experience.covariates import MISSING, Covariate
+from gamtables.inspection import dating
+from gamtables.inspection.contents import Contents, Levels, contents_of, share
+from gamtables.inspection.dating import Casting, hinted, varies
+from gamtables.inspection.deductibles import Deductibles, cast_deductible
+from gamtables.inspection.statuses import Statuses, cast_status
 from gamtables.io.chunk import SHEET
-from gamtables.io.dates import ISO, TYPED, Kind, read_dates
-from gamtables.io.numbers import read_numbers
+from gamtables.io.dates import ISO, TYPED
 from gamtables.io.sources import Source
-from gamtables.io.values import as_text
-from gamtables.io.vocabulary import usual_headers, usual_meaning
-from gamtables.io.words import fold
+from gamtables.io.vocabulary import hints_at, means_insured, usual_headers, usual_meaning
 from gamtables.messages import Message, joined, listing
 
-MOST_LEVELS = 30
-_DATED = ("birth", "onset", "end", "paid_from", "cover_end", "retirement")
-_ROLES = {
-    **dict.fromkeys(_DATED, ("date",)),
-    **dict.fromkeys(("deductible", "amount", "age"), ("number",)),
-    **dict.fromkeys(("status", "claim", "policy", "id"), ("text", "number")),
-}
-_SAMPLE = 2000
+SIGNS_OF_LIVES = 2
+"""So many signs make the rows lives."""
+_OLD_DAYS = 70 * 365.25
 
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    fields: Fields
-    kinds: dict[str, str]
-    """For each column: "date", "number", "text" or "empty"."""
-    roles: dict[str, str]
-    """The column of each role that was found."""
-    by_content: list[str]
-    """The roles that no header named."""
-    days: dict[str, FloatArray]
-    """The days of each column of dates, where they are sure."""
-    levels: dict[str, "pd.Series[int]"]
-    """For each column with few values, the rows at each; spellings of one word are counted together."""
+    """The start of a life's cover has the role "onset" here."""
+
+    casting: Casting
+    signs_of_lives: int
+    claim_key: list[str]
+    """The columns that the payment lines of a claim share; none if each row is a claim."""
+    final: BoolArray
+    """The last row of each claim."""
+    statuses: Statuses
+    deductible: Deductibles | None
+
+    @property
+    def of_lives(self) -> bool:
+        return self.signs_of_lives >= SIGNS_OF_LIVES
+
+    @property
+    def subject(self) -> Literal["claims", "lives"]:
+        return "lives" if self.of_lives else "claims"
+
+    @property
+    def roles(self) -> dict[str, str]:
+        return self.casting.roles
+
+    @property
+    def fields(self) -> Fields:
+        return self.casting.contents.fields
 
     @property
     def source(self) -> Source:
         return self.fields.source
+
+    @property
+    def kinds(self) -> dict[str, str]:
+        return self.casting.contents.kinds
+
+    @property
+    def days(self) -> dict[str, FloatArray]:
+        return self.casting.contents.days
+
+    @property
+    def levels(self) -> dict[str, Levels]:
+        return self.casting.contents.levels
 
     @cached_property
     def duplicates(self) -> BoolArray:
@@ -58,12 +77,31 @@ class Survey:
         roles = {name: role for role, name in self.roles.items()}
         return duplicates(self.fields, roles, self.roles.get("amount"), exact=False)
 
+    @cached_property
+    def claims(self) -> IntArray:
+        """A number for each claim, which its payment lines share."""
+        return self.fields.key(self.claim_key) if self.claim_key else np.arange(self.fields.rows)
+
+    @cached_property
+    def exited(self) -> BoolArray:
+        """The last rows of the claims that have an end, and are not known to be open."""
+        return self.final & (self.of("end") < FAR) & ~self.with_status(self.statuses.open)
+
+    def with_status(self, words: list[str]) -> BoolArray:
+        if "status" not in self.roles:
+            return np.zeros(self.fields.rows, dtype=bool)
+        return self.levels[self.roles["status"]].rows(*words)
+
     def of(self, role: str) -> FloatArray:
         """The days of a role, or NaN if no column has it."""
-        return self.days[self.roles[role]] if role in self.roles else np.full(len(self.source.frame), np.nan)
+        return self.casting.of(role)
+
+    def role_name(self, role: str) -> str:
+        """The name that the reader of these rows gives to a role."""
+        return "start" if role == "onset" and self.of_lives else role
 
     def columns(self) -> pd.DataFrame:
-        roles = {name: role for role, name in self.roles.items()}
+        roles = {name: self.role_name(role) for role, name in self.roles.items()}
         blanks = self.source.frame.isna().sum()
         rows = [(name, roles.get(name, ""), kind, blanks[name]) for name, kind in self.kinds.items()]
         frame = pd.DataFrame(rows, columns=["column", "role", "kind", "blank"])
@@ -74,11 +112,11 @@ class Survey:
         if self.kinds[name] == "date":
             return self._dates_held(name)
         if self.kinds[name] == "number":
-            numbers = pd.Series(self.source.numbers(name, in_days=True).values).dropna()
+            numbers = pd.Series(self.source.numbers(name).values).dropna()
             if len(numbers):
                 return Message("inspect.numbers", "{low:.10g} to {high:.10g}", low=numbers.min(), high=numbers.max())
         if name in self.levels:
-            words = [word if len(word) < 20 else f"{word[:17]}..." for word in self.levels[name].index if word]
+            words = [word if len(word) < 20 else f"{word[:17]}..." for word in self.levels[name].counts.index if word]
             return listing(words, 3)
         count = self.source.frame[name].nunique()
         return Message("inspect.distinct_values", "{count:,} distinct value", "{count:,} distinct values", count=count)
@@ -100,88 +138,89 @@ class Survey:
 
 
 def survey(source: Source) -> Survey:
-    if source.frame.empty:
-        raise DataError(
-            "inspect.no_rows", "{file} has a header and no rows. Export it again.", file=source.parts[0].name
-        )
-    fields = Fields(source, "set_aside")
-    kinds = {name: _kind(name, source.frame[name]) for name in source.names if isinstance(name, str)}
-    days = {}
-    levels = {}
-    for name, kind in kinds.items():
-        if kind == "date":
-            days[name] = day_numbers(fields.dates(name).days)
-        elif (counts := _levels(source.frame[name])) is not None:
-            levels[name] = counts
-    roles = _by_header(kinds, levels)
-    guessed = _by_content(roles, days, levels)
-    roles |= guessed
-    onset = roles.get("onset")
-    for name in sorted(days, key=lambda name: name != onset):  # the onset first, as it gives the others their century
-        anchor = None if onset is None or name == onset else days[onset]
-        days[name] = resolved(fields.dates(name), anchor, birth=name == roles.get("birth"))
-    return Survey(fields, kinds, roles, list(guessed), days, levels)
+    casting = Casting(contents_of(source))
+    dating.cast_birth(casting)
+    signs = _signs_of_lives(casting)
+    of_lives = signs >= SIGNS_OF_LIVES
+    dating.cast_onset(casting, of_lives)
+    for role in ("claim", "policy", "id"):
+        casting.take(role, usual_headers(role, casting.free("text", "number")))
+    key = [] if of_lives else _cast_lines(casting)
+    if "end" not in casting.roles:
+        dating.cast_end(casting)
+    if not of_lives:
+        dating.cast_other_dates(casting)
+        casting.take("amount", usual_headers("amount", casting.free("number")))
+    final = _final_rows(casting, key)
+    statuses = cast_status(casting, final, of_lives)
+    deductible = None if of_lives else cast_deductible(casting, final & ~_are_censored(casting, statuses))
+    return Survey(casting, signs, key, final, statuses, deductible)
 
 
-def _kind(name: str, column: "pd.Series[Any]") -> str:
-    filled = column.dropna()
-    if filled.empty:
-        return "empty"
-    if is_datetime64_any_dtype(column):
-        return "date"
-    sample = pd.Series(as_text(filled.iloc[:: max(len(filled) // _SAMPLE, 1)].astype(object)))
-    dates = read_dates(sample)
-    numeric = read_numbers(sample, in_days=bool(usual_headers("deductible", [name]))).unreadable.mean() < 0.1
-    named = re.search(r"\b(date|dt)", fold(name)) or any(usual_headers(role, [name]) for role in _DATED)
-    # An amount or an identifier may well look like a date that is stored as a number.
-    if dates.are(Kind.UNREADABLE).mean() < 0.5 and dates.forms and (named or not numeric):
-        years = dates.are(Kind.YEAR_ALONE).mean() > 0.5
-        return "number" if years and not usual_headers("birth", [name]) else "date"
-    return "number" if numeric else "text"
+def _signs_of_lives(casting: Casting) -> int:
+    """Count what suggests that the rows are insured lives. Any sure sign of claims cancels them all."""
+    contents = casting.contents
+    dates = casting.free("date")
+    words = [word for levels in contents.levels.values() for word in levels.words]
+    meanings = set(map(usual_meaning, words))
+    of_claims = dating.sure_onsets(dates) or usual_headers("claim", contents.kinds) or "recovery" in meanings
+    if of_claims or not dates or not {"birth", "age"} & casting.roles.keys():
+        return 0
+    signs = [
+        hinted("start", dates),
+        ("death" in meanings or hinted("death", dates)) and "invalidity" not in meanings,
+        any(map(means_insured, words)),
+        hinted("policy", list(contents.kinds)),
+        any(contents.filled(name) < 0.5 for name in dates if not hints_at("clerical", name)),
+        any(_is_late_in_life(contents.days[name], casting.of("birth")) for name in dates),
+    ]
+    return sum(map(bool, signs))
 
 
-def _levels(column: "pd.Series[Any]") -> "pd.Series[int] | None":
-    if column.nunique() > 10 * MOST_LEVELS:
-        return None
-    covariate = Covariate.of(pd.Series(as_text(column)), from_text=True).respelt()[0]
-    counts = pd.Series(np.bincount(covariate.values), covariate.levels).rename({MISSING: ""})
-    return counts.sort_values(ascending=False, kind="stable") if len(counts) <= MOST_LEVELS else None
+def _is_late_in_life(days: FloatArray, birth: FloatArray) -> bool:
+    return share((days - birth)[days <= today()] > _OLD_DAYS) > 0.1
 
 
-def _by_header(kinds: dict[str, str], levels: dict[str, "pd.Series[int]"]) -> dict[str, str]:
-    """Each role takes the free column of a suitable kind whose header most likely names it."""
-    roles: dict[str, str] = {}
-    for role, suitable in _ROLES.items():
-        if role == "age" and "birth" in roles:
+def _cast_lines(casting: Casting) -> list[str]:
+    """The columns that join payment lines into claims, if that is what the rows are."""
+    contents, roles = casting.contents, casting.roles
+    if "claim" in roles:
+        claims = contents.fields.codes(roles["claim"])
+        if not _has_lines(contents, claims):
+            return []
+        dating.cast_period(casting, claims)
+        return [roles["claim"]]
+    if "onset" not in roles or len(casting.free("date")) < 2:
+        return []
+    # With no header to go by, only periods that follow each other prove that rows are the lines of one claim.
+    for name in casting.free("text", "number"):
+        if name in contents.levels or not contents.fields.rows / max(contents.source.frame[name].nunique(), 1) > 1.2:
             continue
-        free = [name for name, kind in kinds.items() if kind in suitable and name not in roles.values()]
-        if role == "status":
-            free = [name for name in free if name in levels]
-        if usual := usual_headers(role, free):
-            roles[role] = usual[0]
-    return roles
+        claims = contents.fields.codes(name)
+        if varies(casting.of("onset"), claims) < 0.02 and dating.cast_period(casting, claims):
+            casting.take("claim", [], [name])
+            return [name]
+    for role in ("id", "policy", "birth"):
+        key = [roles[role], roles["onset"]] if role in roles else []
+        if key and dating.cast_period(casting, contents.fields.key(key)):
+            return key
+    return []
 
 
-def _by_content(
-    named: dict[str, str], days: dict[str, FloatArray], levels: dict[str, "pd.Series[int]"]
-) -> dict[str, str]:
-    """Births lie decades before the other dates, onsets come first among those, and statuses have their own words."""
-    middle = {name: float(np.median(held[held < FAR])) for name, held in days.items() if (held < FAR).any()}
-    free = sorted(middle.keys() - named.values(), key=lambda name: (middle[name], name))
-    roles = {}
-    if free and middle[free[0]] < max(middle.values()) - 15 * 365:
-        early = free.pop(0)
-        if "birth" not in named and "age" not in named:
-            roles["birth"] = early
-    if "onset" not in named and free:
-        roles["onset"] = free.pop(0)
-    if "end" not in named and free:
-        roles["end"] = free.pop()
-    known = {
-        name: sum(bool(word and usual_meaning(word)) for word in counts.index) / len(counts)
-        for name, counts in levels.items()
-        if name not in named.values()
-    }
-    if "status" not in named and known and max(known.values()) >= 0.5:
-        roles["status"] = max(known, key=known.__getitem__)
-    return roles
+def _has_lines(contents: Contents, claims: IntArray) -> bool:
+    """Whether some claim has rows that differ in a date."""
+    return any(varies(days, claims) > 0 for name, days in contents.days.items() if not hints_at("clerical", name))
+
+
+def _final_rows(casting: Casting, key: list[str]) -> BoolArray:
+    if not key:
+        return np.ones(casting.contents.fields.rows, dtype=bool)
+    claims = casting.contents.fields.key(key)
+    end = pd.Series(casting.of("end")).fillna(np.inf)
+    return np.asarray((end == end.groupby(claims).transform("max")) | (claims < 0))
+
+
+def _are_censored(casting: Casting, statuses: Statuses) -> BoolArray:
+    if "status" not in casting.roles:
+        return np.zeros(casting.contents.fields.rows, dtype=bool)
+    return casting.contents.levels[casting.roles["status"]].rows(*statuses.open)

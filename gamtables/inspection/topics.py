@@ -16,6 +16,7 @@ HEAPED_DATES = Message("inspect.topic_heaped_dates", "heaped dates")
 DEDUCTIBLES = Message("inspect.topic_deductibles", "deductibles")
 SPIKES = Message("inspect.topic_spikes", "spikes")
 INVALID_ROWS = Message("inspect.topic_invalid_rows", "invalid rows")
+TRIAL = Message("inspect.topic_trial", "trial")
 TO_SETTLE = Message("inspect.topic_to_settle", "to settle")
 
 

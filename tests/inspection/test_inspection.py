@@ -34,7 +34,7 @@ def test_it_finds_how_an_extract_is_written_and_what_its_columns_are(tmp_path):
 def test_it_finds_what_was_planted_and_nothing_in_a_clean_file(portfolio):
     claims = portfolio.claims.set_axis(list("ABCDEFG"), axis=1)
     clean = gt.inspect(claims)
-    assert clean.columns["role"].tolist() == ["birth", "onset", "end", "status", "", "", ""]
+    assert clean.columns["role"].tolist() == ["birth", "onset", "end", "status", "deductible", "", ""]
     assert (texts(clean, "impossible dates"), clean.spikes) == ("", [35])
     assert "'A'" not in texts(clean, "heaped dates")
     assert "'B'" not in texts(clean, "heaped dates")
