@@ -86,7 +86,8 @@ class Model(Method):
         # A user's own model may give plain texts.
         fit.notes = [as_message(note) for note in fit.notes]
         fit.warnings = [as_message(warning) for warning in fit.warnings]
-        fit.warnings += data_warnings(self, checked, bool(fit.edf) and not fit.allows_for_dispersion)
+        is_shipped = type(fit).__module__.startswith("gamtables.")
+        fit.warnings += data_warnings(self, checked, not is_shipped and bool(fit.edf) and not fit.allows_for_dispersion)
         return fit
 
     @abstractmethod
@@ -399,6 +400,8 @@ class Fit(FittedHazard, Generic[AxesT]):
     @property
     def allows_for_dispersion(self) -> bool:
         """Whether its variances hold when exits vary more than counts do."""
+        if any(as_message(note).code in ("variance.robust", "variance.of_amounts") for note in self.notes):
+            return True
         return isinstance(self.model, TakesFamily) and self.model.family == "quasipoisson"
 
     def model_for_folds(self) -> Model:

@@ -12,6 +12,7 @@ from gamtables.estimators.groups import CurveGroups
 from gamtables.estimators.method import ModelKeywords
 from gamtables.estimators.piecewise import PiecewiseFit
 from gamtables.estimators.reference_rates import Reference
+from gamtables.estimators.sampling import CellVariances, Sampling
 from gamtables.experience.breaks import regular_breaks
 from gamtables.experience.cells import Cells
 from gamtables.experience.spells import Spells
@@ -30,6 +31,7 @@ class Positioned:
     group: IntArray
     rates: FloatArray
     warnings: list[Message]
+    variances: CellVariances
 
 
 class RelationalModelKeywords(ModelKeywords, total=False):
@@ -57,7 +59,7 @@ class RelationalModel(Model):
             domain = replace(domain, start=min(domain.start, int(reference.table.seniorities[0])))
         groups, group = CurveGroups.of(domain.axes, domain.profiles_of(cells), self.columns(), ())
         rates = reference.rate(cells.row_or_zeros, cells.time, cells.time + cells.width)
-        return Positioned(cells, domain, groups, group, rates, warnings)
+        return Positioned(cells, domain, groups, group, rates, warnings, CellVariances(Sampling.of(data), cells))
 
 
 class RelationalFit(PiecewiseFit[AxesT]):

@@ -85,7 +85,7 @@ def data_warnings(method: Method, data: Spells | Cells, takes_weights_for_counts
             Message(
                 "fit.amounts_as_lives",
                 "The lives are weighted by amounts, and this model counts each unit of amount as one life. Its "
-                'intervals are far too narrow, and its smoothing too weak. Use "gam" with family="quasipoisson".',
+                'intervals are far too narrow, and its smoothing too weak. Use a model of gamtables, such as "gam".',
             )
         )
     if isinstance(data, Spells) and data.exit_lower is not None and not method.takes_intervals:
@@ -107,4 +107,4 @@ def data_warnings(method: Method, data: Spells | Cells, takes_weights_for_counts
 def _are_lives_by_amount(data: Spells | Cells) -> bool:
     if isinstance(data, Cells):
         return data.axes.of_lives and data.weighted
-    return isinstance(data, Lives) and data.dated and data.weight is not None
+    return isinstance(data, Lives) and data.weights_are_amounts

@@ -15,6 +15,7 @@ from gamtables.estimators.fit import AxesT, Individuals, Model
 from gamtables.estimators.method import ModelKeywords
 from gamtables.estimators.piecewise import PiecewiseFit, distinct_rows
 from gamtables.estimators.registry import register
+from gamtables.estimators.sampling import Sampling
 from gamtables.experience.cells import Cells
 from gamtables.experience.grids import Breaks
 from gamtables.experience.spells import Spells
@@ -78,7 +79,10 @@ class Boosted(Model):
         domain = FitDomain.of(given, factors, [name for name in names if name not in factors], source=data)
         base_rate = float(cells.events.sum() / cells.exposure.sum())
         # Amounts are brought to about the size of counts, which is what the least size of a leaf is in.
-        unit = np.quantile(cells.events[cells.events > 0], 0.1) if (cells.events % 1).any() else 1.0
+        sampling = Sampling.of(data)
+        unit = sampling.weight
+        if sampling.is_plain and (cells.events % 1).any():
+            unit = float(np.quantile(cells.events[cells.events > 0], 0.1))
         features = _features(domain, domain.profiles_of(cells), cells.middle)
         categorical = [k for k, name in enumerate(_variables(domain)) if name in factors]
 

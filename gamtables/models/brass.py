@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.optimize import minimize
 from scipy.special import expit
 
-from gamtables.arrays import FloatArray, ratio
+from gamtables.arrays import BoolArray, FloatArray, ratio
 from gamtables.errors import ConvergenceError, DataError
 from gamtables.estimators.domain import FitDomain
 from gamtables.estimators.external_fitters import running
@@ -17,6 +17,7 @@ from gamtables.estimators.groups import CurveGroups
 from gamtables.estimators.intervals import Bounds, coefficient_table, log_bounds, quantile
 from gamtables.estimators.registry import register
 from gamtables.estimators.relational import RelationalFit, RelationalModel, RelationalModelKeywords
+from gamtables.estimators.sampling import CellVariances
 from gamtables.estimators.scoring import deviances
 from gamtables.experience.cells import Cells
 from gamtables.experience.spells import Spells
@@ -61,6 +62,7 @@ class Brass(RelationalModel):
     def estimate(self, data: Spells | Cells) -> "BrassFit":
         positioned = self.positioned(data)
         cells = positioned.cells
+        variances = positioned.variances
         fitter = {"likelihood": _likelihood, "wls": _least_squares, "lad": _least_deviations}[self.method]
         lines, covariances = [], []
         for group, label in enumerate(positioned.groups.labels(positioned.domain)):
@@ -74,11 +76,20 @@ class Brass(RelationalModel):
                     'reference. Use fewer covariates, or the model "smr".',
                     segment=label,
                 )
-            line, covariance = fitter(np.column_stack([np.ones(len(logits)), logits]), events, cells.exposure[rows])
+            columns = np.column_stack([np.ones(len(logits)), logits])
+            line, covariance = fitter(columns, events, cells.exposure[rows])
+            if self.method == "likelihood" and not variances.sampling.is_plain:
+                covariance = _robust(variances, rows, columns, line, covariance)
+            elif self.method == "wls":  # its covariance is robust already, but cell by cell
+                covariance = covariance * variances.recurrence(
+                    rows, cells.exposure[rows] * np.logaddexp(0, columns @ line)
+                )
             lines.append(line)
             covariances.append(covariance)
         fit: BrassFit = BrassFit(self, positioned.domain, positioned.groups, np.array(lines), np.array(covariances))
         fit.warnings += positioned.warnings
+        if self.method != "lad":
+            fit.notes += variances.sampling.notes()
         if self.method == "wls" and not cells.events.all():
             left_out = _cells_left_out(cells)
             if left_out.values["share"] > _SHARE_TO_WARN_OF:
@@ -131,6 +142,18 @@ def _likelihood(columns: FloatArray, events: FloatArray, exposure: FloatArray) -
     raise ConvergenceError(
         "brass.no_convergence", 'Brass\'s line did not converge. Use fewer covariates, or the model "smr".'
     )
+
+
+def _robust(
+    variances: CellVariances, rows: BoolArray, columns: FloatArray, line: FloatArray, bread: FloatArray
+) -> FloatArray:
+    """The sandwich covariance of the line that maximises the likelihood of the cells ``rows``."""
+    if variances.sampling.spells is None:
+        return bread * variances.weight_of(rows)
+    rate = np.maximum(np.logaddexp(0, columns @ line), 1e-300)
+    gradients = columns * (expit(columns @ line) / rate)[:, None]
+    influences = variances.residuals(rows, rate * variances.cells.exposure[rows]) @ gradients @ bread
+    return np.asarray(influences.T @ influences)
 
 
 def _least_squares(columns: FloatArray, events: FloatArray, exposure: FloatArray) -> Estimate:

@@ -18,6 +18,7 @@ from gamtables.estimators.intervals import Bounds, gamma_bounds, linear_survival
 from gamtables.estimators.method import ModelKeywords
 from gamtables.estimators.piecewise import Integrand, PiecewiseFit, summing
 from gamtables.estimators.registry import register
+from gamtables.estimators.sampling import CellVariances, Sampling
 from gamtables.experience.cells import Cells
 from gamtables.experience.grids import Breaks
 from gamtables.experience.lives import Lives
@@ -100,11 +101,31 @@ class Crude(Model):
             else:
                 exiting, interval, extra = _exposure_after_exit(data, cells.breaks)
                 exposure += table(groups.locate(domain.profiles_of(exiting))[0], interval, extra)
-        return CrudeFit(self, domain, groups, cells.breaks, events, exposure)
+        sampling = Sampling.of(data)
+        exit_weights = None
+        if not sampling.is_plain:
+            central = table(group, cells.interval, cells.exposure)
+            mean = ratio(events, central)[group, cells.interval] * cells.exposure
+            weights = _weights_of_exits(CellVariances(sampling, cells), groups.segment[group], mean)
+            exit_weights = ratio(table(group, cells.interval, weights * cells.exposure), central)
+        fit: CrudeFit = CrudeFit(self, domain, groups, cells.breaks, events, exposure, exit_weights)
+        fit.notes += sampling.notes()
+        return fit
 
     def restore(self, domain: FitDomain, state: Mapping[str, Any]) -> "CrudeFit":
         groups = CurveGroups.restore(state["groups"], domain.axes)
-        return CrudeFit(self, domain, groups, state["breaks"], state["events"], state["exposure"])
+        return CrudeFit(
+            self, domain, groups, state["breaks"], state["events"], state["exposure"], state.get("exit_weights")
+        )
+
+
+def _weights_of_exits(variances: CellVariances, segment: IntArray, mean: FloatArray) -> FloatArray:
+    """The variance of each cell's exits over their ``mean``, with its share of the covariances between cells."""
+    weights = variances.weights.copy()
+    for code in np.unique(segment):
+        rows = segment == code
+        weights[rows] *= variances.recurrence(rows, mean[rows])
+    return weights
 
 
 def _exposure_after_exit(spells: Spells, breaks: FloatArray) -> tuple[Spells, IntArray, FloatArray]:
@@ -147,12 +168,15 @@ class CrudeFit(PiecewiseFit[AxesT]):
         breaks: FloatArray,
         events: FloatArray,
         exposure: FloatArray,
+        exit_weights: FloatArray | None = None,
     ) -> None:
+        """``exit_weights`` is what one exit weighs in each cell, unless the exits are counts of independent lives."""
         super().__init__(model, domain, float(np.count_nonzero(exposure)))
         self.breaks = breaks
         self._groups = groups
         self._events = events
         self._exposure = exposure
+        self._exit_weights = exit_weights
         self._crude = _filled_ratios(groups, events, exposure)
         self._rates = self._crude
         self._capped = np.zeros(events.shape, dtype=bool)
@@ -211,6 +235,8 @@ class CrudeFit(PiecewiseFit[AxesT]):
         span = (profiles, lower, upper)
         seen = self._exposure > 0
         weight = np.where(seen, ratio(np.ones(seen.shape), self._exposure), 0)
+        if self._exit_weights is not None:
+            weight *= self._exit_weights
 
         def known(table: FloatArray, power: int = 1) -> FloatArray:
             return self.integrate(*span, summing(partial(self._where_seen, table), power))
@@ -239,4 +265,5 @@ class CrudeFit(PiecewiseFit[AxesT]):
             "breaks": self.breaks,
             "events": self._events,
             "exposure": self._exposure,
+            "exit_weights": self._exit_weights,
         }

@@ -7,6 +7,7 @@ from pydantic import NonNegativeInt, model_validator
 from gamtables.errors import OptionError
 from gamtables.estimators.fit import AxesT, Individuals
 from gamtables.estimators.registry import register
+from gamtables.estimators.sampling import Sampling
 from gamtables.experience.cells import Cells
 from gamtables.experience.spells import Spells
 from gamtables.models.gam.fit import GamFit
@@ -56,7 +57,7 @@ class Glm(PoissonRegression):
         return self
 
     def estimate(self, data: Spells | Cells) -> GamFit:
-        ground = Ground(self._cut(data, self.spikes), self.spikes, self._reference())
+        ground = Ground(self._cut(data, self.spikes), self.spikes, self._reference(), Sampling.of(data))
         cells = ground.cells.where(ground.smooth)
         names, interactions = self._covariate_terms(cells)
         terms = [self.formula] if self.formula else _default_terms(cells)

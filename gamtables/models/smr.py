@@ -14,11 +14,13 @@ from gamtables.estimators.groups import CurveGroups
 from gamtables.estimators.intervals import Bounds, gamma_bounds
 from gamtables.estimators.piecewise import summing
 from gamtables.estimators.registry import register
-from gamtables.estimators.relational import RelationalFit, RelationalModel, RelationalModelKeywords
+from gamtables.estimators.relational import Positioned, RelationalFit, RelationalModel, RelationalModelKeywords
 from gamtables.experience.cells import Cells
 from gamtables.experience.spells import Spells
 from gamtables.messages import Message
 from gamtables.options import Several
+
+_FEW_EXITS = 10
 
 
 class SmrKeywords(RelationalModelKeywords, total=False):
@@ -49,7 +51,10 @@ class Smr(RelationalModel):
         positioned = self.positioned(data)
         actual = sum_by(positioned.group, positioned.cells.events, 0)
         expected = sum_by(positioned.group, positioned.rates * positioned.cells.exposure, 0)
-        fit: SmrFit = SmrFit(self, positioned.domain, positioned.groups, actual, expected)
+        sampling = positioned.variances.sampling
+        exit_weights = None if sampling.is_plain else _exit_weights(positioned, actual, expected)
+        fit: SmrFit = SmrFit(self, positioned.domain, positioned.groups, actual, expected, exit_weights)
+        fit.notes += sampling.notes()
         fit.warnings += positioned.warnings
         if not actual.all():
             fit.warnings.append(
@@ -64,21 +69,52 @@ class Smr(RelationalModel):
 
     def restore(self, domain: FitDomain, state: Mapping[str, Any]) -> "SmrFit":
         groups = CurveGroups.restore(state["groups"], domain.axes)
-        return SmrFit(self, domain, groups, state["actual"], state["expected"])
+        return SmrFit(self, domain, groups, state["actual"], state["expected"], state.get("exit_weights"))
+
+
+def _exit_weights(positioned: Positioned, actual: FloatArray, expected: FloatArray) -> FloatArray:
+    """For each segment, the robust variance of its exits over their number."""
+    variances = positioned.variances
+    reference = positioned.rates * positioned.cells.exposure
+    at_risk = sum_by(positioned.group, reference * variances.weights, 0) / expected
+    if variances.sampling.spells is None:
+        return at_risk
+    weights = at_risk.copy()
+    for group in np.flatnonzero(actual):
+        rows = positioned.group == group
+        residuals = variances.residuals(rows, reference[rows] * actual[group] / expected[group]).sum(axis=1)
+        weights[group] = residuals @ residuals / actual[group]
+    # A few exits do not show how large the next one may be.
+    return np.where(actual < _FEW_EXITS * at_risk, np.maximum(weights, at_risk), weights)
 
 
 class SmrFit(RelationalFit[AxesT]):
     """A standardised ratio to a reference for each segment. ``edf`` counts the ratios."""
 
     def __init__(
-        self, model: Smr, domain: FitDomain, groups: CurveGroups, actual: FloatArray, expected: FloatArray
+        self,
+        model: Smr,
+        domain: FitDomain,
+        groups: CurveGroups,
+        actual: FloatArray,
+        expected: FloatArray,
+        exit_weights: FloatArray | None = None,
     ) -> None:
+        """``exit_weights`` is what one exit weighs in each segment, unless the exits are counts of independent lives."""
         super().__init__(model, domain, groups, len(actual))
         self._actual, self._expected = actual, expected
+        self._exit_weights = exit_weights
+
+    def _as_counts(self) -> tuple[FloatArray, FloatArray]:
+        """The actual and the expected exits, as the counts that would have the same precision."""
+        if self._exit_weights is None:
+            return self._actual, self._expected
+        return self._actual / self._exit_weights, self._expected / self._exit_weights
 
     def _bounds(self, level: float) -> Bounds:
-        lower, upper = gamma_bounds(self._actual, self._actual, np.ones(len(self._actual)), level)
-        return lower / self._expected, upper / self._expected
+        actual, expected = self._as_counts()
+        lower, upper = gamma_bounds(actual, actual, np.ones(len(actual)), level)
+        return lower / expected, upper / expected
 
     def rates(self, profiles: pd.DataFrame, breaks: FloatArray) -> FloatArray:
         ratios = (self._actual / self._expected)[self._groups.locate(profiles)[0]]
@@ -93,7 +129,7 @@ class SmrFit(RelationalFit[AxesT]):
     @property
     def coefficients(self) -> pd.DataFrame:
         """The ratios, with Garwood's exact interval. ``p_value`` is of the exact test that a ratio is 1."""
-        actual, expected = self._actual, self._expected
+        actual, expected = self._as_counts()
         as_few = gammaincc(actual + 1, expected)
         as_many = np.where(actual > 0, gammainc(np.maximum(actual, 1e-300), expected), 1)
         lower, upper = self._bounds(0.95)
@@ -111,4 +147,9 @@ class SmrFit(RelationalFit[AxesT]):
         return {Message("smr.title", "Actual over expected"): ratios}
 
     def state(self) -> dict[str, Any]:
-        return {"groups": self._groups.state(), "actual": self._actual, "expected": self._expected}
+        return {
+            "groups": self._groups.state(),
+            "actual": self._actual,
+            "expected": self._expected,
+            "exit_weights": self._exit_weights,
+        }

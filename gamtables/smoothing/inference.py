@@ -12,13 +12,21 @@ from gamtables.smoothing.threads import blas_threads
 
 
 def term_tests(
-    surface: Surface, gram: FloatArray, penalty: FloatArray, aliased: BoolArray, scale: float, residual_df: float | None
+    surface: Surface,
+    gram: FloatArray,
+    penalty: FloatArray,
+    aliased: BoolArray,
+    scale: float,
+    residual_df: float | None,
+    robust: bool = False,
 ) -> dict[str, tuple[float, float, float]]:
     """Return the statistic, its degrees of freedom and its p-value for each term but the intercept.
 
-    The p-value is from a chi-square, or from an F when the scale was estimated on ``residual_df``.
+    The p-value is from a chi-square, or from an F when the scale was estimated on ``residual_df``. If the covariance
+    of the surface is ``robust``, the tests rest on it.
     """
     covariance = conditional_covariance(gram, penalty)
+    actual = surface.covariance / scale if robust else covariance
     smoother = np.eye(len(penalty)) - covariance * penalty
     reference_df = 2 * smoother.diagonal() - np.einsum("ij,ji->i", smoother, smoother)
     tests = {}
@@ -29,13 +37,15 @@ def term_tests(
         if not len(kept):
             statistic, df = math.nan, 0.0
         elif len(kept) == term.size and penalty[kept].all():
-            statistic, df = variance_component(estimate, covariance[block], penalty[kept])
+            statistic, df = variance_component(
+                estimate, covariance[block], penalty[kept], actual[block] if robust else None
+            )
         elif term.kind == "smooth":
             df = min(max(float(reference_df[kept].sum()), 1), len(kept))
-            statistic = _truncated_wald(estimate, covariance[block], gram[block], df)
+            statistic = _truncated_wald(estimate, actual[block], gram[block], df)
         else:
             df = len(kept)
-            statistic = float(estimate @ np.linalg.solve(covariance[block], estimate))
+            statistic = _wald(estimate, actual[block])
         tests[term.label] = (statistic, df, p_value(statistic, df, residual_df))
     return tests
 
@@ -51,6 +61,15 @@ def p_value(statistic: float, df: float, residual_df: float | None) -> float:
     if residual_df and df:
         return float(fdtrc(df, residual_df, statistic / df))
     return float(chdtrc(df, statistic))
+
+
+def _wald(estimate: FloatArray, covariance: FloatArray) -> float:
+    """NaN if the covariance is singular, as a robust one is with fewer clusters than coefficients."""
+    try:
+        statistic = float(estimate @ np.linalg.solve(covariance, estimate))
+    except np.linalg.LinAlgError:
+        return math.nan
+    return statistic if statistic >= 0 else math.nan
 
 
 def _truncated_wald(estimate: FloatArray, covariance: FloatArray, gram: FloatArray, rank: float) -> float:
@@ -72,12 +91,14 @@ def _truncated_wald(estimate: FloatArray, covariance: FloatArray, gram: FloatArr
     return statistic
 
 
-def variance_component(estimate: FloatArray, covariance: FloatArray, penalty: FloatArray) -> tuple[float, float]:
+def variance_component(
+    estimate: FloatArray, covariance: FloatArray, penalty: FloatArray, robust: FloatArray | None = None
+) -> tuple[float, float]:
     """The statistic ``b' I b`` of coefficients that are all penalised, and its degrees of freedom.
 
     ``I`` is the information on them that the other terms leave. With no effect, the statistic is a sum of chi-squares
     weighted by the squared eigenvalues of the smoother. It is rescaled to the single chi-square with the same mean and
-    variance.
+    variance. With a ``robust`` covariance, the weights follow from the variance that it gives the estimate.
     """
     root = np.sqrt(penalty)
     estimate = estimate * root
@@ -87,5 +108,8 @@ def variance_component(estimate: FloatArray, covariance: FloatArray, penalty: Fl
     weights = np.linalg.eigvalsh(smoother) ** 2
     if weights.max() < 1e-24:  # the other terms leave the levels nothing to explain
         return math.nan, 0.0
+    if robust is not None:
+        under_null = robust * np.outer(root, root) - covariance @ covariance
+        weights = np.linalg.eigvals(np.linalg.solve(covariance, smoother) @ under_null).real.clip(1e-30)
     ratio = float(weights.sum() / (weights @ weights))
     return max(statistic, 0) * ratio, float(weights.sum()) * ratio

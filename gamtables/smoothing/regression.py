@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -60,6 +60,7 @@ class Regressor:
 
     Smoothing parameters that ``penalties`` does not fix are chosen by ``method``. ``solver`` takes the place of
     Newton's method. With ``unconditional``, the covariance allows for the error in the smoothing parameters.
+    Counts that are amounts are fitted as multiples of ``unit``, so that no step depends on their currency.
     """
 
     def __init__(
@@ -75,14 +76,18 @@ class Regressor:
         unconditional: bool = False,
         max_iterations: int = 200,
         solver: Solver | None = None,
+        unit: float = 1.0,
     ) -> None:
+        self._unit = unit
+        counts = counts / unit
+        offset = offset - math.log(unit)
         self._layout = TermLayout.of(specs, sample, counts, select)
         _check_levels_have_counts(self._layout.terms, sample, counts)
         self._method = method
         self._max_iterations = max_iterations
         self._unconditional = unconditional
         diagonals = self._layout.penalties()
-        self._given = _given_parameters(penalties, self._layout)
+        self._given = _given_parameters(penalties, self._layout) / unit
         self._searched = np.isnan(self._given)
         self._diagonals = diagonals[self._searched]
         with blas_threads(diagonals.shape[1]):
@@ -95,8 +100,28 @@ class Regressor:
         self._fixed[self._aliased] = 1e12 * gram.diagonal().max()
         self._last: Minimum | None = None
 
-    def fit(self, family: Family = "poisson", scale: float = 1.0) -> Regression:
-        """``scale`` is a known dispersion of the Poisson family. "quasipoisson" estimates it."""
+    @property
+    def design(self) -> DesignMatrix:
+        return self._poisson.design
+
+    def fit(self, family: Family = "poisson", scale: float | None = None) -> Regression:
+        """``scale`` is a known dispersion of the Poisson family, by default ``unit``. "quasipoisson" estimates it."""
+        unit = self._unit
+        regression = self._fit(family, 1.0 if scale is None else scale / unit)
+        if unit == 1:
+            return regression
+        return replace(
+            regression,
+            gram=regression.gram * unit,
+            penalty=regression.penalty * unit,
+            parameters={name: value * unit for name, value in regression.parameters.items()},
+            scale=regression.scale * unit,
+            mean=regression.mean * unit,
+            deviance=regression.deviance * unit,
+            loglik=regression.loglik * unit,
+        )
+
+    def _fit(self, family: Family, scale: float) -> Regression:
         with blas_threads(len(self._fixed)):
             try:
                 problem = self._negative_binomial() if family == "negbin" else self._poisson
@@ -104,7 +129,7 @@ class Regressor:
                 minimum = self._search(problem, known_scale)
                 regression = self._regression(problem, minimum, known_scale)
                 if self._hold_at_limits(minimum, regression.scale):
-                    return self.fit(family, scale)
+                    return self._fit(family, scale)
                 return regression
             except NoMaximum as failure:
                 raise ConvergenceError(

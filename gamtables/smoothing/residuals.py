@@ -12,15 +12,20 @@ from gamtables.smoothing.terms import Term
 _SMALLEST_MEAN = 0.1  # below it, one count gives a squared residual that drowns all the others
 
 
-def dispersion(counts: FloatArray, mean: FloatArray, leverage: FloatArray) -> tuple[float, float]:
-    """Pearson's dispersion, and by how many standard errors it exceeds 1 under a Poisson law."""
+def dispersion(
+    counts: FloatArray, mean: FloatArray, leverage: FloatArray, kurtosis: float = 1.0
+) -> tuple[float, float]:
+    """Pearson's dispersion, and by how many standard errors it exceeds 1 under a Poisson law.
+
+    ``kurtosis`` is the fourth cumulant of the counts over their mean, which exceeds 1 for sums of unequal amounts.
+    """
     # The floor follows the smallest count, so that counts in amounts select the same rows.
     used = mean > _SMALLEST_MEAN * min(counts[counts > 0].min(), 1)
     df = float((1 - leverage[used]).sum())
     if df < 1:
         return math.nan, 0.0
     pearson = float(((counts - mean)[used] ** 2 / mean[used]).sum())
-    return pearson / df, (pearson - df) / math.sqrt((2 + 1 / mean[used]).sum())
+    return pearson / df, (pearson - df) / math.sqrt((2 + kurtosis / mean[used]).sum())
 
 
 def neighbour_check(term: Term, sample: Sample, counts: FloatArray, mean: FloatArray) -> tuple[float, float]:

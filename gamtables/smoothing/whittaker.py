@@ -1,7 +1,7 @@
 """Whittaker-Henderson smoothing: by penalised Poisson likelihood, or by penalised least squares."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -121,6 +121,17 @@ class PoissonSmoother(Smoother):
         slopes = pulls @ (values - factor.solve(variances * mean)) + parameters * traces - prior_slopes
         smoothed = Smoothed(values, mean, parameters, 1.0, float(variances @ mean))
         return smoothed, (misfit + factor.log_determinant - prior) / 2, slopes / 2
+
+
+def smoothed_log_rates(
+    lattice: Lattice, counts: FloatArray, exposure: FloatArray, parameters: FloatArray | None, unit: float
+) -> Smoothed:
+    """Under given ``parameters``, or by REML. ``unit`` is what one count weighs, which is the dispersion."""
+    smoother = PoissonSmoother(lattice, counts / unit, exposure / unit)
+    smoothed = smoother.by_reml() if parameters is None else smoother.evaluate(parameters / unit)[0]
+    if parameters is None:
+        parameters = smoothed.parameters * unit
+    return replace(smoothed, weights=smoothed.weights * unit, parameters=parameters, scale=unit)
 
 
 class LeastSquaresSmoother(Smoother):

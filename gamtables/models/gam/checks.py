@@ -28,8 +28,8 @@ def is_overdispersed(dispersion: float, score: float) -> bool:
     return dispersion > _CLEAR_DISPERSION and score > _CLEAR_SCORE
 
 
-def wrong_dispersion(dispersion: float, score: float, events: FloatArray) -> list[Message]:
-    """Warn when the data are overdispersed, or when weights make their dispersion tiny."""
+def overdispersion(dispersion: float, score: float) -> list[Message]:
+    """Warn when the data are overdispersed."""
     if is_overdispersed(dispersion, score):
         warning = Message(
             "fit.overdispersed_exits",
@@ -39,6 +39,11 @@ def wrong_dispersion(dispersion: float, score: float, events: FloatArray) -> lis
             dispersion=dispersion,
         )
         return [warning]
+    return []
+
+
+def underdispersion(dispersion: float, events: FloatArray) -> list[Message]:
+    """Warn when weights that were taken for counts make the dispersion tiny."""
     if 1e-12 < dispersion < _CLEAR_UNDERDISPERSION and (events % 1).any():
         warning = Message(
             "fit.underdispersed_weights",

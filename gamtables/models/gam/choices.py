@@ -20,8 +20,8 @@ def weight_of_an_exit(ground: Ground) -> float:
     """1 if the exits are counts. If they are amounts, their dispersion, which is about what one exit weighs."""
     pooled = ground.without_covariates()
     trial = _trial(pooled, default_smooths(pooled.cells), ["quasipoisson"])
-    if trial is None or not are_amounts(ground.cells.events, trial.fitted.scale):
-        return 1.0
+    if trial is None or not (ground.sampling.amounts or are_amounts(ground.cells.events, trial.fitted.scale)):
+        return ground.sampling.weight
     return trial.fitted.scale
 
 
@@ -32,7 +32,7 @@ def spikes_of(ground: Ground, weight: float) -> list[Spike]:
     offset = ground.offset
     units = np.floor(ground.cells.middle)
     while True:
-        candidates = find_spikes(ground.cells.where(rows), offset[rows], weight)
+        candidates = find_spikes(ground.cells.where(rows), offset[rows], weight, ground.sampling)
         spikes = [spike for spike in candidates if not spike.obstacle]
         if not spikes:
             break
@@ -90,7 +90,7 @@ def note_of_spike(spike: Spike, cells: Cells) -> Message:
     )
 
 
-def note_of_family(main: MainFit, families: Sequence[Family]) -> Message:
+def note_of_family(main: MainFit, families: Sequence[Family], weight: float) -> Message:
     """Say why the family is quasi-Poisson: it was the only one of the ``families``, or the first did not do."""
     if len(families) == 1:
         return Message(
@@ -100,7 +100,7 @@ def note_of_family(main: MainFit, families: Sequence[Family]) -> Message:
     return Message(
         "gam.quasi_for_dispersion",
         "The exits vary {dispersion:.2f} times as much as Poisson counts, so the family is quasi-Poisson.",
-        dispersion=main.dispersion,
+        dispersion=main.dispersion / weight,
     )
 
 

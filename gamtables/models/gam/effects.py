@@ -15,9 +15,9 @@ _FULL, _PATTERN_P_VALUE = 0.9, 0.005
 _NO_TEST = (np.nan, np.nan, np.nan)
 
 
-def terms(fitted: FittedSurface, df: float | None) -> pd.DataFrame:
+def terms(fitted: FittedSurface, df: float | None, robust: bool) -> pd.DataFrame:
     """The degrees of freedom and the test of each term."""
-    tests = term_tests(fitted.surface, fitted.gram, fitted.penalty, fitted.aliased, fitted.scale, df)
+    tests = term_tests(fitted.surface, fitted.gram, fitted.penalty, fitted.aliased, fitted.scale, df, robust)
     rows = {}
     for term, place in fitted.surface.placed():
         label = term.label

@@ -9,12 +9,13 @@ import pandas as pd
 from gamtables.arrays import AnyArray, BoolArray, FloatArray, ratio
 from gamtables.errors import OptionError
 from gamtables.estimators.capabilities import HasFormula
+from gamtables.estimators.clusters import ROBUST_NOTE
 from gamtables.estimators.domain import FitDomain
 from gamtables.estimators.fit import AxesT, Fit, Model
 from gamtables.estimators.intervals import checked_level, log_bounds, quantile, simultaneous_quantile
 from gamtables.experience.cells import Cells
 from gamtables.experience.columns import Columns
-from gamtables.messages import Message, joined
+from gamtables.messages import Message, as_message, joined
 from gamtables.models.gam import effects, ratios
 from gamtables.models.gam.hazard import Hazard
 from gamtables.smoothing.formula import parse
@@ -27,7 +28,8 @@ class GamFit(Fit[AxesT]):
     Attributes:
         deviance: The deviance, of the Poisson law or of the negative binomial.
         dispersion: Pearson's estimate of the variance over the mean.
-        scale: The dispersion that intervals and tests assume: 1 unless the family is quasi-Poisson.
+        scale: The dispersion that the smoothing assumes: estimated for quasi-Poisson, and otherwise what one exit
+            weighs, which is 1 for counts. Intervals and tests assume it too, unless they are robust.
         family: The family that was fitted.
         theta: For the negative binomial, whose variance is ``mean + mean^2 / theta``; otherwise None.
         formula: The formula that was fitted, in full.
@@ -68,7 +70,12 @@ class GamFit(Fit[AxesT]):
 
     @property
     def allows_for_dispersion(self) -> bool:
-        return self.family == "quasipoisson"
+        return self.family == "quasipoisson" or super().allows_for_dispersion
+
+    @property
+    def _is_robust(self) -> bool:
+        """The notes say so, and are saved with the fit."""
+        return any(as_message(note).code == ROBUST_NOTE.code for note in self.notes)
 
     def bunching(self, spike: int) -> float:
         bunched = self._hazard.timing.bunched.get(spike)
@@ -158,7 +165,9 @@ class GamFit(Fit[AxesT]):
             >>> float(fit.rate_ratios().loc["contract[group]", "ratio"])
             1.0
         """
-        return ratios.rate_ratios(self._main, self._hazard.reference is not None, checked_level(level), self._df)
+        return ratios.rate_ratios(
+            self._main, self._hazard.reference is not None, checked_level(level), self._df, self._is_robust
+        )
 
     def segment_ratio(
         self,
@@ -239,7 +248,7 @@ class GamFit(Fit[AxesT]):
 
     def terms(self) -> pd.DataFrame:
         """edf of each term, spikes included; and the statistic, df and p_value of the test that it is zero."""
-        return pd.concat([effects.terms(fitted, self._df) for fitted in self._hazard.surfaces])
+        return pd.concat([effects.terms(fitted, self._df, self._is_robust) for fitted in self._hazard.surfaces])
 
     def check_basis(self) -> pd.DataFrame:
         """size, edf, k_index, p_value and large_enough for each smooth.

@@ -9,6 +9,7 @@ import numpy as np
 from gamtables.arrays import BoolArray, FloatArray
 from gamtables.estimators import grid
 from gamtables.estimators.reference_rates import Reference
+from gamtables.estimators.sampling import CellVariances, Sampling
 from gamtables.estimators.scoring import deviances, poisson_loglik
 from gamtables.experience.cells import Cells, ExitTimes
 from gamtables.experience.spells import Spells
@@ -19,6 +20,7 @@ from gamtables.models.gam.spikes import outside_spikes
 from gamtables.models.gam.timing import Timing
 from gamtables.smoothing.regression import Family, Regression, Regressor
 from gamtables.smoothing.residuals import dispersion
+from gamtables.smoothing.sandwich import with_sandwich
 
 _BUNCHED_PASSES = 4
 
@@ -32,6 +34,8 @@ class MainFit:
     family: Family
     dispersion: float
     score: float
+    excess: float
+    """The part of an estimated scale that comes from shocks common to the lives of a cell, if that is significant."""
 
 
 class Ground:
@@ -46,6 +50,7 @@ class Ground:
         given: Cells,
         spikes: Sequence[int],
         reference: Reference | None,
+        sampling: Sampling,
         exits: ExitTimes | None = None,
         by_day: bool = False,
         claims: Spells | None = None,
@@ -53,6 +58,8 @@ class Ground:
         self.given = given
         self.reference = reference
         self.cells = cells = given.where(given.exposure > 0)
+        self.sampling = sampling
+        self._variances = CellVariances(sampling, cells)
         self.warnings = reference.report(cells) if reference else []
         self.spikes = grid.spike_cells(cells, spikes, self.warnings)
         self.smooth = outside_spikes(cells, self.spikes)
@@ -71,7 +78,9 @@ class Ground:
     def without_covariates(self) -> "Ground":
         """The same exits by row and time alone, on which a fit is quick."""
         pooled = self.cells.pooled([])[0]
-        return Ground(pooled, list(self.spikes), self.reference, self._exits, self._by_day)
+        return Ground(
+            pooled, list(self.spikes), self.reference, self.sampling.without_lives(), self._exits, self._by_day
+        )
 
     def fit_surface(
         self, formula: str, families: Sequence[Family], settings: dict[str, Any], banded: Sequence[str] = ()
@@ -82,16 +91,19 @@ class Ground:
         specs = formulas.read(formula, self.cells)
         sample = formulas.sample_of(specs, self._timed, rows, banded)
         counts = self.cells.events[rows]
-        regressor = Regressor(specs, sample, counts, np.log(exposure * self._base_rate[rows]), **settings)
+        unit = self.sampling.weight
+        regressor = Regressor(specs, sample, counts, np.log(exposure * self._base_rate[rows]), unit=unit, **settings)
         for family in families:
             regression = regressor.fit(family)
             expected = self._as_recorded(regression, rows, exposure)
-            spread, score = dispersion(counts, expected.mean, regression.leverage)
+            spread, score = dispersion(counts / unit, expected.mean / unit, regression.leverage, self.sampling.kurtosis)
             if not is_overdispersed(spread, score):
                 break
-        return MainFit(FittedSurface.of(None, formula, expected, sample, counts), regression, family, spread, score)
+        excess = max(regression.scale - unit, 0) if is_overdispersed(spread, score) else 0.0
+        fitted = FittedSurface.of(None, formula, self._robust(expected, regressor, rows, excess), sample, counts)
+        return MainFit(fitted, regression, family, spread * unit, score, excess)
 
-    def fit_spike(self, spike: int, formula: str, scale: float) -> FittedSurface:
+    def fit_spike(self, spike: int, formula: str, main: MainFit) -> FittedSurface:
         """Where the exits bunch, the exposure depends on the hazard, so each is taken from the other in turn."""
         rows = self.spikes[spike]
         bunching = self.timing.bunched.get(spike)
@@ -102,18 +114,31 @@ class Ground:
         for _ in range(_BUNCHED_PASSES if bunching else 1):
             if bunching:
                 exposure = bunching.exposure(self.cells.where(rows), hazard)
-            regression = Regressor(specs, sample, counts, np.log(exposure * self._base_rate[rows])).fit(scale=scale)
+            offset = np.log(exposure * self._base_rate[rows])
+            regressor = Regressor(specs, sample, counts, offset, unit=self.sampling.weight)
+            regression = regressor.fit(scale=main.fitted.scale)
             hazard = regression.mean / exposure
         recorded = self._as_recorded(regression, rows, exposure, bunching is not None)
-        return FittedSurface.of(spike, formula, recorded, sample, counts)
+        return FittedSurface.of(spike, formula, self._robust(recorded, regressor, rows, main.excess), sample, counts)
+
+    def _robust(self, regression: Regression, regressor: Regressor, rows: BoolArray, excess: float) -> Regression:
+        """With a sandwich covariance, where one is due and the lives are known."""
+        if self.sampling.spells is None:
+            return regression
+        residuals = self._variances.residuals(rows, regression.mean)
+        return with_sandwich(regression, regressor.design, residuals, excess * regression.mean)
 
     def _as_recorded(
         self, regression: Regression, rows: BoolArray, exposure: FloatArray, bunched: bool = False
     ) -> Regression:
         """With its means and its likelihood on the recorded exposure, where every other model has them."""
-        if regression.theta or (self.timing.day is None and not bunched):
+        if regression.theta:
             return regression
         cells = self.cells.where(rows)
+        if self.timing.day is None and not bunched:
+            if self.sampling.weight == 1:
+                return regression
+            return replace(regression, loglik=poisson_loglik(cells.events, regression.mean))
         mean = self.timing.expected(cells, regression.mean / exposure)
         deviance = float(deviances(cells.events, mean).sum())
         return replace(regression, mean=mean, deviance=deviance, loglik=poisson_loglik(cells.events, mean))

@@ -9,6 +9,7 @@ from gamtables.errors import ConvergenceError, OptionError
 from gamtables.estimators import grid
 from gamtables.estimators.fit import AxesT, Individuals
 from gamtables.estimators.registry import register
+from gamtables.estimators.sampling import Sampling
 from gamtables.experience.breaks import holds
 from gamtables.experience.cells import Cells
 from gamtables.experience.grids import exit_times, recorded_by_day
@@ -154,30 +155,33 @@ class Gam(PoissonRegression):
 
     def estimate(self, data: Spells | Cells) -> GamFit:
         spikes = self.declared_spikes()
-        ground = self._ground(data, self._cut(data, spikes), spikes)
+        sampling = Sampling.of(data)
+        ground = self._ground(data, self._cut(data, spikes), spikes, sampling)
         chooses = not self.formula or self.spikes == "auto" or self.family == "auto" or self.effects == "varying"
         counted = isinstance(data, Spells) and data.weight is None
-        weight = choices.weight_of_an_exit(ground) if chooses and not counted else 1.0
+        weight = sampling.weight
+        if chooses and not counted and sampling.spells is None:
+            weight = choices.weight_of_an_exit(ground)
         notes: list[Message] = []
         if self.spikes == "auto":
             ground = self._with_spikes_found(data, ground, weight, notes)
-        families = self._families(ground.cells, weight)
+        families = self._families(ground, weight)
         main, attempt = self._first_that_converges(ground, families, weight)
         notes += attempt.notes
         if self.family == "auto" and main.family != "poisson":
-            notes.append(choices.note_of_family(main, families))
+            notes.append(choices.note_of_family(main, families, sampling.weight))
         notes += choices.notes_of_bunching(ground)
         fit = self._finish(data, ground, main, notes)
         if attempt.warning:
             fit.warnings.append(attempt.warning)
         return fit
 
-    def _ground(self, data: Spells | Cells, cells: Cells, spikes: Sequence[int]) -> Ground:
+    def _ground(self, data: Spells | Cells, cells: Cells, spikes: Sequence[int], sampling: Sampling) -> Ground:
         """A model with a formula takes exits over exposure as they are."""
         exits = None if self.formula else exit_times(data)
         by_day = exits is not None and self.breaks in (None, "fine") and recorded_by_day(exits, cells.breaks)
         claims = data if isinstance(data, Spells) else None
-        return Ground(cells, spikes, self._reference(), exits, by_day, claims)
+        return Ground(cells, spikes, self._reference(), sampling, exits, by_day, claims)
 
     def _with_spikes_found(self, data: Spells | Cells, ground: Ground, weight: float, notes: list[Message]) -> Ground:
         found = choices.spikes_of(ground, weight)
@@ -190,15 +194,16 @@ class Gam(PoissonRegression):
                 return ground  # these cells cannot be cut at the bounds of the spikes, of which a warning tells
             cells = self._cut(data, starts)
         notes += [choices.note_of_spike(spike, cells) for spike in found]
-        return self._ground(data, cells, starts)
+        return self._ground(data, cells, starts, ground.sampling)
 
-    def _families(self, cells: Cells, weight: float) -> list[Family]:
+    def _families(self, ground: Ground, weight: float) -> list[Family]:
         """The family to fit, and the one to turn to if the exits prove overdispersed."""
         if self.family != "auto":
             return [self.family]
         if self.method == "AIC":
             return ["poisson"]
-        if weight != 1 or (cells.weighted and cells.axes.of_lives):
+        cells, sampling = ground.cells, ground.sampling
+        if sampling.amounts or weight != sampling.weight or (cells.weighted and cells.axes.of_lives):
             return ["quasipoisson"]
         return ["poisson", "quasipoisson"]
 
@@ -253,7 +258,7 @@ class Gam(PoissonRegression):
         simplest = _Attempt(shrunk_curves(cells) + segments.main_effects(names), [], _SIMPLIFIED_TO_CURVES)
         yield simplest
         labels = [spec.label for spec in parse(simplest.formula)]
-        yield simplest._replace(penalties=dict.fromkeys(labels, _LAST_RESORT_PENALTY))
+        yield simplest._replace(penalties=dict.fromkeys(labels, _LAST_RESORT_PENALTY * ground.sampling.weight))
 
     def _segments(self, names: list[str], cells: Cells, weight: float) -> Segments:
         """The covariates that are added to the formula, among which must be those to ``shrink``."""

@@ -103,7 +103,7 @@ class PoissonRegression(Model):
         cells = ground.cells
         specs = formulas.read(main.fitted.formula, cells)
         notes = list(notes)
-        spikes = [_spike(ground, spike, specs, main.fitted.scale, notes) for spike in ground.spikes]
+        spikes = [_spike(ground, spike, specs, main, notes) for spike in ground.spikes]
         breaks = grid.with_spikes(cells.breaks, list(ground.spikes))
         hazard = Hazard([main.fitted, *spikes], breaks, ground.reference, cells.axes, ground.timing)
         df = main.fitted.residual_df if main.family == "quasipoisson" else None
@@ -113,6 +113,7 @@ class PoissonRegression(Model):
         fit.warnings += _warnings(data, ground, smooth, main, specs)
         fit.notes += notes
         fit.notes += main.regression.notes
+        fit.notes += ground.sampling.notes()
         fit.notes += checks.of_written_terms(self.formula or "1", cells)
         fit.notes += checks.wide_first_cell(smooth)
         fit.notes += _notes_of_data(data, ground)
@@ -124,11 +125,14 @@ def _warnings(
 ) -> list[Message]:
     """``smooth`` are the cells of the main surface."""
     warnings = [*ground.warnings, *checks.confounded(main.regression), *checks.without_main_effect(specs)]
+    sampling = ground.sampling
     if main.family == "poisson":
-        warnings += checks.wrong_dispersion(main.dispersion, main.score, smooth.events)
+        warnings += checks.overdispersion(main.dispersion / sampling.weight, main.score)
+        if sampling.is_plain:
+            warnings += checks.underdispersion(main.dispersion, smooth.events)
     factors, _ = formulas.variables(specs)
     if smooth.axes.time not in factors:  # a factor fits any spike by itself
-        warnings += undeclared_spikes(smooth, ground.offset[ground.smooth], main.dispersion)
+        warnings += undeclared_spikes(smooth, ground.offset[ground.smooth], main.dispersion, sampling)
     if isinstance(data, Spells) and smooth.axes.starts_at_onset:
         warnings += checks.coarse_durations(data)
         for spike in ground.spikes.keys() - ground.timing.bunched.keys():
@@ -158,11 +162,11 @@ def _notes_of_data(data: Spells | Cells, ground: Ground) -> list[Message]:
     return notes
 
 
-def _spike(ground: Ground, spike: int, main: Sequence[TermSpec], scale: float, notes: list[Message]) -> FittedSurface:
+def _spike(ground: Ground, spike: int, specs: Sequence[TermSpec], main: MainFit, notes: list[Message]) -> FittedSurface:
     """One rate for the whole spike, where its few exits cannot carry the terms of the main surface."""
-    terms = formulas.spike_terms(main, ground.cells.where(ground.spikes[spike]), scale)
+    terms = formulas.spike_terms(specs, ground.cells.where(ground.spikes[spike]), main.fitted.scale)
     try:
-        return ground.fit_spike(spike, " + ".join(terms) or "1", scale)
+        return ground.fit_spike(spike, " + ".join(terms) or "1", main)
     except ConvergenceError:
         notes.append(
             Message(
@@ -171,7 +175,7 @@ def _spike(ground: Ground, spike: int, main: Sequence[TermSpec], scale: float, n
                 during=ground.cells.axes.during(spike, ground.cells.unit),
             )
         )
-        return ground.fit_spike(spike, "1", scale)
+        return ground.fit_spike(spike, "1", main)
 
 
 def _domain(data: Spells | Cells, ground: Ground, specs: Sequence[TermSpec]) -> FitDomain:

@@ -25,7 +25,9 @@ def coefficients(fitted: FittedSurface, kinds: tuple[str, ...], level: float, df
     return coefficient_table(list(combinations), estimate, error, level, df)
 
 
-def rate_ratios(fitted: FittedSurface, against_reference: bool, level: float, df: float | None) -> pd.DataFrame:
+def rate_ratios(
+    fitted: FittedSurface, against_reference: bool, level: float, df: float | None, robust: bool
+) -> pd.DataFrame:
     """The exponentials of the coefficients, with a row at 1 for each factor's reference level."""
     kinds: tuple[str, ...] = ("factor", "random", "linear", "interaction")
     if against_reference:
@@ -40,10 +42,10 @@ def rate_ratios(fitted: FittedSurface, against_reference: bool, level: float, df
     ratios = ratios.loc[order]
     if not _departing(fitted).any():
         return ratios
-    return ratios.assign(varies=ratios.index.isin(varying_ratios(fitted, df)))
+    return ratios.assign(varies=ratios.index.isin(varying_ratios(fitted, df, robust)))
 
 
-def varying_ratios(fitted: FittedSurface, df: float | None) -> list[str]:
+def varying_ratios(fitted: FittedSurface, df: float | None, robust: bool) -> list[str]:
     """The rows of ``rate_ratios`` whose ratio changes significantly along an axis or with another covariate."""
     covariance = conditional_covariance(fitted.gram, fitted.penalty)
     estimate = fitted.surface.coefficients
@@ -56,8 +58,9 @@ def varying_ratios(fitted: FittedSurface, df: float | None) -> list[str]:
         name = term.margins[0].name
         crossed = [(other, place) for other, place in departures if name in _variables(other)]
         for row, (matrix, prior) in _contrasts(term, crossed, fitted.penalty).items():
+            actual = matrix @ fitted.surface.covariance @ matrix.T / fitted.scale if robust else None
             statistic, freedom = variance_component(
-                matrix @ estimate / np.sqrt(fitted.scale), matrix @ covariance @ matrix.T, prior
+                matrix @ estimate / np.sqrt(fitted.scale), matrix @ covariance @ matrix.T, prior, actual
             )
             if p_value(statistic, freedom, df) < _VARYING_P_VALUE:
                 varying.append(row)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import betainc
 
 from gamtables.arrays import BoolArray, FloatArray, distinct, sum_by
+from gamtables.estimators.sampling import Sampling
 from gamtables.experience.cells import Cells
 from gamtables.messages import Message
 from gamtables.units import days_in
@@ -14,6 +15,8 @@ from gamtables.units import days_in
 _RATIO, _P_VALUE = 1.5, 1e-4
 _AMOUNTS_DISPERSION = 20
 _MOST_EXITS = 1e9
+_UNITS_OF_A_TREND = 4
+_CLEAR_RISE = 3.0  # standard errors
 
 _UNIT_TOO_LONG = Message("gam.spike_needs_months", 'To fit it apart with spikes=, read the claims with unit="month".')
 _CELL_TOO_WIDE = Message(
@@ -31,7 +34,7 @@ class Spike(NamedTuple):
     """The remedy for what keeps it from being fitted apart, if anything does."""
 
 
-def find_spikes(cells: Cells, offset: FloatArray, dispersion: float) -> list[Spike]:
+def find_spikes(cells: Cells, offset: FloatArray, dispersion: float, sampling: Sampling) -> list[Spike]:
     """The units of time with far more exits than the level of either neighbour would give.
 
     Residuals are taken from the neighbours, not from a fit: a flexible smooth bends to a spike and hides it.
@@ -41,20 +44,25 @@ def find_spikes(cells: Cells, offset: FloatArray, dispersion: float) -> list[Spi
     observed, base = (sum_by(group, values, 0) for values in (cells.events, np.exp(offset)))
     if len(units) < 4:
         return []
-    scale = 1.0
-    if dispersion > 0 and are_amounts(cells.events, dispersion):
+    scale = sampling.weight
+    if sampling.is_plain and dispersion > 0 and are_amounts(cells.events, dispersion):
         # A perfect fit has no dispersion, and the binomial law of 1e30 exits would take hours to sum.
         scale = max(dispersion, observed.max() / _MOST_EXITS)
     # The first two units, and the first two months, are high by nature. The last is set against the two before.
     tried = np.arange(2, len(units))
     spiky = units[tried] * days_in(cells.unit) > 60
     beside = (tried - 1, np.where(tried + 1 < len(units), tried + 1, tried - 2))
-    for other in beside:
-        spiky &= observed[tried] * base[other] > _RATIO * observed[other] * base[tried]
+    # With nothing after it, the last unit must also stand out from the rise that leads to it.
+    times = sum_by(group, cells.middle * cells.exposure, 0) / sum_by(group, cells.exposure, 0)
+    trend = np.exp(_final_rise(times, observed / scale, base) * (times - times[-1]))
+    is_last = tried + 1 == len(units)
+    neighbours = [(observed[other], base[other] * np.where(is_last, trend[other], 1)) for other in beside]
+    for exits, exposure in neighbours:
+        spiky &= observed[tried] * exposure > _RATIO * exits * base[tried]
         # Under equal rates, the exits of two units are shared binomially.
-        chance = base[tried] / (base[tried] + base[other])
-        spiky &= betainc(observed[tried] / scale + 1e-12, observed[other] / scale + 1, chance) < _P_VALUE
-    usual = base[tried] * sum(observed[other] for other in beside) / sum(base[other] for other in beside)
+        chance = base[tried] / (base[tried] + exposure)
+        spiky &= betainc(observed[tried] / scale + 1e-12, exits / scale + 1, chance) < _P_VALUE
+    usual = base[tried] * sum(exits for exits, _ in neighbours) / sum(exposure for _, exposure in neighbours)
     spikes = []
     for unit, expected in zip(tried[spiky], usual[spiky], strict=True):
         obstacle = None
@@ -64,6 +72,20 @@ def find_spikes(cells: Cells, offset: FloatArray, dispersion: float) -> list[Spi
             obstacle = _CELL_TOO_WIDE
         spikes.append(Spike(float(units[unit]), float(observed[unit]), float(expected), obstacle))
     return spikes
+
+
+def _final_rise(times: FloatArray, exits: FloatArray, base: FloatArray) -> float:
+    """The slope of the log rate over the units just before the last, if it rises significantly; else 0."""
+    before = np.flatnonzero(exits[:-1] > 0)[-_UNITS_OF_A_TREND:]
+    for units in (before[-2:], before):  # the nearest two follow a rise that steepens
+        if len(units) < 2:
+            break
+        centred = times[units] - np.average(times[units], weights=exits[units])
+        precision = float(exits[units] @ centred**2)
+        slope = float((exits[units] * centred) @ np.log(exits[units] / base[units])) / precision
+        if slope * np.sqrt(precision) > _CLEAR_RISE:
+            return slope
+    return 0.0
 
 
 def outside_spikes(cells: Cells, spikes: Mapping[int, BoolArray]) -> BoolArray:
@@ -79,7 +101,7 @@ def are_amounts(events: FloatArray, dispersion: float) -> bool:
     return bool((events % 1).any() or dispersion > _AMOUNTS_DISPERSION)
 
 
-def undeclared_spikes(cells: Cells, offset: FloatArray, dispersion: float) -> list[Message]:
+def undeclared_spikes(cells: Cells, offset: FloatArray, dispersion: float, sampling: Sampling) -> list[Message]:
     """Warn of the spikes that a smooth was fitted through."""
     return [
         Message(
@@ -92,7 +114,7 @@ def undeclared_spikes(cells: Cells, offset: FloatArray, dispersion: float) -> li
             remedy=_remedy(spike),
             spike=spike.start,
         )
-        for spike in find_spikes(cells, offset, dispersion)
+        for spike in find_spikes(cells, offset, dispersion, sampling)
     ]
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from gamtables.arrays import BoolArray, FloatArray, sum_by
+from gamtables.arrays import BoolArray, FloatArray, IntArray, sum_by
 from gamtables.estimators.fit import Fit
 from gamtables.experience.cells import Cells
 from gamtables.messages import Message
@@ -36,11 +36,15 @@ class InputGrid:
         width = int(np.ptp(cells.interval)) + 1 if spike is None else 1
         return cls(segment, spike, first_row, int(cells.interval.min()), (height, width), profile)
 
-    def counts(self, cells: Cells, chosen: BoolArray) -> tuple[FloatArray, FloatArray]:
-        """The exits and exposure of some cells on the grid, flattened row by row."""
+    def places(self, cells: Cells, chosen: BoolArray) -> IntArray:
+        """Where some cells lie on the grid, flattened row by row."""
         row = 0 if self.first_row is None else np.floor(cells.row_or_zeros[chosen]).astype(np.intp) - self.first_row
         column = (cells.interval[chosen] - self.first_interval) * (self.spike is None)
-        place = row * self.shape[1] + column
+        return row * self.shape[1] + column
+
+    def counts(self, cells: Cells, chosen: BoolArray) -> tuple[FloatArray, FloatArray]:
+        """The exits and exposure of some cells on the grid, flattened row by row."""
+        place = self.places(cells, chosen)
         size = self.shape[0] * self.shape[1]
         return sum_by(place, cells.events[chosen], size), sum_by(place, cells.exposure[chosen], size)
 

@@ -2,13 +2,14 @@
 
 import copy
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Protocol, Self, Unpack, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import BeforeValidator, Field, NonNegativeFloat, NonNegativeInt, model_validator
 
-from gamtables.arrays import FloatArray
+from gamtables.arrays import FloatArray, ratio, sum_by
 from gamtables.errors import ConvergenceError, DataError, OptionError
 from gamtables.estimators.domain import FitDomain
 from gamtables.estimators.fit import AxesT, Fit, Individuals, Model
@@ -18,6 +19,7 @@ from gamtables.estimators.groups import CurveGroups
 from gamtables.estimators.method import ModelKeywords
 from gamtables.estimators.reference_rates import Reference
 from gamtables.estimators.registry import named_model, register
+from gamtables.estimators.sampling import CellVariances, Sampling
 from gamtables.estimators.scoring import at_risk
 from gamtables.experience.cells import Cells
 from gamtables.experience.grids import Breaks
@@ -34,7 +36,7 @@ from gamtables.options import OneOrMore, Several
 from gamtables.smoothing.lattice import Lattice
 from gamtables.smoothing.likelihood import NoMaximum
 from gamtables.smoothing.threads import blas_threads
-from gamtables.smoothing.whittaker import LeastSquaresSmoother, PoissonSmoother, Smoothed
+from gamtables.smoothing.whittaker import LeastSquaresSmoother, Smoothed, smoothed_log_rates
 from gamtables.tables.life import LifeTable
 from gamtables.tables.table import Table
 
@@ -187,6 +189,8 @@ class Whittaker(Model):
         smooth = outside_spikes(cells, spikes)
         crude = None if crude_model is None else crude_model.fit_quietly(data)
         splits = self._splits(data, cells.breaks)
+        sampling = Sampling.of(data)
+        variances = CellVariances(sampling, exposed)
 
         grids = []
         for code, label in enumerate(groups.labels(domain)):
@@ -201,17 +205,18 @@ class Whittaker(Model):
                 )
             grid = InputGrid.over(cells.where(main.chosen), code, None, profile, pooled=False)
             of_segment = [split_of_segment(split, domain, groups, code, list(spikes)) for split in splits]
-            grids.append(self._smoothed(grid, label, main, crude, of_segment))
+            grids.append(self._smoothed(grid, label, main, crude, of_segment, variances))
             for spike, in_spike in spikes.items():
                 chosen = in_spike & in_segment
-                if exits := cells.events[chosen].sum():
+                if exits := cells.events[chosen].sum() / sampling.weight:
                     grid = InputGrid.over(cells.where(chosen), code, spike, profile, pooled=exits < _EXITS_FOR_A_SLOPE)
-                    grids.append(self._smoothed(grid, label, Selection(cells, chosen), None, []))
+                    grids.append(self._smoothed(grid, label, Selection(cells, chosen), None, [], variances))
 
         quantity = "log_rate" if crude is None else self.quantity
         fit: WhittakerFit = WhittakerFit(self, domain, groups, cells.breaks, quantity, grids)
         fit.warnings += warnings
-        fit.warnings += undeclared_spikes(cells.where(smooth), np.log(cells.exposure[smooth]), 1.0)
+        fit.warnings += undeclared_spikes(cells.where(smooth), np.log(cells.exposure[smooth]), 1.0, sampling)
+        fit.notes += sampling.notes()
         if crude is None:
             fit.notes += wide_first_cell(exposed)
         return fit
@@ -240,7 +245,13 @@ class Whittaker(Model):
         ]
 
     def _smoothed(
-        self, grid: InputGrid, label: Message, data: Selection, crude: Fit | None, splits: Sequence[SegmentSplit]
+        self,
+        grid: InputGrid,
+        label: Message,
+        data: Selection,
+        crude: Fit | None,
+        splits: Sequence[SegmentSplit],
+        variances: CellVariances,
     ) -> SmoothedGrid:
         """By likelihood unless there is a ``crude`` estimate. A spike has second differences, and REML."""
         orders = self.orders if grid.spike is None else (2, 2)
@@ -248,13 +259,13 @@ class Whittaker(Model):
         penalties = None
         if self.penalties is not None and grid.spike is None:
             penalties = np.array(self.penalties)[lattice.axes]
+        unit = variances.weight_of(data.chosen)
         try:
             with blas_threads(lattice.bandwidth):
                 if crude is None:
-                    smoother = PoissonSmoother(lattice, *grid.counts(*data))
-                    smoothed = smoother.by_reml() if penalties is None else smoother.evaluate(penalties)[0]
+                    smoothed = smoothed_log_rates(lattice, *grid.counts(*data), penalties, unit)
                 else:
-                    smoothed = self._classical(lattice, grid, data, crude, splits, penalties)
+                    smoothed = self._classical(lattice, grid, data, crude, splits, penalties, unit)
         except NoMaximum as failure:
             raise ConvergenceError(
                 "whittaker.no_convergence",
@@ -265,7 +276,7 @@ class Whittaker(Model):
             ) from None
         parameters = np.zeros(2)
         parameters[lattice.axes] = smoothed.parameters
-        return SmoothedGrid(
+        result = SmoothedGrid(
             segment=grid.segment,
             spike=grid.spike,
             first_row=grid.first_row,
@@ -277,6 +288,9 @@ class Whittaker(Model):
             scale=smoothed.scale,
             edf=smoothed.edf,
         )
+        if variances.sampling.spells is None:
+            return result
+        return _with_robust_variance(result, grid, data, variances, by_likelihood=crude is None)
 
     def _classical(
         self,
@@ -286,6 +300,7 @@ class Whittaker(Model):
         crude: Fit,
         splits: Sequence[SegmentSplit],
         penalties: FloatArray | None,
+        unit: float,
     ) -> Smoothed:
         lower, upper = grid.bounds(data.cells.breaks)
         widths = upper - lower
@@ -299,7 +314,7 @@ class Whittaker(Model):
         if to_choose and self.method == "GIESECKE":
             events, exposure = grid.counts(*data)
             trials = exposure if self.quantity == "rate" else at_risk(events, exposure, widths)
-            penalties = rules.giesecke(smoother, trials, self.quantity, self.variance)
+            penalties = rules.giesecke(smoother, trials / unit, self.quantity, self.variance)
         elif to_choose and self.method == "CV":
             folds = [
                 rules.Fold(smoother_of(split.crude, split.training), *grid.counts(*split.held_out)) for split in splits
@@ -333,3 +348,18 @@ class Whittaker(Model):
         groups = CurveGroups.restore(state["groups"], domain.axes)
         grids = [SmoothedGrid.restore(stored) for stored in state["patches"]]
         return WhittakerFit(self, domain, groups, state["breaks"], state["quantity"], grids)
+
+
+def _with_robust_variance(
+    smoothed: SmoothedGrid, grid: InputGrid, data: Selection, variances: CellVariances, by_likelihood: bool
+) -> SmoothedGrid:
+    """The classical method estimates its own scale, which only misses that a life may exit in several cells."""
+    place = grid.places(*data)
+    events, exposure = grid.counts(*data)
+    expected = smoothed.weights.ravel() if by_likelihood else events
+    mean = ratio(expected, exposure)[place] * data.cells.exposure[data.chosen]
+    recurrence = variances.recurrence(data.chosen, mean)
+    if not by_likelihood:
+        return replace(smoothed, scale=smoothed.scale * recurrence)
+    of_cells = sum_by(place, mean * variances.weights[data.chosen], len(events))
+    return replace(smoothed, variances=recurrence * of_cells.reshape(grid.shape))

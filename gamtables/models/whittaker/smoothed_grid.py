@@ -33,6 +33,8 @@ class SmoothedGrid:
     """By axis; 0 where there is no penalty."""
     scale: float
     edf: float
+    variances: FloatArray | None = None
+    """Of the exits of each cell, for a robust covariance. None if they are ``scale`` times the ``weights``."""
     _blocks: dict[int, FloatArray] = field(default_factory=dict, init=False)
 
     def _rows(self, coordinate: AnyArray) -> IntArray:
@@ -100,7 +102,11 @@ class SmoothedGrid:
         """The covariance between the intervals of one row, over the scale."""
         if row not in self._blocks:
             picks = np.kron(across[:, None], np.eye(self.values.shape[1]))
-            self._blocks[row] = picks.T @ self._factor.solve(picks.astype(np.float64))
+            solved = self._factor.solve(picks.astype(np.float64))
+            self._blocks[row] = picks.T @ solved
+            if self.variances is not None:
+                excess = (self.variances / self.scale - self.weights).ravel()
+                self._blocks[row] += solved.T @ (excess[:, None] * solved)
         return self._blocks[row]
 
     def state(self) -> dict[str, Any]:
@@ -116,6 +122,7 @@ class SmoothedGrid:
             "parameters": self.parameters,
             "scale": self.scale,
             "edf": self.edf,
+            "variances": self.variances,
         }
 
     @classmethod
@@ -131,4 +138,5 @@ class SmoothedGrid:
             parameters=state["parameters"],
             scale=state["scale"],
             edf=state["edf"],
+            variances=state.get("variances"),
         )
