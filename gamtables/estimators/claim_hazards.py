@@ -57,6 +57,13 @@ class ClaimHazards:
             hazards[place] = np.clip(fit.hazards_along(profiles, steps), 0, _LARGEST_HAZARD) * factors
         instants = np.diff(steps) < 2 * _INSTANT
         hazards[:, :, instants] = at_once(hazards[:, :, instants])
+        recorded = next((fit.domain.steps for fit in self.fits.values() if fit.domain.steps), None)
+        if recorded and len(self.fits) > 1:
+            # Exits that are recorded after whole weeks or months are all ties. The factors of a spike allow for that.
+            spikes = [spike for of_cause in self.bunching.values() for spike in of_cause]
+            tied = ~instants & ~np.isin(units, spikes)
+            scale = recorded.length / np.diff(steps)[tied]
+            hazards[:, :, tied] = at_once(hazards[:, :, tied] * scale) / scale
         return hazards
 
 

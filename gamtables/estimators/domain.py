@@ -12,6 +12,7 @@ from gamtables.arrays import BoolArray, FloatArray, IntArray
 from gamtables.axes import AXES, Axes
 from gamtables.errors import DataError, OptionError, warn
 from gamtables.estimators import observed_spans as spans
+from gamtables.estimators.steps import Steps
 from gamtables.experience.cells import Cells
 from gamtables.experience.columns import Columns
 from gamtables.experience.covariates import Level, as_level
@@ -68,6 +69,8 @@ class FitDomain:
     """The causes of exit that were taken as censorings."""
     synonyms: dict[str, str] = field(default_factory=dict)
     """Further columns of the profiles, each with the coordinate that it repeats."""
+    steps: Steps | None = None
+    """The long steps in which exits were recorded, if the hazard allows for them. So must the exits that it expects."""
 
     @classmethod
     def of(
@@ -372,6 +375,7 @@ class FitDomain:
             "totals": self.totals,
             "censored": self.censored,
             "synonyms": self.synonyms,
+            "steps": self.steps.state() if self.steps else None,
         }
 
     @classmethod
@@ -396,6 +400,7 @@ class FitDomain:
             totals=state["totals"],
             censored=state["censored"],
             synonyms=state["synonyms"],
+            steps=Steps.restore(state.get("steps")),
         )
 
 

@@ -68,11 +68,13 @@ class FittedHazard(ABC):
     def expected_exits(self, cells: Cells) -> FloatArray:
         """The exits to expect in some cells: the mean rate over each, times its exposure."""
         integral = self.finite_integral(self.domain.profiles_of(cells), cells.time, cells.time + cells.width)
-        return np.maximum(integral, 0) / cells.width * cells.exposure
+        rate = np.maximum(integral, 0) / cells.width
+        return self.domain.steps.expected(cells, rate) if self.domain.steps else rate * cells.exposure
 
     def bunching(self, spike: int) -> float:
         """The factor by which the fit raised a spike's rate over its exits over exposure, as its exits come late."""
-        return 1.0
+        steps = self.domain.steps
+        return float(steps.raised[spike]) if steps and spike < len(steps.raised) else 1.0
 
     def edf_on(self, breaks: FloatArray) -> float:
         """The degrees of freedom that bear on cells with these breaks. Those of a free curve grow with the grid."""

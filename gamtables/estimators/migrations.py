@@ -77,6 +77,7 @@ def _to_4(content: Content) -> None:
         # A user's own model of that time reads the year under its former name.
         users_own = content["model"]["name"] not in _MODELS_OF_FORMAT_3
         domain["synonyms"] = {"age": "year"} if of_lives and users_own else {}
+        domain["steps"] = None
     # The variances of amounts, and of several rows of one life.
     if content["model"]["name"] in ("crude", "smr"):
         content["state"].setdefault("exit_weights", None)

@@ -13,6 +13,7 @@ from gamtables.estimators.method import ModelKeywords
 from gamtables.estimators.piecewise import PiecewiseFit
 from gamtables.estimators.reference_rates import Reference
 from gamtables.estimators.sampling import CellVariances, Sampling
+from gamtables.estimators.steps import with_constant_rates
 from gamtables.experience.breaks import regular_breaks
 from gamtables.experience.cells import Cells
 from gamtables.experience.spells import Spells
@@ -31,6 +32,7 @@ class Positioned:
     group: IntArray
     rates: FloatArray
     warnings: list[Message]
+    notes: list[Message]
     variances: CellVariances
 
 
@@ -50,16 +52,17 @@ class RelationalModel(Model):
     def positioned(self, data: Spells | Cells) -> Positioned:
         """Set the data beside the reference, cell by cell."""
         given = data.cells(self.columns()) if isinstance(data, Spells) else data
-        cells = given.where(given.exposure > 0)
+        cells, steps, notes = with_constant_rates(data, given.where(given.exposure > 0))
         reference = Reference(self.reference)
         warnings = reference.report(cells)
         domain = FitDomain.of(given, self.columns(), coordinates=None if reference.uses_row else (), source=data)
+        domain = replace(domain, steps=steps)
         if domain.axes.starts_at_onset:
             # The reference says what happens within a deductible, so the table starts where it does.
             domain = replace(domain, start=min(domain.start, int(reference.table.seniorities[0])))
         groups, group = CurveGroups.of(domain.axes, domain.profiles_of(cells), self.columns(), ())
         rates = reference.rate(cells.row_or_zeros, cells.time, cells.time + cells.width)
-        return Positioned(cells, domain, groups, group, rates, warnings, CellVariances(Sampling.of(data), cells))
+        return Positioned(cells, domain, groups, group, rates, warnings, notes, CellVariances(Sampling.of(data), cells))
 
 
 class RelationalFit(PiecewiseFit[AxesT]):

@@ -1,9 +1,11 @@
 """The grids of time that suit some spells."""
 
+import math
 from collections.abc import Sequence
 from typing import Annotated, Literal
 
 import numpy as np
+import pandas as pd
 from pydantic import AfterValidator
 
 from gamtables.arrays import FloatArray, IntArray, distinct
@@ -11,13 +13,14 @@ from gamtables.experience.breaks import checked_breaks, merged, regular_breaks
 from gamtables.experience.cells import Cells, ExitTimes
 from gamtables.experience.spells import Spells
 from gamtables.options import Several
-from gamtables.units import TOLERANCE, days_in
+from gamtables.units import DAYS_PER_MONTH, TOLERANCE, days_in
 
 EARLY_DAYS = (3, 6, 9, 13, 17, 23, 38, 48, 75, 106)
 _MONTHLY_YEARS = 3  # when the unit is the year, the grid is monthly for this long
 SAMPLED_EXITS = 5000
 _MOST_DAYS = 200
 _HEAPED_SHARE = 0.8
+_FEWEST_EXITS = 20
 _CALENDAR_DAYS = 2.5
 _DEDUCTIBLE_SHARE = 0.02
 _SHORTEST_DAYS = 2.8  # a break this near a deductible gives way to it
@@ -99,23 +102,57 @@ def recording_step(spells: Spells) -> float:
     """The coarsest usual step on which exits are recorded, in the unit; a day if there is none."""
     day = 1 / days_in(spells.unit, spells.days_per_month)
     month = spells.days_per_month * day
-    steps = [12 * month, 3 * month, month, 30 * day, month / 2, month / 4, 7 * day, month / 10]
+    steps = [12 * month, 6 * month, 3 * month, month, month / 2, month / 4, month / 10]
+    steps += [30 * day, 28 * day, 14 * day, 7 * day]
     if spells.unit == "year":
         steps += [0.5, 0.1]
     for step in sorted(steps, reverse=True):
         if _on_lattice(spells, step, day / 50):
             return step
-    by_calendar_month = spells.event.sum() >= 20 and _on_lattice(spells, month, _CALENDAR_DAYS * day)
+    by_calendar_month = spells.event.sum() >= _FEWEST_EXITS and _on_lattice(spells, month, _CALENDAR_DAYS * day)
     return month if by_calendar_month else day
 
 
+def long_step(data: Spells | Cells, breaks: FloatArray) -> tuple[float, float] | None:
+    """The step on which claims exit, if it is longer than a day; and the share of the exits that keep to it."""
+    spells = _sample_of_exits(data) if isinstance(data, Cells) else data
+    if spells is None or not spells.axes.starts_at_onset or spells.event.sum() < _FEWEST_EXITS:
+        return None
+    day = 1 / days_in(spells.unit, spells.days_per_month)
+    step = recording_step(spells)
+    if step <= day:
+        return None
+    if _on_lattice(spells, step, day / 50):
+        return step, _share_on_lattice(spells, step, day / 50)
+    # Calendar months end on either side of a mean month. Cells cut at mean months then hold exits at both ends.
+    if np.median(np.abs(breaks - np.round(breaks / step) * step)) < (_CALENDAR_DAYS - 0.5) * day:
+        return None
+    return step, _share_on_lattice(spells, step, _CALENDAR_DAYS * day)
+
+
+def _sample_of_exits(cells: Cells) -> Spells | None:
+    """Claims that exit as those of the cells do, if they were counted from claims."""
+    exits = cells.exit_times
+    if exits is None or not exits.counts.any():
+        return None
+    total = int(exits.counts.sum())
+    ranks = np.round(np.linspace(1, total, min(total, SAMPLED_EXITS)))
+    frame = pd.DataFrame({"exit": exits.times[np.searchsorted(exits.counts.cumsum(), ranks)], "event": True})
+    days_per_month = {"month": 1 / exits.day, "year": 1 / exits.day / 12}.get(cells.unit, DAYS_PER_MONTH)
+    return Spells(frame, cells.unit, math.ceil(exits.times.max() - TOLERANCE), days_per_month)
+
+
 def _on_lattice(spells: Spells, step: float, slack: float) -> bool:
-    """Whether most exits fall within ``slack`` of a multiple of ``step``."""
+    return _share_on_lattice(spells, step, slack) >= _HEAPED_SHARE
+
+
+def _share_on_lattice(spells: Spells, step: float, slack: float) -> float:
+    """The share of the exits that fall within ``slack`` of a multiple of ``step``."""
     some = slice(None, None, int(spells.event.sum()) // SAMPLED_EXITS + 1)
     exits = spells.exit[some][spells.event[some]]
     exits = exits[np.abs(exits - (spells.horizon or np.inf)) > TOLERANCE]
     gaps = np.abs(exits - np.maximum(np.round(exits / step), 1) * step)
-    return bool(len(exits) and np.mean(gaps < slack) >= _HEAPED_SHARE)
+    return float(np.mean(gaps < slack)) if len(exits) else 0.0
 
 
 def exit_times(data: Spells | Cells) -> ExitTimes | None:

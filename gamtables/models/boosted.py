@@ -1,6 +1,7 @@
 """Poisson boosting on LightGBM: a yardstick for what a smooth model leaves unexplained."""
 
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Unpack
 
 import numpy as np
@@ -16,6 +17,7 @@ from gamtables.estimators.method import ModelKeywords
 from gamtables.estimators.piecewise import PiecewiseFit, distinct_rows
 from gamtables.estimators.registry import register
 from gamtables.estimators.sampling import Sampling
+from gamtables.estimators.steps import with_constant_rates
 from gamtables.experience.cells import Cells
 from gamtables.experience.grids import Breaks
 from gamtables.experience.spells import Spells
@@ -74,9 +76,10 @@ class Boosted(Model):
     def estimate(self, data: Spells | Cells) -> "BoostedFit":
         names = [name for name in self.columns() if name != data.axes.row]
         given = grid.cut(data, names, self.breaks, fine=True)
-        cells = given.where(given.exposure > 0)
+        cells, steps, notes = with_constant_rates(data, given.where(given.exposure > 0))
         factors = [name for name in names if cells.covariates[name].is_factor]
         domain = FitDomain.of(given, factors, [name for name in names if name not in factors], source=data)
+        domain = replace(domain, steps=steps)
         base_rate = float(cells.events.sum() / cells.exposure.sum())
         # Amounts are brought to about the size of counts, which is what the least size of a leaf is in.
         sampling = Sampling.of(data)
@@ -99,6 +102,7 @@ class Boosted(Model):
         rounds = self.rounds or self._best_rounds(cells, dataset)
         booster = _lightgbm().train(self._settings(len(cells)), dataset(slice(None)), rounds)
         fit: BoostedFit = BoostedFit(self, domain, cells.breaks, base_rate, booster.model_to_string())
+        fit.notes += notes
         if self.rounds is None:
             fit.notes.append(
                 Message(

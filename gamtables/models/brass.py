@@ -88,6 +88,7 @@ class Brass(RelationalModel):
             covariances.append(covariance)
         fit: BrassFit = BrassFit(self, positioned.domain, positioned.groups, np.array(lines), np.array(covariances))
         fit.warnings += positioned.warnings
+        fit.notes += positioned.notes
         if self.method != "lad":
             fit.notes += variances.sampling.notes()
         if self.method == "wls" and not cells.events.all():

@@ -19,6 +19,7 @@ from gamtables.estimators.method import ModelKeywords
 from gamtables.estimators.piecewise import Integrand, PiecewiseFit, summing
 from gamtables.estimators.registry import register
 from gamtables.estimators.sampling import CellVariances, Sampling
+from gamtables.estimators.steps import warnings_of_steps
 from gamtables.experience.cells import Cells
 from gamtables.experience.grids import Breaks
 from gamtables.experience.lives import Lives
@@ -110,6 +111,8 @@ class Crude(Model):
             exit_weights = ratio(table(group, cells.interval, weights * cells.exposure), central)
         fit: CrudeFit = CrudeFit(self, domain, groups, cells.breaks, events, exposure, exit_weights)
         fit.notes += sampling.notes()
+        if self.estimator == "rate":
+            fit.warnings += warnings_of_steps(data, cells)
         return fit
 
     def restore(self, domain: FitDomain, state: Mapping[str, Any]) -> "CrudeFit":

@@ -57,7 +57,8 @@ class Glm(PoissonRegression):
         return self
 
     def estimate(self, data: Spells | Cells) -> GamFit:
-        ground = Ground(self._cut(data, self.spikes), self.spikes, self._reference(), Sampling.of(data))
+        given = self._cut(data, self.spikes)
+        ground = Ground(given, self.spikes, self._reference(), Sampling.of(data), steps=self._steps(data, given))
         cells = ground.cells.where(ground.smooth)
         names, interactions = self._covariate_terms(cells)
         terms = [self.formula] if self.formula else _default_terms(cells)

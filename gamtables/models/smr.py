@@ -56,6 +56,7 @@ class Smr(RelationalModel):
         fit: SmrFit = SmrFit(self, positioned.domain, positioned.groups, actual, expected, exit_weights)
         fit.notes += sampling.notes()
         fit.warnings += positioned.warnings
+        fit.notes += positioned.notes
         if not actual.all():
             fit.warnings.append(
                 Message(
@@ -100,7 +101,7 @@ class SmrFit(RelationalFit[AxesT]):
         expected: FloatArray,
         exit_weights: FloatArray | None = None,
     ) -> None:
-        """``exit_weights`` is what one exit weighs in each segment, unless the exits are counts of independent lives."""
+        """``exit_weights`` is what one exit weighs in each segment, unless the exits count independent lives."""
         super().__init__(model, domain, groups, len(actual))
         self._actual, self._expected = actual, expected
         self._exit_weights = exit_weights

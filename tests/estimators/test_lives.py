@@ -111,10 +111,21 @@ def test_claims_and_lives_are_not_mistaken_for_each_other(spells, fit):
             call()
 
 
+class UsersFit(gt.Fit):
+    def hazard_integral(self, profiles, lower, upper):
+        return 0.01 * (upper - lower)
+
+
+class UsersModel(gt.Model):
+    def estimate(self, data):
+        return UsersFit(self, gt.FitDomain.of(data, coordinates=[]), edf=1)
+
+
 def test_amounts_and_bands_of_age_warn_where_they_mislead():
     weighted = LIVES.weighted(np.random.default_rng(0).lognormal(8, 0.5, len(LIVES)))
+    assert gt.fit("smr", weighted, reference=WOMEN).notes[0].code == "variance.robust"
     with warns("fit.amounts_as_lives"):
-        gt.fit("smr", weighted, reference=WOMEN)
+        UsersModel().fit(weighted)
     gt.fit("gam", weighted, family="quasipoisson")
     with warns("fit.reference_over_bands"):
         gt.fit("smr", LIVES.cells(breaks=[0, 60, 80, 100]), reference=WOMEN)

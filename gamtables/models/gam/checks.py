@@ -7,7 +7,6 @@ import numpy as np
 from gamtables.arrays import FloatArray
 from gamtables.estimators.grid import unit_hazards
 from gamtables.experience.cells import Cells
-from gamtables.experience.grids import recording_step
 from gamtables.experience.spells import Spells
 from gamtables.messages import Message, listing
 from gamtables.models.gam.formulas import holds_codes
@@ -17,7 +16,6 @@ from gamtables.smoothing.specs import PARAMETRIC, TermSpec, quote
 from gamtables.units import TOLERANCE, days_in
 
 _CLEAR_DISPERSION, _CLEAR_SCORE = 1.25, 4.0
-_COARSE_DAYS, _COARSE_SHARE = 6, 0.1
 _CLEAR_UNDERDISPERSION, _STEEP_HAZARD = 0.5, 0.4
 _WIDE_DAYS = 20
 _PILE_GAP = 0.03
@@ -144,28 +142,6 @@ def of_written_terms(formula: str, cells: Cells) -> list[Message]:
                 )
             )
     return list(dict.fromkeys(notes))
-
-
-def coarse_durations(spells: Spells) -> list[Message]:
-    """Warn when exits are recorded so coarsely that exposure up to the recorded time is much too long."""
-    step = recording_step(spells)
-    days = step * days_in(spells.unit, spells.days_per_month)
-    if days < _COARSE_DAYS:
-        return []
-    steps, exits = np.unique(np.maximum(np.round(spells.exit[spells.event] / step), 1), return_counts=True)
-    busiest = steps[exits.argmax()] * step
-    at_risk = np.count_nonzero((spells.entry < busiest) & (spells.exit > busiest - step / 2))
-    share = exits.max() / max(at_risk, exits.max())
-    if share < _COARSE_SHARE:
-        return []
-    warning = Message(
-        "fit.coarse_durations",
-        "Exits are recorded in steps of {days:.3g} days, and {share:.0%} of the claims exit in one step. If those "
-        "times were rounded up, exposure is too long and survival too high. Use exact dates if you have them.",
-        days=days,
-        share=share,
-    )
-    return [warning]
 
 
 def piled_up(spells: Spells, spike: int) -> list[Message]:

@@ -79,7 +79,7 @@ class GamFit(Fit[AxesT]):
 
     def bunching(self, spike: int) -> float:
         bunched = self._hazard.timing.bunched.get(spike)
-        return bunched.hazard / bunched.plain_hazard if bunched else 1.0
+        return bunched.hazard / bunched.plain_hazard if bunched else super().bunching(spike)
 
     def model_for_folds(self) -> Model:
         """A fold may lack the thin level for which a factor was shrunk, and must still predict for it."""

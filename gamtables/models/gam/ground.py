@@ -11,6 +11,7 @@ from gamtables.estimators import grid
 from gamtables.estimators.reference_rates import Reference
 from gamtables.estimators.sampling import CellVariances, Sampling
 from gamtables.estimators.scoring import deviances, poisson_loglik
+from gamtables.estimators.steps import Steps
 from gamtables.experience.cells import Cells, ExitTimes
 from gamtables.experience.spells import Spells
 from gamtables.models.gam import formulas
@@ -42,7 +43,7 @@ class Ground:
     """``cells`` are those with exposure, as they were recorded. The rows outside every spike are ``smooth``.
 
     ``exits`` are given where the fit is to allow for when they fall within their cells, which may be ``by_day``.
-    The ``claims`` that the cells were cut from tell that for each level.
+    The ``claims`` that the cells were cut from tell that for each level. Exits may also be recorded in long ``steps``.
     """
 
     def __init__(
@@ -54,6 +55,7 @@ class Ground:
         exits: ExitTimes | None = None,
         by_day: bool = False,
         claims: Spells | None = None,
+        steps: Steps | None = None,
     ) -> None:
         self.given = given
         self.reference = reference
@@ -64,7 +66,7 @@ class Ground:
         self.spikes = grid.spike_cells(cells, spikes, self.warnings)
         self.smooth = outside_spikes(cells, self.spikes)
         self._exits, self._by_day = exits, by_day
-        self.timing = Timing.of(cells, self.spikes, exits, claims, by_day)
+        self.timing = Timing.of(cells, self.spikes, exits, claims, by_day, steps)
         self._timed = self.timing.as_constant_rates(cells)
         self._base_rate = np.ones(len(cells))
         if reference:
@@ -79,7 +81,13 @@ class Ground:
         """The same exits by row and time alone, on which a fit is quick."""
         pooled = self.cells.pooled([])[0]
         return Ground(
-            pooled, list(self.spikes), self.reference, self.sampling.without_lives(), self._exits, self._by_day
+            pooled,
+            list(self.spikes),
+            self.reference,
+            self.sampling.without_lives(),
+            self._exits,
+            self._by_day,
+            steps=self.timing.steps,
         )
 
     def fit_surface(
@@ -135,7 +143,7 @@ class Ground:
         if regression.theta:
             return regression
         cells = self.cells.where(rows)
-        if self.timing.day is None and not bunched:
+        if self.timing.day is None and self.timing.steps is None and not bunched:
             if self.sampling.weight == 1:
                 return regression
             return replace(regression, loglik=poisson_loglik(cells.events, regression.mean))

@@ -181,7 +181,7 @@ class Gam(PoissonRegression):
         exits = None if self.formula else exit_times(data)
         by_day = exits is not None and self.breaks in (None, "fine") and recorded_by_day(exits, cells.breaks)
         claims = data if isinstance(data, Spells) else None
-        return Ground(cells, spikes, self._reference(), sampling, exits, by_day, claims)
+        return Ground(cells, spikes, self._reference(), sampling, exits, by_day, claims, self._steps(data, cells))
 
     def _with_spikes_found(self, data: Spells | Cells, ground: Ground, weight: float, notes: list[Message]) -> Ground:
         found = choices.spikes_of(ground, weight)

@@ -1,6 +1,7 @@
 """What the GAM and the GLM share: their options, and the steps from data to a fit."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -12,6 +13,7 @@ from gamtables.estimators.fit import Model
 from gamtables.estimators.interactions import crossed
 from gamtables.estimators.method import ModelKeywords
 from gamtables.estimators.reference_rates import Reference
+from gamtables.estimators.steps import Steps, warnings_of_steps
 from gamtables.experience.breaks import merged, regular_breaks
 from gamtables.experience.cells import Cells
 from gamtables.experience.grids import Breaks
@@ -29,6 +31,7 @@ from gamtables.smoothing.formula import parse
 from gamtables.smoothing.specs import TermSpec, quote
 from gamtables.tables.life import LifeTable
 from gamtables.tables.table import Table
+from gamtables.units import TOLERANCE
 
 
 class PoissonRegressionKeywords(ModelKeywords, total=False):
@@ -71,11 +74,16 @@ class PoissonRegression(Model):
 
     def restore(self, domain: FitDomain, state: Mapping[str, Any]) -> GamFit:
         surfaces = [FittedSurface.restore(stored) for stored in state["parts"]]
-        hazard = Hazard(surfaces, state["breaks"], self._reference(), domain.axes, Timing.restore(state["timing"]))
+        timing = Timing.restore(state["timing"], domain.steps)
+        hazard = Hazard(surfaces, state["breaks"], self._reference(), domain.axes, timing)
         return GamFit(self, domain, hazard, state["dispersion"], state["df"])
 
     def _reference(self) -> Reference | None:
         return None if self.reference is None else Reference(self.reference)
+
+    def _steps(self, data: Spells | Cells, cells: Cells) -> Steps | None:
+        """A model with a formula takes exits over exposure as they are."""
+        return None if self.formula else Steps.of(data, cells)
 
     def _cut(self, data: Spells | Cells, spikes: Sequence[int]) -> Cells:
         breaks = self.breaks
@@ -107,10 +115,13 @@ class PoissonRegression(Model):
         breaks = grid.with_spikes(cells.breaks, list(ground.spikes))
         hazard = Hazard([main.fitted, *spikes], breaks, ground.reference, cells.axes, ground.timing)
         df = main.fitted.residual_df if main.family == "quasipoisson" else None
-        fit = GamFit(self, _domain(data, ground, specs), hazard, main.dispersion, df)
+        domain = replace(_domain(data, ground, specs), steps=ground.timing.steps)
+        fit = GamFit(self, domain, hazard, main.dispersion, df)
 
         smooth = cells.where(ground.smooth)
         fit.warnings += _warnings(data, ground, smooth, main, specs)
+        if self.formula:
+            fit.warnings += warnings_of_steps(data, cells)
         fit.notes += notes
         fit.notes += main.regression.notes
         fit.notes += ground.sampling.notes()
@@ -133,15 +144,16 @@ def _warnings(
     factors, _ = formulas.variables(specs)
     if smooth.axes.time not in factors:  # a factor fits any spike by itself
         warnings += undeclared_spikes(smooth, ground.offset[ground.smooth], main.dispersion, sampling)
-    if isinstance(data, Spells) and smooth.axes.starts_at_onset:
-        warnings += checks.coarse_durations(data)
+    steps = ground.timing.steps
+    is_single_step = steps is not None and steps.length > 1 - TOLERANCE  # its exits are then allowed for
+    if isinstance(data, Spells) and smooth.axes.starts_at_onset and not is_single_step:
         for spike in ground.spikes.keys() - ground.timing.bunched.keys():
             warnings += checks.piled_up(data, spike)
     return warnings
 
 
 def _notes_of_data(data: Spells | Cells, ground: Ground) -> list[Message]:
-    notes = []
+    notes = [ground.timing.steps.note(ground.cells)] if ground.timing.steps else []
     ages = data.coordinates.get("age") if isinstance(data, Spells) else None
     if ages is not None and ages.dtype.kind == "f":
         notes.append(

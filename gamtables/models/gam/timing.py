@@ -4,7 +4,8 @@ Exits over exposure estimate a hazard that is constant over the cell. Three thin
 
 An exit is recorded at the end of its last day, although it happened at some time in that day. A cell from ``a`` to
 ``b`` days then holds the exits of ``floor(a)`` to ``floor(b)``, and its exposure runs half a day too long for each. In
-the first weeks, when several per cent of the claims leave each day, the rate comes out 1% to 2% too low.
+the first weeks, when several per cent of the claims leave each day, the rate comes out 1% to 2% too low. Longer steps
+than a day are left to ``Steps``.
 
 Claims leave as the cell goes on, so its exposure leans towards its start. Where the hazard falls, exits over exposure
 then exceed its mean over the cell.
@@ -22,7 +23,8 @@ from typing import Any
 
 import numpy as np
 
-from gamtables.arrays import BoolArray, FloatArray, sum_by
+from gamtables.arrays import BoolArray, FloatArray, ratio, sum_by
+from gamtables.estimators.steps import Steps
 from gamtables.experience.cells import Cells, ExitTimes
 from gamtables.experience.grids import EARLY_DAYS
 from gamtables.experience.spells import Spells
@@ -43,18 +45,26 @@ class Timing:
     bunched: Mapping[int, Bunching] = field(default_factory=dict)
     leaning: FloatArray = field(default_factory=lambda: np.array([[0.0, 1.0]]))
     """For each interval of the fit: its start, and the mean hazard over its exposure, over that over its time."""
+    steps: Steps | None = None
+    """Those in which exits are recorded, if they are longer than a day. They are saved with the fit's domain."""
 
     @classmethod
     def of(
-        cls, cells: Cells, spikes: Mapping[int, BoolArray], exits: ExitTimes | None, claims: Spells | None, by_day: bool
+        cls,
+        cells: Cells,
+        spikes: Mapping[int, BoolArray],
+        exits: ExitTimes | None,
+        claims: Spells | None,
+        by_day: bool,
+        steps: Steps | None,
     ) -> "Timing":
         """For ``cells`` that have exposure, of which those of each spike are marked, cut from ``claims`` if known."""
         if exits is None:
-            return cls()
+            return cls(steps=steps)
         found = {spike: Bunching.of(cells.where(inside), exits, claims) for spike, inside in spikes.items()}
         bunched = {spike: bunching for spike, bunching in found.items() if bunching}
-        timing = cls(None, tuple(spikes), bunched)
-        if not by_day:
+        timing = cls(None, tuple(spikes), bunched, steps=steps)
+        if steps or not by_day:
             return timing
         timing = replace(timing, day=exits.day)
         return replace(timing, leaning=timing._leaning(cells, exits.day))
@@ -88,7 +98,7 @@ class Timing:
     def as_constant_rates(self, cells: Cells) -> Cells:
         """The cells on ``grid``, with the exposure of their whole days, less half a day for each exit."""
         if self.day is None:
-            return cells
+            return self.steps.as_constant_rates(cells) if self.steps else cells
         stretch, shift = self._stretch_and_shift(cells, self.day)
         exposure = cells.exposure * stretch
         timed = copy.copy(cells)
@@ -98,7 +108,7 @@ class Timing:
 
     def expected(self, cells: Cells, hazard: FloatArray) -> FloatArray:
         """The exits to expect over the recorded exposure of some cells, under the ``hazard`` of each."""
-        rate = hazard.copy()
+        rate = ratio(self.steps.expected(cells, hazard), cells.exposure) if self.steps else hazard.copy()
         if self.day is not None:
             stretch, shift = self._stretch_and_shift(cells, self.day)
             rate *= stretch / np.maximum(1 - hazard * shift, 0.5)
@@ -127,9 +137,9 @@ class Timing:
         return {"day": self.day, "spikes": list(self.spikes), "bunched": bunched, "leaning": self.leaning}
 
     @classmethod
-    def restore(cls, state: Mapping[str, Any]) -> "Timing":
+    def restore(cls, state: Mapping[str, Any], steps: Steps | None) -> "Timing":
         bunched = {stored["spike"]: Bunching.restore(stored) for stored in state["bunched"]}
-        return cls(state["day"], tuple(state["spikes"]), bunched, state["leaning"])
+        return cls(state["day"], tuple(state["spikes"]), bunched, state["leaning"], steps)
 
 
 def _last_whole_day(times: FloatArray, day: float) -> FloatArray:

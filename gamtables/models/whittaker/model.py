@@ -21,6 +21,7 @@ from gamtables.estimators.reference_rates import Reference
 from gamtables.estimators.registry import named_model, register
 from gamtables.estimators.sampling import CellVariances, Sampling
 from gamtables.estimators.scoring import at_risk
+from gamtables.estimators.steps import with_constant_rates
 from gamtables.experience.cells import Cells
 from gamtables.experience.grids import Breaks
 from gamtables.experience.spells import Spells
@@ -182,6 +183,10 @@ class Whittaker(Model):
         given = cut(data, self.columns(), self.breaks, self.spikes)
         exposed = given.where(given.exposure > 0)
         domain = FitDomain.of(given, self.columns(), separate=self.columns(), source=data)
+        notes: list[Message] = []
+        if crude_model is None:
+            exposed, steps, notes = with_constant_rates(data, exposed)
+            domain = replace(domain, steps=steps)
         profiles = domain.profiles_of(exposed)
         cells, warnings = self._on_reference(exposed)
         groups, segment = CurveGroups.of(domain.axes, profiles, self.columns(), ())
@@ -216,9 +221,11 @@ class Whittaker(Model):
         fit: WhittakerFit = WhittakerFit(self, domain, groups, cells.breaks, quantity, grids)
         fit.warnings += warnings
         fit.warnings += undeclared_spikes(cells.where(smooth), np.log(cells.exposure[smooth]), 1.0, sampling)
-        fit.notes += sampling.notes()
+        fit.notes += sampling.notes() + notes
         if crude is None:
             fit.notes += wide_first_cell(exposed)
+        else:
+            fit.warnings += [warning for warning in crude.warnings if warning.code == "fit.coarse_durations"]
         return fit
 
     def _on_reference(self, cells: Cells) -> tuple[Cells, list[Message]]:

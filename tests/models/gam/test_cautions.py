@@ -66,12 +66,12 @@ def test_coarse_durations_are_recognised(portfolio, spells, form):
         "calendar": (add_months(onset, months) - onset).astype(float),
     }[form]
     days[0] = 3
-    with pytest.warns(gt.GamtablesWarning, match="recorded in steps of 30"):
-        fit = gt.fit(
-            "gam",
-            gt.Spells(pd.DataFrame({"exit": days / MONTH, "event": spells.event}), horizon=30),
-            family="quasipoisson",
-        )
+    coarse = gt.Spells(pd.DataFrame({"exit": days / MONTH, "event": spells.event}), horizon=30)
+    fit = gt.fit("gam", coarse, family="quasipoisson")
+    assert "recorded in steps of 30" in fit.summary()
+    ends = np.array([3, 6, 12]) * (30 / MONTH if form == "thirty" else 1)
+    fitted = fit.predict(pd.DataFrame({"seniority": ends}), "survival")
+    np.testing.assert_allclose(fitted, product_limit(coarse, ends + 0.1), rtol=0.05)
     assert np.diff(fit.breaks).min() > 0.9
 
 
@@ -100,8 +100,9 @@ def test_unobserved_stretches_are_flagged(spells):
 
 def test_small_weights_need_the_quasi_poisson_family(spells):
     frame = spells.to_frame()
-    with warns("fit.underdispersed_weights"):
-        gt.fit("gam", gt.Spells(frame.assign(weight=1e-4), horizon=36), spikes=[35], family="poisson")
+    scaled = gt.Spells(frame.assign(weight=1e-4), horizon=36).cells().to_frame()
+    with warns("fit.underdispersed_weights"):  # cells from a frame do not say that they are weighted
+        gt.fit("gam", gt.Cells(scaled), spikes=[35], family="poisson")
     tables = [
         gt.fit("gam", gt.Spells(frame.assign(weight=weight), horizon=36), **options).table()
         for weight, options in [(1, {"spikes": [35], "family": "quasipoisson"}), (0.05, {})]

@@ -152,3 +152,24 @@ def test_a_misplaced_spike_is_refused(spells):
         gt.fit("gam", spells, spikes=[36])
     with pytest.raises(gt.OptionError, match="Cut them at 35 and 36"):
         gt.fit("gam", spells.cells(breaks=[0, 12, 24, 36]), spikes=[35])
+
+
+def gompertz_bands(slope=0.1, last=1.0):
+    """Exact deaths in five-year bands from 50 to 94, with those of the last band multiplied by ``last``."""
+    age = np.arange(50, 95, 5)
+    deaths = 1e5 * 0.003 * np.exp(slope * (age - 50)) * np.expm1(5 * slope) / (5 * slope)
+    deaths[-1] *= last
+    return gt.Cells(pd.DataFrame({"age": age, "width": 5, "events": deaths, "exposure": 1e5}), "year")
+
+
+@pytest.mark.parametrize("name", ["gam", "glm", "whittaker"])
+@pytest.mark.parametrize("slope", [0.085, 0.1, 0.13])
+def test_a_steady_rise_over_wide_bands_is_no_spike(name, slope):
+    fit = gt.fit(name, gompertz_bands(slope))
+    assert not fit.warnings
+    assert not fit.spikes
+
+
+def test_a_last_band_that_breaks_from_the_rise_is_still_a_spike():
+    fit = gt.model("whittaker").fit_quietly(gompertz_bands(last=2.5))
+    assert "fit.undeclared_spike" in [warning.code for warning in fit.warnings]
