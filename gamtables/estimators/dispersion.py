@@ -21,10 +21,13 @@ def weight_in_cells(cells: Cells) -> float | None:
     positive = events[events > 0]
     if not len(positive):
         return None
-    none_small = positive.min() >= _SMALL_COUNT
     if cells.weighted:
-        return _dispersion(cells) if none_small or (positive % 1).any() else None
-    if not none_small or min(len(positive), len(events) - len(positive)) < _FEWEST_CELLS:
+        if not cells.weights_are_amounts:
+            return None
+        if cells.squared_events is None:
+            return _dispersion(cells)
+        return float(cells.squared_events.sum() / cells.events.sum())
+    if positive.min() < _SMALL_COUNT or min(len(positive), len(events) - len(positive)) < _FEWEST_CELLS:
         return None
     dispersion = _dispersion(cells)
     return dispersion if dispersion and dispersion > _SMALL_COUNT else None

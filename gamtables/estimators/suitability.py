@@ -106,5 +106,5 @@ def data_warnings(method: Method, data: Spells | Cells, takes_weights_for_counts
 
 def _are_lives_by_amount(data: Spells | Cells) -> bool:
     if isinstance(data, Cells):
-        return data.axes.of_lives and data.weighted
+        return data.axes.of_lives and data.weights_are_amounts
     return isinstance(data, Lives) and data.weights_are_amounts

@@ -66,7 +66,9 @@ def test_any_share_may_leave_in_a_step(leaving):
     assert 1 - survival(fit, 1) == pytest.approx(leaving, abs=0.008)
 
 
-@pytest.mark.parametrize(("name", "options"), [("gam", {"formula": "1"}), ("crude", {"age_bands": []})])
+@pytest.mark.parametrize(
+    ("name", "options"), [("gam", {"formula": "1"}), ("crude", {"age_bands": []}), ("cox", {"baseline": "smooth"})]
+)
 def test_exits_over_exposure_are_kept_where_they_are_asked_for_with_a_warning(name, options):
     spells = geometric(unit="week")
     fit = gt.model(name, **options).fit_quietly(spells)
@@ -93,12 +95,12 @@ def weekly_claims():
     generator = np.random.default_rng(2)
     onset = pd.Timestamp("2020-01-01") + pd.to_timedelta(generator.integers(0, 300, 5000), "D")
     end = onset + pd.to_timedelta(7 * generator.geometric(0.2, 5000) - 1, "D")
-    return pd.DataFrame({"birth": pd.Timestamp("1979-06-01"), "onset": onset, "end": end})
+    return pd.DataFrame({"birth": pd.Timestamp("1979-06-01"), "onset": onset, "end": end, "status": "recovered"})
 
 
 def test_claims_that_were_counted_in_batches_keep_their_steps():
     columns = {name: name for name in weekly_claims()}
-    options = {"window": ("2020-01-01", "2022-12-31"), "horizon": 24}
+    options = {"window": ("2020-01-01", "2022-12-31"), "horizon": 24, "exits": {"recovery": ["recovered"]}}
     counted = gt.count_claims(weekly_claims(), columns, breaks=["whole", "fine"], **options)
     spells = gt.read_claims(weekly_claims(), columns, **options)
     fits = [gt.fit("glm", data) for data in (counted, spells)]

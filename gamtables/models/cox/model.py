@@ -20,6 +20,7 @@ from gamtables.estimators.method import ModelKeywords
 from gamtables.estimators.registry import register
 from gamtables.estimators.regressors import Regressors, check_levels_exit, regression_domain, standardised
 from gamtables.estimators.risk_sets import RiskSets, spans_of
+from gamtables.estimators.steps import warnings_of_steps
 from gamtables.experience.cells import Cells
 from gamtables.experience.grids import default_breaks
 from gamtables.experience.spells import Spells
@@ -199,6 +200,7 @@ class Cox(Model):
         fit: CoxFit = CoxFit(self, domain, design.regressors, design.bands, design.strata, effects, baseline)
         if isinstance(baseline, SmoothBaseline):
             fit.warnings += baseline.spike_warnings()
+            fit.warnings += warnings_of_steps(data, data.cells(breaks=default_breaks(data)))
         return fit
 
     def _baseline(
