@@ -30,21 +30,13 @@ def replacing(path: PathLike) -> Iterator[Path]:
         target.parent.mkdir(parents=True, exist_ok=True)
         yield draft
         draft.replace(target)
-    except Exception as error:
-        cause = _system_error(error)
-        if cause is None:
-            raise
+    except WriteError:
+        raise
+    except OSError as cause:
         raise _write_error(target, cause) from cause
     finally:
         with suppress(OSError):
             draft.unlink()
-
-
-def _system_error(error: Exception) -> OSError | None:
-    if isinstance(error, GamtablesError):
-        return None
-    # XlsxWriter raises an error of its own, whose argument is the system's.
-    return next((cause for cause in (error, *error.args[:1]) if isinstance(cause, OSError)), None)
 
 
 def _write_error(target: Path, cause: OSError) -> WriteError:

@@ -1,7 +1,9 @@
 """Write a frame as CSV or as a workbook. In either, the user's text stays text when a spreadsheet opens it."""
 
+import io
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Literal, get_args
 
@@ -14,7 +16,8 @@ from gamtables.io.paths import PathLike
 from gamtables.messages import listing
 
 Dialect = Literal["plain", "french"]
-TEXT_STAYS_TEXT = {"strings_to_formulas": False, "strings_to_urls": False}
+WORKBOOK_OPTIONS = {"strings_to_formulas": False, "strings_to_urls": False, "in_memory": True}
+"""For XlsxWriter: text stays text, and it writes no file of its own."""
 
 _SHEET_ROWS = 2**20  # with the header
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
@@ -48,10 +51,19 @@ def write_frame(path: PathLike, frame: pd.DataFrame, dialect: Dialect = "plain")
             rows=len(frame),
         )
     with (
-        replacing(path) as draft,
-        pd.ExcelWriter(draft, engine="xlsxwriter", engine_kwargs={"options": TEXT_STAYS_TEXT}) as book,
+        workbook_bytes(path) as content,
+        pd.ExcelWriter(content, engine="xlsxwriter", engine_kwargs={"options": WORKBOOK_OPTIONS}) as book,
     ):
         frame.to_excel(book, index=False, freeze_panes=(1, 1))
+
+
+@contextmanager
+def workbook_bytes(path: PathLike) -> Iterator[io.BytesIO]:
+    """Yield a buffer, which is then saved. On a full disk, XlsxWriter would raise no OSError, and leave a file open."""
+    with replacing(path) as draft:
+        content = io.BytesIO()
+        yield content
+        draft.write_bytes(content.getbuffer())
 
 
 def write_frames(path: PathLike, frames: Iterable[pd.DataFrame], dialect: Dialect) -> None:

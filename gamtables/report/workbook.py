@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gamtables.io.files import replacing
 from gamtables.io.paths import PathLike
-from gamtables.io.sheets import TEXT_STAYS_TEXT
+from gamtables.io.sheets import WORKBOOK_OPTIONS, workbook_bytes
 from gamtables.messages import Message, joined, translate
 from gamtables.report.content import ReportContent
 from gamtables.report.sheet_names import READ_ME
@@ -24,7 +23,7 @@ def write_workbook(path: PathLike, content: ReportContent) -> None:
     import xlsxwriter
 
     sheets = sheets_of(content)
-    with replacing(path) as draft, xlsxwriter.Workbook(draft, TEXT_STAYS_TEXT) as book:
+    with workbook_bytes(path) as buffer, xlsxwriter.Workbook(buffer, WORKBOOK_OPTIONS) as book:
         book.set_properties({"title": content.title})
         _write_read_me(book, _read_me(content, sheets))
         for sheet in sheets:
