@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandas.api.types import union_categoricals
 
 from gamtables.arrays import IntArray
 from gamtables.errors import DataError
@@ -18,7 +17,7 @@ from gamtables.io.content import BLOCK, as_utf8, check_unpacked, compression, kn
 from gamtables.io.delimited import MAX_LINE, read_delimited
 from gamtables.io.request import Request
 from gamtables.io.sources import format_of, read_whole, undamaged
-from gamtables.io.values import are_blank, distinct_texts
+from gamtables.io.values import are_blank, distinct_texts, joined_texts
 
 _QUOTED_LINES = 200
 _MOST_BYTES = 2**28
@@ -171,6 +170,6 @@ def _after(earlier: SourceChunk, cut: int, later: SourceChunk) -> SourceChunk:
 
 def _column(pieces: list["pd.Series[Any]"], is_text: bool) -> Any:
     if is_text:
-        return union_categoricals([piece.cat.remove_unused_categories() for piece in pieces])
+        return joined_texts([piece.cat.remove_unused_categories() for piece in pieces])
     filled = [piece for piece in pieces if len(piece)]
     return pd.concat(filled or pieces[:1], ignore_index=True)

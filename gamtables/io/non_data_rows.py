@@ -13,7 +13,7 @@ from gamtables.arrays import BoolArray, IntArray
 from gamtables.io.chunk import SourceChunk
 from gamtables.io.dates import is_written_date, read_dates
 from gamtables.io.numbers import read_numbers
-from gamtables.io.values import distinct_texts, label, matching
+from gamtables.io.values import distinct_texts, holds_objects, label, matching
 from gamtables.io.words import fold
 from gamtables.messages import Message
 
@@ -76,7 +76,7 @@ def _suspects(frame: pd.DataFrame) -> IntArray:
     """The last rows, and those with no date that have a word for a total or a blank where most rows have none."""
     columns = [column for _, column in frame.items()]
     # Looking for blanks among Python objects is slow, and any other column shows an empty row as well.
-    quick = [column for column in columns if column.dtype != object] or columns[:1]
+    quick = [column for column in columns if not holds_objects(column)] or columns[:1]
     blanks = [_blank(column) for column in quick]
     filled = [len(frame) - np.count_nonzero(blank) for blank in blanks]
     rare_blanks = [blank for blank, count in zip(blanks, filled, strict=True) if count >= 0.8 * max(filled)]
@@ -97,8 +97,8 @@ def _suspects(frame: pd.DataFrame) -> IntArray:
 
 
 def _blank(column: "pd.Series[Any]") -> BoolArray:
-    if column.dtype == object:
-        return np.asarray(column.isna() | column.eq(""))
+    if holds_objects(column):
+        return np.asarray(column.isna() | column.eq(""), dtype=bool)
     return np.asarray(column.isna())
 
 
@@ -145,7 +145,7 @@ class _Column:
     """What the records hold in one column."""
 
     def __init__(self, column: "pd.Series[Any]") -> None:
-        self._column = column.map(label) if column.dtype == object else column
+        self._column = column.map(label) if holds_objects(column) else column
         self._numbers = read_numbers(self._column) if not is_datetime64_any_dtype(column) else None
 
     def sums_to(self, text: str) -> bool:

@@ -7,14 +7,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandas.api.types import union_categoricals
 
 from gamtables.arrays import AnyArray
 from gamtables.errors import DataError, OptionError
 from gamtables.io.chunk import SourceChunk
 from gamtables.io.request import UNNAMED
 from gamtables.io.rows import RowNames
-from gamtables.io.values import as_text
+from gamtables.io.values import joined_texts
 from gamtables.io.words import Spellings
 from gamtables.messages import Message, listing
 
@@ -114,7 +113,7 @@ def stacked(chunks: Sequence[SourceChunk]) -> pd.DataFrame:
         pieces = [chunk.frame[name] for chunk in chunks]
         kinds = {piece.dtype.kind for piece in pieces}
         if is_text:
-            columns[name] = union_categoricals([as_text(piece) for piece in pieces])
+            columns[name] = joined_texts(pieces)
         elif len(kinds) == 1 or kinds <= {"i", "u", "f"}:
             columns[name] = pd.concat(pieces, ignore_index=True)
         else:

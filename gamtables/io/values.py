@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-from pandas.api.types import is_bool_dtype, is_numeric_dtype
+from pandas.api.types import is_bool_dtype, is_numeric_dtype, is_object_dtype
 
 from gamtables.arrays import BoolArray, FloatArray, IntArray
 from gamtables.errors import OptionError
@@ -84,6 +84,18 @@ def as_text(column: "pd.Series[Any]") -> "pd.Categorical[Any]":
     return text_column(*distinct_texts(column))
 
 
+def joined_texts(columns: Sequence["pd.Series[Any]"]) -> "pd.Categorical[Any]":
+    """As ``as_text``, for several columns end to end, whatever their types."""
+    texts, codes = [], []
+    start = 0
+    for column in columns:
+        distinct, positions = distinct_texts(column)
+        texts.append(distinct)
+        codes.append(np.where(positions < 0, -1, positions.astype(np.intp) + start))
+        start += len(distinct)
+    return text_column(pa.concat_arrays(texts), np.concatenate(codes))
+
+
 def text_column(texts: Any, codes: IntArray, distinct: bool = False) -> "pd.Categorical[Any]":
     """As ``as_text``, from an Arrow array of texts, ``distinct`` or not, and each row's position in it."""
     trimmed = pc.utf8_trim_whitespace(texts)
@@ -99,6 +111,11 @@ def text_column(texts: Any, codes: IntArray, distinct: bool = False) -> "pd.Cate
     # pandas would hash a million identifiers to check what is known here.
     getattr(categories, "_cache", {})["is_unique"] = True
     return pd.Categorical.from_codes(codes, categories, validate=False)
+
+
+def holds_objects(column: "pd.Series[Any]") -> bool:
+    """Whether it holds Python objects, or text in a type of its own, as from pandas 3."""
+    return is_object_dtype(column) or isinstance(column.dtype, pd.StringDtype)
 
 
 def among(texts: Any, words: Sequence[str]) -> BoolArray:
