@@ -166,9 +166,14 @@ def _meaning_of_points(texts: Any, doubtful: BoolArray, elsewhere: set[str], mea
     has_whole = matching(texts, "[-+]?[1-9][0-9]{1,2}").any()
     has_hundreds = matching(texts, "[-+]?[1-9][0-9]{2}").any()
     ends_with_zero = matching(texts.filter(doubtful), ".*0").any()
-    if (has_whole and ends_with_zero) or (has_hundreds and doubtful.sum() >= 5):
-        return "thousands" if elsewhere & {"decimal ,", "thousands ."} and "decimal ." not in elsewhere else None
-    if meaning == "decimal" and "decimal ." not in elsewhere and (has_hundreds or CONTINENTAL in elsewhere):
+    look_grouped = (has_whole and ends_with_zero) or (has_hundreds and doubtful.sum() >= 5)
+    if "decimal ." in elsewhere:
+        return "guessed" if look_grouped and meaning == "decimal" else meaning
+    if look_grouped and elsewhere & {"decimal ,", "thousands ."}:
+        return "thousands"
+    if look_grouped and CONTINENTAL in elsewhere:
+        return None
+    if meaning == "decimal" and (look_grouped or has_hundreds or CONTINENTAL in elsewhere):
         return "guessed"
     return meaning
 

@@ -108,7 +108,7 @@ def partition_of(path: Path) -> dict[str, str | int | None]:
         if found is None:
             break
         text = unquote(found[2])
-        value = int(text) if re.fullmatch("-?[0-9]{1,18}", text) else text
+        value = int(text) if re.fullmatch("0|-?[1-9][0-9]{0,17}", text) else text
         columns.setdefault(unquote(found[1]), None if text == "__HIVE_DEFAULT_PARTITION__" else value)
     return dict(reversed(columns.items()))
 

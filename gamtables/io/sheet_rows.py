@@ -20,6 +20,7 @@ from gamtables.io.values import NOT_AVAILABLE, label, not_available, text_column
 from gamtables.messages import Message
 
 _LIKE_THOUSANDS = re.compile(r"-?[1-9][0-9]{0,2}\.[0-9]{3}")
+_MOST_ROWS = 2**20
 
 Rows = list[list[Any]]
 RowsByColumn = dict[int, list[int]]
@@ -70,9 +71,12 @@ def _cell_text(value: Any) -> str:
 def _show_errors(rows: Rows, marks: SheetMarks, first: int) -> RowsByColumn:
     """Write each error in its cell, which calamine leaves blank. Return the cells of #N/A, which stay blank."""
     unavailable = defaultdict(list)
+    width = len(rows[0])
     for (row, column), error in marks.errors.items():
-        if not (first <= row < len(rows) and 0 <= column < len(rows[row])):
+        if not (first <= row < _MOST_ROWS and 0 <= column < width):
             continue
+        # calamine stops at the last row that has a value, and a formula with no result has none.
+        rows += [[""] * width for _ in range(len(rows), row + 1)]
         if error == NOT_AVAILABLE:
             unavailable[column].append(row)
             rows[row][column] = ""

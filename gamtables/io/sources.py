@@ -56,6 +56,13 @@ _FORMAT_MARKS = {
     "parquet": (b"PAR1",),
     "sas": (sas.SAS_DATASET, sas.SAS_TRANSPORT),
 }
+_OTHER_PROGRAMS = {
+    "Stata": rb"<stata_dta>|[\x71-\x73][\x01\x02]\x01\0",
+    "SPSS": rb"\$FL[23]@",
+    "R": rb"(RDX[23]\n)?X\n\0\0\0[\x02\x03]",
+    "Feather": rb"ARROW1\0",
+    "Access": rb"\0\x01\0\0Standard (Jet|ACE)",
+}
 _READERS: dict[str, Callable[[bytes, str, Request], SourceChunk]] = {
     "parquet": frames.read_parquet,
     "sas": sas.read_sas,
@@ -336,6 +343,14 @@ def format_of(start: bytes, name: str) -> str:
             "file.web_page",
             "{file} is a web page or XML, whatever its name says. Open it, and save it as xlsx or CSV.",
             file=name,
+        )
+    if programs := [program for program, mark in _OTHER_PROGRAMS.items() if re.match(mark, start)]:
+        raise DataError(
+            "file.other_format",
+            "{file} is in the format of {program}, which is not read. Export it as CSV or Parquet, or load it into a "
+            "pandas frame and pass that.",
+            file=name,
+            program=programs[0],
         )
     for kind, marks in _FORMAT_MARKS.items():
         if start.startswith(marks):

@@ -94,3 +94,23 @@ def test_a_number_that_could_be_a_thousand_times_another_is_unsettled(texts):
 
 def test_what_is_no_number():
     assert read_numbers(pd.Series(["1 23", "12,3,4", "12 %", "€", "1,23.5", "1_000"])).unreadable.all()
+
+
+@pytest.mark.parametrize("written", [float, str, lambda year: str(year).replace(".", ",")])
+def test_years_with_decimals(written):
+    """2008 has 366 days, so that its middle is the start of the 184th."""
+    found = read_dates(pd.Series([written(year) for year in (2008.5, 2009.0, 1965.247, 2021.9973, 9999.0)]))
+    expected = ["2008-07-02", "2009-01-01", "1965-04-01", "2021-12-31", "9999-12-31"]
+    assert found.days.astype(str).tolist() == expected
+    assert not found.kinds.any()
+
+
+@given(st.lists(st.dates(datetime.date(1900, 2, 1), datetime.date(2100, 1, 1)), max_size=20))
+def test_days_come_back_from_years_with_three_decimals(dates):
+    days = pd.DatetimeIndex([datetime.date(2008, 7, 2), *dates])
+    years = days.year + (days.day_of_year - 1) / (365 + days.is_leap_year)
+    assert read_dates(pd.Series(years).round(3)).days.tolist() == days.date.tolist()
+
+
+def test_a_year_and_its_month_are_not_taken_for_decimals():
+    assert read_dates(pd.Series(["2008.01", "2008.12", "2009.06"])).are(Kind.YEAR_ALONE).all()
