@@ -101,7 +101,7 @@ def weekly_claims():
 def test_claims_that_were_counted_in_batches_keep_their_steps():
     columns = {name: name for name in weekly_claims()}
     options = {"window": ("2020-01-01", "2022-12-31"), "horizon": 24, "exits": {"recovery": ["recovered"]}}
-    counted = gt.count_claims(weekly_claims(), columns, breaks=["whole", "fine"], **options)
+    counted = gt.count_claims(weekly_claims(), columns, **options)
     spells = gt.read_claims(weekly_claims(), columns, **options)
     fits = [gt.fit("glm", data) for data in (counted, spells)]
     assert "fit.steps_allowed_for" in codes(fits[0].notes)
