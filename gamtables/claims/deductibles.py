@@ -7,7 +7,6 @@ from gamtables.arrays import BoolArray, FloatArray
 from gamtables.calendar import day_number
 from gamtables.claims.dated import DatedClaims
 from gamtables.claims.options import ReadClaimsOptions
-from gamtables.errors import warn
 from gamtables.messages import Message
 from gamtables.plausibility.units import DeductibleEdges, deductible_in_other_unit
 from gamtables.units import Unit, duration, units_name
@@ -41,12 +40,13 @@ def deductibles(claims: DatedClaims, edges: DeductibleEdges) -> FloatArray:
         ledger.changed("deductible_imputed", _IMPUTED[rule], np.isnan(days) & ~cumulative)
         days = np.where(np.isnan(days), imputed, days)
     elif rule is None and "deductible" not in claims.facts and ((wait > 0) & claims.kept & ~cumulative).any():
-        warn(
+        warning = Message(
             "data.deductible_ignored",
             "Claims are observed from their onset, though some are first paid later. Claims that ended before any "
             'payment are not in the file, so the table overstates durations. Pass deductible="first_paid", or 0 if '
             "there is truly no deductible.",
         )
+        claims.fields.say(warning)
     description = Message("rule.cumulative_deductible", "A cumulative deductible: observed from its first paid day")
     ledger.changed("cumulative_deductible", description, cumulative)
     days = np.where(cumulative, wait, days)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from gamtables.arrays import AnyArray, FloatArray, IntArray
 from gamtables.calendar import months_between
+from gamtables.experience.copies import in_sample
 from gamtables.messages import Message
 from gamtables.plausibility.repeats import repeated_rows, row_keys
 from gamtables.plausibility.units import DeductibleEdges
@@ -48,7 +49,7 @@ class RowSample:
         if found is None:
             return None
         if self.stride > 1:
-            found = Message("evidence.in_sample", "In a sample of the rows: {message}", message=found)
+            found = in_sample(found)
         return Message("evidence.set_copies_aside", '{message} duplicates="set_aside" does that.', message=found)
 
 

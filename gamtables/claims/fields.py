@@ -21,6 +21,7 @@ from gamtables.io.numbers import Numbers
 from gamtables.io.sources import DataSource, Source, read_source
 from gamtables.io.words import Spellings, fold
 from gamtables.messages import Message, joined, listing
+from gamtables.plausibility.windows import longest_chance_gap
 from gamtables.units import Unit
 
 _QUIET_DAYS = 90
@@ -68,8 +69,10 @@ class Fields:
         running = (endless & (cause < 0)).any()
         if not (running or self.ledger.partial):
             return
-        latest = np.where(endless, start, end)[self.ledger.kept].max(initial=-FAR)
-        if day_number(stop) - latest <= _QUIET_DAYS:
+        dates = np.where(endless, start, end)[self.ledger.kept]
+        latest = dates.max(initial=-FAR)
+        quiet = day_number(stop) - latest
+        if quiet <= _QUIET_DAYS or (not self.ledger.partial and quiet <= longest_chance_gap(dates)):
             self.doubt("end", None)
         elif running:
             warning = Message(

@@ -1,5 +1,6 @@
 """What is doubtful in claims that were read without an error. A whole source and its batches give the same findings."""
 
+import datetime
 from collections.abc import Collection
 
 import numpy as np
@@ -20,16 +21,26 @@ def window_days(options: RecordOptions) -> tuple[float, float]:
     return first, last
 
 
+def today() -> float:
+    return day_number(datetime.date.today())
+
+
 def claim_findings(
     evidence: Evidence, ledger: Ledger, options: ReadClaimsOptions, said: Collection[str]
 ) -> list[Message]:
     """``said`` has the codes of the warnings already given, which are not said again in other words."""
     endings = evidence.endings
-    of_window = windows.open_only(endings) or windows.window_finding(endings, evidence.seen, window_days(options)[1])
+    of_window = (
+        windows.open_only(endings)
+        or windows.exits_in_future(endings, today())
+        or windows.window_finding(endings, evidence.seen, window_days(options)[1])
+    )
+    has_deductible = "deductible" in options.columns or options.deductible is not None
     past_horizon = ledger.exits_lost_by("censored_at_horizon") + ledger.exits_lost_by("beyond_horizon")
     findings = [
         units.odd_month(options.days_per_month),
         unit_finding(evidence.edges, options),
+        None if has_deductible else windows.unstated_deductible(endings),
         units.horizon_in_other_unit(options.horizon, options.unit, past_horizon, evidence.exits + past_horizon),
         units.calendar_durations(*evidence.anniversaries, options.unit),
         of_window,
@@ -41,6 +52,7 @@ def claim_findings(
 
 _SAID_BY = {
     "data.window_after_exits": {"data.window_after_data", "data.exits_not_inferable"},
+    "data.deductible_missing": {"data.deductible_ignored"},
     "data.rows_repeat": {"data.repeated_stoppages"},
 }
 

@@ -17,7 +17,7 @@ from gamtables.claims.centuries import FAR
 from gamtables.claims.dated import CENSORED
 from gamtables.claims.evidence import RowSample
 from gamtables.claims.fields import Fields
-from gamtables.claims.findings import unsaid, window_days
+from gamtables.claims.findings import today, unsaid, window_days
 from gamtables.claims.keywords import GivenColumns, GivenStatuses, ReadLivesKeywords
 from gamtables.claims.options import ReadLivesOptions
 from gamtables.claims.problems import BLANK, FILL_IN
@@ -283,8 +283,10 @@ def _finding_on_statuses(cover: _Cover, fields: Fields, options: ReadLivesOption
     is_large = np.maximum(np.minimum(end, last_day) - start, 0).sum() > _YEARS_WITHOUT_EXIT * 365
     return (
         (windows.open_only(endings) if is_large else None)
+        or windows.exits_in_future(endings, today())
         or windows.exits_on_last_day(endings, last_day)
         or windows.exited_lives_only((end - cover.birth[rows]) / 365.25, end, exited)
+        or windows.ended_lives_only(start, end, (first_day, last_day))
     )
 
 

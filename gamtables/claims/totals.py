@@ -96,7 +96,8 @@ class Total:
         ranks = np.linspace(1, exits.sum(), min(exits.sum(), SAMPLED_EXITS))
         sample = exits.index[np.searchsorted(exits.cumsum(), np.round(ranks))] if len(exits) else [options.horizon]
         frame = pd.DataFrame({"exit": sample, "event": bool(len(exits))})
-        like = Spells(frame, options.unit, options.horizon, options.days_per_month)
+        with held_warnings():  # these are not the user's rows
+            like = Spells(frame, options.unit, options.horizon, options.days_per_month)
         late = entries[entries.index > 0.5 / days_in(options.unit, options.days_per_month)]
         deductibles = common_entries(late.index.to_numpy(), np.asarray(late, np.intp), entries.sum())
         return {

@@ -41,7 +41,7 @@ def _data(domain: FitDomain) -> Message:
     spans = [domain.axes.time_span(domain.start, domain.horizon, domain.unit)]
     if domain.row_range:
         spans.insert(0, domain.axes.row_span(*domain.row_range))
-    return Message(
+    totals = Message(
         "summary.data",
         "{exits:,.0f} exits and {exposure} of exposure in {count:,.0f} cell; {spans}",
         "{exits:,.0f} exits and {exposure} of exposure in {count:,.0f} cells; {spans}",
@@ -50,6 +50,9 @@ def _data(domain: FitDomain) -> Message:
         count=domain.totals["cells"],
         spans=joined(spans, ", "),
     )
+    if not domain.totals.get("weighted"):
+        return totals
+    return Message("summary.weighted", "{totals}; each row is multiplied by its 'weight'", totals=totals)
 
 
 def _wrapped(message: Message) -> str:

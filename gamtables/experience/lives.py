@@ -16,6 +16,7 @@ from gamtables.experience.amounts import counted_exits
 from gamtables.experience.breaks import checked_breaks, regular_breaks
 from gamtables.experience.cells import Cells
 from gamtables.experience.columns import Columns
+from gamtables.experience.copies import copies_in
 from gamtables.experience.covariates import select
 from gamtables.experience.ledger import LedgerBuilder
 from gamtables.experience.lexis import Birthdays, triangles
@@ -80,7 +81,7 @@ class Lives(Spells):
         records = Records.read(Columns(frame.drop(columns="birth_year", errors="ignore"), [], "Lives"), builder)
         self._fill(replace(records, onset=birth, since=records.entry), builder, "year", None, DAYS_PER_MONTH)
         self.calendar = "none" if birth is None else "year"
-        for finding in large_losses(self.ledger, int(self.event.sum())):
+        for finding in filter(None, [copies_in(frame, "exit"), *large_losses(self.ledger, int(self.event.sum()))]):
             warn(finding)
 
     @classmethod

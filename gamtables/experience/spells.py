@@ -19,6 +19,7 @@ from gamtables.experience.breaks import checked_breaks, merged, regular_breaks
 from gamtables.experience.cells import Cells
 from gamtables.experience.clock import Clock, SeniorityBasis
 from gamtables.experience.columns import Columns, Mask, checked_mask
+from gamtables.experience.copies import copies_in
 from gamtables.experience.covariates import SPELL_COLUMNS, Covariate, given_covariates, select, warn_of_missed_roles
 from gamtables.experience.exposure import squared_exits, tabulate_within
 from gamtables.experience.ledger import Ledger, LedgerBuilder
@@ -113,6 +114,7 @@ class Spells(Result):
         findings = [
             seniorities_in_other_unit(records.exit - records.entry, self.unit, records.age),
             None if self.age is None else ages_in_other_unit(self.age),
+            copies_in(frame, "exit"),
             *large_losses(self.ledger, int(self.event.sum())),
         ]
         for finding in filter(None, findings):

@@ -22,6 +22,7 @@ _SHORTEST_QUIET_DAYS = 60
 _MATERIAL_SHARE = 0.02
 _FEWEST_MISSING = 8
 _PAYMENT_LAG_DAYS = 90
+_SHORTEST_DEDUCTIBLE_DAYS = 14
 
 
 def _date(day: float) -> datetime.date:
@@ -150,6 +151,12 @@ def quiet_stretch(seen: Observation) -> QuietStretch | None:
         start=bool(exits[:start].sum() <= _QUIET_RATE * due),
         end=bool(exits[stop:].sum() <= _QUIET_RATE * due),
     )
+
+
+def longest_chance_gap(days: FloatArray) -> float:
+    """How long a small file may have no date by chance: ten times the mean gap of its last dates, up to four years."""
+    last = np.sort(days)[-20:]
+    return min(10 * float(last[-1] - last[0]) / len(last), 4 * 365.25)
 
 
 def window_without_exits(seen: Observation) -> Message | None:
@@ -304,4 +311,51 @@ def exited_lives_only(ages: FloatArray, end: FloatArray, exited: BoolArray) -> M
         "All {rows:,} periods of cover end with an exit. The lives that are still insured are probably missing, and "
         "without their exposure the rates are far too high. Extract them too, and list their status in censored=.",
         rows=len(end),
+    )
+
+
+def ended_lives_only(start: FloatArray, end: FloatArray, window: tuple[float, float]) -> Message | None:
+    """As ``closed_only``, for periods of cover: most end by a lapse, and those in force may end on the last day."""
+    if not len(end):
+        return None
+    last_day = np.quantile(end, 0.99, method="lower")
+    return closed_only(Endings.of(start, end, end < last_day, window))
+
+
+def exits_in_future(endings: Endings, today: float) -> Message | None:
+    """The finding for exits that cannot have been observed yet."""
+    exits = endings.exits
+    ahead = exits.since(today + 366)
+    # Simulated data may lie in the future altogether.
+    if ahead < max(_FEWEST_MISSING, _MATERIAL_SHARE * exits.total) or endings.starts.since(today):
+        return None
+    return Message(
+        "data.exits_in_future",
+        "{rows:,} of the {exits:,} exits are dated more than a year from now, up to {day}. The column read as the end "
+        "probably holds the expiry of the benefit or of the cover, so the exit rates are far too low. Give the day of "
+        "the exit as the 'end' in columns.",
+        rows=ahead,
+        exits=exits.total,
+        day=_date(exits.days[-1]),
+    )
+
+
+def unstated_deductible(endings: Endings) -> Message | None:
+    """The finding for claims observed from their onset, of which none is short and many end just after the shortest."""
+    lengths = endings.lengths
+    shortest = lengths.first + 1
+    if shortest < _SHORTEST_DEDUCTIBLE_DAYS:
+        return None
+    first_week, as_long = lengths.counts[:7], lengths.counts[:shortest]
+    # Rounded durations fill few days, and a hazard that rises from zero has no sharp edge.
+    is_sharp = np.count_nonzero(first_week) >= 5 and first_week.mean() >= as_long.mean() / 2
+    if not is_sharp or as_long.sum() < 50:
+        return None
+    return Message(
+        "data.deductible_missing",
+        "No claim lasts less than {shortest:,} days, and {rows:,} end within the next {shortest:,}. The file probably "
+        "holds only the claims that outlasted a deductible, but they are observed from their onset, which lowers the "
+        "first exit rates. Give a 'deductible' in columns, or deductible=; pass 0 if there is truly none.",
+        shortest=shortest,
+        rows=int(as_long.sum()),
     )

@@ -170,7 +170,7 @@ def test_open_or_closed_by_the_time_since_the_last_payment():
     assert seen(read("onset end", *lines, **options)) == [[0, 90, 1], [0, 90, 0], [0, 90, 0]]
     lines = ["01-01 01-10 _", "01-01 01-10 open", "01-01 01-10 disabled"]
     spells = read("onset end status", *lines, undecided=[""], inferred_exit="recovery", **options)
-    assert spells.to_frame()["cause"].astype(str).tolist() == ["recovery", "nan", "invalidity"]
+    assert spells.to_frame()["cause"].astype(object).fillna("").tolist() == ["recovery", "", "invalidity"]
 
 
 def test_the_end_of_cover_and_retirement_censor():

@@ -10,7 +10,7 @@ from gamtables.analysis.logrank import combinations
 from gamtables.analysis.segmentation.options import ClusterOptions
 from gamtables.analysis.survival import curves, steps_of
 from gamtables.arrays import FloatArray, sum_by
-from gamtables.errors import DataError, warn
+from gamtables.errors import DataError, held_warnings, warn
 from gamtables.experience.columns import Columns
 from gamtables.experience.spells import Spells
 from gamtables.messages import Message
@@ -44,7 +44,8 @@ def duration_profiles(spells: Spells, options: ClusterOptions) -> pd.DataFrame:
     start = options.start or 0.0
     if options.method == "crude":
         ended = pd.DataFrame({"entry": 0.0, "exit": spells.exit, "event": 1, "weight": spells.weights, "cell": cell})
-        observed = Spells(ended, spells.unit, spells.horizon, spells.days_per_month)
+        with held_warnings():  # these are not the user's rows
+            observed = Spells(ended, spells.unit, spells.horizon, spells.days_per_month)
     else:
         observed = spells.assign(cell=cell)
     observed = observed.observed_from(start)

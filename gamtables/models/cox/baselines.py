@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gamtables.arrays import FloatArray, IntArray
+from gamtables.errors import held_warnings
 from gamtables.estimators.domain import FitDomain
 from gamtables.estimators.grid import spike_cells
 from gamtables.estimators.risk_sets import Timeline, accumulated, intervals_spanned
@@ -106,7 +107,8 @@ class SmoothBaseline:
         )
         fits, means = [], []
         for stratum, of_stratum in frame.groupby(counts.group):
-            cells = Cells(of_stratum, unit)
+            with held_warnings():  # exposures weighted by risk are in no unit
+                cells = Cells(of_stratum, unit)
             apart = [spike for spike in spikes if spike < cells.breaks[-1]]
             fits.append(Gam(formula=_formula(cells, apart), spikes=apart).estimate(cells))
             exits = episodes.event & (episodes.stratum == stratum)

@@ -47,9 +47,12 @@ def rules_of(study: Study) -> Iterator[Message]:
 
 def _of_claims(options: ReadClaimsOptions) -> Iterator[Message]:
     yield from _window(options, *_CLAIMS_WINDOW)
-    yield Message(
-        "convention.month", "A month is {days:g} days, and a year twelve months.", days=options.days_per_month
-    )
+    if options.clock.is_calendar:
+        yield Message("convention.calendar_months", "Months and years end on the anniversaries of the onset.")
+    else:
+        yield Message(
+            "convention.month", "A month is {days:g} days, and a year twelve months.", days=options.days_per_month
+        )
     if options.end_day_counted:
         yield Message("convention.end_day_counted", "The end date is the last day on claim.")
     else:

@@ -1,0 +1,29 @@
+"""The rows that a user's frame holds more than once."""
+
+import pandas as pd
+
+from gamtables.messages import Message
+from gamtables.plausibility.repeats import repeated_rows, row_keys
+
+# A small frame is often written by hand, and may well repeat its rows.
+_FEWEST_DISTINCT = 100
+_SAMPLED_ROWS = 50_000
+
+
+def copies_in(frame: pd.DataFrame, time: str) -> Message | None:
+    """The finding for rows that are alike in every column. A large frame is sampled by its column of ``time``."""
+    if "id" in frame:  # the rows of one life count as one in a variance
+        return None
+    stride = len(frame) // _SAMPLED_ROWS + 1
+    if stride > 1:
+        frame = frame[row_keys([frame[time]]) % stride == 0]
+    keys = row_keys(column for _, column in frame.items())
+    if len(pd.unique(keys)) < _FEWEST_DISTINCT:
+        return None
+    found = repeated_rows([keys])
+    return in_sample(found) if found and stride > 1 else found
+
+
+def in_sample(finding: Message) -> Message:
+    """The same finding, under its own code, when its counts are those of a sample."""
+    return Message("copies.in_sample", "In a sample of the rows: {message}", message=finding)
