@@ -16,6 +16,8 @@ ROBUST_NOTE = Message(
     "lives have several rows. Each life counts as one observation, whatever its amounts and its rows.",
 )
 
+_FEWEST_CLUSTERS = 20
+
 
 def robust_clusters(spells: Spells) -> IntArray | None:
     """Each spell's cluster, numbered from 0: its life, or else itself. None if the model's own variance is right.
@@ -38,6 +40,23 @@ def repeated_lives(spells: Spells) -> IntArray | None:
     if np.bincount(lives[spells.event], minlength=1).max() > 1 or _overlap(lives, spells.entry, spells.exit):
         return lives
     return None
+
+
+def few_clusters_warnings(clusters: IntArray) -> list[Message]:
+    """A robust variance is too small with a handful of clusters, as when ``id`` is that of a group contract."""
+    count = int(clusters.max()) + 1
+    if count >= _FEWEST_CLUSTERS or len(clusters) < 5 * count:
+        return []
+    warning = Message(
+        "fit.few_lives",
+        "The {spells:,} spells all have the same id, so they count as one life, from which no variance can be "
+        "estimated. Do not trust the intervals and tests. If id does not identify a life, leave it out.",
+        "The {spells:,} spells have only {count} different ids, so they count as {count} lives, too few to estimate a "
+        "variance. Do not trust the intervals and tests. If id does not identify a life, leave it out.",
+        count=count,
+        spells=len(clusters),
+    )
+    return [warning]
 
 
 def influence_weights(spells: Spells, clusters: IntArray) -> FloatArray:

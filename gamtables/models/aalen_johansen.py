@@ -9,6 +9,8 @@ from gamtables.arrays import FloatArray, ratio, sum_by
 from gamtables.display import Result
 from gamtables.errors import OptionError, warn
 from gamtables.estimators.causes import coherent_tables
+from gamtables.estimators.influences import Clustered
+from gamtables.estimators.risk_sets import RiskSets
 from gamtables.estimators.tied_causes import Competition
 from gamtables.experience.spells import Spells
 from gamtables.messages import Message, listing
@@ -38,7 +40,40 @@ def aalen_johansen(spells: Spells, start: float | None = None) -> "AalenJohansen
     fit = KaplanMeier(age_bands=(), start=start).fit(spells)
     if start:
         spells = spells.observed_from(start)
-    return AalenJohansen(fit.curve(), Competition.of(spells).shares, fit.table(level=None))
+    curve = fit.curve()
+    hazards = Competition.of(spells).shares
+    return AalenJohansen(curve, hazards, fit.table(level=None), _robust_variances(spells, curve, hazards))
+
+
+def _robust_variances(
+    spells: Spells, curve: pd.DataFrame, hazards: Mapping[str, FloatArray]
+) -> dict[str, FloatArray] | None:
+    """Of each cause's incidence ``F``; None if the delta method is right.
+
+    A life's influence on ``F(t)`` is ``A(t) - F(t) B(t)``. ``B`` is its influence on the cumulative hazard, and ``A``
+    sums over the steps its influence on the cause's hazard times survival, and that on the step of ``B`` times ``F``.
+    """
+    clustered = Clustered.of(spells)
+    if clustered is None:
+        return None
+    sets = RiskSets.of(spells.entry, spells.exit, spells.event, np.zeros(len(spells), dtype=np.intp), 1)
+    at_risk = curve["at_risk"].to_numpy()
+    total = curve["events"].to_numpy()
+    before = curve["survival"].shift(fill_value=1.0).to_numpy()
+    per_exit = np.where(at_risk > total, ratio(np.ones(len(total)), at_risk - total), 0)
+    b_jumps = per_exit[sets.position]
+    b_drifts = per_exit * total / at_risk
+    of_b = clustered.curve_variances(sets, b_jumps, b_drifts)[1]
+    variances = {}
+    for cause, hazard in hazards.items():
+        share = np.cumsum(before * hazard)
+        by_cause = np.asarray(spells.cause == cause)[sets.exiting]
+        a_jumps = (before / at_risk)[sets.position] * by_cause + share[sets.position] * b_jumps
+        a_drifts = before * hazard / at_risk + share * b_drifts
+        of_a = clustered.curve_variances(sets, a_jumps, a_drifts)[1]
+        of_difference = clustered.curve_variances(sets, a_jumps - b_jumps, a_drifts - b_drifts)[1]
+        variances[cause] = of_a - share * (of_a + of_b - of_difference) + share**2 * of_b
+    return variances
 
 
 class AalenJohansen(Result):
@@ -48,7 +83,13 @@ class AalenJohansen(Result):
     of that incidence.
     """
 
-    def __init__(self, curve: pd.DataFrame, hazards: Mapping[str, FloatArray], overall: Table) -> None:
+    def __init__(
+        self,
+        curve: pd.DataFrame,
+        hazards: Mapping[str, FloatArray],
+        overall: Table,
+        robust: Mapping[str, FloatArray] | None = None,
+    ) -> None:
         self.unit = overall.unit
         self._overall = overall
         at_risk, total = curve["at_risk"].to_numpy(), curve["events"].to_numpy()
@@ -62,6 +103,8 @@ class AalenJohansen(Result):
             cross = before * hazard / at_risk
             constant = np.cumsum(share**2 * greenwood + 2 * share * cross + before * cross * (1 - hazard))
             variance = share**2 * np.cumsum(greenwood) - 2 * share * np.cumsum(share * greenwood + cross) + constant
+            if robust is not None:
+                variance = robust[cause]
             self._frame[cause] = share
             self._frame[f"{cause}_std_error"] = np.sqrt(np.maximum(variance, 0))
 

@@ -15,6 +15,7 @@ from gamtables.estimators.curves import CurveFit, CurveModel, CurveModelKeywords
 from gamtables.estimators.domain import FitDomain
 from gamtables.estimators.fit import AxesT, Individuals
 from gamtables.estimators.groups import CurveGroups
+from gamtables.estimators.influences import Clustered
 from gamtables.estimators.intervals import Bounds, linear_survival_bounds, log_bounds, quantile
 from gamtables.estimators.registry import register
 from gamtables.estimators.risk_sets import RiskSets, spans_of
@@ -74,11 +75,19 @@ class KaplanMeier(CurveModel):
             step = -np.log1p(-np.minimum(events / at_risk, 1)) if self.is_product else events / at_risk
         spans = spans_of(spells.entry, spells.exit, curve, len(groups))
         curves = Curves(sets.timeline.times, sets.timeline.starts, np.zeros(len(step)), step, events, at_risk, spans)
-        return KaplanMeierFit(self, domain, groups, curves)
+        clustered = Clustered.of(spells)
+        if clustered is None:
+            return KaplanMeierFit(self, domain, groups, curves)
+        others = at_risk - events if self.is_product else at_risk
+        per_exit = np.where(others > 0, ratio(np.ones(len(step)), others), 0)
+        robust = clustered.curve_variances(sets, per_exit[sets.position], per_exit * events / at_risk)
+        fit: KaplanMeierFit = KaplanMeierFit(self, domain, groups, curves, np.array(robust))
+        clustered.announce(fit)
+        return fit
 
     def restore(self, domain: FitDomain, state: Mapping[str, Any]) -> "KaplanMeierFit":
         groups = CurveGroups.restore(state["groups"], domain.axes)
-        return KaplanMeierFit(self, domain, groups, Curves.restore(state["curves"]))
+        return KaplanMeierFit(self, domain, groups, Curves.restore(state["curves"]), state.get("robust"))
 
 
 class NelsonAalenKeywords(KaplanMeierKeywords, total=False):
@@ -113,6 +122,30 @@ class KaplanMeierFit(CurveFit[AxesT]):
 
     model: KaplanMeier
 
+    def __init__(
+        self,
+        model: KaplanMeier,
+        domain: FitDomain,
+        groups: CurveGroups,
+        curves: Curves,
+        robust: FloatArray | None = None,
+    ) -> None:
+        """``robust`` has two rows: the robust variance of each step, and that of the curve's steps up to it."""
+        super().__init__(model, domain, groups, curves)
+        self._robust = robust
+
+    def _variance(self, curve: IntArray, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        """Of the integral over ``(lower, upper]``."""
+        curves = self._curves
+        if self._robust is None:
+            return curves.total(self._variances(), curve, lower, upper)
+        of_steps, of_sums = self._robust
+        # Steps are not independent. The factor that makes their variances add up from the start of the curve serves
+        # from any later time too.
+        last = curves.timeline.after(curve, upper) - 1
+        if_independent = curves.total(of_steps, curve, np.full(len(curve), -1.0), upper)
+        return curves.total(of_steps, curve, lower, upper) * ratio(of_sums[last], if_independent)
+
     def _variances(self) -> FloatArray:
         """Of each step: Greenwood's ``d / (n (n - d))``, or ``d / n^2``."""
         events, at_risk = self._curves.events, self._curves.at_risk
@@ -124,7 +157,7 @@ class KaplanMeierFit(CurveFit[AxesT]):
         errors = quantile(level)
         # Greenwood's variance is not defined once survival is 0. Survival is then at most what it was before.
         before = self._curves.total(np.where(np.isinf(self._curves.step), 0, self._curves.step), curve, lower, upper)
-        error = np.sqrt(np.maximum(self._curves.total(self._variances(), curve, lower, upper), 0))
+        error = np.sqrt(np.maximum(self._variance(curve, lower, upper), 0))
         if self.model.interval == "log-log":
             low, high = log_bounds(before, ratio(error, before), errors)
         elif self.model.is_product:
@@ -153,7 +186,8 @@ class KaplanMeierFit(CurveFit[AxesT]):
         curve = self._curve_of(profile)
         steps = self._steps(curve, level)
         rows = slice(self._curves.starts[curve], self._curves.starts[curve + 1])
-        error = pd.Series(np.sqrt(np.cumsum(self._variances()[rows]))).where(steps["survival"] > 0)
+        variance = np.cumsum(self._variances()[rows]) if self._robust is None else self._robust[1, rows]
+        error = pd.Series(np.sqrt(variance)).where(steps["survival"] > 0)
         return steps.assign(std_error=error * steps["survival"])
 
     def band(self, until: float = math.inf, level: float = 0.95, **profile: object) -> pd.DataFrame:
@@ -180,6 +214,11 @@ class KaplanMeierFit(CurveFit[AxesT]):
         return steps[["time", "survival"]].assign(
             lower=(survival - margin).clip(0), upper=(survival + margin).clip(0, 1)
         )
+
+    def state(self) -> dict[str, Any]:
+        if self._robust is None:
+            return super().state()
+        return {**super().state(), "robust": self._robust}
 
 
 def _gill_constant(level: float) -> float:

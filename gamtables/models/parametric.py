@@ -1,6 +1,7 @@
 """Weibull, log-normal and log-logistic laws of duration, fitted by lifelines."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Unpack
 
 import numpy as np
@@ -12,6 +13,7 @@ from gamtables.errors import ConvergenceError
 from gamtables.estimators.domain import FitDomain
 from gamtables.estimators.external_fitters import running
 from gamtables.estimators.fit import AxesT, Fit, Individuals, Model
+from gamtables.estimators.influences import Clustered
 from gamtables.estimators.intervals import Bounds, coefficient_table, log_bounds, quantile
 from gamtables.estimators.method import ModelKeywords
 from gamtables.estimators.piecewise import distinct_rows
@@ -20,7 +22,10 @@ from gamtables.estimators.regressors import Regressors, check_levels_exit, regre
 from gamtables.experience.cells import Cells
 from gamtables.experience.spells import Spells
 from gamtables.messages import Message
+from gamtables.models.parametric_likelihood import Likelihood, Point
 from gamtables.options import Several
+
+_TOLERANCE = 1e-4  # of the log-likelihood
 
 
 class _Law(NamedTuple):
@@ -85,44 +90,73 @@ class Parametric(Model):
         columns, mean, deviation = standardised(regressors.matrix(profiles.iloc[sample]), regressors.names)
         typical = float(np.median(data.exit))
         weights = sum_by(place, data.weights, 0)
-        frame = pd.DataFrame(columns).add_prefix("x")
-        names = ["Intercept", *frame.columns]
-        frame = frame.assign(
-            entry=data.entry[sample] / typical,
-            exit=data.exit[sample] / typical,
-            event=data.event[sample],
-            weight=weights / weights.mean(),
+        likelihood = Likelihood(
+            self.law,
+            np.column_stack([np.ones(len(sample)), columns]),
+            data.entry[sample] / typical,
+            data.exit[sample] / typical,
+            data.event[sample],
+            weights / weights.mean(),
         )
-
-        law = _LAWS[self.law]
-        with running("lifelines"):
-            import lifelines
-
-            fitter = getattr(lifelines, law.fitter)()
-            fitter.fit(
-                frame,
-                "exit",
-                "event",
-                entry_col="entry",
-                weights_col="weight",
-                fit_options={"ftol": 1e-14, "maxiter": 1000},
-            )
-        order = [*((law.location, name) for name in names), (law.shape, "Intercept")]
-        change = np.diag(np.concatenate([[1], 1 / deviation, [law.sign]]))
+        best, covariance = _maximum(likelihood)
+        clustered = Clustered.of(data)
+        if clustered is not None:
+            covariance = clustered.covariance(best.scores[place] @ covariance) / weights.mean()
+        change = np.diag(np.concatenate([[1], 1 / deviation, [1]]))
         change[0, 1:-1] = -mean / deviation
-        estimate = change @ fitter.params_.loc[order].to_numpy()
+        estimate = change @ best.parameters
         estimate[0] += np.log(typical)
-        covariance = fitter.variance_matrix_.loc[order, order].to_numpy()
-        if not (np.isfinite(covariance).all() and np.linalg.eigvalsh(covariance)[0] > 0 and covariance.max() < 1e4):
-            raise ConvergenceError(
-                "parametric.no_convergence",
-                "The fit did not converge: the data do not determine a {law}. Try another law.",
-                law=law.name,
-            )
-        return ParametricFit(self, domain, estimate, change @ covariance @ change.T / weights.mean())
+        fit: ParametricFit = ParametricFit(self, domain, estimate, change @ covariance @ change.T / weights.mean())
+        if clustered is not None:
+            clustered.announce(fit)
+        return fit
 
     def restore(self, domain: FitDomain, state: Mapping[str, Any]) -> "ParametricFit":
         return ParametricFit(self, domain, state["estimate"], state["covariance"])
+
+
+def _maximum(likelihood: Likelihood) -> tuple[Point, FloatArray]:
+    """The maximum and its covariance. Under late entries lifelines often fails, or stops short; a search takes over."""
+    with suppress(ConvergenceError):
+        parameters, covariance = _from_lifelines(likelihood)
+        with np.errstate(all="ignore"):
+            point = likelihood.at(parameters)
+        if point.is_maximum(_TOLERANCE) and _is_determined(covariance):
+            return point, covariance
+    point = likelihood.maximum()
+    if point.is_maximum(_TOLERANCE):
+        covariance = np.asarray(np.linalg.inv(point.information), dtype=np.float64)
+        if _is_determined(covariance):
+            return point, covariance
+    raise ConvergenceError(
+        "parametric.no_convergence",
+        "The fit did not converge: the data do not determine a {law}. Try another law.",
+        law=_LAWS[likelihood.law].name,
+    )
+
+
+def _is_determined(covariance: FloatArray) -> bool:
+    return bool(np.isfinite(covariance).all() and np.linalg.eigvalsh(covariance)[0] > 0 and covariance.max() < 1e4)
+
+
+def _from_lifelines(likelihood: Likelihood) -> tuple[FloatArray, FloatArray]:
+    """Its parameters and their covariance, in the order and with the signs of the ``likelihood``."""
+    law = _LAWS[likelihood.law]
+    frame = pd.DataFrame(likelihood.columns[:, 1:]).add_prefix("x")
+    names = ["Intercept", *frame.columns]
+    frame = frame.assign(
+        entry=likelihood.entry, exit=likelihood.exit, event=likelihood.event, weight=likelihood.weights
+    )
+    with running("lifelines"):
+        import lifelines
+
+        fitter = getattr(lifelines, law.fitter)()
+        options = {"ftol": 1e-14, "maxiter": 1000}
+        fitter.fit(frame, "exit", "event", entry_col="entry", weights_col="weight", fit_options=options)
+    order = [*((law.location, name) for name in names), (law.shape, "Intercept")]
+    signs = np.append(np.ones(len(names)), law.sign)
+    covariance = fitter.variance_matrix_.loc[order, order].to_numpy()
+    return signs * fitter.params_.loc[order].to_numpy(), np.outer(signs, signs) * covariance
 
 
 class ParametricFit(Fit[AxesT]):
@@ -135,6 +169,10 @@ class ParametricFit(Fit[AxesT]):
         self._regressors = Regressors(domain)
         self._estimate = estimate
         self._covariance = covariance
+
+    @property
+    def allows_for_dispersion(self) -> bool:
+        return True
 
     def _cumulative(self, profiles: pd.DataFrame, time: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The cumulative hazard, and its derivatives by the parameters."""

@@ -19,7 +19,8 @@ def frame(name, request):
 
 def fitted(model, frame, name, horizon=None, **options):
     with quietly():
-        return gt.fit(model, gt.Spells(frame, "year" if name == "oldmort" else "month", horizon), **options)
+        spells = gt.Spells(frame, "year" if name == "oldmort" else "month", horizon, weight_is="count")
+        return gt.fit(model, spells, **options)
 
 
 def rows(name):
@@ -80,7 +81,7 @@ def test_aalen_against_aareg(frame, name):
 
 def test_aalen_and_lin_ying_against_timereg(frame, name):
     expected = R["timereg"][name]
-    frame = frame.drop(columns="weight", errors="ignore")[frame["exit"] > frame["entry"]]
+    frame = frame.drop(columns=["weight", "id"], errors="ignore")[frame["exit"] > frame["entry"]]
     frame = frame.assign(exit=frame["exit"] + 1e-7 * np.arange(1, len(frame) + 1))
     varying = fitted("aalen", frame, name, expected["until"], covariates=COVARIATES[name])
     exits = frame[frame["event"].astype(bool) & (frame["exit"] <= expected["until"])]

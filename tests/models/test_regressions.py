@@ -131,7 +131,8 @@ def test_lin_and_ying_under_delayed_entry_is_the_dense_formula():
             steps + (time <= 4) * exits.sum() / at_risk.sum(),
             drift + (time <= 4) * 0.25 * ([50, 0.5] - mean),
         )
-    inverse, fit = np.linalg.inv(spread), gt.fit("aalen", gt.Spells(frame), covariates=["x"], effects="constant")
+    inverse = np.linalg.inv(spread)
+    fit = gt.fit("aalen", gt.Spells(frame, weight_is="count"), covariates=["x"], effects="constant")
     np.testing.assert_allclose(fit.coefficients["estimate"], inverse @ score)
     np.testing.assert_allclose(fit.coefficients["std_error"] ** 2, (inverse @ squares @ inverse).diagonal())
     assert fit.predict(PROFILE, "cumulative_hazard")[1] == pytest.approx(steps + drift @ inverse @ score)
@@ -166,7 +167,7 @@ def test_additive_intervals_cover_the_truth(effects):
 @pytest.mark.parametrize("law", R["laws"])
 def test_laws_agree_with_survreg(law):
     frame = SIMULATED.assign(exit=SIMULATED["exit"] - SIMULATED["entry"], entry=0)
-    fit = gt.fit("parametric", gt.Spells(frame), covariates=["group", "x"], law=law)
+    fit = gt.fit("parametric", gt.Spells(frame, weight_is="count"), covariates=["group", "x"], law=law)
     np.testing.assert_allclose(fit.coefficients["estimate"], R["laws"][law]["estimate"], atol=1e-4)
     np.testing.assert_allclose(fit.coefficients["std_error"], R["laws"][law]["std_error"], rtol=1e-3)
     np.testing.assert_allclose(fit.predict(PROFILE, "survival"), R["laws"][law]["survival"], rtol=1e-4)

@@ -1,16 +1,17 @@
 """Lin and Ying's (1994) estimator: a free baseline, plus effects that are constant in time."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gamtables.arrays import FloatArray, ratio
+from gamtables.arrays import FloatArray, ratio, sum_by
 from gamtables.errors import DataError
 from gamtables.estimators.domain import FitDomain
 from gamtables.estimators.fit import AxesT, Model
+from gamtables.estimators.influences import Clustered, sums_by_time
 from gamtables.estimators.intervals import coefficient_table, wald_tests
 from gamtables.estimators.risk_sets import RiskSets, Timeline, accumulated, intervals_spanned
 from gamtables.experience.spells import Spells
@@ -86,8 +87,7 @@ def estimate_constant(
     # Each exit's pull on the estimate, in the user's units.
     pulls = (regressors[sets.exiting] - means[sets.position, 1:]) @ np.linalg.inv(spread) @ change[1:, 1:].T
     weighted = weights[sets.exiting, None] * pulls
-    by_time = np.zeros((len(timeline), pulls.shape[1]))
-    np.add.at(by_time, sets.position, weighted)
+    by_time = sums_by_time(sets.position, weighted, len(timeline))
     step = ratio(sets.exits(weights), at_risk)
     elapsed = length[:, None] * (means @ np.linalg.inv(change))
     effects = ConstantEffects(
@@ -99,7 +99,44 @@ def estimate_constant(
         step_covariance=ratio(by_time, at_risk[:, None]),
         elapsed=elapsed,
     )
-    return LinYingFit(model, domain, effects)
+    clustered = Clustered.of(spells)
+    if clustered is None:
+        return LinYingFit(model, domain, effects)
+
+    estimate = np.linalg.solve(change[1:, 1:], effects.estimate)
+    influences = _residuals(sets, regressors, means[:, 1:], step, length, estimate)
+    influences[:, 1:] = influences[:, 1:] @ np.linalg.inv(spread) @ change[1:, 1:].T
+    time, parts = clustered.independent_parts(sets, np.column_stack([np.ones(len(pulls)), pulls]), influences)
+    on_step = parts[:, 0] / at_risk[time]
+    effects = replace(
+        effects,
+        covariance=parts[:, 1:].T @ parts[:, 1:],
+        step_variance=sum_by(time, on_step**2, len(timeline)),
+        step_covariance=sums_by_time(time, on_step[:, None] * parts[:, 1:], len(timeline)),
+    )
+    fit: LinYingFit = LinYingFit(model, domain, effects)
+    clustered.announce(fit)
+    return fit
+
+
+def _residuals(
+    sets: RiskSets,
+    regressors: FloatArray,
+    means: FloatArray,
+    step: FloatArray,
+    length: FloatArray,
+    estimate: FloatArray,
+) -> FloatArray:
+    """Each spell's martingale residual; then its score residuals, which weight that by its gaps to the ``means``."""
+    baseline = step - length * (means @ estimate)
+    excess = regressors @ estimate
+    hazard = sets.while_at_risk(baseline) + excess * sets.while_at_risk(length)
+    of_means = sets.while_at_risk(baseline[:, None] * means)
+    of_means += excess[:, None] * sets.while_at_risk(length[:, None] * means)
+    residuals = np.column_stack([-hazard, of_means - hazard[:, None] * regressors])
+    residuals[sets.exiting, 0] += 1
+    residuals[sets.exiting, 1:] += regressors[sets.exiting] - means[sets.position]
+    return residuals
 
 
 class LinYingFit(AdditiveFit[AxesT]):

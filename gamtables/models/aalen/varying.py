@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import kolmogi
 
-from gamtables.arrays import FloatArray, ratio
+from gamtables.arrays import BoolArray, FloatArray, ratio
 from gamtables.errors import DataError
 from gamtables.estimators.domain import FitDomain
 from gamtables.estimators.fit import AxesT, Model
+from gamtables.estimators.influences import Clustered, sums_by_time
 from gamtables.estimators.intervals import checked_level, coefficient_table, quantile, wald_tests
 from gamtables.estimators.risk_sets import RiskSets, accumulated, intervals_spanned
 from gamtables.experience.spells import Spells
@@ -54,11 +55,16 @@ def estimate_varying(
     inverse = change @ np.linalg.inv(gram[usable])
     steps = np.einsum("tjk,tk->tj", inverse, squares[:, 0])
     variances = inverse @ squares @ inverse.transpose(0, 2, 1)
+    clustered = Clustered.of(spells)
+    if clustered is not None:
+        variances = change @ _robust_variances(clustered, sets, columns, gram, squares[:, 0], usable) @ change.T
     precision = 1 / np.einsum("tjk,jk->tj", inverse, change)
     # The curves stop where the last effect can be told apart, which may be before the last claim leaves.
     last = spells.exit.max() if usable[-1] else times[usable][-1]
     span = np.array([[spells.entry.min(), last]])
     fit: AalenFit = AalenFit(model, domain, times[usable], steps, variances, precision, span)
+    if clustered is not None:
+        clustered.announce(fit)
     if skipped:
         fit.warnings.append(
             Message(
@@ -75,6 +81,30 @@ def estimate_varying(
             )
         )
     return fit
+
+
+def _robust_variances(
+    clustered: Clustered, sets: RiskSets, columns: FloatArray, gram: FloatArray, exits: FloatArray, usable: BoolArray
+) -> FloatArray:
+    """Of each usable step, whose ``exits`` sum the columns. They are exact for the steps weighted by those at risk."""
+    size = columns.shape[1]
+    at_risk = gram[usable, 0, 0]
+    pulls = np.zeros_like(gram)
+    pulls[usable] = np.linalg.inv(gram[usable] / at_risk[:, None, None])
+    steps = np.zeros(gram.shape[:2])
+    steps[usable] = np.einsum("tjk,tk->tj", pulls[usable], exits) / at_risk[:, None]
+    of_exits = np.zeros((len(sets.exiting), size))
+    influences = np.zeros(columns.shape)
+    for j in range(size):
+        of_exits += pulls[sets.position, :, j] * columns[sets.exiting, j, None]
+        for k in range(j + 1):
+            both_ways = pulls[:, :, j] * steps[:, k, None] + pulls[:, :, k] * steps[:, j, None]
+            product = columns[:, j] * columns[:, k] / (2 if j == k else 1)
+            influences -= product[:, None] * sets.while_at_risk(both_ways)
+    influences[sets.exiting] += of_exits
+    time, parts = clustered.independent_parts(sets, of_exits, influences)
+    products = np.stack([sums_by_time(time, parts * part[:, None], len(gram)) for part in parts.T], axis=1)
+    return np.asarray(products[usable] / at_risk[:, None, None] ** 2)
 
 
 class AalenFit(AdditiveFit[AxesT]):

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -129,10 +129,15 @@ class SmoothBaseline:
             integral[rows], error[rows] = fit.integral_and_error(nobody, lower[rows], upper[rows])
         return integral, (integral * error) ** 2, integral[:, None] * self.means[stratum]
 
-    def spike_warnings(self) -> list[Message]:
+    def spike_warnings(self, domain: FitDomain) -> list[Message]:
         """What the GAMs warn of their spikes, once each. Their other warnings advise options that Cox's model lacks."""
         warnings = dict.fromkeys(warning for fit in self.fits for warning in fit.warnings)
-        return [warning for warning in warnings if warning.code in ("fit.undeclared_spike", "fit.empty_spike")]
+        of_spikes = [warning for warning in warnings if warning.code in ("fit.undeclared_spike", "fit.empty_spike")]
+        # The GAMs take the ages of lives for seniorities.
+        return [
+            warning.given(during=domain.axes.during(cast(float, warning.fields["spike"]), domain.unit, ".5g"))
+            for warning in of_spikes
+        ]
 
     def edf_on(self, breaks: FloatArray) -> float:
         return sum(fit.edf for fit in self.fits)

@@ -56,6 +56,8 @@ class Episodes:
     weights: FloatArray
     stratum: IntArray
     columns: FloatArray
+    spell: IntArray | None = None
+    """The spell of each episode, if any was cut."""
 
     @classmethod
     def of(cls, spells: Spells, stratum: IntArray, matrix: FloatArray, bands: Bands) -> "Episodes":
@@ -68,4 +70,4 @@ class Episodes:
         entry = np.maximum(spells.entry[row], bands.edges[band])
         exit_ = np.minimum(spells.exit[row], bands.edges[band + 1])
         event = spells.event[row] & (band == last[row])
-        return cls(entry, exit_, event, spells.weights[row], stratum[row], bands.expand(matrix[row], band))
+        return cls(entry, exit_, event, spells.weights[row], stratum[row], bands.expand(matrix[row], band), row)

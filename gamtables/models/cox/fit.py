@@ -96,6 +96,10 @@ class CoxFit(Fit[AxesT]):
         if isinstance(baseline, SmoothBaseline):
             self.breaks = max((fit.breaks for fit in baseline.fits if fit.breaks is not None), key=len)
 
+    @property
+    def allows_for_dispersion(self) -> bool:
+        return True
+
     def edf_on(self, breaks: FloatArray) -> float:
         return len(self._effects.estimate) + self._baseline.edf_on(breaks)
 
@@ -203,7 +207,8 @@ class CoxFit(Fit[AxesT]):
         for name in dict.fromkeys(self._bands.sources):
             columns = np.array(self._bands.sources) == name
             estimate = self._effects.estimate[columns]
-            weighted = np.linalg.solve(self._effects.covariance[np.ix_(columns, columns)], estimate)
+            # A robust covariance is singular with fewer lives than coefficients.
+            weighted = np.linalg.pinv(self._effects.covariance[np.ix_(columns, columns)], hermitian=True) @ estimate
             tests[name] = (float(estimate @ weighted), int(columns.sum()))
         return chi_square_table(tests)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Self, Unpack
 
 import numpy as np
@@ -15,6 +16,7 @@ from gamtables.estimators.external_fitters import running
 from gamtables.estimators.fit import AxesT, Individuals, Model
 from gamtables.estimators.grid import with_spikes
 from gamtables.estimators.groups import CurveGroups, Cuts
+from gamtables.estimators.influences import Clustered
 from gamtables.estimators.interactions import crossed
 from gamtables.estimators.method import ModelKeywords
 from gamtables.estimators.registry import register
@@ -29,6 +31,7 @@ from gamtables.models.cox.baselines import SmoothBaseline, StepBaseline, restore
 from gamtables.models.cox.episodes import Bands, Episodes
 from gamtables.models.cox.fit import CoxFit, Effects
 from gamtables.models.cox.partial import Evaluation, PartialLikelihood
+from gamtables.models.cox.robust import RobustCox
 from gamtables.options import OneOrMore, Several
 from gamtables.smoothing.formula import parse
 from gamtables.smoothing.specs import quote
@@ -47,6 +50,8 @@ class CoxDesign(NamedTuple):
     deviation: FloatArray
     sets: RiskSets
     likelihood: PartialLikelihood
+    clustered: Clustered | None
+    """The cluster of each episode, if the variances must be robust."""
 
 
 class CoxKeywords(ModelKeywords, total=False):
@@ -169,7 +174,12 @@ class Cox(Model):
         columns, mean, deviation = standardised(episodes.columns, bands.names)
         sets = RiskSets.of(episodes.entry, episodes.exit, episodes.event, episodes.stratum, len(strata))
         likelihood = PartialLikelihood(sets, columns, episodes.weights, self.ties == "efron")
-        return CoxDesign(regressors, bands, strata, stratum, episodes, columns, mean, deviation, sets, likelihood)
+        clustered = Clustered.of(data)
+        if clustered is not None and episodes.spell is not None:
+            clustered = clustered.take(episodes.spell)
+        return CoxDesign(
+            regressors, bands, strata, stratum, episodes, columns, mean, deviation, sets, likelihood, clustered
+        )
 
     def estimate(self, data: Spells) -> CoxFit:
         if self.time_bands and self.time_bands[-1] >= data.exit[data.event].max():
@@ -184,7 +194,10 @@ class Cox(Model):
         names = design.bands.names
         null = design.likelihood.evaluate(np.zeros(len(names)))
         if self.engine == "lifelines" and names:
-            best = design.likelihood.evaluate(_lifelines_coefficients(design.episodes, design.columns))
+            episodes = design.episodes
+            if data.weights_are_amounts:  # its rules for stopping are made for weights near 1
+                episodes = replace(episodes, weights=episodes.weights / episodes.weights.mean())
+            best = design.likelihood.evaluate(_lifelines_coefficients(episodes, design.columns))
         else:
             best = design.likelihood.maximise(null, names)
         effects = Effects(
@@ -196,22 +209,33 @@ class Cox(Model):
             statistics=_statistics(null, best) if names else {},
             spans=spans_of(data.entry, data.exit, design.stratum, len(design.strata)),
         )
-        baseline = self._baseline(data, design, best, effects.spans)
+        dispersion = 1.0
+        if design.clustered is not None:
+            robust = RobustCox.of(design.clustered, design.sets, design.likelihood, best, design.episodes.weights)
+            statistics = robust.statistics(design.clustered, design.likelihood, null, best) if names else {}
+            effects = replace(effects, covariance=robust.covariance, statistics=statistics)
+            best = replace(best, variance=robust.variance, drift=robust.drift)
+            dispersion = robust.dispersion
+        baseline = self._baseline(data, design, best, effects.spans, dispersion)
         fit: CoxFit = CoxFit(self, domain, design.regressors, design.bands, design.strata, effects, baseline)
         if isinstance(baseline, SmoothBaseline):
-            fit.warnings += baseline.spike_warnings()
+            fit.warnings += baseline.spike_warnings(domain)
             fit.warnings += warnings_of_steps(data, data.cells(breaks=default_breaks(data)))
+        if design.clustered is not None:
+            design.clustered.announce(fit)
         return fit
 
     def _baseline(
-        self, data: Spells, design: CoxDesign, best: Evaluation, spans: FloatArray
+        self, data: Spells, design: CoxDesign, best: Evaluation, spans: FloatArray, dispersion: float
     ) -> StepBaseline | SmoothBaseline:
         if self.baseline == "step":
             timeline = design.sets.timeline
             return StepBaseline(timeline.times, timeline.starts, best.step, best.variance, best.drift, spans)
         breaks = with_spikes(default_breaks(data), self.spikes)
         risk = np.exp(design.columns @ best.coefficients)
-        return SmoothBaseline.of(design.episodes, design.columns, risk, breaks, data.unit, self.spikes)
+        # Exits and exposure over the dispersion vary as counts do, which the smoothing and its intervals assume.
+        episodes = replace(design.episodes, weights=design.episodes.weights / dispersion)
+        return SmoothBaseline.of(episodes, design.columns, risk, breaks, data.unit, self.spikes)
 
     def restore(self, domain: FitDomain, state: Mapping[str, Any]) -> CoxFit:
         regressors, bands = self._layout(domain)

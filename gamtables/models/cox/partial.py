@@ -19,7 +19,8 @@ class Evaluation:
     """The partial likelihood and its derivatives, and for each exit time the step of the baseline.
 
     ``variance`` is that of a step given the coefficients, and ``drift`` minus its derivative by them.
-    ``expected`` is the sum of the columns that the exits of each time should have.
+    ``expected`` is the sum of the columns that the exits of each time should have. ``relief`` and ``drift_relief`` are
+    the parts of ``step`` and ``drift`` that Efron's rule spares the tied exits themselves.
     """
 
     coefficients: FloatArray
@@ -30,6 +31,8 @@ class Evaluation:
     variance: FloatArray
     drift: FloatArray
     expected: FloatArray
+    relief: FloatArray
+    drift_relief: FloatArray
 
 
 class PartialLikelihood:
@@ -70,7 +73,8 @@ class PartialLikelihood:
         exposure *= risk
         first, first_tied = at_risk[:, 1:], tied[:, 1:]
         drift = variance[:, None] * first - mixed[:, None] * first_tied
-        means = first.T @ drift - first_tied.T @ (mixed[:, None] * first - squared[:, None] * first_tied)
+        drift_relief = mixed[:, None] * first - squared[:, None] * first_tied
+        means = first.T @ drift - first_tied.T @ drift_relief
         return Evaluation(
             coefficients=coefficients,
             loglik=float(self._totals @ coefficients - self._count @ np.log(denominator)),
@@ -80,7 +84,36 @@ class PartialLikelihood:
             variance=variance,
             drift=drift,
             expected=step[:, None] * first - relief[:, None] * first_tied,
+            relief=relief,
+            drift_relief=drift_relief,
         )
+
+    def martingale_residuals(self, at: Evaluation) -> FloatArray:
+        """Each row's exit, 1 or 0, less its cumulative hazard."""
+        residuals = -self._while_at_risk(at, at.step[:, None], at.relief[:, None])[:, 0]
+        residuals[self._sets.exiting] += 1
+        return residuals
+
+    def schoenfeld_residuals(self, at: Evaluation, by_time: FloatArray | None = None) -> FloatArray:
+        """Each exit's columns, less their mean over its risk set. ``by_time`` is that of the evaluation."""
+        sets = self._sets
+        columns = self._columns[sets.exiting]
+        if by_time is not None:
+            columns = columns * by_time[sets.position, None]
+        return np.asarray(columns - (at.expected / sets.exits(self._weights)[:, None])[sets.position])
+
+    def score_residuals(self, at: Evaluation, by_time: FloatArray | None = None) -> FloatArray:
+        """Each row's influence on the score, for a weight of 1. ``by_time`` is that of the evaluation."""
+        hazard = self._while_at_risk(at, at.step[:, None], at.relief[:, None])
+        residuals = self._while_at_risk(at, at.drift, at.drift_relief) - hazard * self._columns
+        residuals[self._sets.exiting] += self.schoenfeld_residuals(at, by_time)
+        return residuals
+
+    def _while_at_risk(self, at: Evaluation, values: FloatArray, relief: FloatArray) -> FloatArray:
+        """Each row's relative risk, times the sum of ``values`` over the times at which it is at risk."""
+        sums = self._sets.while_at_risk(values)
+        sums[self._sets.exiting] -= relief[self._sets.position]
+        return np.asarray(sums * np.exp(np.minimum(self._columns @ at.coefficients, 200))[:, None])
 
     def maximise(self, start: Evaluation, names: Sequence[str]) -> Evaluation:
         """Newton's method, halving a step that does not help."""

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import NonNegativeInt
 
 from gamtables.arrays import FloatArray, IntArray, distinct, ratio
+from gamtables.estimators.clusters import few_clusters_warnings, robust_clusters
 from gamtables.estimators.curves import CurveFit, CurveModel, CurveModelKeywords, Curves
 from gamtables.estimators.domain import FitDomain
 from gamtables.estimators.fit import AxesT, Individuals
@@ -88,6 +89,9 @@ class Turnbull(CurveModel):
         fit: TurnbullFit = TurnbullFit(self, domain, groups, curves, knots, resample)
         fit.warnings += _gaps(entry, upper, members, groups.labels(domain), domain)
         fit.notes += _wide_intervals(left, curves)
+        clusters = robust_clusters(spells) if self.bootstrap else None
+        if clusters is not None:  # a resample draws whole lives with their amounts, and so is robust as it is
+            fit.warnings += few_clusters_warnings(clusters)
         return fit
 
     def _resample(

@@ -1,0 +1,116 @@
+"""The likelihood of a law of duration under delayed entry, with its derivatives and its maximum."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import expit, log_ndtr
+
+from gamtables.arrays import BoolArray, FloatArray
+
+_STARTING_SCALES = (1.0, 0.3, 0.1)
+_LARGEST_Z = 200.0
+
+
+class _Noise(NamedTuple):
+    """A standard law at some points: its cumulative hazard, its log hazard, and two derivatives of the latter."""
+
+    cumulative: FloatArray
+    log_hazard: FloatArray
+    slope: FloatArray
+    bend: FloatArray
+
+    @classmethod
+    def at(cls, law: str, z: FloatArray) -> "_Noise":
+        if law == "weibull":
+            return cls(np.exp(z), z, np.ones_like(z), np.zeros_like(z))
+        if law == "loglogistic":
+            return cls(np.logaddexp(0, z), -np.logaddexp(0, -z), expit(-z), -expit(z) * expit(-z))
+        cumulative = -log_ndtr(-z)
+        log_hazard = cumulative - z**2 / 2 - np.log(2 * np.pi) / 2
+        hazard = np.exp(log_hazard)
+        return cls(cumulative, log_hazard, hazard - z, hazard * (hazard - z) - 1)
+
+
+class Point(NamedTuple):
+    """The likelihood at some parameters. ``scores`` has the unweighted derivatives of each row."""
+
+    parameters: FloatArray
+    loglik: float
+    scores: FloatArray
+    gradient: FloatArray
+    information: FloatArray
+
+    def is_maximum(self, tolerance: float) -> bool:
+        """Whether the likelihood bends down in every direction, and Newton's step would gain under ``tolerance``."""
+        if not (np.isfinite(self.information).all() and np.linalg.eigvalsh(self.information)[0] > 0):
+            return False
+        return bool(self.gradient @ np.linalg.solve(self.information, self.gradient) < 2 * tolerance)
+
+
+@dataclass(frozen=True, eq=False)
+class Likelihood:
+    """The parameters are the coefficients of ``columns``, the first of which is ones; then the log scale."""
+
+    law: str
+    columns: FloatArray
+    entry: FloatArray
+    exit: FloatArray
+    event: BoolArray
+    weights: FloatArray
+
+    def at(self, parameters: FloatArray) -> Point:
+        scale = np.exp(np.clip(parameters[-1], -30, 30))
+        location = self.columns @ parameters[:-1]
+        loglik = -float(self.weights @ self.event) * parameters[-1]
+        scores = np.zeros((len(location), len(parameters)))
+        scores[:, -1] -= self.event
+        information = np.zeros((len(parameters), len(parameters)))
+        # A spell loses the cumulative hazard at its exit, and gets back that at a delayed entry.
+        ends = ((self.exit, -1.0, self.event), (self.entry, 1.0 * (self.entry > 0), np.zeros_like(self.event)))
+        for time, sign, exits in ends:
+            z = np.minimum((np.log(np.where(time > 0, time, 1)) - location) / scale, _LARGEST_Z)
+            noise = _Noise.at(self.law, z)
+            hazard = sign * np.exp(noise.log_hazard)
+            first = exits * noise.slope + hazard
+            second = exits * noise.bend + hazard * noise.slope
+            falls = np.column_stack([self.columns / scale, z])  # minus the derivatives of z
+            loglik += float(self.weights @ (exits * noise.log_hazard + sign * noise.cumulative))
+            scores -= first[:, None] * falls
+            information -= falls.T @ ((self.weights * second)[:, None] * falls)
+            with_scale = (self.weights * first) @ falls
+            information[-1] -= with_scale
+            information[:-1, -1] -= with_scale[:-1]
+        return Point(parameters, loglik, scores, self.weights @ scores, information)
+
+    def maximum(self) -> Point:
+        """The best of several climbs: under delayed entry the likelihood is not concave, and has long plateaux."""
+        location = np.average(np.log(self.exit[self.event]), weights=self.weights[self.event])
+        effects = np.zeros(self.columns.shape[1] - 1)
+        with np.errstate(all="ignore"):
+            points = [self._climb(np.array([location, *effects, np.log(scale)])) for scale in _STARTING_SCALES]
+        return max(points, key=lambda point: np.nan_to_num(point.loglik, nan=-np.inf))
+
+    def _climb(self, start: FloatArray) -> Point:
+        """Newton's method within a region of trust."""
+        latest = self.at(start)
+
+        def at(parameters: FloatArray) -> Point:
+            nonlocal latest
+            if not np.array_equal(parameters, latest.parameters):
+                latest = self.at(parameters.copy())
+            return latest
+
+        try:
+            found = minimize(
+                lambda parameters: -at(parameters).loglik,
+                start,
+                jac=lambda parameters: -at(parameters).gradient,
+                hess=lambda parameters: at(parameters).information,
+                method="trust-exact",
+                options={"gtol": 1e-8, "maxiter": 200, "initial_trust_radius": 0.25, "max_trust_radius": 2.0},
+            )
+        except (ValueError, np.linalg.LinAlgError):  # the derivatives overflowed
+            return self.at(start)
+        return at(found.x)
