@@ -18,6 +18,7 @@ from gamtables.estimators.intervals import Bounds, checked_level
 from gamtables.estimators.method import ModelKeywords
 from gamtables.estimators.risk_sets import Timeline, accumulated, intervals_spanned
 from gamtables.experience.breaks import regular_breaks
+from gamtables.experience.cells import Cells
 from gamtables.experience.spells import Spells
 from gamtables.messages import Message
 from gamtables.options import OneOrMore
@@ -150,6 +151,16 @@ class CurveFit(Fit[AxesT]):
             )
         self.warnings += self._early_extinctions()
         self.warnings += self._flat_curves()
+
+    @property
+    def allows_for_dispersion(self) -> bool:
+        return True
+
+    def _attach_data(self, data: Spells | Cells) -> None:
+        """The likelihood is conditional on lasting until ``start``, as survival is."""
+        super()._attach_data(data)
+        if self.model.start and isinstance(self._data, Spells):
+            self._data = self._data.observed_from(self.model.start)
 
     def _early_extinctions(self) -> list[Message]:
         curves, domain = self._curves, self.domain
