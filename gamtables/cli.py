@@ -144,6 +144,10 @@ def inspect(
         }
         found = inspection.inspect(files, sheet=sheet or None, dayfirst=dayfirst, **options)
         typer.echo(found)
+        if not found.proposal.has_dates:
+            typer.echo()
+            _say(Message("cli.no_starter", "No study file was written, since no study can read rows without dates."))
+            return
         path = out or _free_study_name(files[0])
         with replacing(path) as draft:
             draft.write_text(starter_study(found, files, path.parent), encoding="utf-8")

@@ -8,12 +8,13 @@ import pandas as pd
 
 from gamtables.arrays import BoolArray, FloatArray, IntArray
 from gamtables.claims.centuries import FAR, today
-from gamtables.inspection.contents import Contents, commonest, median, share
+from gamtables.inspection.contents import Contents, bulk, commonest, median, share
 from gamtables.io.vocabulary import CENSORED, hints_at, usual_headers, usual_meaning
 from gamtables.messages import Message
 
 _YOUNGEST = 14 * 365
 _FEW = 0.25
+_LATELY = 92
 _BEFORE = Message("role.before_onset", "{column!r} is not the end: {share:.0%} of its dates precede {onset!r}.")
 _AHEAD = Message("role.far_ahead", "{column!r} is not the end: {share:.0%} of its dates lie years ahead.")
 _FIXED = Message("role.fixed_term", "{column!r} is not the end: its dates fall at a fixed age, or after a fixed term.")
@@ -28,11 +29,13 @@ class Casting:
     roles: dict[str, str] = field(default_factory=dict)
     guessed: list[str] = field(default_factory=list)
     """The roles that the values gave, and no header."""
+    other_ends: list[str] = field(default_factory=list)
+    """The columns that date the other ways to end, in a file that has one for each."""
     refusals: list[Message] = field(default_factory=list)
     """Why some columns do not have the role that their headers suggest."""
 
     def free(self, *kinds: str) -> list[str]:
-        taken = set(self.roles.values())
+        taken = {*self.roles.values(), *self.other_ends}
         return [name for name, kind in self.contents.kinds.items() if kind in kinds and name not in taken]
 
     def take(self, role: str, named: list[str], others: list[str] | None = None) -> None:
@@ -45,9 +48,12 @@ class Casting:
 
     def of(self, role: str) -> FloatArray:
         """The days of a role, or NaN if no column has it."""
-        if role in self.roles:
-            return self.contents.days[self.roles[role]]
-        return np.full(self.contents.fields.rows, np.nan)
+        if role not in self.roles:
+            return np.full(self.contents.fields.rows, np.nan)
+        days = self.contents.days[self.roles[role]]
+        for name in self.other_ends if role == "end" else []:
+            days = np.where(np.isnan(days), self.contents.days[name], days)
+        return days
 
     def free_dates(self) -> list[str]:
         """From the earliest column to the latest, less those that only record when an office did something."""
@@ -61,8 +67,7 @@ def hinted(subject: str, names: list[str]) -> list[str]:
 
 def sure_onsets(names: list[str]) -> list[str]:
     """The headers that name the onset of a claim, and not just a start."""
-    plain_starts = usual_headers("start", names)
-    usual = [name for name in usual_headers("onset", names) if name not in plain_starts or hints_at("onset", name)]
+    usual = [name for name in usual_headers("onset", names) if not usual_headers("bare_start", [name])]
     loose = [name for name in hinted("onset", names) if not hints_at("end", name) and not hints_at("clerical", name)]
     return list(dict.fromkeys(usual + loose))
 
@@ -106,7 +111,7 @@ def cast_onset(casting: Casting, of_lives: bool) -> None:
 
 
 def cast_period(casting: Casting, claims: IntArray) -> bool:
-    """Find the two columns between which payment lines run: each line starts the day after another of its claim ends."""
+    """Find the columns between which payment lines run: each line starts the day after another of its claim ends."""
     days = casting.contents.days
     numbered = claims >= 0
     later_lines = numbered.sum() - len(np.unique(claims[numbered]))
@@ -159,6 +164,17 @@ def cast_end(casting: Casting) -> None:
     # A column that is blank for the open rows is likelier than one that every row has.
     others.sort(key=lambda name: (hints_at("limit", name), casting.contents.filled(name) > 0.99))
     casting.take("end", possible_ends(casting), others)
+    for name in others:
+        if name in casting.free("date") and _ends_other_rows(casting, name):
+            casting.other_ends.append(name)
+
+
+def _ends_other_rows(casting: Casting, name: str) -> bool:
+    """Whether a column dates only rows that lack an end, and not just lately, as the payments of open rows would."""
+    contents = casting.contents
+    lacking = np.isnan(casting.of("end"))[contents.days[name] < FAR]
+    is_past = contents.middle(name) < bulk(casting.of("onset")).max(initial=-FAR) - _LATELY
+    return share(lacking) > 0.95 and is_past and not hints_at("limit", name) and not hints_at("booking", name)
 
 
 def _not_an_end(casting: Casting, name: str) -> Message | None:

@@ -9,6 +9,7 @@ from gamtables.arrays import BoolArray, FloatArray
 from gamtables.claims.centuries import FAR, today
 from gamtables.claims.endings import LONGEST_LIFE
 from gamtables.inspection import topics
+from gamtables.inspection.covariates import outcomes
 from gamtables.inspection.survey import Survey
 from gamtables.inspection.topics import Finding
 from gamtables.io.chunk import SHEET, SourceChunk
@@ -139,6 +140,18 @@ def of_statuses(found: Survey) -> Iterator[Finding]:
             "finding.no_open_claim",
             "No claim is open. If the extract left out the open claims, it lacks the longest ones, and a table "
             "understates durations.",
+        )
+        yield Finding(topics.STATUSES, 0, text)
+
+
+def of_outcomes(found: Survey) -> Iterator[Finding]:
+    if names := outcomes(found):
+        text = Message(
+            "finding.outcomes",
+            "{columns} seems to be known only once a row has ended, and so is not offered as a covariate.",
+            "{columns} seem to be known only once a row has ended, and so are not offered as covariates.",
+            columns=listing(names, 10),
+            count=len(names),
         )
         yield Finding(topics.STATUSES, 0, text)
 

@@ -21,6 +21,8 @@ class Proposal:
     factors: list[str] = field(default_factory=list)
     """The covariates that a model can use as they are."""
     long_term: bool = False
+    has_dates: bool = True
+    """False if no study file can read the rows."""
     is_readable: bool = True
     """False if a required column, or the order of the dates, is not known."""
 

@@ -1,6 +1,5 @@
 """Turn the survey of a file into the options of its reader."""
 
-import re
 from typing import Any
 
 import numpy as np
@@ -8,23 +7,18 @@ import pandas as pd
 
 from gamtables.claims.centuries import FAR
 from gamtables.claims.options import ROLES
-from gamtables.experience.covariates import RESERVED
-from gamtables.experience.lives import OWN_NAMES
 from gamtables.inspection.contents import share
-from gamtables.inspection.dating import possible_ends, varies
+from gamtables.inspection.covariates import benefits, covariates
+from gamtables.inspection.dating import possible_ends
 from gamtables.inspection.deductibles import Deductibles, signs_of_deductible
 from gamtables.inspection.proposal import Proposal
 from gamtables.inspection.scope import propose_scope
 from gamtables.inspection.survey import SIGNS_OF_LIVES, Survey
 from gamtables.io.chunk import SHEET
 from gamtables.io.dates import Kind
-from gamtables.io.vocabulary import CENSORED, hints_at, usual_headers
-from gamtables.io.words import fold
+from gamtables.io.vocabulary import CENSORED, usual_headers
 from gamtables.messages import Message, joined, listing
-from gamtables.reserving.open_claims import BENEFITS
 from gamtables.units import units_name
-
-_TAKEN_NAMES = (*ROLES, "start", *RESERVED, *OWN_NAMES, *BENEFITS, "state")
 
 
 def propose(found: Survey, files: int) -> Proposal:
@@ -40,9 +34,9 @@ def propose(found: Survey, files: int) -> Proposal:
         _renewals(found, proposal)
     else:
         _rules(found, proposal)
-    covariates = _covariates(found)
-    proposal.factors = [key for key, name in covariates.items() if _is_usable(found, name)]
-    proposal.options["columns"] = _roles(found) | covariates | _benefits(found)
+    factors = covariates(found)
+    proposal.factors = [key for key, name in factors.items() if _is_usable(found, name)]
+    proposal.options["columns"] = _roles(found) | factors | benefits(found)
     return proposal
 
 
@@ -65,7 +59,10 @@ def _lacks(found: Survey, proposal: Proposal) -> None:
         )
         proposal.open.append(question)
     missing = [role for role in ("onset", "end") if role not in found.roles]
-    if len(missing) == 2 and not found.casting.free("date"):
+    if found.of_lives and not {"birth", "age"} & found.roles.keys():
+        missing.append("birth")
+    if not found.days.keys() - {found.roles.get("birth")}:
+        proposal.has_dates = False
         question = Message(
             "proposal.no_dates",
             "No column dates the start or the end of a row, and a study file needs both. If the file holds durations "
@@ -142,7 +139,8 @@ def _statuses(found: Survey, proposal: Proposal) -> None:
     if statuses.old_blanks:
         question = Message(
             "proposal.old_blanks",
-            "{count:,} row has ended with a blank status, and is taken as censored. If it is an exit, give it a status.",
+            "{count:,} row has ended with a blank status, and is taken as censored. If it is an exit, give it a "
+            "status.",
             "{count:,} rows have ended with a blank status, and are taken as censored. If they are exits, give them a "
             "status.",
             count=statuses.old_blanks,
@@ -275,7 +273,8 @@ def _roles(found: Survey) -> dict[str, Any]:
     """The column of each role; for the end, also those that fill some of its blanks."""
     order = [role for role in (*ROLES[1:], "id") if role in found.roles]
     roles: dict[str, Any] = {found.role_name(role): found.roles[role] for role in order}
-    if "end" in roles and (fallbacks := [name for name in possible_ends(found.casting) if _fills_ends(found, name)]):
+    fallbacks = found.casting.other_ends + [name for name in possible_ends(found.casting) if _fills_ends(found, name)]
+    if "end" in roles and fallbacks:
         roles["end"] = [roles["end"], *fallbacks]
     return roles
 
@@ -290,47 +289,6 @@ def _fills_ends(found: Survey, name: str) -> bool:
     return bool((blank & given).any()) and share(given[blank & is_open]) < 0.5
 
 
-def _covariates(found: Survey) -> dict[str, str]:
-    """The columns with a few levels that are known from the start, under names that a formula can use."""
-    covariates: dict[str, str] = {}
-    benefits = _benefits(found).values()
-    for name, levels in found.levels.items():
-        if name in (*found.roles.values(), *found.statuses.outcomes, *benefits):
-            continue
-        if not 1 < len(levels.words) <= max(len(found.source.frame) / 10, 3):
-            continue
-        is_length = found.kinds[name] == "number" and hints_at("length", name)
-        if is_length or (found.claim_key and varies(levels.codes, found.claims) > 0.2):
-            continue
-        key = _identifier(name)
-        if key in _TAKEN_NAMES and key not in ROLES:
-            key = f"{key}_factor"
-        if key in (*ROLES, *covariates) or not key[:1].isalpha() or "deduct" in key or "franchise" in key:
-            key = f"factor_{len(covariates) + 1}"
-        covariates[key] = name
-    return covariates
-
-
 def _is_usable(found: Survey, name: str) -> bool:
     """A number cannot be blank in a model."""
     return found.kinds[name] != "number" or "" not in found.levels[name].words
-
-
-def _benefits(found: Survey) -> dict[str, str]:
-    """The columns of amounts that a valuation of the open claims can use."""
-    if found.of_lives:
-        return {}
-    benefits = {}
-    for benefit in BENEFITS:
-        for name in usual_headers(benefit, found.casting.free("number"))[:1]:
-            amounts = found.source.numbers(name).values
-            if (amounts >= 0).all() and not varies(amounts, found.claims):
-                benefits[benefit] = name
-    return benefits
-
-
-def _identifier(header: str) -> str:
-    if usual_headers("sex", [header]):
-        return "sex"
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header)
-    return "_".join(re.findall(r"[a-z0-9]+", fold(spaced)))

@@ -24,6 +24,7 @@ _CHECKS = (
     findings.of_files,
     findings.of_rows,
     findings.of_statuses,
+    findings.of_outcomes,
     findings.of_spellings,
     findings.of_dates,
     heaps.of_dates,

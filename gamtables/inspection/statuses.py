@@ -1,5 +1,6 @@
 """Find the column of statuses, and what each status means: from its word, from a legend, or from its rows."""
 
+import re
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,7 +10,7 @@ from gamtables.claims.centuries import FAR
 from gamtables.inspection.contents import Levels, bulk, share
 from gamtables.inspection.dating import Casting
 from gamtables.inspection.notes import legend
-from gamtables.io.vocabulary import CENSORED, hints_at, means_open, usual_headers, usual_meaning
+from gamtables.io.vocabulary import CENSORED, hints_at, means_open, means_yes, usual_headers, usual_meaning
 
 _RECENT_DAYS = 92
 _ENOUGH_ROWS = 20
@@ -37,9 +38,12 @@ def cast_status(casting: Casting, final: BoolArray, of_lives: bool) -> Statuses:
     contents = casting.contents
     running = _running(casting, has_lines=not final.all())
     candidates = [name for name in casting.free("text", "number") if name in contents.levels]
+    candidates = [name for name in candidates if not _holds_years(contents.levels[name])]
     named = usual_headers("status", candidates)
     scores = {name: _score(casting, name, named, running, final) for name in candidates}
     outcomes = [name for name in sorted(scores, key=lambda name: -scores[name]) if scores[name] >= 2]
+    if of_lives and (flags := death_flags(casting)):
+        return _of_flag(casting, flags[0], outcomes)
     if not outcomes:
         return Statuses()
     name = outcomes[0]
@@ -55,6 +59,23 @@ def cast_status(casting: Casting, final: BoolArray, of_lives: bool) -> Statuses:
     if of_lives:
         _keep_deaths(statuses)
     return statuses
+
+
+def death_flags(casting: Casting) -> list[str]:
+    """The columns that say yes or no to a death."""
+    levels = casting.contents.levels
+    named = usual_headers("death_flag", levels)
+    return [name for name in named if sorted(map(means_yes, levels[name].words)) == [False, True]]
+
+
+def _of_flag(casting: Casting, name: str, outcomes: list[str]) -> Statuses:
+    casting.take("status", [name])
+    words = casting.contents.levels[name].counts.index
+    return Statuses({word: "death" if means_yes(word) else CENSORED for word in words}, outcomes=outcomes)
+
+
+def _holds_years(levels: Levels) -> bool:
+    return all(re.fullmatch(r"((19|20)\d\d)?", word) for word in levels.words)
 
 
 def _running(casting: Casting, has_lines: bool) -> BoolArray:

@@ -14,7 +14,7 @@ from gamtables.inspection import dating
 from gamtables.inspection.contents import Contents, Levels, contents_of, share
 from gamtables.inspection.dating import Casting, hinted, varies
 from gamtables.inspection.deductibles import Deductibles, cast_deductible
-from gamtables.inspection.statuses import Statuses, cast_status
+from gamtables.inspection.statuses import Statuses, cast_status, death_flags
 from gamtables.io.chunk import SHEET
 from gamtables.io.dates import ISO, TYPED
 from gamtables.io.sources import Source
@@ -24,6 +24,7 @@ from gamtables.messages import Message, joined, listing
 SIGNS_OF_LIVES = 2
 """So many signs make the rows lives."""
 _OLD_DAYS = 70 * 365.25
+_LONG_COVER_DAYS = 3 * 365.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +103,7 @@ class Survey:
 
     def columns(self) -> pd.DataFrame:
         roles = {name: self.role_name(role) for role, name in self.roles.items()}
+        roles |= dict.fromkeys(self.casting.other_ends, "end")
         blanks = self.source.frame.isna().sum()
         rows = [(name, roles.get(name, ""), kind, blanks[name]) for name, kind in self.kinds.items()]
         frame = pd.DataFrame(rows, columns=["column", "role", "kind", "blank"])
@@ -164,11 +166,12 @@ def _signs_of_lives(casting: Casting) -> int:
     words = [word for levels in contents.levels.values() for word in levels.words]
     meanings = set(map(usual_meaning, words))
     of_claims = dating.sure_onsets(dates) or usual_headers("claim", contents.kinds) or "recovery" in meanings
-    if of_claims or not dates or not {"birth", "age"} & casting.roles.keys():
+    if of_claims or not dates:
         return 0
     signs = [
         hinted("start", dates),
-        ("death" in meanings or hinted("death", dates)) and "invalidity" not in meanings,
+        ("death" in meanings or hinted("death", dates) or death_flags(casting)) and "invalidity" not in meanings,
+        len(dates) == 2 and abs(contents.middle(dates[0]) - contents.middle(dates[1])) > _LONG_COVER_DAYS,
         any(map(means_insured, words)),
         hinted("policy", list(contents.kinds)),
         any(contents.filled(name) < 0.5 for name in dates if not hints_at("clerical", name)),

@@ -93,8 +93,8 @@ class Trial:
             return
         text = Message(
             "finding.exits_lost",
-            "The file has {total:,} exits, of which the proposal leaves out {lost:,} ({share:.1%}). The ledger of a run "
-            "gives the rules: check window, ages and horizon.",
+            "The file has {total:,} exits, of which the proposal leaves out {lost:,} ({share:.1%}). The ledger of a "
+            "run gives the rules: check window, ages and horizon.",
             total=in_file,
             lost=in_file - exits,
             share=1 - exits / in_file,

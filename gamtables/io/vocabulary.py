@@ -14,16 +14,18 @@ _PERSON = (
     "|person|insured|member|life|employee|claimant|annuitant)"
 )
 _UNIT = "(j|jours|days|semaines|sem|weeks|wks|mois|months|mths)"
+_BARE_START = "debut|deb|start"
 _POLICY = "(contrat|police|policy|contract)"
 # For each role, patterns from the surest to the least sure. They match a header's words, less the small ones.
 _HEADERS = {  # not a message
     "birth": [r"(annee |year )?(naissance|naiss|nais|birth|born|dob|ddn|nee?)( year)?( assure| salarie)?"],
-    "age": [r"age( entree| survenance| arret| onset| at onset)?"],
+    "age": [r"age( at)?( entree| survenance| arret| onset| adhesion| souscription| entry| issue)?|(entry|issue) age"],
     "onset": [
         rf"(survenance|surv|occur|occurrence|onset|incurred|disability)( {_CLAIM})?",
         rf"(deb(ut)? )?({_CLAIM}|at|itt|incap(acite|acity)?|disablement|absence|sickness|loss)( travail)?( start)?",
-        r"debut|deb|start",
+        _BARE_START,
     ],
+    "bare_start": [_BARE_START],
     "end": [
         rf"(fin|end) ({_CLAIM}|{_PAYMENT}|incapacite)( travail| day)?|({_CLAIM}|{_PAYMENT}) (end|to|thru|through|au)"
         rf"|last ({_CLAIM}|paid|period|day paid|{_PAYMENT} day)",
@@ -36,6 +38,7 @@ _HEADERS = {  # not a message
         rf"|{_ENDING} (reason|cause|type|code|status)|(reason|cause)( for)? {_ENDING}",
         rf"(statut|etat|situation|status)( {_CLAIM})?|claim status|(\w+ )?comeback( type)?|outcome|issue",
     ],
+    "death_flag": [r"((is|top|flag|ind|indicateur) )?(deces|decedee?|dcd|dead|death|died|deceased)( flag| ind\w*)?"],
     "deductible": [
         rf"((duree|nb|delai|{_UNIT}) )*(franchise|carence|deductible|(elimination|deferred|waiting) period)"
         rf"( in)?( {_UNIT})?",
@@ -61,6 +64,7 @@ _HEADERS = {  # not a message
     "events": [r"((nb|nombre) )?(sorties|deces|events|exits|deaths)"],
     "exposure": [r"exposition|exposure|expo"],
     "state": [r"etat|risque|state"],
+    "daily_benefit": [r"ij|indemnite journaliere|daily benefit"],
     "monthly_benefit": [r"(\w+ )?mensuel(le)?|monthly benefit"],
     "annual_benefit": [r"(\w+ )?annuel(le)?|annual benefit|benefit (pa|p)"],
     "death_benefit": [r"capital( deces)?|death benefit"],
@@ -75,12 +79,14 @@ _HINTS = {  # not a message
     "|deces|death|died|dod|lapse|surrender|rachat|resiliation|radiation",
     "death": "deces|death|died|dod",
     "limit": r"expir\w*|max|maximum|maturity|echeance|terme|limite?|guarantee|garantie|prevue?|previsionnelle|expected",
-    "status": r"status|statut|etat|situation|sit|reason|motif|outcome|sortie|exit|term|terminat\w*|cloture",
+    "status": r"status|statut|etat|situation|sit|reason|motif|outcome|sortie|exit|term|terminat\w*|clo(s|ture|sed?)",
     "clerical": r"notif\w*|report\w*|decl\w*|recei\w*|reception|recu|saisie|creat\w*|ouverture|opened|updated?|maj"
     r"|modif\w*|review|revision|decision|approv\w*|accept\w*|compta\w*|book\w*|extract\w*|as at|arrete",
     "booking": r"reglement|regl|paiement|versement|virement|compta\w*|book\w*|payment|paid on|transaction|check",
     "extraction": r"extract\w*|extrait|arrete|as at|as of|situation au|export\w*|snapshot",
-    "length": "duree|duration|nb|nombre|jours|days",
+    "outcome": r"deces|dcd|dead|death|died|inval|invalidite|clos|closed?|closure|cloture|sortie|exit|reprise|rtw"
+    "|recover(y|ed)|event|duree|duration",
+    "length": "nb|nombre|jours|days",
     "policy": r"police|policy|annuit\w*|rente|rentier|pension\w*|prime|premium|sum (assured|insured)|capital",
 }
 CENSORED = "censored"
@@ -139,6 +145,10 @@ def means_open(status: str) -> bool:
 def means_insured(status: str) -> bool:
     """Whether a status is that of a life under cover, and not of a claim."""
     return _has(_INSURED, status)
+
+
+def means_yes(flag: str) -> bool:
+    return fold(flag) in ("1", "y", "yes", "o", "oui", "true", "vrai", "x")
 
 
 def _has(pattern: str, status: str) -> bool:

@@ -133,6 +133,7 @@ def test_every_line_of_a_starter_runs(tmp_path, write):
     assert any(out.rglob("reserve*.csv")) == (write is extracts.belgian_payments)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("undrawn")
 def test_the_reserves_that_a_starter_offers_run_even_past_retirement(tmp_path):
     claims = gt.datasets.simulated_portfolio(1500).claims
@@ -148,4 +149,5 @@ def test_the_french_lives_keep_their_deaths(public_data):
     assert (found.subject, found.options["window"][0]) == ("lives", dt.date(2002, 1, 1))
     rows = pd.read_csv(file).query("ExitStatus == 'deceased'")
     ages = rows["ExitDate"].str[:4].astype(int) - rows["BirthDate"].str[:4].astype(int)
-    assert found.options["ages"][0] <= ages.min() and ages.max() <= found.options["ages"][1]
+    assert found.options["ages"][0] <= ages.min()
+    assert ages.max() <= found.options["ages"][1]
