@@ -36,7 +36,7 @@ def read_sheet(sheet: Any, marks: SheetMarks, origin: datetime.date, name: str, 
     heading = request.header_among(texts(rows[: request.options.head_length]), name)
     first = heading.last + 1
     unavailable = _show_errors(rows, marks, first)
-    merged = _fill_merged(rows, getattr(sheet, "merged_cell_ranges", None) or (), first)
+    merged = _fill_merged(rows, sheet.merged_cell_ranges or (), first)
     _warn_of_hidden_rows(rows, marks, first, name)
     body = rows[first:]
     columns = {}
