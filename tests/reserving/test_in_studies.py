@@ -22,6 +22,23 @@ covariates = ["contract"]
 reference = "simulated"
 rate = 0.02
 """
+FRENCH = """
+version = 1
+[claims]
+dataset = "french_claims"
+exits = { recovery = ["recovered"], invalidity = ["disabled"] }
+censored = ["on-going"]
+window = [2005-01-01, 2008-12-31]
+ages = [20, 66]
+horizon = 36
+columns = { birth = "BirthDate", onset = "OccurDate", end = "ExitDate", status = "JobComebackType" }
+[models.kaplan_meier]
+[reserves]
+reference = "bcac_2010"
+models = []
+benefits = { monthly_benefit = 1, annual_benefit = 12 }
+rate = 0.02
+"""
 LIVES = """
 version = 2
 [lives]
@@ -43,6 +60,12 @@ def run(folder, text, name="study"):
     with quietly():
         gt.run_study(folder / f"{name}.toml", folder / name)
     return folder / name
+
+
+@pytest.fixture
+def no_plots(monkeypatch):
+    """They take most of the time of a run."""
+    monkeypatch.setattr("gamtables.study.presenting.outputs.Outputs.draw", lambda *_, **__: None)
 
 
 @pytest.fixture
@@ -80,13 +103,13 @@ def test_annuities_are_refused_before_any_fit(tmp_path, no_fit):
 
 
 @pytest.mark.slow
-def test_claims_paid_in_arrears_are_sized_and_can_be_valued(tmp_path, monkeypatch):
-    monkeypatch.setattr("gamtables.study.presenting.outputs.Outputs.draw", lambda *_, **__: None)  # most of the time
-
+def test_claims_paid_in_arrears_are_sized_and_can_be_valued(tmp_path, no_plots):
     def reference_reserve(name, claims, option=""):
         claims.to_csv(tmp_path / "claims.csv", index=False)
         folder = run(tmp_path, f"{CLAIMS}models = []\nbenefits = {{ monthly_benefit = 1000 }}\n{option}", name)
-        return pd.read_csv(folder / "reserves_impact.csv")["amount"].iloc[-1], (folder / "summary.txt").read_text()
+        return pd.read_csv(folder / "reserves_impact.csv")["amount"].iloc[-1], (folder / "summary.txt").read_text(
+            "utf-8"
+        )
 
     claims = PORTFOLIO.claims
     late = (claims["status"] == "open") & (claims["onset"] < "2022-09-01") & (claims.index % 3 == 0)
@@ -95,3 +118,10 @@ def test_claims_paid_in_arrears_are_sized_and_can_be_valued(tmp_path, monkeypatc
     short, summary = reference_reserve("short", lagging)
     assert f"leaves out {right - short:,.0f}" in " ".join(summary.split())
     assert reference_reserve("mended", lagging, "payment_lag = 1")[0] == pytest.approx(right)
+
+
+@pytest.mark.slow
+def test_french_claims_paid_in_arrears_are_sized(public_data, tmp_path, no_plots):
+    summary = " ".join((run(tmp_path, f"{FRENCH}retirement_age = 62") / "summary.txt").read_text("utf-8").split())
+    assert "1,548 claims are censored" in summary  # two more would be past the horizon on the last day
+    assert "7.6% of the reserve" in summary

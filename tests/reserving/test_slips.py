@@ -165,3 +165,16 @@ def test_a_table_in_a_shorter_unit_is_refused(unit):
     table = gt.Table.from_exits(pd.DataFrame(0.01, range(20, 66), range(160)), unit)
     with pytest.raises(gt.GamtablesError, match=unit):
         gt.reserves(PLAIN[~INVALID], table, 0.02, kinds="incapacity")
+
+
+def test_an_interval_has_the_warnings_of_its_valuation():
+    fit = gt.fit("gam", gt.datasets.simulated_portfolio(1000).spells(), formula="s(seniority)", spikes=[35])
+    claims = PLAIN[~INVALID].drop(columns="annual_benefit").assign(id=1)
+    with held_warnings() as said:
+        gt.reserve_interval(claims, None, 0.25, experience=fit, draws=100)
+    assert {"reserve.rate_in_per_cent", "data.ids_repeat"} <= {message.code for message in said}
+
+
+@pytest.mark.parametrize(("edition", "retirement_age"), [("2010", 62), ("2013", 62), ("2013", 65)])
+def test_published_tables_raise_nothing(public_data, edition, retirement_age):
+    assert valued(tables=gt.datasets.bcac(edition), retirement_age=retirement_age, outside="set_aside")[1] == {}
