@@ -144,7 +144,7 @@ def of_repeats(claims: OpenClaims, valued: pd.DataFrame) -> Message | None:
     amounts = valued["total"].to_numpy()
     if claims.id is not None:
         return repeated_ids(valued["id"].to_numpy(), amounts)
-    read_columns = [valued["age"], valued["seniority"], amounts]
+    read_columns = [valued["age"].to_numpy(), valued["seniority"].to_numpy(), amounts]
     if repeated_rows(read_columns) is None:  # which is quick, and spares reading the other columns
         return None
     if len(valued) < len(claims.rows):

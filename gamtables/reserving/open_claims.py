@@ -29,7 +29,7 @@ from gamtables.reserving.unread_columns import BENEFIT_BY_PERIOD, warn_of_ended,
 from gamtables.units import days_in
 
 Benefit = Literal["monthly_benefit", "annual_benefit", "death_benefit", "daily_benefit", "weekly_benefit"]
-BENEFITS: tuple[Benefit, ...] = get_args(Benefit)
+BENEFITS: tuple[str, ...] = get_args(Benefit)
 ROLES = ("id", "state", "age", "birth", "seniority", "onset", *BENEFITS)
 _PERIODS_A_MONTH = {"daily_benefit": days_in("month"), "weekly_benefit": days_in("month") / 7}
 _IN_INCAPACITY = ("monthly_benefit", *_PERIODS_A_MONTH)

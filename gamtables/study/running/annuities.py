@@ -30,14 +30,14 @@ def check_annuities(study: AnnuityStudy, split: str | None) -> None:
     """Before any fit, raise what the annuities or the terms would raise afterwards. The run gives the warnings."""
     if not study.source:
         return
-    terms = arguments(study.options, AnnuityOptions)
     # Unless the lives are split, the column that chooses the tables depends on the model that will be retained.
     columns = {role: column for role, column in study.options.columns.items() if role in (*ROLES, split)}
+    terms: dict[str, Any] = arguments(study.options, AnnuityOptions) | {"by": split, "columns": columns}
     reference: Any = study.references.get(None)
     if reference is None and split and study.references:
         reference = study.references
     with held_warnings():
-        annuity_reserves(study.source, reference or _ANY_AGE, **terms | {"by": split, "columns": columns})
+        annuity_reserves(study.source, reference or _ANY_AGE, **terms)
 
 
 def run_annuities(
