@@ -67,18 +67,24 @@ def french_lives() -> pd.DataFrame:
     return read_dated(FRENCH_LIVES)
 
 
-def canadian_annuitants() -> pd.DataFrame:
-    """The 14,889 real couples of ``canlifins`` in CASdatasets (Frees, Carriere and Valdez), as rows for ``Lives``.
+def canadian_annuitants(each_couple_once: bool = False) -> pd.DataFrame:
+    """The 14,889 real contracts of ``canlifins`` in CASdatasets (Frees, Carriere and Valdez), as rows for ``Lives``.
 
-    There is one row for each partner and contract, observed from 1988 to 1993. A couple may have several contracts.
+    There is one row for each partner and contract, observed from 1988 to 1993. The file names nobody, but 2,529
+    contracts repeat the ages and the deaths of another to the day, and are taken as those of the same couple.
+
+    Args:
+        each_couple_once: Whether to keep only the first contract of each couple, as a study does.
 
     Returns:
-        The exact ages ``entry`` and ``exit``, ``event`` (a death) and ``sex``.
+        The exact ages ``entry`` and ``exit``, ``event`` (a death), ``sex``, and the ``id`` of the life.
 
     Example:
         >>> import gamtables as gt
         >>> gt.datasets.canadian_annuitants().groupby("sex")["event"].sum().to_dict()
         {'F': 572, 'M': 1554}
+        >>> gt.datasets.canadian_annuitants(each_couple_once=True).groupby("sex")["event"].sum().to_dict()
+        {'F': 465, 'M': 1287}
     """
     source = read_source(fetch_file(CANADIAN_COUPLES))
     followed = source.numbers("AnnuityExpiredM").values
@@ -89,4 +95,7 @@ def canadian_annuitants() -> pd.DataFrame:
         died = time_to_death > 0
         exit_age = entry + np.where(died, time_to_death, followed)
         partners.append(pd.DataFrame({"entry": entry, "exit": exit_age, "event": died, "sex": sex}))
-    return pd.concat(partners, ignore_index=True)
+    contracts = pd.concat(partners, axis=1, ignore_index=True)
+    couple = contracts.groupby(list(contracts), sort=False).ngroup()
+    lives = pd.concat([rows.assign(id=2 * couple + rank) for rank, rows in enumerate(partners)], ignore_index=True)
+    return lives.drop_duplicates("id", ignore_index=True) if each_couple_once else lives

@@ -100,7 +100,8 @@ def test_the_french_lives_run_to_a_validated_closed_table(public_data, tmp_path)
 
 def test_the_canadian_annuitants_run_to_annuity_values(public_data, tmp_path):
     results = run(MODELS / "canadian_annuitants.toml", tmp_path)
-    deaths = pd.read_csv(public_data / "claims" / "canlifins.csv")[["DeathTimeF", "DeathTimeM"]].gt(0).sum()
+    couples = pd.read_csv(public_data / "claims" / "canlifins.csv").drop_duplicates()
+    deaths = couples[["DeathTimeF", "DeathTimeM"]].gt(0).sum()
     assert [part.data.event.sum() for part in results.parts.values()] == deaths.tolist()
     factors = pd.read_csv(tmp_path / "annuities_factors.csv", index_col=["sex", "age"])["factor"]
     alive = gt.read_life_table(tmp_path / "M_brass_table.csv").survivors().loc[70:]

@@ -92,4 +92,4 @@ class Origin:
                 dataset=self.dataset,
             )
         )
-        return canadian_annuitants() if self.dataset == BY_AGE else public.fetch(self.dataset)[0]
+        return canadian_annuitants(each_couple_once=True) if self.dataset == BY_AGE else public.fetch(self.dataset)[0]
