@@ -5,6 +5,7 @@ from typing import Literal
 
 from gamtables.analysis.comparison import Comparison
 from gamtables.analysis.counting import has_interval_exits
+from gamtables.analysis.dispersion import dispersion_of_records
 from gamtables.analysis.scoreboard import HeldOutScorer, Scoreboard, exposed
 from gamtables.analysis.scores import fit_scores
 from gamtables.analysis.shape import ShapeGrid
@@ -14,6 +15,7 @@ from gamtables.estimators.fit import Fit, Model
 from gamtables.estimators.folds import life_folds
 from gamtables.estimators.grid import cut
 from gamtables.estimators.registry import named_model
+from gamtables.estimators.sampling import Sampling
 from gamtables.estimators.scoring import grid_for
 from gamtables.experience.breaks import holds
 from gamtables.experience.cells import Cells
@@ -92,12 +94,14 @@ def compare(
         breaks = _finest_breaks(data, board.fits.values())
     cells = exposed(cut(data, covariates, breaks))
     grid = ShapeGrid.of(data, cells, board.fits.values())
+    dispersion = dispersion_of_records(data) if isinstance(data, Spells) else Sampling.of(data).weight
     expected, rates = {}, {}
     for name, fit in board.fits.items():
         with board.attempt(name):
             exits = fit.expected_exits(cells)
             table = grid.rates(fit)
-            board.rows[name] |= fit_scores(cells, exits, fit.edf_on(cells.breaks)) | grid.scores(fit, table)
+            board.rows[name] |= fit_scores(cells, exits, fit.edf_on(cells.breaks), dispersion)
+            board.rows[name] |= grid.scores(fit, table)
             board.rows[name]["seconds"] = fit.seconds
             expected[name] = exits
             rates[name] = table
@@ -118,7 +122,9 @@ def compare(
     columns += [column for column in _OCCASIONAL_COLUMNS if any(column in row for row in board.rows.values())]
     board.emit_warnings()
     _warn_of_unfair_cells(board.fits, data, cells)
-    return Comparison(board.frame(columns), board.fits, cells, expected, grid.segment, rates, grid.breaks, by_segment)
+    return Comparison(
+        board.frame(columns), board.fits, cells, expected, grid.segment, rates, grid.breaks, by_segment, dispersion
+    )
 
 
 def _check_data(data: object) -> None:

@@ -71,6 +71,8 @@ class Comparison(Result):
     """The bounds of the columns of those rates."""
     segment_scores: pd.DataFrame | None = None
     """See ``by_segment``."""
+    dispersion: float = 1.0
+    """What divides the log-likelihood in AIC and BIC, when weights are amounts or lives have several rows."""
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each model, in the order given."""
@@ -131,9 +133,20 @@ class Comparison(Result):
         )
 
     def remarks(self) -> list[Message]:
-        """The failures, the scores that are infinite, and what boosting shows of the other models."""
+        """The failures, the dispersion, the scores that are infinite, and what boosting shows of the other models."""
         failures = [prefixed(str(name), error) for name, error in self.scores["error"].items() if error]
-        return [*failures, *self._of_impossible_exits(), *self._of_boosting()]
+        return [*failures, *self._of_dispersion(), *self._of_impossible_exits(), *self._of_boosting()]
+
+    def _of_dispersion(self) -> list[Message]:
+        if round(self.dispersion, 2) == 1:
+            return []
+        remark = Message(
+            "compare.dispersion",
+            "The weights are amounts, or some lives have several rows, so one exit weighs about {dispersion:,.2f}. AIC "
+            "and BIC divide the log-likelihood by that figure. Otherwise they would favour the most flexible model.",
+            dispersion=self.dispersion,
+        )
+        return [remark]
 
     def _of_impossible_exits(self) -> list[Message]:
         remarks = []

@@ -1,7 +1,8 @@
 """What tests need of the data: claims counted by number, and covariates as a few groups."""
 
+import copy
 import itertools
-from typing import Literal, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,11 +14,11 @@ from gamtables.experience.cells import Cells
 from gamtables.experience.covariates import Covariate
 from gamtables.experience.lives import Lives
 from gamtables.experience.spells import Spells
+from gamtables.experience.weights import WeightIs as WeightIs
 from gamtables.messages import Message, number
 from gamtables.options import Options
 
 Data = TypeVar("Data", bound=Spells | Cells)
-WeightIs = Literal["amount", "count"]
 
 _MOST_VALUES = 12
 
@@ -27,7 +28,8 @@ class CountingOptions(Options):
 
     weight_is: WeightIs | None = None
     """What the weights of the data stand for. With "amount", each spell counts as one claim, whatever its weight. With
-    "count", it stands for that many claims. By default they are amounts, with a warning if they look like counts."""
+    "count", it stands for that many claims. By default, what the data were declared to hold; or else amounts, with a
+    warning if they look like counts."""
 
 
 def checked_data(data: object, purpose: str, individual: bool = False) -> None:
@@ -54,8 +56,15 @@ def by_number(data: Data, weight_is: WeightIs | None) -> Data:
         raise OptionError(
             "statistics.unknown_weight_is", 'weight_is must be "amount" or "count", not {given!r}.', given=weight_is
         )
-    if not isinstance(data, Spells) or data.weight is None or weight_is == "count":
+    if not isinstance(data, Spells) or data.weight is None:
         return data
+    weight_is = weight_is or data.weight_is
+    if weight_is == "count":
+        if not data.weights_are_amounts:
+            return data
+        counted = copy.copy(data)
+        counted.weight_is = "count"
+        return counted
     if weight_is is None and data.weight.min() == 1 and not (data.weight % 1).any() and data.weight.max() > 1:
         warn(
             "data.weights_look_like_counts",
@@ -65,11 +74,16 @@ def by_number(data: Data, weight_is: WeightIs | None) -> Data:
     return data.weighted(None)  # type: ignore[return-value,unused-ignore]
 
 
+def lost_amounts(data: Spells | Cells, counted: Spells | Cells) -> bool:
+    """Whether ``by_number`` took weights off the ``data``."""
+    return isinstance(data, Spells) and isinstance(counted, Spells) and counted.weight is None and counted is not data
+
+
 def in_amounts(data: Spells | Cells, weight_is: WeightIs | None) -> bool:
     """Whether the data are cells whose exits are sums of amounts."""
     if not isinstance(data, Cells):
         return False
-    if data.weighted and weight_is != "count":
+    if data.weighted and (weight_is or data.weight_is) != "count":
         return True
     return bool((data.events % 1 > 1e-9).any())
 

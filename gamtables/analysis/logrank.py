@@ -12,8 +12,10 @@ from gamtables.analysis.counting import CountingOptions, WeightIs, age_bands, by
 from gamtables.analysis.wording import ALL, keeping_messages, variable_name
 from gamtables.arrays import FloatArray, IntArray, combine, ratio, sum_by
 from gamtables.display import Result
-from gamtables.errors import DataError, OptionError
+from gamtables.errors import DataError, OptionError, warn
+from gamtables.estimators.clusters import few_clusters_warnings
 from gamtables.estimators.groups import Cuts
+from gamtables.estimators.influences import Clustered
 from gamtables.estimators.intervals import chi_square_table
 from gamtables.estimators.risk_sets import RiskSets
 from gamtables.experience.covariates import Covariate, select
@@ -57,7 +59,8 @@ class LogRank(Result):
     statistic: float
     df: int
     short_form: float
-    """The sum of ``(observed - expected)^2 / expected``. It is never above the log-rank statistic."""
+    """The sum of ``(observed - expected)^2 / expected``. For independent claims, it is never above the log-rank
+    statistic."""
     likelihood_ratio: float
     """Of one constant rate for each group, against one for all."""
 
@@ -96,7 +99,7 @@ def logrank(
     weights: Weights = "logrank",
     **options: Unpack[LogRankKeywords],
 ) -> LogRank:
-    """Test that several groups have the same hazard, under delayed entry.
+    """Test that several groups have the same hazard, under delayed entry. The rows of one life count as one.
 
     Args:
         spells: Spells or Lives.
@@ -134,7 +137,18 @@ def logrank(
     weight = _time_weights(checked.weights, left, faced, sets.timeline.curve)
     score = weight @ (exits - left[:, None] * shares)
     spread = weight**2 * left * ratio(np.maximum(faced - left, 0), faced - 1)
-    statistic, df = _chi_square(score, spread, shares)
+    covariance = np.diag(spread @ shares) - shares.T @ (spread[:, None] * shares)
+    whitening = _whitening(covariance, float((spread @ shares).max(initial=0)))
+    score = score @ whitening
+    statistic = float(score @ score)
+    design_effect = 1.0
+    clustered = Clustered.of(spells)
+    if clustered is not None:
+        robust = whitening.T @ _robust_covariance(clustered, sets, group, weight, left / faced, shares) @ whitening
+        statistic = float(score @ np.linalg.pinv(robust, hermitian=True) @ score)
+        design_effect = max(float(np.trace(robust)) / len(score), 1.0)
+        for warning in few_clusters_warnings(clustered.clusters):
+            warn(warning)
 
     observed = exits.sum(axis=0)
     expected = left @ shares
@@ -148,9 +162,9 @@ def logrank(
         name=checked.weights,
         groups=pd.DataFrame(groups, labels),
         statistic=statistic,
-        df=df,
-        short_form=float(ratio((observed - expected) ** 2, expected).sum()),
-        likelihood_ratio=_exponential(spells, group, stratum),
+        df=len(score),
+        short_form=float(ratio((observed - expected) ** 2, expected).sum()) / design_effect,
+        likelihood_ratio=_exponential(spells, group, stratum) / design_effect,
     )
 
 
@@ -204,17 +218,34 @@ def _time_weights(kind: Weights, exits: FloatArray, at_risk: FloatArray, stratum
     return at_risk ** _POWERS_OF_AT_RISK[kind]
 
 
-def _chi_square(score: FloatArray, spread: FloatArray, shares: FloatArray) -> tuple[float, int]:
-    """The quadratic form of the groups' ``score``, and its rank. ``spread`` is the variance at each exit time."""
-    covariance = np.diag(spread @ shares) - shares.T @ (spread[:, None] * shares)
+def _whitening(covariance: FloatArray, scale: float) -> FloatArray:
+    """What turns the groups' scores into independent ones of variance 1: a column for each degree of freedom."""
     sizes, directions = np.linalg.eigh(covariance)
-    informative = sizes > 1e-10 * max(float((spread @ shares).max(initial=0)), 1e-300)
+    informative = sizes > 1e-10 * max(scale, 1e-300)
     if not informative.any():
         raise DataError(
             "logrank.never_together",
             "The groups are never at risk together when a claim exits, so they cannot be compared. Drop some strata.",
         )
-    return float((directions.T @ score)[informative] ** 2 @ (1 / sizes[informative])), int(informative.sum())
+    return np.asarray(directions[:, informative] / np.sqrt(sizes[informative]))
+
+
+def _robust_covariance(
+    clustered: Clustered, sets: RiskSets, group: IntArray, weight: FloatArray, hazard: FloatArray, shares: FloatArray
+) -> FloatArray:
+    """Of the groups' scores, from each life's residuals. ``weight`` and the pooled ``hazard`` are by exit time."""
+    if len(group) * shares.shape[1] > _MOST_NUMBERS:
+        raise DataError(
+            "logrank.too_many_lives",
+            "{groups} groups are too many for {spells:,} spells of which some share an id. Group the levels.",
+            groups=shares.shape[1],
+            spells=len(group),
+        )
+    residuals = sets.while_at_risk((weight * hazard)[:, None] * shares)
+    residuals[np.arange(len(group)), group] -= sets.while_at_risk(weight * hazard)
+    residuals[sets.exiting] -= (weight[:, None] * shares)[sets.position]
+    residuals[sets.exiting, group[sets.exiting]] += weight[sets.position]
+    return clustered.covariance(residuals)
 
 
 def _exponential(spells: Spells, group: IntArray, stratum: IntArray) -> float:

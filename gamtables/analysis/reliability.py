@@ -9,6 +9,7 @@ import pandas as pd
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from gamtables.analysis.counting import CountingOptions, WeightIs, by_number, checked_data, in_amounts
+from gamtables.analysis.dispersion import dispersion_of_records
 from gamtables.analysis.statistics import cochran, longest_range
 from gamtables.analysis.survival import read_at
 from gamtables.analysis.wording import ALL, keeping_messages
@@ -135,12 +136,13 @@ def reliability(data: Spells | Cells, **options: Unpack[ReliabilityKeywords]) ->
         )
     data = by_number(data, checked.weight_is)
     cells = data.cells(breaks=plain_breaks(data)) if isinstance(data, Spells) else data.pooled([])[0]
+    dispersion = dispersion_of_records(data)
     if data.axes.of_lives:
-        return _of_lives(cells.pooled([], rows=False)[0], checked)
-    return _of_claims(data, cells, checked)
+        return _of_lives(cells.pooled([], rows=False)[0], checked, dispersion)
+    return _of_claims(data, cells, checked, dispersion)
 
 
-def _of_claims(data: Spells | Cells, cells: Cells, options: ReliabilityOptions) -> Reliability:
+def _of_claims(data: Spells | Cells, cells: Cells, options: ReliabilityOptions, dispersion: float) -> Reliability:
     by_age = cells.grid_frame().query("exposure > 0")
     pooled = by_age.groupby(["seniority", "width"], as_index=False)[["events", "exposure"]].sum()
     pooled["age"] = pd.Series([ALL] * len(pooled), pooled.index, dtype=object)
@@ -149,6 +151,7 @@ def _of_claims(data: Spells | Cells, cells: Cells, options: ReliabilityOptions) 
         frames.append(_by_cell(data, by_age, by_age["age"].to_numpy(), options))
     frames.append(_by_cell(data, pooled, None, options))
     by_cell = pd.concat(frames, ignore_index=True)
+    by_cell["credibility"] = _credibility(by_cell, options, dispersion)
     by_cell = by_cell[["age", *by_cell.columns.drop("age")]]
 
     ends = by_cell["seniority"] + by_cell["width"]
@@ -166,28 +169,28 @@ def _of_claims(data: Spells | Cells, cells: Cells, options: ReliabilityOptions) 
     )
     # With next to no exit the interval has no width, which says nothing of its precision.
     ages["cutoff"] = ages["cutoff"].where(ages["events"] >= _FEWEST_EXITS, 0)
-    ages["credibility"] = _credibility(ages, options)
+    ages["credibility"] = _credibility(ages, options, dispersion)
     ages.index = keeping_messages(ages.index, [ALL])
     return Reliability(by_cell, ages, data.unit, options)
 
 
-def _of_lives(cells: Cells, options: ReliabilityOptions) -> Reliability:
+def _of_lives(cells: Cells, options: ReliabilityOptions, dispersion: float) -> Reliability:
     frame = cells.to_frame().query("exposure > 0")
     events = frame["events"]
     faced = at_risk(events.to_numpy(), frame["exposure"].to_numpy(), np.ones(len(frame)))
     frame = frame.assign(at_risk=faced, cochran=cochran(events, faced, options.min_at_risk)["cochran"])
-    frame["relative_width"] = 2 * quantile(options.level) * ((1 - events / faced) / events) ** 0.5
+    frame["relative_width"] = 2 * quantile(options.level) * (dispersion * (1 - events / faced) / events) ** 0.5
     total = frame[["events", "exposure"]].sum().to_frame(ALL).T.assign(cochran=bool(frame["cochran"].any()))
     precise = frame["age"][(frame["relative_width"] < options.max_width) & frame["cochran"]]
     ages = pd.concat([frame.set_index("age"), total]).rename_axis("age").assign(cutoff=precise.max())
-    frame["credibility"] = _credibility(frame, options)
-    ages["credibility"] = _credibility(ages, options)
+    frame["credibility"] = _credibility(frame, options, dispersion)
+    ages["credibility"] = _credibility(ages, options, dispersion)
     ages.index = keeping_messages(ages.index, [ALL])
     return Reliability(frame, ages, "year", options, of_lives=True)
 
 
-def _credibility(frame: pd.DataFrame, options: ReliabilityOptions) -> "pd.Series[float]":
-    return (frame["events"] / options.full_credibility).clip(upper=1) ** 0.5
+def _credibility(frame: pd.DataFrame, options: ReliabilityOptions, dispersion: float) -> "pd.Series[float]":
+    return (frame["events"] / dispersion / options.full_credibility).clip(upper=1) ** 0.5
 
 
 def _by_cell(
@@ -207,4 +210,4 @@ def _by_cell(
         error = np.sqrt(terms.groupby(frame["age"]).cumsum().to_numpy())
     met = cochran(events, faced, options.min_at_risk)["cochran"].to_numpy()
     width = 2 * quantile(options.level) * error
-    return frame.assign(at_risk=faced, cochran=met, relative_width=width, credibility=_credibility(frame, options))
+    return frame.assign(at_risk=faced, cochran=met, relative_width=width)

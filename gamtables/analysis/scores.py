@@ -9,11 +9,12 @@ from gamtables.estimators.scoring import at_risk, deviances, poisson_loglik
 from gamtables.experience.cells import Cells
 
 
-def fit_scores(cells: Cells, expected: FloatArray, edf: float) -> dict[str, float]:
-    """The scores of a model on the data that it is charged ``edf`` for."""
+def fit_scores(cells: Cells, expected: FloatArray, edf: float, dispersion: float) -> dict[str, float]:
+    """The scores of a model on the data that it is charged ``edf`` for. AIC and BIC allow for the ``dispersion``."""
     loglik = poisson_loglik(cells.events, expected)
     count = len(cells)
-    scores = {"loglik": loglik, "edf": edf, "aic": 2 * edf - 2 * loglik, "bic": edf * math.log(count) - 2 * loglik}
+    misfit = -2 * loglik / dispersion
+    scores = {"loglik": loglik, "edf": edf, "aic": 2 * edf + misfit, "bic": edf * math.log(count) + misfit}
     scores |= prediction_scores(cells, expected)
     at_constant_rate = cells.exposure * cells.events.sum() / cells.exposure.sum()
     null_deviance = float(deviances(cells.events, at_constant_rate).sum())

@@ -152,10 +152,6 @@ class CurveFit(Fit[AxesT]):
         self.warnings += self._early_extinctions()
         self.warnings += self._flat_curves()
 
-    @property
-    def allows_for_dispersion(self) -> bool:
-        return True
-
     def _attach_data(self, data: Spells | Cells) -> None:
         """The likelihood is conditional on lasting until ``start``, as survival is."""
         super()._attach_data(data)

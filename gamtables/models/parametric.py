@@ -170,10 +170,6 @@ class ParametricFit(Fit[AxesT]):
         self._estimate = estimate
         self._covariance = covariance
 
-    @property
-    def allows_for_dispersion(self) -> bool:
-        return True
-
     def _cumulative(self, profiles: pd.DataFrame, time: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The cumulative hazard, and its derivatives by the parameters."""
         columns = np.column_stack([np.ones(len(time)), self._regressors.matrix(profiles)])

@@ -6,9 +6,11 @@ import pandas as pd
 
 from gamtables.analysis.counting import WeightIs
 from gamtables.analysis.diagnostics.proportionality import ALPHA, cox_by_number
+from gamtables.analysis.dispersion import dispersion_of_records
 from gamtables.analysis.wording import keeping_messages, level_text, p_value_text
 from gamtables.display import Result
 from gamtables.errors import DataError, located
+from gamtables.estimators.clusters import repeated_lives
 from gamtables.estimators.fit import Fit
 from gamtables.estimators.intervals import chi_square_table
 from gamtables.experience.periods import Periods
@@ -97,10 +99,14 @@ def stability(fit: Fit, spells: Spells, periods: Periods = "year", weight_is: We
 
     statistics: dict[str, tuple[float, int]] = {}
     statistics[_LEVEL] = (2 * (shifted.partial_loglik - cox_fit.partial_loglik), len(labels) - 1)
+    if (
+        repeated_lives(spells) is not None
+    ):  # a likelihood ratio takes the rows for independent, and Wald's test does not
+        statistics[_LEVEL] = (float(shifted.terms()["statistic"][_PERIOD]), len(labels) - 1)
     df = sum(len(of_period.coefficients) for of_period in apart.values()) - len(common.coefficients)
     if df:
         loglik_apart = sum(of_period.partial_loglik for of_period in apart.values())
-        statistics[_EFFECTS] = (2 * (loglik_apart - common.partial_loglik), df)
+        statistics[_EFFECTS] = (2 * (loglik_apart - common.partial_loglik) / dispersion_of_records(spells), df)
     tests = chi_square_table(statistics)
     tests.index = keeping_messages(tests.index, statistics)
 

@@ -94,7 +94,8 @@ def proportional_hazards(
 ) -> Proportionality:
     """Test that no effect of a Cox model changes with time, under delayed entry and strata.
 
-    This is Grambsch and Therneau's test, in the exact score form of R's ``cox.zph``.
+    This is Grambsch and Therneau's test, in the exact score form of R's ``cox.zph``. If lives have several
+    exits or rows that overlap, the variance of the score is robust.
 
     Args:
         fit: A fit of the model "cox".
@@ -132,10 +133,13 @@ def proportional_hazards(
     scale = _transformed(sets.timeline.times, spells, transform)
     centred = scale - scale[sets.position].mean()
     plain, once, twice = (design.likelihood.evaluate(coefficients, centred**power) for power in (0, 1, 2))
-    means_at_risk = plain.expected / sets.exits(design.episodes.weights)[:, None]
-    schoenfeld = design.columns[sets.exiting] - means_at_risk[sets.position]
+    schoenfeld = design.likelihood.schoenfeld_residuals(plain)
     score = (weights * centred[sets.position]) @ schoenfeld
-    variance = twice.information - once.information @ np.linalg.solve(plain.information, once.information)
+    regression = np.linalg.solve(plain.information, once.information)
+    variance = twice.information - once.information @ regression
+    if design.clustered is not None:
+        residuals = design.likelihood.score_residuals
+        variance = design.clustered.covariance(residuals(once, centred) - residuals(plain) @ regression)
 
     scaled = (coefficients + weights.sum() * np.linalg.solve(plain.information, schoenfeld.T).T) / design.deviation
     exit_times = sets.timeline.times[sets.position]

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gamtables.analysis.segmentation.trials import FORMS, Form, Trials
+from gamtables.analysis.segmentation.trials import Form, Trials, kernel
 from gamtables.analysis.wording import Progress, fold_step
 from gamtables.arrays import distinct
 from gamtables.errors import GamtablesError
@@ -16,6 +16,7 @@ from gamtables.experience.spells import Spells
 from gamtables.messages import Message
 
 _MOST_SURFACES = 20
+_WIDEST_RATIO = 20
 
 
 @dataclass
@@ -80,13 +81,28 @@ def tried_alone(trials: Trials, name: str, candidate_count: int) -> Candidate:
 
 def cross_validate(trials: Trials, candidates: Sequence[Candidate], folds: int, seed: int, progress: Progress) -> None:
     """Set each ``cv_gain``. That of a form that cannot be fitted in some fold, for want of exits, is NaN."""
-    tried = [(candidate, form) for candidate in candidates for form in FORMS if form in candidate.aic_gain]
+    tried = [candidate for candidate in candidates if candidate.aic_gain]
     for fold, (training, left_out) in enumerate(life_folds(trials.data, folds, seed), start=1):
         progress(fold_step(fold, folds))
-        base = trials.held_out((), training, left_out)
-        for candidate, form in tried:
-            try:
-                gain = 2 * (trials.held_out(((candidate.name, form),), training, left_out) - base)
-            except GamtablesError:
-                gain = math.nan
-            candidate.cv_gain[form] = candidate.cv_gain.get(form, 0) + gain
+        base = kernel(*trials.held_out((), training, left_out))
+        for candidate in tried:
+            kernels = _held_out_kernels(trials, candidate, training, left_out)
+            for form in candidate.aic_gain:
+                gain = 2 * (kernels.get(form, math.nan) - base)
+                candidate.cv_gain[form] = candidate.cv_gain.get(form, 0) + gain
+
+
+def _held_out_kernels(trials: Trials, candidate: Candidate, training: Spells, left_out: Spells) -> dict[Form, float]:
+    """Of the forms that can be fitted to ``training``.
+
+    The surface of a thin level can be extrapolated to any rate where the fold took its claims away, and one claim would
+    then outweigh all the others. So its rates are held within a ratio of those of the factor.
+    """
+    kernels: dict[Form, float] = {}
+    with suppress(GamtablesError):
+        cells, of_factor = trials.held_out(((candidate.name, "factor"),), training, left_out)
+        kernels["factor"] = kernel(cells, of_factor)
+        if "surface" in candidate.aic_gain:
+            _, of_surface = trials.held_out(((candidate.name, "surface"),), training, left_out)
+            kernels["surface"] = kernel(cells, of_surface.clip(of_factor / _WIDEST_RATIO, of_factor * _WIDEST_RATIO))
+    return kernels

@@ -25,12 +25,13 @@ def level_effects(trials: Trials, candidate: Candidate, options: SegmentOptions)
     cells = trials.cells(terms)
     covariate = cells.covariates[name]
     is_factor = trials.is_factor(name)
-    labels, codes = (covariate if is_factor else banded(name, covariate)).coded(name)
+    grouped = covariate if is_factor else banded(name, covariate)
+    labels, codes = grouped.coded(name)
     exposure = sum_by(codes, cells.exposure, len(labels))
     means = np.zeros(len(labels))
     if not is_factor:  # each band is shown, and rated, at its mean
         means = sum_by(codes, cells.exposure * covariate.values, len(labels)) / exposure
-        if labels.dtype == object:
+        if grouped.levels is not None:
             labels = np.array([_ABOUT.given(value=mean) for mean in rounded(means.tolist())], dtype=object)
 
     fit = trials[terms].fit

@@ -6,7 +6,7 @@ from typing import Unpack, cast
 
 import pandas as pd
 
-from gamtables.analysis.counting import by_number, checked_data
+from gamtables.analysis.counting import by_number, checked_data, lost_amounts
 from gamtables.analysis.segmentation.candidates import Candidate, cross_validate, tried_alone
 from gamtables.analysis.segmentation.choice import Choice
 from gamtables.analysis.segmentation.levels import level_effects
@@ -92,7 +92,7 @@ def segment(
     by_level = pd.concat(levels, names=["covariate", "level"])
     by_level.index = keeping_messages(by_level.index, (label for table in levels.values() for label in table.index))
 
-    is_overdispersed = trials.dispersion(choice.terms) > _CLEAR_DISPERSION or counted is not data
+    is_overdispersed = trials.dispersion(choice.terms) > _CLEAR_DISPERSION or lost_amounts(data, counted)
     if is_overdispersed and base.method != "AIC":
         recommended = trials.model(choice.terms, family="quasipoisson")
     else:

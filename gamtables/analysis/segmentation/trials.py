@@ -10,6 +10,7 @@ import pandas as pd
 from scipy.special import chdtrc, xlogy
 
 from gamtables.analysis.diagnostics.additive import martingale_residuals
+from gamtables.analysis.dispersion import dispersion_of_records
 from gamtables.analysis.segmentation.shapes import shape_p_value
 from gamtables.arrays import FloatArray, distinct, sum_by
 from gamtables.estimators import grid
@@ -35,17 +36,21 @@ def with_term(others: Terms, name: str, form: Form) -> Terms:
     return tuple(sorted((*others, (name, form))))
 
 
+def kernel(cells: Cells, expected: FloatArray) -> float:
+    """The part of the log-likelihood that does not depend on how finely the cells are cut."""
+    return float((xlogy(cells.events, expected / cells.exposure) - expected).sum())
+
+
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """``kernel`` is the part of the log-likelihood that does not depend on how finely the cells are cut."""
+    """A fit, with its ``kernel`` on its own cells."""
 
     fit: GamFit
     kernel: float
 
     @classmethod
     def of(cls, fit: GamFit, cells: Cells) -> "Trial":
-        expected = fit.expected_exits(cells)
-        return cls(fit, float((xlogy(cells.events, expected / cells.exposure) - expected).sum()))
+        return cls(fit, kernel(cells, fit.expected_exits(cells)))
 
     def aic_gain(self, other: "Trial") -> float:
         return 2 * (self.kernel - other.kernel) - 2 * (self.fit.edf - other.fit.edf)
@@ -168,10 +173,14 @@ class Trials:
         cells = self.cells(terms)
         return shape_p_value(cells, self[terms].fit.expected_exits(cells), name, not self.is_factor(name), dispersion)
 
-    def held_out(self, terms: Terms, training: Spells, left_out: Spells) -> float:
-        """The kernel on the spells ``left_out`` of a fit to the others, under the penalties of the fit to all."""
+    def held_out(self, terms: Terms, training: Spells, left_out: Spells) -> tuple[Cells, FloatArray]:
+        """The cells of the spells ``left_out``, and their exits as expected by a fit to the others.
+
+        That fit has the penalties of the fit to all.
+        """
         model = self.model(terms, breaks=None, family="poisson", penalties=self[terms].fit.penalties or None)
-        return Trial.of(model.estimate(self.cells(terms, training)), self.cells(terms, left_out)).kernel
+        cells = self.cells(terms, left_out)
+        return cells, model.estimate(self.cells(terms, training)).expected_exits(cells)
 
     def dispersion(self, terms: Terms) -> float:
         """That of the cells; or if it is larger, that of the lives which have several claims. Never under 1."""
@@ -184,7 +193,7 @@ def _dispersion_of_lives(fit: GamFit, data: Spells | Cells) -> float:
     if not isinstance(data, Spells) or data.id is None:
         return math.nan
     if fit.domain.axes.of_lives and fit.domain.uses_row:  # the year changes along a spell
-        return math.nan
+        return dispersion_of_records(data)
     lives = data.lives()
     if lives.max() + 1 >= len(data):
         return math.nan

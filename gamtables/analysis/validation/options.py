@@ -29,7 +29,8 @@ class ValidationOptions(ReliabilityOptions):
     amount: str | None = None
     """A numeric covariate by which to weight the ratios by amount and the margins. By default, the spells' weight."""
     dispersion: PositiveFloat | None = None
-    """The factor that multiplies every variance; by default, 1. Cells that hold amounts get no test without it."""
+    """The factor that multiplies every variance. By default, 1; or if some lives have several rows, the factor that
+    those rows show. Cells that hold amounts get no test without it."""
     min_expected: PositiveFloat = 5
     """The fewest exits that a group of cells must expect. Thinner cells are grouped until they do."""
     rate: DiscountRate = 0.0

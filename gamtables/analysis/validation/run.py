@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Unpack
 
-from gamtables.analysis.counting import by_number, checked_data, has_interval_exits, in_amounts
+from gamtables.analysis.counting import by_number, checked_data, has_interval_exits, in_amounts, lost_amounts
+from gamtables.analysis.dispersion import dispersion_of_records
 from gamtables.analysis.reliability import reliability
 from gamtables.analysis.validation import checks, precision
 from gamtables.analysis.validation.containment import containment
@@ -40,6 +41,11 @@ _MONITORED = {
     name.code
     for name in (checks.RATIO, checks.RATIO_BY_AMOUNT, checks.RATIO_BY, RATIO_BY_BAND, MARGIN_BY, RESERVE_MARGIN)
 }
+_REPEATED_LIVES = Message(
+    "validation.repeated_lives",
+    "Some lives have several rows, which are not independent, so every variance is multiplied by {dispersion:.2f}. "
+    "Pass dispersion=1 to take the rows as independent.",
+)
 
 
 @takes(ValidationOptions)
@@ -65,6 +71,7 @@ def validate(fit_or_table: Subject, data: Spells | Cells, **options: Unpack[Vali
     """
     checked_data(data, "validate")
     checked = ValidationOptions.of(options)
+    checked = checked.model_copy(update={"weight_is": checked.weight_is or data.weight_is})
     fit, name = _as_fit(fit_or_table, data)
     breaks = chosen_breaks(data, checked)
     data = _as_the_fit_sees(fit, data)
@@ -77,7 +84,7 @@ def validate(fit_or_table: Subject, data: Spells | Cells, **options: Unpack[Vali
 
     holds_amounts = in_amounts(data, checked.weight_is)
     fitted = not fit.is_published and (fit.was_fitted_to(data) or fit.was_fitted_to(counted))
-    dispersion = checked.dispersion or 1.0
+    dispersion = checked.dispersion or dispersion_of_records(counted)
     groups = CellGroups.of(pooled.number, checked.min_expected * dispersion)
     spent = 0.0
     if fitted:
@@ -126,6 +133,9 @@ def validate(fit_or_table: Subject, data: Spells | Cells, **options: Unpack[Vali
         rows += precision.of_reliability(reliable)
     rows.append(margins.overall)
 
+    notes = [*left_out, *_notes(fit, data, pooled.number.cells, fitted)]
+    if checked.dispersion is None and round(dispersion, 2) > 1:
+        notes.append(_REPEATED_LIVES.given(dispersion=dispersion))
     return Validation(
         name=name,
         checks=check_frame(rows),
@@ -136,8 +146,8 @@ def validate(fit_or_table: Subject, data: Spells | Cells, **options: Unpack[Vali
         reliability=reliable,
         fitted=fitted,
         level=checked.level,
-        notes=[*left_out, *_notes(fit, data, pooled.number.cells, fitted)],
-        by_amount=bool(fit.domain.totals.get("weighted")) and counted is not data,
+        notes=notes,
+        by_amount=bool(fit.domain.totals.get("weighted")) and lost_amounts(data, counted),
         level_margins=margins.frames(),
         worst_segment=margins.worst_segment(),
     )

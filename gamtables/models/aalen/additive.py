@@ -53,10 +53,6 @@ class AdditiveFit(Fit[AxesT]):
     def tests(self) -> pd.DataFrame:
         """statistic, df and p_value of the test that a term has no effect; and "all", that none has."""
 
-    @property
-    def allows_for_dispersion(self) -> bool:
-        return True
-
     def _columns(self, profiles: pd.DataFrame) -> FloatArray:
         return np.column_stack([np.ones(len(profiles)), self._regressors.matrix(profiles)])
 

@@ -96,10 +96,6 @@ class CoxFit(Fit[AxesT]):
         if isinstance(baseline, SmoothBaseline):
             self.breaks = max((fit.breaks for fit in baseline.fits if fit.breaks is not None), key=len)
 
-    @property
-    def allows_for_dispersion(self) -> bool:
-        return True
-
     def edf_on(self, breaks: FloatArray) -> float:
         return len(self._effects.estimate) + self._baseline.edf_on(breaks)
 
