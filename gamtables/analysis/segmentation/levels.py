@@ -46,7 +46,9 @@ def level_effects(trials: Trials, candidate: Candidate, options: SegmentOptions)
     durations = undiscounted.durations(codes, base.domain.start)
 
     estimate, error = _log_ratios(trials, name, labels, means - means[0])
-    margin = quantile(options.level) * error * math.sqrt(candidate.dispersion)
+    # On cells of amounts, the fit's own errors already allow for what one exit weighs.
+    allowed_for = trials[(name, "factor"),].fit.scale
+    margin = quantile(options.level) * error * math.sqrt(max(candidate.dispersion / allowed_for, 1))
     with np.errstate(invalid="ignore"):
         columns = {
             "exits": sum_by(codes, cells.events, len(labels)),

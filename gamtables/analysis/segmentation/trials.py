@@ -185,7 +185,7 @@ class Trials:
     def dispersion(self, terms: Terms) -> float:
         """That of the cells; or if it is larger, that of the lives which have several claims. Never under 1."""
         fit = self[terms].fit
-        return float(np.nanmax([1.0, fit.dispersion, _dispersion_of_lives(fit, self.data)]))
+        return float(np.nanmax([1.0, fit.scale, fit.dispersion, _dispersion_of_lives(fit, self.data)]))
 
 
 def _dispersion_of_lives(fit: GamFit, data: Spells | Cells) -> float:
