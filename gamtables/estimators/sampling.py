@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from gamtables.arrays import AnyArray, BoolArray, FloatArray, IntArray, combine, distinct, ratio, sum_by
-from gamtables.estimators.clusters import ROBUST_NOTE, influence_weights, robust_clusters
+from gamtables.estimators.clusters import ROBUST_NOTE, few_clusters_warnings, influence_weights, robust_clusters
 from gamtables.estimators.dispersion import weight_in_cells
 from gamtables.experience.breaks import merged
 from gamtables.experience.cells import Cells
@@ -53,6 +53,10 @@ class Sampling:
     def without_lives(self) -> "Sampling":
         """For a trial fit, whose variances nobody reads."""
         return replace(self, spells=None, clusters=None)
+
+    def warnings(self) -> list[Message]:
+        """Warn when the lives are too few for a robust variance."""
+        return [] if self.clusters is None else few_clusters_warnings(self.clusters)
 
     def notes(self) -> list[Message]:
         """Say how the variances were found."""

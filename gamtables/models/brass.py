@@ -90,6 +90,7 @@ class Brass(RelationalModel):
         fit.warnings += positioned.warnings
         fit.notes += positioned.notes
         if self.method != "lad":
+            fit.warnings += variances.sampling.warnings()
             fit.notes += variances.sampling.notes()
         if self.method == "wls" and not cells.events.all():
             left_out = _cells_left_out(cells)

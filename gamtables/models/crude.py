@@ -110,6 +110,7 @@ class Crude(Model):
             weights = _weights_of_exits(CellVariances(sampling, cells), groups.segment[group], mean)
             exit_weights = ratio(table(group, cells.interval, weights * cells.exposure), central)
         fit: CrudeFit = CrudeFit(self, domain, groups, cells.breaks, events, exposure, exit_weights)
+        fit.warnings += sampling.warnings()
         fit.notes += sampling.notes()
         if self.estimator == "rate":
             fit.warnings += warnings_of_steps(data, cells)

@@ -54,6 +54,7 @@ class Smr(RelationalModel):
         sampling = positioned.variances.sampling
         exit_weights = None if sampling.is_plain else _exit_weights(positioned, actual, expected)
         fit: SmrFit = SmrFit(self, positioned.domain, positioned.groups, actual, expected, exit_weights)
+        fit.warnings += sampling.warnings()
         fit.notes += sampling.notes()
         fit.warnings += positioned.warnings
         fit.notes += positioned.notes

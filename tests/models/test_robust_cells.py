@@ -143,6 +143,12 @@ def test_lives_by_amount_are_as_sure_as_their_effective_number(calendar):
     assert fit.coefficients["std_error"].iloc[0] == pytest.approx(error, rel=1e-6)
 
 
+@pytest.mark.parametrize("name", ["gam", "glm", "whittaker", "crude", "smr", "brass"])
+def test_an_id_with_a_handful_of_values_is_warned_of(name):
+    spells = spells_of(claims(4).assign(id=np.arange(400) % 3))
+    assert "fit.few_lives" in codes(gt.model(name, **MODELS[name]).fit_quietly(spells).warnings)
+
+
 def test_posterior_draws_have_the_robust_spread():
     fit = gt.fit("gam", spells_of(claims(2)))
     draws = next(fit.posterior_hazards(pd.DataFrame({"age": [41]}), np.array([0, 3]), 2000, 0))

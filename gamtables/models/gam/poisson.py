@@ -124,6 +124,7 @@ class PoissonRegression(Model):
             fit.warnings += warnings_of_steps(data, cells)
         fit.notes += notes
         fit.notes += main.regression.notes
+        fit.warnings += ground.sampling.warnings()
         fit.notes += ground.sampling.notes()
         fit.notes += checks.of_written_terms(self.formula or "1", cells)
         fit.notes += checks.wide_first_cell(smooth)

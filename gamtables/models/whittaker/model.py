@@ -221,6 +221,7 @@ class Whittaker(Model):
         fit: WhittakerFit = WhittakerFit(self, domain, groups, cells.breaks, quantity, grids)
         fit.warnings += warnings
         fit.warnings += undeclared_spikes(cells.where(smooth), np.log(cells.exposure[smooth]), 1.0, sampling)
+        fit.warnings += sampling.warnings()
         fit.notes += sampling.notes() + notes
         if crude is None:
             fit.notes += wide_first_cell(exposed)

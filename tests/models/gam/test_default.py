@@ -143,6 +143,6 @@ def test_the_unit_does_not_change_survival(portfolio, unit, length):
 
 def test_durations_in_whole_months_are_not_cut_finer(spells):
     frame = spells.to_frame().assign(entry=np.floor(spells.entry), exit=np.ceil(spells.exit))
-    with pytest.warns(gt.GamtablesWarning, match="recorded in steps of 30.4 days"):
-        fit = gt.fit("gam", gt.Spells(frame, horizon=30))
+    fit = gt.fit("gam", gt.Spells(frame, horizon=30))
+    assert "recorded in steps of 30.4 days" in fit.summary()
     assert fit.breaks.tolist() == list(range(31))
