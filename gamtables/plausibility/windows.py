@@ -230,7 +230,7 @@ class Endings:
         )
 
 
-def closed_only(endings: Endings) -> Message | None:
+def closed_only(endings: Endings, window_end: float = np.inf) -> Message | None:
     """The finding for a file whose rows start until its last exit, and of which hardly any is running on that day."""
     exits, lengths = endings.exits, endings.lengths
     if not lengths.total:
@@ -241,7 +241,8 @@ def closed_only(endings: Endings) -> Message | None:
     elapsed = last - endings.starts.days
     outlasting = longer[np.clip(elapsed - lengths.first + 1, 0, len(longer) - 1)]
     expected = float(endings.starts.counts @ outlasting)
-    running = endings.others.since(last - _PAYMENT_LAG_DAYS) + exits.since(last + 1)
+    # Exits may be known in advance, and so come after the last day on which the open rows were seen.
+    running = endings.others.since(min(last, window_end) - _PAYMENT_LAG_DAYS) + exits.since(last + 1)
     if expected < max(_FEWEST_MISSING + 5 * running, 0.005 * endings.starts.total):
         return None
     return Message(
@@ -296,7 +297,7 @@ def open_only(endings: Endings, fewest: int = 30) -> Message | None:
 
 def window_finding(endings: Endings, seen: Observation, window_end: float = np.inf) -> Message | None:
     """The first finding on the statuses, or else on the window. Wrong statuses would mislead the later checks."""
-    return exits_on_last_day(endings, window_end) or closed_only(endings) or window_without_exits(seen)
+    return exits_on_last_day(endings, window_end) or closed_only(endings, window_end) or window_without_exits(seen)
 
 
 def exited_lives_only(ages: FloatArray, end: FloatArray, exited: BoolArray) -> Message | None:

@@ -62,6 +62,14 @@ def test_the_day_advised_is_the_one_that_the_file_starts_on():
     assert abs(pd.Timestamp(found[0].message.values["day"]) - pd.Timestamp("2019-01-01")).days < 7
 
 
+def test_exits_that_are_known_in_advance_are_no_sign_of_closed_claims_only():
+    recent = ~OPEN & (CLAIMS["onset"].dt.year == 2022)
+    later = CLAIMS["end"].mask(recent, CLAIMS["end"] + (CLAIMS["end"] - CLAIMS["onset"]))
+    with held_warnings() as found:
+        gt.read_claims(CLAIMS.assign(end=later), **OPTIONS)
+    assert found == []
+
+
 def test_the_copies_in_a_large_file_are_found_in_a_sample():
     claims = gt.datasets.simulated_portfolio(30_000).claims
     twice = pd.concat([claims, claims], ignore_index=True)

@@ -186,7 +186,8 @@ def test_laws_are_recovered_under_truncation(law, noise):
     frame = pd.DataFrame(
         {"exit": np.exp(1 + 1.2 * noise(generator, 8000)), "entry": generator.choice([0, 1, 3], 8000), "event": 1}
     )
-    fit = gt.fit("parametric", gt.Spells(frame.query("exit > entry + 1e-6"), horizon=36), law=law)
+    with gt.accepting("data.seniority_unit"):  # a log-logistic tail outlasts any life
+        fit = gt.fit("parametric", gt.Spells(frame.query("exit > entry + 1e-6"), horizon=36), law=law)
     assert (np.abs(fit.coefficients["estimate"] - [1, np.log(1.2)]) < 3 * fit.coefficients["std_error"]).all()
     bounds, truth = (
         fit.interval(grid(seniority=[2]), "survival", 0.999).iloc[0],
