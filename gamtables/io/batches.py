@@ -15,8 +15,8 @@ from gamtables.io import frames
 from gamtables.io.chunk import SourceChunk
 from gamtables.io.content import BLOCK, as_utf8, check_unpacked, compression, known_codec, wrong_encoding
 from gamtables.io.delimited import MAX_LINE, read_delimited
+from gamtables.io.formats import format_of, read_whole, undamaged
 from gamtables.io.request import Request
-from gamtables.io.sources import format_of, read_whole, undamaged
 from gamtables.io.values import are_blank, distinct_texts, joined_texts
 
 _QUOTED_LINES = 200

@@ -1,13 +1,8 @@
 """The one reader of users' tabular data: files of any usual format, frames, or several of them end to end."""
 
-import csv
-import lzma
 import os
 import re
-import zipfile
-import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from itertools import product
@@ -16,16 +11,15 @@ from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from gamtables.arrays import AnyArray, BoolArray
-from gamtables.errors import DataError, OptionError, warn
-from gamtables.io import frames, sas
-from gamtables.io.chunk import COMPRESSION, SEPARATOR, SHEET, SourceChunk
-from gamtables.io.content import unpacked
+from gamtables.errors import OptionError, warn
+from gamtables.io import frames
+from gamtables.io.chunk import SEPARATOR, SHEET, SourceChunk
 from gamtables.io.dates import Dates, Kind, are_midnights_in_utc, proved_orders, read_dates
-from gamtables.io.delimited import SEPARATORS, read_delimited
+from gamtables.io.delimited import SEPARATORS
 from gamtables.io.durations import Durations, DurationUnit, read_durations
+from gamtables.io.formats import read_whole
 from gamtables.io.non_data_rows import RULES, find_non_data_rows
 from gamtables.io.numbers import CONTINENTAL, UNSEEN, Numbers, proved_marks, read_numbers
 from gamtables.io.paths import PathLike, existing_files
@@ -42,7 +36,6 @@ from gamtables.io.stacking import (
 )
 from gamtables.io.text_columns import TextColumn
 from gamtables.io.values import label, not_available
-from gamtables.io.workbooks import read_workbook
 from gamtables.messages import Message, joined, listing
 
 DataSource = PathLike | pd.DataFrame | Sequence[PathLike | pd.DataFrame]
@@ -50,25 +43,6 @@ DataSource = PathLike | pd.DataFrame | Sequence[PathLike | pd.DataFrame]
 
 T = TypeVar("T")
 N = TypeVar("N", bound=Numbers)
-
-_FORMAT_MARKS = {
-    "workbook": (b"PK\x03\x04", b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"),
-    "parquet": (b"PAR1",),
-    "sas": (sas.SAS_DATASET, sas.SAS_TRANSPORT),
-}
-_OTHER_PROGRAMS = {
-    "Stata": rb"<stata_dta>|[\x71-\x73][\x01\x02]\x01\0",
-    "SPSS": rb"\$FL[23]@",
-    "R": rb"(RDX[23]\n)?X\n\0\0\0[\x02\x03]",
-    "Feather": rb"ARROW1\0",
-    "Access": rb"\0\x01\0\0Standard (Jet|ACE)",
-}
-_READERS: dict[str, Callable[[bytes, str, Request], SourceChunk]] = {
-    "parquet": frames.read_parquet,
-    "sas": sas.read_sas,
-    "text": read_delimited,
-}
-_DAMAGE = (OSError, EOFError, NotImplementedError, pa.ArrowException, csv.Error, zipfile.BadZipFile, zlib.error)
 
 
 @dataclass(frozen=True, eq=False)
@@ -318,57 +292,6 @@ def _not_a_source(given: object) -> OptionError:
     if frames.is_dask(given):
         message = joined([message, Message("source.dask", "A Dask DataFrame is read by count_claims().")])
     return OptionError(message)
-
-
-@contextmanager
-def undamaged(name: str) -> Iterator[None]:
-    """Turn what a library raises on a damaged file into a clear error."""
-    try:
-        yield
-    except (*_DAMAGE, lzma.LZMAError) as error:
-        if isinstance(error, MemoryError):
-            raise
-        raise DataError(
-            "file.unreadable",
-            "{file} cannot be read: {cause}. Correct the file, or export it again.",
-            file=name,
-            cause=error,
-        ) from None
-
-
-def format_of(start: bytes, name: str) -> str:
-    """It is told from the content, since many a file named .xls is text."""
-    if re.match(rb"(?i)\W{0,9}<(\?xml|html|!doctype|table)", start):
-        raise DataError(
-            "file.web_page",
-            "{file} is a web page or XML, whatever its name says. Open it, and save it as xlsx or CSV.",
-            file=name,
-        )
-    if programs := [program for program, mark in _OTHER_PROGRAMS.items() if re.match(mark, start)]:
-        raise DataError(
-            "file.other_format",
-            "{file} is in the format of {program}, which is not read. Export it as CSV or Parquet, or load it into a "
-            "pandas frame and pass that.",
-            file=name,
-            program=programs[0],
-        )
-    for kind, marks in _FORMAT_MARKS.items():
-        if start.startswith(marks):
-            return kind
-    return "text"
-
-
-def read_whole(given: Any, name: str, request: Request) -> list[SourceChunk]:
-    """A frame or a file; of a workbook, each sheet that is read."""
-    if not isinstance(given, Path):
-        return [frames.read_frame(given, name, request)]
-    with undamaged(name):
-        data, packing = unpacked(given)
-        kind = format_of(data, name)
-        chunks = read_workbook(data, name, request) if kind == "workbook" else [_READERS[kind](data, name, request)]
-    if not packing:
-        return chunks
-    return [replace(chunk, found={**chunk.found, COMPRESSION: packing}) for chunk in chunks]
 
 
 def _proved(part: SourceChunk, prove: Callable[["pd.Series[Any]"], set[T]]) -> set[T]:
