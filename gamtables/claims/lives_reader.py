@@ -292,7 +292,7 @@ def _finding_on_statuses(cover: _Cover, fields: Fields, options: ReadLivesOption
 
 def _findings(lives: Lives, cover: _Cover, fields: Fields, of_statuses: Message | None) -> list[Message | None]:
     rows = np.flatnonzero(fields.ledger.kept)
-    birth, start, stop, cause = (values[rows] for values in (cover.birth, cover.start, cover.stop, cover.cause))
+    birth, start, stop, cause = cover.birth[rows], cover.start[rows], cover.stop[rows], cover.cause[rows]
     seen = windows.Observation.of(birth, start, stop - 1, cause >= 0, windows.AGE_BANDS)
     findings = [of_statuses or windows.window_without_exits(seen), *large_losses(lives.ledger, int(lives.event.sum()))]
     if cover.life is None:  # with an id, a copy is an overlap
