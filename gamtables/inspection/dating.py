@@ -98,7 +98,10 @@ def cast_onset(casting: Casting, of_lives: bool) -> None:
 
     def is_possible(name: str) -> bool:
         days = contents.days[name]
-        return share((days <= today()) | np.isnan(days)) > 0.5 and share(contents.source.frame[name].notna()) > 0.5
+        return (
+            share((days <= today()) | np.isnan(days)) > 0.5
+            and share(contents.source.frame[name].notna().to_numpy()) > 0.5
+        )
 
     if named and not is_possible(named[0]):
         casting.refusals.append(_NOT_ONSET.given(column=named[0]))

@@ -19,7 +19,7 @@ class Proposal:
     open: list[Message] = field(default_factory=list)
     unknown_statuses: list[str] = field(default_factory=list)
     factors: list[str] = field(default_factory=list)
-    """The covariates that a model can use as they are."""
+    """The covariates that are factors. The others are numbers."""
     long_term: bool = False
     has_dates: bool = True
     """False if no study file can read the rows."""

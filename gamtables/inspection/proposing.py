@@ -1,5 +1,6 @@
 """Turn the survey of a file into the options of its reader."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,7 @@ def propose(found: Survey, files: int) -> Proposal:
     else:
         _rules(found, proposal)
     factors = covariates(found)
-    proposal.factors = [key for key, name in factors.items() if _is_usable(found, name)]
+    proposal.factors = [key for key, name in factors.items() if _is_factor(found, name)]
     proposal.options["columns"] = _roles(found) | factors | benefits(found)
     return proposal
 
@@ -289,6 +290,6 @@ def _fills_ends(found: Survey, name: str) -> bool:
     return bool((blank & given).any()) and share(given[blank & is_open]) < 0.5
 
 
-def _is_usable(found: Survey, name: str) -> bool:
-    """A number cannot be blank in a model."""
-    return found.kinds[name] != "number" or "" not in found.levels[name].words
+def _is_factor(found: Survey, name: str) -> bool:
+    """Numbers stay numbers, unless they have leading zeros."""
+    return found.kinds[name] != "number" or any(re.match(r"0\d", word) for word in found.levels[name].words)

@@ -31,6 +31,7 @@ def starter_study(inspection: Inspection, files: Sequence[Path], folder: Path) -
         _reading(inspection, [_relative(file, folder) for file in files]),
         _columns(inspection),
         _model(inspection),
+        _tables(inspection),
         _reserves(inspection),
     ]
     return "\n\n".join("\n".join(lines) for lines in blocks if lines) + "\n"
@@ -61,8 +62,12 @@ def _columns(inspection: Inspection) -> list[str]:
         reason = None
         if key in BENEFITS:
             reason = Message("starter.benefit", "for the reserves")
-        elif key not in (*ROLES, "start"):
+        elif key in inspection.proposal.factors:
             reason = Message("starter.covariate", "a covariate")
+        elif key not in (*ROLES, "start"):
+            reason = Message(
+                "starter.number", "a covariate, read as a number; for codes, write factor({key}) in a formula", key=key
+            )
         lines.append(_line(key, name, reason))
     return lines
 
@@ -75,6 +80,13 @@ def _model(inspection: Inspection) -> list[str]:
         reason = Message("starter.covariates", "gives a table for each level")
         lines.append(_line("covariates", ["sex"] if "sex" in factors else factors[:1], reason, on=False))
     return lines
+
+
+def _tables(inspection: Inspection) -> list[str]:
+    if inspection.options.get("unit") != "year":
+        return []
+    reason = Message("starter.start", "keeps the first year, by extrapolating the rates over the deductible")
+    return ["# [tables]", _line("start", 0, reason, on=False)]
 
 
 def _reserves(inspection: Inspection) -> list[str]:

@@ -112,7 +112,8 @@ def test_no_outcome_is_offered_as_a_covariate_whatever_its_header():
         "E": CLAIMS["end"].isna(),
     }
     found = gt.inspect(extract(**outcomes, Sexe=CLAIMS["sex"], Exercice=CLAIMS["onset"].dt.year))
-    assert (found.options["columns"]["status"], found.proposal.factors) == ("Statut", ["sex", "exercice"])
+    assert list(found.options["columns"].values())[3:] == ["Statut", "Franchise", "Sexe", "Exercice"]
+    assert found.proposal.factors == ["sex"]  # a year is read as a number, and gives no table for each level
     assert [finding.text.values["count"] for finding in found.findings if finding.text.code == "finding.outcomes"] == [
         5
     ]

@@ -100,6 +100,15 @@ def test_the_sample_of_payments_needs_only_its_window(samples, tmp_path, name):
     assert exits == {"recovery": ["1"], "death": ["2"], "invalidity": ["3"]}
 
 
+@pytest.mark.slow
+@pytest.mark.usefixtures("undrawn")
+def test_the_sample_of_payments_values_its_open_claims_and_not_its_lines(samples, tmp_path):
+    study = starter(samples / "payments_fr.xlsx", tmp_path)
+    edit(study, window="[2020-01-01, 2023-11-30]")
+    study.write_text(study.read_text("utf-8").replace("# relapse_days = 60", ""), "utf-8")
+    assert "of the 191 open claims" in (run_with_every_line(study) / "summary.txt").read_text("utf-8")
+
+
 def test_the_sample_of_long_term_claims_needs_no_edit_to_give_its_reserve(samples, tmp_path):
     file = samples / "long_term_us.csv"
     spells = read(starter(file, tmp_path))
