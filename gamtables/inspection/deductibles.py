@@ -15,7 +15,6 @@ from gamtables.plausibility.units import DeductibleEdges, ShownUnit, unit_in_hea
 from gamtables.units import Unit
 
 _SHORTEST_IN_DAYS = 3
-_CLAIMS_AT_EDGE = 20
 
 
 class Deductibles(NamedTuple):
@@ -70,7 +69,7 @@ def _unit_of_waits(casting: Casting, values: FloatArray) -> ShownUnit | None:
 
 
 def signs_of_deductible(casting: Casting, exited: BoolArray) -> list[Message]:
-    """What suggests a deductible in a file that names none."""
+    """The columns that may be the first paid day, in a file that names none."""
     onset, end = casting.of("onset"), casting.of("end")
     question = Message(
         "proposal.date_within_claims",
@@ -78,22 +77,10 @@ def signs_of_deductible(casting: Casting, exited: BoolArray) -> list[Message]:
         'name it as paid_from, with deductible = "first_paid".',
     )
     days = casting.contents.days
-    signs = [
+    return [
         question.given(column=name)
         for name in casting.free_dates()
         if share(((onset <= days[name]) & (days[name] <= end))[exited]) > 0.99
         and share((onset < days[name])[exited]) > 0.05
         and share((days[name] < end)[exited]) > 0.5
     ]
-    lengths = (end - onset + 1)[exited & (end >= onset)]
-    shortest = np.quantile(lengths, 0.001, method="lower") if len(lengths) else 0
-    # Without a deductible, about as many claims would end before the shortest as just after it.
-    if shortest >= _SHORTEST_IN_DAYS and (lengths < 1.5 * shortest).sum() >= _CLAIMS_AT_EDGE:
-        question = Message(
-            "proposal.shortest_claims",
-            "Almost no claim is shorter than {days:.0f} days, which suggests a deductible. Set deductible: ignoring "
-            "one overstates durations.",
-            days=shortest,
-        )
-        signs.append(question)
-    return signs

@@ -130,7 +130,7 @@ def test_the_shortest_claims_show_a_deductible_in_weeks(header):
 
 def test_the_signs_of_a_deductible_that_no_column_names_are_left_to_settle():
     frame = extract().drop(columns="Franchise")
-    assert codes(gt.inspect(frame)) == ["proposal.shortest_claims"]
+    assert codes(gt.inspect(frame)) == ["data.deductible_missing"]
     assert "proposal.date_within_claims" in codes(gt.inspect(frame.assign(X=CLAIMS["paid_from"])))
     assert codes(gt.inspect(extract(simulated_claims(waits=[0])).drop(columns="Franchise"))) == []
 
