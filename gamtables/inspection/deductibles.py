@@ -74,7 +74,7 @@ def signs_of_deductible(casting: Casting, exited: BoolArray) -> list[Message]:
     question = Message(
         "proposal.date_within_claims",
         "{column!r} lies between the onset and the end, and is not used. If it is the first day paid on each claim, "
-        'name it as paid_from, with deductible = "first_paid".',
+        'name it as paid_from, with deductible = "first_paid". If it only starts the last payment, leave it out.',
     )
     days = casting.contents.days
     return [
