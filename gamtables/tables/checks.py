@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gamtables.tables.arguments import typed
+from gamtables.tables.derived import working_table
 from gamtables.tables.table import ALL_AGES, Decrement, Table
 from gamtables.tables.table_set import TableSet
 
@@ -83,7 +84,7 @@ def repair(tables: Table | TableSet) -> Table | TableSet:
     if isinstance(tables, Decrement):
         return _with_q(tables, tables.to_frame("q").clip(0, 1))
     if isinstance(tables, Table):
-        never_rising = Table(tables.to_frame("survivors").cummin(axis=1), tables.unit)
+        never_rising = working_table(tables.to_frame("survivors").cummin(axis=1), tables.unit)
         return _with_q(tables, never_rising.to_frame("q"))
     repaired = {name: repair(table) for name, table in tables.tables().items()}
     if tables.passage is not None and tables.incapacity is not None:

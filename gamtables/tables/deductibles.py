@@ -10,7 +10,7 @@ import pandas as pd
 from gamtables.arrays import FloatArray
 from gamtables.errors import OptionError
 from gamtables.tables.arguments import typed
-from gamtables.tables.derived import check_covers, check_same_unit, derived_table
+from gamtables.tables.derived import check_covers, check_same_unit, derived_table, working_table
 from gamtables.tables.frames import check_choice
 from gamtables.tables.table import Table
 from gamtables.units import TOLERANCE, days_in
@@ -88,7 +88,7 @@ def convert_deductible(
         check_covers(reference, table.ages, range(seniorities[0], math.ceil(anchor - TOLERANCE)))
         early_times = np.minimum(times, anchor)
         survivors *= _survivors_at(reference, table.ages, early_times, reference.seniorities[0], interpolation)
-    q = Table(pd.DataFrame(survivors, table.ages, seniorities), table.unit).to_frame("q")
+    q = working_table(pd.DataFrame(survivors, table.ages, seniorities), table.unit).to_frame("q")
     converted = derived_table(table, q, borrowed)
     if origin < seniorities[0] + TOLERANCE:
         return converted

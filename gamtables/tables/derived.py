@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from gamtables.errors import DataError, OptionError
+from gamtables.errors import DataError, OptionError, held_warnings
 from gamtables.messages import listing
 from gamtables.tables.table import Table
 from gamtables.units import units_name
@@ -53,3 +53,11 @@ def derived_table(table: Table, q: pd.DataFrame, borrowed: ArrayLike = False, ch
         repaired=repaired | np.asarray(changed),
         covers_younger=table.covers_younger and bool(q.index[0] == table.ages[0]),
     )
+
+
+def working_table(survivors: pd.DataFrame, unit: str) -> Table:
+    """A step of a computation, whose rows may start from any number and so are not checked as a user's are."""
+    with held_warnings():
+        table = Table(survivors, unit)
+    table.is_given = False
+    return table

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gamtables.arrays import BoolArray, FloatArray
-from gamtables.errors import DataError, OptionError
+from gamtables.errors import DataError, OptionError, warn
 from gamtables.messages import Message, listing, suggestion
 
 FLAGS = ("extrapolated", "repaired")
@@ -90,3 +90,24 @@ def checked_survivors(frame: pd.DataFrame, ages: "pd.Index[Any]", seniorities: "
     refuse(~(survivors[:, :1] > 0), _NO_START)
     refuse(blank[:, :-1] & ~blank[:, 1:], BLANK_INSIDE)
     return survivors
+
+
+def check_probabilities(frame: pd.DataFrame, q: FloatArray, largest: float) -> None:
+    """Refuse a value over ``largest``."""
+    too_large = q > largest
+    if too_large.any():
+        row, column = np.argwhere(too_large)[0]
+        raise DataError(
+            "table.not_a_probability",
+            "A probability cannot be {value:g} (age {age}, seniority {seniority}). Give fractions, not percentages; or "
+            "read the file with per=100 or per=1000; or say that the table holds survivors.",
+            value=q[row, column],
+            age=frame.index[row],
+            seniority=frame.columns[column],
+        )
+
+
+def say(finding: Message | None) -> None:
+    """Warn of a finding, if there is one."""
+    if finding is not None:
+        warn(finding)

@@ -15,6 +15,7 @@ from gamtables.io.archive import write_archive
 from gamtables.io.paths import PathLike
 from gamtables.io.sheets import Dialect, write_frame
 from gamtables.messages import Message
+from gamtables.plausibility.life_tables import generations_as_years, life_finding, years_as_generations
 from gamtables.tables.contingencies import annuity_factors
 from gamtables.tables.frames import (
     BOUNDS,
@@ -22,9 +23,10 @@ from gamtables.tables.frames import (
     NO_BOUNDS,
     as_numbers,
     check_choice,
+    say,
     whole_labels,
 )
-from gamtables.tables.life_frames import checked_labels, checked_probabilities, shaped_like
+from gamtables.tables.life_frames import checked_labels, checked_probabilities, exits_of_survivors, shaped_like
 from gamtables.tables.table import ALL_AGES, HEADING, LAYOUTS, Table, age_span, check_size
 from gamtables.units import Unit
 
@@ -32,7 +34,6 @@ ALL_YEARS = ALL_AGES
 LIFE_RADIX = 100_000
 CORNER_BY_YEAR = "age (q by year)"  # not a message
 """The first header of a wide file that has a column for each year."""
-_LAST_FEW = 0.01
 _KINDS = ("q", "rate", *BOUNDS, *FLAGS)
 
 
@@ -40,7 +41,7 @@ class LifeTable(Result):
     """The probability ``q`` of an exit within each year of age, by attained age and calendar year.
 
     A generational table is held by the year in which each generation reaches each age, and is blank where it has no
-    generation.
+    generation. A table that comes without flags is checked: a warning says if its values look like anything but ``q``.
 
     Args:
         q: A frame with consecutive ages as index and calendar years as columns; or a Series by age, for a table that
@@ -88,6 +89,8 @@ class LifeTable(Result):
         for kind, bound in {"lower": lower, "upper": upper}.items():
             if bound is not None:
                 self._arrays[kind] = shaped_like(values, bound, np.float64)
+        if extrapolated is False:
+            say(life_finding(self.ages.to_numpy(), values) or generations_as_years(values))
 
     @classmethod
     def from_survivors(cls, survivors: "pd.DataFrame | pd.Series[float]", name: str = "") -> "LifeTable":
@@ -109,22 +112,7 @@ class LifeTable(Result):
             {100: 0.5, 101: 1.0}
         """
         frame = survivors.to_frame(ALL_YEARS) if isinstance(survivors, pd.Series) else survivors
-        values = as_numbers(frame)
-        values[np.nancumsum(values, axis=0) == 0] = np.nan  # zeros before a generation's first age
-        before, after = values[:-1], values[1:]
-        wrong_rows = ((after > before) | (after < 0)).any(axis=1)
-        if wrong_rows.any():
-            raise DataError(
-                "life_table.survivors_rise",
-                "The survivors rise, or are negative, after age {age}. Correct them.",
-                age=frame.index[int(wrong_rows.argmax())],
-            )
-        with np.errstate(divide="ignore", invalid="ignore"):
-            q = pd.DataFrame(np.where(before == 0, 1, 1 - after / before), frame.index[:-1], frame.columns)
-        left = np.nanmax(values[-1], initial=0)
-        closed = 0 < left < _LAST_FEW * np.nanmax(values, initial=0)
-        if closed:
-            q.loc[frame.index[-1]] = np.where(np.isnan(values[-1]), np.nan, 1.0)
+        q, closed = exits_of_survivors(frame)
         table = cls(q, name) if isinstance(survivors, pd.Series) else cls.from_generations(q, name)
         if closed:
             table._arrays["extrapolated"][-1] = ~np.isnan(table._arrays["q"][-1])
@@ -148,6 +136,7 @@ class LifeTable(Result):
         """
         ages = whole_labels(q.index, "age").to_numpy()
         generations = whole_labels(q.columns, "generation").to_numpy()
+        say(years_as_generations(as_numbers(q)))
         years = np.add.outer(ages, generations)
         check_size(len(ages), int(np.ptp(years)) + 1)
         values = np.full((len(ages), np.ptp(years) + 1), np.nan)

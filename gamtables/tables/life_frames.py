@@ -7,8 +7,11 @@ from numpy.typing import ArrayLike
 from gamtables.arrays import AnyArray, FloatArray
 from gamtables.errors import DataError
 from gamtables.messages import listing
-from gamtables.tables.frames import as_numbers, check_consecutive, whole_labels
+from gamtables.plausibility.life_tables import survival_as_survivors
+from gamtables.tables.frames import as_numbers, check_consecutive, say, whole_labels
 from gamtables.tables.table import ALL_AGES
+
+_LAST_FEW = 0.01
 
 
 def checked_labels(frame: pd.DataFrame) -> tuple["pd.Index[int]", "pd.Index[int] | None"]:
@@ -59,3 +62,25 @@ def shaped_like(q: FloatArray, given: ArrayLike, dtype: type) -> AnyArray:
     """A copy of one value for each probability, or of a single value for all."""
     values: AnyArray = np.asarray(given, dtype=dtype)
     return np.array(values.reshape(q.shape) if values.ndim else np.broadcast_to(values, q.shape))
+
+
+def exits_of_survivors(frame: pd.DataFrame) -> tuple[pd.DataFrame, bool]:
+    """The probability of an exit between each age and the next, and whether the last few lives were made to die."""
+    values = as_numbers(frame)
+    values[np.nancumsum(values, axis=0) == 0] = np.nan  # zeros before a generation's first age
+    before, after = values[:-1], values[1:]
+    wrong_rows = ((after > before) | (after < 0)).any(axis=1)
+    if wrong_rows.any():
+        raise DataError(
+            "life_table.survivors_rise",
+            "The survivors rise, or are negative, after age {age}. Correct them.",
+            age=frame.index[int(wrong_rows.argmax())],
+        )
+    say(survival_as_survivors(whole_labels(frame.index, "age").to_numpy(), values))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        q = pd.DataFrame(np.where(before == 0, 1, 1 - after / before), frame.index[:-1], frame.columns)
+    left = np.nanmax(values[-1], initial=0)
+    closed = bool(0 < left < _LAST_FEW * np.nanmax(values, initial=0))
+    if closed:
+        q.loc[frame.index[-1]] = np.where(np.isnan(values[-1]), np.nan, 1.0)
+    return q, closed

@@ -6,6 +6,7 @@ import pandas as pd
 from gamtables.arrays import AnyArray
 from gamtables.messages import Message
 from gamtables.tables.arguments import typed
+from gamtables.tables.derived import working_table
 from gamtables.tables.table import ALL_AGES, Table
 from gamtables.tables.table_set import TableSet
 
@@ -52,7 +53,9 @@ def mixed_law(tables: TableSet, horizon: int = 120) -> Table:
     frame = pd.DataFrame(off_work, ages if ages.any() else [ALL_AGES], months)
     frame = frame.where(frame.notna().cummin(axis=1))  # a row stops at its first blank
     frame = frame.dropna(subset=months[1:2].tolist()).dropna(axis=1, how="all")
-    return Table(frame, "month", name="Incapacity and invalidity")  # not a message
+    table = working_table(frame, "month")
+    table.name = "Incapacity and invalidity"  # not a message
+    return table
 
 
 def _first_ages(*tables: Table) -> AnyArray:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from gamtables.errors import DataError, OptionError
 from gamtables.tables.arguments import typed
-from gamtables.tables.derived import check_covers, check_same_unit, derived_table
+from gamtables.tables.derived import check_covers, check_same_unit, derived_table, working_table
 from gamtables.tables.frames import check_choice
 from gamtables.tables.table import ALL_AGES, Table
 from gamtables.units import TOLERANCE
@@ -171,8 +171,8 @@ def scaled(table: Table, multiplier: float | Mapping[int, float] | pd.DataFrame,
     if on == "q":
         return derived_table(table, product.clip(upper=1), changed=product > 1)
     product.iloc[:, 0] = values.iloc[:, 0]  # all start from the same 10,000
-    q = Table(product.cummin(axis=1), table.unit).to_frame("q")
-    uncapped = Table(product, table.unit).to_frame("q")
+    q = working_table(product.cummin(axis=1), table.unit).to_frame("q")
+    uncapped = working_table(product, table.unit).to_frame("q")
     return derived_table(table, q, changed=(q - uncapped).abs() > TOLERANCE)
 
 
@@ -211,7 +211,7 @@ def ratio(table: Table, other: Table, kind: Compared = "survivors") -> pd.DataFr
         )
 
     def compared(survivors: pd.DataFrame) -> pd.DataFrame:
-        rebased = Table(survivors.div(survivors.iloc[:, 0], axis=0), table.unit)
+        rebased = working_table(survivors.div(survivors.iloc[:, 0], axis=0), table.unit)
         return residual_expectancy(rebased) if kind == "expectancy" else rebased.to_frame(kind)
 
     numerator, denominator = compared(top[shared]), compared(bottom[shared])

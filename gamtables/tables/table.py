@@ -15,6 +15,7 @@ from gamtables.io.paths import PathLike
 from gamtables.io.sheets import Dialect, write_frame
 from gamtables.io.xtbml import write_xtbml
 from gamtables.messages import Message, listing
+from gamtables.plausibility.tables import layout_finding, no_radix, not_exit_probabilities, rising_survivors
 from gamtables.tables.frames import (
     BLANK_INSIDE,
     BOUNDS,
@@ -23,7 +24,9 @@ from gamtables.tables.frames import (
     as_numbers,
     check_choice,
     check_consecutive,
+    check_probabilities,
     checked_survivors,
+    say,
     whole_labels,
 )
 from gamtables.units import Unit, checked_unit
@@ -55,12 +58,13 @@ class Table(Result):
     """A continuance table: the claims still open, by age at onset and whole seniority.
 
     A table is kept as it is given: a published one may rise, or have rows that stop early. Those made by a fit do
-    neither, and start from 10,000.
+    neither, and start from 10,000. A table that comes without flags is checked: a warning says if its values or its
+    axes look like those of another kind of table.
 
     Args:
         survivors: Ages as index, and consecutive whole seniorities as columns. A table that holds for every age has
             the single row "all".
-        unit: The unit of seniority: "day", "month" or "year".
+        unit: The unit of seniority: "day", "week", "month" or "year".
         name: Shown in headings and plots, and stored with the table.
         bounds: The lower and the upper survivors, each shaped like ``survivors``.
         level: The confidence level of the bounds.
@@ -104,6 +108,14 @@ class Table(Result):
             self._arrays[kind] = unflagged if flags is None else np.array(flags, dtype=bool).reshape(unflagged.shape)
         for kind, bound in zip(BOUNDS, bounds or (), strict=False):
             self._arrays[kind] = np.array(bound, dtype=np.float64).reshape(values.shape)
+        self.is_given = extrapolated is None
+        """Whether the values are the user's. A fit, an operation and an archive each give flags with theirs."""
+        if self.is_given:
+            say(self.layout_finding() or rising_survivors(values) or no_radix(self.seniorities.tolist(), values))
+
+    def layout_finding(self) -> Message | None:
+        """A sign that the axes are not ages by seniorities in the table's unit, if there is one."""
+        return layout_finding(self.ages.tolist(), self.seniorities.tolist(), self._arrays["survivors"], self.unit)
 
     @classmethod
     def from_exits(
@@ -123,7 +135,7 @@ class Table(Result):
 
         Args:
             frame: Ages as index; as columns, the seniority at which each unit starts.
-            unit: The unit of seniority: "day", "month" or "year".
+            unit: The unit of seniority: "day", "week", "month" or "year".
             holds: "q" for exit probabilities, or "rate" for exit rates.
             name: As for ``Table``.
             bounds: As for ``Table``: they are survivors, with one column more than ``frame``.
@@ -143,7 +155,7 @@ class Table(Result):
         exits = as_numbers(frame)
         check_choice("holds", holds, ("q", "rate"))
         if holds == "q":
-            _check_probabilities(frame, exits, cls._largest_q)
+            check_probabilities(frame, exits, cls._largest_q)
             staying = np.maximum(1 - exits, 0)
         else:
             staying = np.exp(-exits)
@@ -163,6 +175,8 @@ class Table(Result):
             repaired=repaired,
             covers_younger=covers_younger,
         )
+        if table.is_given:
+            say(not_exit_probabilities(1 - staying[:, 1:]))
         if cls.holds == "q":
             table._arrays["q"] = exits if holds == "q" else -np.expm1(-exits)
         return table
@@ -372,7 +386,7 @@ class Decrement(Table):
 
     Args:
         survivors: Those that this cause alone would leave, laid out as for ``Table``.
-        unit: The unit of seniority: "day", "month" or "year".
+        unit: The unit of seniority: "day", "week", "month" or "year".
         name: As for ``Table``.
         bounds: As for ``Table``.
         level: As for ``Table``.
@@ -414,17 +428,3 @@ def _checked_labels(frame: pd.DataFrame) -> tuple["pd.Index[Any]", "pd.Index[int
             ages=listing(ages),
         )
     return ages, seniorities
-
-
-def _check_probabilities(frame: pd.DataFrame, q: FloatArray, largest: float) -> None:
-    too_large = q > largest
-    if too_large.any():
-        row, column = np.argwhere(too_large)[0]
-        raise DataError(
-            "table.not_a_probability",
-            "A probability cannot be {value:g} (age {age}, seniority {seniority}). Give fractions, not percentages; or "
-            "say that the table holds survivors.",
-            value=q[row, column],
-            age=frame.index[row],
-            seniority=frame.columns[column],
-        )

@@ -7,10 +7,12 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from gamtables.errors import DataError, OptionError
+from gamtables.errors import DataError, OptionError, held_warnings, warn
 from gamtables.io.archive import write_archive
 from gamtables.io.paths import PathLike
-from gamtables.messages import Message, listing, suggestion, translate
+from gamtables.messages import Message, listing, prefixed, suggestion, translate
+from gamtables.plausibility.tables import cause_exceeds_exits, passages_of_other_radix, role_finding
+from gamtables.tables.frames import say
 from gamtables.tables.table import Decrement, Table
 from gamtables.units import Unit, units_name
 
@@ -21,6 +23,8 @@ UNITS: dict[str, Unit] = {
     "incapacity_mortality": "month",
     "invalidity_mortality": "year",
 }
+
+_CONTINUANCE = {"passage": "incapacity", "incapacity_mortality": "incapacity", "invalidity_mortality": "invalidity"}
 
 MaybeTable: TypeAlias = Table | Any
 """A table or None. So typed, a script can write ``bcac("2010").incapacity.write(...)`` without testing for None."""
@@ -64,6 +68,26 @@ class TableSet:
                 'The passage table has negative probabilities. If it counts passages, read it with holds="passages" '
                 "and of= its own continuance table.",
             )
+        for finding in self.findings():
+            warn(finding)
+
+    def findings(self) -> list[Message]:
+        """The signs that a table is of another kind, or in another unit, than its place in the set calls for."""
+        found = [self._finding(role, table) for role, table in self.tables().items()]
+        return [finding for finding in found if finding is not None]
+
+    def _finding(self, role: str, table: Table) -> Message | None:
+        if (finding := table.layout_finding()) is not None:
+            return prefixed(role, finding)
+        if not table.is_given:
+            return None
+        survivors = table.to_frame("survivors").to_numpy()
+        finding = role_finding(role, table.ages.tolist(), table.seniorities.tolist(), survivors, table.unit, table.name)
+        continuance = self.tables().get(_CONTINUANCE.get(role, ""))
+        if finding is not None or continuance is None or not continuance.is_given:
+            return finding
+        q = table.to_frame("q")
+        return cause_exceeds_exits(role, _CONTINUANCE[role], q.to_numpy(), continuance.at("q", q.index, q.columns))
 
     def tables(self) -> dict[str, Table]:
         """Those of the five tables that the set has."""
@@ -167,7 +191,8 @@ def _check_role(name: str, table: object) -> None:
     if table.unit != UNITS[name]:
         raise OptionError(
             "table_set.wrong_unit",
-            '{name} must be in {needed}, not {found}. Read it with unit="{unit}".',
+            '{name} must be in {needed}, not {found}. If its seniorities are in {needed}, read it with unit="{unit}". '
+            "If not, convert it with gamtables.tables.in_unit().",
             name=name,
             needed=units_name(UNITS[name]),
             found=units_name(table.unit),
@@ -175,14 +200,20 @@ def _check_role(name: str, table: object) -> None:
         )
 
 
-def passage_from_counts(counts: pd.DataFrame, of: Table, name: str = "") -> Decrement:
-    """Passages out of the original claims, over the survivors of their own continuance table."""
-    shape = Table.from_exits(counts * 0, of.unit)
-    survivors = of.at("survivors", shape.ages, shape.seniorities[:-1])
-    if (np.isnan(survivors) & counts.notna().to_numpy()).any():
+def passage_from_counts(counts: pd.DataFrame, of: Table, name: str = "", per: float | None = None) -> Decrement:
+    """Passages out of ``per`` original claims, or of as many as their continuance table has, over its survivors."""
+    with held_warnings():
+        shape = Table.from_exits(counts * 0, of.unit)
+    survivors = of.at("survivors", shape.ages, shape.seniorities)
+    before = survivors[:, :-1]
+    if (np.isnan(before) & counts.notna().to_numpy()).any():
         raise DataError(
             "table_set.passages_outside",
             "Some passages lie outside their continuance table ({table}). Give the table that they go with.",
             table=of.heading(),
         )
-    return Decrement.from_exits(counts.div(np.where(survivors > 0, survivors, 1)), of.unit, name=name)
+    if per is None:
+        say(passages_of_other_radix(counts.to_numpy(dtype=np.float64), survivors))
+    else:
+        counts = counts.mul(of.at("survivors", shape.ages, of.seniorities[:1])[:, 0] / per, axis=0)
+    return Decrement.from_exits(counts.div(np.where(before > 0, before, 1)), of.unit, name=name)
