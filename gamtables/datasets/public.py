@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 
 from gamtables.arrays import AnyArray
+from gamtables.datasets.transfer import download
 from gamtables.errors import DataError, OptionError
 from gamtables.io.files import replacing
 from gamtables.io.sources import read_source
 from gamtables.messages import Message, listing, suggestion
 
 _PUBLISHED_AT = "https://raw.githubusercontent.com/dutangc/CASdatasets/dbac69aca3dc8dc872a744e20b94c60c06cbd440/data"
-_TIMEOUT = 60  # seconds
 
 
 @dataclass(frozen=True)
@@ -230,19 +230,10 @@ def _cache() -> Path:
 
 
 def _download(wanted: Dataset, target: Path) -> Path:
-    import pooch
-
     site = os.environ.get("GAMTABLES_MIRROR") or _PUBLISHED_AT
     address = f"{site.rstrip('/')}/{target.name}"
-    # pooch leaves the connection of a refused request open.
-    hooks = {"response": lambda response, **_: None if response.ok else response.close()}
-    downloader = pooch.HTTPDownloader(timeout=_TIMEOUT, hooks=hooks)
-    try:
-        pooch.retrieve(address, f"sha256:{wanted.sha256}", target.name, target.parent, downloader=downloader)
-    except (OSError, ValueError) as error:
-        cause = type(error).__name__
-        if "SHA256" in str(error):
-            cause = Message("download.wrong_checksum", "the file received has the wrong checksum")
+    cause = download(address, wanted.sha256, target)
+    if cause is not None:
         raise DataError(
             "download.failed",
             "{file} could not be downloaded from {address} ({cause}). Get it by other means and put it in {folder}, or "
@@ -252,7 +243,7 @@ def _download(wanted: Dataset, target: Path) -> Path:
             cause=cause,
             folder=target.parent,
             copy=wanted.copy,
-        ) from None
+        )
     return target
 
 

@@ -1,17 +1,18 @@
 """Are the values of a table of lives what they are taken for? Each check takes whole ``ages``, and ages by columns."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gamtables.arrays import AnyArray, FloatArray
 from gamtables.messages import Message
 
-OLDEST = 150
+_OLDEST = 150
 _FEWEST = 5
 
 
 def life_finding(ages: AnyArray, q: FloatArray) -> Message | None:
     """The first sign that ``q`` is not the probability of an exit within each year of age."""
-    if ages[0] > OLDEST:
+    if ages[0] > _OLDEST:
         return Message(
             "data.life_table_not_ages",
             "The table's ages run from {first!s} to {last!s}, which are not ages in years. Put the ages in the index, "
@@ -74,6 +75,42 @@ def survival_as_survivors(ages: AnyArray, survivors: FloatArray) -> Message | No
         "The values are taken as survivors, and {left:.0%} of the lives then reach age 95. If each is the probability "
         'of surviving one year, give 1 minus them to LifeTable, or read the file with holds="p".',
         left=left,
+    )
+
+
+def closed_early(ages: AnyArray, q: FloatArray) -> Message | None:
+    """An open band such as "85+" has a probability of 1, which makes all who reach it die within the year."""
+    reaching = float(np.nanprod(1 - q[:-1], axis=0).max())
+    if not (q[-1] == 1).any() or reaching < 0.05:
+        return None
+    return Message(
+        "data.life_table_closed_early",
+        "The last row stands for age {age} and over, which {reaching:.0%} of the lives reach. They are all taken to die "
+        "at that age, so annuities are too low. Keep the younger ages with select(), then use gamtables.tables.close() "
+        "or follow().",
+        age=ages[-1],
+        reaching=reaching,
+    )
+
+
+def columns_disagree(q_header: str, survivors_header: str, q: ArrayLike, implied: ArrayLike) -> Message | None:
+    """The probabilities of a file, against those that its survivors imply. Rounding moves the two by far less."""
+    q, implied = np.asarray(q), np.asarray(implied)
+    compared = (q > 0) & (implied > 0) & (implied < 1)
+    if compared.sum() < _FEWEST:
+        return None
+    times = float(np.median(q[compared] / implied[compared]))
+    # Survivors out of 100 or 1,000 are rounded so much that only the whole of the exits can be compared.
+    in_all = float(np.nansum(q[implied < 1]) / np.nansum(implied[implied < 1]))
+    if abs(times - 1) < 0.05 or abs(in_all - 1) < 0.05:
+        return None
+    return Message(
+        "data.life_table_columns_disagree",
+        "The column {q!r} is used, and it is about {times:.3g} times the probabilities that the column {survivors!r} "
+        "implies. Choose with column=, or give per= if it is per cent or per mille.",
+        q=q_header,
+        survivors=survivors_header,
+        times=times,
     )
 
 

@@ -6,6 +6,7 @@ from gamtables.tables.deductibles import conditional, convert_deductible
 from gamtables.tables.extension import extend_ages
 from gamtables.tables.mixed import mixed_law
 from gamtables.tables.operations import ratio, residual_expectancy, scaled, with_ages, with_tail
+from gamtables.tables.unit_change import in_unit
 
 __all__ = [
     "close",
@@ -15,6 +16,7 @@ __all__ = [
     "defects",
     "extend_ages",
     "follow",
+    "in_unit",
     "mixed_law",
     "project",
     "ratio",

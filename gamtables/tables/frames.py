@@ -1,6 +1,7 @@
 """Check the frames from which tables are made, and the kinds of values that are asked of them."""
 
 from collections.abc import Collection
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -104,6 +105,14 @@ def check_probabilities(frame: pd.DataFrame, q: FloatArray, largest: float) -> N
             value=q[row, column],
             age=frame.index[row],
             seniority=frame.columns[column],
+        )
+
+
+def check_per(per: object) -> None:
+    """Refuse a scale that is no positive number."""
+    if per is not None and (isinstance(per, bool) or not isinstance(per, Real) or not 0 < float(per) < np.inf):
+        raise OptionError(
+            "table.wrong_per", "per must be a positive number, such as 100 or 1000; not {per!r:.60}.", per=per
         )
 
 

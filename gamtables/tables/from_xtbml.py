@@ -16,15 +16,19 @@ from gamtables.units import DAYS_PER_MONTH, Unit
 # In months. These tables count 13 weeks as a quarter.
 _LENGTHS = {"day": 1 / DAYS_PER_MONTH, "week": 3 / 13, "month": 1.0, "year": 12.0, "duration": 12.0}
 _NOT_EXITS = ("Claim Cost", "Claim Incidence", "Projection Scale", "Selection Factors", "Generational")
+PARTS_OVERLAP = Message(
+    "table.xtbml_parts_overlap", "The sub-tables of this file overlap. Choose with part=, among {parts}."
+)
 
 Periods = dict[Any, dict[tuple[float, float], float]]
 """For each age at entry, the exit probability of each period (start, end), in months."""
 
 
-def table_from(document: Xtbml, part: int | Sequence[int] | None) -> Table:
+def table_from(document: Xtbml, part: int | Sequence[int] | None, in_weeks: bool = False) -> Table:
     """Sub-tables by week, month and year follow each other; one by age alone continues the others, or stands alone.
 
-    The unit is the month if any period is shorter than a year. Within a period, the rate is constant.
+    The unit is the month if any period is shorter than a year, unless all are weeks and are wanted ``in_weeks``.
+    Within a period, the rate is constant.
     """
     if document.content.startswith(_NOT_EXITS):
         raise DataError(
@@ -32,17 +36,9 @@ def table_from(document: Xtbml, part: int | Sequence[int] | None) -> Table:
             "This is a table of {content!r}, not of exits by seniority. read_xtbml() gives its values.",
             content=document.content,
         )
-    every_number = range(len(document.parts))
-    numbers = every_number if part is None else np.atleast_1d(part).tolist()
-    if not set(numbers) <= set(every_number):
-        raise OptionError(
-            "table.xtbml_no_such_part",
-            "There is no such sub-table. Choose with part=, among {parts}.",
-            parts=_listed_parts(document),
-        )
     periods: Periods = {}
     ultimate: dict[Any, float] = {}
-    for number in numbers:
+    for number in chosen_parts(document, part):
         values = document.parts[number].values
         _check_probabilities(values)
         if list(values.index.names) == ["age"]:
@@ -51,15 +47,25 @@ def table_from(document: Xtbml, part: int | Sequence[int] | None) -> Table:
         else:
             overlaps = not _add(periods, values)
         if overlaps:
-            raise OptionError(
-                "table.xtbml_parts_overlap",
-                "The sub-tables of this file overlap. Choose with part=, among {parts}.",
-                parts=_listed_parts(document),
-            )
-    return _regular(_continued(periods, ultimate), document.name)
+            raise OptionError(PARTS_OVERLAP.given(parts=listed_parts(document)))
+    return _regular(_continued(periods, ultimate), document.name, in_weeks)
 
 
-def _listed_parts(document: Xtbml) -> Message:
+def chosen_parts(document: Xtbml, part: int | Sequence[int] | None) -> list[int]:
+    """The numbers of the sub-tables to use."""
+    every_number = list(range(len(document.parts)))
+    numbers = every_number if part is None else np.atleast_1d(part).tolist()
+    if not numbers or not set(numbers) <= set(every_number):
+        raise OptionError(
+            "table.xtbml_no_such_part",
+            "There is no such sub-table. Choose with part=, among {parts}.",
+            parts=listed_parts(document),
+        )
+    return numbers
+
+
+def listed_parts(document: Xtbml) -> Message:
+    """The number of each sub-table, with the end of its description."""
     return listing(f"{number}: ...{part.description[-50:]}" for number, part in enumerate(document.parts))
 
 
@@ -101,18 +107,20 @@ def _continued(periods: Periods, ultimate: dict[Any, float]) -> Periods:
     return continued
 
 
-def _unit(periods: Periods) -> Unit:
+def _unit(periods: Periods, in_weeks: bool) -> Unit:
     lengths = {round(end - start, 6) for of_age in periods.values() for start, end in of_age}
     if lengths == {12}:
         return "year"
     if lengths == {round(_LENGTHS["day"], 6)}:
         return "day"
+    if in_weeks and lengths == {round(_LENGTHS["week"], 6)}:
+        return "week"
     return "month"
 
 
-def _regular(periods: Periods, name: str) -> Table:
+def _regular(periods: Periods, name: str, in_weeks: bool) -> Table:
     """From periods of any lengths to whole units."""
-    unit = _unit(periods)
+    unit = _unit(periods, in_weeks)
     step = _LENGTHS[unit]
     first = math.ceil(min(start for of_age in periods.values() for start, _ in of_age) / step - 1e-6)
     rows = {}

@@ -43,8 +43,8 @@ def checked_probabilities(frame: pd.DataFrame, ages: "pd.Index[int]") -> FloatAr
         row, column = np.argwhere(outside)[0]
         raise DataError(
             "life_table.not_a_probability",
-            "A probability cannot be {value:g} (age {age}). Give fractions; or for survivors, use "
-            "LifeTable.from_survivors.",
+            "A probability cannot be {value:g} (age {age}). Give fractions, or read the file with per=; or for "
+            "survivors, use LifeTable.from_survivors.",
             value=q[row, column],
             age=ages[row],
         )
@@ -64,8 +64,11 @@ def shaped_like(q: FloatArray, given: ArrayLike, dtype: type) -> AnyArray:
     return np.array(values.reshape(q.shape) if values.ndim else np.broadcast_to(values, q.shape))
 
 
-def exits_of_survivors(frame: pd.DataFrame) -> tuple[pd.DataFrame, bool]:
-    """The probability of an exit between each age and the next, and whether the last few lives were made to die."""
+def exits_of_survivors(frame: pd.DataFrame, is_open: bool = False) -> tuple[pd.DataFrame, bool]:
+    """The probability of an exit between each age and the next, and whether the last few lives were made to die.
+
+    All those of a last age that ``is_open``, such as "100+", die at that age.
+    """
     values = as_numbers(frame)
     values[np.nancumsum(values, axis=0) == 0] = np.nan  # zeros before a generation's first age
     before, after = values[:-1], values[1:]
@@ -80,7 +83,7 @@ def exits_of_survivors(frame: pd.DataFrame) -> tuple[pd.DataFrame, bool]:
     with np.errstate(divide="ignore", invalid="ignore"):
         q = pd.DataFrame(np.where(before == 0, 1, 1 - after / before), frame.index[:-1], frame.columns)
     left = np.nanmax(values[-1], initial=0)
-    closed = bool(0 < left < _LAST_FEW * np.nanmax(values, initial=0))
+    closed = bool(left > 0 and (is_open or left < _LAST_FEW * np.nanmax(values, initial=0)))
     if closed:
         q.loc[frame.index[-1]] = np.where(np.isnan(values[-1]), np.nan, 1.0)
     return q, closed

@@ -1,6 +1,6 @@
 """The tables that a study file names: a published set, the simulated one, or files."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self, TypeVar
@@ -9,21 +9,27 @@ from gamtables.datasets import bcac, mortality, simulated_lives, simulated_portf
 from gamtables.errors import OptionError
 from gamtables.estimators.fit import Fit
 from gamtables.estimators.storage import load
-from gamtables.messages import listing, suggestion
+from gamtables.io.request import FileOptions
+from gamtables.messages import Message, listing, suggestion
 from gamtables.tables.life import LifeTable
 from gamtables.tables.life_reader import read_life_table
 from gamtables.tables.reader import read_table
 from gamtables.tables.table import Table
 from gamtables.tables.table_set import UNITS, TableSet
+from gamtables.tables.unit_change import in_unit
 
 SIMULATED = "simulated"
 _NAMES = ("bcac_1996", "bcac_2010", "bcac_2013", SIMULATED)
 _SAVED = ".gamtables"
+_WRONG = Message("study.wrong_reference", "A reference is the name of a set of tables, or a path; not {given!r:.60}.")
+_WRONG_OF_LIVES = Message(
+    "study.wrong_life_reference", "A reference is the name of a table, or a path; not {given!r:.60}."
+)
 
 Saved = TypeVar("Saved", Table, TableSet, LifeTable)
 
 
-def named_set(given: str | Mapping[str, str], folder: Path) -> TableSet:
+def named_set(given: str | Mapping[str, Any], folder: Path) -> TableSet:
     """A set by its name; or saved; or table by table, where "passage_counts" are out of the incapacity table."""
     if isinstance(given, str) and given.endswith(_SAVED):
         return _saved(folder / Path(given).expanduser(), TableSet)
@@ -48,7 +54,10 @@ def named_set(given: str | Mapping[str, str], folder: Path) -> TableSet:
                 "passage_counts needs the incapacity table that it goes with, and takes the place of passage. "
                 "Give incapacity, and leave passage out.",
             )
-        tables["passage"] = read_table(folder / Path(counts).expanduser(), holds="passages", of=tables["incapacity"])
+        name, options = _source_and_options(counts, _WRONG)
+        _check_options(name, options, ["per", "ages_in", *FileOptions.model_fields])
+        path = folder / Path(name).expanduser()
+        tables["passage"] = read_table(path, holds="passages", of=tables["incapacity"], **options)
     return TableSet().replace(**tables)
 
 
@@ -65,12 +74,37 @@ def _saved(path: Path, kind: type[Saved]) -> Saved:
     return found
 
 
-def named_table(given: str, folder: Path, role: str, unit: str) -> Table:
-    """One table of a named set, or a file."""
-    if given in _NAMES:
-        return named_set(given, folder).need(role, repr(given))
-    path = folder / Path(given).expanduser()
-    return _saved(path, Table) if given.endswith(_SAVED) else read_table(path, unit)
+def named_table(given: object, folder: Path, role: str, unit: str) -> Table:
+    """One table of a named set, a file, or the arguments of ``read_table``. One that gives its unit is converted."""
+    name, options = _source_and_options(given, _WRONG)
+    path = folder / Path(name).expanduser()
+    if name in _NAMES or name.endswith(_SAVED):
+        _check_options(name, options, ())
+        return named_set(name, folder).need(role, repr(name)) if name in _NAMES else _saved(path, Table)
+    _check_options(name, options, ["unit", "holds", "per", "ages_in", "part", *FileOptions.model_fields])
+    table = read_table(path, **{"unit": unit, **options})
+    return table if table.unit == unit else in_unit(table, unit)
+
+
+def _source_and_options(given: object, wrong: Message) -> tuple[str, dict[str, Any]]:
+    """A name or a path, which stands alone or as the ``source`` among options."""
+    options: dict[str, Any] = dict(given) if isinstance(given, dict) else {"source": given}
+    name = options.pop("source", None)
+    if not isinstance(name, str):
+        raise OptionError(wrong.given(given=given))
+    return name, options
+
+
+def _check_options(name: str, options: Collection[str], known: Collection[str]) -> None:
+    unknown = [option for option in options if option not in known]
+    if unknown:
+        raise OptionError(
+            "study.reference_option",
+            "The table {name!r} takes no option {option!r}. Its options are: {known}.",
+            name=name,
+            option=unknown[0],
+            known=listing(known),
+        )
 
 
 @dataclass(frozen=True)
@@ -89,31 +123,18 @@ class References:
     def table(self, given: object) -> Table | LifeTable:
         if self.of_lives:
             return self.life_table(given)
-        if not isinstance(given, str):
-            raise OptionError(
-                "study.wrong_reference",
-                "A reference is the name of a set of tables, or a path; not {given!r:.60}.",
-                given=given,
-            )
         return named_table(given, self.folder, self._role, self.unit)
 
     def life_table(self, given: object) -> LifeTable:
         """A name, a path, the arguments of ``read_life_table``, or one of these for each level."""
         if isinstance(given, dict) and "source" not in given:
             given = self._of_level(given)
-        options: dict[str, Any] = dict(given) if isinstance(given, dict) else {"source": given}
-        name = options.pop("source", None)
-        if not isinstance(name, str):
-            raise OptionError(
-                "study.wrong_life_reference",
-                "A reference is the name of a table, or a path; not {given!r:.60}.",
-                given=given,
-            )
+        name, options = _source_and_options(given, _WRONG_OF_LIVES)
         if name in (f"{SIMULATED}_F", f"{SIMULATED}_M"):
             return simulated_lives(1).true_mortality("F" if name.endswith("F") else "M")
         path = self.folder / Path(name).expanduser()
         if not path.suffix and not path.is_file():
-            return mortality(name)
+            return mortality(name, **{key: options[key] for key in ("sex", "age_shifts") if key in options})
         return _saved(path, LifeTable) if name.endswith(_SAVED) else read_life_table(path, **options)
 
     def subject(self, given: str) -> Fit | Table | LifeTable:
