@@ -1,5 +1,7 @@
 """French tables of mortality, and two real portfolios of lives."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
@@ -9,20 +11,26 @@ from gamtables.io.paths import existing_file
 from gamtables.io.sources import read_source
 from gamtables.io.words import fold
 from gamtables.messages import listing, suggestion
+from gamtables.tables.age_shifts import with_age_shifts
 from gamtables.tables.life import LifeTable
 from gamtables.tables.life_reader import read_life_table
 
 NAMES = [*(name for name in MORTALITY_FILES if name != "INSEE"), "INSEE_F", "INSEE_M"]
 
 
-def mortality(name: str, sex: str | None = None) -> LifeTable:
+def mortality(name: str, sex: str | None = None, age_shifts: Mapping[int, int] | None = None) -> LifeTable:
     """A published French mortality table, from the R package CASdatasets (Dutang and Charpentier).
+
+    TH0002 and TF0002 come unshifted, as death cover uses them. For cover in case of survival other than life annuities,
+    article A132-18 of the Code des assurances corrects the age by the shifts of its annex: give them as ``age_shifts``.
 
     Args:
         name: "TGF05" and "TGH05" are by generation, for annuitants. "TF0002", "TH0002", "TV8890" and "TD8890" hold
             for every year. "INSEE_F" and "INSEE_M" are projections of the population from 2007 to 2060, at ages 30
             to 95. Case, spaces and hyphens do not count.
         sex: "F" or "M", with the name "INSEE".
+        age_shifts: The shift in years, by the first age of each band: {16: -13} gives age 30 the probability of age
+            17. The last band has no end, and ages below the first are not shifted.
 
     Returns:
         The table.
@@ -45,10 +53,11 @@ def mortality(name: str, sex: str | None = None) -> LifeTable:
     path = fetch_file(MORTALITY_FILES[found.partition("_")[0]])
     if found.startswith("INSEE"):
         frame = pd.read_csv(existing_file(path), index_col=0).filter(regex=f"^{found[-1]}")
-        return LifeTable(frame.rename(columns=lambda column: column[1:]), found)
-    table = read_life_table(path, by="generation")
-    table.name = found
-    return table
+        table = LifeTable(frame.rename(columns=lambda column: column[1:]), found)
+    else:
+        table = read_life_table(path, by="generation")
+        table.name = found
+    return table if age_shifts is None else with_age_shifts(table, age_shifts)
 
 
 def french_lives() -> pd.DataFrame:

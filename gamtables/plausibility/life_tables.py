@@ -8,6 +8,8 @@ from gamtables.messages import Message
 
 _OLDEST = 150
 _FEWEST = 5
+FAR_TOO_HIGH = 9
+"""No table of mortality is this many times the usual one."""
 
 
 def life_finding(ages: AnyArray, q: FloatArray) -> Message | None:
@@ -44,8 +46,8 @@ def mortality_too_high(ages: AnyArray, q: FloatArray) -> Message | None:
     if adult.sum() < 2 * _FEWEST:
         return None
     growth = np.polyfit(ages[adult], np.log(q[adult]), 1)[0]
-    times = np.median(q[adult] / usual_mortality(ages[adult]))
-    if growth < 0.055 or times < 9:
+    times = times_usual(ages[adult], q[adult])
+    if growth < 0.055 or times < FAR_TOO_HIGH:
         return None
     return Message(
         "data.life_table_too_high",
@@ -58,9 +60,9 @@ def mortality_too_high(ages: AnyArray, q: FloatArray) -> Message | None:
     )
 
 
-def usual_mortality(ages: AnyArray) -> FloatArray:
-    """A yardstick for the yearly rate of death, within a factor of about three for the adults of a modern table."""
-    return np.asarray(0.0005 + 0.055 * np.exp(0.1 * (ages - 80.0)))
+def times_usual(ages: AnyArray, q: FloatArray) -> float:
+    """The median ratio to a yardstick, which is within a factor of about three for the adults of a modern table."""
+    return float(np.nanmedian(q / (0.0005 + 0.055 * np.exp(0.1 * (ages - 80.0)))))
 
 
 def survival_as_survivors(ages: AnyArray, survivors: FloatArray) -> Message | None:
@@ -85,9 +87,9 @@ def closed_early(ages: AnyArray, q: FloatArray) -> Message | None:
         return None
     return Message(
         "data.life_table_closed_early",
-        "The last row stands for age {age} and over, which {reaching:.0%} of the lives reach. They are all taken to die "
-        "at that age, so annuities are too low. Keep the younger ages with select(), then use gamtables.tables.close() "
-        "or follow().",
+        "The last row stands for age {age} and over, which {reaching:.0%} of the lives reach. They are all taken to "
+        "die at that age, so annuities are too low. Keep the younger ages with select(), then use "
+        "gamtables.tables.close() or follow().",
         age=ages[-1],
         reaching=reaching,
     )
@@ -95,14 +97,13 @@ def closed_early(ages: AnyArray, q: FloatArray) -> Message | None:
 
 def columns_disagree(q_header: str, survivors_header: str, q: ArrayLike, implied: ArrayLike) -> Message | None:
     """The probabilities of a file, against those that its survivors imply. Rounding moves the two by far less."""
-    q, implied = np.asarray(q), np.asarray(implied)
-    compared = (q > 0) & (implied > 0) & (implied < 1)
-    if compared.sum() < _FEWEST:
+    q, implied = np.ravel(q), np.ravel(implied)
+    # Rounded survivors give nothing at one age, or among the last lives: only the exits of many ages are compared.
+    compared = (np.nancumprod(1 - implied) > 0.2) & np.isfinite(q + implied)
+    if np.count_nonzero(implied[compared]) < 2 * _FEWEST:
         return None
-    times = float(np.median(q[compared] / implied[compared]))
-    # Survivors out of 100 or 1,000 are rounded so much that only the whole of the exits can be compared.
-    in_all = float(np.nansum(q[implied < 1]) / np.nansum(implied[implied < 1]))
-    if abs(times - 1) < 0.05 or abs(in_all - 1) < 0.05:
+    times = float(q[compared].sum() / implied[compared].sum())
+    if abs(times - 1) < 0.1:
         return None
     return Message(
         "data.life_table_columns_disagree",

@@ -121,6 +121,17 @@ def no_radix(seniorities: Labels, survivors: FloatArray) -> Message | None:
     )
 
 
+def scale_not_borne_out(per: float, largest: float) -> Message:
+    """A workbook shows 0.012 as 1.2%, under a header that says per cent."""
+    return Message(
+        "data.table_scale_in_doubt",
+        "The header says that the values are per {per:,.0f}, but the largest is {largest:.3g}, so they are taken as "
+        "fractions. Give per={per!s} if the header is right, or per=1 to confirm.",
+        per=per,
+        largest=largest,
+    )
+
+
 def not_exit_probabilities(q: FloatArray) -> Message | None:
     """Nearly all leave in each unit: these are survivors, probabilities of staying, cumulated exits or scaled rates."""
     known = q[np.isfinite(q)]

@@ -1,5 +1,6 @@
 """Tables and sets of tables; and, as ``gamtables.tables``, the operations on them."""
 
+from gamtables.tables.age_shifts import with_age_shifts
 from gamtables.tables.checks import defects, repair
 from gamtables.tables.closure import close, closure_fits, follow, project
 from gamtables.tables.deductibles import conditional, convert_deductible
@@ -23,6 +24,7 @@ __all__ = [
     "repair",
     "residual_expectancy",
     "scaled",
+    "with_age_shifts",
     "with_ages",
     "with_tail",
 ]

@@ -10,8 +10,8 @@ _HOLDS = {
     "p": r"n?px|p",
     "q": r"n?qx|q|quotients?|prob\w* (?:of |de )?(?:death|dying|deces|exit|sortie)|(?:death|exit) prob\w*",
     "survivors": r"lx|l|survivors?|survivants?",
-    "rate": r"n?mx|mux?|μx?|hazard|force",
-    "other": r"n?dx|ex|tx|n?ax|nlx|expectancy|esperance|exposure|exposition",
+    "rate": r"n?mx|mux?|μx?|hazard|force (?:of|de) \w+",
+    "other": r"n?dx|ex|n?ax|nlx|expectancy|esperance|exposure|exposition",
 }
 _SEXES = {"F": r"f|females?|femmes?|wom[ae]n|feminin", "M": r"m|h|males?|hommes?|m[ae]n|masculin"}
 _UNITS: dict[Unit, str] = {
@@ -31,7 +31,7 @@ _SCALES = {
     100_000: r"(?:per|pour|x|\*) ?100[ ,.]?000\b",
     10_000: r"(?:per|pour|x|\*) ?10[ ,.]?000\b",
     1000: r"‰|(?:per|pour) ?(?:mille|thousand)|(?:per|pour|x|\*) ?1[ ,.]?000\b|^1[ ,.]?000 ?[*x]? ?[qm]",
-    100: r"%|(?:per|pour) ?cent|(?:per|pour|x|\*) ?100\b",
+    100: r"(?<!\d)(?<!\d )%|(?:per|pour) ?cent|(?:per|pour|x|\*) ?100\b",
 }
 
 

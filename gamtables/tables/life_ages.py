@@ -91,14 +91,16 @@ def spread_over_bands(q: FloatArray, edges: AnyArray) -> "pd.Series[float]":
 
 
 def between_ages(q: FloatArray, ages: Ages) -> "pd.Series[float]":
-    """From yearly probabilities: level within a band, and geometric between ages that are written alone."""
+    """From yearly probabilities: level within a band, and with geometric rates between ages that stand alone."""
     if ages.written_as_bands:
         end = ages.starts[-1] + 1 if ages.is_open else ages.edges[-1]
         return pd.Series(q, ages.starts).reindex(range(ages.starts[0], end), method="ffill")
     every = np.arange(ages.starts[0], ages.starts[-1] + 1)
-    if (q <= 0).any():
-        return pd.Series(np.interp(every, ages.starts, q), every)
-    return pd.Series(np.exp(np.interp(every, ages.starts, np.log(q))), every)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        log_rates = np.interp(every, ages.starts, np.log(-np.log1p(-q)))
+    # Next to a probability of 0 or of 1, the logarithm is infinite.
+    linear = np.interp(every, ages.starts, q)
+    return pd.Series(np.where(np.isfinite(log_rates), -np.expm1(-np.exp(log_rates)), linear), every)
 
 
 def carried_on(q: pd.DataFrame) -> pd.DataFrame:

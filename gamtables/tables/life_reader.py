@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gamtables.arrays import AnyArray, BoolArray
-from gamtables.errors import OptionError, located
+from gamtables.errors import OptionError, held_warnings, located, warn
 from gamtables.io.request import FileKeywords, FileOptions
 from gamtables.io.sources import DataSource, Source, read_source
 from gamtables.io.words import fold
@@ -20,12 +20,12 @@ from gamtables.plausibility.life_tables import columns_disagree
 from gamtables.signatures import takes
 from gamtables.tables.frames import BOUNDS, FLAGS, check_choice, check_per, say
 from gamtables.tables.headers import Meaning, meaning, year_of
+from gamtables.tables.layouts import flags_of, numbers_of
 from gamtables.tables.life import ALL_YEARS, CORNER_BY_YEAR, LifeTable
 from gamtables.tables.life_ages import Ages, first_ages, read_ages
 from gamtables.tables.life_columns import axes_of, chosen_columns, named_column, of_kind, rows_of_sex, value_columns
 from gamtables.tables.life_values import Reading, exits_implied, life_table_of
 from gamtables.tables.life_xtbml import values_by_age
-from gamtables.tables.reader import flags_of, numbers_of
 from gamtables.tables.table import check_size
 
 _CHOICES = {"by": ("year", "generation"), "holds": ("q", "p", "survivors", "rate"), "over": ("band", "year")}
@@ -95,7 +95,12 @@ def _of_xtbml(document: Xtbml, part: int | Sequence[int] | None, reading: Readin
     values = values_by_age(document, part)
     holds = "survivors" if document.content == "Life Table" and (values > 1).any(axis=None) else "q"
     header = Meaning(holds, None, over_band="abridged" in document.name.lower())
-    return life_table_of(values, Ages(values.index.to_numpy()), header, reading, document.name)
+    with held_warnings() as findings:
+        table = life_table_of(values, Ages(values.index.to_numpy()), header, reading, document.name)
+    for finding in findings:
+        if (finding.code, document.content) != ("data.life_table_too_high", "Claim Incidence"):
+            warn(finding)
+    return table
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,8 @@ import pandas as pd
 
 from gamtables.errors import DataError, OptionError, held_warnings, warn
 from gamtables.messages import Message, listing
-from gamtables.plausibility.life_tables import closed_early, survival_as_exits
+from gamtables.plausibility.life_tables import FAR_TOO_HIGH, closed_early, survival_as_exits, times_usual
+from gamtables.plausibility.tables import scale_not_borne_out
 from gamtables.tables.frames import say
 from gamtables.tables.headers import Meaning
 from gamtables.tables.life import ALL_YEARS, LifeTable
@@ -37,10 +38,12 @@ def life_table_of(values: pd.DataFrame, ages: Ages, header: Meaning, reading: Re
             'Say whether the columns, {headers}, are by="year" or by="generation".',
             headers=listing(values.columns, 3),
         )
-    per = reading.per or header.per
+    if is_pooled:
+        values, ages = _without_blank_ends(values, ages)
+    per = reading.per or _scale(values, header)
     holds = reading.holds or _holds(values, header.holds, per)
     if holds == "survivors":
-        q, closed = exits_of_survivors(values, is_open=ages.is_open)
+        q, closed = _exits_of_survivors(values, ages, by_generation=reading.by == "generation")
     else:
         q = _exits(values / (per or 1), holds, ages)
         closed = False
@@ -59,11 +62,46 @@ def life_table_of(values: pd.DataFrame, ages: Ages, header: Meaning, reading: Re
     return table.replace(frame, frame.notna().to_numpy() & made_up[:, None])
 
 
+def _without_blank_ends(values: pd.DataFrame, ages: Ages) -> tuple[pd.DataFrame, Ages]:
+    """Beside the column of women, that of men stops earlier."""
+    known = values.dropna()
+    if known.empty:
+        return values, ages
+    kept = values.loc[known.index[0] : known.index[-1]]
+    if kept.index[-1] < values.index[-1]:
+        ages = ages._replace(end=None, is_open=False)
+    return kept, ages._replace(starts=kept.index.to_numpy())
+
+
+def _scale(values: pd.DataFrame, header: Meaning) -> float | None:
+    """That of the header, unless the values look like fractions already."""
+    if header.per is None or header.holds == "survivors":
+        return None
+    largest = float(np.nanmax(values))
+    too_high = times_usual(values.index.to_numpy(), values.median(axis=1).to_numpy()) >= FAR_TOO_HIGH
+    if largest > 1 or (too_high and header.holds != "p"):
+        return header.per
+    warn(scale_not_borne_out(header.per, largest))
+    return None
+
+
+def _exits_of_survivors(values: pd.DataFrame, ages: Ages, by_generation: bool) -> tuple[pd.DataFrame, bool]:
+    """Each calendar year is a table of its own, which is closed or not."""
+    if by_generation:
+        return exits_of_survivors(values, ages.is_open)
+    each = [exits_of_survivors(values[[year]], ages.is_open) for year in values]
+    return pd.concat([q for q, _ in each], axis=1), any(closed for _, closed in each)
+
+
 def _holds(values: pd.DataFrame, stated: str | None, per: float | None) -> str:
-    """What the header says, unless the values show that they are survivors."""
+    """What the header says, unless the values show otherwise."""
+    # A column "p" may be any probability, and one of "survivors" the mortality of widows.
+    is_small_and_rising = np.nanmedian(values) < 0.5 and (values.diff() > 0).mean(axis=None) > 0.5
+    if stated in ("p", "survivors") and is_small_and_rising:
+        stated = None
     if stated == "survivors":
         return stated
-    if per is not None and stated is not None:
+    if per not in (None, 1) and stated is not None:
         return stated
     # A generation may have zeros at the ages that it lacks.
     starts = values.mask(values == 0).bfill().iloc[0]

@@ -1,5 +1,6 @@
 import dataclasses
 import hashlib
+import http.server
 import shutil
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from typer.testing import CliRunner
 
 import gamtables as gt
 from gamtables.cli import app
-from gamtables.datasets import public
+from gamtables.datasets import public, transfer
 
 
 @pytest.fixture
@@ -54,6 +55,34 @@ def test_a_failed_download_says_where_to_put_the_file(served, tmp_path):
     with pytest.raises(gt.DataError, match=r"freptftempdis\.rda could not be downloaded") as error:
         gt.datasets.french_claims()
     assert str(tmp_path / "cache" / "originals") in str(error.value)
+
+
+@pytest.fixture
+def statuses(served, monkeypatch):
+    """The statuses with which the local server refuses its next requests."""
+    waiting = []
+    serve = http.server.SimpleHTTPRequestHandler.do_GET
+
+    def answer(handler):
+        return handler.send_error(waiting.pop(0)) if waiting else serve(handler)
+
+    monkeypatch.setattr(http.server.SimpleHTTPRequestHandler, "do_GET", answer)
+    monkeypatch.setattr(transfer, "PAUSES", (0, 0, 0))
+    return waiting
+
+
+def test_a_busy_server_is_asked_again(statuses):
+    statuses += [503, 429, 502]
+    assert len(gt.datasets.french_claims()) == 1
+    assert not statuses
+
+
+@pytest.mark.parametrize(("status", "cause", "left"), [(503, "503, after 4 attempts", 1), (403, "403", 4)])
+def test_a_failed_download_gives_its_status(statuses, status, cause, left):
+    statuses += [status] * 5
+    with pytest.raises(gt.DataError, match=rf"\(HTTP status {cause}\)"):
+        gt.datasets.french_claims()
+    assert len(statuses) == left
 
 
 @pytest.mark.slow

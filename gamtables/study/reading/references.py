@@ -75,14 +75,18 @@ def _saved(path: Path, kind: type[Saved]) -> Saved:
 
 
 def named_table(given: object, folder: Path, role: str, unit: str) -> Table:
-    """One table of a named set, a file, or the arguments of ``read_table``. One that gives its unit is converted."""
+    """One table of a named set, a file, or the arguments of ``read_table``; converted if need be to ``unit``."""
     name, options = _source_and_options(given, _WRONG)
     path = folder / Path(name).expanduser()
     if name in _NAMES or name.endswith(_SAVED):
         _check_options(name, options, ())
-        return named_set(name, folder).need(role, repr(name)) if name in _NAMES else _saved(path, Table)
-    _check_options(name, options, ["unit", "holds", "per", "ages_in", "part", *FileOptions.model_fields])
-    table = read_table(path, **{"unit": unit, **options})
+    if name.endswith(_SAVED):
+        return _saved(path, Table)
+    if name in _NAMES:
+        table = named_set(name, folder).need(role, repr(name))
+    else:
+        _check_options(name, options, ["unit", "holds", "per", "ages_in", "part", *FileOptions.model_fields])
+        table = read_table(path, **{"unit": unit, **options})
     return table if table.unit == unit else in_unit(table, unit)
 
 
@@ -134,7 +138,9 @@ class References:
             return simulated_lives(1).true_mortality("F" if name.endswith("F") else "M")
         path = self.folder / Path(name).expanduser()
         if not path.suffix and not path.is_file():
-            return mortality(name, **{key: options[key] for key in ("sex", "age_shifts") if key in options})
+            # A published table has its own layout, so "by" changes nothing.
+            _check_options(name, options, ("sex", "age_shifts", "by"))
+            return mortality(name, options.get("sex"), options.get("age_shifts"))
         return _saved(path, LifeTable) if name.endswith(_SAVED) else read_life_table(path, **options)
 
     def subject(self, given: str) -> Fit | Table | LifeTable:

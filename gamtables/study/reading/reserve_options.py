@@ -29,7 +29,7 @@ INTERVAL: dict[str, Any] = {"level": 0.95, "draws": 2000, "seed": 0}
 class ReserveOptions(Terms, PortfolioSource):
     """The options of ``reserve_impact``, and where its claims and its bases come from."""
 
-    reference: str | dict[str, str]
+    reference: str | dict[str, str | dict[str, Any]]
     dataset: Literal["simulated", "simulated_crossing"] | None = None
     models: Several[str] | None = None
     by_cause: str | None = None
