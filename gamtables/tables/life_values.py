@@ -96,7 +96,7 @@ def _exits_of_survivors(values: pd.DataFrame, ages: Ages, by_generation: bool) -
 def _holds(values: pd.DataFrame, stated: str | None, per: float | None) -> str:
     """What the header says, unless the values show otherwise."""
     # A column "p" may be any probability, and one of "survivors" the mortality of widows.
-    is_small_and_rising = np.nanmedian(values) < 0.5 and (values.diff() > 0).mean(axis=None) > 0.5
+    is_small_and_rising = np.nanmedian(values) < 0.5 and np.mean(values.diff().to_numpy() > 0) > 0.5
     if stated in ("p", "survivors") and is_small_and_rising:
         stated = None
     if stated == "survivors":
