@@ -103,7 +103,7 @@ class Likelihood:
             return latest
 
         try:
-            found = minimize(
+            found = minimize(  # type: ignore[call-overload,unused-ignore]
                 lambda parameters: -at(parameters).loglik,
                 start,
                 jac=lambda parameters: -at(parameters).gradient,

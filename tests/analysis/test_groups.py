@@ -168,8 +168,7 @@ def test_stability_finds_a_year_whose_claims_last_longer(portfolio, spells):
     claims = portfolio.claims.copy()
     late = (claims["onset"].dt.year == 2022) & (claims["contract"] == "group") & (claims["status"] != "open")
     claims.loc[late, "end"] += claims["end"] - claims["onset"]
-    with quietly():  # some closed claims now end long after the open ones were last seen
-        changed = gt.read_claims(claims, **portfolio.options)
+    changed = gt.read_claims(claims, **portfolio.options)
     found = gt.diagnostics.stability(gt.fit("cox", changed, covariates="contract"), changed)
     assert found.to_frame()["p_value"]["level"] < 1e-6
     assert found.periods.loc["2022", "upper"] < 0.9

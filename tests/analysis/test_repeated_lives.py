@@ -159,5 +159,6 @@ def test_the_contracts_of_a_canadian_couple_count_as_one(public_data):
     assert contracts.groupby("id")["sex"].nunique().max() == 1
     men = gt.Lives(contracts.query("sex == 'M'"))
     deaths = contracts.query("sex == 'M' and event").groupby("id").size()
-    found = gt.validate(gt.datasets.mortality("TD8890"), men)
+    found = gt.validate(gt.model("brass", reference=gt.datasets.mortality("TD8890")).fit_quietly(men), men)
+    assert not found.failures
     assert found.dispersion == pytest.approx((deaths**2).sum() / deaths.sum(), rel=0.05)

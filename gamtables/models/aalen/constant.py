@@ -103,7 +103,7 @@ def estimate_constant(
     if clustered is None:
         return LinYingFit(model, domain, effects)
 
-    estimate = np.linalg.solve(change[1:, 1:], effects.estimate)
+    estimate = np.asarray(np.linalg.solve(change[1:, 1:], effects.estimate), dtype=np.float64)
     influences = _residuals(sets, regressors, means[:, 1:], step, length, estimate)
     influences[:, 1:] = influences[:, 1:] @ np.linalg.inv(spread) @ change[1:, 1:].T
     time, parts = clustered.independent_parts(sets, np.column_stack([np.ones(len(pulls)), pulls]), influences)
