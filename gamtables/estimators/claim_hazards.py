@@ -1,6 +1,6 @@
 """The hazards that individual claims meet, by cause, on short steps of seniority."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,6 +8,7 @@ import pandas as pd
 
 from gamtables.arrays import FloatArray
 from gamtables.estimators.fit import Fit
+from gamtables.estimators.posteriors import can_be_drawn, drawable, independent_seeds
 from gamtables.estimators.tied_causes import at_once
 from gamtables.experience.breaks import merged, regular_breaks
 
@@ -49,12 +50,34 @@ class ClaimHazards:
 
         ``claims`` has the age and the covariates that the fits need. ``purpose`` says what needs them, in an error.
         """
+        hazards = [fit.hazards_along(_profiles(fit, claims, purpose), steps) for fit in self.fits.values()]
+        return self._corrected(np.array(hazards), steps)
+
+    @property
+    def can_draw(self) -> bool:
+        """Whether every fit can be drawn from."""
+        return all(can_be_drawn(fit) for fit in self.fits.values())
+
+    def draws(
+        self, claims: pd.DataFrame, steps: FloatArray, purpose: str, count: int, seed: int
+    ) -> Iterator[FloatArray]:
+        """For each claim in turn, causes by rows by steps: a row at the estimate, then one for each of ``count`` draws.
+
+        The causes are drawn independently, as their likelihoods share no parameter. A seed gives the same draws of the
+        parameters whatever the claims, so the results of several calls add up draw by draw. Give distinct claims: each
+        is computed afresh. The doubts on their covariates are left to ``by_cause``.
+        """
+        drawn = [
+            drawable(fit).posterior_hazards(_profiles(fit, claims, purpose, quietly=True), steps, count, seed_of_cause)
+            for fit, seed_of_cause in zip(self.fits.values(), independent_seeds(seed, len(self.fits)), strict=True)
+        ]
+        return (self._corrected(np.array(hazards), steps) for hazards in zip(*drawn, strict=True))
+
+    def _corrected(self, hazards: FloatArray, steps: FloatArray) -> FloatArray:
+        """The hazards of the separate fits, causes by rows by steps, as they act together."""
         units = whole_units(steps)
-        hazards = np.empty((len(self.fits), len(claims), len(units)))
-        for place, (cause, fit) in enumerate(self.fits.items()):
-            profiles = fit.domain.profiles(fit.domain.columns(claims, purpose))
-            factors = np.array([self.bunching.get(cause, {}).get(unit, 1.0) for unit in units])
-            hazards[place] = np.clip(fit.hazards_along(profiles, steps), 0, _LARGEST_HAZARD) * factors
+        factors = np.array([[self.bunching.get(cause, {}).get(unit, 1.0) for unit in units] for cause in self.fits])
+        hazards = np.clip(hazards, 0, _LARGEST_HAZARD) * factors[:, None, :]
         instants = np.diff(steps) < 2 * _INSTANT
         hazards[:, :, instants] = at_once(hazards[:, :, instants])
         recorded = next((fit.domain.steps for fit in self.fits.values() if fit.domain.steps), None)
@@ -65,6 +88,10 @@ class ClaimHazards:
             scale = recorded.length / np.diff(steps)[tied]
             hazards[:, :, tied] = at_once(hazards[:, :, tied] * scale) / scale
         return hazards
+
+
+def _profiles(fit: Fit, claims: pd.DataFrame, purpose: str, quietly: bool = False) -> pd.DataFrame:
+    return fit.domain.profiles(fit.domain.columns(claims, purpose), quietly=quietly)
 
 
 def whole_units(steps: FloatArray) -> list[int]:
