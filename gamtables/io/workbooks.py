@@ -53,7 +53,7 @@ def _read_sheets(book: Any, data: bytes, name: str, request: Request) -> list[So
         chosen = [_sheet_title(sheet, titles, name) for sheet in several]
     unread = [title for title in visible if title not in chosen]
     lists = {UNREAD_SHEETS: unread, HIDDEN_SHEETS: hidden}
-    found = {heading: listing(sheets) for heading, sheets in lists.items() if sheets}
+    found: dict[str, str] = {heading: listing(sheets) for heading, sheets in lists.items() if sheets}
     others = {title: _head(sheet_named(title), request) for title in unread} if request.lenient else {}
     marks = read_marks(data, chosen, name)
     chunks = []

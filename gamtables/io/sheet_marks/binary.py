@@ -79,7 +79,7 @@ def _workbook_stream(data: bytes) -> bytes:
         table_sectors += more
     table = _integers(b"".join(body[sector * size : (sector + 1) * size] for sector in table_sectors[:count]))
     entries = _chain(body, size, table, directory)
-    streams = {}
+    streams: dict[str, tuple[int, ...]] = {}
     for at in range(0, len(entries) - 127, 128):
         name = entries[at : at + 64].decode("utf-16-le", "replace").partition("\0")[0].lower()
         streams.setdefault(name, struct.unpack_from("<II", entries, at + 116))
