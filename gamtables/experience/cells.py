@@ -275,7 +275,7 @@ class Cells(Result):
         for name, covariate in self.covariates.items():
             levels = _declared_levels(name, covariate, other.covariates[name])
             if levels is not None:
-                frame[name] = pd.Categorical(frame[name].astype(object), categories=levels)
+                frame[name] = pd.Categorical(frame[name].to_numpy(object), categories=levels)
         both = self._derived()
         both._read(Columns(frame, [], "Cells"), self.unit, self.axes)
         both.by_generation = self.by_generation
