@@ -170,7 +170,9 @@ def test_the_reserve_of_the_bcac_however_it_is_written(public_data):
 
     def total(**replaced):
         with quietly():
-            return gt.reserves(claims, tables.replace(**replaced), 0.02, 62, "2022-12-31", outside="nearest").total
+            return gt.reserves(
+                claims, tables.replace(**replaced), 0.02, 62, valuation_date="2022-12-31", outside="nearest"
+            ).total
 
     with held_warnings() as found:
         gt.read_table(sheet(1000 * q))

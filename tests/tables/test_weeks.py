@@ -47,3 +47,10 @@ def test_a_set_takes_a_weekly_table_once_it_is_converted():
         gt.tables.in_unit(WEEKLY, "year")
     with raises("operation.cause_in_unit"):
         gt.tables.in_unit(gt.Decrement(WEEKLY.to_frame(), "week"), "month")
+
+
+def test_a_table_fitted_in_weeks_gives_the_true_survival_in_months():
+    weeks = np.random.default_rng(0).exponential(-1 / np.log(STAYING), 20_000)
+    spells = gt.Spells(pd.DataFrame({"exit": weeks, "event": 1}), unit="week")
+    table = gt.tables.in_unit(gt.fit("kaplan_meier", spells).table(horizon=26), "month")
+    assert table.to_frame().iloc[0, 3] / 10_000 == pytest.approx(STAYING ** (365.25 / 28), abs=0.01)
