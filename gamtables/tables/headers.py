@@ -21,7 +21,7 @@ _UNITS: dict[Unit, str] = {
     "year": r"years?|ans?|annees?",
 }
 _AXES = {
-    "age": r"(?:attained |exact )?ages?(?: x| atteint| exact| revolu| group| band| years| ans| a l entree)?|x",  # not a message
+    "age": r"(?:(?:attained|exact) )?ages?(?: (?:x|atteint|exact|revolu|group|band|years|ans|a\sl\sentree))?|x",
     "seniority": r"(?:seniority|anciennete|duration|duree)(?: \w+){0,2}|policy year",
     "year": r"(?:calendar )?year|annee(?: civile)?",
     "generation": r"generation|cohorte?|birth year|year of birth|annee de naissance",  # not a message
