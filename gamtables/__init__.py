@@ -34,6 +34,7 @@ from gamtables.estimators.domain import FitDomain
 from gamtables.estimators.fit import Fit, Model
 from gamtables.estimators.registry import available_models, register
 from gamtables.estimators.storage import load
+from gamtables.experience.birthdays import birthday_piles
 from gamtables.experience.cell_reader import read_cells
 from gamtables.experience.cells import Cells
 from gamtables.experience.ledger import Ledger
@@ -117,6 +118,7 @@ __all__ = [
     "annuity",
     "annuity_reserves",
     "available_models",
+    "birthday_piles",
     "cluster",
     "compare",
     "compare_crude",

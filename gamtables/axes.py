@@ -1,7 +1,7 @@
 """The axes of experience: a time that runs, and named coordinates, each fixed or advancing with that time.
 
 Claims run along seniority, and have a fixed age at onset. Lives run along attained age; their generation is fixed,
-and their calendar year advances.
+and their calendar year advances. The dates of claims give further coordinates, which a formula may name.
 """
 
 from abc import ABC, abstractmethod
@@ -17,6 +17,9 @@ from gamtables.units import Unit, duration, units_name
 
 Calendar = Literal["year", "generation", "none"]
 
+YEAR, ATTAINED_AGE, ONSET_MONTH = "year", "attained_age", "onset_month"
+ONSET_YEAR, EXACT_AGE = "onset_year", "exact_age"
+
 
 @dataclass(frozen=True)
 class Coordinate:
@@ -25,7 +28,7 @@ class Coordinate:
     name: str
     label: Message
     origin: str | None = None
-    """If it advances: the fixed coordinate that it equals at time zero. It gains one with each whole year."""
+    """If it advances: the fixed coordinate that it equals at time zero. It gains one with each year."""
 
     @property
     def advances(self) -> bool:
@@ -40,6 +43,8 @@ class Axes(ABC):
     time: ClassVar[str]
     """The name of the time that runs."""
     coordinates: ClassVar[tuple[Coordinate, ...]]
+    dated: ClassVar[tuple[Coordinate, ...]] = ()
+    """The coordinates that come from dates. Cells have one only if they are cut by it, and hold it as a covariate."""
     row: ClassVar[str]
     """The coordinate that makes a table with the time: each of its values has a row of rates along time."""
     grid: ClassVar[tuple[str, str]]
@@ -108,6 +113,11 @@ class ClaimAxes(Axes):
     name = "claims"
     time = "seniority"
     coordinates = (Coordinate("age", Message("axes.age_at_onset", "Age at onset (years)")),)
+    dated = (
+        Coordinate(YEAR, Message("axes.calendar_year", "Calendar year"), origin=ONSET_YEAR),
+        Coordinate(ATTAINED_AGE, Message("axes.age_along_claim", "Attained age (years)"), origin=EXACT_AGE),
+        Coordinate(ONSET_MONTH, Message("axes.onset_month", "Month of onset")),
+    )
     row = "age"
     grid = ("age", "seniority")
     starts_at_onset = True

@@ -9,6 +9,8 @@ from gamtables.arrays import AnyArray, FloatArray, IntArray
 
 AgeBasis = Literal["last_birthday", "nearest_birthday", "year_difference"]
 
+DAYS_PER_YEAR = 365.25
+
 
 def day_number(day: datetime.date) -> float:
     return float(np.datetime64(day).astype(np.int64))
@@ -57,6 +59,40 @@ def months_after(start: FloatArray, months: FloatArray) -> FloatArray:
     whole = np.floor(np.where(known, months, 0)).astype(np.intp)
     reached, following = (day_numbers(add_months(first, whole + step)) for step in (0, 1))
     return np.where(known, reached + (months - whole) * (following - reached), np.nan)
+
+
+def month_numbers(days: FloatArray) -> IntArray:
+    """The month of each day, counted from 0 in January 1970."""
+    return as_days(np.floor(days)).astype("datetime64[M]").astype(np.intp)
+
+
+def first_days(months: IntArray) -> FloatArray:
+    """The first day of each of the ``month_numbers``."""
+    return day_numbers(months.astype("datetime64[M]").astype("datetime64[D]"))
+
+
+def decimal_years(days: FloatArray) -> FloatArray:
+    """The calendar time, with its decimals, at the start of each day.
+
+    >>> decimal_years(day_numbers(np.array(["2008-01-01", "2008-07-02"], dtype="datetime64[D]"))).tolist()
+    [2008.0, 2008.5]
+    """
+    years = month_numbers(days) // 12
+    start, end = first_days(12 * years), first_days(12 * years + 12)
+    return 1970 + years + (days - start) / (end - start)
+
+
+def days_of_years(years: FloatArray) -> FloatArray:
+    """The reverse of ``decimal_years``."""
+    whole = np.floor(years).astype(np.intp) - 1970
+    start, end = first_days(12 * whole), first_days(12 * whole + 12)
+    return start + years % 1 * (end - start)
+
+
+def exact_ages(birth: FloatArray, day: FloatArray) -> FloatArray:
+    """The age with its decimals, whose whole part is the completed years. NaN if either day is not known."""
+    completed = completed_years(as_days(birth), as_days(day))
+    return np.clip((day - birth) / DAYS_PER_YEAR, completed, completed + 1 - 0.5 / DAYS_PER_YEAR)
 
 
 def completed_years(birth: AnyArray, day: AnyArray) -> IntArray:

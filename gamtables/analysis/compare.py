@@ -88,7 +88,7 @@ def compare(
     _fit_all(board, data, progress)
 
     progress(Message("progress.scoring", "Scoring the models"))
-    modelled = [name for fit in board.fits.values() for name in fit.domain.covariates if name in data.covariates]
+    modelled = [name for fit in board.fits.values() for name in fit.domain.cut_among(data)]
     covariates = list(dict.fromkeys([*modelled, *extra_covariates]))
     if breaks is None:
         breaks = _finest_breaks(data, board.fits.values())

@@ -29,7 +29,7 @@ class Expectation:
     @classmethod
     def of(cls, fit: Fit, data: Spells | Cells, by: Sequence[str], breaks: FloatArray) -> "Expectation":
         """On cells fine enough to be fair to the fit. They have its covariates, those ``by``, and ``breaks``."""
-        names = list(dict.fromkeys([*(name for name in fit.domain.covariates if name in data.covariates), *by]))
+        names = list(dict.fromkeys([*fit.domain.cut_among(data), *by]))
         steps = None
         if isinstance(data, Spells) and fit.breaks is None and data.axes.starts_at_onset:
             steps = _steps(data, names, breaks)

@@ -141,7 +141,8 @@ class HeldOutScorer:
             return test
         plain = plain_breaks(test)
         beyond = plain[(plain < self._breaks[0]) | (plain > self._breaks[-1])]
-        covariates = [name for name in self._covariates if name in test.covariates]
+        dated = [name for fit in self._board.fits.values() for name in fit.domain.dating.cut_by]
+        covariates = [name for name in self._covariates if name in test.covariates or name in dated]
         return test.cells(covariates, merged(self._breaks, beyond))
 
     def _score(self, fit: Fit, cells: Cells) -> HeldOut:

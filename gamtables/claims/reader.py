@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gamtables.arrays import AnyArray, BoolArray, FloatArray
-from gamtables.calendar import age_on, as_days, day_number
+from gamtables.calendar import age_on, as_days, day_number, exact_ages
 from gamtables.claims import endings, merging
 from gamtables.claims.centuries import FAR
 from gamtables.claims.dated import DatedClaims, read_dated
@@ -183,12 +183,15 @@ def _spells(claims: DatedClaims, age: AnyArray | None, seen: Observed, covered_u
         planned_exit=seen.planned_exit,
         onset=claims.onset,
         lapsed_open=_lapsed_open(claims, covered_until),
+        exact_age=_exact_ages(claims),
     )
     spells = Spells._from_records(records, ledger, options.unit, options.horizon, options.days_per_month)
     first, last = (day_number(day) if day else None for day in (options.first_day, options.last_day))
     spells.window = (first, last)
     spells.seniority_basis = options.seniority_basis
     spells.weight_is = options.weight_is
+    if "birth" in claims.facts:
+        spells.age_basis = options.age_basis
     if options.ages:
         youngest, oldest = options.ages
         spells.onset_ages = (youngest, oldest + 1 if options.age_basis == "last_birthday" else oldest)
@@ -239,6 +242,14 @@ def _ages(claims: DatedClaims) -> AnyArray | None:
     claims.fields.invalid("impossible_age", too_old, name, problem, remedy=Message("reading.set_ages", "Set ages="))
     ledger.traits["age"] = ComparedColumn(np.where(unknown | too_old, np.nan, age))
     return age
+
+
+def _exact_ages(claims: DatedClaims) -> FloatArray | None:
+    """From the births, or from ages that have decimals."""
+    if "birth" in claims.facts:
+        return exact_ages(claims.facts["birth"], claims.onset)
+    given = claims.facts.get("age")
+    return given if given is not None and (given[claims.kept] % 1).any() else None
 
 
 def _ages_from_births(claims: DatedClaims) -> tuple[AnyArray, BoolArray]:

@@ -1,7 +1,7 @@
 """One fit for each cause of exit, and the coherent tables that they make together."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 
 from gamtables.arrays import FloatArray, ratio
 from gamtables.errors import OptionError, located, warn
+from gamtables.estimators.birthday_moves import AgeMoves, checked_moves
 from gamtables.estimators.claim_hazards import ClaimHazards, whole_units
 from gamtables.estimators.fit import Fit, Model
 from gamtables.estimators.fitted_tables import A_TABLE
@@ -160,14 +161,14 @@ class CauseFits:
 
     def _segments(self, values: Mapping[str, object]) -> dict[str, dict[str, object]]:
         """For each cause, the values of the covariates that its fit has."""
-        known = {name for fit in self.fits.values() for name in fit.domain.covariates}
+        known = {name for fit in self.fits.values() for name in fit.domain.table_variables}
         unknown = [name for name in values if name not in known]
         if unknown:
             raise OptionError(
                 "causes.unknown_covariate", "{name!r} is not a covariate of any of these fits.", name=unknown[0]
             )
         return {
-            cause: {name: value for name, value in values.items() if name in fit.domain.covariates}
+            cause: {name: value for name, value in values.items() if name in fit.domain.table_variables}
             for cause, fit in self.fits.items()
         }
 
@@ -182,6 +183,34 @@ class CauseFits:
             remaining = 1 - q[:, :, unit - start].sum(axis=0)
             q[:, :, unit - start] += remaining * -np.expm1(-total) * ratio(hazards[:, :, step], total)
         return q
+
+    @property
+    def age_spikes(self) -> list[float]:
+        """The birthdays that the fit of some cause has fitted apart."""
+        return sorted({age for fit in self.fits.values() for age in fit.age_spikes})
+
+    def moving_age_spikes(self, ages: AgeMoves) -> "CauseFits":
+        """The same fits, with the exits that pile up at some birthdays moved to other ages, for every cause.
+
+        Args:
+            ages: For some of ``age_spikes``, the new age, which may have decimals; or None, to remove the pile.
+
+        Returns:
+            Other fits, whose tables and reserves follow the new ages. These fits are not changed.
+
+        Example:
+            >>> import gamtables as gt
+            >>> model = gt.model("gam", formula="age + log(seniority)", spikes=[35], age_spikes=[55])
+            >>> causes = gt.fit_causes(model, gt.datasets.simulated_portfolio(2000).spells(), censored="death")
+            >>> causes.moving_age_spikes({55: 57}).age_spikes
+            [57]
+        """
+        moves = checked_moves(ages, self.age_spikes)
+        fits = {
+            cause: fit.moving_age_spikes({age: moves[age] for age in fit.age_spikes if age in moves})
+            for cause, fit in self.fits.items()
+        }
+        return replace(self, fits=fits)
 
     @property
     def covariates(self) -> list[str]:

@@ -12,6 +12,7 @@ from gamtables.arrays import BoolArray, FloatArray, IntArray
 from gamtables.axes import AXES, Axes
 from gamtables.errors import DataError, OptionError, warn
 from gamtables.estimators import observed_spans as spans
+from gamtables.estimators.dating import Dating
 from gamtables.estimators.steps import Steps
 from gamtables.experience.cells import Cells
 from gamtables.experience.columns import Columns
@@ -71,6 +72,8 @@ class FitDomain:
     """Further columns of the profiles, each with the coordinate that it repeats."""
     steps: Steps | None = None
     """The long steps in which exits were recorded, if the hazard allows for them. So must the exits that it expects."""
+    dating: Dating = field(default_factory=Dating)
+    """What a fit of claims reads from their dates. None of it is among the ``covariates``."""
 
     @classmethod
     def of(
@@ -180,6 +183,21 @@ class FitDomain:
         return list(dict.fromkeys([*self.levels, *self.ranges]))
 
     @property
+    def cut_by(self) -> list[str]:
+        """What the cells that are set against the fit are cut by: its covariates, and its dates."""
+        return [*self.covariates, *self.dating.cut_by]
+
+    @property
+    def table_variables(self) -> list[str]:
+        """What a table may be given a value of."""
+        return list(dict.fromkeys([*self.covariates, *self.dating.table_variables]))
+
+    def cut_among(self, data: Spells | Cells) -> list[str]:
+        """Those of ``cut_by`` that the data can give."""
+        dated = self.dating.cut_by if isinstance(data, Spells) else []
+        return [name for name in self.cut_by if name in data.covariates or name in dated]
+
+    @property
     def required(self) -> list[str]:
         """The covariates that a prediction must give."""
         return [name for name in self.covariates if name not in self.optional]
@@ -202,6 +220,7 @@ class FitDomain:
         """
         profiles: dict[str, Any] = {name: columns.numbers(name) for name in self.coordinates if name in columns.frame}
         profiles |= {synonym: profiles[name] for synonym, name in self.synonyms.items() if name in profiles}
+        profiles |= self.dating.read(columns)
         for name in self.covariates:
             if name not in self.levels:
                 profiles[name] = columns.numbers(name, signed=True)
@@ -211,7 +230,7 @@ class FitDomain:
 
     def profile(self, values: Mapping[str, object]) -> pd.DataFrame:
         """As ``profiles``, for one row given by name."""
-        known = [*self.coordinates, *self.covariates]
+        known = [*self.coordinates, *self.table_variables]
         if unknown := [name for name in values if name not in known]:
             raise OptionError(
                 "domain.unknown_variable",
@@ -247,9 +266,11 @@ class FitDomain:
                 fitted=units_name(self.unit),
                 given=units_name(data.unit),
             )
-        columns: dict[str, Any] = dict(data.coordinates)
+        columns: dict[str, Any] = {**data.coordinates, **self.dating.columns_of(data)}
+        # A covariate of the fit is never the dated coordinate of the same name.
+        dated = data.dated if isinstance(data, Cells) else ()
         for name in self.covariates:
-            if name in data.covariates:
+            if name in data.covariates and name not in dated:
                 columns[name] = replace(data.covariates[name], declared=True).column()
         frame = pd.DataFrame(columns, index=pd.RangeIndex(len(data)))
         return self.profiles(self.columns(frame, Message("domain.the_fit", "The fit")), quietly=True)
@@ -257,7 +278,7 @@ class FitDomain:
     def checked_segment(self, values: dict[str, object]) -> dict[str, object]:
         """Return ``values`` if they give one value to each covariate that a table needs, and to no other name."""
         for name, value in values.items():
-            if name not in self.covariates:
+            if name not in self.table_variables:
                 hint = suggestion(name, self.covariates)
                 if name == "age":
                     hint = Message("domain.ages_hint", " Choose the ages with ages=.")
@@ -265,7 +286,7 @@ class FitDomain:
                     "domain.unknown_covariate",
                     "{name!r} is not a covariate of this fit, which has: {known}.{hint}",
                     name=name,
-                    known=listing(self.covariates),
+                    known=listing(self.table_variables),
                     hint=hint,
                 )
             if pd.api.types.is_list_like(value):
@@ -340,7 +361,7 @@ class FitDomain:
         else:
             row = np.full(len(lower), np.nan)
             first, last = np.full(len(lower), firsts.min()), np.full(len(lower), lasts.max())
-        outside = self.out_of_range(profiles, lower, upper)
+        outside = self.out_of_range(profiles, lower, upper) | self.dating.beyond(profiles, lower, upper)
         for wide in np.flatnonzero(np.diff(rows_seen) > _WIDEST_ROW_GAP):
             outside |= (row >= rows_seen[wide] + 1) & (row < rows_seen[wide + 1])
         if len(self.gaps):
@@ -376,6 +397,7 @@ class FitDomain:
             "censored": self.censored,
             "synonyms": self.synonyms,
             "steps": self.steps.state() if self.steps else None,
+            "dating": self.dating.state(),
         }
 
     @classmethod
@@ -401,6 +423,7 @@ class FitDomain:
             censored=state["censored"],
             synonyms=state["synonyms"],
             steps=Steps.restore(state.get("steps")),
+            dating=Dating.restore(state.get("dating")),
         )
 
 

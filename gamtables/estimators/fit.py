@@ -5,7 +5,7 @@ import time
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping
 from html import escape
-from typing import Any, ClassVar, Generic, Literal, Never, Protocol, get_args, overload
+from typing import Any, ClassVar, Generic, Literal, Never, Protocol, Self, get_args, overload
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,7 @@ from gamtables.axes import Axes, LifeAxes
 from gamtables.display import Text
 from gamtables.errors import OptionError, warn
 from gamtables.estimators import fitted_tables, predictions, summaries
+from gamtables.estimators.birthday_moves import AgeMoves, checked_moves
 from gamtables.estimators.capabilities import TakesFamily
 from gamtables.estimators.domain import FitDomain
 from gamtables.estimators.hazard import FittedHazard
@@ -118,6 +119,7 @@ class Fit(FittedHazard, Generic[AxesT]):
         edf: Effective degrees of freedom.
         breaks: The grid of time on which the hazard is constant, if the model has one.
         spikes: The whole seniorities, or the ages of lives, that were fitted apart, whether declared or found.
+        age_spikes: The birthdays of claimants that were fitted apart.
         seconds: How long the fit took. It is not saved.
         notes: What was adapted to suit the data.
         warnings: What the user should be careful of. ``Model.fit`` emits them.
@@ -141,6 +143,7 @@ class Fit(FittedHazard, Generic[AxesT]):
         self._loglik = loglik
         self._data: Spells | Cells | None = None
         self.spikes = model.declared_spikes()
+        self.age_spikes: list[float] = []
         self.seconds = math.nan
         self.notes: list[Message] = []
         self.warnings = late_start_warnings(domain)
@@ -150,7 +153,8 @@ class Fit(FittedHazard, Generic[AxesT]):
 
         Args:
             frame: The columns ``age`` and ``seniority``, and the covariates. For lives: ``age``, and ``year`` or
-                ``generation`` if the fit depends on the calendar.
+                ``generation`` if the fit depends on the calendar. A fit of claims that does takes ``year``, which holds
+                the calendar time still, or ``onset_year``, from which it advances. ``exact_age`` places the birthdays.
             kind: "survival" and "cumulative_hazard" are at the row's seniority. "rate", "q" and "expected" cover
                 ``[seniority, seniority + width)``, with a width of 1 unless the frame has that column. "expected" is
                 the rate times the column ``exposure``.
@@ -237,7 +241,8 @@ class Fit(FittedHazard, Generic[AxesT]):
             start: For claims, the first seniority. By default, where observation starts.
             horizon: For claims, the last seniority. By default, that of the data.
             level: Of the confidence bounds; None for a table without them.
-            **covariates: The value of each covariate. For lives, ``years`` too, as in ``life_table``.
+            **covariates: The value of each covariate; and ``year``, with its decimals, if a fit of claims depends on
+                the calendar time. For lives, ``years``, as in ``life_table``.
 
         Returns:
             A ``Table`` of survivors for claims, a ``LifeTable`` of yearly probabilities for lives.
@@ -327,6 +332,29 @@ class Fit(FittedHazard, Generic[AxesT]):
                 "fit.unnamed_segment", "Name the covariate, as in table(contract={value!r}).", value=segment
             )
         return self.domain.checked_segment({**(segment or {}), **covariates})
+
+    def moving_age_spikes(self, ages: AgeMoves) -> Self:
+        """The same fit, with the exits that pile up at some birthdays moved to other ages.
+
+        Args:
+            ages: For some of ``age_spikes``, the new age, which may have decimals; or None, to remove the pile.
+
+        Returns:
+            Another fit, whose tables and reserves follow the new ages. This fit is not changed.
+
+        Example:
+            >>> import gamtables as gt
+            >>> spells = gt.datasets.simulated_portfolio(2000).spells()
+            >>> fit = gt.fit("gam", spells, formula="age + s(log(seniority))", spikes=[35], age_spikes=[55])
+            >>> fit.moving_age_spikes({55: 57}).age_spikes
+            [57]
+        """
+        moves = checked_moves(ages, self.age_spikes)
+        return self._with_piles_moved(moves) if moves else self
+
+    def _with_piles_moved(self, moves: Mapping[float, float | None]) -> Self:
+        """A fit that has ``age_spikes`` writes this."""
+        raise NotImplementedError
 
     def summary(self) -> Text:
         """Describe the data, the fit and what to be careful of.

@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from gamtables.arrays import FloatArray
-from gamtables.errors import DataError, OptionError
+from gamtables.axes import ONSET_YEAR, YEAR
+from gamtables.errors import DataError, OptionError, warn
+from gamtables.estimators.dating import check_one_calendar_time
 from gamtables.estimators.domain import FitDomain
 from gamtables.estimators.hazard import FittedHazard
 from gamtables.experience.columns import Columns
@@ -31,6 +33,7 @@ def continuance_table(
 ) -> Table:
     """Survivors by age at onset and seniority. The bounds are those of the hazard accumulated from ``start``."""
     domain = fit.domain
+    segment = _for_a_year(domain, segment)
     if start is None:
         profile = domain.profiles(Columns(pd.DataFrame([segment]), [], A_TABLE), quietly=True)
         start = int(domain.start_of(profile)[0])
@@ -41,6 +44,8 @@ def continuance_table(
     by_age = domain.profiles(Columns(pd.DataFrame({"age": labels, **segment}), [], A_TABLE))
     profiles = by_age.iloc[np.repeat(range(shape[0]), shape[1])].reset_index(drop=True)
     upper = np.tile(seniorities[1:], shape[0]).astype(np.float64)
+    if domain.dating.beyond(profiles, upper - 1, upper).any():
+        warn(domain.dating.rule_beyond())
     steps = _checked_hazard(fit, profiles, upper - 1, upper).reshape(shape)
     survivors = _survivors(np.cumsum(np.maximum(steps, 0), axis=1))
 
@@ -57,6 +62,24 @@ def continuance_table(
         extrapolated=fit.extrapolated(profiles, upper - 1, upper),
         repaired=fit.repaired(profiles, upper - 1, upper).reshape(shape) | (steps < 0),
     )
+
+
+def _for_a_year(domain: FitDomain, segment: Mapping[str, object]) -> Mapping[str, object]:
+    """The segment, with a calendar time if the fit depends on one."""
+    if YEAR not in domain.dating.variables:
+        return segment
+    check_one_calendar_time(segment)
+    if YEAR in segment or ONSET_YEAR in segment:
+        return segment
+    last = round(domain.dating.years[1], 3)
+    warn(
+        "fit.year_not_stated",
+        "The fit depends on the calendar time, and no year is stated, so the table is for the last date observed, "
+        "{last:.2f}. State the year, as in table(year={example!s}), or in the segments of a study's [tables].",
+        last=last,
+        example=math.ceil(last - 0.5) - 0.5,
+    )
+    return {**segment, YEAR: last}
 
 
 def life_table(

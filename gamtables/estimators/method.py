@@ -32,6 +32,8 @@ class Method(Options):
     """Whether the method uses ``exit_lower``."""
     takes_interactions: ClassVar[bool] = False
     """Whether ``covariates`` may hold ``a:b`` and ``a*b``."""
+    takes_dates: ClassVar[bool] = False
+    """Whether the model may name the dated coordinates of claims, such as the calendar ``year``."""
 
     covariates: Several[str] = ()
     """The covariates on which the table depends."""

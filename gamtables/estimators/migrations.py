@@ -78,6 +78,8 @@ def _to_4(content: Content) -> None:
         users_own = content["model"]["name"] not in _MODELS_OF_FORMAT_3
         domain["synonyms"] = {"age": "year"} if of_lives and users_own else {}
         domain["steps"] = None
+    if content["model"]["name"] == "gam":
+        content["model"]["options"].setdefault("age_spikes", [])
     # The variances of amounts, and of several rows of one life.
     if content["model"]["name"] in ("crude", "smr"):
         content["state"].setdefault("exit_weights", None)

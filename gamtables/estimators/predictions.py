@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from gamtables.arrays import FloatArray
+from gamtables.axes import ATTAINED_AGE, ONSET_YEAR, YEAR
 from gamtables.errors import OptionError, warn
+from gamtables.estimators.dating import check_one_calendar_time
 from gamtables.estimators.domain import FitDomain
 from gamtables.estimators.hazard import FittedHazard
 from gamtables.experience.columns import Columns
@@ -54,6 +56,8 @@ def predict(fit: FittedHazard, frame: pd.DataFrame, kind: str) -> "pd.Series[flo
             rows=len(frame),
             first=frame.index[int(outside.argmax())],
         )
+    if fit.domain.dating.beyond(request.profiles, lower, request.upper).any():
+        warn(fit.domain.dating.rule_beyond())
     integral = fit.unrepaired_integral if kind == "cumulative_hazard" else fit.hazard_integral
     return pd.Series(request.convert(integral(*request.span)), index=frame.index, name=kind)
 
@@ -88,14 +92,38 @@ def interval(fit: FittedHazard, frame: pd.DataFrame, kind: str, level: float, si
 def _request(domain: FitDomain, frame: pd.DataFrame, kind: str) -> _Request:
     purpose = Message("prediction.purpose", "A prediction of {kind!r}", kind=kind)
     needed = [domain.axes.time, "exposure"] if kind == "expected" else [domain.axes.time]
-    columns = domain.columns(_with_advancing_coordinates(domain, frame, kind, purpose), purpose, *needed)
+    frame = _with_advancing_coordinates(domain, frame, kind, purpose)
+    if YEAR in domain.dating.variables:
+        check_one_calendar_time(frame.columns)
+        needed.append(ONSET_YEAR if ONSET_YEAR in frame else YEAR)
+    gives_attained_age = ATTAINED_AGE in domain.dating.variables and ATTAINED_AGE in frame
+    if gives_attained_age:
+        frame = _with_age_at_onset(domain, frame, kind, purpose)
+    columns = domain.columns(frame, purpose, *needed)
     profiles, time = domain.profiles(columns), columns.numbers(domain.axes.time)
+    if gives_attained_age:
+        profiles[ATTAINED_AGE] = columns.numbers(ATTAINED_AGE)
     if kind in _FROM_THE_START:
         origin = 0 if domain.every_exit else domain.start_of(profiles)
         return _Request(kind, profiles, np.minimum(time, origin), time)
     width = columns.widths()
     exposure = columns.numbers("exposure") if kind == "expected" else 1
     return _Request(kind, profiles, time, time + width, exposure / width)
+
+
+def _with_age_at_onset(domain: FitDomain, frame: pd.DataFrame, kind: str, purpose: str) -> pd.DataFrame:
+    """A frame that gives the attained age over each row's interval need not give the age at onset."""
+    if kind in _FROM_THE_START:
+        raise OptionError(
+            "prediction.along_attained_age",
+            "A survival runs through many attained ages. Drop the column 'attained_age', and give 'age' or "
+            "'exact_age' at onset.",
+        )
+    if "age" in frame:
+        return frame
+    columns = Columns(frame, [domain.axes.time], purpose)
+    elapsed = columns.numbers(domain.axes.time) * domain.dating.ageing.years_per_unit
+    return frame.assign(age=np.floor(columns.numbers(ATTAINED_AGE) - elapsed))
 
 
 def _with_advancing_coordinates(domain: FitDomain, frame: pd.DataFrame, kind: str, purpose: str) -> pd.DataFrame:

@@ -23,7 +23,7 @@ def cells_for(fit: FittedHazard, data: Spells | Cells) -> Cells:
     """The cells with exposure; Spells are cut by the fit's covariates and on its grid."""
     if isinstance(data, Cells):
         return data.where(data.exposure > 0)
-    return data.cells(fit.domain.covariates, grid_for(fit, data))
+    return data.cells(fit.domain.cut_by, grid_for(fit, data))
 
 
 def poisson_loglik(events: FloatArray, expected: FloatArray) -> float:

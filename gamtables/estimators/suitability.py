@@ -5,6 +5,7 @@ from gamtables.estimators.capabilities import TakesAgeBands
 from gamtables.estimators.method import Method
 from gamtables.experience.cells import Cells
 from gamtables.experience.covariates import select
+from gamtables.experience.dated import dated_among
 from gamtables.experience.lives import Lives
 from gamtables.experience.spells import Spells
 from gamtables.messages import Message
@@ -26,6 +27,8 @@ def checked_data(method: Method, data: object) -> Spells | Cells:
         )
     data = _on_calendar(method, data)
     wanted = [name for name in method.columns_among(data.covariates) if name != data.axes.row]
+    if method.takes_dates:
+        wanted = [name for name in wanted if name not in dated_among(wanted, data.axes, data.covariates)]
     for name in select(wanted, data.covariates):
         if isinstance(data, Spells) and not method.pools(name) and data.covariates[name].is_identifier():
             raise DataError(

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from gamtables.arrays import AnyArray, FloatArray, IntArray, combine, sum_by
-from gamtables.axes import CLAIMS, LIVES, Axes
+from gamtables.axes import ATTAINED_AGE, CLAIMS, LIVES, Axes
 from gamtables.display import Result
 from gamtables.errors import DataError, warn
+from gamtables.experience.ageing import Ageing
 from gamtables.experience.amounts import counted_exits, total_time
 from gamtables.experience.breaks import merged
 from gamtables.experience.cell_frames import (
@@ -23,6 +24,7 @@ from gamtables.experience.cell_frames import (
 from gamtables.experience.columns import Columns, Mask, checked_mask
 from gamtables.experience.copies import copies_in
 from gamtables.experience.covariates import Covariate, given_covariates, read_covariates, warn_of_missed_roles
+from gamtables.experience.dated import PLACE, cells_lack
 from gamtables.experience.ledger import Ledger
 from gamtables.experience.weights import WeightIs
 from gamtables.messages import Message, listing
@@ -85,6 +87,10 @@ class Cells(Result):
     events: FloatArray
     exposure: FloatArray
     covariates: Mapping[str, Covariate]
+    dated: tuple[str, ...] = ()
+    """The names that stand for the dated coordinates of the axes, where the covariates hold them."""
+    given_ageing: Ageing | None = None
+    """That of the spells that the cells were counted from."""
     ledger: Ledger | None = None
     """The account of the rows, for cells that ``read_cells`` or ``count_claims`` gave."""
     grids: Mapping[str | None, FloatArray] = MappingProxyType({})
@@ -204,6 +210,23 @@ class Cells(Result):
         """The middle of each cell, which is what its time means in a formula."""
         return ((self.breaks[:-1] + self.breaks[1:]) / 2)[self.interval]
 
+    @property
+    def ageing(self) -> Ageing:
+        return self.given_ageing or Ageing.of_unit(self.unit)
+
+    def with_attained_age(self) -> "Cells":
+        """The same cells, with the mean age of their claimants in the middle of each."""
+        if self.row is None:
+            raise DataError(cells_lack(ATTAINED_AGE))
+        covariates = dict(self.covariates)
+        place = covariates.pop(PLACE, None)
+        at_onset = self.ageing.mean_exact_age(self.row) if place is None else self.row + place.values
+        ages = at_onset + self.middle * self.ageing.years_per_unit
+        cells = copy.copy(self)
+        cells.covariates = {**covariates, ATTAINED_AGE: Covariate(ages.round(9))}
+        cells.dated = tuple(dict.fromkeys([*self.dated, ATTAINED_AGE]))
+        return cells
+
     def where(self, rows: Mask) -> "Cells":
         """Select some of the cells.
 
@@ -279,6 +302,7 @@ class Cells(Result):
         both = self._derived()
         both._read(Columns(frame, [], "Cells"), self.unit, self.axes)
         both.by_generation = self.by_generation
+        both.dated = tuple(name for name in self.dated if name in other.dated)
         both.weighted = self.weighted or other.weighted
         both.weight_is = self.weight_is or other.weight_is
         both.weights_are_amounts = self.weights_are_amounts or other.weights_are_amounts
@@ -314,6 +338,7 @@ class Cells(Result):
         """
         cells = copy.copy(self)
         cells.covariates = {**self.covariates, **given_covariates(covariates, len(self))}
+        cells.dated = tuple(name for name in self.dated if name not in covariates)
         return cells
 
     def pooled(
@@ -344,6 +369,7 @@ class Cells(Result):
         covariates = {name: self.covariates[name].take(sample) for name in by}
         pooled = self._derived()
         pooled._fill(breaks, interval[sample], coordinates, events, exposure, covariates)
+        pooled.dated = tuple(name for name in self.dated if name in by)
         if self.squared_events is not None:
             pooled.squared_events = sum_by(cell, self.squared_events, 0)
         return pooled, cell

@@ -304,12 +304,12 @@ def _warn_of_near_twins(name: str, covariate: Covariate) -> None:
             return
 
 
-def select(names: str | Iterable[str], available: Collection[str]) -> list[str]:
-    """Check names of covariates. Age needs no naming, and is left out."""
+def select(names: str | Iterable[str], available: Collection[str], also: Collection[str] = ()) -> list[str]:
+    """Check names of covariates, which may ``also`` be some others. Age needs no naming, and is left out."""
     given = names if isinstance(names, Iterable) and not isinstance(names, str) else [names]
     selected = [name for name in dict.fromkeys(given) if name != "age"]
     for name in selected:
-        if name not in available:
+        if name not in available and name not in also:
             raise OptionError(
                 "covariate.unknown",
                 "The data have no covariate {covariate!r}.{hint} Their covariates are: {known}. Name it in columns= "

@@ -36,6 +36,7 @@ class Records:
     since: FloatArray | None = None
     """The age at which a life's cover started."""
     lapsed_open: BoolArray | None = None
+    exact_age: FloatArray | None = None
 
     @classmethod
     def read(cls, columns: Columns, builder: LedgerBuilder) -> "Records":
@@ -52,17 +53,19 @@ class Records:
         lower = _read_exit_lower(columns, entry, exit_, event) if "exit_lower" in frame else None
         planned = _read_planned_exit(columns, exit_) if "planned_exit" in frame else None
         others = {name: frame[name] for name in frame.columns if name not in SPELL_COLUMNS}
+        age = whole_if_possible(columns.numbers("age")) if "age" in frame else None
         return cls(
             entry=entry,
             exit=exit_,
             event=event,
-            age=whole_if_possible(columns.numbers("age")) if "age" in frame else None,
+            age=age,
             cause=pd.Categorical(frame["cause"]) if "cause" in frame else None,
             weight=columns.numbers("weight") if "weight" in frame else None,
             covariates=read_covariates(others, builder),
             id=frame["id"].to_numpy() if "id" in frame else None,
             exit_lower=lower,
             planned_exit=planned,
+            exact_age=age if age is not None and age.dtype.kind == "f" else None,
         )
 
     def take(self, rows: BoolArray | IntArray) -> "Records":
@@ -83,6 +86,7 @@ class Records:
             onset=taken(self.onset),
             since=taken(self.since),
             lapsed_open=taken(self.lapsed_open),
+            exact_age=taken(self.exact_age),
         )
 
     def censored_at(self, horizon: float, builder: LedgerBuilder) -> "Records":

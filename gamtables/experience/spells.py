@@ -11,9 +11,11 @@ import numpy as np
 import pandas as pd
 
 from gamtables.arrays import AnyArray, BoolArray, FloatArray, IntArray, combine, distinct
-from gamtables.axes import CLAIMS, Axes
+from gamtables.axes import ATTAINED_AGE, CLAIMS, Axes
+from gamtables.calendar import DAYS_PER_YEAR, AgeBasis
 from gamtables.display import Result
 from gamtables.errors import DataError, OptionError, warn
+from gamtables.experience.ageing import Ageing
 from gamtables.experience.amounts import counted_exits, total_time
 from gamtables.experience.breaks import checked_breaks, merged, regular_breaks
 from gamtables.experience.cells import Cells
@@ -21,16 +23,17 @@ from gamtables.experience.clock import Clock, SeniorityBasis
 from gamtables.experience.columns import Columns, Mask, checked_mask
 from gamtables.experience.copies import copies_in
 from gamtables.experience.covariates import SPELL_COLUMNS, Covariate, given_covariates, select, warn_of_missed_roles
+from gamtables.experience.dated import PLACE, dated_among, with_dates
 from gamtables.experience.exposure import squared_exits, tabulate_within
 from gamtables.experience.ledger import Ledger, LedgerBuilder
 from gamtables.experience.losses import large_losses
-from gamtables.experience.periods import Periods, cut_by_period
+from gamtables.experience.periods import Periods, cut_at, cut_by_period
 from gamtables.experience.records import Records
 from gamtables.experience.weights import WeightIs, are_amounts, checked_weight_is, with_weighting
 from gamtables.io.rows import RowNames
 from gamtables.messages import Message, listing, suggestion
 from gamtables.plausibility.units import ages_in_other_unit, seniorities_in_other_unit
-from gamtables.units import DAYS_PER_MONTH, TOLERANCE, Unit, checked_unit
+from gamtables.units import DAYS_PER_MONTH, TOLERANCE, Unit, checked_unit, days_in
 
 _NO_TIME_AT_RISK = Message("ledger.no_time_at_risk", "Exits when it enters")
 _ZERO_WEIGHT = Message("ledger.zero_weight", "Has a weight of zero")
@@ -80,6 +83,9 @@ class Spells(Result):
     planned_exit: FloatArray | None
     onset: FloatArray | None
     """In days from 1970, for spells that were read from dates."""
+    exact_age: FloatArray | None
+    """The age at onset with its decimals, if the births or such ages were given."""
+    age_basis: AgeBasis = "last_birthday"
     since: FloatArray | None
     """For lives: the age at which the cover started."""
     censored: tuple[str, ...] = ()
@@ -161,6 +167,7 @@ class Spells(Result):
         self.exit_lower = records.exit_lower
         self.planned_exit = records.planned_exit
         self.onset = records.onset
+        self.exact_age = records.exact_age
         self.since = records.since
 
     def _derived(self, records: Records, builder: LedgerBuilder | None = None) -> Self:
@@ -255,6 +262,10 @@ class Spells(Result):
         records = replace(self._records, id=self.lives() if self.id is None else self.id)
         return self._derived(cut_by_period(records, self.clock, periods, name))
 
+    def split_at(self, times: FloatArray, name: str) -> Self:
+        """Cut each spell at its own row of increasing ``times``. The covariate ``name`` counts those gone by."""
+        return self._derived(cut_at(self._records, times, [str(band) for band in range(times.shape[1] + 1)], name))
+
     def causes(self) -> list[str]:
         """The causes that have exits. Every exit must have one."""
         if self.cause is None or (self.event & (self.cause.codes < 0)).any():
@@ -311,6 +322,11 @@ class Spells(Result):
         return Clock(self.unit, self.days_per_month, self.seniority_basis)
 
     @property
+    def ageing(self) -> Ageing:
+        days = days_in(self.unit) if self.clock.is_calendar else days_in(self.unit, self.days_per_month)
+        return Ageing(days / DAYS_PER_YEAR, self.age_basis)
+
+    @property
     def records(self) -> Records:
         return self._records
 
@@ -345,7 +361,7 @@ class Spells(Result):
     def to_frame(self) -> pd.DataFrame:
         """age, entry, exit, event, cause (of an exit), the other columns that the spells have, and the covariates.
 
-        ``planned_exit`` is an attribute only.
+        ``planned_exit`` and ``exact_age`` are attributes only.
         """
         possible = {
             "id": self.id,
@@ -376,7 +392,9 @@ class Spells(Result):
         """Count exits and exposure by completed age at onset, interval of seniority and covariates.
 
         Args:
-            by: The covariates that the cells keep. By default, none.
+            by: The covariates that the cells keep. By default, none. Unless covariates have those names, "year" cuts
+                dated spells by calendar month, "onset_month" tells the months of onset apart, and "attained_age" gives
+                the age in the middle of each cell, from the exact age at onset to a third of a year.
             breaks: The bounds of the intervals of seniority. By default, whole units.
 
         Returns:
@@ -390,7 +408,17 @@ class Spells(Result):
             0        0.0    1.0     1.0       3.0
             1        1.0    3.0     1.0       4.0
         """
-        names = select(() if by is None else by, self.covariates)
+        names = select(() if by is None else by, self.covariates, also=[dated.name for dated in self.axes.dated])
+        dated = dated_among(names, self.axes, self.covariates)
+        if not dated:
+            return self._cells(names, breaks)
+        kept = {name: self.covariates[name] for name in names if name not in dated}
+        pieces = self._with(with_dates(replace(self._records, covariates=kept), self.clock, dated))
+        cells = pieces._cells([name for name in (*names, PLACE) if name in pieces.covariates], breaks)
+        cells.dated = tuple(dated)
+        return cells.with_attained_age() if ATTAINED_AGE in dated else cells
+
+    def _cells(self, names: list[str], breaks: Iterable[float] | None) -> Cells:
         keys = {name: self.covariates[name].coded(name) for name in names}
         if self.age is not None:
             keys = {"age": distinct(self.age.astype(np.int64, copy=False)), **keys}
@@ -418,6 +446,7 @@ class Spells(Result):
         cells.weights_are_amounts = self.weights_are_amounts
         cells.squared_events = squared_events
         cells.pays_on_exit = self.pays_on_exit
+        cells.given_ageing = self.ageing
         return cells
 
     def _groups(self, keys: Mapping[str, tuple[AnyArray, IntArray]]) -> tuple[IntArray, dict[str, IntArray]]:

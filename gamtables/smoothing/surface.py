@@ -23,9 +23,20 @@ class Surface:
         """Each term, with where its coefficients lie."""
         return zip(self.terms, spans(self.terms), strict=True)
 
-    def sweep(self, values: Mapping[str, AnyArray], rows: int, axis: str, grid: FloatArray) -> "Sweep":
-        """Evaluate the predictor for each row of ``values``, with the variable ``axis`` at each of ``grid``."""
-        return Sweep(self, values, rows, axis, grid)
+    def sweep(
+        self,
+        values: Mapping[str, AnyArray],
+        rows: int,
+        axis: str,
+        grid: FloatArray,
+        averaged: Mapping[str, AnyArray] | None = None,
+    ) -> "Sweep":
+        """Evaluate the predictor for each row of ``values``, with the variable ``axis`` at each of ``grid``.
+
+        A variable that moves with the axis has a column for each point of the grid. The predictor is ``averaged`` over
+        some values of the variables that have none.
+        """
+        return Sweep(self, values, rows, axis, grid, averaged or {})
 
     def draw(self, generator: np.random.Generator, count: int) -> FloatArray:
         """The coefficients, and under them ``count`` draws from their posterior."""
@@ -50,15 +61,24 @@ class Sweep:
     """A surface on rows by grid points. A term whose factor is blank, or not among the values, is zero."""
 
     def __init__(
-        self, surface: Surface, values: Mapping[str, AnyArray], rows: int, axis: str, grid: FloatArray
+        self,
+        surface: Surface,
+        values: Mapping[str, AnyArray],
+        rows: int,
+        axis: str,
+        grid: FloatArray,
+        averaged: Mapping[str, AnyArray],
     ) -> None:
         def evaluate(term: Term, margin: Margin) -> FloatArray:
             if margin.name == axis:
                 return margin.evaluate(grid)
+            if margin.name in averaged:
+                return np.tile(margin.evaluate(averaged[margin.name]).mean(axis=0), (rows, 1))
             if isinstance(margin, Indicator) and margin.name not in values:
                 return np.zeros((rows, margin.size))
-            uniques, codes = distinct(values[margin.name], sort=False)
-            return np.vstack([margin.evaluate(uniques), np.zeros(margin.size)])[codes]
+            given = values[margin.name]
+            uniques, codes = distinct(given.ravel(), sort=False)
+            return np.vstack([margin.evaluate(uniques), np.zeros(margin.size)])[codes.reshape(given.shape)]
 
         self._surface = surface
         self._shape = (rows, len(grid))
@@ -72,6 +92,9 @@ class Sweep:
         total = np.zeros(self._shape)
         for (term, place), margins, swept in zip(self._surface.placed(), self._margins, self._swept, strict=True):
             tensor = term.tensor(self._surface.coefficients[place])
+            if _moves(margins):
+                total += self._at_each_point(term, margins, swept) @ self._surface.coefficients[place]
+                continue
             across = row_tensor([margin for k, margin in enumerate(margins) if k != swept], len(total))
             if swept is None:
                 total += across @ tensor.reshape(-1, 1)
@@ -83,6 +106,28 @@ class Sweep:
         """For each row, the average of the model's columns over the grid, under ``weights`` that sum to one."""
         columns = []
         for term, margins, swept in zip(self._surface.terms, self._margins, self._swept, strict=True):
+            if _moves(margins):
+                columns.append(np.einsum("ij,ijk->ik", weights, self._at_each_point(term, margins, swept)))
+                continue
             averaged = [weights @ margin if k == swept else margin for k, margin in enumerate(margins)]
             columns.append(term.columns(averaged, len(weights)))
         return np.hstack(columns)
+
+    def matrix(self) -> FloatArray:
+        """The model's columns: rows by grid points by coefficients."""
+        placed = zip(self._surface.terms, self._margins, self._swept, strict=True)
+        return np.concatenate([self._at_each_point(*term) for term in placed], axis=2)
+
+    def _at_each_point(self, term: Term, margins: list[FloatArray], swept: int | None) -> FloatArray:
+        """A term's columns: rows by grid points by its coefficients."""
+        points = self._shape[0] * self._shape[1]
+        flat = []
+        for k, margin in enumerate(margins):
+            spread = margin[:, None, :] if margin.ndim == 2 and k != swept else margin
+            flat.append(np.broadcast_to(spread, (*self._shape, margin.shape[-1])).reshape(points, -1))
+        return term.columns(flat, points).reshape(*self._shape, -1)
+
+
+def _moves(margins: list[FloatArray]) -> bool:
+    """Whether a variable other than the axis changes along the grid."""
+    return any(margin.ndim == 3 for margin in margins)

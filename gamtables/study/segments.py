@@ -58,7 +58,7 @@ def segments_of(fit: Fit, data: Spells | Cells, options: TableOptions | LifeTabl
     segments: list[Segment] = []
     for combination in chosen:
         known = {**means, **combination}
-        values = {name: known[name] for name in domain.covariates if name in known}
+        values = {name: known[name] for name in domain.table_variables if name in known}
         if all(values != segment.values for segment in segments):
             table = _table(fit, values, data, options)
             suffix = suffix_for(values, [segment.suffix for segment in segments])

@@ -71,6 +71,7 @@ class Trials:
             "formula": base.formula,
             "covariates": (),
             "spikes": base.spikes,
+            "age_spikes": tuple(base.age_spikes),
             "effects": "constant",
             "shrink": (),
         }
@@ -152,6 +153,10 @@ class Trials:
         options: dict[str, Any] = {**dict(self.base), "formula": self.formula(terms), **changes}
         return Gam(**options)
 
+    def _on_cells(self, terms: Terms, **changes: Any) -> Gam:
+        """Cells place no birthday."""
+        return self.model(terms, breaks=None, family="poisson", age_spikes=(), **changes)
+
     def cells(self, terms: Terms, data: Spells | Cells | None = None) -> Cells:
         """All the data, or some of them, cut by the covariates of the base and of the ``terms``."""
         data = data or self.data
@@ -159,12 +164,12 @@ class Trials:
         covariates = [name for name in names if name != data.axes.row]
         if isinstance(data, Spells):
             return data.cells(covariates, self._breaks)
-        return data.where(data.exposure > 0).pooled(covariates)[0]
+        return data.where(data.exposure > 0).pooled([name for name in covariates if name in data.covariates])[0]
 
     def __getitem__(self, terms: Terms) -> Trial:
         if terms not in self._made:
             cells = self.cells(terms)
-            self._made[terms] = Trial.of(self.model(terms, breaks=None, family="poisson").estimate(cells), cells)
+            self._made[terms] = Trial.of(self._on_cells(terms).estimate(cells), cells)
         return self._made[terms]
 
     def shape_p_value(self, name: str, others: Terms, dispersion: float) -> float:
@@ -178,7 +183,7 @@ class Trials:
 
         That fit has the penalties of the fit to all.
         """
-        model = self.model(terms, breaks=None, family="poisson", penalties=self[terms].fit.penalties or None)
+        model = self._on_cells(terms, penalties=self[terms].fit.penalties or None)
         cells = self.cells(terms, left_out)
         return cells, model.estimate(self.cells(terms, training)).expected_exits(cells)
 

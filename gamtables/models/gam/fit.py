@@ -1,7 +1,9 @@
 """``GamFit``: a fitted GAM."""
 
+import copy
 from collections.abc import Iterator, Mapping
-from typing import Any
+from dataclasses import replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -18,6 +20,7 @@ from gamtables.experience.columns import Columns
 from gamtables.messages import Message, as_message, joined
 from gamtables.models.gam import effects, ratios
 from gamtables.models.gam.hazard import Hazard
+from gamtables.models.gam.piles import Piles
 from gamtables.smoothing.formula import parse
 from gamtables.smoothing.regression import Family
 
@@ -35,14 +38,14 @@ class GamFit(Fit[AxesT]):
         formula: The formula that was fitted, in full.
     """
 
-    _hooks = ("integral_and_error", "posterior_hazards", "segments_compared")
+    _hooks = ("integral_and_error", "posterior_hazards", "segments_compared", "with_piles")
 
     breaks: FloatArray
 
     def __init__(self, model: Model, domain: FitDomain, hazard: Hazard, dispersion: float, df: float | None) -> None:
         """``df`` is the degrees of freedom of the scale, if it was estimated."""
         surfaces = hazard.surfaces
-        edf = sum(float(fitted.edf.sum()) for fitted in surfaces)
+        edf = sum(float(fitted.edf.sum()) for fitted in surfaces) + sum(pile.edf for pile in hazard.piles)
         super().__init__(model, domain, edf, sum(fitted.loglik for fitted in surfaces))
         self._hazard = hazard
         self._main = surfaces[0]
@@ -56,6 +59,24 @@ class GamFit(Fit[AxesT]):
         self.family = _family(self.theta, df)
         fitted_apart = {fitted.spike for fitted in surfaces if fitted.spike is not None}
         self.spikes = tuple(sorted({*self.spikes, *fitted_apart}))
+        self.age_spikes = [pile.age for pile in hazard.piles]
+
+    def with_piles(self, piles: Piles, domain: FitDomain) -> Self:
+        """A copy that has these piles in the place of its own."""
+        fit = copy.copy(self)
+        fit.domain = domain
+        fit._hazard = replace(self._hazard, piles=piles, dating=domain.dating)
+        fit.edf += sum(pile.edf for pile in piles) - sum(pile.edf for pile in self._hazard.piles)
+        fit.age_spikes = [pile.age for pile in piles]
+        fit.notes, fit.warnings = list(self.notes), list(self.warnings)
+        return fit
+
+    def _with_piles_moved(self, moves: Mapping[float, float | None]) -> Self:
+        # It is no longer the fit of any data, so a validation takes it for a table from elsewhere.
+        totals = {name: total for name, total in self.domain.totals.items() if not name.startswith("given_")}
+        fit = self.with_piles(self._hazard.piles.moved(moves), replace(self.domain, totals=totals))
+        fit.notes += [_note_of_move(age, target) for age, target in moves.items()]
+        return fit
 
     @property
     def aic(self) -> float:
@@ -97,6 +118,9 @@ class GamFit(Fit[AxesT]):
 
     def hazard_integral(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> FloatArray:
         return self._hazard.integral(profiles, lower, upper)
+
+    def hazards_along(self, profiles: pd.DataFrame, bounds: FloatArray) -> FloatArray:
+        return self._hazard.along(profiles, np.asarray(bounds, dtype=np.float64))
 
     def hazard_bounds(
         self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray, level: float
@@ -248,7 +272,11 @@ class GamFit(Fit[AxesT]):
 
     def terms(self) -> pd.DataFrame:
         """edf of each term, spikes included; and the statistic, df and p_value of the test that it is zero."""
-        return pd.concat([effects.terms(fitted, self._df, self._is_robust) for fitted in self._hazard.surfaces])
+        frames = [effects.terms(fitted, self._df, self._is_robust) for fitted in self._hazard.surfaces]
+        for pile in self._hazard.piles:
+            label = Message("gam.age_spike_term", "birthday {age:g}", age=pile.age)
+            frames.append(pd.DataFrame({"edf": pile.edf}, pd.Index([label], name="term", dtype=object)))
+        return pd.concat(frames)
 
     def check_basis(self) -> pd.DataFrame:
         """size, edf, k_index, p_value and large_enough for each smooth.
@@ -307,6 +335,13 @@ class GamFit(Fit[AxesT]):
             if fitted.spike is not None:
                 at = self.domain.axes.at(fitted.spike, self.domain.unit)
                 yield Message("gam.spike_formula", "{at}, fitted apart: {formula}", at=at, formula=fitted.formula)
+        for pile in self._hazard.piles:
+            yield Message(
+                "gam.age_spike_formula",
+                "birthday at age {age:g}, a hazard added over five weeks: {formula}",
+                age=pile.age,
+                formula=" + ".join(term.label for term in pile.surface.terms[1:]) or "1",
+            )
 
     def _family_line(self) -> Message:
         if self.family == "negbin":
@@ -328,9 +363,22 @@ class GamFit(Fit[AxesT]):
             "parts": [fitted.state() for fitted in self._hazard.surfaces],
             "breaks": self._hazard.breaks,
             "timing": self._hazard.timing.state(),
+            "piles": [pile.state() for pile in self._hazard.piles],
+            "deviance": self.deviance,
             "dispersion": self.dispersion,
             "df": self._df,
         }
+
+
+def _note_of_move(age: float, target: float | None) -> Message:
+    if target is None:
+        return Message("gam.age_spike_removed", "The pile of exits at age {age:g} was removed after the fit.", age=age)
+    return Message(
+        "gam.age_spike_moved",
+        "The pile of exits at age {age:g} was moved to age {target:g} after the fit.",
+        age=age,
+        target=target,
+    )
 
 
 def _family(theta: float | None, df: float | None) -> Family:

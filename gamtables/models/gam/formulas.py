@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from gamtables.arrays import BoolArray, FloatArray, distinct, sum_by
+from gamtables.axes import ONSET_MONTH
 from gamtables.errors import FormulaError
 from gamtables.experience.cells import Cells
 from gamtables.experience.covariates import Covariate
@@ -80,7 +81,24 @@ def _typed(spec: TermSpec, declared: set[str], cells: Cells) -> TermSpec:
                 '{term} needs a number and a factor. For two factors, write bs="re".',
                 term=spec.label,
             )
-    return replace(spec, factors=frozenset(factors))
+    return _on_dates(replace(spec, factors=frozenset(factors)), cells)
+
+
+def _on_dates(spec: TermSpec, cells: Cells) -> TermSpec:
+    """A time that advances is no factor, and the cycle of the months is known."""
+    for coordinate in cells.axes.dated:
+        if coordinate.advances and coordinate.name in cells.dated and coordinate.name in spec.factors:
+            raise FormulaError(
+                "gam.advancing_factor",
+                "{name!r} advances along a claim, with its decimals, so {term} cannot take it as a factor. Write "
+                "s({name}); or for one ratio a calendar year, fit spells.by_period() with the covariate 'period'.",
+                name=coordinate.name,
+                term=spec.label,
+            )
+    cyclic = [variable.name for variable, basis in zip(spec.variables, spec.bases, strict=False) if basis == "cc"]
+    if spec.period is None and cyclic == [ONSET_MONTH] and ONSET_MONTH in cells.dated:
+        return replace(spec, period=12.0)
+    return spec
 
 
 def _is_text(name: str, cells: Cells) -> bool:
@@ -129,7 +147,9 @@ def spike_terms(main: Sequence[TermSpec], spike: Cells, scale: float) -> list[st
         rows = len(distinct(spike.row)[0])
         if rows > 1:
             terms.insert(0, main_effect(spike.axes.row, min(4, rows)))
-    return terms + [quote(name) for name in numbers if name in spike.covariates and name not in factors]
+    # A slope along the months would break at the new year.
+    left_out = {*factors, *({ONSET_MONTH} & set(spike.dated))}
+    return terms + [quote(name) for name in numbers if name in spike.covariates and name not in left_out]
 
 
 def variables(specs: Sequence[TermSpec]) -> tuple[list[str], list[str]]:

@@ -1,23 +1,29 @@
-"""The hazard of a fitted GAM: constant over each interval of its grid, at its value in the middle."""
+"""The hazard of a fitted GAM: constant over each interval of its grid, at its value in the middle.
+
+The piles of birthdays add to it.
+"""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
 
-from gamtables.arrays import AnyArray, BoolArray, FloatArray, ratio
+from gamtables.arrays import AnyArray, BoolArray, FloatArray, distinct, ratio
 from gamtables.axes import Axes
+from gamtables.estimators.dating import Dating
 from gamtables.estimators.grid import extended
-from gamtables.estimators.piecewise import Overlaps
+from gamtables.estimators.piecewise import Overlaps, distinct_rows
 from gamtables.estimators.reference_rates import Reference
 from gamtables.models.gam.fitted_surface import FittedSurface
+from gamtables.models.gam.piles import Piles
 from gamtables.models.gam.timing import Timing
 from gamtables.smoothing.surface import Sweep
 from gamtables.units import TOLERANCE
 
 _LARGEST_LOG_RATE = 300.0  # far extrapolations must stay finite
+_CHUNK = 2**21  # numbers in the widest array of one pass
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +35,8 @@ class Hazard:
     reference: Reference | None
     axes: Axes
     timing: Timing
+    dating: Dating = field(default_factory=Dating)
+    piles: Piles = field(default_factory=Piles)
 
     def _values(self, profiles: pd.DataFrame) -> dict[str, AnyArray]:
         """The columns as arrays. Outside the years seen, lives keep their last ratio to a reference."""
@@ -37,6 +45,17 @@ class Hazard:
         if self.axes.of_lives and self.reference and seen:
             values[self.axes.row] = np.clip(values[self.axes.row], seen[0], seen[1])
         return values
+
+    def _sweep(self, fitted: FittedSurface, profiles: pd.DataFrame, middles: FloatArray) -> Sweep:
+        values = self._values(profiles)
+        values |= self.dating.along(values, middles)
+        return fitted.surface.sweep(values, len(profiles), self.axes.time, middles, self.dating.averaged(values))
+
+    def _width(self, breaks: FloatArray) -> int:
+        """How many numbers a profile takes in the widest array of a sweep."""
+        terms = self.surfaces[0].surface.terms
+        moving = [term.size for term in terms if any(curve.name in self.dating.variables for curve in term.curves)]
+        return max(len(self.surfaces[0].edf), len(breaks) * max(moving, default=1))
 
     def _grid(self, end: float) -> FloatArray:
         return extended(self.timing.grid(self.breaks), end)
@@ -47,7 +66,36 @@ class Hazard:
         total = np.zeros(overlaps.count)
         for rows, pieces in self._pieces(overlaps):
             total[rows] = sum(shares.sum(axis=1) for _, shares in pieces.values())
-        return total[overlaps.request]
+        return total[overlaps.request] + self.piles.integral(profiles, lower, upper)
+
+    def along(self, profiles: pd.DataFrame, bounds: FloatArray) -> FloatArray:
+        """The integrals between consecutive ``bounds``, profiles by steps. Each profile is swept once."""
+        breaks = self._grid(float(bounds[-1]))
+        begin, end = _pieces_of_steps(bounds, breaks)
+        sample, place = distinct_rows(profiles)
+        total = np.zeros((len(sample), len(bounds) - 1))
+        step = _CHUNK // self._width(breaks) + 1
+        for at in range(0, len(sample), step):
+            chunk = profiles.iloc[sample[at : at + step]]
+            rates = np.zeros((len(chunk), len(breaks) - 1))
+            for fitted, intervals in self._assign(breaks, (end - begin).max(axis=0) > 0):
+                predictor = self._sweep(fitted, chunk, ((breaks[:-1] + breaks[1:]) / 2)[intervals]).predictor()
+                rates[:, intervals] = np.exp(np.minimum(predictor, _LARGEST_LOG_RATE))
+            total[at : at + step] = self._integrated(chunk, rates, begin, end)
+        integrals = total[place]
+        if self.piles:
+            integrals += self.piles.along(profiles, bounds)
+        return integrals
+
+    def _integrated(self, profiles: pd.DataFrame, rates: FloatArray, begin: FloatArray, end: FloatArray) -> FloatArray:
+        """From the ``rates`` of each profile by interval, or its ratios to the reference, to its integrals by step."""
+        if not self.reference:
+            return rates @ (end - begin).T
+        integrals = np.empty((len(rates), len(begin)))
+        rows, codes = distinct(self.axes.row_of(profiles))
+        for code in range(len(rows)):
+            integrals[codes == code] = rates[codes == code] @ self.reference.integral(rows[[code]], begin, end).T
+        return integrals
 
     def integral_and_error(
         self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray
@@ -61,34 +109,50 @@ class Hazard:
             for fitted, (sweep, shares) in pieces.items():
                 gradient = _gradient(sweep, shares, total[rows])
                 variance[rows] += np.einsum("ij,ij->i", gradient @ fitted.surface.covariance, gradient)
-        return total[overlaps.request], np.sqrt(np.maximum(variance, 0))[overlaps.request]
+        total, variance = total[overlaps.request], variance[overlaps.request]
+        if self.piles:
+            whole = total + self.piles.integral(profiles, lower, upper)
+            variance *= ratio(total, whole) ** 2
+            for pile, of_pile in zip(self.piles, self.piles.gradients(profiles, lower, upper), strict=True):
+                gradient = ratio(of_pile, whole[:, None])
+                variance += np.einsum("ij,ij->i", gradient @ pile.surface.covariance, gradient)
+            total = whole
+        return total, np.sqrt(np.maximum(variance, 0))
 
     def gradients(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> FloatArray:
         """The derivatives of the logarithm of each row's integral, by the coefficients of ``covariance``."""
         overlaps = self._overlaps(profiles, lower, upper)
         gradients = {fitted: np.zeros((overlaps.count, len(fitted.edf))) for fitted in self.surfaces}
+        total = np.zeros(overlaps.count)
         for rows, pieces in self._pieces(overlaps):
-            total = np.sum([shares.sum(axis=1) for _, shares in pieces.values()], axis=0)
+            total[rows] = sum(shares.sum(axis=1) for _, shares in pieces.values())
             for fitted, (sweep, shares) in pieces.items():
-                gradients[fitted][rows] = _gradient(sweep, shares, total)
-        return np.hstack(list(gradients.values()))[overlaps.request]
+                gradients[fitted][rows] = _gradient(sweep, shares, total[rows])
+        of_surfaces = np.hstack(list(gradients.values()))[overlaps.request]
+        if not self.piles:
+            return of_surfaces
+        total = total[overlaps.request]
+        whole = total + self.piles.integral(profiles, lower, upper)
+        of_piles = self.piles.gradients(profiles, lower, upper)
+        return ratio(np.hstack([of_surfaces * total[:, None], *of_piles]), whole[:, None])
 
     def covariance(self) -> FloatArray:
-        """Of the coefficients of all the surfaces."""
-        return np.asarray(block_diag(*(fitted.surface.covariance for fitted in self.surfaces)))
+        """Of the coefficients of all the surfaces, then of the piles."""
+        surfaces = [*(fitted.surface for fitted in self.surfaces), *(pile.surface for pile in self.piles)]
+        return np.asarray(block_diag(*(surface.covariance for surface in surfaces)))
 
     def _overlaps(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> Overlaps:
-        return Overlaps(profiles, lower, upper, self._grid(float(upper.max(initial=0))), len(self.surfaces[0].edf))
+        breaks = self._grid(float(upper.max(initial=0)))
+        return Overlaps(profiles, lower, upper, breaks, self._width(breaks))
 
     def _pieces(self, overlaps: Overlaps) -> Iterator[tuple[slice, dict[FittedSurface, tuple[Sweep, FloatArray]]]]:
         """For each chunk of rows and each surface that they reach: its sweep, and the integral over each interval."""
         breaks = overlaps.breaks
         for rows, chunk, overlap in overlaps:
-            values = self._values(chunk)
             pieces = {}
             for fitted, intervals in self._assign(breaks, overlap.max(axis=0) > 0):
                 start, stop = breaks[:-1][intervals], breaks[1:][intervals]
-                sweep = fitted.surface.sweep(values, len(overlap), self.axes.time, (start + stop) / 2)
+                sweep = self._sweep(fitted, chunk, (start + stop) / 2)
                 base = overlap[:, intervals]
                 if self.reference:  # within a wide cell, the rate keeps the reference's shape
                     begin = np.maximum(overlaps.lower[rows, None], start)
@@ -101,18 +165,17 @@ class Hazard:
         generator = np.random.default_rng(seed)
         breaks = self._grid(float(bounds[-1]))
         drawn = {fitted: fitted.surface.draw(generator, count) for fitted in self.surfaces}
-        begin = np.maximum(bounds[:-1, None], breaks[:-1])
-        end = np.maximum(np.minimum(bounds[1:, None], breaks[1:]), begin)
+        of_piles = [pile.surface.draw(generator, count) for pile in self.piles]
+        begin, end = _pieces_of_steps(bounds, breaks)
         for row in range(len(profiles)):
             profile = profiles.iloc[[row]]
             base = self.reference.integral(self.axes.row_of(profile), begin, end) if self.reference else end - begin
             total = np.zeros((count + 1, len(base)))
             for fitted, intervals in self._assign(breaks, (end - begin).max(axis=0) > TOLERANCE):
-                middles = ((breaks[:-1] + breaks[1:]) / 2)[intervals]
-                values = {name: column.repeat(len(middles)) for name, column in self._values(profile).items()}
-                sweep = fitted.surface.sweep(values, len(middles), self.axes.time, middles)
-                columns = sweep.columns(np.eye(len(middles)))
+                columns = self._sweep(fitted, profile, ((breaks[:-1] + breaks[1:]) / 2)[intervals]).matrix()[0]
                 total += np.exp(np.minimum(drawn[fitted] @ columns.T, _LARGEST_LOG_RATE)) @ base[:, intervals].T
+            if self.piles:
+                total += self.piles.drawn(profile, bounds, of_piles)
             yield total
 
     def _assign(self, breaks: FloatArray, needed: BoolArray) -> Iterator[tuple[FittedSurface, BoolArray]]:
@@ -124,6 +187,12 @@ class Hazard:
             intervals = needed & covered
             if intervals.any():
                 yield fitted, intervals
+
+
+def _pieces_of_steps(bounds: FloatArray, breaks: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Where each step between the ``bounds`` begins and ends within each interval of the grid: steps by intervals."""
+    begin = np.maximum(bounds[:-1, None], breaks[:-1])
+    return begin, np.maximum(np.minimum(bounds[1:, None], breaks[1:]), begin)
 
 
 def _gradient(sweep: Sweep, shares: FloatArray, total: FloatArray) -> FloatArray:

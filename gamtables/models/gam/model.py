@@ -15,7 +15,7 @@ from gamtables.experience.cells import Cells
 from gamtables.experience.grids import exit_times, recorded_by_day
 from gamtables.experience.spells import Spells
 from gamtables.messages import Message, listing
-from gamtables.models.gam import choices
+from gamtables.models.gam import age_spikes, choices
 from gamtables.models.gam.fit import GamFit
 from gamtables.models.gam.formulas import holds_codes, read, variables
 from gamtables.models.gam.ground import Ground, MainFit
@@ -29,7 +29,7 @@ from gamtables.smoothing.regression import Family
 
 Criterion = Annotated[Literal["REML", "AIC", "GCV"], BeforeValidator(lambda name: str(name).upper())]
 
-WITH_A_FORMULA = {"effects": "constant", "spikes": (), "family": "poisson"}
+WITH_A_FORMULA = {"effects": "constant", "spikes": (), "age_spikes": (), "family": "poisson"}
 """The defaults of a model that is given its formula, and so chooses nothing."""
 
 _USUAL_ITERATIONS = 200
@@ -67,6 +67,7 @@ class GamKeywords(PoissonRegressionKeywords, total=False):
     effects: Literal["varying", "constant"]
     shrink: OneOrMore[str]
     spikes: Literal["auto"] | OneOrMore[int]
+    age_spikes: Literal["auto"] | OneOrMore[int]
     family: Literal["auto", "poisson", "quasipoisson", "negbin"]
     method: Literal["REML", "AIC", "GCV", "reml", "aic", "gcv"]
     penalties: float | Mapping[str, float] | Iterable[float] | None
@@ -82,7 +83,8 @@ class Gam(PoissonRegression):
 
     With no formula, the model finds its spikes and its dispersion, enlarges a basis that fails its check, lets the
     effect of each covariate vary, and simplifies itself on thin data. The notes of the fit say what it chose.
-    A model with a formula chooses nothing for itself, so ``effects``, ``spikes`` and ``family`` have other defaults.
+    A model with a formula chooses nothing for itself, so ``effects``, both kinds of spikes and ``family`` have other
+    defaults.
 
     Example:
         >>> import gamtables as gt
@@ -104,6 +106,9 @@ class Gam(PoissonRegression):
     spikes: Literal["auto"] | Several[NonNegativeInt] = "auto"
     """The whole seniorities, or ages of lives, whose unit is fitted apart; or "auto" to find them. With a formula,
     there is none by default."""
+    age_spikes: Literal["auto"] | Several[PositiveInt] = "auto"
+    """The birthdays of claimants, such as 60, after which exits pile up and are fitted apart; or "auto" to find them.
+    They need claims with dates of birth. With a formula, there is none by default."""
     family: Literal["auto", "poisson", "quasipoisson", "negbin"] = "auto"
     """The law of the exits. "poisson" is the default with a formula. "quasipoisson", which suits exits weighted by
     amounts, and "negbin" estimate the dispersion. "auto" is quasi-Poisson where the exits are overdispersed or are
@@ -154,6 +159,13 @@ class Gam(PoissonRegression):
         return self
 
     def estimate(self, data: Spells | Cells) -> GamFit:
+        birthdays, rest = age_spikes.set_apart(data, self.age_spikes, self.columns_among(data.covariates))
+        fit = self._estimate_surfaces(rest)
+        if birthdays and isinstance(data, Spells):
+            return age_spikes.with_piles(fit, data, birthdays)
+        return fit
+
+    def _estimate_surfaces(self, data: Spells | Cells) -> GamFit:
         spikes = self.declared_spikes()
         sampling = Sampling.of(data)
         ground = self._ground(data, self._cut(data, spikes), spikes, sampling)

@@ -6,8 +6,10 @@ from typing import Any, Literal
 
 import numpy as np
 
-from gamtables.errors import ConvergenceError
+from gamtables.axes import ATTAINED_AGE, ONSET_YEAR, YEAR
+from gamtables.errors import ConvergenceError, DataError, FormulaError
 from gamtables.estimators import grid
+from gamtables.estimators.dating import Dating
 from gamtables.estimators.domain import FitDomain
 from gamtables.estimators.fit import Model
 from gamtables.estimators.interactions import crossed
@@ -16,6 +18,7 @@ from gamtables.estimators.reference_rates import Reference
 from gamtables.estimators.steps import Steps, warnings_of_steps
 from gamtables.experience.breaks import merged, regular_breaks
 from gamtables.experience.cells import Cells
+from gamtables.experience.dated import cells_lack, dated_among
 from gamtables.experience.grids import Breaks
 from gamtables.experience.spells import Spells
 from gamtables.messages import Message
@@ -24,6 +27,7 @@ from gamtables.models.gam.fit import GamFit
 from gamtables.models.gam.fitted_surface import FittedSurface
 from gamtables.models.gam.ground import Ground, MainFit
 from gamtables.models.gam.hazard import Hazard
+from gamtables.models.gam.piles import Pile, Piles
 from gamtables.models.gam.spikes import undeclared_spikes
 from gamtables.models.gam.timing import Timing
 from gamtables.options import Several
@@ -33,6 +37,12 @@ from gamtables.tables.life import LifeTable
 from gamtables.tables.table import Table
 from gamtables.units import TOLERANCE
 
+_NO_TREND = Message(
+    "fit.no_trend_to_extend",
+    "extend_trend=True has no effect, since the model has no term in the calendar time of claims. Add s(year) to "
+    "its formula, or drop the option.",
+)
+
 
 class PoissonRegressionKeywords(ModelKeywords, total=False):
     """The options that the GAM and the GLM share, as a caller may give them."""
@@ -40,12 +50,14 @@ class PoissonRegressionKeywords(ModelKeywords, total=False):
     formula: str | None
     breaks: Literal["whole", "fine"] | Iterable[float] | None
     reference: Table | LifeTable | None
+    extend_trend: bool
 
 
 class PoissonRegression(Model):
     """A Poisson regression of the exits of each cell on a formula, with a log-exposure offset."""
 
     takes_interactions = True
+    takes_dates = True
 
     covariates: Several[str] = ()
     """Factors or numbers to add to the formula, unless it already names them. ``a:b`` and ``a*b`` are interactions."""
@@ -55,6 +67,9 @@ class PoissonRegression(Model):
     cut finer over the first four. Cells are used as they are."""
     reference: Table | LifeTable | None = None
     """A table whose log rates join the offset. With ``formula="1"``, the fit is one ratio to that table."""
+    extend_trend: bool = False
+    """For claims whose formula names the calendar ``year``: whether its trend is carried on beyond the dates observed.
+    By default, its effect is held level there."""
 
     def __init__(self, /, **options: Any) -> None:
         # Parsed here, where its error keeps its own type.
@@ -75,8 +90,11 @@ class PoissonRegression(Model):
     def restore(self, domain: FitDomain, state: Mapping[str, Any]) -> GamFit:
         surfaces = [FittedSurface.restore(stored) for stored in state["parts"]]
         timing = Timing.restore(state["timing"], domain.steps)
-        hazard = Hazard(surfaces, state["breaks"], self._reference(), domain.axes, timing)
-        return GamFit(self, domain, hazard, state["dispersion"], state["df"])
+        piles = Piles([Pile.restore(stored) for stored in state.get("piles", [])], domain.dating.ageing)
+        hazard = Hazard(surfaces, state["breaks"], self._reference(), domain.axes, timing, domain.dating, piles)
+        fit: GamFit = GamFit(self, domain, hazard, state["dispersion"], state["df"])
+        fit.deviance = state.get("deviance", fit.deviance)
+        return fit
 
     def _reference(self) -> Reference | None:
         return None if self.reference is None else Reference(self.reference)
@@ -90,7 +108,12 @@ class PoissonRegression(Model):
         if isinstance(breaks, tuple) and self.reference is not None:
             # A wider cell would blur the reference's own shape.
             breaks = tuple(merged(np.array(breaks), regular_breaks(breaks[0], breaks[-1])))
-        return grid.cut(data, self.columns_among(data.covariates), breaks, spikes, fine=True)
+        names = self.columns_among([*data.covariates, *(dated.name for dated in data.axes.dated)])
+        lacking = dated_among(names, data.axes, data.covariates) if isinstance(data, Cells) else []
+        if undated := [name for name in lacking if name != ATTAINED_AGE]:
+            raise DataError(cells_lack(undated[0]))
+        cells = grid.cut(data, [name for name in names if name not in lacking], breaks, spikes, fine=True)
+        return cells.with_attained_age() if lacking else cells
 
     def _covariate_terms(self, cells: Cells) -> tuple[list[str], list[str]]:
         """What ``covariates`` adds to the formula: the single columns that it lacks, and the interactions."""
@@ -113,9 +136,9 @@ class PoissonRegression(Model):
         notes = list(notes)
         spikes = [_spike(ground, spike, specs, main, notes) for spike in ground.spikes]
         breaks = grid.with_spikes(cells.breaks, list(ground.spikes))
-        hazard = Hazard([main.fitted, *spikes], breaks, ground.reference, cells.axes, ground.timing)
+        domain = _domain(data, ground, specs, self.extend_trend)
+        hazard = Hazard([main.fitted, *spikes], breaks, ground.reference, cells.axes, ground.timing, domain.dating)
         df = main.fitted.residual_df if main.family == "quasipoisson" else None
-        domain = replace(_domain(data, ground, specs), steps=ground.timing.steps)
         fit = GamFit(self, domain, hazard, main.dispersion, df)
 
         smooth = cells.where(ground.smooth)
@@ -129,6 +152,10 @@ class PoissonRegression(Model):
         fit.notes += checks.of_written_terms(self.formula or "1", cells)
         fit.notes += checks.wide_first_cell(smooth)
         fit.notes += _notes_of_data(data, ground)
+        if YEAR in domain.dating.variables:
+            fit.notes.append(domain.dating.rule_beyond())
+        elif self.extend_trend:
+            fit.warnings.append(_NO_TREND)
         return fit
 
 
@@ -191,15 +218,24 @@ def _spike(ground: Ground, spike: int, specs: Sequence[TermSpec], main: MainFit,
         return ground.fit_spike(spike, "1", main)
 
 
-def _domain(data: Spells | Cells, ground: Ground, specs: Sequence[TermSpec]) -> FitDomain:
+def _domain(data: Spells | Cells, ground: Ground, specs: Sequence[TermSpec], extends_trend: bool) -> FitDomain:
     cells, reference = ground.given, ground.reference
     factors, numbers = formulas.variables(specs)
 
     def covariates(names: Sequence[str]) -> list[str]:
-        return [name for name in names if name in cells.covariates]
+        return [name for name in names if name in cells.covariates and name not in cells.dated]
 
-    uses_row = cells.axes.row in factors + numbers or (reference is not None and reference.uses_row)
-    return FitDomain.of(
+    dated = [name for name in cells.dated if name in factors + numbers]
+    if set(dated) - {ATTAINED_AGE} and ONSET_YEAR in factors + numbers:
+        raise FormulaError(
+            "gam.onset_year_taken",
+            "The model takes {name!r} from the dates of the claims, so its predictions read 'onset_year' as the date "
+            "of onset. Give the covariate 'onset_year' another name.",
+            name=next(name for name in dated if name != ATTAINED_AGE),
+        )
+    uses_row = cells.axes.row in factors + numbers or ATTAINED_AGE in dated
+    uses_row = uses_row or (reference is not None and reference.uses_row)
+    domain = FitDomain.of(
         cells,
         covariates(factors),
         covariates(numbers),
@@ -209,3 +245,4 @@ def _domain(data: Spells | Cells, ground: Ground, specs: Sequence[TermSpec]) -> 
         source=data,
         coordinates=None if uses_row else (),
     )
+    return replace(domain, steps=ground.timing.steps, dating=Dating.of(dated, cells, data, extends_trend))

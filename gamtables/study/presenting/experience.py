@@ -22,7 +22,7 @@ def show_experience(out: Outputs, name: str, fit: Fit, data: Spells | Cells) -> 
     cells = cells_for(fit, data)
     whole = regular_breaks(0, cells.breaks[-1])
     if isinstance(data, Spells):
-        cells = data.cells(fit.domain.covariates, merged(whole, cells.breaks))
+        cells = data.cells(fit.domain.cut_by, merged(whole, cells.breaks))
     pooled, place = cells.pooled(list(fit.domain.levels), whole if holds(cells.breaks, whole) else None)
     expected = np.bincount(place, fit.expected_exits(cells), len(pooled))
 
