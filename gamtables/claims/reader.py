@@ -184,6 +184,8 @@ def _spells(claims: DatedClaims, age: AnyArray | None, seen: Observed, covered_u
         onset=claims.onset,
         lapsed_open=_lapsed_open(claims, covered_until),
         exact_age=_exact_ages(claims),
+        birth=claims.facts.get("birth"),
+        covered_until=covered_until if options.cover_end or options.retirement else None,
     )
     spells = Spells._from_records(records, ledger, options.unit, options.horizon, options.days_per_month)
     first, last = (day_number(day) if day else None for day in (options.first_day, options.last_day))

@@ -37,6 +37,13 @@ class Records:
     """The age at which a life's cover started."""
     lapsed_open: BoolArray | None = None
     exact_age: FloatArray | None = None
+    birth: FloatArray | None = None
+    covered_until: FloatArray | None = None
+    """The last day of a claim's cover or before its retirement; infinite if it has none."""
+    late_exit: FloatArray | None = None
+    """The seniority of an exit that was recorded after the horizon; NaN for the other claims."""
+    late_cause: AnyArray | None = None
+    """The position of that exit's cause among the categories of ``cause``."""
 
     @classmethod
     def read(cls, columns: Columns, builder: LedgerBuilder) -> "Records":
@@ -87,6 +94,10 @@ class Records:
             since=taken(self.since),
             lapsed_open=taken(self.lapsed_open),
             exact_age=taken(self.exact_age),
+            birth=taken(self.birth),
+            covered_until=taken(self.covered_until),
+            late_exit=taken(self.late_exit),
+            late_cause=taken(self.late_cause),
         )
 
     def censored_at(self, horizon: float, builder: LedgerBuilder) -> "Records":
@@ -104,7 +115,12 @@ class Records:
         exit_ = np.minimum(np.where(beyond, seen, self.exit), horizon)
         lower = None if self.exit_lower is None else np.minimum(self.exit_lower, exit_)
         lapsed = None if self.lapsed_open is None else self.lapsed_open & (self.exit < horizon - TOLERANCE)
-        return replace(self, exit=exit_, event=self.event & ~beyond, exit_lower=lower, lapsed_open=lapsed)
+        censored = replace(self, exit=exit_, event=self.event & ~beyond, exit_lower=lower, lapsed_open=lapsed)
+        if self.cause is None or not (self.event & beyond).any():
+            return censored
+        return replace(
+            censored, late_exit=np.where(self.event & beyond, self.exit, np.nan), late_cause=self.cause.codes
+        )
 
 
 def _read_events(columns: Columns) -> BoolArray:
