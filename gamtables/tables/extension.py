@@ -79,11 +79,12 @@ def _with_older_entries(q: pd.DataFrame, to: int) -> pd.DataFrame:
 
 def _continued(q: pd.DataFrame, to: int) -> pd.DataFrame:
     """Each row of a yearly table, up to the attained age ``to``."""
-    longest = max(to - int(q.index[0]), int(q.columns[-1]) + 1)
-    q = q.reindex(columns=range(q.columns[0], longest))
-    level = np.array([_last_ordinary(row) for row in q.to_numpy()])
-    needed = np.add.outer(q.index.to_numpy(), q.columns.to_numpy()) < to
-    return q.mask(needed & q.isna().to_numpy(), np.broadcast_to(level[:, None], q.shape))
+    ages, years = q.index.to_numpy(), q.columns.to_numpy()
+    years = np.arange(years[0], max(to - ages[0], years[-1] + 1))
+    published = q.reindex(columns=years).to_numpy()
+    level = np.array([_last_ordinary(row) for row in published])
+    lacking = np.isnan(published) & (np.add.outer(ages, years) < to)
+    return pd.DataFrame(np.where(lacking, level[:, None], published), ages, years)
 
 
 def _last_ordinary(row: FloatArray) -> float:
