@@ -12,6 +12,7 @@ from gamtables.analysis.crude_estimates import CrudeEstimates, compare_crude
 from gamtables.analysis.logrank import LogRank, logrank
 from gamtables.analysis.reliability import Reliability, reliability
 from gamtables.analysis.segmentation import Clustering, Segmentation, cluster, segment
+from gamtables.analysis.trend import CalendarTrend, calendar_trend
 from gamtables.analysis.validation import Validation, monitor, validate
 from gamtables.claims.batches import count_claims
 from gamtables.claims.incidence import Incidence, incidence
@@ -70,6 +71,7 @@ from gamtables.version import __version__
 __all__ = [
     "AalenJohansen",
     "AnnuityReserves",
+    "CalendarTrend",
     "CauseFits",
     "Cells",
     "Clustering",
@@ -119,6 +121,7 @@ __all__ = [
     "annuity_reserves",
     "available_models",
     "birthday_piles",
+    "calendar_trend",
     "cluster",
     "compare",
     "compare_crude",

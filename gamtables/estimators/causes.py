@@ -200,8 +200,8 @@ class CauseFits:
 
         Example:
             >>> import gamtables as gt
-            >>> model = gt.model("gam", formula="age + log(seniority)", spikes=[35], age_spikes=[55])
-            >>> causes = gt.fit_causes(model, gt.datasets.simulated_portfolio(2000).spells(), censored="death")
+            >>> models = {"recovery": gt.model("gam", age_spikes=[55]), "invalidity": "gam"}
+            >>> causes = gt.fit_causes(models, gt.datasets.simulated_portfolio(2000).spells(), censored="death")
             >>> causes.moving_age_spikes({55: 57}).age_spikes
             [57]
         """

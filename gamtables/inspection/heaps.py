@@ -7,6 +7,7 @@ import pandas as pd
 
 from gamtables.arrays import FloatArray, IntArray
 from gamtables.claims.centuries import FAR, date_of
+from gamtables.experience.birthdays import birthday_piles
 from gamtables.experience.spells import Spells
 from gamtables.inspection.survey import Survey
 from gamtables.inspection.topics import HEAPED_DATES, SPIKES, Finding
@@ -94,6 +95,23 @@ def of_durations(spells: Spells) -> tuple[list[Finding], list[int]]:
     by_day = list(_spikes_by_day(spells))
     by_month = dict(_spikes_by_month(spells))
     return [*by_day, *by_month.values()], list(by_month)
+
+
+def of_birthdays(spells: Spells) -> Iterator[Finding]:
+    """The ages at which claims end for retirement, or for another limit of age."""
+    if spells.exact_age is None:
+        return
+    piles = birthday_piles(spells)
+    for age, exits, expected in zip(piles.index, piles["exits"], piles["expected"], strict=True):
+        text = Message(
+            "finding.birthday",
+            "Exits pile up at age {age}: {exits:,} in the five weeks after that birthday, where the ages around "
+            "suggest {expected:,.0f}. The default GAM fits that birthday apart.",
+            age=age,
+            exits=exits,
+            expected=expected,
+        )
+        yield Finding(SPIKES, int(exits), text)
 
 
 def _spikes_by_day(spells: Spells) -> Iterator[Finding]:

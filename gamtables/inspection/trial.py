@@ -138,7 +138,7 @@ class Trial:
         days = (frame[["entry", "exit"]] * days_in(spells.unit)).round(6)
         with held_warnings():
             notes, spikes = heaps.of_durations(Spells(days.assign(event=frame["event"]), unit="day"))
-        self.findings += notes
+        self.findings += [*notes, *heaps.of_birthdays(spells)]
         if spells.unit == "month":
             self.spikes = spikes
 

@@ -117,7 +117,7 @@ def _format_of(name: str, values: FloatArray) -> str:
         return fixed[name]
     if name.endswith("impact"):
         return "+.2%"
-    if name.startswith("margin"):
+    if name.startswith(("margin", "yearly_change")):
         return "+.1%"
     sizes = np.abs(values[np.isfinite(values) & (values != 0)])
     if (sizes % 1 == 0).all():

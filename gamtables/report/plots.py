@@ -15,6 +15,7 @@ from gamtables.report.rate_plots import exposure_map, rates_by_age, rates_by_sen
 from gamtables.report.reserve_plots import reserve_impact
 from gamtables.report.segment_plots import dendrogram, forest
 from gamtables.report.table_plots import expected_duration, survival_curves
+from gamtables.report.trend_plots import calendar_trend
 from gamtables.report.validation_plots import (
     actual_to_expected,
     containment,
@@ -25,6 +26,7 @@ from gamtables.report.validation_plots import (
 
 __all__ = [
     "actual_to_expected",
+    "calendar_trend",
     "compared_duration",
     "compared_rates",
     "compared_survival",

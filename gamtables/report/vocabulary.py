@@ -61,6 +61,7 @@ _HEADINGS = (
     Message("heading.brier", "Brier score"),
     Message("heading.by", "By"),
     Message("heading.bytes", "Bytes"),
+    Message("heading.cause", "Cause"),
     Message("heading.check", "Check"),
     Message("heading.claims", "Claims"),
     Message("heading.constant_p_value", "Constant p value"),
@@ -184,6 +185,9 @@ _HEADINGS = (
     Message("heading.weighted_statistic", "Weighted statistic"),
     Message("heading.width", "Width"),
     Message("heading.year", "Year"),
+    Message("heading.yearly_change", "Yearly change"),
+    Message("heading.yearly_change_lower", "Lower"),
+    Message("heading.yearly_change_upper", "Upper"),
 )
 _BY_CODE = {message.code: message for message in (*_VALUES, *_HEADINGS)}
 

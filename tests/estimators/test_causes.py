@@ -83,7 +83,7 @@ def test_aalen_johansen_on_mgus2(public_data):
 def test_the_french_passages_follow_aalen_johansen_spike_included(french):
     assert pd.Series(french.cause).value_counts().to_dict() == {"recovery": 518_150, "invalidity": 14_312}
     with quietly():
-        fitted = gt.fit_causes(gt.model("gam", spikes=[35], family="quasipoisson"), french).tables()
+        fitted = gt.fit_causes(gt.model("gam", spikes=[35], age_spikes=[], family="quasipoisson"), french).tables()
     check, claims = gt.aalen_johansen(french).tables(), pd.Series(french.age).value_counts().sort_index()
     passages = np.average(fitted.passage_counts(), axis=0, weights=claims)
     np.testing.assert_allclose(

@@ -4,6 +4,7 @@ from typer.testing import CliRunner
 
 import gamtables as gt
 from gamtables.cli import app
+from tests import dated_claims
 from tests.claims import extracts
 from tests.helpers import raises
 
@@ -103,3 +104,9 @@ def test_a_file_with_no_rows(tmp_path):
     (tmp_path / "a.csv").write_text("a,b\n")
     with raises("inspect.no_rows", gt.DataError):
         gt.inspect(tmp_path / "a.csv")
+
+
+def test_it_reports_the_birthdays_at_which_exits_pile_up():
+    found = texts(gt.inspect(dated_claims.claims(5000, retiring={62: (0.6, 0.6)})), "spikes")
+    assert found.count("Exits pile up at age") == 1
+    assert "at age 62" in found

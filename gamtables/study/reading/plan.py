@@ -8,10 +8,12 @@ from typing import Annotated, Any
 
 from pydantic import Field, NonNegativeInt
 
+from gamtables.axes import CLAIMS
 from gamtables.claims.options import Day, RecordOptions
 from gamtables.errors import OptionError, located
 from gamtables.estimators.fit import Model
 from gamtables.estimators.registry import available_models, model_class, named_model
+from gamtables.experience.dated import dated_among
 from gamtables.experience.grids import Breaks
 from gamtables.options import Options, Several
 from gamtables.study.reading.analysis_options import SECTIONS, Analyses, read_analyses
@@ -79,6 +81,8 @@ def read_plan(
             columns = models[name].columns_among(covariates)
             if references.of_lives:
                 columns = [column for column in columns if column != "year"]
+            elif models[name].takes_dates:
+                columns = [column for column in columns if column not in dated_among(columns, CLAIMS, covariates)]
             check_covariates(columns, covariates)
     with located(place("compare")):
         compare = CompareOptions(**sections.compare)

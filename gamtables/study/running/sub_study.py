@@ -21,6 +21,7 @@ from gamtables.study.running.derived import with_tails, write_multiplied
 from gamtables.study.running.diagnostics import run_diagnostics
 from gamtables.study.running.grouping import run_logrank, run_segment
 from gamtables.study.running.model_choice import retain
+from gamtables.study.running.trend import run_trend
 from gamtables.study.running.validation import run_validations, verdicts
 from gamtables.study.segments import Segment, segments_of
 
@@ -44,6 +45,7 @@ def run_sub_study(plan: Plan, data: Spells | Cells, later: Spells | Cells | None
             run_logrank(analyses.logrank, data, out)
         failed_diagnostics = run_diagnostics(analyses.diagnostics, fits, data, retained, out)
     validations = run_validations(analyses, fits, data, later, retained, out)
+    run_trend(retained, fits[retained], data, out)
 
     title = Message("choice.title", "Model retained")
     out.conclude(title, joined(reasons), *verdicts(validations, retained, failed_diagnostics), subject=retained)
