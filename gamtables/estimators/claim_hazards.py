@@ -55,8 +55,9 @@ class ClaimHazards:
 
     @property
     def can_draw(self) -> bool:
-        """Whether every fit can be drawn from."""
-        return all(can_be_drawn(fit) for fit in self.fits.values())
+        """Whether there is an estimation error to draw. A published table beside other fits is taken as known."""
+        estimated = [fit for fit in self.fits.values() if not fit.is_published]
+        return bool(estimated) and all(map(can_be_drawn, estimated))
 
     def draws(
         self, claims: pd.DataFrame, steps: FloatArray, purpose: str, count: int, seed: int
@@ -68,7 +69,7 @@ class ClaimHazards:
         is computed afresh. The doubts on their covariates are left to ``by_cause``.
         """
         drawn = [
-            drawable(fit).posterior_hazards(_profiles(fit, claims, purpose, quietly=True), steps, count, seed_of_cause)
+            _draws_of(fit, _profiles(fit, claims, purpose, quietly=True), steps, count, seed_of_cause)
             for fit, seed_of_cause in zip(self.fits.values(), independent_seeds(seed, len(self.fits)), strict=True)
         ]
         return (self._corrected(np.array(hazards), steps) for hazards in zip(*drawn, strict=True))
@@ -88,6 +89,12 @@ class ClaimHazards:
             scale = recorded.length / np.diff(steps)[tied]
             hazards[:, :, tied] = at_once(hazards[:, :, tied] * scale) / scale
         return hazards
+
+
+def _draws_of(fit: Fit, profiles: pd.DataFrame, steps: FloatArray, count: int, seed: int) -> Iterator[FloatArray]:
+    if fit.is_published:
+        return (np.tile(hazards, (count + 1, 1)) for hazards in fit.hazards_along(profiles, steps))
+    return drawable(fit).posterior_hazards(profiles, steps, count, seed)
 
 
 def _profiles(fit: Fit, claims: pd.DataFrame, purpose: str, quietly: bool = False) -> pd.DataFrame:

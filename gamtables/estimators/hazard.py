@@ -22,6 +22,9 @@ class FittedHazard(ABC):
     is_published: ClassVar[bool] = False
     """Whether it is a reference table as it is, with nothing estimated from the data."""
 
+    has_variance: bool = True
+    """False for a fit whose model usually gives a variance, and gave none with these options."""
+
     def __init__(self, name: str, domain: FitDomain, edf: float = math.nan) -> None:
         self.model_name, self.domain, self.edf = name, domain, edf
         self.breaks: FloatArray | None = None

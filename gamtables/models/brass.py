@@ -1,6 +1,6 @@
 """Brass's relational model: ``logit q = intercept + slope x logit q_reference``, unit by unit."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any, Literal, Unpack
 
 import numpy as np
@@ -8,13 +8,15 @@ import pandas as pd
 from scipy.optimize import minimize
 from scipy.special import expit
 
-from gamtables.arrays import BoolArray, FloatArray, ratio
+from gamtables.arrays import AnyArray, BoolArray, FloatArray, ratio
 from gamtables.errors import ConvergenceError, DataError
 from gamtables.estimators.domain import FitDomain
 from gamtables.estimators.external_fitters import running
 from gamtables.estimators.fit import AxesT, Individuals
+from gamtables.estimators.grid import extended
 from gamtables.estimators.groups import CurveGroups
 from gamtables.estimators.intervals import Bounds, coefficient_table, log_bounds, quantile
+from gamtables.estimators.posteriors import Pieces, generator_of
 from gamtables.estimators.registry import register
 from gamtables.estimators.relational import RelationalFit, RelationalModel, RelationalModelKeywords
 from gamtables.estimators.sampling import CellVariances
@@ -23,6 +25,7 @@ from gamtables.experience.cells import Cells
 from gamtables.experience.spells import Spells
 from gamtables.messages import Message
 from gamtables.options import Several
+from gamtables.smoothing.normal import normal_errors
 
 Estimate = tuple[FloatArray, FloatArray]
 
@@ -189,11 +192,14 @@ def _least_deviations(columns: FloatArray, events: FloatArray, exposure: FloatAr
 class BrassFit(RelationalFit[AxesT]):
     """Brass's line on a reference for each segment. ``edf`` counts two parameters for each line."""
 
+    _hooks = ("posterior_hazards",)
+
     def __init__(
         self, model: Brass, domain: FitDomain, groups: CurveGroups, lines: FloatArray, covariances: FloatArray
     ) -> None:
         super().__init__(model, domain, groups, lines.size)
         self._lines, self._covariances = lines, covariances
+        self.has_variance = not np.isnan(covariances).any()
 
     def _logits(self, profiles: pd.DataFrame, breaks: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The reference's, and the fitted ones."""
@@ -213,11 +219,21 @@ class BrassFit(RelationalFit[AxesT]):
     def hazard_bounds(
         self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray, level: float
     ) -> Bounds | None:
-        if np.isnan(self._covariances).any():
+        if not self.has_variance:
             return None
         integral = self.hazard_integral(profiles, lower, upper)
         variance = self.integrate(profiles, lower, upper, self._variance)
         return log_bounds(integral, ratio(np.sqrt(np.maximum(variance, 0)), integral), quantile(level))
+
+    def posterior_hazards(
+        self, profiles: pd.DataFrame, bounds: AnyArray, draws: int, seed: int
+    ) -> Iterator[FloatArray]:
+        """The line of each segment is drawn from a normal law, and the reference is taken as known."""
+        grid = extended(self.breaks, float(bounds[-1]))
+        pieces = Pieces(bounds, grid)
+        for group, logits in zip(self._groups.locate(profiles)[0], self._logits(profiles, grid)[0], strict=True):
+            lines = self._lines[group] + normal_errors(self._covariances[group], generator_of(seed, group), draws)
+            yield pieces.integrated(np.logaddexp(0, lines[:, :1] + lines[:, 1:] * logits))
 
     @property
     def coefficients(self) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """Crude rates, cell by cell."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, Self, Unpack
 
@@ -17,6 +17,7 @@ from gamtables.estimators.groups import CurveGroups, Cuts
 from gamtables.estimators.intervals import Bounds, gamma_bounds, linear_survival_bounds, quantile
 from gamtables.estimators.method import ModelKeywords
 from gamtables.estimators.piecewise import Integrand, PiecewiseFit, summing
+from gamtables.estimators.posteriors import gamma_factors, generator_of, scaled_draws
 from gamtables.estimators.registry import register
 from gamtables.estimators.sampling import CellVariances, Sampling
 from gamtables.estimators.steps import warnings_of_steps
@@ -162,6 +163,8 @@ class CrudeFit(PiecewiseFit[AxesT]):
     lives, it takes that of all years together at the nearest age.
     """
 
+    _hooks = ("posterior_hazards",)
+
     model: Crude
 
     def __init__(
@@ -234,26 +237,43 @@ class CrudeFit(PiecewiseFit[AxesT]):
     def _reaches_unseen(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> BoolArray:
         return self.integrate(profiles, lower, upper, summing(self._unseen)) > 0
 
+    def _rates_of_one_exit(self) -> FloatArray:
+        return ratio(np.ones(self._events.shape) if self._exit_weights is None else self._exit_weights, self._exposure)
+
+    def _variances(self) -> FloatArray:
+        """Of the rate of each cell with exposure."""
+        variances = self._crude * self._rates_of_one_exit()
+        if self.model.estimator == "rate":
+            return variances
+        # The variance of log(1 - q) is q / ((1 - q) N), where N is the exposure in widths of the cell.
+        return np.where(np.isinf(self._rates), 0, ratio(variances, 1 - self._crude * np.diff(self.breaks)))
+
+    def posterior_hazards(
+        self, profiles: pd.DataFrame, bounds: AnyArray, draws: int, seed: int
+    ) -> Iterator[FloatArray]:
+        """The rate of each cell is drawn apart. One with no exit, or no exposure, keeps its rate."""
+        groups, variances = self._groups.locate(profiles)[0], self._variances()
+
+        def factors(row: int) -> FloatArray:
+            group = groups[row]
+            return gamma_factors(self._rates[group], variances[group], generator_of(seed, group), draws)
+
+        return scaled_draws(self, profiles, bounds, self.breaks, factors)
+
     def hazard_bounds(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray, level: float) -> Bounds:
         """From the cells with exposure; where there are others, any further hazard is possible."""
         span = (profiles, lower, upper)
-        seen = self._exposure > 0
-        weight = np.where(seen, ratio(np.ones(seen.shape), self._exposure), 0)
-        if self._exit_weights is not None:
-            weight *= self._exit_weights
 
         def known(table: FloatArray, power: int = 1) -> FloatArray:
             return self.integrate(*span, summing(partial(self._where_seen, table), power))
 
+        variance = known(self._variances(), 2)
         if self.model.estimator == "rate":
-            largest = self.integrate(*span, partial(self._largest, weight))
-            low, high = gamma_bounds(known(self._rates), known(self._rates * weight, 2), largest, level)
+            largest = self.integrate(*span, partial(self._largest, self._rates_of_one_exit()))
+            low, high = gamma_bounds(known(self._rates), variance, largest, level)
         else:
-            # The variance of log(1 - q) is q / ((1 - q) N), where N is the exposure in widths of the cell.
-            certain = np.isinf(self._rates)
-            variance = np.where(certain, 0, ratio(self._crude * weight, 1 - self._crude * np.diff(self.breaks)))
-            integral = known(np.where(certain, 0, self._rates))
-            low, high = linear_survival_bounds(integral, np.sqrt(known(variance, 2)), quantile(level))
+            integral = known(np.where(np.isinf(self._rates), 0, self._rates))
+            low, high = linear_survival_bounds(integral, np.sqrt(variance), quantile(level))
             high[np.isinf(self.hazard_integral(*span))] = np.inf
         return low, np.where(self._reaches_unseen(*span), np.inf, high)
 

@@ -1,7 +1,7 @@
 """Kaplan-Meier's and Nelson-Aalen's estimators, under delayed entry."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Unpack
 
@@ -10,15 +10,17 @@ import pandas as pd
 from scipy.optimize import brentq
 from scipy.special import ndtr
 
-from gamtables.arrays import FloatArray, IntArray, ratio
+from gamtables.arrays import AnyArray, FloatArray, IntArray, ratio
 from gamtables.estimators.curves import CurveFit, CurveModel, CurveModelKeywords, Curves
 from gamtables.estimators.domain import FitDomain
 from gamtables.estimators.fit import AxesT, Individuals
 from gamtables.estimators.groups import CurveGroups
 from gamtables.estimators.influences import Clustered
 from gamtables.estimators.intervals import Bounds, linear_survival_bounds, log_bounds, quantile
+from gamtables.estimators.posteriors import gamma_factors, generator_of, scaled_draws
 from gamtables.estimators.registry import register
 from gamtables.estimators.risk_sets import RiskSets, spans_of
+from gamtables.experience.breaks import regular_breaks
 from gamtables.experience.cells import Cells
 from gamtables.experience.spells import Spells
 from gamtables.options import Several
@@ -120,6 +122,8 @@ class NelsonAalen(KaplanMeier):
 class KaplanMeierFit(CurveFit[AxesT]):
     """The curves of Kaplan-Meier or of Nelson-Aalen, with their standard errors and a simultaneous band."""
 
+    _hooks = ("posterior_hazards",)
+
     model: KaplanMeier
 
     def __init__(
@@ -165,6 +169,22 @@ class KaplanMeierFit(CurveFit[AxesT]):
         else:
             low, high = np.maximum(before - errors * error, 0), before + errors * error
         return low, np.where(np.isinf(integral), np.inf, high)
+
+    def posterior_hazards(
+        self, profiles: pd.DataFrame, bounds: AnyArray, draws: int, seed: int
+    ) -> Iterator[FloatArray]:
+        """The hazard of each curve in each whole unit is drawn apart, with what it adds to the curve's variance."""
+        grid = regular_breaks(0, self.domain.horizon + 1)
+        curve_of_row = self._groups.locate(profiles)[0]
+
+        def factors(row: int) -> FloatArray:
+            curve = np.full(len(grid) - 1, curve_of_row[row])
+            # A robust variance can fall along the curve.
+            so_far = np.maximum.accumulate(np.append(0, self._variance(curve, np.zeros(len(curve)), grid[1:])))
+            hazards = self._curves.integral(curve, grid[:-1], grid[1:])
+            return gamma_factors(hazards, np.diff(so_far), generator_of(seed, curve[0]), draws)
+
+        return scaled_draws(self, profiles, bounds, grid, factors)
 
     def curve(self, level: float = 0.95, **profile: object) -> pd.DataFrame:
         """The curve for one ``age`` and one value of each covariate, step by step.

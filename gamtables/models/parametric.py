@@ -1,6 +1,6 @@
 """Weibull, log-normal and log-logistic laws of duration, fitted by lifelines."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Unpack
 
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, log_ndtr
 
-from gamtables.arrays import FloatArray, ratio, sum_by
+from gamtables.arrays import AnyArray, FloatArray, ratio, sum_by
 from gamtables.errors import ConvergenceError
 from gamtables.estimators.domain import FitDomain
 from gamtables.estimators.external_fitters import running
@@ -17,6 +17,7 @@ from gamtables.estimators.influences import Clustered
 from gamtables.estimators.intervals import Bounds, coefficient_table, log_bounds, quantile
 from gamtables.estimators.method import ModelKeywords
 from gamtables.estimators.piecewise import distinct_rows
+from gamtables.estimators.posteriors import generator_of
 from gamtables.estimators.registry import register
 from gamtables.estimators.regressors import Regressors, check_levels_exit, regression_domain, standardised
 from gamtables.experience.cells import Cells
@@ -24,6 +25,7 @@ from gamtables.experience.spells import Spells
 from gamtables.messages import Message
 from gamtables.models.parametric_likelihood import Likelihood, Point
 from gamtables.options import Several
+from gamtables.smoothing.normal import normal_errors
 
 _TOLERANCE = 1e-4  # of the log-likelihood
 
@@ -162,6 +164,8 @@ def _from_lifelines(likelihood: Likelihood) -> tuple[FloatArray, FloatArray]:
 class ParametricFit(Fit[AxesT]):
     """A fitted law of duration. ``edf`` counts the intercept, the effects and the scale."""
 
+    _hooks = ("posterior_hazards",)
+
     model: Parametric
 
     def __init__(self, model: Parametric, domain: FitDomain, estimate: FloatArray, covariance: FloatArray) -> None:
@@ -175,14 +179,28 @@ class ParametricFit(Fit[AxesT]):
         columns = np.column_stack([np.ones(len(time)), self._regressors.matrix(profiles)])
         scale = np.exp(self._estimate[-1])
         z = np.minimum((np.log(np.where(time > 0, time, 1)) - columns @ self._estimate[:-1]) / scale, 300)
-        if self.model.law == "weibull":
-            hazard = slope = np.exp(z)
-        elif self.model.law == "lognormal":
-            hazard = -log_ndtr(-z)
-            slope = np.exp(hazard - z**2 / 2) / np.sqrt(2 * np.pi)
-        else:
-            hazard, slope = np.logaddexp(0, z), expit(z)
+        hazard, slope = self._of_law(z)
         return hazard * (time > 0), -(slope * (time > 0))[:, None] * np.column_stack([columns / scale, z])
+
+    def _of_law(self, z: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The cumulative hazard at a standardised log duration, and its derivative by that."""
+        if self.model.law == "weibull":
+            return np.exp(z), np.exp(z)
+        if self.model.law == "lognormal":
+            hazard = -log_ndtr(-z)
+            return hazard, np.exp(hazard - z**2 / 2) / np.sqrt(2 * np.pi)
+        return np.logaddexp(0, z), expit(z)
+
+    def posterior_hazards(
+        self, profiles: pd.DataFrame, bounds: AnyArray, draws: int, seed: int
+    ) -> Iterator[FloatArray]:
+        """The coefficients and the logarithm of the scale are drawn from a normal law."""
+        drawn = self._estimate + normal_errors(self._covariance, generator_of(seed), draws)
+        log_times = np.log(np.where(bounds > 0, bounds, 1))
+        for regressors in self._regressors.matrix(profiles):
+            location = drawn[:, 0] + drawn[:, 1:-1] @ regressors
+            z = np.minimum((log_times - location[:, None]) / np.exp(drawn[:, -1:]), 300)
+            yield np.diff(self._of_law(z)[0] * (bounds > 0), axis=1)
 
     def hazard_integral(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> FloatArray:
         return self._cumulative(profiles, upper)[0] - self._cumulative(profiles, lower)[0]

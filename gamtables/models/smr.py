@@ -1,18 +1,19 @@
 """The standardised ratio: one multiple of a reference's rates."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import pandas as pd
 from scipy.special import gammainc, gammaincc
 
-from gamtables.arrays import FloatArray, sum_by
+from gamtables.arrays import AnyArray, FloatArray, sum_by
 from gamtables.estimators.domain import FitDomain
 from gamtables.estimators.fit import AxesT, Individuals
 from gamtables.estimators.groups import CurveGroups
 from gamtables.estimators.intervals import Bounds, gamma_bounds
 from gamtables.estimators.piecewise import summing
+from gamtables.estimators.posteriors import gamma_factors, generator_of, scaled_draws
 from gamtables.estimators.registry import register
 from gamtables.estimators.relational import Positioned, RelationalFit, RelationalModel, RelationalModelKeywords
 from gamtables.experience.cells import Cells
@@ -93,6 +94,8 @@ def _exit_weights(positioned: Positioned, actual: FloatArray, expected: FloatArr
 class SmrFit(RelationalFit[AxesT]):
     """A standardised ratio to a reference for each segment. ``edf`` counts the ratios."""
 
+    _hooks = ("posterior_hazards",)
+
     def __init__(
         self,
         model: Smr,
@@ -127,6 +130,15 @@ class SmrFit(RelationalFit[AxesT]):
         group = self._groups.locate(profiles)[0]
         low, high = self._bounds(level)
         return base * low[group], base * high[group]
+
+    def posterior_hazards(
+        self, profiles: pd.DataFrame, bounds: AnyArray, draws: int, seed: int
+    ) -> Iterator[FloatArray]:
+        """The ratio of each segment is drawn, and the reference is taken as known."""
+        actual = self._as_counts()[0]
+        factors = gamma_factors(actual, actual, generator_of(seed), draws)
+        groups = self._groups.locate(profiles)[0]
+        return scaled_draws(self, profiles, bounds, self.breaks[[0, -1]], lambda row: factors[:, groups[row], None])
 
     @property
     def coefficients(self) -> pd.DataFrame:

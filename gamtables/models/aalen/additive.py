@@ -1,16 +1,18 @@
 """What additive models share: a cumulative hazard that can fall, and its repair."""
 
 from abc import abstractmethod
+from collections.abc import Iterator
 from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 
-from gamtables.arrays import BoolArray, FloatArray, IntArray, ratio
+from gamtables.arrays import AnyArray, BoolArray, FloatArray, IntArray, ratio
 from gamtables.estimators.domain import FitDomain
 from gamtables.estimators.fit import AxesT, Fit, Model
 from gamtables.estimators.intervals import Bounds, quantile
 from gamtables.estimators.piecewise import distinct_rows
+from gamtables.estimators.posteriors import generator_of, positive_factors, scaled_draws
 from gamtables.estimators.regressors import Regressors
 from gamtables.experience.breaks import regular_breaks
 from gamtables.messages import Message
@@ -30,7 +32,7 @@ class AdditiveFit(Fit[AxesT]):
     maximum instead (Lin and Ying 1994), which never falls.
     """
 
-    _hooks: ClassVar[tuple[str, ...]] = ("cumulative", "names", "variance")
+    _hooks: ClassVar[tuple[str, ...]] = ("cumulative", "errors", "names", "posterior_hazards", "variance")
 
     def __init__(self, model: Model, domain: FitDomain, exit_times: FloatArray, span: FloatArray) -> None:
         self._regressors = Regressors(domain)
@@ -48,6 +50,10 @@ class AdditiveFit(Fit[AxesT]):
     @abstractmethod
     def variance(self, columns: FloatArray, lower: FloatArray, upper: FloatArray) -> FloatArray:
         """Of the published integral over ``(lower, upper]``."""
+
+    @abstractmethod
+    def errors(self, grid: FloatArray, generator: np.random.Generator, count: int) -> FloatArray:
+        """Normal errors of what each interval adds to ``cumulative``: draws by intervals by terms, the first zero."""
 
     @abstractmethod
     def tests(self) -> pd.DataFrame:
@@ -92,6 +98,20 @@ class AdditiveFit(Fit[AxesT]):
         integral = self.hazard_integral(profiles, lower, upper)
         margin = quantile(level) * np.sqrt(np.maximum(self.variance(self._columns(profiles), lower, upper), 0))
         return integral - margin, np.where(self._beyond(lower, upper), np.inf, integral + margin)
+
+    def posterior_hazards(
+        self, profiles: pd.DataFrame, bounds: AnyArray, draws: int, seed: int
+    ) -> Iterator[FloatArray]:
+        """The hazard of each whole unit is log-normal, with the estimator's variance."""
+        grid = regular_breaks(0, self.domain.horizon + 1)
+        errors = self.errors(grid, generator_of(seed), draws)
+        columns, hazards = self._columns(profiles), self.hazards_along(profiles, grid)
+
+        def factors(row: int) -> FloatArray:
+            variances = self.variance(np.tile(columns[row], (len(grid) - 1, 1)), grid[:-1], grid[1:])
+            return positive_factors(hazards[row], errors @ columns[row], np.maximum(variances, 0))
+
+        return scaled_draws(self, profiles, bounds, grid, factors)
 
     def extrapolated(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> BoolArray:
         return super().extrapolated(profiles, lower, upper) | self._beyond(lower, upper)

@@ -17,6 +17,7 @@ from gamtables.estimators.risk_sets import RiskSets, Timeline, accumulated, inte
 from gamtables.experience.spells import Spells
 from gamtables.messages import Message
 from gamtables.models.aalen.additive import TESTS_TITLE, AdditiveFit
+from gamtables.smoothing.normal import normal_errors
 from gamtables.smoothing.regression import repeated_columns
 from gamtables.units import TOLERANCE
 
@@ -172,6 +173,15 @@ class LinYingFit(AdditiveFit[AxesT]):
         of_steps = self._summed(effects.step_variance, upper) - self._summed(effects.step_variance, lower)
         shared = self._summed(effects.step_covariance, upper) - self._summed(effects.step_covariance, lower)
         return np.asarray(of_steps + np.einsum("ij,ij->i", gap @ effects.covariance + 2 * shared, gap))
+
+    def errors(self, grid: FloatArray, generator: np.random.Generator, count: int) -> FloatArray:
+        effects = self._effects
+        of_steps = np.diag(np.diff(self._summed(effects.step_variance, grid)))
+        shared = np.diff(self._summed(effects.step_covariance, grid), axis=0)
+        errors = normal_errors(np.block([[of_steps, shared], [shared.T, effects.covariance]]), generator, count)
+        in_steps, in_effects = np.split(errors, [len(shared)], axis=1)
+        elapsed = np.diff(self._elapsed(grid), axis=0)
+        return np.dstack([in_steps - in_effects @ elapsed[:, 1:].T, elapsed[:, :1] * in_effects[:, None, :]])
 
     @property
     def coefficients(self) -> pd.DataFrame:

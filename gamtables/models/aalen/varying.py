@@ -17,6 +17,7 @@ from gamtables.estimators.risk_sets import RiskSets, accumulated, intervals_span
 from gamtables.experience.spells import Spells
 from gamtables.messages import Message
 from gamtables.models.aalen.additive import TESTS_TITLE, AdditiveFit
+from gamtables.smoothing.normal import normal_errors
 from gamtables.units import TOLERANCE
 
 _SINGULAR = 1e-9  # of the smallest eigenvalue to the largest, on standardised columns
@@ -145,6 +146,10 @@ class AalenFit(AdditiveFit[AxesT]):
         for j in range(len(self.names)):
             variance += columns[:, j] * np.einsum("ik,ik->i", cumulative[high, j] - cumulative[low, j], columns)
         return variance
+
+    def errors(self, grid: FloatArray, generator: np.random.Generator, count: int) -> FloatArray:
+        covariances = np.diff(accumulated(self._variances)[np.searchsorted(self._times, grid + TOLERANCE)], axis=0)
+        return np.stack([normal_errors(covariance, generator, count) for covariance in covariances], axis=1)
 
     def cumulative_coefficients(self, level: float = 0.95) -> pd.DataFrame:
         """The cumulative effect of each term at each exit time.

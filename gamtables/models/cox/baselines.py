@@ -7,8 +7,9 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from gamtables.arrays import FloatArray, IntArray
+from gamtables.arrays import FloatArray, IntArray, ratio
 from gamtables.errors import held_warnings
+from gamtables.estimators import posteriors
 from gamtables.estimators.domain import FitDomain
 from gamtables.estimators.grid import spike_cells
 from gamtables.estimators.risk_sets import Timeline, accumulated, intervals_spanned
@@ -42,6 +43,17 @@ class StepBaseline:
     def pieces(self, stratum: IntArray, lower: FloatArray, upper: FloatArray) -> Pieces:
         integral, variance, drift = self._sums([self.step, self.variance, self.drift], stratum, lower, upper)
         return integral, variance, drift
+
+    def draws(self, stratum: int, cuts: FloatArray, grid: FloatArray, errors: FloatArray, seed: int) -> FloatArray:
+        """Its integrals between the ``cuts``, given the ``errors`` of the coefficients in each draw.
+
+        Each interval of the ``grid``, on which the cuts are made, is drawn apart.
+        """
+        hazards, variances, drift = self.pieces(np.full(len(grid) - 1, stratum), grid[:-1], grid[1:])
+        factors = posteriors.gamma_factors(hazards, variances, posteriors.generator_of(seed, stratum), len(errors) - 1)
+        factors *= np.exp(-errors @ ratio(drift, hazards[:, None]).T)
+        integrals = self.integral(np.full(len(cuts) - 1, stratum), cuts[:-1], cuts[1:])
+        return np.asarray(integrals * factors[:, posteriors.Pieces(cuts, grid).interval])
 
     def _sums(
         self, arrays: Sequence[FloatArray], stratum: IntArray, lower: FloatArray, upper: FloatArray
@@ -128,6 +140,14 @@ class SmoothBaseline:
             nobody = pd.DataFrame(index=range(int(rows.sum())))
             integral[rows], error[rows] = fit.integral_and_error(nobody, lower[rows], upper[rows])
         return integral, (integral * error) ** 2, integral[:, None] * self.means[stratum]
+
+    def draws(self, stratum: int, cuts: FloatArray, grid: FloatArray, errors: FloatArray, seed: int) -> FloatArray:
+        """As ``StepBaseline.draws``, from the posterior of the stratum's GAM, which has a grid of its own."""
+        seed_of_stratum = posteriors.independent_seeds(seed, len(self.fits) + 1)[stratum + 1]
+        drawn = next(
+            self.fits[stratum].posterior_hazards(pd.DataFrame(index=[0]), cuts, len(errors) - 1, seed_of_stratum)
+        )
+        return np.asarray(drawn * np.exp(-errors @ self.means[stratum])[:, None])
 
     def spike_warnings(self, domain: FitDomain) -> list[Message]:
         """What the GAMs warn of their spikes, once each. Their other warnings advise options that Cox's model lacks."""

@@ -3,12 +3,13 @@
 import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gamtables.arrays import BoolArray, FloatArray, IntArray, ratio
+from gamtables.arrays import AnyArray, BoolArray, FloatArray, IntArray, ratio
 from gamtables.estimators.domain import FitDomain
 from gamtables.estimators.fit import AxesT, Fit, Model
 from gamtables.estimators.groups import CurveGroups
@@ -21,11 +22,13 @@ from gamtables.estimators.intervals import (
     log_bounds,
     quantile,
 )
+from gamtables.estimators.posteriors import Pieces, generator_of
 from gamtables.estimators.regressors import Regressors
-from gamtables.experience.breaks import regular_breaks
+from gamtables.experience.breaks import merged, regular_breaks
 from gamtables.messages import Message
 from gamtables.models.cox.baselines import SmoothBaseline, StepBaseline
 from gamtables.models.cox.episodes import Bands
+from gamtables.smoothing.normal import normal_errors
 from gamtables.units import TOLERANCE
 
 
@@ -75,6 +78,8 @@ class CoxFit(Fit[AxesT]):
     Attributes:
         partial_loglik: The maximum of the partial likelihood. ``loglik`` is the full Poisson one.
     """
+
+    _hooks = ("posterior_hazards",)
 
     def __init__(
         self,
@@ -128,6 +133,26 @@ class CoxFit(Fit[AxesT]):
         if isinstance(self._baseline, StepBaseline):  # past the last claim, any further hazard is possible
             high[self._past_last_exit(profiles, lower, upper)] = np.inf
         return low, high
+
+    def posterior_hazards(
+        self, profiles: pd.DataFrame, bounds: AnyArray, draws: int, seed: int
+    ) -> Iterator[FloatArray]:
+        """The coefficients are drawn from a normal law, and then the baseline given them."""
+        effects, edges = self._effects, self._bands.edges
+        errors = normal_errors(effects.covariance, generator_of(seed), draws)
+        grid = merged(regular_breaks(0, self.domain.horizon + 1), edges[:-1])
+        pieces = Pieces(bounds, grid)
+        band = np.searchsorted(edges, pieces.cuts[:-1] + np.diff(pieces.cuts) / 2) - 1
+        baseline = lru_cache(maxsize=8)(lambda stratum: self._baseline.draws(stratum, pieces.cuts, grid, errors, seed))
+        bands = np.arange(len(edges) - 1)
+        for regressors, stratum in zip(
+            self._regressors.matrix(profiles), self._strata.locate(profiles)[0], strict=True
+        ):
+            columns = (
+                self._bands.expand(np.tile(regressors, (len(bands), 1)), bands) - effects.mean
+            ) / effects.deviation
+            risks = np.exp(np.minimum((effects.estimate + errors) @ columns.T, 200))
+            yield pieces.summed(baseline(stratum) * risks[:, band])
 
     def extrapolated(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> BoolArray:
         return super().extrapolated(profiles, lower, upper) | self._past_last_exit(profiles, lower, upper)

@@ -1,7 +1,7 @@
 """``WhittakerFit``: the smoothed tables of a Whittaker-Henderson model."""
 
 from collections.abc import Iterator, Sequence
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,9 +11,11 @@ from gamtables.arrays import AnyArray, BoolArray, FloatArray, IntArray, ratio
 from gamtables.estimators.capabilities import TakesReference
 from gamtables.estimators.domain import FitDomain
 from gamtables.estimators.fit import AxesT, Model
+from gamtables.estimators.grid import extended
 from gamtables.estimators.groups import CurveGroups
 from gamtables.estimators.intervals import Bounds, log_bounds, quantile
 from gamtables.estimators.piecewise import PiecewiseFit, summing
+from gamtables.estimators.posteriors import Pieces, generator_of, independent_seeds
 from gamtables.estimators.reference_rates import Reference
 from gamtables.messages import Message
 from gamtables.models.whittaker.smoothed_grid import SmoothedGrid
@@ -21,6 +23,7 @@ from gamtables.smoothing.threads import blas_threads
 from gamtables.units import TOLERANCE
 
 _HIGHEST_Q = 1 - 1e-6
+_GRIDS_KEPT = 8  # whose draws stay in memory, at some 30 MB for a main surface
 
 _TITLES = {
     "log_rate": Message("whittaker.log_rate_title", "Penalties on the differences of the log rate"),
@@ -56,6 +59,8 @@ class WhittakerFit(PiecewiseFit[AxesT]):
 
     ``edf`` is the trace of the smoother. A smoothed value outside its range is clipped, and flagged.
     """
+
+    _hooks = ("posterior_hazards",)
 
     def __init__(
         self,
@@ -159,6 +164,27 @@ class WhittakerFit(PiecewiseFit[AxesT]):
         if relative:
             return log_bounds(integral, error, quantile(level))
         return integral - quantile(level) * error, integral + quantile(level) * error
+
+    def posterior_hazards(
+        self, profiles: pd.DataFrame, bounds: AnyArray, draws: int, seed: int
+    ) -> Iterator[FloatArray]:
+        """The smoothed values are drawn from a normal law, given the penalties, and clipped as the estimate is."""
+        breaks = extended(self.breaks, float(bounds[-1]))
+        pieces = Pieces(bounds, breaks)
+        seeds = dict(zip(self._grids, independent_seeds(seed, len(self._grids)), strict=True))
+
+        @lru_cache(maxsize=_GRIDS_KEPT)
+        def errors(grid: SmoothedGrid) -> FloatArray:
+            with blas_threads(0):
+                return grid.errors(generator_of(seeds[grid]), draws)
+
+        for row in range(len(profiles)):
+            profile = profiles.iloc[[row]]
+            rates = np.zeros((draws + 1, len(breaks) - 1))
+            for grid, _, intervals, places, quantity in self._pieces(profile, breaks):
+                values = grid.drawn(self._coordinate(profile), places, errors(grid), seeds[grid])
+                rates[:, intervals] = as_rates(quantity, values, np.diff(breaks)[intervals])[0]
+            yield pieces.integrated(np.maximum(rates * self._base(profile, breaks), 0))
 
     @property
     def penalties(self) -> pd.DataFrame:

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import binom
 
 from gamtables.arrays import AnyArray, FloatArray, IntArray, distinct
+from gamtables.estimators.posteriors import generator_of
 from gamtables.smoothing.lattice import Factor, Lattice
 
 
@@ -70,6 +71,38 @@ class SmoothedGrid:
             variance += spread / parameter if parameter else np.where(spread > 0, np.inf, 0)
         return np.where(np.isinf(variance), np.inf, self.scale * np.maximum(np.minimum(variance, 1e300), 0))
 
+    def errors(self, generator: np.random.Generator, count: int) -> FloatArray:
+        """Of the values, rows by intervals by draws; the first draw is zero.
+
+        With ``V`` the variances of the exits and ``H = W + P``, they are ``H^-1 e``, where ``e`` has the covariance
+        ``V + scale P``.
+        """
+        variances = self.scale * self.weights if self.variances is None else self.variances
+        noise = np.sqrt(variances).reshape(*self.values.shape, 1) * generator.standard_normal(
+            (*self.values.shape, count)
+        )
+        for axis in map(int, np.flatnonzero(self.parameters)):
+            order = self.orders[axis]
+            of_differences = generator.standard_normal(np.diff(noise, order, axis).shape)
+            padding = [(order, order) if other == axis else (0, 0) for other in range(3)]
+            noise += np.sqrt(self.scale * self.parameters[axis]) * np.diff(np.pad(of_differences, padding), order, axis)
+        solved = self._factor.solve(noise.reshape(-1, count)).reshape(noise.shape)
+        return np.pad(solved, ((0, 0), (0, 0), (1, 0)))
+
+    def drawn(self, coordinate: AnyArray, intervals: IntArray, errors: FloatArray, seed: int) -> FloatArray:
+        """The values at one ``coordinate``, draws by intervals. ``seed`` is for the differences beyond the edges."""
+        row, columns = self._rows(coordinate), self._columns(intervals)
+        across = self._continuation(0, row)[0]
+        near = np.flatnonzero(across)
+        inside = np.tensordot(across[near], errors[near] + self.values[near, :, None], axes=1)
+        values = self._continuation(1, columns) @ inside
+        for axis, positions, spread in ((0, row, 1.0), (1, columns, np.linalg.norm(across))):
+            if self.parameters[axis]:
+                for side, carried in enumerate(self._innovations_by_side(axis, positions)):
+                    unseen = generator_of(seed, axis, side).standard_normal((carried.shape[1], values.shape[1] - 1))
+                    values[:, 1:] += spread * np.sqrt(self.scale / self.parameters[axis]) * (carried @ unseen)
+        return np.asarray(values.T)
+
     def _order(self, axis: int) -> int:
         return self.orders[axis] if self.parameters[axis] else 1
 
@@ -86,12 +119,15 @@ class SmoothedGrid:
 
     def _innovations(self, axis: int, positions: IntArray) -> FloatArray:
         """How each difference beyond the edges carries to ``positions``."""
+        return np.hstack(self._innovations_by_side(axis, positions))
+
+    def _innovations_by_side(self, axis: int, positions: IntArray) -> list[FloatArray]:
         order = self._order(axis)
         sides = []
         for beyond in (-positions, positions - self.values.shape[axis] + 1):
             lag = beyond[:, None] - np.arange(1, max(int(beyond.max()), 0) + 1)
             sides.append(np.where(lag >= 0, binom(np.maximum(lag, 0) + order - 1, order - 1), 0))
-        return np.hstack(sides)
+        return sides
 
     @cached_property
     def _factor(self) -> Factor:
