@@ -8,6 +8,7 @@ import numpy as np
 
 from gamtables.arrays import AnyArray, FloatArray, distinct, row_tensor
 from gamtables.smoothing.margins import Indicator, Margin
+from gamtables.smoothing.normal import normal_errors
 from gamtables.smoothing.terms import Term, spans
 
 
@@ -40,12 +41,7 @@ class Surface:
 
     def draw(self, generator: np.random.Generator, count: int) -> FloatArray:
         """The coefficients, and under them ``count`` draws from their posterior."""
-        error = np.sqrt(self.covariance.diagonal())
-        sizes, axes = np.linalg.eigh(self.covariance / np.outer(error, error))
-        # The symmetric root does not depend on the signs that LAPACK gives the axes.
-        root = (axes * np.sqrt(np.maximum(sizes, 0))) @ axes.T * error
-        draws = self.coefficients + generator.standard_normal((count, len(error))) @ root
-        return np.vstack([self.coefficients, draws])
+        return self.coefficients + normal_errors(self.covariance, generator, count)
 
     def state(self) -> dict[str, Any]:
         """Plain values and arrays from which ``restore`` rebuilds the surface."""
