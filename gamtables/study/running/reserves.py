@@ -10,8 +10,8 @@ import pandas as pd
 from gamtables.arrays import BoolArray
 from gamtables.datasets import simulated_portfolio
 from gamtables.errors import DataError, held_warnings, warn
-from gamtables.estimators.capabilities import HasPosterior
 from gamtables.estimators.causes import CauseFits, fit_causes
+from gamtables.estimators.posteriors import can_be_drawn
 from gamtables.experience.spells import Spells
 from gamtables.messages import Message, joined
 from gamtables.reserving.impact import Impact, check_sensitivities, reserve_impact
@@ -88,7 +88,7 @@ def run_reserves(plan: Plan, study: ReserveStudy, result: SubStudyResult, latest
     sentences = _totals(study, impact)
     for name in study.models:
         fit = result.fits[name]
-        if isinstance(fit, HasPosterior) and fit.domain.unit == "month" and not options.requalification:
+        if can_be_drawn(fit) and fit.domain.unit == "month" and not options.requalification:
             interval = reserve_interval(claims, study.reference, experience=fit, **INTERVAL, **terms)
             show_interval(out, name, interval)
             sentences.append(interval_sentence(name, interval))
