@@ -34,8 +34,10 @@ def drawable(fit: FittedHazard) -> HasPosterior:
 
 
 def independent_seeds(seed: int, count: int) -> list[int]:
-    """Seeds for ``count`` fits. The first is ``seed`` itself: a single fit gives the draws that it gives alone."""
-    return [seed, *map(int, np.random.SeedSequence(seed).generate_state(count - 1))]
+    """Seeds for ``count`` fits. A single fit keeps ``seed`` itself, and so gives the draws that it gives alone."""
+    if count == 1:
+        return [seed]
+    return list(map(int, np.random.SeedSequence(seed).generate_state(count)))
 
 
 def generator_of(seed: int, *part: int) -> np.random.Generator:
