@@ -57,6 +57,7 @@ from gamtables.reserving.factors import reserve_factors
 from gamtables.reserving.impact import Impact, reserve_impact
 from gamtables.reserving.legal_age import french_retirement_age
 from gamtables.reserving.premiums import deductible_effect, pure_premium
+from gamtables.reserving.shocks import Shock, solvency_shocks
 from gamtables.reserving.uncertainty import ReserveInterval, reserve_interval
 from gamtables.reserving.valuation import Valuation, reserves
 from gamtables.study.results import StudyResults, SubStudyResult
@@ -105,6 +106,7 @@ __all__ = [
     "ReserveWarning",
     "Scope",
     "Segmentation",
+    "Shock",
     "Spells",
     "StudyResults",
     "SubStudyResult",
@@ -159,6 +161,7 @@ __all__ = [
     "run_study",
     "segment",
     "set_language",
+    "solvency_shocks",
     "tables",
     "validate",
 ]

@@ -20,6 +20,7 @@ from gamtables.arrays import FloatArray
 from gamtables.errors import OptionError, warn
 from gamtables.options import Options
 from gamtables.plausibility.rates import rate_in_per_cent
+from gamtables.reserving.kinds import State
 from gamtables.signatures import fields_of, with_arguments
 from gamtables.tables.table import Table
 
@@ -117,8 +118,8 @@ class ValuationBasis(Options):
     """The yearly discount rate, as a fraction: 0.02 for 2%. Or spot rates by maturity in years, such as
     ``{1: 0.01, 10: 0.03}``, linear in between and flat beyond; a list of them starts at maturity 1."""
     retirement_age: Annotated[PositiveFloat, Field(le=120)] | None = None
-    """The age at which invalidity ends, which every reserve that involves invalidity needs. It may be any age that the
-    tables reach. Between whole ages, factors are linear in it."""
+    """The age at which invalidity ends, which every reserve that involves invalidity needs; and the monthly benefit
+    too, if the horizon is over 36 months. Between whole ages, factors are linear in it."""
     indexation: Rate = 0.0
     """The yearly growth of every benefit from the valuation on, as a fraction."""
     horizon: PositiveInt | None = None
@@ -147,6 +148,20 @@ class ValuationBasis(Options):
         """Those of incapacity, at most."""
         return self.horizon or STATUTORY_MONTHS
 
+    def retires_from(self, state: State) -> bool:
+        """Whether retirement ends that state. It ends incapacity only if that may outlast the statutory three years."""
+        return state == "invalidity" or self.months > STATUTORY_MONTHS
+
+    def retirement(self, state: State) -> float | None:
+        """The age at which the benefit of a state ends, if it has one."""
+        return self.retirement_age if self.retires_from(state) else None
+
+    def shifted(self, shift: float) -> Self:
+        """The same terms, with that amount added to the rate at every maturity."""
+        given = self.rate
+        rate = {key: spot + shift for key, spot in given.items()} if isinstance(given, dict) else given + shift
+        return self.model_copy(update={"rate": rate})
+
     def yearly_rates(self) -> dict[str, list[float]]:
         """Those in each option that holds some."""
         spots = list(self.rate.values()) if isinstance(self.rate, dict) else [self.rate]
@@ -164,13 +179,6 @@ class ValuationBasis(Options):
         maturities = sorted(curve)
         spot = np.interp(years, maturities, [curve[maturity] for maturity in maturities])
         return np.asarray(((1 + self.indexation) / (1 + spot)) ** years)
-
-
-class BasisKeywords(TypedDict, total=False):
-    indexation: float
-    horizon: int | None
-    steps: GivenShares
-    requalification: Requalification | None
 
 
 def maximum_rate(yields: Iterable[float], months: int = 24) -> float:

@@ -1,6 +1,6 @@
 """What makes the terms or the claims of a valuation unlikely to be as meant. Each function gives a finding, or None."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 
 import numpy as np
 import pandas as pd
@@ -11,9 +11,10 @@ from gamtables.messages import Message
 from gamtables.plausibility.rates import rate_in_per_cent
 from gamtables.plausibility.repeats import repeated_ids, repeated_rows
 from gamtables.reserving.basis import ValuationBasis
+from gamtables.reserving.ends import retirement_ages
 from gamtables.reserving.kinds import KINDS
 from gamtables.reserving.open_claims import OpenClaims
-from gamtables.reserving.portfolio import Terms
+from gamtables.reserving.terms import Terms
 from gamtables.units import DAYS_PER_MONTH
 
 _RETIREMENT_AGES = (50, 75)
@@ -23,6 +24,7 @@ _FEWEST_AMOUNTS = 5
 _MONTHS_IN_ANNUAL = (2, 60)  # an annual benefit is about 12 monthly ones, and less where another scheme pays part
 _LONGEST_SILENCE = 9  # months with no new claim: more than a deductible of six months, and a delay in reporting
 _OLDEST = 120
+_LONGEST_CLAIM = 480  # months
 
 
 def say(findings: Iterable[Message | None]) -> None:
@@ -46,10 +48,34 @@ def of_maturities(basis: ValuationBasis) -> Message | None:
     )
 
 
+def of_curve(basis: ValuationBasis, cash_flows: Callable[[], pd.DataFrame]) -> Message | None:
+    """A curve that stops before the payments do. They are projected only if it may."""
+    if not isinstance(basis.rate, dict) or len(basis.rate) == 1 or max(basis.rate) >= _OLDEST:
+        return None
+    longest = max(basis.rate)
+    flows = cash_flows()
+    beyond = flows[flows["time"] > longest]
+    if beyond.empty:
+        return None
+    return Message(
+        "reserve.curve_too_short",
+        "The curve of rates stops at a maturity of {longest:g} years, and payments run for {last:.1f} years. Its last "
+        "rate, {rate:.2%}, is held for the {share:.1%} of the reserve that falls later. Give a longer curve.",
+        longest=longest,
+        last=float(beyond["time"].max()),
+        rate=basis.rate[longest],
+        share=float(beyond["present_value"].abs().sum() / flows["present_value"].abs().sum()),
+    )
+
+
 def of_retirement(basis: ValuationBasis, kinds: Collection[str]) -> Message | None:
     youngest, oldest = _RETIREMENT_AGES
     age = basis.retirement_age
-    if age is None or youngest <= age <= oldest or not any(KINDS[kind].runs_to_retirement for kind in kinds):
+    if (
+        not isinstance(age, int | float)
+        or youngest <= age <= oldest
+        or not any(KINDS[kind].runs_to_retirement for kind in kinds)
+    ):
         return None
     return Message(
         "reserve.unusual_retirement_age",
@@ -87,7 +113,7 @@ def of_valuation_date(claims: OpenClaims, terms: Terms) -> Message | None:
     """A book of open claims has recent ones, unless it is in run-off."""
     if terms.valuation_date is None or len(claims.age) < _FEWEST_CLAIMS:
         return None
-    months = np.where(claims.in_invalidity, 12 * claims.seniority, claims.seniority)
+    months = claims.months
     silence = float(months.min())
     usual_gap = (np.median(months) - silence) / (len(months) / 2)
     if silence < _LONGEST_SILENCE or usual_gap == 0 or silence < 20 * usual_gap:
@@ -110,7 +136,7 @@ def of_short_seniorities(claims: OpenClaims, terms: Terms) -> Message | None:
     seniority = claims.seniority[~claims.in_invalidity]
     if terms.valuation_date is not None or len(seniority) < _FEWEST_CLAIMS or terms.months < 24:
         return None
-    if np.ptp(seniority) == 0 or seniority.max() > terms.months / 12 + 0.05:
+    if np.ptp(seniority) == 0 or seniority.max() > min(terms.months, _LONGEST_CLAIM) / 12 + 0.05:
         return None
     return Message(
         "data.seniority_in_years",
@@ -125,9 +151,10 @@ def of_short_seniorities(claims: OpenClaims, terms: Terms) -> Message | None:
 def of_long_seniorities(claims: OpenClaims, terms: Terms) -> Message | None:
     """Seniorities in months or days carry claims in invalidity past retirement, where nothing is due."""
     in_invalidity = int(claims.in_invalidity.sum())
-    if terms.valuation_date is not None or terms.retirement_age is None or in_invalidity < _FEWEST_AMOUNTS:
+    if terms.valuation_date is not None or in_invalidity < _FEWEST_AMOUNTS:
         return None
-    far_past = claims.retired(terms.retirement_age + 10) & (claims.age < terms.retirement_age)
+    retirement = retirement_ages(claims, terms, "invalidity")
+    far_past = claims.in_invalidity & (claims.age + claims.seniority >= retirement + 10) & (claims.age < retirement)
     if far_past.sum() < max(in_invalidity / 10, 2):
         return None
     return Message(

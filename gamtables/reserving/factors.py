@@ -9,8 +9,8 @@ from gamtables.messages import Message, joined
 from gamtables.reserving import doubts
 from gamtables.reserving.basis import GivenRate, GivenShares, Requalification, ValuationBasis
 from gamtables.reserving.kinds import A_RESERVE, KINDS
-from gamtables.reserving.moments import moments
-from gamtables.reserving.state_payments import AGES
+from gamtables.reserving.payments import AGES
+from gamtables.reserving.projection import project
 from gamtables.reserving.table_checks import check_kinds, explained, short_of_retirement
 from gamtables.signatures import takes
 from gamtables.tables.table import ALL_AGES, Table
@@ -59,15 +59,16 @@ def reserve_factors(
     tables = as_set(tables)
     check_kinds([kind], tables, basis)
     doubts.say([*doubts.of_rates(basis), doubts.of_maturities(basis), doubts.of_retirement(basis, [kind])])
-    factors = moments(tables, basis, [kind])[kind,]
+    factors = project(tables, basis, [kind])[kind].factors(basis)
     frame = pd.DataFrame(factors, pd.Index(AGES, name="age")).rename_axis(columns="seniority")
 
     used = [tables.need(name, A_RESERVE) for name in KINDS[kind].tables]
     by_age = [table for table in used if table.ages[0] != ALL_AGES]
+    retirement = basis.retirement("invalidity" if KINDS[kind].runs_to_retirement else "incapacity")
     if by_age:
         frame = frame.loc[by_age[0].ages.intersection(frame.index)]
-    elif KINDS[kind].runs_to_retirement:
-        frame = frame.loc[: math.ceil(retirement_age or 0)]
+    elif retirement is not None:
+        frame = frame.loc[: math.ceil(retirement)]
     else:
         return frame.head(1).set_axis(pd.Index([ALL_AGES], name="age")).dropna(axis=1, how="all")
 

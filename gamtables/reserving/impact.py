@@ -1,7 +1,7 @@
 """``reserve_impact``: the same claims under several bases."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Unpack
 
 import numpy as np
@@ -9,21 +9,21 @@ import pandas as pd
 
 from gamtables.display import Result, frame_text
 from gamtables.errors import OptionError, located, said_once
-from gamtables.estimators.causes import CauseFits
-from gamtables.estimators.fit import Fit
 from gamtables.io.sources import DataSource
 from gamtables.messages import Message, translate
 from gamtables.options import OneOrMore
 from gamtables.plausibility.rates import share_in_per_cent
-from gamtables.reserving import doubts
+from gamtables.reserving import doubts, ends
 from gamtables.reserving.basis import GivenRate
-from gamtables.reserving.kinds import STATES
+from gamtables.reserving.experience import Experience, is_experience
 from gamtables.reserving.labels import ALL, with_messages
-from gamtables.reserving.moments import moments
-from gamtables.reserving.portfolio import Group, Tables, Terms, TermsKeywords, groups, read
+from gamtables.reserving.portfolio import AnyGroup, Tables, groups, read
+from gamtables.reserving.sensitivities import GivenShocks, check_causes, named_shocks
+from gamtables.reserving.shocks import Shock
+from gamtables.reserving.terms import GivenRetirement, Terms, TermsKeywords
 from gamtables.reserving.valuation import Valuation, value, warn_of_doubts
 from gamtables.signatures import takes
-from gamtables.tables.operations import scaled
+from gamtables.tables.table_set import TableSet
 
 _LARGEST_SHIFT = 0.1
 _USUAL_SHIFT = 0.04
@@ -31,28 +31,32 @@ _USUAL_SHIFT = 0.04
 _BASIS = Message("impact.basis", "basis {name!r}")
 _RATE_SHIFTED = Message("impact.rate_shifted", "{basis!s}, rate {points:+g} pt")
 _EXITS_SHOCKED = Message("impact.exits_shocked", "{basis!s}, exits {percent:+g}%")
+_SHOCKED = Message("impact.shocked", "{basis!s}, {shock!s}")
 
 
 @takes(Terms)
 def reserve_impact(
     open_claims: DataSource,
-    bases: Mapping[str, Tables | Fit | CauseFits],
+    bases: Mapping[str, Tables | Experience],
     rate: GivenRate,
-    retirement_age: float | None = None,
+    retirement_age: GivenRetirement = None,
     *,
     rate_shifts: OneOrMore[float] = (),
     exit_shocks: OneOrMore[float] = (),
+    shocks: GivenShocks = (),
     **options: Unpack[TermsKeywords],
 ) -> "Impact":
     """Value the same claims under each basis. A claim set aside under one basis is set aside under all.
 
     Args:
         open_claims: As for ``reserves``.
-        bases: Tables by name; the first is the reference. A later basis may be a fit, or what ``fit_causes`` gives:
-            its tables then replace those of the reference.
+        bases: Tables by name; the first is the reference. A basis may also be what ``reserves`` takes as
+            ``experience=``: its tables then replace those of the reference, if that is tables.
         rate_shifts: Sensitivities of the last basis: amounts added to the rate, such as -0.01.
         exit_shocks: Sensitivities of the last basis: relative changes to the exit rates of both continuance tables,
             such as -0.1. The probabilities of passage and of death stay as they are.
+        shocks: Shocks by cause on the last basis: a ``Shock`` for each name; or names among those that
+            ``solvency_shocks`` gives, such as "life_disability", with "life" and "health" for all four of a module.
 
     Returns:
         The reserves by segment, basis and kind, in amounts and as a percentage of those of the reference.
@@ -68,28 +72,33 @@ def reserve_impact(
     """
     reference = _reference(bases)
     terms = Terms.of(options, rate=rate, retirement_age=retirement_age)
-    shifts, shocks = _numbers(rate_shifts), _numbers(exit_shocks)
-    check_sensitivities(shifts, shocks)
-    fits = [basis for basis in bases.values() if isinstance(basis, Fit | CauseFits)]
-    claims, kinds = read(open_claims, terms, *fits)
+    shifts, changes = _numbers(rate_shifts), _numbers(exit_shocks)
+    check_sensitivities(shifts, changes)
+    by_cause = named_shocks(shocks)
+    experiences: dict[str, Any] = {name: basis for name, basis in bases.items() if is_experience(basis)}
+    claims, kinds = read(open_claims, terms, *experiences.values())
 
-    grouped: dict[str, list[Group]] = {}
+    grouped: dict[str, list[AnyGroup]] = {}
     for name, basis in bases.items():
+        tables: Any = reference if name in experiences else basis
         with located(_BASIS.given(name=name)):
-            if isinstance(basis, Fit | CauseFits):
-                grouped[name] = list(groups(claims, kinds, reference, basis, terms))
-            else:
-                grouped[name] = list(groups(claims, kinds, basis, None, terms))
+            grouped[name] = list(groups(claims, kinds, tables, experiences.get(name), terms))
     last = list(bases)[-1]
     for shift in shifts:
-        grouped[_RATE_SHIFTED.given(basis=last, points=100 * shift)] = _with_rate_shift(grouped[last], shift, terms)
-    for shock in shocks:
-        grouped[_EXITS_SHOCKED.given(basis=last, percent=100 * shock)] = _with_exit_shock(grouped[last], shock, terms)
+        doubts.say([share_in_per_cent("rate_shifts", shift, _USUAL_SHIFT)])
+        name = _RATE_SHIFTED.given(basis=last, points=100 * shift)
+        grouped[name] = [group.under(group.basis.shifted(shift)) for group in grouped[last]]
+    check_causes(by_cause, grouped[last])
+    labelled = {_EXITS_SHOCKED.given(basis=last, percent=100 * change): Shock(exits=change) for change in changes}
+    labelled |= {_SHOCKED.given(basis=last, shock=name): shock for name, shock in by_cause.items()}
+    for name, shock in labelled.items():
+        grouped[name] = [group.under(group.basis, shock) for group in grouped[last]]
 
     left_out = np.zeros(len(claims.age), dtype=bool)
     for groups_of_basis in grouped.values():
         for group in groups_of_basis:
-            left_out[group.rows] |= group.lookup.outside
+            left_out[group.rows] |= group.outside
+    left_out &= ~ends.expired(claims)
     valuations = {}
     said: set[str] = set()
     for name, groups_of_basis in grouped.items():
@@ -100,11 +109,11 @@ def reserve_impact(
     return Impact(valuations)
 
 
-def _reference(bases: Mapping[str, Tables | Fit | CauseFits]) -> Tables:
+def _reference(bases: Mapping[str, Any]) -> Tables:
+    """The tables that the fits do not give."""
     if isinstance(bases, Mapping) and bases:
-        first = next(iter(bases.values()))
-        if not isinstance(first, Fit | CauseFits):
-            return first
+        first: Tables = next(iter(bases.values()))
+        return TableSet() if is_experience(first) else first
     raise OptionError(
         "impact.needs_reference",
         'bases maps names to tables, the reference first: {{"BCAC": tables, "experience": fit}}.',
@@ -129,24 +138,6 @@ def check_sensitivities(rate_shifts: Iterable[float], exit_shocks: Iterable[floa
             "A shock is a fraction of the exit rates, such as -0.1; not {shock!s}.",
             shock=large_shocks[0],
         )
-
-
-def _with_rate_shift(central: list[Group], shift: float, terms: Terms) -> list[Group]:
-    doubts.say([share_in_per_cent("rate_shifts", shift, _USUAL_SHIFT)])
-    if isinstance(terms.rate, dict):
-        shifted = terms.model_copy(update={"rate": {maturity: spot + shift for maturity, spot in terms.rate.items()}})
-    else:
-        shifted = terms.model_copy(update={"rate": terms.rate + shift})
-    return [replace(group, moments=moments(group.tables, shifted, group.kinds)) for group in central]
-
-
-def _with_exit_shock(central: list[Group], shock: float, terms: Terms) -> list[Group]:
-    shocked = []
-    for group in central:
-        tables = group.tables.tables()
-        continuance = {name: scaled(tables[name], 1 + shock) for name in STATES if name in tables}
-        shocked.append(replace(group, moments=moments(group.tables.replace(**continuance), terms, group.kinds)))
-    return shocked
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -9,7 +9,8 @@ from gamtables.arrays import BoolArray, FloatArray, IntArray, sum_by
 from gamtables.errors import DataError
 from gamtables.units import DAYS_PER_MONTH, TOLERANCE
 
-_SLACK = 2 / DAYS_PER_MONTH
+SLACK = 2 / DAYS_PER_MONTH
+"""In months: deductibles and the horizon fall on days."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +38,7 @@ class Lookup:
         due = (np.abs(usable) > 0).any(axis=0)
         height, width = known.shape
         last_age, last_seniority = height - 1, width - 1
-        slack = TOLERANCE if open_ended else _SLACK
+        slack = TOLERANCE if open_ended else SLACK
 
         row = np.minimum(age + TOLERANCE, last_age - 1).astype(np.intp)
         older = np.clip(age - row, 0, 1)
@@ -70,6 +71,9 @@ class Lookup:
             later = np.where(still_due, next_seniority, later)
         return cls((height, width), cell, older, later, outside)
 
+    def take(self, claims: IntArray) -> "Lookup":
+        return Lookup(self.shape, self.cell[claims], self.older[claims], self.later[claims], self.outside[claims])
+
     def _corners(self) -> Iterable[tuple[int, FloatArray]]:
         both = self.older * self.later
         yield 0, 1 - self.older - self.later + both
@@ -101,13 +105,24 @@ class Lookup:
 
 def filled(grid: FloatArray) -> FloatArray:
     """Each blank takes the value of the nearest age that has one, so factors stay level in a table's last year."""
+    return np.take_along_axis(grid, _nearest_ages(grid), axis=0)
+
+
+def moved_to_known(weights: FloatArray, grid: FloatArray) -> FloatArray:
+    """Weights on ``filled(grid)``, as weights on the values that the grid has."""
+    places = _nearest_ages(grid) * grid.shape[1] + np.arange(grid.shape[1])
+    moved = sum_by(places.ravel(), weights.ravel(), grid.size).reshape(grid.shape)
+    return np.where(np.isnan(grid), 0, moved)
+
+
+def _nearest_ages(grid: FloatArray) -> IntArray:
     ages = np.arange(len(grid))[:, None]
     blank = np.isnan(grid)
     far = 3 * len(grid)
     younger = np.maximum.accumulate(np.where(blank, -far, ages))
     older = np.minimum.accumulate(np.where(blank, far, ages)[::-1])[::-1]
     nearest = np.where(ages - younger <= older - ages, younger, older)
-    return np.take_along_axis(grid, nearest.clip(0, ages[-1]), axis=0)
+    return np.asarray(nearest.clip(0, ages[-1]))
 
 
 def _whole(known: BoolArray) -> BoolArray:

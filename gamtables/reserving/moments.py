@@ -7,14 +7,13 @@ import numpy as np
 
 from gamtables.arrays import FloatArray
 from gamtables.reserving.basis import ValuationBasis
-from gamtables.reserving.kinds import A_RESERVE, KINDS, tables_for
-from gamtables.reserving.requalification import value_with_requalification
-from gamtables.reserving.state_payments import AGES, StatePayments, incapacity_payments
-from gamtables.tables.table import ALL_AGES, Table
+from gamtables.reserving.decrements import mortality
+from gamtables.reserving.kinds import A_RESERVE, KINDS, State, tables_for
+from gamtables.reserving.payments import AGES
+from gamtables.reserving.projection import project, youngest_invalid
+from gamtables.reserving.shocks import Shock
+from gamtables.reserving.state_payments import StatePayments, incapacity_payments
 from gamtables.tables.table_set import TableSet
-
-LAST_MORTALITY = 34
-"""The BCAC's mortality tables stop at seniority 35 for all ages: from there on, the last probability holds."""
 
 Moments = dict[tuple[str, ...], FloatArray]
 """By kind, the mean cost; by pair of kinds in alphabetical order, the mean product."""
@@ -32,30 +31,33 @@ class _DueOnExit(NamedTuple):
     """The moment of the cost given that exit, by age, start and month."""
 
 
-def moments(tables: TableSet, basis: ValuationBasis, kinds: Collection[str], products: bool = False) -> Moments:
-    """For checked ``kinds`` of one state, arrays of ``AGES`` by seniorities from 0."""
-    state = KINDS[next(iter(kinds))].state
-    moments_in_state = _in_incapacity if state == "incapacity" else _in_invalidity
-    shares = _retirement_shares(basis)
-    by_retirement = {age: moments_in_state(tables, basis, kinds, age, products) for age in shares}
-    latest = by_retirement[max(shares)]
-    width = max(values.shape[1] for values in latest.values())
-    mixed = {}
-    for key in latest:
-        terms = [share * _widened(by_retirement[age][key], width) for age, share in shares.items()]
-        mixed[key] = np.sum(terms, axis=0)
-    return mixed
+def moments(
+    tables: TableSet, basis: ValuationBasis, kinds: Collection[str], products: bool = False, shock: Shock | None = None
+) -> Moments:
+    """For checked ``kinds`` of one state, arrays of ``AGES`` by seniorities from 0. Products take no ``shock``."""
+    projections = project(tables, basis, kinds, shock)
+    result: Moments = {(kind,): projection.factors(basis) for kind, projection in projections.items()}
+    if not products:
+        return result
+    width = next(iter(result.values())).shape[1]
+    in_state = _in_incapacity if KINDS[next(iter(kinds))].state == "incapacity" else _in_invalidity
+    for retirement, share in _retirement_shares(basis, kinds).items():
+        for key, values in in_state(tables, basis, kinds, retirement, products).items():
+            if len(key) == 2:
+                result[key] = result.get(key, 0) + share * _widened(values, width)
+    return result
 
 
 def linear_form(tables: TableSet, basis: ValuationBasis, weights: Mapping[str, FloatArray]) -> FloatArray:
     """``C`` such that ``weights`` times the factors in incapacity sum as ``C[x, a, k] L(x, k) / L(x, a)`` does."""
     months = basis.months
-    payments = incapacity_payments(np.ones((1, months + 1)), basis)
     form = np.zeros((len(AGES), months + 1, months + 1))
-    if "incapacity" in weights:
-        form[:, :, :-1] += weights["incapacity"][:, :, None] * payments.active * payments.opening
-        form[:, :, 1:] += weights["incapacity"][:, :, None] * payments.active * payments.closing
-    for retirement, share in _retirement_shares(basis).items():
+    for retirement, share in _retirement_shares(basis, weights).items():
+        payments = incapacity_payments(np.ones((len(AGES), months + 1)), basis, retirement)
+        if "incapacity" in weights:
+            active = share * weights["incapacity"][:, :, None] * payments.active
+            form[:, :, :-1] += active * payments.opening
+            form[:, :, 1:] += active * payments.closing
         for (kind,), due in _due_on_exits(tables, basis, weights, retirement, payments.middle, products=False).items():
             if kind in weights:
                 expected = np.nan_to_num(due.probability[:, None, :] * due.amount)
@@ -63,9 +65,10 @@ def linear_form(tables: TableSet, basis: ValuationBasis, weights: Mapping[str, F
     return form
 
 
-def _retirement_shares(basis: ValuationBasis) -> dict[int, float]:
+def _retirement_shares(basis: ValuationBasis, kinds: Collection[str]) -> dict[int, float]:
     """The whole ages around the retirement age, with their shares."""
-    below, fraction = divmod(basis.retirement_age or 0, 1)
+    state: State = "invalidity" if "invalidity" in tables_for(kinds) else "incapacity"
+    below, fraction = divmod(basis.retirement(state) or 0, 1)
     shares = {int(below): 1 - fraction}
     if fraction:
         shares[int(below) + 1] = fraction
@@ -74,11 +77,6 @@ def _retirement_shares(basis: ValuationBasis) -> dict[int, float]:
 
 def _widened(values: FloatArray, width: int) -> FloatArray:
     return np.pad(values, ((0, 0), (0, width - values.shape[1])))
-
-
-def _mortality(table: Table, periods: int) -> FloatArray:
-    last = max(table.seniorities[-2], LAST_MORTALITY)
-    return table.at("q", AGES, np.minimum(np.arange(periods), last))
 
 
 def _of_annuity(payments: StatePayments, kind: str, products: bool) -> Moments:
@@ -98,7 +96,7 @@ def _in_invalidity(
 ) -> Moments:
     """From each seniority today; or, with ``lags``, from seniority 0 so many years from now."""
     table = tables.need("invalidity", A_RESERVE)
-    youngest = 0 if table.ages[0] == ALL_AGES or table.covers_younger else int(table.ages[0])
+    youngest = youngest_invalid(tables)
     years = max(retirement - youngest, 1)
     if lags is None:
         starts = np.arange(years + 1)
@@ -114,7 +112,7 @@ def _in_invalidity(
     result = _of_annuity(payments, "invalidity", products)
     if "invalidity_mortality" in tables_for(kinds):
         death = "death_in_invalidity"
-        q = _mortality(tables.need("invalidity_mortality", A_RESERVE), years)
+        q = mortality(tables.need("invalidity_mortality", A_RESERVE), years)
         result[death,] = payments.on_exit(q, payments.middle)
         if products:
             result[death, death] = payments.on_exit(q, payments.middle**2)
@@ -128,16 +126,13 @@ def _in_incapacity(
     tables: TableSet, basis: ValuationBasis, kinds: Collection[str], retirement: int, products: bool
 ) -> Moments:
     survivors = tables.need("incapacity", A_RESERVE).at("survivors", AGES, range(basis.months + 1))
-    payments = incapacity_payments(survivors, basis)
+    payments = incapacity_payments(survivors, basis, retirement)
     result = _of_annuity(payments, "incapacity", products)
     for key, due in _due_on_exits(tables, basis, kinds, retirement, payments.middle, products).items():
         result[key] = payments.on_exit(due.probability, due.amount)
         if products and len(key) == 1:
             pair = tuple(sorted((*key, "incapacity")))
             result[pair] = payments.on_exit(due.probability, due.amount * payments.paid())
-    if "requalification" in kinds and basis.requalification:
-        in_both_risks = value_with_requalification(survivors, basis, basis.requalification)
-        result["requalification",] = in_both_risks - payments.annuity()
 
     # Even where nothing would be due, a claim that the table lacks has no value; but no invalidity follows retirement.
     at_horizon = np.arange(survivors.shape[1]) == basis.months
@@ -157,7 +152,7 @@ def _due_on_exits(
     dues: dict[tuple[str, ...], _DueOnExit] = {}
     death = "death_in_incapacity"
     if death in kinds:
-        q = _mortality(tables.need("incapacity_mortality", A_RESERVE), months)
+        q = mortality(tables.need("incapacity_mortality", A_RESERVE), months)
         dues[death,] = _DueOnExit(q, middle[None])
         if products:
             dues[death, death] = _DueOnExit(q, middle[None] ** 2)

@@ -3,6 +3,7 @@
 import datetime
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -12,7 +13,7 @@ from pydantic import Field, NonNegativeFloat
 from gamtables.arrays import AnyArray, BoolArray, FloatArray, IntArray
 from gamtables.claims.centuries import resolved
 from gamtables.claims.options import Day, Status
-from gamtables.errors import DataError, OptionError
+from gamtables.errors import DataError, OptionError, warn
 from gamtables.experience.covariates import Covariate, read_covariate
 from gamtables.experience.ledger import LedgerBuilder
 from gamtables.io import values
@@ -22,6 +23,7 @@ from gamtables.io.sources import DataSource, Source, read_source
 from gamtables.io.words import Spellings
 from gamtables.messages import Message, listing
 from gamtables.options import OneOrMore, Several
+from gamtables.reserving.end_columns import EndColumns
 from gamtables.reserving.kinds import STATES, State
 from gamtables.reserving.role_columns import NOT_A_NUMBER, RoleColumns
 from gamtables.reserving.state_column import STATE_OF_WORD, certain_state_column, warn_of_likely_state
@@ -30,7 +32,8 @@ from gamtables.units import days_in
 
 Benefit = Literal["monthly_benefit", "annual_benefit", "death_benefit", "daily_benefit", "weekly_benefit"]
 BENEFITS: tuple[str, ...] = get_args(Benefit)
-ROLES = ("id", "state", "age", "birth", "seniority", "onset", *BENEFITS)
+ENDS = ("benefit_end", "benefit_end_age", "retirement_age")
+ROLES = ("id", "state", "age", "birth", "seniority", "onset", *BENEFITS, *ENDS)
 _PERIODS_A_MONTH = {"daily_benefit": days_in("month"), "weekly_benefit": days_in("month") / 7}
 _IN_INCAPACITY = ("monthly_benefit", *_PERIODS_A_MONTH)
 _PERIODS = {role: period for period, role in BENEFIT_BY_PERIOD.items()} | {"age": "year"}
@@ -45,7 +48,8 @@ class OpenClaimsOptions(FileOptions):
     they need a column ``seniority``."""
     columns: dict[str, str] = Field(default_factory=dict)
     """The source's name, where it has another, for ``id``, ``state``, ``age``, ``birth``, ``seniority``, ``onset``,
-    each benefit and each covariate in use: ``{"onset": "Début"}``."""
+    each benefit, ``benefit_end``, ``benefit_end_age``, ``retirement_age`` and each covariate in use:
+    ``{"onset": "Début"}``."""
     states: dict[Literal["incapacity", "invalidity"], Several[Status]] = Field(default_factory=dict)
     """The source's own words for "incapacity" and "invalidity" in the column ``state``: ``{"invalidity": ["INV"]}``."""
     benefits: dict[Benefit, NonNegativeFloat] = Field(default_factory=dict)
@@ -78,12 +82,27 @@ class OpenClaims:
     seniority: FloatArray
     benefits: dict[str, FloatArray]
     covariates: dict[str, Covariate]
+    onset: FloatArray | None
+    birth: FloatArray | None
+    """In days from 1970."""
+    benefit_end: FloatArray | None
+    """The seniority in months after which nothing is paid; infinite for a claim that has none."""
+    retirement_age: FloatArray | None
+    """Each claim's own; infinite for a claim that has none."""
 
     @classmethod
     def read(
-        cls, given: DataSource, options: OpenClaimsOptions, needed: list[str], optional: Sequence[str] = ()
+        cls,
+        given: DataSource,
+        options: OpenClaimsOptions,
+        needed: list[str],
+        optional: Sequence[str] = (),
+        own_retirement: bool = True,
     ) -> "OpenClaims":
-        """The claims must have the ``needed`` covariates. The ``optional`` ones are read if they have them."""
+        """The claims must have the ``needed`` covariates. The ``optional`` ones are read if they have them.
+
+        Without ``own_retirement``, a column of retirement ages is read only if ``columns`` names it.
+        """
         if unknown := options.columns.keys() - {*ROLES, *needed, *optional}:
             raise OptionError(
                 "open_claims.unknown_role",
@@ -101,31 +120,51 @@ class OpenClaims:
         if source.frame.empty:
             raise DataError("open_claims.none", "There is no open claim to value. Check the source.")
         names = _column_names(source, options, covariate_names)
+        if not own_retirement and "retirement_age" in names and "retirement_age" not in options.columns:
+            warn(
+                "reserve.retirement_column_unused",
+                "The column {column!r} is not used, since retirement_age= is given. Leave that option out to take each "
+                "claim's own age.",
+                column=names.pop("retirement_age"),
+            )
         _warn_of_doubtful_columns(source, names, options)
 
         ledger_builder = LedgerBuilder(source.rows, source.strays)
         columns = _ClaimColumns(source, names)
         in_invalidity = columns.in_invalidity(options)
         _warn_of_seniority_header(source, names, options, in_invalidity)
-        age, seniority = columns.age_and_seniority(options.valuation_date, in_invalidity)
+        onset, birth = columns.dates(options.valuation_date)
+        age, seniority = columns.age_and_seniority(onset, birth, options.valuation_date, in_invalidity)
         benefits = columns.benefits(options, in_invalidity)
         covariates = {
             name: read_covariate(name, source, names[name], ledger_builder, options.exact_levels)
             for name in covariate_names
         }
-        ids = columns.ids()
         return cls(
-            _index(source), source.frame, ledger_builder, ids, in_invalidity, age, seniority, benefits, covariates
+            _index(source),
+            source.frame,
+            ledger_builder,
+            columns.ids(),
+            in_invalidity,
+            age,
+            seniority,
+            benefits,
+            covariates,
+            onset,
+            birth,
+            EndColumns(source, names).benefit_end(age, onset),
+            EndColumns(source, names).ages("retirement_age"),
         )
+
+    @cached_property
+    def months(self) -> FloatArray:
+        """The seniority of each claim in months, whatever its state."""
+        return np.where(self.in_invalidity, 12 * self.seniority, self.seniority)
 
     def in_state(self, state: State, rows: IntArray) -> IntArray:
         """Those of ``rows`` that are in that state."""
         in_invalidity = self.in_invalidity[rows]
         return rows[in_invalidity] if state == "invalidity" else rows[~in_invalidity]
-
-    def retired(self, retirement_age: float | None) -> BoolArray:
-        """Whether each claim is in invalidity at the retirement age or past it."""
-        return self.in_invalidity & (self.age + self.seniority >= (retirement_age or np.inf))
 
 
 def _index(source: Source) -> "pd.Index[Any]":
@@ -182,7 +221,7 @@ def _state_of_word(options: OpenClaimsOptions) -> dict[str, State]:
 
 
 def _warn_of_doubtful_columns(source: Source, names: Mapping[str, str], options: OpenClaimsOptions) -> None:
-    lacking = {role for role in ROLES if role not in names}
+    lacking = {role for role in ROLES if role not in names and role != "retirement_age"}
     if {*names, *options.benefits}.intersection(_IN_INCAPACITY):
         lacking.difference_update(_IN_INCAPACITY)
     lacking.difference_update(options.benefits)
@@ -239,10 +278,8 @@ class _ClaimColumns(RoleColumns):
         )
         return np.array([state == "invalidity" for state in states], dtype=bool)[codes]
 
-    def age_and_seniority(
-        self, valuation_date: datetime.date | None, in_invalidity: BoolArray
-    ) -> tuple[FloatArray, FloatArray]:
-        """The exact age at the onset of the present state, and the seniority at the end of the valuation date."""
+    def dates(self, valuation_date: datetime.date | None) -> tuple[FloatArray | None, FloatArray | None]:
+        """The onsets and the births, where they are needed."""
         has_dates = "birth" in self.names and "onset" in self.names
         has_age = has_dates or "age" in self.names
         has_seniority = ("seniority" if valuation_date is None else "onset") in self.names
@@ -253,9 +290,20 @@ class _ClaimColumns(RoleColumns):
                 "The columns found are {found}: name the others with columns=.",
                 found=listing(self.names),
             )
-        onset = self._days("onset") if has_dates or valuation_date else np.zeros(0)
-        age = self._age_at(onset) if has_dates else self._numbers("age")
-        if valuation_date is None:
+        dates_the_end = "benefit_end" in self.names and "onset" in self.names
+        onset = self._days("onset") if has_dates or valuation_date or dates_the_end else None
+        return onset, self._days("birth", onset) if has_dates else None
+
+    def age_and_seniority(
+        self,
+        onset: FloatArray | None,
+        birth: FloatArray | None,
+        valuation_date: datetime.date | None,
+        in_invalidity: BoolArray,
+    ) -> tuple[FloatArray, FloatArray]:
+        """The exact age at the onset of the present state, and the seniority at the end of the valuation date."""
+        age = self._numbers("age") if onset is None or birth is None else self._age_at(onset, birth)
+        if valuation_date is None or onset is None:
             return age, self._numbers("seniority")
         days = self._days_since(onset, valuation_date)
         return age, days / np.where(in_invalidity, days_in("year"), days_in("month"))
@@ -278,8 +326,8 @@ class _ClaimColumns(RoleColumns):
             benefits[role] = self._numbers(role, needed=~in_invalidity if role in _IN_INCAPACITY else None)
         return _by_the_month(benefits)
 
-    def _age_at(self, onset: FloatArray) -> FloatArray:
-        age = (onset - self._days("birth", onset)) / days_in("year")
+    def _age_at(self, onset: FloatArray, birth: FloatArray) -> FloatArray:
+        age = (onset - birth) / days_in("year")
         problem = Message("open_claims.born_after_onset", "has a birth after the onset", "have a birth after the onset")
         self.refuse(age < 0, "birth", problem)
         return np.where(np.abs(age - np.round(age)) < _SAME_DAY, np.round(age), age)

@@ -7,10 +7,12 @@ from gamtables.errors import DataError
 from gamtables.messages import Message, joined, prefixed
 from gamtables.plausibility.shares import dropped_share, moved_share
 from gamtables.reserving import doubts
-from gamtables.reserving.kinds import A_RESERVE, KINDS, tables_for
+from gamtables.reserving.exact import ExactGroup
+from gamtables.reserving.kinds import A_RESERVE, KINDS
 from gamtables.reserving.open_claims import OpenClaims
-from gamtables.reserving.portfolio import Group, Terms
+from gamtables.reserving.portfolio import AnyGroup
 from gamtables.reserving.table_checks import explained, short_of_retirement
+from gamtables.reserving.terms import Terms
 from gamtables.units import duration
 
 _MOST_LISTED = 20
@@ -20,7 +22,7 @@ OUTSIDE_MOVED = Message("valuation.rule_outside_moved", "Not covered by the tabl
 
 
 def check_outside(
-    claims: OpenClaims, kinds: list[str], outside: BoolArray, uncovered: list[Group], terms: Terms
+    claims: OpenClaims, kinds: list[str], outside: BoolArray, uncovered: list[AnyGroup], terms: Terms
 ) -> None:
     """Refuse the claims ``outside`` the tables, or warn if they are many. The ``uncovered`` groups hold them."""
     cause = _cause(claims, outside, uncovered, terms)
@@ -29,10 +31,16 @@ def check_outside(
     _warn_of_share_outside(claims, kinds, outside, cause, terms)
 
 
-def _cause(claims: OpenClaims, outside: BoolArray, uncovered: list[Group], terms: Terms) -> Message | None:
+def _in_use(group: AnyGroup) -> list[str]:
+    """The tables that the group's reserves read, of those in its set."""
+    names = dict.fromkeys(name for kind in group.kinds for name in KINDS[kind].tables)
+    return [name for name in names if name in group.tables.tables()]
+
+
+def _cause(claims: OpenClaims, outside: BoolArray, uncovered: list[AnyGroup], terms: Terms) -> Message | None:
     """What most likely puts claims outside the tables."""
     for group in uncovered:
-        if cause := short_of_retirement(tables_for(group.kinds), group.tables, terms):
+        if cause := short_of_retirement(_in_use(group), group.tables, group.basis):
             return cause
     return doubts.cause_in_claims(claims, outside, terms)
 
@@ -56,7 +64,7 @@ def _warn_of_share_outside(
     doubts.say([finding])
 
 
-def _outside_error(claims: OpenClaims, outside: BoolArray, uncovered: list[Group]) -> Message:
+def _outside_error(claims: OpenClaims, outside: BoolArray, uncovered: list[AnyGroup]) -> Message:
     rows = np.flatnonzero(outside)
     claim_lines = [_claim_line(claims, int(row)) for row in rows[:_MOST_LISTED]]
     if len(rows) > _MOST_LISTED:
@@ -64,8 +72,9 @@ def _outside_error(claims: OpenClaims, outside: BoolArray, uncovered: list[Group
         claim_lines.append(Message("valuation.more_claims", "and {count:,} more", "and {count:,} more", count=more))
     headings: dict[str, str] = {}
     for group in uncovered:
-        for kind in group.kinds:
-            headings |= {name: group.tables.need(name, A_RESERVE).heading() for name in KINDS[kind].tables}
+        headings |= {name: group.tables.need(name, A_RESERVE).heading() for name in _in_use(group)}
+        if isinstance(group, ExactGroup):
+            headings |= {law.state: law.heading() for law in (group.law, group.law_after_passage) if law.fit}
     return Message(
         "valuation.outside_tables",
         "{count:,} of {total:,} open claims lies outside the tables, the horizon, or what the tables reach before "

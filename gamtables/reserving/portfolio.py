@@ -1,80 +1,53 @@
 """Open claims under a basis: the groups that share a set of tables and a state, and their factors."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, Literal
+from dataclasses import replace
+from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from gamtables.arrays import BoolArray, IntArray, combine
+from gamtables.calendar import decimal_years
 from gamtables.errors import DataError, OptionError, located, said_once, warn
-from gamtables.estimators.causes import CauseFits
-from gamtables.estimators.fit import Fit
 from gamtables.experience.covariates import as_level
 from gamtables.io.sources import DataSource
 from gamtables.io.words import Spellings
 from gamtables.messages import Message, listing
-from gamtables.options import OneOrMore, Several
-from gamtables.reserving.basis import BasisKeywords, ValuationBasis
+from gamtables.reserving import ends
+from gamtables.reserving.end_columns import OLDEST
+from gamtables.reserving.exact import ExactGroup
+from gamtables.reserving.exact_checks import check_exact
+from gamtables.reserving.experience import (
+    Experience,
+    FitsByState,
+    fits_by_state,
+    fitted_tables,
+    needed_covariates,
+    random_factors,
+    warn_of_unused,
+    with_experience,
+)
 from gamtables.reserving.factors import as_set
+from gamtables.reserving.grid import Group
 from gamtables.reserving.kinds import KINDS, STATES, State, tables_for
 from gamtables.reserving.labels import ALL
 from gamtables.reserving.lookup import Lookup
-from gamtables.reserving.moments import Moments, moments
-from gamtables.reserving.open_claims import OpenClaims, OpenClaimsKeywords, OpenClaimsOptions
+from gamtables.reserving.moments import moments
+from gamtables.reserving.open_claims import OpenClaims
 from gamtables.reserving.table_checks import check_kinds, check_reach, explained, short_of_retirement
+from gamtables.reserving.terms import Terms, TermsKeywords
 from gamtables.tables.table import Table
 from gamtables.tables.table_set import TableSet
 
 MAX_SEGMENTS = 2000
 _RESULT_COLUMNS = {"basis", "kind", "total", "claims", *KINDS}
+_OPEN_CLAIMS = Message("open_claims.place", "The open claims")
 
 Tables = TableSet | Table | Mapping[Any, TableSet | Table]
-Experience = Fit | CauseFits | None
+AnyGroup: TypeAlias = Group | ExactGroup
 
-
-class Terms(ValuationBasis, OpenClaimsOptions):
-    """Every option of ``reserves``, which a study file holds under the same names."""
-
-    by: Several[str] = ()
-    """The columns whose values make the segments of the totals. They are carried to the result. If the tables are a
-    mapping, its keys are those values, as tuples for several columns."""
-    kinds: Several[str] | None = None
-    """The kinds of reserve to value, as ``reserve_factors`` names them. By default, every kind that the states and the
-    benefits of the claims call for."""
-    interpolation: Literal["bilinear", "nearest"] = "bilinear"
-    """How factors are read between whole ages and seniorities: "bilinear", or at the "nearest" whole point unless
-    nothing is due there."""
-    outside: Literal["error", "nearest", "set_aside"] = "error"
-    """What becomes of the claims that the tables do not cover: an "error" lists them, "nearest" values them at the
-    nearest point of the tables, and "set_aside" leaves them out. The ledger lists them in the last two cases."""
-
-
-class TermsKeywords(BasisKeywords, OpenClaimsKeywords, total=False):
-    by: OneOrMore[str]
-    kinds: OneOrMore[str] | None
-    interpolation: Literal["bilinear", "nearest"]
-    outside: Literal["error", "nearest", "set_aside"]
-
-
-def _needed_covariates(experience: Experience) -> list[str]:
-    if experience is None:
-        return []
-    if not isinstance(experience, Fit | CauseFits):
-        raise OptionError(
-            "valuation.not_a_fit",
-            "experience must be a fit, or what fit_causes gives; not {given}.",
-            given=type(experience).__name__,
-        )
-    return experience.domain.required if isinstance(experience, Fit) else experience.covariates
-
-
-def _random_factors(experience: Experience) -> list[str]:
-    """The factors whose level a claim is valued at if it has one, and otherwise at their average."""
-    if experience is None:
-        return []
-    fits = experience.fits.values() if isinstance(experience, CauseFits) else [experience]
-    return list(dict.fromkeys(name for fit in fits for name in fit.domain.optional))
+__all__ = ["AnyGroup", "Experience", "Group", "Tables", "Terms", "TermsKeywords", "grid_groups", "groups", "read"]
 
 
 def read(
@@ -83,14 +56,15 @@ def read(
     """The claims, with the ``covariates`` and those that the fits need; and the kinds that their benefits call for."""
     needed = [*terms.by, *covariates]
     optional = []
-    for experience in experiences:
-        needed += _needed_covariates(experience)
-        optional += _random_factors(experience)
-    claims = OpenClaims.read(source, terms, list(dict.fromkeys(needed)), optional)
+    for fits in map(fits_by_state, experiences):
+        needed += needed_covariates(fits)
+        optional += random_factors(fits)
+    claims = OpenClaims.read(source, terms, list(dict.fromkeys(needed)), optional, terms.retirement_age is None)
+    claims = ends.with_retirement(claims, terms)
     _check_segments(claims, terms.by)
-    if terms.kinds is None:
-        return claims, _kinds_called_for(claims, terms)
-    return claims, _kinds_chosen(claims, terms.kinds)
+    kinds = _kinds_called_for(claims, terms) if terms.kinds is None else _kinds_chosen(claims, terms.kinds)
+    ends.check_ends(claims, kinds, terms)
+    return claims, kinds
 
 
 def _check_segments(claims: OpenClaims, by: tuple[str, ...]) -> None:
@@ -138,61 +112,125 @@ def _kinds_called_for(claims: OpenClaims, terms: Terms) -> list[str]:
     return [kind for kind in kinds if kind != "requalification" or terms.requalification]
 
 
-@dataclass(frozen=True, eq=False)
-class Group:
-    """The claims at ``rows``, which are in one state and share their tables."""
-
-    rows: IntArray
-    state: State
-    segment: dict[str, object]
-    tables: TableSet
-    kinds: list[str]
-    moments: Moments
-    lookup: Lookup
-
-
 def groups(
     claims: OpenClaims, kinds: list[str], tables: Tables, experience: Experience, terms: Terms, products: bool = False
-) -> Iterator[Group]:
-    """The factors of each state in each segment that has tables of its own."""
-    if isinstance(tables, Mapping) and not terms.by:
+) -> Iterator[AnyGroup]:
+    """Each state in each segment that has tables of its own. ``products`` are for factors at whole ages."""
+    fits = fits_by_state(experience)
+    warn_of_unused(fits, kinds)
+    on_grid = kinds
+    if terms.interpolation == "exact":
+        on_grid = [kind for kind in kinds if kind == "requalification"]
+        yield from _exact_groups(claims, [kind for kind in kinds if kind not in on_grid], tables, fits, terms)
+    if on_grid:
+        yield from grid_groups(claims, on_grid, tables, fits, terms, products)
+
+
+def _table_keys(tables: Tables, terms: Terms) -> tuple[str, ...]:
+    """The columns whose values choose a claim's tables."""
+    if not isinstance(tables, Mapping):
+        return ()
+    if not terms.by:
         raise OptionError(
             "valuation.tables_need_by", "Tables by segment need by=, the columns whose values are their keys."
         )
-    _warn_of_unused_fit(experience, kinds)
-    keys = terms.by if isinstance(tables, Mapping) else ()
-    names = list(dict.fromkeys([*keys, *_needed_covariates(experience)]))
-    names += _random_factors_in_use(claims, experience, names)
+    return terms.by
+
+
+def _by_state(claims: OpenClaims, members: IntArray, kinds: list[str]) -> Iterator[tuple[State, IntArray, list[str]]]:
+    for state in STATES:
+        rows = claims.in_state(state, members)
+        state_kinds = [kind for kind in kinds if KINDS[kind].state == state]
+        if len(rows) and state_kinds:
+            yield state, rows, state_kinds
+
+
+def grid_groups(
+    claims: OpenClaims, kinds: list[str], tables: Tables, fits: FitsByState, terms: Terms, products: bool = False
+) -> Iterator[Group]:
+    """The factors at whole ages and seniorities, for each state, segment and retirement age."""
+    names = list(dict.fromkeys([*_table_keys(tables, terms), *needed_covariates(fits)]))
+    names += _random_factors_in_use(claims, fits, names)
     said: set[str] = set()
     for segment, members in _segments(claims, names, claims.ledger_builder.kept):
         with said_once(said):
-            segment_tables = _with_experience(_given_tables(tables, segment, terms.by), experience, segment)
-        for state in STATES:
-            rows = claims.in_state(state, members)
-            state_kinds = [kind for kind in kinds if KINDS[kind].state == state]
-            if not len(rows) or not state_kinds:
-                continue
-            check_kinds(state_kinds, segment_tables, terms)
-            if terms.outside == "nearest":
-                check_reach(tables_for(state_kinds), segment_tables, terms)
-            factors = moments(segment_tables, terms, state_kinds, products)
-            try:
-                lookup = Lookup.of(
-                    [factors[kind,] for kind in state_kinds],
-                    claims.age[rows],
-                    claims.seniority[rows],
-                    nearest=terms.interpolation == "nearest",
-                    open_ended=state == "invalidity",
-                )
-            except DataError as error:
-                cause = short_of_retirement(tables_for(state_kinds), segment_tables, terms)
-                raise DataError(explained(error.message, cause)) from None
-            yield Group(rows, state, segment, segment_tables, state_kinds, factors, lookup)
+            given = _given_tables(tables, segment, terms.by)
+            with located(_OPEN_CLAIMS):
+                segment_tables = with_experience(given, fits, segment)
+        for state, state_rows, state_kinds in _by_state(claims, members, kinds):
+            for basis, rows in _by_retirement(claims, state_rows, terms):
+                with said_once(said):
+                    check_kinds(state_kinds, segment_tables, basis)
+                if terms.outside == "nearest":
+                    check_reach(tables_for(state_kinds), segment_tables, basis)
+                factors = moments(segment_tables, basis, state_kinds, products)
+                try:
+                    lookup = Lookup.of(
+                        [factors[kind,] for kind in state_kinds],
+                        claims.age[rows],
+                        claims.seniority[rows],
+                        nearest=terms.interpolation == "nearest",
+                        open_ended=state == "invalidity",
+                    )
+                except DataError as error:
+                    cause = short_of_retirement(tables_for(state_kinds), segment_tables, basis)
+                    raise DataError(explained(error.message, cause)) from None
+                yield Group(rows, state, segment, segment_tables, state_kinds, basis, factors, lookup)
 
 
-def _random_factors_in_use(claims: OpenClaims, experience: Experience, others: list[str]) -> list[str]:
+def _by_retirement(claims: OpenClaims, rows: IntArray, terms: Terms) -> Iterator[tuple[Terms, IntArray]]:
+    """The ``rows`` that have each retirement age, and the terms with that age."""
+    if claims.retirement_age is None:
+        yield terms, rows
+        return
+    for age in np.unique(claims.retirement_age[rows]):
+        basis = terms.model_copy(update={"retirement_age": float(age) if np.isfinite(age) else None})
+        yield basis, rows[claims.retirement_age[rows] == age]
+
+
+def _exact_groups(
+    claims: OpenClaims, kinds: list[str], tables: Tables, fits: FitsByState, terms: Terms
+) -> Iterator[ExactGroup]:
+    profiles = _profiles(claims, fits)
+    months_left = {state: ends.months_left(claims, terms, state) for state in STATES}
+    said: set[str] = set()
+    for segment, members in _segments(claims, list(_table_keys(tables, terms)), claims.ledger_builder.kept):
+        given = _given_tables(tables, segment, terms.by).replace(**dict.fromkeys(fitted_tables(fits)))
+        for state, rows, state_kinds in _by_state(claims, members, kinds):
+            left = {name: months[rows] for name, months in months_left.items()}
+            basis = _with_latest_end(claims, rows, terms)
+            group = ExactGroup(
+                rows, state, given, fits, state_kinds, basis, profiles.iloc[rows], claims.months[rows], left
+            )
+            with said_once(said):
+                check_exact(group, terms.outside == "nearest", _OPEN_CLAIMS)
+            yield group
+
+
+def _profiles(claims: OpenClaims, fits: FitsByState) -> pd.DataFrame:
+    """The exact age of each claim, and all else that the fits may read."""
+    columns: dict[str, Any] = {"exact_age": claims.age}
+    if fits and claims.onset is not None:
+        columns["onset_year"] = decimal_years(claims.onset)
+    for name in (*needed_covariates(fits), *random_factors(fits)):
+        if name in claims.covariates:
+            columns[name] = replace(claims.covariates[name], declared=True).column().array
+    return pd.DataFrame(columns | {"age": claims.age}, claims.index)
+
+
+def _with_latest_end(claims: OpenClaims, rows: IntArray, terms: Terms) -> Terms:
+    """The terms against which to check the tables: with the latest age to which any of these claims has a pension."""
+    if claims.retirement_age is None and claims.benefit_end is None:
+        return terms
+    last_ages = claims.age + (claims.months + ends.months_left(claims, terms, "invalidity")) / 12
+    running = rows[~ends.ended(claims, terms)[rows] & np.isfinite(last_ages[rows])]
+    latest = min(float(last_ages[running].max(initial=1)), terms.retirement("invalidity") or OLDEST)
+    return terms.model_copy(update={"retirement_age": round(latest, 2)})
+
+
+def _random_factors_in_use(claims: OpenClaims, fits: FitsByState, others: list[str]) -> list[str]:
     """The random factors that the claims give, unless a table for each of their levels would be too many."""
-    names = [name for name in _random_factors(experience) if name in claims.covariates and name not in others]
+    names = [name for name in random_factors(fits) if name in claims.covariates and name not in others]
     if not names:
         return []
     levels, codes = zip(*(claims.covariates[name].coded(name) for name in (*others, *names)), strict=True)
@@ -209,27 +247,6 @@ def _random_factors_in_use(claims: OpenClaims, experience: Experience, others: l
     return names
 
 
-def _warn_of_unused_fit(experience: Experience, kinds: list[str]) -> None:
-    if experience is None:
-        return
-    in_years = isinstance(experience, Fit) and experience.domain.unit == "year"
-    fitted_table = "invalidity" if in_years else "incapacity"
-    if fitted_table not in tables_for(kinds):
-        warn(
-            "reserve.fit_unused",
-            "The fit gives the table {table!r}, which none of these reserves uses. A fit in months is taken as "
-            "incapacity, and a fit in years as invalidity.",
-            table=fitted_table,
-        )
-    if isinstance(experience, CauseFits) and "death_in_incapacity" in kinds and experience.death not in experience.fits:
-        warn(
-            "reserve.deaths_from_base",
-            "No cause is named {cause!r}, so deaths come from the base tables. Name the cause that is death with "
-            "death=.",
-            cause=experience.death,
-        )
-
-
 def _segments(claims: OpenClaims, names: list[str], chosen: BoolArray) -> Iterator[tuple[dict[str, object], IntArray]]:
     """Each combination of these covariates among the ``chosen`` claims, with its rows."""
     rows = np.flatnonzero(chosen)
@@ -240,7 +257,8 @@ def _segments(claims: OpenClaims, names: list[str], chosen: BoolArray) -> Iterat
     if count > MAX_SEGMENTS:
         raise DataError(
             "valuation.too_many_segments",
-            "The values of {names} make {segments:,} segments, and the limit is {most:,}. Round or band those values.",
+            "The values of {names} make {segments:,} segments, and the limit is {most:,}. Round or band those values, "
+            'or give interpolation="exact".',
             names=listing(names),
             segments=count,
             most=MAX_SEGMENTS,
@@ -275,15 +293,3 @@ def _given_tables(tables: Tables, segment: Mapping[str, object], by: tuple[str, 
 def _flat(key: Any) -> Any:
     """A key of several columns as one text, whose spelling can be matched."""
     return "\0".join(map(str, key)) if isinstance(key, tuple) else key
-
-
-def _with_experience(tables: TableSet, experience: Experience, segment: Mapping[str, object]) -> TableSet:
-    if experience is None:
-        return tables
-    names = [*_needed_covariates(experience), *_random_factors(experience)]
-    values = {name: segment[name] for name in names if name in segment}
-    with located(Message("open_claims.place", "The open claims")):
-        if isinstance(experience, CauseFits):
-            return experience.tables(values, base=tables)
-        fitted = as_set(experience.table(values, level=None))
-        return tables.replace(**fitted.tables())

@@ -1,37 +1,36 @@
-"""The value of claims that may be requalified, from their onset, as another risk."""
+"""The payments to claims that may be requalified, from their onset, as another risk."""
 
 import numpy as np
 
 from gamtables.arrays import FloatArray
 from gamtables.errors import DataError, OptionError
 from gamtables.reserving.basis import Requalification, ValuationBasis, shares
-from gamtables.reserving.state_payments import AGES, StatePayments, half_month_values, incapacity_payments
+from gamtables.reserving.payments import AGES, MONTH, Payments
 
 
-def value_with_requalification(survivors: FloatArray, basis: ValuationBasis, move: Requalification) -> FloatArray:
-    """The value of the benefits in both risks, and of the back-pay, given the ``survivors`` in incapacity."""
+def payments_with_requalification(
+    survivors: FloatArray, covered: FloatArray, basis: ValuationBasis, move: Requalification
+) -> list[Payments]:
+    """The benefits in the first risk; and those in the new risk, with the back-pay. ``survivors`` are in incapacity."""
     months = basis.months
     _check(move, months)
     frequencies = np.array([move.frequencies.get(month, 0.0) for month in range(months)])
     running = _running(survivors, frequencies, move.excluded)
-    first_risk = incapacity_payments(running, basis)
+    first_risk = Payments.of_annuity(running, covered, shares(basis.steps, range(months)), MONTH)
 
     new_survivors = move.table.at("survivors", AGES, range(move.horizon + 1))
-    covered = np.ones((len(AGES), move.horizon), dtype=bool)
-    new_benefit = shares(move.steps, range(move.horizon))
+    always = np.ones((len(AGES), move.horizon))
+    new_risk = Payments.of_annuity(new_survivors, always, shares(move.steps, range(move.horizon)), MONTH)
     underpaid = shares(move.steps, range(months)) - shares(basis.steps, range(months))
-    amount = np.zeros((len(AGES), months + 1, months))
+    lags = np.arange(MONTH * move.horizon + 1)
+    due = np.zeros((len(AGES), months, len(lags)))
     for month in np.flatnonzero(frequencies):
-        values = half_month_values(basis, move.horizon, np.arange(month + 1))
-        # From the middle of the month of the move: the mean of the new risk's values from its start and from its end.
-        onward = [
-            StatePayments.of(new_survivors, covered, np.full(month + 1, start), values, new_benefit).annuity()
-            for start in (month, month + 1)
-        ]
-        back_pay = underpaid[:month].sum() + underpaid[month] / 2
-        amount[:, : month + 1, month] = np.mean(onward, axis=0) + back_pay * first_risk.middle[: month + 1, month]
-    q = frequencies / np.where(running[:, :-1] > 0, running[:, :-1], np.nan)
-    return first_risk.annuity() + first_risk.on_exit(q, amount)
+        # From the middle of the month of the move: the mean of the new risk's payments from its start and from its end.
+        for months_later in (0, 1):
+            amounts, times = new_risk.from_seniority(month + months_later)
+            due[:, month, MONTH * months_later + times] += amounts / 2
+        due[:, month, MONTH // 2] += underpaid[:month].sum() + underpaid[month] / 2
+    return [first_risk, Payments(running, due * (covered * frequencies)[:, :, None], MONTH, lags)]
 
 
 def _check(move: Requalification, months: int) -> None:

@@ -1,4 +1,4 @@
-"""One state of a claim, as a sum over the period in which it ends. Arrays are ages by starts by periods."""
+"""What one state of a claim costs by the period in which it ends, for variances. Arrays: ages, starts, periods."""
 
 from dataclasses import dataclass
 
@@ -6,9 +6,7 @@ import numpy as np
 
 from gamtables.arrays import BoolArray, FloatArray, IntArray
 from gamtables.reserving.basis import ValuationBasis, shares
-
-AGES = np.arange(125)
-"""The rows of every array of factors."""
+from gamtables.reserving.payments import AGES
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,15 +70,11 @@ class StatePayments:
         return np.asarray(np.where(needed, self.starting * q[:, None, :] * amount, 0).sum(axis=2))
 
 
-def incapacity_payments(survivors: FloatArray, basis: ValuationBasis) -> StatePayments:
-    """For survivors by month, from 0 to the horizon."""
+def incapacity_payments(survivors: FloatArray, basis: ValuationBasis, retirement: int) -> StatePayments:
+    """For survivors by month, from 0 to the horizon; and a whole ``retirement`` age."""
     starts = np.arange(basis.months + 1)
-    covered = np.ones((len(survivors), basis.months), dtype=bool)
-    values = half_month_values(basis, basis.months, starts)
+    last_age = np.inf if basis.retirement("incapacity") is None else retirement
+    covered = np.add.outer(AGES, starts[:-1] // 12) < last_age
+    months_ahead = np.maximum(np.arange(2 * basis.months + 1) / 2 - starts[:, None], 0)
+    values = basis.value(months_ahead / 12)
     return StatePayments.of(survivors, covered, starts, values, shares(basis.steps, range(basis.months)))
-
-
-def half_month_values(basis: ValuationBasis, months: int, starts: IntArray) -> FloatArray:
-    """From each of the seniorities ``starts``, the value of 1 paid at each half month of seniority up to ``months``."""
-    months_ahead = np.maximum(np.arange(2 * months + 1) / 2 - starts[:, None], 0)
-    return basis.value(months_ahead / 12)

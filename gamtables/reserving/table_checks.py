@@ -8,8 +8,8 @@ from gamtables.arrays import BoolArray
 from gamtables.errors import DataError, OptionError, warn
 from gamtables.messages import Message, joined, listing, suggestion
 from gamtables.reserving.basis import STATUTORY_MONTHS, ValuationBasis
+from gamtables.reserving.decrements import LAST_MORTALITY
 from gamtables.reserving.kinds import A_RESERVE, KINDS, STATES, tables_for
-from gamtables.reserving.moments import LAST_MORTALITY
 from gamtables.tables.checks import cliffs
 from gamtables.tables.table import ALL_AGES, Table
 from gamtables.tables.table_set import TableSet
@@ -17,16 +17,23 @@ from gamtables.tables.table_set import TableSet
 
 def check_kinds(kinds: Collection[str], tables: TableSet, basis: ValuationBasis) -> None:
     """Check that the tables and the basis give what these kinds need."""
+    check_tables(kinds, tables, basis)
+    if "incapacity" in tables_for(kinds):
+        last_month = int(tables.need("incapacity", A_RESERVE).seniorities[-1])
+        check_last_month(last_month, basis.months)
+        warn_of_default_horizon(last_month, basis)
+
+
+def check_tables(kinds: Collection[str], tables: TableSet, basis: ValuationBasis, fitted: Collection[str] = ()) -> None:
+    """As ``check_kinds``, but for the length of the incapacity table, and for the tables that are ``fitted``."""
     for kind in kinds:
-        _check_kind(kind, tables, basis)
-    in_use = tables_for(kinds)
+        _check_kind(kind, tables, basis, fitted)
+    in_use = tables_for(kinds).difference(fitted)
     _warn_of_early_zeros(in_use, tables, basis)
     _warn_of_short_horizon(in_use, tables, basis)
-    if "incapacity" in in_use:
-        _check_last_month(tables.need("incapacity", A_RESERVE), basis)
 
 
-def _check_kind(kind: str, tables: TableSet, basis: ValuationBasis) -> None:
+def _check_kind(kind: str, tables: TableSet, basis: ValuationBasis, fitted: Collection[str]) -> None:
     if kind not in KINDS:
         raise OptionError(
             "factors.unknown_kind",
@@ -36,8 +43,9 @@ def _check_kind(kind: str, tables: TableSet, basis: ValuationBasis) -> None:
             hint=suggestion(kind, KINDS),
         )
     for name in KINDS[kind].tables:
-        tables.need(name, Message("factors.the_reserve", "The reserve {kind!r}", kind=kind))
-    if KINDS[kind].runs_to_retirement and basis.retirement_age is None:
+        if name not in fitted:
+            tables.need(name, Message("factors.the_reserve", "The reserve {kind!r}", kind=kind))
+    if KINDS[kind].runs_to_retirement and basis.retirement("invalidity") is None:
         raise OptionError(
             "basis.needs_retirement_age", "The reserve {kind!r} runs to retirement. Give retirement_age=.", kind=kind
         )
@@ -83,16 +91,18 @@ def _warn_of_short_horizon(in_use: Collection[str], tables: TableSet, basis: Val
         )
 
 
-def _check_last_month(incapacity: Table, basis: ValuationBasis) -> None:
-    last_month = incapacity.seniorities[-1]
-    if last_month < basis.months:
+def check_last_month(last_month: int, last_paid: int) -> None:
+    if last_month < last_paid:
         raise DataError(
             "factors.table_too_short",
             "The incapacity table stops at month {last_month}, and benefits run to month {horizon}. Extend the table "
             "with gamtables.tables.with_tail(), or give horizon={last_month!s} if benefits stop there too.",
             last_month=last_month,
-            horizon=basis.months,
+            horizon=last_paid,
         )
+
+
+def warn_of_default_horizon(last_month: int, basis: ValuationBasis) -> None:
     if basis.horizon is None and last_month > basis.months:
         warn(
             "reserve.table_past_horizon",
@@ -116,7 +126,7 @@ def check_reach(in_use: Collection[str], tables: TableSet, basis: ValuationBasis
                 'The table {table!r} does not reach the retirement age of {age:g}, which outside="nearest" cannot '
                 "mend. Extend the table with gamtables.tables.with_tail(). The table is: {heading}.",
                 table=name,
-                age=basis.retirement_age,
+                age=basis.retirement("invalidity"),
                 heading=table.heading(),
             )
             raise DataError(explained(error, short_of_retirement(in_use, tables, basis)))
@@ -133,7 +143,7 @@ def short_of_retirement(in_use: Collection[str], tables: TableSet, basis: Valuat
         years = table.seniorities[:-1].to_numpy()
         age_reached = np.add.outer(table.ages.to_numpy(), years + 1)
         last_age = int(age_reached[~np.isnan(table.at("q", table.ages, years))].max(initial=0))
-        if last_age < (basis.retirement_age or 0):
+        if last_age < (basis.retirement("invalidity") or 0):
             return Message(
                 "valuation.cause_retirement",
                 "The table {table!r} stops at age {last_age}, and retirement_age is {age:g}. Give "
@@ -141,7 +151,7 @@ def short_of_retirement(in_use: Collection[str], tables: TableSet, basis: Valuat
                 "BCAC 2013 reach 65.",
                 table=name,
                 last_age=last_age,
-                age=basis.retirement_age,
+                age=basis.retirement("invalidity"),
             )
     return None
 
@@ -164,5 +174,5 @@ def _used_cells(table: Table, basis: ValuationBasis, ages: Collection[int], seni
     """The cells before the horizon, or for a table in years before retirement."""
     age, seniority = np.meshgrid(np.array(ages), np.array(seniorities), indexing="ij")
     if table.unit == "year":
-        return np.asarray(age + seniority < (basis.retirement_age or 0))
-    return np.asarray(seniority < basis.months)
+        return np.asarray(age + seniority < (basis.retirement("invalidity") or 0))
+    return np.asarray((seniority < basis.months) & (age + seniority // 12 < (basis.retirement("incapacity") or np.inf)))

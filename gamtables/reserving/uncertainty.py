@@ -17,6 +17,7 @@ from gamtables.estimators.intervals import checked_level, quantile
 from gamtables.io.sources import DataSource
 from gamtables.messages import Message
 from gamtables.reserving.basis import GivenRate
+from gamtables.reserving.ends import ended
 from gamtables.reserving.kinds import A_RESERVE, KINDS
 from gamtables.reserving.lookup import filled
 from gamtables.reserving.moments import linear_form
@@ -94,7 +95,10 @@ def reserve_interval(
 
     drawn_totals = np.full(draws, total)
     variance = 0.0
+    if terms.interpolation == "exact":
+        raise OptionError("reserve_interval.exact", 'The interval does not take interpolation="exact".')
     for group in grouped:
+        assert isinstance(group, Group)
         benefits = _benefits(claims, group, terms)
         variance += _process_variance(group, benefits)
         if group.state == "incapacity":
@@ -106,7 +110,7 @@ def reserve_interval(
 
 def _benefits(claims: OpenClaims, group: Group, terms: Terms) -> dict[str, FloatArray]:
     """By kind, the benefits of the group's claims; zero for a claim that is retired or set aside."""
-    counted = ~claims.retired(terms.retirement_age)[group.rows]
+    counted = ~ended(claims, terms)[group.rows]
     if terms.outside == "set_aside":
         counted &= ~group.lookup.outside
     return {kind: claims.benefits[KINDS[kind].benefit][group.rows] * counted for kind in group.kinds}
@@ -128,7 +132,7 @@ def _deviations(
 ) -> FloatArray:
     """How the group's reserve moves in each draw. The same seed gives every group the same draws."""
     weights = {kind: group.lookup.weights(amounts) for kind, amounts in benefits.items()}
-    form = linear_form(group.tables, terms, weights)
+    form = linear_form(group.tables, group.basis, weights)
     ages = np.flatnonzero(form.any(axis=(1, 2)))
     if not len(ages):
         return np.zeros(draws)
