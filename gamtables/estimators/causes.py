@@ -21,6 +21,11 @@ from gamtables.messages import Message, joined, listing, prefixed, translate
 from gamtables.tables.table import Decrement, Table
 from gamtables.tables.table_set import TableSet
 
+PASSAGE_FROM_BASE = Message(
+    "reserve.passage_from_base",
+    "No cause is named {passage!r}, so passages come from the base tables. Name the cause with passage=.",
+)
+
 
 def fit_causes(
     models: Model | str | Mapping[str, Model | str],
@@ -264,11 +269,7 @@ def coherent_tables(
     if passage in causes:
         tables["passage"] = causes[passage]
     elif base is not None and base.passage is not None:
-        warn(
-            "reserve.passage_from_base",
-            "No cause is named {passage!r}, so passages come from the base tables. Name the cause with passage=.",
-            passage=passage,
-        )
+        warn(PASSAGE_FROM_BASE.given(passage=passage))
     if death in causes:
         tables["incapacity_mortality"] = causes[death]
     return TableSet(**tables, causes=causes)

@@ -211,9 +211,14 @@ class StateLaw:
         if periods == observed:
             return bounds, hazards
         period_of_step = np.array(whole_units(seen))
-        smooth = np.setdiff1d(period_of_step, [spike for one in self.fits for spike in one.spikes])
-        last_year = np.isin(period_of_step, smooth[-12 // self.period :] if len(smooth) else period_of_step)
-        rates = hazards[:, :, last_year].sum(axis=2) / np.diff(seen)[last_year].sum()
+        smooth = np.setdiff1d(period_of_step, [spike for single in self.fits for spike in single.spikes])
+        in_last_year = np.isin(period_of_step, smooth[-12 // self.period :] if len(smooth) else period_of_step)
+        first = int(in_last_year.argmax())
+        level = hazards[:, :, first:]
+        if piles := fit.age_spikes:  # a birthday that falls in that year does not come back
+            without_piles = hazards_of(fit.moving_age_spikes(dict.fromkeys(piles)))
+            level = without_piles.by_cause(_as_profiles(claims), seen[first:], A_RESERVE)
+        rates = level[:, :, in_last_year[first:]].sum(axis=2) / np.diff(seen)[in_last_year].sum()
         return bounds, np.concatenate([hazards, rates[:, :, None] * np.diff(bounds[len(seen) - 1 :])], axis=2)
 
 

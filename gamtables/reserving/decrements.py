@@ -22,8 +22,10 @@ TABLE_OF_CAUSE: dict[State, dict[str, str]] = {
 
 
 def exit_tables(tables: TableSet, state: State, kinds: Collection[str], shock: Shock | None) -> dict[str, str]:
-    """By cause, the name of its table: those that the ``kinds`` need, and under a shock all those that the set has."""
-    wanted = tables_for(kinds) if shock is None else tables.tables()
+    """By cause, the name of its table: of those in the set, all under a shock, and else those that the kinds need."""
+    wanted = set(tables.tables())
+    if shock is None:
+        wanted &= tables_for(kinds)
     return {cause: name for cause, name in TABLE_OF_CAUSE[state].items() if name in wanted}
 
 

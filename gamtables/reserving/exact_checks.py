@@ -6,7 +6,7 @@ import numpy as np
 
 from gamtables.arrays import FloatArray
 from gamtables.errors import located, warn
-from gamtables.estimators.causes import CauseFits
+from gamtables.estimators.causes import PASSAGE_FROM_BASE, CauseFits
 from gamtables.messages import Message
 from gamtables.reserving.courses import StateLaw
 from gamtables.reserving.exact import ExactGroup
@@ -37,11 +37,7 @@ def check_exact(group: ExactGroup, takes_nearest: bool, place: Message) -> None:
     if group.state == "incapacity":
         _check_length(group, math.ceil(last_paid.max() - SLACK))
     if isinstance(group.law.fit, CauseFits) and "passage" in from_tables:
-        warn(
-            "reserve.passage_from_base",
-            "No cause is named {passage!r}, so passages come from the base tables. Name the cause with passage=.",
-            passage=group.law.fit.passage,
-        )
+        warn(PASSAGE_FROM_BASE.given(passage=group.law.fit.passage))
 
 
 def _check_length(group: ExactGroup, last_paid: int) -> None:

@@ -1,15 +1,16 @@
 """The fits of a valuation: the state that each is for, the columns that they read, and their tables."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import TypeAlias
 
 from gamtables.errors import OptionError, warn
+from gamtables.estimators.birthday_moves import AgeMoves, checked_moves
 from gamtables.estimators.causes import CauseFits, hazards_of
 from gamtables.estimators.fit import Fit
 from gamtables.reserving.decrements import TABLE_OF_CAUSE
 from gamtables.reserving.factors import as_set
 from gamtables.reserving.kinds import STATES, State, tables_for
-from gamtables.tables.table_set import UNITS, TableSet
+from gamtables.tables.table_set import UNITS, WRONG_UNIT, TableSet
 from gamtables.units import Unit, units_name
 
 Fitted: TypeAlias = Fit | CauseFits
@@ -46,15 +47,26 @@ def fits_by_state(experience: Experience) -> dict[State, Fitted]:
     fits = {state: experience[state] for state in STATES if state in experience}
     for state, fitted in fits.items():
         if _unit(fitted) != UNITS[state]:
+            needed = UNITS[state]
             raise OptionError(
-                "table_set.wrong_unit",
-                '{name} must be in {needed}, not {found}. Read it with unit="{unit}".',
-                name=state,
-                needed=units_name(UNITS[state]),
-                found=units_name(_unit(fitted)),
-                unit=UNITS[state],
+                WRONG_UNIT.given(name=state, needed=units_name(needed), found=units_name(_unit(fitted)), unit=needed)
             )
     return fits
+
+
+def with_piles_moved(fits: FitsByState, moves: AgeMoves) -> dict[State, Fitted]:
+    """Each fit moves those of the piles that it has."""
+    moved = dict(fits)
+    for state, fitted in fits.items():
+        if of_fit := {age: new_age for age, new_age in moves.items() if age in fitted.age_spikes}:
+            moved[state] = fitted.moving_age_spikes(of_fit)
+    return moved
+
+
+def check_moves(experiences: Iterable[Experience], moves: AgeMoves) -> None:
+    """Refuse to move a pile that none of the fits has."""
+    all_fits = [fitted for experience in experiences for fitted in fits_by_state(experience).values()]
+    checked_moves(moves, sorted({age for fitted in all_fits for age in fitted.age_spikes}))
 
 
 def _single_fits(fitted: Fitted) -> list[Fit]:

@@ -76,7 +76,7 @@ def reserve_impact(
     check_sensitivities(shifts, changes)
     by_cause = named_shocks(shocks)
     experiences: dict[str, Any] = {name: basis for name, basis in bases.items() if is_experience(basis)}
-    claims, kinds = read(open_claims, terms, *experiences.values())
+    claims, kinds = read(open_claims, terms, None, *experiences.values())
 
     grouped: dict[str, list[AnyGroup]] = {}
     for name, basis in bases.items():

@@ -21,12 +21,14 @@ from gamtables.reserving.exact_checks import check_exact
 from gamtables.reserving.experience import (
     Experience,
     FitsByState,
+    check_moves,
     fits_by_state,
     fitted_tables,
     needed_covariates,
     random_factors,
     warn_of_unused,
     with_experience,
+    with_piles_moved,
 )
 from gamtables.reserving.factors import as_set
 from gamtables.reserving.grid import Group
@@ -54,6 +56,8 @@ def read(
     source: DataSource, terms: Terms, *experiences: Experience, covariates: Sequence[str] = ()
 ) -> tuple[OpenClaims, list[str]]:
     """The claims, with the ``covariates`` and those that the fits need; and the kinds that their benefits call for."""
+    if experiences:
+        check_moves(experiences, terms.move_age_spikes)
     needed = [*terms.by, *covariates]
     optional = []
     for fits in map(fits_by_state, experiences):
@@ -116,7 +120,7 @@ def groups(
     claims: OpenClaims, kinds: list[str], tables: Tables, experience: Experience, terms: Terms, products: bool = False
 ) -> Iterator[AnyGroup]:
     """Each state in each segment that has tables of its own. ``products`` are for factors at whole ages."""
-    fits = fits_by_state(experience)
+    fits = with_piles_moved(fits_by_state(experience), terms.move_age_spikes)
     warn_of_unused(fits, kinds)
     on_grid = kinds
     if terms.interpolation == "exact":

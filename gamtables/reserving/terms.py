@@ -1,6 +1,7 @@
 """``Terms``: every option of a valuation of open claims."""
 
-from typing import Annotated, Literal, Self, TypeAlias
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
@@ -30,6 +31,9 @@ class Terms(ValuationBasis, OpenClaimsOptions):
     alone, use ``steps={12: 0}``."""
     invalids_retire_at_62: bool = False
     """Whether invalidity ends at 62 for those whose retirement age is later, as French law lets invalids retire."""
+    move_age_spikes: dict[PositiveFloat, PositiveFloat | None] = Field(default_factory=dict)
+    """For fits whose exits pile up at some birthdays, the age at which each pile will come instead: ``{60: 62}``, or
+    ``{60: None}`` for no pile."""
     by: Several[str] = ()
     """The columns whose values make the segments of the totals. They are carried to the result. If the tables are a
     mapping, its keys are those values, as tuples for several columns."""
@@ -78,6 +82,7 @@ class TermsKeywords(OpenClaimsKeywords, total=False):
     steps: GivenShares
     requalification: Requalification | None
     invalids_retire_at_62: bool
+    move_age_spikes: Mapping[Any, float | None]
     by: OneOrMore[str]
     kinds: OneOrMore[str] | None
     interpolation: Interpolation
