@@ -159,7 +159,8 @@ class _Exits:
     def _expected(self, slope: float) -> FloatArray:
         """Under a yearly ``slope`` of the log rate, with the exits of each stratum as they are."""
         base = self.base * np.exp(slope * (self.quarter - self.quarter.mean()) / 4)
-        return base * ratio(sum_by(self.stratum, self.actual, 0), sum_by(self.stratum, base, 0))[self.stratum]
+        levels = ratio(sum_by(self.stratum, self.actual, 0), sum_by(self.stratum, base, 0))
+        return np.asarray(base * levels[self.stratum])
 
     def _slope(self) -> tuple[float, float]:
         """That of highest likelihood, by Newton's method; and its information."""

@@ -19,7 +19,7 @@ from gamtables.units import TOLERANCE
 LEAD, LENGTH = 2 / DAYS_PER_YEAR, 35 / DAYS_PER_YEAR
 
 _SHORT_CLAIM = 2 / 12  # years; before that, ordinary exits are so many that they would hide a pile
-_RATIO, _P_VALUE = 1.5, 1e-4
+_RATIO, _P_VALUE = 1.5, 1e-6  # some forty birthdays are tested at once
 _FEWEST_EXITS = 5
 _PIECE = "piece of the spell"  # not a message
 
@@ -53,8 +53,8 @@ def birthday_piles(spells: Spells) -> pd.DataFrame:
     """Find the birthdays after which exits pile up, with no model.
 
     The exits in the five weeks of each birthday are set against those of the years of age on either side, at equal
-    seniority. A pile has at least 1.5 times as many, with a p-value under 0.0001. Claims count from their third month,
-    each once whatever its weight.
+    seniority. A pile has at least 1.5 times as many, with a p-value under one in a million. Claims count from their
+    third month, each once whatever its weight.
 
     Args:
         spells: Claims that were read with a date of birth, or whose ages have decimals.
@@ -88,7 +88,7 @@ def birthday_piles(spells: Spells) -> pd.DataFrame:
     # Under equal rates, the exits are shared binomially.
     weight = _weight_of_an_exit(exact_age[event], exit_[event])
     chance = ratio(exposure, exposure + around[1])
-    p_value = betainc(actual / weight + 1e-12, around[0] / weight + 1, chance)
+    p_value = np.asarray(betainc(actual / weight + 1e-12, around[0] / weight + 1, chance), dtype=np.float64)
     piled &= p_value < _P_VALUE
     return _frame(ages[piled], actual[piled], (exposure * ratio(*around))[piled], p_value[piled])
 
@@ -108,7 +108,7 @@ def _by_band(
 
     def band(seniority: FloatArray) -> IntArray:
         age, part = np.divmod(exact_age + LEAD + seniority * years, 1)
-        return (2 * age + (part > LENGTH)).astype(np.intp)
+        return np.asarray(2 * age + (part > LENGTH), dtype=np.intp)
 
     def seniority(band: IntArray) -> FloatArray:
         return (band // 2 + LENGTH * (band % 2) - LEAD - exact_age[row]) / years

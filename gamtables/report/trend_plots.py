@@ -1,6 +1,6 @@
 """The plot of a calendar trend."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -47,7 +47,7 @@ def calendar_trend(trend: CalendarTrend, ax: "Axes | None" = None) -> "Axes":
         if np.isfinite(change):
             label = Message("plot.trend_of_cause", "{cause}: {change:+.1%} a year", cause=cause, change=change)
         errors = [rows["ratio"] - rows["lower"], rows["upper"] - rows["ratio"]]
-        look = {"color": colour, "linestyle": dashes, "marker": "o", "markersize": 4, "elinewidth": 0.8}
+        look: dict[str, Any] = {"color": colour, "linestyle": dashes, "marker": "o", "ms": 4, "elinewidth": 0.8}
         ax.errorbar(np.arange(len(periods)) + shift, rows["ratio"], errors, label=style.plain(label), **look)
     ax.axhline(1, color="grey", linewidth=0.8)
     ax.set_ylim(top=min(ax.get_ylim()[1], 1.5 * trend.periods["ratio"].max()))  # a thin cause has wide bounds

@@ -107,6 +107,7 @@ def test_what_has_no_trend_to_measure_is_said(fewer_passages):
         gt.plots.calendar_trend(fit)
 
 
+@pytest.mark.slow
 def test_the_french_passages_halve(french):
     with quietly():
         trend = gt.calendar_trend(gt.fit("gam", french), french)
@@ -145,6 +146,7 @@ def test_a_study_shows_the_trend_and_concludes_on_it(tmp_path, undrawn):
     assert gt.load(tmp_path / "out" / "gam.gamtables").age_spikes == [60]
 
 
+@pytest.mark.slow
 def test_a_study_states_the_year_of_its_tables(tmp_path, undrawn):
     model = f'formula = "{SMOOTH} + year + attained_age"\nage_spikes = [60]\n[tables]\nsegments = [{{ year = 2019.5 }}]'
     _, page = run(tmp_path, STUDY + model)

@@ -83,6 +83,7 @@ def test_the_share_that_leaves_is_right_when_all_go_on_the_birthday_itself():
     assert staying[0] == pytest.approx(0.4, abs=0.03)
 
 
+@pytest.mark.slow
 def test_a_moved_pile_gives_the_table_of_the_other_law(retiring, piled):
     moved = piled.moving_age_spikes({60: 62.5})
     assert (moved.age_spikes, piled.age_spikes) == ([62.5], [60])
@@ -163,6 +164,7 @@ def test_amounts_change_neither_the_pile_nor_its_interval(retiring):
 
 
 @pytest.mark.parametrize("effects", ["constant", "crossing"])
+@pytest.mark.slow
 def test_no_pile_is_found_in_the_simulated_portfolios(effects):
     with quietly():
         for seed in range(10):
@@ -216,6 +218,7 @@ def test_a_level_seen_only_at_the_birthday_still_has_a_table(retiring):
     assert fit.table(contract="C").to_frame().notna().all(axis=None)
 
 
+@pytest.mark.slow
 def test_the_french_claims_retire_at_60_and_65(french):
     with quietly():
         former, fit = (gt.fit("gam", french, covariates=["contract"], age_spikes=ages) for ages in ([], "auto"))
