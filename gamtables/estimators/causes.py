@@ -248,8 +248,8 @@ def coherent_tables(
     passage: str,
     death: str,
 ) -> TableSet:
-    """A set from the probability of each cause of exit, ages by units."""
-    if unit != "month":
+    """A set from the probability of each cause of exit, ages by units. Causes in years are those of invalidity."""
+    if unit not in ("month", "year"):
         raise OptionError(
             "causes.not_in_months", 'A set of tables holds incapacity in months. Read the claims with unit="month".'
         )
@@ -262,16 +262,19 @@ def coherent_tables(
     causes = {}
     for cause, probabilities in q.items():
         name = Message("causes.table_name", "Exits by {cause}", cause=cause)
-        causes[cause] = Decrement.from_exits(frame(probabilities), name=name, **flags)
+        causes[cause] = Decrement.from_exits(frame(probabilities), unit, name=name, **flags)
     tables = base.tables() if base else {}
     total = frame(np.sum(list(q.values()), axis=0))
-    tables["incapacity"] = Table.from_exits(total, name=Message("causes.all", "All causes"), **flags)
+    state = "invalidity" if unit == "year" else "incapacity"
+    tables[state] = Table.from_exits(total, unit, name=Message("causes.all", "All causes"), **flags)
+    if death in causes:
+        tables[f"{state}_mortality"] = causes[death]
+    if state == "invalidity":
+        return TableSet(**tables, causes=base.causes if base and base.causes else causes)
     if passage in causes:
         tables["passage"] = causes[passage]
     elif base is not None and base.passage is not None:
         warn(PASSAGE_FROM_BASE.given(passage=passage))
-    if death in causes:
-        tables["incapacity_mortality"] = causes[death]
     return TableSet(**tables, causes=causes)
 
 

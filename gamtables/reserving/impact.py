@@ -41,6 +41,7 @@ def reserve_impact(
     rate: GivenRate,
     retirement_age: GivenRetirement = None,
     *,
+    tables: Tables | None = None,
     rate_shifts: OneOrMore[float] = (),
     exit_shocks: OneOrMore[float] = (),
     shocks: GivenShocks = (),
@@ -52,6 +53,7 @@ def reserve_impact(
         open_claims: As for ``reserves``.
         bases: Tables by name; the first is the reference. A basis may also be what ``reserves`` takes as
             ``experience=``: its tables then replace those of the reference, if that is tables.
+        tables: Those that complete the fits, in place of the reference's. They need not make a whole basis.
         rate_shifts: Sensitivities of the last basis: amounts added to the rate, such as -0.01.
         exit_shocks: Sensitivities of the last basis: relative changes to the exit rates of both continuance tables,
             such as -0.1. The probabilities of passage and of death stay as they are.
@@ -71,6 +73,7 @@ def reserve_impact(
         {'reference': 100.0, 'faster': 80.0}
     """
     reference = _reference(bases)
+    completing = reference if tables is None else tables
     terms = Terms.of(options, rate=rate, retirement_age=retirement_age)
     shifts, changes = _numbers(rate_shifts), _numbers(exit_shocks)
     check_sensitivities(shifts, changes)
@@ -80,9 +83,9 @@ def reserve_impact(
 
     grouped: dict[str, list[AnyGroup]] = {}
     for name, basis in bases.items():
-        tables: Any = reference if name in experiences else basis
+        given: Any = completing if name in experiences else basis
         with located(_BASIS.given(name=name)):
-            grouped[name] = list(groups(claims, kinds, tables, experiences.get(name), terms))
+            grouped[name] = list(groups(claims, kinds, given, experiences.get(name), terms))
     last = list(bases)[-1]
     for shift in shifts:
         doubts.say([share_in_per_cent("rate_shifts", shift, _USUAL_SHIFT)])

@@ -34,8 +34,8 @@ Benefit = Literal["monthly_benefit", "annual_benefit", "death_benefit", "daily_b
 BENEFITS: tuple[str, ...] = get_args(Benefit)
 ENDS = ("benefit_end", "benefit_end_age", "retirement_age")
 ROLES = ("id", "state", "age", "birth", "seniority", "onset", *BENEFITS, *ENDS)
-_PERIODS_A_MONTH = {"daily_benefit": days_in("month"), "weekly_benefit": days_in("month") / 7}
-_IN_INCAPACITY = ("monthly_benefit", *_PERIODS_A_MONTH)
+PERIODS_A_MONTH = {"daily_benefit": days_in("month"), "weekly_benefit": days_in("month") / 7}
+_IN_INCAPACITY = ("monthly_benefit", *PERIODS_A_MONTH)
 _PERIODS = {role: period for period, role in BENEFIT_BY_PERIOD.items()} | {"age": "year"}
 _SAME_DAY = 1.01 / 365.25  # leap years put a birthday up to a day off its multiple of 365.25
 
@@ -252,7 +252,7 @@ def _by_the_month(benefits: dict[str, FloatArray]) -> dict[str, FloatArray]:
             "The claims have {benefits}, which are the same benefit. Keep one.",
             benefits=listing(given),
         )
-    for role, periods in _PERIODS_A_MONTH.items():
+    for role, periods in PERIODS_A_MONTH.items():
         if role in benefits:
             benefits["monthly_benefit"] = benefits.pop(role) * periods
     return benefits
@@ -314,7 +314,7 @@ class _ClaimColumns(RoleColumns):
             benefits[name] = np.full(len(self.source.frame), amount)
         has_monthly = "monthly_benefit" in {*self.names, *options.benefits}
         for role in BENEFITS:
-            superseded = has_monthly and role in _PERIODS_A_MONTH and role not in options.columns
+            superseded = has_monthly and role in PERIODS_A_MONTH and role not in options.columns
             if role not in self.names or superseded:
                 continue
             if role in benefits:

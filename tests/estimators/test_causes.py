@@ -162,3 +162,13 @@ def test_warnings_name_their_cause_and_that_of_bunched_exits_is_dropped(spells):
         causes = gt.fit_causes(Wary(age_bands=[]), spells, censored=["death", "invalidity"])
     assert [str(warning) for warning in found] == ["cause 'recovery': Plain text."]
     assert causes.fits["recovery"].warnings == ["Plain text."]
+
+
+def test_causes_in_years_give_the_continuance_and_the_mortality_of_invalidity():
+    causes = ["death"] * 10 + ["recovery"] * 30 + [None] * 60
+    frame = pd.DataFrame({"exit": [0.5] * 10 + [0.7] * 30 + [2] * 60, "event": [1] * 40 + [0] * 60, "cause": causes})
+    with quietly():
+        tables = gt.fit_causes("kaplan_meier", gt.Spells(frame, unit="year")).tables()
+    assert list(tables.tables()) == ["invalidity", "invalidity_mortality"]
+    assert tables.invalidity.to_frame("q").iloc[0, 0] == pytest.approx(0.4)
+    assert tables.invalidity_mortality.to_frame("q").iloc[0, 0] == pytest.approx(0.1)
