@@ -9,6 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from gamtables.arrays import BoolArray, FloatArray, ratio
 from gamtables.estimators.claim_hazards import ALL_EXITS
 from gamtables.reserving.courses import Course, StateLaw, cumulated
+from gamtables.reserving.lookup import SLACK
 from gamtables.units import TOLERANCE
 
 _NOBODY = 1e-9
@@ -139,4 +140,4 @@ def _in_invalidity(
         delayed = sliding_window_view(np.pad(curve, ((0, 0), (entrants.shape[1] - 1, 0))), months + 1, axis=1)
         for profile, members in enumerate(members_by_profile):
             convolved[place, members] = entrants[members] @ np.ascontiguousarray(delayed[profile, ::-1])
-    return convolved[0], convolved[1], np.where(law.first_seniority(distinct) > 0, 0, reach)[codes]
+    return convolved[0], convolved[1], np.where(law.first_seniority(distinct) > SLACK, 0, reach)[codes]

@@ -113,7 +113,7 @@ class StateLaw:
         """Where the continuance starts for each claim."""
         if self.fit is None:
             return np.full(len(claims), float(self.period * self.tables.need(self.state, A_RESERVE).seniorities[0]))
-        starts = [fit.domain.start_of(_profiles(fit, claims)) for fit in self.fits]
+        starts = [_first_observed(fit, claims) for fit in self.fits]
         return np.asarray(self.period * np.max(starts, axis=0), dtype=np.float64)
 
     def extrapolated(self, claims: pd.DataFrame, seniority: FloatArray, end: FloatArray) -> BoolArray:
@@ -240,6 +240,12 @@ def _at_ages(by_age: FloatArray, ages: FloatArray) -> tuple[FloatArray, BoolArra
 def _as_profiles(claims: pd.DataFrame) -> pd.DataFrame:
     """A fit takes the completed age."""
     return claims.assign(age=_rows(claims["age"].to_numpy()))
+
+
+def _first_observed(fit: Fit, claims: pd.DataFrame) -> FloatArray:
+    """Where the fit's table starts; or earlier, if its data start within a period."""
+    starts = fit.domain.start_of(_profiles(fit, claims))
+    return np.where(starts > fit.domain.start, starts, min(fit.domain.start, fit.domain.outline[:, 1].min()))
 
 
 def _profiles(fit: Fit, claims: pd.DataFrame) -> pd.DataFrame:
