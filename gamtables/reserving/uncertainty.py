@@ -1,9 +1,8 @@
 """``reserve_interval``: how far the total reserve may be from what the claims will cost."""
 
-import itertools
 import math
 from dataclasses import dataclass
-from typing import Unpack
+from typing import Literal, Unpack
 
 import numpy as np
 import pandas as pd
@@ -11,23 +10,23 @@ import pandas as pd
 from gamtables.arrays import FloatArray
 from gamtables.display import Result
 from gamtables.errors import OptionError
-from gamtables.estimators.capabilities import HasPosterior
-from gamtables.estimators.fit import Fit
+from gamtables.estimators.causes import hazards_of
 from gamtables.estimators.intervals import checked_level, quantile
+from gamtables.estimators.posteriors import can_be_drawn
 from gamtables.io.sources import DataSource
-from gamtables.messages import Message
+from gamtables.messages import Message, joined, listing
 from gamtables.reserving.basis import GivenRate
-from gamtables.reserving.ends import ended
-from gamtables.reserving.kinds import A_RESERVE, KINDS
-from gamtables.reserving.lookup import filled
-from gamtables.reserving.moments import linear_form
-from gamtables.reserving.open_claims import OpenClaims
-from gamtables.reserving.portfolio import Group, Tables, Terms, TermsKeywords, groups, read
+from gamtables.reserving.experience import Experience, FitsByState, fits_by_state
+from gamtables.reserving.kinds import tables_for
+from gamtables.reserving.portfolio import Tables, groups, read
+from gamtables.reserving.prudence import PrudentTables, factors_for, loaded
+from gamtables.reserving.terms import GivenRetirement, Terms, TermsKeywords
+from gamtables.reserving.total_errors import ValuedClaims, drawn_tables
 from gamtables.reserving.valuation import value, warn_of_doubts
 from gamtables.signatures import takes
-from gamtables.tables.table_set import TableSet
+from gamtables.tables.table_set import UNITS, TableSet
 
-_LARGEST_CUMULATIVE_HAZARD = 300  # its exponential stays finite
+_DRAWS_IN_TAIL = 5
 
 
 @takes(Terms)
@@ -35,9 +34,9 @@ def reserve_interval(
     open_claims: DataSource,
     tables: Tables | None,
     rate: GivenRate,
-    retirement_age: float | None = None,
+    retirement_age: GivenRetirement = None,
     *,
-    experience: Fit,
+    experience: Experience,
     level: float = 0.95,
     draws: int = 2000,
     seed: int = 0,
@@ -45,19 +44,21 @@ def reserve_interval(
 ) -> "ReserveInterval":
     """The total of ``reserves`` with the same arguments, and its two sources of error.
 
-    The estimation error comes from the fit's posterior, for the continuance in incapacity alone: the other tables
-    are taken as known. The process error is that of independent claims under the tables.
+    The estimation error comes from draws of every fit: the other tables are taken as known. The process error is that
+    of independent claims under the tables.
 
     Args:
         open_claims: As for ``reserves``.
-        tables: As for ``reserves``; or None, if the fit gives the only table needed.
-        experience: A fit of claims in months that has ``posterior_hazards``, as a fit of "gam" does.
+        tables: As for ``reserves``; or None, if the fits give all the tables needed.
+        experience: As for ``reserves``: a fit, what ``fit_causes`` gives, or a mapping from each state to those. Any
+            model serves that has ``posterior_hazards``.
         level: The probability of the intervals.
-        draws: The number of tables drawn from the posterior, from 100 to 100,000.
+        draws: The number of draws of the fitted tables, from 100 to 100,000.
         seed: The seed of the random draws.
 
     Returns:
-        The total, with the standard error and the interval from estimation, from the process, and from both.
+        The total, with the standard error and the interval from estimation, from the process, and from both. Its
+        ``prudent`` gives tables with a margin.
 
     Example:
         >>> import gamtables as gt
@@ -68,12 +69,7 @@ def reserve_interval(
         >>> list(interval.to_frame().index), list(interval.to_frame().columns)
         (['estimation', 'process', 'both'], ['std_error', 'lower', 'upper'])
     """
-    if not isinstance(experience, Fit) or not isinstance(experience, HasPosterior) or experience.domain.unit != "month":
-        raise OptionError(
-            "reserve_interval.needs_posterior",
-            "The interval draws tables from the posterior of a fit. Give experience= a fit in months that has "
-            'posterior_hazards(), such as a fit of "gam".',
-        )
+    _check_can_draw(fits_by_state(experience))
     if not isinstance(draws, int) or not 100 <= draws <= 100_000:
         raise OptionError(
             "reserve_interval.wrong_draws",
@@ -88,64 +84,37 @@ def reserve_interval(
             "reserve_interval.requalification",
             "The interval does not cover a requalification. Leave that reserve out with kinds=.",
         )
-    grouped = list(groups(claims, kinds, TableSet() if tables is None else tables, experience, terms, products=True))
+    given = TableSet() if tables is None else tables
+    grouped = list(groups(claims, kinds, given, experience, terms, products=True))
     valuation = value(claims, kinds, grouped, terms)
     warn_of_doubts(claims, grouped, terms, valuation)
-    total = valuation.total
 
-    drawn_totals = np.full(draws, total)
-    variance = 0.0
-    if terms.interpolation == "exact":
-        raise OptionError("reserve_interval.exact", 'The interval does not take interpolation="exact".')
-    for group in grouped:
-        assert isinstance(group, Group)
-        benefits = _benefits(claims, group, terms)
-        variance += _process_variance(group, benefits)
-        if group.state == "incapacity":
-            drawn_totals += _deviations(group, benefits, experience, terms, draws, seed)
-    process_error = math.sqrt(max(variance, 0))
-    noise = process_error * np.random.default_rng([seed, 1]).standard_normal(draws)
-    return ReserveInterval(total, drawn_totals, process_error, drawn_totals + noise, level)
+    valued = ValuedClaims(claims, kinds, given, fits_by_state(experience), terms)
+    drawn_totals = valuation.total + valued.deviations(grouped, draws, seed)
+    process_error = math.sqrt(max(valued.process_variance(grouped), 0))
+    outcomes = drawn_totals + process_error * np.random.default_rng([seed, 1]).standard_normal(draws)
+    used = [name for name in UNITS if name in tables_for(kinds)]
+    drawn = [name for name in used if name in drawn_tables(valued.fits)]
+    known = [name for name in used if name not in drawn]
+    return ReserveInterval(valuation.total, drawn_totals, process_error, outcomes, level, drawn, known, valued)
 
 
-def _benefits(claims: OpenClaims, group: Group, terms: Terms) -> dict[str, FloatArray]:
-    """By kind, the benefits of the group's claims; zero for a claim that is retired or set aside."""
-    counted = ~ended(claims, terms)[group.rows]
-    if terms.outside == "set_aside":
-        counted &= ~group.lookup.outside
-    return {kind: claims.benefits[KINDS[kind].benefit][group.rows] * counted for kind in group.kinds}
-
-
-def _process_variance(group: Group, benefits: dict[str, FloatArray]) -> float:
-    """Each claim's variance is interpolated as its factors are. Kinds with no mean product exclude each other."""
-    variance = 0.0
-    for first, second in itertools.product(group.kinds, repeat=2):
-        mean_product = group.moments.get(tuple(sorted((first, second))), 0)
-        covariance = mean_product - group.moments[first,] * group.moments[second,]
-        weights = group.lookup.weights(benefits[first] * benefits[second])
-        variance += float(np.nansum(weights * filled(covariance)))
-    return variance
-
-
-def _deviations(
-    group: Group, benefits: dict[str, FloatArray], fit: HasPosterior, terms: Terms, draws: int, seed: int
-) -> FloatArray:
-    """How the group's reserve moves in each draw. The same seed gives every group the same draws."""
-    weights = {kind: group.lookup.weights(amounts) for kind, amounts in benefits.items()}
-    form = linear_form(group.tables, group.basis, weights)
-    ages = np.flatnonzero(form.any(axis=(1, 2)))
-    if not len(ages):
-        return np.zeros(draws)
-    columns = fit.domain.columns(pd.DataFrame({"age": ages, **group.segment}), A_RESERVE)
-    profiles = fit.domain.profiles(columns, quietly=True)
-    months = np.arange(form.shape[1])
-    reserves = np.zeros(draws + 1)  # at the estimate, then in each draw
-    for age, hazards in zip(ages, fit.posterior_hazards(profiles, months, draws, seed), strict=True):
-        first = int(form[age].any(axis=1).argmax())  # what comes before the least seniority plays no part
-        cumulative = np.cumsum(np.pad(hazards[:, first:], ((0, 0), (1, 0))), axis=1)
-        cumulative = np.minimum(cumulative, _LARGEST_CUMULATIVE_HAZARD)
-        reserves += np.einsum("da,da->d", np.exp(cumulative), np.exp(-cumulative) @ form[age, first:, first:].T)
-    return np.asarray(reserves[1:] - reserves[0])
+def _check_can_draw(fits: FitsByState) -> None:
+    """A published table is taken as known, if some other fit is estimated."""
+    singles = [fit for fitted in fits.values() for fit in hazards_of(fitted).fits.values()]
+    if not singles:
+        raise OptionError(
+            "reserve_interval.needs_fit",
+            "The interval draws the tables of fits. Give experience= a fit, or what fit_causes gives.",
+        )
+    estimated = [fit for fit in singles if not fit.is_published] or singles
+    if lacking := [fit for fit in estimated if not can_be_drawn(fit)]:
+        raise OptionError(
+            "reserve_interval.needs_posterior",
+            "The interval draws the tables of each fit, and this fit of {model!r} gives no law for its estimation "
+            'error. Use another model, such as "gam", or give your own fit the method posterior_hazards().',
+            model=lacking[0].model_name,
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -153,11 +122,13 @@ class ReserveInterval(Result):
     """A total reserve with its errors, as ``reserve_interval`` gives it.
 
     Attributes:
-        total: The reserve under the fitted table.
-        draws: The reserve under each draw of the table.
-        process_error: The standard deviation of what the claims will cost under the fitted table.
+        total: The reserve under the fitted tables.
+        draws: The reserve under each draw of the fitted tables.
+        process_error: The standard deviation of what the claims will cost under the fitted tables.
         outcomes: The ``draws``, each plus a normal draw of the process error.
         level: The probability of the intervals.
+        drawn: The names of the tables that were drawn, as a ``TableSet`` has them.
+        known: Those of the other tables of the reserve, which are taken as known.
     """
 
     total: float
@@ -165,6 +136,9 @@ class ReserveInterval(Result):
     process_error: float
     outcomes: FloatArray
     level: float
+    drawn: list[str]
+    known: list[str]
+    _valued: ValuedClaims
 
     def to_frame(self) -> pd.DataFrame:
         """The rows "estimation", "process" and "both", with the columns std_error, lower and upper."""
@@ -178,14 +152,66 @@ class ReserveInterval(Result):
         }
         return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="error"), ["std_error", "lower", "upper"])
 
+    def prudent(self, quantile: float, error: Literal["estimation", "both"] = "estimation") -> PrudentTables:
+        """Tables under which the reserve of these claims is a quantile of its error.
+
+        The rate of each fitted cause of exit, at every age and seniority, is multiplied or divided by one same number,
+        whichever raises the reserve. That number is found by valuing the claims again.
+
+        Args:
+            quantile: The probability that the reserve is enough, such as 0.75.
+            error: "estimation" takes that quantile of the ``draws``, and "both" that of the ``outcomes``.
+
+        Returns:
+            The factors on the rates, with the fits and the tables that they give.
+
+        Example:
+            >>> import gamtables as gt
+            >>> causes = gt.fit_causes("glm", gt.datasets.simulated_portfolio(2000).spells(), censored="death")
+            >>> claims = pd.DataFrame({"age": [40, 45], "seniority": [3, 6], "monthly_benefit": 1000, "contract": "TNS"})
+            >>> interval = gt.reserve_interval(claims, None, 0.02, experience=causes, draws=200)
+            >>> prudent = interval.prudent(0.9)
+            >>> round(float(np.mean(interval.draws <= prudent.total)), 2)
+            0.9
+        """
+        if not isinstance(quantile, float | np.floating) or not 0 < quantile < 1:
+            raise OptionError(
+                "prudence.wrong_quantile",
+                "quantile must lie between 0 and 1, such as 0.75, not {quantile!r}.",
+                quantile=quantile,
+            )
+        if error not in ("estimation", "both"):
+            raise OptionError("prudence.wrong_error", 'error must be "estimation" or "both", not {error!r}.', error=error)
+        needed = math.ceil(round(_DRAWS_IN_TAIL / min(quantile, 1 - quantile), 6))
+        if len(self.draws) < needed:
+            raise OptionError(
+                "prudence.too_few_draws",
+                "The quantile {quantile!r} needs {needed:,} draws or more, and the interval has {draws:,}. Raise draws=.",
+                quantile=float(quantile),
+                needed=needed,
+                draws=len(self.draws),
+            )
+        target = float(np.quantile(self.draws if error == "estimation" else self.outcomes, quantile))
+        valued = self._valued
+        factors = factors_for(target, self.total, valued.fits, valued.total_under)
+        fits = loaded(valued.fits, factors)
+        return PrudentTables(quantile, target, self.total, factors, fits, valued.terms.move_age_spikes)
+
     def heading(self) -> Message:
-        """The total and the level of the intervals, in one line."""
-        return Message(
-            "reserve_interval.heading",
-            "Total reserve {total:,.2f}, with {level:.0%} intervals",
-            total=self.total,
-            level=self.level,
-        )
+        """The total, the level of the intervals and the tables that were drawn, in one line."""
+        parts = [
+            Message(
+                "reserve_interval.heading",
+                "Total reserve {total:,.2f}, with {level:.0%} intervals",
+                total=self.total,
+                level=self.level,
+            )
+        ]
+        if self.drawn:
+            parts.append(Message("reserve_interval.drawn", "tables drawn: {names}", names=listing(self.drawn)))
+        if self.known:
+            parts.append(Message("reserve_interval.known", "taken as known: {names}", names=listing(self.known)))
+        return joined(parts, "; ")
 
     def _shown(self) -> pd.DataFrame:
         return self.to_frame().round(2)
