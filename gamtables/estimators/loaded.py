@@ -17,7 +17,9 @@ class LoadedFit(Fit):
         super().__init__(fit.model, fit.domain, fit.edf)
         self.fit, self.factor = fit, factor
         self.breaks, self.spikes, self.age_spikes = fit.breaks, fit.spikes, fit.age_spikes
-        self.model_name = Message("loaded.name", "{model}, rates times {factor:.4f}", model=fit.model_name, factor=factor)
+        self.model_name = Message(
+            "loaded.name", "{model}, rates times {factor:.4f}", model=fit.model_name, factor=factor
+        )
 
     def hazard_integral(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> FloatArray:
         return self.factor * self.fit.hazard_integral(profiles, lower, upper)

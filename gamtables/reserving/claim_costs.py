@@ -149,7 +149,9 @@ class _Costs:
         profiles = self._claims.iloc[claims[firsts]].drop(columns=["exact_age", "onset_year"], errors="ignore")
         profiles = profiles.assign(age=np.floor(ages[firsts]) + 0.5)
         course = law.course(profiles, np.zeros(len(profiles)), left.max())
-        benefits = {after: self.benefits[kind][claims] for kind in self.benefits if (after := KINDS[kind].after_passage)}
+        benefits = {
+            after: self.benefits[kind][claims] for kind in self.benefits if (after := KINDS[kind].after_passage)
+        }
         stay = _Stay.of(law, self.group.basis, course, profile, (np.zeros(len(left)), left), delay, benefits)
         return _AfterPassage(claims, months, profiles, profile, stay)
 
@@ -180,7 +182,9 @@ class _Costs:
             yield self.group.state, Stakes(_completed(self._claims), first, weighted)
         if after := self._after_passage:
             entering = (weights[:, None] * self._stay.leaving["passage"])[after.claims, after.months, None]
-            amounts = {key: pooled_rows(after.profile, values * entering) for key, values in after.stay.expected().items()}
+            amounts = {
+                key: pooled_rows(after.profile, values * entering) for key, values in after.stay.expected().items()
+            }
             yield "invalidity", Stakes(_completed(after.profiles), np.zeros(len(after.profiles), np.intp), amounts)
 
 
@@ -222,7 +226,9 @@ def _sampled_costs(
     cells = (seniority + left)[members].max()
     if group.law_after_passage.kinds:
         cells *= 5 + group.months_left["invalidity"][members].max() / 12
-    for part in np.array_split(np.arange(len(members)), min(math.ceil(len(members) * cells / _CELLS_AT_ONCE), len(members))):
+    for part in np.array_split(
+        np.arange(len(members)), min(math.ceil(len(members) * cells / _CELLS_AT_ONCE), len(members))
+    ):
         rows = members[part]
         of_part = {kind: amounts[rows] for kind, amounts in benefits.items()}
         yield _Costs(group, rows, of_part, reserves[rows]), weights[part]

@@ -125,7 +125,7 @@ def groups(
     on_grid = kinds
     if terms.interpolation == "exact":
         on_grid = [kind for kind in kinds if kind == "requalification"]
-        yield from _exact_groups(claims, [kind for kind in kinds if kind not in on_grid], tables, fits, terms)
+        yield from exact_groups(claims, [kind for kind in kinds if kind not in on_grid], tables, fits, terms)
     if on_grid:
         yield from grid_groups(claims, on_grid, tables, fits, terms, products)
 
@@ -192,7 +192,7 @@ def _by_retirement(claims: OpenClaims, rows: IntArray, terms: Terms) -> Iterator
         yield basis, rows[claims.retirement_age[rows] == age]
 
 
-def _exact_groups(
+def exact_groups(
     claims: OpenClaims, kinds: list[str], tables: Tables, fits: FitsByState, terms: Terms
 ) -> Iterator[ExactGroup]:
     profiles = _profiles(claims, fits)

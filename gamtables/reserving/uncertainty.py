@@ -168,7 +168,7 @@ class ReserveInterval(Result):
         Example:
             >>> import gamtables as gt
             >>> causes = gt.fit_causes("glm", gt.datasets.simulated_portfolio(2000).spells(), censored="death")
-            >>> claims = pd.DataFrame({"age": [40, 45], "seniority": [3, 6], "monthly_benefit": 1000, "contract": "TNS"})
+            >>> claims = pd.DataFrame({"age": [40, 45], "seniority": [3, 6], "monthly_benefit": 1000})
             >>> interval = gt.reserve_interval(claims, None, 0.02, experience=causes, draws=200)
             >>> prudent = interval.prudent(0.9)
             >>> round(float(np.mean(interval.draws <= prudent.total)), 2)
@@ -181,12 +181,14 @@ class ReserveInterval(Result):
                 quantile=quantile,
             )
         if error not in ("estimation", "both"):
-            raise OptionError("prudence.wrong_error", 'error must be "estimation" or "both", not {error!r}.', error=error)
+            raise OptionError(
+                "prudence.wrong_error", 'error must be "estimation" or "both", not {error!r}.', error=error
+            )
         needed = math.ceil(round(_DRAWS_IN_TAIL / min(quantile, 1 - quantile), 6))
         if len(self.draws) < needed:
             raise OptionError(
                 "prudence.too_few_draws",
-                "The quantile {quantile!r} needs {needed:,} draws or more, and the interval has {draws:,}. Raise draws=.",
+                "The quantile {quantile!r} needs {needed:,} draws, and the interval has {draws:,}. Raise draws=.",
                 quantile=float(quantile),
                 needed=needed,
                 draws=len(self.draws),
