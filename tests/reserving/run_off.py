@@ -36,7 +36,9 @@ def invalids(count, seed):
     elapsed = generator.uniform(0, RETIREMENT - 20 + YEARS_OBSERVED, count)
     leaves, dies = out_of_invalidity(generator, age, 0)
     last = np.minimum(elapsed, 65 - age)
-    frame = pd.DataFrame({"age": age, "entry": np.maximum(elapsed - YEARS_OBSERVED, 0), "exit": np.minimum(leaves, last)})
+    frame = pd.DataFrame(
+        {"age": age, "entry": np.maximum(elapsed - YEARS_OBSERVED, 0), "exit": np.minimum(leaves, last)}
+    )
     frame["event"] = leaves < last
     frame["cause"] = pd.Series(np.where(dies, "death", "recovery")).where(frame["event"])
     running = pd.DataFrame({"age": age, "seniority": elapsed})[(leaves > elapsed) & (age + elapsed < RETIREMENT)]
