@@ -6,6 +6,7 @@ file -> Spells -> Cells -> Fit -> Table -> reserves
 from gamtables import datasets, models, tables
 from gamtables.aliases import Scope
 from gamtables.analysis import diagnostics
+from gamtables.analysis.backtest import Backtest, backtest
 from gamtables.analysis.compare import compare
 from gamtables.analysis.comparison import Comparison
 from gamtables.analysis.crude_estimates import CrudeEstimates, compare_crude
@@ -72,6 +73,7 @@ from gamtables.version import __version__
 __all__ = [
     "AalenJohansen",
     "AnnuityReserves",
+    "Backtest",
     "CalendarTrend",
     "CauseFits",
     "Cells",
@@ -122,6 +124,7 @@ __all__ = [
     "annuity",
     "annuity_reserves",
     "available_models",
+    "backtest",
     "birthday_piles",
     "calendar_trend",
     "cluster",

@@ -10,7 +10,9 @@ from gamtables.messages import Message, joined
 # What is wrong with the input, or with the reserves, matters more than the limits of a fit.
 _FIRST = ("data.", "reserve.")
 
-Section = Literal["data", "exposure", "comparison", "validation", "segmentation", "tables", "reserves", "conventions"]
+Section = Literal[
+    "data", "exposure", "comparison", "validation", "backtest", "segmentation", "tables", "reserves", "conventions"
+]
 
 
 @dataclass(frozen=True, eq=False)

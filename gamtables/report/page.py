@@ -8,7 +8,7 @@ from gamtables.io.paths import PathLike
 from gamtables.messages import Message, current_language, translate
 from gamtables.report.content import Exhibit, ReportContent, Section
 from gamtables.report.page_tables import page_table
-from gamtables.report.vocabulary import BE_CAREFUL, CONVENTIONS, DATA
+from gamtables.report.vocabulary import BACKTEST, BE_CAREFUL, CONVENTIONS, DATA
 from gamtables.version import __version__
 
 _SECTIONS: dict[Section, Message] = {
@@ -16,6 +16,7 @@ _SECTIONS: dict[Section, Message] = {
     "exposure": Message("page.exposure", "Exposure"),
     "comparison": Message("page.comparison", "Comparison of models"),
     "validation": Message("page.validation", "Validation"),
+    "backtest": BACKTEST,
     "segmentation": Message("page.segmentation", "Segmentation"),
     "tables": Message("page.tables", "Tables"),
     "reserves": Message("page.reserves", "Reserves"),
@@ -47,6 +48,7 @@ def write_page(path: PathLike, content: ReportContent) -> None:
     for part, messages in content.other_warnings().items():
         title = Message("page.other_warnings", "Warnings about the other models")
         exhibits["comparison"].append(Exhibit(title, tuple(messages), part=part))
+    titles = {key: title for key, title in _SECTIONS.items() if exhibits[key] or key != "backtest"}
     page = template.render(
         content=content,
         language=current_language(),
@@ -54,7 +56,7 @@ def write_page(path: PathLike, content: ReportContent) -> None:
         words=_WORDS,
         version=__version__,
         warnings=_warnings(content),
-        sections={key: (title, _by_part(exhibits[key], key in _IMAGES_LAST)) for key, title in _SECTIONS.items()},
+        sections={key: (title, _by_part(exhibits[key], key in _IMAGES_LAST)) for key, title in titles.items()},
         page_table=page_table,
         encoded=lambda image: base64.b64encode(image).decode(),
     )

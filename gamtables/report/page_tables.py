@@ -112,7 +112,7 @@ def _written(value: float, name: str, spec: str) -> str:
 
 def _format_of(name: str, values: FloatArray) -> str:
     """One number of decimals for a column, except where its rows have nothing in common."""
-    fixed = {"statistic": ".4g", "p_value": ".3f", "reserve_effect": "+.1%", "share_of_reserve": ".1%"}
+    fixed = {"statistic": ".4g", "p_value": ".3f", "reserve_effect": "+.1%", "share_of_reserve": ".1%", "gap": "+.1%"}
     if name in fixed:
         return fixed[name]
     if name.endswith("impact"):

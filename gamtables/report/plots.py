@@ -1,5 +1,6 @@
 """Plots, as ``gamtables.plots``. Each function takes ``ax=`` and returns the axes it drew on."""
 
+from gamtables.report.backtest_plots import backtest
 from gamtables.report.comparison_plots import (
     compared_duration,
     compared_rates,
@@ -26,6 +27,7 @@ from gamtables.report.validation_plots import (
 
 __all__ = [
     "actual_to_expected",
+    "backtest",
     "calendar_trend",
     "compared_duration",
     "compared_rates",

@@ -6,6 +6,7 @@ The code of each message ends with the identifier that it stands for.
 from gamtables.messages import Message, translate
 
 DATA = Message("page.data", "Data")
+BACKTEST = Message("page.backtest", "Back-test")
 CONVENTIONS = Message("page.conventions", "Conventions")
 BE_CAREFUL = Message("page.be_careful", "What to be careful of")
 
@@ -64,6 +65,7 @@ _HEADINGS = (
     Message("heading.cause", "Cause"),
     Message("heading.check", "Check"),
     Message("heading.claims", "Claims"),
+    Message("heading.closing_reserve", "Closing reserve"),
     Message("heading.constant_p_value", "Constant p value"),
     Message("heading.constant_statistic", "Constant statistic"),
     Message("heading.covariate", "Covariate"),
@@ -80,6 +82,7 @@ _HEADINGS = (
     Message("heading.cv_reserve_delta", "Reserve-weighted gap"),
     Message("heading.cv_reserve_delta_se", "Error of the weighted gap"),
     Message("heading.cv_reserve_deviance", "Reserve-weighted held-out deviance"),
+    Message("heading.date", "Date"),
     Message("heading.death_in_incapacity", "Death in incapacity"),
     Message("heading.death_in_invalidity", "Death in invalidity"),
     Message("heading.death_in_pending_invalidity", "Death in pending invalidity"),
@@ -107,12 +110,14 @@ _HEADINGS = (
     Message("heading.fitted_rate", "Fitted rate"),
     Message("heading.form", "Form"),
     Message("heading.frequency", "Frequency"),
+    Message("heading.gap", "Gap"),
     Message("heading.generation", "Generation"),
     Message("heading.group", "Group"),
     Message("heading.hoem_generation", "Hoem by generation"),
     Message("heading.hoem_period", "Hoem by period"),
     Message("heading.impossible", "Impossible cells"),
     Message("heading.incapacity", "Incapacity"),
+    Message("heading.interest", "Interest"),
     Message("heading.invalidity", "Invalidity"),
     Message("heading.kaplan_meier", "Kaplan-Meier"),
     Message("heading.kind", "Kind"),
@@ -125,14 +130,17 @@ _HEADINGS = (
     Message("heading.margin_upper", "Upper bound"),
     Message("heading.mean", "Mean"),
     Message("heading.mean_ratio", "Mean ratio"),
+    Message("heading.measure", "Measure"),
     Message("heading.model", "Model"),
     Message("heading.months_paid", "Months paid"),
+    Message("heading.opening_reserve", "Opening reserve"),
     Message("heading.options", "Options"),
     Message("heading.p_value", "p-value"),
     Message("heading.p_value_factor", "P value factor"),
     Message("heading.p_value_surface", "P value surface"),
     Message("heading.part_", "Part"),
     Message("heading.passed", "Passed"),
+    Message("heading.payments", "Payments"),
     Message("heading.pending_invalidity", "Pending invalidity"),
     Message("heading.percent", "Percent"),
     Message("heading.period", "Period"),
@@ -155,6 +163,7 @@ _HEADINGS = (
     Message("heading.rows", "Rows"),
     Message("heading.rule", "Rule"),
     Message("heading.section", "Section"),
+    Message("heading.segment", "Segment"),
     Message("heading.selected", "Selected"),
     Message("heading.seniority", "Seniority"),
     Message("heading.sha256", "SHA-256"),
@@ -163,6 +172,7 @@ _HEADINGS = (
     Message("heading.statistic", "Statistic"),
     Message("heading.std_error", "Standard error"),
     Message("heading.subject_", "Table"),
+    Message("heading.surplus", "Surplus"),
     Message("heading.survivors", "Survivors"),
     Message("heading.term", "Term"),
     Message("heading.test", "Test"),

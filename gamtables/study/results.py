@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from gamtables.analysis.backtest import Backtest
 from gamtables.analysis.comparison import Comparison
 from gamtables.analysis.segmentation import Clustering, Segmentation
 from gamtables.analysis.validation import Validation
@@ -26,6 +27,7 @@ class SubStudyResult:
         segments: By model, its tables: each segment has its covariates' ``values`` and its ``table``.
         validations: By name: those of the models, of ``MODEL.later`` and of the tables monitored.
         segmentation: What ``[segment]`` found, if the study has that section.
+        backtest: The back-test of the claims, if the study ran one.
     """
 
     data: Spells | Cells
@@ -35,6 +37,7 @@ class SubStudyResult:
     segments: dict[str, list[Segment]]
     validations: dict[str, Validation]
     segmentation: Segmentation | None
+    backtest: Backtest | None = None
 
     def __repr__(self) -> str:
         return Message(
@@ -58,6 +61,7 @@ class StudyResults:
         retained: The name of the model that the report rests on.
         parts: Each part by its English name, such as "sex=F", "Continuance" or "Incidence". A study in one part has
             it under "".
+        backtest: The back-test of the claims, if the study ran one.
     """
 
     folder: Path
@@ -70,6 +74,7 @@ class StudyResults:
     clustering: Clustering | None = None
     retained: str = ""
     parts: dict[str, SubStudyResult] = field(default_factory=dict)
+    backtest: Backtest | None = None
 
     def __repr__(self) -> str:
         return self.summary

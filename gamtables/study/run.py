@@ -99,6 +99,7 @@ def run_study(
         clustering=clustering,
         retained=first.retained,
         parts=parts,
+        backtest=first.backtest,
     )
 
 

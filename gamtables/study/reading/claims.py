@@ -11,6 +11,7 @@ from gamtables.errors import OptionError, located
 from gamtables.experience.covariates import RESERVED
 from gamtables.messages import Message, listing
 from gamtables.study.reading.analysis_options import ClusterSection
+from gamtables.study.reading.backtest import read_backtest
 from gamtables.study.reading.document import Document
 from gamtables.study.reading.names import Place, check_covariates
 from gamtables.study.reading.plan import Plan, check_test_day, read_plan
@@ -47,7 +48,9 @@ def read_claim_study(document: Document, place: Place, folder: Path) -> ClaimStu
         with located(place("batches")):
             batches = BatchOptions(**document.batches)
             _check_batches(plan, cluster, reserves)
-    return ClaimStudy(origin, options, plan, batches, cluster, reserves)
+    with located(place("backtest")):
+        backtest = read_backtest(document.backtest, plan, options, covariates, folder, batches is not None)
+    return ClaimStudy(origin, options, plan, batches, cluster, reserves, backtest)
 
 
 def _cluster(given: Mapping[str, Any], covariates: Sequence[str]) -> ClusterSection:

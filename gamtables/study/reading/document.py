@@ -27,6 +27,7 @@ class Document(PlanSections):
     claims: dict[str, Any] | None = None
     batches: dict[str, Any] | None = None
     cluster: dict[str, Any] | None = None
+    backtest: dict[str, Any] | None = None
     reserves: dict[str, Any] | None = None
     lives: dict[str, Any] | None = None
     crude: dict[str, Any] | None = None
@@ -78,7 +79,7 @@ def _check_sections(given: set[str]) -> None:
     elif "claims" in given:
         _refuse_any(given & {"crude", "annuities"}, _NOT_FOR_CLAIMS)
     else:
-        _refuse_any(given & {"batches", "cluster", "reserves"}, _NOT_FOR_MORTALITY)
+        _refuse_any(given & {"backtest", "batches", "cluster", "reserves"}, _NOT_FOR_MORTALITY)
 
 
 def _refuse_any(sections: set[str], refusal: Message) -> None:

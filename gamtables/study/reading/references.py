@@ -90,6 +90,16 @@ def named_table(given: object, folder: Path, role: str, unit: str) -> Table:
     return table if table.unit == unit else in_unit(table, unit)
 
 
+def table_or_set(given: str, folder: Path, unit: str) -> Table | TableSet:
+    """A named or a saved set, with its causes of exit, if it suits claims in this ``unit``; or else one table."""
+    found = load(folder / Path(given).expanduser()) if given.endswith(_SAVED) else None
+    if given in _NAMES:
+        found = named_set(given, folder)
+    if isinstance(found, TableSet) and unit in UNITS.values():
+        return found
+    return named_table(given, folder, "invalidity" if unit == "year" else "incapacity", unit)
+
+
 def _source_and_options(given: object, wrong: Message) -> tuple[str, dict[str, Any]]:
     """A name or a path, which stands alone or as the ``source`` among options."""
     options: dict[str, Any] = dict(given) if isinstance(given, dict) else {"source": given}

@@ -6,6 +6,7 @@ from pathlib import Path
 from gamtables.claims.batches import BatchOptions
 from gamtables.claims.options import ReadClaimsOptions, ReadLivesOptions
 from gamtables.study.reading.analysis_options import ClusterSection
+from gamtables.study.reading.backtest import BacktestStudy
 from gamtables.study.reading.life_options import AnnuitySection, CrudeSection, IncidenceSection, LivesSection
 from gamtables.study.reading.plan import Plan
 from gamtables.study.reading.report_options import ReportOptions
@@ -22,6 +23,7 @@ class ClaimStudy:
     batches: BatchOptions | None
     cluster: ClusterSection | None
     reserves: ReserveStudy | None
+    backtest: BacktestStudy | None
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """A study of claims: their continuance, and their reserves."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -14,6 +15,7 @@ from gamtables.study.presenting.ledgers import show_data
 from gamtables.study.presenting.outputs import Outputs
 from gamtables.study.reading.study import ClaimStudy
 from gamtables.study.results import SubStudyResult
+from gamtables.study.running.backtest import run_backtest
 from gamtables.study.running.data import read_periods
 from gamtables.study.running.factors import write_undiscounted_factors
 from gamtables.study.running.grouping import run_cluster
@@ -35,6 +37,8 @@ def run_claims(study: ClaimStudy, out: Outputs) -> tuple[SubStudyResult, Cluster
             with located("[reserves]"):
                 check_reserves(study.plan, study.reserves, later or data)
         result = run_sub_study(study.plan, data, later, out)
+        if study.backtest:
+            result = replace(result, backtest=run_backtest(study.backtest, result, study.cluster, out))
     with out.listening(), located("[reserves]"):
         if study.reserves:
             run_reserves(study.plan, study.reserves, result, later or data, out)

@@ -1,0 +1,80 @@
+"""Back-test the model that a study retains."""
+
+from gamtables.analysis.backtest import Backtest, BacktestOptions, backtest
+from gamtables.analysis.backtest.run import COLUMNS, Candidate
+from gamtables.analysis.backtest.window import Window, months_later
+from gamtables.errors import DataError, GamtablesError, warn
+from gamtables.experience.spells import Spells
+from gamtables.messages import Message
+from gamtables.study.presenting.backtests import show_backtest, show_no_backtest
+from gamtables.study.presenting.outputs import Outputs, reported
+from gamtables.study.reading.analysis_options import ClusterSection, arguments
+from gamtables.study.reading.backtest import BacktestStudy
+from gamtables.study.reading.names import RECOMMENDED
+from gamtables.study.results import SubStudyResult
+
+_LEAST_HISTORY = 12  # months
+_MOST_LEVELS = 20
+
+
+def run_backtest(
+    study: BacktestStudy, result: SubStudyResult, cluster: ClusterSection | None, out: Outputs
+) -> Backtest | None:
+    """One that the file did not ask for, and that cannot be run, is no warning: the report gives the reason."""
+    with reported("backtest"):
+        try:
+            found = _backtest(study, result, out)
+        except GamtablesError as error:
+            if study.is_asked:
+                raise
+            show_no_backtest(out, error.message)
+            return None
+        verdict = found.verdict(result.retained)
+        show_backtest(out, found, result.retained, _hindsight(result, cluster))
+        if finding := verdict.finding():
+            warn(finding)
+        return found
+    return None
+
+
+def _backtest(study: BacktestStudy, result: SubStudyResult, out: Outputs) -> Backtest:
+    spells, options = result.data, study.options
+    assert isinstance(spells, Spells), "a study in batches has no back-test"
+    window = Window.of(spells)
+    eve = months_later(window.last, -options.months - _LEAST_HISTORY)
+    if not study.is_asked and (window.first - eve).days > 1:
+        raise DataError(
+            "study.window_too_short_to_backtest",
+            "The claims are observed from {first} to {last}, and a back-test takes {history} months to fit on and "
+            "{months} to follow. For a shorter one, give months in [backtest].",
+            first=window.first,
+            last=window.last,
+            history=_LEAST_HISTORY,
+            months=options.months,
+        )
+    names = [result.retained, *(name for name in options.models if name in result.fits)]
+    subjects: dict[str, Candidate] = {name: result.fits[name] for name in names}
+    subjects |= study.tables
+    given = arguments(options, BacktestOptions)
+    if options.by is None:
+        given["by"] = _factors(spells)
+    return backtest(subjects, spells, progress=out.step, **given)
+
+
+def _factors(spells: Spells) -> list[str]:
+    levels = {
+        name: len(covariate.levels) for name, covariate in spells.covariates.items() if covariate.levels is not None
+    }
+    return [name for name, count in levels.items() if 1 < count <= _MOST_LEVELS and name not in COLUMNS]
+
+
+def _hindsight(result: SubStudyResult, cluster: ClusterSection | None) -> list[Message]:
+    """What the model takes from the whole window, and is not chosen again at each date."""
+    is_grouped = cluster is not None and cluster.name in result.fits[result.retained].domain.covariates
+    if result.retained != RECOMMENDED and not is_grouped:
+        return []
+    remark = Message(
+        "study.backtest_hindsight",
+        "The segments of this model were chosen on the whole window, and not again at each date. That favours it.",
+    )
+    return [remark]
