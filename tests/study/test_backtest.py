@@ -47,7 +47,8 @@ def test_a_study_backtests_its_model_by_default(tmp_path):
     assert "reserve.backtest_failed" not in summary
     assert '<section id="backtest">' in page
     assert (results.folder / "backtest.png").is_file()
-    assert "Back-test" in pd.ExcelFile(results.folder / "tables.xlsx", engine="calamine").sheet_names
+    sheet = pd.read_excel(results.folder / "tables.xlsx", "Back-test", engine="calamine", header=None)
+    assert (sheet == alone["actual"][1]).any(axis=None)
 
 
 def test_a_failed_backtest_is_a_finding_and_the_options_reach_it(tmp_path):

@@ -99,14 +99,18 @@ class Backtest(Result):
             >>> "passes" in gt.backtest("cox", gt.datasets.simulated_portfolio(2000).spells()).conclusion()
             True
         """
-        return self.verdict(model).conclusion()
+        return self._verdict(model).conclusion()
+
+    def finding(self, model: str | None = None) -> Message | None:
+        """The warning that a study gives of a model that fails."""
+        return self._verdict(model).finding()
 
     @property
     def passed(self) -> dict[str, bool]:
         """By model, whether no figure fails it."""
-        return {name: not self.verdict(name).lines["failed"].any() for name in self.fits}
+        return {name: not self._verdict(name).lines["failed"].any() for name in self.fits}
 
-    def verdict(self, model: str | None = None) -> Verdict:
+    def _verdict(self, model: str | None = None) -> Verdict:
         if model is None:
             model = next(iter(self.fits))
         if model not in self.fits:

@@ -149,6 +149,10 @@ def known_on(spells: Spells, day: datetime.date) -> Spells:
         planned_exit=np.where(event, planned, seniority),
         lapsed_open=known.lapsed_open & ~running,
     )
+    if records.late_exit is not None and records.late_cause is not None:
+        is_past = records.late_exit <= seniority + TOLERANCE
+        late_exit, late_cause = np.where(is_past, records.late_exit, np.nan), np.where(is_past, records.late_cause, -1)
+        records = replace(records, late_exit=late_exit, late_cause=late_cause)
     known = known._with(records)
     known.window = (spells.window[0], day_number(day))
     return known

@@ -29,9 +29,9 @@ def run_backtest(
                 raise
             show_no_backtest(out, error.message)
             return None
-        verdict = found.verdict(result.retained)
+        finding = found.finding(result.retained)
         show_backtest(out, found, result.retained, _hindsight(result, cluster))
-        if finding := verdict.finding():
+        if finding:
             warn(finding)
         return found
     return None
