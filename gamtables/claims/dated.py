@@ -6,13 +6,14 @@ from functools import partial
 import numpy as np
 
 from gamtables.arrays import BoolArray, FloatArray, IntArray
+from gamtables.claims.exit_dates import CENSORED, dated_exits
 from gamtables.claims.fields import Fields
 from gamtables.claims.options import ReadClaimsOptions
 from gamtables.claims.problems import earlier
 from gamtables.experience.covariates import Covariate
 from gamtables.messages import Message
 
-CENSORED, UNDECIDED = -1, -2
+UNDECIDED = -2
 
 
 @dataclass(eq=False)
@@ -65,14 +66,17 @@ def read_dated(fields: Fields, options: ReadClaimsOptions) -> DatedClaims:
         meanings = options.meanings(CENSORED) | dict.fromkeys(options.undecided, UNDECIDED)
         cause = fields.statuses(columns["status"][0], meanings)
     onset = fields.days("onset", columns["onset"])
-    end = fields.days("end", columns["end"], onset) - (not options.end_day_counted)
+    end = fields.days("end", columns["end"], onset)
+    fields.ledger.exited = cause >= 0
+    if options.exit_dates:
+        cause, end = dated_exits(fields, options, onset, end)
+    end = end - (not options.end_day_counted)
     end[np.isnan(end)] = np.inf
     if options.paid_from:
         paid_from = fields.days("paid_from", [options.paid_from], onset)
     else:
         paid_from = np.full(fields.rows, np.nan)
     facts, deductible_in_days = _read_facts(fields, options, onset)
-    fields.ledger.exited = cause >= 0
     covariates = {name: fields.covariate(name, options) for name in options.covariates}
     into = np.arange(fields.rows)
     return DatedClaims(fields, options, cause, onset, end, paid_from, facts, covariates, into, deductible_in_days)

@@ -6,7 +6,8 @@ import numpy as np
 
 from gamtables.arrays import FloatArray
 from gamtables.calendar import add_months, as_days, day_number, day_numbers
-from gamtables.claims.dated import CENSORED, UNDECIDED, DatedClaims
+from gamtables.claims.dated import UNDECIDED, DatedClaims
+from gamtables.claims.exit_dates import CENSORED
 from gamtables.claims.problems import END_THE_WINDOW, EXIT_WITHOUT_END, FILL_IN, NO_KNOWN_END
 from gamtables.messages import Message
 

@@ -19,6 +19,7 @@ from gamtables.io import values
 from gamtables.io.dates import EXCEL_SERIAL, ISO, TYPED, Dates, Kind
 from gamtables.io.numbers import Numbers
 from gamtables.io.sources import DataSource, Source, read_source
+from gamtables.io.vocabulary import hints_at
 from gamtables.io.words import Spellings, fold
 from gamtables.messages import Message, joined, listing
 from gamtables.plausibility.windows import longest_chance_gap
@@ -207,7 +208,8 @@ class Fields:
         return found.values
 
     def covariate(self, name: str, options: RecordOptions) -> Covariate:
-        return read_covariate(name, self.source, options.columns[name][0], self.ledger, options.exact_levels)
+        covariate = read_covariate(name, self.source, options.columns[name][0], self.ledger, options.exact_levels)
+        return coded_if_asked(name, covariate, options)
 
     def require_numbers(self, role: str, name: str, lacking: BoolArray) -> None:
         if role == "amount":
@@ -282,6 +284,27 @@ class Fields:
         columns = [self.codes(name, folded) for name in names]
         blank = np.logical_or.reduce([codes < 0 for codes in columns])
         return np.where(blank, -1, combined(columns, self.rows))
+
+
+def coded_if_asked(name: str, covariate: Covariate, options: RecordOptions) -> Covariate:
+    """A covariate that ``factors`` names is a factor. One that is left a number is said, if it looks like codes."""
+    if name in options.factors:
+        return covariate.as_codes()
+    column = options.columns[name][0]
+    if hints_at("code", column) and not covariate.is_factor:
+        numbers = np.unique(covariate.values[np.isfinite(covariate.values)])
+        if len(numbers) > 2 and (numbers % 1 == 0).all():
+            warn(
+                "data.codes_as_numbers",
+                "column {column!r} is read as a number, so a model gives it one slope from {low:g} to {high:g}. If its "
+                "{values:,} values are codes, give factors={names!s}.",
+                column=column,
+                low=numbers[0],
+                high=numbers[-1],
+                values=len(numbers),
+                names=[name],
+            )
+    return covariate
 
 
 def combined(columns: Sequence[IntArray], rows: int) -> IntArray:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gamtables.arrays import BoolArray
-from gamtables.claims.fields import Fields
+from gamtables.claims.fields import Fields, coded_if_asked
 from gamtables.claims.options import DATED, ReadClaimsOptions, RecordOptions
 from gamtables.errors import DataError, warn
 from gamtables.experience.covariates import MAX_LEVELS, Covariate, record_respelling, spelt_covariate
@@ -98,6 +98,7 @@ class FirstPassSummary:
             source = _distinct_source(column, values, self.is_text, options)
             rows = np.array(list(counts.values()), dtype=np.float64)
             covariate, changed = spelt_covariate(name, source, column, options.exact_levels, rows)
+            covariate = coded_if_asked(name, covariate, options)
             found[name] = Coding({value: k for k, value in enumerate(counts)}, covariate, changed)
         return found
 

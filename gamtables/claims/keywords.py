@@ -17,6 +17,8 @@ GivenStatuses = OneOrMore[object]
 
 
 class _RecordKeywords(TypedDict, total=False):
+    exit_dates: Mapping[str, str]
+    factors: OneOrMore[str]
     window: Sequence[str | datetime.date | None] | None
     ages: Sequence[int] | None
     on_invalid: Literal["error", "set_aside"]

@@ -14,8 +14,8 @@ from gamtables.calendar import day_number
 from gamtables.claims import problems
 from gamtables.claims.births import births_from_ages, check_births, one_birth_each
 from gamtables.claims.centuries import FAR
-from gamtables.claims.dated import CENSORED
 from gamtables.claims.evidence import RowSample
+from gamtables.claims.exit_dates import CENSORED, dated_exits
 from gamtables.claims.fields import Fields
 from gamtables.claims.findings import today, unsaid, window_days
 from gamtables.claims.keywords import GivenColumns, GivenStatuses, ReadLivesKeywords
@@ -32,6 +32,7 @@ from gamtables.experience.records import Records
 from gamtables.experience.selection import ComparedColumn
 from gamtables.io.rows import RowNames
 from gamtables.io.sources import DataSource
+from gamtables.io.vocabulary import hints_at
 from gamtables.messages import Message
 from gamtables.plausibility import windows
 from gamtables.signatures import takes
@@ -116,6 +117,8 @@ def _read(fields: Fields, options: ReadLivesOptions) -> _Cover:
     start = fields.days("start", columns["start"])
     end = fields.days("end", columns["end"], start)
     fields.ledger.exited = cause >= 0
+    if options.exit_dates:
+        cause, end = dated_exits(fields, options, start, end)
     if "birth" in columns:
         birth = fields.days("birth", columns["birth"], start)
         _check_periods(fields, options, start, end, cause)
@@ -257,7 +260,7 @@ def _lives(cover: _Cover, fields: Fields, options: ReadLivesOptions) -> Lives:
         born.ages_at(stop),
         cause >= 0,
         None,
-        pd.Categorical.from_codes(cause, pd.Index(list(options.exits), dtype=object)),
+        pd.Categorical.from_codes(cause, pd.Index(options.causes, dtype=object)),
         amounts,
         {name: covariate.take(rows) for name, covariate in covariates.items()},
         fields.source.frame[columns["id"][0]].to_numpy()[rows] if "id" in columns else None,
@@ -273,8 +276,8 @@ def _lives(cover: _Cover, fields: Fields, options: ReadLivesOptions) -> Lives:
 
 def _finding_on_statuses(cover: _Cover, fields: Fields, options: ReadLivesOptions) -> Message | None:
     """On the periods as the source has them, before the window cuts them."""
-    if not options.exits:
-        return None
+    if not options.causes:
+        return _deaths_uncounted(options)
     rows = np.flatnonzero(fields.ledger.kept)
     start, end, exited = cover.start[rows], cover.stop[rows] - 1, cover.cause[rows] >= 0
     first_day, last_day = window_days(options)
@@ -287,6 +290,20 @@ def _finding_on_statuses(cover: _Cover, fields: Fields, options: ReadLivesOption
         or windows.exits_on_last_day(endings, last_day)
         or windows.exited_lives_only((end - cover.birth[rows]) / 365.25, end, exited)
         or windows.ended_lives_only(start, end, (first_day, last_day))
+    )
+
+
+def _deaths_uncounted(options: ReadLivesOptions) -> Message | None:
+    """For lives that have no exit. Those of a study of incidence have other ends than deaths too."""
+    name, *others = options.columns["end"]
+    if others or not hints_at("death", name):
+        return None
+    return Message(
+        "data.deaths_not_counted",
+        "The lives end on {column!r}, but none of them exits, since nothing says that those dates are deaths. To count "
+        "them, give exit_dates={dates!s}.",
+        column=name,
+        dates={"death": name},
     )
 
 

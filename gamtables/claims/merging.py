@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from gamtables.arrays import AnyArray, BoolArray, FloatArray, IntArray, sum_by
-from gamtables.claims.dated import CENSORED, DatedClaims
+from gamtables.claims.dated import DatedClaims
+from gamtables.claims.exit_dates import CENSORED
 from gamtables.claims.fields import combined, ranked
 from gamtables.claims.problems import BLANK, FILL_IN, SAME_STOPPAGE
 from gamtables.claims.timelines import APART

@@ -1,6 +1,7 @@
 """The options of ``read_claims`` and ``read_lives``, which a study file holds under the same names."""
 
 import datetime
+from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, model_validator
@@ -47,6 +48,12 @@ class RecordOptions(FileOptions):
     columns: Columns
     exits: dict[str, Several[Status]] = Field(default_factory=dict)
     censored: Several[Status] = ()
+    exit_dates: dict[str, str] = Field(default_factory=dict)
+    """In place of a ``status``, the column of dates of each cause of exit: ``{"death": "Date of death"}``. A row exits
+    on the earliest of its dates, and one with none is censored. ``end`` may then be left out. If it is given, a row
+    whose exit comes over a day later is censored at its ``end``."""
+    factors: Several[str] = ()
+    """The covariates whose numbers are codes, such as a sex written 1 and 2. Each code is then a level."""
     window: tuple[Day, Day] | None = None
     """The first and the last day of observation. Either may be None ("" in a study file)."""
     ages: Ages | None = None
@@ -68,6 +75,10 @@ class RecordOptions(FileOptions):
         return [key for key in self.columns if key not in self.roles]
 
     @property
+    def causes(self) -> list[str]:
+        return list(self.exit_dates or self.exits)
+
+    @property
     def first_day(self) -> datetime.date | None:
         return self.window[0] if self.window else None
 
@@ -82,7 +93,8 @@ class RecordOptions(FileOptions):
 
     def wanted(self) -> dict[str, str]:
         """Every column of the source that an option names, with what it is for."""
-        return {name: role for role, names in self.columns.items() for name in names}
+        of_roles = {name: role for role, names in self.columns.items() for name in names}
+        return dict.fromkeys(self.exit_dates.values(), "end") | of_roles
 
     def meanings(self, censored: int) -> dict[str, int]:
         """For each status, the position of its cause of exit, or ``censored``."""
@@ -92,6 +104,16 @@ class RecordOptions(FileOptions):
     def _status_groups(self) -> list[tuple[str, ...]]:
         """The statuses, by meaning."""
         return [*self.exits.values(), self.censored]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _end_from_exit_dates(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping):
+            return given
+        columns, exit_dates = given.get("columns"), given.get("exit_dates")
+        if isinstance(columns, Mapping) and isinstance(exit_dates, Mapping) and exit_dates and "end" not in columns:
+            return {**given, "columns": {**columns, "end": list(exit_dates.values())}}
+        return given
 
     @model_validator(mode="after")
     def _check_columns(self) -> Self:
@@ -117,6 +139,18 @@ class RecordOptions(FileOptions):
             require("count_once=", needs.ID, "id" in self.columns)
         if self.weight_is:
             require("weight_is=", needs.WEIGHT, "weight" in self.columns)
+        if unknown := [name for name in self.factors if name not in self.covariates]:
+            raise OptionError(
+                "claims.unknown_factor",
+                "factors takes the keys of covariates in columns, which are {covariates}; not {name!r}.",
+                covariates=listing(self.covariates),
+                name=unknown[0],
+            )
+        if self.exit_dates and ("status" in self.columns or self.exits or self.censored):
+            raise OptionError(
+                "claims.exit_dates_with_status",
+                "exit_dates= stands in place of a 'status' in columns, with its exits= and censored=. Keep one way.",
+            )
         return self
 
     @model_validator(mode="after")
@@ -168,10 +202,10 @@ class ReadLivesOptions(RecordOptions):
     columns: Columns
     """The source's column for each role. ``start`` and ``end`` are required, with either the ``birth`` or the ``age``
     at the start. ``start`` and ``end`` are the first and the last day of cover, and ``end`` is blank for a life still
-    insured, which needs a window with an end. ``status`` goes with ``exits`` and ``censored``; without it no life
-    exits, as for incidence. ``id`` identifies the life. ``weight`` multiplies its exit and its exposure: see
-    ``weight_is``. Any other key is a covariate. A date may have a list of columns: the first that holds a date is
-    used."""
+    insured, which needs a window with an end. ``status`` goes with ``exits`` and ``censored``; with neither it nor
+    ``exit_dates``, no life exits, as for incidence. ``id`` identifies the life. ``weight`` multiplies its exit and its
+    exposure: see ``weight_is``. Any other key is a covariate. A date may have a list of columns: the first that holds
+    a date is used."""
     exits: dict[str, Several[Status]] = Field(default_factory=dict)
     """For each cause of exit, the statuses that mean it, such as ``{"death": ["dead"]}``."""
     censored: Several[Status] = ()
@@ -212,9 +246,9 @@ class ReadClaimsOptions(RecordOptions):
 
     columns: Columns
     """The source's column for each role. ``onset`` and ``end`` (the last day on claim) are required, and so is
-    ``status`` unless ``open_within`` is given. The other roles are ``birth`` or ``age``, ``deductible``,
-    ``weight`` and ``id`` (of the life). Any other key is a covariate. A birth, an onset or an end may have a list of
-    columns: the first that holds a date is used."""
+    ``status`` unless ``exit_dates`` or ``open_within`` is given. The other roles are ``birth`` or ``age``,
+    ``deductible``, ``weight`` and ``id`` (of the life). Any other key is a covariate. A birth, an onset or an end may
+    have a list of columns: the first that holds a date is used."""
     exits: dict[str, Several[Status]] = Field(default_factory=dict)
     """For each cause of exit, the statuses that mean it, such as ``{"recovery": ["recovered"]}``."""
     censored: Several[Status] = ()
@@ -314,7 +348,7 @@ class ReadClaimsOptions(RecordOptions):
 
     @property
     def causes(self) -> list[str]:
-        causes = list(self.exits)
+        causes = super().causes
         if self.open_within is not None and self.inferred_exit not in causes:
             causes.append(self.inferred_exit)
         return causes
@@ -346,11 +380,17 @@ class ReadClaimsOptions(RecordOptions):
 
     @model_validator(mode="after")
     def _check_roles(self) -> Self:
-        if "status" not in self.columns and self.open_within is None:
+        if self.exit_dates and (self.claim or self.open_within is not None):
+            raise OptionError(
+                "claims.exit_dates_with_lines",
+                "exit_dates= needs a row for each claim, and goes with neither claim= nor open_within=. Give a "
+                "'status' in columns instead.",
+            )
+        if "status" not in self.columns and self.open_within is None and not self.exit_dates:
             raise OptionError(
                 "claims.missing_status",
                 "columns must say which column is the 'status'; its keys are {keys}. Without a status, give "
-                "extracted= and open_within=.",
+                "exit_dates=, or else extracted= and open_within=.",
                 keys=listing(self.columns),
             )
         for key in self.covariates:
@@ -369,7 +409,7 @@ class ReadClaimsOptions(RecordOptions):
 
     @model_validator(mode="after")
     def _check_statuses(self) -> Self:
-        if not any(self.exits.values()) and self.open_within is None:
+        if not any(self.exits.values()) and self.open_within is None and not self.exit_dates:
             raise OptionError(
                 "claims.no_exit_status",
                 "exits names no status. List the statuses that end a claim: {example}.",

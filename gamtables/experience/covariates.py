@@ -67,6 +67,15 @@ class Covariate:
         recoded = np.array([position[level] for level in seen], dtype=np.intp)[codes]
         return cls(recoded, np.array(levels, dtype=object), declared)
 
+    def as_codes(self) -> "Covariate":
+        """The same column as a factor, in which each number is a level and the lowest is the reference."""
+        if self.levels is not None:
+            return self
+        numbers = pd.Series(self.values)
+        if (numbers.dropna() % 1 == 0).all():
+            numbers = numbers.astype("Int64")
+        return Covariate.of(numbers.astype("category"))
+
     def take(self, rows: IntArray | BoolArray) -> "Covariate":
         return Covariate(self.values[rows], self.levels, self.declared)
 

@@ -40,6 +40,7 @@ _WATCHED = {
     **dict.fromkeys(
         ("cancelled", "reopened", "censored_at_cover_end", "censored_at_retirement"), _Watch(0.25, _CHECK_RULE)
     ),
+    "censored_before_exit": _Watch(LARGE_SHARE, _CHECK_RULE),
     "within_deductible": _Watch(0.5, _CHECK_DEDUCTIBLE),
     "no_time_at_risk": _Watch(
         LARGE_SHARE,

@@ -17,7 +17,7 @@ from gamtables.inspection.scope import propose_scope
 from gamtables.inspection.survey import SIGNS_OF_LIVES, Survey
 from gamtables.io.chunk import SHEET
 from gamtables.io.dates import Kind
-from gamtables.io.vocabulary import CENSORED, usual_headers
+from gamtables.io.vocabulary import CENSORED, hints_at, usual_headers
 from gamtables.messages import Message, joined, listing
 from gamtables.units import units_name
 
@@ -36,7 +36,10 @@ def propose(found: Survey, files: int) -> Proposal:
     else:
         _rules(found, proposal)
     factors = covariates(found)
-    proposal.factors = [key for key, name in factors.items() if _is_factor(found, name)]
+    codes = [key for key, name in factors.items() if _holds_codes(found, name)]
+    if codes:
+        proposal.add("factors", codes, Message("proposal.factors", "the covariates whose numbers are codes"))
+    proposal.factors = [key for key, name in factors.items() if key in codes or _is_factor(found, name)]
     proposal.options["columns"] = _roles(found) | factors | benefits(found)
     return proposal
 
@@ -111,12 +114,7 @@ def _doubts(found: Survey, proposal: Proposal) -> None:
 def _statuses(found: Survey, proposal: Proposal) -> None:
     if "status" not in found.roles:
         if found.of_lives:
-            question = Message(
-                "proposal.lives_without_status",
-                "No status was found, so no life exits. Add to the file a column that says who died, and name it as "
-                "status in [lives.columns].",
-            )
-            proposal.open.append(question)
+            _dates_of_death(found, proposal)
         return
     statuses = found.statuses
     words: dict[str, list[str]] = {}
@@ -151,6 +149,22 @@ def _statuses(found: Survey, proposal: Proposal) -> None:
     proposal.add("exits", words, Message("proposal.exits", "the statuses that are exits, by cause"))
     reason = Message("proposal.censored", "the statuses of the rows that still run, expired, or were lost from view")
     proposal.add("censored", censored, reason)
+
+
+def _dates_of_death(found: Survey, proposal: Proposal) -> None:
+    """With no status, a column of dates must say who died."""
+    if name := found.death_dates:
+        proposal.add("exit_dates", {"death": name}, Message("proposal.exit_dates", "a life with a date there has died"))
+        return
+    if "end" in found.roles:
+        reason = Message("proposal.every_end_a_death", "if every life that has an end has died")
+        proposal.add("exit_dates", {"death": found.roles["end"]}, reason, on=False)
+    question = Message(
+        "proposal.lives_without_status",
+        "No status and no date of death was found, so no life exits. Name the dates of death in exit_dates, or a "
+        "column that says who died as status in [lives.columns].",
+    )
+    proposal.open.append(question)
 
 
 def _rules(found: Survey, proposal: Proposal) -> None:
@@ -277,6 +291,10 @@ def _roles(found: Survey) -> dict[str, Any]:
     fallbacks = found.casting.other_ends + [name for name in possible_ends(found.casting) if _fills_ends(found, name)]
     if "end" in roles and fallbacks:
         roles["end"] = [roles["end"], *fallbacks]
+    if "end" in roles and found.death_dates:  # the other ends censor a life, even if it dies later
+        ends = dict.fromkeys([found.roles["end"], *fallbacks, *possible_ends(found.casting)])
+        others = [name for name in ends if name != found.death_dates]
+        roles["end"] = others if len(others) > 1 else next(iter(others), found.death_dates)
     return roles
 
 
@@ -293,3 +311,11 @@ def _fills_ends(found: Survey, name: str) -> bool:
 def _is_factor(found: Survey, name: str) -> bool:
     """Numbers stay numbers, unless they have leading zeros."""
     return found.kinds[name] != "number" or any(re.match(r"0\d", word) for word in found.levels[name].words)
+
+
+def _holds_codes(found: Survey, name: str) -> bool:
+    """Whole numbers are codes if there are only two of them, or if their header says so."""
+    words = [word for word in found.levels[name].words if word]
+    if _is_factor(found, name) or not all(word.isdigit() for word in words):
+        return False
+    return len(words) == 2 or hints_at("code", name) or bool(usual_headers("sex", [name]))

@@ -88,6 +88,14 @@ class Survey:
         """The last rows of the claims that have an end, and are not known to be open."""
         return self.final & (self.of("end") < FAR) & ~self.with_status(self.statuses.open)
 
+    @cached_property
+    def death_dates(self) -> str | None:
+        """The column that dates the deaths of lives, if no status tells them."""
+        if not self.of_lives or "status" in self.roles or "end" not in self.roles:
+            return None
+        ends = [self.roles["end"], *self.casting.other_ends, *dating.possible_ends(self.casting)]
+        return next(iter(hinted("death", ends)), None)
+
     def with_status(self, words: list[str]) -> BoolArray:
         if "status" not in self.roles:
             return np.zeros(self.fields.rows, dtype=bool)

@@ -86,6 +86,7 @@ _HINTS = {  # not a message
     "extraction": r"extract\w*|extrait|arrete|as at|as of|situation au|export\w*|snapshot",
     "outcome": r"deces|dcd|dead|death|died|inval|invalidite|clos|closed?|closure|cloture|sortie|exit|reprise|rtw"
     "|recover(y|ed)|event|duree|duration",
+    "code": "code|cd|dept|dpt|departement|region|zone|csp|pcs|naf|ape|postcode|zip|occupation|profession|categorie",
     "length": "nb|nombre|jours|days",
     "policy": r"police|policy|annuit\w*|rente|rentier|pension\w*|prime|premium|sum (assured|insured)|capital",
 }

@@ -175,7 +175,8 @@ def test_lives_keep_all_their_deaths(frame):
 def test_lives_without_a_birth_or_a_status_say_what_they_lack():
     assert "'birth'" in gt.inspect(LIVES[["start", "end", "status"]]).proposal.open[0]
     deaths = LIVES[["birth", "start"]].assign(**{"Date de décès": LIVES["end"].where(LIVES["status"] == "Death")})
-    assert "proposal.lives_without_status" in codes(gt.inspect(deaths))
+    assert gt.read_lives(deaths, **gt.inspect(deaths).options).event.sum() == deaths["Date de décès"].count()
+    assert "proposal.lives_without_status" in codes(gt.inspect(deaths.rename(columns={"Date de décès": "Fin"})))
 
 
 def test_no_study_is_written_for_a_file_without_dates(tmp_path):
