@@ -13,7 +13,7 @@ from gamtables.report.effect_plots import partial_effect, segment_ratio
 from gamtables.report.ledger_plots import ledger_waterfall
 from gamtables.report.life_plots import life_rates
 from gamtables.report.rate_plots import exposure_map, rates_by_age, rates_by_seniority
-from gamtables.report.reserve_plots import reserve_impact
+from gamtables.report.reserve_plots import cash_flows, reserve_impact
 from gamtables.report.segment_plots import dendrogram, forest
 from gamtables.report.table_plots import expected_duration, survival_curves
 from gamtables.report.trend_plots import calendar_trend
@@ -29,6 +29,7 @@ __all__ = [
     "actual_to_expected",
     "backtest",
     "calendar_trend",
+    "cash_flows",
     "compared_duration",
     "compared_rates",
     "compared_survival",

@@ -7,10 +7,14 @@ import numpy as np
 from gamtables.messages import Message, localised_number, translate
 from gamtables.report import style
 from gamtables.report.vocabulary import named
+from gamtables.reserving.cash_flows import by_year
 from gamtables.reserving.impact import Impact
+from gamtables.reserving.valuation import Valuation
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_WHOLE_AMOUNTS = 100
 
 
 def reserve_impact(impact: Impact, ax: "Axes | None" = None) -> "Axes":
@@ -53,3 +57,37 @@ def reserve_impact(impact: Impact, ax: "Axes | None" = None) -> "Axes":
 def _basis_label(name: str) -> str:
     """A sensitivity goes on a line of its own, under the basis that it varies."""
     return "\n".join(style.plain(part, 22) for part in translate(name).split(", "))
+
+
+def cash_flows(valuation: Valuation, ax: "Axes | None" = None) -> "Axes":
+    """The expected payments of each year from the valuation, by kind, before discounting.
+
+    Args:
+        valuation: What ``gamtables.reserves`` returned.
+        ax: Where to draw. By default, on a new figure.
+
+    Returns:
+        The axes that were drawn on.
+
+    Example:
+        >>> import gamtables as gt
+        >>> portfolio = gt.datasets.simulated_portfolio(500)
+        >>> claims, tables = portfolio.open_claims(), portfolio.true_tables()
+        >>> ax = gt.plots.cash_flows(gt.reserves(claims, tables, 0.02, 62, valuation_date="2022-12-31"))
+    """
+    ax, yearly = style.axes(ax), by_year(valuation.cash_flows())
+    above, below = np.zeros((2, len(yearly)))
+    for kind, (colour, _) in zip(valuation.kinds, style.lines(), strict=False):
+        if kind in yearly:
+            amounts = yearly[kind].to_numpy()
+            label = translate(named(kind)).replace("_", " ")
+            ax.bar(yearly.index, amounts, bottom=np.where(amounts < 0, below, above), color=colour, label=label)
+            above, below = above + np.maximum(amounts, 0), below + np.minimum(amounts, 0)
+    ax.set_axisbelow(True)
+    ax.locator_params(axis="x", integer=True)
+    title = Message("plot.cash_flows", "Expected payments to the open claims")
+    years = Message("plot.years_from_valuation", "Year from the valuation")
+    style.finish(ax, title, years, Message("plot.undiscounted_payments", "Payments of the year, undiscounted"))
+    if above.max(initial=0) >= _WHOLE_AMOUNTS:
+        ax.yaxis.set_major_formatter(lambda amount, _: localised_number(f"{amount:,.0f}"))
+    return ax
