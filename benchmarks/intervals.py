@@ -29,7 +29,7 @@ def trial(seed):
     }
     for case, (valued, experience, outcomes) in cases.items():
         interval = gt.reserve_interval(
-            valued, None, **run_off.TERMS, experience=experience, interpolation="exact", outside="nearest", draws=1000
+            valued, None, **run_off.TERMS, experience=experience, interpolation="exact", outside="nearest", draws=500
         )
         yield {"case": case, **run_off.held(interval, outcomes)}
 

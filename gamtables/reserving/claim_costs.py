@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from gamtables.arrays import FloatArray, IntArray, ratio, sum_by
+from gamtables.arrays import FloatArray, IntArray, ratio
 from gamtables.estimators.claim_hazards import ALL_EXITS
 from gamtables.reserving.basis import ValuationBasis, shares
 from gamtables.reserving.courses import Course, StateLaw, cumulated
@@ -83,20 +83,15 @@ class _Stay:
                 square += (self.leaving[cause] * (due[1] + 2 * paid * due[0])).sum(axis=1)
         return mean, square
 
-    def expected(self, on_passage: FloatArray | None = None) -> dict[str, FloatArray]:
-        """The terms of that mean by claim and period, as ``Stakes`` holds them."""
-        halves = np.pad(self.benefits, ((0, 0), (1, 1))) / 2
-        at_times = (halves[:, :-1] + halves[:, 1:]) * self.running
-        # A time within a period is shared between its two ends.
-        width = self.times.shape[1]
-        before = np.minimum(self.times.astype(np.intp), width - 2)
-        later = at_times * (self.times - before)
-        cells = (before + width * np.arange(len(before))[:, None]).ravel()
-        staying = sum_by(cells, (at_times - later).ravel(), later.size) + sum_by(cells + 1, later.ravel(), later.size)
-        amounts = {STAYING: staying.reshape(later.shape)}
+    def stakes(self, on_passage: FloatArray | None = None) -> dict[str, FloatArray]:
+        """By claim and period, the amounts as ``Stakes`` holds them."""
+        # A benefit is paid half at each end of its period. An end of benefit lies between two whole periods.
+        covered = ratio(np.diff(self.times), np.ceil(self.times[:, 1:] - TOLERANCE) - self.times[:, :-1])
+        closing = self.benefits * covered / 2
+        amounts = {STAYING: np.pad(self.benefits - closing, ((0, 0), (0, 1))) + np.pad(closing, ((0, 0), (1, 0)))}
         for cause, due in {"death": self.lump_sums, "passage": on_passage}.items():
             if due is not None and cause in self.leaving:
-                amounts[cause] = np.pad(self.leaving[cause] * due, ((0, 0), (0, 1)))
+                amounts[cause] = np.pad(ratio(self.leaving[cause], self.running[:, :-1]) * due, ((0, 0), (0, 1)))
         return amounts
 
 
@@ -113,12 +108,11 @@ class _AfterPassage:
 
 @dataclass(frozen=True, eq=False)
 class _Costs:
-    """Of the ``members`` of a group. Each cost is scaled so that its mean is the claim's own reserve."""
+    """Of the ``members`` of a group."""
 
     group: ExactGroup
     members: IntArray
     benefits: Mapping[str, FloatArray]
-    reserves: FloatArray
 
     @cached_property
     def _claims(self) -> pd.DataFrame:
@@ -162,28 +156,25 @@ class _Costs:
             moments[:, after.claims, after.months] = after.stay.moments()
         return moments[0], moments[1]
 
-    @cached_property
-    def _scales(self) -> FloatArray:
-        return ratio(self.reserves, self._stay.moments(self._on_passage)[0])
-
     def variances(self) -> FloatArray:
         mean, square = self._stay.moments(self._on_passage)
-        return np.asarray(self._scales**2 * (square - mean**2))
+        return np.asarray(square - mean**2)
 
     def stakes(self, weights: FloatArray) -> Iterator[tuple[State, Stakes]]:
         """On each state, for claims that stand for so many."""
-        weights = weights * self._scales
-        # A claim within a period is shared between its two ends.
-        starts, later = np.divmod(self._stay.times[:, 0], 1)
-        amounts = self._stay.expected(self._on_passage[0])
+        amounts = self._stay.stakes(self._on_passage[0])
+        last = self._stay.benefits.shape[1]
+        whole, gone = np.divmod(self._stay.times[:, 0], 1)
+        starts = whole.astype(np.intp)
+        # After its current period, a claim is shared between the two ends of that period.
+        later = gone[:, None] * (np.arange(last + 1) > starts[:, None])
         for shift, share in enumerate([1 - later, later]):
-            weighted = {key: values * (weights * share)[:, None] for key, values in amounts.items()}
-            first = np.minimum(starts.astype(np.intp) + shift, self._stay.benefits.shape[1])
-            yield self.group.state, Stakes(_completed(self._claims), first, weighted)
+            weighted = {key: values * weights[:, None] * share for key, values in amounts.items()}
+            yield self.group.state, Stakes(_completed(self._claims), np.minimum(starts + shift, last), weighted)
         if after := self._after_passage:
             entering = (weights[:, None] * self._stay.leaving["passage"])[after.claims, after.months, None]
             amounts = {
-                key: pooled_rows(after.profile, values * entering) for key, values in after.stay.expected().items()
+                key: pooled_rows(after.profile, values * entering) for key, values in after.stay.stakes().items()
             }
             yield "invalidity", Stakes(_completed(after.profiles), np.zeros(len(after.profiles), np.intp), amounts)
 
@@ -231,7 +222,7 @@ def _sampled_costs(
     ):
         rows = members[part]
         of_part = {kind: amounts[rows] for kind, amounts in benefits.items()}
-        yield _Costs(group, rows, of_part, reserves[rows]), weights[part]
+        yield _Costs(group, rows, of_part), weights[part]
 
 
 def sample_by_size(sizes: FloatArray, most: int) -> tuple[IntArray, FloatArray]:

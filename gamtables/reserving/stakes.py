@@ -20,7 +20,8 @@ from gamtables.reserving.payments import added
 STAYING = "staying"
 """The key of the amounts that are due to a claim for being open, beside those due on a "passage" or a "death"."""
 
-_LARGEST_CUMULATIVE_HAZARD = 300  # its exponential stays finite
+# Within these, survivors stay above zero, so that a claim can be open after a period that nobody should outlast.
+_LARGEST_HAZARD, _LARGEST_CUMULATIVE_HAZARD = 30, 600
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,9 +32,8 @@ class Stakes:
     """The completed ``age`` at onset of each row, and what else the fit reads."""
     starts: IntArray
     amounts: Mapping[str, FloatArray]
-    """Under ``STAYING``, and under each cause of exit. They are expected amounts unless they are ``conditional``."""
-    conditional: bool = False
-    """Whether the amounts are for a claim that is still open at their period."""
+    """For a claim that is still open at the start of each period: what it is paid for that, under ``STAYING``; and
+    what it can expect from each cause of exit in the period, at the estimate."""
 
     @classmethod
     def joined(cls, parts: Sequence["Stakes"]) -> "Stakes":
@@ -45,7 +45,7 @@ class Stakes:
                 [added([zeros, part.amounts.get(key, zeros)]) for part, zeros in zip(parts, nothing, strict=True)]
             )
         claims = pd.concat([part.claims for part in parts], ignore_index=True)
-        return cls(claims, np.concatenate([part.starts for part in parts]), amounts, parts[0].conditional)
+        return cls(claims, np.concatenate([part.starts for part in parts]), amounts)
 
     def pooled(self, fitted: Fitted) -> "Stakes":
         """One row for each start of each profile that the fit tells apart, in the order of the profiles."""
@@ -54,7 +54,7 @@ class Stakes:
             profile * (self.starts.max() + 1) + self.starts, return_index=True, return_inverse=True
         )
         amounts = {key: pooled_rows(place, values) for key, values in self.amounts.items()}
-        return Stakes(self.claims.iloc[firsts], self.starts[firsts], amounts, self.conditional)
+        return Stakes(self.claims.iloc[firsts], self.starts[firsts], amounts)
 
 
 def pooled_rows(place: IntArray, values: FloatArray) -> FloatArray:
@@ -78,14 +78,13 @@ def stakes_on_grid(group: Group, benefits: Mapping[str, FloatArray]) -> Stakes:
     forms = {key: linear_form(group.tables, group.basis, by_kind) for key, by_kind in weights.items()}
     ages, starts = np.nonzero(np.any([form.any(axis=2) for form in forms.values()], axis=0))
     claims = pd.DataFrame({"age": ages, **group.segment})
-    return Stakes(claims, starts, {key: form[ages, starts] for key, form in forms.items()}, conditional=True)
+    return Stakes(claims, starts, {key: form[ages, starts] for key, form in forms.items()})
 
 
 def deviations(stakes: Stakes, fitted: Fitted, draws: int, seed: int, observed: int | None = None) -> FloatArray:
     """How the reserve moves in each draw of the fit.
 
-    An amount is weighted by how much more likely the draw makes it. Beyond so many ``observed`` periods, if that is
-    given, the rates of their last year hold.
+    Beyond so many ``observed`` periods, if that is given, the rates of their last year hold.
     """
     stakes = stakes.pooled(fitted)
     hazards = hazards_of(fitted)
@@ -117,8 +116,7 @@ def _values(stakes: Stakes, rows: IntArray, fitted: Fitted, by_cause: FloatArray
     first = int(stakes.starts[rows].min())  # what comes before the least seniority plays no part
     by_cause = by_cause[:, :, first:]
     total = by_cause.sum(axis=0)
-    cumulative = cumulated(total if stakes.conditional else total - total[0])
-    survivors = np.exp(-np.clip(cumulative, -_LARGEST_CUMULATIVE_HAZARD, _LARGEST_CUMULATIVE_HAZARD))
+    survivors = np.exp(-np.minimum(cumulated(np.minimum(total, _LARGEST_HAZARD)), _LARGEST_CUMULATIVE_HAZARD))
     names = {"passage": fitted.passage, "death": fitted.death} if isinstance(fitted, CauseFits) else {}
     causes = list(hazards_of(fitted).fits)
     due = np.zeros((len(survivors), len(rows)))

@@ -30,7 +30,7 @@ def out_of_invalidity(generator, age, seniority):
 
 
 def invalids(count, seed):
-    """Those of ``count`` entries who are seen within the window, as spells; and those still in invalidity at its end."""
+    """Those of ``count`` entries who are seen within the window, as spells; and those still open at its end."""
     generator = np.random.default_rng([seed, 7])
     age = generator.integers(20, RETIREMENT, count)
     elapsed = generator.uniform(0, RETIREMENT - 20 + YEARS_OBSERVED, count)
