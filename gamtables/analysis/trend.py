@@ -25,7 +25,8 @@ from gamtables.messages import Message
 from gamtables.plausibility import trends
 from gamtables.tables.frames import check_choice
 
-_QUARTER, _CAUSE = "quarter of the spell", "cause of the exit"  # not messages
+_QUARTER = "quarter of the spell"  # not a message
+_CAUSE = "cause of the exit"  # not a message
 _FEWEST_QUARTERS, _FEWEST_EXITS = 4, 10
 _AGE_BAND = 10
 _STEEPEST = 3.0  # of the log rate, in a year
