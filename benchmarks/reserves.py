@@ -71,17 +71,17 @@ def on_tables():
     return all(met)
 
 
-def fit_with_salary():
+def fit_with_salary(path):
     """The default GAM of 20,000 simulated claims, which last longer on a higher salary."""
     generator = np.random.default_rng(0)
     age, salary = generator.integers(21, 62, 20_000), generator.uniform(20_000, 90_000, 20_000)
     months = generator.weibull(0.6, 20_000) * np.exp(age / 40 + salary / 80_000)
     frame = pd.DataFrame({"age": age, "salary": salary, "exit": months.clip(max=36), "event": months < 36})
-    return gt.fit("gam", gt.Spells(frame, horizon=36), covariates=["salary"])
+    gt.fit("gam", gt.Spells(frame, horizon=36), covariates=["salary"]).save(path)
 
 
 def value_exactly(path, count):
-    """In a process of its own: the seconds of CPU for the reserves and for their cash flows, and the peak in MB."""
+    """The seconds of CPU for the reserves and for their cash flows, and the peak in MB."""
     warnings.simplefilter("ignore", gt.ExtrapolationWarning)
     generator, fit = np.random.default_rng(1), gt.load(path)
     salary = generator.uniform(21_000, 89_000, count)
@@ -102,14 +102,19 @@ def value_exactly(path, count):
     return valued - start, time.process_time() - valued, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 
+def apart(work, *arguments):
+    """In a new process, so that each has its own peak of memory."""
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        return pool.apply(work, arguments)
+
+
 def exactly():
     seconds_a_claim, peaks = [], []
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "fit.gamtables")
-        fit_with_salary().save(path)
+        apart(fit_with_salary, path)
         for count in (25_000, 50_000, 100_000):
-            with multiprocessing.get_context("spawn").Pool(1) as pool:
-                reserves, flows, peak = pool.apply(value_exactly, (path, count))
+            reserves, flows, peak = apart(value_exactly, path, count)
             seconds_a_claim.append((reserves + flows) / count)
             peaks.append(peak)
             print(f"{count:,} claims, exactly: reserves {reserves:.1f} s, cash flows {flows:.1f} s, peak {peak:.0f} MB")

@@ -36,7 +36,7 @@ class Payments:
         started = replace(self, age=self.age + self.deferment, term=np.where(reaching > 0, self.term, 0))
 
         whole_years = np.floor(started.term + TOLERANCE)
-        due, endowment = annuity_factors(table, started.age, self.birth_year, self.rate, whole_years, rolling=True)
+        due, endowment = annuity_factors(table, started.age, self.birth_year, self.rate, whole_years)
         shift = 1 if timing == "arrears" else -1
         values = due - (self.frequency + shift) / (2 * self.frequency) * (1 - endowment)
         broken = started.term > whole_years + TOLERANCE
@@ -74,7 +74,7 @@ class Payments:
 
         def since_birthday(time: FloatArray) -> FloatArray:
             time = np.round(time, 9)  # or a whole age plus a rounding error would need the table's next age
-            return annuity_factors(table, last_birthday, self.birth_year, np.zeros(len(time)), time, rolling=True)[1]
+            return annuity_factors(table, last_birthday, self.birth_year, np.zeros(len(time)), time)[1]
 
         elapsed = self.age - last_birthday
         now = since_birthday(elapsed)

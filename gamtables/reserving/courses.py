@@ -67,7 +67,7 @@ class _Probabilities:
     q: dict[str, FloatArray]
     """By claim and period."""
     spread: dict[str, FloatArray]
-    """By claim and step, its share of the period's exits. A cause that is not here is spread evenly."""
+    """By claim and step, its share of the period's exits. A cause that is not here is spread as all exits are."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,7 +134,7 @@ class StateLaw:
     def course(self, claims: pd.DataFrame, seniority: FloatArray, end: float) -> Course:
         """From each claim's ``seniority`` to ``end``. The ``claims`` have an exact ``age``, and what the fit needs."""
         periods = max(math.ceil(end / self.period - TOLERANCE), 1)
-        found = _Probabilities(np.arange(periods + 1.0), {}, {})
+        found = _Probabilities(np.arange(periods + 1.0), {}, {ALL_EXITS: np.ones((1, periods))})
         if self.fit is not None:
             found = self._of_fit(self.fit, claims, periods)
         q = dict(found.q)
@@ -159,9 +159,8 @@ class StateLaw:
         period_of_step = whole_units(found.bounds)
         exits, reach = {}, {}
         for cause, probabilities in q.items():
-            exits[cause] = (starting * probabilities)[:, period_of_step] * found.spread.get(
-                cause, np.diff(found.bounds)
-            )
+            spread = found.spread.get(cause, found.spread[ALL_EXITS])
+            exits[cause] = (starting * probabilities)[:, period_of_step] * spread
             lacking = blanks.get(cause, False) & (starting != 0)
             reach[cause] = np.where(lacking.any(axis=1), self.period * lacking.argmax(axis=1), np.inf)
         return Course(self.period * found.bounds, exits, reach)
@@ -196,7 +195,10 @@ class StateLaw:
                 if name in fit.fits:
                     leaving[cause] = leaving[ALL_EXITS] * ratio(hazards[list(fit.fits).index(name)], total)
         q = {cause: np.add.reduceat(shares, first_steps, axis=1) for cause, shares in leaving.items()}
-        spread = {cause: ratio(shares, q[cause][:, period_of_step]) for cause, shares in leaving.items()}
+        spread = {}
+        for cause, shares in leaving.items():
+            in_period = q[cause][:, period_of_step]
+            spread[cause] = np.where(in_period > 0, ratio(shares, in_period), np.diff(bounds))
         return _Probabilities(bounds, q, spread)
 
     def _hazards(self, fit: Fit | CauseFits, claims: pd.DataFrame, periods: int) -> tuple[FloatArray, FloatArray]:

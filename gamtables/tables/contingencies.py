@@ -28,35 +28,23 @@ class YearlyProbabilities(Protocol):
 
 
 def annuity_factors(
-    table: YearlyProbabilities,
-    age: AnyArray,
-    birth_year: AnyArray,
-    rate: FloatArray,
-    until: FloatArray,
-    rolling: bool = False,
+    table: YearlyProbabilities, age: AnyArray, birth_year: AnyArray, rate: FloatArray, term: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
-    """The yearly annuity-due of 1 up to the age ``until``, and the pure endowment at that age.
+    """The yearly annuity-due of 1 for a ``term`` in years, and the pure endowment at its end.
 
-    Both are linear between whole ages. If ``rolling``, ``until`` is a term from each of those ages.
+    Both are linear between whole ages, with the same term from each, and between whole terms.
     """
     whole_age = np.floor(age)
-    if rolling:
-        running = np.ones(len(age))
-    else:
-        # A limit before the next birthday takes its share of the annuity that ends on that birthday.
-        running = np.clip((until - age) / (whole_age + 1 - age), 0, 1)
-        until = np.where(running > 0, np.maximum(until, whole_age + 1), 0)
+    term = np.clip(term, 0, 1000)
     factors = np.zeros((2, len(age)))
     for start, age_share in ((whole_age, 1 - (age - whole_age)), (whole_age + 1, age - whole_age)):
-        term = np.clip(until if rolling else until - start, 0, 1000)
         for years, term_share in ((np.floor(term), 1 - term % 1), (np.floor(term) + 1, term % 1)):
             weight = age_share * term_share
             used = weight > 0
             if used.any():
                 found = _of_each_life(table, start[used], birth_year[used], rate[used], years[used])
                 factors[:, used] += weight[used] * found
-    annuity_due, endowment = factors
-    return running * annuity_due, 1 - running * (1 - endowment)
+    return factors[0], factors[1]
 
 
 def _of_each_life(

@@ -296,7 +296,7 @@ class LifeTable(Result):
             age=np.array([age], dtype=np.float64),
             birth_year=np.array([birth_year or 0], dtype=np.float64),
             rate=np.zeros(1),
-            until=np.full(1, np.inf),
+            term=np.full(1, np.inf),
         )
         return float(annuity_due[0] - 0.5)
 

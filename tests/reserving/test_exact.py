@@ -226,16 +226,19 @@ def test_a_pile_of_exits_moves_to_another_birthday(terms):
         {
             "birth": onset - pd.to_timedelta((age * 365.25).round(), "D"),
             "onset": onset,
+            "status": "back",
             "end": onset + pd.to_timedelta((years * 365.25).round(), "D"),
         }
     )
     with quietly():
-        spells = gt.read_claims(records, {name: name for name in records}, window=("2015-01-01", "2021-12-31"))
+        spells = gt.read_claims(
+            records, {name: name for name in records}, {"recovery": ["back"]}, window=("2015-01-01", "2021-12-31")
+        )
         fit = gt.fit("gam", spells, formula="seniority", age_spikes=[60])
 
     def reserve(**moves):
         frame = claims([58.0], 12)
-        return gt.reserves(frame, None, 0, experience=fit, kinds="incapacity", **terms, **moves).total
+        return gt.reserves(frame, None, 0, experience=fit, kinds="incapacity", horizon=36, **terms, **moves).total
 
     before_60, after_60 = 36 * -np.expm1(-1 / 3), 36 * (np.exp(-1 / 3) - np.exp(-2 / 3))
     assert reserve(move_age_spikes={60: 62}) == pytest.approx(before_60 + after_60, rel=0.03)
