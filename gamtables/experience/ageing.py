@@ -25,7 +25,7 @@ class Ageing(NamedTuple):
         """Equally likely values of the exact age less the whole age, if birthdays are spread evenly over the year."""
         if self.basis == "year_difference":  # the difference of two even laws
             shares = (np.arange(2 * _PLACES) + 0.5) / (2 * _PLACES)
-            return np.where(shares < 0.5, np.sqrt(2 * shares) - 1, 1 - np.sqrt(2 - 2 * shares))
+            return np.asarray(np.where(shares < 0.5, np.sqrt(2 * shares) - 1, 1 - np.sqrt(2 - 2 * shares)))
         return np.asarray((np.arange(_PLACES) + 0.5) / _PLACES + self._mean_place - 0.5)
 
     def mean_exact_age(self, age: AnyArray) -> FloatArray:
