@@ -49,7 +49,8 @@ class Projected:
         years = half_months / YEAR
         first_claims = np.unique(codes, return_index=True)[1]
         frame = segments.iloc[first_claims[segment_codes.astype(np.intp)]].reset_index(drop=True)
-        frame.insert(0, "time", years, allow_duplicates=True)
+        frame = frame.rename(columns={name: f"{name}_segment" for name in ("time", "amount", "present_value")})
+        frame.insert(0, "time", years)
         frame.insert(1, "kind", np.array(kinds, dtype=object)[kind_codes.astype(np.intp)])
         indexed = amounts * (1 + self.basis.indexation) ** years
         return frame.assign(amount=indexed, present_value=amounts * self.basis.value(years))

@@ -17,7 +17,7 @@ from gamtables.experience.breaks import merged
 from gamtables.messages import Message, joined
 from gamtables.reserving.decrements import exit_tables, table_probabilities
 from gamtables.reserving.kinds import A_RESERVE, State
-from gamtables.reserving.lookup import filled
+from gamtables.reserving.lookup import SLACK, filled
 from gamtables.reserving.payments import AGES
 from gamtables.reserving.shocks import Shock
 from gamtables.tables.table import age_span
@@ -102,6 +102,10 @@ class StateLaw:
             return float(known[0]), known[-1] + 1 - 2 * TOLERANCE
         lowest, highest = self.fits[0].domain.row_range or (0, AGES[-2])
         return math.floor(lowest), math.floor(highest) + 1 - 2 * TOLERANCE
+
+    def beyond_data(self, seniority: FloatArray) -> BoolArray:
+        """Which of these seniorities a fit reaches only by holding its last rates."""
+        return seniority > (np.inf if self.fit is None else self.period * self.last_observed + SLACK)
 
     def heading(self) -> Message:
         """What the fit covers."""

@@ -66,7 +66,10 @@ class ExactGroup:
 
     def extrapolated(self) -> BoolArray:
         claims, seniority, left, _ = self.placed
-        return self.law.extrapolated(claims, seniority, seniority + left)
+        flags = self.law.extrapolated(claims, seniority, seniority + left)
+        if self.law_after_passage.kinds:
+            flags |= (left > 0) & self.law_after_passage.beyond_data(self.months_left["invalidity"])
+        return flags
 
     def flows(self, benefits: Mapping[str, FloatArray], segments: IntArray) -> Iterator[tuple[int, str, FloatArray]]:
         """For each segment and kind, parts of the payments by half-month to claims with these ``benefits``."""

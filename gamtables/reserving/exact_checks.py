@@ -52,9 +52,7 @@ def _check_length(group: ExactGroup, last_paid: int) -> None:
 
 
 def _warn_of_rates_held(law: StateLaw, last_paid: FloatArray) -> None:
-    if law.fit is None:
-        return
-    beyond = last_paid > law.period * law.last_observed + SLACK
+    beyond = law.beyond_data(last_paid)
     if beyond.any():
         warn(
             "extrapolation.rates_held",

@@ -25,7 +25,7 @@ def project(
     """For checked ``kinds`` of one state."""
     if KINDS[next(iter(kinds))].state == "invalidity":
         return _in_invalidity(tables, basis, kinds, shock)
-    if shock is None or shock.first_year_passage is None:
+    if shock is None or shock.first_year_passage is None or tables.passage is None:
         return _in_incapacity(tables, basis, kinds, shock)
     # The first year from the valuation covers other months of the tables for each seniority.
     parts: dict[str, list[Payments]] = {kind: [] for kind in kinds}

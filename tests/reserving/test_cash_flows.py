@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -138,6 +140,13 @@ def test_a_curve_that_stops_before_the_payments_is_named():
         assert gt.reserves(claim, never, {1: 0, 6: 0}, 62).total == 10
     assert found[0].values == pytest.approx({"longest": 6, "last": 10, "rate": 0, "share": 0.35})
     assert gt.reserves(claim, never, {1: 0, 10: 0}, 62).total == 10
+
+
+def test_a_segment_keeps_its_values_whatever_its_name():
+    claims = pd.DataFrame({"age": 40, "seniority": 6, "monthly_benefit": 100, "amount": ["low", "high"]})
+    valuation = pickle.loads(pickle.dumps(gt.reserves(claims, TABLES, 0, by="amount")))
+    sums = valuation.cash_flows().groupby("amount_segment", observed=True)["amount"].sum()
+    assert sums.to_dict() == pytest.approx({"low": valuation.total / 2, "high": valuation.total / 2})
 
 
 def test_the_plot_has_the_payments_of_each_year():
