@@ -47,6 +47,7 @@ benchmarks: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks.segments
 	$(BIN)/python -m benchmarks.accuracy
 	$(BIN)/python -m benchmarks.calibration
+	$(BIN)/python -m benchmarks.intervals
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "gamtables needs Python 3.11 or later: try make PYTHON=python3.11")'

@@ -58,6 +58,7 @@ from gamtables.reserving.factors import reserve_factors
 from gamtables.reserving.impact import Impact, reserve_impact
 from gamtables.reserving.legal_age import french_retirement_age
 from gamtables.reserving.premiums import deductible_effect, pure_premium
+from gamtables.reserving.prudence import PrudentTables
 from gamtables.reserving.shocks import Shock, solvency_shocks
 from gamtables.reserving.uncertainty import ReserveInterval, reserve_interval
 from gamtables.reserving.valuation import Valuation, reserves
@@ -102,6 +103,7 @@ __all__ = [
     "Message",
     "Model",
     "OptionError",
+    "PrudentTables",
     "Reliability",
     "Requalification",
     "ReserveInterval",
