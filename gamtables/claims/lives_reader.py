@@ -35,6 +35,7 @@ from gamtables.io.sources import DataSource
 from gamtables.io.vocabulary import hints_at
 from gamtables.messages import Message
 from gamtables.plausibility import windows
+from gamtables.plausibility.repeats import repeated_exits
 from gamtables.signatures import takes
 
 _YEARS_WITHOUT_EXIT = 5_000
@@ -315,7 +316,9 @@ def _findings(lives: Lives, cover: _Cover, fields: Fields, of_statuses: Message 
     if cover.life is None:  # with an id, a copy is an overlap
         columns = [cover.issued[rows], stop, cause, lives.weights]
         columns += [covariate.values for covariate in lives.covariates.values()]
-        findings.append(RowSample.of(birth, columns).finding())
+        exited = cause >= 0
+        others = [column[exited] for column in (birth, cover.issued[rows], lives.weights)]
+        findings.append(RowSample.of(birth, columns).finding() or repeated_exits(start[exited], stop[exited], others))
     return findings
 
 

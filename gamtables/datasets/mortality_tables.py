@@ -10,12 +10,15 @@ from gamtables.errors import OptionError
 from gamtables.io.paths import existing_file
 from gamtables.io.sources import read_source
 from gamtables.io.words import fold
-from gamtables.messages import listing, suggestion
+from gamtables.messages import Message, listing, suggestion
 from gamtables.tables.age_shifts import with_age_shifts
 from gamtables.tables.life import LifeTable
 from gamtables.tables.life_reader import read_life_table
 
 NAMES = [*(name for name in MORTALITY_FILES if name != "INSEE"), "INSEE_F", "INSEE_M"]
+_UNSHIFTED = Message(
+    "dataset.unshifted", "Without its age shifts, as for death cover; cover in case of survival needs age_shifts="
+)
 
 
 def mortality(name: str, sex: str | None = None, age_shifts: Mapping[int, int] | None = None) -> LifeTable:
@@ -57,6 +60,8 @@ def mortality(name: str, sex: str | None = None, age_shifts: Mapping[int, int] |
     else:
         table = read_life_table(path, by="generation")
         table.name = found
+        if found in ("TH0002", "TF0002"):
+            table.caution = _UNSHIFTED
     return table if age_shifts is None else with_age_shifts(table, age_shifts)
 
 

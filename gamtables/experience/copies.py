@@ -3,7 +3,7 @@
 import pandas as pd
 
 from gamtables.messages import Message
-from gamtables.plausibility.repeats import repeated_rows, row_keys
+from gamtables.plausibility.repeats import repeated_exits, repeated_rows, row_keys
 
 # A small frame is often written by hand, and may well repeat its rows.
 _FEWEST_DISTINCT = 100
@@ -20,8 +20,20 @@ def copies_in(frame: pd.DataFrame, time: str) -> Message | None:
     keys = row_keys(column for _, column in frame.items())
     if len(pd.unique(keys)) < _FEWEST_DISTINCT:
         return None
-    found = repeated_rows([keys])
+    found = repeated_rows([keys]) or _copies_of_exits(frame, time)
     return in_sample(found) if found and stride > 1 else found
+
+
+def _copies_of_exits(frame: pd.DataFrame, time: str) -> Message | None:
+    if "entry" not in frame or frame["event"].dtype.kind not in "biuf":
+        return None
+    exits = frame[frame["event"] == 1]
+    times = exits[["entry", time]].apply(pd.to_numeric, errors="coerce").dropna()
+    if len(times) < len(exits):
+        return None
+    others = [column for name, column in exits.items() if name not in times]
+    entry, exit_ = times.to_numpy(float).T
+    return repeated_exits(entry, exit_, others)
 
 
 def in_sample(finding: Message) -> Message:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Unpack
 
 import numpy as np
@@ -13,6 +14,7 @@ from gamtables.errors import ConvergenceError
 from gamtables.estimators.domain import FitDomain
 from gamtables.estimators.external_fitters import running
 from gamtables.estimators.fit import AxesT, Fit, Individuals, Model
+from gamtables.estimators.grid import cut
 from gamtables.estimators.influences import Clustered
 from gamtables.estimators.intervals import Bounds, coefficient_table, log_bounds, quantile
 from gamtables.estimators.method import ModelKeywords
@@ -20,6 +22,7 @@ from gamtables.estimators.piecewise import distinct_rows
 from gamtables.estimators.posteriors import generator_of
 from gamtables.estimators.registry import register
 from gamtables.estimators.regressors import Regressors, check_levels_exit, regression_domain, standardised
+from gamtables.estimators.steps import Steps
 from gamtables.experience.cells import Cells
 from gamtables.experience.spells import Spells
 from gamtables.messages import Message
@@ -28,6 +31,7 @@ from gamtables.options import Several
 from gamtables.smoothing.normal import normal_errors
 
 _TOLERANCE = 1e-4  # of the log-likelihood
+_SHARE_OF_STEP = 0.1  # under a day of a week, and the three days by which calendar months differ
 
 
 class _Law(NamedTuple):
@@ -92,6 +96,8 @@ class Parametric(Model):
         columns, mean, deviation = standardised(regressors.matrix(profiles.iloc[sample]), regressors.names)
         typical = float(np.median(data.exit))
         weights = sum_by(place, data.weights, 0)
+        cells = cut(data, (), None)
+        steps = Steps.of(data, cells)
         likelihood = Likelihood(
             self.law,
             np.column_stack([np.ones(len(sample)), columns]),
@@ -99,6 +105,7 @@ class Parametric(Model):
             data.exit[sample] / typical,
             data.event[sample],
             weights / weights.mean(),
+            None if steps is None else _starts_of_steps(data, steps)[sample] / typical,
         )
         best, covariance = _maximum(likelihood)
         clustered = Clustered.of(data)
@@ -108,13 +115,23 @@ class Parametric(Model):
         change[0, 1:-1] = -mean / deviation
         estimate = change @ best.parameters
         estimate[0] += np.log(typical)
+        domain = replace(domain, steps=steps)
         fit: ParametricFit = ParametricFit(self, domain, estimate, change @ covariance @ change.T / weights.mean())
+        if steps is not None:
+            fit.notes.append(steps.note(cells))
         if clustered is not None:
             clustered.announce(fit)
         return fit
 
     def restore(self, domain: FitDomain, state: Mapping[str, Any]) -> "ParametricFit":
         return ParametricFit(self, domain, state["estimate"], state["covariance"])
+
+
+def _starts_of_steps(data: Spells, steps: Steps) -> FloatArray:
+    """An exit that is recorded at the end of a step came at some time within it. Other times are exact."""
+    counts = np.round(data.exit / steps.length)
+    ends_step = data.event & (np.abs(data.exit / steps.length - counts) < _SHARE_OF_STEP) & (counts > 0)
+    return np.where(ends_step, np.maximum((counts - 1) * steps.length, data.entry), data.exit)
 
 
 def _maximum(likelihood: Likelihood) -> tuple[Point, FloatArray]:

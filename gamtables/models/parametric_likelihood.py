@@ -1,6 +1,6 @@
 """The likelihood of a law of duration under delayed entry, with its derivatives and its maximum."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -59,18 +59,48 @@ class Likelihood:
     exit: FloatArray
     event: BoolArray
     weights: FloatArray
+    exit_lower: FloatArray | None = None
+    """For an exit that is only known to lie in ``(exit_lower, exit]``. Any other row has its ``exit`` here."""
 
     def at(self, parameters: FloatArray) -> Point:
+        if self.exit_lower is None:
+            return self._exact(parameters)
+        # Such a claim outlasts the start of its interval, and then leaves within it.
+        within = self.exit_lower < self.exit
+        outlasting = replace(self, exit=self.exit_lower, event=self.event & ~within)._exact(parameters)
+        through = replace(self, entry=self.exit_lower, event=np.zeros_like(within))
+        hazard = self._cumulative(parameters, self.exit) - self._cumulative(parameters, self.exit_lower)
+        hazard = np.where(within, np.clip(hazard, 1e-300, 700), 700)
+        odds = within / np.expm1(hazard)  # the derivative of log(1 - exp(-hazard))
+        staying = replace(through, weights=self.weights * odds)._exact(parameters)
+        leaving = -odds[:, None] * staying.scores
+        scores = outlasting.scores + leaving
+        bend = leaving.T @ (self.weights[:, None] * (leaving - staying.scores))
+        return Point(
+            parameters,
+            outlasting.loglik + float(self.weights @ np.log(-np.expm1(-hazard))),
+            scores,
+            self.weights @ scores,
+            outlasting.information - staying.information + bend,
+        )
+
+    def _cumulative(self, parameters: FloatArray, time: FloatArray) -> FloatArray:
+        return _Noise.at(self.law, self._z(parameters, time)).cumulative * (time > 0)
+
+    def _z(self, parameters: FloatArray, time: FloatArray) -> FloatArray:
+        centred = np.log(np.where(time > 0, time, 1)) - self.columns @ parameters[:-1]
+        return np.asarray(np.minimum(centred / np.exp(np.clip(parameters[-1], -30, 30)), _LARGEST_Z))
+
+    def _exact(self, parameters: FloatArray) -> Point:
         scale = np.exp(np.clip(parameters[-1], -30, 30))
-        location = self.columns @ parameters[:-1]
         loglik = -float(self.weights @ self.event) * parameters[-1]
-        scores = np.zeros((len(location), len(parameters)))
+        scores = np.zeros((len(self.exit), len(parameters)))
         scores[:, -1] -= self.event
         information = np.zeros((len(parameters), len(parameters)))
         # A spell loses the cumulative hazard at its exit, and gets back that at a delayed entry.
-        ends = ((self.exit, -1.0, self.event), (self.entry, 1.0 * (self.entry > 0), np.zeros_like(self.event)))
-        for time, sign, exits in ends:
-            z = np.minimum((np.log(np.where(time > 0, time, 1)) - location) / scale, _LARGEST_Z)
+        for time, side, exits in ((self.exit, -1.0, self.event), (self.entry, 1.0, np.zeros_like(self.event))):
+            sign = side * (time > 0)
+            z = self._z(parameters, time)
             noise = _Noise.at(self.law, z)
             hazard = sign * np.exp(noise.log_hazard)
             first = exits * noise.slope + hazard

@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from gamtables.arrays import FloatArray
 from gamtables.messages import Message, joined
 
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 _MOST_COPIES = 12  # a year of monthly extracts, stacked
+_FEWEST_EXITS = 20
 _DEVIATIONS = 3.0
 _SMALLEST_SHARE = 0.01
 
@@ -68,6 +70,45 @@ def repeated_rows(columns: Iterable[ArrayLike], amounts: ArrayLike | None = None
         share=float(repeats.mean()),
         effect=_effect(repeats, amounts),
     )
+
+
+def repeated_exits(entry: FloatArray, exit_: FloatArray, others: Iterable[ArrayLike]) -> Message | None:
+    """Rows with an exit that are alike to the day, where times are so fine that hardly any two should be.
+
+    Censored rows may well be alike, since the window ends them all. But two exits that agree on their entry and on
+    their ``others`` columns seldom last the same time too, unless they are one life under several contracts.
+    """
+    durations = np.round(exit_ - entry, 6)
+    # Exits that pile up, at an age or after a term, are alike for a reason.
+    most = max(_MOST_COPIES, len(exit_) / 200)
+    spread = (_occurrences(durations) <= most) & (_occurrences(exit_) <= most)
+    starts = row_keys([entry, *others])[spread]
+    keys = row_keys([starts, durations[spread]])
+    copies = len(keys) - len(pd.unique(keys))
+    if copies < max(_FEWEST_EXITS, 0.05 * len(exit_)):
+        return None
+    by_chance = _pairs(starts) * max(_pairs(durations[spread]), _pairs(exit_[spread])) / _pairs(np.zeros(len(keys)))
+    if copies < 10 * by_chance:
+        return None
+    return Message(
+        "data.exits_repeat",
+        "{count:,} exits of {total:,} ({share:.1%}) repeat an earlier row in every column, which is more than chance "
+        "would give. Each copy is counted, so intervals are too narrow. If the rows are contracts of one life, give "
+        "them one id, or remove the copies.",
+        count=copies,
+        total=len(exit_),
+        share=copies / len(exit_),
+    )
+
+
+def _occurrences(values: NDArray[Any]) -> NDArray[np.intp]:
+    codes = pd.factorize(values, use_na_sentinel=False)[0]
+    return np.bincount(codes)[codes]
+
+
+def _pairs(values: NDArray[Any]) -> float:
+    """The number of pairs of equal values."""
+    return float((_occurrences(values) - 1).sum() / 2)
 
 
 def repeated_ids(ids: ArrayLike, amounts: ArrayLike | None = None, alike: Iterable[ArrayLike] = ()) -> Message | None:

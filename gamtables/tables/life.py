@@ -14,7 +14,7 @@ from gamtables.errors import DataError, OptionError
 from gamtables.io.archive import write_archive
 from gamtables.io.paths import PathLike
 from gamtables.io.sheets import Dialect, write_frame
-from gamtables.messages import Message
+from gamtables.messages import Message, joined
 from gamtables.plausibility.life_tables import generations_as_years, life_finding, years_as_generations
 from gamtables.tables.contingencies import annuity_factors
 from gamtables.tables.frames import (
@@ -64,6 +64,8 @@ class LifeTable(Result):
     holds = "life"
     by_generation = False
     """Whether each value is that of one generation over a year of age, which straddles two calendar years."""
+    caution: Message | None = None
+    """What the user of a published table should know of it. Its heading ends with that."""
 
     def __init__(
         self,
@@ -473,7 +475,7 @@ class LifeTable(Result):
             years = Message("life_table.all_years", "all years")
         else:
             years = Message("life_table.years", "years {first} to {last}", first=self.years[0], last=self.years[-1])
-        return HEADING.given(
+        heading = HEADING.given(
             name=self.name or "Table",
             ages=age_span(self.ages[0], self.ages[-1]),
             span=years,
@@ -481,6 +483,7 @@ class LifeTable(Result):
             cells=np.isfinite(self._arrays["q"]).sum(),
             repaired=self.n_repaired,
         )
+        return heading if self.caution is None else joined([heading, self.caution], ". ")
 
     def _shown(self) -> pd.DataFrame:
         return self.to_frame().round(6)

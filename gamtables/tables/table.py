@@ -111,7 +111,8 @@ class Table(Result):
         self.is_given = extrapolated is None
         """Whether the values are the user's. A fit, an operation and an archive each give flags with theirs."""
         if self.is_given:
-            say(self.layout_finding() or rising_survivors(values) or no_radix(self.seniorities.tolist(), values))
+            ages, seniorities = self.ages.tolist(), self.seniorities.tolist()
+            say(self.layout_finding() or rising_survivors(ages, seniorities, values) or no_radix(seniorities, values))
 
     def layout_finding(self) -> Message | None:
         """A sign that the axes are not ages by seniorities in the table's unit, if there is one."""

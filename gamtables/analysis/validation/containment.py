@@ -1,21 +1,30 @@
 """Whether a fit's survival lies within Kaplan-Meier's interval."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from gamtables.analysis.expectation import Expectation
 from gamtables.analysis.survival import read_at
 from gamtables.arrays import FloatArray, distinct, ratio, sum_by
+from gamtables.estimators.fit import Fit
 from gamtables.experience.spells import Spells
 
 _FEWEST_AT_RISK = 10
 
 
-def containment(fine: Expectation, spells: Spells, breaks: FloatArray, level: float) -> pd.DataFrame:
+def containment(fit: Fit, fine: Expectation, spells: Spells, breaks: FloatArray, level: float) -> pd.DataFrame:
     """For each age and break: Kaplan-Meier's survival and bounds, the fit's, and whether that is ``inside``.
 
-    The fit's hazard is averaged over the claims at risk, so that it follows their mix of covariates.
+    The fit's hazard is averaged over the claims at risk, so that it follows their mix of covariates. Where
+    exits are recorded in steps, Kaplan-Meier's curve is that of the last whole step, and the fit is read there too.
     """
+    steps = fit.domain.steps
+    if steps is not None:
+        time, width = fine.cells.time, fine.cells.width
+        integral = fit.finite_integral(fit.domain.profiles_of(fine.cells), time, time + width)
+        fine = replace(fine, hazard=integral / width * fine.cells.exposure)
     if spells.axes.of_lives:
         fine = fine.pooled([], rows=False)
     cells = fine.cells
@@ -30,7 +39,11 @@ def containment(fine: Expectation, spells: Spells, breaks: FloatArray, level: fl
     rates = ratio(by_age_and_interval(fine.hazard), exposure)
     ends = breaks[1:]
     last_interval = np.searchsorted(cells.breaks, ends - 1e-7) - 1
-    fitted = np.exp(-np.cumsum(rates * widths, axis=1))[:, last_interval]
+    cumulative = np.cumsum(rates * widths, axis=1)
+    fitted = np.exp(-cumulative)[:, last_interval]
+    if steps is not None:
+        times = ends - steps.share * (ends - np.floor(ends / steps.length + 1e-6) * steps.length)
+        fitted = np.exp([-np.interp(times, cells.breaks, np.append(0, of_age)) for of_age in cumulative])
     row, column = np.nonzero((exposure / widths)[:, last_interval] >= _FEWEST_AT_RISK)
 
     places = {}

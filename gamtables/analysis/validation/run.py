@@ -118,7 +118,7 @@ def validate(fit_or_table: Subject, data: Spells | Cells, **options: Unpack[Vali
     rows += checks.of_cells(judge, residuals(pooled.number, judge.level, dispersion))
     inside = None
     if isinstance(counted, Spells) and counted.event.any() and not left_out:
-        inside = containment(fine.number, counted, breaks, judge.level)
+        inside = containment(fit, fine.number, counted, breaks, judge.level)
         rows.append(precision.of_containment(inside))
     reliable = None
     if not holds_amounts:

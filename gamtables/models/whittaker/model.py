@@ -42,6 +42,7 @@ from gamtables.tables.life import LifeTable
 from gamtables.tables.table import Table
 
 _EXITS_FOR_A_SLOPE = 20
+_SOME_VARIANCE = 1e-6
 _CLASSICAL_OPTIONS = ("method", "quantity", "weights", "variance", "folds", "seed")
 
 
@@ -296,9 +297,27 @@ class Whittaker(Model):
             scale=smoothed.scale,
             edf=smoothed.edf,
         )
+        if crude is not None:
+            result = replace(result, variances=self._variances_of_crude(result, grid, data, crude, unit))
         if variances.sampling.spells is None:
             return result
         return _with_robust_variance(result, grid, data, variances, by_likelihood=crude is None)
+
+    def _variances_of_crude(
+        self, smoothed: SmoothedGrid, grid: InputGrid, data: Selection, crude: Fit, unit: float
+    ) -> FloatArray:
+        """Of each weight times its crude value. Whatever the weights, a value varies more where exits are likelier."""
+        events, exposure = grid.counts(*data)
+        lower, upper = grid.bounds(data.cells.breaks)
+        values, weighted = smoothed.values.ravel(), smoothed.weights.ravel() > 0
+        trials, of_one_trial = exposure, np.maximum(values, 0)
+        if self.quantity == "q":
+            trials, of_one_trial = at_risk(events, exposure, upper - lower), np.maximum(values * (1 - values), 0)
+        gaps = (grid.estimates(crude, data.cells.breaks, self.quantity) - values)[weighted]
+        expected = of_one_trial[weighted].sum() * (1 - smoothed.edf / weighted.sum())
+        observed = float(trials[weighted] @ gaps**2)
+        dispersion = max(unit, observed / expected) if expected > _SOME_VARIANCE else unit
+        return smoothed.weights**2 * (dispersion * ratio(of_one_trial, trials)).reshape(grid.shape)
 
     def _classical(
         self,
@@ -361,13 +380,14 @@ class Whittaker(Model):
 def _with_robust_variance(
     smoothed: SmoothedGrid, grid: InputGrid, data: Selection, variances: CellVariances, by_likelihood: bool
 ) -> SmoothedGrid:
-    """The classical method estimates its own scale, which only misses that a life may exit in several cells."""
+    """The classical method estimates its own dispersion, which only misses that a life may exit in several cells."""
     place = grid.places(*data)
     events, exposure = grid.counts(*data)
     expected = smoothed.weights.ravel() if by_likelihood else events
     mean = ratio(expected, exposure)[place] * data.cells.exposure[data.chosen]
     recurrence = variances.recurrence(data.chosen, mean)
     if not by_likelihood:
-        return replace(smoothed, scale=smoothed.scale * recurrence)
+        assert smoothed.variances is not None
+        return replace(smoothed, scale=smoothed.scale * recurrence, variances=smoothed.variances * recurrence)
     of_cells = sum_by(place, mean * variances.weights[data.chosen], len(events))
     return replace(smoothed, variances=recurrence * of_cells.reshape(grid.shape))

@@ -35,7 +35,7 @@ class SmoothedGrid:
     scale: float
     edf: float
     variances: FloatArray | None = None
-    """Of the exits of each cell, for a robust covariance. None if they are ``scale`` times the ``weights``."""
+    """Of each cell's exits, or of its weighted crude value. None if they are ``scale`` times the ``weights``."""
     _blocks: dict[int, FloatArray] = field(default_factory=dict, init=False)
 
     def _rows(self, coordinate: AnyArray) -> IntArray:
