@@ -58,6 +58,7 @@ class ParametricKeywords(ModelKeywords, total=False):
     """The options of ``Parametric``, as a caller may give them."""
 
     law: Literal["weibull", "lognormal", "loglogistic"]
+    within_steps: bool
 
 
 @register("parametric")
@@ -80,6 +81,9 @@ class Parametric(Model):
     """Factors and linear terms."""
     law: Literal["weibull", "lognormal", "loglogistic"] = "weibull"
     """The law of the duration: "weibull", "lognormal" or "loglogistic"."""
+    within_steps: bool = True
+    """Whether exits that are recorded after whole weeks or months came at some time within their last week or month.
+    False takes the recorded times as exact."""
 
     if TYPE_CHECKING:
 
@@ -97,7 +101,7 @@ class Parametric(Model):
         typical = float(np.median(data.exit))
         weights = sum_by(place, data.weights, 0)
         cells = cut(data, (), None)
-        steps = Steps.of(data, cells)
+        steps = Steps.of(data, cells) if self.within_steps else None
         likelihood = Likelihood(
             self.law,
             np.column_stack([np.ones(len(sample)), columns]),

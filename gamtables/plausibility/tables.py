@@ -85,12 +85,12 @@ def years_as_shorter_unit(ages: Labels, survivors: FloatArray, unit: Unit) -> Me
     )
 
 
-def rising_survivors(ages: Labels, seniorities: Labels, survivors: FloatArray) -> Message | None:
+def rising_survivors(survivors: FloatArray) -> Message | None:
     """Published survivors rise in a cell here and there. Exits, and probabilities of staying, rise in many."""
     steps = np.diff(survivors, axis=1)
     rises, cells = int((steps > 0).sum()), int(np.isfinite(steps).sum())
     if rises < _FEWEST or rises < 0.15 * cells:
-        return _leap(ages, seniorities, survivors)
+        return None
     return Message(
         "data.table_survivors_rise",
         "The values are taken as survivors, but they rise in {rises:,} of {cells:,} cells. Say what the table holds: "
@@ -101,7 +101,7 @@ def rising_survivors(ages: Labels, seniorities: Labels, survivors: FloatArray) -
     )
 
 
-def _leap(ages: Labels, seniorities: Labels, survivors: FloatArray) -> Message | None:
+def leaping_survivors(ages: Labels, seniorities: Labels, survivors: FloatArray) -> Message | None:
     """One cell is enough, if it rises by half and by over 1% of its row's start. The BCAC's rise by 3% at most."""
     before, after = survivors[:, :-1], survivors[:, 1:]
     leaps = np.argwhere((after > 1.5 * before) & (after - before > 0.01 * survivors[:, :1]))
@@ -110,10 +110,10 @@ def _leap(ages: Labels, seniorities: Labels, survivors: FloatArray) -> Message |
     row, column = leaps[0]
     return Message(
         "data.table_survivors_leap",
-        "At age {age}, the survivors rise from {before:,g} to {after:,g} at seniority {seniority}. {count:,} cell rises "
-        'by over half. Correct the misprint; or if a point groups thousands, as in 6.120, give decimal=",".',
-        "At age {age}, the survivors rise from {before:,g} to {after:,g} at seniority {seniority}. {count:,} cells rise "
-        'by over half. Correct the misprints; or if a point groups thousands, as in 6.120, give decimal=",".',
+        "At age {age}, the survivors rise from {before:,g} to {after:,g} at seniority {seniority}. {count:,} cell "
+        'rises by over half. Correct the misprint; or if a point groups thousands, as in 6.120, give decimal=",".',
+        "At age {age}, the survivors rise from {before:,g} to {after:,g} at seniority {seniority}. {count:,} cells "
+        'rise by over half. Correct the misprints; or if a point groups thousands, as in 6.120, give decimal=",".',
         age=ages[row],
         before=before[row, column],
         after=after[row, column],

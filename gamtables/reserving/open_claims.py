@@ -27,7 +27,13 @@ from gamtables.reserving.end_columns import EndColumns
 from gamtables.reserving.kinds import STATES, State
 from gamtables.reserving.role_columns import NOT_A_NUMBER, RoleColumns
 from gamtables.reserving.state_column import STATE_OF_WORD, certain_state_column, warn_of_likely_state
-from gamtables.reserving.unread_columns import BENEFIT_BY_PERIOD, warn_of_ended, warn_of_other_periods, warn_of_unused
+from gamtables.reserving.unread_columns import (
+    BENEFIT_BY_PERIOD,
+    warn_of_ended,
+    warn_of_other_periods,
+    warn_of_unused,
+    words_of,
+)
 from gamtables.units import days_in
 
 Benefit = Literal["monthly_benefit", "annual_benefit", "death_benefit", "daily_benefit", "weekly_benefit"]
@@ -186,6 +192,9 @@ def _column_names(source: Source, options: OpenClaimsOptions, covariates: list[s
             names[name] = column
         elif name in covariates:
             raise missing_column(source.parts[0].name, name, name, list(source.frame))
+    if not {*names, *options.benefits}.intersection(BENEFITS):  # as in "Monthly Benefit"
+        spaced = {words_of(column).replace(" ", "_"): column for column in source.frame}
+        names |= {role: spaced[role] for role in BENEFITS if role in spaced}
     if "state" not in names:
         column = certain_state_column(source, _in_a_role(names), _state_of_word(options))
         if column is not None:

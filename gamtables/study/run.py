@@ -1,11 +1,12 @@
 """``run_study``: read, fit, and write the results."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
 from gamtables.analysis.segmentation import Clustering
-from gamtables.errors import ACCEPTED, held_warnings, warn
+from gamtables.errors import ACCEPTED, DataError, held_warnings, warn
 from gamtables.io.paths import PathLike, watching
 from gamtables.io.sheets import Dialect
 from gamtables.messages import Language, Message, joined, speaking
@@ -85,7 +86,8 @@ def run_study(
             with outputs.listening():
                 for message in heard_while_reading:
                     warn(message)
-            parts, clustering = _run_parts(study, outputs)
+            with _recalling([message for message in heard_while_reading if message.code not in accepted]):
+                parts, clustering = _run_parts(study, outputs)
             summary = _write_report(study, inputs, parts, outputs)
     first = next(iter(parts.values()))
     return StudyResults(
@@ -101,6 +103,23 @@ def run_study(
         parts=parts,
         backtest=first.backtest,
     )
+
+
+@contextmanager
+def _recalling(doubts: list[Message]) -> Iterator[None]:
+    """A table that was misread fails later and for another reason, so such an error recalls the doubt."""
+    try:
+        yield
+    except DataError as error:
+        of_tables = [doubt for doubt in doubts if doubt.code.startswith("data.table_")]
+        if not of_tables or not error.code.startswith(("factors.", "reserve.")):
+            raise
+        raise DataError(
+            "study.likely_cause",
+            "A table seems to have been misread. {doubt} That is the likely cause of this error: {message}",
+            doubt=of_tables[0],
+            message=error.message,
+        ) from None
 
 
 def _report_options(in_file: ReportOptions, language: Language | None, csv: Dialect | None) -> ReportOptions:

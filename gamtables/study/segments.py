@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gamtables.errors import OptionError
+from gamtables.errors import OptionError, warn
 from gamtables.estimators.fit import Fit
 from gamtables.experience.cells import Cells
 from gamtables.experience.covariates import as_level
@@ -55,6 +55,9 @@ def segments_of(fit: Fit, data: Spells | Cells, options: TableOptions | LifeTabl
         else:
             chosen += _observed(factors, given, data)
     means = {name: float(f"{mean:.6g}") for name, (_, mean, _) in domain.ranges.items() if name not in domain.levels}
+    for name in means:
+        if name in domain.table_variables and any(name not in combination for combination in chosen):
+            _warn_of_mean_code(name, means[name], data)
     segments: list[Segment] = []
     for combination in chosen:
         known = {**means, **combination}
@@ -64,6 +67,20 @@ def segments_of(fit: Fit, data: Spells | Cells, options: TableOptions | LifeTabl
             suffix = suffix_for(values, [segment.suffix for segment in segments])
             segments.append(Segment(values, table, suffix))
     return segments
+
+
+def _warn_of_mean_code(name: str, mean: float, data: Spells | Cells) -> None:
+    if name in data.covariates and len(codes := np.unique(data.covariates[name].values)) == 2:
+        warn(
+            "data.table_between_codes",
+            "{name!r} is read as a number, so the table is given at its mean, {mean:.4g}, although it is always "
+            "{low:g} or {high:g}. For a table at each, add factors = {names!s} beside the source.",
+            name=name,
+            mean=mean,
+            low=codes[0],
+            high=codes[1],
+            names=[name],
+        )
 
 
 def _table(

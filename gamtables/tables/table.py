@@ -15,7 +15,13 @@ from gamtables.io.paths import PathLike
 from gamtables.io.sheets import Dialect, write_frame
 from gamtables.io.xtbml import write_xtbml
 from gamtables.messages import Message, listing
-from gamtables.plausibility.tables import layout_finding, no_radix, not_exit_probabilities, rising_survivors
+from gamtables.plausibility.tables import (
+    layout_finding,
+    leaping_survivors,
+    no_radix,
+    not_exit_probabilities,
+    rising_survivors,
+)
 from gamtables.tables.frames import (
     BLANK_INSIDE,
     BOUNDS,
@@ -112,7 +118,8 @@ class Table(Result):
         """Whether the values are the user's. A fit, an operation and an archive each give flags with theirs."""
         if self.is_given:
             ages, seniorities = self.ages.tolist(), self.seniorities.tolist()
-            say(self.layout_finding() or rising_survivors(ages, seniorities, values) or no_radix(seniorities, values))
+            of_kind = self.layout_finding() or rising_survivors(values) or no_radix(seniorities, values)
+            say(of_kind or leaping_survivors(ages, seniorities, values))
 
     def layout_finding(self) -> Message | None:
         """A sign that the axes are not ages by seniorities in the table's unit, if there is one."""

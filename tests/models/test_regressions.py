@@ -56,10 +56,10 @@ def test_a_life_may_be_split_into_rows(name):
     frame = UNWEIGHTED.assign(id=range(len(UNWEIGHTED)))
     middle = (frame["entry"] + frame["exit"]) / 2
     split = pd.concat([frame.assign(exit=middle, event=0), frame.assign(entry=middle)])
+    # The exits are in steps, and a split within the last step would tell when in that step the exit came.
+    model = gt.model(name, covariates=["group"], **({"within_steps": False} if name == "parametric" else {}))
     with quietly():
-        tables = [
-            gt.fit(name, gt.Spells(rows), covariates=["group"]).table(group="b").to_frame() for rows in (frame, split)
-        ]
+        tables = [model.fit(gt.Spells(rows)).table(group="b").to_frame() for rows in (frame, split)]
     np.testing.assert_allclose(*tables, rtol=1e-4, atol=1e-6)
 
 
@@ -167,7 +167,8 @@ def test_additive_intervals_cover_the_truth(effects):
 @pytest.mark.parametrize("law", R["laws"])
 def test_laws_agree_with_survreg(law):
     frame = SIMULATED.assign(exit=SIMULATED["exit"] - SIMULATED["entry"], entry=0)
-    fit = gt.fit("parametric", gt.Spells(frame, weight_is="count"), covariates=["group", "x"], law=law)
+    spells = gt.Spells(frame, weight_is="count")
+    fit = gt.fit("parametric", spells, covariates=["group", "x"], law=law, within_steps=False)
     np.testing.assert_allclose(fit.coefficients["estimate"], R["laws"][law]["estimate"], atol=1e-4)
     np.testing.assert_allclose(fit.coefficients["std_error"], R["laws"][law]["std_error"], rtol=1e-3)
     np.testing.assert_allclose(fit.predict(PROFILE, "survival"), R["laws"][law]["survival"], rtol=1e-4)

@@ -70,7 +70,7 @@ def test_cox_against_coxph(case, ties):
 @pytest.mark.parametrize(("case", "law"), list(zip(CASES, ["weibull", "lognormal", "loglogistic"], strict=True)))
 def test_laws_against_survreg(case, law):
     frame = frame_of(case).eval("exit = exit - entry").assign(entry=0.0)
-    fit = fitted("parametric", frame, covariates=["group", "x"], law=law)
+    fit = fitted("parametric", frame, covariates=["group", "x"], law=law, within_steps=False)
     np.testing.assert_allclose(fit.coefficients["std_error"], R[case][law], rtol=1e-4)
 
 

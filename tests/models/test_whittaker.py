@@ -215,3 +215,17 @@ def test_smoothing_starts_where_the_crude_estimate_does(spells):
         table = gt.fit("whittaker", spells, crude={"model": "kaplan_meier", "start": 6}, spikes=[35]).table()
     assert table.seniorities[0] == 6
     assert table.to_frame("q").loc[45, 6] > 0.05
+
+
+@pytest.mark.parametrize("quantity", ["q", "rate"])
+def test_the_classical_intervals_hold_where_exits_are_likeliest(quantity):
+    frame = grid(age=range(25, 61), seniority=range(24))
+    rate = 0.4 * (frame["seniority"] + 1) ** -0.6 * np.exp(-0.02 * (frame["age"] - 40))
+    exposure = 3000 * np.exp(rate / 2 - rate.groupby(frame["age"]).cumsum())
+    first = frame["seniority"] == 0
+    covered = []
+    for seed in range(8):
+        cells = gt.Cells(frame.assign(exposure=exposure, events=np.random.default_rng(seed).poisson(rate * exposure)))
+        bounds = gt.fit("whittaker", cells, crude="crude", quantity=quantity).interval(frame[first], kind="rate")
+        covered.append(rate[first].between(bounds["lower"], bounds["upper"]).mean())
+    assert np.mean(covered) > 0.9

@@ -248,6 +248,7 @@ def test_age_shifts_move_the_probabilities_by_band():
 def test_the_french_period_tables_are_shifted_only_if_asked(public_data):
     (expected,) = published(1580)
     np.testing.assert_allclose(q_of(gt.datasets.mortality("TH0002")), expected, atol=1e-5)
+    assert "age_shifts=" in gt.datasets.mortality("TH0002").heading()
     assert q_of(gt.datasets.mortality("TH0002", age_shifts={16: -13}))[38] == pytest.approx(expected[25], abs=1e-5)
     with raises("age_shifts.needs_period"):
         gt.datasets.mortality("INSEE_F", age_shifts={40: -1})
