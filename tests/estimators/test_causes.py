@@ -93,6 +93,18 @@ def test_the_french_passages_follow_aalen_johansen_spike_included(french):
     )
 
 
+def test_the_french_passages_at_the_horizon_are_right_at_each_age(french):
+    """They rise up to age 56, and there is none from 57: those claimants have retired by month 36."""
+    with quietly():
+        q = gt.fit_causes("gam", french).tables().passage.to_frame()[35]
+    followed = (french.entry <= 35) & (french.exit > 35) & (french.planned_exit >= 36 - 1e-6)
+    ages = french.age[followed]
+    claims = pd.DataFrame({"actual": (french.cause == "invalidity")[followed], "expected": q[ages].to_numpy()})
+    by_band = claims.groupby(np.digitize(ages, [41, 46, 51, 54, 57])).sum()
+    np.testing.assert_allclose(by_band["expected"][:-1], by_band["actual"][:-1], rtol=0.1)
+    assert by_band["expected"].iloc[-1] < 0.01 * claims["actual"].sum()
+
+
 COUNTS = pd.read_csv(REFERENCE / "public_sector" / "requalification.csv")
 
 

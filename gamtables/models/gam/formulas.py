@@ -18,6 +18,9 @@ from gamtables.smoothing.splines import spread_positions
 BANDS = 100
 
 _EXITS_FOR_A_SLOPE = 20
+_EXITS_FOR_A_FUNCTION = 30
+_LEAST_SPIKE_BASIS = 4
+_LARGEST_SPIKE_BASIS = 25
 _MOST_CODES = 12
 _TAKING_FACTORS = ("plain", "factor", "interaction", "random", "fs", "sz", "departure")
 
@@ -129,8 +132,11 @@ def main_effect(variable: str, size: int) -> str:
     return f"s({variable}, k={size})" if size >= 3 else variable
 
 
-def spike_terms(main: Sequence[TermSpec], spike: Cells, scale: float) -> list[str]:
-    """A smooth of the row (age at onset, or year) with four basis functions, and the covariates of the main formula.
+def spike_terms(main: Sequence[TermSpec], spike: Cells, scale: float, may_grow: bool) -> list[str]:
+    """A smooth of the row (age at onset, or year), and the covariates of the main formula.
+
+    The smooth has four basis functions. If it ``may_grow``, it gets more where exits abound: passages at the horizon
+    stop short at the age from which claimants retire instead.
 
     Factors are shrunk: a level with few exits in the spike, or none, leans on the others. A model that has departures
     shrinks them as it does its own factors, whose ratios always keep an interval.
@@ -141,12 +147,16 @@ def spike_terms(main: Sequence[TermSpec], spike: Cells, scale: float) -> list[st
         terms = [f"departure({as_factor(name, spike)})" for name in names]
     else:
         terms = [f's({quote(name)}, bs="re")' for name in names]
-    if spike.events.sum() / scale < _EXITS_FOR_A_SLOPE:
+    exits = spike.events.sum() / scale
+    if exits < _EXITS_FOR_A_SLOPE:
         return terms
     if spike.row is not None and spike.axes.row in factors + numbers:
         rows = len(distinct(spike.row)[0])
+        size = _LEAST_SPIKE_BASIS
+        if may_grow:
+            size = int(np.clip(exits // _EXITS_FOR_A_FUNCTION, _LEAST_SPIKE_BASIS, _LARGEST_SPIKE_BASIS))
         if rows > 1:
-            terms.insert(0, main_effect(spike.axes.row, min(4, rows)))
+            terms.insert(0, main_effect(spike.axes.row, min(size, rows)))
     # A slope along the months would break at the new year.
     left_out = {*factors, *({ONSET_MONTH} & set(spike.dated))}
     return terms + [quote(name) for name in numbers if name in spike.covariates and name not in left_out]

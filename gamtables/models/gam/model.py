@@ -183,7 +183,7 @@ class Gam(PoissonRegression):
         if self.family == "auto" and main.family != "poisson":
             notes.append(choices.note_of_family(main, families, sampling.weight))
         notes += choices.notes_of_bunching(ground)
-        fit = self._finish(data, ground, main, notes)
+        fit = self._finish(data, ground, main, notes, may_grow=not self.formula)
         if attempt.warning:
             fit.warnings.append(attempt.warning)
         return fit

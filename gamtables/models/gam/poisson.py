@@ -129,12 +129,17 @@ class PoissonRegression(Model):
         splitting = {spec.by for spec in specs if spec.by in spec.factors}
         return [f"factor({quote(name)})" if name in splitting else formulas.written(name, cells) for name in names]
 
-    def _finish(self, data: Spells | Cells, ground: Ground, main: MainFit, notes: Sequence[Message] = ()) -> GamFit:
-        """Fit the spikes beside the main surface, and say what the user should know of both."""
+    def _finish(
+        self, data: Spells | Cells, ground: Ground, main: MainFit, notes: Sequence[Message] = (), may_grow: bool = False
+    ) -> GamFit:
+        """Fit the spikes beside the main surface, and say what the user should know of both.
+
+        With ``may_grow``, the basis of a spike follows the number of its exits.
+        """
         cells = ground.cells
         specs = formulas.read(main.fitted.formula, cells)
         notes = list(notes)
-        spikes = [_spike(ground, spike, specs, main, notes) for spike in ground.spikes]
+        spikes = [_spike(ground, spike, specs, main, notes, may_grow) for spike in ground.spikes]
         breaks = grid.with_spikes(cells.breaks, list(ground.spikes))
         domain = _domain(data, ground, specs, self.extend_trend)
         hazard = Hazard([main.fitted, *spikes], breaks, ground.reference, cells.axes, ground.timing, domain.dating)
@@ -202,9 +207,11 @@ def _notes_of_data(data: Spells | Cells, ground: Ground) -> list[Message]:
     return notes
 
 
-def _spike(ground: Ground, spike: int, specs: Sequence[TermSpec], main: MainFit, notes: list[Message]) -> FittedSurface:
+def _spike(
+    ground: Ground, spike: int, specs: Sequence[TermSpec], main: MainFit, notes: list[Message], may_grow: bool
+) -> FittedSurface:
     """One rate for the whole spike, where its few exits cannot carry the terms of the main surface."""
-    terms = formulas.spike_terms(specs, ground.cells.where(ground.spikes[spike]), main.fitted.scale)
+    terms = formulas.spike_terms(specs, ground.cells.where(ground.spikes[spike]), main.fitted.scale, may_grow)
     try:
         return ground.fit_spike(spike, " + ".join(terms) or "1", main)
     except ConvergenceError:
