@@ -48,7 +48,7 @@ class Projected:
         half_months, kind_codes, segment_codes, amounts = rows[np.lexsort(rows.T[2::-1])].T
         years = half_months / YEAR
         first_claims = np.unique(codes, return_index=True)[1]
-        frame = segments.iloc[first_claims[segment_codes.astype(np.intp)]].reset_index(drop=True)
+        frame: pd.DataFrame = segments.iloc[first_claims[segment_codes.astype(np.intp)]].reset_index(drop=True)
         frame = frame.rename(columns={name: f"{name}_segment" for name in ("time", "amount", "present_value")})
         frame.insert(0, "time", years)
         frame.insert(1, "kind", np.array(kinds, dtype=object)[kind_codes.astype(np.intp)])
@@ -65,7 +65,7 @@ def benefits_of(group: Group | ExactGroup, kind: str, benefits: Mapping[str, Flo
 def by_year(cash_flows: pd.DataFrame, column: str = "amount") -> pd.DataFrame:
     """Years from the valuation by kinds. A year runs from just after one anniversary to the next, the first being 1."""
     years = np.maximum(np.ceil(cash_flows["time"]), 1).astype(int).rename("year")
-    sums = cash_flows.groupby([years, "kind"])[column].sum().unstack(fill_value=0.0)
+    sums = cash_flows.groupby([years, "kind"])[column].sum().unstack()
     kinds = [kind for kind in KINDS if kind in sums]
     return sums.reindex(index=pd.RangeIndex(1, years.to_numpy().max(initial=0) + 1, name="year"), columns=kinds).fillna(
         0

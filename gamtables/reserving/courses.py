@@ -229,7 +229,7 @@ class StateLaw:
 
 
 def _rows(ages: FloatArray) -> IntArray:
-    return np.minimum(ages + TOLERANCE, AGES[-2]).astype(np.intp)
+    return np.asarray(np.minimum(ages + TOLERANCE, AGES[-2]), dtype=np.intp)
 
 
 def _at_ages(by_age: FloatArray, ages: FloatArray) -> tuple[FloatArray, BoolArray]:

@@ -24,7 +24,7 @@ def payments_with_requalification(
     underpaid = shares(move.steps, range(months)) - shares(basis.steps, range(months))
     lags = np.arange(MONTH * move.horizon + 1)
     due = np.zeros((len(AGES), months, len(lags)))
-    for month in np.flatnonzero(frequencies):
+    for month in np.flatnonzero(frequencies).tolist():
         # From the middle of the month of the move: the mean of the new risk's payments from its start and from its end.
         for months_later in (0, 1):
             amounts, times = new_risk.from_seniority(month + months_later)

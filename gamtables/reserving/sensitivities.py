@@ -40,7 +40,7 @@ def check_causes(shocks: Mapping[str, Shock], grouped: Sequence[AnyGroup]) -> No
         given = set(group.tables.tables())
         if isinstance(group, ExactGroup):
             given |= fitted_tables(group.fits)
-        for state in tables_for(group.kinds).intersection(STATES):
+        for state in (state for state in STATES if state in tables_for(group.kinds)):
             lacking |= {table: cause for cause, table in TABLE_OF_CAUSE[state].items() if table not in given}
     for name, shock in shocks.items():
         # A cover may have no passage at all, but never no death.
