@@ -46,6 +46,7 @@ _HEADERS = {  # not a message
     r"|^death (benefit|sum|capital|cover)|^sum (assured|insured)$",
     "annual_benefit": r"^(montant |mt )?rente( d)?( invalidite| inval)?$|^(invalidity|disability) (pension|annuity)$",
     "daily_benefit": _IJ,
+    "benefit_end": r"^benefit (expiry|end)( date)?$|^(date (de )?)?fin (de |des )?(prestations?|droits?)$",
     "until": r"^(age (limite|terme|de fin|fin|au terme)|(limit|end|expiry|final|maturity) age|until age)$",
     "frequency": r"^(periodicite|fractionnement|frequence|payment frequency|payments (per|a) year)$",
     "start_age": r"^(age (de )?(liquidation|jouissance)|(vesting|commencement) age|deferred to)$",

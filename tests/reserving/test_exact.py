@@ -98,6 +98,12 @@ def test_the_earliest_end_prevails_and_its_day_is_paid():
     np.testing.assert_allclose(valued["total"], [10 / 365.25, 8, 1, 8])
 
 
+def test_a_column_that_seems_to_end_the_benefit_is_named():
+    with warns("data.open_claims_column_unused") as found:
+        gt.reserves(invalids(age=[50], seniority=1, **{"Benefit Expiry Date": "2030-01-01"}), NEVER, 0, 62, **EXACT)
+    assert found[0].values["role"] == "benefit_end"
+
+
 def test_factors_cannot_stop_at_an_end_of_benefit():
     frame = invalids(age=50, seniority=[1, 1], benefit_end_age=[62, 55])
     with raises("ends.need_exact") as caught:
