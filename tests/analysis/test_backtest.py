@@ -378,7 +378,8 @@ def test_the_intervals_hold_the_outcome_and_a_true_model_seldom_fails():
     model = gt.model("gam", formula="sex")
     trials = []
     for seed in range(200):
-        spells = read(lost_at_random(plain_claims(1500, seed), 0.1, seed), window=("2021-01-01", END))
+        claims = lost_at_random(plain_claims(1500, seed).drop(columns="age"), 0.1, seed)
+        spells = read(claims, window=("2021-01-01", END))
         trials.append(held(gt.backtest(model, spells, DATE, by="sex", benefit="benefit", tolerance=0)))
     shares = pd.DataFrame(trials).mean()
     assert shares.drop(["bias", "fails"]).between(0.92, 0.98).all(), shares

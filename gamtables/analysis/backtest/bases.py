@@ -11,6 +11,7 @@ import pandas as pd
 
 from gamtables.analysis.backtest.options import BacktestOptions
 from gamtables.arrays import FloatArray, IntArray, ratio
+from gamtables.axes import EXACT_AGE
 from gamtables.errors import GamtablesError, held_warnings
 from gamtables.estimators.capabilities import TakesReference
 from gamtables.estimators.causes import CauseFits, fit_causes, hazards_of
@@ -101,6 +102,8 @@ class Basis:
 
     def draws(self, claims: pd.DataFrame, count: int, seed: int) -> Iterator[tuple[IntArray, FloatArray]]:
         """Some rows of the claims, with hazards drawn from the posterior: measures by draws by rows by steps."""
+        # The place of a birthday hardly bears on the error of a total, and would make each claim a profile.
+        claims = claims.drop(columns=EXACT_AGE, errors="ignore")
         sample, place = self._distinct(claims)
         drawn = self._hazards.draws(claims.iloc[sample], self._grid, A_BACKTEST, count, seed)
         for profile, hazards in enumerate(drawn):
