@@ -96,7 +96,8 @@ def annuity(
     """The present value of 1 a year, paid in ``frequency`` parts while a life lasts, by Woolhouse's two terms.
 
     Payments are whole, and are counted from the start of the annuity: half a year holds one yearly payment in advance,
-    and none in arrears.
+    and none in arrears. Up to a whole age ``until``, the value is linear between two whole ages: give ``term`` to count
+    the payments from today instead.
 
     Args:
         table: The mortality. A table that does not reach far enough, in age or in years, is an error, and never
@@ -145,7 +146,8 @@ def annuity(
         deferment=deferments.ravel(),
         term=terms.ravel(),
     )
-    factors = payments.value(table, options.timing).reshape(ages.shape)
+    value = payments.value if until is None else payments.value_to_an_age
+    factors = value(table, options.timing).reshape(ages.shape)
     return factors if factors.ndim else float(factors)
 
 
@@ -384,7 +386,7 @@ def _factors(frame: pd.DataFrame, tables: LifeTables, segments: "pd.Series[Any] 
             term=members["until"].to_numpy() - start,
         )
         with located(Message("annuity.place", "The annuities")):
-            factors[members.index] = payments.value(table, timing)
+            factors[members.index] = payments.value_to_an_age(table, timing)
     return factors
 
 

@@ -44,6 +44,26 @@ class Payments:
             values[broken] += started._where(broken)._last_part(table, timing)
         return reaching * values
 
+    def value_to_an_age(self, table: LifeTable, timing: Timing) -> FloatArray:
+        """For terms that end at a stated age. Up to a birthday, the value is linear between two whole ages.
+
+        That is the mean over the dates of payment, which are not known. In the last year they are counted.
+        """
+        values = self.value(table, timing)
+        limit = np.where(np.isfinite(self.term), self.age + self.term, 0)
+        to_birthday = np.abs(limit - np.round(limit)) < TOLERANCE
+        running = np.isfinite(self.term) & (self.deferment == 0) & (self.term >= 1)
+        linear = to_birthday & running & (self.age % 1 > 0)
+        if linear.any():
+            lives = self._where(linear)
+            younger, share = np.divmod(lives.age, 1)
+            below, above = (
+                replace(lives, age=age, term=np.round(limit[linear]) - age).value(table, timing)
+                for age in (younger, younger + 1)
+            )
+            values[linear] = (1 - share) * below + share * above
+        return values
+
     def _where(self, chosen: BoolArray) -> "Payments":
         return Payments(**{name: values[chosen] for name, values in vars(self).items()})
 

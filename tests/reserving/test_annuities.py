@@ -43,8 +43,8 @@ def test_an_annuity_is_the_sum_of_its_payments(age, rate, term, frequency, timin
 def test_fractional_ages_are_linear_and_arrays_broadcast():
     whole = [paid(WOMEN, age, 1955, 0.02) for age in (65, 66)]
     assert gt.annuity(WOMEN, [65, 65.25, 66], 1955, 0.02) == pytest.approx(np.interp([0, 0.25, 1], [0, 1], whole))
-    limited = [paid(WOMEN, age, 1955, 0.02, 5) for age in (65, 66)]  # five payments, from 65.5 to 69.5
-    assert gt.annuity(WOMEN, 65.5, 1955, 0.02, until=70) == pytest.approx(np.mean(limited), rel=1e-4)
+    limited = [paid(WOMEN, age, 1955, 0.02, 70 - age) for age in (65, 66)]
+    assert gt.annuity(WOMEN, 65.5, 1955, 0.02, until=70) == pytest.approx(np.mean(limited))
 
 
 @pytest.mark.parametrize(
