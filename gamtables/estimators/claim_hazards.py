@@ -88,7 +88,7 @@ class ClaimHazards:
             tied = ~instants & ~np.isin(units, spikes)
             scale = recorded.length / np.diff(steps)[tied]
             hazards[:, :, tied] = at_once(hazards[:, :, tied] * scale) / scale
-        return hazards
+        return np.asarray(hazards)
 
 
 def _draws_of(fit: Fit, profiles: pd.DataFrame, steps: FloatArray, count: int, seed: int) -> Iterator[FloatArray]:

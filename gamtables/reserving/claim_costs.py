@@ -207,7 +207,7 @@ def _sampled_costs(
 ) -> Iterator[tuple[_Costs, FloatArray]]:
     """A few claims at a time, with the number of claims that each stands for."""
     claims, seniority, left, _ = group.placed
-    factors = [column.cat.codes for _, column in claims.select_dtypes("category").items()]
+    factors = [column.cat.codes.to_numpy() for _, column in claims.select_dtypes("category").items()]
     order = np.lexsort([seniority, claims["age"].to_numpy() // 5, *factors])
     order = order[(reserves[order] > 0) & (left[order] > 0)]
     chosen, weights = sample_by_size(reserves[order], most)

@@ -14,7 +14,7 @@ from gamtables.estimators.causes import CauseFits, hazards_of
 from gamtables.estimators.claim_hazards import ALL_EXITS
 from gamtables.estimators.loaded import LoadedFit
 from gamtables.messages import Message
-from gamtables.reserving.experience import FitsByState, Fitted, with_piles_moved
+from gamtables.reserving.experience import Experience, FitsByState, Fitted, fits_by_state, with_piles_moved
 from gamtables.reserving.factors import as_set
 from gamtables.reserving.kinds import State
 from gamtables.tables.table_set import TableSet
@@ -26,9 +26,9 @@ _TRIAL = 0.05
 _LARGEST_MARGIN = 2.0  # on the logarithm of the rates
 
 
-def loaded(fits: FitsByState, factors: Factors) -> dict[State, Fitted]:
+def loaded(fits: FitsByState, factors: Factors) -> dict[str, Fitted]:
     """The fits, with these ``factors`` on their rates."""
-    result: dict[State, Fitted] = {}
+    result: dict[str, Fitted] = {}
     for state, fitted in fits.items():
         by_cause = {
             cause: LoadedFit(fit, factors[state, cause]) if (state, cause) in factors else fit
@@ -38,7 +38,7 @@ def loaded(fits: FitsByState, factors: Factors) -> dict[State, Fitted]:
     return result
 
 
-def factors_for(target: float, total: float, fits: FitsByState, reserve: Callable[[FitsByState], float]) -> Factors:
+def factors_for(target: float, total: float, fits: FitsByState, reserve: Callable[[Experience], float]) -> Factors:
     """The factors under which the ``reserve``, which is ``total`` under the fits, is the ``target``.
 
     Each estimated rate is multiplied or divided by the same number, whichever raises the reserve.
@@ -91,7 +91,7 @@ class PrudentTables(Result):
     total: float
     best_estimate: float
     factors: Factors
-    experience: FitsByState
+    experience: Mapping[str, Fitted]
     _moves: Mapping[float, float | None]
 
     def tables(
@@ -121,7 +121,7 @@ class PrudentTables(Result):
             for state, fitted in self.experience.items()
         }
         tables = TableSet() if base is None else base
-        for state, fitted in with_piles_moved(self.experience, self._moves).items():
+        for state, fitted in with_piles_moved(fits_by_state(self.experience), self._moves).items():
             # A name that no fit has is left in, for the fit to refuse.
             of_others = set().union(*known.values()) - known[state]
             of_state = {name: value for name, value in values.items() if name not in of_others}

@@ -13,7 +13,7 @@ from gamtables.reserving import claim_costs
 from gamtables.reserving.courses import StateLaw
 from gamtables.reserving.ends import ended
 from gamtables.reserving.exact import ExactGroup
-from gamtables.reserving.experience import FitsByState, fitted_tables, with_piles_moved
+from gamtables.reserving.experience import Experience, FitsByState, fitted_tables, with_piles_moved
 from gamtables.reserving.grid import Group
 from gamtables.reserving.kinds import KINDS, State, tables_for
 from gamtables.reserving.lookup import filled
@@ -45,10 +45,10 @@ class ValuedClaims:
     fits: FitsByState
     terms: Terms
 
-    def total_under(self, fits: FitsByState) -> float:
+    def total_under(self, experience: Experience) -> float:
         """The reserve under other fits. The first valuation has said what is doubtful."""
         with held_warnings():
-            grouped = groups(self.claims, self.kinds, self.tables, dict(fits), self.terms)
+            grouped = groups(self.claims, self.kinds, self.tables, experience, self.terms)
             return value(self.claims, self.kinds, grouped, self.terms).total
 
     def process_variance(self, grouped: Sequence[AnyGroup]) -> float:

@@ -84,10 +84,11 @@ CASES = {
         {"interpolation": "exact", "horizon": "unlimited", "retirement_age": 60, "kinds": "incapacity"},
     ),
 }
+SLOW = ["both", "exact, from a table"]
 
 
 @pytest.mark.parametrize(
-    "case", [pytest.param(case, marks=pytest.mark.slow) if "," in case else case for case in CASES]
+    "case", [pytest.param(case, marks=pytest.mark.slow) if case in SLOW else case for case in CASES]
 )
 def test_a_draw_is_the_reserve_under_the_drawn_fits(fits, case):
     states, claims, terms = CASES[case]
@@ -118,6 +119,7 @@ def test_exact_claims_at_whole_points_have_the_errors_of_the_factors(fits):
     np.testing.assert_allclose(exact["std_error"], on_grid["std_error"], rtol=0.03)
 
 
+@pytest.mark.slow
 def test_a_sample_of_the_claims_gives_the_errors_of_them_all(fits, monkeypatch):
     def errors():
         interval = gt.reserve_interval(BOOK, None, 0.02, 62, experience=fits, interpolation="exact", draws=100)
