@@ -76,8 +76,8 @@ def text_of(page):
 
 def test_the_report_opens_with_the_conclusion(results):
     page = results.folder / "report.html"
-    order = ["conclusion", "data", "exposure", "comparison", "validation", "segmentation", "tables", "reserves"]
-    assert re.findall(r'<section id="(\w+)"', page.read_text("utf-8")) == [*order, "conventions"]
+    order = ["conclusion", "data", "exposure", "comparison", "validation", "backtest", "segmentation", "tables"]
+    assert re.findall(r'<section id="(\w+)"', page.read_text("utf-8")) == [*order, "reserves", "conventions"]
     conclusion = text_of(page).split("1. Data")[0]
     total = pd.read_csv(results.folder / "reserves_impact.csv").query("basis == 'gam'")["amount"].iloc[-1]
     assert re.search(r"Model retained +gam", conclusion)
@@ -163,7 +163,7 @@ def test_no_individual_record_reaches_the_report_or_the_workbook(results, folder
     with zipfile.ZipFile(results.folder / "tables.xlsx") as book:
         shown = text_of(results.folder / "report.html") + book.read("xl/sharedStrings.xml").decode()
     assert "PERSON" not in shown
-    assert set(re.findall(r"\d{4}-\d\d-\d\d", shown)) == {"2019-01-01", "2022-12-31"}
+    assert set(re.findall(r"\d{4}-\d\d-\d\d", shown)) == {"2019-01-01", "2021-12-31", "2022-12-31"}
 
 
 def test_the_manifest_has_the_inputs_the_defaults_the_seed_and_the_versions(results, folder):
