@@ -7,6 +7,7 @@ from gamtables.messages import Message, listing
 
 _TOTALS = {
     "data.outside_breaks": ("exits", "exposure"),
+    "data.placeholder_number": ("count",),
     "data.repeated_stoppages": ("count",),
 }
 """By code, the values that count something in a batch, and so add up. Any other value tells two warnings apart."""

@@ -11,9 +11,9 @@ from gamtables.arrays import AnyArray, FloatArray, IntArray
 from gamtables.calendar import months_between
 from gamtables.experience.copies import in_sample
 from gamtables.messages import Message
-from gamtables.plausibility.repeats import repeated_rows, row_keys
+from gamtables.plausibility.repeats import repeated_claims, repeated_rows, row_keys
 from gamtables.plausibility.units import DeductibleEdges
-from gamtables.plausibility.windows import Endings, Observation
+from gamtables.plausibility.windows import Daily, Endings, Observation
 from gamtables.units import TOLERANCE, Unit, days_in
 
 _SAMPLED_ROWS = 50_000
@@ -27,14 +27,16 @@ class RowSample:
     stride: int
     days: IntArray
     keys: AnyArray
+    births: FloatArray
+    """Those of the sampled claims, if they have births and no id; or else none."""
 
     @classmethod
-    def of(cls, days: FloatArray, columns: Iterable[AnyArray]) -> "RowSample":
+    def of(cls, days: FloatArray, columns: Iterable[AnyArray], births: FloatArray | None = None) -> "RowSample":
         stride = 1 << (len(days) // _SAMPLED_ROWS).bit_length()
         whole = days.astype(np.intp)
         rows = np.flatnonzero(whole & (stride - 1) == 0)
         keys = row_keys(_hashable(column[rows]) for column in (days, *columns))
-        return cls(stride, whole[rows], keys)
+        return cls(stride, whole[rows], keys, np.zeros(0) if births is None else births[rows])
 
     def __add__(self, other: "RowSample") -> "RowSample":
         days = np.concatenate([self.days, other.days])
@@ -42,12 +44,14 @@ class RowSample:
         if np.count_nonzero(days % stride == 0) > _SAMPLED_ROWS:
             stride *= 2
         sampled = days % stride == 0
-        return RowSample(stride, days[sampled], np.concatenate([self.keys, other.keys])[sampled])
+        keys, births = np.concatenate([self.keys, other.keys]), np.concatenate([self.births, other.births])
+        return RowSample(stride, days[sampled], keys[sampled], births[sampled] if len(births) else births)
 
     def finding(self) -> Message | None:
         found = repeated_rows([self.keys]) if len(self.keys) else None
         if found is None:
-            return None
+            found = repeated_claims(self.days, self.births) if len(self.births) else None
+            return in_sample(found) if found and self.stride > 1 else found
         if self.stride > 1:
             found = in_sample(found)
         return Message("evidence.set_copies_aside", '{message} duplicates="set_aside" does that.', message=found)
@@ -90,6 +94,11 @@ class Evidence:
     anniversaries: Anniversaries
     exits: int
     """Those that are counted."""
+    births: Daily
+    ages: Daily
+    """The claims by whole age at onset."""
+    open_until: Daily
+    """The last days of the claims whose status says that they are open."""
 
     def __add__(self, other: "Evidence") -> "Evidence":
         return Evidence(
@@ -99,4 +108,7 @@ class Evidence:
             self.edges + other.edges,
             self.anniversaries.plus(other.anniversaries),
             self.exits + other.exits,
+            self.births + other.births,
+            self.ages + other.ages,
+            self.open_until + other.open_until,
         )

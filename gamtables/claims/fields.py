@@ -22,6 +22,7 @@ from gamtables.io.sources import DataSource, Source, read_source
 from gamtables.io.vocabulary import hints_at
 from gamtables.io.words import Spellings, fold
 from gamtables.messages import Message, joined, listing
+from gamtables.plausibility.placeholders import odd_number
 from gamtables.plausibility.windows import longest_chance_gap
 from gamtables.units import Unit
 
@@ -47,6 +48,8 @@ class Fields:
         self.faults: set[str] = set()
         self.said: set[str] = set()
         """The codes of the warnings that make a later finding needless."""
+        self.unchecked = {"amount"}
+        """The roles whose odd values do no harm: amounts are only netted, and an option may bound other numbers."""
         self._dates: dict[str, Dates] = {}
 
     @classmethod
@@ -58,6 +61,7 @@ class Fields:
     def of(cls, source: Source, options: RecordOptions) -> Self:
         """The fields of a source, less its duplicates if they are to be set aside."""
         fields = cls(source, options.on_invalid)
+        fields.unchecked |= options.bounded_roles
         if options.duplicates != "keep":
             copies = duplicates(fields, options.wanted(), options.amount_column, options.exact_levels)
             description = Message("rule.duplicate", "The same as an earlier row in every column")
@@ -205,11 +209,20 @@ class Fields:
         if not signed:
             wrong |= found.values < 0
         self.require_numbers(role, name, wrong)
+        if role not in self.unchecked:
+            self._doubt_numbers(name, found.values, are_amounts=role == "weight")
         return found.values
 
     def covariate(self, name: str, options: RecordOptions) -> Covariate:
         covariate = read_covariate(name, self.source, options.columns[name][0], self.ledger, options.exact_levels)
-        return coded_if_asked(name, covariate, options)
+        covariate = coded_if_asked(name, covariate, options)
+        if not covariate.is_factor:
+            self._doubt_numbers(options.columns[name][0], covariate.values)
+        return covariate
+
+    def _doubt_numbers(self, name: str, numbers: AnyArray, are_amounts: bool = False) -> None:
+        if finding := odd_number(name, numbers[self.ledger.kept], are_amounts):
+            self.say(finding)
 
     def require_numbers(self, role: str, name: str, lacking: BoolArray) -> None:
         if role == "amount":

@@ -12,7 +12,7 @@ from gamtables.claims.options import ReadClaimsOptions, RecordOptions
 from gamtables.experience.ledger import Ledger
 from gamtables.experience.losses import large_losses
 from gamtables.messages import Message
-from gamtables.plausibility import units, windows
+from gamtables.plausibility import placeholders, units, windows
 
 
 def window_days(options: RecordOptions) -> tuple[float, float]:
@@ -34,6 +34,7 @@ def claim_findings(
         windows.open_only(endings)
         or windows.exits_in_future(endings, today())
         or windows.window_finding(endings, evidence.seen, window_days(options)[1])
+        or windows.open_rows_stop_early(evidence.open_until, endings.exits, window_days(options)[1])
     )
     has_deductible = "deductible" in options.columns or options.deductible is not None
     past_horizon = ledger.exits_lost_by("censored_at_horizon") + ledger.exits_lost_by("beyond_horizon")
@@ -45,6 +46,8 @@ def claim_findings(
         units.calendar_durations(*evidence.anniversaries, options.unit),
         of_window,
         evidence.sample.finding(),
+        placeholders.shared_birth(evidence.births),
+        placeholders.childhood_onsets(evidence.ages),
         *large_losses(ledger, evidence.exits, deductible_by_row="deductible" in options.columns),
     ]
     return unsaid(findings, said)

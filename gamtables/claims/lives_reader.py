@@ -35,6 +35,7 @@ from gamtables.io.sources import DataSource
 from gamtables.io.vocabulary import hints_at
 from gamtables.messages import Message
 from gamtables.plausibility import windows
+from gamtables.plausibility.placeholders import shared_birth
 from gamtables.plausibility.repeats import repeated_exits
 from gamtables.signatures import takes
 
@@ -313,6 +314,7 @@ def _findings(lives: Lives, cover: _Cover, fields: Fields, of_statuses: Message 
     birth, start, stop, cause = cover.birth[rows], cover.start[rows], cover.stop[rows], cover.cause[rows]
     seen = windows.Observation.of(birth, start, stop - 1, cause >= 0, windows.AGE_BANDS)
     findings = [of_statuses or windows.window_without_exits(seen), *large_losses(lives.ledger, int(lives.event.sum()))]
+    findings.append(shared_birth(windows.Daily.of(birth)))
     if cover.life is None:  # with an id, a copy is an overlap
         columns = [cover.issued[rows], stop, cause, lives.weights]
         columns += [covariate.values for covariate in lives.covariates.values()]

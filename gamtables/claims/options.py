@@ -91,6 +91,11 @@ class RecordOptions(FileOptions):
         """The column of the amounts paid, which may be reversed."""
         return None
 
+    @property
+    def bounded_roles(self) -> set[str]:
+        """The roles whose extreme values an option sets aside."""
+        return {"age"} if self.ages else set()
+
     def wanted(self) -> dict[str, str]:
         """Every column of the source that an option names, with what it is for."""
         of_roles = {name: role for role, names in self.columns.items() for name in names}
@@ -361,6 +366,10 @@ class ReadClaimsOptions(RecordOptions):
     @property
     def amount_column(self) -> str | None:
         return self.cancelled
+
+    @property
+    def bounded_roles(self) -> set[str]:
+        return super().bounded_roles | (set() if self.max_deductible is None else {"deductible"})
 
     def wanted(self) -> dict[str, str]:
         by_role = {

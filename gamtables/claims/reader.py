@@ -27,9 +27,10 @@ from gamtables.experience.selection import ComparedColumn
 from gamtables.experience.spells import Spells
 from gamtables.io.dates import Kind
 from gamtables.io.sources import DataSource
+from gamtables.io.vocabulary import means_open
 from gamtables.messages import Message
 from gamtables.plausibility.units import DeductibleEdges
-from gamtables.plausibility.windows import SENIORITY_BANDS, Endings, Observation
+from gamtables.plausibility.windows import SENIORITY_BANDS, Daily, Endings, Observation
 from gamtables.signatures import takes
 
 _OPTIONS_THAT_NAME_A_COLUMN = ("claim", "paid_from", "cancelled", "cover_end", "retirement")
@@ -106,10 +107,17 @@ def spells_and_evidence(fields: Fields, options: ReadClaimsOptions) -> tuple[Spe
     ends = Endings.of(claims.onset[valid], claims.end[valid], claims.cause[valid] >= 0, window_days(options))
     seen = observe(claims, hidden, covered_until)
     spells = _spells(claims, age, seen, covered_until)
-    return spells, _evidence(claims, spells, seen, ends, edges)
+    return spells, _evidence(claims, spells, seen, ends, edges, covered_until)
 
 
-def _evidence(claims: DatedClaims, spells: Spells, seen: Observed, ends: Endings, edges: DeductibleEdges) -> Evidence:
+def _evidence(
+    claims: DatedClaims,
+    spells: Spells,
+    seen: Observed,
+    ends: Endings,
+    edges: DeductibleEdges,
+    covered_until: FloatArray,
+) -> Evidence:
     options = claims.options
     rows = np.flatnonzero(claims.kept)
     onset = claims.onset[rows]
@@ -124,8 +132,31 @@ def _evidence(claims: DatedClaims, spells: Spells, seen: Observed, ends: Endings
         ended = rows[spells.event]
         days = claims.end[ended] - claims.onset[ended] + 1
         anniversaries = Anniversaries.of(claims.onset[ended], days, options.unit, options.days_per_month)
-    sample = RowSample.of(onset, columns)
-    return Evidence(ends, observation, sample, edges, anniversaries, int(spells.event.sum()))
+    births = claims.facts["birth"][rows] if "birth" in claims.facts else None
+    has_identity = "id" in options.columns or bool(options.claim)
+    return Evidence(
+        ends,
+        observation,
+        RowSample.of(onset, columns, None if has_identity else births),
+        edges,
+        anniversaries,
+        int(spells.event.sum()),
+        births=Daily.of(np.zeros(0) if births is None else births),
+        ages=Daily.of(np.zeros(0) if spells.age is None or options.ages else spells.age),
+        open_until=_open_until(claims, covered_until),
+    )
+
+
+def _open_until(claims: DatedClaims, covered_until: FloatArray) -> Daily:
+    """Even of those that were set aside, since such an end may leave a claim no time at risk."""
+    options = claims.options
+    words = [word for word in options.censored if means_open(word)]
+    if not words or "status" not in options.columns or options.claim:
+        return Daily.of(np.zeros(0))
+    is_open = claims.fields.meanings(claims.column("status"), dict.fromkeys(words, 1), 0) == 1
+    is_own_claim = claims.into == np.arange(len(claims.into))
+    is_cut_short = np.isfinite(covered_until) & (claims.end >= covered_until)
+    return Daily.of(claims.end[is_open & is_own_claim & (claims.cause < 0) & ~is_cut_short & ~claims.fields.faulty])
 
 
 def _clean(claims: DatedClaims) -> FloatArray:

@@ -22,7 +22,7 @@ from gamtables.experience.cell_frames import (
     whole_if_possible,
 )
 from gamtables.experience.columns import Columns, Mask, checked_mask
-from gamtables.experience.copies import copies_in
+from gamtables.experience.copies import copies_in, total_level
 from gamtables.experience.covariates import Covariate, given_covariates, read_covariates, warn_of_missed_roles
 from gamtables.experience.dated import PLACE, cells_lack
 from gamtables.experience.ledger import Ledger
@@ -125,7 +125,9 @@ class Cells(Result):
         self.by_generation = "generation" in coordinates
         self._fill(breaks, interval, coordinates, events, exposure, covariates)
         if is_from_user:
-            for finding in filter(None, [*self._findings_on_units(), copies_in(frame, "exposure")]):
+            for finding in filter(
+                None, [*self._findings_on_units(), copies_in(frame, "exposure"), total_level(covariates)]
+            ):
                 warn(finding)
 
     def _findings_on_units(self) -> list[Message | None]:

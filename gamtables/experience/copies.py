@@ -1,13 +1,19 @@
 """The rows that a user's frame holds more than once."""
 
+import re
+from collections.abc import Mapping
+
 import pandas as pd
 
+from gamtables.experience.covariates import Covariate
+from gamtables.io.words import fold
 from gamtables.messages import Message
 from gamtables.plausibility.repeats import repeated_exits, repeated_rows, row_keys
 
 # A small frame is often written by hand, and may well repeat its rows.
 _FEWEST_DISTINCT = 100
 _SAMPLED_ROWS = 50_000
+_TOTAL = re.compile(r"(grand )?total( general)?|ensemble|tous|toutes|all|both")  # not a message
 
 
 def copies_in(frame: pd.DataFrame, time: str) -> Message | None:
@@ -34,6 +40,22 @@ def _copies_of_exits(frame: pd.DataFrame, time: str) -> Message | None:
     others = [column for name, column in exits.items() if name not in times]
     entry, exit_ = times.to_numpy(float).T
     return repeated_exits(entry, exit_, others)
+
+
+def total_level(covariates: Mapping[str, Covariate]) -> Message | None:
+    """The finding for cells that hold the totals of a covariate beside its levels, as a pivot table does."""
+    for name, covariate in covariates.items():
+        levels = [] if covariate.levels is None else covariate.levels.tolist()
+        totals = [level for level in levels if _TOTAL.fullmatch(fold(str(level)))]
+        if totals and len(levels) > 2:
+            return Message(
+                "data.total_as_level",
+                "covariate {covariate!r} has the level {level!r}. If its cells are the sum of the others, every exit "
+                "counts twice: remove them.",
+                covariate=name,
+                level=totals[0],
+            )
+    return None
 
 
 def in_sample(finding: Message) -> Message:

@@ -23,7 +23,7 @@ def life_finding(ages: AnyArray, q: FloatArray) -> Message | None:
             last=ages[-1],
         )
     typical = np.nanmedian(q, axis=1)
-    return survival_as_exits(ages, typical) or mortality_too_high(ages, typical)
+    return survival_as_exits(ages, typical) or mortality_too_high(ages, typical) or misprint(ages, q)
 
 
 def survival_as_exits(ages: AnyArray, q: FloatArray) -> Message | None:
@@ -57,6 +57,31 @@ def mortality_too_high(ages: AnyArray, q: FloatArray) -> Message | None:
         age=ages[adult][-1],
         value=q[adult][-1],
         times=times,
+    )
+
+
+def misprint(ages: AnyArray, q: FloatArray) -> Message | None:
+    """In a smooth table, an adult's probability that is far above both its neighbours, or far below both."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        steps = np.diff(np.log(np.where(q < 1, q, np.nan)), axis=0)
+    known = np.abs(steps[np.isfinite(steps)])
+    if len(known) < 4 * _FEWEST or np.quantile(known, 0.9) > np.log(1.3):
+        return None
+    before, after = steps[:-1], steps[1:]
+    is_lone = (np.abs(before) > np.log(5)) & (np.abs(after) > np.log(5)) & (np.sign(before) != np.sign(after))
+    is_adult = (ages[1:-1] >= 20) & (ages[1:-1] <= 95)
+    cells = np.argwhere(is_lone & np.isfinite(before) & np.isfinite(after) & is_adult[:, None])
+    if not len(cells):
+        return None
+    row, column = cells[0]
+    return Message(
+        "data.life_table_misprint",
+        "The probability at age {age} is {value:.3g}, between {before:.3g} and {after:.3g} in a table that is "
+        "otherwise smooth. Check its decimal mark.",
+        age=ages[row + 1],
+        value=q[row + 1, column],
+        before=q[row, column],
+        after=q[row + 2, column],
     )
 
 

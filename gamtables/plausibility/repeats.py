@@ -101,6 +101,26 @@ def repeated_exits(entry: FloatArray, exit_: FloatArray, others: Iterable[ArrayL
     )
 
 
+def repeated_claims(onset: NDArray[Any], birth: FloatArray) -> Message | None:
+    """Rows that share an onset and a birth far more often than strangers would, whatever their other columns."""
+    plain = _occurrences(birth) <= max(_MOST_COPIES, len(birth) / 200)  # which leaves out a placeholder
+    onset, birth = onset[plain], birth[plain]
+    copies = len(birth) - len(pd.unique(row_keys([onset, birth])))
+    if copies < max(_FEWEST_EXITS, 0.05 * len(plain)):
+        return None
+    if copies < 10 * _pairs(onset) * _pairs(birth) / _pairs(np.zeros(len(birth))):
+        return None
+    return Message(
+        "data.claims_repeat",
+        "{count:,} rows of {total:,} ({share:.1%}) have the birth and the onset of an earlier row, and each counts as "
+        "a claim. If they are payment lines, or one claim in the extracts of several years, join them with claim=; if "
+        "they are several contracts, give an id and count_once=True.",
+        count=copies,
+        total=len(plain),
+        share=copies / len(plain),
+    )
+
+
 def _occurrences(values: NDArray[Any]) -> NDArray[np.intp]:
     codes = pd.factorize(values, use_na_sentinel=False)[0]
     return np.bincount(codes)[codes]

@@ -16,6 +16,7 @@ from gamtables.messages import Message
 SENIORITY_BANDS = np.array([0, 8, 16, 32, 64, 128, 256, 370, 550, 740, 1080, 1110, 1830, 3660])
 AGE_BANDS = np.round(365.25 * np.array([0, 30, 45, 55, 65, 75, 85, 95])).astype(np.intp)
 
+_PAYMENT_LAG = 32  # days
 _EARLIEST, _LATEST = -62_000, 84_000  # about 1800 and 2200
 _QUIET_RATE = 0.1
 _SHORTEST_QUIET_DAYS = 60
@@ -359,4 +360,23 @@ def unstated_deductible(endings: Endings) -> Message | None:
         "first exit rates. Give a 'deductible' in columns, or deductible=; pass 0 if there is truly none.",
         shortest=shortest,
         rows=int(as_long.sum()),
+    )
+
+
+def open_rows_stop_early(last_days: Daily, exits: Daily, last_day: float) -> Message | None:
+    """``last_days`` are those of the rows whose status is open. They should be at risk for as long as exits come."""
+    if last_days.total < 20:
+        return None
+    median = int(last_days.days[np.searchsorted(last_days.counts.cumsum(), last_days.total / 2)])
+    later = exits.since(median + _PAYMENT_LAG) - exits.since(last_day + 1)
+    if later < max(20, 0.02 * exits.total):
+        return None
+    return Message(
+        "data.open_claims_stop_early",
+        "Half of the {total:,} open claims end by {day}, and are not observed after their end, yet {exits:,} exits "
+        "come over a month later. That raises the exit rates. If those claims were still running, leave their end "
+        "blank; or end the window on the last day to which open claims are paid.",
+        total=last_days.total,
+        day=_date(median),
+        exits=later,
     )

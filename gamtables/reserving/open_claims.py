@@ -23,6 +23,8 @@ from gamtables.io.sources import DataSource, Source, read_source
 from gamtables.io.words import Spellings
 from gamtables.messages import Message, listing
 from gamtables.options import OneOrMore, Several
+from gamtables.plausibility.placeholders import odd_number, shared_birth
+from gamtables.plausibility.windows import Daily
 from gamtables.reserving.end_columns import EndColumns
 from gamtables.reserving.kinds import STATES, State
 from gamtables.reserving.role_columns import NOT_A_NUMBER, RoleColumns
@@ -333,12 +335,16 @@ class _ClaimColumns(RoleColumns):
                     benefit=role,
                 )
             benefits[role] = self._numbers(role, needed=~in_invalidity if role in _IN_INCAPACITY else None)
+            if finding := odd_number(self.names[role], benefits[role], are_amounts=True):
+                warn(finding)
         return _by_the_month(benefits)
 
     def _age_at(self, onset: FloatArray, birth: FloatArray) -> FloatArray:
         age = (onset - birth) / days_in("year")
         problem = Message("open_claims.born_after_onset", "has a birth after the onset", "have a birth after the onset")
         self.refuse(age < 0, "birth", problem)
+        if finding := shared_birth(Daily.of(birth)):
+            warn(finding)
         return np.where(np.abs(age - np.round(age)) < _SAME_DAY, np.round(age), age)
 
     def _days_since(self, onset: FloatArray, valuation_date: datetime.date) -> FloatArray:

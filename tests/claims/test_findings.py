@@ -35,6 +35,13 @@ FAULTY_CLAIMS = {
     "data.exits_on_last_day": (CLAIMS, {"exits": {"exit": ["open"]}, "censored": CLOSED}),
     "data.exits_in_future": (CLAIMS.assign(end=FAR_ENDS), {}),
     "data.rows_repeat": (pd.concat([CLAIMS, CLAIMS[:400]], ignore_index=True), {}),
+    "data.claims_repeat": (pd.concat([CLAIMS, CLAIMS[:800].assign(sex="?")], ignore_index=True), {}),
+    "data.open_claims_stop_early": (CLAIMS.assign(end=CLAIMS["end"].mask(OPEN, CLAIMS["onset"])), {}),
+    "data.placeholder_birth": (CLAIMS.assign(birth=CLAIMS["birth"].mask(CLAIMS.index % 9 == 0, "1970-01-01")), {}),
+    "data.onset_in_childhood": (
+        CLAIMS.assign(birth=CLAIMS["onset"] - pd.to_timedelta(CLAIMS.index, "D")),
+        {"ages": None},
+    ),
     "data.large_share_dropped": (
         CLAIMS.assign(birth=CLAIMS["birth"].mask(CLAIMS.index % 5 == 0)),
         {"on_invalid": "set_aside"},
