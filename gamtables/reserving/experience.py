@@ -10,7 +10,7 @@ from gamtables.estimators.fit import Fit
 from gamtables.reserving.decrements import TABLE_OF_CAUSE
 from gamtables.reserving.factors import as_set
 from gamtables.reserving.kinds import STATES, State, tables_for
-from gamtables.tables.table_set import UNITS, WRONG_UNIT, TableSet
+from gamtables.tables.table_set import UNITS, TableSet
 from gamtables.units import Unit, units_name
 
 Fitted: TypeAlias = Fit | CauseFits
@@ -47,9 +47,13 @@ def fits_by_state(experience: Experience) -> dict[State, Fitted]:
     fits = {state: experience[state] for state in STATES if state in experience}
     for state, fitted in fits.items():
         if _unit(fitted) != UNITS[state]:
-            needed = UNITS[state]
             raise OptionError(
-                WRONG_UNIT.given(name=state, needed=units_name(needed), found=units_name(_unit(fitted)), unit=needed)
+                "valuation.fit_in_other_unit",
+                'A fit of {state!r} must be in {needed}, not {found}. Read its claims with unit="{unit}".',
+                state=state,
+                needed=units_name(UNITS[state]),
+                found=units_name(_unit(fitted)),
+                unit=UNITS[state],
             )
     return fits
 

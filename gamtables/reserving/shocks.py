@@ -35,6 +35,7 @@ class Shock(Options):
     follows from their sum.
 
     Example:
+        >>> import pandas as pd
         >>> import gamtables as gt
         >>> table = gt.Table(pd.DataFrame([[10_000, 5000, 2500]], index=[45]))
         >>> tables = gt.TableSet(table, incapacity_mortality=gt.Table(pd.DataFrame([[100, 90, 81]], index=[45])))

@@ -25,7 +25,6 @@ UNITS: dict[str, Unit] = {
 }
 
 _CONTINUANCE = {"passage": "incapacity", "incapacity_mortality": "incapacity", "invalidity_mortality": "invalidity"}
-WRONG_UNIT = Message("table_set.wrong_unit", '{name} must be in {needed}, not {found}. Read it with unit="{unit}".')
 
 MaybeTable: TypeAlias = Table | Any
 """A table or None. So typed, a script can write ``bcac("2010").incapacity.write(...)`` without testing for None."""
@@ -190,9 +189,14 @@ def _check_role(name: str, table: object) -> None:
             name=name,
         )
     if table.unit != UNITS[name]:
-        needed = UNITS[name]
         raise OptionError(
-            WRONG_UNIT.given(name=name, needed=units_name(needed), found=units_name(table.unit), unit=needed)
+            "table_set.wrong_unit",
+            '{name} must be in {needed}, not {found}. If its seniorities are in {needed}, read it with unit="{unit}". '
+            "If not, convert it with gamtables.tables.in_unit().",
+            name=name,
+            needed=units_name(UNITS[name]),
+            found=units_name(table.unit),
+            unit=UNITS[name],
         )
 
 

@@ -205,7 +205,7 @@ def test_both_states_take_their_own_fit(terms):
     np.testing.assert_allclose(found.claims[found.kinds], expected.claims[found.kinds], rtol=0.001)
     impact = gt.reserve_impact(frame, {"reference": TABLES, "fits": experience}, 0.02, 62, **terms)
     assert impact.valuations["fits"].total == pytest.approx(found.total)
-    with raises("table_set.wrong_unit"):
+    with raises("valuation.fit_in_other_unit"):
         gt.reserves(frame, TABLES, 0.02, 62, experience={"invalidity": in_months}, **terms)
     with raises("valuation.fit_of_unknown_state"):
         gt.reserves(frame, TABLES, 0.02, 62, experience={"TNS": in_months}, **terms)
