@@ -50,7 +50,17 @@ _WATCHED = {
         ),
     ),
 }
-_NO_LOSS = ("before_window", "after_window", "outside_window", "censored_at_window", "censored_at_horizon", "duplicate")
+OTHER_STATE = "other_state"
+"""The rule for the rows of a file of both states that are read with the other state."""
+_NO_LOSS = (
+    OTHER_STATE,
+    "before_window",
+    "after_window",
+    "outside_window",
+    "censored_at_window",
+    "censored_at_horizon",
+    "duplicate",
+)
 
 
 def large_losses(ledger: Ledger, exits_counted: int, deductible_by_row: bool = False) -> Iterator[Message]:

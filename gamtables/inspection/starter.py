@@ -90,32 +90,44 @@ def _tables(inspection: Inspection) -> list[str]:
 
 
 def _reserves(inspection: Inspection) -> list[str]:
-    """The BCAC's tables value claims of at most three years, by their age."""
     columns = inspection.options["columns"]
     if not inspection.still_open or not {"birth", "age"} & columns.keys():
         return []
-    if inspection.proposal.long_term:
-        advice = Message(
-            "starter.long_term",
-            "These claims are long-term, and a study values only incapacity. To value them in Python, give gt.reserves "
-            "the fit's table(start=0), in years, as the table of invalidity: the manual's page on inspect shows how.",
-        )
-        return _paragraph(advice)
     purpose = Message(
         "starter.reserves",
         "To value the claims that are open when the window ends, use all these lines, with your rate:",
     )
-    lines = [
-        *_paragraph(purpose),
-        "# [reserves]",
+    is_long_term = inspection.proposal.long_term
+    lines = [*_paragraph(purpose), "# [reserves]", *(_long_term(inspection) if is_long_term else _under_bcac())]
+    if columns.keys().isdisjoint(BENEFITS):
+        alternative = Message("starter.benefits", "examples: put yours, or name their columns so in [claims.columns]")
+        benefits = {"monthly_benefit": _DEFAULT_BENEFITS["monthly_benefit"]} if is_long_term else _DEFAULT_BENEFITS
+        lines.append(_line("benefits", benefits, alternative, on=False))
+    return lines
+
+
+def _under_bcac() -> list[str]:
+    """The BCAC's tables value claims of at most three years, by their age."""
+    return [
         _line("reference", "bcac_2010", on=False),
         _line("rate", 0.02, on=False),
         _line("retirement_age", 62, Message("starter.retirement", "these tables go no further"), on=False),
         _line("outside", "nearest", Message("starter.outside", "for the ages that these tables lack"), on=False),
     ]
-    if columns.keys().isdisjoint(BENEFITS):
-        alternative = Message("starter.benefits", "examples: put yours, or name their columns so in [claims.columns]")
-        lines.append(_line("benefits", _DEFAULT_BENEFITS, alternative, on=False))
+
+
+def _long_term(inspection: Inspection) -> list[str]:
+    """Long-term claims are valued on their own fit, with no reference."""
+    exact = Message("starter.exact", "each claim at its own age and seniority")
+    lines = [_line("rate", 0.02, on=False), _line("interpolation", "exact", exact, on=False)]
+    if inspection.options.get("unit") != "year":
+        lines.append(_line("horizon", "unlimited", on=False))
+    retirement = Message("starter.last_age", 'an example: the age at which benefits end, or "lifelong"')
+    if inspection.options.keys() & {"cover_end", "retirement"}:
+        reason = Message("starter.to_cover_end", "nothing is paid after the end of each claim's cover")
+        lines.append(_line("to_cover_end", True, reason, on=False))
+    else:
+        lines.append(_line("retirement_age", 65, retirement, on=False))
     return lines
 
 

@@ -46,7 +46,7 @@ def calendar_trend(trend: CalendarTrend, ax: "Axes | None" = None) -> "Axes":
         label = cause
         if np.isfinite(change):
             label = Message("plot.trend_of_cause", "{cause}: {change:+.1%} a year", cause=cause, change=change)
-        errors = [rows["ratio"] - rows["lower"], rows["upper"] - rows["ratio"]]
+        errors = np.array([rows["ratio"] - rows["lower"], rows["upper"] - rows["ratio"]])
         look: dict[str, Any] = {"color": colour, "linestyle": dashes, "marker": "o", "ms": 4, "elinewidth": 0.8}
         ax.errorbar(np.arange(len(periods)) + shift, rows["ratio"], errors, label=style.plain(label), **look)
     ax.axhline(1, color="grey", linewidth=0.8)

@@ -226,8 +226,9 @@ def _with_latest_end(claims: OpenClaims, rows: IntArray, terms: Terms) -> Terms:
     """The terms against which to check the tables: with the latest age to which any of these claims has a pension."""
     if claims.retirement_age is None and claims.benefit_end is None:
         return terms
-    last_ages = claims.age + (claims.months + ends.months_left(claims, terms, "invalidity")) / 12
-    running = rows[~ends.ended(claims, terms)[rows] & np.isfinite(last_ages[rows])]
+    months_left = ends.months_left(claims, terms, "invalidity")
+    last_ages = claims.age + (claims.months + months_left) / 12
+    running = rows[~ends.ended(claims, terms)[rows] & np.isfinite(last_ages[rows]) & (months_left[rows] > 0)]
     latest = min(float(last_ages[running].max(initial=1)), terms.retirement("invalidity") or OLDEST)
     return terms.model_copy(update={"retirement_age": round(latest, 2)})
 

@@ -59,7 +59,7 @@ class StudyResults:
         segmentation: What ``[segment]`` found, if the study has that section.
         clustering: What ``[cluster]`` found, if the study has that section.
         retained: The name of the model that the report rests on.
-        parts: Each part by its English name, such as "sex=F", "Continuance" or "Incidence". A study in one part has
+        parts: Each part by its English name, such as "sex=F", "Invalidity" or "Incidence". A study in one part has
             it under "".
         backtest: The back-test of the claims, if the study ran one.
     """

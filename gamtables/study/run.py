@@ -129,7 +129,8 @@ def _report_options(in_file: ReportOptions, language: Language | None, csv: Dial
 
 
 def _credit(study: Study) -> Message:
-    credits_ = [data.origin.credit for data in (study.claims, study.lives) if data]
+    sections = (study.claims, study.claims and study.claims.invalidity, study.lives)
+    credits_ = [data.origin.credit for data in sections if data]
     return joined(dict.fromkeys(credits_), ". ")
 
 
@@ -138,8 +139,8 @@ def _run_parts(study: Study, outputs: Outputs) -> tuple[dict[str, SubStudyResult
     continuance = clustering = None
     if study.claims:
         out = outputs.of(Message("study.continuance", "Continuance"), "") if study.lives else outputs
-        continuance, clustering = run_claims(study.claims, out)
-        parts[out.part] = continuance
+        parts, clustering = run_claims(study.claims, out)
+        continuance = next(iter(parts.values()))
     if study.lives:
         parts |= run_lives(study.lives, continuance, outputs)
     return parts, clustering

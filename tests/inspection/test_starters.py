@@ -3,7 +3,6 @@
 import datetime as dt
 import re
 import tomllib
-import warnings
 
 import pandas as pd
 import pytest
@@ -109,25 +108,22 @@ def test_the_sample_of_payments_values_its_open_claims_and_not_its_lines(samples
     assert "of the 191 open claims" in (run_with_every_line(study) / "summary.txt").read_text("utf-8")
 
 
-def test_the_sample_of_long_term_claims_needs_no_edit_to_give_its_reserve(samples, tmp_path):
-    file = samples / "long_term_us.csv"
-    spells = read(starter(file, tmp_path))
-    frame = spells.to_frame()
+@pytest.mark.slow
+@pytest.mark.usefixtures("undrawn")
+def test_the_sample_of_long_term_claims_goes_through_its_starter_to_its_true_reserve(samples, tmp_path):
+    study = starter(samples / "long_term_us.csv", tmp_path)
+    frame = read(study).to_frame()
     assert not {"claim_status", "termination_reason"} & set(frame)
     assert (~frame["event"]).sum() == 786 + 175  # open, and expired
 
-    rows = pd.read_csv(file).query("`Claim Status` == 'Open'")
-    monthly = rows["Monthly Benefit"].str.replace("[$,]", "", regex=True).astype(float)
-    claims = rows.assign(annual_benefit=12 * monthly, state="invalidity")
-    claims = claims.rename(columns={"DOB": "birth", "Date of Disability": "onset"})
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", gt.ExtrapolationWarning)
-        tables = gt.TableSet(invalidity=gt.fit("gam", spells).table(start=0))
-        valuation = gt.reserves(
-            claims[["birth", "onset", "annual_benefit", "state"]], tables, 0.03, 65, valuation_date="2023-12-31"
-        )
-    assert valuation.totals().loc["all", "claims"] == 786
-    assert valuation.totals().loc["all", "total"] == pytest.approx(156.26e6, rel=0.02)
+    above, _, reserves = study.read_text("utf-8").partition("# [reserves]")
+    study.write_text(f"{above}[reserves]{OFF.sub('', reserves)}", "utf-8")
+    edit(study, rate=0.03)
+    done = CliRunner().invoke(app, ["run", str(study), "--out", str(tmp_path / "out")])
+    assert done.exit_code == 0, done.output
+    claims = pd.read_csv(tmp_path / "out" / "reserves_claims.csv")
+    assert (len(claims), claims["outside"].sum()) == (786, 0)
+    assert claims["total"].sum() == pytest.approx(156.26e6, rel=0.03)
 
 
 @pytest.mark.slow

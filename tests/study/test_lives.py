@@ -129,3 +129,38 @@ def test_a_study_of_lives_is_checked_before_any_work(tmp_path, old, new, message
     (tmp_path / "study.toml").write_text(OWN.replace(old, new))
     with pytest.raises(gt.OptionError, match=message):
         read_study(tmp_path / "study.toml")
+
+
+@pytest.mark.parametrize(
+    ("changes", "code"),
+    [
+        ({"age = 45": "deductible = 30"}, "study.deductible_twice"),
+        ({'deductible = "deductible"\n': "", '["deductible", ': "["}, "study.premium_needs_deductible"),
+        (
+            {
+                '"deductible" }': '"deductible", job = "job" }',
+                "[models.gam]\n\n[compare]": '[models.gam]\ncovariates = ["job"]\n[compare]\nretain = "gam"',
+            },
+            "study.premium_needs_covariate",
+        ),
+    ],
+)
+def test_a_premium_that_cannot_be_priced_is_refused_as_the_file_is_read(tmp_path, changes, code):
+    text = (MODELS / "incidence.toml").read_text("utf-8")
+    for old, new in changes.items():
+        assert old in text
+        text = text.replace(old, new)
+    (tmp_path / "study.toml").write_text(text)
+    with pytest.raises(gt.OptionError) as refusal:
+        read_study(tmp_path / "study.toml")
+    assert refusal.value.code == code
+
+
+def test_annuities_by_two_factors_are_refused_as_the_file_is_read(tmp_path):
+    for name in ("policies.csv", "annuities.csv"):
+        (tmp_path / name).touch()
+    text = OWN.replace("split = ", "durations = [2]\nsplit = ") + '[models.cox]\ncovariates = ["duration"]\n'
+    text += '[compare]\nretain = "cox"\n'
+    (tmp_path / "study.toml").write_text(text)
+    with pytest.raises(gt.OptionError, match="are by 'sex', 'duration'"):
+        read_study(tmp_path / "study.toml")

@@ -130,12 +130,12 @@ def test_a_study_values_a_file_of_open_claims_under_tables_of_its_own(study, por
     study.write_text(
         STUDY + '[reserves]\nsource = "open.csv"\nmodels = []\ncolumns = { monthly_benefit = "IJ" }\n'
         f'reference = {{ incapacity = "l.xlsx", {passage}, invalidity = "m.csv" }}\n'
-        "benefits = { annual_benefit = 5000 }\nrate = { 1 = 0.01, 10 = 0.03 }\nretirement_age = 64\nsteps = { 6 = 0.5 }"
+        "benefits = { annual_benefit = 5000 }\nrate = { 1 = 0.01, 50 = 0.03 }\nretirement_age = 64\nsteps = { 6 = 0.5 }"
     )
     with quietly():
         gt.run_study(study, tmp_path / "out")
     claims = claims.assign(monthly_benefit=claims["IJ"], annual_benefit=5000)
-    expected = gt.reserves(claims, tables, {1: 0.01, 10: 0.03}, 64, steps={6: 0.5}).to_frame()
+    expected = gt.reserves(claims, tables, {1: 0.01, 50: 0.03}, 64, steps={6: 0.5}).to_frame()
     written = pd.read_csv(tmp_path / "out" / "reserves_claims.csv")
     for kind in ("incapacity", "pending_invalidity"):
         assert written[kind].tolist() == pytest.approx(expected[kind].tolist())

@@ -6,7 +6,7 @@ import pandas as pd
 
 from gamtables.messages import Message, number
 
-_FEWEST_SHOWN = 5
+FEWEST_SHOWN = 5
 
 
 def amount(value: float) -> Message:
@@ -45,7 +45,7 @@ def too_few(counts: "pd.Series[Any]") -> tuple["pd.Index[Any]", list[Message]]:
     The last count is the total. The smallest others join them, until the total less what is shown gives nobody away.
     """
     counts = counts.iloc[:-1].sort_values(kind="stable")
-    hidden = (counts < _FEWEST_SHOWN) | (counts.cumsum() - counts).between(1, _FEWEST_SHOWN - 1)
+    hidden = (counts < FEWEST_SHOWN) | (counts.cumsum() - counts).between(1, FEWEST_SHOWN - 1)
     notes = []
     if hidden.any():
         notes.append(

@@ -55,8 +55,12 @@ def _sections_of_claims(study: ClaimStudy) -> Iterator[tuple[str, BaseModel | No
     for name, model in study.plan.models.items():
         yield f"models.{name}", model
     yield "tables", study.plan.tables
+    if study.invalidity:
+        for title, section in _sections_of_claims(study.invalidity):
+            yield "invalidity" if title == "claims" else f"invalidity.{title}", section
     if study.reserves:
-        yield "reserves", study.reserves.options
+        options, curve = study.reserves.options, study.reserves.curve
+        yield "reserves", options.model_copy(update={"rate": curve}) if curve else options
 
 
 def _sections_of_lives(study: LifeStudy) -> Iterator[tuple[str, BaseModel | None]]:

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from gamtables.experience.ledger import Ledger
+from gamtables.experience.losses import OTHER_STATE
 from gamtables.messages import Message
 from gamtables.plausibility.shares import is_large
 from gamtables.report import plots, sheet_names, vocabulary
@@ -21,8 +22,10 @@ def show_data(out: Outputs, data: Any, later: Any, title: Message) -> None:
         later_title = Message("exhibit.later_ledger", "Ledger of the later period")
         show_ledger(out, later.ledger, later.heading(), "ledger_later", later_title)
         lost = len(_set_aside(data.ledger).intersection(_set_aside(later.ledger)))
-    share = lost / data.ledger.rows_read
-    if is_large(lost, data.ledger.rows_read):
+    of_other_state = data.ledger.totals[OTHER_STATE].rows if OTHER_STATE in data.ledger.totals else 0
+    lost, rows = max(lost - of_other_state, 0), data.ledger.rows_read - of_other_state
+    share = lost / rows
+    if is_large(lost, rows):
         out.report_warning(
             Message("data.study_set_aside", "{share:.0%} of the rows are set aside. The ledger says why.", share=share)
         )

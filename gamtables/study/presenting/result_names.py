@@ -9,8 +9,11 @@ def sure_results(study: Study) -> list[str]:
     names = ["report.html", "tables.xlsx", "manifest.json", "summary.txt"]
     if study.claims:
         names += _of_plan(study.claims.plan)
+        if study.claims.invalidity:
+            names += [f"invalidity_{name}" for name in _of_plan(study.claims.invalidity.plan)]
         if study.claims.reserves:
             names += ["reserves_impact.csv", "reserves_claims.csv", "reserves_ledger.csv"]
+            names += ["reserves_basis.csv", "reserves_cash_flows.csv"]
     if study.lives and study.lives.annuities:
         names.append("annuities_factors.csv")
     if study.lives and not study.claims and None in study.lives.plans:  # a part's files have its prefix

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from gamtables.claims.options import ReadClaimsOptions, RecordOptions
 from gamtables.messages import Message, joined
-from gamtables.study.reading.reserve_options import ReserveOptions
-from gamtables.study.reading.study import LifeStudy, Study
+from gamtables.study.reading.reserve_options import ReserveStudy
+from gamtables.study.reading.study import ClaimStudy, LifeStudy, Study
 from gamtables.units import duration
 
 _AGES = {
@@ -29,6 +29,8 @@ def rules_of(study: Study) -> Iterator[Message]:
     """A paragraph for each subject."""
     if study.claims:
         yield joined(_of_claims(study.claims.options))
+    if study.claims and study.claims.invalidity:
+        yield joined(_of_invalidity(study.claims.invalidity))
     if study.lives:
         yield from _of_lives(study.lives)
     for day in {plan.compare.test_from for plan in study.plans} - {None}:
@@ -36,7 +38,7 @@ def rules_of(study: Study) -> Iterator[Message]:
     yield Message("convention.exposure", "Exposure is central, and the probability of an exit is q = 1 - exp(-rate).")
     yield joined(_of_scores(study))
     if study.claims and study.claims.reserves:
-        yield joined(_of_reserves(study.claims.reserves.options))
+        yield joined(_of_reserves(study.claims.reserves))
     if study.lives and study.lives.annuities:
         yield Message(
             "convention.annuities",
@@ -70,6 +72,15 @@ def _of_claims(options: ReadClaimsOptions) -> Iterator[Message]:
         yield Message("convention.censored", "A claim that outlasts {horizon} is censored there.", horizon=horizon)
     else:
         yield Message("convention.set_aside", "A claim that outlasts {horizon} is set aside.", horizon=horizon)
+
+
+def _of_invalidity(study: ClaimStudy) -> Iterator[Message]:
+    yield Message(
+        "convention.invalidity", "In invalidity, age and seniority are counted from the entry into that state."
+    )
+    if study.shared and study.shared.passage:
+        yield Message("convention.passage_day", "The date of passage is the first day in invalidity.")
+    yield from _window(study.options, *_CLAIMS_WINDOW)
 
 
 def _of_lives(study: LifeStudy) -> Iterator[Message]:
@@ -108,10 +119,29 @@ def _of_scores(study: Study) -> Iterator[Message]:
         yield Message("convention.folds", "Cross-validation splits lives, not rows.")
 
 
-def _of_reserves(options: ReserveOptions) -> Iterator[Message]:
+def _of_reserves(study: ReserveStudy) -> Iterator[Message]:
+    options = study.options
     if isinstance(options.rate, dict):
         yield Message("convention.curve", "Reserves are discounted on a curve of spot rates.")
     else:
         yield Message("convention.rate", "Reserves are discounted at {rate:.2%} a year.", rate=options.rate)
-    if options.retirement_age:
+    if options.retirement_age == "french_law":
+        yield Message("convention.legal_age", "Invalidity ends at the French legal age for each date of birth.")
+    elif options.retirement_age == "lifelong":
+        yield Message("convention.lifelong", "Benefits do not end at retirement.")
+    elif options.retirement_age:
         yield Message("convention.retirement", "Invalidity ends at age {age:g}.", age=options.retirement_age)
+    if options.invalids_retire_at_62:
+        yield Message("convention.invalids_at_62", "Invalids retire at 62 at the latest.")
+    if options.to_cover_end:
+        yield Message("convention.cover_end", "Nothing is paid after the end of a claim's cover.")
+    if options.interpolation == "exact":
+        yield Message("convention.exact", "Each claim is projected at its own age and seniority.")
+    elif study.of_claims_still_open and options.retirement_age != "french_law":
+        yield Message("convention.completed_ages", "The open claims are valued at their completed age at onset.")
+    if options.extend_to:
+        yield Message(
+            "convention.extended",
+            "The reference is extended to age {age}, by holding its last probabilities.",
+            age=options.extend_to,
+        )

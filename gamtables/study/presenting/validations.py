@@ -20,11 +20,7 @@ def show_validation(out: Outputs, name: str, validation: Validation, *, first: b
     """The summary has each check of the ``first`` validation; the report, those of the model ``retained``."""
     checks = validation.to_frame()
     margins = _by_level(validation.level_margins) if validation.level_margins else None
-    out.write(f"{name}_validation", checks)
-    out.write(f"{name}_actual_to_expected", _by_level(validation.ratios))
-    if margins is not None:
-        out.write(f"{name}_margins", margins)
-    out.write(f"{name}_residuals", validation.residuals())
+    write_validation(out, name, validation)
 
     out.say(sheet_names.VALIDATION, validation if first else validation.conclusion(), subject=name)
     shown = checks[["statistic", "p_value", "reserve_effect", "verdict"]] if retained else None
@@ -39,6 +35,14 @@ def show_validation(out: Outputs, name: str, validation: Validation, *, first: b
     if first and validation.reliability:
         out.write("reliability", validation.reliability.cells)
         out.draw("reliability", [partial(plots.reliability_map, validation.reliability)], "exposure")
+
+
+def write_validation(out: Outputs, name: str, validation: Validation) -> None:
+    out.write(f"{name}_validation", validation.to_frame())
+    out.write(f"{name}_actual_to_expected", _by_level(validation.ratios))
+    if validation.level_margins:
+        out.write(f"{name}_margins", _by_level(validation.level_margins))
+    out.write(f"{name}_residuals", validation.residuals())
 
 
 def _by_level(frames: Mapping[str, pd.DataFrame]) -> pd.DataFrame:

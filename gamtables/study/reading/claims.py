@@ -13,10 +13,11 @@ from gamtables.messages import Message, listing
 from gamtables.study.reading.analysis_options import ClusterSection
 from gamtables.study.reading.backtest import read_backtest
 from gamtables.study.reading.document import Document
+from gamtables.study.reading.invalidity import read_invalidity
 from gamtables.study.reading.names import Place, check_covariates
 from gamtables.study.reading.plan import Plan, check_test_day, read_plan
 from gamtables.study.reading.references import References
-from gamtables.study.reading.reserve_options import ReserveStudy, read_reserves
+from gamtables.study.reading.reserve_options import PASSAGE, ReserveStudy, read_reserves
 from gamtables.study.reading.sources import Origin
 from gamtables.study.reading.study import ClaimStudy
 
@@ -37,20 +38,26 @@ def read_claim_study(document: Document, place: Place, folder: Path) -> ClaimStu
     plan = read_plan(document, place, covariates, References(folder, options.unit), options.horizon)
     check_test_day(plan, options, place)
 
+    invalidity = shared = None
+    if document.invalidity is not None:
+        cause = str((document.reserves or {}).get("passage", PASSAGE))
+        invalidity = read_invalidity(document.invalidity, origin, options, cause, place, folder)
+        shared = invalidity.shared and replace(invalidity.shared, state="incapacity")
+
     reserves = None
     if document.reserves is not None:
         with located(place("reserves")):
-            reserves = read_reserves(document.reserves, plan, options, folder)
+            reserves = read_reserves(document.reserves, plan, options, invalidity and invalidity.options, folder)
         plan = replace(plan, reserved=next(iter(reserves.models), None))
 
     batches = None
     if document.batches is not None:
         with located(place("batches")):
             batches = BatchOptions(**document.batches)
-            _check_batches(plan, cluster, reserves)
+            _check_batches(plan, cluster, reserves, shares_file=shared is not None)
     with located(place("backtest")):
         backtest = read_backtest(document.backtest, plan, options, covariates, folder, batches is not None)
-    return ClaimStudy(origin, options, plan, batches, cluster, reserves, backtest)
+    return ClaimStudy(origin, options, plan, batches, cluster, reserves, backtest, shared, invalidity)
 
 
 def _cluster(given: Mapping[str, Any], covariates: Sequence[str]) -> ClusterSection:
@@ -63,7 +70,9 @@ def _cluster(given: Mapping[str, Any], covariates: Sequence[str]) -> ClusterSect
     return section
 
 
-def _check_batches(plan: Plan, cluster: ClusterSection | None, reserves: ReserveStudy | None) -> None:
+def _check_batches(
+    plan: Plan, cluster: ClusterSection | None, reserves: ReserveStudy | None, shares_file: bool
+) -> None:
     need_claims: list[str] = [
         Message("study.the_model", "the model {name}", name=name)
         for name, model in plan.models.items()
@@ -71,6 +80,8 @@ def _check_batches(plan: Plan, cluster: ClusterSection | None, reserves: Reserve
     ]
     if cluster:
         need_claims.append("[cluster]")
+    if shares_file:
+        need_claims.append(Message("study.invalidity_without_source", "[invalidity] without a source"))
     if plan.analyses.logrank:
         need_claims.append("[logrank]")
     if plan.compare.folds:

@@ -28,6 +28,7 @@ class Document(PlanSections):
     batches: dict[str, Any] | None = None
     cluster: dict[str, Any] | None = None
     backtest: dict[str, Any] | None = None
+    invalidity: dict[str, Any] | None = None
     reserves: dict[str, Any] | None = None
     lives: dict[str, Any] | None = None
     crude: dict[str, Any] | None = None
@@ -75,11 +76,11 @@ def _check_sections(given: set[str]) -> None:
             "otherwise, give [claims] alone or [lives] alone.",
         )
     if "incidence" in given:
-        _refuse_any(given & {"batches", "crude", "annuities"}, _NOT_FOR_INCIDENCE)
+        _refuse_any(given & {"batches", "crude", "annuities", "invalidity"}, _NOT_FOR_INCIDENCE)
     elif "claims" in given:
         _refuse_any(given & {"crude", "annuities"}, _NOT_FOR_CLAIMS)
     else:
-        _refuse_any(given & {"backtest", "batches", "cluster", "reserves"}, _NOT_FOR_MORTALITY)
+        _refuse_any(given & {"backtest", "batches", "cluster", "invalidity", "reserves"}, _NOT_FOR_MORTALITY)
 
 
 def _refuse_any(sections: set[str], refusal: Message) -> None:

@@ -9,7 +9,8 @@ from gamtables.messages import LANGUAGES, Language
 from gamtables.study.reading.acceptance import accepted_codes
 from gamtables.study.reading.claims import read_claim_study
 from gamtables.study.reading.document import parsed, read_document
-from gamtables.study.reading.lives import read_life_study
+from gamtables.study.reading.foreseen import check_deductible, check_premium_covariates, possibly_used, surely_required
+from gamtables.study.reading.lives import covariates_of, read_life_study
 from gamtables.study.reading.report_options import ReportOptions
 from gamtables.study.reading.study import ClaimStudy, LifeStudy, Study
 
@@ -33,6 +34,8 @@ def read_study(path: PathLike) -> Study:
     if claims and lives:
         with located(place("incidence")):
             _check_incidence(claims, lives)
+        with located(place("incidence.premium")):
+            _check_premium(claims, lives)
     return Study(file, document.title or file.stem, report, claims, lives, accepted)
 
 
@@ -55,6 +58,16 @@ def _language_in(file: Path) -> object:
         line = _LANGUAGE_LINE.search(file.read_text("utf-8-sig", errors="replace"))
         return line[1] if line else None
     return report.get("language") if isinstance(report, dict) else None
+
+
+def _check_premium(claims: ClaimStudy, lives: LifeStudy) -> None:
+    if not (lives.incidence and lives.incidence.premium):
+        return
+    covariates = covariates_of(lives.options, lives.layout)
+    check_deductible(lives.incidence, lives_have_one="deductible" in covariates)
+    for plan in lives.plans.values():
+        required = surely_required(claims.plan, claims.options.covariates)
+        check_premium_covariates(required, possibly_used(plan, covariates))
 
 
 def _check_incidence(claims: ClaimStudy, lives: LifeStudy) -> None:

@@ -10,6 +10,7 @@ from gamtables.experience.lives import check_names
 from gamtables.io.paths import files_in
 from gamtables.messages import listing
 from gamtables.study.reading.document import Document
+from gamtables.study.reading.foreseen import check_annuity_factors, surely_required
 from gamtables.study.reading.life_options import AnnuitySection, CrudeSection, IncidenceSection, LivesSection
 from gamtables.study.reading.names import Place, check_covariates
 from gamtables.study.reading.plan import check_test_day, read_plan
@@ -24,7 +25,7 @@ def read_life_study(document: Document, place: Place, folder: Path) -> LifeStudy
         origin = Origin.of("lives", given.pop("source", None), given.pop("dataset", None), folder)
         layout = LivesSection(**{name: given.pop(name) for name in LivesSection.model_fields if name in given})
         options = _reading_options(given, origin, for_incidence=document.incidence is not None)
-        covariates = _covariates(options, layout)
+        covariates = covariates_of(options, layout)
     levels = next(iter(layout.split.values()), ())
 
     incidence = None
@@ -44,6 +45,9 @@ def read_life_study(document: Document, place: Place, folder: Path) -> LifeStudy
         crude = None if document.crude is None else CrudeSection(**document.crude)
     with located(place("annuities")):
         annuities = None if document.annuities is None else _annuities(document.annuities, levels, folder)
+        if annuities:
+            for plan in plans.values():
+                check_annuity_factors([*layout.split, *surely_required(plan, covariates)])
     return LifeStudy(origin, options, layout, plans, crude, annuities, incidence)
 
 
@@ -62,7 +66,7 @@ def _reading_options(given: dict[str, Any], origin: Origin, for_incidence: bool)
     return ReadLivesOptions(**given)
 
 
-def _covariates(options: ReadLivesOptions | None, layout: LivesSection) -> list[str]:
+def covariates_of(options: ReadLivesOptions | None, layout: LivesSection) -> list[str]:
     """Those that the models may use: the one that splits the study is not among them."""
     covariates = list(options.covariates) if options else ["sex"]
     if layout.durations:

@@ -57,6 +57,16 @@ class Plan:
     """The first model that the reserves rest on."""
 
     @property
+    def retainable(self) -> list[Model] | None:
+        """The models of which one will be retained. None if it may be the one that ``[segment]`` adds."""
+        imposed = self.compare.retain or self.reserved
+        if imposed in self.models:
+            return [self.models[imposed]]
+        if self.analyses.segment and self.analyses.segment.fit:
+            return None
+        return list(self.models.values())
+
+    @property
     def tails(self) -> dict[str, Tail]:
         """By model. Tables of lives have none."""
         return self.tables.tails if isinstance(self.tables, TableOptions) else {}

@@ -8,6 +8,7 @@ from typing import Self
 from pydantic import model_validator
 
 from gamtables.datasets import canadian_annuitants, public, simulated_lives, simulated_portfolio
+from gamtables.datasets.histories import simulated_histories
 from gamtables.datasets.simulated import Effects
 from gamtables.errors import OptionError
 from gamtables.io.paths import files_in
@@ -16,9 +17,10 @@ from gamtables.messages import Message, as_message, listing, suggestion
 from gamtables.options import Options, Several
 
 BY_AGE = "canadian_annuitants"
+HISTORIES = "simulated_histories"
 PORTFOLIOS: dict[str, Effects] = {"simulated": "constant", "simulated_crossing": "crossing"}
 DATASETS = {
-    "claims": (*PORTFOLIOS, "french_claims", "simulated_workers"),
+    "claims": (*PORTFOLIOS, "french_claims", "simulated_workers", HISTORIES),
     "lives": ("simulated_workers", "simulated_annuitants", "french_lives", BY_AGE),
 }
 _FROM_FILES = {
@@ -82,6 +84,8 @@ class Origin:
             return list(self.files)
         if self.dataset in PORTFOLIOS:
             return simulated_portfolio(effects=PORTFOLIOS[self.dataset]).claims
+        if self.dataset == HISTORIES:
+            return simulated_histories()
         if self.dataset not in public.DATASETS:
             simulated = simulated_lives(kind="workers" if self.dataset == "simulated_workers" else "annuitants")
             return simulated.claims if self.subjects == "claims" else simulated.policies

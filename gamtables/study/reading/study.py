@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from gamtables.claims.batches import BatchOptions
-from gamtables.claims.options import ReadClaimsOptions, ReadLivesOptions
+from gamtables.claims.options import Marked, ReadClaimsOptions, ReadLivesOptions
+from gamtables.reserving.kinds import State
 from gamtables.study.reading.analysis_options import ClusterSection
 from gamtables.study.reading.backtest import BacktestStudy
 from gamtables.study.reading.life_options import AnnuitySection, CrudeSection, IncidenceSection, LivesSection
@@ -16,14 +17,29 @@ from gamtables.tables.life import LifeTable
 
 
 @dataclass(frozen=True)
+class SharedFile:
+    """How to find the claims of one ``state`` in a file that holds both."""
+
+    state: State
+    passage: str | None
+    """The column of the first day in invalidity."""
+    marks: Marked
+    """The rows that are in invalidity."""
+    cause: str
+    """The cause of exit that a passage is."""
+
+
+@dataclass(frozen=True)
 class ClaimStudy:
     origin: Origin
     options: ReadClaimsOptions
     plan: Plan
-    batches: BatchOptions | None
-    cluster: ClusterSection | None
-    reserves: ReserveStudy | None
-    backtest: BacktestStudy | None
+    batches: BatchOptions | None = None
+    cluster: ClusterSection | None = None
+    reserves: ReserveStudy | None = None
+    backtest: BacktestStudy | None = None
+    shared: SharedFile | None = None
+    invalidity: "ClaimStudy | None" = None
 
 
 @dataclass(frozen=True)
@@ -61,8 +77,10 @@ class Study:
 
     @property
     def plans(self) -> list[Plan]:
-        """That of the claims, then those of the lives."""
+        """Those of the claims, then those of the lives."""
         plans = [self.claims.plan] if self.claims else []
+        if self.claims and self.claims.invalidity:
+            plans.append(self.claims.invalidity.plan)
         if self.lives:
             plans += self.lives.plans.values()
         return plans

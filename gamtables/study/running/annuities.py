@@ -17,6 +17,7 @@ from gamtables.study.presenting import titles
 from gamtables.study.presenting.annuities import show_annuity_factors, show_annuity_reserves
 from gamtables.study.presenting.outputs import Outputs, reported
 from gamtables.study.reading.analysis_options import arguments
+from gamtables.study.reading.foreseen import check_annuity_factors
 from gamtables.study.reading.life_options import AnnuitySection
 from gamtables.study.reading.study import AnnuityStudy
 from gamtables.study.results import SubStudyResult
@@ -76,13 +77,7 @@ def _tables(split: str | None, results: Mapping[str | None, SubStudyResult]) -> 
         for segment in result.segments[result.retained]:
             columns += [name for name in segment.values if name not in columns]
             tables[next(iter(segment.values.values()), level)] = segment.table
-    if len(columns) > 1:
-        raise OptionError(
-            "study.annuities_by_several",
-            "annuities are valued by one factor at most, and the tables retained are by {factors}. "
-            "Retain another model.",
-            factors=listing(columns),
-        )
+    check_annuity_factors(columns)
     return next(iter(columns), None), tables
 
 

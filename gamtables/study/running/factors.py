@@ -1,15 +1,17 @@
 """The reserve factors in a study's workbook."""
 
-from collections.abc import Sequence
-
 from gamtables.messages import Message, joined
 from gamtables.report import vocabulary
 from gamtables.reserving.basis import ValuationBasis
-from gamtables.reserving.factors import as_set, reserve_factors
+from gamtables.reserving.experience import with_piles_moved
+from gamtables.reserving.factors import reserve_factors
+from gamtables.reserving.kinds import KINDS
 from gamtables.study.presenting.outputs import Outputs
 from gamtables.study.reading.analysis_options import arguments
 from gamtables.study.reading.reserve_options import ReserveStudy
 from gamtables.study.results import SubStudyResult
+from gamtables.study.running.basis import Basis
+from gamtables.study.running.headline import Headline, States, completed, fits_of
 from gamtables.tables.table_set import TableSet
 
 REFERENCE_TABLES = Message("results.reference_tables", "reference tables")
@@ -18,23 +20,42 @@ _SHEET = Message("sheet.reserve_factors", "Reserve factors")
 _MOST_MONTHS = 1200
 
 
-def write_factors(study: ReserveStudy, result: SubStudyResult, kinds: Sequence[str], out: Outputs) -> None:
-    """Those that the open claims were valued with, under the model retained or else the reference."""
-    basis = arguments(study.options, ValuationBasis)
-    for subject, tables in _table_sets(study, result).items():
-        for kind in kinds:
-            title = Message("exhibit.factors", "Reserve for a benefit of 1: {kind}", kind=vocabulary.named(kind))
-            out.sheet(_SHEET, title, reserve_factors(tables, kind, **basis), subject=subject, digits=4)
+def write_factors(study: ReserveStudy, basis: Basis, headline: Headline | None, states: States, out: Outputs) -> None:
+    """Those of the bases that the open claims were valued with, where one age and one horizon hold for all."""
+    options = study.options
+    if isinstance(options.horizon, str):
+        return
+    terms = arguments(options, ValuationBasis) | {"retirement_age": None}
+    if isinstance(options.retirement_age, float):
+        terms["retirement_age"] = options.retirement("invalidity")
+    for subject, tables in _table_sets(study, basis, headline, states).items():
+        for kind in basis.kinds:
+            has_end = terms["retirement_age"] or not KINDS[kind].runs_to_retirement
+            if has_end and set(KINDS[kind].tables) <= set(tables.tables()):
+                title = Message("exhibit.factors", "Reserve for a benefit of 1: {kind}", kind=vocabulary.named(kind))
+                out.sheet(_SHEET, title, reserve_factors(tables, kind, **terms), subject=subject, digits=4)
 
 
-def _table_sets(study: ReserveStudy, result: SubStudyResult) -> dict[Message, TableSet]:
-    if not study.models:
-        return {REFERENCE_TABLES: study.reference}
-    fit = result.fits[result.retained]
+def _table_sets(
+    study: ReserveStudy, basis: Basis, headline: Headline | None, states: States
+) -> dict[Message, TableSet]:
+    """Those of the model retained, or else of the reference; then those of the fits by cause."""
+    state, main = next(iter(states.items()))
+    moves = study.options.move_age_spikes
     sets = {}
-    for segment in result.segments[result.retained]:
-        experience = as_set(fit.table(segment.values, level=None))
-        sets[joined([result.retained, segment.label], ", ")] = study.reference.replace(**experience.tables())
+    if not study.models and basis.has_whole_reference:
+        sets[REFERENCE_TABLES] = study.reference
+    if study.models and basis.can_mix:
+        retained = main.result.retained
+        for segment in main.result.segments[retained]:
+            subject = joined([retained, segment.label], ", ")
+            sets[subject] = completed(
+                study.reference, with_piles_moved(fits_of(retained, states), moves), segment.values
+            )
+    if headline and headline.is_by_cause:
+        for segment in main.result.segments[headline.models[state]]:
+            subject = joined([headline.name, segment.label], ", ")
+            sets[subject] = completed(study.reference, with_piles_moved(headline.fits, moves), segment.values)
     return sets
 
 

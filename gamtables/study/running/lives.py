@@ -19,12 +19,13 @@ from gamtables.study.presenting.ledgers import show_data, show_ledger
 from gamtables.study.presenting.outputs import Outputs, reported
 from gamtables.study.presenting.tables import PROBABILITIES
 from gamtables.study.reading.analysis_options import arguments
+from gamtables.study.reading.foreseen import possibly_used
 from gamtables.study.reading.life_options import CrudeSection, IncidenceSection, LivesSection
 from gamtables.study.reading.study import LifeStudy
 from gamtables.study.results import SubStudyResult
 from gamtables.study.running.annuities import check_annuities, run_annuities
 from gamtables.study.running.data import read_periods
-from gamtables.study.running.premiums import run_premiums
+from gamtables.study.running.premiums import deductibles_priced, run_premiums
 from gamtables.study.running.sub_study import run_sub_study
 from gamtables.study.segments import suffix_for
 
@@ -44,6 +45,11 @@ def run_lives(study: LifeStudy, continuance: SubStudyResult | None, outputs: Out
         populations = _read(study, out)
         if study.incidence and continuance:
             populations = _entries(study.incidence, populations.fitted, continuance.data, out)
+    if study.incidence and study.incidence.premium:
+        with located("[incidence.premium]"):
+            for level, plan in study.plans.items():
+                lives = _laid_out(populations.fitted, study.layout, level)
+                deductibles_priced(study.incidence, lives, possibly_used(plan, list(lives.covariates)))
     if study.annuities:
         with located("[annuities]"):
             check_annuities(study.annuities, next(iter(study.layout.split), None))

@@ -1,5 +1,6 @@
 """The pure premiums of a study of incidence."""
 
+from collections.abc import Collection
 from typing import Any
 
 import pandas as pd
@@ -8,10 +9,11 @@ from gamtables.errors import OptionError
 from gamtables.estimators.fit import Fit
 from gamtables.experience.lives import Lives
 from gamtables.experience.spells import Spells
-from gamtables.messages import Message, listing
+from gamtables.messages import Message
 from gamtables.reserving.premiums import PremiumOptions, deductible_effect, pure_premium
 from gamtables.study.presenting.outputs import Outputs, reported
 from gamtables.study.reading.analysis_options import arguments
+from gamtables.study.reading.foreseen import NEEDS_DEDUCTIBLE, check_deductible, check_premium_covariates
 from gamtables.study.reading.life_options import IncidenceSection, PremiumSection
 from gamtables.study.reading.plan import Plan
 from gamtables.study.results import SubStudyResult
@@ -37,8 +39,8 @@ def run_premiums(
     counted_from = incidence.deductible
     incidence_fit = result.fits[result.retained].model.fit_quietly(every_entry)
     continuance_fit = continuance.fits[continuance.retained]
-    deductibles = _deductibles(section, counted_from, every_entry, incidence_fit)
-    _check_covariates(incidence_fit, continuance_fit)
+    deductibles = deductibles_priced(incidence, every_entry, incidence_fit.domain.covariates)
+    check_premium_covariates(continuance_fit.domain.required, incidence_fit.domain.covariates)
     options = arguments(section, PremiumOptions)
     if "days_per_month" not in section.model_fields_set and isinstance(continuance.data, Spells):
         options["days_per_month"] = continuance.data.days_per_month
@@ -65,38 +67,17 @@ def run_premiums(
         _show_effects(pd.concat(effects).reset_index().set_index(keys), section.age, out)
 
 
-def _deductibles(section: PremiumSection, counted_from: float | None, lives: Lives, fit: Fit) -> list[Any]:
-    """Those to price, in days."""
+def deductibles_priced(incidence: IncidenceSection, lives: Lives, covariates_used: Collection[str]) -> list[Any]:
+    """In days. The model of incidence has the ``covariates_used``."""
+    section = incidence.premium or PremiumSection()
     covariate = lives.covariates.get("deductible")
-    deductibles: list[Any]
+    check_deductible(incidence, lives_have_one=covariate is not None)
     if covariate is None:
-        deductibles = [counted_from if section.deductible is None else section.deductible]
-    elif section.deductible is None:
-        deductibles = covariate.coded("deductible")[0].tolist()
-    else:
-        raise OptionError(
-            "study.deductible_twice", "the lives have deductibles of their own, and each is priced. Drop deductible."
-        )
-    are_pooled = counted_from is None and len(deductibles) > 1 and "deductible" not in fit.domain.covariates
-    if None in deductibles or are_pooled:
-        raise OptionError(
-            "study.premium_needs_deductible",
-            "a premium is for one deductible. Give the model retained the covariate 'deductible'; or if the lives have "
-            "no deductible, give deductible = here.",
-        )
+        return [incidence.deductible if section.deductible is None else section.deductible]
+    deductibles: list[Any] = covariate.coded("deductible")[0].tolist()
+    if incidence.deductible is None and len(deductibles) > 1 and "deductible" not in covariates_used:
+        raise OptionError(NEEDS_DEDUCTIBLE)
     return deductibles
-
-
-def _check_covariates(incidence_fit: Fit, continuance_fit: Fit) -> None:
-    lacking = [name for name in continuance_fit.domain.required if name not in incidence_fit.domain.covariates]
-    if lacking:
-        raise OptionError(
-            "study.premium_needs_covariate",
-            "continuance depends on {covariates}. Give the model of incidence that covariate too.",
-            "continuance depends on {covariates}. Give the model of incidence those covariates too.",
-            covariates=listing(lacking),
-            count=len(lacking),
-        )
 
 
 def _profiles(fit: Fit, lives: Lives, plan: Plan) -> list[dict[str, Any]]:

@@ -1,122 +1,106 @@
 """The reserves of a study."""
 
+import math
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from gamtables.arrays import BoolArray
-from gamtables.datasets import simulated_portfolio
-from gamtables.errors import DataError, held_warnings, warn
-from gamtables.estimators.causes import CauseFits, fit_causes
-from gamtables.estimators.posteriors import can_be_drawn
-from gamtables.experience.spells import Spells
-from gamtables.messages import Message, joined
-from gamtables.reserving.impact import Impact, check_sensitivities, reserve_impact
+from gamtables.errors import GamtablesError, held_warnings, warn
+from gamtables.estimators.causes import CauseFits
+from gamtables.messages import Message, listing
+from gamtables.reserving.experience import fitted_tables, is_experience
+from gamtables.reserving.impact import Impact, reserve_impact
 from gamtables.reserving.open_claims import ROLES
-from gamtables.reserving.portfolio import Terms, groups, read
-from gamtables.reserving.uncertainty import reserve_interval
-from gamtables.reserving.valuation import value
+from gamtables.reserving.valuation import Valuation, reserves
+from gamtables.study.presenting import headline as wording
 from gamtables.study.presenting import titles
+from gamtables.study.presenting.cash_flows import show_cash_flows
 from gamtables.study.presenting.outputs import Outputs, reported
-from gamtables.study.presenting.reserves import (
-    interval_sentence,
-    model_sentence,
-    reference_sentence,
-    show_impact,
-    show_interval,
-)
-from gamtables.study.reading.analysis_options import arguments
-from gamtables.study.reading.plan import Plan
+from gamtables.study.presenting.reserves import show_impact
+from gamtables.study.presenting.table_names import TABLE_NAMES
 from gamtables.study.reading.references import SIMULATED
-from gamtables.study.reading.reserve_options import INTERVAL, ReserveStudy
-from gamtables.study.reading.sources import PORTFOLIOS
-from gamtables.study.results import SubStudyResult
+from gamtables.study.reading.reserve_options import ReserveStudy
+from gamtables.study.running.basis import Basis
+from gamtables.study.running.causes import late_passages, refit_with_late_passages
 from gamtables.study.running.factors import REFERENCE_TABLES, write_factors
-from gamtables.study.segments import slug
-from gamtables.units import TOLERANCE
+from gamtables.study.running.headline import (
+    Headline,
+    States,
+    check_fitted,
+    fit_headline,
+    fits_of,
+    warn_of_mix,
+    write_cause_tables,
+)
+from gamtables.study.running.intervals import run_intervals
+from gamtables.study.running.open_claims import (
+    Portfolio,
+    at_window_end,
+    left_out_by_lag,
+    warn_of_lagging,
+    warn_of_own_claims,
+)
 
-_LAG_MONTHS = 3
-
-
-def check_reserves(plan: Plan, study: ReserveStudy, latest: Any) -> None:
-    """Before any fit, raise what the open claims or the terms would raise afterwards. The run gives the warnings."""
-    terms = Terms.of(_terms(study))
-    covariates = _covariates_needed(plan, study, latest)
-    # Which other columns the fits will read is not known yet.
-    columns = {role: column for role, column in terms.columns.items() if role in (*ROLES, *terms.by, *covariates)}
-    terms = terms.model_copy(update={"columns": columns})
-    check_sensitivities(study.options.rate_shifts, study.options.exit_shocks)
-    with held_warnings():
-        claims, kinds = read(_open_claims(study, latest), terms, covariates=covariates)
-        value(claims, kinds, groups(claims, kinds, study.reference, None, terms), terms)
-
-
-def _covariates_needed(plan: Plan, study: ReserveStudy, latest: Any) -> list[str]:
-    """Those that the open claims must have, whatever the fits turn out to be."""
-    models = [plan.models[name] for name in (*study.models, study.options.by_cause) if name and name in plan.models]
-    return [
-        name
-        for model in models
-        for name in model.columns_among(latest.covariates)
-        if name in latest.covariates and not model.pools(name)
-    ]
+_SOON_MONTHS = 3
+_LEAST_LATE_SHARE = 0.005  # of the passages: fewer are not worth a second fit
 
 
-def run_reserves(plan: Plan, study: ReserveStudy, result: SubStudyResult, latest: Any, out: Outputs) -> None:
-    """Value the open claims under the reference and each chosen model. ``latest`` reach the end of the window."""
+def run_reserves(study: ReserveStudy, portfolio: Portfolio, basis: Basis, states: States, out: Outputs) -> None:
+    """Value the open claims under the reference, each chosen model, and the fits by cause."""
+    check_fitted(study, next(iter(states.values())))
+    headline = fit_headline(study, basis, states)
     out.step(Message("step.reserves", "Valuing the open claims"))
-    options = study.options
-    _check_fitted(study, result, out)
-    bases: dict[str, Any] = {_reference_basis(study): study.reference}
-    bases |= {name: result.fits[name] for name in study.models}
-    if options.by_cause:
-        bases[_by_cause_basis(options.by_cause)] = _fit_causes(options.by_cause, plan, study, result, out)
-
-    claims = _open_claims(study, latest)
-    terms = _terms(study)
+    latest = {state: fitted.latest for state, fitted in states.items()}
     if study.of_claims_still_open:
-        _warn_of_weights(latest)
-    impact = reserve_impact(claims, bases, rate_shifts=options.rate_shifts, exit_shocks=options.exit_shocks, **terms)
+        warn_of_own_claims(study.options, latest)
+    try:
+        bases, leading, impact, written = _compared(study, portfolio, basis, headline, states)
+    except GamtablesError as error:
+        # Fits by cause that the file does not ask for must not stop a study that can do without them.
+        if not (headline and headline.is_by_cause and basis.can_mix) or study.options.by_cause:
+            raise
+        headline = fit_headline(study, replace(basis, by_cause={}), states)
+        bases, leading, impact, written = _compared(study, portfolio, basis, headline, states)
+        warn_of_mix(leading, error)
+    valuation = impact.valuations[leading]
     if study.of_claims_still_open:
-        _warn_of_lagging(study, latest, impact.valuations[_reference_basis(study)].total)
-    _write_valuations(impact, bases, out)
-    show_impact(out, impact)
+        first = next(iter(bases))
+        _warn_of_lagging(study, latest, bases[first], impact.valuations[first].total)
+    _write_valuations(written, bases, out)
 
-    sentences = _totals(study, impact)
-    for name in study.models:
-        fit = result.fits[name]
-        if can_be_drawn(fit) and fit.domain.unit == "month" and not options.requalification:
-            interval = reserve_interval(claims, study.reference, experience=fit, **INTERVAL, **terms)
-            show_interval(out, name, interval)
-            sentences.append(interval_sentence(name, interval))
+    sources = _sources(basis, headline)
+    out.write("reserves_basis", pd.Series(sources, name="source").rename_axis("table").to_frame())
+    models, by_cause = (headline.models, headline.is_by_cause) if headline else ({}, False)
+    sentences = [wording.reserve(valuation, models, by_cause), wording.sources(sources, _reference_name(study))]
+    out.show("reserves", Message("exhibit.basis", "Basis"), *sentences)
+    show_impact(out, impact, basis.has_whole_reference)
+    if headline:
+        sentences += _late_passages(study, portfolio, headline, states, valuation)
+        sentences += run_intervals(study, portfolio, headline, bases, states, out)
+    sentences += show_cash_flows(out, valuation, leading)
+    if headline:
+        sentences += _others(study, basis, headline, impact, bases)
     out.conclude(titles.RESERVES, *sentences)
     with reported("reserves", Message("step.workbook_factors", "the factors in the workbook")):
-        write_factors(study, result, impact.valuations[_reference_basis(study)].kinds, out)
+        write_factors(study, basis, headline, states, out)
 
 
-def _terms(study: ReserveStudy) -> dict[str, Any]:
-    terms = arguments(study.options, Terms)
-    if study.of_claims_still_open:  # they come with their seniority on that day
-        del terms["valuation_date"]
-    return terms
+def _compared(
+    study: ReserveStudy, portfolio: Portfolio, basis: Basis, headline: Headline | None, states: States
+) -> tuple[dict[str, Any], str, Impact, Impact]:
+    """The bases, the name of the one that leads, and their impacts for the report and for the files."""
+    bases = _bases(study, basis, headline, states)
+    leading = headline.name if headline else next(iter(bases))
+    impact, written = _impacts(study, portfolio, bases, leading)
+    if headline and headline.is_by_cause:
+        write_cause_tables(headline, study, states)
+    return bases, leading, impact, written
 
 
-def _check_fitted(study: ReserveStudy, result: SubStudyResult, out: Outputs) -> None:
-    used = [name for name in (*study.models, study.options.by_cause) if name is not None]
-    failed = [name for name in used if name not in result.fits]
-    if failed:
-        raise DataError(
-            "study.reserve_model_failed",
-            "The model {name!r} failed, so no reserve can rest on it. Correct it, or choose another.",
-            name=failed[0],
-        )
-    out.mark_used(used)
-
-
-def _reference_basis(study: ReserveStudy) -> Message:
+def _reference_name(study: ReserveStudy) -> Message:
     if study.options.reference == SIMULATED:
         return Message("results.simulated_tables", "simulated tables")
     if isinstance(study.options.reference, str):
@@ -124,21 +108,46 @@ def _reference_basis(study: ReserveStudy) -> Message:
     return REFERENCE_TABLES
 
 
-def _by_cause_basis(model: str) -> Message:
-    return Message("results.by_cause", "{model} by cause", model=model)
+def _bases(study: ReserveStudy, basis: Basis, headline: Headline | None, states: States) -> dict[str, Any]:
+    """Those that give every table needed."""
+    bases: dict[str, Any] = {}
+    if basis.has_whole_reference:
+        bases[_reference_name(study)] = study.reference
+    if basis.can_mix:
+        bases |= {name: fits_of(name, states) for name in study.models}
+    elif headline and (others := [name for name in study.models if name != next(iter(headline.models.values()))]):
+        warn(
+            "reserve.models_not_valued",
+            "No reserve is given for {models}: only the model retained is fitted to each cause of exit, and no "
+            "reference gives the others their passages and deaths.",
+            models=listing(others),
+        )
+    if headline:
+        bases[headline.name] = headline.fits
+    return bases
 
 
-def _fit_causes(model: str, plan: Plan, study: ReserveStudy, result: SubStudyResult, out: Outputs) -> CauseFits:
-    """Fit a model to each cause of exit, and write the tables of each segment."""
-    assert isinstance(result.data, Spells), "a study in batches has no by_cause"
-    causes = fit_causes(result.fits[model].model, result.data)
-    for segment in result.segments[model]:
-        tables = causes.tables(segment.values, base=study.reference, ages=plan.tables.ages)
-        tables.save(out.path(f"reserves_tables{segment.suffix}.gamtables"))
-        survivors = tables.need("incapacity", Message("study.a_study", "A study"))
-        for cause, table in {"all": survivors, **tables.causes}.items():
-            out.write(f"reserves_exits_{slug(cause)}{segment.suffix}", table)
-    return causes
+def _impacts(study: ReserveStudy, portfolio: Portfolio, bases: dict[str, Any], leading: str) -> tuple[Impact, Impact]:
+    """The bases with the sensitivities of the ``leading`` one; and for the files, with those of the last model too."""
+    options = study.options
+
+    shared: dict[str, Any] = {
+        "tables": study.reference,
+        "rate_shifts": options.rate_shifts,
+        "exit_shocks": options.exit_shocks,
+    }
+    others = {name: tables for name, tables in bases.items() if name != leading}
+    leading_last = others | {leading: bases[leading]}
+    impact = reserve_impact(portfolio.claims, leading_last, shocks=options.shocks, **shared, **portfolio.terms)
+    in_order = {name: impact.valuations[name] for name in bases}
+    impact = Impact(in_order | impact.valuations)
+    last = study.models[-1] if study.models else leading
+    if last not in others or options.cause_model or not (options.rate_shifts or options.exit_shocks):
+        return impact, impact
+    mixes = {name: tables for name, tables in bases.items() if name != leading or name in study.models}
+    with held_warnings():
+        of_last = reserve_impact(portfolio.claims, mixes, **shared, **portfolio.terms_for(*mixes.values()))
+    return impact, Impact(of_last.valuations | impact.valuations)
 
 
 def _write_valuations(impact: Impact, bases: Mapping[str, object], out: Outputs) -> None:
@@ -150,93 +159,96 @@ def _write_valuations(impact: Impact, bases: Mapping[str, object], out: Outputs)
     out.write("reserves_ledger", impact.valuations[last_basis].ledger.details())
 
 
-def _totals(study: ReserveStudy, impact: Impact) -> list[Message]:
-    """A sentence for each basis."""
-    basis = _reference_basis(study)
-    reference = impact.valuations[basis]
-    sentences = [reference_sentence(basis, reference)]
-    for name in dict.fromkeys(study.models):
-        sentences.append(model_sentence(name, impact.valuations[name].total, reference.total))
-    if study.options.by_cause:
-        total = impact.valuations[_by_cause_basis(study.options.by_cause)].total
-        sentences.append(model_sentence(study.options.by_cause, total, reference.total, by_cause=True))
+def _sources(basis: Basis, headline: Headline | None) -> dict[str, str]:
+    """For each table in use: "experience" or "reference"."""
+    fitted = fitted_tables(headline.fits) if headline else set()
+    return {table: "experience" if table in fitted else "reference" for table in TABLE_NAMES if table in basis.needed}
+
+
+def _others(
+    study: ReserveStudy, basis: Basis, headline: Headline, impact: Impact, bases: Mapping[str, Any]
+) -> list[Message]:
+    """A sentence for each of the other bases."""
+    total = impact.valuations[headline.name].total
+    sentences = []
+    reference_total = None
+    if basis.has_whole_reference:
+        reference_total = impact.valuations[_reference_name(study)].total
+        sentences.append(wording.under_reference(_reference_name(study), reference_total, total))
+    for name, fits in bases.items():
+        if name != headline.name and is_experience(fits):
+            borrowed = [table for table in TABLE_NAMES if table in basis.needed - fitted_tables(fits)]
+            model_total = impact.valuations[name].total
+            if headline.is_by_cause:
+                sentences.append(wording.under_mix(name, borrowed, model_total, total))
+            else:
+                sentences.append(wording.under_model(name, model_total, reference_total))
     return sentences
 
 
-def _open_claims(study: ReserveStudy, latest: Any) -> Any:
-    if study.options.dataset:
-        return simulated_portfolio(effects=PORTFOLIOS[study.options.dataset]).open_claims()
-    return study.source or _still_open(latest, study.options.payment_lag)
+def _valued(study: ReserveStudy, portfolio: Portfolio, basis: Any) -> Valuation:
+    """Quietly: the headline has given the warnings."""
+    with held_warnings():
+        if is_experience(basis):
+            return reserves(portfolio.claims, study.reference, experience=basis, **portfolio.terms_for(basis))
+        return reserves(portfolio.claims, basis, **portfolio.terms_for())
 
 
-def _still_open(spells: Spells, lag: float) -> pd.DataFrame:
-    """The claims censored by the window's end, or at most ``lag`` months before. Their age is the completed one."""
-    assert spells.planned_exit is not None
-    on_last_day = ~spells.event & (spells.exit >= spells.planned_exit - TOLERANCE)
-    still_open = _at_window_end(spells, on_last_day | _lagging(spells, lag))
-    if still_open.empty:
-        raise DataError(
-            "study.no_open_claims", "No claim is open on the last day of the window. Give the open claims as source."
-        )
-    return still_open
+def _late_passages(
+    study: ReserveStudy, portfolio: Portfolio, headline: Headline, states: States, valuation: Valuation
+) -> list[Message]:
+    """Say how many passages after the horizon count; or warn of what those that do not would add."""
+    options, causes = study.options, headline.fits.get("incapacity")
+    if not isinstance(causes, CauseFits) or options.passage not in causes.fits:
+        return []
+    if "pending_invalidity" not in valuation.kinds:
+        return []
+    state = states["incapacity"]
+    spells: Any = state.result.data
+    if "late_passages" in options.model_fields_set:
+        count = int(late_passages(spells, options.passage, options.late_passages).sum())
+        return [wording.late_passages_counted(count, options.late_passages)] if count else []
+    soon = int(late_passages(spells, options.passage, _SOON_MONTHS).sum())
+    if soon < max(_LEAST_LATE_SHARE * (spells.cause == options.passage).sum(), 5):
+        return []
+    late = late_passages(spells, options.passage, math.inf)
+    months = math.ceil(spells.records.late_exit[late].max() - spells.end)
+    with reported("reserves", "late_passages"):
+        refitted = refit_with_late_passages(headline.models["incapacity"], state, options, months)
+        counted = _valued(study, portfolio, headline.fits | {"incapacity": refitted})
+        pending = valuation.claims["pending_invalidity"].sum()
+        if pending:
+            warn(
+                "reserve.late_passages",
+                "{count:,} passages are recorded after the horizon, {soon:,} of them within {soon_months} months, and "
+                "the reserve leaves them out. Counting them all would add {amount:,.0f} to it, and {share:.1%} to the "
+                "pending invalidity. To count them, give late_passages = {months!s} in [reserves], or fewer months.",
+                count=int(late.sum()),
+                soon=soon,
+                soon_months=_SOON_MONTHS,
+                months=months,
+                amount=counted.total - valuation.total,
+                share=counted.claims["pending_invalidity"].sum() / pending - 1,
+            )
+    return []
 
 
-def _lagging(spells: Spells, months: float) -> BoolArray:
-    """The claims with no exit that stop short of the window's end by at most so many months, and would still run."""
-    assert spells.planned_exit is not None
-    months_short = spells.planned_exit - spells.exit
-    running = spells.lapsed_open & (spells.planned_exit < spells.end - TOLERANCE)
-    return running & (months_short > TOLERANCE) & (months_short <= months + TOLERANCE)
-
-
-def _at_window_end(spells: Spells, chosen: BoolArray) -> pd.DataFrame:
-    assert spells.planned_exit is not None
-    frame = spells.to_frame().assign(exit=np.maximum(spells.exit, spells.planned_exit))
-    return frame[chosen].rename(columns={"exit": "seniority"})
-
-
-def _warn_of_lagging(study: ReserveStudy, spells: Spells, total: float) -> None:
-    """Of the claims that a longer ``payment_lag`` would value. ``total`` is that of the others, under the reference."""
-    left_out = _lagging(spells, _LAG_MONTHS) & ~_lagging(spells, study.options.payment_lag)
-    if not left_out.any():
+def _warn_of_lagging(study: ReserveStudy, latest: Mapping[Any, Any], basis: Any, total: float) -> None:
+    """Of the claims that a longer ``payment_lag`` would value. ``total`` is that of the others, under the ``basis``."""
+    left_out = left_out_by_lag(study.options, latest)
+    count = sum(int(rows.sum()) for rows in left_out.values())
+    if not count:
         return
-    amount = _reference_reserve(study, _at_window_end(spells, left_out))
-    effect = joined([])
-    if amount and total:
-        effect = Message(
-            "study.lagging_amount",
-            " With the reference tables, that leaves out {amount:,.0f}, or {share:.1%} of the reserve.",
-            amount=amount,
-            share=amount / total,
-        )
-    warn(
-        "reserve.censored_before_window_end",
-        "{count:,} claim is censored in the last {months} months of the window, before its last day, and gets no "
-        "reserve.{effect} If it is open and only paid in arrears, give payment_lag = {months!s} in [reserves].",
-        "{count:,} claims are censored in the last {months} months of the window, before its last day, and get no "
-        "reserve.{effect} If they are open and only paid in arrears, give payment_lag = {months!s} in [reserves].",
-        count=int(left_out.sum()),
-        months=_LAG_MONTHS,
-        effect=effect,
-    )
-
-
-def _reference_reserve(study: ReserveStudy, claims: pd.DataFrame) -> float | None:
-    """Of those claims that the reference covers, if they can be read: the study leaves them out, and must go on."""
-    terms = Terms.of(_terms(study))
-    columns = {role: column for role, column in terms.columns.items() if role in ROLES}
-    outside = "set_aside" if terms.outside == "error" else terms.outside
-    terms = terms.model_copy(update={"columns": columns, "by": (), "outside": outside})
-    with held_warnings(), suppress(DataError):
-        open_claims, kinds = read(claims, terms)
-        return value(open_claims, kinds, groups(open_claims, kinds, study.reference, None, terms), terms).total
-    return None
-
-
-def _warn_of_weights(spells: Spells) -> None:
-    if spells.weight is not None and not spells.weights_are_amounts and (spells.weight != 1).any():
-        warn(
-            "reserve.weights_not_valued",
-            "The claims have weights, which count in the fits but not in the reserves: each open row is valued as one "
-            "claim. If a row stands for several claims, give the sum of their benefits as its benefit.",
-        )
+    lagging = at_window_end(study.options, latest, left_out)
+    terms = lagging.terms | {"by": ()}
+    if not is_experience(basis):
+        terms["columns"] = {role: column for role, column in terms["columns"].items() if role in ROLES}
+    if terms["outside"] == "error":  # the study leaves these claims out, and must go on
+        terms["outside"] = "set_aside"
+    amount = None
+    with suppress(GamtablesError):
+        valuation = _valued(study, Portfolio(lagging.claims, terms), basis)
+        amount = valuation.total
+        count -= int((valuation.claims["total"] == 0).sum())  # such as invalids who have just retired
+    if count:
+        warn_of_lagging(count, amount, total)

@@ -1,0 +1,75 @@
+"""Fit a study's model to each cause of exit, and validate each fit."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from gamtables.analysis.validation import Validation, ValidationOptions, validate
+from gamtables.arrays import BoolArray
+from gamtables.errors import held_warnings
+from gamtables.estimators.causes import CauseFits, fit_causes
+from gamtables.experience.spells import Spells
+from gamtables.messages import Message
+from gamtables.study.presenting.causes import show_causes
+from gamtables.study.presenting.outputs import reported
+from gamtables.study.reading.analysis_options import ValidateSection, arguments
+from gamtables.study.reading.reserve_options import ReserveOptions
+from gamtables.study.running.fitted_state import FittedState
+from gamtables.study.segments import suffix_for
+from gamtables.units import TOLERANCE
+
+
+def run_causes(model: str, state: FittedState, options: ReserveOptions) -> CauseFits:
+    """Each fit and its validation go to files named ``MODEL.by_CAUSE``."""
+    out = state.out
+    out.step(Message("step.causes", "Fitting {model} to each cause of exit", model=model))
+    spells = _with_late_passages(state, options.passage, options.late_passages)
+    causes = _fitted(model, state, spells, options)
+    checks = arguments(state.plan.analyses.validate or ValidateSection(), ValidationOptions)
+    validations: dict[str, Validation] = {}
+    names: dict[str, str] = {}
+    suffixes: list[str] = []
+    for cause, fit in causes.fits.items():
+        suffixes.append(suffix_for({"cause": cause}, suffixes))
+        name = names[cause] = f"{model}.by{suffixes[-1]}"
+        if fit.can_be_saved:
+            fit.save(out.path(f"{name}.gamtables"))
+        alone = spells.censoring(other for other in causes.fits if other != cause)
+        with reported("validate", name):
+            costs = cause in (options.passage, options.death)
+            validations[cause] = validate(fit, alone, **checks | {"pays_on_exit": costs})
+            state.result.validations[name] = validations[cause]
+    show_causes(out, model, validations, names)
+    return causes
+
+
+def _fitted(model: str, state: FittedState, spells: Spells, options: ReserveOptions) -> CauseFits:
+    named = {role: cause for role in ("passage", "death") if (cause := getattr(options, role)) in spells.causes()}
+    return fit_causes(state.result.fits[model].model, spells, **named)
+
+
+def refit_with_late_passages(model: str, state: FittedState, options: ReserveOptions, months: float) -> CauseFits:
+    with held_warnings():
+        return _fitted(model, state, _with_late_passages(state, options.passage, months), options)
+
+
+def late_passages(spells: Spells, cause: str, months: float) -> BoolArray:
+    """The claims that are censored at the horizon, and whose passage is recorded at most so many months later."""
+    records = spells.records
+    if spells.unit != "month" or records.cause is None or records.late_exit is None:
+        return np.zeros(len(spells), dtype=bool)
+    is_passage = np.isin(np.asarray(records.late_cause), np.flatnonzero(records.cause.categories == cause))
+    return is_passage & (records.late_exit <= spells.end + months + TOLERANCE)
+
+
+def _with_late_passages(state: FittedState, cause: str, months: float) -> Spells:
+    """Those passages become exits at the horizon."""
+    spells = state.result.data
+    assert isinstance(spells, Spells), "a study in batches has no fit by cause"
+    late = late_passages(spells, cause, months)
+    if spells.cause is None or not late.any():
+        return spells
+    codes = np.where(late, np.asarray(spells.records.late_cause), spells.cause.codes)
+    causes = pd.Categorical.from_codes(codes, spells.cause.categories)
+    return spells._with(replace(spells.records, event=spells.event | late, cause=causes))
