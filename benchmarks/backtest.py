@@ -31,7 +31,7 @@ CASES = {
 
 def main():
     warnings.simplefilter("ignore", gt.GamtablesWarning)
-    count = int(sys.argv[1]) if len(sys.argv) > 1 else 400
+    count = int(sys.argv[1]) if len(sys.argv) > 1 else 200
     print(f"Percent of {count} simulated portfolios")
     for name in sys.argv[2:] or CASES:
         shares = 100 * pd.DataFrame([CASES[name](seed) for seed in range(count)]).mean()

@@ -148,7 +148,7 @@ class Basis:
         if self._recorded is None:
             return hazards
         _, share = self._recorded
-        return np.repeat(hazards, 2, axis=-1) * np.tile([1 - share, share], hazards.shape[-1])
+        return np.asarray(np.repeat(hazards, 2, axis=-1) * np.tile([1 - share, share], hazards.shape[-1]))
 
     def _distinct(self, claims: pd.DataFrame) -> tuple[IntArray, IntArray]:
         """One claim of each profile that the fits tell apart, and the place of each claim among those."""

@@ -37,6 +37,9 @@ class Outcome(NamedTuple):
     is_lost: BoolArray
     """Whether the record stops early, with no exit."""
 
+    def take(self, rows: IntArray) -> "Outcome":
+        return Outcome(self.last_seen[rows], self.cause[rows], self.has_exited[rows], self.is_lost[rows])
+
 
 @dataclass(frozen=True, eq=False)
 class Cohort:

@@ -70,7 +70,7 @@ def _followed(cohort: Cohort, rows: IntArray, basis: Basis, rate: float) -> Foll
     variance = np.concatenate([of_time, np.maximum(exits * (1 - exits), 0)])
     most = np.array([(stop - start) * months, certain(stop - start, force) * months + at_stop, *np.ones_like(exits)])
 
-    last_seen, cause, has_exited, is_lost = (values[rows] for values in cohort.outcome)
+    last_seen, cause, has_exited, is_lost = cohort.outcome.take(rows)
     time = np.maximum(last_seen - start, 0)
     staying = (~has_exited & ~is_lost).astype(np.float64)
     by_cause = [has_exited if causes is None else np.isin(cause, causes) for causes in basis.measures.values()]

@@ -66,7 +66,7 @@ class Backtest(Result):
             >>> bool((details["recorded"] == details["actual"]).all())
             True
         """
-        return self._laid_out(self.lines, list(self.lines.loc[:, "weighting":]))
+        return self._laid_out(self.lines, list(self.lines.loc[:, "weighting":].columns))
 
     def surplus(self) -> pd.DataFrame:
         """The opening reserve, plus interest, less the payments and the closing reserve: boni, or mali if negative.
@@ -83,7 +83,7 @@ class Backtest(Result):
             >>> bool(account["lower"] < 0 < account["upper"])
             True
         """
-        return self._laid_out(self.accounts, list(self.accounts.loc[:, "claims":]))
+        return self._laid_out(self.accounts, list(self.accounts.loc[:, "claims":].columns))
 
     def conclusion(self, model: str | None = None) -> Message:
         """Give the result in words.

@@ -77,6 +77,8 @@ def _show_figures(out: Outputs, lines: pd.DataFrame, subject: str, by_segment: b
     if by_segment:
         is_shown |= (lines["measure"] == MONTHS_PAID) | lines["failed"]
     shown = frame[is_shown.to_numpy()].round(dict.fromkeys(["claims", *_FIGURES], 0))
+    if not lines["failed"].any():
+        shown = shown.drop(columns="verdict")
     out.show("backtest", _EXPECTED, *(notes if by_segment else []), frame=shown, subject=subject)
     out.sheet(BACKTEST, _EXPECTED, frame, subject=subject)
 
