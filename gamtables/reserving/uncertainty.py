@@ -167,7 +167,8 @@ class ReserveInterval(Result):
 
         Example:
             >>> import gamtables as gt
-            >>> causes = gt.fit_causes("glm", gt.datasets.simulated_portfolio(2000).spells(), censored="death")
+            >>> spells = gt.datasets.simulated_portfolio(2000).spells()
+            >>> causes = gt.fit_causes(gt.model("kaplan_meier", age_bands=[]), spells)
             >>> claims = pd.DataFrame({"age": [40, 45], "seniority": [3, 6], "monthly_benefit": 1000})
             >>> interval = gt.reserve_interval(claims, None, 0.02, experience=causes, draws=200)
             >>> prudent = interval.prudent(0.9)
