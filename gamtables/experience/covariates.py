@@ -71,7 +71,7 @@ class Covariate:
         """The same column as a factor, in which each number is a level and the lowest is the reference."""
         if self.levels is not None:
             return self
-        numbers = pd.Series(self.values)
+        numbers: pd.Series[Any] = pd.Series(self.values)
         if (numbers.dropna() % 1 == 0).all():
             numbers = numbers.astype("Int64")
         return Covariate.of(numbers.astype("category"))

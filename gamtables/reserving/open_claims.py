@@ -195,7 +195,7 @@ def _column_names(source: Source, options: OpenClaimsOptions, covariates: list[s
         elif name in covariates:
             raise missing_column(source.parts[0].name, name, name, list(source.frame))
     if not {*names, *options.benefits}.intersection(BENEFITS):  # as in "Monthly Benefit"
-        spaced = {words_of(column).replace(" ", "_"): column for column in source.frame}
+        spaced = {words_of(column).replace(" ", "_"): column for column in source.frame.columns}
         names |= {role: spaced[role] for role in BENEFITS if role in spaced}
     if "state" not in names:
         column = certain_state_column(source, _in_a_role(names), _state_of_word(options))

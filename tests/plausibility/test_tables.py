@@ -206,7 +206,8 @@ def test_the_tables_of_pymort_raise_nothing():
                 read += 1
             except gt.GamtablesError:
                 pass
-        assert set(codes(found)) <= expected, path.name
+        # That file has 0.00075 at age 57, between 0.00992 and 0.00606.
+        assert set(codes(found)) - expected == ({"data.life_table_misprint"} if path.stem == "t646" else set()), path
     assert read > 300
 
 
