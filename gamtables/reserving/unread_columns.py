@@ -15,6 +15,7 @@ from gamtables.messages import Message, listing
 
 _SAMPLE = 2000
 _MOST_WORDS = 12
+_MOST_STATES = 8
 
 # Patterns are searched in the words of a header, as ``words_of`` gives them.
 _MONEY = r"\b(benefits?|amounts?|pension|annuity|allowance|prestations?|indemnites?|rentes?|montant|mt|arrerages?)\b"
@@ -111,6 +112,8 @@ def warn_of_unused(source: Source, names: Mapping[str, str], lacking: Collection
     """Of each unread column whose header names one of the ``lacking`` roles."""
     for column in _unread(source, names):
         role = _likely_role(column, lacking)
+        if role == "state" and _holds_places(source.frame[column]):
+            continue
         if role in lacking:
             warn(
                 "data.open_claims_column_unused",
@@ -119,6 +122,13 @@ def warn_of_unused(source: Source, names: Mapping[str, str], lacking: Collection
                 role=role,
                 columns={role: column},
             )
+
+
+def _holds_places(column: "pd.Series[Any]") -> bool:
+    """Whether a column headed "State" has too many values, or values too like postal codes, to be a claim's state."""
+    words = [str(word) for word in column.dropna().unique()]
+    are_postal_codes = len(words) > 2 and all(re.fullmatch("[A-Z]{2}", word) for word in words)
+    return are_postal_codes or len(words) > _MOST_STATES
 
 
 def warn_of_other_periods(source: Source, names: Mapping[str, str], period_of_role: Mapping[str, str]) -> None:

@@ -44,7 +44,7 @@ def sample(public_data):
     path = public_data.parent / "samples" / "long_term_us.csv"
     if not path.exists():
         pytest.skip("needs the sample of long-term claims")
-    return pd.read_csv(path).drop(columns="State")
+    return pd.read_csv(path)
 
 
 def test_the_sample_under_its_true_survival(sample):
