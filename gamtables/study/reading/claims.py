@@ -47,7 +47,9 @@ def read_claim_study(document: Document, place: Place, folder: Path) -> ClaimStu
     reserves = None
     if document.reserves is not None:
         with located(place("reserves")):
-            reserves = read_reserves(document.reserves, plan, options, invalidity and invalidity.options, folder)
+            reserves = read_reserves(
+                document.reserves, plan, options, invalidity.options if invalidity else None, folder
+            )
         plan = replace(plan, reserved=next(iter(reserves.models), None))
 
     batches = None

@@ -37,8 +37,8 @@ def run_causes(model: str, state: FittedState, options: ReserveOptions) -> Cause
             fit.save(out.path(f"{name}.gamtables"))
         alone = spells.censoring(other for other in causes.fits if other != cause)
         with reported("validate", name):
-            costs = cause in (options.passage, options.death)
-            validations[cause] = validate(fit, alone, **checks | {"pays_on_exit": costs})
+            checks["pays_on_exit"] = cause in (options.passage, options.death)
+            validations[cause] = validate(fit, alone, **checks)
             state.result.validations[name] = validations[cause]
     show_causes(out, model, validations, names)
     return causes

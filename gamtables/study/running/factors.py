@@ -25,7 +25,8 @@ def write_factors(study: ReserveStudy, basis: Basis, headline: Headline | None, 
     options = study.options
     if isinstance(options.horizon, str):
         return
-    terms = arguments(options, ValuationBasis) | {"retirement_age": None}
+    terms = arguments(options, ValuationBasis)
+    terms["retirement_age"] = None
     if isinstance(options.retirement_age, float):
         terms["retirement_age"] = options.retirement("invalidity")
     for subject, tables in _table_sets(study, basis, headline, states).items():

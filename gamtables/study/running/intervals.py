@@ -7,7 +7,7 @@ from gamtables.errors import held_warnings
 from gamtables.estimators.causes import hazards_of
 from gamtables.estimators.posteriors import can_be_drawn
 from gamtables.messages import Message
-from gamtables.reserving.experience import FitsByState, is_experience
+from gamtables.reserving.experience import FitsByState, fits_by_state, is_experience
 from gamtables.reserving.uncertainty import ReserveInterval, reserve_interval
 from gamtables.study.presenting.intervals import interval_sentence, show_interval, show_prudent
 from gamtables.study.presenting.outputs import Outputs, reported
@@ -62,13 +62,14 @@ def _prudent(
         return []
     with held_warnings():
         prudent = interval.prudent(study.options.prudent)
+        loaded = fits_by_state(prudent.experience)
         state, main = next(iter(states.items()))
         for segment in main.result.segments[headline.models[state]]:
-            tables = completed(study.reference, prudent.experience, segment.values)
+            tables = completed(study.reference, loaded, segment.values)
             tables.save(out.path(f"reserves_prudent_tables{segment.suffix}.gamtables"))
         for state, fitted in states.items():
             for segment in fitted.result.segments[headline.models[state]]:
-                tables = completed(TableSet(), {state: prudent.experience[state]}, segment.values)
+                tables = completed(TableSet(), {state: loaded[state]}, segment.values)
                 for name, table in tables.tables().items():
                     out.write(f"reserves_prudent_{name}{segment.suffix}", table)
     return [show_prudent(out, prudent)]

@@ -122,14 +122,18 @@ def _described(spells: Spells, options: ReserveOptions) -> pd.DataFrame:
     frame = frame.rename(columns={"exit": "seniority"})
     birth, covered_until = spells.records.birth, spells.records.covered_until
     is_dated = options.interpolation == "exact" or options.retirement_age == "french_law"
+    if spells.age is None:  # the valuation will ask for it
+        return frame
     if is_dated and birth is not None:
+        age = (spells.onset - birth) / days_in("year")
         frame = frame.drop(columns="age").assign(birth=as_days(birth), onset=as_days(spells.onset))
-    elif is_dated and spells.age is not None:
+    elif is_dated:
         # Nothing tells where in its year of age a claim starts, and the completed age would pay half a year too long.
-        middle = spells.age + 0.5 if spells.exact_age is None else spells.exact_age
-        frame = frame.assign(age=middle)
+        age = spells.age + 0.5 if spells.exact_age is None else spells.exact_age
+        frame = frame.assign(age=age)
+    else:
+        age = spells.age
     if options.to_cover_end and covered_until is not None:
-        age = frame["age"] if "age" in frame else (spells.onset - birth) / days_in("year")
         last_age = age + _years_covered(spells)
         frame = frame.assign(benefit_end_age=np.where(np.isfinite(last_age), last_age, np.nan))
     return frame

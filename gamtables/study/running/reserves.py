@@ -240,7 +240,7 @@ def _warn_of_lagging(study: ReserveStudy, latest: Mapping[Any, Any], basis: Any,
     if not count:
         return
     lagging = at_window_end(study.options, latest, left_out)
-    terms = lagging.terms | {"by": ()}
+    terms: dict[str, Any] = lagging.terms | {"by": ()}
     if not is_experience(basis):
         terms["columns"] = {role: column for role, column in terms["columns"].items() if role in ROLES}
     if terms["outside"] == "error":  # the study leaves these claims out, and must go on
