@@ -188,8 +188,10 @@ def test_records_that_stop_in_the_months_ahead_bias_nothing():
 
 
 def test_many_lost_records_are_a_warning():
+    with gt.accepting("data.open_claims_stop_early"):
+        spells = read(lost_at_random(CLAIMS, 0.9, 1))
     with pytest.warns(gt.DataWarning) as caught:
-        gt.backtest(TRUTH, read(lost_at_random(CLAIMS, 0.9, 1)), DATE)
+        gt.backtest(TRUTH, spells, DATE)
     assert [warning.message.code for warning in caught] == ["data.backtest_records_stop"]
 
 
