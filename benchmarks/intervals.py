@@ -36,7 +36,7 @@ def trial(seed):
 
 def main():
     warnings.simplefilter("ignore", gt.GamtablesWarning)
-    count = int(sys.argv[1]) if len(sys.argv) > 1 else 120
+    count = int(sys.argv[1]) if len(sys.argv) > 1 else 70
     by_case = pd.DataFrame([row for seed in range(count) for row in trial(seed)]).groupby("case", sort=False)
     print(f"In percent, over {count} portfolios that are each run off {RUN_OFFS} times")
     print((100 * by_case.mean().assign(std_error_of_outcome=by_case["outcome"].sem())).round(1).to_string())
