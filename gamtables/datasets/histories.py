@@ -15,7 +15,7 @@ _EARLIER_WINDOWS = 8  # of four years each, whose invalids may still be paid
 _WINDOW_MONTHS = 48
 
 
-def simulated_histories(claims: int = 9000, seed: int = 0) -> pd.DataFrame:
+def simulated_histories(claims: int = 30_000, seed: int = 0) -> pd.DataFrame:
     """The claims of ``simulated_portfolio``, followed after their passage until 62; and the invalids of earlier years.
 
     ``passage`` is the first day in invalidity, and ``end`` and ``status`` are those of the claim's last state. The

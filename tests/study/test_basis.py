@@ -44,11 +44,10 @@ def histories():
 
 
 @pytest.fixture(autouse=True)
-def brief(request, monkeypatch):
-    """But for the shipped study, there are few draws and no plots."""
-    if "shipped" not in request.node.name:
-        monkeypatch.setitem(INTERVAL, "draws", 100)
-        monkeypatch.setattr(Outputs, "draw", lambda *arguments: None)
+def brief(monkeypatch):
+    """Few draws and no plots."""
+    monkeypatch.setitem(INTERVAL, "draws", 200)
+    monkeypatch.setattr(Outputs, "draw", lambda *arguments: None)
 
 
 def run(folder, text, claims=None, steps=None, **options):
@@ -142,6 +141,7 @@ def test_the_shipped_basis_needs_no_reference_and_is_near_its_truth(tmp_path):
     assert found["death_in_invalidity"] == pytest.approx(truth["death_in_invalidity"], rel=0.15)
     interval = pd.read_csv(tmp_path / "reserves_headline_interval.csv", index_col="error").loc["estimation"]
     assert interval["lower"] < truth["total"] < interval["upper"]
+    assert totals(results)["gam by cause, health_disability", "total"] > found["total"]
     assert {"gam.by_recovery", "gam.by_death"} < set(results.parts["Invalidity"].validations)
 
 
@@ -149,7 +149,7 @@ def test_the_headline_is_by_cause_and_the_other_rows_keep_their_figures(tmp_path
     claims, _ = by_state(histories)
     study = CLAIMS + RESERVES + 'reference = "simulated"\nrate_shifts = [-0.01]\n'
     mixed = run(tmp_path / "mixed", study + "by_cause = false\n", claims)
-    found = run(tmp_path / "found", study, claims)
+    found = run(tmp_path / "found", study + "prudent = 0.975\n", claims)
 
     kept = totals(mixed)
     assert list(kept.index.unique("basis")) == ["simulated tables", "gam", "gam, rate -1 pt"]
@@ -163,6 +163,13 @@ def test_the_headline_is_by_cause_and_the_other_rows_keep_their_figures(tmp_path
     passages = pd.read_csv(found.folder / "gam.by_invalidity_actual_to_expected.csv").iloc[0]
     assert passages["actual"] == (found.spells.cause == "invalidity").sum()
     assert f"Cause 'invalidity', {passages['actual']:.0f} exits" in said(found)
+    upper = pd.read_csv(found.folder / "reserves_headline_interval.csv")["upper"].iloc[0]
+    open_claims = pd.read_csv(found.folder / "reserves_claims.csv").query("basis == 'gam'")
+    benefits = found.spells.to_frame().loc[open_claims["row"], ["monthly_benefit", "annual_benefit"]]
+    open_claims = benefits.assign(**{name: open_claims[name].to_numpy() for name in ("age", "seniority")})
+    with quietly():
+        prudent = gt.load(found.folder / "reserves_prudent_tables.gamtables")
+        assert gt.reserves(open_claims, prudent, 0.02, 62, outside="nearest").total == pytest.approx(upper, rel=1e-5)
     flows = pd.read_csv(found.folder / "reserves_cash_flows.csv")
     assert flows["present_value"].sum() == pytest.approx(totals(found)["gam by cause", "total"])
     assert (flows["amount"] * 1.01 ** -flows["time"]).sum() == pytest.approx(
@@ -288,3 +295,16 @@ def test_what_a_basis_lacks_is_said_before_any_fit(tmp_path, histories, sections
         run(tmp_path, CLAIMS + sections, claims, steps)
     assert refusal.value.code == code
     assert {step.removeprefix("Incapacity: ").removeprefix("Invalidity: ") for step in steps} <= {"Reading the claims"}
+
+
+def test_a_passage_with_no_date_is_reported_and_a_column_of_one_state_is_refused(tmp_path, histories):
+    claims = histories.copy()
+    claims.loc[claims.index[claims["status"] == "recovered"][:3], "status"] = "disabled"
+    section = BY_PASSAGE.replace("censored", 'columns = { death_benefit = "death_benefit" }\ncensored')
+    (tmp_path / "study.toml").write_text(CLAIMS + section + RESERVES)
+    claims.to_csv(tmp_path / "claims.csv", index=False)
+    with (
+        pytest.warns(gt.DataWarning, match="3 rows have the status of a passage"),
+        pytest.raises(gt.OptionError, match=r"those of \[claims\] have no 'death_benefit'"),
+    ):
+        gt.run_study(tmp_path / "study.toml", tmp_path / "out")
