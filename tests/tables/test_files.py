@@ -81,7 +81,7 @@ def test_a_table_that_would_be_misread_is_refused(tmp_path, text, options, messa
 def test_a_set_checks_its_tables():
     with pytest.raises(gt.OptionError, match="must be in years"):
         gt.TableSet(invalidity=gt.Table(RAGGED))
-    with pytest.raises(gt.DataError, match='holds="passages"'):
+    with gt.accepting("data.table_survivors_leap"), pytest.raises(gt.DataError, match='holds="passages"'):
         gt.TableSet(passage=gt.Table(pd.DataFrame([[3, 5, 1]])))
     with pytest.raises(gt.OptionError, match="Did you mean 'incapacity'"):
         gt.TableSet().replace(incapacite=None)
