@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gamtables.errors import DataError, OptionError, warn
+from gamtables.messages import Message
 from gamtables.tables.life import LifeTable
 
 OMEGA = 130
@@ -107,7 +108,13 @@ def close(table: LifeTable, last: int | None = None, starts: Iterable[int] | Non
             last=last,
             next=last + 1,
         )
-    name = f"{table.name or 'Table'}, closed after {last} on ages from {start}"  # not a message
+    name = Message(
+        "closure.closed_name",
+        "{name}, closed after {last} on ages from {start}",
+        name=table.name or "Table",
+        last=last,
+        start=start,
+    )
     return _continued(table, last, curve, name)
 
 
@@ -163,7 +170,13 @@ def follow(
     ratio = (table.to_frame("rate").loc[last] / rates.loc[last]).to_numpy()
     remaining = np.ones(len(rates)) if fade is None else np.maximum(1 - np.arange(len(rates)) / fade, 0)
     followed = 1 - (-rates * ratio ** remaining[:, None]).apply(np.exp)
-    name = f"{table.name or 'Table'}, following {reference.name or 'a reference'} after {last}"
+    name = Message(
+        "closure.followed_name",
+        "{name}, following {reference} after {last}",
+        name=table.name or "Table",
+        reference=reference.name or Message("closure.a_reference", "a reference"),
+        last=last,
+    )
     return _continued(table, last, followed.iloc[1:], name)
 
 

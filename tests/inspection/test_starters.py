@@ -135,7 +135,7 @@ def test_every_line_of_a_starter_runs(tmp_path, write):
         edit(study, exits='{ closed = ["RT", "IV", "DC"] }')
     out = run_with_every_line(study)
     assert (out / "report.html").exists()
-    assert any(out.rglob("reserve*.csv")) == (write is extracts.belgian_payments)
+    assert any(out.rglob("reserve*.csv")) == (write is not extracts.annuitants)
 
 
 @pytest.mark.slow
