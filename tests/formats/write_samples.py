@@ -15,9 +15,13 @@ ROWS = grid(age=[25, 60], seniority=[0, 0.5, 5, 11], contract=["group", "TNS"], 
 def figures(fit):
     """What a stored fit must go on giving."""
     rows = LIFE_ROWS if fit.domain.axes.of_lives else ROWS
+    if "year" in fit.domain.dating.variables:
+        rows = rows.assign(year=2021.5)
     with quietly():
         numbers = {"survival": fit.predict(rows, "survival").tolist(), "rate": fit.predict(rows).tolist()}
     segment = {name: rows[name].iloc[-1] for name in fit.domain.covariates}
+    if "year" in fit.domain.dating.variables:
+        segment["year"] = 2021.5
     table = fit.table(segment)
     numbers["upper"] = table.to_frame("upper").iloc[-1].tolist() if table.has_bounds else []
     numbers["coefficients"] = fit.coefficients.to_numpy().ravel().tolist()
