@@ -63,7 +63,7 @@ def workbook_bytes(path: PathLike) -> Iterator[io.BytesIO]:
     with replacing(path) as draft:
         content = io.BytesIO()
         yield content
-        draft.write_bytes(content.getbuffer())
+        draft.write_bytes(content.getvalue())
 
 
 def write_frames(path: PathLike, frames: Iterable[pd.DataFrame], dialect: Dialect) -> None:

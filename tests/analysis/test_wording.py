@@ -50,6 +50,7 @@ def test_a_failure_that_may_be_chance_is_told_from_one_that_survives_the_correct
     assert codes(found.failed_checks()) == failed
 
 
+@pytest.mark.filterwarnings("ignore:The 'future.infer_string' option is deprecated")
 @pytest.mark.parametrize("infer_string", [False, True])
 def test_a_validation_holds_messages_whatever_pandas_makes_of_text(claims, infer_string):
     with pd.option_context("future.infer_string", infer_string):

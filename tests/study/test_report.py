@@ -131,7 +131,7 @@ def test_the_workbook_holds_the_figures_as_numbers(results):
     shaded = [[cell.font.italic for cell in row[2:]] for row in book[name].iter_rows(min_row=2)]
     np.testing.assert_array_equal(shaded, table.to_frame("extrapolated") | table.to_frame("repaired"))
 
-    sheets = pd.read_excel(path, None, index_col=0)
+    sheets = pd.read_excel(path, None, index_col=0, engine="openpyxl")
     cells = results.spells.cells().to_frame().pivot(index="age", columns="seniority")
     np.testing.assert_allclose(sheets["Exits"], cells["events"])
     np.testing.assert_allclose(sheets["Exposure"], cells["exposure"])

@@ -24,7 +24,7 @@ def terms(fitted: FittedSurface, df: float | None, robust: bool) -> pd.DataFrame
         if fitted.spike is not None:
             label = Message("gam.spike_term", "spike {spike}: {term}", spike=fitted.spike, term=term.label)
         rows[label] = (fitted.edf[place].sum(), *tests.get(term.label, _NO_TEST))
-    index = pd.Index(list(rows), name="term", dtype=None if fitted.spike is None else object)
+    index = pd.Index(list(rows), name="term", dtype=object)
     return pd.DataFrame(list(rows.values()), index=index, columns=["edf", "statistic", "df", "p_value"])
 
 

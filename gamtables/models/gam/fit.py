@@ -276,7 +276,8 @@ class GamFit(Fit[AxesT]):
         for pile in self._hazard.piles:
             label = Message("gam.age_spike_term", "birthday {age:g}", age=pile.age)
             frames.append(pd.DataFrame({"edf": pile.edf}, pd.Index([label], name="term", dtype=object)))
-        return pd.concat(frames)
+        labels = [label for frame in frames for label in frame.index]
+        return pd.concat(frames).set_axis(pd.Index(labels, name="term", dtype=object))  # or messages become plain text
 
     def check_basis(self) -> pd.DataFrame:
         """size, edf, k_index, p_value and large_enough for each smooth.

@@ -9,6 +9,7 @@ from gamtables.analysis.validation import Validation
 from gamtables.messages import Message
 from gamtables.report import plots, sheet_names
 from gamtables.report.content import Section
+from gamtables.reserving.labels import with_messages
 from gamtables.study.presenting.outputs import Outputs
 
 _MOST_PLOTS = 6
@@ -46,7 +47,8 @@ def write_validation(out: Outputs, name: str, validation: Validation) -> None:
 
 
 def _by_level(frames: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
-    return pd.concat({by: frame.rename_axis("level") for by, frame in frames.items()}, names=["by"])
+    stacked = pd.concat({by: frame.rename_axis("level") for by, frame in frames.items()}, names=["by"])
+    return with_messages(stacked, {"level": [level for frame in frames.values() for level in frame.index]})
 
 
 def _show_margins(out: Outputs, name: str, margins: pd.DataFrame) -> None:
