@@ -1,5 +1,6 @@
 """The classical tests of a graduation, on plain arrays."""
 
+import warnings
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -96,7 +97,10 @@ def wilcoxon_test(residuals: ArrayLike) -> Test:
     values = _nonzero(residuals)
     if len(values) < 2:
         return _UNDEFINED
-    return _normal(abs(wilcoxon(values, correction=True, method="approx").zstatistic))  # type: ignore[attr-defined]
+    with warnings.catch_warnings():  # some versions of scipy warn under ten residuals, and give the same figure
+        warnings.simplefilter("ignore", UserWarning)
+        ranks = wilcoxon(values, correction=True, method="approx")
+    return _normal(abs(ranks.zstatistic))  # type: ignore[attr-defined]
 
 
 def smr_test(actual: float, expected: float) -> Test:

@@ -219,7 +219,7 @@ class LifeTable(Result):
             )
         lines = {kind: line[known] for kind, line in lines.items()}
         q = pd.Series(lines.pop("q"), self.ages[known])
-        return LifeTable(q, joined([self.name, label], ", "), self.level, **lines)
+        return LifeTable(q, f"{self.name}, {label}".strip(", "), self.level, **lines)
 
     def period(self, year: int) -> "LifeTable":
         """Take the table of one calendar year.

@@ -119,9 +119,10 @@ def test_any_extract_in_any_order(seed):
     rows, truth = extracts.extract(25, seed)
     # So few claims cannot show a contract's usual deductible.
     rows = [[*row[:6], int(row[2][1:]), *row[7:]] for row in rows]
-    first = gt.read_claims(pd.DataFrame(rows, columns=HEADER), **OPTIONS)
-    random.Random(seed).shuffle(rows)
-    second = gt.read_claims(pd.DataFrame(rows, columns=HEADER), **OPTIONS)
+    with gt.accepting("data.large_share_dropped"):  # a quarter of so few claims may be reversed
+        first = gt.read_claims(pd.DataFrame(rows, columns=HEADER), **OPTIONS)
+        random.Random(seed).shuffle(rows)
+        second = gt.read_claims(pd.DataFrame(rows, columns=HEADER), **OPTIONS)
     assert sorted_spells(first.to_frame()) == sorted_spells(second.to_frame()) == sorted_spells(truth)
     pd.testing.assert_frame_equal(first.ledger.to_frame(), second.ledger.to_frame())
     assert first.cells().exposure.sum() == (truth["exit"] - truth["entry"]).sum()

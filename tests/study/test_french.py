@@ -1,6 +1,7 @@
 """A study in French leaves no English, in any file that people read, or in the terminal."""
 
 import html
+import io
 import re
 
 import openpyxl
@@ -44,10 +45,9 @@ def test_the_report_the_workbook_the_plots_and_the_summary_are_wholly_in_french(
     page = html.unescape(
         re.sub(r"<style.*?</style>|<[^>]*>", "\n", (tmp_path / "report.html").read_text("utf-8"), flags=re.DOTALL)
     )
-    book = openpyxl.load_workbook(tmp_path / "tables.xlsx", read_only=True)
+    book = openpyxl.load_workbook(io.BytesIO((tmp_path / "tables.xlsx").read_bytes()), read_only=True)
     cells = [cell for sheet in book for row in sheet.values for cell in row if isinstance(cell, str)]
     headings = [cell for sheet in book.worksheets[1:] for cell in next(sheet.values) if isinstance(cell, str)]
-    book.close()
     assert len(labels) > 100
     assert english_in([page, results.summary, *book.sheetnames, *cells, *labels], results.summary.splitlines()[0]) == []
     assert [heading for heading in headings if "_" in heading] == []

@@ -190,7 +190,7 @@ def test_a_second_run_gives_the_same_figures_in_french_and_for_a_french_excel(re
     assert (again.folder / "ledger.csv").read_bytes().startswith(b"\xef\xbb\xbfrule;")
     total = pd.read_csv(results.folder / "reserves_impact.csv").query("basis == 'gam'")["amount"].iloc[-1]
     assert amount(total).text("fr") in text_of(again.folder / "report.html")
-    assert "Lisez-moi" in openpyxl.load_workbook(again.folder / "tables.xlsx", read_only=True).sheetnames
+    assert "Lisez-moi" in openpyxl.load_workbook(again.folder / "tables.xlsx").sheetnames
 
 
 def test_a_run_interrupted_while_it_writes_leaves_the_earlier_results_whole(results, folder, undrawn, monkeypatch):

@@ -48,7 +48,7 @@ def test_a_closure_continues_a_curve_of_its_own_form_and_starts_where_that_form_
 def test_the_fit_of_a_closure_is_least_squares_through_the_origin():
     table = TRUTH.select(ages=(60, 100), years=[2020])
     logs, x = np.log(table.to_frame().loc[85:, 2020]), (130 - np.arange(85, 101.0))[:, None] ** 2
-    (c,), (residual,), *_ = np.linalg.lstsq(x, logs)
+    (c,), (residual,), *_ = np.linalg.lstsq(x, logs, rcond=None)
     found = gt.tables.closure_fits(table).loc[85].iloc[0]
     assert found.tolist() == pytest.approx([c, 1 - residual / (len(logs) * logs.var(ddof=0))])
     with warns("extrapolation.closure_step"):

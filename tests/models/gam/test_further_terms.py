@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.integrate import trapezoid
 from scipy.interpolate import CubicSpline
 from scipy.optimize import minimize
 
@@ -176,7 +177,7 @@ def test_a_shape_is_the_dense_constrained_maximum(shape, order, sign):
         shaped = gt.fit("gam", gt.Cells(frame), formula=f's(age, k=11, shape="{shape}")', penalties=5)
     spline, fine = CubicSpline(knots, np.eye(11), bc_type="natural"), np.linspace(20, 60, 801)
     basis, bends = spline(frame["age"]), spline(fine, 2)
-    roughness = np.trapezoid(bends[:, :, None] * bends[:, None, :], fine, axis=0)
+    roughness = trapezoid(bends[:, :, None] * bends[:, None, :], fine, axis=0)
     # The free fit's score equation gives the weight of the roughness, whatever the unit of the penalty.
     values = np.log(free.predict(grid(age=knots, seniority=[0]))).to_numpy()
     score = basis.T @ (frame["events"] - free.predict(frame, "expected"))
