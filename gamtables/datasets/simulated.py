@@ -193,8 +193,8 @@ class SimulatedPortfolio:
         claims = self.claims
         generator = np.random.default_rng([self.seed, 1])
         monthly = np.round(generator.lognormal(7, 0.4, len(claims)), 2)
-        invalid = (claims["status"] == "disabled") & (claims["end"] - claims["birth"] < pd.Timedelta(days=57 * 365))
-        running = (claims["status"] == "open") & (_LAST_DAY - claims["onset"] < pd.Timedelta(days=1095))
+        invalid = (claims["status"] == "disabled") & (claims["end"] - claims["birth"] < np.timedelta64(57 * 365, "D"))
+        running = (claims["status"] == "open") & (_LAST_DAY - claims["onset"] < np.timedelta64(1095, "D"))
         with_benefits = claims[["birth", "contract", "sex"]].assign(
             state=np.where(invalid, "invalidity", "incapacity"),
             onset=claims["onset"].mask(invalid, claims["end"]),

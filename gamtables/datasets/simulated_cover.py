@@ -280,7 +280,7 @@ def _with_second_policies(generator: np.random.Generator, first: pd.DataFrame) -
     """A tenth of the lives take another policy 200 days after their first, if they are still insured."""
     count = len(first)
     second = first[generator.random(count) < 0.1]
-    second = second.assign(start=second["start"] + pd.Timedelta(days=200))
+    second = second.assign(start=second["start"] + np.timedelta64(200, "D"))
     second = second[second["start"] <= second["end"].fillna(pd.Timestamp(_WINDOW[1]))]
     policies = first.iloc[[*range(count), *second.index]].reset_index(drop=True)
     policies.loc[count:, "start"] = second["start"].to_numpy()

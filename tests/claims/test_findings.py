@@ -47,7 +47,7 @@ FAULTY_CLAIMS = {
         {"on_invalid": "set_aside"},
     ),
     "data.large_share_moved": (
-        CLAIMS.assign(expiry=CLAIMS["onset"] + pd.Timedelta(days=91)),
+        CLAIMS.assign(expiry=CLAIMS["onset"] + pd.Timedelta(91, "D")),
         {"cover_end": "expiry"},
     ),
 }

@@ -85,7 +85,7 @@ def test_every_kind_of_source_gives_the_same_spells(portfolio, tmp_path):
     frame.to_csv(tmp_path / "a.csv", index=False)
     frame.to_csv(tmp_path / "a.csv.gz", index=False)
     frame.to_parquet(tmp_path / "a.parquet")
-    zoned = frame.assign(onset=(frame["onset"] + pd.Timedelta(minutes=5)).dt.tz_localize("Europe/Paris"))
+    zoned = frame.assign(onset=(frame["onset"] + pd.Timedelta(5, "min")).dt.tz_localize("Europe/Paris"))
     others = [
         frame.astype(str),
         frame.assign(end=frame["end"].dt.date),

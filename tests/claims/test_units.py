@@ -93,7 +93,9 @@ def test_an_option_in_another_unit(options, code):
 
 def test_claims_of_one_calendar_year_do_not_outlast_their_anniversary():
     onset = pd.date_range("2016-01-01", periods=48, freq="MS")
-    claims = pd.DataFrame({"onset": onset, "end": onset + pd.DateOffset(years=1, days=-1), "status": "back"})
+    claims = pd.DataFrame(
+        {"onset": onset, "end": onset + pd.DateOffset(years=1) - pd.Timedelta(1, "D"), "status": "back"}
+    )
     with warns("data.calendar_durations") as found:
         gt.read_claims(claims, COLUMNS, **STATUSES, unit="year")
     assert found[0].message.values["past"] == 0.25
@@ -116,7 +118,7 @@ def test_batches_count_calendar_months_too():
 
 @given(st.integers(-20_000, 30_000), st.integers(0, 400), st.integers(0, 27))
 def test_calendar_months_are_those_of_pandas(day, months, more):
-    start = pd.Timestamp(0) + pd.Timedelta(days=day)
+    start = pd.Timestamp(0) + pd.Timedelta(day, "D")
     reached, following = ((start + pd.DateOffset(months=k) - pd.Timestamp(0)).days for k in (months, months + 1))
     found = months_between(np.array([float(day)]), np.array([float(reached + more)]))
     assert found[0] == pytest.approx(months + more / (following - reached))

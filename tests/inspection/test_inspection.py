@@ -39,7 +39,7 @@ def test_it_finds_what_was_planted_and_nothing_in_a_clean_file(portfolio):
     assert (texts(clean, "impossible dates"), clean.spikes) == ("", [35])
     assert "'A'" not in texts(clean, "heaped dates")
     assert "'B'" not in texts(clean, "heaped dates")
-    claims.loc[:199, "C"] = claims["B"] + pd.Timedelta(days=179)
+    claims.loc[:199, "C"] = claims["B"] + pd.Timedelta(179, "D")
     claims.loc[200:299, "B"] = pd.Timestamp("2016-01-01")
     claims.loc[300:301, "C"] = pd.Timestamp("2001-01-01")
     found = gt.inspect(claims)

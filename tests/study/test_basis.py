@@ -15,7 +15,7 @@ from tests.helpers import MONTH, ROOT, quietly
 pytestmark = pytest.mark.usefixtures("undrawn")
 
 LAST_DAY = pd.Timestamp("2022-12-31")
-DAY = pd.Timedelta(days=1)
+DAY = pd.Timedelta(1, "D")
 COLUMNS = 'birth = "birth", onset = "onset", end = "end", status = "status", annual_benefit = "annual_benefit"'
 CLAIMS = f"""
 version = 2
@@ -90,7 +90,7 @@ def still_open(histories):
     rows = rows.assign(
         state=np.where(is_invalid, "invalidity", "incapacity"), onset=rows["onset"].mask(is_invalid, rows["passage"])
     )
-    running = is_invalid | (LAST_DAY - rows["onset"] < pd.Timedelta(days=1095))
+    running = is_invalid | (LAST_DAY - rows["onset"] < pd.Timedelta(1095, "D"))
     return rows[running].drop(columns=["passage", "end", "status"])
 
 

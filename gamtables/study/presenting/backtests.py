@@ -71,7 +71,7 @@ def _show_figures(out: Outputs, lines: pd.DataFrame, subject: str, by_segment: b
     payments, notes = _without_small_segments(lines[is_paid & (lines["weighting"] == "amount")])
     in_number = lines[lines["weighting"] == "number"]
     in_order = [rows for _, rows in in_number.groupby("measure", sort=False)]
-    lines = pd.concat([in_order[0], payments, *in_order[1:]])
+    lines = pd.concat([rows for rows in (in_order[0], payments, *in_order[1:]) if len(rows)])
     frame = _figures(lines)
     is_shown = lines["variable"] == ""
     if by_segment:
