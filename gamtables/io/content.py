@@ -34,7 +34,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_UTF8_ACCENT = re.compile(rb"\xc3[\x80-\xbf]|\xe2\x82\xac")
+_UTF8_ACCENT = re.compile(rb"\xc3[\x80-\xbf]")  # with an alternative for the euro, the search is ten times as slow
 # An accented letter of a DOS or a Mac code page, as Windows-1252 would read it.
 _FOREIGN_ACCENT = re.compile(rb"[A-Za-z][\x82\x8a\x8e\x8f][a-z]")
 
@@ -127,7 +127,7 @@ def as_utf8(data: bytes, name: str, encoding: str | None = None) -> tuple[bytes,
             raise wrong_encoding(name, codec, error) from None
     if data.isascii() or _is_utf8(data):
         return data, "UTF-8"
-    if _UTF8_ACCENT.search(data):  # extracts that were put end to end
+    if _UTF8_ACCENT.search(data) or "€".encode() in data:  # extracts that were put end to end
         mixed = Message("text.mixed_encodings", "UTF-8 mixed with Windows-1252")
         return data.decode("utf-8", "gamtables.windows").encode(), mixed
     if found := _FOREIGN_ACCENT.search(data, 0, BLOCK):
