@@ -7,6 +7,10 @@ from gamtables.messages import Message, joined
 # Rates of valuation have reached 8%, and gone a little below zero: both must pass.
 HIGHEST_RATE = 0.09
 LOWEST_RATE = -0.035
+LARGEST_RATE_TAKEN = 0.25
+"""Beyond it, on either side of zero, a rate is refused rather than doubted."""
+LONGEST_MATURITY = 150
+"""In years: that of EIOPA's curves."""
 
 
 def doubtful_rate(rates: float | Iterable[float]) -> float | None:

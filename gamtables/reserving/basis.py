@@ -19,19 +19,18 @@ from pydantic import (
 from gamtables.arrays import FloatArray
 from gamtables.errors import OptionError, warn
 from gamtables.options import Options
-from gamtables.plausibility.rates import rate_in_per_cent
+from gamtables.plausibility.rates import LARGEST_RATE_TAKEN, rate_in_per_cent
 from gamtables.reserving.kinds import State
 from gamtables.signatures import fields_of, with_arguments
 from gamtables.tables.table import Table
 
 STATUTORY_MONTHS = 36
-_LARGEST_RATE = 0.25
 _LEGAL_SHARE = 0.75
 _LEGAL_CAP = 0.045
 
 
 def _fraction(rate: float) -> float:
-    if abs(rate) > _LARGEST_RATE:
+    if abs(rate) > LARGEST_RATE_TAKEN:
         raise OptionError(
             "basis.rate_not_a_fraction", "{rate:g} would be {rate:.0%} a year. Give a fraction: 0.02 for 2%.", rate=rate
         )
@@ -200,7 +199,7 @@ def maximum_rate(yields: Iterable[float], months: int = 24) -> float:
         (0.0225, 0.045)
     """
     recent = np.array(list(yields), dtype=np.float64)[-months:]
-    if months < 1 or len(recent) < months or not (np.abs(recent) <= _LARGEST_RATE).all():
+    if months < 1 or len(recent) < months or not (np.abs(recent) <= LARGEST_RATE_TAKEN).all():
         raise OptionError(
             "basis.unsuitable_yields",
             "The cap needs the last monthly yield, as a fraction: 0.03 for 3%.",

@@ -14,15 +14,13 @@ from gamtables.io.request import FileKeywords, FileOptions
 from gamtables.io.sources import DataSource, Source, read_source
 from gamtables.io.words import Spellings, fold
 from gamtables.messages import Message, listing, suggestion
-from gamtables.plausibility.rates import doubtful_rate
+from gamtables.plausibility.rates import LARGEST_RATE_TAKEN, LONGEST_MATURITY, doubtful_rate
 from gamtables.signatures import takes
 
 # EIOPA's sheets of shocked curves are formulas whose stored values are wrong, so only these two are read.
 _EIOPA_SHEETS = {False: "RFR_spot_no_VA", True: "RFR_spot_with_VA"}
 _EIOPA_HEADER = 2
 _EURO = "Euro"
-_LARGEST_RATE = 0.25
-_LONGEST_MATURITY = 150
 _MATURITY = re.compile(r"([0-9]+(?:[.,][0-9]+)?) ?(|y|years?|a|ans?|annees?|m|months?|mois)")
 _MONTHS = re.compile(r"\b(m|months?|mois)\b")
 _RATE_WORDS = re.compile(r"\b(rates?|spot|yield|taux)\b")
@@ -200,17 +198,17 @@ def _refuse_blank(source: Source, column: str, blank: BoolArray) -> None:
 
 
 def _checked(maturities: FloatArray, rates: FloatArray, name: str, column: str) -> YieldCurve:
-    if not len(maturities) or len(set(maturities)) < len(maturities) or maturities.max() > _LONGEST_MATURITY:
+    if not len(maturities) or len(set(maturities)) < len(maturities) or maturities.max() > LONGEST_MATURITY:
         raise DataError(
             "curve.wrong_maturities",
             "{name} must give each maturity once, in years from the valuation and up to {longest}. It gives "
             "{maturities}. If those are months, say so in their header.",
             name=name,
-            longest=_LONGEST_MATURITY,
+            longest=LONGEST_MATURITY,
             maturities=listing([f"{maturity:g}" for maturity in np.sort(maturities)[::-1]], 5),
         )
     largest = float(rates[np.abs(rates).argmax()])
-    if abs(largest) > _LARGEST_RATE:
+    if abs(largest) > LARGEST_RATE_TAKEN:
         raise DataError(
             "curve.not_fractions",
             "The column {column!r} holds {rate:g}, which would be {rate:.0%} a year. If the rates are in per cent, "

@@ -8,7 +8,7 @@ import pandas as pd
 from gamtables.arrays import BoolArray
 from gamtables.errors import warn
 from gamtables.messages import Message
-from gamtables.plausibility.rates import rate_in_per_cent
+from gamtables.plausibility.rates import LONGEST_MATURITY, rate_in_per_cent
 from gamtables.plausibility.repeats import repeated_ids, repeated_rows
 from gamtables.reserving.basis import ValuationBasis
 from gamtables.reserving.ends import retirement_ages
@@ -18,7 +18,6 @@ from gamtables.reserving.terms import Terms
 from gamtables.units import DAYS_PER_MONTH
 
 _RETIREMENT_AGES = (50, 75)
-_LONGEST_MATURITY = 150  # that of EIOPA's curves
 _FEWEST_CLAIMS = 30  # for a range of seniorities to say anything
 _FEWEST_AMOUNTS = 5
 _MONTHS_IN_ANNUAL = (2, 60)  # an annual benefit is about 12 monthly ones, and less where another scheme pays part
@@ -38,7 +37,7 @@ def of_rates(basis: ValuationBasis) -> list[Message | None]:
 
 
 def of_maturities(basis: ValuationBasis) -> Message | None:
-    if not isinstance(basis.rate, dict) or max(basis.rate) <= _LONGEST_MATURITY:
+    if not isinstance(basis.rate, dict) or max(basis.rate) <= LONGEST_MATURITY:
         return None
     return Message(
         "reserve.maturities_not_in_years",
