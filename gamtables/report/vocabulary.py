@@ -3,6 +3,8 @@
 The code of each message ends with the identifier that it stands for.
 """
 
+import re
+
 from gamtables.messages import Message, translate
 
 DATA = Message("page.data", "Data")
@@ -202,7 +204,32 @@ _HEADINGS = (
     Message("heading.yearly_change_lower", "Lower"),
     Message("heading.yearly_change_upper", "Upper"),
 )
-_BY_CODE = {message.code: message for message in (*_VALUES, *_HEADINGS)}
+_MODELS = (
+    Message("model_label.aalen", "Aalen"),
+    Message("model_label.boosted", "Gradient boosting"),
+    Message("model_label.brass", "Brass"),
+    Message("model_label.cox", "Cox"),
+    Message("model_label.crude", "Crude rates"),
+    Message("model_label.gam", "GAM"),
+    Message("model_label.glm", "GLM"),
+    Message("model_label.kaplan_meier", "Kaplan-Meier"),
+    Message("model_label.multiplied", "Multiplied table"),
+    Message("model_label.nelson_aalen", "Nelson-Aalen"),
+    Message("model_label.parametric", "Parametric law"),
+    Message("model_label.recommended", "Recommended GAM"),
+    Message("model_label.reference", "Reference table"),
+    Message("model_label.smr", "SMR"),
+    Message("model_label.turnbull", "Turnbull"),
+    Message("model_label.whittaker", "Whittaker-Henderson"),
+)
+_BY_CODE = {message.code: message for message in (*_VALUES, *_HEADINGS, *_MODELS)}
+_CAUSES = {
+    "recovery": Message("cause_label.recovery", "recovery"),
+    "invalidity": Message("cause_label.invalidity", "invalidity"),
+    "death": Message("cause_label.death", "death"),
+    "retirement": Message("cause_label.retirement", "retirement"),
+}
+_MONITORED = re.compile(r"monitored_\d+_(.*)")
 
 
 def heading(name: object) -> str:
@@ -225,3 +252,32 @@ def worded(value: str, column: object) -> str:
 def named(identifier: str) -> str:
     """The message for an enumerated value or a variable, such as "seniority". Any other name stays as it is."""
     return _BY_CODE.get(f"value.{identifier}", identifier)
+
+
+def model_label(name: str) -> str:
+    """The name of a model, or of a basis that rests on one, for a reader. A name that the user chose stays as it is.
+
+    The label is a message, or else the user's text: show it with ``translate``.
+
+    >>> model_label("kaplan_meier"), model_label("gam.by_death"), model_label("gam.later"), model_label("by_sex")
+    ('Kaplan-Meier', 'GAM, exits by death', 'GAM, later period', 'by_sex')
+    """
+    if isinstance(name, Message):
+        inner = {field: model_label(name.fields[field]) for field in ("model", "basis") if field in name.fields}
+        return name.given(**inner) if inner else name
+    if label := _BY_CODE.get(f"model_label.{name}"):
+        return label
+    if monitored := _MONITORED.fullmatch(name):
+        return Message("model_label.monitored_table", "Table monitored ({name})", name=monitored[1])
+    model, _, suffix = name.partition(".")
+    if suffix == "later":
+        return Message("model_label.on_later_period", "{model}, later period", model=model_label(model))
+    if suffix.startswith("by_"):
+        cause = cause_label(suffix.removeprefix("by_"))
+        return Message("model_label.of_cause", "{model}, exits by {cause}", model=model_label(model), cause=cause)
+    return name
+
+
+def cause_label(cause: str) -> str:
+    """A cause of exit, for a reader. The usual ones are translated; any other is the user's own word."""
+    return _CAUSES.get(cause, cause)
