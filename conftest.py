@@ -11,6 +11,9 @@ import pytest
 import gamtables as gt
 
 matplotlib.use("Agg")
+# The tests share the cores among themselves. Those of parallel work, and of progress, ask for their own.
+os.environ.setdefault("GAMTABLES_CORES", "1")
+os.environ["GAMTABLES_PROGRESS"] = "off"
 NEED_PUBLIC_DATA = (
     "gamtables.datasets.public",
     "gamtables.datasets.bcac_tables",
