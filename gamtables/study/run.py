@@ -17,6 +17,7 @@ from gamtables.report.workbook import write_workbook
 from gamtables.study.presenting.acceptance import show_accepted
 from gamtables.study.presenting.conventions import show_conventions
 from gamtables.study.presenting.folder import check_free, staged
+from gamtables.study.presenting.layout import Layout
 from gamtables.study.presenting.manifest import write_manifest
 from gamtables.study.presenting.outputs import Outputs
 from gamtables.study.presenting.result_names import sure_results
@@ -82,7 +83,7 @@ def run_study(
         content = ReportContent(study.title, _credit(study), accepted=accepted)
         with accepting(*accepted), staged(folder, inputs) as staging_dir:
             check_free(folder, sure_results(study), inputs)
-            outputs = Outputs(staging_dir, study.report, content, progress, inputs)
+            outputs = Outputs(staging_dir, study.report, content, progress, inputs, Layout(study.version))
             with outputs.listening():
                 for message in heard_while_reading:
                     warn(message)

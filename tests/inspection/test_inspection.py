@@ -86,8 +86,8 @@ def test_from_a_french_excel_export_to_a_table(tmp_path, monkeypatch, portfolio)
     study.write_text(edited, "utf-8")
     assert runner.invoke(app, ["run", study.name, "--out", "out"]).exit_code == 0
     expected = gt.fit("gam", portfolio.spells(), spikes=[35]).table().to_frame()
-    np.testing.assert_allclose(gt.read_table(tmp_path / "out" / "gam_table.csv").to_frame(), expected, rtol=0.01)
-    assert (tmp_path / "out" / "ledger.png").exists()
+    np.testing.assert_allclose(gt.read_table(tmp_path / "out/tables/gam_table.csv").to_frame(), expected, rtol=0.01)
+    assert (tmp_path / "out/checks/ledger.csv").exists()
     assert "Arrets-2022-2.toml" in runner.invoke(app, ["inspect", "Arrêts 2022.xlsx"]).output
     assert runner.invoke(app, ["inspect", "Arrêts 2022.xlsx", "--out", study.name]).exit_code == 1
     assert study.read_text("utf-8") == edited

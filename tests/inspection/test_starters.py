@@ -121,7 +121,7 @@ def test_the_sample_of_long_term_claims_goes_through_its_starter_to_its_true_res
     edit(study, rate=0.03)
     done = CliRunner().invoke(app, ["run", str(study), "--out", str(tmp_path / "out")])
     assert done.exit_code == 0, done.output
-    claims = pd.read_csv(tmp_path / "out" / "reserves_claims.csv")
+    claims = pd.read_csv(tmp_path / "out/individual_records/reserves_claims.csv")
     assert (len(claims), claims["outside"].sum()) == (786, 0)
     assert claims["total"].sum() == pytest.approx(156.26e6, rel=0.03)
 

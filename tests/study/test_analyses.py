@@ -21,17 +21,16 @@ def run(path, out):
 
 def test_the_bcac_line_up(tmp_path):
     results = run(MODELS / "bcac_2013.toml", tmp_path)
-    tests = pd.read_csv(tmp_path / "logrank.csv", index_col=["by", "test"])["statistic"]
+    tests = pd.read_csv(tmp_path / "checks/logrank.csv", index_col=["by", "test"])["statistic"]
     assert tests["contract", "gehan"] == pytest.approx(
         gt.logrank(results.spells, "contract", weights="gehan").statistic
     )
     # The simulated effect of age fades with seniority, and that of the contract does not.
-    p_values = pd.read_csv(tmp_path / "cox_proportionality.csv", index_col="term")["p_value"]
+    p_values = pd.read_csv(tmp_path / "checks/cox_proportionality.csv", index_col="term")["p_value"]
     assert p_values["age"] < 0.001 < 0.05 < p_values["contract"]
-    general, multiplied = (
-        gt.read_table(tmp_path / f"{name}.csv").to_frame() for name in ("whittaker_table", "multiplied_table_M_TNS")
-    )
-    factors = pd.read_csv(tmp_path / "multiplied_by_M_TNS.csv", index_col="age")
+    general = gt.read_table(tmp_path / "tables/whittaker_cells.csv").to_frame()
+    multiplied = gt.read_table(tmp_path / "tables/multiplied_table_M_TNS.csv").to_frame()
+    factors = pd.read_csv(tmp_path / "tables/multiplied_by_M_TNS.csv", index_col="age")
     assert multiplied.loc[45, 12] == pytest.approx(general.loc[45, 12] * factors.loc[45, "12"], rel=1e-6)
     assert multiplied.loc[45, 12] == pytest.approx(
         gt.datasets.simulated_portfolio(1).true_table("TNS").to_frame().loc[45, 12], rel=0.15
@@ -41,9 +40,7 @@ def test_the_bcac_line_up(tmp_path):
     assert "Model retained: cox" in conclusion
     assert re.findall(r"^Model (.*)\n-+$", results.summary, re.MULTILINE)[-1] == "cox (retained)"
     assert "Failed check: proportional hazards, for 'age'" in conclusion
-    assert {"aalen_supremum.csv", "aalen_martingale.png", "cox_stability.csv", "reliability.png"} <= {
-        path.name for path in tmp_path.iterdir()
-    }
+    assert {"aalen_supremum", "cox_stability", "reliability"} <= {path.stem for path in tmp_path.glob("*/*")}
 
 
 def test_the_public_sector_line_up(tmp_path):
@@ -51,10 +48,9 @@ def test_the_public_sector_line_up(tmp_path):
     groups = results.spells.to_frame()["group"]
     assert groups.value_counts().min() >= 1000
     cutoff = int(gt.reliability(results.spells.where((groups == "group 1").to_numpy())).cutoff)
-    written, pooled = (
-        gt.read_table(tmp_path / f"{name}.csv").to_frame("q").loc[40]
-        for name in ("by_group_table_group-1", "pooled_table")
-    )
+    cells = pd.read_csv(tmp_path / "tables/by_group_cells.csv").query("group == 'group 1' and age == 40")
+    written = cells["q"].dropna()
+    pooled = gt.read_table(tmp_path / "tables/pooled_cells.csv").to_frame("q").loc[40]
     fitted = results.fits["by_group"].table(group="group 1").to_frame("q").loc[40]
     assert 1 < cutoff < 30
     np.testing.assert_allclose(written, np.where(fitted.index < cutoff, fitted, pooled), atol=1e-9)

@@ -61,12 +61,12 @@ def run(folder, text, claims=None, steps=None, **options):
 
 def totals(results):
     """By basis and kind, for all the claims."""
-    impact = pd.read_csv(results.folder / "reserves_impact.csv")
+    impact = pd.read_csv(next(results.folder.rglob("reserves_impact.csv")))
     return impact[impact.iloc[:, 0] == "all"].set_index(["basis", "kind"])["amount"]
 
 
 def sources(results):
-    return pd.read_csv(results.folder / "reserves_basis.csv", index_col="table")["source"].to_dict()
+    return pd.read_csv(next(results.folder.rglob("reserves_basis.csv")), index_col="table")["source"].to_dict()
 
 
 def said(results):
@@ -139,7 +139,7 @@ def test_the_shipped_basis_needs_no_reference_and_is_near_its_truth(tmp_path):
     for kind, tolerance in {"incapacity": 0.05, "pending_invalidity": 0.08, "invalidity": 0.02}.items():
         assert found[kind] == pytest.approx(truth[kind], rel=tolerance)
     assert found["death_in_invalidity"] == pytest.approx(truth["death_in_invalidity"], rel=0.15)
-    interval = pd.read_csv(tmp_path / "reserves_headline_interval.csv", index_col="error").loc["estimation"]
+    interval = pd.read_csv(tmp_path / "reserves/reserves_headline_interval.csv", index_col="error").loc["estimation"]
     assert interval["lower"] < truth["total"] < interval["upper"]
     assert totals(results)["gam by cause, health_disability", "total"] > found["total"]
     assert {"gam.by_recovery", "gam.by_death"} < set(results.parts["Invalidity"].validations)

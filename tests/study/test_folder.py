@@ -100,7 +100,8 @@ def dying(source, target):
     return rename(source, target)
 pathlib.Path.rename = dying
 with staged(folder) as staging_dir:
-    for name in "bcd":
+    for name in sys.argv[3:]:
+        (staging_dir / name).parent.mkdir(exist_ok=True)
         (staging_dir / name).write_text("later")
 """
 
@@ -112,7 +113,7 @@ with staged(folder) as staging_dir:
 )
 def test_the_next_run_clears_what_a_killed_one_left_and_finds_one_whole_set_of_results(tmp_path, renames, left):
     write(tmp_path, "earlier", "abc")
-    killed = subprocess.run([sys.executable, "-c", KILLED, tmp_path, str(renames)], cwd=ROOT)
+    killed = subprocess.run([sys.executable, "-c", KILLED, tmp_path, str(renames), *"bcd"], cwd=ROOT)
     assert killed.returncode == -signal.SIGKILL
     assert len(list(tmp_path.glob(".gamtables-new-*"))) == 1
     with pytest.raises(KeyboardInterrupt), staged(tmp_path):
@@ -120,6 +121,20 @@ def test_the_next_run_clears_what_a_killed_one_left_and_finds_one_whole_set_of_r
     assert {name: text for name, text in contents(tmp_path).items() if name != ".gamtables-results.json"} == left
     write(tmp_path, "last", "cd")
     assert set(contents(tmp_path)) == {".gamtables-results.json", "c", "d"}
+
+
+@pytest.mark.skipif(os.name == "nt", reason="sends SIGKILL")
+@pytest.mark.parametrize(("renames", "left"), [(1, "fits/a fits/b"), (5, "checks/c tables/d")])
+def test_a_killed_run_leaves_one_whole_set_of_subfolders(tmp_path, renames, left):
+    with staged(tmp_path) as staging_dir:
+        (staging_dir / "fits").mkdir()
+        for name in "ab":
+            (staging_dir / "fits" / name).touch()
+    subprocess.run([sys.executable, "-c", KILLED, tmp_path, str(renames), "checks/c", "tables/d"], cwd=ROOT)
+    with pytest.raises(KeyboardInterrupt), staged(tmp_path):
+        raise KeyboardInterrupt
+    found = {path.relative_to(tmp_path).as_posix() for path in tmp_path.rglob("*")}
+    assert found == {".gamtables-results.json", *left.split(), *(name.split("/")[0] for name in left.split())}
 
 
 def test_a_run_that_is_still_going_is_left_alone(tmp_path):

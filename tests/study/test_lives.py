@@ -55,11 +55,11 @@ def test_the_study_of_incidence_runs_as_shipped(tmp_path):
     part = results.parts["Incidence"]
     assert (part.retained, part.validations["gam"].failures) == ("gam", [])
     # The simulation has 1.4 and 1.2 times the claims that truncation explains.
-    effects = pd.read_csv(tmp_path / "incidence_deductibles.csv").query("smoker == 'no'")
+    effects = pd.read_csv(tmp_path / "reserves/incidence_deductibles.csv").query("smoker == 'no'")
     assert effects["excess"].tolist() == pytest.approx([1.4, 1.2, 1], abs=0.1)
     cells = part.data.cells(["deductible", "smoker", "sex"]).to_frame()
-    products = cells.merge(pd.read_csv(tmp_path / "incidence_multiplied_cells.csv"))
-    base = cells.merge(pd.read_csv(tmp_path / "incidence_whittaker_cells.csv"))
+    products = cells.merge(pd.read_csv(tmp_path / "tables/incidence_multiplied_cells.csv"))
+    base = cells.merge(pd.read_csv(tmp_path / "tables/incidence_whittaker_cells.csv"))
     assert products["rate"] @ products["exposure"] == pytest.approx(base["rate"] @ base["exposure"])
 
 
@@ -68,7 +68,7 @@ def test_a_premium_is_carried_from_the_deductible_at_which_entries_are_counted(t
     text += "[models.glm]\n[incidence]\ndeductible = 90\n[incidence.models.glm]\n[incidence.premium]\n"
     (tmp_path / "study.toml").write_text(text)
     lasting = run(tmp_path / "study.toml", tmp_path / "out").fits["glm"]
-    frequency = pd.read_csv(tmp_path / "out" / "incidence_premiums.csv").query("age == 45")["frequency"].to_numpy()
+    frequency = pd.read_csv(tmp_path / "out/reserves/incidence_premiums.csv").query("age == 45")["frequency"].to_numpy()
     months = np.array([15, 30]) / 30.4375
     with quietly():
         leaving = lasting.predict(pd.DataFrame({"age": 45, "seniority": months, "width": 90 / 30.4375 - months}), "q")
@@ -79,7 +79,7 @@ def test_a_premium_is_carried_from_the_deductible_at_which_entries_are_counted(t
 def test_the_study_of_annuities_runs_as_shipped(public_data, tmp_path):
     results = run(MODELS / "annuities.toml", tmp_path)
     simulated = gt.datasets.simulated_lives(kind="annuitants")
-    factors = pd.read_csv(tmp_path / "annuities_factors.csv", index_col=["sex", "age"])
+    factors = pd.read_csv(tmp_path / "reserves/annuities_factors.csv", index_col=["sex", "age"])
     for sex, part in zip("FM", results.parts.values(), strict=True):
         truth = gt.annuity(simulated.true_mortality(sex), 80, 1942, 0.005, 4, "arrears")
         assert factors.loc[(sex, 80), "factor"] == pytest.approx(truth, rel=0.06)
@@ -103,8 +103,8 @@ def test_the_canadian_annuitants_run_to_annuity_values(public_data, tmp_path):
     couples = pd.read_csv(public_data / "claims" / "canlifins.csv").drop_duplicates()
     deaths = couples[["DeathTimeF", "DeathTimeM"]].gt(0).sum()
     assert [part.data.event.sum() for part in results.parts.values()] == deaths.tolist()
-    factors = pd.read_csv(tmp_path / "annuities_factors.csv", index_col=["sex", "age"])["factor"]
-    alive = gt.read_life_table(tmp_path / "M_brass_table.csv").survivors().loc[70:]
+    factors = pd.read_csv(tmp_path / "reserves/annuities_factors.csv", index_col=["sex", "age"])["factor"]
+    alive = gt.read_life_table(tmp_path / "tables/M_brass_table.csv").survivors().loc[70:]
     assert factors["M", 70] == pytest.approx(alive @ 1.03 ** -np.arange(len(alive)) / alive[70])
     assert factors["F", 70] > factors["M", 70]
 

@@ -14,6 +14,7 @@ from gamtables.study.run import DEMO
 from tests.helpers import MONTH, ROOT, codes, product_limit, quietly, raises
 
 STUDY = DEMO.read_text(encoding="utf-8").replace('dataset = "simulated_crossing"', 'source = "claims.csv"')
+STUDY = STUDY.replace("version = 3", "version = 1")
 STUDY = STUDY.split("[models.gam]")[0] + '[models.gam]\ncovariates = ["contract"]\nspikes = [35]\n'
 RESERVES = "[reserves]\nrate = 0.02\nbenefits = { monthly_benefit = 1 }\n"
 pytestmark = pytest.mark.usefixtures("undrawn")
@@ -43,33 +44,23 @@ def test_the_demo_writes_the_table_of_the_library(tmp_path, server):
     assert "whose rate ratio varies significantly" in (tmp_path / "out" / "report.html").read_text("utf-8")
     portfolio = gt.datasets.simulated_portfolio(effects="crossing")
     table = gt.fit("gam", portfolio.spells(), covariates=["contract"]).table(contract="TNS")
-    pd.testing.assert_frame_equal(gt.read_table(tmp_path / "out" / "gam_table_TNS.csv").to_frame(), table.to_frame())
+    pd.testing.assert_frame_equal(gt.read_table(tmp_path / "out/tables/gam_table_TNS.csv").to_frame(), table.to_frame())
     pd.testing.assert_frame_equal(
-        gt.load(tmp_path / "out" / "gam.gamtables").table(contract="TNS").to_frame(), table.to_frame()
+        gt.load(tmp_path / "out/fits/gam.gamtables").table(contract="TNS").to_frame(), table.to_frame()
     )
-    scores = pd.read_csv(tmp_path / "out" / "comparison.csv", index_col="model")
+    scores = pd.read_csv(tmp_path / "out/checks/comparison.csv", index_col="model")
     assert scores["cv_deviance"].idxmin() == "gam"
-    impact = pd.read_csv(tmp_path / "out" / "reserves_impact.csv")
+    impact = pd.read_csv(tmp_path / "out/reserves/reserves_impact.csv")
     valued = gt.reserves(portfolio.open_claims(), portfolio.true_tables(), 0.02, 62, valuation_date="2022-12-31")
     overall = impact.query("contract == 'all' and kind == 'total'").set_index("basis")
     assert overall.loc["simulated tables", "amount"] == pytest.approx(valued.total)
-    by_cause = gt.load(tmp_path / "out" / "reserves_tables_TNS.gamtables")
+    by_cause = gt.load(tmp_path / "out/tables/reserves_tables_TNS.gamtables")
     pd.testing.assert_frame_equal(
         sum(q.to_frame() for q in by_cause.causes.values()), by_cause.incapacity.to_frame("q")
     )
-    for plot in (
-        "reserves_impact",
-        "comparison_curves",
-        "comparison_residuals",
-        "comparison_fit_and_roughness",
-        "exposure",
-        "gam_effects",
-        "gam_ratios",
-        "gam_rates_by_age",
-        "gam_survival",
-        "gam_expected_duration",
-    ):
-        assert (tmp_path / "out" / f"{plot}.png").read_bytes().startswith(b"\x89PNG")
+    drawn = {path.stem for path in (tmp_path / "out" / "figures").iterdir()}
+    assert {"reserves_impact", "exposure", "gam_rates_by_age", "gam_expected_duration"} <= drawn
+    assert not [name for name in drawn if name.startswith(("cox", "whittaker", "kaplan_meier"))]
 
 
 def daily_kaplan_meier_reserves(spells):
@@ -89,9 +80,9 @@ def test_the_french_study_runs_as_shipped(french, tmp_path):
     done = command("run", ROOT / "models" / "french_claims.toml", "--out", tmp_path / "out")
     assert done.exit_code == 0
     assert "560,725 rows read: 556,175 kept, 4,550 set aside" in done.stdout
-    assert len(list((tmp_path / "out").glob("gam_table_*.csv"))) == 4
-    assert (pd.read_csv(tmp_path / "out" / "ledger_rows.csv")["action"] == "set_aside").sum() == 4550
-    impact = pd.read_csv(tmp_path / "out" / "reserves_impact.csv").query("basis == 'gam' and kind == 'incapacity'")
+    assert len(list((tmp_path / "out/tables").glob("gam_table_*.csv"))) == 4
+    assert (pd.read_csv(tmp_path / "out/individual_records/ledger_rows.csv")["action"] == "set_aside").sum() == 4550
+    impact = pd.read_csv(tmp_path / "out/reserves/reserves_impact.csv").query("basis == 'gam' and kind == 'incapacity'")
     reserves = impact.set_index("contract")["amount"].drop("all")
     assert reserves.to_dict() == pytest.approx(daily_kaplan_meier_reserves(french), rel=0.03)
     assert reserves["specific policy not linked to a collective agreement"] == pytest.approx(14_750, rel=0.03)

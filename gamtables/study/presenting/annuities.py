@@ -38,9 +38,9 @@ def show_annuity_factors(out: Outputs, factors: pd.DataFrame, options: AnnuitySe
 
 def show_annuity_reserves(out: Outputs, reserves: AnnuityReserves) -> None:
     by_age = reserves.by_age()
-    out.write("annuities_reserves", reserves.to_frame().rename_axis("row").reset_index())
-    out.write("annuities_by_age", by_age)
-    out.write("annuities_ledger", reserves.ledger.details())
+    out.write("annuities_reserves", reserves.to_frame().rename_axis("row").reset_index(), "individual_records")
+    out.write("annuities_by_age", by_age, "reserves")
+    out.write("annuities_ledger", reserves.ledger.details(), "individual_records")
     out.say(_HEADING, reserves)
 
     change = by_age.iloc[-1].get("reserve_impact", math.nan)

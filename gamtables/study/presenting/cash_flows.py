@@ -16,7 +16,7 @@ _YEARS_SHOWN = 10
 def show_cash_flows(out: Outputs, valuation: Valuation, basis: str) -> list[Message]:
     """Return the sentence for the conclusion, if anything is due."""
     flows = valuation.cash_flows()
-    out.write("reserves_cash_flows", flows)
+    out.write("reserves_cash_flows", flows, "reserves")
     if not valuation.total:
         return []
     sentence = Message(

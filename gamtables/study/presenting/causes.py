@@ -30,7 +30,7 @@ def show_causes(out: Outputs, model: str, validations: Mapping[str, Validation],
                     "The reserve rests on the fit of the cause {cause!r}, which fails its validation. The file "
                     "{file} has its checks.",
                     cause=cause,
-                    file=f"{out.prefix}{names[cause]}_validation.csv",
+                    file=out.place(f"{names[cause]}_validation.csv", "checks"),
                 )
             )
     if not validations:

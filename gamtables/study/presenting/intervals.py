@@ -48,6 +48,6 @@ def show_prudent(out: Outputs, prudent: PrudentTables) -> Message:
         margin=prudent.total / prudent.best_estimate - 1,
     )
     title = Message("exhibit.prudent", "Prudent tables: factors on the fitted rates")
-    out.write("reserves_prudent", prudent.to_frame().assign(total=prudent.total))
+    out.write("reserves_prudent", prudent.to_frame().assign(total=prudent.total), "reserves")
     out.show("reserves", title, sentence, frame=prudent.to_frame(), digits=4)
     return sentence

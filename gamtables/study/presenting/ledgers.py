@@ -35,7 +35,7 @@ def show_ledger(out: Outputs, ledger: Ledger, heading: str, name: str, title: Me
     """The rules and their counts. The lines that they touched go to a file of their own, and nowhere else."""
     out.say(vocabulary.DATA, heading, ledger)
     out.write(name, ledger.to_frame())
-    out.write_long(f"{name}_rows", ledger.details_by_batch())
+    out.write_long(f"{name}_rows", ledger.details_by_batch(), "individual_records")
     out.write(f"{name}_comparison", ledger.compare())
     rules = ledger.to_frame().set_index("rule")
     out.show("data", title, heading, ledger.heading(), frame=rules)

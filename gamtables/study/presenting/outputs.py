@@ -14,7 +14,9 @@ from gamtables.messages import Message, joined, prefixed, speaking
 from gamtables.report.content import Exhibit, ReportContent, ReportWarning, Section
 from gamtables.report.images import Panel, tile, write_tiles
 from gamtables.study.presenting.folder import check_free
+from gamtables.study.presenting.layout import Layout, Subfolder
 from gamtables.study.presenting.summary import Line, Summary, paragraph
+from gamtables.study.reading.document import FORMAT_VERSION
 from gamtables.study.reading.report_options import ReportOptions
 from gamtables.tables.life import LifeTable
 from gamtables.tables.table import Table
@@ -40,6 +42,7 @@ class Outputs:
     progress: Callable[[Message], None]
     inputs: Collection[Path] = ()
     """The files that the study has read so far."""
+    layout: Layout = field(default=Layout(FORMAT_VERSION))
     part: str = ""
     prefix: str = ""
     summary: Summary = field(default_factory=Summary)
@@ -50,15 +53,24 @@ class Outputs:
     def step(self, doing: str) -> None:
         self.progress(prefixed(self.part, doing))
 
-    def path(self, name: str) -> Path:
-        """Where to write a result. A name that would replace a file of the user's is refused at once."""
-        name = f"{self.prefix}{name}"
-        check_free(self.staging_dir.parent, [name], self.inputs)
-        return self.staging_dir / name
+    def place(self, name: str, subfolder: Subfolder | None = None) -> str:
+        """The path by which the user finds a result, from the folder of the study."""
+        return self.layout.place(f"{self.prefix}{name}", subfolder)
 
-    def write(self, name: str, content: pd.DataFrame | Table | LifeTable) -> None:
-        """A CSV file. A frame's index goes into it, unless that only counts its rows."""
-        path = self.path(f"{name}.csv")
+    def path(self, name: str, subfolder: Subfolder | None = None) -> Path:
+        """Where to write a result. A name that would replace a file of the user's is refused at once."""
+        place = self.place(name, subfolder)
+        check_free(self.staging_dir.parent, [place], self.inputs)
+        path = self.staging_dir / place
+        path.parent.mkdir(exist_ok=True)
+        return path
+
+    def write(self, name: str, content: pd.DataFrame | Table | LifeTable, subfolder: Subfolder = "checks") -> None:
+        """A CSV file. A frame's index goes into it, unless that only counts its rows.
+
+        What has a row for each claim or each life goes to "individual_records".
+        """
+        path = self.path(f"{name}.csv", subfolder)
         if not isinstance(content, pd.DataFrame):
             content.write(path, dialect=self.options.csv)
         elif isinstance(content.index, pd.RangeIndex):
@@ -66,9 +78,9 @@ class Outputs:
         else:
             write_frame(path, content.reset_index(), self.options.csv)
 
-    def write_long(self, name: str, pieces: Iterable[pd.DataFrame]) -> None:
+    def write_long(self, name: str, pieces: Iterable[pd.DataFrame], subfolder: Subfolder) -> None:
         """A CSV file that is never held whole."""
-        write_frames(self.path(f"{name}.csv"), pieces, self.options.csv)
+        write_frames(self.path(f"{name}.csv", subfolder), pieces, self.options.csv)
 
     def say(self, heading: Message, *lines: Line, subject: str = "", **layout: Any) -> None:
         """A paragraph of the summary, which opens with its ``subject``. The ``layout`` is that of its frames."""
@@ -96,9 +108,11 @@ class Outputs:
 
     def draw(self, name: str, panels: Sequence[Panel], section: Section | None = None, note: str = "") -> None:
         """A PNG file. With a ``section``, the report has each panel too: never one that shows single records."""
+        if not (section or self.layout.is_flat):
+            return
         with speaking(self.options.language):
             tiles = [tile(panel) for panel in panels]
-            write_tiles(self.path(f"{name}.png"), tiles, joined([note, self.content.origin]))
+            write_tiles(self.path(f"{name}.png", "figures"), tiles, joined([note, self.content.origin]))
         if section:
             images = [Exhibit(drawn.title, image=drawn.png(), part=self.part) for drawn in tiles]
             self.content.sections.setdefault(section, []).extend(images)

@@ -1,28 +1,42 @@
 """The files that a study is sure to write, so that a clash is found before the work and not after it."""
 
+from collections.abc import Iterator
+
+from gamtables.study.presenting.layout import Layout, Subfolder
 from gamtables.study.reading.plan import Plan
 from gamtables.study.reading.study import Study
+
+_Result = tuple[str, Subfolder | None]
 
 
 def sure_results(study: Study) -> list[str]:
     """Other names depend on the data. Each is checked as its file is written."""
-    names = ["report.html", "tables.xlsx", "manifest.json", "summary.txt"]
+    layout = Layout(study.version)
+    return [layout.place(name, subfolder) for name, subfolder in _of_study(study, layout)]
+
+
+def _of_study(study: Study, layout: Layout) -> Iterator[_Result]:
+    for name in ("report.html", "tables.xlsx", "manifest.json", "summary.txt"):
+        yield name, None
     if study.claims:
-        names += _of_plan(study.claims.plan)
+        yield from _of_plan(study.claims.plan, layout)
+        yield "ledger_rows.csv", "individual_records"
         if study.claims.invalidity:
-            names += [f"invalidity_{name}" for name in _of_plan(study.claims.invalidity.plan)]
+            yield from _of_plan(study.claims.invalidity.plan, layout, "invalidity_")
         if study.claims.reserves:
-            names += ["reserves_impact.csv", "reserves_claims.csv", "reserves_ledger.csv"]
-            names += ["reserves_basis.csv", "reserves_cash_flows.csv"]
+            for name in ("impact", "basis", "cash_flows"):
+                yield f"reserves_{name}.csv", "reserves"
+            for name in ("claims", "ledger"):
+                yield f"reserves_{name}.csv", "individual_records"
     if study.lives and study.lives.annuities:
-        names.append("annuities_factors.csv")
+        yield "annuities_factors.csv", "reserves"
     if study.lives and not study.claims and None in study.lives.plans:  # a part's files have its prefix
-        names += _of_plan(study.lives.plans[None])
-    return names
+        yield from _of_plan(study.lives.plans[None], layout)
 
 
-def _of_plan(plan: Plan) -> list[str]:
-    names = ["comparison.csv", "exposure.png"]
+def _of_plan(plan: Plan, layout: Layout, prefix: str = "") -> Iterator[_Result]:
+    yield f"{prefix}comparison.csv", "checks"
+    yield f"{prefix}exposure.png", "figures"
     for model in plan.models:
-        names += [f"{model}.gamtables", f"{model}_cells.csv"]
-    return names
+        yield f"{prefix}{model}.gamtables", "fits"
+        yield f"{prefix}{model}_cells.csv", "tables"

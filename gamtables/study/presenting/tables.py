@@ -28,16 +28,18 @@ _SENIORITY = {
 
 
 def write_tables(out: Outputs, name: str, segments: Sequence[Segment]) -> None:
-    for segment in segments:
-        out.write(f"{name}_table{segment.suffix}", segment.table)
-    out.write(f"{name}_cells", long_cells(segments))
+    """All in one long file; and each in a file of its own, unless the model is only compared."""
+    if out.layout.is_flat or (out.part, name) not in out.content.unused_models:
+        for segment in segments:
+            out.write(f"{name}_table{segment.suffix}", segment.table, "tables")
+    out.write(f"{name}_cells", long_cells(segments), "tables")
 
 
 def write_fit(out: Outputs, name: str, fit: Fit) -> None:
     if len(fit.coefficients):
-        out.write(f"{name}_coefficients", fit.coefficients.rename_axis("term"))
+        out.write(f"{name}_coefficients", fit.coefficients.rename_axis("term"), "fits")
     if fit.can_be_saved:
-        fit.save(out.path(f"{name}.gamtables"))
+        fit.save(out.path(f"{name}.gamtables", "fits"))
 
 
 def show_tables(out: Outputs, name: str, fit: Fit, segments: Sequence[Segment]) -> None:

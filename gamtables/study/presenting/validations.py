@@ -21,7 +21,7 @@ def show_validation(out: Outputs, name: str, validation: Validation, *, first: b
     """The summary has each check of the ``first`` validation; the report, those of the model ``retained``."""
     checks = validation.to_frame()
     margins = _by_level(validation.level_margins) if validation.level_margins else None
-    write_validation(out, name, validation)
+    write_validation(out, name, validation, retained=retained)
 
     out.say(sheet_names.VALIDATION, validation if first else validation.conclusion(), subject=name)
     shown = checks[["statistic", "p_value", "reserve_effect", "verdict"]] if retained else None
@@ -38,12 +38,15 @@ def show_validation(out: Outputs, name: str, validation: Validation, *, first: b
         out.draw("reliability", [partial(plots.reliability_map, validation.reliability)], "exposure")
 
 
-def write_validation(out: Outputs, name: str, validation: Validation) -> None:
+def write_validation(out: Outputs, name: str, validation: Validation, *, retained: bool = False) -> None:
     out.write(f"{name}_validation", validation.to_frame())
     out.write(f"{name}_actual_to_expected", _by_level(validation.ratios))
     if validation.level_margins:
         out.write(f"{name}_margins", _by_level(validation.level_margins))
-    out.write(f"{name}_residuals", validation.residuals())
+    if retained or out.layout.is_flat:
+        # Cut by a salary, a cell is one claim.
+        by_record = any(covariate.levels is None for covariate in validation.cells.covariates.values())
+        out.write(f"{name}_residuals", validation.residuals(), "individual_records" if by_record else "checks")
 
 
 def _by_level(frames: Mapping[str, pd.DataFrame]) -> pd.DataFrame:

@@ -10,7 +10,7 @@ from gamtables.errors import OptionError, located
 from gamtables.messages import Message
 from gamtables.study.reading.plan import PlanSections
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _NOT_FOR_CLAIMS = Message("study.not_for_claims", "[{section}] has no use in a study of claims. Remove it.")
 _NOT_FOR_MORTALITY = Message("study.not_for_mortality", "[{section}] has no use in a study of mortality. Remove it.")

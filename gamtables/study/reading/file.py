@@ -36,7 +36,7 @@ def read_study(path: PathLike) -> Study:
             _check_incidence(claims, lives)
         with located(place("incidence.premium")):
             _check_premium(claims, lives)
-    return Study(file, document.title or file.stem, report, claims, lives, accepted)
+    return Study(file, document.title or file.stem, report, claims, lives, accepted, document.version)
 
 
 def declared_language(path: PathLike) -> Language | None:

@@ -74,6 +74,8 @@ class Study:
     lives: LifeStudy | None
     accepted: dict[str, str] = field(default_factory=dict)
     """The codes of the warnings that the file accepts, each with its reason."""
+    version: int = 1
+    """That of the file, which sets the names and the places of the results."""
 
     @property
     def plans(self) -> list[Plan]:

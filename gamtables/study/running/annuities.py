@@ -54,7 +54,7 @@ def run_annuities(
     for level, table in tables.items():
         factors[level] = _factors(options, table, references.get(level))
         show_annuity_factors(out, factors[level], options, subject="" if by is None else f"{by}={level}")
-    out.write("annuities_factors", pd.concat(factors, names=[by]) if by else factors[None])
+    out.write("annuities_factors", pd.concat(factors, names=[by]) if by else factors[None], "reserves")
 
     if not (study.source or options.dataset):
         conclusion = Message("exhibit.no_portfolio", "The study gives annuity factors, and values no portfolio.")

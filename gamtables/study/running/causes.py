@@ -34,7 +34,7 @@ def run_causes(model: str, state: FittedState, options: ReserveOptions) -> Cause
         suffixes.append(suffix_for({"cause": cause}, suffixes))
         name = names[cause] = f"{model}.by{suffixes[-1]}"
         if fit.can_be_saved:
-            fit.save(out.path(f"{name}.gamtables"))
+            fit.save(out.path(f"{name}.gamtables", "fits"))
         alone = spells.censoring(other for other in causes.fits if other != cause)
         with reported("validate", name):
             checks["pays_on_exit"] = cause in (options.passage, options.death)

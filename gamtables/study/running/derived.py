@@ -75,7 +75,7 @@ def write_multiplied(multipliers: Multipliers, result: SubStudyResult, out: Outp
             products = _multiplied_survivors(base, segments, members)
     write_tables(out, MULTIPLIED, [segment for segment, _ in products])
     for segment, factors in products:
-        out.write(f"{MULTIPLIED}_by{segment.suffix}", factors)
+        out.write(f"{MULTIPLIED}_by{segment.suffix}", factors, "tables")
 
 
 def _multiplied_survivors(base: Table, segments: Sequence[Segment], members: Sequence[BoolArray]) -> Products:

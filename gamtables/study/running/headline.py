@@ -115,10 +115,10 @@ def write_cause_tables(headline: Headline, study: ReserveStudy, states: States) 
                 tables = causes.tables(segment.values, ages=fitted.plan.tables.ages)
                 survivors = tables.need(state, Message("study.a_study", "A study"))
                 for cause, table in {"all": survivors, **tables.causes}.items():
-                    fitted.out.write(f"reserves_exits_{slug(cause)}{segment.suffix}", table)
+                    fitted.out.write(f"reserves_exits_{slug(cause)}{segment.suffix}", table, "tables")
             if state == next(iter(states)):
                 others = {name: fit for name, fit in headline.fits.items() if name != state or not tables.tables()}
                 whole = completed(study.reference, others, segment.values).tables() | tables.tables()
                 TableSet(**whole, causes=tables.causes).save(
-                    fitted.out.path(f"reserves_tables{segment.suffix}.gamtables")
+                    fitted.out.path(f"reserves_tables{segment.suffix}.gamtables", "tables")
                 )

@@ -40,9 +40,9 @@ def run_intervals(
                 interval = reserve_interval(portfolio.claims, study.reference, experience=fits, **INTERVAL, **terms)
             frame = interval.to_frame().assign(total=interval.total)
             if name in study.models:
-                out.write(f"reserves_interval_{name}", frame)
+                out.write(f"reserves_interval_{name}", frame, "reserves")
             if is_headline:
-                out.write("reserves_headline_interval", frame)
+                out.write("reserves_headline_interval", frame, "reserves")
                 show_interval(out, name, interval)
                 sentences.append(interval_sentence(interval))
                 sentences += _prudent(study, interval, headline, states, out)
@@ -66,10 +66,10 @@ def _prudent(
         state, main = next(iter(states.items()))
         for segment in main.result.segments[headline.models[state]]:
             tables = completed(study.reference, loaded, segment.values)
-            tables.save(out.path(f"reserves_prudent_tables{segment.suffix}.gamtables"))
+            tables.save(out.path(f"reserves_prudent_tables{segment.suffix}.gamtables", "tables"))
         for state, fitted in states.items():
             for segment in fitted.result.segments[headline.models[state]]:
                 tables = completed(TableSet(), {state: loaded[state]}, segment.values)
                 for name, table in tables.tables().items():
-                    out.write(f"reserves_prudent_{name}{segment.suffix}", table)
+                    out.write(f"reserves_prudent_{name}{segment.suffix}", table, "tables")
     return [show_prudent(out, prudent)]

@@ -89,7 +89,7 @@ def _entries(section: IncidenceSection, lives: Lives, claims: Any, out: Outputs)
     )
     title = Message("exhibit.entries_ledger", "Ledger of the entries into disability")
     show_ledger(out, found.ledger, heading, "entries", title)
-    out.write("crude_rates", found.to_frame())
+    out.write("crude_rates", found.to_frame(), "tables")
     out.sheet(
         Message("sheet.crude_incidence", "Crude incidence"),
         Message("exhibit.crude_incidence", "Crude frequency and probability"),
@@ -179,7 +179,7 @@ def _run_crude(lives: Lives, section: CrudeSection, out: Outputs) -> None:
     title = Message("sheet.crude_estimates", "Crude estimates")
     with reported("crude"):
         estimates = compare_crude(lives, section.ages, section.exposure)
-        out.write("crude_estimates", estimates.to_frame())
+        out.write("crude_estimates", estimates.to_frame(), "tables")
         out.say(title, estimates.heading())
         ratios = estimates.ratios().rename_axis("estimators").to_frame("mean_ratio")
         out.show("comparison", title, estimates.conclusion(), frame=ratios)

@@ -61,7 +61,7 @@ def run_premiums(
 
     keys = [*profiles[0], "deductible"]
     all_premiums = pd.concat(premiums).reset_index().set_index([*keys, "age"])
-    out.write("premiums", all_premiums)
+    out.write("premiums", all_premiums, "reserves")
     out.sheet(_HEADING, _TITLE, all_premiums)
     if effects:
         _show_effects(pd.concat(effects).reset_index().set_index(keys), section.age, out)
@@ -106,6 +106,6 @@ def _show_effects(effects: pd.DataFrame, age: int, out: Outputs) -> None:
     reading = Message(
         "exhibit.excess_reading", "An excess over 1 means that there are more claims than truncation explains."
     )
-    out.write("deductibles", effects)
+    out.write("deductibles", effects, "reserves")
     out.say(_HEADING, basis, effects.round(4), max_rows=_MOST_ROWS)
     out.show("reserves", _TITLE, basis, reading, frame=effects.head(_MOST_ROWS))

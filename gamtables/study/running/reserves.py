@@ -72,7 +72,7 @@ def run_reserves(study: ReserveStudy, portfolio: Portfolio, basis: Basis, states
     _write_valuations(written, bases, out)
 
     sources = _sources(basis, headline)
-    out.write("reserves_basis", pd.Series(sources, name="source").rename_axis("table").to_frame())
+    out.write("reserves_basis", pd.Series(sources, name="source").rename_axis("table").to_frame(), "reserves")
     models, by_cause = (headline.models, headline.is_by_cause) if headline else ({}, False)
     sentences = [wording.reserve(valuation, models, by_cause), wording.sources(sources, _reference_name(study))]
     out.show("reserves", Message("exhibit.basis", "Basis"), *sentences)
@@ -154,9 +154,9 @@ def _write_valuations(impact: Impact, bases: Mapping[str, object], out: Outputs)
     """The claims are written under each of the ``bases``, and not under the sensitivities."""
     claims = {name: impact.valuations[name].to_frame() for name in bases}
     last_basis = list(bases)[-1]
-    out.write("reserves_impact", impact.to_frame())
-    out.write("reserves_claims", pd.concat(claims, names=["basis", "row"]))
-    out.write("reserves_ledger", impact.valuations[last_basis].ledger.details())
+    out.write("reserves_impact", impact.to_frame(), "reserves")
+    out.write("reserves_claims", pd.concat(claims, names=["basis", "row"]), "individual_records")
+    out.write("reserves_ledger", impact.valuations[last_basis].ledger.details(), "individual_records")
 
 
 def _sources(basis: Basis, headline: Headline | None) -> dict[str, str]:
