@@ -1,6 +1,6 @@
 """The hazards that individual claims meet, by cause, on short steps of seniority."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -51,7 +51,7 @@ class ClaimHazards:
         ``claims`` has the age and the covariates that the fits need. ``purpose`` says what needs them, in an error.
         """
         hazards = [fit.hazards_along(_profiles(fit, claims, purpose), steps) for fit in self.fits.values()]
-        return self._corrected(np.array(hazards), steps)
+        return self._correction(steps)(np.array(hazards))
 
     @property
     def can_draw(self) -> bool:
@@ -72,23 +72,35 @@ class ClaimHazards:
             _draws_of(fit, _profiles(fit, claims, purpose, quietly=True), steps, count, seed_of_cause)
             for fit, seed_of_cause in zip(self.fits.values(), independent_seeds(seed, len(self.fits)), strict=True)
         ]
-        return (self._corrected(np.array(hazards), steps) for hazards in zip(*drawn, strict=True))
+        corrected = self._correction(steps)
+        return (corrected(np.array(hazards)) for hazards in zip(*drawn, strict=True))
 
-    def _corrected(self, hazards: FloatArray, steps: FloatArray) -> FloatArray:
-        """The hazards of the separate fits, causes by rows by steps, as they act together."""
+    def _correction(self, steps: FloatArray) -> Callable[[FloatArray], FloatArray]:
+        """What turns the hazards of the separate fits, causes by rows by steps, into those that act together.
+
+        It overwrites them.
+        """
         units = whole_units(steps)
         factors = np.array([[self.bunching.get(cause, {}).get(unit, 1.0) for unit in units] for cause in self.fits])
-        hazards = np.clip(hazards, 0, _LARGEST_HAZARD) * factors[:, None, :]
         instants = np.diff(steps) < 2 * _INSTANT
-        hazards[:, :, instants] = at_once(hazards[:, :, instants])
         recorded = next((fit.domain.steps for fit in self.fits.values() if fit.domain.steps), None)
-        if recorded and len(self.fits) > 1:
-            # Exits that are recorded after whole weeks or months are all ties. The factors of a spike allow for that.
-            spikes = [spike for of_cause in self.bunching.values() for spike in of_cause]
-            tied = ~instants & ~np.isin(units, spikes)
-            scale = recorded.length / np.diff(steps)[tied]
-            hazards[:, :, tied] = at_once(hazards[:, :, tied] * scale) / scale
-        return np.asarray(hazards)
+        # Exits that are recorded after whole weeks or months are all ties. The factors of a spike allow for that.
+        spikes = [spike for of_cause in self.bunching.values() for spike in of_cause]
+        tied = ~instants & ~np.isin(units, spikes)
+
+        def corrected(hazards: FloatArray) -> FloatArray:
+            hazards = np.asarray(hazards, dtype=np.float64)
+            np.clip(hazards, 0, _LARGEST_HAZARD, out=hazards)
+            if self.bunching:
+                hazards *= factors[:, None, :]
+            if instants.any():
+                hazards[:, :, instants] = at_once(hazards[:, :, instants])
+            if recorded and len(self.fits) > 1:
+                scale = recorded.length / np.diff(steps)[tied]
+                hazards[:, :, tied] = at_once(hazards[:, :, tied] * scale) / scale
+            return hazards
+
+        return corrected
 
 
 def _draws_of(fit: Fit, profiles: pd.DataFrame, steps: FloatArray, count: int, seed: int) -> Iterator[FloatArray]:

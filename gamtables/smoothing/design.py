@@ -3,13 +3,12 @@
 import itertools
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-from scipy.sparse import block_diag, csr_array, identity, kron, vstack
 
 from gamtables.arrays import FloatArray, IntArray, sum_by
-from gamtables.smoothing.margins import Coded, Curve, Indicator, Sample
+from gamtables.smoothing.contrasts import Contrasts
+from gamtables.smoothing.margins import Coded, Curve, Sample
 from gamtables.smoothing.products import Block, CrossProduct
 from gamtables.smoothing.terms import Term
 
@@ -27,27 +26,23 @@ class DesignMatrix:
         width = sum(len(block.position) for block in blocks)
         self._vector = _Gather([(block, _ONE) for block in blocks], sample, (width, 1))
         self._matrix = _Gather(list(itertools.combinations_with_replacement(blocks, 2)), sample, (width, width))
-        self._centring = _centring(terms, width)
+        self._contrasts = Contrasts(terms)
 
     def dot(self, coefficients: FloatArray) -> FloatArray:
         """``X b``"""
-        return self._vector.spread(coefficients if self._centring is None else self._centring @ coefficients)
+        return self._vector.spread(self._contrasts.to_plain(coefficients))
 
     def transpose_dot(self, values: FloatArray) -> FloatArray:
         """``X' v``"""
-        sums = self._vector.sums(values).ravel()
-        return sums if self._centring is None else self._centring.T @ sums
+        return self._contrasts.from_plain(self._vector.sums(values).ravel())
 
     def gram(self, weights: FloatArray) -> FloatArray:
         """``X' diag(w) X``"""
-        gram = self._matrix.sums(weights)
-        return gram if self._centring is None else self._centring.T @ (self._centring.T @ gram).T
+        return self._contrasts.from_plain(self._contrasts.from_plain(self._matrix.sums(weights)).T)
 
     def quadratic_forms(self, matrix: FloatArray) -> FloatArray:
         """``diag(X A X')`` for a symmetric ``A``."""
-        if self._centring is not None:
-            matrix = self._centring @ (self._centring @ matrix).T
-        return self._matrix.spread(matrix.ravel())
+        return self._matrix.spread(self._contrasts.to_plain(self._contrasts.to_plain(matrix.T).T).ravel())
 
 
 class _Gather:
@@ -142,22 +137,3 @@ class _Shelf:
             self._starts[key] = sum(function.shape[1] for function in self.functions)
             self.functions.append(curve.evaluate(self._values) if curve else np.ones((len(self._values), 1)))
         return self._starts[key]
-
-
-def _centring(terms: Sequence[Term], width: int) -> Any:
-    """The sparse map from the coefficients to those of the plain products; None for the identity."""
-    if width == sum(term.size for term in terms):
-        return None
-    return csr_array(block_diag([_to_plain(term) for term in terms]))
-
-
-def _to_plain(term: Term) -> Any:
-    product: Any = identity(1)
-    for margin in term.margins:
-        if isinstance(margin, Indicator) and margin.contrasts is not None:
-            product = kron(product, margin.contrasts, format="csr")
-        else:
-            product = kron(product, identity(margin.size), format="csr")
-    if term.centre is None:
-        return product
-    return product @ vstack([csr_array(-term.centre[None, :]), identity(term.size)])

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gamtables.arrays import AnyArray, FloatArray, distinct, row_tensor
+from gamtables.arrays import AnyArray, FloatArray, IntArray, distinct, row_tensor
 from gamtables.smoothing.margins import Indicator, Margin
 from gamtables.smoothing.normal import normal_errors
 from gamtables.smoothing.terms import Term, spans
@@ -65,7 +65,9 @@ class Sweep:
         grid: FloatArray,
         averaged: Mapping[str, AnyArray],
     ) -> None:
-        def evaluate(term: Term, margin: Margin) -> FloatArray:
+        coded: dict[str, tuple[AnyArray, IntArray]] = {}
+
+        def evaluate(margin: Margin) -> FloatArray:
             if margin.name == axis:
                 return margin.evaluate(grid)
             if margin.name in averaged:
@@ -73,12 +75,14 @@ class Sweep:
             if isinstance(margin, Indicator) and margin.name not in values:
                 return np.zeros((rows, margin.size))
             given = values[margin.name]
-            uniques, codes = distinct(given.ravel(), sort=False)
+            if margin.name not in coded:
+                coded[margin.name] = distinct(given.ravel(), sort=False)
+            uniques, codes = coded[margin.name]
             return np.vstack([margin.evaluate(uniques), np.zeros(margin.size)])[codes.reshape(given.shape)]
 
         self._surface = surface
         self._shape = (rows, len(grid))
-        self._margins = [[evaluate(term, margin) for margin in term.margins] for term in surface.terms]
+        self._margins = [[evaluate(margin) for margin in term.margins] for term in surface.terms]
         self._swept = [
             next((k for k, margin in enumerate(term.margins) if margin.name == axis), None) for term in surface.terms
         ]
@@ -97,6 +101,38 @@ class Sweep:
             else:
                 total += across @ (np.moveaxis(tensor, swept, -1).reshape(across.shape[1], -1) @ margins[swept].T)
         return total
+
+    def predictors(self, coefficients: FloatArray) -> Iterator[FloatArray]:
+        """For each row in turn, the linear predictor under many sets of ``coefficients``: sets by grid points.
+
+        What the rows share is computed once. The rest of each term is first reduced to its functions of the axis.
+        """
+        rows, points = self._shape
+        shared = np.zeros((len(coefficients), points))
+        functions, weights = [np.zeros((0, points))], [np.zeros((rows, 0, len(coefficients)))]
+        levels = np.zeros((rows, len(coefficients)))
+        moving = []
+        for (term, place), margins, swept in zip(self._surface.placed(), self._margins, self._swept, strict=True):
+            if _moves(margins):
+                moving.append((coefficients[:, place], self._at_each_point(term, margins, swept)))
+                continue
+            tensor = term.tensor(coefficients[:, place].T)
+            across = row_tensor([margin for k, margin in enumerate(margins) if k != swept], rows)
+            if swept is None:
+                levels += across @ tensor.reshape(-1, len(coefficients))
+            elif len(margins) == 1:
+                shared += tensor.T @ margins[0].T
+            else:
+                reduced = across @ np.moveaxis(tensor, swept, -2).reshape(across.shape[1], -1)
+                weights.append(reduced.reshape(rows, -1, len(coefficients)))
+                functions.append(margins[swept].T)
+        basis = np.vstack([*functions, np.ones(points)])
+        for row in range(rows):
+            predictor = np.vstack([*(weight[row] for weight in weights), levels[row]]).T @ basis
+            predictor += shared
+            for of_term, columns in moving:
+                predictor += of_term @ columns[row].T
+            yield predictor
 
     def columns(self, weights: FloatArray) -> FloatArray:
         """For each row, the average of the model's columns over the grid, under ``weights`` that sum to one."""

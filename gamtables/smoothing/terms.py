@@ -61,10 +61,12 @@ class Term:
         return self.columns([margin.evaluate(values[margin.name]) for margin in self.margins], rows)
 
     def tensor(self, coefficients: FloatArray) -> FloatArray:
-        """Return the coefficients of the uncentred product, one axis a margin."""
+        """Return the coefficients of the uncentred product, one axis a margin. Several sets of them, side by side, keep
+        their axis.
+        """
         if self.centre is not None:
             coefficients = np.concatenate([[-self.centre @ coefficients], coefficients])
-        return coefficients.reshape(self.shape)
+        return coefficients.reshape(self.shape + coefficients.shape[1:])
 
     def state(self) -> dict[str, Any]:
         """Plain values and arrays from which ``restore`` rebuilds the term."""

@@ -167,16 +167,28 @@ class Hazard:
         drawn = {fitted: fitted.surface.draw(generator, count) for fitted in self.surfaces}
         of_piles = [pile.surface.draw(generator, count) for pile in self.piles]
         begin, end = _pieces_of_steps(bounds, breaks)
-        for row in range(len(profiles)):
-            profile = profiles.iloc[[row]]
-            base = self.reference.integral(self.axes.row_of(profile), begin, end) if self.reference else end - begin
-            total = np.zeros((count + 1, len(base)))
-            for fitted, intervals in self._assign(breaks, (end - begin).max(axis=0) > TOLERANCE):
-                columns = self._sweep(fitted, profile, ((breaks[:-1] + breaks[1:]) / 2)[intervals]).matrix()[0]
-                total += np.exp(np.minimum(drawn[fitted] @ columns.T, _LARGEST_LOG_RATE)) @ base[:, intervals].T
-            if self.piles:
-                total += self.piles.drawn(profile, bounds, of_piles)
-            yield total
+        assigned = dict(self._assign(breaks, (end - begin).max(axis=0) > TOLERANCE))
+        middles = (breaks[:-1] + breaks[1:]) / 2
+        step = _CHUNK // max(self._width(breaks), (count + 1) * len(breaks)) + 1
+        for at in range(0, len(profiles), step):
+            chunk = profiles.iloc[at : at + step]
+            predictors = [
+                self._sweep(fitted, chunk, middles[intervals]).predictors(drawn[fitted])
+                for fitted, intervals in assigned.items()
+            ]
+            added = self.piles.drawn(chunk, bounds, of_piles)
+            for row in range(len(chunk)):
+                base = end - begin
+                if self.reference:
+                    base = self.reference.integral(self.axes.row_of(chunk)[[row]], begin, end)
+                total = np.zeros((count + 1, len(base)))
+                for intervals, of_surface in zip(assigned.values(), predictors, strict=True):
+                    rates = next(of_surface)
+                    np.exp(np.minimum(rates, _LARGEST_LOG_RATE, out=rates), out=rates)
+                    total += rates @ base[:, intervals].T
+                if self.piles:
+                    total += next(added)
+                yield total
 
     def _assign(self, breaks: FloatArray, needed: BoolArray) -> Iterator[tuple[FittedSurface, BoolArray]]:
         """The needed intervals of each surface."""

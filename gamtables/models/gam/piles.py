@@ -104,18 +104,30 @@ class Piles:
                 gradient[rows] = _summed_columns(sweep, shares[:, :, 1]) - _summed_columns(sweep, shares[:, :, 0])
         return gradients
 
-    def drawn(self, profile: pd.DataFrame, bounds: FloatArray, coefficients: Sequence[FloatArray]) -> FloatArray:
-        """For one profile, ``along`` under each row of the ``coefficients`` of the piles."""
-        integrals = np.zeros((len(coefficients[0]), len(bounds) - 1))
-        if not self._reached(profile, float(bounds[-1])).any():
-            return integrals
+    def drawn(
+        self, profiles: pd.DataFrame, bounds: FloatArray, coefficients: Sequence[FloatArray]
+    ) -> Iterator[FloatArray]:
+        """For each profile in turn, ``along`` under each row of the ``coefficients`` of the piles."""
+        reached = self._reached(profiles, float(bounds[-1]))
+        sample, place = distinct_rows(self._relevant(profiles))
+        known: dict[int, FloatArray] = {}
+        for row, alike in enumerate(place.tolist()):
+            if not reached[row]:
+                yield np.zeros((len(coefficients[0]), len(bounds) - 1))
+                continue
+            if alike not in known:
+                known[alike] = self._drawn_for(profiles.iloc[[sample[alike]]], bounds, coefficients)
+            yield known[alike]
+
+    def _drawn_for(self, profile: pd.DataFrame, bounds: FloatArray, coefficients: Sequence[FloatArray]) -> FloatArray:
         sweeps, gone = self._met(profile, bounds[None, :])
-        hazards = [_hazard(rows @ sweep.matrix()[0].T) for rows, sweep in zip(coefficients, sweeps, strict=True)]
+        hazards = [_hazard(next(sweep.predictors(rows))) for rows, sweep in zip(coefficients, sweeps, strict=True)]
         moving = np.flatnonzero(np.any([np.diff(part[0]).any(axis=0) for part in gone], axis=0))
         cumulative = {}
         for bound in {*moving, *(moving + 1)}:
             met = sum(hazard * part[0, :, bound] for hazard, part in zip(hazards, gone, strict=True))
             cumulative[bound] = -np.log(np.exp(-met).mean(axis=1))
+        integrals = np.zeros((len(coefficients[0]), len(bounds) - 1))
         for step in moving:
             integrals[:, step] = cumulative[step + 1] - cumulative[step]
         return integrals
