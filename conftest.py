@@ -52,7 +52,7 @@ def no_outside_network(server, monkeypatch, tmp_path):
 @pytest.fixture
 def registry(monkeypatch):
     """Lets a test register models without leaving them behind."""
-    monkeypatch.setattr(gt.estimators.registry, "_MODELS", dict(gt.estimators.registry._MODELS))
+    monkeypatch.setattr(gt.estimators.registry, "_MODELS", dict(gt.estimators.registry._registered()))
 
 
 @pytest.fixture(autouse=True)

@@ -1,4 +1,4 @@
-"""The ``gamtables`` command."""
+"""The ``gamtables`` command. Each command imports what it needs, so that the help waits for no numerical library."""
 
 import io
 import os
@@ -15,16 +15,9 @@ import typer
 from rich.console import Console
 from rich.text import Text
 
-from gamtables import datasets, inspection
 from gamtables.errors import GamtablesError, GamtablesWarning, OptionError
-from gamtables.estimators.registry import available_models, model_class
-from gamtables.inspection.starter import starter_study
-from gamtables.io.files import replacing
 from gamtables.languages import checked_language
 from gamtables.messages import Language, Message, current_language, joined, speaking, translate
-from gamtables.study.reading.file import declared_language
-from gamtables.study.run import DEMO, run_study
-from gamtables.study.segments import slug
 from gamtables.version import __version__
 
 
@@ -71,6 +64,8 @@ def _options(
 
 @app.command(help=Message("cli.demo", "Run a study on a simulated portfolio. It needs no network.").text())
 def demo(out: Out = None, language: LanguageFlag = None, csv: CsvFlag = None) -> None:
+    from gamtables.study.run import DEMO
+
     run(DEMO, out, language, csv)
 
 
@@ -83,6 +78,9 @@ def run(
     language: LanguageFlag = None,
     csv: CsvFlag = None,
 ) -> None:
+    from gamtables.study.reading.file import declared_language
+    from gamtables.study.run import run_study
+
     console = Console(stderr=True, soft_wrap=True)
     with _reported(language or declared_language(study)) as spoken:
         report: dict[str, Any] = {"language": spoken, "csv": csv or None}
@@ -129,6 +127,10 @@ def inspect(
     ] = None,
     language: LanguageFlag = None,
 ) -> None:
+    from gamtables import inspection
+    from gamtables.inspection.starter import starter_study
+    from gamtables.io.files import replacing
+
     with _reported(language):
         if out and out.exists():
             raise OptionError(
@@ -170,6 +172,8 @@ def shell_argument(text: str, windows: bool) -> str:
 
 
 def _free_study_name(file: Path) -> Path:
+    from gamtables.study.segments import slug
+
     stem = slug(file.name.partition(".")[0])
     path, number = Path(f"{stem}.toml"), 1
     while path.exists():
@@ -180,6 +184,8 @@ def _free_study_name(file: Path) -> Path:
 
 @app.command(help=Message("cli.models", "List the models.").text())
 def models() -> None:
+    from gamtables.estimators.registry import available_models, model_class
+
     for name in available_models():
         about = (model_class(name).__doc__ or "").partition("\n")[0]
         typer.echo(f"{name:<14}{about}")
@@ -192,6 +198,8 @@ def fetch(
     ],
     language: LanguageFlag = None,
 ) -> None:
+    from gamtables import datasets
+
     with _reported(language):
         typer.echo("\n".join(map(str, datasets.fetch(name))))
 

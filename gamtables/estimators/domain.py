@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
+from gamtables.aliases.members import with_released_members
 from gamtables.arrays import BoolArray, FloatArray, IntArray
 from gamtables.axes import AXES, Axes
 from gamtables.errors import DataError, OptionError, warn
@@ -26,6 +27,7 @@ from gamtables.units import TOLERANCE, Unit, units_name
 _WIDEST_ROW_GAP = 5
 
 
+@with_released_members
 @dataclass(frozen=True, eq=False)
 class FitDomain:
     """The variables of a fit, and how far the data went along each. It holds no individual record.

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from typing_extensions import TypeVar
 
+from gamtables.aliases.members import with_released_members
 from gamtables.arrays import FloatArray
 from gamtables.axes import Axes, LifeAxes
 from gamtables.display import Text
@@ -107,6 +108,7 @@ class Model(Method):
         return [name for name in super().__dir__() if name not in inherited]
 
 
+@with_released_members
 class Fit(FittedHazard, Generic[AxesT]):
     """A fitted model. It predicts, gives tables and a summary, and can be saved.
 

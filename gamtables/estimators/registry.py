@@ -1,6 +1,7 @@
 """Models by name."""
 
 from collections.abc import Callable
+from importlib import import_module
 from typing import Any, TypeVar
 
 from gamtables.errors import OptionError
@@ -10,6 +11,12 @@ from gamtables.messages import listing, suggestion
 M = TypeVar("M", bound=type[Model])
 
 _MODELS: dict[str, type[Model]] = {}
+
+
+def _registered() -> dict[str, type[Model]]:
+    """The shipped models, which register themselves as they are imported, and the user's own."""
+    import_module("gamtables.models")
+    return _MODELS
 
 
 def register(name: str) -> Callable[[M], M]:
@@ -39,7 +46,7 @@ def register(name: str) -> Callable[[M], M]:
                 "Only a subclass of gamtables.Model can be registered, not {given!r}.",
                 given=cls,
             )
-        holder = _MODELS.get(name, cls)
+        holder = _registered().get(name, cls)
         # A notebook cell that is run again defines the same class anew.
         if (holder.__module__, holder.__qualname__) != (cls.__module__, cls.__qualname__):
             raise OptionError(
@@ -67,12 +74,12 @@ def available_models() -> list[str]:
         >>> {"cox", "gam", "kaplan_meier"} <= set(gt.available_models())
         True
     """
-    return sorted(_MODELS)
+    return sorted(_registered())
 
 
 def model_class(name: str) -> type[Model]:
     """The class registered under ``name``."""
-    if not isinstance(name, str) or name not in _MODELS:
+    if not isinstance(name, str) or name not in _registered():
         raise OptionError(
             "registry.unknown_model",
             "There is no model {name!r}.{hint} The models are {known}; "

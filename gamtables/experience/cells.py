@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from gamtables.aliases.members import with_released_members
 from gamtables.arrays import AnyArray, FloatArray, IntArray, combine, sum_by
 from gamtables.axes import ATTAINED_AGE, CLAIMS, LIVES, Axes
 from gamtables.display import Result
@@ -42,6 +43,7 @@ class ExitTimes(NamedTuple):
     day: float
 
 
+@with_released_members
 class Cells(Result):
     """Aggregated experience.
 

@@ -5,8 +5,6 @@ import string
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
-import numpy as np
-
 from gamtables.messages.language import Language
 from gamtables.messages.numbers import localised_date, localised_number
 
@@ -26,10 +24,8 @@ class Printed(NamedTuple):
 
 def plain_value(value: object) -> object:
     """A value in a form that can be stored and sent to another process, and that prints without numpy's wrapping."""
-    if isinstance(value, np.datetime64):
-        value = value.astype("datetime64[D]").item()
-    elif isinstance(value, np.generic):
-        value = value.item()
+    if type(value).__module__ == "numpy":
+        value = _without_numpy(value)
     if value is None or isinstance(value, str | int | float | Printed) or type(value) is datetime.date:
         return value
     if type(value) is list:
@@ -37,6 +33,14 @@ def plain_value(value: object) -> object:
     if type(value) is tuple:
         return tuple(plain_value(item) for item in value)
     return Printed(str(value), repr(value))
+
+
+def _without_numpy(value: object) -> object:
+    import numpy as np  # the help of the command has messages, and does not wait for numpy
+
+    if isinstance(value, np.datetime64):
+        return value.astype("datetime64[D]").item()
+    return value.item() if isinstance(value, np.generic) else value
 
 
 def field_names(template: str) -> set[str]:
