@@ -18,11 +18,12 @@ def lazy_names(package: str) -> tuple[Callable[[str], object], Callable[[], list
     namespace = vars(sys.modules[package])
 
     def attribute(name: str) -> object:
-        source = _sources(package).get(name, package)
+        is_public = name.isidentifier() and not name.startswith("_")
+        source = _sources(package).get(name, package) if is_public else package
         if source != package:
             namespace[name] = getattr(__import__(source, fromlist=[name]), name)
             return namespace[name]
-        if name.isidentifier() and not name.startswith("_") and find_spec(f"{package}.{name}"):
+        if is_public and find_spec(f"{package}.{name}"):
             return import_module(f"{package}.{name}")
         raise AttributeError(f"module {package!r} has no attribute {name!r}", name=name, obj=sys.modules[package])
 
