@@ -25,7 +25,7 @@ def lazy_names(package: str) -> tuple[Callable[[str], object], Callable[[], list
             return namespace[name]
         if is_public and find_spec(f"{package}.{name}"):
             return import_module(f"{package}.{name}")
-        raise AttributeError(f"module {package!r} has no attribute {name!r}", name=name, obj=sys.modules[package])
+        raise AttributeError(f"module {package!r} has no attribute {name!r}")  # not a message
 
     def names() -> list[str]:
         return sorted({*namespace, *_sources(package)} - {"TYPE_CHECKING", "lazy_names"})
