@@ -4,10 +4,13 @@ BIN := $(VENV)/bin
 NEWEST_PYTHON ?= python3.13
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test test-slow test-lowest test-newest lint messages manual notebooks benchmarks
+.PHONY: demo app test test-slow test-lowest test-newest lint messages docs notebooks benchmarks
 
 demo: $(VENV)/.installed
 	$(BIN)/gamtables demo --out results/demo
+
+app: $(VENV)/.installed-app
+	$(BIN)/gamtables app
 
 test: $(VENV)/.installed-dev
 	$(PYTEST) --durations 12 $(TESTS)
@@ -33,8 +36,8 @@ lint: $(VENV)/.installed-dev
 messages: $(VENV)/.installed-dev
 	$(BIN)/python -m tools.catalogues
 
-manual: $(VENV)/.installed-dev
-	$(BIN)/python -m tools.options_page
+docs: $(VENV)/.installed-docs
+	$(BIN)/python -m tools.site
 
 # Needs R, and the French claims: see docs/benchmarks.md.
 benchmarks: $(VENV)/.installed-dev
@@ -57,6 +60,10 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/pip
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
+$(VENV)/.installed-app $(VENV)/.installed-docs: $(VENV)/.installed-%: pyproject.toml | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@ $(VENV)/.installed
+
 # uv takes seconds where pip takes minutes. It does not read pip's settings, so pip stands behind it.
 # Only uv can choose the lowest versions.
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/pip
@@ -67,4 +74,4 @@ else
 	$(BIN)/python -m pip install --quiet uv && $(BIN)/uv pip install --quiet --python $(BIN)/python --editable ".[dev]" \
 		|| $(BIN)/python -m pip install --quiet --no-compile --editable ".[dev]"
 endif
-	touch $@ $(VENV)/.installed
+	touch $@ $(VENV)/.installed $(VENV)/.installed-app $(VENV)/.installed-docs

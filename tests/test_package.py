@@ -1,4 +1,5 @@
 import json
+import operator
 import os
 import re
 import shutil
@@ -12,7 +13,6 @@ import pytest
 import gamtables as gt
 from gamtables.study.reading.file import read_study
 from tests.helpers import ROOT, quietly
-from tools import options_page
 
 
 def test_the_calendar_is_still_found_under_claims():
@@ -62,20 +62,17 @@ def test_the_examples_of_the_manual_run(page, tmp_path, monkeypatch, registry):
     assert "gt" in names
 
 
-def test_the_manual_names_all_that_is_public_and_its_links_lead_somewhere():
-    listed = set(re.findall(r"`(\w+)", (ROOT / "docs" / "api.md").read_text("utf-8")))
-    assert set(gt.__all__) - listed == {"__version__"}
+def test_the_links_of_the_manual_lead_somewhere():
     for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
         for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
             target = page.parent / (file or page.name)
             assert target.exists(), (page.name, file)
-            if anchor:
+            if anchor and target.name == "api.md":
+                assert operator.attrgetter(anchor)(gt)
+            elif anchor:
                 titles = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
-                assert anchor in [re.sub(r"[^\w -]", "", own).replace(" ", "-").lower() for own in titles], page.name
-
-
-def test_the_page_of_options_is_what_the_code_describes():
-    assert options_page.PAGE.read_text("utf-8") == options_page.page(), "run: make manual"
+                anchors = [re.sub(r"[^\w -]", "", title).replace(" ", "-").lower() for title in titles]
+                assert anchor in anchors, page.name
 
 
 def test_the_study_files_of_the_manual_are_valid(tmp_path):

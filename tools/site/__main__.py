@@ -1,0 +1,26 @@
+"""Build the site. Any warning of Sphinx, such as a link that leads nowhere, fails the build."""
+
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+from sphinx.cmd.build import build_main
+
+from tools.site.sources import ROOT, write_sources
+
+
+def build(folder: Path) -> int:
+    with tempfile.TemporaryDirectory() as scratch:
+        sources, pages = Path(scratch) / "sources", Path(scratch) / "html"
+        write_sources(sources)
+        options = ["--quiet", "--fail-on-warning", "--conf-dir", str(Path(__file__).parent)]
+        status = build_main([*options, "--doctree-dir", str(Path(scratch) / "trees"), str(sources), str(pages)])
+        if status == 0:
+            shutil.copytree(pages, folder, dirs_exist_ok=True)
+            print(f"The manual is in {folder / 'index.html'}")
+    return status
+
+
+if __name__ == "__main__":
+    sys.exit(build(Path(sys.argv[1]) if len(sys.argv) > 1 else ROOT / "site"))
