@@ -45,13 +45,17 @@ def test_a_study_goes_from_the_second_version_to_the_third_and_keeps_its_figures
 
 
 @pytest.mark.slow
-def test_residuals_by_a_number_are_individual_records(tmp_path, undrawn, portfolio):
+def test_no_file_but_the_individual_records_holds_the_figures_of_one_claim(tmp_path, undrawn, portfolio):
     claims = portfolio.claims.head(400)
     claims.assign(salary=[20_000 + 13.7 * row for row in range(len(claims))]).to_csv(tmp_path / "c.csv", index=False)
-    text = (SAMPLE / "study.toml").read_text().split("[models.kaplan_meier]")[0]
-    text = text.replace('dataset = "simulated"', 'source = "c.csv"').replace("sex", "salary")
-    holding_a_salary = {name for name, content in run(tmp_path, text).items() if b"20027.4" in (content or b"")}
-    assert holding_a_salary == {"individual_records/cox_residuals.csv"}
+    text = (SAMPLE / "study.toml").read_text().split("[models.kaplan_meier]")[0].replace("sex", "salary")
+    text = text.replace('dataset = "simulated"', 'source = "c.csv"')
+    text += '[reserves]\nsource = "open.csv"\nmodels = []\nreference = "simulated"\nrate = 0.02\n'
+    rows = "".join(f"{30 + row},{2 + row},{1234.25 + row}\n" for row in range(9))
+    (tmp_path / "open.csv").write_text(f"age,seniority,monthly_benefit\n{rows}")
+    files = {name: content for name, content in run(tmp_path, text).items() if content}
+    personal = {name for name, content in files.items() if b",20027.4," in content or b",1236.25," in content}
+    assert personal == {"individual_records/reserves_claims.csv"}
 
 
 def test_reruns_go_to_subfolders_and_back_and_leave_the_users_files(tmp_path):

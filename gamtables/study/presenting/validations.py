@@ -44,9 +44,7 @@ def write_validation(out: Outputs, name: str, validation: Validation, *, retaine
     if validation.level_margins:
         out.write(f"{name}_margins", _by_level(validation.level_margins))
     if retained or out.layout.is_flat:
-        # Cut by a salary, a cell is one claim.
-        by_record = any(covariate.levels is None for covariate in validation.cells.covariates.values())
-        out.write(f"{name}_residuals", validation.residuals(), "individual_records" if by_record else "checks")
+        out.write(f"{name}_residuals", validation.residuals())
 
 
 def _by_level(frames: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
