@@ -1,6 +1,7 @@
 """``compare``: fit several models, and score them all on the same cells."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Literal
 
 from gamtables.analysis.comparison import Comparison
@@ -9,10 +10,9 @@ from gamtables.analysis.dispersion import dispersion_of_records
 from gamtables.analysis.scoreboard import HeldOutScorer, Scoreboard, exposed
 from gamtables.analysis.scores import fit_scores
 from gamtables.analysis.shape import ShapeGrid
-from gamtables.analysis.wording import Progress, no_progress
 from gamtables.errors import OptionError, warn
 from gamtables.estimators.fit import Fit, Model
-from gamtables.estimators.folds import life_folds
+from gamtables.estimators.folds import Fold, drawn_folds
 from gamtables.estimators.grid import cut
 from gamtables.estimators.registry import named_model
 from gamtables.estimators.sampling import Sampling
@@ -25,6 +25,8 @@ from gamtables.experience.spells import Spells
 from gamtables.messages import Message, listing
 from gamtables.models.gam.checks import wide_first_cell
 from gamtables.options import OneOrMore
+from gamtables.parallel import side_by_side
+from gamtables.progress import Progress, followed
 
 Candidate = Model | Fit | str
 
@@ -66,7 +68,8 @@ def compare(
         by: More covariates to cut the cells by.
         breaks: A grid to use instead of the finest: its bounds, "whole" for whole units, or "fine" for the GAM's
             default grid.
-        progress: A function that is called with a ``Message`` as each step starts.
+        progress: A function that is called with a ``Message`` as each step starts. By default, long work shows a
+            progress bar.
 
     Returns:
         The scores of each model, with its fit.
@@ -81,12 +84,26 @@ def compare(
     _check_data(data)
     if test is not None:
         _check_data(test)
-    progress = progress or no_progress
     board = Scoreboard(_named(models))
     extra_covariates = select(by, data.covariates)
-    splits = () if folds is None else life_folds(data, folds, seed)
-    _fit_all(board, data, progress)
+    splits = [] if folds is None else drawn_folds(data, folds, seed)
+    with followed(progress, len(board.candidates) + 1 + len(splits)) as step:
+        _fit_all(board, data, step)
+        comparison = _scored(board, data, splits, test, extra_covariates, breaks, step)
+    board.emit_warnings()
+    _warn_of_unfair_cells(board.fits, data, comparison.cells)
+    return comparison
 
+
+def _scored(
+    board: Scoreboard,
+    data: Spells | Cells,
+    folds: Sequence[Fold],
+    test: Spells | Cells | None,
+    extra_covariates: Sequence[str],
+    breaks: Sequence[float] | Literal["whole", "fine"] | None,
+    progress: Progress,
+) -> Comparison:
     progress(Message("progress.scoring", "Scoring the models"))
     modelled = [name for fit in board.fits.values() for name in fit.domain.cut_among(data)]
     covariates = list(dict.fromkeys([*modelled, *extra_covariates]))
@@ -111,8 +128,8 @@ def compare(
     columns: list[str] = list(_COLUMNS)
     scorer = HeldOutScorer(board, cells, covariates)
     by_segment = None
-    if folds is not None:
-        by_segment = scorer.cross_validate(data, splits, folds, progress)
+    if folds:
+        by_segment = scorer.cross_validate(data, folds, progress)
         columns += _FOLD_COLUMNS
     if test is not None:
         tested_by_segment = scorer.score_test(data, test)
@@ -120,8 +137,6 @@ def compare(
             by_segment = tested_by_segment
         columns += _TEST_COLUMNS
     columns += [column for column in _OCCASIONAL_COLUMNS if any(column in row for row in board.rows.values())]
-    board.emit_warnings()
-    _warn_of_unfair_cells(board.fits, data, cells)
     return Comparison(
         board.frame(columns), board.fits, cells, expected, grid.segment, rates, grid.breaks, by_segment, dispersion
     )
@@ -172,13 +187,15 @@ def _candidate(given: object) -> Model | Fit:
 
 
 def _fit_all(board: Scoreboard, data: Spells | Cells, progress: Progress) -> None:
-    for name, candidate in board.candidates.items():
-        if isinstance(candidate, Fit):
-            board.fits[name] = candidate
-            continue
-        with board.attempt(name):
+    models = [candidate for candidate in board.candidates.values() if isinstance(candidate, Model)]
+    with side_by_side(partial(model.fit_quietly, data) for model in models) as batch:
+        for name, candidate in board.candidates.items():
+            if isinstance(candidate, Fit):
+                board.fits[name] = candidate
+                continue
             progress(Message("progress.fitting", "Fitting {model}", model=name))
-            board.fits[name] = candidate.fit_quietly(data)
+            with board.attempt(name):
+                board.fits[name] = next(batch).result()
     board.raise_if_empty()
 
 

@@ -1,7 +1,9 @@
 """The scores of a comparison as they come in: on the common cells, over folds, and on test data."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,15 +11,19 @@ import pandas as pd
 from gamtables.analysis import held_out
 from gamtables.analysis.bearing import Bearing
 from gamtables.analysis.held_out import HeldOut
-from gamtables.analysis.wording import Progress, fold_step
+from gamtables.analysis.wording import fold_step
+from gamtables.arrays import FloatArray
 from gamtables.errors import GamtablesError, warn
 from gamtables.estimators.fit import Fit, Model
+from gamtables.estimators.folds import Fold
 from gamtables.experience.breaks import merged
 from gamtables.experience.cells import Cells
 from gamtables.experience.grids import plain_breaks
 from gamtables.experience.spells import Spells
 from gamtables.messages import Message, as_message, joined, prefixed
 from gamtables.models.gam import Gam
+from gamtables.parallel import side_by_side
+from gamtables.progress import Progress
 
 _IN_FOLD = Message("compare.in_fold", "In fold {fold}: {message}")
 _ON_TEST_DATA = Message("compare.on_test_data", "On the test data: {message}")
@@ -43,9 +49,12 @@ class Scoreboard:
         try:
             yield
         except Exception as error:
-            self._first_error = self._first_error or error
-            reason = error.message if isinstance(error, GamtablesError) else as_message(repr(error))
-            self.errors[name].append(reason if stage is None else stage.given(message=reason))
+            self.record(name, error, stage)
+
+    def record(self, name: str, error: Exception, stage: Message | None) -> None:
+        self._first_error = self._first_error or error
+        reason = error.message if isinstance(error, GamtablesError) else as_message(repr(error))
+        self.errors[name].append(reason if stage is None else stage.given(message=reason))
 
     def raise_if_empty(self) -> None:
         """If every model has failed, raise the first error, with the reasons of all."""
@@ -82,40 +91,78 @@ def exposed(cells: Cells) -> Cells:
     return cells.where(cells.exposure > 0)
 
 
+@dataclass(frozen=True, eq=False)
+class _Scoring:
+    """How held-out claims are cut and scored. It holds no fit, so that it travels lightly with each fold."""
+
+    breaks: FloatArray
+    covariates: list[str]
+    factors: list[str]
+    bearing: Bearing | None
+    has_yardstick: bool
+
+    def score(self, fit: Fit, cells: Cells) -> HeldOut:
+        factors = [name for name in self.factors if name in cells.covariates]
+        return HeldOut.of(fit, cells, self.bearing, factors)
+
+    def without_covariates(self, data: Spells | Cells, cells: Cells) -> float:
+        """The deviance on ``cells`` from which the gain of boosting is measured."""
+        if not self.has_yardstick:
+            return 0.0
+        return self.score(Gam().fit_quietly(data), cells).scores["deviance"]
+
+    def of_fold(self, models: Mapping[str, Model], fold: Fold) -> tuple[dict[str, HeldOut | Exception], float]:
+        """The scores of each model, or its failure; and the deviance ``without_covariates``."""
+        training, left_out = fold.split()
+        cells = left_out.cells(self.covariates, self.breaks)
+        scores: dict[str, HeldOut | Exception] = {}
+        for name, model in models.items():
+            try:
+                scores[name] = self.score(model.fit_quietly(training), cells)
+            except Exception as error:
+                scores[name] = error
+        return scores, self.without_covariates(training, cells)
+
+
 class HeldOutScorer:
     """Scores the board's fits on held-out claims, cut as ``cells`` are, by some ``covariates``."""
 
     def __init__(self, board: Scoreboard, cells: Cells, covariates: list[str]) -> None:
         self._board = board
-        self._breaks = cells.breaks
-        self._covariates = covariates
-        self._factors = [name for name in covariates if cells.covariates[name].is_factor]
-        self._bearing = Bearing.of(cells) if cells.axes.starts_at_onset else None
-        self._has_yardstick = any(
-            fit.model.name == held_out.YARDSTICK and fit.domain.covariates for fit in board.fits.values()
+        self._scoring = _Scoring(
+            cells.breaks,
+            covariates,
+            factors=[name for name in covariates if cells.covariates[name].is_factor],
+            bearing=Bearing.of(cells) if cells.axes.starts_at_onset else None,
+            has_yardstick=any(
+                fit.model.name == held_out.YARDSTICK and fit.domain.covariates for fit in board.fits.values()
+            ),
         )
 
-    def cross_validate(
-        self, data: Spells | Cells, splits: Iterable[tuple[Spells, Spells]], folds: int, progress: Progress
-    ) -> pd.DataFrame | None:
+    def cross_validate(self, data: Spells | Cells, folds: Sequence[Fold], progress: Progress) -> pd.DataFrame | None:
         """Add the columns ``cv_``, and return the scores by segment."""
         board = self._board
-        results: dict[str, list[HeldOut]] = {}
+        models: dict[str, Model] = {}
         for name, fit in board.fits.items():
             if isinstance(board.candidates[name], Model) or fit.was_fitted_to(data):
-                results[name] = []
+                with board.attempt(name):
+                    models[name] = fit.model_for_folds()
             else:
                 board.errors[name].append(_OTHER_DATA)
+        results: dict[str, list[HeldOut]] = {name: [] for name in models}
         without_covariates = 0.0
-        for fold, (training, left_out) in enumerate(splits, start=1):
-            progress(fold_step(fold, folds))
-            cells = left_out.cells(self._covariates, self._breaks)
-            without_covariates += self._without_covariates(training, cells)
-            for name in list(results):
-                earlier = results.pop(name)  # a model that fails in one fold is not put back
-                with board.attempt(name, _IN_FOLD.given(fold=fold)):
-                    fit = board.fits[name].model_for_folds().fit_quietly(training)
-                    results[name] = [*earlier, self._score(fit, cells)]
+        with side_by_side(partial(self._scoring.of_fold, models, fold) for fold in folds) as batch:
+            for number, pending in enumerate(batch, start=1):
+                progress(fold_step(number, len(folds)))
+                outcomes, deviance = pending.result()
+                without_covariates += deviance
+                for name in list(results):
+                    outcome = outcomes[name]
+                    if isinstance(outcome, Exception):
+                        board.record(name, outcome, _IN_FOLD.given(fold=number))
+                        del results[name]
+                    else:
+                        results[name].append(outcome)
         for name, scores in held_out.over_folds(results).items():
             board.rows[name] |= scores
         self._add_shares("cv", results, without_covariates)
@@ -128,32 +175,23 @@ class HeldOutScorer:
         results: dict[str, list[HeldOut]] = {}
         for name, fit in board.fits.items():
             with board.attempt(name, _ON_TEST_DATA):
-                result = self._score(fit, cells)
+                result = self._scoring.score(fit, cells)
                 board.rows[name] |= {f"test_{key}": value for key, value in result.scores.items()}
                 results[name] = [result]
         if results:
-            self._add_shares("test", results, self._without_covariates(data, cells))
+            self._add_shares("test", results, self._scoring.without_covariates(data, cells))
         return held_out.by_segment(results)
 
     def _test_cells(self, test: Spells | Cells) -> Cells:
         """On the common grid, which whole units extend where the test data go further."""
         if isinstance(test, Cells):
             return test
+        breaks = self._scoring.breaks
         plain = plain_breaks(test)
-        beyond = plain[(plain < self._breaks[0]) | (plain > self._breaks[-1])]
+        beyond = plain[(plain < breaks[0]) | (plain > breaks[-1])]
         dated = [name for fit in self._board.fits.values() for name in fit.domain.dating.cut_by]
-        covariates = [name for name in self._covariates if name in test.covariates or name in dated]
-        return test.cells(covariates, merged(self._breaks, beyond))
-
-    def _score(self, fit: Fit, cells: Cells) -> HeldOut:
-        factors = [name for name in self._factors if name in cells.covariates]
-        return HeldOut.of(fit, cells, self._bearing, factors)
-
-    def _without_covariates(self, data: Spells | Cells, cells: Cells) -> float:
-        """The deviance on ``cells`` from which the gain of boosting is measured."""
-        if not self._has_yardstick:
-            return 0.0
-        return self._score(Gam().fit_quietly(data), cells).scores["deviance"]
+        covariates = [name for name in self._scoring.covariates if name in test.covariates or name in dated]
+        return test.cells(covariates, merged(breaks, beyond))
 
     def _add_shares(self, prefix: str, results: dict[str, list[HeldOut]], without_covariates: float) -> None:
         deviances = {name: sum(fold.scores["deviance"] for fold in folds) for name, folds in results.items()}

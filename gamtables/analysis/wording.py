@@ -1,7 +1,7 @@
 """The labels and the phrases that several analyses share."""
 
 import textwrap
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import pandas as pd
@@ -10,9 +10,6 @@ from gamtables.messages import Message, number, translate
 
 ALL = Message("statistics.all", "all")
 """The label of the row that holds all the others together."""
-
-Progress = Callable[[Message], object]
-"""Is given each step of a long analysis as the step starts."""
 
 _SMALLEST_P_VALUE = 0.001
 _VARIABLES = {
@@ -27,10 +24,6 @@ _VARIABLES_IN_SENTENCES = {
     "year": Message("statistics.the_year", "year"),
     "period": Message("statistics.the_period", "period"),
 }
-
-
-def no_progress(step: Message) -> None:
-    """Stands in when the caller does not follow the steps."""
 
 
 def fold_step(fold: int, folds: int) -> Message:

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from gamtables.estimators.tied_causes import Competition
 from gamtables.experience.grids import default_breaks
 from gamtables.experience.spells import Spells
 from gamtables.messages import Message, joined, listing, prefixed, translate
+from gamtables.parallel import in_parallel
 from gamtables.tables.table import Decrement, Table
 from gamtables.tables.table_set import TableSet
 
@@ -68,23 +70,29 @@ def fit_causes(
             modelled=listing(chosen),
         )
     competition = Competition.of(spells)
-    fits = {}
+    tasks = [partial(_fit_of_cause, _model_of_cause(chosen[cause], cause), spells, cause) for cause in causes]
+    fits = dict(zip(causes, in_parallel(tasks), strict=True))
     bunching = {}
-    for cause in causes:
-        fit = _fit_of_cause(chosen[cause], spells, cause)
-        fits[cause] = fit
+    for cause, fit in fits.items():
         # Exits that bunch at the end of a spike remove more claims than their rate would. Passages do.
         bunching[cause] = {spike: competition.bunching(cause, spike) / fit.bunching(spike) for spike in fit.spikes}
     return CauseFits(fits, bunching, default_breaks(spells), competition.ties(), passage, death)
 
 
-def _fit_of_cause(model: Model | str, spells: Spells, cause: str) -> Fit:
+def _place(cause: str) -> Message:
+    return Message("causes.place", "cause {cause!r}", cause=cause)
+
+
+def _model_of_cause(model: Model | str, cause: str) -> Model:
+    with located(_place(cause)):
+        return named_model(model) if isinstance(model, str) else model
+
+
+def _fit_of_cause(model: Model, spells: Spells, cause: str) -> Fit:
     """Fit one cause, and emit its warnings, less that of bunched exits: the tables of the causes correct for those."""
     alone = spells.censoring(other for other in spells.causes() if other != cause)
-    place = Message("causes.place", "cause {cause!r}", cause=cause)
+    place = _place(cause)
     with located(place):
-        if isinstance(model, str):
-            model = named_model(model)
         fit = model.fit_quietly(alone)
     fit.warnings = [message for message in fit.warnings if message.code != "fit.bunched_exits"]
     for message in fit.warnings:

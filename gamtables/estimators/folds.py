@@ -1,16 +1,34 @@
 """Folds for cross-validation."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
+from gamtables.arrays import BoolArray
 from gamtables.errors import DataError, OptionError
 from gamtables.experience.cells import Cells
 from gamtables.experience.spells import Spells
 
 
+class Fold(NamedTuple):
+    """It copies no spell until it is ``split``, so all the folds can wait for a core at once."""
+
+    data: Spells
+    is_held_out: BoolArray
+
+    def split(self) -> tuple[Spells, Spells]:
+        """The spells to fit on, and the spells held out."""
+        return self.data.where(~self.is_held_out), self.data.where(self.is_held_out)
+
+
 def life_folds(data: Spells | Cells, folds: int, seed: int) -> Iterator[tuple[Spells, Spells]]:
-    """Pairs of spells to fit on and spells held out. The rows of one life always stay together."""
+    """Each fold, split."""
+    return map(Fold.split, drawn_folds(data, folds, seed))
+
+
+def drawn_folds(data: Spells | Cells, folds: int, seed: int) -> list[Fold]:
+    """The rows of one life always stay together."""
     if not isinstance(data, Spells):
         raise DataError(
             "model.folds_of_cells", "Folds split lives, and Cells no longer hold them. Give Spells, or drop folds=."
@@ -27,4 +45,4 @@ def life_folds(data: Spells | Cells, folds: int, seed: int) -> Iterator[tuple[Sp
     if not isinstance(seed, int | np.integer) or seed < 0:
         raise OptionError("model.wrong_seed", "seed must be a whole number from 0 up, not {seed!r}.", seed=seed)
     fold = (np.random.default_rng(seed).permutation(count) % folds)[lives]
-    return ((data.where(fold != held_out), data.where(fold == held_out)) for held_out in range(folds))
+    return [Fold(data, fold == held_out) for held_out in range(folds)]

@@ -1,6 +1,6 @@
 """``run_study``: read, fit, and write the results."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -10,7 +10,9 @@ from gamtables.errors import ACCEPTED, DataError, held_warnings, warn
 from gamtables.io.paths import PathLike, watching
 from gamtables.io.sheets import Dialect
 from gamtables.messages import Language, Message, joined, speaking
+from gamtables.parallel import working
 from gamtables.plausibility.acceptance import accepting
+from gamtables.progress import Progress, followed
 from gamtables.report.content import ReportContent
 from gamtables.report.page import write_page
 from gamtables.report.workbook import write_workbook
@@ -27,6 +29,7 @@ from gamtables.study.reading.study import Study
 from gamtables.study.results import StudyResults, SubStudyResult
 from gamtables.study.running.claims import run_claims
 from gamtables.study.running.lives import run_lives
+from gamtables.study.running.steps import expected_steps
 
 DEMO = Path(__file__).with_name("demo.toml")
 
@@ -34,7 +37,7 @@ DEMO = Path(__file__).with_name("demo.toml")
 def run_study(
     path: PathLike,
     out: PathLike,
-    progress: Callable[[Message], None] = lambda step: None,
+    progress: Progress | None = None,
     *,
     language: Language | None = None,
     csv: Dialect | None = None,
@@ -45,7 +48,7 @@ def run_study(
         path: A TOML study file. All of it is checked before any work starts.
         out: The folder for the results. Those of an earlier run are replaced, and only if all goes well.
         progress: Is given the name of each step as it starts: a string in English, whose ``text()`` is in the
-            current language.
+            current language. By default, a long study shows a progress bar.
         language: "en" or "fr", for the report, the workbook, the plots and the summary. By default, that of the
             file's ``[report]``, or else "en". CSV files and ``manifest.json`` are always in English.
         csv: "plain"; or "french", for semicolons and decimal commas. By default, that of the file's ``[report]``,
@@ -81,9 +84,14 @@ def run_study(
         study = replace(study, report=_report_options(study.report, language, csv))
         accepted = dict.fromkeys(sorted(ACCEPTED.get()), "") | study.accepted
         content = ReportContent(study.title, _credit(study), accepted=accepted)
-        with accepting(*accepted), staged(folder, inputs) as staging_dir:
+        with (
+            accepting(*accepted),
+            followed(progress, expected_steps(study)) as step,
+            staged(folder, inputs) as staging_dir,
+            working(),
+        ):
             check_free(folder, sure_results(study), inputs)
-            outputs = Outputs(staging_dir, study.report, content, progress, inputs, Layout(study.version))
+            outputs = Outputs(staging_dir, study.report, content, step, inputs, Layout(study.version))
             with outputs.listening():
                 for message in heard_while_reading:
                     warn(message)

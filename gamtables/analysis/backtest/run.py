@@ -1,6 +1,8 @@
 """``backtest``: refit at past dates, and set what was expected of the open claims beside what they did."""
 
 from collections.abc import Iterable, Mapping
+from datetime import date
+from functools import partial
 from typing import Any, TypeAlias, Unpack
 
 import pandas as pd
@@ -13,7 +15,6 @@ from gamtables.analysis.backtest.result import Backtest
 from gamtables.analysis.backtest.totals import MONTHS_PAID, Account, Line, Totals
 from gamtables.analysis.backtest.verdict import failures
 from gamtables.analysis.backtest.window import Window, checked_claims
-from gamtables.analysis.wording import Progress, no_progress
 from gamtables.errors import GamtablesError, OptionError, held_warnings, located, warn
 from gamtables.estimators.causes import CauseFits
 from gamtables.estimators.fit import Fit, Model
@@ -21,6 +22,8 @@ from gamtables.estimators.registry import named_model
 from gamtables.experience.spells import Spells
 from gamtables.messages import Message, prefixed
 from gamtables.options import OneOrMore
+from gamtables.parallel import side_by_side
+from gamtables.progress import Progress, followed
 from gamtables.signatures import takes
 from gamtables.tables.table import Table
 from gamtables.tables.table_set import TableSet
@@ -48,7 +51,8 @@ def backtest(
         model: A model, its name, a ``Table`` or a ``TableSet``; or several, in a list or in a mapping under names of
             your own. A fit stands for its model, which is fitted again. Tables are used as they are.
         spells: Claims that were read from dates.
-        progress: A function that is called with a ``Message`` as each fit starts.
+        progress: A function that is called with a ``Message`` as each fit starts. By default, long work shows a
+            progress bar.
 
     Returns:
         The months paid and the exits by cause, expected and actual, with intervals; the surplus; and a verdict.
@@ -61,9 +65,9 @@ def backtest(
         {'cox': True, 'short': False}
     """
     checked = BacktestOptions.of(options, dates=dates, months=months, by=by)
-    side_by_side = isinstance(model, Iterable) and not isinstance(model, Model | str | Table | pd.DataFrame)
+    are_several = isinstance(model, Iterable) and not isinstance(model, Model | str | Table | pd.DataFrame)
     given: Any = model
-    subjects = _subjects(given if side_by_side else [given])
+    subjects = _subjects(given if are_several else [given])
     spells = checked_claims(spells)
     _check_names(spells, checked)
     days = Window.of(spells).checked_dates(checked.dates, checked.months)
@@ -72,18 +76,20 @@ def backtest(
     notes = remarks.of_reading(spells)
     found: dict[str, list[_Found]] = {name: [] for name in subjects}
     errors = []
-    for day in days:
-        cohort = Cohort.on(day, spells, checked)
-        notes += remarks.of_cohort(cohort)
-        for name, subject in subjects.items():
-            place = Message("backtest.place", "Back-test of {model} at {date}", model=name, date=day)
-            (progress or no_progress)(place)
-            try:
-                found[name].append(_Found(name, _totals(subject, cohort, checked, place)))
-            except GamtablesError as error:
-                errors.append(error)
+    tasks = [partial(_at_date, day, subjects, spells, checked) for day in days]
+    with followed(progress, len(days) * len(subjects)) as step, side_by_side(tasks) as batch:
+        for day, pending in zip(days, batch, strict=True):
+            for name in subjects:
+                step(_place(name, day))
+            of_cohort, outcomes = pending.result()
+            notes += of_cohort
+            for name, outcome in outcomes.items():
+                if isinstance(outcome, GamtablesError):
+                    errors.append(outcome)
+                else:
+                    found[name].append(outcome)
     found = {name: of_model for name, of_model in found.items() if of_model}
-    if errors and not (side_by_side and found):
+    if errors and not (are_several and found):
         raise errors[0]
     for failure in errors:
         warn("fit.not_backtested", "{reason} The back-test goes on without it.", reason=failure.message)
@@ -96,7 +102,7 @@ def backtest(
         fits={name: {str(each.date): each.experience for each in of_model} for name, of_model in found.items()},
         notes=list(dict.fromkeys(notes)),
         options=checked,
-        side_by_side=side_by_side,
+        side_by_side=are_several,
     )
 
 
@@ -116,6 +122,25 @@ class _Found:
         frame.insert(0, "date", pd.Timestamp(self.date))
         frame.insert(0, "model", pd.Series([name] * len(rows), dtype=object))
         return frame
+
+
+def _at_date(
+    day: date, subjects: Mapping[str, Subject], spells: Spells, options: BacktestOptions
+) -> tuple[list[Message], dict[str, _Found | GamtablesError]]:
+    """The notes on the claims that were open, and what each model gives or why it fails."""
+    cohort = Cohort.on(day, spells, options)
+    notes = list(remarks.of_cohort(cohort))
+    outcomes: dict[str, _Found | GamtablesError] = {}
+    for name, subject in subjects.items():
+        try:
+            outcomes[name] = _Found(name, _totals(subject, cohort, options, _place(name, day)))
+        except GamtablesError as error:
+            outcomes[name] = error
+    return notes, outcomes
+
+
+def _place(name: str, day: date) -> Message:
+    return Message("backtest.place", "Back-test of {model} at {date}", model=name, date=day)
 
 
 def _judged(of_model: list[_Found], options: BacktestOptions) -> pd.DataFrame:

@@ -4,16 +4,19 @@ import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
-from gamtables.analysis.segmentation.trials import Form, Trials, kernel
-from gamtables.analysis.wording import Progress, fold_step
+from gamtables.analysis.segmentation.trials import Form, Terms, Trial, Trials, kernel
+from gamtables.analysis.wording import fold_step
 from gamtables.arrays import distinct
 from gamtables.errors import GamtablesError
-from gamtables.estimators.folds import life_folds
+from gamtables.estimators.folds import Fold, drawn_folds
 from gamtables.experience.spells import Spells
 from gamtables.messages import Message
+from gamtables.parallel import side_by_side
+from gamtables.progress import Progress
 
 _MOST_SURFACES = 20
 _WIDEST_RATIO = 20
@@ -40,7 +43,24 @@ class Candidate:
         return self.p_value.get("surface", 1) < alpha and not loses
 
 
-def tried_alone(trials: Trials, name: str, candidate_count: int) -> Candidate:
+def each_alone(trials: Trials, names: Sequence[str], progress: Progress) -> dict[str, Candidate]:
+    """Try the candidates side by side. The ``trials`` keep the fits, wherever they were made."""
+    trials.prepare([()])
+    found = {}
+    with side_by_side(partial(_with_fits, trials, name, len(names)) for name in names) as batch:
+        for name, pending in zip(names, batch, strict=True):
+            progress(Message("progress.trying", "Trying {name}", name=name))
+            found[name], made = pending.result()
+            trials.made |= made
+    return found
+
+
+def _with_fits(trials: Trials, name: str, candidate_count: int) -> tuple[Candidate, dict[Terms, Trial]]:
+    candidate = _tried_alone(trials, name, candidate_count)
+    return candidate, {terms: trial for terms, trial in trials.made.items() if name in dict(terms)}
+
+
+def _tried_alone(trials: Trials, name: str, candidate_count: int) -> Candidate:
     """Fit the base with one covariate added, in each form."""
     covariate = trials.data.covariates[name]
     candidate = Candidate(name)
@@ -82,14 +102,24 @@ def tried_alone(trials: Trials, name: str, candidate_count: int) -> Candidate:
 def cross_validate(trials: Trials, candidates: Sequence[Candidate], folds: int, seed: int, progress: Progress) -> None:
     """Set each ``cv_gain``. That of a form that cannot be fitted in some fold, for want of exits, is NaN."""
     tried = [candidate for candidate in candidates if candidate.aic_gain]
-    for fold, (training, left_out) in enumerate(life_folds(trials.data, folds, seed), start=1):
-        progress(fold_step(fold, folds))
-        base = kernel(*trials.held_out((), training, left_out))
-        for candidate in tried:
-            kernels = _held_out_kernels(trials, candidate, training, left_out)
-            for form in candidate.aic_gain:
-                gain = 2 * (kernels.get(form, math.nan) - base)
-                candidate.cv_gain[form] = candidate.cv_gain.get(form, 0) + gain
+    tasks = [partial(_gains, trials, tried, fold) for fold in drawn_folds(trials.data, folds, seed)]
+    with side_by_side(tasks) as batch:
+        for number, pending in enumerate(batch, start=1):
+            progress(fold_step(number, folds))
+            for candidate, gains in zip(tried, pending.result(), strict=True):
+                for form, gain in gains.items():
+                    candidate.cv_gain[form] = candidate.cv_gain.get(form, 0) + gain
+
+
+def _gains(trials: Trials, candidates: Sequence[Candidate], fold: Fold) -> list[dict[Form, float]]:
+    """Of each candidate in one fold."""
+    training, left_out = fold.split()
+    base = kernel(*trials.held_out((), training, left_out))
+    gains = []
+    for candidate in candidates:
+        kernels = _held_out_kernels(trials, candidate, training, left_out)
+        gains.append({form: 2 * (kernels.get(form, math.nan) - base) for form in candidate.aic_gain})
+    return gains
 
 
 def _held_out_kernels(trials: Trials, candidate: Candidate, training: Spells, left_out: Spells) -> dict[Form, float]:

@@ -42,7 +42,9 @@ class Choice:
     def _grown(self) -> Terms:
         chosen: Terms = ()
         while True:
-            evidence = {name: self._evidence(name, chosen) for name in self._tried if name not in dict(chosen)}
+            others = [name for name in self._tried if name not in dict(chosen)]
+            self._trials.prepare(with_term(chosen, name, self._form(name)) for name in others)
+            evidence = {name: self._evidence(name, chosen) for name in others}
             gains = {name: found.aic_gain for name, found in evidence.items() if found.p_value < self._alpha}
             if not gains:
                 return chosen

@@ -7,13 +7,13 @@ from typing import Unpack, cast
 import pandas as pd
 
 from gamtables.analysis.counting import by_number, checked_data, lost_amounts
-from gamtables.analysis.segmentation.candidates import Candidate, cross_validate, tried_alone
+from gamtables.analysis.segmentation.candidates import Candidate, cross_validate, each_alone
 from gamtables.analysis.segmentation.choice import Choice
 from gamtables.analysis.segmentation.levels import level_effects
 from gamtables.analysis.segmentation.options import SegmentKeywords, SegmentOptions
 from gamtables.analysis.segmentation.result import Segmentation
 from gamtables.analysis.segmentation.trials import FORMS, Trials
-from gamtables.analysis.wording import Progress, keeping_messages, no_progress
+from gamtables.analysis.wording import keeping_messages
 from gamtables.errors import DataError, OptionError, warn
 from gamtables.experience.cells import Cells
 from gamtables.experience.covariates import select
@@ -21,6 +21,7 @@ from gamtables.experience.spells import Spells
 from gamtables.messages import Message, as_message, listing
 from gamtables.models.gam import Gam, GamFit
 from gamtables.options import OneOrMore
+from gamtables.progress import Progress, followed
 from gamtables.signatures import takes
 
 _CLEAR_DISPERSION = 1.25
@@ -41,7 +42,8 @@ def segment(
         data: Spells, Lives or Cells.
         candidates: The covariates to try. By default, every covariate that the model does not already have.
         model: The GAM to add them to, such as ``gt.model("gam", spikes=[35])``. By default, ``gt.model("gam")``.
-        progress: A function that is called with a ``Message`` as each step starts.
+        progress: A function that is called with a ``Message`` as each step starts. By default, long work shows a
+            progress bar.
 
     Returns:
         What each candidate gains, the effect of each level, and the recommended ``model``, ready to fit.
@@ -55,7 +57,6 @@ def segment(
     """
     checked_data(data, "segment")
     checked = SegmentOptions.of(options)
-    progress = progress or no_progress
     base = model or Gam()
     if not isinstance(base, Gam) or base.penalties is not None:
         raise OptionError(
@@ -70,15 +71,13 @@ def segment(
             warn(message)
 
     trials = Trials(counted, settled, names)
-    found: dict[str, Candidate] = {}
-    for name in names:
-        progress(Message("progress.trying", "Trying {name}", name=name))
-        found[name] = tried_alone(trials, name, len(names))
-    every = list(found.values())
-    if checked.folds and isinstance(trials.data, Spells):
-        cross_validate(trials, every, checked.folds, checked.seed, progress)
-    progress(Message("progress.choosing", "Choosing among the candidates"))
-    choice = Choice(trials, every, checked)
+    with followed(progress, len(names) + (checked.folds or 0) + 1) as step:
+        found = each_alone(trials, names, step)
+        every = list(found.values())
+        if checked.folds and isinstance(trials.data, Spells):
+            cross_validate(trials, every, checked.folds, checked.seed, step)
+        step(Message("progress.choosing", "Choosing among the candidates"))
+        choice = Choice(trials, every, checked)
 
     frame = _ranked(every, choice)
     levels = {name: level_effects(trials, found[name], checked) for name in frame.index if not found[name].not_tried}

@@ -1,8 +1,10 @@
 """Fit one GAM with various covariates added, and measure what each addition gains."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -13,12 +15,14 @@ from gamtables.analysis.diagnostics.additive import martingale_residuals
 from gamtables.analysis.dispersion import dispersion_of_records
 from gamtables.analysis.segmentation.shapes import shape_p_value
 from gamtables.arrays import FloatArray, distinct, sum_by
+from gamtables.errors import GamtablesError
 from gamtables.estimators import grid
 from gamtables.experience.cells import Cells
 from gamtables.experience.covariates import Covariate
 from gamtables.experience.lives import Lives
 from gamtables.experience.spells import Spells
 from gamtables.models.gam import Gam, GamFit
+from gamtables.parallel import side_by_side
 from gamtables.smoothing.specs import quote
 
 Form = Literal["factor", "surface"]
@@ -85,7 +89,7 @@ class Trials:
         self._breaks = None
         if isinstance(data, Spells):
             self._breaks = grid.cut(data, [], self.base.breaks, base.spikes, fine=True).breaks.tolist()
-        self._made: dict[Terms, Trial] = {}
+        self.made: dict[Terms, Trial] = {}
 
     def is_factor(self, name: str) -> bool:
         return self._given.covariates[name].is_factor
@@ -167,10 +171,21 @@ class Trials:
         return data.where(data.exposure > 0).pooled([name for name in covariates if name in data.covariates])[0]
 
     def __getitem__(self, terms: Terms) -> Trial:
-        if terms not in self._made:
-            cells = self.cells(terms)
-            self._made[terms] = Trial.of(self._on_cells(terms).estimate(cells), cells)
-        return self._made[terms]
+        if terms not in self.made:
+            self.made[terms] = self._fitted(terms)
+        return self.made[terms]
+
+    def _fitted(self, terms: Terms) -> Trial:
+        cells = self.cells(terms)
+        return Trial.of(self._on_cells(terms).estimate(cells), cells)
+
+    def prepare(self, wanted: Iterable[Terms]) -> None:
+        """Make several fits side by side. One that fails raises its error when it is asked for."""
+        missing = [terms for terms in dict.fromkeys(wanted) if terms not in self.made]
+        with side_by_side(partial(self._fitted, terms) for terms in missing) as batch:
+            for terms, pending in zip(missing, batch, strict=True):
+                with suppress(GamtablesError):
+                    self.made[terms] = pending.result()
 
     def shape_p_value(self, name: str, others: Terms, dispersion: float) -> float:
         """Whether a covariate needs more than a constant factor, beside some others."""

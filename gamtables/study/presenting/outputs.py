@@ -39,7 +39,7 @@ class Outputs:
     staging_dir: Path
     options: ReportOptions
     content: ReportContent
-    progress: Callable[[Message], None]
+    progress: Callable[[Message], object]
     inputs: Collection[Path] = ()
     """The files that the study has read so far."""
     layout: Layout = field(default=Layout(FORMAT_VERSION))

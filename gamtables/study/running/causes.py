@@ -1,6 +1,8 @@
 """Fit a study's model to each cause of exit, and validate each fit."""
 
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,8 +11,10 @@ from gamtables.analysis.validation import Validation, ValidationOptions, validat
 from gamtables.arrays import BoolArray
 from gamtables.errors import held_warnings
 from gamtables.estimators.causes import CauseFits, fit_causes
+from gamtables.estimators.fit import Fit
 from gamtables.experience.spells import Spells
 from gamtables.messages import Message
+from gamtables.parallel import side_by_side
 from gamtables.study.presenting.causes import show_causes
 from gamtables.study.presenting.outputs import reported
 from gamtables.study.reading.analysis_options import ValidateSection, arguments
@@ -27,21 +31,27 @@ def run_causes(model: str, state: FittedState, options: ReserveOptions) -> Cause
     spells = _with_late_passages(state, options.passage, options.late_passages)
     causes = _fitted(model, state, spells, options)
     checks = arguments(state.plan.analyses.validate or ValidateSection(), ValidationOptions)
+    tasks = [
+        partial(_validated, fit, spells, cause, checks | {"pays_on_exit": cause in (options.passage, options.death)})
+        for cause, fit in causes.fits.items()
+    ]
     validations: dict[str, Validation] = {}
     names: dict[str, str] = {}
     suffixes: list[str] = []
-    for cause, fit in causes.fits.items():
-        suffixes.append(suffix_for({"cause": cause}, suffixes))
-        name = names[cause] = f"{model}.by{suffixes[-1]}"
-        if fit.can_be_saved:
-            fit.save(out.path(f"{name}.gamtables", "fits"))
-        alone = spells.censoring(other for other in causes.fits if other != cause)
-        with reported("validate", name):
-            checks["pays_on_exit"] = cause in (options.passage, options.death)
-            validations[cause] = validate(fit, alone, **checks)
-            state.result.validations[name] = validations[cause]
+    with side_by_side(tasks) as batch:
+        for (cause, fit), pending in zip(causes.fits.items(), batch, strict=True):
+            suffixes.append(suffix_for({"cause": cause}, suffixes))
+            name = names[cause] = f"{model}.by{suffixes[-1]}"
+            if fit.can_be_saved:
+                fit.save(out.path(f"{name}.gamtables", "fits"))
+            with reported("validate", name):
+                validations[cause] = state.result.validations[name] = pending.result()
     show_causes(out, model, validations, names)
     return causes
+
+
+def _validated(fit: Fit, spells: Spells, cause: str, checks: dict[str, Any]) -> Validation:
+    return validate(fit, spells.censoring(other for other in spells.causes() if other != cause), **checks)
 
 
 def _fitted(model: str, state: FittedState, spells: Spells, options: ReserveOptions) -> CauseFits:

@@ -9,6 +9,7 @@ from gamtables.estimators.fit import Fit
 from gamtables.experience.cells import Cells
 from gamtables.experience.spells import Spells
 from gamtables.messages import Message, joined, prefixed
+from gamtables.parallel import side_by_side
 from gamtables.study.presenting.outputs import Outputs, reported
 from gamtables.study.presenting.validations import show_validation
 from gamtables.study.reading.analysis_options import Analyses, ValidateSection, arguments
@@ -28,14 +29,16 @@ def run_validations(
     asked = fits if section.models is None else section.models
     chosen = {name: fits[name] for name in [*asked, retained] if name in fits}
     validations: dict[str, Validation] = {}
-    for name, run in _runs(analyses, chosen, data, later):
-        out.step(Message("step.validating", "Validating {name}", name=name))
-        with reported("validate", name):
-            validation = validations[name] = run(**arguments(section, ValidationOptions))
-            show_validation(out, name, validation, first=len(validations) == 1, retained=name == retained)
-            is_doubtful = validation.failures or validation.is_prudent is False
-            if is_doubtful and name in (retained, _later(retained)):
-                out.report_warning(prefixed(name, validation.conclusion()))
+    runs = dict(_runs(analyses, chosen, data, later))
+    with side_by_side(partial(run, **arguments(section, ValidationOptions)) for run in runs.values()) as batch:
+        for name, pending in zip(runs, batch, strict=True):
+            out.step(Message("step.validating", "Validating {name}", name=name))
+            with reported("validate", name):
+                validation = validations[name] = pending.result()
+                show_validation(out, name, validation, first=len(validations) == 1, retained=name == retained)
+                is_doubtful = validation.failures or validation.is_prudent is False
+                if is_doubtful and name in (retained, _later(retained)):
+                    out.report_warning(prefixed(name, validation.conclusion()))
     return validations
 
 
