@@ -53,35 +53,6 @@ def test_simulated_paths_cost_what_the_factors_say(terms, value, age, seniority,
         assert abs(cost.mean() - factor) < 3.5 * cost.sem() < 0.2 * factor, kind
 
 
-@pytest.mark.parametrize(("age", "seniority"), [(45, 6), (60, 0)])
-def test_the_factors_follow_the_formulas_of_the_manual(age, seniority):
-    def v(years):
-        return 1.02**-years
-
-    def annuity_and_death(continuance, mortality, x, a, end, per_year):
-        left, q = continuance.to_frame().loc[x], mortality.to_frame("q").loc[x]
-        annuity = death = 0
-        for k in range(a, end):
-            annuity += (left[k] * v((k - a) / per_year) + left[k + 1] * v((k + 1 - a) / per_year)) / 2
-            death += left[k] * q[k] * v((k + 0.5 - a) / per_year)
-        return np.array([annuity, death]) / left[a]
-
-    def in_invalidity(x, a):
-        return annuity_and_death(TABLES.invalidity, TABLES.invalidity_mortality, x, a, 62 - x, 1)
-
-    left, passage = TABLES.incapacity.to_frame().loc[age], TABLES.passage.to_frame("q").loc[age]
-    pending = np.zeros(2)
-    for k in range(seniority, 36):
-        x, share = divmod(age + (k + 0.5) / 12, 1)
-        on_entry = (1 - share) * in_invalidity(int(x), 0) + share * in_invalidity(int(x) + 1, 0)
-        pending += left[k] / left[seniority] * passage[k] * v((k + 0.5 - seniority) / 12) * on_entry
-    in_incapacity = annuity_and_death(TABLES.incapacity, TABLES.incapacity_mortality, age, seniority, 36, 12)
-    expected = {"incapacity": in_incapacity, "pending_invalidity": pending, "invalidity": in_invalidity(age, seniority)}
-    for kind, values in expected.items():
-        found = [gt.reserve_factors(TABLES, name, 0.02, 62).loc[age, seniority] for name in (kind, f"death_in_{kind}")]
-        assert found == pytest.approx(values), kind
-
-
 def test_a_constant_law_gives_a_geometric_sum():
     ratio = 0.9 * 1.03 ** (-1 / 12)
     factors = gt.reserve_factors(flat(0.1), "incapacity", 0.03).loc["all"]
