@@ -1,14 +1,14 @@
 """Whittaker-Henderson smoothing: by penalised Poisson likelihood, or by penalised least squares."""
 
 from abc import ABC, abstractmethod
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
 from scipy.special import xlogy
 
-from gamtables.arrays import FloatArray
+from gamtables.arrays import BoolArray, FloatArray
 from gamtables.messages import Message
 from gamtables.smoothing.lattice import Factor, Lattice
 from gamtables.smoothing.likelihood import NoMaximum
@@ -16,7 +16,15 @@ from gamtables.smoothing.likelihood import NoMaximum
 # Around the mean weight. Heavier penalties than these would drown the weights in rounding errors.
 LOG_RANGE = (-14.0, 17.0)
 _MAX_STEPS = 100
+_FLAT = 1e-4  # a slope of the criterion at which the search ends
+_LONGEST_STEP = 3.0  # in the logarithm of a parameter
+_NEAR = 1.5  # a step short enough for the change of the slopes to tell the curvature
+_STIFFEST_START = 10  # the penalty of the smoothest wave, over the mean weight
+_LEAST_GAIN = 1e-6  # in the criterion, for which a step that failed is tried again
+_ROUNDING = 1e-4  # of the criterion
 _RUNAWAY_VARIANCE = 1e6
+# Where the search starts for log rates: differences of about 1% from row to row, and of 30% along time.
+_USUAL_PARAMETERS = np.array([1e4, 10.0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +38,17 @@ class Smoothed:
     edf: float
 
 
+class Trial(NamedTuple):
+    """A smooth under some parameters, with minus its restricted log-likelihood."""
+
+    smoothed: Smoothed
+    criterion: float
+    slopes: FloatArray
+    """Of the criterion, by the logarithms of the parameters."""
+    information: FloatArray
+    """The average information of Gilmour, Thompson and Cullis (1995), which is close to its second derivatives."""
+
+
 class Smoother(ABC):
     """Data on a lattice, to be smoothed under any parameters."""
 
@@ -37,30 +56,73 @@ class Smoother(ABC):
     typical_weight: float
 
     @abstractmethod
-    def evaluate(self, parameters: FloatArray) -> tuple[Smoothed, float, FloatArray]:
-        """The smooth, minus its restricted log-likelihood, and the derivatives of that by the log parameters."""
+    def evaluate(self, parameters: FloatArray) -> Trial:
+        """The smooth under these parameters."""
 
-    def by_reml(self) -> Smoothed:
-        """The smooth whose parameters maximise the restricted likelihood."""
-        count = len(self.lattice.axes)
-        if not count:
-            return self.evaluate(np.zeros(0))[0]
-
-        wall = self.evaluate(np.full(count, self.typical_weight))[1] + 1
-
-        def criterion(logs: FloatArray) -> tuple[float, FloatArray]:
-            try:
-                return self.evaluate(self.typical_weight * np.exp(logs))[1:]
-            except NoMaximum:  # a trial that went too far: a wall sends the search back
-                return wall + float(logs @ logs), 2 * logs
-
-        options: Any = {"gtol": 1e-4, "ftol": 1e-13}
-        bounds = [LOG_RANGE for _ in range(count)]
-        found = minimize(criterion, np.zeros(count), jac=True, method="L-BFGS-B", bounds=bounds, options=options)
-        inside = (found.x > LOG_RANGE[0]) & (found.x < LOG_RANGE[1])
-        if (np.abs(found.jac[inside]) > 0.1).any():
+    def by_reml(self, start: FloatArray | None = None) -> Smoothed:
+        """The smooth whose parameters maximise the restricted likelihood; by Newton's method on their logarithms."""
+        logs = np.zeros(len(self.lattice.axes))
+        if start is not None:
+            # Under a much heavier penalty the criterion is flat, and the search would stay where it began.
+            heaviest = np.minimum(_STIFFEST_START / self.lattice.least_eigenvalues, np.exp(LOG_RANGE[1]))
+            logs = np.log(np.clip(start / self.typical_weight, np.exp(LOG_RANGE[0]), heaviest))
+        trial = self.evaluate(self.typical_weight * np.exp(logs))
+        curvature = trial.information
+        for _ in range(_MAX_STEPS):
+            free = _can_move(logs, trial.slopes)
+            if np.abs(trial.slopes[free]).max(initial=0) < _FLAT:
+                return trial.smoothed
+            # The slopes on the diagonal bound the step along a parameter whose effect fades as it grows.
+            bounded = curvature + np.diag(
+                np.maximum(np.abs(trial.slopes) / _LONGEST_STEP - curvature.diagonal(), 1e-10)
+            )
+            step = np.zeros(len(logs))
+            step[free] = -np.linalg.solve(bounded[np.ix_(free, free)], trial.slopes[free])
+            step *= min(_LONGEST_STEP / np.abs(step).max(), 1)
+            better = self._descend(trial, logs, step)
+            if better is None:
+                break
+            step, change = better[0] - logs, better[1].slopes - trial.slopes
+            logs, trial = better
+            curvature = _updated(curvature, step, change) if np.abs(step).max() < _NEAR else trial.information
+        if (np.abs(trial.slopes[_can_move(logs, trial.slopes)]) > 0.1).any():
             raise NoMaximum(Message("smoothing.stalled", "the search for the smoothing parameters stalled"))
-        return self.evaluate(self.typical_weight * np.exp(found.x))[0]
+        return trial.smoothed
+
+    def _descend(self, trial: Trial, logs: FloatArray, step: FloatArray) -> tuple[FloatArray, Trial] | None:
+        """Shorten ``step`` until it improves on ``trial``. None if rounding hides what is left to gain."""
+        for _ in range(_MAX_STEPS):
+            moved = np.clip(logs + step, *LOG_RANGE)
+            with suppress(NoMaximum):  # a step that went too far
+                found = self.evaluate(self.typical_weight * np.exp(moved))
+                # Near the optimum, slopes are more exact than differences of the criterion.
+                is_flatter = np.abs(found.slopes).sum() < np.abs(trial.slopes).sum()
+                if found.criterion < trial.criterion + (_ROUNDING if is_flatter else 0):
+                    return moved, found
+            step = step / 3
+            if abs(trial.slopes @ step) < _LEAST_GAIN:
+                break
+        return None
+
+    def _information(
+        self, factor: Factor, values: FloatArray, weights: FloatArray, parameters: FloatArray
+    ) -> FloatArray:
+        """``u' (W - W H^-1 W) u / 2`` for the shares ``u`` of the values, if each weight is a precision."""
+        shares = self.lattice.shares(values, parameters).T
+        weighted = weights[:, None] * shares
+        return weighted.T @ (shares - factor.solve(weighted)) / 2
+
+
+def _can_move(logs: FloatArray, slopes: FloatArray) -> BoolArray:
+    return np.where(slopes > 0, logs > LOG_RANGE[0], logs < LOG_RANGE[1])
+
+
+def _updated(curvature: FloatArray, step: FloatArray, change: FloatArray) -> FloatArray:
+    """The BFGS update, from the ``change`` of the slopes over a step."""
+    expected = curvature @ step
+    if min(step @ change, step @ expected) <= 0:
+        return curvature
+    return curvature + np.outer(change, change) / (step @ change) - np.outer(expected, expected) / (step @ expected)
 
 
 class PoissonSmoother(Smoother):
@@ -95,20 +157,35 @@ class PoissonSmoother(Smoother):
             gain = gain / 2
         return step
 
-    def evaluate(self, parameters: FloatArray) -> tuple[Smoothed, float, FloatArray]:
+    def _polished(
+        self, values: FloatArray, factor: Factor, gain: float, enough: float, parameters: FloatArray
+    ) -> FloatArray:
+        """Go on with the same ``factor`` while the ``gain`` falls fast: such steps cost a tenth of Newton's."""
+        while gain > enough / 10:
+            score = self._counts - self._exposure * np.exp(np.minimum(values, 100))
+            score -= parameters @ self.lattice.pulls(values)
+            step = factor.solve(score)
+            previous, gain = gain, float(score @ step)
+            if not gain < previous / 4:
+                break
+            values = values + step
+        return values
+
+    def evaluate(self, parameters: FloatArray) -> Trial:
         values = self._first_guess(parameters) if self._last is None else self._last
+        # Under a heavy penalty, rounding keeps the gain from falling further.
+        enough = 1e-11 * max(self.typical_weight, 1, 1e-4 * parameters.max(initial=0))
         for _ in range(_MAX_STEPS):
             mean = self._exposure * np.exp(np.minimum(values, 100))
-            pulls = parameters[:, None] * self.lattice.pulls(values)
             factor = Factor(self.lattice, mean, parameters)
-            score = self._counts - mean - pulls.sum(axis=0)
+            score = self._counts - mean - parameters @ self.lattice.pulls(values)
             step = factor.solve(score)
             misfit = self._misfit(values, parameters)
             gain = float(score @ step)
-            # Under a heavy penalty, rounding keeps the gain from falling further.
-            if gain < 1e-11 * max(self.typical_weight, 1, 1e-4 * parameters.max(initial=0)):
+            if gain < enough:
                 break
             values = values + self._shortened(step, gain, values, misfit, parameters)
+            values = self._polished(values, factor, gain, enough, parameters)
         else:
             raise NoMaximum(
                 Message("smoothing.rates_moving", "the rates were still moving after {steps} steps", steps=_MAX_STEPS)
@@ -116,21 +193,33 @@ class PoissonSmoother(Smoother):
         variances, traces = factor.inverse()
         if variances[mean > 0].min() > _RUNAWAY_VARIANCE or np.abs(step[mean > 0]).max() > 0.5:
             raise NoMaximum(Message("smoothing.runaway_rate", "the rate goes to zero where nobody exits"))
+        values = values + step
         self._last = values
+        pulls = parameters[:, None] * self.lattice.pulls(values)
         prior, prior_slopes = self.lattice.log_determinant(parameters)
         slopes = pulls @ (values - factor.solve(variances * mean)) + parameters * traces - prior_slopes
         smoothed = Smoothed(values, mean, parameters, 1.0, float(variances @ mean))
-        return smoothed, (misfit + factor.log_determinant - prior) / 2, slopes / 2
+        information = self._information(factor, values, mean, parameters)
+        # The last step is too small for a new factor, and changes these two by their first derivatives.
+        criterion = misfit - gain + factor.log_determinant + (variances * mean) @ step - prior
+        return Trial(smoothed, float(criterion) / 2, slopes / 2, information)
 
 
 def smoothed_log_rates(
-    lattice: Lattice, counts: FloatArray, exposure: FloatArray, parameters: FloatArray | None, unit: float
+    lattice: Lattice,
+    counts: FloatArray,
+    exposure: FloatArray,
+    parameters: FloatArray | None,
+    unit: float,
+    start: FloatArray | None = None,
 ) -> Smoothed:
-    """Under given ``parameters``, or by REML. ``unit`` is what one count weighs, which is the dispersion."""
+    """Under given ``parameters``, or by REML from ``start``. ``unit`` is what one count weighs: the dispersion."""
     smoother = PoissonSmoother(lattice, counts / unit, exposure / unit)
-    smoothed = smoother.by_reml() if parameters is None else smoother.evaluate(parameters / unit)[0]
     if parameters is None:
+        smoothed = smoother.by_reml(_USUAL_PARAMETERS[lattice.axes] if start is None else start / unit)
         parameters = smoothed.parameters * unit
+    else:
+        smoothed = smoother.evaluate(parameters / unit).smoothed
     return replace(smoothed, weights=smoothed.weights * unit, parameters=parameters, scale=unit)
 
 
@@ -151,7 +240,7 @@ class LeastSquaresSmoother(Smoother):
         """The rank of the residuals."""
         return max(int(np.count_nonzero(self.weights)) - self.lattice.free(parameters), 1)
 
-    def evaluate(self, parameters: FloatArray) -> tuple[Smoothed, float, FloatArray]:
+    def evaluate(self, parameters: FloatArray) -> Trial:
         factor = Factor(self.lattice, self.weights, parameters)
         df = self.residual_df(parameters)
         values = factor.solve(self.weights * self.values)
@@ -162,4 +251,6 @@ class LeastSquaresSmoother(Smoother):
         prior, prior_slopes = self.lattice.log_determinant(parameters)
         smoothed = Smoothed(values, self.weights, parameters, misfit / df, float(variances @ self.weights))
         slopes = df * roughness / misfit + parameters * traces - prior_slopes
-        return smoothed, float(df * np.log(misfit) + factor.log_determinant - prior) / 2, slopes / 2
+        criterion = float(df * np.log(misfit) + factor.log_determinant - prior) / 2
+        information = self._information(factor, values, self.weights, parameters) / smoothed.scale
+        return Trial(smoothed, criterion, slopes / 2, information)

@@ -36,6 +36,20 @@ def test_banded_algebra_equals_the_dense(shape, orders):
     )
 
 
+@pytest.mark.parametrize(
+    ("shape", "orders"), [((40, 9), (2, 2)), ((38, 36), (3, 1)), ((9, 14), (2, 2)), ((40, 1), (2, 2))]
+)
+def test_covariances_within_rows_equal_the_dense(shape, orders):
+    lattice, weights = Lattice(shape, orders), np.random.default_rng(0).random(shape[0] * shape[1])
+    parameters = np.array([300.0, 0.7])
+    inverse = np.linalg.inv(np.diag(weights) + penalty(shape, orders, parameters))
+    rows = np.eye(shape[0])
+    mixtures = np.vstack([rows[::-1], 3 * rows[0] - 2 * rows[1], 2 * rows[-1] - rows[-2]])
+    picks = [np.kron(mixture, np.eye(shape[1])) for mixture in mixtures]
+    found = Factor(lattice, weights, parameters[lattice.axes]).within_rows(mixtures)
+    np.testing.assert_allclose(found, [pick @ inverse @ pick.T for pick in picks], atol=1e-10)
+
+
 SHAPE = (8, 10)
 FRAME = poisson_cells(
     lambda f: falling(f) * np.exp(0.3 * np.sin(f["age"] / 1.5)), 300.0, age=range(40, 48), seniority=range(10)

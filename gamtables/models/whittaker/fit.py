@@ -60,7 +60,7 @@ class WhittakerFit(PiecewiseFit[AxesT]):
     ``edf`` is the trace of the smoother. A smoothed value outside its range is clipped, and flagged.
     """
 
-    _hooks = ("posterior_hazards",)
+    _hooks = ("parameters_by_grid", "posterior_hazards")
 
     def __init__(
         self,
@@ -196,6 +196,11 @@ class WhittakerFit(PiecewiseFit[AxesT]):
             index=pd.Index(names, dtype=object),
             columns=[self.domain.axes.row, self.domain.axes.time, "edf"],
         )
+
+    def parameters_by_grid(self) -> dict[tuple[str, int | None], list[float]]:
+        """The two smoothing parameters, by the name of the segment and the spike."""
+        labels = self._groups.labels(self.domain)
+        return {(str(labels[grid.segment]), grid.spike): grid.parameters.tolist() for grid in self._grids}
 
     def sections(self) -> dict[str, str | pd.DataFrame]:
         return {_TITLES[self._quantity]: self.penalties}

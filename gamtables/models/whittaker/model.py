@@ -3,11 +3,11 @@
 import copy
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Protocol, Self, Unpack, runtime_checkable
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Protocol, Self, Unpack, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import BeforeValidator, Field, NonNegativeFloat, NonNegativeInt, model_validator
+from pydantic import BeforeValidator, Field, NonNegativeFloat, NonNegativeInt, PrivateAttr, model_validator
 
 from gamtables.arrays import FloatArray, ratio, sum_by
 from gamtables.errors import ConvergenceError, DataError, OptionError
@@ -137,6 +137,10 @@ class Whittaker(Model):
     reference: Table | LifeTable | None = None
     """A table to which the ratio is smoothed, in place of the rates themselves. It is not for the classical method."""
 
+    _hooks: ClassVar[tuple[str, ...]] = ("starting_from",)
+    _start: dict[tuple[str, int | None], list[float]] = PrivateAttr(default_factory=dict)
+    """The penalties at which REML starts, by the name of the segment and the spike."""
+
     if TYPE_CHECKING:
 
         def __init__(self, **options: Unpack[WhittakerKeywords]) -> None: ...
@@ -175,6 +179,14 @@ class Whittaker(Model):
                 "whittaker.crude_covariates",
                 "The crude estimate has covariates that the smoothing lacks. Add them to covariates=.",
             )
+        return model
+
+    def starting_from(self, fit: Fit) -> Model:
+        """The same model, whose search for the penalties starts at those of ``fit``."""
+        if not isinstance(fit, WhittakerFit):
+            return self
+        model = self.model_copy()
+        model._start = fit.parameters_by_grid()
         return model
 
     def estimate(self, data: Spells | Cells) -> WhittakerFit:
@@ -268,13 +280,15 @@ class Whittaker(Model):
         penalties = None
         if self.penalties is not None and grid.spike is None:
             penalties = np.array(self.penalties)[lattice.axes]
+        known = self._start.get((label, grid.spike))
+        start = None if known is None else np.array(known)[lattice.axes]
         unit = variances.weight_of(data.chosen)
         try:
             with blas_threads(lattice.bandwidth):
                 if crude is None:
-                    smoothed = smoothed_log_rates(lattice, *grid.counts(*data), penalties, unit)
+                    smoothed = smoothed_log_rates(lattice, *grid.counts(*data), penalties, unit, start)
                 else:
-                    smoothed = self._classical(lattice, grid, data, crude, splits, penalties, unit)
+                    smoothed = self._classical(lattice, grid, data, crude, splits, penalties, unit, start)
         except NoMaximum as failure:
             raise ConvergenceError(
                 "whittaker.no_convergence",
@@ -328,6 +342,7 @@ class Whittaker(Model):
         splits: Sequence[SegmentSplit],
         penalties: FloatArray | None,
         unit: float,
+        start: FloatArray | None,
     ) -> Smoothed:
         lower, upper = grid.bounds(data.cells.breaks)
         widths = upper - lower
@@ -347,7 +362,7 @@ class Whittaker(Model):
                 rules.Fold(smoother_of(split.crude, split.training), *grid.counts(*split.held_out)) for split in splits
             ]
             penalties = rules.cross_validation(folds, self.quantity, widths)
-        return smoother.by_reml() if penalties is None else smoother.evaluate(penalties)[0]
+        return smoother.by_reml(start) if penalties is None else smoother.evaluate(penalties).smoothed
 
     def _weights_of(self, grid: InputGrid, events: FloatArray, exposure: FloatArray, widths: FloatArray) -> FloatArray:
         """A cell with no exposure has no crude value, and so no weight."""

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -59,9 +58,9 @@ class SmoothedGrid:
         across = self._continuation(0, rows)
         inside = slopes @ self._continuation(1, columns)
         variance = np.zeros(len(coordinate))
-        for code, row in enumerate(rows):
+        for code, covariance in enumerate(self._covariances(rows.tolist(), across)):
             of_row = inside[codes == code]
-            variance[codes == code] = np.einsum("ij,ij->i", of_row @ self._block(int(row), across[code]), of_row)
+            variance[codes == code] = np.einsum("ij,ij->i", of_row @ covariance, of_row)
         # Across rows, the unseen differences are taken to move all intervals together, which is the wider reading.
         unseen = [
             (self._innovations(0, rows) ** 2).sum(axis=1)[codes] * slopes.sum(axis=1) ** 2,
@@ -86,7 +85,7 @@ class SmoothedGrid:
             of_differences = generator.standard_normal(np.diff(noise, order, axis).shape)
             padding = [(order, order) if other == axis else (0, 0) for other in range(3)]
             noise += np.sqrt(self.scale * self.parameters[axis]) * np.diff(np.pad(of_differences, padding), order, axis)
-        solved = self._factor.solve(noise.reshape(-1, count)).reshape(noise.shape)
+        solved = self._factor().solve(noise.reshape(-1, count)).reshape(noise.shape)
         return np.pad(solved, ((0, 0), (0, 0), (1, 0)))
 
     def drawn(self, coordinate: AnyArray, intervals: IntArray, errors: FloatArray, seed: int) -> FloatArray:
@@ -129,21 +128,25 @@ class SmoothedGrid:
             sides.append(np.where(lag >= 0, binom(np.maximum(lag, 0) + order - 1, order - 1), 0))
         return sides
 
-    @cached_property
     def _factor(self) -> Factor:
+        """It is quick to make, and too large to keep for each of hundreds of segments."""
         lattice = Lattice(self.values.shape, self.orders)
         return Factor(lattice, self.weights.ravel(), self.parameters[lattice.axes])
 
-    def _block(self, row: int, across: FloatArray) -> FloatArray:
-        """The covariance between the intervals of one row, over the scale."""
-        if row not in self._blocks:
-            picks = np.kron(across[:, None], np.eye(self.values.shape[1]))
-            solved = self._factor.solve(picks.astype(np.float64))
-            self._blocks[row] = picks.T @ solved
-            if self.variances is not None:
-                excess = (self.variances / self.scale - self.weights).ravel()
-                self._blocks[row] += solved.T @ (excess[:, None] * solved)
-        return self._blocks[row]
+    def _covariances(self, rows: list[int], across: FloatArray) -> list[FloatArray]:
+        """For each row, the covariance between its intervals, over the scale."""
+        if new := [place for place, row in enumerate(rows) if row not in self._blocks]:
+            factor = self._factor()
+            if self.variances is None:
+                blocks = list(factor.within_rows(across[new]))
+            else:
+                excess = (self.variances / self.scale - self.weights).reshape(-1, 1)
+                blocks = []
+                for picks in map(factor.picks, across[new]):
+                    solved = factor.solve(picks)
+                    blocks.append((picks + excess * solved).T @ solved)
+            self._blocks.update(zip([rows[place] for place in new], blocks, strict=True))
+        return [self._blocks[row] for row in rows]
 
     def state(self) -> dict[str, Any]:
         """Plain values and arrays from which ``restore`` rebuilds it."""
