@@ -6,7 +6,7 @@ from hypothesis import settings
 from PIL import Image
 
 import gamtables as gt
-from gamtables.report import images
+from gamtables.report import images, printing
 from tests.helpers import FRENCH_OPTIONS
 
 settings.register_profile("seeded", derandomize=True, max_examples=60, deadline=None, database=None)
@@ -43,7 +43,8 @@ def fit(spells):
 
 @pytest.fixture
 def undrawn(monkeypatch):
-    """A study builds its plots, and skips the slow step of turning them into pixels."""
-    monkeypatch.setattr(images, "_pixels", lambda figure: Image.new("RGB", (8, 8)))
+    """A study builds its plots, and skips the slow step of turning them into images."""
+    monkeypatch.setattr(printing, "pixels", lambda figure, dpi: Image.new("RGB", (8, 8)))
+    monkeypatch.setattr(printing, "svg", lambda figure: b'<svg xmlns="http://www.w3.org/2000/svg"/>')
     yield
     images._caption.cache_clear()

@@ -59,7 +59,7 @@ def backtest(
     ax.fill([], [], color="grey" if result.side_by_side else style.COLOURS[0], alpha=0.3, label=style.plain(interval))
     ax.axvline(0, color="grey", linewidth=0.8)
     rows = lines.drop_duplicates("row").sort_values("row")
-    ax.set_yticks(-rows["row"], _labels(rows), fontsize=8)
+    ax.set_yticks(-rows["row"], _labels(rows), fontsize=style.SMALL)
     ax.set_ylim(0.4 - len(rows), 0.6)
     title = Message(
         "plot.backtest",

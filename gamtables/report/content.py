@@ -27,7 +27,7 @@ class Exhibit:
     part: str = ""
     """The part of the study, if it has several."""
     image: bytes | None = None
-    """A PNG image, whose title is already in the report's language."""
+    """An SVG image, whose title is already in the report's language."""
     tag: str = ""
     """What tells its sheet from those of the other segments."""
     digits: int | None = None

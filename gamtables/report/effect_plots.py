@@ -179,7 +179,7 @@ def _setting(name: str, value: Any, is_factor: bool) -> str:
 def _levels(ax: "Axes", levels: "pd.Series[str]", ratios: pd.DataFrame, interval: str) -> None:
     y = -np.arange(len(levels))
     if len(levels) <= _MOST_NAMED_LEVELS:
-        ax.set_yticks(y, [style.plain(level, 24) for level in levels], fontsize=8)
+        ax.set_yticks(y, [style.plain(level, 24) for level in levels], fontsize=style.SMALL)
         size = 5
     else:
         ax.set_yticks([])

@@ -1,74 +1,70 @@
-"""Turn plots into PNG images. Each panel is drawn once, and serves both its file and the report."""
+"""Turn plots into images. Each panel is built once, and serves both its file and the report."""
 
 import io
 import math
 from collections.abc import Callable, Sequence
 from functools import lru_cache
-from pathlib import Path
 from typing import Any, NamedTuple
 
-from gamtables.messages import translate
 from gamtables.report import style
 
 Panel = Callable[..., Any]
 """A plot that lacks only its ``ax``."""
 
-_PANEL, _DPI = (6.6, 4.6), 125
+_DPI = 170
 
 
-class Tile(NamedTuple):
+class Image(NamedTuple):
     title: str
-    image: Any
-
-    def png(self) -> bytes:
-        """In 256 colours, which makes a page a third of the size."""
-        from PIL import Image
-
-        content = io.BytesIO()
-        self.image.quantize(method=Image.Quantize.MAXCOVERAGE).save(content, "png")
-        return content.getvalue()
+    svg: bytes
 
 
-def tile(panel: Panel) -> Tile:
-    """In the current language."""
-    figure = _figure(_PANEL, layout="constrained")
-    ax = panel(ax=figure.add_subplot())
-    return Tile(style.unwrapped(ax.get_title()), _pixels(figure))
+class Rendering(NamedTuple):
+    images: list[Image]
+    """One for each panel, if they were asked for."""
+    sheet: bytes | None
+    """All the panels as one PNG image, if it was asked for."""
 
 
-def write_tiles(path: Path, tiles: Sequence[Tile], caption: str) -> None:
+def render(panels: Sequence[Panel], *, as_images: bool, sheet_caption: str | None = None) -> Rendering:
+    """In the current language, and whatever the user's settings of matplotlib."""
+    from gamtables.report import printing
+
+    images, tiles = [], []
+    with printing.settings():
+        for panel in panels:
+            figure = printing.new_figure()
+            title = printing.lay_out(panel(ax=figure.add_axes((0.15, 0.2, 0.8, 0.7))))
+            if as_images:
+                images.append(Image(title, printing.svg(figure)))
+            if sheet_caption is not None:
+                tiles.append(printing.pixels(figure, _DPI))
+        return Rendering(images, None if sheet_caption is None else _sheet(tiles, sheet_caption))
+
+
+def _sheet(tiles: Sequence[Any], caption: str) -> bytes:
     """Two to a row, above a caption."""
-    from PIL import Image
+    import PIL.Image
 
-    width, height = tiles[0].image.size
+    width, height = tiles[0].width, max(tile.height for tile in tiles)
     columns = min(len(tiles), 2)
     rows = math.ceil(len(tiles) / columns)
-    strip = _caption(translate(caption), columns)
-    sheet = Image.new("RGB", (columns * width, rows * height + strip.height), "white")
-    for place, drawn in enumerate(tiles):
+    strip = _caption(style.plain(caption, 85 * columns), columns)
+    sheet = PIL.Image.new("RGB", (columns * width, rows * height + strip.height), "white")
+    for place, tile in enumerate(tiles):
         row, column = divmod(place, columns)
-        sheet.paste(drawn.image, (column * width, row * height))
+        sheet.paste(tile, (column * width, row * height))
     sheet.paste(strip, (0, rows * height))
-    sheet.save(path, "png", compress_level=3)
+    content = io.BytesIO()
+    sheet.save(content, "png", compress_level=1)
+    return content.getvalue()
 
 
 @lru_cache(4)
 def _caption(text: str, columns: int) -> Any:
-    figure = _figure((columns * _PANEL[0], 0.32))
-    figure.text(0.5, 0.5, style.plain(text, 115 * columns), fontsize=7.5, color="dimgrey", ha="center", va="center")
-    return _pixels(figure)
+    from gamtables.report import printing
 
-
-def _figure(size: tuple[float, float], **options: Any) -> Any:
-    # A bare Figure needs no screen, and leaves pyplot's state alone.
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
-    from matplotlib.figure import Figure
-
-    return FigureCanvasAgg(Figure(size, _DPI, facecolor="white", **options)).figure
-
-
-def _pixels(figure: Any) -> Any:
-    from PIL import Image
-
-    figure.canvas.draw()
-    return Image.frombuffer("RGBA", figure.canvas.get_width_height(), figure.canvas.buffer_rgba()).convert("RGB")
+    figure = printing.new_figure()
+    figure.set_size_inches(columns * figure.get_figwidth(), 0.25 + 0.12 * text.count("\n"))
+    figure.text(0.5, 0.5, text, fontsize=7, color="dimgrey", ha="center", va="center")
+    return printing.pixels(figure, _DPI)

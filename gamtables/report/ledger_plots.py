@@ -48,7 +48,9 @@ def ledger_waterfall(ledger: Ledger, ax: "Axes | None" = None) -> "Axes":
             bars = ax.barh(
                 y[steps], rows[steps], 0.65, left[steps], color=colour, edgecolor=colour, label=style.plain(label)
             )
-            ax.bar_label(bars, [localised_number(f"{sign}{count:,}") for count in rows[steps]], padding=4, fontsize=8)
+            ax.bar_label(
+                bars, [localised_number(f"{sign}{count:,}") for count in rows[steps]], padding=4, fontsize=style.SMALL
+            )
     names = [Message("plot.rows_read", "read"), *rules["rule"], Message("plot.rows_kept", "kept")]
     ax.set_yticks(y, [style.plain(name, 30) for name in names])
     ax.set_xlim(0, 1.14 * ledger.rows_read)

@@ -1,6 +1,7 @@
 """The look that all plots share."""
 
 import itertools
+import re
 import textwrap
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any, Literal
@@ -18,8 +19,13 @@ if TYPE_CHECKING:
 
 SIZE = (8.0, 5.0)
 LARGEST_RESIDUAL = 4.0
-# In characters: of a title across a plot of the usual size, of each label, and of a legend's row below a plot.
-_TITLE_WIDTH, _X_WIDTH, _Y_WIDTH, _LEGEND_WIDTH = 115, 75, 52, 100
+TITLE, SMALL = 11, 9
+"""The sizes of type, in points."""
+# In characters: of a title and of a legend's row across a figure of the usual size, and of each label.
+_TITLE_WIDTH, _LEGEND_WIDTH, _X_WIDTH, _Y_WIDTH = 115, 108, 75, 52
+_NARROW = 5  # inches: within such a figure, a legend would hide the data
+_DENSE = 200  # cells of a map, beyond which a vector image holds them as pixels
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 # Okabe and Ito's palette, without its yellow: distinct under the common kinds of colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 
@@ -38,10 +44,12 @@ def lines() -> Iterator[tuple[str, str]]:
     return itertools.cycle((colour, dashes) for dashes in ("-", "--", "-.", ":") for colour in COLOURS)
 
 
-def plain(text: object, width: int = 80) -> str:
+def plain(text: object, width: int = 50, most_lines: int | None = None) -> str:
     """A message or a user's text as a label: in the current language, wrapped, and never read as mathematics."""
     words = translate(text) if isinstance(text, str) else str(text)
-    return textwrap.fill(words, width).replace("$", r"\$")
+    words = _UNPRINTABLE.sub(" ", words)
+    wrapped = textwrap.fill(words, width, max_lines=most_lines, placeholder="\N{HORIZONTAL ELLIPSIS}")
+    return wrapped.replace("$", r"\$")
 
 
 def unwrapped(label: str) -> str:
@@ -54,7 +62,7 @@ def finish(ax: "Axes", title: str, x: str, y: str, grid: bool = True, crowded: b
     from gamtables.report import ticks
 
     inches = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
-    ax.set_title(plain(title, int(_TITLE_WIDTH * inches / SIZE[0])), fontsize=11)
+    ax.set_title(plain(title, int(_TITLE_WIDTH * inches / SIZE[0])), fontsize=TITLE)
     ax.set(xlabel=plain(x, _X_WIDTH), ylabel=plain(y, _Y_WIDTH))
     ticks.localise(ax.xaxis)
     ticks.localise(ax.yaxis)
@@ -62,13 +70,27 @@ def finish(ax: "Axes", title: str, x: str, y: str, grid: bool = True, crowded: b
         ax.grid(alpha=0.25)
         ax.spines[["top", "right"]].set_visible(False)
     entries = ax.get_legend_handles_labels()[1]
-    if entries and crowded:
-        longest = max(len(line) for entry in entries for line in entry.split("\n"))
-        columns = min(3, max(1, _LEGEND_WIDTH // (longest + 6)))
-        ax.legend(fontsize=8, loc="upper center", bbox_to_anchor=(0.5, -0.13), ncols=columns, frameon=False)
+    figure_inches = ax.figure.bbox.width / ax.figure.dpi
+    if entries and (crowded or figure_inches < _NARROW):
+        columns = _legend_columns(entries, _LEGEND_WIDTH * figure_inches / SIZE[0])
+        spacing: dict[str, Any] = {"columnspacing": 1.2, "handlelength": 1.6, "handletextpad": 0.5, "borderaxespad": 0}
+        ax.legend(
+            fontsize=SMALL, loc="upper center", bbox_to_anchor=(0.5, -0.13), ncols=columns, frameon=False, **spacing
+        )
     elif entries:
-        ax.legend(fontsize=8, framealpha=0.85)
+        ax.legend(fontsize=SMALL, framealpha=0.85)
     return ax
+
+
+def _legend_columns(entries: list[str], room: float) -> int:
+    """As many as fit in ``room`` characters. Entries go down each column, and a key takes the room of six."""
+    lengths = np.array([max(map(len, entry.split("\n"))) + 6 for entry in entries])
+    fitting = [
+        columns
+        for columns in range(1, min(len(entries), 4) + 1)
+        if sum(column.max() for column in np.array_split(lengths, columns)) <= room
+    ]
+    return max(fitting, default=1)
 
 
 def colour_bar(ax: "Axes", mesh: Any, label: Message, **options: Any) -> None:
@@ -99,7 +121,9 @@ def cell_map(
     place = (row - row.min()) * shape[1] + interval
     sums = sum_by(place, values, shape[0] * shape[1]).reshape(shape)
     counts = sum_by(place, None, shape[0] * shape[1]).reshape(shape)
-    return ax.pcolormesh(breaks, edges, np.ma.masked_where(counts == 0, sums), **colouring)
+    return ax.pcolormesh(
+        breaks, edges, np.ma.masked_where(counts == 0, sums), rasterized=sums.size > _DENSE, **colouring
+    )
 
 
 def residual_map(

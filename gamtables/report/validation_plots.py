@@ -62,9 +62,11 @@ def _places(ax: "Axes", frame: pd.DataFrame, by: str, cells: Cells) -> tuple[Any
         return frame.index.to_numpy(dtype=np.float64), numeric[by]
     places = np.arange(len(frame), dtype=np.float64)
     if len(frame) > _MOST_UPRIGHT_LABELS:
-        ax.set_xticks(places, [style.plain(level, 40) for level in frame.index], fontsize=8, rotation=40, ha="right")
+        ax.set_xticks(
+            places, [style.plain(level, 40) for level in frame.index], fontsize=style.SMALL, rotation=40, ha="right"
+        )
     else:
-        ax.set_xticks(places, [style.plain(level, 72 // len(frame)) for level in frame.index], fontsize=8)
+        ax.set_xticks(places, [style.plain(level, 72 // len(frame)) for level in frame.index], fontsize=style.SMALL)
     ax.set_xlim(-0.6, len(frame) - 0.4)
     return places, heading(by) if by == "period" else by.capitalize()
 

@@ -158,6 +158,7 @@ def _run_parts(study: Study, outputs: Outputs) -> tuple[dict[str, SubStudyResult
 def _write_report(study: Study, inputs: Iterable[Path], parts: Mapping[str, SubStudyResult], out: Outputs) -> str:
     """Write the manifest, the summary, the page and the workbook; and return the summary."""
     out.step(Message("step.report", "Writing the report"))
+    out.collect_drawings()
     manifest = write_manifest(out.path("manifest.json"), study, inputs, parts, out.content)
     show_accepted(out)
     show_conventions(study, manifest, out)

@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 
 import gamtables as gt
 from gamtables.cli import app
-from gamtables.report import images
+from gamtables.report import printing
 from tests.helpers import ROOT, quietly
 
 # Frequent in the English of the package; none is a French word, a level of these studies, or the name of a column.
@@ -33,13 +33,13 @@ def english_in(texts, title):
 def test_the_report_the_workbook_the_plots_and_the_summary_are_wholly_in_french(study, tmp_path, undrawn, monkeypatch):
     from matplotlib.text import Text
 
-    labels, draw = [], images._pixels
+    labels, lay_out = [], printing.lay_out
 
-    def read_and_draw(figure):
-        labels.extend(text.get_text().replace("\n", " ") for text in figure.findobj(Text))
-        return draw(figure)
+    def read_and_lay_out(ax):
+        labels.extend(text.get_text().replace("\n", " ") for text in ax.figure.findobj(Text))
+        return lay_out(ax)
 
-    monkeypatch.setattr(images, "_pixels", read_and_draw)
+    monkeypatch.setattr(printing, "lay_out", read_and_lay_out)
     with quietly():
         results = gt.run_study(ROOT / study, tmp_path, language="fr")
     page = html.unescape(

@@ -24,7 +24,8 @@ _MOST_RATIOS = 4
 def draw_comparison(out: Outputs, data: Spells | Cells, comparison: Comparison) -> None:
     """The exposure; residuals of each model; and if there are several, their curves and their fit against roughness."""
     cells = comparison.cells
-    out.draw("exposure", [partial(plots.exposure_map, data)], "exposure")
+    exposure = data.cells() if isinstance(data, Spells) else data
+    out.draw("exposure", [partial(plots.exposure_map, exposure)], "exposure")
     out.draw("comparison_residuals", [partial(plots.residual_map, comparison, name) for name in comparison.fits])
     if len(comparison.fits) == 1:
         return
@@ -41,6 +42,8 @@ def draw_comparison(out: Outputs, data: Spells | Cells, comparison: Comparison) 
 
 def draw_fit(out: Outputs, name: str, fit: Fit, data: Spells | Cells, segments: Sequence[Segment], shown: bool) -> None:
     """Rates, survivors, durations and effects of one model. If ``shown``, the report has the main ones."""
+    if not (shown or out.layout.is_flat):
+        return
     cells = cells_for(fit, data)
     tables = {segment.label: segment.table for segment in segments[:_MOST_CURVES]}
     section: Section | None = "tables" if shown else None

@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
-from typing import Any, TypedDict, Unpack
+from typing import Any, NamedTuple, TypedDict, Unpack
 
 import pandas as pd
 
@@ -12,7 +14,8 @@ from gamtables.errors import GamtablesError, held_warnings, warn
 from gamtables.io.sheets import write_frame, write_frames
 from gamtables.messages import Message, joined, prefixed, speaking
 from gamtables.report.content import Exhibit, ReportContent, ReportWarning, Section
-from gamtables.report.images import Panel, tile, write_tiles
+from gamtables.parallel import Pending, start
+from gamtables.report.images import Panel, Rendering, render
 from gamtables.study.presenting.folder import check_free
 from gamtables.study.presenting.layout import Layout, Subfolder
 from gamtables.study.presenting.summary import Line, Summary, paragraph
@@ -20,6 +23,9 @@ from gamtables.study.reading.document import FORMAT_VERSION
 from gamtables.study.reading.report_options import ReportOptions
 from gamtables.tables.life import LifeTable
 from gamtables.tables.table import Table
+
+_FIGURE = Message("step.a_figure", "a figure")
+_REPORTED: ContextVar[tuple[str, str] | None] = ContextVar("reported", default=None)
 
 
 class ExhibitKeywords(TypedDict, total=False):
@@ -30,6 +36,18 @@ class ExhibitKeywords(TypedDict, total=False):
     digits: int | None
     flagged: pd.DataFrame | None
     bounds: tuple[pd.DataFrame, pd.DataFrame] | None
+
+
+class _Drawing(NamedTuple):
+    """Some panels that are being rendered."""
+
+    out: "Outputs"
+    name: str
+    rendering: Pending[Rendering]
+    section: Section | None
+    placeholders: list[Exhibit]
+    """They keep the places of the images in the section."""
+    reported_as: tuple[str, str]
 
 
 @dataclass(frozen=True)
@@ -46,6 +64,7 @@ class Outputs:
     part: str = ""
     prefix: str = ""
     summary: Summary = field(default_factory=Summary)
+    drawings: list[_Drawing] = field(default_factory=list)
 
     def of(self, part: str, prefix: str) -> "Outputs":
         return replace(self, part=part, prefix=prefix)
@@ -107,15 +126,44 @@ class Outputs:
         self.content.sheets.setdefault(name, []).append(Exhibit(title, (), frame, part=self.part, **details))
 
     def draw(self, name: str, panels: Sequence[Panel], section: Section | None = None, note: str = "") -> None:
-        """A PNG file. With a ``section``, the report has each panel too: never one that shows single records."""
-        if not (section or self.layout.is_flat):
+        """Set some panels going, for a ``section`` of the report: never one that shows single records.
+
+        A flat layout has them as one PNG file too, above a ``note``, even without a section. Their arguments travel to
+        another process, so they should be cells or totals, and not claims.
+        """
+        if not panels or not (section or self.layout.is_flat):
             return
+        caption = joined([note, self.content.origin]) if self.layout.is_flat else None
         with speaking(self.options.language):
-            tiles = [tile(panel) for panel in panels]
-            write_tiles(self.path(f"{name}.png", "figures"), tiles, joined([note, self.content.origin]))
+            rendering = start(partial(render, panels, as_images=bool(section), sheet_caption=caption))
+        placeholders = []
         if section:
-            images = [Exhibit(drawn.title, image=drawn.png(), part=self.part) for drawn in tiles]
-            self.content.sections.setdefault(section, []).extend(images)
+            placeholders = [Exhibit("", image=b"", part=self.part) for _ in panels]
+            self.content.sections.setdefault(section, []).extend(placeholders)
+        reported_as = _REPORTED.get() or ("report", _FIGURE)
+        self.drawings.append(_Drawing(self, name, rendering, section, placeholders, reported_as))
+
+    def collect_drawings(self) -> None:
+        """Wait for the figures of every part, write their files, and put them in the report."""
+        while self.drawings:
+            drawing = self.drawings.pop(0)
+            rendering = Rendering([], None)
+            with drawing.out.listening(), reported(*drawing.reported_as):
+                rendering = drawing.rendering.result()
+            drawing.out._save(drawing.name, rendering)
+            if drawing.section:
+                exhibits = self.content.sections[drawing.section]
+                for placeholder, image in zip(drawing.placeholders, rendering.images, strict=False):
+                    exhibits[exhibits.index(placeholder)] = replace(placeholder, title=image.title, image=image.svg)
+                exhibits[:] = [exhibit for exhibit in exhibits if exhibit not in drawing.placeholders]
+
+    def _save(self, name: str, rendering: Rendering) -> None:
+        if rendering.sheet:
+            self.path(f"{name}.png").write_bytes(rendering.sheet)
+            return
+        for rank, image in enumerate(rendering.images, start=1):
+            suffix = f"_{rank}" if len(rendering.images) > 1 else ""
+            self.path(f"{name}{suffix}.svg", "figures").write_bytes(image.svg)
 
     def report_warning(self, message: Message) -> None:
         """In the report and the manifest. It is not emitted."""
@@ -150,8 +198,11 @@ class Outputs:
 @contextmanager
 def reported(section: str, subject: str = "") -> Iterator[None]:
     """An error in the block becomes a warning, which names the ``section`` of the study file; the study goes on."""
+    token = _REPORTED.set((section, subject))
     try:
         yield
     except GamtablesError as error:
         place = joined([f"[{section}]", subject], ", ")
         warn("fit.study_step_skipped", "{place}: {reason}", place=place, reason=error.message)
+    finally:
+        _REPORTED.reset(token)

@@ -36,7 +36,7 @@ def _of_study(study: Study, layout: Layout) -> Iterator[_Result]:
 
 def _of_plan(plan: Plan, layout: Layout, prefix: str = "") -> Iterator[_Result]:
     yield f"{prefix}comparison.csv", "checks"
-    yield f"{prefix}exposure.png", "figures"
+    yield f"{prefix}exposure.png" if layout.is_flat else f"{prefix}exposure.svg", "figures"
     for model in plan.models:
         yield f"{prefix}{model}.gamtables", "fits"
         yield f"{prefix}{model}_cells.csv", "tables"
