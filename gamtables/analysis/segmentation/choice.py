@@ -1,7 +1,7 @@
 """Choose the candidates that stay significant beside each other."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from gamtables.analysis.segmentation.candidates import Candidate
@@ -34,6 +34,7 @@ class Choice:
         shaped = [candidate for candidate in self._tried.values() if candidate.shape_differs(options.alpha)]
         shaped.sort(key=lambda candidate: -candidate.aic_gain["surface"])
         self._surfaces = [candidate.name for candidate in shaped[: options.max_surfaces]]
+        self._weighed: dict[tuple[str, Terms], Evidence] = {}
         self.terms = self._pruned(self._grown())
 
     def _form(self, name: str) -> Form:
@@ -43,7 +44,7 @@ class Choice:
         chosen: Terms = ()
         while True:
             others = [name for name in self._tried if name not in dict(chosen)]
-            self._trials.prepare(with_term(chosen, name, self._form(name)) for name in others)
+            self._prepare((name, chosen) for name in others)
             evidence = {name: self._evidence(name, chosen) for name in others}
             gains = {name: found.aic_gain for name, found in evidence.items() if found.p_value < self._alpha}
             if not gains:
@@ -52,6 +53,7 @@ class Choice:
             chosen += ((best, self._form(best)),)
 
     def _pruned(self, grown: Terms) -> Terms:
+        self._prepare((name, _without(grown, name)) for name, _ in grown)
         kept = grown
         for name, _ in grown:
             others = _without(kept, name)
@@ -60,11 +62,25 @@ class Choice:
                 kept = others
         return kept
 
+    def _prepare(self, additions: Iterable[tuple[str, Terms]]) -> None:
+        """Make at once the fits that the evidence for each of these candidates, beside its others, will need."""
+        wanted = []
+        for name, others in additions:
+            wanted += [tuple(sorted(others)), with_term(others, name, "factor")]
+            wanted.append(with_term(others, name, self._form(name)))
+        self._trials.prepare(wanted)
+
     def _evidence(self, name: str, others: Terms) -> Evidence:
+        others = tuple(sorted(others))
+        if (name, others) not in self._weighed:
+            self._weighed[name, others] = self._weigh(name, others)
+        return self._weighed[name, others]
+
+    def _weigh(self, name: str, others: Terms) -> Evidence:
         trials = self._trials
         terms = with_term(others, name, self._form(name))
         try:
-            simpler = trials[tuple(sorted(others))]
+            simpler = trials[others]
             dispersion = max(trials.dispersion(terms), self._tried[name].dispersion)
             p_value = trials[with_term(others, name, "factor")].p_value(simpler, dispersion, trials.least_df(name))
             if self._form(name) == "surface":

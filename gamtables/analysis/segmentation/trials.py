@@ -47,14 +47,16 @@ def kernel(cells: Cells, expected: FloatArray) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """A fit, with its ``kernel`` on its own cells."""
+    """A fit, with the exits that it expects in its own cells, and its ``kernel`` there."""
 
     fit: GamFit
+    expected: FloatArray
     kernel: float
 
     @classmethod
     def of(cls, fit: GamFit, cells: Cells) -> "Trial":
-        return cls(fit, kernel(cells, fit.expected_exits(cells)))
+        expected = fit.expected_exits(cells)
+        return cls(fit, expected, kernel(cells, expected))
 
     def aic_gain(self, other: "Trial") -> float:
         return 2 * (self.kernel - other.kernel) - 2 * (self.fit.edf - other.fit.edf)
@@ -90,25 +92,21 @@ class Trials:
         if isinstance(data, Spells):
             self._breaks = grid.cut(data, [], self.base.breaks, base.spikes, fine=True).breaks.tolist()
         self.made: dict[Terms, Trial] = {}
+        self._exits = {name: _exits_by_value(self.data, name) for name in candidates}
+        self._pooled = self.cells(())
 
     def is_factor(self, name: str) -> bool:
         return self._given.covariates[name].is_factor
 
-    def _exits(self, name: str) -> FloatArray:
-        """The exits at each value of a candidate."""
-        data = self.data
-        exits = data.events if isinstance(data, Cells) else data.event * data.weights
-        return sum_by(distinct(data.covariates[name].values)[1], exits, 0)
-
     def least_df(self, name: str) -> int:
         """The degrees of freedom that a test of the candidate has at least."""
         if self.is_factor(name) and not self._is_random(name):
-            return len(self._exits(name)) - 1
+            return len(self._exits[name]) - 1
         return 1
 
     def _is_random(self, name: str) -> bool:
         """A level with next to no exit has no rate of its own, and must lean on the others."""
-        exits = self._exits(name)
+        exits = self._exits[name]
         return len(exits) > 2 and (exits.min() < _THIN_EXITS or len(exits) > _MANY_LEVELS)
 
     def formula(self, terms: Terms) -> str:
@@ -120,7 +118,7 @@ class Trials:
 
     def _number_terms(self, name: str, form: Form) -> list[str]:
         word = quote(name)
-        if form == "factor" or len(self._exits(name)) <= 4:
+        if form == "factor" or len(self._exits[name]) <= 4:
             return [word]
         axes = self.data.axes
         time = f"sqrt({axes.time})" if axes.starts_at_onset else axes.time
@@ -135,7 +133,7 @@ class Trials:
 
     def _departures(self, factor: str) -> list[str]:
         """The smooths by level, of those axes that have enough values."""
-        cells = self.cells(())
+        cells = self._pooled
         rows = 0 if cells.row is None else len(distinct(cells.row)[0])
         times = len(distinct(cells.interval)[0])
         smooths = []
@@ -191,7 +189,7 @@ class Trials:
         """Whether a covariate needs more than a constant factor, beside some others."""
         terms = with_term(others, name, "factor")
         cells = self.cells(terms)
-        return shape_p_value(cells, self[terms].fit.expected_exits(cells), name, not self.is_factor(name), dispersion)
+        return shape_p_value(cells, self[terms].expected, name, not self.is_factor(name), dispersion)
 
     def held_out(self, terms: Terms, training: Spells, left_out: Spells) -> tuple[Cells, FloatArray]:
         """The cells of the spells ``left_out``, and their exits as expected by a fit to the others.
@@ -206,6 +204,11 @@ class Trials:
         """That of the cells; or if it is larger, that of the lives which have several claims. Never under 1."""
         fit = self[terms].fit
         return float(np.nanmax([1.0, fit.scale, fit.dispersion, _dispersion_of_lives(fit, self.data)]))
+
+
+def _exits_by_value(data: Spells | Cells, name: str) -> FloatArray:
+    exits = data.events if isinstance(data, Cells) else data.event * data.weights
+    return sum_by(distinct(data.covariates[name].values)[1], exits, 0)
 
 
 def _dispersion_of_lives(fit: GamFit, data: Spells | Cells) -> float:
