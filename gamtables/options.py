@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self, TypeAlias, TypeVar
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
+from gamtables.descriptions import field_descriptions
 from gamtables.errors import OptionError
 from gamtables.option_errors import explained
 
@@ -31,9 +32,14 @@ class Options(BaseModel):
     The string under a field is the one description of that option: ``help`` and the manual both show it.
     """
 
-    model_config = ConfigDict(
-        frozen=True, extra="forbid", arbitrary_types_allowed=True, allow_inf_nan=False, use_attribute_docstrings=True
-    )
+    model_config = ConfigDict(frozen=True, extra="forbid", arbitrary_types_allowed=True, allow_inf_nan=False)
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **settings: Any) -> None:
+        super().__pydantic_init_subclass__(**settings)
+        for name, text in field_descriptions(cls).items():
+            if name in cls.model_fields and not cls.model_fields[name].description:
+                cls.model_fields[name].description = text
 
     def __init__(self, /, **options: Any) -> None:
         try:

@@ -82,3 +82,25 @@ print(type(fit.scope).__name__, fit.model.model_dump() == gt.model("kaplan_meier
 """
     printed, _ = fresh(code, tmp_path / "pickled", tmp_path / "fit.gamtables")
     assert printed.splitlines() == [f"{spells.cells().time.sum()} False {fit.scope.ages}", str(fit.edf), "Scope True"]
+
+
+@pytest.mark.slow
+def test_a_plain_study_loads_no_library_that_it_does_not_use(tmp_path):
+    _, modules = fresh("from gamtables.cli import main; main()", "demo", "--out", tmp_path / "demo")
+    assert {"pandas", "scipy.special", "matplotlib"} <= modules
+    unused = {"babel", "dask", "lifelines", "lightgbm", "plotly", "pooch", "pygam", "shiny", "statsmodels"}
+    assert not modules & {*unused, "scipy.stats", "matplotlib.pyplot"}
+
+
+def test_an_option_of_a_model_defined_anywhere_is_described():
+    class Loaded(gt.models.Crude):
+        """Crude rates, loaded."""
+
+        loading: float = 0.0
+        """The share by which rates
+        are lowered."""
+
+    class Other(Loaded):
+        """It inherits that option."""
+
+    assert "loading: The share by which rates are lowered." in Other.__doc__

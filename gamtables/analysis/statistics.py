@@ -1,6 +1,5 @@
 """The classical tests of a graduation, on plain arrays."""
 
-import warnings
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -92,15 +91,13 @@ def wilcoxon_test(residuals: ArrayLike) -> Test:
         >>> round(wilcoxon_test([-1, 2, 3, 4, 5, 6, 7, 8]).p_value, 3)
         0.021
     """
-    from scipy.stats import wilcoxon
-
     values = _nonzero(residuals)
     if len(values) < 2:
         return _UNDEFINED
-    with warnings.catch_warnings():  # some versions of scipy warn under ten residuals, and give the same figure
-        warnings.simplefilter("ignore", UserWarning)
-        ranks = wilcoxon(values, correction=True, method="approx")
-    return _normal(abs(ranks.zstatistic))  # type: ignore[attr-defined]
+    _, places, ties = np.unique(np.abs(values), return_inverse=True, return_counts=True)
+    ranks = (np.cumsum(ties) - (ties - 1) / 2)[places]
+    gap = abs(ranks[values > 0].sum() - ranks.sum() / 2)
+    return _normal(max(gap - 0.5, 0) / np.sqrt(np.sum(ranks**2) / 4))
 
 
 def smr_test(actual: float, expected: float) -> Test:

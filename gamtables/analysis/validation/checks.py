@@ -10,6 +10,7 @@ import pandas as pd
 from scipy.special import bdtrc, chdtrc, ndtr
 
 from gamtables.analysis import statistics
+from gamtables.analysis.distributions import poisson
 from gamtables.analysis.expectation import Expectation
 from gamtables.analysis.statistics import Test
 from gamtables.analysis.validation.grouping import CellGroups, bands
@@ -218,11 +219,10 @@ def _of_large_residuals(judge: Judge, groups: CellGroups, pearson: FloatArray, b
 
 def _share_beyond(groups: CellGroups, bound: float, dispersion: float) -> float:
     """The share of residuals that should be that large. Counts are skewed, so it comes from their own law."""
-    from scipy.stats import poisson
-
     mean = np.maximum(groups.expected / dispersion, 1e-300)
     margin = bound * np.sqrt(mean)
-    return float(np.mean(poisson.sf(np.floor(mean + margin), mean) + poisson.cdf(np.ceil(mean - margin) - 1, mean)))
+    law = poisson(mean)
+    return float(np.mean(law.sf(np.floor(mean + margin)) + law.cdf(np.ceil(mean - margin) - 1)))
 
 
 def of_pattern(judge: Judge, groups: CellGroups) -> Iterator[Check]:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import xlogy
 
+from gamtables.analysis.distributions import poisson
 from gamtables.analysis.expectation import Expectation
 from gamtables.analysis.wording import ALL, keeping_messages
 from gamtables.arrays import AnyArray, FloatArray, IntArray, distinct, ratio, sum_by
@@ -87,9 +88,7 @@ def _over(
 
 def band(expected: FloatArray, level: float, dispersion: float = 1.0) -> dict[str, FloatArray]:
     """The counts between which Poisson's law keeps the exits, with that probability or more."""
-    from scipy.stats import poisson
-
-    low, high = poisson.interval(level, np.maximum(expected, 1e-300) / dispersion)
+    low, high = poisson(np.maximum(expected, 1e-300) / dispersion).interval(level)
     return {"band_lower": np.asarray(low) * dispersion, "band_upper": np.asarray(high) * dispersion}
 
 
