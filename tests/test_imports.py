@@ -27,6 +27,7 @@ LAYERS = [
     "study.presenting",
     "study.running",
     "study.run",
+    "study.exploring",
     "inspection",
     "aliases",
     "cli",

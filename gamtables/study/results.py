@@ -12,7 +12,9 @@ from gamtables.estimators.fit import Fit
 from gamtables.experience.cells import Cells
 from gamtables.experience.spells import Spells
 from gamtables.messages import Message
+from gamtables.study.reading.plan import Plan
 from gamtables.study.segments import Segment
+from gamtables.study.valued import StudyAnnuities, StudyReserves
 
 
 @dataclass(frozen=True, repr=False)
@@ -28,6 +30,8 @@ class SubStudyResult:
         validations: By name: those of the models, of ``MODEL.later`` and of the tables monitored.
         segmentation: What ``[segment]`` found, if the study has that section.
         backtest: The back-test of the claims, if the study ran one.
+        plan: The sections of the study file that apply to these data.
+        reserves: The open claims or the annuities that the whole study valued. The first part that is valued has them.
     """
 
     data: Spells | Cells
@@ -38,6 +42,8 @@ class SubStudyResult:
     validations: dict[str, Validation]
     segmentation: Segmentation | None
     backtest: Backtest | None = None
+    plan: Plan | None = None
+    reserves: StudyReserves | StudyAnnuities | None = None
 
     def __repr__(self) -> str:
         return Message(
@@ -75,6 +81,11 @@ class StudyResults:
     retained: str = ""
     parts: dict[str, SubStudyResult] = field(default_factory=dict)
     backtest: Backtest | None = None
+
+    @property
+    def reserves(self) -> StudyReserves | StudyAnnuities | None:
+        """The reserves of the open claims, or of the annuities, if the study valued any."""
+        return next((part.reserves for part in self.parts.values() if part.reserves is not None), None)
 
     def __repr__(self) -> str:
         return self.summary

@@ -106,7 +106,7 @@ def backtest_gaps(
         notes start with the conclusion of the back-test.
     """
     if part.backtest is None:
-        raise OptionError(_why_no_backtest(part))
+        raise OptionError(why_no_backtest(part))
     model = model or part.retained
     notes = [part.backtest.conclusion(model), *part.backtest.notes]
     lines = part.backtest.weighted(weighting)
@@ -138,7 +138,7 @@ def backtest_gaps(
     return Figures(pd.concat([described, gaps], axis=1), notes)
 
 
-def _why_no_backtest(part: SubStudyResult) -> Message:
+def why_no_backtest(part: SubStudyResult) -> Message:
     if part.data.axes.of_lives:
         return Message(
             "exploring.no_backtest_of_lives", "A back-test follows open claims, so a study of lives has none."

@@ -12,7 +12,7 @@ from gamtables.arrays import BoolArray, FloatArray, distinct
 from gamtables.errors import OptionError
 from gamtables.estimators.fit import Fit
 from gamtables.experience.cells import Cells
-from gamtables.experience.covariates import MAX_LEVELS, Covariate, as_level
+from gamtables.experience.covariates import Covariate, as_level
 from gamtables.experience.spells import Spells
 from gamtables.messages import Message, joined, listing, suggestion
 from gamtables.study.results import SubStudyResult
@@ -109,7 +109,7 @@ def segment_levels(part: SubStudyResult) -> dict[str, list[Any]]:
             continue
         grouped = banded(name, covariate)
         present = distinct(grouped.values)[0]
-        if len(present) <= MAX_LEVELS and not grouped.is_identifier():
+        if not grouped.is_identifier():
             found[name] = _levels(grouped, present)
     return found
 

@@ -21,6 +21,7 @@ from gamtables.study.reading.foreseen import check_annuity_factors
 from gamtables.study.reading.life_options import AnnuitySection
 from gamtables.study.reading.study import AnnuityStudy
 from gamtables.study.results import SubStudyResult
+from gamtables.study.valued import FileStamps, StudyAnnuities
 from gamtables.tables.life import LifeTable
 
 _OLDEST_SHOWN = 100
@@ -43,7 +44,7 @@ def check_annuities(study: AnnuityStudy, split: str | None) -> None:
 
 def run_annuities(
     study: AnnuityStudy, split: str | None, results: Mapping[str | None, SubStudyResult], out: Outputs
-) -> None:
+) -> StudyAnnuities | None:
     """Under the model that is retained for each level of the ``split``."""
     out.step(Message("step.annuities", "Valuing the annuities"))
     options = study.options
@@ -59,14 +60,17 @@ def run_annuities(
     if not (study.source or options.dataset):
         conclusion = Message("exhibit.no_portfolio", "The study gives annuity factors, and values no portfolio.")
         out.conclude(titles.RESERVES, conclusion)
-        return
+        return None
     source = study.source or simulated_lives(kind="annuitants").annuities()
     terms: dict[str, Any] = arguments(options, AnnuityOptions) | {"by": by}
     if by:
-        reserves = annuity_reserves(source, tables, reference=references or None, **terms)
+        terms |= {"table": tables, "reference": references or None}
     else:
-        reserves = annuity_reserves(source, tables[None], reference=references.get(None), **terms)
+        terms |= {"table": tables[None], "reference": references.get(None)}
+    files = FileStamps.of(study.source)
+    reserves = annuity_reserves(source, **terms)
     show_annuity_reserves(out, reserves)
+    return StudyAnnuities(reserves, source, terms, files)
 
 
 def _tables(split: str | None, results: Mapping[str | None, SubStudyResult]) -> tuple[str | None, dict[Any, LifeTable]]:

@@ -74,7 +74,8 @@ def run_claims(study: ClaimStudy, outputs: Outputs) -> tuple[dict[str, SubStudyR
         states[state] = FittedState(section.plan, result, claims[state].latest, outs[state])
     with outputs.listening(), located("[reserves]"):
         if study.reserves and checked:
-            run_reserves(study.reserves, *checked, states, outputs)
+            valued = run_reserves(study.reserves, *checked, states, outputs)
+            states[main] = replace(states[main], result=replace(states[main].result, reserves=valued))
         else:
             outputs.conclude(titles.RESERVES, Message("exhibit.no_reserves", "The study values no open claims."))
             write_undiscounted_factors(states[main].result, outs[main])

@@ -1,6 +1,7 @@
 """A study of lives: their mortality and annuities; or with their claims, incidence and premiums."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -60,7 +61,9 @@ def run_lives(study: LifeStudy, continuance: SubStudyResult | None, outputs: Out
         by_part[level_out.part] = by_level[level] = result
     if study.annuities:
         with out.listening(), located("[annuities]"):
-            run_annuities(study.annuities, next(iter(study.layout.split), None), by_level, out)
+            valued = run_annuities(study.annuities, next(iter(study.layout.split), None), by_level, out)
+        first = next(iter(by_part))
+        by_part[first] = replace(by_part[first], reserves=valued)
     return by_part
 
 

@@ -14,6 +14,7 @@ from gamtables.messages import Message, listing
 from gamtables.reserving.experience import fitted_tables, is_experience
 from gamtables.reserving.impact import Impact, reserve_impact
 from gamtables.reserving.open_claims import ROLES
+from gamtables.reserving.remembered import Memory, remembering
 from gamtables.reserving.valuation import Valuation, reserves
 from gamtables.study.presenting import headline as wording
 from gamtables.study.presenting import titles
@@ -43,19 +44,31 @@ from gamtables.study.running.open_claims import (
     warn_of_lagging,
     warn_of_own_claims,
 )
+from gamtables.study.valued import FileStamps, StudyReserves
 
 _SOON_MONTHS = 3
 _LEAST_LATE_SHARE = 0.005  # of the passages: fewer are not worth a second fit
 
 
-def run_reserves(study: ReserveStudy, portfolio: Portfolio, basis: Basis, states: States, out: Outputs) -> None:
+def run_reserves(
+    study: ReserveStudy, portfolio: Portfolio, basis: Basis, states: States, out: Outputs
+) -> StudyReserves:
     """Value the open claims under the reference, each chosen model, and the fits by cause."""
+    memory: Memory = {}
+    with remembering(memory):
+        return _run(study, portfolio, basis, states, out, memory)
+
+
+def _run(
+    study: ReserveStudy, portfolio: Portfolio, basis: Basis, states: States, out: Outputs, memory: Memory
+) -> StudyReserves:
     check_fitted(study, next(iter(states.values())))
     headline = fit_headline(study, basis, states)
     out.step(Message("step.reserves", "Valuing the open claims"))
     latest = {state: fitted.latest for state, fitted in states.items()}
     if study.of_claims_still_open:
         warn_of_own_claims(study.options, latest)
+    files = FileStamps.of(study.source)
     try:
         bases, leading, impact, written = _compared(study, portfolio, basis, headline, states)
     except GamtablesError as error:
@@ -86,6 +99,8 @@ def run_reserves(study: ReserveStudy, portfolio: Portfolio, basis: Basis, states
     out.conclude(titles.RESERVES, *sentences)
     with reported("reserves", Message("step.workbook_factors", "the factors in the workbook")):
         write_factors(study, basis, headline, states, out)
+    reference_name = _reference_name(study) if basis.has_whole_reference else None
+    return StudyReserves(impact, leading, reference_name, study, bases, latest, files, memory)
 
 
 def _compared(

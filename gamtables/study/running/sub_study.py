@@ -52,7 +52,7 @@ def run_sub_study(plan: Plan, data: Spells | Cells, later: Spells | Cells | None
     if segmentation:
         out.conclude(titles.SEGMENTATION, segmentations.verdict(segmentation))
 
-    result = SubStudyResult(data, fits, comparison, retained, segments, validations, segmentation)
+    result = SubStudyResult(data, fits, comparison, retained, segments, validations, segmentation, plan=plan)
     _write(plan, result, out)
     _draw(result, out)
     return result
