@@ -29,6 +29,7 @@ LAYERS = [
     "study.run",
     "study.exploring",
     "inspection",
+    "app",
     "aliases",
     "cli",
 ]

@@ -34,8 +34,8 @@ _RATIO = Message("explore.actual_to_expected", "Actual over expected exits")
 _COUNTS = Message("explore.actual_and_expected", "Actual: {actual:,.0f}; expected: {expected:,.1f}")
 _WIDEST_RATIO = 3.0  # the interval of a thin level would otherwise flatten all the others
 _WEIGHTINGS = {
-    "number": Message("explore.by_number", "Each claim counts as one"),
-    "amount": Message("explore.by_amount", "Each claim counts for its benefit"),
+    "number": Message("explore.by_number", "By number"),
+    "amount": Message("explore.by_amount", "By amount"),
 }
 
 
@@ -136,7 +136,7 @@ def backtest(form: Form) -> Panel:
         dates=joined(dict.fromkeys(dates), ", "),
         measure=measure_name(measure, weighting),
     )
-    gap_axis = axis(Message("explore.gap_axis", "Gap between actual and expected"), tickformat="+.0%")
+    gap_axis = axis(Message("explore.gap_axis", "Gap to the expected"), tickformat="+.0%")
     chart = Chart(title, gap_axis, rows_axis(names), rows_height(names) + 30)
     texts = [
         hover(name, number(row.gap, "+.1%"), _COUNTS.given(actual=row.actual, expected=row.expected))

@@ -56,7 +56,10 @@ class Form:
         return bool(self._read(name))
 
     def numeric(self, name: str, label: str, default: float | None, step: float) -> Tag:
-        return ui.input_numeric(self._id(name), translate(label), self._kept(name, default), step=step)
+        value = self._kept(name, default)
+        if isinstance(value, float) and value.is_integer():
+            value = int(value)
+        return ui.input_numeric(self._id(name), translate(label), value, step=step)
 
     def number(self, name: str) -> float | None:
         """None if the field is blank."""

@@ -18,7 +18,7 @@ Trace = dict[str, Any]
 
 GREY = "#555555"
 _HEIGHT, _ROW_HEIGHT = 460, 26  # pixels
-_LABEL_WIDTH, _TITLE_WIDTH = 22, 42  # characters: what a narrow screen has room for
+_LABEL_WIDTH, _TITLE_WIDTH = 20, 32  # characters: what a narrow screen has room for
 _SYMBOLS = ("circle", "square", "diamond", "cross", "x", "star", "hexagon")
 
 
@@ -60,7 +60,13 @@ def hover(*lines: str) -> str:
 
 
 def axis(title: str, **options: Any) -> dict[str, Any]:
-    style = {"automargin": True, "gridcolor": "#e6e6e6", "zeroline": False, "exponentformat": "none"}
+    style = {
+        "automargin": True,
+        "gridcolor": "#e6e6e6",
+        "zeroline": False,
+        "exponentformat": "none",
+        "ticklabelstandoff": 4,
+    }
     return {"title": {"text": plain(title, _TITLE_WIDTH), "standoff": 8}, "type": "linear", **style, **options}
 
 
@@ -172,8 +178,7 @@ class Chart:
             "font": {"family": "system-ui, sans-serif", "size": 13, "color": "#222222"},
             "separators": localised_number(".,"),
             "showlegend": True,
-            "legend": {"orientation": "h", "x": 0, "xref": "container", "y": 1.01, "yanchor": "bottom"}
-            | {"traceorder": "normal"},
+            "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom", "traceorder": "normal"},
             "hovermode": "closest",
             "hoverlabel": {"bgcolor": "white", "align": "left"},
         }

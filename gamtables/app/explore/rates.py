@@ -91,7 +91,7 @@ def ratio_of_segments(form: Form) -> Panel:
     chart = Chart(title, _time_axis(form), axis(Message("explore.ratio_axis", "A over B"), tickformat=".0%"), 320)
     chart.add_curve(model_label(model), 2, _middles(frame), _places(form, frame), frame, ".1%")
     chart.add_guide("y", 1)
-    return Panel(chart)
+    return Panel(chart, [Message("explore.ratio_no_band", "This ratio has no interval: see the two bands above.")])
 
 
 def continuance_by_segment(form: Form) -> Panel:

@@ -8,7 +8,7 @@ from shiny import ui
 from gamtables.app.explore.controls import Form
 from gamtables.app.explore.drawing import GREY, Chart, axis, colour, hover, plain, rows_axis, rows_height, values
 from gamtables.app.explore.panels import Panel, alert
-from gamtables.messages import Message, joined, number, translate
+from gamtables.messages import Message, number, prefixed, translate
 from gamtables.report.vocabulary import heading, model_label
 from gamtables.reserving.kinds import KINDS
 from gamtables.study.exploring import Revaluation, revalue
@@ -83,14 +83,24 @@ def reserves(form: Form, found: Revaluation) -> Panel:
     else:
         title = Message("explore.by_age", "Reserve by age of the annuitant")
         names = list(parts)
-    amounts_axis = axis(Message("explore.reserve_axis", "Reserve, in the currency of the benefits"), tickformat=",.0f")
-    chart = Chart(title, amounts_axis | {"nticks": 5}, rows_axis(names), rows_height(names))
+    unit, amounts_axis = _amounts_axis(_RESERVE, stated.parts().max())
+    chart = Chart(title, amounts_axis, rows_axis(names), rows_height(names) + 30)
     for (label, revaluation), tint in zip(columns.items(), (GREY, colour(0)), strict=False):
         amounts = revaluation.parts().reindex(parts, fill_value=0)
         texts = [hover(label, name, number(amount, ",.0f")) for name, amount in zip(names, amounts, strict=True)]
-        chart.add_bars(label, tint, texts, orientation="h", x=values(amounts), y=list(range(len(names))))
+        chart.add_bars(label, tint, texts, orientation="h", x=values(amounts / unit), y=list(range(len(names))))
     reminder = alert(_NOT_IN_REPORT, "info") if found.is_what_if else None
     return Panel(chart, notes, TagList(_table(form, columns), reminder))
+
+
+def _amounts_axis(subject: Message, largest: float) -> tuple[float, dict[str, object]]:
+    """The amount that one unit of the axis stands for, and the axis."""
+    unit, title = 1.0, Message("explore.in_currency", "{subject} (currency units)", subject=subject)
+    if largest >= 3e6:
+        unit, title = 1e6, Message("explore.in_millions", "{subject} (millions)", subject=subject)
+    elif largest >= 3e4:
+        unit, title = 1e3, Message("explore.in_thousands", "{subject} (thousands)", subject=subject)
+    return unit, axis(title, separatethousands=True)
 
 
 def _table(form: Form, columns: Mapping[Message, Revaluation]) -> Tag:
@@ -140,8 +150,8 @@ def cash_flows(form: Form, found: Revaluation) -> Panel:
     if discounted:
         title = Message("explore.present_values", "Present value of the expected payments, by year")
     years = axis(Message("explore.year_axis", "Year from the valuation"), tickformat="d")
-    amounts = axis(Message("explore.payment_axis", "Payments, in the currency of the benefits"), tickformat=",.0f")
-    chart = Chart(joined([title, _WHAT_IF if found.is_what_if else ""], ". "), years, amounts)
+    unit, amounts = _amounts_axis(Message("explore.payment_axis", "Payments"), yearly.sum(axis=1).max())
+    chart = Chart(prefixed(_WHAT_IF if found.is_what_if else "", title), years, amounts, 520)
     chart.layout["barmode"] = "stack"
 
     def texts(label: str, by_year: Mapping[int, float]) -> list[str]:
@@ -152,11 +162,13 @@ def cash_flows(form: Form, found: Revaluation) -> Panel:
 
     for kind in yearly.columns:
         label, tint = heading(kind), colour(list(KINDS).index(kind))
-        chart.add_bars(label, tint, texts(label, yearly[kind].to_dict()), x=values(yearly.index), y=values(yearly[kind]))
+        chart.add_bars(
+            label, tint, texts(label, yearly[kind].to_dict()), x=values(yearly.index), y=values(yearly[kind] / unit)
+        )
     if found.is_what_if:
         totals = revalue(form.results).yearly_payments(discounted).sum(axis=1)
         label = Message("explore.study_total", "Total under the study's terms")
         line = {"type": "scatter", "mode": "lines", "line": {"color": "black", "shape": "hvh", "width": 1.5}}
-        points = {"x": values(totals.index), "y": values(totals), "hovertext": texts(label, totals.to_dict())}
+        points = {"x": values(totals.index), "y": values(totals / unit), "hovertext": texts(label, totals.to_dict())}
         chart.traces.append(line | points | {"name": plain(label, 36), "hoverinfo": "text"})
     return Panel(chart)

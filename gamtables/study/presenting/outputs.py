@@ -13,8 +13,8 @@ import pandas as pd
 from gamtables.errors import GamtablesError, held_warnings, warn
 from gamtables.io.sheets import write_frame, write_frames
 from gamtables.messages import Message, joined, prefixed, speaking
-from gamtables.report.content import Exhibit, ReportContent, ReportWarning, Section
 from gamtables.parallel import Pending, start
+from gamtables.report.content import Exhibit, ReportContent, ReportWarning, Section
 from gamtables.report.images import Panel, Rendering, render
 from gamtables.study.presenting.folder import check_free
 from gamtables.study.presenting.layout import Layout, Subfolder

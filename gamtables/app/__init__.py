@@ -1,0 +1,1 @@
+"""The app, for those who do not write code."""
