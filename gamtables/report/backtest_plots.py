@@ -11,6 +11,7 @@ from gamtables.analysis.backtest.verdict import FEWEST_CLAIMS, date_name, measur
 from gamtables.errors import OptionError
 from gamtables.messages import Message, joined, listing, suggestion
 from gamtables.report import style
+from gamtables.report.vocabulary import cause_label, model_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -53,10 +54,10 @@ def backtest(
             100 * (of_model[name] / of_model["expected"] - 1) for name in ("lower", "upper", "actual")
         )
         ax.barh(y, upper - lower, min(0.85 * height, 0.4), lower, color=colour, alpha=0.3)
-        label = model if result.side_by_side else Message("plot.backtest_actual", "Actual")
+        label = model_label(model) if len(models) > 1 else Message("plot.backtest_actual", "Actual")
         ax.plot(actual, y, "o", color=colour, markersize=5, label=style.plain(label, 30))
     interval = Message("plot.backtest_interval", "{level:.0%} interval", level=result.options.level)
-    ax.fill([], [], color="grey" if result.side_by_side else style.COLOURS[0], alpha=0.3, label=style.plain(interval))
+    ax.fill([], [], color="grey" if len(models) > 1 else style.COLOURS[0], alpha=0.3, label=style.plain(interval))
     ax.axvline(0, color="grey", linewidth=0.8)
     rows = lines.drop_duplicates("row").sort_values("row")
     ax.set_yticks(-rows["row"], _labels(rows), fontsize=style.SMALL)
@@ -66,7 +67,7 @@ def backtest(
         "Back-test over {count} month: {measure}",
         "Back-test over {count} months: {measure}",
         count=result.options.months,
-        measure=measure_name(measure, weighting),
+        measure=measure_name(measure if measure == MONTHS_PAID else cause_label(measure), weighting),
     )
     return style.finish(ax, title, Message("plot.backtest_gap", "Actual against expected (%)"), "", crowded=True)
 
@@ -98,5 +99,5 @@ def _labels(rows: pd.DataFrame) -> list[str]:
         label = segment_name(variable, level)
         if not variable or rows["date"].nunique() > 1:
             label = joined([label, date_name(date.date())], ", ")
-        labels.append(style.plain(label, 44))
+        labels.append(style.plain(label, 30, 3))
     return labels

@@ -13,6 +13,7 @@ from gamtables.errors import OptionError
 from gamtables.experience.columns import Columns
 from gamtables.messages import Message, joined, number, prefixed
 from gamtables.report import labels, style
+from gamtables.report.vocabulary import heading, model_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,7 +27,10 @@ _SCORES = {
 
 def _curves(comparison: Comparison) -> Iterator[tuple[pd.DataFrame, dict[str, Any]]]:
     for (name, rates), (colour, dashes) in zip(comparison.rates.items(), style.lines(), strict=False):
-        yield rates, {"color": colour, "linestyle": dashes, "linewidth": 1.2, "label": style.plain(name, 30)}
+        yield (
+            rates,
+            {"color": colour, "linestyle": dashes, "linewidth": 1.2, "label": style.plain(model_label(name), 30)},
+        )
 
 
 def _row(comparison: Comparison, wanted: int | None) -> Any:
@@ -92,9 +96,10 @@ def compared_rates(comparison: Comparison, age: int | None = None, ax: "Axes | N
     ax, cells = style.axes(ax), comparison.cells
     row = _row(comparison, age)
     middles = (comparison.breaks[:-1] + comparison.breaks[1:]) / 2
+    in_data = cells.axes.starts_at_onset | (middles > cells.time.min())
     for rates, line in _curves(comparison):
         curve = rates.loc[row].to_numpy()
-        drawable = (curve > 1e-6) & np.isfinite(curve)
+        drawable = (curve > 1e-6) & np.isfinite(curve) & in_data
         ax.plot(middles, np.where(drawable, curve, np.nan), marker=".", markersize=2, **line)
     style.logarithmic(ax, "y")
     title = _title(comparison, Message("plot.exit_rates", "Exit rates"), row)
@@ -172,7 +177,7 @@ def residual_map(comparison: Comparison, name: str, ax: "Axes | None" = None) ->
         >>> ax = gt.plots.residual_map(comparison, "cox")
     """
     frame = comparison.residuals(name)
-    title = prefixed(labels.RESIDUALS["deviance"], name)
+    title = prefixed(labels.RESIDUALS["deviance"], model_label(name))
     return style.residual_map(style.axes(ax), comparison.cells, frame, frame["residual"].to_numpy(), title)
 
 
@@ -206,9 +211,9 @@ def fit_against_roughness(comparison: Comparison, score: str | None = None, ax: 
         marker = _MARKERS[place // len(style.COLOURS) % len(_MARKERS)]
         point: dict[str, Any] = {"color": colour, "linestyle": "", "marker": marker}
         if name in finite.index:
-            ax.plot(roughness[name], finite[name], label=style.plain(name, 30), **point)
+            ax.plot(roughness[name], finite[name], label=style.plain(model_label(name), 30), **point)
         else:
-            label = style.plain(Message("plot.no_score", "{model} (no finite score)", model=name), 45)
+            label = style.plain(Message("plot.no_score", "{model} (no finite score)", model=model_label(name)), 45)
             top = ax.get_xaxis_transform()
             ax.plot(roughness[name], 0.97, transform=top, markerfacecolor="none", label=label, **point)
     style.logarithmic(ax, "x")
@@ -217,5 +222,5 @@ def fit_against_roughness(comparison: Comparison, score: str | None = None, ax: 
         ax.set_ylim(-1, 4 * max([10.0, *finite]))
         ax.yaxis.set_major_formatter("{x:,.0f}")
     title = Message("plot.fit_and_roughness", "Fit against roughness: lower left is better")
-    roughness_label = Message("plot.roughness", "Roughness: mean squared second difference of q, along both axes")
-    return style.finish(ax, title, roughness_label, _SCORES.get(score, score), crowded=True)
+    roughness_label = Message("plot.roughness", "Roughness: mean squared second difference of q")
+    return style.finish(ax, title, roughness_label, _SCORES.get(score) or heading(score), crowded=True)

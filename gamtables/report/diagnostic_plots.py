@@ -19,7 +19,7 @@ from gamtables.experience.covariates import select
 from gamtables.experience.spells import Spells
 from gamtables.messages import Message, joined, listing, localised_number, prefixed, suggestion
 from gamtables.report import labels, style
-from gamtables.report.vocabulary import named
+from gamtables.report.vocabulary import model_label, named
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -70,13 +70,13 @@ def schoenfeld(test: Proportionality, term: str | None = None, ax: "Axes | None"
 
     ticks = np.linspace(scale[0], scale[-1], 7)
     times = np.interp(ticks, scale, test.residuals.index.to_numpy()[order])
-    ax.set_xticks(ticks, [localised_number(f"{time:.3g}") for time in times])
+    ax.set_xticks(ticks, [localised_number(f"{time:.2g}" if time < 10 else f"{time:,.0f}") for time in times])
     return style.finish(
         ax,
         Message("plot.effect_over_time", "Effect of {term} over time", term=named(term)),
-        Message(
-            "plot.spaced", "{axis}, spaced by the {transform!r} transform", axis=test.axis, transform=test.transform
-        ),
+        test.axis
+        if test.transform == "identity"
+        else Message("plot.unevenly_spaced", "{axis}, unevenly spaced", axis=test.axis),
         Message("plot.log_rate_ratio", "Log rate ratio"),
     )
 
@@ -165,10 +165,10 @@ def martingale_residuals(fit: Fit, spells: Spells, by: str = "age", ax: "Axes | 
     places: Any = names[means.index]
     axis: str = labels.AGE_AT_ONSET
     if by != "age":
-        places, axis = [style.plain(name, 20) for name in places], by.capitalize()
+        places, axis = [style.plain(name, max(52 // len(places), 4)) for name in places], by.capitalize()
     label = style.plain(labels.with_interval(Message("plot.mean", "Mean"), 0.95))
     margins = quantile(0.95) * means["sem"]
     ax.errorbar(places, means["mean"], margins, fmt="o", color=style.COLOURS[0], ms=4, lw=1, label=label)
     ax.axhline(0, color="grey", linewidth=0.8)
-    title = prefixed(Message("plot.martingale_residuals", "Martingale residuals"), fit.model.name)
+    title = prefixed(Message("plot.martingale_residuals", "Martingale residuals"), model_label(fit.model.name))
     return style.finish(ax, title, axis, Message("plot.martingale", "Exit (0 or 1) less its cumulative hazard"))

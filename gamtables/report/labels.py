@@ -1,7 +1,8 @@
 """The labels that several plots share."""
 
 from gamtables.axes import CLAIMS, LIVES
-from gamtables.messages import Message
+from gamtables.messages import Message, joined
+from gamtables.report.vocabulary import model_label
 from gamtables.units import Unit, unit_name, units_name
 
 AGE_AT_ONSET = CLAIMS.row_label
@@ -17,6 +18,19 @@ RESIDUALS = {
     "pearson": Message("plot.pearson_residuals", "Pearson residuals"),
     "deviance": Message("plot.deviance_residuals", "Deviance residuals"),
 }
+
+
+def table(name: str) -> str:
+    """The name of a fitted table starts with that of its model."""
+    if isinstance(name, Message):
+        return name
+    model, _, segment = name.partition(", ")
+    return joined([model_label(model), segment], ", ")
+
+
+def validated(name: Message) -> str:
+    """What a validation judges: a fit by its model, or else a table."""
+    return model_label(name.fields["model"]) if name.code == "validation.the_fit" else name
 
 
 def age(years: float) -> Message:

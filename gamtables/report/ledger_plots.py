@@ -53,9 +53,9 @@ def ledger_waterfall(ledger: Ledger, ax: "Axes | None" = None) -> "Axes":
             )
     names = [Message("plot.rows_read", "read"), *rules["rule"], Message("plot.rows_kept", "kept")]
     ax.set_yticks(y, [style.plain(name, 30) for name in names])
-    ax.set_xlim(0, 1.14 * ledger.rows_read)
-    ax.xaxis.set_major_locator(ticker.MaxNLocator(6, integer=True))
+    ax.set_xlim(0, 1.25 * ledger.rows_read)
+    ax.xaxis.set_major_locator(ticker.MaxNLocator(4, integer=True))
     ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.0f}"))
     ax.set_axisbelow(True)
     title = Message("plot.ledger", "What became of each row")
-    return style.finish(ax, title, Message("plot.rows", "Rows"), Message("plot.rule", "Rule"), crowded=True)
+    return style.finish(ax, title, Message("plot.rows", "Rows"), "", crowded=True)

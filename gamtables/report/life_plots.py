@@ -60,7 +60,7 @@ def life_rates(
             title = Message("plot.probability_in_year", "Probability by age, in {year}", year=year)
             table = table.period(year)
         line, beyond = table.to_frame("q").iloc[:, 0], table.to_frame("extrapolated").iloc[:, 0]
-        ax.plot(line.where(~beyond & (line > 0)), color=colour, label=style.plain(name, 40), zorder=3)
+        ax.plot(line.where(~beyond & (line > 0)), color=colour, label=style.plain(name, 54, 3), zorder=3)
         ax.plot(line.where(line > 0), ":", color=colour, zorder=3)
     style.logarithmic(ax, "y")
     return style.finish(ax, title, labels.ATTAINED_AGE, Message("plot.probability", "Probability within the year"))

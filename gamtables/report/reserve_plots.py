@@ -6,7 +6,7 @@ import numpy as np
 
 from gamtables.messages import Message, localised_number, translate
 from gamtables.report import style
-from gamtables.report.vocabulary import named
+from gamtables.report.vocabulary import model_label, named
 from gamtables.reserving.cash_flows import by_year
 from gamtables.reserving.impact import Impact
 from gamtables.reserving.valuation import Valuation
@@ -49,14 +49,16 @@ def reserve_impact(impact: Impact, ax: "Axes | None" = None) -> "Axes":
     ax.set_axisbelow(True)
     ax.axvline(100, color="grey", linewidth=0.8)
     ax.set_yticks(y, [_basis_label(name) for name in valuations])
-    ax.set_xlim(0, 1.15 * max(left.max(), 100))
-    scale = Message("plot.percent_of_reference", "Percent of the total reserve under: {basis}", basis=reference_name)
+    ax.set_xlim(0, 1.22 * max(left.max(), 100))
+    scale = Message(
+        "plot.percent_of_reference", "Percent of the total reserve under: {basis}", basis=model_label(reference_name)
+    )
     return style.finish(ax, Message("plot.reserves", "Reserves under each basis"), scale, "", crowded=True)
 
 
 def _basis_label(name: str) -> str:
     """A sensitivity goes on a line of its own, under the basis that it varies."""
-    return "\n".join(style.plain(part, 22) for part in translate(name).split(", "))
+    return "\n".join(style.plain(part, 26) for part in translate(model_label(name)).split(", "))
 
 
 def cash_flows(valuation: Valuation, ax: "Axes | None" = None) -> "Axes":
@@ -84,6 +86,7 @@ def cash_flows(valuation: Valuation, ax: "Axes | None" = None) -> "Axes":
             ax.bar(yearly.index, amounts, bottom=np.where(amounts < 0, below, above), color=colour, label=label)
             above, below = above + np.maximum(amounts, 0), below + np.minimum(amounts, 0)
     ax.set_axisbelow(True)
+    ax.set_ylim(bottom=1.05 * below.min(initial=0))
     ax.locator_params(axis="x", integer=True)
     title = Message("plot.cash_flows", "Expected payments to the open claims")
     years = Message("plot.years_from_valuation", "Year from the valuation")

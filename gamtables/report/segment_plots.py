@@ -45,10 +45,10 @@ def forest(segmentation: Segmentation, ax: "Axes | None" = None) -> "Axes":
                 ratio[rows], y[rows], xerr=errors[:, rows], fmt=marker, color=colour, ms=4, label=style.plain(label)
             )
     ax.axvline(1, color="grey", linewidth=0.8)
-    labels = [style.plain(joined([name, _text(level)[:58]], ": "), 200) for name, level in frame.index]
-    ax.set_yticks(y, labels, fontsize=style.SMALL if len(frame) < 25 else 6)
+    labels = [style.plain(joined([name, _text(level)], ": "), 32, 3) for name, level in frame.index]
+    ax.set_yticks(y, labels, fontsize=style.SMALL)
     style.logarithmic(ax, "x")
-    scale = Message("plot.ratio_to_reference", "Exit rate over that of the reference level: under 1, exits come later")
+    scale = Message("plot.ratio_to_reference", "Exit rate over the reference's: under 1, exits come later")
     return style.finish(ax, Message("plot.rate_ratios", "Rate ratios by level"), scale, "", crowded=True)
 
 
@@ -86,8 +86,8 @@ def dendrogram(clustering: Clustering, ax: "Axes | None" = None) -> "Axes":
         )
         marker = _MARKERS[place % len(_MARKERS)]
         ax.plot(np.zeros(members.sum()), y[members], marker, color=colour, label=style.plain(label))
-    labels = [style.plain(_text(cell)[:70], 200) for cell in leaves.index]
-    ax.set_yticks(y, labels, fontsize=style.SMALL if len(cells) < 30 else 5)
+    labels = [style.shortened(_text(cell), 36) for cell in leaves.index]
+    ax.set_yticks(y, labels, fontsize=style.SMALL if len(cells) < 30 else 7)
     height = Message("plot.inertia", "Square root of the share of inertia that a merge adds")
     return style.finish(ax, Message("plot.ward", "Ward's tree"), height, "", crowded=True)
 

@@ -44,12 +44,20 @@ def lines() -> Iterator[tuple[str, str]]:
     return itertools.cycle((colour, dashes) for dashes in ("-", "--", "-.", ":") for colour in COLOURS)
 
 
-def plain(text: object, width: int = 50, most_lines: int | None = None) -> str:
+def plain(text: object, width: int = 56, most_lines: int | None = None) -> str:
     """A message or a user's text as a label: in the current language, wrapped, and never read as mathematics."""
     words = translate(text) if isinstance(text, str) else str(text)
     words = _UNPRINTABLE.sub(" ", words)
     wrapped = textwrap.fill(words, width, max_lines=most_lines, placeholder="\N{HORIZONTAL ELLIPSIS}")
     return wrapped.replace("$", r"\$")
+
+
+def shortened(text: object, most: int) -> str:
+    """As a label on one line. It loses its middle, since long names often differ only at their ends."""
+    words = translate(text) if isinstance(text, str) else str(text)
+    if len(words) > most:
+        words = words[: most // 2] + "\N{HORIZONTAL ELLIPSIS}" + words[len(words) - (most - 1) // 2 :]
+    return plain(words, most)
 
 
 def unwrapped(label: str) -> str:
@@ -129,10 +137,21 @@ def cell_map(
 def residual_map(
     ax: "Axes", cells: Cells, frame: pd.DataFrame, values: FloatArray, title: str, limit: float = LARGEST_RESIDUAL
 ) -> "Axes":
-    """Colour the times and the rows of a frame, which lie on the grid of some cells, by their residuals."""
+    """Colour the times and the rows of a frame, which lie on the grid of some cells, by their residuals.
+
+    Without rows, the residuals are bars.
+    """
     interval = np.searchsorted(cells.breaks, frame[cells.axes.time].to_numpy())
     rows = frame[cells.axes.row].to_numpy() if cells.axes.row in frame else None
     clipped = values.clip(-2 * limit, 2 * limit)
+    if rows is None:
+        widths = np.diff(cells.breaks)[interval]
+        colours = np.where(clipped > 0, COLOURS[1], COLOURS[0]).tolist()
+        ax.bar(cells.breaks[interval], clipped, 0.9 * widths, align="edge", color=colours)
+        ax.axhline(0, color="grey", linewidth=0.8)
+        ax.set_axisbelow(True)
+        above = Message("plot.residual_above", "Above 0: more exits than expected")
+        return finish(ax, title, cells.axes.time_label(cells.unit), above)
     mesh = cell_map(ax, cells.breaks, interval, rows, clipped, cmap="RdBu_r", vmin=-limit, vmax=limit)
     ax.set_facecolor("0.8")
     key = Message("plot.residual_key", "Red: more exits than expected; grey: no exposure")
@@ -163,7 +182,9 @@ def logarithmic(ax: "Axes", side: Literal["x", "y"]) -> None:
     axis = ax.xaxis if side == "x" else ax.yaxis
     low, high = sorted(axis.get_view_interval())
     if high < 4 * low:
-        axis.set_major_locator(ticker.MaxNLocator(6))
+        axis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
+    elif high < 12 * low:
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 1.5, 2, 3, 5, 7)))
     else:
         axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high < 2000 * low else (1,)))
     axis.set_major_formatter(ticker.StrMethodFormatter("{x:,g}"))

@@ -66,7 +66,7 @@ def survival_curves(table: Table, ages: Iterable[int] | None = None, ax: "Axes |
         for low, high, (colour, _) in zip(lower, upper, style.lines(), strict=False):
             ax.fill_between(table.seniorities, low, high, color=colour, alpha=0.18, linewidth=0)
         ax.fill_between([], [], [], color="grey", alpha=0.25, label=style.plain(labels.interval(table.level or 0.95)))
-    title = joined([labels.SURVIVORS, table.name], ": ")
+    title = joined([labels.SURVIVORS, labels.table(table.name)], ": ")
     return style.finish(ax, title, CLAIMS.time_label(table.unit), labels.CLAIMS_STILL_OPEN)
 
 
@@ -90,7 +90,7 @@ def expected_duration(tables: Table | Mapping[str, Table], ax: "Axes | None" = N
         >>> table = gt.datasets.simulated_portfolio(100).true_table()
         >>> ax = gt.plots.expected_duration(table)
     """
-    named = {tables.name or labels.TABLE: tables} if isinstance(tables, Table) else tables
+    named = {labels.table(tables.name) or labels.TABLE: tables} if isinstance(tables, Table) else tables
     _check(*(named.values() if isinstance(named, Mapping) else [named]))
     units = {table.unit for table in named.values()}
     if len(units) != 1:
@@ -102,7 +102,9 @@ def expected_duration(tables: Table | Mapping[str, Table], ax: "Axes | None" = N
         if start := table.seniorities[0]:
             name = Message("plot.table_from", "{name}, from {start}", name=name, start=CLAIMS.reached(start, unit))
         marker = "o" if len(durations) == 1 else None
-        ax.plot(durations.index, durations, color=colour, linestyle=dashes, marker=marker, label=style.plain(name, 70))
+        ax.plot(
+            durations.index, durations, color=colour, linestyle=dashes, marker=marker, label=style.plain(name, 54, 3)
+        )
     ax.set_ylim(bottom=0)
     title = Message("plot.duration_by_age", "Expected duration by age")
     return style.finish(ax, title, labels.AGE_AT_ONSET, labels.duration(unit))

@@ -8,11 +8,12 @@ from gamtables.analysis.trend import CalendarTrend
 from gamtables.errors import OptionError
 from gamtables.messages import Message
 from gamtables.report import style
+from gamtables.report.vocabulary import cause_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_TICKS = 10
+_MOST_TICKS = 6
 
 
 def calendar_trend(trend: CalendarTrend, ax: "Axes | None" = None) -> "Axes":
@@ -43,9 +44,9 @@ def calendar_trend(trend: CalendarTrend, ax: "Axes | None" = None) -> "Axes":
         trend.changes["yearly_change"].items(), shifts, style.lines(), strict=False
     ):
         rows = trend.periods.xs(cause).reindex(periods)
-        label = cause
+        label = Message("plot.all_causes", "all causes") if cause == "all" else cause_label(cause)
         if np.isfinite(change):
-            label = Message("plot.trend_of_cause", "{cause}: {change:+.1%} a year", cause=cause, change=change)
+            label = Message("plot.trend_of_cause", "{cause}: {change:+.1%} a year", cause=label, change=change)
         errors = np.array([rows["ratio"] - rows["lower"], rows["upper"] - rows["ratio"]])
         look: dict[str, Any] = {"color": colour, "linestyle": dashes, "marker": "o", "ms": 4, "elinewidth": 0.8}
         ax.errorbar(np.arange(len(periods)) + shift, rows["ratio"], errors, label=style.plain(label), **look)
@@ -57,4 +58,4 @@ def calendar_trend(trend: CalendarTrend, ax: "Axes | None" = None) -> "Axes":
         "plot.calendar_trend", "Exit rates by calendar period, with {level:.0%} intervals", level=trend.level
     )
     scale = Message("plot.rate_over_mean", "Exit rate over that of all periods")
-    return style.finish(ax, title, Message("plot.calendar_period", "Calendar period"), scale)
+    return style.finish(ax, title, Message("plot.calendar_period", "Calendar period"), scale, crowded=True)

@@ -10,7 +10,7 @@ from gamtables.analysis.validation import Validation
 from gamtables.axes import CLAIMS
 from gamtables.errors import OptionError
 from gamtables.experience.cells import Cells
-from gamtables.messages import Message, listing, prefixed, translate
+from gamtables.messages import Message, listing, prefixed
 from gamtables.report import labels, style
 from gamtables.report.vocabulary import heading, named
 from gamtables.tables.table import ALL_AGES
@@ -18,7 +18,8 @@ from gamtables.tables.table import ALL_AGES
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_UPRIGHT_LABELS = 5
+_MOST_UPRIGHT_LABELS, _MOST_NAMED_LEVELS = 5, 20
+_DENSE = 80  # points along an axis
 _MEETS_COCHRAN = Message("plot.meets_cochran", "Meets Cochran's rule")
 
 
@@ -50,25 +51,31 @@ def validation_residuals(validation: Validation, kind: str = "deviance", ax: "Ax
     limit = style.LARGEST_RESIDUAL
     if kind == "response":
         limit = float(frame[kind].abs().quantile(0.95)) or 1
-    name = translate(validation.name)
-    title = prefixed(labels.RESIDUALS[kind], name[0].lower() + name[1:])
+    title = prefixed(labels.RESIDUALS[kind], labels.validated(validation.name))
     return style.residual_map(style.axes(ax), validation.cells, frame, frame[kind].to_numpy(), title, limit)
 
 
-def _places(ax: "Axes", frame: pd.DataFrame, by: str, cells: Cells) -> tuple[Any, str]:
-    """Where each row goes along the axis, and the axis's label."""
+def _places(ax: "Axes", frame: pd.DataFrame, by: str, cells: Cells) -> tuple[pd.DataFrame, Any, str]:
+    """The rows in their order, where each goes along the axis, and the axis's label."""
     numeric = {cells.axes.row: cells.axes.row_label, cells.axes.time: cells.axes.time_label(cells.unit)}
     if by in numeric:
-        return frame.index.to_numpy(dtype=np.float64), numeric[by]
+        return frame, frame.index.to_numpy(dtype=np.float64), numeric[by]
     places = np.arange(len(frame), dtype=np.float64)
-    if len(frame) > _MOST_UPRIGHT_LABELS:
-        ax.set_xticks(
-            places, [style.plain(level, 40) for level in frame.index], fontsize=style.SMALL, rotation=40, ha="right"
-        )
-    else:
-        ax.set_xticks(places, [style.plain(level, 72 // len(frame)) for level in frame.index], fontsize=style.SMALL)
     ax.set_xlim(-0.6, len(frame) - 0.4)
-    return places, heading(by) if by == "period" else by.capitalize()
+    label: str = heading(by) if by == "period" else by.capitalize()
+    if len(frame) <= _MOST_UPRIGHT_LABELS:
+        ax.set_xticks(places, [style.plain(level, 52 // len(frame), 5) for level in frame.index], fontsize=style.SMALL)
+    elif len(frame) <= _MOST_NAMED_LEVELS or by == "period":
+        step = -(-len(frame) // _MOST_NAMED_LEVELS)
+        names = [style.shortened(level, 22) for level in frame.index[::step]]
+        ax.set_xticks(places[::step], names, fontsize=style.SMALL, rotation=50, ha="right", rotation_mode="anchor")
+    else:
+        ax.set_xticks([])
+        frame = frame.sort_values("expected", ascending=False, kind="stable")
+        label = Message(
+            "plot.levels_by_size", "{variable}: {levels:,} levels, the largest first", variable=label, levels=len(frame)
+        )
+    return frame, places, label
 
 
 def actual_to_expected(validation: Validation, by: str | None = None, ax: "Axes | None" = None) -> "Axes":
@@ -90,19 +97,17 @@ def actual_to_expected(validation: Validation, by: str | None = None, ax: "Axes 
     """
     by = by or validation.cells.axes.time
     frame, ax = validation.actual_to_expected(by), style.axes(ax)
-    frame = frame[frame["expected"] > 0]
-    x, axis = _places(ax, frame, by, validation.cells)
+    frame, x, axis = _places(ax, frame[frame["expected"] > 0], by, validation.cells)
     measures = {"": Message("plot.by_number", "By number")}
     if "ratio_amount" in frame:
         measures["_amount"] = Message("plot.by_amount", "By amount")
+    sizes: dict[str, Any] = {"ms": 4, "elinewidth": 1} if len(frame) < _DENSE else {"ms": 2, "elinewidth": 0.4}
     for place, (suffix, name) in enumerate(measures.items()):
         ratio, lower, upper = (frame[column + suffix].to_numpy() for column in ("ratio", "lower", "upper"))
         shift = 0.25 * (place - (len(measures) - 1) / 2)
         errors = np.abs([ratio - lower, upper - ratio])
         label = style.plain(labels.with_interval(name, validation.level))
-        ax.errorbar(
-            x + shift, ratio, errors, fmt="os"[place], color=style.COLOURS[place], ms=4, elinewidth=1, label=label
-        )
+        ax.errorbar(x + shift, ratio, errors, fmt="os"[place], color=style.COLOURS[place], label=label, **sizes)
     ax.axhline(1, color="grey", linewidth=0.8)
     bottom, top = ax.get_ylim()
     top = min(top, max(2.5, 1.2 * frame["ratio"].quantile(0.95)))
@@ -134,7 +139,7 @@ def exits_in_band(validation: Validation, by: str = "age", ax: "Axes | None" = N
         >>> ax = gt.plots.exits_in_band(validation, "seniority")
     """
     frame, ax = validation.actual_to_expected(by), style.axes(ax)
-    x, axis = _places(ax, frame, by, validation.cells)
+    frame, x, axis = _places(ax, frame, by, validation.cells)
     colour = style.COLOURS[0]
     band = style.plain(Message("plot.prediction_interval", "{level:.0%} prediction interval", level=validation.level))
     ax.bar(x, frame["band_upper"] - frame["band_lower"], 0.8, frame["band_lower"], color=colour, alpha=0.25, label=band)
@@ -189,7 +194,7 @@ def containment(validation: Validation, age: int | None = None, ax: "Axes | None
     crude = style.plain(labels.with_interval("Kaplan-Meier", validation.level))
     ax.fill_between(times, frame["lower"], frame["upper"], color=colour, alpha=0.2, linewidth=0)
     ax.plot(times, frame["survival"], "o", color=colour, markersize=3, label=crude)
-    ax.plot(times, frame["fitted"], color=style.COLOURS[1], label=style.plain(validation.name))
+    ax.plot(times, frame["fitted"], color=style.COLOURS[1], label=style.plain(labels.validated(validation.name)))
     style.logarithmic(ax, "y")
     share = Message("plot.not_exited", "Share that has not exited")
     return style.finish(ax, title, axes.time_label(validation.cells.unit), share)
@@ -227,7 +232,7 @@ def reliability_map(reliability: Reliability, ax: "Axes | None" = None) -> "Axes
     heights = np.zeros(met.sum()) if ages is None else ages[met]
     ax.plot(middle[met], heights, "k.", markersize=2, label=style.plain(_MEETS_COCHRAN))
     ax.set_facecolor("0.8")
-    key = Message("plot.width_key", "Width of the interval over survival; orange is above {limit:.0%}", limit=limit)
+    key = Message("plot.width_key", "Interval's width over survival (orange: above {limit:.0%})", limit=limit)
     style.colour_bar(ax, mesh, key, extend="max")
     title = Message("plot.precise_curves", "Where crude curves are precise")
     return style.finish(ax, title, CLAIMS.time_label(reliability.unit), labels.AGE_AT_ONSET, grid=False, crowded=True)
