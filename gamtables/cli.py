@@ -12,8 +12,6 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
-from rich.console import Console
-from rich.text import Text
 
 from gamtables.errors import GamtablesError, GamtablesWarning, OptionError
 from gamtables.languages import checked_language
@@ -78,19 +76,16 @@ def run(
     language: LanguageFlag = None,
     csv: CsvFlag = None,
 ) -> None:
+    from gamtables.parallel import get_ready
+
+    get_ready()  # a worker loads its libraries while this process loads its own
+
     from gamtables.study.reading.file import declared_language
     from gamtables.study.run import run_study
 
-    console = Console(stderr=True, soft_wrap=True)
     with _reported(language or declared_language(study)) as spoken:
         report: dict[str, Any] = {"language": spoken, "csv": csv or None}
-        with console.status(Message("cli.checking", "Checking the study").text()) as status:
-
-            def show(step: str) -> None:
-                console.print(Text(f"{translate(step)}..."))
-                status.update("")
-
-            results = run_study(study, out or Path("results", study.stem), show, **report)
+        results = run_study(study, out or Path("results", study.stem), **report)
         typer.echo(f"\n{results.summary}")
         _say(Message("cli.results", "Results are in {folder}. Start with report.html.", folder=results.folder))
 

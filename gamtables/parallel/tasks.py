@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import Any, Generic, TypeVar
 
-from gamtables.errors import warn
+from gamtables.errors import OptionError, warn
 from gamtables.parallel.jobs import Job, Outcome
 from gamtables.parallel.parcels import packed, unpacked
 from gamtables.parallel.pool import POOL, Ticket, cores
@@ -97,13 +97,19 @@ def start(task: Callable[[], T]) -> Pending[T]:
     return pending
 
 
+def get_ready() -> None:
+    """Start a worker ahead of long work."""
+    with suppress(OptionError):  # the first task reports it
+        POOL.hire(at_least=1)
+
+
 @contextmanager
 def working() -> Iterator[None]:
     """For long work. A worker gets ready at once, and no task that the block starts outlives it."""
     started: list[Pending[Any]] = []
     token = _STARTED.set(started)
     try:
-        POOL.hire(at_least=1)
+        get_ready()
         yield
     finally:
         _STARTED.reset(token)
