@@ -1,5 +1,6 @@
 """Write a frame as CSV or as a workbook. In either, the user's text stays text when a spreadsheet opens it."""
 
+import codecs
 import io
 import re
 from collections.abc import Iterable, Iterator
@@ -68,11 +69,13 @@ def workbook_bytes(path: PathLike) -> Iterator[io.BytesIO]:
 
 def write_frames(path: PathLike, frames: Iterable[pd.DataFrame], dialect: Dialect) -> None:
     """Write one CSV file from frames that have the same columns."""
-    separator, decimal, encoding = (";", ",", "utf-8-sig") if dialect == "french" else (",", ".", "utf-8")
-    with replacing(path) as draft, draft.open("w", encoding=encoding, newline="") as file:
+    from gamtables.io.csv_lines import csv_bytes
+
+    separator, decimal, mark = (";", ",", codecs.BOM_UTF8) if dialect == "french" else (",", ".", b"")
+    with replacing(path) as draft, draft.open("wb") as file:
+        file.write(mark)
         for number, frame in enumerate(frames):
-            inert = _inert(frame, decimal)
-            inert.to_csv(file, sep=separator, decimal=decimal, header=number == 0, index=False, lineterminator="\n")
+            file.writelines(csv_bytes(_inert(frame, decimal), separator, decimal, header=number == 0))
 
 
 def _inert(frame: pd.DataFrame, decimal: str) -> pd.DataFrame:
@@ -92,9 +95,9 @@ def _inert(frame: pd.DataFrame, decimal: str) -> pd.DataFrame:
         return f"'{text}" if _FORMULA.match(text) else text
 
     safe = frame.copy(deep=False)
-    for place, (_, column) in enumerate(frame.items()):
-        if not is_numeric_dtype(column) and column.dtype.kind != "M":
-            codes, values = pd.factorize(column)
+    for place, dtype in enumerate(frame.dtypes):
+        if not is_numeric_dtype(dtype) and dtype.kind != "M":
+            codes, values = pd.factorize(frame.iloc[:, place])
             texts = pd.Series([*map(written, values), None], dtype=object)
             safe.isetitem(place, texts.to_numpy()[codes])
     return safe.rename(columns=written)

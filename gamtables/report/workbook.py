@@ -1,13 +1,15 @@
 """Write the sheets of a report as a workbook. Each has one frozen header, and numbers that are numbers."""
 
-import math
+import io
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from gamtables.arrays import AnyArray
+from gamtables.io.files import replacing
 from gamtables.io.paths import PathLike
-from gamtables.io.sheets import WORKBOOK_OPTIONS, workbook_bytes
+from gamtables.io.sheets import WORKBOOK_OPTIONS
 from gamtables.messages import Message, joined, translate
 from gamtables.report.content import ReportContent
 from gamtables.report.sheet_names import READ_ME
@@ -22,54 +24,75 @@ def write_workbook(path: PathLike, content: ReportContent) -> None:
     """In the current language."""
     import xlsxwriter
 
-    sheets = sheets_of(content)
-    with workbook_bytes(path) as buffer, xlsxwriter.Workbook(buffer, WORKBOOK_OPTIONS) as book:
+    from gamtables.report.workbook_rows import Body, write_with_bodies
+
+    sheets, outline = sheets_of(content), io.BytesIO()
+    columns = [[_worded(column) for _, column in sheet.frame.items()] for sheet in sheets]
+    with xlsxwriter.Workbook(outline, WORKBOOK_OPTIONS) as book:
         book.set_properties({"title": content.title})
         _write_read_me(book, _read_me(content, sheets))
-        for sheet in sheets:
-            _write_sheet(book, sheet)
+        header = book.add_format({"bold": True, "bottom": 1, "bg_color": "#E3EDF5", "text_wrap": True, "valign": "top"})
+        looks = {digits: _looks(book, digits) for digits in dict.fromkeys(sheet.digits for sheet in sheets)}
+        for sheet, its_columns in zip(sheets, columns, strict=True):
+            _write_outline(book.add_worksheet(sheet.name), sheet, its_columns, header, looks[sheet.digits])
+    bodies = {}
+    for number, (sheet, its_columns) in enumerate(zip(sheets, columns, strict=True), start=2):
+        if sheet.frame.size:
+            plain, flagged = looks[sheet.digits]
+            styles = np.where(sheet.flagged, flagged.xf_index, plain.xf_index)
+            styles[:, : sheet.labels] = 0
+            bodies[number] = Body(its_columns, styles)
+    with replacing(path) as draft, draft.open("wb") as file:
+        write_with_bodies(file, outline.getvalue(), bodies)
 
 
-def _write_sheet(book: Any, sheet: Sheet) -> None:
-    page, frame = book.add_worksheet(sheet.name), sheet.frame
-    header = book.add_format({"bold": True, "bottom": 1, "bg_color": "#E3EDF5", "text_wrap": True, "valign": "top"})
-    number = _number_format(sheet.digits)
-    plain, flagged = book.add_format(number), book.add_format(number | {"bg_color": _FLAG_COLOUR, "italic": True})
-    for place, (name, column) in enumerate(frame.items()):
-        _put(page, 0, place, heading(name) if isinstance(name, str) else name, header)
-        width = 13 if isinstance(name, str) else 10
-        for row, (value, is_flagged) in enumerate(zip(column, sheet.flagged[:, place], strict=True), start=1):
-            if isinstance(value, str):
-                value = worded(value, name)
-                width = max(width, len(value) + 2)
-            look = flagged if is_flagged else plain
-            _put(page, row, place, value, None if place < sheet.labels else look)
+def _worded(column: "pd.Series[Any]") -> AnyArray:
+    """Its values, with its texts in the current language."""
+    values = column.to_numpy()
+    if values.dtype.kind in "iufb":
+        return values
+    values = column.to_numpy(object)
+    # By identity: a message is equal to the user's text that reads the same in English.
+    _, firsts, codes = np.unique(np.fromiter(map(id, values), np.intp), return_index=True, return_inverse=True)
+    distinct = values[firsts]
+    for place, value in enumerate(distinct):
+        if isinstance(value, str):
+            distinct[place] = worded(value, column.name)
+    return distinct[codes]
+
+
+def _looks(book: Any, digits: int | None) -> tuple[Any, Any]:
+    """The formats of a plain number, and of one that is flagged."""
+    number = {}
+    if digits is not None:
+        number["num_format"] = f"#,##{0:.{digits}f}"
+    return book.add_format(number), book.add_format(number | {"bg_color": _FLAG_COLOUR, "italic": True})
+
+
+def _write_outline(page: Any, sheet: Sheet, columns: list[AnyArray], header: Any, looks: tuple[Any, Any]) -> None:
+    """All but the rows under the header. Two blank cells stand in for them, so that the book keeps their formats."""
+    for place, (name, values) in enumerate(zip(sheet.frame.columns, columns, strict=True)):
+        width = 10
+        if isinstance(name, int | float | np.number):
+            page.write_number(0, place, name, header)
+        else:
+            _write_text(page, 0, place, heading(name), header)
+            width = 13
+        if values.dtype == object:
+            width = max([width, *(len(value) + 2 for value in set(values) if isinstance(value, str))])
         page.set_column(place, place, min(width, _WIDEST_COLUMN))
+    if sheet.frame.size:
+        for place, look in enumerate(looks):
+            page.write_blank(1, place, None, look)
     page.freeze_panes(1, sheet.labels)
     page.repeat_rows(0)
-    if sheet.labels != 1 and len(frame):
-        page.autofilter(0, 0, len(frame), frame.shape[1] - 1)
+    if sheet.labels != 1 and len(sheet.frame):
+        page.autofilter(0, 0, len(sheet.frame), len(columns) - 1)
 
 
-def _number_format(digits: int | None) -> dict[str, Any]:
-    if digits is None:
-        return {}
-    if digits == 0:
-        return {"num_format": "#,##0"}
-    return {"num_format": "#,##0.".ljust(len("#,##0.") + digits, "0")}
-
-
-def _put(page: Any, row: int, column: int, value: Any, look: Any) -> None:
-    if isinstance(value, bool | np.bool_):
-        page.write_boolean(row, column, bool(value), look)
-    elif isinstance(value, int | float | np.number):
-        if math.isfinite(value):
-            page.write_number(row, column, value, look)
-        elif not math.isnan(value):
-            page.write_string(row, column, str(float(value)))
-    elif value is not None and value is not pd.NA and value != "":
+def _write_text(page: Any, row: int, column: int, text: str, look: Any) -> None:
+    if text:
         # The library takes text between these tags for its own markup.
-        text = str(value)
         page.write_string(row, column, f"{text} " if text.endswith("</r>") else text, look)
 
 
@@ -95,8 +118,8 @@ def _write_read_me(book: Any, lines: list[tuple[str, str]]) -> None:
     bold = book.add_format({"bold": True, "valign": "top", "text_wrap": True})
     wrapped = book.add_format({"text_wrap": True, "valign": "top"})
     for row, (subject, text) in enumerate(lines):
-        _put(page, row, 0, translate(subject), bold)
-        _put(page, row, 1, translate(text), wrapped)
+        _write_text(page, row, 0, translate(subject), bold)
+        _write_text(page, row, 1, translate(text), wrapped)
     page.set_column(0, 0, 32)
     page.set_column(1, 1, 120)
     page.freeze_panes(1, 0)

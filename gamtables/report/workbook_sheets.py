@@ -76,22 +76,18 @@ def _stacked(name: str, exhibits: list[Exhibit]) -> Sheet:
         "subject_": [exhibit.subject for exhibit in exhibits],
     }
     keys = {key: texts for key, texts in keys.items() if len(set(texts)) > 1}
-    labels, bodies, flags = [], [], []
-    for place, exhibit in enumerate(exhibits):
-        frame = _frame(exhibit)
-        rows = pd.RangeIndex(len(frame))
-        label = pd.DataFrame({key: translate(texts[place]) for key, texts in keys.items()}, rows)
-        only_counts_rows = isinstance(frame.index, pd.RangeIndex) and frame.index.name is None
-        if not only_counts_rows:
-            label = pd.concat([label, frame.index.to_frame(index=False)], axis=1)
-        labels.append(label.astype(object))
-        bodies.append(frame.reset_index(drop=True).astype(object))
-        flagged = False if exhibit.flagged is None else exhibit.flagged.to_numpy()
-        flags.append(pd.DataFrame(flagged, rows, frame.columns))
-    label_columns, body = pd.concat(labels, ignore_index=True), pd.concat(bodies, ignore_index=True)
+    frames = [_frame(exhibit) for exhibit in exhibits]
+    lengths = [len(frame) for frame in frames]
+    apart = {key: np.repeat(np.array(list(map(translate, texts)), object), lengths) for key, texts in keys.items()}
+    indexes = pd.concat(map(_index_columns, frames), ignore_index=True)
+    label_columns = pd.concat([pd.DataFrame(apart, indexes.index, dtype=object), indexes], axis=1)
+    body = pd.concat(map(_with_plain_types, frames), ignore_index=True)
     if all(isinstance(column, int | float) for column in body.columns):
         body = body.sort_index(axis=1)
-    body_flags = pd.concat(flags, ignore_index=True).reindex(columns=body.columns).eq(True).to_numpy()
+    body_flags = np.zeros(body.shape, dtype=bool)
+    for exhibit, frame, end in zip(exhibits, frames, np.cumsum(lengths), strict=True):
+        if exhibit.flagged is not None:
+            body_flags[end - len(frame) : end, body.columns.get_indexer(frame.columns)] = exhibit.flagged.to_numpy()
     return Sheet(
         name=name,
         about=_about(exhibits),
@@ -100,6 +96,19 @@ def _stacked(name: str, exhibits: list[Exhibit]) -> Sheet:
         digits=exhibits[0].digits,
         flagged=np.pad(body_flags, ((0, 0), (label_columns.shape[1], 0))),
     )
+
+
+def _index_columns(frame: pd.DataFrame) -> pd.DataFrame:
+    """None for an index that only counts the rows."""
+    if isinstance(frame.index, pd.RangeIndex) and frame.index.name is None:
+        return pd.DataFrame(index=frame.index)
+    return _with_plain_types(frame.index.to_frame(index=False))
+
+
+def _with_plain_types(frame: pd.DataFrame) -> pd.DataFrame:
+    """Numbers, or else objects: a column of strings would lose its messages once it is stacked."""
+    others = [name for name, dtype in frame.dtypes.items() if not (isinstance(dtype, np.dtype) and dtype.kind in "iuf")]
+    return frame.astype(dict.fromkeys(others, object)) if others else frame
 
 
 def _within_limits(sheet: Sheet) -> Iterator[Sheet]:
