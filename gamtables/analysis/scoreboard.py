@@ -15,7 +15,7 @@ from gamtables.analysis.wording import fold_step
 from gamtables.arrays import FloatArray
 from gamtables.errors import GamtablesError, warn
 from gamtables.estimators.fit import Fit, Model
-from gamtables.estimators.folds import Fold
+from gamtables.estimators.folds import Fold, fold_model
 from gamtables.experience.breaks import merged
 from gamtables.experience.cells import Cells
 from gamtables.experience.grids import plain_breaks
@@ -146,7 +146,7 @@ class HeldOutScorer:
         for name, fit in board.fits.items():
             if isinstance(board.candidates[name], Model) or fit.was_fitted_to(data):
                 with board.attempt(name):
-                    models[name] = fit.model_for_folds()
+                    models[name] = fold_model(fit)
             else:
                 board.errors[name].append(_OTHER_DATA)
         results: dict[str, list[HeldOut]] = {name: [] for name in models}

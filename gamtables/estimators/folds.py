@@ -1,14 +1,28 @@
 """Folds for cross-validation."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
 from gamtables.arrays import BoolArray
 from gamtables.errors import DataError, OptionError
+from gamtables.estimators.fit import Fit, Model
 from gamtables.experience.cells import Cells
 from gamtables.experience.spells import Spells
+
+
+@runtime_checkable
+class StartsFromFit(Protocol):
+    """A model whose search can begin at the values of a fit, and ends where it would have ended."""
+
+    def starting_from(self, fit: Fit) -> Model: ...
+
+
+def fold_model(fit: Fit) -> Model:
+    """The model to fit to each fold. It estimates everything on the fold alone, but starts from the full ``fit``."""
+    model = fit.model_for_folds()
+    return model.starting_from(fit) if isinstance(model, StartsFromFit) else model
 
 
 class Fold(NamedTuple):
