@@ -13,6 +13,7 @@ import pytest
 import gamtables as gt
 from gamtables.study.reading.file import read_study
 from tests.helpers import ROOT, quietly
+from tools.site import reference, sources
 
 
 def test_the_calendar_is_still_found_under_claims():
@@ -73,6 +74,24 @@ def test_the_links_of_the_manual_lead_somewhere():
                 titles = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
                 anchors = [re.sub(r"[^\w -]", "", title).replace(" ", "-").lower() for title in titles]
                 assert anchor in anchors, page.name
+
+
+def test_the_contents_of_the_site_list_every_page_once():
+    parts = sources.contents((ROOT / "README.md").read_text("utf-8"))
+    listed = [entry.partition("<")[2].strip("/>") for entries in parts.values() for entry in entries]
+    pages = [*ROOT.glob("docs/*.md"), *ROOT.glob("notebooks/*.ipynb"), ROOT / "models.md"]
+    assert sorted(listed) == sorted(page.relative_to(ROOT).as_posix() for page in pages)
+
+
+def test_the_reference_has_every_public_name():
+    entries = set()
+    for page in reference.reference_pages().values():
+        (module,) = re.findall(r"currentmodule:: (.*)", page)
+        entries |= {f"{module}.{name}" for name in re.findall(r"(?:function|class):: (\w+)", page)}
+    namespaces = {"datasets", "diagnostics", "models", "plots", "tables"}
+    names = set(gt.__all__) - namespaces - {"__version__"}
+    names |= {f"{namespace}.{name}" for namespace in namespaces for name in getattr(gt, namespace).__all__}
+    assert entries == {f"gamtables.{name}" for name in names}
 
 
 def test_the_study_files_of_the_manual_are_valid(tmp_path):

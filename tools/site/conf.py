@@ -16,7 +16,7 @@ myst_enable_extensions = ["dollarmath", "html_image"]
 myst_fence_as_directive = ["math"]
 myst_heading_anchors = 3
 nb_execution_mode = "off"
-smartquotes = False
+smartquotes_action = "D"  # dashes only: quotation marks are often those of a Python string
 
 add_module_names = False
 autodoc_typehints = "none"

@@ -37,7 +37,7 @@ def contents(readme: str) -> dict[str, list[str]]:
         if cell.startswith("**"):
             entries = parts[cell.strip("*")] = []
         for title, page in LINK.findall(cell):
-            entries.append(f"{title} <{page.removeprefix('/')}>")
+            entries.append(f"{title} <{page}>")
     return parts
 
 
