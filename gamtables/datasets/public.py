@@ -17,6 +17,8 @@ from gamtables.io.files import replacing
 from gamtables.io.sources import read_source
 from gamtables.messages import Message, listing, suggestion
 
+OFFLINE = "GAMTABLES_OFFLINE"
+"""With this variable in the environment, nothing is downloaded."""
 _PUBLISHED_AT = "https://raw.githubusercontent.com/dutangc/CASdatasets/dbac69aca3dc8dc872a744e20b94c60c06cbd440/data"
 
 
@@ -201,10 +203,21 @@ def fetch(name: str) -> list[Path]:
     return [fetch_file(file) for file in DATASETS[name]]
 
 
+def is_at_hand(name: str) -> bool:
+    """Whether ``fetch`` would find a data set without the network."""
+    return all(
+        any((folder / path).is_file() for folder in _folders() for path in (file.copy, f"originals/{file.original}.rda"))
+        for file in DATASETS[name]
+    )
+
+
+def _folders() -> list[Path]:
+    return [Path(os.environ["GAMTABLES_DATA"]), _cache()] if os.environ.get("GAMTABLES_DATA") else [_cache()]
+
+
 def fetch_file(wanted: Dataset) -> Path:
     """As ``fetch``, for one file."""
-    cache = _cache()
-    folders = [Path(os.environ["GAMTABLES_DATA"]), cache] if os.environ.get("GAMTABLES_DATA") else [cache]
+    cache, folders = _cache(), _folders()
     for folder in folders:
         if (folder / wanted.copy).is_file():
             return folder / wanted.copy
@@ -230,6 +243,13 @@ def _cache() -> Path:
 
 
 def _download(wanted: Dataset, target: Path) -> Path:
+    if os.environ.get(OFFLINE):
+        raise DataError(
+            "download.offline",
+            "{name} is not on this computer, and nothing may be downloaded here. Get it once, in a terminal, with: "
+            "gamtables fetch {name}",
+            name=next(name for name, files in DATASETS.items() if wanted in files),
+        )
     site = os.environ.get("GAMTABLES_MIRROR") or _PUBLISHED_AT
     address = f"{site.rstrip('/')}/{target.name}"
     cause = download(address, wanted.sha256, target)

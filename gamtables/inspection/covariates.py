@@ -1,6 +1,8 @@
 """The columns that a model may use as covariates, and those that it may not, since they tell how a row ended."""
 
 import re
+from collections.abc import Collection
+from itertools import count
 
 import numpy as np
 import pandas as pd
@@ -28,13 +30,18 @@ def covariates(found: Survey) -> dict[str, str]:
     for name in _with_few_levels(found):
         if _is_outcome(found, name) or varies(found.levels[name].codes, found.claims) > 0.2:
             continue
-        key = _identifier(name)
-        if key in _TAKEN_NAMES and key not in ROLES:
-            key = f"{key}_factor"
-        if key in (*ROLES, *keys) or not key[:1].isalpha() or "deduct" in key or "franchise" in key:
-            key = f"factor_{len(keys) + 1}"
-        keys[key] = name
+        keys[covariate_key(name, keys)] = name
     return keys
+
+
+def covariate_key(header: str, taken: Collection[str]) -> str:
+    """A name for a column that a formula can use, and that is not ``taken``."""
+    key = _identifier(header)
+    if key in _TAKEN_NAMES and key not in ROLES:
+        key = f"{key}_factor"
+    if key in (*ROLES, *taken) or not key[:1].isalpha() or "deduct" in key or "franchise" in key:
+        return next(f"factor_{place}" for place in count(len(taken) + 1) if f"factor_{place}" not in taken)
+    return key
 
 
 def outcomes(found: Survey) -> list[str]:

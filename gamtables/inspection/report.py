@@ -9,6 +9,7 @@ import pandas as pd
 
 from gamtables.display import Result, frame_html
 from gamtables.inspection import findings, heaps, topics
+from gamtables.inspection.outline import Outline
 from gamtables.inspection.proposal import Proposal
 from gamtables.inspection.proposing import propose
 from gamtables.inspection.survey import survey
@@ -141,7 +142,14 @@ def inspect(source: DataSource, **options: Unpack[FileKeywords]) -> Inspection:
         >>> found.options["exits"], found.options["censored"]
         ({'recovery': ['Reprise']}, ['En cours'])
     """
-    found = survey(read_source(source, options=FileOptions.of(options), lenient=True))
+    return inspect_and_outline(source, FileOptions.of(options))[0]
+
+
+def inspect_and_outline(
+    source: DataSource, options: FileOptions, subject: Literal["claims", "lives"] | None = None
+) -> tuple[Inspection, Outline]:
+    """The work of ``inspect``. ``subject`` says what the rows are, if that is known."""
+    found = survey(read_source(source, options=options, lenient=True), subject)
     proposal = propose(found, files=len(list(inputs(source))))
     trial = Trial(source, found, proposal)
     notes = [Finding(topics.TO_SETTLE, 0, question) for question in proposal.open]
@@ -152,4 +160,5 @@ def inspect(source: DataSource, **options: Unpack[FileKeywords]) -> Inspection:
     if len(chunks) > 1:
         name = Message("inspect.several_files", "{count} files or sheets", count=len(chunks))
     rows = len(found.source.frame)
-    return Inspection(name, rows, found.columns(), notes, proposal, trial.spikes, found.subject, trial.still_open)
+    inspection = Inspection(name, rows, found.columns(), notes, proposal, trial.spikes, found.subject, trial.still_open)
+    return inspection, Outline.of(found)

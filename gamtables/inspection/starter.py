@@ -1,5 +1,6 @@
 """A study file to start from, written from what ``inspect`` found."""
 
+import copy
 import datetime
 import json
 import os
@@ -10,6 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from gamtables.claims.options import ROLES
+from gamtables.datasets.public import is_at_hand
+from gamtables.inspection.draft import Draft
+from gamtables.inspection.model_edits import use_model
+from gamtables.inspection.proposal import Proposal
 from gamtables.inspection.report import Inspection
 from gamtables.messages import Message, translate
 from gamtables.reserving.open_claims import BENEFITS
@@ -90,45 +95,71 @@ def _tables(inspection: Inspection) -> list[str]:
 
 
 def _reserves(inspection: Inspection) -> list[str]:
-    columns = inspection.options["columns"]
-    if not inspection.still_open or not {"birth", "age"} & columns.keys():
+    if not _can_be_valued(inspection):
         return []
     purpose = Message(
         "starter.reserves",
         "To value the claims that are open when the window ends, use all these lines, with your rate:",
     )
-    is_long_term = inspection.proposal.long_term
-    lines = [*_paragraph(purpose), "# [reserves]", *(_long_term(inspection) if is_long_term else _under_bcac())]
-    if columns.keys().isdisjoint(BENEFITS):
+    terms = reserve_terms(inspection)
+    if inspection.options["columns"].keys().isdisjoint(BENEFITS):
         alternative = Message("starter.benefits", "examples: put yours, or name their columns so in [claims.columns]")
+        is_long_term = inspection.proposal.long_term
         benefits = {"monthly_benefit": _DEFAULT_BENEFITS["monthly_benefit"]} if is_long_term else _DEFAULT_BENEFITS
-        lines.append(_line("benefits", benefits, alternative, on=False))
-    return lines
+        terms.add("benefits", benefits, alternative)
+    lines = [_line(name, value, terms.reasons.get(name), on=False) for name, value in terms.options.items()]
+    return [*_paragraph(purpose), "# [reserves]", *lines]
 
 
-def _under_bcac() -> list[str]:
+def _can_be_valued(inspection: Inspection) -> bool:
+    return bool(inspection.still_open and {"birth", "age"} & inspection.options["columns"].keys())
+
+
+def reserve_terms(inspection: Inspection) -> Proposal:
+    """The section ``[reserves]`` that suits the claims, without their amounts. Its rate is an example."""
+    return _long_term(inspection) if inspection.proposal.long_term else _under_bcac()
+
+
+def _under_bcac() -> Proposal:
     """The BCAC's tables value claims of at most three years, by their age."""
-    return [
-        _line("reference", "bcac_2010", on=False),
-        _line("rate", 0.02, on=False),
-        _line("retirement_age", 62, Message("starter.retirement", "these tables go no further"), on=False),
-        _line("outside", "nearest", Message("starter.outside", "for the ages that these tables lack"), on=False),
-    ]
+    terms = Proposal({"reference": "bcac_2010", "rate": 0.02})
+    terms.add("retirement_age", 62, Message("starter.retirement", "these tables go no further"))
+    terms.add("outside", "nearest", Message("starter.outside", "for the ages that these tables lack"))
+    return terms
 
 
-def _long_term(inspection: Inspection) -> list[str]:
+def _long_term(inspection: Inspection) -> Proposal:
     """Long-term claims are valued on their own fit, with no reference."""
-    exact = Message("starter.exact", "each claim at its own age and seniority")
-    lines = [_line("rate", 0.02, on=False), _line("interpolation", "exact", exact, on=False)]
+    terms = Proposal({"rate": 0.02})
+    terms.add("interpolation", "exact", Message("starter.exact", "each claim at its own age and seniority"))
     if inspection.options.get("unit") != "year":
-        lines.append(_line("horizon", "unlimited", on=False))
-    retirement = Message("starter.last_age", 'an example: the age at which benefits end, or "lifelong"')
+        terms.options["horizon"] = "unlimited"
     if inspection.options.keys() & {"cover_end", "retirement"}:
         reason = Message("starter.to_cover_end", "nothing is paid after the end of each claim's cover")
-        lines.append(_line("to_cover_end", True, reason, on=False))
+        terms.add("to_cover_end", True, reason)
     else:
-        lines.append(_line("retirement_age", 65, retirement, on=False))
-    return lines
+        reason = Message("starter.last_age", 'an example: the age at which benefits end, or "lifelong"')
+        terms.add("retirement_age", 65, reason)
+    return terms
+
+
+def starter_draft(inspection: Inspection, names: Sequence[str]) -> Draft:
+    """A study of the files that have these ``names``, to be edited. It values the open claims if they have amounts."""
+    reading = {"source": names[0] if len(names) == 1 else list(names), **copy.deepcopy(inspection.options)}
+    title = Path(names[0]).name.partition(".")[0]
+    draft = Draft({"version": FORMAT_VERSION, "title": title, inspection.subject: reading})
+    use_model(draft, "whittaker", wanted=True)
+    if _can_be_valued(inspection) and not draft.columns.keys().isdisjoint(BENEFITS):
+        draft.put(("reserves",), offline_terms(inspection))
+    return draft
+
+
+def offline_terms(inspection: Inspection) -> dict[str, Any]:
+    """As ``reserve_terms``, less a reference that would have to be downloaded."""
+    terms = reserve_terms(inspection).options
+    if "reference" in terms and not is_at_hand(terms["reference"]):
+        del terms["reference"]
+    return terms
 
 
 def _relative(file: Path, folder: Path) -> str:

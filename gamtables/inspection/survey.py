@@ -23,6 +23,7 @@ from gamtables.messages import Message, joined, listing
 
 SIGNS_OF_LIVES = 2
 """So many signs make the rows lives."""
+_SIGNS_IF_KNOWN = {"claims": 0, "lives": SIGNS_OF_LIVES + 1}
 _OLD_DAYS = 70 * 365.25
 _LONG_COVER_DAYS = 3 * 365.25
 
@@ -147,10 +148,11 @@ class Survey:
         )
 
 
-def survey(source: Source) -> Survey:
+def survey(source: Source, subject: Literal["claims", "lives"] | None = None) -> Survey:
+    """``subject`` says what the rows are, if that is known."""
     casting = Casting(contents_of(source))
     dating.cast_birth(casting)
-    signs = _signs_of_lives(casting)
+    signs = _signs_of_lives(casting) if subject is None else _SIGNS_IF_KNOWN[subject]
     of_lives = signs >= SIGNS_OF_LIVES
     dating.cast_onset(casting, of_lives)
     for role in ("claim", "policy", "id"):

@@ -28,6 +28,13 @@ _WINDOW = Message(
 )
 
 
+def count_still_open(spells: Spells) -> int:
+    """The claims that are open on the last day of the window."""
+    if spells.planned_exit is None:
+        return 0
+    return int((~spells.event & (spells.exit >= spells.planned_exit - TOLERANCE)).sum())
+
+
 class Trial:
     """Reading may add to the proposal what is left to settle, and takes from it the options that cannot run."""
 
@@ -133,8 +140,7 @@ class Trial:
             self.findings.append(Finding(topics.INVALID_ROWS, rows, text.given(rule=description, count=rows)))
 
     def _durations(self, spells: Spells, frame: pd.DataFrame) -> None:
-        if spells.planned_exit is not None:
-            self.still_open = int((~spells.event & (spells.exit >= spells.planned_exit - TOLERANCE)).sum())
+        self.still_open = count_still_open(spells)
         days = (frame[["entry", "exit"]] * days_in(spells.unit)).round(6)
         with held_warnings():
             notes, spikes = heaps.of_durations(Spells(days.assign(event=frame["event"]), unit="day"))
