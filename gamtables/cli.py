@@ -8,6 +8,7 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -175,6 +176,34 @@ def _free_study_name(file: Path) -> Path:
         number += 1
         path = Path(f"{stem}-{number}.toml")
     return path
+
+
+@app.command("app", help=Message("cli.app", "Make a study in your browser, on this computer alone.").text())
+def serve_app(
+    file: Annotated[
+        Path | None, typer.Argument(help=Message("cli.app_file", "A file of data, or a study, to open at once.").text())
+    ] = None,
+    port: Annotated[
+        int,
+        typer.Option(min=0, max=65535, help=Message("cli.port", "The port to listen on; 0 for any free one.").text()),
+    ] = 0,
+    browser: Annotated[bool, _option(Message("cli.browser", "Whether to open the page in the browser."))] = True,
+    upload_limit: Annotated[
+        int,
+        typer.Option(min=1, help=Message("cli.upload_limit", "The megabytes of uploads that the app may hold.").text()),
+    ] = 2000,
+    language: LanguageFlag = None,
+) -> None:
+    with _reported(language):
+        if not all(map(find_spec, ("shiny", "plotly", "tomli_w"))):
+            raise OptionError(
+                "cli.app_not_installed",
+                'The app needs more libraries. Install them with: pip install "gamtables[app]"; or in a copy of the '
+                "source, run: make app",
+            )
+        from gamtables.app.serving import serve
+
+        serve(file, port, browser, upload_limit, _say)
 
 
 @app.command(help=Message("cli.models", "List the models.").text())

@@ -206,7 +206,9 @@ def fetch(name: str) -> list[Path]:
 def is_at_hand(name: str) -> bool:
     """Whether ``fetch`` would find a data set without the network."""
     return all(
-        any((folder / path).is_file() for folder in _folders() for path in (file.copy, f"originals/{file.original}.rda"))
+        any(
+            (folder / path).is_file() for folder in _folders() for path in (file.copy, f"originals/{file.original}.rda")
+        )
         for file in DATASETS[name]
     )
 

@@ -22,6 +22,8 @@ class Draft:
     content: dict[str, Any]
     parked: dict[Key, Any] = field(default_factory=dict)
     """The sections that were switched off, as they will come back."""
+    next_benefit: str = "monthly_benefit"
+    """The name that the periodic benefit will take, while it has neither a column nor an amount."""
 
     @classmethod
     def read(cls, file: Path) -> Self:
@@ -81,7 +83,7 @@ class Draft:
         found = self.get(*key)
         if found is None:
             return []
-        return list(found) if isinstance(found, list) else [found]
+        return list(found) if isinstance(found, list | tuple) else [found]
 
     def put(self, key: Key, value: Any) -> None:
         """None, or an empty list, removes the key."""

@@ -105,13 +105,13 @@ def change_unit(draft: Draft, unit: Unit) -> None:
 
 def benefit_key(draft: Draft) -> str:
     """The name of the periodic benefit, which says its period."""
-    given = [*draft.columns, *draft.table("reserves", "benefits"), draft.parked.get(("benefit",))]
-    return next((key for key in given if key in PERIODIC_BENEFITS), "monthly_benefit")
+    given = [*draft.columns, *draft.table("reserves", "benefits")]
+    return next((key for key in given if key in PERIODIC_BENEFITS), draft.next_benefit)
 
 
 def change_benefit_period(draft: Draft, key: str) -> None:
     former = benefit_key(draft)
-    draft.parked["benefit",] = key  # for an amount that is still to be given
+    draft.next_benefit = key
     for section in (("claims", "columns"), ("reserves", "benefits")):
         if former in draft.table(*section):
             draft.put((*section, key), draft.table(*section).pop(former))

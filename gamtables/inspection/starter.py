@@ -20,6 +20,7 @@ from gamtables.messages import Message, translate
 from gamtables.reserving.open_claims import BENEFITS
 from gamtables.study.reading.document import FORMAT_VERSION
 
+EXAMPLE_RATE = 0.02
 _REASON_AT = 44
 _WIDTH = 118
 _GUESSES = Message(
@@ -122,7 +123,7 @@ def reserve_terms(inspection: Inspection) -> Proposal:
 
 def _under_bcac() -> Proposal:
     """The BCAC's tables value claims of at most three years, by their age."""
-    terms = Proposal({"reference": "bcac_2010", "rate": 0.02})
+    terms = Proposal({"reference": "bcac_2010", "rate": EXAMPLE_RATE})
     terms.add("retirement_age", 62, Message("starter.retirement", "these tables go no further"))
     terms.add("outside", "nearest", Message("starter.outside", "for the ages that these tables lack"))
     return terms
@@ -130,7 +131,7 @@ def _under_bcac() -> Proposal:
 
 def _long_term(inspection: Inspection) -> Proposal:
     """Long-term claims are valued on their own fit, with no reference."""
-    terms = Proposal({"rate": 0.02})
+    terms = Proposal({"rate": EXAMPLE_RATE})
     terms.add("interpolation", "exact", Message("starter.exact", "each claim at its own age and seniority"))
     if inspection.options.get("unit") != "year":
         terms.options["horizon"] = "unlimited"

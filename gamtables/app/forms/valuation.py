@@ -1,0 +1,208 @@
+"""The terms on which open claims, or annuities, are valued."""
+
+from dataclasses import replace
+from functools import partial
+
+from gamtables.app.controls import NONE, Card, Choice, Control, as_they_are, plain
+from gamtables.app.dossier import Dossier
+from gamtables.app.forms.models import REFERENCE, covariate_choices, published
+from gamtables.app.forms.observation import bound
+from gamtables.inspection.draft import Draft
+from gamtables.inspection.model_edits import life_reference
+from gamtables.inspection.reading_edits import benefit_key, values_its_own_claims
+from gamtables.inspection.starter import EXAMPLE_RATE, offline_terms
+from gamtables.messages import Message
+from gamtables.reserving.open_claims import BENEFITS
+
+_SETS = {"bcac_2010": "BCAC 2010", "bcac_2013": "BCAC 2013"}
+_VALUATION_DATE = Message("form.valuation_date", "Valuation date")
+_SAME_BENEFIT = {
+    "daily_benefit": Message("form.same_daily", "One daily benefit for all"),
+    "weekly_benefit": Message("form.same_weekly", "One weekly benefit for all"),
+    "monthly_benefit": Message("form.same_monthly", "One monthly benefit for all"),
+    "annual_benefit": Message("form.same_annual", "One yearly invalidity annuity for all"),
+}
+
+
+def reserves_card(dossier: Dossier) -> Card:
+    draft = dossier.draft
+    terms = offline_terms(dossier.inspection) if dossier.inspection else {"rate": EXAMPLE_RATE}
+    is_on, write = "reserves" in draft.content, partial(draft.switch, ("reserves",), at_first=terms)
+    controls = [Control("reserves", Message("form.value_claims", "Value the open claims"), "box", is_on, write)]
+    title = Message("form.reserves", "Reserves")
+    if not is_on:
+        return Card("reserves", title, controls)
+    controls += [_valuation_date(draft), *_discount(draft, "reserves"), _retirement(draft), _reference(draft)]
+    controls += _currency(draft)
+    if values_its_own_claims(draft):
+        controls += _same_benefits(draft)
+        if draft.reading.keys() & {"cover_end", "retirement"} or draft.get("reserves", "to_cover_end"):
+            label = Message("form.to_cover_end", "Pay nothing after each claim's end of benefits")
+            controls.append(plain(draft, ("reserves", "to_cover_end"), label, "box"))
+    if covariates := covariate_choices(draft):
+        controls.append(
+            plain(draft, ("reserves", "by"), Message("form.totals_by", "Totals by"), "boxes", choices=covariates)
+        )
+    return Card("reserves", title, controls, more=_conventions(draft))
+
+
+def annuities_card(dossier: Dossier) -> Card:
+    draft = dossier.draft
+    terms = {"rate": EXAMPLE_RATE}
+    if (reference := life_reference(draft)) is not None:
+        terms["reference"] = reference
+    is_on, write = "annuities" in draft.content, partial(draft.switch, ("annuities",), at_first=terms)
+    controls = [Control("annuities", Message("form.value_annuities", "Value life annuities"), "box", is_on, write)]
+    if is_on:
+        controls.append(_rate(draft, "annuities"))
+    if is_on and "dataset" not in draft.table("annuities"):
+        hint = Message("form.annuities_hint", "Its columns are birth, amount and the split. Without it, factors only.")
+        label = Message("form.annuities_file", "Annuities in payment")
+        controls.append(
+            plain(
+                draft, ("annuities", "source"), label, "list", choices=[Choice(None, NONE)], hint=hint, takes_file=True
+            )
+        )
+    if is_on:
+        controls.append(plain(draft, ("annuities", "valuation_date"), _VALUATION_DATE, "date"))
+        controls += _currency(draft)
+    return Card("annuities", Message("form.annuities", "Annuities"), controls)
+
+
+def _currency(draft: Draft) -> list[Control]:
+    choices = [Choice(None, NONE), *as_they_are(["EUR", "USD", "GBP", "CHF", "CAD"])]
+    return [plain(draft, ("report", "currency"), Message("form.currency", "Currency"), "list", choices=choices)]
+
+
+def _valuation_date(draft: Draft) -> Control:
+    if not values_its_own_claims(draft):
+        return plain(draft, ("reserves", "valuation_date"), _VALUATION_DATE, "date")
+    hint = Message("form.valuation_hint", "It is the last day observed: changing one changes the other.")
+    return replace(bound(draft, "window", 1, _VALUATION_DATE), key="valuation_date", hint=hint)
+
+
+def _rate(draft: Draft, section: str) -> Control:
+    label = Message("form.rate", "Discount rate, in %")
+    given = draft.get(section, "rate")
+    if given is not None and not isinstance(given, int | float):  # a curve
+        return plain(
+            draft, (section, "rate"), label, "list", choices=[Choice(None, Message("form.one_rate", "One rate"))]
+        )
+    hint = Message("form.rate_hint", "This rate is only an example: put yours.") if given == EXAMPLE_RATE else ""
+    return plain(draft, (section, "rate"), label, "per_cent", hint=hint, needs_answer=given is None)
+
+
+def _discount(draft: Draft, section: str) -> list[Control]:
+    """One rate, or a curve in its place."""
+    key = (section, "rate")
+    given = draft.get(*key)
+    is_curve = given is not None and not isinstance(given, int | float)
+    hint = Message("form.curve_hint", "EIOPA's workbook, or a file of maturities and rates.")
+    curve = Control(
+        "curve",
+        Message("form.curve", "Yield curve"),
+        "list",
+        given if is_curve else None,
+        partial(draft.put, key),
+        [Choice(None, Message("form.no_curve", "(none: one rate)"))],
+        hint,
+        takes_file=True,
+    )
+    return [curve] if is_curve else [_rate(draft, section), curve]
+
+
+def _retirement(draft: Draft) -> Control:
+    choices = [
+        Choice(None, NONE),
+        *(Choice(age, Message("form.years_old", "{age} years", age=age)) for age in range(60, 71)),
+        Choice("french_law", Message("form.french_law", "The French legal age")),
+        Choice("lifelong", Message("form.lifelong", "Never: benefits for life")),
+    ]
+    return plain(
+        draft, ("reserves", "retirement_age"), Message("form.retirement_age", "Retirement age"), "list", choices=choices
+    )
+
+
+def _reference(draft: Draft) -> Control:
+    names, hint = published(list(_SETS))
+    choices = [Choice(None, NONE), *(Choice(name, _SETS[name]) for name in names)]
+    key = ("reserves", "reference")
+    if draft.get(*key) == "simulated":
+        choices.append(Choice("simulated", Message("form.simulated_tables", "The tables of the simulation")))
+
+    def write(given: object) -> None:
+        is_one_table = isinstance(given, str) and "." in given and not given.endswith(".gamtables")
+        state = "invalidity" if draft.get("claims", "unit") == "year" else "incapacity"
+        draft.put(key, {state: given} if is_one_table else given)
+
+    return Control("reference", REFERENCE, "list", draft.get(*key), write, choices, hint, takes_file=True)
+
+
+def _same_benefits(draft: Draft) -> list[Control]:
+    """For the benefits that no column gives."""
+    controls = []
+    has_none = draft.columns.keys().isdisjoint(BENEFITS) and not draft.table("reserves", "benefits")
+    for name in (benefit_key(draft), "annual_benefit"):
+        is_needless = name == "annual_benefit" and draft.get("claims", "unit") == "year" and not has_none
+        if name not in draft.columns and (name in draft.table("reserves", "benefits") or not is_needless):
+            controls.append(
+                plain(draft, ("reserves", "benefits", name), _SAME_BENEFIT[name], "number", needs_answer=has_none)
+            )
+    return controls
+
+
+def _conventions(draft: Draft) -> list[Control]:
+    outside = [
+        Choice(None, Message("form.outside_error", "Stop, and list them")),
+        Choice("nearest", Message("form.outside_nearest", "Value them at the nearest point")),
+        Choice("set_aside", Message("form.outside_aside", "Set them aside")),
+    ]
+    readings = [
+        Choice(None, Message("form.usual_reading", "The default")),
+        Choice("bilinear", Message("form.bilinear", "Between whole ages and seniorities")),
+        Choice("exact", Message("form.exact", "Each claim at its exact age and seniority")),
+    ]
+    horizons = [
+        Choice(None, Message("form.usual_horizon", "36 months")),
+        Choice("unlimited", Message("form.unlimited", "No limit")),
+    ]
+    extends = Message("form.extend_hint", "The BCAC's tables stop at 62. A later retirement needs this.")
+    controls = [
+        plain(draft, ("reserves", "indexation"), Message("form.indexation", "Yearly indexation, in %"), "per_cent"),
+        plain(
+            draft,
+            ("reserves", "extend_to"),
+            Message("form.extend_to", "Extend the reference to age"),
+            "number",
+            hint=extends,
+        ),
+        plain(
+            draft,
+            ("reserves", "outside"),
+            Message("form.outside", "Claims outside the tables"),
+            "list",
+            choices=outside,
+        ),
+        plain(
+            draft,
+            ("reserves", "interpolation"),
+            Message("form.interpolation", "Reading of the tables"),
+            "list",
+            choices=readings,
+        ),
+        plain(
+            draft,
+            ("reserves", "horizon"),
+            Message("form.longest_incapacity", "Longest incapacity"),
+            "list",
+            choices=horizons,
+        ),
+    ]
+    if "dataset" not in draft.table("reserves"):
+        own_claims = [Choice(None, Message("form.own_claims", "Those of the study that are open"))]
+        hint = Message("form.open_claims_hint", "Another file needs the columns birth, onset and monthly_benefit.")
+        label = Message("form.open_claims", "Claims to value")
+        controls.append(
+            plain(draft, ("reserves", "source"), label, "list", choices=own_claims, hint=hint, takes_file=True)
+        )
+    return controls

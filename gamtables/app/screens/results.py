@@ -1,0 +1,78 @@
+"""The screen of a run: its progress, then its conclusion and its files."""
+
+from htmltools import Tag, TagChild, tags
+
+from gamtables.app.run import Run
+from gamtables.app.screens.choices import SAME_FIGURES, run_button
+from gamtables.app.screens.parts import Parts
+from gamtables.messages import Message, listing
+from gamtables.study.results import StudyResults
+
+RESULTS = Message("app.step_results", "Results")
+
+
+def results_screen(parts: Parts) -> list[TagChild]:
+    run, dossier = parts.desk.run, parts.desk.dossier
+    assert dossier
+    if run and run.status == "running":
+        cancel = parts.button(Message("app.cancel", "Cancel"), "cancel")
+        return [parts.heading(Message("app.running", "The study is running"), cancel), _progress(parts, run)]
+    if run and run.results:
+        return _of_results(parts, run, run.results, is_stale=run.fingerprint != dossier.fingerprint)
+    state = Message("app.not_run", "The study has not been run yet.")
+    if run and run.status == "cancelled":
+        state = Message("app.cancelled", "The run was cancelled. Your choices are kept.")
+    elif run:
+        state = Message("app.failed", "The run failed. Your choices are kept: change them, and run it again.")
+    fault = dossier.fault or (run.error if run else None)
+    return [
+        parts.heading(RESULTS, run_button(parts)),
+        tags.section(tags.p(parts.say(state)), parts.alert(fault), class_="panel", data_key="state"),
+    ]
+
+
+def _progress(parts: Parts, run: Run) -> Tag:
+    steps = [Message("app.starting", "Starting"), *run.steps]
+    items = [tags.li(parts.say(step)) for step in steps]
+    return tags.section(tags.ol(*items, class_="progress-steps", aria_live="polite"), class_="panel", data_key="steps")
+
+
+def _of_results(parts: Parts, run: Run, results: StudyResults, is_stale: bool) -> list[TagChild]:
+    stale = None
+    if is_stale:
+        text = Message("app.stale", "You have changed the study since this run. These results are the former ones.")
+        stale = tags.div(tags.p(parts.say(text)), run_button(parts), class_="stale", data_key="stale")
+    onwards = parts.button(Message("app.to_explore", "Next: explore the charts"), "go", "explore", "main")
+    conclusion = tags.div(*_conclusion(parts, results), class_="cards")
+    return [
+        parts.heading(RESULTS, onwards),
+        stale,
+        tags.div(conclusion, tags.aside(_downloads(parts, run)), class_="with-aside", data_key="body"),
+    ]
+
+
+def _conclusion(parts: Parts, results: StudyResults) -> list[TagChild]:
+    opening = "\n\n".join(results.summary.split("\n\n")[:4])
+    return [parts.panel("conclusion", Message("app.conclusion", "Conclusion"), tags.pre(opening))]
+
+
+def _downloads(parts: Parts, run: Run) -> Tag:
+    beside = ""
+    if names := list(run.fingerprint.files):
+        beside = Message("app.put_beside", "Put it in the same folder as {names}.", names=listing(names, 4))
+    return parts.panel(
+        "downloads",
+        Message("app.downloads", "Keep the results"),
+        parts.hint(Message("app.download_first", "The app deletes them when it stops.")),
+        tags.div(
+            parts.link(
+                Message("app.open_report", "Open the report"), "report", "main", target="_blank", rel="noopener"
+            ),
+            parts.link(Message("app.download_report", "Download the report"), "download/report", download=True),
+            parts.link(Message("app.download_workbook", "Download the workbook"), "download/workbook", download=True),
+            parts.link(Message("app.download_study", "Download the study file"), "download/study", download=True),
+            class_="stack",
+        ),
+        parts.hint(SAME_FIGURES),
+        parts.hint(beside),
+    )
