@@ -42,13 +42,8 @@ def serve(file: Path | None, port: int, opens_browser: bool, megabytes: int, say
         )
         if start:
             desk.open_path(start)
-        say(
-            Message(
-                "app.address",
-                "gamtables is at {address}\nKeep that address to yourself. Ctrl-C stops the app.",
-                address=address,
-            )
-        )
+        say(Message("app.address", "gamtables is at {address}", address=address))
+        say(Message("app.keep_address", "Keep that address to yourself. Ctrl-C stops the app."))
         if opens_browser:
             _open_browser(address, desk.folder)
         uvicorn.Server(config).run([listener])

@@ -12,7 +12,7 @@ from gamtables.units import units_name
 
 _ROLES = {
     "birth": Message("form.birth", "Date of birth"),
-    "age": Message("form.age", "Age at the start, without a date of birth"),
+    "age": Message("form.age", "Age at entry, if no birth"),
     "onset": Message("form.onset", "Date of onset"),
     "start": Message("form.start", "Start of cover"),
     "end": Message("form.end", "Last day"),
@@ -26,7 +26,7 @@ _MEANINGS = {
     "invalidity": Message("form.invalidity", "Exit: passage to invalidity"),
     "death": Message("form.death", "Exit: death"),
     "closed": Message("form.closed", "Exit: another cause"),
-    CENSORED: Message("form.censored", "No exit: open, expired or lost from view"),
+    CENSORED: Message("form.censored", "Censored (open, expired)"),
 }
 _COLUMNS = Message("form.columns", "Columns")
 _ANY = ("text", "number")
