@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from gamtables.analysis.validation import Validation, monitor, validate
     from gamtables.claims.batches import count_claims
     from gamtables.claims.incidence import Incidence, incidence
+    from gamtables.claims.life_batches import count_lives
     from gamtables.claims.lives_reader import read_lives
     from gamtables.claims.reader import read_claims
     from gamtables.errors import (
@@ -140,6 +141,7 @@ __all__ = [
     "compare",
     "compare_crude",
     "count_claims",
+    "count_lives",
     "datasets",
     "deductible_effect",
     "diagnostics",

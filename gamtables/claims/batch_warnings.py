@@ -1,13 +1,12 @@
 """Merge the warnings of several batches, by their codes and their values."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
-from gamtables.messages import Message, listing
+from gamtables.messages import Message
 
 _TOTALS = {
     "data.outside_breaks": ("exits", "exposure"),
-    "data.placeholder_number": ("count",),
     "data.repeated_stoppages": ("count",),
 }
 """By code, the values that count something in a batch, and so add up. Any other value tells two warnings apart."""
@@ -51,20 +50,3 @@ def _sum(amounts: Sequence[Any]) -> object:
         return sum(amounts)
     figures = [name for name, value in first.values.items() if isinstance(value, int | float)]
     return first.given(**{name: sum(amount.values[name] for amount in amounts) for name in figures})
-
-
-def merged_doubts(batches: Sequence[Mapping[str, Message | None]]) -> list[Message]:
-    """The warnings about what is lacking, on the subjects that no batch cleared with None."""
-    by_subject: dict[str, list[Message | None]] = {}
-    for doubts in batches:
-        for subject, warning in doubts.items():
-            by_subject.setdefault(subject, []).append(warning)
-    return [_of_whole_source(list(filter(None, warnings))) for warnings in by_subject.values() if None not in warnings]
-
-
-def _of_whole_source(warnings: Sequence[Message]) -> Message:
-    if warnings[0].code == "data.window_after_data":
-        return max(warnings, key=lambda warning: warning.values["latest"])
-    assert warnings[0].code == "data.nothing_marked"
-    levels = list(dict.fromkeys(level for warning in warnings for level in warning.values["levels"]))
-    return warnings[0].given(held=listing(levels), levels=levels)

@@ -31,14 +31,20 @@ def check_births(fields: Fields, options: ReadLivesOptions, birth: FloatArray, s
     fields.invalid("impossible_age", too_old, name, _TOO_OLD.given(oldest=OLDEST))
 
 
-def births_from_ages(fields: Fields, options: ReadLivesOptions, start: FloatArray) -> FloatArray:
-    """Ages with decimals are exact. A whole age leaves a year of possible births, whose middle is taken."""
+def ages_at_start(fields: Fields, options: ReadLivesOptions) -> FloatArray:
+    """Zero for the rows that are set aside."""
     name = options.columns["age"][0]
     age = fields.numbers("age", name)
     fields.require_numbers("age", name, np.isnan(age))
     fields.invalid("impossible_age", age > OLDEST, name, _TOO_OLD.given(oldest=OLDEST))
-    age = np.where(fields.ledger.kept, age, 0)
-    if (age % 1).any():
+    return np.where(fields.ledger.kept, age, 0)
+
+
+def births_from_ages(
+    fields: Fields, options: ReadLivesOptions, start: FloatArray, age: FloatArray, exact: bool
+) -> FloatArray:
+    """An age that is not ``exact`` is whole, and leaves a year of possible births, whose middle is taken."""
+    if exact:
         return np.round(months_after(start, -12 * age))
     description = Message("rule.birth_from_age", "Only a whole age is known: born in the middle of the possible year")
     fields.ledger.changed("birth_from_age", description, fields.ledger.kept)

@@ -11,7 +11,7 @@ from gamtables.arrays import AnyArray, FloatArray, IntArray
 from gamtables.calendar import months_between
 from gamtables.experience.copies import in_sample
 from gamtables.messages import Message
-from gamtables.plausibility.repeats import repeated_claims, repeated_rows, row_keys
+from gamtables.plausibility.repeats import repeated_claims, repeated_exits, repeated_rows, row_keys
 from gamtables.plausibility.units import DeductibleEdges
 from gamtables.plausibility.windows import Daily, Endings, Observation
 from gamtables.units import TOLERANCE, Unit, days_in
@@ -22,39 +22,57 @@ _SAMPLED_EXITS = 5_000
 
 @dataclass(frozen=True, eq=False)
 class RowSample:
-    """A hash of each row whose day is a multiple of ``stride``. A row and its copies are sampled together."""
+    """Of some ``rows``, those whose day is a multiple of a stride. A row and its copies are sampled together, and the
+    samples of batches add up to that of the whole."""
 
-    stride: int
+    most: int
+    """The rows from which not all are taken."""
+    rows: int
     days: IntArray
     keys: AnyArray
-    births: FloatArray
-    """Those of the sampled claims, if they have births and no id; or else none."""
+    """A hash of each row."""
+    extras: tuple[FloatArray, ...]
+    """The other columns that a check needs."""
 
     @classmethod
-    def of(cls, days: FloatArray, columns: Iterable[AnyArray], births: FloatArray | None = None) -> "RowSample":
-        stride = 1 << (len(days) // _SAMPLED_ROWS).bit_length()
+    def of(
+        cls, days: FloatArray, columns: Iterable[AnyArray], extras: Iterable[FloatArray] = (), most: int = _SAMPLED_ROWS
+    ) -> "RowSample":
         whole = days.astype(np.intp)
-        rows = np.flatnonzero(whole & (stride - 1) == 0)
+        rows = _sampled(whole, len(days), most)
         keys = row_keys(_hashable(column[rows]) for column in (days, *columns))
-        return cls(stride, whole[rows], keys, np.zeros(0) if births is None else births[rows])
+        return cls(most, len(days), whole[rows], keys, tuple(column[rows] for column in extras))
 
     def __add__(self, other: "RowSample") -> "RowSample":
         days = np.concatenate([self.days, other.days])
-        stride = max(self.stride, other.stride)
-        if np.count_nonzero(days % stride == 0) > _SAMPLED_ROWS:
-            stride *= 2
-        sampled = days % stride == 0
-        keys, births = np.concatenate([self.keys, other.keys]), np.concatenate([self.births, other.births])
-        return RowSample(stride, days[sampled], keys[sampled], births[sampled] if len(births) else births)
+        rows = _sampled(days, self.rows + other.rows, self.most)
+        keys = np.concatenate([self.keys, other.keys])[rows]
+        extras = tuple(np.concatenate(pair)[rows] for pair in zip(self.extras, other.extras, strict=True))
+        return RowSample(self.most, self.rows + other.rows, days[rows], keys, extras)
 
-    def finding(self) -> Message | None:
-        found = repeated_rows([self.keys]) if len(self.keys) else None
+    def copies(self) -> Message | None:
+        """The finding for rows that are alike in every column."""
+        found = self._qualified(repeated_rows([self.keys])) if len(self.keys) else None
         if found is None:
-            found = repeated_claims(self.days, self.births) if len(self.births) else None
-            return in_sample(found) if found and self.stride > 1 else found
-        if self.stride > 1:
-            found = in_sample(found)
+            return None
         return Message("evidence.set_copies_aside", '{message} duplicates="set_aside" does that.', message=found)
+
+    def repeated_claims(self) -> Message | None:
+        """For claims, by their onsets. Their one extra column, if they have it, holds their births."""
+        return self._qualified(repeated_claims(self.days, *self.extras)) if self.extras and len(self.days) else None
+
+    def repeated_exits(self) -> Message | None:
+        """For the periods of cover that exit. Their extra columns hold the days on which they start and stop."""
+        start, stop = self.extras
+        return self._qualified(repeated_exits(start, stop, [self.keys])) if len(self.days) else None
+
+    def _qualified(self, finding: Message | None) -> Message | None:
+        return in_sample(finding) if finding and self.rows >= self.most else finding
+
+
+def _sampled(days: IntArray, rows: int, most: int) -> IntArray:
+    stride = 1 << (rows // most).bit_length()
+    return np.flatnonzero(days & (stride - 1) == 0)
 
 
 def _hashable(values: AnyArray) -> AnyArray:

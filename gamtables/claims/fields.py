@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from gamtables.arrays import AnyArray, BoolArray, FloatArray, IntArray, combine, sum_by
-from gamtables.calendar import day_number, day_numbers
-from gamtables.claims.centuries import FAR, date_of, resolved
+from gamtables.calendar import day_numbers
+from gamtables.claims.centuries import FAR, resolved
+from gamtables.claims.doubts import Doubt, EarlySerials, Marks, QuietEnd
 from gamtables.claims.options import DATED, RecordOptions
 from gamtables.claims.problems import CORRECT
 from gamtables.errors import warn
@@ -22,11 +23,9 @@ from gamtables.io.sources import DataSource, Source, read_source
 from gamtables.io.vocabulary import hints_at
 from gamtables.io.words import Spellings, fold
 from gamtables.messages import Message, joined, listing
-from gamtables.plausibility.placeholders import odd_number
-from gamtables.plausibility.windows import longest_chance_gap
+from gamtables.plausibility.placeholders import Extremes
 from gamtables.units import Unit
 
-_QUIET_DAYS = 90
 _UNSETTLED = Message(
     "reading.unsettled_date_order",
     "does not show whether the day or the month is first",
@@ -41,6 +40,8 @@ class Fields:
     def __init__(self, source: Source, on_invalid: str) -> None:
         self.source = source
         self.rows = len(source.frame)
+        self.source_rows = self.rows
+        """Those of the whole source, of which these may be a batch."""
         self._strict = on_invalid == "error"
         self.ledger = LedgerBuilder(source.rows, source.strays)
         self.faulty = np.zeros(self.rows, dtype=bool)
@@ -71,29 +72,13 @@ class Fields:
     def warn_of_quiet_end(self, stop: datetime.date, start: FloatArray, end: FloatArray, cause: IntArray) -> None:
         """Rows with no end run until ``stop``, which should not be long after the last date in the data."""
         endless = self.ledger.kept & ~(end < FAR)
-        running = (endless & (cause < 0)).any()
-        if not (running or self.ledger.partial):
-            return
         dates = np.where(endless, start, end)[self.ledger.kept]
-        latest = dates.max(initial=-FAR)
-        quiet = day_number(stop) - latest
-        if quiet <= _QUIET_DAYS or (not self.ledger.partial and quiet <= longest_chance_gap(dates)):
-            self.doubt("end", None)
-        elif running:
-            warning = Message(
-                "data.window_after_data",
-                "Rows with no end are taken as running until the window ends on {stop}, but the data have no date "
-                "after {latest}. If the data were extracted earlier, end the window on the day of the extraction: "
-                "the time after it was never observed.",
-                stop=stop,
-                latest=date_of(latest),
-            )
-            self.doubt("end", warning)
+        self.doubt("end", QuietEnd.of(stop, dates, bool((endless & (cause < 0)).any())))
 
-    def doubt(self, subject: str, warning: Message | None) -> None:
-        """Warn of something that these rows lack; or with None, say that they have it."""
-        if warning:
-            self.say(warning)
+    def doubt(self, subject: str, doubt: Doubt) -> None:
+        """Give the finding of a check, if it has one. A batch leaves that until the others are known."""
+        if finding := doubt.finding():
+            self.say(finding)
 
     def say(self, warning: Message) -> None:
         self.said.add(warning.code)
@@ -155,13 +140,8 @@ class Fields:
     def _days(self, role: str, name: str, anchor: FloatArray | None, needed: BoolArray | bool) -> FloatArray:
         found = self.dates(name)
         days = resolved(found, anchor, birth=role == "birth")
-        if role in ("onset", "start") and EXCEL_SERIAL in found.forms and not (days >= 0).any():
-            warn(
-                "data.early_serial_dates",
-                "column {column!r} holds numbers, which are read as Excel dates and all fall before 1970. If they "
-                "count days from 1960 as in SAS, or from 1970 as in R, export them as dates.",
-                column=name,
-            )
+        if role in ("onset", "start"):
+            self.doubt(f"serials {name}", EarlySerials(name, EXCEL_SERIAL in found.forms, bool((days >= 0).any())))
         if found.kinds.any():
             self._check_dates(role, name, needed)
         return days
@@ -214,15 +194,17 @@ class Fields:
         return found.values
 
     def covariate(self, name: str, options: RecordOptions) -> Covariate:
-        covariate = read_covariate(name, self.source, options.columns[name][0], self.ledger, options.exact_levels)
-        covariate = coded_if_asked(name, covariate, options)
+        covariate = self._covariate(name, options)
         if not covariate.is_factor:
             self._doubt_numbers(options.columns[name][0], covariate.values)
         return covariate
 
+    def _covariate(self, name: str, options: RecordOptions) -> Covariate:
+        covariate = read_covariate(name, self.source, options.columns[name][0], self.ledger, options.exact_levels)
+        return coded_if_asked(name, covariate, options)
+
     def _doubt_numbers(self, name: str, numbers: AnyArray, are_amounts: bool = False) -> None:
-        if finding := odd_number(name, numbers[self.ledger.kept], are_amounts):
-            self.say(finding)
+        self.doubt(f"numbers {name} {are_amounts}", Extremes.of(name, numbers[self.ledger.kept], are_amounts))
 
     def require_numbers(self, role: str, name: str, lacking: BoolArray) -> None:
         if role == "amount":
@@ -263,20 +245,8 @@ class Fields:
         for name, words in marks.items():
             matches = self.meanings(name, dict.fromkeys(words, 1), 0) == 1
             rows |= matches
-            if matches.any():
-                self.doubt(f"{option} {name}", None)
-                continue
-            levels = values.labels(self.source.frame[name])[0]
-            warning = Message(
-                "data.nothing_marked",
-                "{option}= marks no row: column {column!r} holds {held}, and not {marks}.",
-                option=option,
-                column=name,
-                held=listing(levels),
-                marks=listing(words),
-                levels=levels,
-            )
-            self.doubt(f"{option} {name}", warning)
+            held = None if matches.any() else tuple(values.labels(self.source.frame[name])[0])
+            self.doubt(f"{option} {name}", Marks(option, name, tuple(words), held))
         return rows
 
     def codes(self, name: str, folded: bool = False, ordered: bool = True) -> IntArray:

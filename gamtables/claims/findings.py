@@ -45,7 +45,7 @@ def claim_findings(
         units.horizon_in_other_unit(options.horizon, options.unit, past_horizon, evidence.exits + past_horizon),
         units.calendar_durations(*evidence.anniversaries, options.unit),
         of_window,
-        evidence.sample.finding(),
+        evidence.sample.copies() or evidence.sample.repeated_claims(),
         placeholders.shared_birth(evidence.births),
         placeholders.childhood_onsets(evidence.ages),
         *large_losses(ledger, evidence.exits, deductible_by_row="deductible" in options.columns),

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from gamtables.arrays import BoolArray
+from gamtables.claims.doubts import Doubt
 from gamtables.claims.fields import Fields, coded_if_asked
-from gamtables.claims.options import DATED, ReadClaimsOptions, RecordOptions
+from gamtables.claims.options import DATED, RecordOptions
 from gamtables.errors import DataError, warn
 from gamtables.experience.covariates import MAX_LEVELS, Covariate, record_respelling, spelt_covariate
 from gamtables.io.chunk import SourceChunk
@@ -40,7 +41,7 @@ class FirstPassSummary:
     is_text: bool = False
 
     @classmethod
-    def of(cls, source: Source, options: ReadClaimsOptions) -> "FirstPassSummary":
+    def of(cls, source: Source, options: RecordOptions) -> "FirstPassSummary":
         found = cls(len(source.frame), is_text=source.is_text)
         file = source.parts[0].name
         dated = [name for name, role in options.wanted().items() if role in DATED]
@@ -87,7 +88,7 @@ class FirstPassSummary:
         proved = {name: orders or everywhere for name, orders in by_column.items()}
         return {name: next(iter(orders)) for name, orders in proved.items() if len(orders) == 1}
 
-    def codings(self, options: ReadClaimsOptions) -> dict[str, "Coding"]:
+    def codings(self, options: RecordOptions) -> dict[str, "Coding"]:
         """Each covariate is read once, on its distinct values."""
         found = {}
         for name, counts in self.values.items():
@@ -157,10 +158,10 @@ class BatchFields(Fields):
 
     def __init__(self, source: Source, on_invalid: str) -> None:
         super().__init__(source, on_invalid)
-        self.doubts: dict[str, Message | None] = {}
+        self.doubts: dict[str, Doubt] = {}
 
-    def doubt(self, subject: str, warning: Message | None) -> None:
-        self.doubts[subject] = warning
+    def doubt(self, subject: str, doubt: Doubt) -> None:
+        self.doubts[subject] = doubt
 
     def dates(self, name: str) -> Dates:
         """Whether a bare number is a date depends on the rest of its column, which a batch does not see."""
@@ -173,7 +174,7 @@ class BatchFields(Fields):
             )
         return found
 
-    def covariate(self, name: str, options: RecordOptions) -> Covariate:
+    def _covariate(self, name: str, options: RecordOptions) -> Covariate:
         covariate, changed = self.codings[name](self.source.frame[options.columns[name][0]])
         record_respelling(name, changed, self.ledger)
         return covariate

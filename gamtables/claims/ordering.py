@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gamtables.arrays import AnyArray
-from gamtables.claims.options import ReadClaimsOptions
+from gamtables.claims.options import ReadClaimsOptions, ReadLivesOptions, RecordOptions
 from gamtables.errors import DataError, OptionError
 from gamtables.io.sources import Source
 from gamtables.io.values import PLAIN_NUMBER, are_blank, as_text, distinct_texts, matching
@@ -27,10 +27,10 @@ class Keys(NamedTuple):
 
 @dataclass(frozen=True)
 class Grouping:
-    """The rows with one value of ``column`` go together, for the option ``rule``."""
+    """The rows with one value of ``column`` go together, for the option ``rule``; or with none, as those of a life."""
 
     column: str
-    rule: str
+    rule: str | None
     folded: bool = False
     """Whether values that differ only by case or accents are one."""
     claim: tuple[str, ...] = ()
@@ -52,6 +52,19 @@ class Grouping:
             return cls(options.columns["id"][0], rule, claim=options.claim)
         if options.claim:
             return cls(options.claim[0], "claim=")
+        return cls._of_duplicates(options)
+
+    @classmethod
+    def of_lives(cls, options: ReadLivesOptions) -> "Grouping | None":
+        """An ``id`` always joins rows: to give a life one birth, to count it once, or to see that it counts twice."""
+        if options.count_once:
+            return cls(options.columns["id"][0], "count_once=")
+        if "id" in options.columns and options.duplicates == "keep":
+            return cls(options.columns["id"][0], None)
+        return cls._of_duplicates(options)
+
+    @classmethod
+    def _of_duplicates(cls, options: RecordOptions) -> "Grouping | None":
         if options.duplicates == "keep":
             return None
         if "id" not in options.columns:
@@ -118,6 +131,13 @@ class OrderCheck:
                 shared = self._sorted_as & keys.spans.keys() & earlier.keys()
                 self._sorted_as = {way for way in shared if _are_apart(keys.spans[way], earlier[way])}
             self._spans.append(keys.spans)
+        if not self._sorted_as and self._grouping.rule is None:
+            raise DataError(
+                "batches.unsorted_lives",
+                "The periods of a life must be in the same batch. Sort the rows by {column!r}, across all the files; "
+                "for a Dask DataFrame, with sort_values. If each life has a single row, leave 'id' out of columns.",
+                column=self._grouping.column,
+            )
         if not self._sorted_as:
             raise DataError(
                 "batches.unsorted",

@@ -137,7 +137,7 @@ def _evidence(
     return Evidence(
         ends,
         observation,
-        RowSample.of(onset, columns, None if has_identity else births),
+        RowSample.of(onset, columns, [] if has_identity or births is None else [births]),
         edges,
         anniversaries,
         int(spells.event.sum()),

@@ -1,5 +1,8 @@
 """Do some values stand for "unknown", where a system would not take a blank?"""
 
+from collections import Counter
+from dataclasses import dataclass, replace
+
 import numpy as np
 
 from gamtables.arrays import FloatArray
@@ -48,18 +51,51 @@ def childhood_onsets(ages: Daily) -> Message | None:
 
 def odd_number(column: str, numbers: FloatArray, are_amounts: bool = False) -> Message | None:
     """A value such as 999 or -1 that lies apart from all the others; or else one amount that dwarfs them."""
-    known = numbers[np.isfinite(numbers)]
-    if len(known) < _FEWEST:
+    return Extremes.of(column, numbers, are_amounts).finding()
+
+
+@dataclass(frozen=True)
+class Extremes:
+    """All that ``odd_number`` needs of a column. Those of several batches add up."""
+
+    column: str
+    are_amounts: bool
+    rows: int
+    total: float
+    counts: Counter[float]
+    """The rows that hold each of the two lowest values and of the two highest."""
+
+    @classmethod
+    def of(cls, column: str, numbers: FloatArray, are_amounts: bool) -> "Extremes":
+        known = numbers[np.isfinite(numbers)]
+        lowest, highest = known.min(initial=np.inf), known.max(initial=-np.inf)
+        between = known[(known > lowest) & (known < highest)]
+        ends = {lowest, highest, between.min(initial=np.inf), between.max(initial=-np.inf)}
+        counts = Counter({float(end): int(np.count_nonzero(known == end)) for end in ends if np.isfinite(end)})
+        return cls(column, are_amounts, len(known), float(known.sum()), counts)
+
+    def __add__(self, other: "Extremes") -> "Extremes":
+        counts = self.counts + other.counts
+        for value in sorted(counts)[2:-2]:
+            del counts[value]
+        return replace(self, rows=self.rows + other.rows, total=self.total + other.total, counts=counts)
+
+    def finding(self) -> Message | None:
+        values = sorted(self.counts)
+        if self.rows < _FEWEST or len(values) < 2:
+            return None
+        (lowest, next_lowest), (next_highest, highest) = values[:2], values[-2:]
+        if highest in _NINES and highest > 1.25 * next_highest > 0:
+            return _placeholder(self.column, highest, self.counts[highest])
+        if lowest in _NEGATIVE and next_lowest >= max(abs(lowest) / 100, 2):
+            return _placeholder(self.column, lowest, self.counts[lowest])
+        stands_alone = self.counts[highest] == 1 and highest > 20 * next_highest > 0
+        if self.are_amounts and self.rows >= _MANY_AMOUNTS and highest > 0.05 * self.total and stands_alone:
+            return _outsized(self.column, highest, next_highest, self.total)
         return None
-    lowest, highest = float(known.min()), float(known.max())
-    if highest in _NINES and lowest < highest and highest > 1.25 * known[known < highest].max() > 0:
-        return _placeholder(column, highest, known)
-    if lowest in _NEGATIVE and lowest < highest and known[known > lowest].min() >= max(abs(lowest) / 100, 2):
-        return _placeholder(column, lowest, known)
-    return _outsized(column, known) if are_amounts else None
 
 
-def _placeholder(column: str, value: float, known: FloatArray) -> Message:
+def _placeholder(column: str, value: float, count: int) -> Message:
     return Message(
         "data.placeholder_number",
         "column {column!r}: {count:,} row holds {value:.12g}, far from all the other values, and that is taken as a "
@@ -67,23 +103,18 @@ def _placeholder(column: str, value: float, known: FloatArray) -> Message:
         "column {column!r}: {count:,} rows hold {value:.12g}, far from all the other values, and that is taken as a "
         "number. If it stands for an unknown value, correct or remove those rows.",
         column=column,
-        count=int(np.count_nonzero(known == value)),
+        count=count,
         value=value,
     )
 
 
-def _outsized(column: str, amounts: FloatArray) -> Message | None:
-    if len(amounts) < _MANY_AMOUNTS or amounts.max() <= 0.05 * amounts.sum():
-        return None
-    second, largest = np.partition(amounts, -2)[-2:]
-    if not largest > 20 * second > 0:
-        return None
+def _outsized(column: str, largest: float, second: float, total: float) -> Message:
     return Message(
         "data.outsized_amount",
         "column {column!r}: one row holds {largest:,.10g}, which is {share:.0%} of the total, and no other holds over "
         "{second:,.10g}. Check that it is not a total, or an amount that has lost its decimal mark.",
         column=column,
-        largest=float(largest),
-        share=float(largest / amounts.sum()),
-        second=float(second),
+        largest=largest,
+        share=largest / total,
+        second=second,
     )

@@ -15,6 +15,8 @@ from gamtables.messages import Message
 
 SENIORITY_BANDS = np.array([0, 8, 16, 32, 64, 128, 256, 370, 550, 740, 1080, 1110, 1830, 3660])
 AGE_BANDS = np.round(365.25 * np.array([0, 30, 45, 55, 65, 75, 85, 95])).astype(np.intp)
+LAST_DATES = 20
+"""How many of the last dates of a file show how far apart its dates are."""
 
 _PAYMENT_LAG = 32  # days
 _EARLIEST, _LATEST = -62_000, 84_000  # about 1800 and 2200
@@ -30,6 +32,12 @@ def _date(day: float) -> datetime.date:
     return datetime.date(1970, 1, 1) + datetime.timedelta(int(day))
 
 
+def whole_days(days: AnyArray) -> IntArray:
+    """As ``Daily`` counts them: a day that stands for no end is the latest of all."""
+    whole: IntArray = np.clip(days, _EARLIEST, _LATEST).astype(np.intp)
+    return whole
+
+
 @dataclass(frozen=True, eq=False)
 class Daily:
     """``counts`` for each day from the ``first``, along the first axis."""
@@ -38,12 +46,13 @@ class Daily:
     counts: AnyArray
 
     @classmethod
-    def of(cls, days: AnyArray) -> "Daily":
+    def of(cls, days: AnyArray, rows: IntArray | None = None) -> "Daily":
+        """Each day stands for one row, unless their ``rows`` are given."""
         if not len(days):
             return cls(0, np.zeros(0, dtype=np.intp))
-        whole = np.clip(days, _EARLIEST, _LATEST).astype(np.intp)
+        whole = whole_days(days)
         first = int(whole.min())
-        return cls(first, np.bincount(whole - first))
+        return cls(first, np.bincount(whole - first, rows).astype(np.intp))
 
     @property
     def days(self) -> IntArray:
@@ -52,6 +61,10 @@ class Daily:
     @property
     def total(self) -> int:
         return int(self.counts.sum())
+
+    def at_rank(self, rank: int) -> int:
+        """The day of the row that has this many before it."""
+        return self.first + int(np.searchsorted(np.cumsum(self.counts), rank, side="right"))
 
     def since(self, day: float) -> int:
         return int(self.counts[self.days >= day].sum())
@@ -156,7 +169,7 @@ def quiet_stretch(seen: Observation) -> QuietStretch | None:
 
 def longest_chance_gap(days: FloatArray) -> float:
     """How long a small file may have no date by chance: ten times the mean gap of its last dates, up to four years."""
-    last = np.sort(days)[-20:]
+    last = np.sort(days)[-LAST_DATES:]
     return min(10 * float(last[-1] - last[0]) / len(last), 4 * 365.25)
 
 
@@ -299,29 +312,6 @@ def open_only(endings: Endings, fewest: int = 30) -> Message | None:
 def window_finding(endings: Endings, seen: Observation, window_end: float = np.inf) -> Message | None:
     """The first finding on the statuses, or else on the window. Wrong statuses would mislead the later checks."""
     return exits_on_last_day(endings, window_end) or closed_only(endings, window_end) or window_without_exits(seen)
-
-
-def exited_lives_only(ages: FloatArray, end: FloatArray, exited: BoolArray) -> Message | None:
-    """The finding for lives that all exit, although the last to do so are too young for a cohort to have died out."""
-    if len(end) < 50 or not exited.all():
-        return None
-    last_ages = ages[end >= np.quantile(end, 0.98)]
-    if np.median(last_ages) >= 90:
-        return None
-    return Message(
-        "data.exited_lives_only",
-        "All {rows:,} periods of cover end with an exit. The lives that are still insured are probably missing, and "
-        "without their exposure the rates are far too high. Extract them too, and list their status in censored=.",
-        rows=len(end),
-    )
-
-
-def ended_lives_only(start: FloatArray, end: FloatArray, window: tuple[float, float]) -> Message | None:
-    """As ``closed_only``, for periods of cover: most end by a lapse, and those in force may end on the last day."""
-    if not len(end):
-        return None
-    last_day = np.quantile(end, 0.99, method="lower")
-    return closed_only(Endings.of(start, end, end < last_day, window))
 
 
 def exits_in_future(endings: Endings, today: float) -> Message | None:

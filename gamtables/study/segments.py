@@ -104,7 +104,13 @@ def _table(
 
 
 def _mean_year(lives: Any) -> int:
-    cells = lives.by("year").cells()
+    cells = lives if isinstance(lives, Cells) else lives.by("year").cells()
+    if cells.row is None or cells.by_generation:
+        raise OptionError(
+            "study.batches_no_base_year",
+            "A table without years is projected from the mean year of the exposure, which these batches do not keep. "
+            'Give calendar = "year" in [lives], or drop [batches].',
+        )
     return round(float(np.average(cells.row, weights=cells.exposure)))
 
 

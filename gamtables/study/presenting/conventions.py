@@ -66,6 +66,7 @@ def _sections_of_claims(study: ClaimStudy) -> Iterator[tuple[str, BaseModel | No
 def _sections_of_lives(study: LifeStudy) -> Iterator[tuple[str, BaseModel | None]]:
     prefix = "incidence." if study.incidence else ""
     yield "lives", study.options
+    yield "batches", study.batches
     yield f"{prefix}compare", next(iter(study.plans.values())).compare
     for level, plan in study.plans.items():
         suffix = "" if level is None else f" ({level})"

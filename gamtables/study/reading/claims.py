@@ -12,6 +12,7 @@ from gamtables.experience.covariates import RESERVED
 from gamtables.messages import Message, listing
 from gamtables.study.reading.analysis_options import ClusterSection
 from gamtables.study.reading.backtest import read_backtest
+from gamtables.study.reading.batches import needing_records
 from gamtables.study.reading.document import Document
 from gamtables.study.reading.invalidity import read_invalidity
 from gamtables.study.reading.names import Place, check_covariates
@@ -75,23 +76,11 @@ def _cluster(given: Mapping[str, Any], covariates: Sequence[str]) -> ClusterSect
 def _check_batches(
     plan: Plan, cluster: ClusterSection | None, reserves: ReserveStudy | None, shares_file: bool
 ) -> None:
-    need_claims: list[str] = [
-        Message("study.the_model", "the model {name}", name=name)
-        for name, model in plan.models.items()
-        if model.needs_spells
-    ]
+    need_claims = needing_records(plan)
     if cluster:
         need_claims.append("[cluster]")
     if shares_file:
         need_claims.append(Message("study.invalidity_without_source", "[invalidity] without a source"))
-    if plan.analyses.logrank:
-        need_claims.append("[logrank]")
-    if plan.compare.folds:
-        need_claims.append("folds")
-    if plan.tails:
-        need_claims.append("tails")
-    if plan.tables.multipliers:
-        need_claims.append("multipliers")
     if reserves and reserves.options.by_cause:
         need_claims.append("by_cause")
     if reserves and reserves.of_claims_still_open:

@@ -80,7 +80,7 @@ def _check_sections(given: set[str]) -> None:
     elif "claims" in given:
         _refuse_any(given & {"crude", "annuities"}, _NOT_FOR_CLAIMS)
     else:
-        _refuse_any(given & {"backtest", "batches", "cluster", "invalidity", "reserves"}, _NOT_FOR_MORTALITY)
+        _refuse_any(given & {"backtest", "cluster", "invalidity", "reserves"}, _NOT_FOR_MORTALITY)
 
 
 def _refuse_any(sections: set[str], refusal: Message) -> None:

@@ -1,14 +1,17 @@
 """Read the sections of a study of lives."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from gamtables.claims.batches import BatchSize
 from gamtables.claims.options import ReadLivesOptions
 from gamtables.errors import OptionError, located
 from gamtables.experience.lives import check_names
 from gamtables.io.paths import files_in
 from gamtables.messages import listing
+from gamtables.study.reading.batches import needing_records
 from gamtables.study.reading.document import Document
 from gamtables.study.reading.foreseen import check_annuity_factors, surely_required
 from gamtables.study.reading.life_options import AnnuitySection, CrudeSection, IncidenceSection, LivesSection
@@ -48,7 +51,33 @@ def read_life_study(document: Document, place: Place, folder: Path) -> LifeStudy
         if annuities:
             for plan in plans.values():
                 check_annuity_factors([*layout.split, *surely_required(plan, covariates)])
-    return LifeStudy(origin, options, layout, plans, crude, annuities, incidence)
+    study = LifeStudy(origin, options, layout, plans, crude, annuities, incidence)
+    if document.batches is None:
+        return study
+    with located(place("batches")):
+        _check_batches(study)
+        return replace(study, batches=BatchSize(**document.batches))
+
+
+def _check_batches(study: LifeStudy) -> None:
+    plan = next(iter(study.plans.values()))
+    need_lives = needing_records(plan)
+    if study.crude:
+        need_lives.append("[crude]")
+    if study.options is None:
+        need_lives.append(BY_AGE)
+    if need_lives:
+        raise OptionError(
+            "study.batches_keep_cells_of_lives",
+            "batches keep cells only, and these need single lives: {needs}. Drop them, or drop [batches].",
+            needs=listing(need_lives),
+        )
+    if with_calendar := [name for name, model in plan.models.items() if model.calendar]:
+        raise OptionError(
+            "study.batches_one_calendar",
+            "batches are counted on one calendar. Move calendar from [models.{name}] to [lives], or drop [batches].",
+            name=with_calendar[0],
+        )
 
 
 def _reading_options(given: dict[str, Any], origin: Origin, for_incidence: bool) -> ReadLivesOptions | None:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from gamtables.claims.batches import BatchOptions
+from gamtables.claims.batches import BatchOptions, BatchSize
 from gamtables.claims.options import Marked, ReadClaimsOptions, ReadLivesOptions
 from gamtables.reserving.kinds import State
 from gamtables.study.reading.analysis_options import ClusterSection
@@ -61,6 +61,7 @@ class LifeStudy:
     crude: CrudeSection | None = None
     annuities: AnnuityStudy | None = None
     incidence: IncidenceSection | None = None
+    batches: BatchSize | None = None
 
 
 @dataclass(frozen=True)

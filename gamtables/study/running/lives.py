@@ -1,16 +1,19 @@
 """A study of lives: their mortality and annuities; or with their claims, incidence and premiums."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
 from gamtables.analysis.crude_estimates import compare_crude
 from gamtables.arrays import BoolArray
 from gamtables.claims.incidence import IncidenceOptions, incidence
+from gamtables.claims.life_batches import count_lives, standing_for_lives
 from gamtables.claims.lives_reader import read_lives
 from gamtables.errors import DataError, located, warn
+from gamtables.experience.cells import Cells
 from gamtables.experience.lives import Lives
 from gamtables.io.values import label
 from gamtables.io.words import Spellings
@@ -30,10 +33,13 @@ from gamtables.study.running.premiums import deductibles_priced, run_premiums
 from gamtables.study.running.sub_study import run_sub_study
 from gamtables.study.segments import suffix_for
 
+Data = TypeVar("Data", bound=Lives | Cells)
+
 
 class _Populations(NamedTuple):
-    fitted: Lives
-    later: Lives | None = None
+    fitted: Lives | Cells
+    """Cells, if the lives are read in batches."""
+    later: Lives | Cells | None = None
     """Those of a later period, to test the fits on."""
     every_entry: Lives | None = None
     """For incidence: those in which every entry counts, on which premiums rest."""
@@ -45,11 +51,13 @@ def run_lives(study: LifeStudy, continuance: SubStudyResult | None, outputs: Out
     with out.listening():
         populations = _read(study, out)
         if study.incidence and continuance:
+            assert isinstance(populations.fitted, Lives), "a study of incidence has no batches"
             populations = _entries(study.incidence, populations.fitted, continuance.data, out)
     if study.incidence and study.incidence.premium:
         with located("[incidence.premium]"):
             for level, plan in study.plans.items():
                 lives = _laid_out(populations.fitted, study.layout, level)
+                assert isinstance(lives, Lives)
                 deductibles_priced(study.incidence, lives, possibly_used(plan, list(lives.covariates)))
     if study.annuities:
         with located("[annuities]"):
@@ -72,11 +80,18 @@ def _read(study: LifeStudy, out: Outputs) -> _Populations:
     out.step(Message("step.reading_lives", "Reading the lives"))
     if study.options:
         test_from = next(iter(study.plans.values())).compare.test_from
-        populations = _Populations(*read_periods(read_lives, source, study.options, test_from))
+        populations = _Populations(*read_periods(_reader(study, out), source, study.options, test_from))
     else:
         populations = _Populations(Lives(source))
     show_data(out, populations.fitted, populations.later, Message("exhibit.lives_ledger", "Ledger of the lives"))
     return populations
+
+
+def _reader(study: LifeStudy, out: Outputs) -> Callable[..., Lives | Cells]:
+    if study.batches is None:
+        return read_lives
+    layout: dict[str, Any] = {"calendar": study.layout.calendar or "year", "durations": study.layout.durations}
+    return partial(count_lives, progress=out.step, **layout, **dict(study.batches))
 
 
 def _entries(section: IncidenceSection, lives: Lives, claims: Any, out: Outputs) -> _Populations:
@@ -101,24 +116,14 @@ def _entries(section: IncidenceSection, lives: Lives, claims: Any, out: Outputs)
     return _Populations(found.first if section.count == "first" else found.every, every_entry=found.every)
 
 
-def _levels(layout: LivesSection, lives: Lives, out: Outputs) -> Iterator[tuple[str | None, Outputs]]:
+def _levels(layout: LivesSection, lives: Lives | Cells, out: Outputs) -> Iterator[tuple[str | None, Outputs]]:
     """Each level of the split, with its outputs; None, if there is no split."""
     if not layout.split:
         yield None, out
         return
     ((name, levels),) = layout.split.items()
     with out.listening():
-        left_out = len(lives) - sum(int(_members(lives, name, level).sum()) for level in levels)
-        if left_out:
-            warn(
-                "data.outside_split",
-                "{count:,} of {spells:,} spells is left out: its {name} is not {levels}.",
-                "{count:,} of {spells:,} spells are left out: their {name} is not {levels}.",
-                count=left_out,
-                spells=len(lives),
-                name=name,
-                levels=listing(levels),
-            )
+        _warn_of_other_levels(lives, name, levels)
     suffixes: list[str] = []
     for level in levels:
         suffix = suffix_for({name: level}, suffixes)
@@ -127,10 +132,34 @@ def _levels(layout: LivesSection, lives: Lives, out: Outputs) -> Iterator[tuple[
         yield level, out.of(part, f"{out.prefix}{suffix.removeprefix('_')}_")
 
 
+def _warn_of_other_levels(lives: Lives | Cells, name: str, levels: Sequence[str]) -> None:
+    left_out = ~np.logical_or.reduce([_members(lives, name, level) for level in levels])
+    if not left_out.any():
+        return
+    if isinstance(lives, Cells):
+        warn(
+            "data.exposure_outside_split",
+            "{share:.2%} of the exposure is left out: that of the lives whose {name} is not {levels}.",
+            share=lives.exposure[left_out].sum() / lives.exposure.sum(),
+            name=name,
+            levels=listing(levels),
+        )
+    else:
+        warn(
+            "data.outside_split",
+            "{count:,} of {spells:,} spells is left out: its {name} is not {levels}.",
+            "{count:,} of {spells:,} spells are left out: their {name} is not {levels}.",
+            count=int(left_out.sum()),
+            spells=len(lives),
+            name=name,
+            levels=listing(levels),
+        )
+
+
 def _run_level(
     study: LifeStudy, level: str | None, populations: _Populations, continuance: SubStudyResult | None, out: Outputs
 ) -> SubStudyResult:
-    def laid_out(lives: Lives | None) -> Lives | None:
+    def laid_out(lives: Data | None) -> Data | None:
         return None if lives is None else _laid_out(lives, study.layout, level)
 
     lives = _laid_out(populations.fitted, study.layout, level)
@@ -141,7 +170,7 @@ def _run_level(
         if level is not None:
             out.say(vocabulary.DATA, lives.heading())
             out.show("data", Message("exhibit.lives_studied", "Lives studied"), lives.heading())
-        if study.crude or continuance:
+        if isinstance(lives, Lives) and (study.crude or continuance):
             _run_crude(lives, study.crude or CrudeSection(), out)
         result = run_sub_study(plan, lives, later, out)
         if study.incidence and study.incidence.premium and continuance and every_entry:
@@ -150,7 +179,7 @@ def _run_level(
     return result
 
 
-def _members(lives: Lives, name: str, level: str) -> BoolArray:
+def _members(lives: Lives | Cells, name: str, level: str) -> BoolArray:
     values, codes = lives.covariates[name].coded(name)
     words = [label(value) for value in values]
     spelling = Spellings(words).find(level)
@@ -167,7 +196,22 @@ def _members(lives: Lives, name: str, level: str) -> BoolArray:
     )
 
 
-def _laid_out(lives: Lives, layout: LivesSection, level: str | None) -> Lives:
+def _laid_out(data: Data, layout: LivesSection, level: str | None) -> Data:
+    if isinstance(data, Cells):
+        return cast(Data, _cells_of(data, layout, level))
+    return cast(Data, _lives_of(data, layout, level))
+
+
+def _cells_of(cells: Cells, layout: LivesSection, level: str | None) -> Cells:
+    """They were counted with the durations and on the calendar of the layout."""
+    if level is None:
+        return cells
+    name = next(iter(layout.split))
+    others = [covariate for covariate in cells.covariates if covariate != name]
+    return standing_for_lives(cells.where(_members(cells, name, level)), others)
+
+
+def _lives_of(lives: Lives, layout: LivesSection, level: str | None) -> Lives:
     if level is not None:
         name = next(iter(layout.split))
         lives = lives.where(_members(lives, name, level)).without(name)

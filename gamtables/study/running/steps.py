@@ -9,12 +9,12 @@ _OF_RESERVES = 3  # causes, valuation and interval
 
 def expected_steps(study: Study) -> int | None:
     """None if the data are read in batches, whose number is not known."""
+    if any(part and part.batches for part in (study.claims, study.lives)):
+        return None
     steps = 1 + sum(map(_of_plan, study.plans))
     if study.lives:
         steps += 1 + bool(study.lives.annuities) + bool(study.lives.incidence)
     if study.claims:
-        if study.claims.batches:
-            return None
         steps += 1 + bool(study.claims.invalidity) + bool(study.claims.cluster) + bool(study.claims.backtest)
         steps += _OF_RESERVES if study.claims.reserves else 0
     return steps
