@@ -111,6 +111,13 @@ def test_the_study_files_of_the_manual_are_valid(tmp_path):
     assert (list(studies[0].claims.plan.models), list(studies[1].lives.plans)) == (["gam", "ratio"], ["F", "M"])
 
 
+def test_the_study_file_of_the_french_page_is_valid(tmp_path):
+    (block,) = re.findall(r"```toml\n(.*?)```", (ROOT / "docs" / "demarrer.md").read_text("utf-8"), re.DOTALL)
+    (tmp_path / "arrets.toml").write_text(block.replace("bcac_2010", "simulated"), "utf-8")
+    (tmp_path / "arrets.xlsx").touch()
+    assert list(read_study(tmp_path / "arrets.toml").claims.plan.models) == ["gam"]
+
+
 @pytest.mark.parametrize("notebook", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
 def test_a_notebook_runs_and_is_stored_with_its_output(notebook, tmp_path, request):
     stored = json.loads(notebook.read_text("utf-8"))["cells"]
