@@ -1,5 +1,8 @@
 """What every request must show before it reaches the app: our own Host and Origin, and the token."""
 
+import base64
+import hashlib
+import re
 import secrets
 from html import escape
 
@@ -12,6 +15,7 @@ from gamtables.messages import LANGUAGES, Message
 
 LOOPBACK = "127.0.0.1"
 UPLOAD = "/upload"
+_INLINE_SCRIPT = re.compile(r"<script>(.*?)</script>", re.DOTALL)
 _NEEDS_TOKEN = Message(
     "app.needs_token",
     "This address lacks the token that opens gamtables. Use the whole address that the command printed in your "
@@ -23,8 +27,11 @@ _OTHER_SITE = Message("app.other_site", "gamtables answers only its own page, at
 class Guard:
     """The token is the first part of every path. A cookie would also go to the other ports of the machine."""
 
-    def __init__(self, app: ASGIApp, token: str, port: int) -> None:
+    def __init__(self, app: ASGIApp, token: str, port: int, page: str) -> None:
+        """``page`` is the fixed HTML of the app. Its inline scripts, which are Shiny's, are the only ones allowed."""
         self._app = app
+        digests = [hashlib.sha256(script.encode()).digest() for script in _INLINE_SCRIPT.findall(page)]
+        self._scripts = " ".join(f"'sha256-{base64.b64encode(digest).decode()}'" for digest in digests)
         self._token = token.encode()
         suffix = "" if port == 80 else f":{port}"
         self._hosts = [f"{LOOPBACK}{suffix}", f"localhost{suffix}"]
@@ -70,7 +77,7 @@ class Guard:
         sockets = " ".join(f"ws://{host}" for host in self._hosts)
         policy = [
             "default-src 'none'",
-            "script-src 'self'",
+            f"script-src 'self' {self._scripts}",
             "style-src 'self' 'unsafe-inline'",
             "img-src 'self' data: blob:",
             "font-src 'self'",

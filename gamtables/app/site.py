@@ -24,7 +24,9 @@ def guarded_site(desk: Desk, token: str, port: int) -> ASGIApp:
     def server(input: Inputs, output: Outputs, session: Session) -> None:
         _serve_page(desk, input, session)
 
-    return Guard(Router([*transfer_routes(desk), Mount("", App(_shell(), server))]), token, port)
+    shiny = App(_shell(), server)
+    assert isinstance(shiny.ui, dict)
+    return Guard(Router([*transfer_routes(desk), Mount("", shiny)]), token, port, shiny.ui["html"])
 
 
 def _shell() -> Tag:
@@ -39,7 +41,7 @@ def _shell() -> Tag:
         ui.head_content(tags.link(rel="icon", href="data:,")),
         ui.busy_indicators.use(spinners=False, pulse=False),
         tags.div(id="page", class_="patched"),
-        tags.div(explore_ui("explore"), class_="exploring"),
+        tags.div(tags.div(explore_ui("explore")), class_="exploring"),
         tags.input(type="file", class_="picker", hidden=True),
         assets,
         title="gamtables",

@@ -116,8 +116,8 @@ def of_rows(found: Survey) -> Iterator[Finding]:
     elif found.claim_key:
         text = Message(
             "finding.payment_lines",
-            "The {rows:,} rows are the payment lines of {count:,} claim, which claim= joins.",
-            "The {rows:,} rows are the payment lines of {count:,} claims, which claim= joins.",
+            "The {rows:,} rows are the payment lines of {count:,} claim, and are joined.",
+            "The {rows:,} rows are the payment lines of {count:,} claims, and are joined.",
             rows=rows,
             count=len(np.unique(found.claims[found.claims >= 0])),
         )

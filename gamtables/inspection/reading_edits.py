@@ -7,6 +7,7 @@ from gamtables.inspection.covariates import covariate_key
 from gamtables.inspection.draft import Draft
 from gamtables.inspection.model_edits import use_covariate
 from gamtables.inspection.outline import Outline
+from gamtables.inspection.reserve_edits import values_its_own_claims
 from gamtables.io.values import label
 from gamtables.io.vocabulary import CENSORED, usual_meaning
 from gamtables.io.words import Spellings
@@ -93,6 +94,7 @@ def keep_covariate(draft: Draft, column: Any, wanted: bool) -> None:
         draft.put((draft.subject, "columns", key), None)
         draft.include((draft.subject, "factors"), key, wanted=False)
         draft.include(("reserves", "by"), key, wanted=False)
+        draft.include(("segment", "candidates"), key, wanted=False)
 
 
 def change_unit(draft: Draft, unit: Unit) -> None:
@@ -135,7 +137,3 @@ def give_bound(draft: Draft, option: str, side: int, value: Any) -> None:
     draft.put((draft.subject, option), None if bounds == unbounded else bounds)
     if option == "window" and values_its_own_claims(draft):  # on the last day of the window
         draft.put(("reserves", "valuation_date"), None)
-
-
-def values_its_own_claims(draft: Draft) -> bool:
-    return not draft.table("reserves").keys() & {"source", "dataset"}

@@ -3,6 +3,7 @@
 from functools import partial
 
 from gamtables.app.controls import AUTOMATIC, NONE, Card, Choice, Control, as_they_are, plain
+from gamtables.app.forms.observation import observation_card
 from gamtables.inspection import reading_edits as edits
 from gamtables.inspection.draft import Draft
 from gamtables.inspection.outline import Outline
@@ -32,20 +33,15 @@ _COLUMNS = Message("form.columns", "Columns")
 _ANY = ("text", "number")
 
 
-def column_cards(draft: Draft, outline: Outline) -> list[Card]:
+def reading_cards(draft: Draft, outline: Outline) -> list[Card]:
+    common = [*_statuses(draft, outline), observation_card(draft)]
     if draft.subject == "lives":
-        return [_of_lives(draft, outline), *_statuses(draft, outline), _covariates(draft, outline)]
-    return [
-        _of_claims(draft, outline),
-        *_statuses(draft, outline),
-        _deductibles(draft, outline),
-        _benefits(draft, outline),
-        _covariates(draft, outline),
-    ]
+        return [_of_lives(draft, outline), *common, _covariates(draft, outline)]
+    terms = [_deductibles(draft, outline), _benefits(draft, outline)]
+    return [_of_claims(draft, outline), *common, *terms, _covariates(draft, outline)]
 
 
 def _among(outline: Outline, *kinds: str) -> list[Choice]:
-    """Dates that are stored as numbers may have been taken for numbers."""
     return [Choice(None, NONE), *as_they_are(name for kind in kinds for name in outline.columns(kind))]
 
 
@@ -56,6 +52,7 @@ def _role(draft: Draft, outline: Outline, role: str, choices: list[Choice], hint
 
 
 def _dates(outline: Outline) -> list[Choice]:
+    """The other columns follow, since dates that are stored as numbers may have been taken for numbers."""
     return _among(outline, "date", "number", "text", "empty")
 
 
@@ -145,7 +142,7 @@ def _deductibles(draft: Draft, outline: Outline) -> Card:
     given = draft.get(*key)
     if isinstance(given, str) or (given is None and draft.get("claims", "paid_from")):
         rules = [Choice(None, NONE), Choice("first_paid", Message("form.first_paid", "Up to the first day paid"))]
-        label = Message("form.deductible_rule", "Deductible where no column gives it")
+        label = Message("form.deductible_rule", "Where it is not given")
         controls.append(plain(draft, key, label, "list", choices=rules))
     elif given is not None or "deductible" not in draft.columns:
         hint = Message("form.same_deductible_hint", "In days, unless another unit is chosen.")

@@ -17,7 +17,7 @@ def layout_card(dossier: Dossier) -> Card:
     controls = []
     if dossier.is_proposed:
         subjects = [
-            Choice("claims", Message("form.claims", "Claims, or their payments")),
+            Choice("claims", Message("form.claims", "Claims or payments")),
             Choice("lives", Message("form.lives", "Insured lives")),
         ]
         label = Message("form.subject", "The rows are")

@@ -70,7 +70,7 @@ def _models(draft: Draft) -> Card:
     ]
     if covariates or "segment" in draft.content:
         label = Message("form.segment", "Test which covariates deserve their own tables")
-        write = partial(draft.switch, ("segment",), at_first={"folds": 2})
+        write = partial(draft.switch, ("segment",), at_first={"candidates": [key for key, _ in covariates], "folds": 2})
         controls.append(Control("segment", label, "box", "segment" in draft.content, write))
     return Card("models", Message("form.models", "Models"), controls)
 

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from gamtables.app.controls import NONE, Card, Choice, Control, as_they_are, plain
 from gamtables.app.dossier import Dossier
@@ -9,7 +10,8 @@ from gamtables.app.forms.models import REFERENCE, covariate_choices, published
 from gamtables.app.forms.observation import bound
 from gamtables.inspection.draft import Draft
 from gamtables.inspection.model_edits import life_reference
-from gamtables.inspection.reading_edits import benefit_key, values_its_own_claims
+from gamtables.inspection.reading_edits import benefit_key
+from gamtables.inspection.reserve_edits import refer_to, retire_at, value_claims_of, values_its_own_claims
 from gamtables.inspection.starter import EXAMPLE_RATE, offline_terms
 from gamtables.messages import Message
 from gamtables.reserving.open_claims import BENEFITS
@@ -17,10 +19,10 @@ from gamtables.reserving.open_claims import BENEFITS
 _SETS = {"bcac_2010": "BCAC 2010", "bcac_2013": "BCAC 2013"}
 _VALUATION_DATE = Message("form.valuation_date", "Valuation date")
 _SAME_BENEFIT = {
-    "daily_benefit": Message("form.same_daily", "One daily benefit for all"),
-    "weekly_benefit": Message("form.same_weekly", "One weekly benefit for all"),
-    "monthly_benefit": Message("form.same_monthly", "One monthly benefit for all"),
-    "annual_benefit": Message("form.same_annual", "One yearly invalidity annuity for all"),
+    "daily_benefit": Message("form.same_daily", "Daily benefit, same for all"),
+    "weekly_benefit": Message("form.same_weekly", "Weekly benefit, same for all"),
+    "monthly_benefit": Message("form.same_monthly", "Monthly benefit, same for all"),
+    "annual_benefit": Message("form.same_annual", "Yearly annuity, same for all"),
 }
 
 
@@ -32,8 +34,8 @@ def reserves_card(dossier: Dossier) -> Card:
     title = Message("form.reserves", "Reserves")
     if not is_on:
         return Card("reserves", title, controls)
-    controls += [_valuation_date(draft), *_discount(draft, "reserves"), _retirement(draft), _reference(draft)]
-    controls += _currency(draft)
+    controls += [_valuation_date(draft), *_discount(draft), _retirement(draft), _reference(draft)]
+    controls.append(_currency(draft))
     if values_its_own_claims(draft):
         controls += _same_benefits(draft)
         if draft.reading.keys() & {"cover_end", "retirement"} or draft.get("reserves", "to_cover_end"):
@@ -48,7 +50,7 @@ def reserves_card(dossier: Dossier) -> Card:
 
 def annuities_card(dossier: Dossier) -> Card:
     draft = dossier.draft
-    terms = {"rate": EXAMPLE_RATE}
+    terms: dict[str, Any] = {"rate": EXAMPLE_RATE}
     if (reference := life_reference(draft)) is not None:
         terms["reference"] = reference
     is_on, write = "annuities" in draft.content, partial(draft.switch, ("annuities",), at_first=terms)
@@ -65,13 +67,13 @@ def annuities_card(dossier: Dossier) -> Card:
         )
     if is_on:
         controls.append(plain(draft, ("annuities", "valuation_date"), _VALUATION_DATE, "date"))
-        controls += _currency(draft)
+        controls.append(_currency(draft))
     return Card("annuities", Message("form.annuities", "Annuities"), controls)
 
 
-def _currency(draft: Draft) -> list[Control]:
+def _currency(draft: Draft) -> Control:
     choices = [Choice(None, NONE), *as_they_are(["EUR", "USD", "GBP", "CHF", "CAD"])]
-    return [plain(draft, ("report", "currency"), Message("form.currency", "Currency"), "list", choices=choices)]
+    return plain(draft, ("report", "currency"), Message("form.currency", "Currency"), "list", choices=choices)
 
 
 def _valuation_date(draft: Draft) -> Control:
@@ -92,9 +94,9 @@ def _rate(draft: Draft, section: str) -> Control:
     return plain(draft, (section, "rate"), label, "per_cent", hint=hint, needs_answer=given is None)
 
 
-def _discount(draft: Draft, section: str) -> list[Control]:
+def _discount(draft: Draft) -> list[Control]:
     """One rate, or a curve in its place."""
-    key = (section, "rate")
+    key = ("reserves", "rate")
     given = draft.get(*key)
     is_curve = given is not None and not isinstance(given, int | float)
     hint = Message("form.curve_hint", "EIOPA's workbook, or a file of maturities and rates.")
@@ -108,7 +110,7 @@ def _discount(draft: Draft, section: str) -> list[Control]:
         hint,
         takes_file=True,
     )
-    return [curve] if is_curve else [_rate(draft, section), curve]
+    return [curve] if is_curve else [_rate(draft, "reserves"), curve]
 
 
 def _retirement(draft: Draft) -> Control:
@@ -118,9 +120,11 @@ def _retirement(draft: Draft) -> Control:
         Choice("french_law", Message("form.french_law", "The French legal age")),
         Choice("lifelong", Message("form.lifelong", "Never: benefits for life")),
     ]
-    return plain(
-        draft, ("reserves", "retirement_age"), Message("form.retirement_age", "Retirement age"), "list", choices=choices
-    )
+    label, age = Message("form.retirement_age", "Retirement age"), draft.get("reserves", "retirement_age")
+    hint = ""
+    if extended := draft.get("reserves", "extend_to"):
+        hint = Message("form.extended", "The reference is extended to age {age!s}.", age=extended)
+    return Control("retirement_age", label, "list", age, partial(retire_at, draft), choices, hint)
 
 
 def _reference(draft: Draft) -> Control:
@@ -129,12 +133,7 @@ def _reference(draft: Draft) -> Control:
     key = ("reserves", "reference")
     if draft.get(*key) == "simulated":
         choices.append(Choice("simulated", Message("form.simulated_tables", "The tables of the simulation")))
-
-    def write(given: object) -> None:
-        is_one_table = isinstance(given, str) and "." in given and not given.endswith(".gamtables")
-        state = "invalidity" if draft.get("claims", "unit") == "year" else "incapacity"
-        draft.put(key, {state: given} if is_one_table else given)
-
+    write = partial(refer_to, draft)
     return Control("reference", REFERENCE, "list", draft.get(*key), write, choices, hint, takes_file=True)
 
 
@@ -166,16 +165,8 @@ def _conventions(draft: Draft) -> list[Control]:
         Choice(None, Message("form.usual_horizon", "36 months")),
         Choice("unlimited", Message("form.unlimited", "No limit")),
     ]
-    extends = Message("form.extend_hint", "The BCAC's tables stop at 62. A later retirement needs this.")
     controls = [
         plain(draft, ("reserves", "indexation"), Message("form.indexation", "Yearly indexation, in %"), "per_cent"),
-        plain(
-            draft,
-            ("reserves", "extend_to"),
-            Message("form.extend_to", "Extend the reference to age"),
-            "number",
-            hint=extends,
-        ),
         plain(
             draft,
             ("reserves", "outside"),
@@ -202,7 +193,6 @@ def _conventions(draft: Draft) -> list[Control]:
         own_claims = [Choice(None, Message("form.own_claims", "Those of the study that are open"))]
         hint = Message("form.open_claims_hint", "Another file needs the columns birth, onset and monthly_benefit.")
         label = Message("form.open_claims", "Claims to value")
-        controls.append(
-            plain(draft, ("reserves", "source"), label, "list", choices=own_claims, hint=hint, takes_file=True)
-        )
+        source, write = draft.get("reserves", "source"), partial(value_claims_of, draft)
+        controls.append(Control("open_claims", label, "list", source, write, own_claims, hint, takes_file=True))
     return controls

@@ -1,15 +1,19 @@
 """The pieces that the screens share."""
 
+import datetime
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from babel.dates import format_date
 from htmltools import Tag, TagChild, tags
 
 from gamtables.app.controls import Card, Control
 from gamtables.app.desk import Desk
-from gamtables.messages import Message, translate
+from gamtables.app.forms import controls_named_in
+from gamtables.messages import Message, joined, translate
 
 FROM_FILE = Message("app.from_file", "From a file...")
+_LOCALES = {"en": "en_GB", "fr": "fr"}
 
 
 class Parts:
@@ -38,13 +42,22 @@ class Parts:
         return tags.section(tags.h2(self.say(title)), *content, class_="panel", data_key=name)
 
     def alert(self, text: str | None) -> Tag | None:
-        return None if text is None else tags.div(self.say(text), class_="fault", role="alert", data_key="fault")
+        if text is None:
+            return None
+        return tags.div(self.say(text), self._where(text), class_="fault", role="alert", data_key="fault")
+
+    def _where(self, text: str) -> Tag | None:
+        """The messages of the library name options as a study file does. Say which controls those are."""
+        dossier = self.desk.dossier
+        found = controls_named_in(text, dossier) if dossier else []
+        place = Message("app.option_is", "{option} is “{label}”, in step {step}.")
+        return self.hint(joined(place.given(option=option, label=label, step=step) for option, label, step in found))
 
     def hint(self, text: str) -> Tag | None:
         return tags.p(self.say(text), class_="hint") if text else None
 
     def doubts(self, texts: Iterable[str]) -> Tag:
-        return tags.ul(*(tags.li(self.say(text)) for text in texts), class_="doubts")
+        return tags.ul(*(tags.li(self.say(text), self._where(text)) for text in texts), class_="doubts")
 
     def folded(self, name: str, title: str, *content: TagChild) -> Tag:
         return tags.details(tags.summary(self.say(title)), *content, data_key=name)
@@ -76,6 +89,8 @@ class Parts:
             content = [_box(control, label, bool(control.value), "")]
         else:
             content = [tags.label(tags.span(label), self._entry(control))]
+        if isinstance(control.value, datetime.date):  # the browser orders the day and the month in its own way
+            content.append(self.hint(format_date(control.value, "long", locale=_LOCALES[self.desk.language])))
         if control.takes_file:
             content.append(self.button(FROM_FILE, "browse", control.key, "small"))
         looks = ["control", f"is-{control.kind}", *(["unanswered"] if control.needs_answer else [])]
