@@ -1,4 +1,4 @@
-"""The rows of a sheet as the XML of a workbook, a column at a time. XlsxWriter takes ten times as long, cell by cell."""
+"""The rows of a sheet as XML, a column at a time. XlsxWriter writes cell by cell, which is several times slower."""
 
 import io
 import math
