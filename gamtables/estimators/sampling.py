@@ -54,6 +54,10 @@ class Sampling:
         """For a trial fit, whose variances nobody reads."""
         return replace(self, spells=None, clusters=None)
 
+    def with_spells(self, spells: Spells) -> "Sampling":
+        """For the same rows, with other values of their covariates."""
+        return self if self.spells is None else replace(self, spells=spells)
+
     def warnings(self) -> list[Message]:
         """Warn when the lives are too few for a robust variance."""
         return [] if self.clusters is None else few_clusters_warnings(self.clusters)

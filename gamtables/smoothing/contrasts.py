@@ -10,14 +10,19 @@ from gamtables.smoothing.margins import Indicator
 from gamtables.smoothing.terms import Term, spans
 
 
+def plain_spans(terms: Sequence[Term]) -> list[slice]:
+    """Where each term's plain products lie among all of them."""
+    ends = np.cumsum([math.prod(term.plain_shape) for term in terms]).tolist()
+    return [slice(start, end) for start, end in zip([0, *ends], ends, strict=False)]
+
+
 class Contrasts:
     """``C`` is the identity but for the terms that are centred, or that take contrasts of their levels."""
 
     def __init__(self, terms: Sequence[Term]) -> None:
-        ends = np.cumsum([math.prod(term.plain_shape) for term in terms]).tolist()
-        plain = [slice(start, end) for start, end in zip([0, *ends], ends, strict=False)]
+        plain = plain_spans(terms)
         self._placed = list(zip(terms, spans(terms), plain, strict=True))
-        self.plain_size: int = ends[-1]
+        self.plain_size: int = plain[-1].stop
         self._size = sum(term.size for term in terms)
 
     def to_plain(self, coefficients: FloatArray) -> FloatArray:

@@ -16,7 +16,7 @@ _STEEP = 50.0
 
 def sensitivities(mode: Mode, parts: FloatArray) -> FloatArray:
     """The derivatives of the coefficients by each log smoothing parameter, one row a parameter."""
-    return -(parts * mode.coefficients) @ mode.covariance
+    return -mode.curvature.solve((parts * mode.coefficients).T).T
 
 
 class Criterion(ABC):
@@ -39,10 +39,9 @@ class Criterion(ABC):
         """A step that gains more than Newton's, where one is known."""
         return None
 
-    def _through_weights(self, mode: Mode, matrix: FloatArray, moves: FloatArray) -> FloatArray:
-        """The derivatives of ``trace(matrix X'WX)`` that come from the weights."""
-        design = self.problem.design
-        return moves @ design.transpose_dot(self.problem.weight_slopes(mode.mean) * design.quadratic_forms(matrix))
+    def _through_weights(self, mode: Mode, forms: FloatArray, moves: FloatArray) -> FloatArray:
+        """The derivatives of ``trace(A X'WX)`` that come from the weights, where ``forms`` is ``diag(X A X')``."""
+        return moves @ self.problem.design.transpose_dot(self.problem.weight_slopes(mode.mean) * forms)
 
     def _positive(self, deviance: float) -> float:
         """A perfect fit has no deviance, and its logarithm would follow rounding errors."""
@@ -68,21 +67,18 @@ class Reml(Criterion):
         misfit = self._misfit(mode)
         fit = misfit / self.scale if self.scale else self._residual_df(mode) * np.log(self._positive(misfit))
         penalised = mode.penalty[mode.penalty > 0]
-        return float(fit / 2 + np.log(mode.root.diagonal()).sum() - np.log(penalised).sum() / 2)
+        return float(fit / 2 + mode.curvature.log_determinant / 2 - np.log(penalised).sum() / 2)
 
     def derivatives(self, mode: Mode, parts: FloatArray, moves: FloatArray) -> tuple[FloatArray, FloatArray]:
-        covariance = mode.covariance
+        traces, second_traces = mode.curvature.traces(parts)
         misfit = self._positive(self._misfit(mode))
         scale = self._scale(mode)
         roughness = parts @ mode.coefficients**2
         shares = parts / np.where(mode.penalty > 0, mode.penalty, 1)
-        direct = roughness / scale + parts @ covariance.diagonal() - shares.sum(axis=1)
-        gradient = direct + self._through_weights(mode, covariance, moves)
+        direct = roughness / scale + traces - shares.sum(axis=1)
+        gradient = direct + self._through_weights(mode, mode.curvature.row_variances(), moves)
         hessian = (
-            np.diag(direct)
-            + 2 * (parts * mode.coefficients) @ moves.T / scale
-            - parts @ covariance**2 @ parts.T
-            + shares @ shares.T
+            np.diag(direct) + 2 * (parts * mode.coefficients) @ moves.T / scale - second_traces + shares @ shares.T
         )
         if not self.scale:
             hessian -= np.outer(roughness, roughness) / (scale * misfit)
@@ -114,7 +110,8 @@ class _PredictionError(Criterion):
         shrinkage = (covariance * mode.penalty) @ covariance
         sampling = covariance - shrinkage
         direct = -parts @ sampling.diagonal()
-        first = np.array([-2 * moves @ pull, direct + self._through_weights(mode, shrinkage, moves)])
+        forms = self.problem.design.quadratic_forms(shrinkage)
+        first = np.array([-2 * moves @ pull, direct + self._through_weights(mode, forms, moves)])
         mixed = (parts * (covariance @ pull)) @ moves.T
         deviance_hessian = np.diag(first[0]) + 2 * (moves @ mode.gram @ moves.T + mixed + mixed.T)
         edf_hessian = np.diag(direct) + 2 * parts @ (covariance * sampling) @ parts.T

@@ -44,6 +44,20 @@ class DesignMatrix:
         """``diag(X A X')`` for a symmetric ``A``."""
         return self._matrix.spread(self._contrasts.to_plain(self._contrasts.to_plain(matrix.T).T).ravel())
 
+    def entries(self, rows: IntArray, columns: IntArray) -> IntArray:
+        """Name some entries of the square matrices of the plain products, for the two methods below."""
+        return self._matrix.index[rows, columns]
+
+    def plain_sums(self, weights: FloatArray, entries: Sequence[IntArray]) -> list[FloatArray]:
+        """Those entries of ``gram``, before the contrasts."""
+        sums = self._matrix.distinct_sums(weights)
+        return [sums[index] for index in entries]
+
+    def plain_forms(self, values: Sequence[FloatArray], entries: Sequence[IntArray]) -> FloatArray:
+        """``quadratic_forms`` of the plain products, for a matrix that has these ``values`` at those entries."""
+        flat_values, index = (np.concatenate([part.ravel() for part in parts]) for parts in (values, entries))
+        return self._matrix.spread(flat_values, index)
+
 
 class _Gather:
     """Puts the cross-products of pairs of blocks in their places in one array."""
@@ -52,19 +66,22 @@ class _Gather:
         self._products = [CrossProduct(first, second, sample) for first, second in pairs]
         # Entry 0 of the gathered sums is a zero, for columns that share no row.
         self._starts = np.cumsum([1, *(product.size for product in self._products)]).tolist()
-        self._index: IntArray = np.zeros(shape, dtype=np.intp)
+        self.index: IntArray = np.zeros(shape, dtype=np.intp)
         for (first, second), product, start in zip(pairs, self._products, self._starts, strict=False):
             picks = np.where(product.picks < 0, 0, product.picks + start)
-            self._index[first.position[:, None], second.position] = picks
+            self.index[first.position[:, None], second.position] = picks
             if second is not first and second is not _ONE:
-                self._index[second.position[:, None], first.position] = picks.T
+                self.index[second.position[:, None], first.position] = picks.T
+
+    def distinct_sums(self, weights: FloatArray) -> FloatArray:
+        return np.concatenate([np.zeros(1), *(product.sums(weights) for product in self._products)])
 
     def sums(self, weights: FloatArray) -> FloatArray:
-        sums = np.concatenate([np.zeros(1), *(product.sums(weights) for product in self._products)])
-        return sums[self._index]
+        return self.distinct_sums(weights)[self.index]
 
-    def spread(self, values: FloatArray) -> FloatArray:
-        totals = sum_by(self._index.ravel(), values, self._starts[-1])
+    def spread(self, values: FloatArray, index: IntArray | None = None) -> FloatArray:
+        """The ``values`` are those of the whole array, or of its entries that have this ``index``."""
+        totals = sum_by(self.index.ravel() if index is None else index, values, self._starts[-1])
         first, *others = (
             product.spread(totals[start : start + product.size])
             for product, start in zip(self._products, self._starts, strict=False)

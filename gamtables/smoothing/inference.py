@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import chdtrc, fdtrc
 
 from gamtables.arrays import BoolArray, FloatArray
-from gamtables.smoothing.likelihood import factorise, inverse
+from gamtables.smoothing.curvature import factorise, inverse
 from gamtables.smoothing.surface import Surface
 from gamtables.smoothing.threads import blas_threads
 

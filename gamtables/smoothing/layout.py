@@ -175,10 +175,10 @@ class TermLayout:
 
     def _departing_curve(self, variable: Variable, size: int) -> Curve:
         column = self._column(variable)
-        size = min(size, len(column.values))
+        size = min(size, len(column.seen))
         key = (variable, "departure", size, None)
         if key not in self._splines:
-            self._splines[key] = Spline.spread_over(variable.apply(column.values), size)
+            self._splines[key] = Spline.spread_over(variable.apply(column.seen), size)
         return departing_curve(variable, column, self._splines[key], self.exits)
 
     def _add_curves_by_level(self, spec: TermSpec) -> None:
@@ -187,16 +187,15 @@ class TermLayout:
         if not self._varies(spec, variable):
             return
         levels = self._levels(factor.name)
-        column = self._column(variable)
         spline = self._spline(spec, variable, 0)
         if spec.kind == "fs":
             indicator = self._every_level(factor.name)
-            margin = random_curve(variable, column, spline)
+            margin = random_curve(variable, self.sample, spline)
             constant, line = np.eye(spline.size)[:2]
             parts = {spec.label: margin.eigenvalues, f"{spec.label}, slopes": line, f"{spec.label}, levels": constant}
         elif len(levels) > 1:
             indicator = averaging_zero(factor.name, levels, np.ones(len(levels)))
-            margin = penalised_curve(variable, column, spline, "te")
+            margin = penalised_curve(variable, self.sample, spline, "te")
             parts = {spec.label: self._diagonals([margin]).get(variable, margin.eigenvalues)}
         else:
             self.notes.append(_single_level(factor.name, levels[0]))
@@ -224,7 +223,7 @@ class TermLayout:
         for position in kept:
             variable = spec.variables[position]
             spline = self._spline(spec, variable, position)
-            margins.append(penalised_curve(variable, self._column(variable), spline, kind))
+            margins.append(penalised_curve(variable, self.sample, spline, kind))
         curves = tuple(margin.curve for margin in margins)
         by_number = spec.by is not None and not self._is_factor(spec, spec.by)
         centre = self._centre(margins) if kind == "te" and not by_number else None
@@ -253,7 +252,7 @@ class TermLayout:
 
     def _spline(self, spec: TermSpec, variable: Variable, position: int) -> Spline:
         basis, size = spec.bases[position], spec.sizes[position]
-        values = variable.apply(self._column(variable).values)
+        values = variable.apply(self._column(variable).seen)
         if basis == "cc":
             self._check_cycle(spec, variable, values)
         if size > len(values):
@@ -307,7 +306,7 @@ class TermLayout:
             margin.curve.evaluate(column.values)[part]
             for margin, column, part in zip(margins, columns, parts, strict=True)
         )
-        totals = (row_tensor(first, len(last)).T @ (np.bincount(joint)[:, None] * last)).ravel()
+        totals = (row_tensor(first, len(last)).T @ (sum_by(joint, self.sample.pooled, 0)[:, None] * last)).ravel()
         centre: FloatArray = totals[1:] / totals[0]
         return centre
 

@@ -2,14 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import partial
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dpotri, dpotrs
 from scipy.special import gammaln, xlogy
 
 from gamtables.arrays import FloatArray
 from gamtables.messages import Message
+from gamtables.smoothing.curvature import Curvature, DenseCurvature, Factoriser, NoMaximum
 from gamtables.smoothing.design import DesignMatrix
 
 Solver = Callable[[DesignMatrix, FloatArray, FloatArray, FloatArray, FloatArray], FloatArray]
@@ -17,35 +17,28 @@ Solver = Callable[[DesignMatrix, FloatArray, FloatArray, FloatArray, FloatArray]
 
 MAX_STEPS = 100
 _MAX_HALVINGS = 40
+_FINE_TOLERANCE = 0.05  # above it, the start is usually near enough to the maximum
 _LARGEST_LOG_MEAN = 300.0
-
-
-class NoMaximum(Exception):
-    """The penalised likelihood has no maximum that Newton's method can reach.
-
-    Its ``message`` is a clause that gives the reason, for the error of whoever catches it.
-    """
-
-    def __init__(self, message: Message) -> None:
-        super().__init__(message)
-        self.message = message
 
 
 @dataclass(frozen=True, eq=False)
 class Mode:
-    """The maximum for one ``penalty``. ``root`` is the lower Cholesky factor of ``gram + diag(penalty)``."""
+    """The maximum for one ``penalty``."""
 
     penalty: FloatArray
     coefficients: FloatArray
     mean: FloatArray
     deviance: float
-    gram: FloatArray
-    root: FloatArray
+    curvature: Curvature
 
-    @cached_property
+    @property
+    def gram(self) -> FloatArray:
+        return self.curvature.dense.gram
+
+    @property
     def covariance(self) -> FloatArray:
         """The inverse of ``gram + diag(penalty)``."""
-        return inverse(self.root)
+        return self.curvature.dense.covariance
 
     @property
     def edf(self) -> FloatArray:
@@ -63,6 +56,7 @@ class Poisson:
         self.counts = counts
         self.offset = offset
         self._solver = solver
+        self.factoriser: Factoriser = partial(DenseCurvature.of, design)
         self._totals = design.transpose_dot(counts)
         self._saturated = float((xlogy(counts, counts) - counts).sum())
         # Deviances that differ by less than this differ by rounding.
@@ -76,8 +70,7 @@ class Poisson:
 
     def first_guess(self, penalty: FloatArray) -> FloatArray:
         """Coefficients to start from."""
-        guess: FloatArray = dpotrs(factorise(self.first_gram, penalty), self._first_target, lower=1)[0]
-        return guess
+        return DenseCurvature(self.design, self.first_gram, penalty).solve(self._first_target)
 
     def weights(self, mean: FloatArray) -> FloatArray:
         """Minus the second derivative of each row's log-likelihood by its log mean."""
@@ -93,28 +86,36 @@ class Poisson:
     def loglik(self, mean: FloatArray) -> float:
         return float((xlogy(self.counts, mean) - mean - gammaln(self.counts + 1)).sum())
 
-    def curvature(self, mean: FloatArray, penalty: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """At these means: the unpenalised score, ``X'WX``, and the Cholesky factor of ``X'WX + S``."""
-        gram = self.design.gram(self.weights(mean))
-        return self._score(mean, gram), gram, factorise(gram, penalty)
+    def curvature(self, mean: FloatArray, penalty: FloatArray) -> tuple[FloatArray, Curvature]:
+        """At these means: the unpenalised score, and ``X'WX + S``."""
+        curvature = self.factoriser(self.weights(mean), penalty)
+        return self._score(mean, curvature), curvature
 
-    def maximise(self, penalty: FloatArray, start: FloatArray, tolerance: float) -> Mode:
-        """Take Newton steps until one lowers the penalised deviance by less than ``tolerance``."""
+    def maximise(self, penalty: FloatArray, start: FloatArray, tolerance: float, near: Curvature | None = None) -> Mode:
+        """Take Newton steps until one lowers the penalised deviance by less than ``tolerance``.
+
+        ``near`` has weights close to those of the maximum. It spares the first step its own.
+        """
         coefficients = start
         if self._solver:
             coefficients = self._solver(self.design, self.counts, self.offset, penalty, start)
             # What remains is its rounding, and the first pass below measures the curvature there.
             tolerance = 1e-2
         mean, deviance = self.evaluate(coefficients)
+        if near is not None and not self._solver and tolerance < _FINE_TOLERANCE:
+            score = self.design.transpose_dot(self._residuals(mean)) - penalty * coefficients
+            step = near.under(penalty).solve(score)
+            if score @ step > tolerance / 2:
+                coefficients, mean, deviance = self.descend(penalty, coefficients, step, deviance)
         for _ in range(MAX_STEPS):
-            score, gram, root = self.curvature(mean, penalty)
+            score, curvature = self.curvature(mean, penalty)
             score = score - penalty * coefficients
-            step = dpotrs(root, score, lower=1)[0]
+            step = curvature.solve(score)
             if score @ step < tolerance:
                 # The last step is taken on the quadratic model, which spares new weights and a factorisation.
                 final = coefficients + step
                 deviance += float(penalty @ (coefficients**2 - final**2) - score @ step)
-                return Mode(penalty, final, mean, deviance, gram, root)
+                return Mode(penalty, final, mean, deviance, curvature)
             coefficients, mean, deviance = self.descend(penalty, coefficients, step, deviance)
         raise NoMaximum(
             Message(
@@ -146,10 +147,12 @@ class Poisson:
     def _deviance(self, log_mean: FloatArray, mean: FloatArray) -> float:
         return 2 * float(self._saturated - self.counts @ log_mean + mean.sum())
 
-    def _score(self, mean: FloatArray, gram: FloatArray) -> FloatArray:
-        # Column 0 is the intercept, so row 0 of the Gram matrix is X' mean.
-        score: FloatArray = self._totals - gram[0]
-        return score
+    def _residuals(self, mean: FloatArray) -> FloatArray:
+        """The derivative of each row's log-likelihood by its log mean."""
+        return self.counts - mean
+
+    def _score(self, mean: FloatArray, curvature: Curvature) -> FloatArray:
+        return self._totals - curvature.column_sums
 
 
 class NegativeBinomial(Poisson):
@@ -178,24 +181,8 @@ class NegativeBinomial(Poisson):
         shortfall = (counts + self.theta) @ (np.log1p(counts / self.theta) - np.log1p(mean / self.theta))
         return 2 * float(self._saturated + counts.sum() - counts @ log_mean - shortfall)
 
-    def _score(self, mean: FloatArray, gram: FloatArray) -> FloatArray:
-        return self.design.transpose_dot((self.counts - mean) * self.theta / (self.theta + mean))
+    def _residuals(self, mean: FloatArray) -> FloatArray:
+        return (self.counts - mean) * self.theta / (self.theta + mean)
 
-
-def factorise(gram: FloatArray, penalty: FloatArray) -> FloatArray:
-    """The lower Cholesky factor of ``gram + diag(penalty)``."""
-    hessian = gram.copy()
-    hessian.flat[:: len(penalty) + 1] += penalty
-    # The transpose of a symmetric matrix is itself, in the memory order that LAPACK takes without a copy.
-    root, failed = dpotrf(hessian.T, lower=1, overwrite_a=1)
-    if failed or not np.isfinite(root.diagonal()).all():
-        raise NoMaximum(Message("smoothing.undetermined_coefficient", "the data do not determine every coefficient"))
-    return np.asarray(root)
-
-
-def inverse(root: FloatArray) -> FloatArray:
-    """The inverse of a matrix, from its lower Cholesky factor."""
-    lower = dpotri(root, lower=1)[0]
-    whole: FloatArray = lower + lower.T
-    np.fill_diagonal(whole, lower.diagonal())
-    return whole
+    def _score(self, mean: FloatArray, curvature: Curvature) -> FloatArray:
+        return self.design.transpose_dot(self._residuals(mean))

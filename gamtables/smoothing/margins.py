@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from gamtables.arrays import AnyArray, FloatArray, IntArray
+from gamtables.arrays import AnyArray, FloatArray, IntArray, sum_by
 from gamtables.errors import DataError
 from gamtables.messages import listing
 from gamtables.smoothing.specs import Variable
@@ -26,6 +26,13 @@ class Coded:
 
     values: AnyArray
     codes: IntArray
+    exact: FloatArray | None = None
+    """If the values are the means of bands: the sorted distinct numbers that those hold."""
+
+    @property
+    def seen(self) -> AnyArray:
+        """The values over which knots are placed."""
+        return self.values if self.exact is None else self.exact
 
 
 @dataclass(frozen=True)
@@ -35,6 +42,12 @@ class Sample:
     rows: int
     numbers: Mapping[str, Coded]
     factors: Mapping[str, Coded]
+    pooled: FloatArray | None = None
+    """How many rows each one stands for, if some were pooled. Smooths are centred over all of those."""
+
+    def tally(self, name: str) -> FloatArray:
+        """The number of rows at each value of a numeric column."""
+        return sum_by(self.numbers[name].codes, self.pooled, len(self.numbers[name].values))
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,9 +63,13 @@ class Indicator:
     def size(self) -> int:
         return len(self.chosen) if self.contrasts is None else int(self.contrasts.shape[1])
 
+    @cached_property
+    def _codes(self) -> dict[Any, int]:
+        return {level: code for code, level in enumerate(self.levels)}
+
     def evaluate(self, values: AnyArray) -> FloatArray:
         """Return ones where a value is the column's level."""
-        codes = pd.Index(self.levels, dtype=object).get_indexer(pd.Index(values, dtype=object))
+        codes = np.array([self._codes.get(value, -1) for value in values.tolist()], dtype=np.intp)
         if (codes < 0).any():
             raise DataError(
                 "term.unseen_level",
@@ -119,20 +136,19 @@ def averaging_zero(name: str, levels: Sequence[Any], weights: FloatArray) -> Ind
     return Indicator(name, levels, np.arange(len(levels)), contrasts - weights @ contrasts / weights.sum())
 
 
-def penalised_curve(variable: Variable, column: Coded, spline: Spline, term: str) -> PenalisedCurve:
+def penalised_curve(variable: Variable, sample: Sample, spline: Spline, term: str) -> PenalisedCurve:
     """Build one margin of an ``s``, ``te`` or ``ti`` term.
 
     Margins of ``s`` and ``ti`` sum to zero over the rows. In a tensor product the coefficients of a margin
     stand for values of the function (Wood 2006), as those of a "cr" basis already do. The first column of a
     ``te`` margin is constant, and a smooth that must keep its constant is built as one.
     """
-    x = variable.apply(column.values)
+    x = variable.apply(sample.numbers[variable.name].values)
     basis = spline.evaluate(x)
     root = spline.penalty_root()
     change: FloatArray = np.eye(spline.size)
     if term != "te":
-        totals = np.bincount(column.codes, minlength=len(x)) @ basis
-        change = _complement(totals)
+        change = _complement(sample.tally(variable.name) @ basis)
     if term != "s" and spline.kind == "ps":
         at_even_points = spline.evaluate(np.linspace(x[0], x[-1], change.shape[1])) @ change
         if np.linalg.cond(at_even_points) * _WORST_CONDITION < 1:
@@ -155,13 +171,13 @@ def penalised_curve(variable: Variable, column: Coded, spline: Spline, term: str
     )
 
 
-def random_curve(variable: Variable, column: Coded, spline: Spline) -> PenalisedCurve:
+def random_curve(variable: Variable, sample: Sample, spline: Spline) -> PenalisedCurve:
     """The margin of ``bs="fs"``: a constant, a straight line, and the rest, each orthogonal to the others on the rows.
 
     The three parts then take a variance each, and none of them stands in for another.
     """
-    basis = spline.evaluate(variable.apply(column.values))
-    counts = np.bincount(column.codes, minlength=len(basis))
+    basis = spline.evaluate(variable.apply(sample.numbers[variable.name].values))
+    counts = sample.tally(variable.name)
     gram = (basis.T * counts) @ basis / counts.sum()
     line = spline.knots - counts @ basis @ spline.knots / counts.sum()
     free = np.column_stack([np.ones(spline.size), line / np.sqrt(line @ gram @ line)])

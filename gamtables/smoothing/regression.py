@@ -6,21 +6,23 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 from gamtables.arrays import BoolArray, FloatArray, sum_by
 from gamtables.errors import ConvergenceError, DataError, OptionError
 from gamtables.messages import Message, listing, suggestion
 from gamtables.smoothing.criteria import CRITERIA, Reml, sensitivities
+from gamtables.smoothing.curvature import DenseCurvature, NoMaximum
 from gamtables.smoothing.design import DesignMatrix
 from gamtables.smoothing.layout import TermLayout
-from gamtables.smoothing.likelihood import Mode, NegativeBinomial, NoMaximum, Poisson, Solver, factorise
+from gamtables.smoothing.levels import Levels
+from gamtables.smoothing.likelihood import Mode, NegativeBinomial, Poisson, Solver
 from gamtables.smoothing.margins import Sample
-from gamtables.smoothing.search import Minimum, search
+from gamtables.smoothing.search import Minimum, refine, rough_mode, search
 from gamtables.smoothing.shapes import constrained_mode, edf_under
 from gamtables.smoothing.specs import TermSpec
 from gamtables.smoothing.surface import Surface
 from gamtables.smoothing.terms import Term, spans
+from gamtables.smoothing.theta import best_law
 from gamtables.smoothing.threads import blas_threads
 
 Penalties = float | Sequence[float] | Mapping[str, float] | None
@@ -29,7 +31,6 @@ Family = Literal["poisson", "quasipoisson", "negbin"]
 _ALIASED = 1e-11  # share of a column's variation that the earlier columns leave unexplained
 # Under a true maximum no observed log mean is this uncertain; a coefficient bound for infinity makes it so.
 _RUNAWAY_VARIANCE = 1e6
-_THETAS = (1e-2, 1e7)
 # The prior on a log smoothing parameter: a standard deviation of 10, which bounds those the data say nothing of.
 _VAGUE_PRECISION = 0.01
 
@@ -61,6 +62,7 @@ class Regressor:
     Smoothing parameters that ``penalties`` does not fix are chosen by ``method``. ``solver`` takes the place of
     Newton's method. With ``unconditional``, the covariance allows for the error in the smoothing parameters.
     Counts that are amounts are fitted as multiples of ``unit``, so that no step depends on their currency.
+    The search starts from the smoothing parameters that ``guess`` names.
     """
 
     def __init__(
@@ -77,6 +79,7 @@ class Regressor:
         max_iterations: int = 200,
         solver: Solver | None = None,
         unit: float = 1.0,
+        guess: Mapping[str, float] | None = None,
     ) -> None:
         self._unit = unit
         counts = counts / unit
@@ -88,6 +91,7 @@ class Regressor:
         self._unconditional = unconditional
         diagonals = self._layout.penalties()
         self._given = _given_parameters(penalties, self._layout) / unit
+        self._guess = np.log([(guess or {}).get(name, np.nan) / unit for name in self._layout.penalty_names])
         self._searched = np.isnan(self._given)
         self._diagonals = diagonals[self._searched]
         with blas_threads(diagonals.shape[1]):
@@ -95,6 +99,8 @@ class Regressor:
         gram = self._poisson.first_gram
         self._fixed = self._given[~self._searched] @ diagonals[~self._searched]
         self._aliased = self._fixed + self._diagonals.sum(axis=0) == 0
+        if method == "REML" and (levels := Levels.of(self.design, self._layout.terms, ~self._aliased)):
+            self._poisson.factoriser = levels
         self._aliased[self._aliased] = repeated_columns(gram[self._aliased][:, self._aliased])
         # A column that repeats others is held at zero by a penalty, which changes no fitted value.
         self._fixed[self._aliased] = 1e12 * gram.diagonal().max()
@@ -124,9 +130,10 @@ class Regressor:
     def _fit(self, family: Family, scale: float) -> Regression:
         with blas_threads(len(self._fixed)):
             try:
-                problem = self._negative_binomial() if family == "negbin" else self._poisson
                 known_scale = None if family == "quasipoisson" else scale
-                minimum = self._search(problem, known_scale)
+                problem = self._negative_binomial() if family == "negbin" else self._poisson
+                is_searched = family == "negbin" and scale == 1
+                minimum = self._last if is_searched and self._last else self._search(problem, known_scale)
                 regression = self._regression(problem, minimum, known_scale)
                 if self._hold_at_limits(minimum, regression.scale):
                     return self._fit(family, scale)
@@ -142,7 +149,8 @@ class Regressor:
 
     def _search(self, problem: Poisson, scale: float | None) -> Minimum:
         criterion = CRITERIA[self._method](problem, scale)
-        self._last = search(criterion, self._diagonals, self._fixed, self._max_iterations, self._last)
+        guess = self._guess[self._searched]
+        self._last = search(criterion, self._diagonals, self._fixed, self._max_iterations, self._last, guess)
         return self._last
 
     def _hold_at_limits(self, minimum: Minimum, scale: float) -> bool:
@@ -162,16 +170,18 @@ class Regressor:
         return True
 
     def _negative_binomial(self) -> NegativeBinomial:
-        """The law whose theta has the highest restricted likelihood, each theta under its own best penalties."""
+        searched_at = 0.0
 
-        def criterion(log_theta: float) -> float:
-            problem = NegativeBinomial(self._poisson, math.exp(log_theta))
-            return Reml(problem, 1.0).value(self._search(problem, 1.0).mode) - problem.loglik(problem.counts)
+        def fitted(law: NegativeBinomial) -> Mode:
+            nonlocal searched_at
+            if self._last and 0.5 < searched_at / law.theta < 2:
+                self._last = refine(Reml(law, 1.0), self._diagonals, self._fixed, self._max_iterations, self._last)
+                return self._last.mode
+            searched_at, self._last = law.theta, None  # afresh, so that the fit does not depend on the thetas tried
+            return self._search(law, 1.0).mode
 
-        bounds = (math.log(_THETAS[0]), math.log(_THETAS[1]))
-        best = minimize_scalar(criterion, bounds=bounds, method="bounded", options={"xatol": 1e-4})
-        self._last = None  # the last search is made afresh, so that it does not depend on the thetas tried
-        return NegativeBinomial(self._poisson, math.exp(best.x))
+        start = self._last.mode if self._last else rough_mode(self._poisson, self._diagonals, self._fixed)
+        return best_law(self._poisson, start, fitted)
 
     def _regression(self, problem: Poisson, minimum: Minimum, scale: float | None) -> Regression:
         layout, counts, mode = self._layout, problem.counts, minimum.mode
@@ -184,9 +194,8 @@ class Regressor:
             theta = problem.theta
             # Newton's method works on the observed information; intervals rest on the expected one.
             weights = mode.mean**2 / problem.variance(mode.mean)
-            gram = problem.design.gram(weights)
-            mode = Mode(mode.penalty, mode.coefficients, mode.mean, mode.deviance, gram, factorise(gram, mode.penalty))
-        variance = problem.design.quadratic_forms(mode.covariance)
+            mode = replace(mode, curvature=DenseCurvature.of(problem.design, weights, mode.penalty))
+        variance = mode.curvature.row_variances()
         if variance.max() * min(counts[counts > 0].min(), 1) > _RUNAWAY_VARIANCE:
             raise NoMaximum(
                 Message(

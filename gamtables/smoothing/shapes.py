@@ -2,12 +2,12 @@
 
 import numpy as np
 from scipy.linalg import solve_triangular
-from scipy.linalg.lapack import dpotrs
 from scipy.optimize import nnls
 
 from gamtables.arrays import FloatArray
 from gamtables.messages import Message
-from gamtables.smoothing.likelihood import MAX_STEPS, Mode, NoMaximum, Poisson
+from gamtables.smoothing.curvature import NoMaximum
+from gamtables.smoothing.likelihood import MAX_STEPS, Mode, Poisson
 
 _TOLERANCE = 1e-9
 _BINDING = 1e-6  # a constraint binds if its slack is under this many of its standard errors
@@ -18,14 +18,15 @@ def constrained_mode(problem: Poisson, free: Mode, constraints: FloatArray) -> M
     if (constraints @ free.coefficients >= 0).all():
         return free
     penalty = free.penalty
-    coefficients = _nearest_feasible(free.coefficients, free.root, constraints)
+    coefficients = _nearest_feasible(free.coefficients, free.curvature.dense.root, constraints)
     mean, deviance = problem.evaluate(coefficients)
     for _ in range(MAX_STEPS):
-        score, gram, root = problem.curvature(mean, penalty)
-        target = coefficients + dpotrs(root, score - penalty * coefficients, lower=1)[0]
+        score, curvature = problem.curvature(mean, penalty)
+        root = curvature.dense.root
+        target = coefficients + curvature.solve(score - penalty * coefficients)
         step = _nearest_feasible(target, root, constraints) - coefficients
         if np.sum((root.T @ step) ** 2) < _TOLERANCE + problem.noise:
-            return Mode(penalty, coefficients + step, mean, deviance, gram, root)
+            return Mode(penalty, coefficients + step, mean, deviance, curvature)
         coefficients, mean, deviance = problem.descend(penalty, coefficients, step, deviance)
     raise NoMaximum(
         Message(

@@ -1,14 +1,15 @@
 """A fitted linear predictor with its posterior covariance."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
 
 from gamtables.arrays import AnyArray, FloatArray, IntArray, distinct, row_tensor
 from gamtables.smoothing.margins import Indicator, Margin
-from gamtables.smoothing.normal import normal_errors
+from gamtables.smoothing.normal import errors_from, symmetric_root
 from gamtables.smoothing.terms import Term, spans
 
 
@@ -39,9 +40,39 @@ class Surface:
         """
         return Sweep(self, values, rows, axis, grid, averaged or {})
 
+    def at_levels(self, levels: Mapping[str, AnyArray]) -> "Surface":
+        """The surface of one level of some factors, each given as an array of one value.
+
+        It has a few coefficients in the place of those of all the levels, so its errors are quick to find.
+        """
+        terms, folds = [], []
+        for term, place in self.placed():
+            fixed = [isinstance(margin, Indicator) and margin.name in levels for margin in term.margins]
+            fold = None
+            if any(fixed) and term.centre is None:
+                factors = [
+                    margin.evaluate(levels[margin.name]) if is_fixed else np.eye(margin.size)
+                    for margin, is_fixed in zip(term.margins, fixed, strict=True)
+                ]
+                fold = reduce(np.kron, factors)
+                kept = tuple(margin for margin, is_fixed in zip(term.margins, fixed, strict=True) if not is_fixed)
+                terms.append(replace(term, margins=kept))
+            else:
+                terms.append(term)
+            folds.append((place, fold))
+
+        def folded(rows: FloatArray) -> FloatArray:
+            return np.concatenate([rows[place] if fold is None else fold @ rows[place] for place, fold in folds])
+
+        return Surface(tuple(terms), folded(self.coefficients), folded(folded(self.covariance).T))
+
     def draw(self, generator: np.random.Generator, count: int) -> FloatArray:
         """The coefficients, and under them ``count`` draws from their posterior."""
-        return self.coefficients + normal_errors(self.covariance, generator, count)
+        return self.coefficients + errors_from(self._root, generator, count)
+
+    @cached_property
+    def _root(self) -> FloatArray:
+        return symmetric_root(self.covariance)
 
     def state(self) -> dict[str, Any]:
         """Plain values and arrays from which ``restore`` rebuilds the surface."""

@@ -10,6 +10,7 @@ from gamtables.smoothing.criteria import CRITERIA, sensitivities
 from gamtables.smoothing.design import DesignMatrix
 from gamtables.smoothing.formula import parse
 from gamtables.smoothing.layout import TermLayout
+from gamtables.smoothing.levels import Levels
 from gamtables.smoothing.likelihood import NegativeBinomial, Poisson
 from gamtables.smoothing.margins import Coded, Sample
 from gamtables.smoothing.splines import Spline
@@ -46,6 +47,37 @@ def test_products_equal_those_of_the_dense_matrix(formula):
     np.testing.assert_allclose(design.transpose_dot(weights), dense.T @ weights, atol=1e-9)
     np.testing.assert_allclose(design.gram(weights), dense.T * weights @ dense, atol=1e-9)
     np.testing.assert_allclose(design.quadratic_forms(root @ root.T), ((dense @ root) ** 2).sum(axis=1))
+
+
+@pytest.mark.parametrize("spread", [1, 6])
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "s(x, k=5) + s(y, g, bs='fs', k=7)",
+        "te(x, y, k=4) + departure(g) + departure(g, u, k=5) + departure(f, u, k=4) + departure(g, y, x, k=3) + f",
+        "departure(g, u, k=9) + departure(f, g) + s(g, v, bs='re')",
+    ],
+)
+def test_eliminating_the_levels_gives_what_the_dense_inverse_does(formula, spread):
+    generator = np.random.default_rng(spread)
+    sample = laid_out("1")[0].sample
+    layout = TermLayout.of(parse(formula), sample, generator.random(ROWS))
+    values = {name: column.values[column.codes] for name, column in (sample.numbers | sample.factors).items()}
+    dense = np.hstack([term.matrix(values, ROWS) for term in layout.terms])
+    parts = np.exp(generator.normal(0, spread, (len(layout.penalty_names), 1))) * layout.penalties()
+    weights, penalty = generator.random(ROWS), parts.sum(axis=0)
+    hessian = dense.T * weights @ dense + np.diag(penalty)
+    covariance = np.linalg.inv(hessian)
+
+    curvature = Levels.of(DesignMatrix(layout.terms, sample), layout.terms, penalty > 0)(weights, penalty)
+    vectors = generator.normal(size=(len(penalty), 2))
+    np.testing.assert_allclose(hessian @ curvature.solve(vectors), vectors, atol=1e-6)
+    assert curvature.log_determinant == pytest.approx(np.linalg.slogdet(hessian)[1], abs=1e-6)
+    np.testing.assert_allclose(curvature.column_sums, weights @ dense, atol=1e-9)
+    np.testing.assert_allclose(curvature.row_variances(), (dense @ covariance * dense).sum(axis=1), rtol=1e-6)
+    first, second = curvature.traces(parts)
+    np.testing.assert_allclose(first, parts @ covariance.diagonal(), atol=1e-6)
+    np.testing.assert_allclose(second, parts @ covariance**2 @ parts.T, atol=1e-6)
 
 
 def test_smooths_sum_to_zero_over_the_rows():

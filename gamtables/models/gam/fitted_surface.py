@@ -55,8 +55,7 @@ class FittedSurface:
             deviance=regression.deviance,
             loglik=regression.loglik,
             numbers={
-                name: [column.values[0], column.values[-1], len(column.values)]
-                for name, column in sample.numbers.items()
+                name: [column.seen[0], column.seen[-1], len(column.seen)] for name, column in sample.numbers.items()
             },
             neighbours={term.label: list(neighbour_check(term, sample, counts, regression.mean)) for term in smooths},
             theta=regression.theta,

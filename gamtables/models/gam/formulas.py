@@ -1,11 +1,11 @@
 """A formula beside the cells: which of its columns are factors, their values, and the formula of a spike."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from gamtables.arrays import BoolArray, FloatArray, distinct, sum_by
+from gamtables.arrays import BoolArray, distinct
 from gamtables.axes import ONSET_MONTH
 from gamtables.errors import FormulaError
 from gamtables.experience.cells import Cells
@@ -13,9 +13,6 @@ from gamtables.experience.covariates import Covariate
 from gamtables.smoothing.formula import parse
 from gamtables.smoothing.margins import Coded, Sample
 from gamtables.smoothing.specs import RANDOM, TermSpec, quote
-from gamtables.smoothing.splines import spread_positions
-
-BANDS = 100
 
 _EXITS_FOR_A_SLOPE = 20
 _EXITS_FOR_A_FUNCTION = 30
@@ -185,11 +182,8 @@ def shrunk_factors(specs: Sequence[TermSpec]) -> list[str]:
     return only_in((*RANDOM, "departure"), specs)
 
 
-def sample_of(specs: Sequence[TermSpec], cells: Cells, rows: BoolArray, banded: Collection[str] = ()) -> Sample:
-    """The columns of the terms on some ``rows``. Factors keep the levels of all the cells.
-
-    The ``banded`` numbers are taken at the means of narrow bands.
-    """
+def sample_of(specs: Sequence[TermSpec], cells: Cells, rows: BoolArray) -> Sample:
+    """The columns of the terms on some ``rows``. Factors keep the levels of all the cells."""
     factors, numbers = variables(specs)
     axes = {cells.axes.row: cells.row, cells.axes.time: cells.middle}
     columns = {name: Covariate(values) for name, values in axes.items() if values is not None}
@@ -205,13 +199,4 @@ def sample_of(specs: Sequence[TermSpec], cells: Cells, rows: BoolArray, banded: 
     for name in numbers:
         values, codes = columns[name].take(rows).coded(name)
         coded_numbers[name] = Coded(values.astype(np.float64), codes)
-        if name in banded:
-            coded_numbers[name] = _in_bands(coded_numbers[name], cells.exposure[rows])
     return Sample(int(rows.sum()), coded_numbers, coded_factors)
-
-
-def _in_bands(column: Coded, exposure: FloatArray) -> Coded:
-    """Bands that are narrow both where the values crowd and where they are sparse."""
-    band = distinct(np.floor(spread_positions(column.values) * (BANDS - 1e-9)))[1][column.codes]
-    means = sum_by(band, exposure * column.values[column.codes], 0) / sum_by(band, exposure, 0)
-    return Coded(means, band)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,14 +15,18 @@ from gamtables.estimators.scoring import deviances, poisson_loglik
 from gamtables.estimators.steps import Steps
 from gamtables.experience.cells import Cells, ExitTimes
 from gamtables.experience.spells import Spells
+from gamtables.messages import Message
 from gamtables.models.gam import formulas
+from gamtables.models.gam.banding import Banding, ExactCells, in_bands
 from gamtables.models.gam.checks import is_overdispersed
 from gamtables.models.gam.fitted_surface import FittedSurface
 from gamtables.models.gam.spikes import outside_spikes
 from gamtables.models.gam.timing import Timing
+from gamtables.smoothing.margins import Sample
 from gamtables.smoothing.regression import Family, Regression, Regressor
 from gamtables.smoothing.residuals import dispersion
 from gamtables.smoothing.sandwich import with_sandwich
+from gamtables.smoothing.specs import TermSpec
 
 _BUNCHED_PASSES = 4
 
@@ -37,6 +42,7 @@ class MainFit:
     score: float
     excess: float
     """The part of an estimated scale that comes from shocks common to the lives of a cell, if that is significant."""
+    notes: list[Message]
 
 
 class Ground:
@@ -44,6 +50,7 @@ class Ground:
 
     ``exits`` are given where the fit is to allow for when they fall within their cells, which may be ``by_day``.
     The ``claims`` that the cells were cut from tell that for each level. Exits may also be recorded in long ``steps``.
+    With a ``banding``, the cells were cut from its banded claims.
     """
 
     def __init__(
@@ -56,7 +63,9 @@ class Ground:
         by_day: bool = False,
         claims: Spells | None = None,
         steps: Steps | None = None,
+        banding: Banding | None = None,
     ) -> None:
+        self.banding = banding
         self.given = given
         self.reference = reference
         self.cells = cells = given.where(given.exposure > 0)
@@ -76,6 +85,18 @@ class Ground:
     def offset(self) -> FloatArray:
         """Of the recorded exposure."""
         return np.log(self.cells.exposure * self._base_rate)
+
+    @cached_property
+    def exact_cells(self) -> ExactCells | None:
+        return self.banding.exact_cells(self.cells) if self.banding else None
+
+    def _sample(self, specs: Sequence[TermSpec], rows: BoolArray) -> Sample:
+        sample = formulas.sample_of(specs, self._timed, rows)
+        if not (self.banding and self.exact_cells):
+            return sample
+        exact = self.banding.values
+        numbers = {name: replace(column, exact=exact.get(name)) for name, column in sample.numbers.items()}
+        return replace(sample, numbers=numbers, pooled=self.exact_cells.counts[rows])
 
     def without_covariates(self) -> "Ground":
         """The same exits by row and time alone, on which a fit is quick."""
@@ -97,9 +118,9 @@ class Ground:
         rows = self.smooth
         exposure = self._timed.exposure[rows]
         specs = formulas.read(formula, self.cells)
-        sample = formulas.sample_of(specs, self._timed, rows, banded)
         counts = self.cells.events[rows]
         unit = self.sampling.weight
+        sample, notes = in_bands(self._sample(specs, rows), banded, float(counts.sum()) / unit)
         regressor = Regressor(specs, sample, counts, np.log(exposure * self._base_rate[rows]), unit=unit, **settings)
         for family in families:
             regression = regressor.fit(family)
@@ -109,14 +130,14 @@ class Ground:
                 break
         excess = max(regression.scale - unit, 0) if is_overdispersed(spread, score) else 0.0
         fitted = FittedSurface.of(None, formula, self._robust(expected, regressor, rows, excess), sample, counts)
-        return MainFit(fitted, regression, family, spread * unit, score, excess)
+        return MainFit(fitted, regression, family, spread * unit, score, excess, notes)
 
     def fit_spike(self, spike: int, formula: str, main: MainFit) -> FittedSurface:
         """Where the exits bunch, the exposure depends on the hazard, so each is taken from the other in turn."""
         rows = self.spikes[spike]
         bunching = self.timing.bunched.get(spike)
         specs = formulas.read(formula, self.cells)
-        sample = formulas.sample_of(specs, self._timed, rows)
+        sample = self._sample(specs, rows)
         counts, exposure = self.cells.events[rows], self._timed.exposure[rows]
         hazard: FloatArray | float = bunching.hazard if bunching else 0.0
         for _ in range(_BUNCHED_PASSES if bunching else 1):

@@ -4,7 +4,7 @@ The piles of birthdays add to it.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -103,7 +103,7 @@ class Hazard:
         """The integral, and the posterior standard deviation of its logarithm by the delta method."""
         overlaps = self._overlaps(profiles, lower, upper)
         total, variance = np.zeros(overlaps.count), np.zeros(overlaps.count)
-        for rows, pieces in self._pieces(overlaps):
+        for rows, pieces in self._narrowed_to(profiles)._pieces(overlaps):
             total[rows] = sum(shares.sum(axis=1) for _, shares in pieces.values())
             # The surfaces are fitted on separate cells, so their errors are independent.
             for fitted, (sweep, shares) in pieces.items():
@@ -118,6 +118,19 @@ class Hazard:
                 variance += np.einsum("ij,ij->i", gradient @ pile.surface.covariance, gradient)
             total = whole
         return total, np.sqrt(np.maximum(variance, 0))
+
+    def _narrowed_to(self, profiles: pd.DataFrame) -> "Hazard":
+        """Without the other levels of the factors in which all these profiles have the same one, as in a table."""
+        names = {indicator.name for term in self.surfaces[0].surface.terms for indicator in term.indicators}
+        levels = {}
+        for name in names & set(profiles.columns) - {self.axes.time, self.axes.row, *self.dating.variables}:
+            column = profiles[name]
+            if len(column) and column.nunique(dropna=False) == 1 and not column.hasnans:
+                levels[name] = column.iloc[:1].to_numpy()
+        if not levels:
+            return self
+        surfaces = [replace(fitted, surface=fitted.surface.at_levels(levels)) for fitted in self.surfaces]
+        return replace(self, surfaces=surfaces)
 
     def gradients(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> FloatArray:
         """The derivatives of the logarithm of each row's integral, by the coefficients of ``covariance``."""

@@ -3,11 +3,11 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, Self, Unpack
 
-from pydantic import BeforeValidator, NonNegativeFloat, NonNegativeInt, PositiveInt, model_validator
+from pydantic import BeforeValidator, NonNegativeFloat, NonNegativeInt, PositiveInt, PrivateAttr, model_validator
 
 from gamtables.errors import ConvergenceError, OptionError
 from gamtables.estimators import grid
-from gamtables.estimators.fit import AxesT, Individuals
+from gamtables.estimators.fit import AxesT, Fit, Individuals
 from gamtables.estimators.registry import register
 from gamtables.estimators.sampling import Sampling
 from gamtables.experience.breaks import holds
@@ -16,6 +16,7 @@ from gamtables.experience.grids import exit_times, recorded_by_day
 from gamtables.experience.spells import Spells
 from gamtables.messages import Message, listing
 from gamtables.models.gam import age_spikes, choices
+from gamtables.models.gam.banding import Banding, may_be_factors
 from gamtables.models.gam.fit import GamFit
 from gamtables.models.gam.formulas import holds_codes, read, variables
 from gamtables.models.gam.ground import Ground, MainFit
@@ -73,6 +74,7 @@ class GamKeywords(PoissonRegressionKeywords, total=False):
     penalties: float | Mapping[str, float] | Iterable[float] | None
     select: bool
     unconditional: bool
+    exact: bool
     max_iterations: int
     engine: Literal["gamtables", "pygam"]
 
@@ -123,11 +125,16 @@ class Gam(PoissonRegression):
     """Whether each smooth can shrink to nothing, its straight part included."""
     unconditional: bool = False
     """Whether intervals and AIC allow for the uncertainty of the smoothing parameters."""
+    exact: bool = False
+    """Whether a continuous covariate keeps its exact values on large data too. By default it is taken there at the
+    means of narrow bands, which is several times quicker and takes far less memory."""
     max_iterations: PositiveInt = _USUAL_ITERATIONS
     """The most iterations of the search for the smoothing parameters."""
     engine: Literal["gamtables", "pygam"] = "gamtables"
     """With "pygam", that library maximises the likelihood at each step of the search. It gives the same fit, far more
     slowly."""
+
+    _guess: dict[str, float] = PrivateAttr(default_factory=dict)
 
     if TYPE_CHECKING:
 
@@ -158,6 +165,13 @@ class Gam(PoissonRegression):
             )
         return self
 
+    def starting_from(self, fit: Fit) -> Self:
+        """The same model, whose search for the smoothing parameters begins at those of a fit of similar data."""
+        model = self.model_copy()
+        if isinstance(fit, GamFit):
+            model._guess = fit.penalties_that_bear()
+        return model
+
     def estimate(self, data: Spells | Cells) -> GamFit:
         birthdays, rest = age_spikes.set_apart(data, self.age_spikes, self.columns_among(data.covariates))
         fit = self._estimate_surfaces(rest)
@@ -168,32 +182,53 @@ class Gam(PoissonRegression):
     def _estimate_surfaces(self, data: Spells | Cells) -> GamFit:
         spikes = self.declared_spikes()
         sampling = Sampling.of(data)
-        ground = self._ground(data, self._cut(data, spikes), spikes, sampling)
+        banding = self._banding(data, sampling.weight)
+        if banding:
+            data, sampling = banding.claims, sampling.with_spells(banding.claims)
+        ground = self._ground(data, self._cut(data, spikes), spikes, sampling, banding)
         chooses = not self.formula or self.spikes == "auto" or self.family == "auto" or self.effects == "varying"
         counted = isinstance(data, Spells) and data.weight is None
         weight = sampling.weight
         if chooses and not counted and sampling.spells is None:
             weight = choices.weight_of_an_exit(ground)
-        notes: list[Message] = []
+        notes = list(banding.notes) if banding else []
         if self.spikes == "auto":
             ground = self._with_spikes_found(data, ground, weight, notes)
         families = self._families(ground, weight)
         main, attempt = self._first_that_converges(ground, families, weight)
-        notes += attempt.notes
+        notes += attempt.notes + main.notes
         if self.family == "auto" and main.family != "poisson":
             notes.append(choices.note_of_family(main, families, sampling.weight))
         notes += choices.notes_of_bunching(ground)
         fit = self._finish(data, ground, main, notes, may_grow=not self.formula)
         if attempt.warning:
             fit.warnings.append(attempt.warning)
+        if exact := ground.exact_cells:
+            fit.loglik += exact.loglik
+            fit.deviance += exact.deviance
         return fit
 
-    def _ground(self, data: Spells | Cells, cells: Cells, spikes: Sequence[int], sampling: Sampling) -> Ground:
+    def _banding(self, data: Spells | Cells, weight: float) -> Banding | None:
+        """Claims are pooled in bands, unless the law or the criterion that is asked for rests on their exact cells."""
+        if not isinstance(data, Spells) or data.axes.of_lives or self.exact:
+            return None
+        if self.method == "GCV" or self.family not in (("poisson",) if self.formula else ("poisson", "auto")):
+            return None
+        names = self.columns_among(data.covariates)
+        if not set(names) <= data.covariates.keys():  # dates cut the claims further
+            return None
+        factors = may_be_factors(self._written())
+        return Banding.of(data, [name for name in names if name not in factors], weight, shrunk=not self.formula)
+
+    def _ground(
+        self, data: Spells | Cells, cells: Cells, spikes: Sequence[int], sampling: Sampling, banding: Banding | None
+    ) -> Ground:
         """A model with a formula takes exits over exposure as they are."""
         exits = None if self.formula else exit_times(data)
         by_day = exits is not None and self.breaks in (None, "fine") and recorded_by_day(exits, cells.breaks)
         claims = data if isinstance(data, Spells) else None
-        return Ground(cells, spikes, self._reference(), sampling, exits, by_day, claims, self._steps(data, cells))
+        steps = self._steps(data, cells)
+        return Ground(cells, spikes, self._reference(), sampling, exits, by_day, claims, steps, banding)
 
     def _with_spikes_found(self, data: Spells | Cells, ground: Ground, weight: float, notes: list[Message]) -> Ground:
         found = choices.spikes_of(ground, weight)
@@ -206,7 +241,7 @@ class Gam(PoissonRegression):
                 return ground  # these cells cannot be cut at the bounds of the spikes, of which a warning tells
             cells = self._cut(data, starts)
         notes += [choices.note_of_spike(spike, cells) for spike in found]
-        return self._ground(data, cells, starts, ground.sampling)
+        return self._ground(data, cells, starts, ground.sampling, ground.banding)
 
     def _families(self, ground: Ground, weight: float) -> list[Family]:
         """The family to fit, and the one to turn to if the exits prove overdispersed."""
@@ -225,6 +260,7 @@ class Gam(PoissonRegression):
             "select": self.select,
             "unconditional": self.unconditional,
             "max_iterations": self.max_iterations,
+            "guess": self._guess,
             "solver": by_pygam if self.engine == "pygam" else None,
         }
         failures = []
@@ -259,7 +295,7 @@ class Gam(PoissonRegression):
         main_effects = segments.main_effects(shrunk) if shrunk else self._constant_terms(names, cells)
         departing = self._departing(segments)
         departures = departing.departures() if varying else []
-        banded = departing.to_band() if varying else []
+        banded = [name for name in departing.names if varying and not self.exact and name not in departing.factors]
         all_notes = notes + segments.notes + departing.notes
         yield _Attempt(surface + main_effects + interactions + departures, all_notes, banded=banded)
         if self.formula or self.penalties is not None or self.max_iterations != _USUAL_ITERATIONS:

@@ -11,7 +11,7 @@ import numpy as np
 from gamtables.arrays import distinct, sum_by
 from gamtables.experience.cells import Cells
 from gamtables.messages import Message, listing
-from gamtables.models.gam.formulas import BANDS, as_factor
+from gamtables.models.gam.formulas import as_factor
 from gamtables.models.gam.surface import axis_sizes, stretched_time
 from gamtables.smoothing.specs import quote
 
@@ -106,21 +106,6 @@ class Segments:
                     )
                 )
         return thin
-
-    def to_band(self) -> list[str]:
-        """The numbers with so many values that their curves would take many times longer to fit than the rest."""
-        names = [name for name in self.names if name not in self.factors and self._values[name] > BANDS]
-        for name in names:
-            self.notes.append(
-                Message(
-                    "gam.number_banded",
-                    "The fit takes {name!r} at the means of up to {bands} narrow bands. Predictions use its exact "
-                    "value.",
-                    name=name,
-                    bands=BANDS,
-                )
-            )
-        return names
 
     def main_effects(self, shrunk: Collection[str]) -> list[str]:
         """One ratio for each level of a factor, and a slope for each number."""
