@@ -10,7 +10,7 @@ from scipy.linalg.lapack import dpbtrf, dpbtrs, dtrtri
 from gamtables.arrays import FloatArray, ratio
 from gamtables.errors import OptionError
 from gamtables.messages import Message
-from gamtables.smoothing.likelihood import NoMaximum
+from gamtables.smoothing.curvature import NoMaximum
 
 _MOST_WORK = 2e10  # cells times squared bandwidth
 _BLOCK = 32  # rows of the inverse that are found together

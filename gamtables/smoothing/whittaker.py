@@ -10,8 +10,8 @@ from scipy.special import xlogy
 
 from gamtables.arrays import BoolArray, FloatArray
 from gamtables.messages import Message
+from gamtables.smoothing.curvature import NoMaximum
 from gamtables.smoothing.lattice import Factor, Lattice
-from gamtables.smoothing.likelihood import NoMaximum
 
 # Around the mean weight. Heavier penalties than these would drown the weights in rounding errors.
 LOG_RANGE = (-14.0, 17.0)

@@ -34,8 +34,8 @@ from gamtables.models.whittaker.input_grid import InputGrid
 from gamtables.models.whittaker.smoothed_grid import SmoothedGrid
 from gamtables.models.whittaker.splits import SegmentSplit, Selection, Split, split_of_segment
 from gamtables.options import OneOrMore, Several
+from gamtables.smoothing.curvature import NoMaximum
 from gamtables.smoothing.lattice import Lattice
-from gamtables.smoothing.likelihood import NoMaximum
 from gamtables.smoothing.threads import blas_threads
 from gamtables.smoothing.whittaker import LeastSquaresSmoother, Smoothed, smoothed_log_rates
 from gamtables.tables.life import LifeTable
