@@ -64,13 +64,16 @@ class CurveGroups:
                 "groups.no_age", "age_bands= needs an age, and the data have none. Add it, or drop the option."
             )
         cuts = np.array(age_bands or (), dtype=np.float64)
+        band = np.zeros(len(profiles), dtype=np.intp)
         if age_bands is None and axes.row in profiles:
-            rows = distinct(np.floor(axes.row_of(profiles)))[0]
-            cuts = np.union1d(rows, rows + 1)
+            rows, place = distinct(np.floor(axes.row_of(profiles)).astype(np.intp))
+            cuts = np.union1d(rows, rows + 1).astype(np.float64)
+            band = _band(rows, cuts).take(place)
+        elif len(cuts):
+            band = _band(axes.row_of(profiles), cuts)
         codes = [np.asarray(profiles[name].cat.codes, dtype=np.intp) for name in names]
         segment, levels = combine(codes, [len(profiles[name].cat.categories) for name in names], len(profiles))
         segments = np.column_stack(levels) if names else np.zeros((1, 0), dtype=np.intp)
-        band = _band(axes.row_of(profiles), cuts)
         group, (group_segment, group_band) = combine([segment, band], [len(segments), len(cuts) + 1], len(profiles))
         if len(group_segment) > MAX_GROUPS:
             raise DataError(
@@ -90,7 +93,7 @@ class CurveGroups:
         segment = np.zeros(len(profiles), dtype=np.intp)
         if self.names:
             codes = [np.asarray(profiles[name].cat.codes, dtype=np.intp) for name in self.names]
-            segment = pd.MultiIndex.from_arrays(list(self.segments.T)).get_indexer(pd.MultiIndex.from_arrays(codes))
+            segment = self._segment_of(codes)
         if (segment < 0).any():
             unseen = ", ".join(f"{name}={profiles[name].iloc[int(segment.argmin())]}" for name in self.names)
             raise DataError(
@@ -105,6 +108,16 @@ class CurveGroups:
         wanted = segment * stride + _band(self.axes.row_of(profiles), self.cuts)
         group = np.searchsorted((keys[1:] + keys[:-1]) / 2, wanted)
         return group, keys[group] != wanted
+
+    def _segment_of(self, codes: Sequence[IntArray]) -> IntArray:
+        """The segment of each row of level codes; -1 if there is none."""
+        known = len(self.segments)
+        # A blank level has the code -1.
+        together = [np.append(fitted, asked) + 1 for fitted, asked in zip(self.segments.T, codes, strict=True)]
+        joint, parts = combine(together, [int(column.max()) + 1 for column in together], len(together[0]))
+        segments = np.full(len(parts[0]), -1)
+        segments[joint[:known]] = np.arange(known)
+        return segments[joint[known:]]
 
     def labels(self, domain: FitDomain) -> list[Message]:
         """A name for each group."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from gamtables.arrays import FloatArray, IntArray, distinct, ratio, sum_by
 from gamtables.estimators.clusters import (
@@ -116,9 +117,8 @@ class Clustered:
 
 def sums_by_time(time: IntArray, values: FloatArray, size: int) -> FloatArray:
     """The sums of the rows of ``values`` at each of ``size`` times."""
-    sums = np.zeros((size, values.shape[1]))
-    np.add.at(sums, time, values)
-    return sums
+    rows = len(time)
+    return np.asarray(sparse.csc_array((np.ones(rows), time, np.arange(rows + 1)), shape=(size, rows)) @ values)
 
 
 def _running(values: FloatArray, group: IntArray) -> FloatArray:

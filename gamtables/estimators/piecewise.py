@@ -21,8 +21,10 @@ def distinct_rows(profiles: pd.DataFrame, *others: FloatArray) -> tuple[IntArray
     """One position for each distinct row of the profiles and ``others``, and each row's place among those."""
     keys = [distinct(values) for values in others]
     for _, column in profiles.items():
-        is_factor = isinstance(column.dtype, pd.CategoricalDtype)
-        keys.append(distinct((column.cat.codes if is_factor else column).to_numpy()))
+        if isinstance(column.dtype, pd.CategoricalDtype):  # a blank has the code -1
+            keys.append((np.arange(len(column.dtype.categories) + 1), column.cat.codes.to_numpy(np.intp) + 1))
+        else:
+            keys.append(distinct(column.to_numpy()))
     place = combine([codes for _, codes in keys], [len(values) for values, _ in keys], len(profiles))[0]
     sample = np.zeros(place.max(initial=-1) + 1, dtype=np.intp)
     sample[place] = np.arange(len(place))

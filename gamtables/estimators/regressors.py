@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from gamtables.arrays import FloatArray, sum_by
+from gamtables.arrays import FloatArray, IntArray, rarely_repeats, sum_by, weighted_gram
 from gamtables.errors import DataError
 from gamtables.estimators.domain import FitDomain
+from gamtables.estimators.piecewise import distinct_rows
 from gamtables.experience.spells import Spells
 from gamtables.messages import listing
 from gamtables.smoothing.coding import column_names, parametric_term
@@ -81,17 +82,31 @@ class Regressors:
             matrix[:, place] = term.columns(margins, len(profiles))
         return matrix
 
+    def pooled(self, profiles: pd.DataFrame) -> tuple[FloatArray, IntArray]:
+        """The matrix of the distinct profiles, and the row in it of each. Nothing is pooled if few are alike."""
+        used = profiles[list(dict.fromkeys(margin.name for term in self._terms for margin in term.margins))]
+        if any(column.dtype.kind == "f" and rarely_repeats(column.to_numpy()) for _, column in used.items()):
+            return self.matrix(profiles), np.arange(len(profiles))
+        sample, place = distinct_rows(used)
+        return self.matrix(used.iloc[sample]), place
+
 
 def _spec(names: Sequence[str]) -> TermSpec:
     return TermSpec("interaction" if len(names) > 1 else "plain", tuple(map(Variable, names)))
 
 
-def standardised(matrix: FloatArray, names: Sequence[str]) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """The columns with mean 0 and variance 1, their means and their deviations. None may repeat the others."""
-    mean = matrix.mean(axis=0)
+def standardised(
+    matrix: FloatArray, names: Sequence[str], profile: IntArray | None = None
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """The columns with mean 0 and variance 1, their means and their deviations. None may repeat the others.
+
+    With the ``profile`` of each spell, a row of the matrix counts once for each of its spells.
+    """
+    counts = np.ones(len(matrix)) if profile is None else sum_by(profile, None, len(matrix))
+    mean = counts @ matrix / counts.sum()
     centred = matrix - mean
-    gram = centred.T @ centred
-    deviation = np.sqrt(gram.diagonal() / len(matrix))
+    gram = weighted_gram(centred, counts)
+    deviation = np.sqrt(gram.diagonal() / counts.sum())
     repeated = repeated_columns(gram) | (deviation <= 1e-12 * np.abs(mean))
     if repeated.any():
         raise DataError(
@@ -103,7 +118,8 @@ def standardised(matrix: FloatArray, names: Sequence[str]) -> tuple[FloatArray, 
             columns=listing(np.array(names)[repeated]),
             count=int(repeated.sum()),
         )
-    return centred / deviation, mean, deviation
+    centred /= deviation
+    return centred, mean, deviation
 
 
 def check_levels_exit(profiles: pd.DataFrame, spells: Spells, names: Sequence[str]) -> None:

@@ -1,11 +1,30 @@
 """Sums over the spells at risk at each exit time, from cumulative sums: no spells-by-times matrix is formed."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from gamtables.arrays import BoolArray, FloatArray, IntArray, distinct, sum_by
+from gamtables.arrays import BoolArray, FloatArray, IntArray, combine, distinct, sum_by
 from gamtables.units import TOLERANCE
+
+
+class _Pairs(NamedTuple):
+    """The distinct pairs of a curve and a time, in order. Searching for these is far quicker than for every row."""
+
+    curve: IntArray
+    time: FloatArray
+    of_row: IntArray
+
+    @classmethod
+    def of(cls, curve: IntArray, time: FloatArray, curves: int) -> "_Pairs":
+        times, codes = distinct(time)
+        if curves == 1:
+            return cls(np.zeros(len(times), dtype=np.intp), times, codes)
+        of_row, (of_pair, rank) = combine([curve, codes], [curves, len(times)], len(time))
+        return cls(of_pair, times[rank], of_row)
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,12 +37,13 @@ class Timeline:
     @classmethod
     def of(cls, curve: IntArray, times: FloatArray, curves: int) -> "Timeline":
         """The distinct times of each curve. Those that differ by rounding alone are one."""
-        values, rank = distinct(times)
-        new = np.diff(values, prepend=-np.inf) > TOLERANCE
-        values = values[new]
-        rank = (np.cumsum(new) - 1)[rank]
-        owner, rank = np.divmod(np.unique(curve * len(values) + rank), max(len(values), 1))
-        return cls(values[rank], np.searchsorted(owner, np.arange(curves + 1)))
+        pairs = _Pairs.of(curve, times, curves)
+        return cls._of_sorted(pairs.curve, pairs.time, curves)
+
+    @classmethod
+    def _of_sorted(cls, curve: IntArray, times: FloatArray, curves: int) -> "Timeline":
+        new = (np.diff(times, prepend=-np.inf) > TOLERANCE) | (np.diff(curve, prepend=0) > 0)
+        return cls(times[new], np.searchsorted(curve[new], np.arange(curves + 1)))
 
     def __len__(self) -> int:
         return len(self.times)
@@ -35,13 +55,16 @@ class Timeline:
 
     def after(self, curve: IntArray, time: FloatArray, inclusive: bool = False) -> IntArray:
         """The position of the first time in ``curve`` after ``time``, or at it if ``inclusive``; else of its end."""
-        shifted = time + (-TOLERANCE if inclusive else TOLERANCE)
-        values = np.unique(self.times)
-        rank = np.searchsorted(values, shifted)
-        if len(self.starts) == 2:
-            return rank
-        keys = self.curve * (len(values) + 1) + np.searchsorted(values, self.times)
-        return np.searchsorted(keys, curve * (len(values) + 1) + rank)
+        return self._after(_Pairs.of(curve, time, len(self.starts) - 1), inclusive)
+
+    def _after(self, pairs: _Pairs, inclusive: bool = False) -> IntArray:
+        shifted = pairs.time + (-TOLERANCE if inclusive else TOLERANCE)
+        places = np.empty(len(shifted), dtype=np.intp)
+        bounds = np.searchsorted(pairs.curve, np.arange(len(self.starts)))
+        for curve in np.flatnonzero(np.diff(bounds)).tolist():
+            start, asked = self.starts[curve], slice(bounds[curve], bounds[curve + 1])
+            places[asked] = start + self.times[start : self.starts[curve + 1]].searchsorted(shifted[asked])
+        return places.take(pairs.of_row)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,13 +80,16 @@ class RiskSets:
     @classmethod
     def of(cls, entry: FloatArray, exit_: FloatArray, event: BoolArray, curve: IntArray, curves: int) -> "RiskSets":
         """A spell is at risk when ``entry < time <= exit``."""
-        timeline = Timeline.of(curve[event], exit_[event], curves)
-        return cls(timeline, timeline.after(curve, entry), timeline.after(curve, exit_), np.flatnonzero(event))
+        leaving, exiting = _Pairs.of(curve, exit_, curves), np.flatnonzero(event)
+        has_exit = np.zeros(len(leaving.time), dtype=bool)
+        has_exit[leaving.of_row.take(exiting)] = True
+        timeline = Timeline._of_sorted(leaving.curve[has_exit], leaving.time[has_exit], curves)
+        return cls(timeline, timeline.after(curve, entry), timeline._after(leaving), exiting)
 
-    @property
+    @cached_property
     def position(self) -> IntArray:
         """The position of each of ``exiting``."""
-        return self.stop[self.exiting] - 1
+        return self.stop.take(self.exiting) - 1
 
     def at_risk(self, values: FloatArray) -> FloatArray:
         """The sum of ``values`` over the spells at risk at each time."""
@@ -73,7 +99,7 @@ class RiskSets:
 
     def exits(self, values: FloatArray) -> FloatArray:
         """The sum of ``values`` over the spells that exit at each time."""
-        return sum_by(self.position, values[self.exiting], len(self.timeline))
+        return sum_by(self.position, values.take(self.exiting), len(self.timeline))
 
     def while_at_risk(self, values: FloatArray) -> FloatArray:
         """For each spell, the sum of ``values`` over the times at which it is at risk."""
@@ -81,9 +107,52 @@ class RiskSets:
         return cumulative[self.stop] - cumulative[self.first]
 
 
+class PooledSets:
+    """Risk sets in which the spells that share their regressors, a *profile*, are pooled with their weights.
+
+    Values have a row for each profile, so the cost of a sum follows the number of profiles rather than of spells.
+    """
+
+    def __init__(self, sets: RiskSets, profile: IntArray, weights: FloatArray) -> None:
+        shape = (len(sets.timeline), int(profile.max()) + 1)
+        self._leaving = _totals(sets.stop, profile, weights, shape) - _totals(sets.first, profile, weights, shape)
+        exiting = sets.exiting
+        self.exits = _totals(sets.position + 1, profile.take(exiting), weights.take(exiting), shape)
+        """The weight that exits, times by profiles. The matrix is sparse if it is large."""
+
+    def at_risk(self, values: FloatArray) -> FloatArray:
+        """The weighted sum of ``values`` over the spells at risk at each time."""
+        sums: FloatArray = self._leaving @ values
+        np.cumsum(sums[::-1], axis=0, out=sums[::-1])
+        return sums
+
+    def while_at_risk(self, values: FloatArray) -> FloatArray:
+        """For each profile, the weighted sum of ``values`` over its spells and the times at which they are at risk."""
+        return np.asarray(self._leaving.T @ np.cumsum(values))
+
+
+def _totals(after: IntArray, profile: IntArray, weights: FloatArray, shape: tuple[int, int]) -> Any:
+    """The sums of ``weights`` by profile, and by the time that comes just before the position ``after``."""
+    times, profiles = shape
+    if times * profiles <= 2 * len(after):
+        return sum_by(after * profiles + profile, weights, (times + 1) * profiles).reshape(-1, profiles)[1:]
+    rows = np.flatnonzero(after)
+    return sparse.csr_array((weights[rows], (after[rows] - 1, profile[rows])), shape=shape)
+
+
 def accumulated(values: FloatArray) -> FloatArray:
     """Cumulative sums along the first axis, from a row of zeros."""
-    return np.concatenate([np.zeros((1, *values.shape[1:])), np.cumsum(values, axis=0, dtype=np.float64)])
+    sums = np.zeros((len(values) + 1, *values.shape[1:]))
+    np.cumsum(values, axis=0, dtype=np.float64, out=sums[1:])
+    return sums
+
+
+def summed_before(values: FloatArray, places: IntArray) -> FloatArray:
+    """``accumulated(values)[places]``, without a copy of ``values`` when the places are few."""
+    wanted, codes = distinct(np.append(places, 0))
+    if len(wanted) == 1 or not values.size:
+        return np.zeros((len(places), *values.shape[1:]))
+    return accumulated(np.add.reduceat(values[: wanted[-1]], wanted[:-1], axis=0))[codes[:-1]]
 
 
 def intervals_spanned(spans: FloatArray, breaks: FloatArray) -> float:
@@ -97,6 +166,8 @@ def spans_of(entry: FloatArray, exit_: FloatArray, curve: IntArray, curves: int)
     first_entry = np.full(curves, np.inf)
     last_exit = np.zeros(curves)
     last_entry = np.zeros(curves)
+    # Without the views, arrays that were pickled for another process make these three lines twenty times slower.
+    entry, exit_ = (np.asarray(time, dtype=np.float64).view(np.float64) for time in (entry, exit_))
     np.minimum.at(first_entry, curve, entry)
     np.maximum.at(last_exit, curve, exit_)
     np.maximum.at(last_entry, curve, entry)

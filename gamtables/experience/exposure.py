@@ -11,6 +11,8 @@ from gamtables.experience.records import Records
 from gamtables.units import TOLERANCE, Unit
 
 MAX_CELLS = 100_000_000
+_CHUNK = 2**15  # spells, whose arrays stay in the processor's cache
+_BUCKETS = 2**12
 
 
 class Counts(NamedTuple):
@@ -39,49 +41,86 @@ def tabulate(
     """
     intervals = len(breaks) - 1
     shape = (int(group.max()) + 1, intervals)
-    first = np.searchsorted(breaks[1:-1] - TOLERANCE, entry)
-    last = np.maximum(np.searchsorted(breaks[1:-1] + TOLERANCE, exit_), first)
-    pieces = int((last - first).sum()) + len(entry)
-    if min(pieces, shape[0] * intervals) > MAX_CELLS:
+    cells = shape[0] * intervals
+    entering, leaving = _Finder(breaks[1:-1] - TOLERANCE), _Finder(breaks[1:-1] + TOLERANCE)
+
+    def ends(rows: slice) -> tuple[IntArray, IntArray]:
+        first = entering.before(entry[rows])
+        return first, np.maximum(leaving.before(exit_[rows]), first)
+
+    if cells > len(entry):
+        first, last = ends(slice(None))
+        pieces = int((last - first).sum()) + len(entry)
+        _check_size(pieces, shape)
+        if pieces < cells:  # nearly every spell is a group of its own
+            spell, interval = split(first, last)
+            time = np.minimum(exit_[spell], breaks[interval + 1]) - np.maximum(entry[spell], breaks[interval])
+            exits = event[spell] & (interval == last[spell])
+            scale = 1.0 if weight is None else weight[spell]
+            keys, cell = distinct(group[spell] * intervals + interval)
+            return Counts(*np.divmod(keys, intervals), sum_by(cell, exits * scale, 0), sum_by(cell, time * scale, 0))
+
+    events, exposure, covering = np.zeros((3, cells))
+    covering_weight = covering if weight is None else np.zeros(cells)
+    step = max(_CHUNK, 2 * cells)
+    for start in range(0, len(entry), step):
+        rows = slice(start, start + step)
+        first, last = ends(rows)
+        # No spell is split. Its parts in the first and the last interval are summed directly, so that nothing cancels.
+        crosses = last > first
+        head = np.where(crosses, breaks[1:].take(first), exit_[rows]) - entry[rows]
+        tail = (exit_[rows] - breaks.take(last)) * crosses
+        exits = event[rows].astype(np.float64)
+        offset = group[rows] * intervals
+        first += offset
+        last += offset
+        # The intervals in between are covered whole.
+        after = first + crosses
+        covering += np.bincount(after, minlength=cells) - np.bincount(last, minlength=cells)
+        if weight is not None:
+            head, tail, exits = head * weight[rows], tail * weight[rows], exits * weight[rows]
+            covering_weight += sum_by(after, weight[rows], cells) - sum_by(last, weight[rows], cells)
+        exposure += sum_by(first, head, cells) + sum_by(last, tail, cells)
+        events += sum_by(last, exits, cells)
+    whole = np.cumsum(covering.reshape(shape), axis=1)
+    if weight is not None:
+        whole = np.where(whole > 0, np.cumsum(covering_weight.reshape(shape), axis=1), 0)
+    exposure += (whole * np.diff(breaks)).ravel()
+    keys = np.flatnonzero(exposure > 0)
+    return Counts(*np.divmod(keys, intervals), events[keys], exposure[keys])
+
+
+def _check_size(pieces: int, shape: tuple[int, int]) -> None:
+    if min(pieces, shape[0] * shape[1]) > MAX_CELLS:
         raise DataError(
             "cells.too_many",
             "{groups:,} combinations of age and covariates by {intervals:,} intervals exceed the limit of "
             "{limit:,} cells. Round or band the covariates, use fewer breaks, and leave out any identifier.",
             groups=shape[0],
-            intervals=intervals,
+            intervals=shape[1],
             limit=MAX_CELLS,
         )
-    if pieces < shape[0] * intervals:  # nearly every spell is a group of its own
-        spell, interval = split(first, last)
-        time = np.minimum(exit_[spell], breaks[interval + 1]) - np.maximum(entry[spell], breaks[interval])
-        exits = event[spell] & (interval == last[spell])
-        scale = 1.0 if weight is None else weight[spell]
-        cells, cell = distinct(group[spell] * intervals + interval)
-        return Counts(*np.divmod(cells, intervals), sum_by(cell, exits * scale, 0), sum_by(cell, time * scale, 0))
 
-    def total(cell: IntArray, values: FloatArray | None) -> FloatArray:
-        return sum_by(cell, values, shape[0] * intervals).reshape(shape)
 
-    def weighted(values: FloatArray) -> FloatArray:
-        return values if weight is None else values * weight
+class _Finder:
+    """Places times among sorted edges, exactly as a binary search does, but from a table of narrow buckets."""
 
-    # No spell is split. Its parts in the first and the last interval are summed directly, so that nothing cancels.
-    crosses = last > first
-    head = np.where(crosses, breaks[1:][first], exit_) - entry
-    tail = (exit_ - breaks[last]) * crosses
-    first += group * intervals
-    last += group * intervals
-    exposure = total(first, weighted(head)) + total(last, weighted(tail))
+    def __init__(self, edges: FloatArray) -> None:
+        self._edges = np.append(edges, np.inf)
+        self._scale = _BUCKETS / max(float(edges.max(initial=0)), TOLERANCE)
+        buckets = self._bucket(edges)
+        self._table = np.searchsorted(buckets, np.arange(_BUCKETS + 2)) if np.diff(buckets).all() else None
 
-    # The intervals in between are covered whole.
-    after = first + crosses
-    whole = np.cumsum(total(after, None) - total(last, None), axis=1)
-    if weight is not None:
-        whole = np.where(whole > 0, np.cumsum(total(after, weight) - total(last, weight), axis=1), 0)
-    exposure += whole * np.diff(breaks)
-    row, interval = np.nonzero(exposure > 0)
-    events = total(last, weighted(event.astype(np.float64)))
-    return Counts(row, interval, events[row, interval], exposure[row, interval])
+    def _bucket(self, times: FloatArray) -> IntArray:
+        return np.minimum(times * self._scale, _BUCKETS + 1).astype(np.intp)
+
+    def before(self, times: FloatArray) -> IntArray:
+        """How many edges lie strictly before each of some ``times``, which are not negative."""
+        if self._table is None:  # some bucket holds several edges
+            return np.searchsorted(self._edges, times)
+        count = self._table.take(self._bucket(times), mode="clip")
+        count += times > self._edges.take(count)
+        return count
 
 
 def tabulate_within(records: Records, group: IntArray, breaks: FloatArray, unit: Unit) -> Counts:

@@ -69,10 +69,10 @@ class KaplanMeier(CurveModel):
             leaves = ~spells.event & (spells.exit < (spells.horizon or np.inf) - TOLERANCE)
             stop = np.where(leaves, sets.timeline.after(curve, spells.exit, inclusive=True), sets.stop)
             sets = replace(sets, first=sets.timeline.after(curve, spells.entry, inclusive=True), stop=stop)
-        ones = np.ones(len(spells))
-        events = sets.exits(spells.weights)
-        everyone_exits = sets.exits(ones) == sets.at_risk(ones)
-        at_risk = np.where(everyone_exits, events, sets.at_risk(spells.weights))
+        events, at_risk = sets.exits(spells.weights), sets.at_risk(spells.weights)
+        if spells.weight is not None:  # rounding must not leave a survivor
+            ones = np.ones(len(spells))
+            at_risk = np.where(sets.exits(ones) == sets.at_risk(ones), events, at_risk)
         with np.errstate(divide="ignore"):
             step = -np.log1p(-np.minimum(events / at_risk, 1)) if self.is_product else events / at_risk
         spans = spans_of(spells.entry, spells.exit, curve, len(groups))

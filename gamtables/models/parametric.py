@@ -3,10 +3,11 @@
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Unpack
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
+from pydantic import PrivateAttr
 from scipy.special import expit, log_ndtr
 
 from gamtables.arrays import AnyArray, FloatArray, ratio, sum_by
@@ -76,6 +77,7 @@ class Parametric(Model):
 
     needs_spells = True
     takes_exact_ages = True
+    _hooks: ClassVar[tuple[str, ...]] = ("starting_from",)
 
     covariates: Several[str] = ()
     """Factors and linear terms."""
@@ -85,10 +87,19 @@ class Parametric(Model):
     """Whether exits that are recorded after whole weeks or months came at some time within their last week or month.
     False takes the recorded times as exact."""
 
+    _start: dict[str, float] = PrivateAttr(default_factory=dict)
+    """The coefficients at which the search starts, by name."""
+
     if TYPE_CHECKING:
 
         def __init__(self, **options: Unpack[ParametricKeywords]) -> None: ...
         def fit(self, data: Individuals[AxesT] | Cells) -> "ParametricFit[AxesT]": ...
+
+    def starting_from(self, fit: Fit) -> Model:
+        """The same model, whose search starts at the coefficients of ``fit``."""
+        model = self.model_copy()
+        model._start = {str(name): value for name, value in fit.coefficients["estimate"].items()}
+        return model
 
     def estimate(self, data: Spells) -> "ParametricFit":
         domain = regression_domain(data, self.columns(), every_exit=False)
@@ -111,12 +122,17 @@ class Parametric(Model):
             weights / weights.mean(),
             None if steps is None else _starts_of_steps(data, steps)[sample] / typical,
         )
-        best, covariance = _maximum(likelihood)
+        change = np.diag(np.concatenate([[1], 1 / deviation, [1]]))
+        change[0, 1:-1] = -mean / deviation
+        start = None
+        if self._start:
+            known = np.array([self._start.get(name, 0) for name in _names(regressors)])
+            known[0] -= np.log(typical)
+            start = np.linalg.solve(change, known)
+        best, covariance = _maximum(likelihood, start)
         clustered = Clustered.of(data)
         if clustered is not None:
             covariance = clustered.covariance(best.scores[place] @ covariance) / weights.mean()
-        change = np.diag(np.concatenate([[1], 1 / deviation, [1]]))
-        change[0, 1:-1] = -mean / deviation
         estimate = change @ best.parameters
         estimate[0] += np.log(typical)
         domain = replace(domain, steps=steps)
@@ -131,6 +147,10 @@ class Parametric(Model):
         return ParametricFit(self, domain, state["estimate"], state["covariance"])
 
 
+def _names(regressors: Regressors) -> list[str]:
+    return ["intercept", *regressors.names, "log_scale"]
+
+
 def _starts_of_steps(data: Spells, steps: Steps) -> FloatArray:
     """An exit that is recorded at the end of a step came at some time within it. Other times are exact."""
     counts = np.round(data.exit / steps.length)
@@ -138,24 +158,34 @@ def _starts_of_steps(data: Spells, steps: Steps) -> FloatArray:
     return np.where(ends_step, np.maximum((counts - 1) * steps.length, data.entry), data.exit)
 
 
-def _maximum(likelihood: Likelihood) -> tuple[Point, FloatArray]:
+def _maximum(likelihood: Likelihood, start: FloatArray | None) -> tuple[Point, FloatArray]:
     """The maximum and its covariance. Under late entries lifelines often fails, or stops short; a search takes over."""
+    if start is not None:
+        with np.errstate(all="ignore"):
+            found = _with_covariance(likelihood.climb(start))
+        if found:
+            return found
     with suppress(ConvergenceError):
         parameters, covariance = _from_lifelines(likelihood)
         with np.errstate(all="ignore"):
             point = likelihood.at(parameters)
         if point.is_maximum(_TOLERANCE) and _is_determined(covariance):
             return point, covariance
-    point = likelihood.maximum()
-    if point.is_maximum(_TOLERANCE):
-        covariance = np.asarray(np.linalg.inv(point.information), dtype=np.float64)
-        if _is_determined(covariance):
-            return point, covariance
+    if found := _with_covariance(likelihood.maximum()):
+        return found
     raise ConvergenceError(
         "parametric.no_convergence",
         "The fit did not converge: the data do not determine a {law}. Try another law.",
         law=_LAWS[likelihood.law].name,
     )
+
+
+def _with_covariance(point: Point) -> tuple[Point, FloatArray] | None:
+    """None unless the point is a maximum that the data determine."""
+    if not point.is_maximum(_TOLERANCE):
+        return None
+    covariance = np.asarray(np.linalg.inv(point.information), dtype=np.float64)
+    return (point, covariance) if _is_determined(covariance) else None
 
 
 def _is_determined(covariance: FloatArray) -> bool:
@@ -236,8 +266,7 @@ class ParametricFit(Fit[AxesT]):
     @property
     def coefficients(self) -> pd.DataFrame:
         """The intercept and the effects on the log duration, and the logarithm of the scale."""
-        names = ["intercept", *self._regressors.names, "log_scale"]
-        return coefficient_table(names, self._estimate, np.sqrt(self._covariance.diagonal()))
+        return coefficient_table(_names(self._regressors), self._estimate, np.sqrt(self._covariance.diagonal()))
 
     def sections(self) -> dict[str, str | pd.DataFrame]:
         title = Message("parametric.title", "Coefficients of the log duration, {law}", law=_LAWS[self.model.law].name)

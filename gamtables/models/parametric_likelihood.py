@@ -119,10 +119,10 @@ class Likelihood:
         location = np.average(np.log(self.exit[self.event]), weights=self.weights[self.event])
         effects = np.zeros(self.columns.shape[1] - 1)
         with np.errstate(all="ignore"):
-            points = [self._climb(np.array([location, *effects, np.log(scale)])) for scale in _STARTING_SCALES]
+            points = [self.climb(np.array([location, *effects, np.log(scale)])) for scale in _STARTING_SCALES]
         return max(points, key=lambda point: np.nan_to_num(point.loglik, nan=-np.inf))
 
-    def _climb(self, start: FloatArray) -> Point:
+    def climb(self, start: FloatArray) -> Point:
         """Newton's method within a region of trust."""
         latest = self.at(start)
 

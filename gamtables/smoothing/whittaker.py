@@ -19,7 +19,6 @@ _MAX_STEPS = 100
 _FLAT = 1e-4  # a slope of the criterion at which the search ends
 _LONGEST_STEP = 3.0  # in the logarithm of a parameter
 _NEAR = 1.5  # a step short enough for the change of the slopes to tell the curvature
-_STIFFEST_START = 10  # the penalty of the smoothest wave, over the mean weight
 _LEAST_GAIN = 1e-6  # in the criterion, for which a step that failed is tried again
 _ROUNDING = 1e-4  # of the criterion
 _RUNAWAY_VARIANCE = 1e6
@@ -63,8 +62,8 @@ class Smoother(ABC):
         """The smooth whose parameters maximise the restricted likelihood; by Newton's method on their logarithms."""
         logs = np.zeros(len(self.lattice.axes))
         if start is not None:
-            # Under a much heavier penalty the criterion is flat, and the search would stay where it began.
-            heaviest = np.minimum(_STIFFEST_START / self.lattice.least_eigenvalues, np.exp(LOG_RANGE[1]))
+            # Once even the smoothest wave is penalised away, the criterion is too flat to show where its minimum lies.
+            heaviest = np.minimum(1 / self.lattice.least_eigenvalues, np.exp(LOG_RANGE[1]))
             logs = np.log(np.clip(start / self.typical_weight, np.exp(LOG_RANGE[0]), heaviest))
         trial = self.evaluate(self.typical_weight * np.exp(logs))
         curvature = trial.information

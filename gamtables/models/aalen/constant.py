@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gamtables.arrays import FloatArray, ratio, sum_by
+from gamtables.arrays import FloatArray, IntArray, ratio, sum_by, weighted_gram
 from gamtables.errors import DataError
 from gamtables.estimators.domain import FitDomain
 from gamtables.estimators.fit import AxesT, Model
 from gamtables.estimators.influences import Clustered, sums_by_time
 from gamtables.estimators.intervals import coefficient_table, wald_tests
-from gamtables.estimators.risk_sets import RiskSets, Timeline, accumulated, intervals_spanned
+from gamtables.estimators.risk_sets import PooledSets, RiskSets, Timeline, intervals_spanned, summed_before
 from gamtables.experience.spells import Spells
 from gamtables.messages import Message
 from gamtables.models.aalen.additive import TESTS_TITLE, AdditiveFit
@@ -63,9 +63,9 @@ class ConstantEffects:
 
 
 def estimate_constant(
-    model: Model, domain: FitDomain, spells: Spells, columns: FloatArray, change: FloatArray
+    model: Model, domain: FitDomain, spells: Spells, columns: FloatArray, profile: IntArray, change: FloatArray
 ) -> "LinYingFit":
-    """``columns`` are ones and the standardised regressors; ``change`` maps their coefficients to the user's."""
+    """``columns``, by ``profile``, are ones and the standardised regressors; ``change`` gives the user's units."""
     one = np.zeros(len(spells), dtype=np.intp)
     weights = spells.weights
     timeline = Timeline.of(np.tile(one, 2), np.concatenate([spells.entry, spells.exit]), 1)
@@ -73,20 +73,21 @@ def estimate_constant(
         timeline, timeline.after(one, spells.entry), timeline.after(one, spells.exit), np.flatnonzero(spells.event)
     )
     anyone = sets.at_risk(np.ones(len(spells))) > 0
-    sums = np.column_stack([sets.at_risk(weights * column) for column in columns.T]) * anyone[:, None]
+    sums = PooledSets(sets, profile, weights).at_risk(columns)
+    sums[~anyone] = 0
     at_risk = sums[:, 0]
     length = np.diff(timeline.times, prepend=timeline.times[0])
     means = ratio(sums, sums[:, :1])
     regressors = columns[:, 1:]
 
-    spread = regressors.T @ (regressors * (weights * (spells.exit - spells.entry))[:, None])
-    spread -= means[:, 1:].T @ (sums[:, 1:] * length[:, None])
+    spread = weighted_gram(regressors, sum_by(profile, weights * (spells.exit - spells.entry), 0))
+    spread -= weighted_gram(means[:, 1:], at_risk * length)
     if repeated_columns(spread).any() or (spread.diagonal() < 1e-9 * (at_risk @ length)).any():
         raise DataError(
             "aalen.constant_covariate", "A covariate does not vary among the claims at risk together. Leave it out."
         )
     # Each exit's pull on the estimate, in the user's units.
-    pulls = (regressors[sets.exiting] - means[sets.position, 1:]) @ np.linalg.inv(spread) @ change[1:, 1:].T
+    pulls = (regressors[profile[sets.exiting]] - means[sets.position, 1:]) @ (np.linalg.inv(spread) @ change[1:, 1:].T)
     weighted = weights[sets.exiting, None] * pulls
     by_time = sums_by_time(sets.position, weighted, len(timeline))
     step = ratio(sets.exits(weights), at_risk)
@@ -105,7 +106,7 @@ def estimate_constant(
         return LinYingFit(model, domain, effects)
 
     estimate = np.asarray(np.linalg.solve(change[1:, 1:], effects.estimate), dtype=np.float64)
-    influences = _residuals(sets, regressors, means[:, 1:], step, length, estimate)
+    influences = _residuals(sets, regressors[profile], means[:, 1:], step, length, estimate)
     influences[:, 1:] = influences[:, 1:] @ np.linalg.inv(spread) @ change[1:, 1:].T
     time, parts = clustered.independent_parts(sets, np.column_stack([np.ones(len(pulls)), pulls]), influences)
     on_step = parts[:, 0] / at_risk[time]
@@ -154,11 +155,14 @@ class LinYingFit(AdditiveFit[AxesT]):
         return len(self._effects.estimate) + intervals_spanned(self._span, breaks)
 
     def _summed(self, steps: FloatArray, times: FloatArray) -> FloatArray:
-        return accumulated(steps)[np.searchsorted(self._effects.times, times + TOLERANCE)]
+        return summed_before(steps, np.searchsorted(self._effects.times, times + TOLERANCE))
 
     def _elapsed(self, times: FloatArray) -> FloatArray:
-        totals = np.cumsum(self._effects.elapsed, axis=0)
-        return np.column_stack([np.interp(times, self._effects.times, total) for total in totals.T])
+        """The sums of ``elapsed``, which grow linearly within a stretch."""
+        ends, elapsed = self._effects.times, self._effects.elapsed
+        stretch = np.clip(np.searchsorted(ends, times), 1, len(ends) - 1)
+        share = np.clip((times - ends[stretch - 1]) / (ends[stretch] - ends[stretch - 1]), 0, 1)
+        return np.asarray(summed_before(elapsed, stretch) + share[:, None] * elapsed[stretch])
 
     def cumulative(self, times: FloatArray) -> FloatArray:
         elapsed = self._elapsed(times)

@@ -53,13 +53,14 @@ class Aalen(Model):
     def estimate(self, data: Spells) -> AdditiveFit:
         domain = regression_domain(data, self.columns())
         regressors = Regressors(domain)
-        matrix, mean, deviation = standardised(regressors.matrix(domain.profiles_of(data)), regressors.names)
-        columns = np.vstack([np.ones(len(data)), matrix.T]).T
+        columns, profile = regressors.pooled(domain.profiles_of(data))
+        columns, mean, deviation = standardised(columns, regressors.names, profile)
+        columns = np.ascontiguousarray(np.column_stack([np.ones(len(columns)), columns]))
         change = np.diag(np.concatenate([[1], 1 / deviation]))
         change[0, 1:] = -mean / deviation
         if self.effects == "varying":
-            return estimate_varying(self, domain, data, columns, change)
-        return estimate_constant(self, domain, data, columns, change)
+            return estimate_varying(self, domain, data, columns, profile, change)
+        return estimate_constant(self, domain, data, columns, profile, change)
 
     def restore(self, domain: FitDomain, state: Mapping[str, Any]) -> AdditiveFit:
         if self.effects == "constant":

@@ -1,19 +1,18 @@
 """Aalen's estimator: a least-squares regression of the exits on the risk set, at each exit time."""
 
-import itertools
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import kolmogi
 
-from gamtables.arrays import BoolArray, FloatArray, ratio
+from gamtables.arrays import BoolArray, FloatArray, IntArray, distinct, ratio
 from gamtables.errors import DataError
 from gamtables.estimators.domain import FitDomain
 from gamtables.estimators.fit import AxesT, Model
 from gamtables.estimators.influences import Clustered, sums_by_time
 from gamtables.estimators.intervals import checked_level, coefficient_table, quantile, wald_tests
-from gamtables.estimators.risk_sets import RiskSets, accumulated, intervals_spanned
+from gamtables.estimators.risk_sets import PooledSets, RiskSets, intervals_spanned, summed_before
 from gamtables.experience.spells import Spells
 from gamtables.messages import Message
 from gamtables.models.aalen.additive import TESTS_TITLE, AdditiveFit
@@ -22,12 +21,13 @@ from gamtables.units import TOLERANCE
 
 _SINGULAR = 1e-9  # of the smallest eigenvalue to the largest, on standardised columns
 _MOST_NUMBERS = 300_000_000
+_CHUNK = 2**16  # numbers in the matrices that are inverted together
 
 
 def estimate_varying(
-    model: Model, domain: FitDomain, spells: Spells, columns: FloatArray, change: FloatArray
+    model: Model, domain: FitDomain, spells: Spells, columns: FloatArray, profile: IntArray, change: FloatArray
 ) -> "AalenFit":
-    """``columns`` are ones and the standardised regressors; ``change`` maps their coefficients to the user's."""
+    """``columns``, by ``profile``, are ones and the standardised regressors; ``change`` gives the user's units."""
     sets = RiskSets.of(spells.entry, spells.exit, spells.event, np.zeros(len(spells), dtype=np.intp), 1)
     times = sets.timeline.times
     size = columns.shape[1]
@@ -39,27 +39,26 @@ def estimate_varying(
             coefficients=size,
             times=len(times),
         )
-    gram, squares = np.empty((2, len(times), size, size))
-    for j, k in itertools.combinations_with_replacement(range(size), 2):
-        product = spells.weights * columns[:, j] * columns[:, k]
-        gram[:, j, k] = gram[:, k, j] = sets.at_risk(product)
-        squares[:, j, k] = squares[:, k, j] = sets.exits(product)
-    eigenvalues = np.linalg.eigvalsh(gram)
-    usable = eigenvalues[:, 0] > _SINGULAR * eigenvalues[:, -1]
+    pooled = PooledSets(sets, profile, spells.weights)
+    gram, squares = np.empty((len(times), size, size)), np.empty((len(times), size, size))
+    for j in range(size):
+        products = columns[:, j, None] * columns[:, j:]
+        gram[:, j, j:] = gram[:, j:, j] = pooled.at_risk(products)
+        squares[:, j, j:] = squares[:, j:, j] = pooled.exits @ products
+    usable = np.concatenate([_is_regular(gram[chunk]) for chunk in _chunks(gram)])
     if not usable.any():
         raise DataError(
             "aalen.effects_not_separable",
             "At no exit time are enough different claims at risk to separate the effects. Use fewer covariates.",
         )
     skipped, exits = squares[~usable, 0, 0].sum(), squares[:, 0, 0].sum()
-    squares = squares[usable]
-    inverse = change @ np.linalg.inv(gram[usable])
-    steps = np.einsum("tjk,tk->tj", inverse, squares[:, 0])
-    variances = inverse @ squares @ inverse.transpose(0, 2, 1)
     clustered = Clustered.of(spells)
+    robust = None
     if clustered is not None:
-        variances = change @ _robust_variances(clustered, sets, columns, gram, squares[:, 0], usable) @ change.T
-    precision = 1 / np.einsum("tjk,jk->tj", inverse, change)
+        robust = _robust_variances(clustered, sets, columns[profile], gram, squares[usable, 0], usable)
+    steps, variances, precision = _steps(gram, squares, np.flatnonzero(usable), change)
+    if robust is not None:
+        variances = change @ robust @ change.T
     # The curves stop where the last effect can be told apart, which may be before the last claim leaves.
     last = spells.exit.max() if usable[-1] else times[usable][-1]
     span = np.array([[spells.entry.min(), last]])
@@ -82,6 +81,30 @@ def estimate_varying(
             )
         )
     return fit
+
+
+def _chunks(matrices: FloatArray) -> list[slice]:
+    count = _CHUNK // matrices[0].size + 1
+    return [slice(start, min(start + count, len(matrices))) for start in range(0, len(matrices), count)]
+
+
+def _is_regular(gram: FloatArray) -> BoolArray:
+    eigenvalues = np.linalg.eigvalsh(gram)
+    return np.asarray(eigenvalues[:, 0] > _SINGULAR * eigenvalues[:, -1])
+
+
+def _steps(
+    gram: FloatArray, squares: FloatArray, usable: IntArray, change: FloatArray
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """At the ``usable`` times: the steps, their covariances, which overwrite ``squares``, and Aalen's weights."""
+    variances = squares[: len(usable)]
+    steps, precision = np.empty((2, len(usable), len(change)))
+    for chunk in _chunks(variances):
+        inverse, of_exits = change @ np.linalg.inv(gram[usable[chunk]]), squares[usable[chunk]]
+        steps[chunk] = np.einsum("tjk,tk->tj", inverse, of_exits[:, 0])
+        variances[chunk] = inverse @ of_exits @ inverse.transpose(0, 2, 1)
+        precision[chunk] = 1 / np.einsum("tjk,jk->tj", inverse, change)
+    return steps, variances, precision
 
 
 def _robust_variances(
@@ -137,18 +160,19 @@ class AalenFit(AdditiveFit[AxesT]):
         return len(self.names) * intervals_spanned(self._span, breaks)
 
     def cumulative(self, times: FloatArray) -> FloatArray:
-        return accumulated(self._steps)[np.searchsorted(self._times, times + TOLERANCE)]
+        return summed_before(self._steps, np.searchsorted(self._times, times + TOLERANCE))
 
     def variance(self, columns: FloatArray, lower: FloatArray, upper: FloatArray) -> FloatArray:
-        low, high = (np.searchsorted(self._times, time + TOLERANCE) for time in (lower, upper))
-        cumulative = accumulated(self._variances)
+        places, codes = distinct(np.searchsorted(self._times, np.concatenate([lower, upper]) + TOLERANCE))
+        low, high = np.split(codes, 2)
+        cumulative = summed_before(self._variances, places)
         variance = np.zeros(len(columns))
         for j in range(len(self.names)):
             variance += columns[:, j] * np.einsum("ik,ik->i", cumulative[high, j] - cumulative[low, j], columns)
         return variance
 
     def errors(self, grid: FloatArray, generator: np.random.Generator, count: int) -> FloatArray:
-        covariances = np.diff(accumulated(self._variances)[np.searchsorted(self._times, grid + TOLERANCE)], axis=0)
+        covariances = np.diff(summed_before(self._variances, np.searchsorted(self._times, grid + TOLERANCE)), axis=0)
         return np.stack([normal_errors(covariance, generator, count) for covariance in covariances], axis=1)
 
     def cumulative_coefficients(self, level: float = 0.95) -> pd.DataFrame:

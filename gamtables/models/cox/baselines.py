@@ -12,7 +12,7 @@ from gamtables.errors import held_warnings
 from gamtables.estimators import posteriors
 from gamtables.estimators.domain import FitDomain
 from gamtables.estimators.grid import spike_cells
-from gamtables.estimators.risk_sets import Timeline, accumulated, intervals_spanned
+from gamtables.estimators.risk_sets import Timeline, intervals_spanned, summed_before
 from gamtables.experience.cells import Cells
 from gamtables.experience.exposure import tabulate
 from gamtables.messages import Message
@@ -58,8 +58,8 @@ class StepBaseline:
     def _sums(
         self, arrays: Sequence[FloatArray], stratum: IntArray, lower: FloatArray, upper: FloatArray
     ) -> list[FloatArray]:
-        low, high = (Timeline(self.times, self.starts).after(stratum, time) for time in (lower, upper))
-        return [cumulative[high] - cumulative[low] for cumulative in map(accumulated, arrays)]
+        places = Timeline(self.times, self.starts).after(np.tile(stratum, 2), np.concatenate([upper, lower]))
+        return [np.subtract(*np.split(summed_before(values, places), 2)) for values in arrays]
 
     def edf_on(self, breaks: FloatArray) -> float:
         return intervals_spanned(self.spans, breaks)
@@ -107,7 +107,7 @@ class SmoothBaseline:
     ) -> "SmoothBaseline":
         rows = (episodes.entry, episodes.exit, episodes.event)
         counts = tabulate(*rows, episodes.weights, episodes.stratum, breaks)
-        weighted = tabulate(*rows, episodes.weights * risk, episodes.stratum, breaks)
+        weighted = tabulate(*rows, episodes.weights * risk[episodes.profile], episodes.stratum, breaks)
         # With no other axis, the ages of lives are smoothed as seniorities are.
         frame = pd.DataFrame(
             {
@@ -125,7 +125,7 @@ class SmoothBaseline:
             fits.append(Gam(formula=_formula(cells, apart), spikes=apart).estimate(cells))
             exits = episodes.event & (episodes.stratum == stratum)
             if columns.size:
-                means.append(np.average(columns[exits], weights=episodes.weights[exits], axis=0))
+                means.append(np.average(columns[episodes.profile[exits]], weights=episodes.weights[exits], axis=0))
             else:
                 means.append(np.zeros(0))
         return cls(fits, np.array(means))

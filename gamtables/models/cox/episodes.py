@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gamtables.arrays import BoolArray, FloatArray, IntArray
+from gamtables.arrays import BoolArray, FloatArray, IntArray, combine
 from gamtables.estimators.regressors import Regressors
 from gamtables.experience.exposure import split
 from gamtables.experience.spells import Spells
@@ -56,18 +56,23 @@ class Episodes:
     weights: FloatArray
     stratum: IntArray
     columns: FloatArray
+    """A row for each profile, which episodes may share."""
+    profile: IntArray
     spell: IntArray | None = None
     """The spell of each episode, if any was cut."""
 
     @classmethod
-    def of(cls, spells: Spells, stratum: IntArray, matrix: FloatArray, bands: Bands) -> "Episodes":
+    def of(cls, spells: Spells, stratum: IntArray, matrix: FloatArray, profile: IntArray, bands: Bands) -> "Episodes":
+        """``profile`` is the row of each spell in the ``matrix`` of regressors."""
         cuts = bands.edges[1:-1]
         if not len(cuts):
-            return cls(spells.entry, spells.exit, spells.event, spells.weights, stratum, matrix)
+            return cls(spells.entry, spells.exit, spells.event, spells.weights, stratum, matrix, profile)
         first = np.searchsorted(cuts - TOLERANCE, spells.entry)
         last = np.maximum(np.searchsorted(cuts + TOLERANCE, spells.exit), first)
         row, band = split(first, last)
         entry = np.maximum(spells.entry[row], bands.edges[band])
         exit_ = np.minimum(spells.exit[row], bands.edges[band + 1])
         event = spells.event[row] & (band == last[row])
-        return cls(entry, exit_, event, spells.weights[row], stratum[row], bands.expand(matrix[row], band), row)
+        in_band, (profiles, their_bands) = combine([profile[row], band], [len(matrix), len(cuts) + 1], len(row))
+        columns = bands.expand(matrix[profiles], their_bands)
+        return cls(entry, exit_, event, spells.weights[row], stratum[row], columns, in_band, row)

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Self, Unpa
 
 import numpy as np
 import pandas as pd
-from pydantic import NonNegativeInt, model_validator
+from pydantic import NonNegativeInt, PrivateAttr, model_validator
 
 from gamtables.arrays import FloatArray, IntArray
 from gamtables.errors import FormulaError, OptionError
 from gamtables.estimators.domain import FitDomain
 from gamtables.estimators.external_fitters import running
-from gamtables.estimators.fit import AxesT, Individuals, Model
+from gamtables.estimators.fit import AxesT, Fit, Individuals, Model
 from gamtables.estimators.grid import with_spikes
 from gamtables.estimators.groups import CurveGroups, Cuts
 from gamtables.estimators.influences import Clustered
@@ -38,7 +38,7 @@ from gamtables.smoothing.specs import quote
 
 
 class CoxDesign(NamedTuple):
-    """Spells as the partial likelihood sees them. ``columns`` are less ``mean`` and over ``deviation``."""
+    """Spells as the partial likelihood sees them. ``columns``, by profile, are less ``mean`` and over ``deviation``."""
 
     regressors: Regressors
     bands: Bands
@@ -82,7 +82,7 @@ class Cox(Model):
     needs_spells = True
     takes_exact_ages = True
     takes_interactions = True
-    _hooks: ClassVar[tuple[str, ...]] = ("design", "terms")
+    _hooks: ClassVar[tuple[str, ...]] = ("design", "starting_from", "terms")
 
     covariates: Several[str] = ()
     """Factors, linear terms, and interactions written ``a:b`` or ``a*b``. A covariate that changes with time takes
@@ -104,6 +104,9 @@ class Cox(Model):
     engine: Literal["gamtables", "lifelines"] = "gamtables"
     """With "lifelines", the coefficients come from that library. Its baseline, which ignores delayed entry, is never
     used."""
+
+    _start: dict[str, float] = PrivateAttr(default_factory=dict)
+    """The coefficients at which the search starts, by name."""
 
     if TYPE_CHECKING:
 
@@ -170,16 +173,22 @@ class Cox(Model):
             needing_exits += self.strata
         check_levels_exit(profiles, data, needing_exits)
         strata, stratum = CurveGroups.of(domain.axes, profiles, self.strata, ())
-        episodes = Episodes.of(data, stratum, regressors.matrix(profiles), bands)
-        columns, mean, deviation = standardised(episodes.columns, bands.names)
+        episodes = Episodes.of(data, stratum, *regressors.pooled(profiles), bands)
+        columns, mean, deviation = standardised(episodes.columns, bands.names, episodes.profile)
         sets = RiskSets.of(episodes.entry, episodes.exit, episodes.event, episodes.stratum, len(strata))
-        likelihood = PartialLikelihood(sets, columns, episodes.weights, self.ties == "efron")
+        likelihood = PartialLikelihood(sets, columns, episodes.profile, episodes.weights, self.ties == "efron")
         clustered = Clustered.of(data)
         if clustered is not None and episodes.spell is not None:
             clustered = clustered.take(episodes.spell)
         return CoxDesign(
             regressors, bands, strata, stratum, episodes, columns, mean, deviation, sets, likelihood, clustered
         )
+
+    def starting_from(self, fit: Fit) -> Model:
+        """The same model, whose search starts at the coefficients of ``fit``."""
+        model = self.model_copy()
+        model._start = {str(name): value for name, value in fit.coefficients["estimate"].items()}
+        return model
 
     def estimate(self, data: Spells) -> CoxFit:
         if self.time_bands and self.time_bands[-1] >= data.exit[data.event].max():
@@ -197,9 +206,9 @@ class Cox(Model):
             episodes = design.episodes
             if data.weights_are_amounts:  # its rules for stopping are made for weights near 1
                 episodes = replace(episodes, weights=episodes.weights / episodes.weights.mean())
-            best = design.likelihood.evaluate(_lifelines_coefficients(episodes, design.columns))
+            best = design.likelihood.evaluate(_lifelines_coefficients(episodes, design.columns[episodes.profile]))
         else:
-            best = design.likelihood.maximise(null, names)
+            best = design.likelihood.maximise(self._first_guess(design, null), names)
         effects = Effects(
             estimate=best.coefficients,
             covariance=np.asarray(np.linalg.inv(best.information), dtype=np.float64),
@@ -209,14 +218,18 @@ class Cox(Model):
             statistics=_statistics(null, best) if names else {},
             spans=spans_of(data.entry, data.exit, design.stratum, len(design.strata)),
         )
-        dispersion = 1.0
+        variance, drift, dispersion = best.variance, best.drift, 1.0
         if design.clustered is not None:
             robust = RobustCox.of(design.clustered, design.sets, design.likelihood, best, design.episodes.weights)
             statistics = robust.statistics(design.clustered, design.likelihood, null, best) if names else {}
             effects = replace(effects, covariance=robust.covariance, statistics=statistics)
-            best = replace(best, variance=robust.variance, drift=robust.drift)
-            dispersion = robust.dispersion
-        baseline = self._baseline(data, design, best, effects.spans, dispersion)
+            variance, drift, dispersion = robust.variance, robust.drift, robust.dispersion
+        baseline: StepBaseline | SmoothBaseline
+        if self.baseline == "step":
+            timeline = design.sets.timeline
+            baseline = StepBaseline(timeline.times, timeline.starts, best.step, variance, drift, effects.spans)
+        else:
+            baseline = self._smooth_baseline(data, design, best, dispersion)
         fit: CoxFit = CoxFit(self, domain, design.regressors, design.bands, design.strata, effects, baseline)
         if isinstance(baseline, SmoothBaseline):
             fit.warnings += baseline.spike_warnings(domain)
@@ -225,12 +238,13 @@ class Cox(Model):
             design.clustered.announce(fit)
         return fit
 
-    def _baseline(
-        self, data: Spells, design: CoxDesign, best: Evaluation, spans: FloatArray, dispersion: float
-    ) -> StepBaseline | SmoothBaseline:
-        if self.baseline == "step":
-            timeline = design.sets.timeline
-            return StepBaseline(timeline.times, timeline.starts, best.step, best.variance, best.drift, spans)
+    def _first_guess(self, design: CoxDesign, null: Evaluation) -> Evaluation:
+        if not self._start:
+            return null
+        coefficients = np.array([self._start.get(name, 0) for name in design.bands.names]) * design.deviation
+        return max(null, design.likelihood.evaluate(coefficients), key=lambda guess: guess.loglik)
+
+    def _smooth_baseline(self, data: Spells, design: CoxDesign, best: Evaluation, dispersion: float) -> SmoothBaseline:
         breaks = with_spikes(default_breaks(data), self.spikes)
         risk = np.exp(design.columns @ best.coefficients)
         # Exits and exposure over the dispersion vary as counts do, which the smoothing and its intervals assume.

@@ -2,25 +2,40 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from gamtables.arrays import FloatArray, sum_by
+from gamtables.arrays import FloatArray, IntArray, weighted_gram
 from gamtables.errors import ConvergenceError
-from gamtables.estimators.risk_sets import RiskSets
+from gamtables.estimators.risk_sets import PooledSets, RiskSets
 
 _MAX_STEPS = 50
 # On standardised columns, a true maximum is never this flat for each exit; a coefficient bound for infinity is.
 _RUNAWAY_VARIANCE = 1e6
+_LEAST_RISK = 1e-100
+
+
+class _Spared(NamedTuple):
+    """What Efron's rule spares the exits that are tied, at the ``times`` that have such exits.
+
+    ``first`` sums their risks times their columns. Each of the others sums a term over the exits of a time: the share
+    over the denominator, the share over its square, and the squared share over its square.
+    """
+
+    times: IntArray
+    first: FloatArray
+    relief: FloatArray
+    mixed: FloatArray
+    squared: FloatArray
 
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
     """The partial likelihood and its derivatives, and for each exit time the step of the baseline.
 
-    ``variance`` is that of a step given the coefficients, and ``drift`` minus its derivative by them.
-    ``expected`` is the sum of the columns that the exits of each time should have. ``relief`` and ``drift_relief`` are
-    the parts of ``step`` and ``drift`` that Efron's rule spares the tied exits themselves.
+    ``variance`` is that of a step given the coefficients. ``first`` sums the risks times the columns over the risk set.
     """
 
     coefficients: FloatArray
@@ -29,63 +44,120 @@ class Evaluation:
     information: FloatArray
     step: FloatArray
     variance: FloatArray
-    drift: FloatArray
-    expected: FloatArray
-    relief: FloatArray
-    drift_relief: FloatArray
+    first: FloatArray
+    spared: _Spared
+
+    @cached_property
+    def drift(self) -> FloatArray:
+        """Minus the derivative of each step by the coefficients."""
+        return self._weighted(self.variance, self.spared.mixed)
+
+    @property
+    def expected(self) -> FloatArray:
+        """The sum of the columns that the exits of each time should have."""
+        return self._weighted(self.step, self.spared.relief)
+
+    @property
+    def relief(self) -> FloatArray:
+        """The part of ``step`` that Efron's rule spares the tied exits themselves."""
+        return self._at_all_times(self.spared.relief)
+
+    @property
+    def drift_relief(self) -> FloatArray:
+        """Likewise, of ``drift``."""
+        return self._weighted(self._at_all_times(self.spared.mixed), self.spared.squared)
+
+    def _weighted(self, of_risk_sets: FloatArray, of_tied: FloatArray) -> FloatArray:
+        sums = of_risk_sets[:, None] * self.first
+        sums[self.spared.times] -= of_tied[:, None] * self.spared.first
+        return sums
+
+    def _at_all_times(self, of_tied: FloatArray) -> FloatArray:
+        values = np.zeros(len(self.step))
+        values[self.spared.times] = of_tied
+        return values
+
+
+class _Ties:
+    """The sums over the ``j``-th of ``d`` tied exits, whose share is ``j / d``, that Efron's rule asks for."""
+
+    def __init__(self, counts: IntArray) -> None:
+        self._counts = counts
+        self._starts = np.cumsum(counts) - counts
+        self._shares = (np.arange(counts.sum()) - self._starts.repeat(counts)) / counts.repeat(counts)
+
+    def means(self, at_risk: FloatArray, tied: FloatArray) -> list[FloatArray]:
+        """For ``D = at_risk - share x tied``: of ``log D``, ``1/D``, ``share/D``, and ``share^k / D^2`` up to k = 2."""
+        denominators = (-tied).repeat(self._counts)
+        denominators *= self._shares
+        denominators += at_risk.repeat(self._counts)
+        np.maximum(denominators, _LEAST_RISK, out=denominators)
+        terms = np.log(denominators)
+        means = [self._mean(terms)]
+        inverses = np.reciprocal(denominators, out=denominators)
+        means += [self._mean(inverses), self._mean(np.multiply(inverses, self._shares, out=terms))]
+        means.append(self._mean(np.square(inverses, out=terms)))
+        for _ in range(2):
+            terms *= self._shares
+            means.append(self._mean(terms))
+        return means
+
+    def _mean(self, terms: FloatArray) -> FloatArray:
+        return np.add.reduceat(terms, self._starts) / self._counts
 
 
 class PartialLikelihood:
     """Of ``d`` tied exits, Efron's rule takes ``j / d`` of their risk out of the ``j``-th's risk set; Breslow's none.
 
-    Each tied exit counts for their mean weight, as in R's survival.
+    Each tied exit counts for their mean weight, as in R's survival. ``columns`` has a row for each ``profile``.
     """
 
-    def __init__(self, sets: RiskSets, columns: FloatArray, weights: FloatArray, efron: bool) -> None:
+    def __init__(
+        self, sets: RiskSets, columns: FloatArray, profile: IntArray, weights: FloatArray, efron: bool
+    ) -> None:
         self._sets = sets
         self._columns = columns
-        self._weights = weights
-        self._totals = weights[sets.exiting] @ columns[sets.exiting]
-        ties = np.bincount(sets.position)
-        self._efron = efron and bool((ties > 1).any())
-        terms = ties if self._efron else np.ones_like(ties)
-        self._time = np.repeat(np.arange(len(ties)), terms)
-        self._share = (np.arange(len(self._time)) - (np.cumsum(terms) - terms)[self._time]) / terms[self._time]
-        self._count = (sets.exits(weights) / terms)[self._time]
+        self._profile = profile
+        self._pooled = PooledSets(sets, profile, weights)
+        self._exits = np.asarray(self._pooled.exits.sum(axis=1))
+        self._totals = self._pooled.exits.sum(axis=0) @ columns
+        counts = np.bincount(sets.position)
+        self._tied_times = np.flatnonzero((counts > 1) & efron)
+        self._tied_exits = self._pooled.exits[self._tied_times]
+        self._ties = _Ties(counts[self._tied_times])
+        terms = counts.sum() if efron else len(counts)
+        self._least_weight = min(float(self._exits.sum() / terms), float(weights.mean()))
 
     def evaluate(self, coefficients: FloatArray, by_time: FloatArray | None = None) -> Evaluation:
         """With ``by_time``, each time's part in the information is multiplied by that."""
-        sets, columns = self._sets, self._columns
-        size = len(sets.timeline)
-        risk = self._weights * np.exp(np.minimum(columns @ coefficients, 200))
-        moments = [risk, *(risk * column for column in columns.T)]
-        at_risk = np.column_stack([sets.at_risk(moment) for moment in moments])
-        tied = np.column_stack([sets.exits(moment) for moment in moments]) if self._efron else np.zeros_like(at_risk)
-        denominator = np.maximum(at_risk[self._time, 0] - self._share * tied[self._time, 0], 1e-100)
-        once = (self._count if by_time is None else self._count * by_time[self._time]) / denominator
-        twice = once / denominator
-        step, relief = (sum_by(self._time, once * self._share**power, size) for power in (0, 1))
-        variance, mixed, squared = (sum_by(self._time, twice * self._share**power, size) for power in (0, 1, 2))
+        columns, times = self._columns, self._tied_times
+        risk = np.exp(np.minimum(columns @ coefficients, 200))
+        moments = np.empty((len(risk), len(coefficients) + 1))
+        moments[:, 0] = risk
+        np.multiply(risk[:, None], columns, out=moments[:, 1:])
+        at_risk, tied = self._pooled.at_risk(moments), self._tied_exits @ moments
+        del moments
+        denominator = np.maximum(at_risk[:, 0], _LEAST_RISK)
+        exits = self._exits if by_time is None else self._exits * by_time
+        logs, step = np.log(denominator), exits / denominator
+        variance = step / denominator
+        logs[times], *means = self._ties.means(at_risk[times, 0], tied[:, 0])
+        step[times], relief, variance[times], mixed, squared = (exits[times] * mean for mean in means)
+        first, spared = at_risk[:, 1:], _Spared(times, tied[:, 1:], relief, mixed, squared)
 
-        # Summing by spell rather than by time needs no second moments of the risk sets.
-        exposure = sets.while_at_risk(step)
-        exposure[sets.exiting] -= relief[sets.position]
-        exposure *= risk
-        first, first_tied = at_risk[:, 1:], tied[:, 1:]
-        drift = variance[:, None] * first - mixed[:, None] * first_tied
-        drift_relief = mixed[:, None] * first - squared[:, None] * first_tied
-        means = first.T @ drift - first_tied.T @ drift_relief
+        # Summing by profile rather than by time needs no second moments of the risk sets.
+        exposure = risk * (self._pooled.while_at_risk(step) - self._tied_exits.T @ relief)
+        shared = first[times].T @ (mixed[:, None] * spared.first)
+        of_means = weighted_gram(first, variance) + weighted_gram(spared.first, squared) - shared - shared.T
         return Evaluation(
             coefficients=coefficients,
-            loglik=float(self._totals @ coefficients - self._count @ np.log(denominator)),
+            loglik=float(self._totals @ coefficients - self._exits @ logs),
             score=self._totals - exposure @ columns,
-            information=columns.T @ (exposure[:, None] * columns) - means,
+            information=weighted_gram(columns, exposure) - of_means,
             step=step,
             variance=variance,
-            drift=drift,
-            expected=step[:, None] * first - relief[:, None] * first_tied,
-            relief=relief,
-            drift_relief=drift_relief,
+            first=first,
+            spared=spared,
         )
 
     def martingale_residuals(self, at: Evaluation) -> FloatArray:
@@ -97,15 +169,15 @@ class PartialLikelihood:
     def schoenfeld_residuals(self, at: Evaluation, by_time: FloatArray | None = None) -> FloatArray:
         """Each exit's columns, less their mean over its risk set. ``by_time`` is that of the evaluation."""
         sets = self._sets
-        columns = self._columns[sets.exiting]
+        columns = self._columns[self._profile[sets.exiting]]
         if by_time is not None:
             columns = columns * by_time[sets.position, None]
-        return np.asarray(columns - (at.expected / sets.exits(self._weights)[:, None])[sets.position])
+        return np.asarray(columns - (at.expected / self._exits[:, None])[sets.position])
 
     def score_residuals(self, at: Evaluation, by_time: FloatArray | None = None) -> FloatArray:
         """Each row's influence on the score, for a weight of 1. ``by_time`` is that of the evaluation."""
         hazard = self._while_at_risk(at, at.step[:, None], at.relief[:, None])
-        residuals = self._while_at_risk(at, at.drift, at.drift_relief) - hazard * self._columns
+        residuals = self._while_at_risk(at, at.drift, at.drift_relief) - hazard * self._columns[self._profile]
         residuals[self._sets.exiting] += self.schoenfeld_residuals(at, by_time)
         return residuals
 
@@ -113,17 +185,16 @@ class PartialLikelihood:
         """Each row's relative risk, times the sum of ``values`` over the times at which it is at risk."""
         sums = self._sets.while_at_risk(values)
         sums[self._sets.exiting] -= relief[self._sets.position]
-        return np.asarray(sums * np.exp(np.minimum(self._columns @ at.coefficients, 200))[:, None])
+        return np.asarray(sums * np.exp(np.minimum(self._columns @ at.coefficients, 200))[self._profile, None])
 
     def maximise(self, start: Evaluation, names: Sequence[str]) -> Evaluation:
         """Newton's method, halving a step that does not help."""
         if not names:
             return start
         current = start
-        least_weight = min(float(self._count.mean()), float(self._weights.mean()))
         for _ in range(_MAX_STEPS):
             sizes, directions = np.linalg.eigh(current.information)
-            if sizes[0] * _RUNAWAY_VARIANCE < least_weight:
+            if sizes[0] * _RUNAWAY_VARIANCE < self._least_weight:
                 raise ConvergenceError(
                     "cox.undetermined_effect",
                     "The fit did not converge: the exits do not determine the effect of {name!r}, or drive it to "
