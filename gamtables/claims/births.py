@@ -10,7 +10,7 @@ from gamtables.arrays import FloatArray, IntArray
 from gamtables.calendar import AgeBasis, as_days, day_number, day_numbers, months_after
 from gamtables.claims import problems
 from gamtables.claims.fields import Fields
-from gamtables.claims.options import ReadLivesOptions
+from gamtables.claims.life_options import ReadLivesOptions
 from gamtables.experience.lives import OLDEST
 from gamtables.io.dates import Kind
 from gamtables.messages import Message

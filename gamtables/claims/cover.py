@@ -15,7 +15,7 @@ from gamtables.claims.births import ages_at_start, births_from_ages, check_birth
 from gamtables.claims.centuries import FAR
 from gamtables.claims.exit_dates import CENSORED, dated_exits
 from gamtables.claims.fields import Fields
-from gamtables.claims.options import ReadLivesOptions
+from gamtables.claims.life_options import ReadLivesOptions
 from gamtables.claims.problems import BLANK, FILL_IN
 from gamtables.claims.timelines import unbroken
 from gamtables.experience.ledger import LedgerBuilder

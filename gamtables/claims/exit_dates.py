@@ -5,7 +5,7 @@ import numpy as np
 from gamtables.arrays import FloatArray, IntArray
 from gamtables.claims.centuries import FAR
 from gamtables.claims.fields import Fields
-from gamtables.claims.options import RecordOptions
+from gamtables.claims.record_options import RecordOptions
 from gamtables.messages import Message
 
 CENSORED = -1

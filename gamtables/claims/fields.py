@@ -11,8 +11,8 @@ from gamtables.arrays import AnyArray, BoolArray, FloatArray, IntArray, combine,
 from gamtables.calendar import day_numbers
 from gamtables.claims.centuries import FAR, resolved
 from gamtables.claims.doubts import Doubt, EarlySerials, Marks, QuietEnd
-from gamtables.claims.options import DATED, RecordOptions
 from gamtables.claims.problems import CORRECT
+from gamtables.claims.record_options import DATED, RecordOptions
 from gamtables.errors import warn
 from gamtables.experience.covariates import Covariate, read_covariate
 from gamtables.experience.ledger import LedgerBuilder

@@ -8,7 +8,8 @@ import numpy as np
 from gamtables.calendar import day_number
 from gamtables.claims.deductibles import unit_finding
 from gamtables.claims.evidence import Evidence
-from gamtables.claims.options import ReadClaimsOptions, RecordOptions
+from gamtables.claims.options import ReadClaimsOptions
+from gamtables.claims.record_options import RecordOptions
 from gamtables.experience.ledger import Ledger
 from gamtables.experience.losses import large_losses
 from gamtables.messages import Message

@@ -11,7 +11,7 @@ import pandas as pd
 from gamtables.arrays import BoolArray
 from gamtables.claims.doubts import Doubt
 from gamtables.claims.fields import Fields, coded_if_asked
-from gamtables.claims.options import DATED, RecordOptions
+from gamtables.claims.record_options import DATED, RecordOptions
 from gamtables.errors import DataError, warn
 from gamtables.experience.covariates import MAX_LEVELS, Covariate, record_respelling, spelt_covariate
 from gamtables.io.chunk import SourceChunk

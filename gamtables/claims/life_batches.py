@@ -12,8 +12,8 @@ from gamtables.claims.durations import names_of
 from gamtables.claims.first_pass import BatchFields
 from gamtables.claims.keywords import GivenColumns, GivenStatuses, ReadLivesKeywords
 from gamtables.claims.life_evidence import LifeEvidence, life_findings
+from gamtables.claims.life_options import ReadLivesOptions
 from gamtables.claims.lives_reader import check_covariate_names, lives_and_evidence
-from gamtables.claims.options import ReadLivesOptions
 from gamtables.claims.ordering import Grouping
 from gamtables.claims.passes import BATCH_ROWS, Job, passes_over
 from gamtables.errors import warn

@@ -11,7 +11,7 @@ from gamtables.claims.cover import Cover
 from gamtables.claims.evidence import RowSample
 from gamtables.claims.fields import Fields
 from gamtables.claims.findings import today, unsaid, window_days
-from gamtables.claims.options import ReadLivesOptions
+from gamtables.claims.life_options import ReadLivesOptions
 from gamtables.experience.ledger import Ledger
 from gamtables.experience.lives import Lives
 from gamtables.experience.losses import large_losses

@@ -12,7 +12,7 @@ from gamtables.claims.exit_dates import CENSORED
 from gamtables.claims.fields import Fields
 from gamtables.claims.keywords import GivenColumns, GivenStatuses, ReadLivesKeywords
 from gamtables.claims.life_evidence import LifeEvidence, cover_endings, life_findings
-from gamtables.claims.options import ReadLivesOptions
+from gamtables.claims.life_options import ReadLivesOptions
 from gamtables.claims.timelines import APART, in_force, overlay
 from gamtables.errors import warn
 from gamtables.experience.covariates import Covariate, record_missing, warn_of_missed_roles

@@ -9,7 +9,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gamtables.arrays import AnyArray
-from gamtables.claims.options import ReadClaimsOptions, ReadLivesOptions, RecordOptions
+from gamtables.claims.life_options import ReadLivesOptions
+from gamtables.claims.options import ReadClaimsOptions
+from gamtables.claims.record_options import RecordOptions
 from gamtables.errors import DataError, OptionError
 from gamtables.io.sources import Source
 from gamtables.io.values import PLAIN_NUMBER, are_blank, as_text, distinct_texts, matching

@@ -10,8 +10,8 @@ from typing import Any, Generic, Self, TypeVar
 import pandas as pd
 
 from gamtables.claims.first_pass import BatchFields, Coding, FirstPassSummary
-from gamtables.claims.options import RecordOptions
 from gamtables.claims.ordering import Grouping, Keys, OrderCheck
+from gamtables.claims.record_options import RecordOptions
 from gamtables.claims.totals import Counted, Tally, Total
 from gamtables.errors import DataError, held_warnings, located
 from gamtables.experience.cells import Cells

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from gamtables.claims.options import ReadClaimsOptions, ReadLivesOptions
+from gamtables.claims.life_options import ReadLivesOptions
+from gamtables.claims.options import ReadClaimsOptions
 from gamtables.io.request import FileOptions
 from gamtables.reserving.open_claims import BENEFITS, ENDS
 from gamtables.study.reading.document import FORMAT_VERSION, parsed, read_document

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from pydantic import Field, NonNegativeFloat, PositiveInt
 
 from gamtables.arrays import FloatArray, IntArray
-from gamtables.claims.options import Day
+from gamtables.claims.record_options import Day
 from gamtables.display import Result
 from gamtables.errors import OptionError, located, warn
 from gamtables.estimators.groups import Cuts

@@ -12,7 +12,7 @@ from pydantic import Field, NonNegativeFloat
 
 from gamtables.arrays import AnyArray, BoolArray, FloatArray, IntArray
 from gamtables.claims.centuries import resolved
-from gamtables.claims.options import Day, Status
+from gamtables.claims.record_options import Day, Status
 from gamtables.errors import DataError, OptionError, warn
 from gamtables.experience.covariates import Covariate, read_covariate
 from gamtables.experience.ledger import LedgerBuilder

@@ -6,7 +6,7 @@ from typing import Annotated, TypedDict
 from pydantic import Field, NonNegativeInt
 
 from gamtables.analysis.validation.options import DiscountRate
-from gamtables.claims.options import Day
+from gamtables.claims.record_options import Day
 from gamtables.options import OneOrMore, Options, Several
 
 

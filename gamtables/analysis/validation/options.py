@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 from pydantic import Field, PositiveFloat
 
 from gamtables.analysis.reliability import ReliabilityKeywords, ReliabilityOptions
-from gamtables.claims.options import Day
+from gamtables.claims.record_options import Day
 from gamtables.experience.grids import Breaks
 from gamtables.options import OneOrMore, Several
 

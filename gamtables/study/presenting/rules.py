@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from gamtables.claims.options import ReadClaimsOptions, RecordOptions
+from gamtables.claims.options import ReadClaimsOptions
+from gamtables.claims.record_options import RecordOptions
 from gamtables.messages import Message, joined
 from gamtables.study.reading.reserve_options import ReserveStudy
 from gamtables.study.reading.study import ClaimStudy, LifeStudy, Study

@@ -7,7 +7,7 @@ from typing import Any, Literal
 from gamtables.analysis.logrank import LogRankOptions
 from gamtables.analysis.segmentation import ClusterOptions, SegmentOptions
 from gamtables.analysis.validation import ValidationOptions
-from gamtables.claims.options import Day
+from gamtables.claims.record_options import Day
 from gamtables.errors import OptionError, located
 from gamtables.estimators.fit import Fit, Model
 from gamtables.messages import listing

@@ -6,7 +6,8 @@ from typing import Any
 
 from pydantic import Field
 
-from gamtables.claims.options import Marked, ReadClaimsOptions
+from gamtables.claims.options import ReadClaimsOptions
+from gamtables.claims.record_options import Marked
 from gamtables.errors import OptionError, located
 from gamtables.io.request import FileOptions
 from gamtables.study.reading.names import Place

@@ -6,7 +6,7 @@ from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat
 
 from gamtables.axes import Calendar
 from gamtables.claims.incidence import IncidenceOptions
-from gamtables.claims.options import Day, Status
+from gamtables.claims.record_options import Day, Status
 from gamtables.options import Options, Several
 from gamtables.reserving.annuities import AnnuityOptions
 from gamtables.reserving.premiums import PremiumOptions

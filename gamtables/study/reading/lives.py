@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from gamtables.claims.batches import BatchSize
-from gamtables.claims.options import ReadLivesOptions
+from gamtables.claims.life_options import ReadLivesOptions
 from gamtables.errors import OptionError, located
 from gamtables.experience.lives import check_names
 from gamtables.io.paths import files_in

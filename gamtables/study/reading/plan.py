@@ -9,7 +9,7 @@ from typing import Annotated, Any
 from pydantic import Field, NonNegativeInt
 
 from gamtables.axes import CLAIMS
-from gamtables.claims.options import Day, RecordOptions
+from gamtables.claims.record_options import Day, RecordOptions
 from gamtables.errors import OptionError, located
 from gamtables.estimators.fit import Model
 from gamtables.estimators.registry import available_models, model_class, named_model

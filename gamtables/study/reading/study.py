@@ -4,7 +4,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from gamtables.claims.batches import BatchOptions, BatchSize
-from gamtables.claims.options import Marked, ReadClaimsOptions, ReadLivesOptions
+from gamtables.claims.life_options import ReadLivesOptions
+from gamtables.claims.options import ReadClaimsOptions
+from gamtables.claims.record_options import Marked
 from gamtables.reserving.kinds import State
 from gamtables.study.reading.analysis_options import ClusterSection
 from gamtables.study.reading.backtest import BacktestStudy

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from datetime import date, timedelta
 from typing import TypeVar
 
-from gamtables.claims.options import RecordOptions
+from gamtables.claims.record_options import RecordOptions
 from gamtables.io.sources import DataSource
 
 Data = TypeVar("Data")
