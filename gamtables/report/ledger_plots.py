@@ -51,8 +51,8 @@ def ledger_waterfall(ledger: Ledger, ax: "Axes | None" = None) -> "Axes":
             ax.bar_label(
                 bars, [localised_number(f"{sign}{count:,}") for count in rows[steps]], padding=4, fontsize=style.SMALL
             )
-    names = [Message("plot.rows_read", "read"), *rules["rule"], Message("plot.rows_kept", "kept")]
-    ax.set_yticks(y, [style.plain(name, 30) for name in names])
+    names = [Message("plot.rows_read", "read"), *rules["description"], Message("plot.rows_kept", "kept")]
+    ax.set_yticks(y, [style.plain(name, 28, 4) for name in names])
     ax.set_xlim(0, 1.25 * ledger.rows_read)
     ax.xaxis.set_major_locator(ticker.MaxNLocator(4, integer=True))
     ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.0f}"))

@@ -56,7 +56,8 @@ def _proportionality(
         show_tests(out, f"{name}_proportionality", tests, _HEADING, title, name)
         failed = _failures(tests, Message("choice.proportionality", "proportional hazards"))
         terms = list(test.residuals)[:_MOST_PLOTS]
-        out.draw(f"{name}_proportionality", [partial(plots.schoenfeld, test, str(term)) for term in terms])
+        panels = [partial(plots.schoenfeld, test, str(term)) for term in terms]
+        out.draw(f"{name}_proportionality", panels, "validation")
     return failed
 
 
@@ -83,7 +84,7 @@ def _additivity(name: str, fit: AalenFit, spells: Spells, out: Outputs) -> None:
     variables = fit.domain.covariates if spells.age is None else ["age", *fit.domain.covariates]
     if variables:
         panels = [partial(plots.martingale_residuals, fit, spells, by) for by in variables[:_MOST_PLOTS]]
-        out.draw(f"{name}_martingale", panels)
+        out.draw(f"{name}_martingale", panels, "validation")
 
 
 def _failures(tests: pd.DataFrame, check: Message) -> list[Message]:

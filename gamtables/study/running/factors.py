@@ -48,13 +48,13 @@ def _table_sets(
         sets[REFERENCE_TABLES] = study.reference
     if study.models and basis.can_mix:
         retained = main.result.retained
-        for segment in main.result.segments[retained]:
+        for segment in main.out.layout.detailed(main.result.segments[retained]):
             subject = joined([retained, segment.label], ", ")
             sets[subject] = completed(
                 study.reference, with_piles_moved(fits_of(retained, states), moves), segment.values
             )
     if headline and headline.is_by_cause:
-        for segment in main.result.segments[headline.models[state]]:
+        for segment in main.out.layout.detailed(main.result.segments[headline.models[state]]):
             subject = joined([headline.name, segment.label], ", ")
             sets[subject] = completed(study.reference, with_piles_moved(headline.fits, moves), segment.values)
     return sets
@@ -62,7 +62,7 @@ def _table_sets(
 
 def write_undiscounted_factors(result: SubStudyResult, out: Outputs) -> None:
     """Those of incapacity, for a study that values no claim."""
-    for segment in result.segments[result.retained]:
+    for segment in out.layout.detailed(result.segments[result.retained]):
         last = int(segment.table.seniorities[-1])
         if segment.table.unit != "month" or last > _MOST_MONTHS:
             continue

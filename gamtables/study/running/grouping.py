@@ -55,7 +55,7 @@ def run_logrank(section: LogRankSection, spells: Spells, out: Outputs) -> None:
     show_tests(out, "logrank", tests, titles.GROUPS, Message("exhibit.logrank", "Tests between groups"))
     with reported("logrank", Message("step.log_log_plots", "the log-log plots")):
         panels = [partial(plots.log_log, spells, name, section.age_bands) for name in section.by[:_MOST_PLOTS]]
-        out.draw("logrank", panels)
+        out.draw("logrank", panels, "segmentation")
 
 
 def _tests(section: LogRankSection, spells: Spells, covariate: str) -> pd.DataFrame:

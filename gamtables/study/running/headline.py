@@ -106,10 +106,10 @@ def warn_of_mix(model: str, error: GamtablesError) -> None:
 
 
 def write_cause_tables(headline: Headline, study: ReserveStudy, states: States) -> None:
-    """For each segment: the probabilities of each cause, and the whole set."""
+    """For each segment of the workbook: the probabilities of each cause, and the whole set."""
     for state, fitted in states.items():
         causes = headline.fits[state]
-        for segment in fitted.result.segments[headline.models[state]]:
+        for segment in fitted.out.layout.detailed(fitted.result.segments[headline.models[state]]):
             tables = TableSet()
             if isinstance(causes, CauseFits):
                 tables = causes.tables(segment.values, ages=fitted.plan.tables.ages)
