@@ -25,7 +25,7 @@ from gamtables.estimators.intervals import checked_level, coefficient_table
 from gamtables.estimators.late_start import late_start_warnings
 from gamtables.estimators.method import Method
 from gamtables.estimators.schema import StoredFit
-from gamtables.estimators.scoring import cells_for, poisson_loglik
+from gamtables.estimators.scoring import cells_in_batches, poisson_loglik
 from gamtables.estimators.suitability import checked_data, data_warnings
 from gamtables.experience.cells import Cells
 from gamtables.experience.spells import Spells
@@ -398,8 +398,8 @@ class Fit(FittedHazard, Generic[AxesT]):
     def loglik(self) -> float:
         """The Poisson log-likelihood of the data, on ``breaks`` or else on whole units. Never a partial one."""
         if self._data is not None:
-            cells = cells_for(self, self._data)
-            self.loglik = poisson_loglik(cells.events, self.expected_exits(cells))
+            batches = cells_in_batches(self, self._data)
+            self.loglik = sum(poisson_loglik(cells.events, self.expected_exits(cells)) for cells in batches)
         return math.nan if self._loglik is None else self._loglik
 
     @loglik.setter

@@ -7,16 +7,13 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from gamtables.arrays import AnyArray, BoolArray, FloatArray, IntArray, combine, distinct, ratio, sum_by
+from gamtables.arrays import BoolArray, FloatArray, IntArray, combine, distinct, ratio, sum_by
+from gamtables.estimators.cell_shares import shares_of
 from gamtables.estimators.clusters import ROBUST_NOTE, few_clusters_warnings, influence_weights, robust_clusters
 from gamtables.estimators.dispersion import weight_in_cells
-from gamtables.experience.breaks import merged
 from gamtables.experience.cells import Cells
 from gamtables.experience.spells import Spells
 from gamtables.messages import Message
-
-_LIFE = "life of the spell"  # not a message
-_LIVES_AT_ONCE = 50_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,21 +86,7 @@ class CellVariances:
         """The exits and the exposure of each life in each cell, as sparse matrices of lives by cells."""
         spells, clusters = self._records()
         count = int(clusters.max()) + 1
-        numbered = spells.assign(**{_LIFE: clusters})
-        # Breaks that leave spells out were warned of when the cells were cut.
-        ends = np.array([0, np.ceil(spells.exit.max())])
-        breaks = self.cells.breaks
-        covering = merged(breaks, ends[(ends < breaks[0]) | (ends > breaks[-1])])
-        found = []
-        for first in range(0, count, _LIVES_AT_ONCE):
-            some = numbered
-            if count > _LIVES_AT_ONCE:
-                some = numbered.where((clusters >= first) & (clusters < first + _LIVES_AT_ONCE))
-            pieces = some.cells([*self.cells.covariates, _LIFE], covering)
-            cell = _places(pieces, self.cells)
-            kept = cell >= 0
-            life = pieces.covariates[_LIFE].values.astype(np.intp)
-            found.append((life[kept], cell[kept], pieces.events[kept], pieces.exposure[kept]))
+        found = shares_of(spells, clusters, self.cells)
         life, cell, events, exposure = (np.concatenate(parts) for parts in zip(*found, strict=True))
         shape = (count, len(self.cells))
         exits = csr_array((events, (life, cell)), shape=shape)
@@ -119,10 +102,12 @@ class CellVariances:
     def residuals(self, rows: BoolArray, mean: FloatArray) -> Any:
         """Actual less expected exits, lives by cells, for the cells ``rows``, which expect ``mean`` exits."""
         spells, clusters = self._records()
-        exits, exposure = (matrix[:, np.flatnonzero(rows)] for matrix in self._by_life)
-        residuals = exits - exposure.multiply(ratio(mean, exposure.sum(axis=0))[None, :])
+        exits, expected = (matrix[:, np.flatnonzero(rows)] for matrix in self._by_life)
+        expected.data = expected.data * ratio(mean, expected.sum(axis=0))[expected.indices]
+        residuals = exits - expected
         factors = _mean_by(clusters, influence_weights(spells, clusters) / spells.weights)
-        return csr_array(residuals.multiply(factors[:, None]))
+        residuals.data *= np.repeat(factors, np.diff(residuals.indptr))
+        return residuals
 
     @cached_property
     def weights(self) -> FloatArray:
@@ -165,17 +150,3 @@ def _sizes_of_exits(spells: Spells, clusters: IntArray) -> FloatArray:
     coded = [distinct(key[spells.event], sort=False) for key in keys if key is not None]
     exit_, _ = combine([codes for _, codes in coded], [len(values) for values, _ in coded], int(spells.event.sum()))
     return sum_by(exit_, influence_weights(spells, clusters)[spells.event], 0)
-
-
-def _places(pieces: Cells, cells: Cells) -> IntArray:
-    """The one of the ``cells`` that holds each piece, or -1."""
-    keys: list[tuple[AnyArray, AnyArray]] = [(cells.interval, np.searchsorted(cells.breaks, pieces.middle) - 1)]
-    if cells.row is not None:
-        keys.append((cells.row, pieces.row_or_zeros))
-    keys += [(covariate.values, pieces.covariates[name].values) for name, covariate in cells.covariates.items()]
-    coded = [distinct(np.concatenate(key), sort=False) for key in keys]
-    rows = len(cells) + len(pieces)
-    joint, _ = combine([codes for _, codes in coded], [len(values) for values, _ in coded], rows)
-    place = np.full(joint.max() + 1, -1, dtype=np.intp)
-    place[joint[: len(cells)]] = np.arange(len(cells))
-    return place[joint[len(cells) :]]

@@ -1,5 +1,7 @@
 """Set a fit against data: the cells to do it on, and the likelihood of the exits that it expects in them."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.special import gammaln, xlogy
 
@@ -9,6 +11,8 @@ from gamtables.experience.breaks import merged
 from gamtables.experience.cells import Cells
 from gamtables.experience.grids import plain_breaks
 from gamtables.experience.spells import Spells
+
+_SPELLS_AT_ONCE = 50_000
 
 
 def grid_for(fit: FittedHazard, spells: Spells) -> FloatArray:
@@ -24,6 +28,22 @@ def cells_for(fit: FittedHazard, data: Spells | Cells) -> Cells:
     if isinstance(data, Cells):
         return data.where(data.exposure > 0)
     return data.cells(fit.domain.cut_by, grid_for(fit, data))
+
+
+def cells_in_batches(fit: FittedHazard, data: Spells | Cells) -> Iterator[Cells]:
+    """``cells_for``, a range of a numeric covariate at a time: each of its values may have cells of its own."""
+    numbers = [name for name in fit.domain.ranges if name in data.covariates]
+    if isinstance(data, Cells) or not numbers or len(data) <= _SPELLS_AT_ONCE:
+        yield cells_for(fit, data)
+        return
+    ranges = []
+    for name in numbers:
+        values = data.covariates[name].values
+        ranges.append(np.searchsorted(np.sort(values)[_SPELLS_AT_ONCE::_SPELLS_AT_ONCE], values))
+    batch = min(ranges, key=lambda places: np.bincount(places).max())
+    breaks = grid_for(fit, data)
+    for place in np.flatnonzero(np.bincount(batch)):
+        yield data.where(batch == place).cells(fit.domain.cut_by, breaks)
 
 
 def poisson_loglik(events: FloatArray, expected: FloatArray) -> float:

@@ -4,24 +4,21 @@ With a value of its own, each claim has a cell in every interval that it crosses
 model stays that of the exact cells: its knots follow the exact values, and its smooths are centred over those cells.
 """
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import gammaln, xlogy
 
-from gamtables.arrays import AnyArray, FloatArray, IntArray, combine, distinct, sum_by
-from gamtables.experience.breaks import merged
+from gamtables.arrays import FloatArray, IntArray, combine, distinct, sum_by
+from gamtables.estimators.cell_shares import shares_of
 from gamtables.experience.cells import Cells
-from gamtables.experience.exposure import Counts, tabulate
 from gamtables.experience.spells import Spells
 from gamtables.messages import Message
 from gamtables.models.gam.bands import narrow_bands
 from gamtables.smoothing.margins import Coded, Sample
 from gamtables.smoothing.specs import TermSpec
-
-_CLAIMS_AT_ONCE = 25_000
 
 
 class ExactCells(NamedTuple):
@@ -37,9 +34,8 @@ class ExactCells(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Banding:
-    """The ``exact`` claims, and the same ``claims`` in bands."""
+    """Some ``claims`` whose continuous covariates are in bands."""
 
-    exact: Spells
     claims: Spells
     values: Mapping[str, FloatArray]
     """For each banded covariate, its sorted distinct values."""
@@ -61,52 +57,30 @@ class Banding:
                 values[name], codes[name] = numbers.astype(np.float64), positions
                 means[name] = bands.means[bands.of_values][positions]
                 notes.append(_note_of_bands(name, len(bands.means)))
-        return cls(claims, claims.assign(**means), values, codes, notes) if means else None
+        return cls(claims.assign(**means), values, codes, notes) if means else None
 
     def exact_cells(self, cells: Cells) -> ExactCells:
         """For ``cells`` that were cut from the banded claims."""
-        of_cells, of_claims = self._groups(cells)
-        intervals = len(cells.breaks) - 1
-        counts = np.zeros((max(of_cells.max(), of_claims.max()) + 1) * intervals)
+        owners = self._exact_groups(cells)
+        counts = np.zeros(len(cells))
         constants = -_constants(cells.events, cells.exposure)
-        for exact in self._batches(of_claims, cells.breaks):
-            np.add.at(counts, exact.group * intervals + exact.interval, 1.0)
-            constants += _constants(exact.events, exact.exposure)
-        return ExactCells(counts[of_cells * intervals + cells.interval], *constants.tolist())
+        is_tied = np.bincount(owners) > 1
+        for shares in shares_of(self.claims, owners, cells):
+            alone = ~is_tied[shares.owner]
+            keys, exact_cell = distinct(shares.owner[~alone] * len(cells) + shares.cell[~alone], sort=False)
+            counts += sum_by(shares.cell[alone], None, len(cells)) + sum_by(keys % len(cells), None, len(cells))
+            constants += _constants(shares.events * alone, shares.exposure)
+            constants += _constants(*(sum_by(exact_cell, column[~alone], 0) for column in shares[2:]))
+        return ExactCells(counts, *constants.tolist())
 
-    def _groups(self, cells: Cells) -> tuple[IntArray, IntArray]:
-        """The combination of age and banded covariates of each cell, and that of each claim."""
-        keys: list[tuple[AnyArray, AnyArray]] = []
-        if cells.row is not None and self.claims.age is not None:
-            keys.append((cells.row, self.claims.age.astype(np.int64)))
-        keys += [(column.values, self.claims.covariates[name].values) for name, column in cells.covariates.items()]
-        coded = [distinct(np.concatenate(key), sort=False) for key in keys]
-        rows = len(cells) + len(self.claims)
-        group, _ = combine([codes for _, codes in coded], [len(values) for values, _ in coded], rows)
-        return group[: len(cells)], group[len(cells) :]
-
-    def _batches(self, group: IntArray, breaks: FloatArray) -> Iterator[Counts]:
-        """The exact cells of a few claims at a time, each under the ``group`` of its banded cell."""
-        claims = self.exact
-        key = group
-        for name, codes in self.codes.items():
-            key = key * len(self.values[name]) + codes
-            if len(self.codes) > 1:  # or the next product might overflow
-                key = distinct(key, sort=False)[1]
-        order = np.argsort(key)
-        exact_group = np.cumsum(np.diff(key[order], prepend=key[order[0]]) > 0)
-        ends = np.array([0, np.ceil(claims.exit.max())])
-        covering = merged(breaks, ends[(ends < breaks[0]) | (ends > breaks[-1])])
-        before = int(np.searchsorted(covering, (breaks[0] + breaks[1]) / 2)) - 1
-        starts = np.unique(np.searchsorted(exact_group, exact_group[::_CLAIMS_AT_ONCE]))
-        for rows, within in zip(np.split(order, starts[1:]), np.split(exact_group, starts[1:]), strict=True):
-            within = within - within[0]
-            weight = None if claims.weight is None else claims.weight[rows]
-            counts = tabulate(claims.entry[rows], claims.exit[rows], claims.event[rows], weight, within, covering)
-            banded_group = np.zeros(within[-1] + 1, dtype=np.intp)
-            banded_group[within] = group[rows]
-            counts = counts._replace(group=banded_group[counts.group], interval=counts.interval - before)
-            yield counts.take((counts.interval >= 0) & (counts.interval < len(breaks) - 1))
+    def _exact_groups(self, cells: Cells) -> IntArray:
+        """Number the combinations of age and exact covariates."""
+        claims = self.claims
+        codes = [claims.covariates[name].coded(name)[1] for name in cells.covariates if name not in self.codes]
+        codes += self.codes.values()
+        if claims.age is not None:
+            codes.append(distinct(claims.age.astype(np.int64))[1])
+        return combine(codes, [int(code.max()) + 1 for code in codes], len(claims))[0]
 
 
 def in_bands(sample: Sample, names: Collection[str], exits: float) -> tuple[Sample, list[Message]]:

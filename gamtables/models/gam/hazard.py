@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
 
-from gamtables.arrays import AnyArray, BoolArray, FloatArray, distinct, ratio
+from gamtables.arrays import AnyArray, BoolArray, FloatArray, IntArray, distinct, ratio, sum_by
 from gamtables.axes import Axes
 from gamtables.estimators.dating import Dating
 from gamtables.estimators.grid import extended
@@ -23,6 +23,7 @@ from gamtables.smoothing.surface import Sweep
 from gamtables.units import TOLERANCE
 
 _LARGEST_LOG_RATE = 300.0  # far extrapolations must stay finite
+_REQUESTS_FOR_A_SWEEP = 3
 _CHUNK = 2**21  # numbers in the widest array of one pass
 
 
@@ -62,11 +63,46 @@ class Hazard:
 
     def integral(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> FloatArray:
         """The integral over ``(lower, upper]`` for each row."""
-        overlaps = self._overlaps(profiles, lower, upper)
-        total = np.zeros(overlaps.count)
-        for rows, pieces in self._pieces(overlaps):
-            total[rows] = sum(shares.sum(axis=1) for _, shares in pieces.values())
-        return total[overlaps.request] + self.piles.integral(profiles, lower, upper)
+        sample, place = distinct_rows(profiles)
+        if not self.reference and 0 < _REQUESTS_FOR_A_SWEEP * len(sample) <= len(profiles):
+            total = self._by_profile(profiles.iloc[sample], place, lower, upper)
+        else:
+            overlaps = self._overlaps(profiles, lower, upper)
+            total = np.zeros(overlaps.count)
+            for rows, pieces in self._pieces(overlaps):
+                total[rows] = sum(shares.sum(axis=1) for _, shares in pieces.values())
+            total = total[overlaps.request]
+        return total + self.piles.integral(profiles, lower, upper)
+
+    def _by_profile(self, profiles: pd.DataFrame, place: IntArray, lower: FloatArray, upper: FloatArray) -> FloatArray:
+        """For requests that share a few ``profiles``, as cells do: each is swept once. ``place`` says whose each is."""
+        breaks = self._grid(float(upper.max()))
+        first = np.searchsorted(breaks[1:-1] - TOLERANCE, lower)
+        last = np.maximum(np.searchsorted(breaks[1:-1] + TOLERANCE, upper), first)
+        is_long = upper - lower >= TOLERANCE
+        needed = np.cumsum(sum_by(first, 1.0 * is_long, len(breaks)) - sum_by(last + 1, 1.0 * is_long, len(breaks))) > 0
+        total = np.zeros(len(place))
+        step = _CHUNK // self._width(breaks) + 1
+        for at in range(0, len(profiles), step):
+            rates = self._rates(profiles.iloc[at : at + step], breaks, needed[:-1])
+            asked = is_long & (place >= at) & (place < at + step)
+            rows = np.flatnonzero(asked & (first == last))
+            time = np.minimum(upper[rows], breaks[first[rows] + 1]) - np.maximum(lower[rows], breaks[first[rows]])
+            total[rows] = rates[place[rows] - at, first[rows]] * time
+            crossing = np.flatnonzero(asked & (first < last))
+            for rows in np.array_split(crossing, len(crossing) * len(breaks) // _CHUNK + 1):
+                overlap = np.minimum(upper[rows, None], breaks[1:]) - np.maximum(lower[rows, None], breaks[:-1])
+                overlap[overlap < TOLERANCE] = 0
+                total[rows] = np.einsum("ij,ij->i", rates[place[rows] - at], overlap)
+        return total
+
+    def _rates(self, profiles: pd.DataFrame, breaks: FloatArray, needed: BoolArray) -> FloatArray:
+        """The rates, or the ratios to the reference: profiles by intervals, of which the ``needed`` are filled."""
+        rates = np.zeros((len(profiles), len(breaks) - 1))
+        for fitted, intervals in self._assign(breaks, needed):
+            predictor = self._sweep(fitted, profiles, ((breaks[:-1] + breaks[1:]) / 2)[intervals]).predictor()
+            rates[:, intervals] = np.exp(np.minimum(predictor, _LARGEST_LOG_RATE))
+        return rates
 
     def along(self, profiles: pd.DataFrame, bounds: FloatArray) -> FloatArray:
         """The integrals between consecutive ``bounds``, profiles by steps. Each profile is swept once."""
@@ -77,10 +113,7 @@ class Hazard:
         step = _CHUNK // self._width(breaks) + 1
         for at in range(0, len(sample), step):
             chunk = profiles.iloc[sample[at : at + step]]
-            rates = np.zeros((len(chunk), len(breaks) - 1))
-            for fitted, intervals in self._assign(breaks, (end - begin).max(axis=0) > 0):
-                predictor = self._sweep(fitted, chunk, ((breaks[:-1] + breaks[1:]) / 2)[intervals]).predictor()
-                rates[:, intervals] = np.exp(np.minimum(predictor, _LARGEST_LOG_RATE))
+            rates = self._rates(chunk, breaks, (end - begin).max(axis=0) > 0)
             total[at : at + step] = self._integrated(chunk, rates, begin, end)
         integrals = total[place]
         if self.piles:

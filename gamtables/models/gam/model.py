@@ -1,7 +1,7 @@
 """``Gam``: the options of the GAM, and how it settles those that are left to it."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, Self, Unpack
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple, Self, Unpack
 
 from pydantic import BeforeValidator, NonNegativeFloat, NonNegativeInt, PositiveInt, PrivateAttr, model_validator
 
@@ -134,6 +134,7 @@ class Gam(PoissonRegression):
     """With "pygam", that library maximises the likelihood at each step of the search. It gives the same fit, far more
     slowly."""
 
+    _hooks: ClassVar[tuple[str, ...]] = ("starting_from",)
     _guess: dict[str, float] = PrivateAttr(default_factory=dict)
 
     if TYPE_CHECKING:
