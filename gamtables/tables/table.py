@@ -245,26 +245,31 @@ class Table(Result):
         """
         kind = kind or self.holds
         check_choice("kind", kind, _KINDS)
-        if kind in self._arrays:
-            values = self._arrays[kind].copy()
-        elif kind in BOUNDS:
-            raise OptionError(NO_BOUNDS)
-        else:
-            survivors = self._arrays["survivors"]
-            before, after = survivors[:, :-1], survivors[:, 1:]
-            with np.errstate(divide="ignore", invalid="ignore"):
-                staying = np.where((before == 0) & (after == 0), 0, after / before)
-                values = 1 - staying if kind == "q" else -np.log(staying) + 0  # adding 0 turns -0.0 into 0.0
+        values = self._values(kind).copy()
         return pd.DataFrame(values, index=self.ages, columns=self.seniorities[: values.shape[1]])
+
+    def _values(self, kind: str) -> AnyArray:
+        if kind in self._arrays:
+            return self._arrays[kind]
+        if kind in BOUNDS:
+            raise OptionError(NO_BOUNDS)
+        survivors = self._arrays["survivors"]
+        before, after = survivors[:, :-1], survivors[:, 1:]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            staying = np.where((before == 0) & (after == 0), 0, after / before)
+            return np.asarray(1 - staying if kind == "q" else -np.log(staying) + 0)  # adding 0 turns -0.0 into 0.0
 
     def to_long(self) -> pd.DataFrame:
         """One row for each age and seniority, with a column for each kind of ``to_frame``."""
-        kinds = [kind for kind in _KINDS if self.has_bounds or kind not in BOUNDS]
-        columns = {}
-        for kind in kinds:
-            fill = False if kind in FLAGS else np.nan
-            columns[kind] = self.to_frame(kind).reindex(columns=self.seniorities, fill_value=fill).to_numpy().ravel()
-        return pd.DataFrame(columns, pd.MultiIndex.from_product([self.ages, self.seniorities])).reset_index()
+        ages, seniorities = self.ages.to_numpy(), self.seniorities.to_numpy()
+        columns = {"age": np.repeat(ages, len(seniorities)), "seniority": np.tile(seniorities, len(ages))}
+        for kind in _KINDS:
+            if self.has_bounds or kind not in BOUNDS:
+                values = self._values(kind)
+                whole = np.full((len(ages), len(seniorities)), False if kind in FLAGS else np.nan)
+                whole[:, : values.shape[1]] = values
+                columns[kind] = whole.ravel()
+        return pd.DataFrame(columns)
 
     def expected_duration(self) -> "pd.Series[float]":
         """By age, the expected number of whole units completed from the table's start to its end.
