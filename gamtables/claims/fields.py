@@ -6,6 +6,8 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from gamtables.arrays import AnyArray, BoolArray, FloatArray, IntArray, combine, sum_by
 from gamtables.calendar import day_numbers
@@ -258,9 +260,13 @@ class Fields:
         texts, codes = values.distinct_texts(self.source.frame[name])
         if not ordered and self.source.is_text:
             return np.where(np.append(values.are_blank(texts), True)[codes], -1, codes).astype(np.intp)
-        words = np.array([fold(text) if folded else text for text in texts.to_pylist()], dtype=object)
-        words[values.are_blank(texts)] = None
-        return np.append(pd.factorize(words, sort=True)[0], -1)[codes]
+        filled = ~values.are_blank(texts)
+        words = texts.filter(filled)
+        if folded:
+            words = pa.array(map(fold, words.to_pylist()), pa.string())
+        places = np.full(len(texts) + 1, -1)
+        places[:-1][filled] = pc.rank(words, sort_keys="ascending", tiebreaker="dense").to_numpy() - 1
+        return places[codes]
 
     def key(self, names: Sequence[str], folded: bool = False) -> IntArray:
         """A number for each combination of values; -1 if one of them is blank."""

@@ -20,7 +20,7 @@ def overlay(
     opens, closes = (APART * life + days for days in (start, stop))
     bounds = np.unique(np.concatenate([opens, closes, np.zeros(0) if cuts is None else cuts]))
     period, segment = split(np.searchsorted(bounds, opens), np.searchsorted(bounds, closes) - 1)
-    order = np.lexsort((rank[period], segment))
+    order = np.argsort(segment * (rank.max(initial=0) - rank.min(initial=0) + 1) + rank[period], kind="stable")
     wins = order[np.diff(segment[order], prepend=-1) > 0]
     period = period[wins]
     first, last = bounds[segment[wins]], bounds[segment[wins] + 1]
@@ -34,7 +34,7 @@ def overlay(
 
 def unbroken(life: IntArray, start: FloatArray, stop: FloatArray) -> tuple[FloatArray, FloatArray]:
     """For each period, the start and the stop of the run without a gap that the periods of its life make around it."""
-    order = np.lexsort((start, life))
+    order = np.argsort(APART * life + start, kind="stable")
     opens = (APART * life + start)[order]
     reach = np.maximum.accumulate((APART * life + stop)[order])
     new = np.append(True, opens[1:] > reach[:-1])[: len(order)]

@@ -1,6 +1,7 @@
 """Read a source a batch of rows at a time."""
 
 import codecs
+import functools
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -17,7 +18,7 @@ from gamtables.io.content import BLOCK, as_utf8, check_unpacked, compression, kn
 from gamtables.io.delimited import MAX_LINE, read_delimited
 from gamtables.io.formats import format_of, read_whole, undamaged
 from gamtables.io.request import Request
-from gamtables.io.values import are_blank, distinct_texts, joined_texts
+from gamtables.io.values import are_blank, coded_texts, distinct_texts
 
 _QUOTED_LINES = 200
 _MOST_BYTES = 2**28
@@ -170,6 +171,22 @@ def _after(earlier: SourceChunk, cut: int, later: SourceChunk) -> SourceChunk:
 
 def _column(pieces: list["pd.Series[Any]"], is_text: bool) -> Any:
     if is_text:
-        return joined_texts([piece.cat.remove_unused_categories() for piece in pieces])
+        return functools.reduce(_end_to_end, map(_without_unused, pieces))
     filled = [piece for piece in pieces if len(piece)]
     return pd.concat(filled or pieces[:1], ignore_index=True)
+
+
+def _without_unused(column: "pd.Series[Any]") -> "pd.Categorical[Any]":
+    """pandas would sort the codes, and hash the texts again."""
+    codes, texts = column.cat.codes.to_numpy(np.intp), column.cat.categories
+    used = np.bincount(codes + 1, minlength=len(texts) + 1)[1:] > 0
+    return coded_texts(np.append(np.cumsum(used) - 1, -1)[codes], texts[used])
+
+
+def _end_to_end(few: "pd.Categorical[Any]", many: "pd.Categorical[Any]") -> "pd.Categorical[Any]":
+    """Only the texts of the few rows go into a hash table."""
+    places = few.categories.get_indexer(many.categories)
+    is_new = places < 0
+    places[is_new] = len(few.categories) + np.arange(is_new.sum())
+    codes = np.concatenate([few.codes, np.append(places, -1)[many.codes]])
+    return coded_texts(codes, np.concatenate([few.categories, many.categories[is_new]]))

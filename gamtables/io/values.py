@@ -76,6 +76,8 @@ def distinct_texts(column: "pd.Series[Any]") -> tuple[Any, IntArray]:
         codes, uniques = pd.factorize(column)
     if uniques.inferred_type == "string":
         return pc.utf8_trim_whitespace(pa.array(uniques.to_numpy(), pa.string())), codes
+    if uniques.dtype.kind in "iu":
+        return pa.array(uniques.to_numpy()).cast(pa.string()), codes
     return pa.array([label(value) for value in uniques], pa.string()), codes
 
 
@@ -107,7 +109,12 @@ def text_column(texts: Any, codes: IntArray, distinct: bool = False) -> "pd.Cate
     elif (blank := pc.index(empty, True).as_py()) >= 0:
         trimmed = trimmed.filter(pc.invert(empty))
         codes = np.where(codes == blank, -1, codes - (codes > blank))
-    categories = pd.Index(trimmed.to_numpy(zero_copy_only=False), dtype=object)
+    return coded_texts(codes, trimmed.to_numpy(zero_copy_only=False))
+
+
+def coded_texts(codes: IntArray, distinct: Any) -> "pd.Categorical[Any]":
+    """From texts that are already trimmed and distinct, and each row's position among them, or -1."""
+    categories = pd.Index(distinct, dtype=object)
     # pandas would hash a million identifiers to check what is known here.
     getattr(categories, "_cache", {})["is_unique"] = True
     return pd.Categorical.from_codes(codes, categories, validate=False)

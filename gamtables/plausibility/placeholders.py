@@ -67,7 +67,7 @@ class Extremes:
 
     @classmethod
     def of(cls, column: str, numbers: FloatArray, are_amounts: bool) -> "Extremes":
-        known = numbers[np.isfinite(numbers)]
+        known = numbers[np.isfinite(numbers)].astype(np.float64, copy=False)
         lowest, highest = known.min(initial=np.inf), known.max(initial=-np.inf)
         between = known[(known > lowest) & (known < highest)]
         ends = {lowest, highest, between.min(initial=np.inf), between.max(initial=-np.inf)}

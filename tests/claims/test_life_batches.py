@@ -66,7 +66,7 @@ def test_each_format(tmp_path, name):
 
 
 def test_a_dask_frame():
-    columns = COLUMNS | {"id": "id", "weight": "amount"}
+    columns = COLUMNS | {"id": "id", "weight": "amount", "deductible": "deductible"}
     frame = dask.dataframe.from_pandas(WORKERS[:900].sample(frac=1, random_state=0), npartitions=4, sort=False)
     with raises("batches.unsorted"):
         gt.count_lives(frame, columns, **OPTIONS, count_once=True)
