@@ -1,6 +1,6 @@
 """The financial and contractual terms of a valuation."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from typing import TYPE_CHECKING, Annotated, Any, Required, Self, TypeAlias, TypedDict, Unpack
 
 import numpy as np
@@ -171,6 +171,11 @@ class ValuationBasis(Options):
         given = self.rate if name == "rate" else self.indexation
         meant = {key: spot / 100 for key, spot in given.items()} if isinstance(given, dict) else given / 100
         return self.model_copy(update={name: meant})
+
+    @property
+    def discounting(self) -> Hashable:
+        """All that ``value`` depends on."""
+        return frozenset(self.rate.items()) if isinstance(self.rate, dict) else self.rate, self.indexation
 
     def value(self, years: FloatArray) -> FloatArray:
         """Today's value of a benefit of 1, indexed until it is paid so many years from now."""

@@ -11,10 +11,10 @@ import pandas as pd
 from gamtables.arrays import FloatArray, IntArray, ratio
 from gamtables.estimators.claim_hazards import ALL_EXITS
 from gamtables.reserving.basis import ValuationBasis, shares
-from gamtables.reserving.courses import Course, StateLaw, cumulated
+from gamtables.reserving.courses import Course, StateLaw, cumulated, profile_codes
 from gamtables.reserving.exact import ExactGroup
 from gamtables.reserving.kinds import KINDS, State
-from gamtables.reserving.stakes import STAYING, Stakes, pooled_rows, profile_codes
+from gamtables.reserving.stakes import STAYING, Stakes, pooled_rows
 from gamtables.units import TOLERANCE
 
 MOST_CLAIMS = 5000

@@ -13,6 +13,7 @@ from gamtables.axes import CLAIMS
 from gamtables.estimators.causes import CauseFits, hazards_of
 from gamtables.estimators.claim_hazards import ALL_EXITS, whole_units
 from gamtables.estimators.fit import Fit
+from gamtables.estimators.piecewise import distinct_rows
 from gamtables.experience.breaks import merged
 from gamtables.messages import Message, joined
 from gamtables.reserving.decrements import exit_tables, table_probabilities
@@ -56,6 +57,13 @@ def cumulated(by_step: FloatArray) -> FloatArray:
     sums = np.zeros((len(by_step), by_step.shape[1] + 1))
     np.cumsum(by_step, axis=1, out=sums[:, 1:])
     return sums
+
+
+def profile_codes(fitted: Fit | CauseFits, claims: pd.DataFrame) -> IntArray:
+    """A number for each claim, which two claims share if they meet the same hazards."""
+    domains = [fit.domain for fit in hazards_of(fitted).fits.values()]
+    profiles = [domain.profiles(domain.columns(claims, A_RESERVE), quietly=True) for domain in domains]
+    return distinct_rows(pd.concat([frame.reset_index(drop=True) for frame in profiles], axis=1, ignore_index=True))[1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,7 +172,7 @@ class StateLaw:
         exits, reach = {}, {}
         for cause, probabilities in q.items():
             spread = found.spread.get(cause, found.spread[ALL_EXITS])
-            exits[cause] = (starting * probabilities)[:, period_of_step] * spread
+            exits[cause] = (starting * probabilities).take(period_of_step, axis=1) * spread
             lacking = blanks.get(cause, False) & (starting != 0)
             reach[cause] = np.where(lacking.any(axis=1), self.period * lacking.argmax(axis=1), np.inf)
         return Course(self.period * found.bounds, exits, reach)
@@ -188,21 +196,32 @@ class StateLaw:
         return {cause: q[:, np.minimum(np.arange(periods), q.shape[1] - 1)] for cause, q in by_age.items()}
 
     def _of_fit(self, fit: Fit | CauseFits, claims: pd.DataFrame, periods: int) -> _Probabilities:
+        _, firsts, profile = np.unique(profile_codes(fit, _as_profiles(claims)), return_index=True, return_inverse=True)
+        if len(firsts) == len(claims):
+            return self._of_profiles(fit, claims, periods)
+        found = self._of_profiles(fit, claims.iloc[firsts], periods)
+        q, spread = ({cause: rows[profile] for cause, rows in each.items()} for each in (found.q, found.spread))
+        return _Probabilities(found.bounds, q, spread)
+
+    def _of_profiles(self, fit: Fit | CauseFits, claims: pd.DataFrame, periods: int) -> _Probabilities:
         bounds, hazards = self._hazards(fit, claims, periods)
         period_of_step = whole_units(bounds)
         first_steps = np.searchsorted(period_of_step, np.arange(periods))
         total = hazards.sum(axis=0)
         before = cumulated(total)[:, :-1]
-        leaving = {ALL_EXITS: np.exp(before[:, first_steps[period_of_step]] - before) * -np.expm1(-total)}
+        leaving = {ALL_EXITS: np.exp(before.take(first_steps[period_of_step], axis=1) - before) * -np.expm1(-total)}
         if isinstance(fit, CauseFits):
+            per_hazard = ratio(leaving[ALL_EXITS], total)
             for cause, name in {"passage": fit.passage, "death": fit.death}.items():
                 if name in fit.fits:
-                    leaving[cause] = leaving[ALL_EXITS] * ratio(hazards[list(fit.fits).index(name)], total)
+                    leaving[cause] = per_hazard * hazards[list(fit.fits).index(name)]
         q = {cause: np.add.reduceat(shares, first_steps, axis=1) for cause, shares in leaving.items()}
         spread = {}
         for cause, shares in leaving.items():
-            in_period = q[cause][:, period_of_step]
-            spread[cause] = np.where(in_period > 0, ratio(shares, in_period), np.diff(bounds))
+            has_exits = q[cause] > 0
+            spread[cause] = shares / np.where(has_exits, q[cause], 1).take(period_of_step, axis=1)
+            if not has_exits.all():
+                spread[cause] = np.where(has_exits[:, period_of_step], spread[cause], np.diff(bounds))
         return _Probabilities(bounds, q, spread)
 
     def _hazards(self, fit: Fit | CauseFits, claims: pd.DataFrame, periods: int) -> tuple[FloatArray, FloatArray]:

@@ -1,15 +1,17 @@
 """The fits of a valuation: the state that each is for, the columns that they read, and their tables."""
 
 from collections.abc import Collection, Iterable, Mapping
+from functools import partial
 from typing import TypeAlias
 
 from gamtables.errors import OptionError, warn
 from gamtables.estimators.birthday_moves import AgeMoves, checked_moves
-from gamtables.estimators.causes import CauseFits, hazards_of
+from gamtables.estimators.causes import PASSAGE_FROM_BASE, CauseFits, hazards_of
 from gamtables.estimators.fit import Fit
 from gamtables.reserving.decrements import TABLE_OF_CAUSE
 from gamtables.reserving.factors import as_set
 from gamtables.reserving.kinds import STATES, State, tables_for
+from gamtables.reserving.remembered import remembered
 from gamtables.tables.table_set import UNITS, TableSet
 from gamtables.units import Unit, units_name
 
@@ -63,7 +65,8 @@ def with_piles_moved(fits: FitsByState, moves: AgeMoves) -> dict[State, Fitted]:
     moved = dict(fits)
     for state, fitted in fits.items():
         if of_fit := {age: new_age for age, new_age in moves.items() if age in fitted.age_spikes}:
-            moved[state] = fitted.moving_age_spikes(of_fit)
+            key = "moved", fitted, frozenset(of_fit.items())
+            moved[state] = remembered(key, partial(fitted.moving_age_spikes, of_fit))
     return moved
 
 
@@ -107,11 +110,24 @@ def with_experience(tables: TableSet, fits: FitsByState, segment: Mapping[str, o
     for state, fitted in fits.items():
         names = [*needed_covariates({state: fitted}), *random_factors({state: fitted})]
         values = {name: segment[name] for name in names if name in segment}
-        if isinstance(fitted, CauseFits):
-            tables = fitted.tables(values, base=tables)
-        else:
-            tables = tables.replace(**as_set(fitted.table(values, level=None)).tables())
+        of_fit = tables_of(fitted, values)
+        if not isinstance(fitted, CauseFits):
+            tables = tables.replace(**of_fit.tables())
+            continue
+        if state == "incapacity" and of_fit.passage is None and tables.passage is not None:
+            warn(PASSAGE_FROM_BASE.given(passage=fitted.passage))
+        causes = tables.causes if state == "invalidity" and tables.causes else of_fit.causes
+        tables = TableSet(**(tables.tables() | of_fit.tables()), causes=causes)
     return tables
+
+
+def tables_of(fitted: Fitted, values: Mapping[str, object]) -> TableSet:
+    """Those that a fit gives by itself for these values of its covariates, at the ages of its data."""
+
+    def make() -> TableSet:
+        return fitted.tables(values) if isinstance(fitted, CauseFits) else as_set(fitted.table(values, level=None))
+
+    return remembered(("tables", fitted, frozenset(values.items())), make)
 
 
 def warn_of_unused(fits: FitsByState, kinds: Collection[str]) -> None:

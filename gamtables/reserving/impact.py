@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Unpack
 
 import numpy as np
@@ -155,6 +156,10 @@ class Impact(Result):
 
     def to_frame(self) -> pd.DataFrame:
         """For each segment, basis and kind (with "total"): the amount, and its percent of the reference's."""
+        return self._frame.copy()
+
+    @cached_property
+    def _frame(self) -> pd.DataFrame:
         amounts = {
             name: valuation.totals().drop(columns="claims").rename_axis(columns="kind").stack(future_stack=True)
             for name, valuation in self.valuations.items()
@@ -186,7 +191,7 @@ class Impact(Result):
             >>> impact.wide("amount").loc["all", "incapacity"].round(1).to_dict()
             {'reference': 1250.0, 'reference, exits +100%': 812.5}
         """
-        values = self.to_frame()[column]
+        values = self._frame[column]
         rows: Any = values.index
         frame = values.unstack("kind").reindex(index=rows.droplevel("kind").unique(), columns=rows.unique("kind"))
         return self._labelled(frame)

@@ -49,10 +49,12 @@ class Payments:
     def values(self, basis: ValuationBasis) -> FloatArray:
         """By age and seniority, the present value for one claim."""
         discounts = basis.value(self.times / YEAR)
-        ages, periods, _ = self.due.shape
+        _, periods, lags = self.due.shape
         totals = np.zeros(self.survivors.shape)
+        known = np.flatnonzero((self.survivors > 0).any(axis=1))
+        due = self.due[known].reshape(len(known), periods * lags)
         for start in range(periods):
-            totals[:, start] = self.due[:, start:].reshape(ages, -1) @ discounts[: periods - start].ravel()
+            totals[known, start] = due[:, start * lags :] @ discounts[: periods - start].ravel()
         return self._for_each_claim(totals)
 
     def flows(self, claims: FloatArray) -> FloatArray:

@@ -1,16 +1,18 @@
 """The projection of each kind of reserve from a set of tables, at whole ages and seniorities."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Hashable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from gamtables.arrays import FloatArray
+from gamtables.arrays import FloatArray, IntArray
 from gamtables.reserving.basis import ValuationBasis, shares
 from gamtables.reserving.decrements import exit_tables, table_probabilities
 from gamtables.reserving.kinds import A_RESERVE, KINDS, State
 from gamtables.reserving.payments import AGES, MONTH, YEAR, Payments, Projection
+from gamtables.reserving.remembered import shared
 from gamtables.reserving.requalification import payments_with_requalification
 from gamtables.reserving.shocks import Shock
 from gamtables.tables.table import ALL_AGES
@@ -69,7 +71,19 @@ def _cohorts(
     return np.where(survivors > 0, staying, survivors), q
 
 
+def invalidity_key(tables: TableSet, basis: ValuationBasis, kinds: Collection[str]) -> Hashable:
+    """All that undiscounted payments in invalidity depend on, if there is no shock. Segments mostly share it."""
+    return tables.invalidity, tables.invalidity_mortality, basis.retirement("invalidity"), tuple(kinds)
+
+
 def _in_invalidity(
+    tables: TableSet, basis: ValuationBasis, kinds: Collection[str], shock: Shock | None
+) -> dict[str, Projection]:
+    key = "projections", invalidity_key(tables, basis, kinds), shock
+    return shared(key, partial(_projected_in_invalidity, tables, basis, kinds, shock))
+
+
+def _projected_in_invalidity(
     tables: TableSet, basis: ValuationBasis, kinds: Collection[str], shock: Shock | None
 ) -> dict[str, Projection]:
     youngest, retirement = youngest_invalid(tables), math.ceil(basis.retirement("invalidity") or 0)
@@ -102,7 +116,8 @@ def _in_incapacity(
     if pending := {after: kind for kind in kinds if (after := KINDS[kind].after_passage)}:
         before_retirement = AGES[:, None] < (basis.retirement("invalidity") or 0)
         for kind, projection in _in_invalidity(tables, basis, pending, shock).items():
-            passages = _on_passage(survivors, q["passage"], projection)
+            amounts, lags = shared(("on_passage", projection, months), partial(_on_passage, projection, months))
+            passages = Payments.on_exit(survivors, q["passage"], amounts, MONTH, lags)
             projections[pending[kind]] = Projection([passages], lacking & before_retirement)
     if "requalification" in kinds and basis.requalification:
         in_both_risks = payments_with_requalification(survivors, covered, basis, basis.requalification)
@@ -111,11 +126,14 @@ def _in_incapacity(
     return {kind: projections[kind] for kind in kinds}
 
 
-def _on_passage(survivors: FloatArray, q: FloatArray, in_invalidity: Projection) -> Payments:
-    """A passage comes in mid-month, and enters the invalidity table between two whole ages."""
+def _on_passage(in_invalidity: Projection, months: int) -> tuple[FloatArray, IntArray]:
+    """What a passage brings, by age, month and lag; and those lags.
+
+    A passage comes in mid-month, and enters the invalidity table between two whole ages.
+    """
     on_entry, lags = in_invalidity.parts[0].from_seniority(0)
     on_entry[in_invalidity.lacking[:, 0]] = np.nan
-    whole_years, fraction = np.divmod((np.arange(q.shape[1]) + 0.5) / 12, 1)
+    whole_years, fraction = np.divmod((np.arange(months) + 0.5) / 12, 1)
     entry_age = np.minimum(AGES[:, None] + whole_years.astype(np.intp), len(AGES) - 2)
     amounts = (1 - fraction[:, None]) * on_entry[entry_age] + fraction[:, None] * on_entry[entry_age + 1]
-    return Payments.on_exit(survivors, q, amounts, MONTH, lags)
+    return amounts, lags

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 
 import pandas as pd
 from scipy.optimize import brentq
@@ -14,6 +14,7 @@ from gamtables.estimators.causes import CauseFits, hazards_of
 from gamtables.estimators.claim_hazards import ALL_EXITS
 from gamtables.estimators.loaded import LoadedFit
 from gamtables.messages import Message
+from gamtables.parallel import in_parallel
 from gamtables.reserving.experience import Experience, FitsByState, Fitted, fits_by_state, with_piles_moved
 from gamtables.reserving.factors import as_set
 from gamtables.reserving.kinds import State
@@ -43,12 +44,14 @@ def factors_for(target: float, total: float, fits: FitsByState, reserve: Callabl
 
     Each estimated rate is multiplied or divided by the same number, whichever raises the reserve.
     """
-    effects = {
-        (state, cause): reserve(loaded(fits, {(state, cause): math.exp(_TRIAL)})) - total
+    rates = [
+        (state, cause)
         for state, fitted in fits.items()
         for cause, fit in hazards_of(fitted).fits.items()
         if not fit.is_published
-    }
+    ]
+    trials = in_parallel(partial(reserve, loaded(fits, {key: math.exp(_TRIAL)})) for key in rates)
+    effects = {key: trial - total for key, trial in zip(rates, trials, strict=True)}
     signs = {key: math.copysign(1, effect) for key, effect in effects.items() if abs(effect) > 1e-9 * total}
 
     def factors(margin: float) -> Factors:

@@ -1,8 +1,10 @@
-"""The tables of fits, worked out once for the several valuations and files that need them."""
+"""What several segments, valuations or files need, worked out once."""
 
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, TypeAlias, TypeVar
 
 from gamtables.errors import held_warnings, warn
@@ -39,3 +41,23 @@ def remembered(key: Hashable, make: Callable[[], T]) -> T:
     for message in memory[key][1]:
         warn(message)
     return result
+
+
+def shared(key: Hashable, make: Callable[[], T]) -> T:
+    """What ``make`` returns, kept while it is among the last few. It gives no warning, and is never changed.
+
+    The ``key`` must hold all that the result depends on. Tables never change, so they stand for themselves in it.
+    """
+    result: T = _made(_Recipe(key, make))
+    return result
+
+
+@dataclass(frozen=True)
+class _Recipe:
+    key: Hashable
+    make: Callable[[], Any] = field(compare=False)
+
+
+@lru_cache(maxsize=16)
+def _made(recipe: _Recipe) -> Any:
+    return recipe.make()

@@ -9,8 +9,7 @@ from scipy.sparse import csr_array
 
 from gamtables.arrays import FloatArray, IntArray, ratio
 from gamtables.estimators.causes import CauseFits, hazards_of
-from gamtables.estimators.piecewise import distinct_rows
-from gamtables.reserving.courses import cumulated
+from gamtables.reserving.courses import cumulated, profile_codes
 from gamtables.reserving.experience import Fitted
 from gamtables.reserving.grid import Group
 from gamtables.reserving.kinds import A_RESERVE, KINDS
@@ -22,6 +21,8 @@ STAYING = "staying"
 
 # Within these, survivors stay above zero, so that a claim can be open after a period that nobody should outlast.
 _LARGEST_HAZARD, _LARGEST_CUMULATIVE_HAZARD = 30, 600
+_SMALLEST_HAZARD = 1e-300
+_SHORT_ROW = 60  # periods
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,13 +61,6 @@ class Stakes:
 def pooled_rows(place: IntArray, values: FloatArray) -> FloatArray:
     """The sums of the rows of ``values`` that have each ``place``."""
     return np.asarray(csr_array((np.ones(len(place)), (place, np.arange(len(place))))) @ values)
-
-
-def profile_codes(fitted: Fitted, claims: pd.DataFrame) -> IntArray:
-    """A number for each claim, which two claims share if they meet the same hazards."""
-    domains = [fit.domain for fit in hazards_of(fitted).fits.values()]
-    profiles = [domain.profiles(domain.columns(claims, A_RESERVE), quietly=True) for domain in domains]
-    return distinct_rows(pd.concat([frame.reset_index(drop=True) for frame in profiles], axis=1, ignore_index=True))[1]
 
 
 def stakes_on_grid(group: Group, benefits: Mapping[str, FloatArray]) -> Stakes:
@@ -116,14 +110,24 @@ def _values(stakes: Stakes, rows: IntArray, fitted: Fitted, by_cause: FloatArray
     first = int(stakes.starts[rows].min())  # what comes before the least seniority plays no part
     by_cause = by_cause[:, :, first:]
     total = by_cause.sum(axis=0)
-    survivors = np.exp(-np.minimum(cumulated(np.minimum(total, _LARGEST_HAZARD)), _LARGEST_CUMULATIVE_HAZARD))
+    survivors = np.exp(-np.minimum(_sums_before(np.minimum(total, _LARGEST_HAZARD)), _LARGEST_CUMULATIVE_HAZARD))
     names = {"passage": fitted.passage, "death": fitted.death} if isinstance(fitted, CauseFits) else {}
     causes = list(hazards_of(fitted).fits)
+    drawn = {key: by_cause[causes.index(names[key])] for key in stakes.amounts if names.get(key) in causes}
     due = np.zeros((len(survivors), len(rows)))
     for key, amounts in stakes.amounts.items():
-        if names.get(key) in causes:
-            q = -np.expm1(-total) * ratio(by_cause[causes.index(names[key])], total)
-            due += (survivors[:, :-1] * ratio(q, q[:1])) @ amounts[rows, first:-1].T
-        else:  # the probability of that exit comes from a table, for the claims that are open
+        if key not in drawn:  # the probability of that exit comes from a table, for the claims that are open
             due += survivors @ amounts[rows, first:].T
+    if drawn:
+        q_per_hazard = -np.expm1(-total) / np.maximum(total, _SMALLEST_HAZARD)
+        leaving_per_hazard = survivors[:, :-1] * q_per_hazard
+        for key, hazards in drawn.items():
+            on_exit = ratio(stakes.amounts[key][rows, first:-1], q_per_hazard[:1] * hazards[:1])
+            due += (leaving_per_hazard * hazards) @ on_exit.T
     return np.asarray((due / survivors[:, stakes.starts[rows] - first]).sum(axis=1))
+
+
+def _sums_before(by_period: FloatArray) -> FloatArray:
+    """As ``cumulated``. On short rows, a product with a triangle is several times as fast."""
+    periods = by_period.shape[1]
+    return cumulated(by_period) if periods > _SHORT_ROW else by_period @ np.tri(periods + 1, periods, -1).T

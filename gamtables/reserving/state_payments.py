@@ -1,12 +1,12 @@
 """What one state of a claim costs by the period in which it ends, for variances. Arrays: ages, starts, periods."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from gamtables.arrays import BoolArray, FloatArray, IntArray
 from gamtables.reserving.basis import ValuationBasis, shares
-from gamtables.reserving.payments import AGES
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,13 +53,14 @@ class StatePayments:
         """The mean value of the benefits."""
         return np.asarray((self.starting * self.opening + self.finishing * self.closing).sum(axis=2))
 
+    @cached_property
     def paid(self) -> FloatArray:
         """The value of the benefits of a claim that ends in each period."""
         return np.asarray(np.cumsum(self.active * (self.opening + self.closing), axis=2) - self.closing)
 
     def annuity_square(self) -> FloatArray:
         """The mean square of that value: each half adds its own square, and twice its product with those before."""
-        paid = self.paid()
+        paid = self.paid
         first_halves = self.starting * self.opening * (2 * paid - self.opening)
         second_halves = self.finishing * self.closing * (2 * paid + self.closing)
         return np.asarray((first_halves + second_halves).sum(axis=2))
@@ -70,11 +71,11 @@ class StatePayments:
         return np.asarray(np.where(needed, self.starting * q[:, None, :] * amount, 0).sum(axis=2))
 
 
-def incapacity_payments(survivors: FloatArray, basis: ValuationBasis, retirement: int) -> StatePayments:
-    """For survivors by month, from 0 to the horizon; and a whole ``retirement`` age."""
+def incapacity_payments(survivors: FloatArray, ages: IntArray, basis: ValuationBasis, retirement: int) -> StatePayments:
+    """For survivors at some ``ages`` by month, from 0 to the horizon; and a whole ``retirement`` age."""
     starts = np.arange(basis.months + 1)
     last_age = np.inf if basis.retirement("incapacity") is None else retirement
-    covered = np.add.outer(AGES, starts[:-1] // 12) < last_age
+    covered = np.add.outer(ages, starts[:-1] // 12) < last_age
     months_ahead = np.maximum(np.arange(2 * basis.months + 1) / 2 - starts[:, None], 0)
     values = basis.value(months_ahead / 12)
     return StatePayments.of(survivors, covered, starts, values, shares(basis.steps, range(basis.months)))

@@ -1,6 +1,7 @@
 """Check the tables against the terms of a valuation: what they lack, and what may not give the reserve meant."""
 
 from collections.abc import Collection
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from gamtables.messages import Message, joined, listing, suggestion
 from gamtables.reserving.basis import STATUTORY_MONTHS, ValuationBasis
 from gamtables.reserving.decrements import LAST_MORTALITY
 from gamtables.reserving.kinds import A_RESERVE, KINDS, STATES, tables_for
+from gamtables.reserving.remembered import shared
 from gamtables.tables.checks import cliffs
 from gamtables.tables.table import ALL_AGES, Table
 from gamtables.tables.table_set import TableSet
@@ -65,7 +67,8 @@ def _warn_of_early_zeros(in_use: Collection[str], tables: TableSet, basis: Valua
         seniorities = table.seniorities[:-1]
         if name == "incapacity":  # everyone may leave in the last month: that is the statutory end
             seniorities = seniorities + 1
-        drops_early = (cliffs(table).to_numpy() & _used_cells(table, basis, ages, seniorities)).any(axis=1)
+        drops = shared(("cliffs", table), partial(cliffs, table)).to_numpy()
+        drops_early = (drops & _used_cells(table, basis, ages, seniorities)).any(axis=1)
         if drops_early.any():
             warn(
                 "reserve.table_drops_to_zero",

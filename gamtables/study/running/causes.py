@@ -9,7 +9,6 @@ import pandas as pd
 
 from gamtables.analysis.validation import Validation, ValidationOptions, validate
 from gamtables.arrays import BoolArray
-from gamtables.errors import held_warnings
 from gamtables.estimators.causes import CauseFits, fit_causes
 from gamtables.estimators.fit import Fit
 from gamtables.experience.spells import Spells
@@ -28,7 +27,7 @@ def run_causes(model: str, state: FittedState, options: ReserveOptions) -> Cause
     """Each fit and its validation go to files named ``MODEL.by_CAUSE``."""
     out = state.out
     out.step(Message("step.causes", "Fitting {model} to each cause of exit", model=model))
-    spells = _with_late_passages(state, options.passage, options.late_passages)
+    spells = with_late_passages(state, options.passage, options.late_passages)
     causes = _fitted(model, state, spells, options)
     checks = arguments(state.plan.analyses.validate or ValidateSection(), ValidationOptions)
     tasks = [
@@ -59,11 +58,6 @@ def _fitted(model: str, state: FittedState, spells: Spells, options: ReserveOpti
     return fit_causes(state.result.fits[model].model, spells, **named)
 
 
-def refit_with_late_passages(model: str, state: FittedState, options: ReserveOptions, months: float) -> CauseFits:
-    with held_warnings():
-        return _fitted(model, state, _with_late_passages(state, options.passage, months), options)
-
-
 def late_passages(spells: Spells, cause: str, months: float) -> BoolArray:
     """The claims that are censored at the horizon, and whose passage is recorded at most so many months later."""
     records = spells.records
@@ -73,7 +67,7 @@ def late_passages(spells: Spells, cause: str, months: float) -> BoolArray:
     return is_passage & (records.late_exit <= spells.end + months + TOLERANCE)
 
 
-def _with_late_passages(state: FittedState, cause: str, months: float) -> Spells:
+def with_late_passages(state: FittedState, cause: str, months: float) -> Spells:
     """Those passages become exits at the horizon."""
     spells = state.result.data
     assert isinstance(spells, Spells), "a study in batches has no fit by cause"

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from gamtables.errors import DataError, GamtablesError, warn
 from gamtables.estimators.causes import CauseFits
 from gamtables.messages import Message
-from gamtables.reserving.experience import Fitted, fitted_tables, needed_covariates, with_experience
+from gamtables.reserving.experience import Fitted, fitted_tables, needed_covariates, tables_of, with_experience
 from gamtables.reserving.kinds import State
 from gamtables.study.presenting.table_names import TABLE_NAMES
 from gamtables.study.reading.reserve_options import ReserveStudy
@@ -112,7 +112,8 @@ def write_cause_tables(headline: Headline, study: ReserveStudy, states: States) 
         for segment in fitted.out.layout.detailed(fitted.result.segments[headline.models[state]]):
             tables = TableSet()
             if isinstance(causes, CauseFits):
-                tables = causes.tables(segment.values, ages=fitted.plan.tables.ages)
+                ages = fitted.plan.tables.ages
+                tables = tables_of(causes, segment.values) if ages is None else causes.tables(segment.values, ages=ages)
                 survivors = tables.need(state, Message("study.a_study", "A study"))
                 for cause, table in {"all": survivors, **tables.causes}.items():
                     fitted.out.write(f"reserves_exits_{slug(cause)}{segment.suffix}", table, "tables")

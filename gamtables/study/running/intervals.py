@@ -1,13 +1,16 @@
 """The intervals of a study's reserves, and its prudent tables."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 from gamtables.errors import held_warnings
 from gamtables.estimators.causes import hazards_of
 from gamtables.estimators.posteriors import can_be_drawn
 from gamtables.messages import Message
+from gamtables.parallel import Pending, start
 from gamtables.reserving.experience import FitsByState, fits_by_state, is_experience
+from gamtables.reserving.remembered import Memory, remembering
 from gamtables.reserving.uncertainty import ReserveInterval, reserve_interval
 from gamtables.study.presenting.intervals import interval_sentence, show_interval, show_prudent
 from gamtables.study.presenting.outputs import Outputs, reported
@@ -19,29 +22,40 @@ from gamtables.tables.table_set import TableSet
 _STEP = Message("step.interval", "Drawing the interval of the reserve")
 
 
-def run_intervals(
+def start_intervals(
+    study: ReserveStudy, portfolio: Portfolio, headline: Headline, bases: Mapping[str, Any], memory: Memory
+) -> dict[str, Pending[ReserveInterval]]:
+    """Of each basis whose fits can be drawn from. The ``memory`` has the tables of the valuation."""
+    intervals = {}
+    for name, fits in bases.items():
+        if is_experience(fits) and (_has_interval(study, fits) or (name == headline.name and study.options.prudent)):
+            arguments = {"tables": study.reference, "experience": fits, **INTERVAL, **portfolio.terms_for(fits)}
+            intervals[name] = start(partial(_interval, portfolio.claims, arguments, memory))
+    return intervals
+
+
+def _interval(claims: Any, arguments: Mapping[str, Any], memory: Memory) -> ReserveInterval:
+    with remembering(memory), held_warnings():  # the valuation has given them
+        return reserve_interval(claims, **arguments)
+
+
+def show_intervals(
     study: ReserveStudy,
-    portfolio: Portfolio,
+    intervals: Mapping[str, Pending[ReserveInterval]],
     headline: Headline,
-    bases: Mapping[str, Any],
     states: States,
     out: Outputs,
 ) -> list[Message]:
-    """Each basis whose fits can be drawn from has its file. Return the sentences on the headline."""
+    """Each has its file. Return the sentences on the headline."""
     out.step(_STEP)
     sentences = []
-    for name, fits in bases.items():
-        is_headline = name == headline.name
-        if not is_experience(fits) or not (_has_interval(study, fits) or (is_headline and study.options.prudent)):
-            continue
+    for name, pending in intervals.items():
         with reported("reserves", name):
-            with held_warnings():  # the valuation has given them
-                terms = portfolio.terms_for(fits)
-                interval = reserve_interval(portfolio.claims, study.reference, experience=fits, **INTERVAL, **terms)
+            interval = pending.result()
             frame = interval.to_frame().assign(total=interval.total)
             if name in study.models:
                 out.write(f"reserves_interval_{name}", frame, "reserves")
-            if is_headline:
+            if name == headline.name:
                 out.write("reserves_headline_interval", frame, "reserves")
                 show_interval(out, name, interval)
                 sentences.append(interval_sentence(interval))

@@ -10,7 +10,7 @@ import pandas as pd
 from gamtables.arrays import BoolArray, FloatArray
 from gamtables.calendar import as_days
 from gamtables.datasets import simulated_portfolio
-from gamtables.errors import DataError, OptionError, warn
+from gamtables.errors import DataError, OptionError, held_warnings, warn
 from gamtables.experience.spells import Spells
 from gamtables.messages import Message, joined
 from gamtables.reserving.experience import is_experience
@@ -18,9 +18,11 @@ from gamtables.reserving.kinds import State
 from gamtables.reserving.legal_age import INVALIDS_AGE
 from gamtables.reserving.open_claims import BENEFITS, PERIODS_A_MONTH
 from gamtables.reserving.terms import Terms
+from gamtables.reserving.valuation import Valuation, reserves
 from gamtables.study.reading.analysis_options import arguments
 from gamtables.study.reading.reserve_options import ReserveOptions, ReserveStudy
 from gamtables.study.reading.sources import PORTFOLIOS
+from gamtables.tables.table_set import TableSet
 from gamtables.units import TOLERANCE, days_in
 
 LAG_MONTHS = 3
@@ -40,6 +42,13 @@ class Portfolio:
         piles = {age for fit in fits for age in fit.age_spikes}
         moves = {age: moved for age, moved in self.terms["move_age_spikes"].items() if age in piles}
         return self.terms | {"move_age_spikes": moves}
+
+    def valued(self, reference: TableSet, basis: Any) -> Valuation:
+        """Under tables, or under fits that the ``reference`` completes. Quietly: the headline gives the warnings."""
+        with held_warnings():
+            if is_experience(basis):
+                return reserves(self.claims, reference, experience=basis, **self.terms_for(basis))
+            return reserves(self.claims, basis, **self.terms_for())
 
 
 def portfolio_of(study: ReserveStudy, latest: Mapping[State, Any], covariates: Collection[str]) -> Portfolio:

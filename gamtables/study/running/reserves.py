@@ -1,6 +1,5 @@
 """The reserves of a study."""
 
-import math
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -9,13 +8,11 @@ from typing import Any
 import pandas as pd
 
 from gamtables.errors import GamtablesError, held_warnings, warn
-from gamtables.estimators.causes import CauseFits
 from gamtables.messages import Message, listing
 from gamtables.reserving.experience import fitted_tables, is_experience
 from gamtables.reserving.impact import Impact, reserve_impact
 from gamtables.reserving.open_claims import ROLES
 from gamtables.reserving.remembered import Memory, remembering
-from gamtables.reserving.valuation import Valuation, reserves
 from gamtables.study.presenting import headline as wording
 from gamtables.study.presenting import titles
 from gamtables.study.presenting.cash_flows import show_cash_flows
@@ -25,7 +22,6 @@ from gamtables.study.presenting.table_names import TABLE_NAMES
 from gamtables.study.reading.references import SIMULATED
 from gamtables.study.reading.reserve_options import ReserveStudy
 from gamtables.study.running.basis import Basis
-from gamtables.study.running.causes import late_passages, refit_with_late_passages
 from gamtables.study.running.factors import REFERENCE_TABLES, write_factors
 from gamtables.study.running.headline import (
     Headline,
@@ -36,7 +32,8 @@ from gamtables.study.running.headline import (
     warn_of_mix,
     write_cause_tables,
 )
-from gamtables.study.running.intervals import run_intervals
+from gamtables.study.running.intervals import show_intervals, start_intervals
+from gamtables.study.running.late_passages import run_late_passages
 from gamtables.study.running.open_claims import (
     Portfolio,
     at_window_end,
@@ -45,9 +42,6 @@ from gamtables.study.running.open_claims import (
     warn_of_own_claims,
 )
 from gamtables.study.valued import FileStamps, StudyReserves
-
-_SOON_MONTHS = 3
-_LEAST_LATE_SHARE = 0.005  # of the passages: fewer are not worth a second fit
 
 
 def run_reserves(
@@ -78,6 +72,7 @@ def _run(
         headline = fit_headline(study, replace(basis, by_cause={}), states)
         bases, leading, impact, written = _compared(study, portfolio, basis, headline, states)
         warn_of_mix(leading, error)
+    intervals = start_intervals(study, portfolio, headline, bases, memory) if headline else {}
     valuation = impact.valuations[leading]
     if study.of_claims_still_open:
         first = next(iter(bases))
@@ -91,8 +86,8 @@ def _run(
     out.show("reserves", Message("exhibit.basis", "Basis"), *sentences)
     show_impact(out, impact, basis.has_whole_reference)
     if headline:
-        sentences += _late_passages(study, portfolio, headline, states, valuation)
-        sentences += run_intervals(study, portfolio, headline, bases, states, out)
+        sentences += run_late_passages(study, portfolio, headline, states, valuation)
+        sentences += show_intervals(study, intervals, headline, states, out)
     sentences += show_cash_flows(out, valuation, leading)
     if headline:
         sentences += _others(study, basis, headline, impact, bases)
@@ -201,53 +196,6 @@ def _others(
     return sentences
 
 
-def _valued(study: ReserveStudy, portfolio: Portfolio, basis: Any) -> Valuation:
-    """Quietly: the headline has given the warnings."""
-    with held_warnings():
-        if is_experience(basis):
-            return reserves(portfolio.claims, study.reference, experience=basis, **portfolio.terms_for(basis))
-        return reserves(portfolio.claims, basis, **portfolio.terms_for())
-
-
-def _late_passages(
-    study: ReserveStudy, portfolio: Portfolio, headline: Headline, states: States, valuation: Valuation
-) -> list[Message]:
-    """Say how many passages after the horizon count; or warn of what those that do not would add."""
-    options, causes = study.options, headline.fits.get("incapacity")
-    if not isinstance(causes, CauseFits) or options.passage not in causes.fits:
-        return []
-    if "pending_invalidity" not in valuation.kinds:
-        return []
-    state = states["incapacity"]
-    spells: Any = state.result.data
-    if "late_passages" in options.model_fields_set:
-        count = int(late_passages(spells, options.passage, options.late_passages).sum())
-        return [wording.late_passages_counted(count, options.late_passages)] if count else []
-    soon = int(late_passages(spells, options.passage, _SOON_MONTHS).sum())
-    if soon < max(_LEAST_LATE_SHARE * (spells.cause == options.passage).sum(), 5):
-        return []
-    late = late_passages(spells, options.passage, math.inf)
-    months = math.ceil(spells.records.late_exit[late].max() - spells.end)
-    with reported("reserves", "late_passages"):
-        refitted = refit_with_late_passages(headline.models["incapacity"], state, options, months)
-        counted = _valued(study, portfolio, headline.fits | {"incapacity": refitted})
-        pending = valuation.claims["pending_invalidity"].sum()
-        if pending:
-            warn(
-                "reserve.late_passages",
-                "{count:,} passages are recorded after the horizon, {soon:,} of them within {soon_months} months, and "
-                "the reserve leaves them out. Counting them all would add {amount:,.0f} to it, and {share:.1%} to the "
-                "pending invalidity. To count them, give late_passages = {months!s} in [reserves], or fewer months.",
-                count=int(late.sum()),
-                soon=soon,
-                soon_months=_SOON_MONTHS,
-                months=months,
-                amount=counted.total - valuation.total,
-                share=counted.claims["pending_invalidity"].sum() / pending - 1,
-            )
-    return []
-
-
 def _warn_of_lagging(study: ReserveStudy, latest: Mapping[Any, Any], basis: Any, total: float) -> None:
     """Of the claims that a longer ``payment_lag`` would value. ``total`` is that of the others, under the ``basis``."""
     left_out = left_out_by_lag(study.options, latest)
@@ -262,7 +210,7 @@ def _warn_of_lagging(study: ReserveStudy, latest: Mapping[Any, Any], basis: Any,
         terms["outside"] = "set_aside"
     amount = None
     with suppress(GamtablesError):
-        valuation = _valued(study, Portfolio(lagging.claims, terms), basis)
+        valuation = Portfolio(lagging.claims, terms).valued(study.reference, basis)
         amount = valuation.total
         count -= int((valuation.claims["total"] == 0).sum())  # such as invalids who have just retired
     if count:
