@@ -195,7 +195,7 @@ def serve_app(
     language: LanguageFlag = None,
 ) -> None:
     with _reported(language):
-        if not all(map(find_spec, ("shiny", "plotly", "tomli_w"))):
+        if not all(map(find_spec, ("shiny", "plotly", "tomlkit"))):
             raise OptionError(
                 "cli.app_not_installed",
                 'The app needs more libraries. Install them with: pip install "gamtables[app]"; or in a copy of the '

@@ -2,14 +2,16 @@
 
 import textwrap
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-import tomli_w
+import tomlkit
 
+from gamtables.app.folder import PrivateFolder
+from gamtables.errors import DataError, GamtablesError
 from gamtables.inspection.draft import Draft, Subject
-from gamtables.inspection.named_files import beside_study, matching, named_files
+from gamtables.inspection.named_files import beside_study, matching, named_files, rename_file
 from gamtables.inspection.outline import Outline
 from gamtables.inspection.report import Inspection, inspect_and_outline
 from gamtables.inspection.starter import starter_draft
@@ -51,10 +53,13 @@ class Dossier:
     layout_fault: Message | None = None
     reading_fault: Message | None = None
     study_fault: Message | None = None
+    steps: int | None = None
+    """About how many a run will take."""
 
     @classmethod
     def of_data(cls, paths: Sequence[Path]) -> Self:
         inspection, outline = inspect_and_outline(list(paths), FileOptions())
+        _check_dates(inspection, paths[0].name)
         files = {path.name: path for path in paths}
         dossier = cls(starter_draft(inspection, list(files)), files, inspection.subject, is_proposed=True)
         dossier.inspection, dossier.outline, dossier.inspected = inspection, outline, dossier.layout
@@ -79,6 +84,18 @@ class Dossier:
             elif "*" in path.name:
                 files |= {match.name: match for match in files_in(study.parent, [pattern])}
         return cls.of_study(study, files)
+
+    def copy(self) -> Self:
+        return replace(self, draft=self.draft.copy(), files=dict(self.files))
+
+    def add_files(self, files: Mapping[str, Path], new_names: Mapping[str, str]) -> None:
+        """``new_names`` gives the file that stands for each of some that the study names."""
+        self.files |= files
+        for former, new in new_names.items():
+            rename_file(self.draft, former, new)
+
+    def names(self, file: str) -> bool:
+        return any(matching(pattern, [file]) for pattern in named_files(self.draft))
 
     @property
     def missing(self) -> list[str]:
@@ -132,6 +149,19 @@ class Dossier:
         reading = self.draft.reading
         return Origin.of(self.draft.subject, None, reading.get("dataset"), Path()).open(no_progress)
 
+    def inspect(self, as_written: bool = True) -> tuple[Inspection, Outline]:
+        """As the study says that the file is written, or else as the file itself shows."""
+        options = FileOptions(**self.draft.file_options) if as_written else FileOptions()
+        return inspect_and_outline(self.source(), options, self.subject)
+
+    def check_data(self) -> None:
+        """Refuse data that no choice would make readable."""
+        try:
+            inspection = self.inspect()[0]
+        except GamtablesError:
+            inspection = self.inspect(as_written=False)[0]
+        _check_dates(inspection, self.data_files[0].name)
+
     @property
     def file_name(self) -> str:
         title = str(self.draft.get("title") or "")
@@ -147,4 +177,22 @@ class Dossier:
             advice = Message("app.run_beside", "Put this file in the same folder as {names}. To run it from there:")
             advice = advice.given(names=listing(names))
         lines = [*textwrap.wrap(advice.text(language), 116), f"    gamtables run {self.file_name}"]
-        return "".join(f"# {line}\n" for line in lines) + tomli_w.dumps(draft.content)
+        return "".join(f"# {line}\n" for line in lines) + "\n" + tomlkit.dumps(draft.content)
+
+    def write(self, folder: PrivateFolder, language: Language) -> Path:
+        """The study file as it is downloaded, among its files, in a new folder."""
+        study = folder.gather(self.files_in_use) / self.file_name
+        with study.open("x", encoding="utf-8") as file:  # a link of that name would lead to the user's own file
+            file.write(self.text(language))
+        return study
+
+
+def _check_dates(inspection: Inspection, name: str) -> None:
+    if not inspection.proposal.has_dates:
+        raise DataError(
+            "app.no_dates",
+            "{name!r} has no column that dates the start or the end of its rows; its columns are {columns}. A study "
+            "needs a row for each claim, payment or life, with those dates.",
+            name=name,
+            columns=listing(inspection.columns.index),
+        )

@@ -114,6 +114,8 @@ def act(desk: Desk, event: dict[str, Any]) -> None:
             desk.speak(checked_language(value))
         case "demo":
             desk.open_demo()
+        case "back":
+            desk.go_back()
         case "run":
             desk.start()
         case "cancel":

@@ -51,6 +51,14 @@ def retain(draft: Draft, name: str | None) -> None:
         draft.include(("reserves", "models"), name, wanted=True)
 
 
+def reserved_model(draft: Draft) -> str | None:
+    """The model that the reserves rest on, if the study has any."""
+    if "reserves" not in draft.content:
+        return None
+    named = [*draft.several("compare", "retain"), *draft.several("reserves", "models"), *draft.models]
+    return str(named[0]) if named else None
+
+
 def life_reference(draft: Draft) -> Any:
     """The table on which the models of lives are positioned; or one for each level of the split."""
     references = (draft.get("models", name, "reference") for name in draft.models)

@@ -13,7 +13,7 @@ from typing import Any
 from gamtables.claims.options import ROLES
 from gamtables.datasets.public import is_at_hand
 from gamtables.inspection.draft import Draft
-from gamtables.inspection.model_edits import use_model
+from gamtables.inspection.model_edits import life_reference, use_model
 from gamtables.inspection.proposal import Proposal
 from gamtables.inspection.report import Inspection
 from gamtables.messages import Message, translate
@@ -153,6 +153,13 @@ def starter_draft(inspection: Inspection, names: Sequence[str]) -> Draft:
     if _can_be_valued(inspection) and not draft.columns.keys().isdisjoint(BENEFITS):
         draft.put(("reserves",), offline_terms(inspection))
     return draft
+
+
+def annuity_terms(draft: Draft) -> dict[str, Any]:
+    """A section ``[annuities]`` to start from: on the last day observed, against the reference of the models."""
+    window = draft.several("lives", "window")
+    terms = {"rate": EXAMPLE_RATE, "valuation_date": window[-1] if window else None, "reference": life_reference(draft)}
+    return {name: value for name, value in terms.items() if value}
 
 
 def offline_terms(inspection: Inspection) -> dict[str, Any]:

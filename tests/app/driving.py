@@ -43,7 +43,9 @@ class User:
         page.on("console", lambda line: line.type == "error" and self.faults.append(line.text))
         for event in ("pageerror", "dialog"):
             page.on(event, lambda fault: self.faults.append(fault))
-        page.on("request", lambda asked: asked.url.startswith((address, "data:", "blob:")) or self.faults.append(asked.url))
+        page.on(
+            "request", lambda asked: asked.url.startswith((address, "data:", "blob:")) or self.faults.append(asked.url)
+        )
         page.goto(address)
         self.wait()
 

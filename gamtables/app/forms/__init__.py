@@ -10,7 +10,7 @@ from gamtables.app.forms.layout import LAYOUT_KEYS, layout_card
 from gamtables.app.forms.models import model_cards, report_card
 from gamtables.app.forms.valuation import annuities_card, reserves_card
 
-__all__ = ["LAYOUT_KEYS", "cards_of", "controls_named_in", "controls_of"]
+__all__ = ["LAYOUT_KEYS", "cards_of", "control_named", "controls_named_in", "controls_of"]
 
 _STEPS = ("data", "reading", "models")
 _OPTION = re.compile(r"\b(?:[a-z]+(?:_[a-z]+)+|[a-z]+(?= ?=))")
@@ -29,6 +29,10 @@ def cards_of(dossier: Dossier, step: str) -> list[Card]:
 
 def controls_of(dossier: Dossier, steps: Sequence[str] = _STEPS) -> list[Control]:
     return [control for step in steps for card in cards_of(dossier, step) for control in (*card.controls, *card.more)]
+
+
+def control_named(key: str, dossier: Dossier) -> Control | None:
+    return next((control for control in controls_of(dossier) if control.key == key), None)
 
 
 def controls_named_in(text: str, dossier: Dossier) -> list[tuple[str, str, int]]:

@@ -32,7 +32,8 @@ def layout_card(dossier: Dossier) -> Card:
     order = _option(draft, "dayfirst", Message("form.date_order", "Order of the dates"), orders)
     is_unsettled = dossier.inspection is not None and "dayfirst" in dossier.inspection.proposal.optional
     controls.append(replace(order, needs_answer=is_unsettled and order.value is None))
-    if outline and len(sheets := sorted([*outline.sheets_read, *outline.other_sheets])) > 1:
+    sheets = sorted([*outline.sheets_read, *outline.other_sheets]) if outline else []
+    if outline and (len(sheets) > 1 or (dossier.layout_fault and "sheet" in draft.reading)):
         controls.append(_sheets(draft, sheets, outline.sheets_read))
     lines = [Choice(None, AUTOMATIC), *(Choice(line, str(line)) for line in range(1, 21))]
     marks = [
@@ -56,7 +57,7 @@ def _option(draft: Draft, name: str, label: Message, choices: list[Choice]) -> C
 def _sheets(draft: Draft, sheets: list[str], read: list[str]) -> Control:
     key = (draft.subject, "sheet")
     given = draft.several(*key)
-    chosen = given if given and all(sheet in sheets for sheet in given) else read
+    chosen = given if given and all(isinstance(sheet, str) for sheet in given) else read
 
     def write(sheet: str, wanted: bool) -> None:
         draft.put(key, list(chosen))

@@ -64,8 +64,11 @@ def _models(draft: Draft) -> Card:
         Choice(_FOLDS, Message("form.folds", "On rows held out, in {folds} folds", folds=_FOLDS)),
     ]
     label, retained = Message("form.retain", "Model retained"), draft.get("compare", "retain")
+    hint = Message("form.retain_hint", "By default, the one that scores best.")
+    if reserved := edits.reserved_model(draft):
+        hint = Message("form.reserved_hint", "The reserves rest on: {model}.", model=model_label(reserved))
     controls += [
-        Control("retain", label, "list", retained, partial(edits.retain, draft), retainable),
+        Control("retain", label, "list", retained, partial(edits.retain, draft), retainable, hint),
         plain(draft, ("compare", "folds"), Message("form.compare", "Compare the models"), "list", choices=folds),
     ]
     if covariates or "segment" in draft.content:

@@ -2,17 +2,15 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 from gamtables.app.controls import NONE, Card, Choice, Control, as_they_are, plain
 from gamtables.app.dossier import Dossier
 from gamtables.app.forms.models import REFERENCE, covariate_choices, published
 from gamtables.app.forms.observation import bound
 from gamtables.inspection.draft import Draft
-from gamtables.inspection.model_edits import life_reference
 from gamtables.inspection.reading_edits import benefit_key
 from gamtables.inspection.reserve_edits import refer_to, retire_at, value_claims_of, values_its_own_claims
-from gamtables.inspection.starter import EXAMPLE_RATE, offline_terms
+from gamtables.inspection.starter import EXAMPLE_RATE, annuity_terms, offline_terms
 from gamtables.messages import Message
 from gamtables.reserving.open_claims import BENEFITS
 
@@ -50,9 +48,7 @@ def reserves_card(dossier: Dossier) -> Card:
 
 def annuities_card(dossier: Dossier) -> Card:
     draft = dossier.draft
-    terms: dict[str, Any] = {"rate": EXAMPLE_RATE}
-    if (reference := life_reference(draft)) is not None:
-        terms["reference"] = reference
+    terms = annuity_terms(draft)
     is_on, write = "annuities" in draft.content, partial(draft.switch, ("annuities",), at_first=terms)
     controls = [Control("annuities", Message("form.value_annuities", "Value life annuities"), "box", is_on, write)]
     if is_on:

@@ -27,7 +27,6 @@ _GUESSES = (
     "proposal.assumed_censored",
     "proposal.date_within_claims",
     "proposal.deductible_not_days",
-    "proposal.no_dates",
     "proposal.old_blanks",
     "proposal.open_by_blanks",
     "proposal.quiet_stretch",

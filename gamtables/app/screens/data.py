@@ -58,6 +58,8 @@ def _drop(parts: Parts, size: str) -> Tag:
         parts.button(Message("app.open_study", "Open a study"), "browse", data_accept=".toml"),
         parts.button(Message("app.try_demo", "Try the demo"), "demo"),
     ]
+    if former := parts.desk.former:
+        actions.append(parts.button(Message("app.go_back", "Go back to {title}", title=_title(former)), "back"))
     return tags.section(
         tags.h2(parts.say(invitation)),
         tags.div(*actions, class_="actions"),
@@ -74,8 +76,11 @@ def _heading(parts: Parts, dossier: Dossier) -> Tag:
     onwards = None
     if not dossier.lacks_data:
         onwards = parts.button(Message("app.to_reading", "Next: check the reading"), "go", "reading", "main")
-    title = str(dossier.draft.get("title") or dossier.file_name)
-    return parts.heading(title, onwards, joined(about, " \N{MIDDLE DOT} "))
+    return parts.heading(_title(dossier), onwards, joined(about, " \N{MIDDLE DOT} "))
+
+
+def _title(dossier: Dossier) -> str:
+    return str(dossier.draft.get("title") or dossier.file_name)
 
 
 def _missing(parts: Parts, dossier: Dossier) -> TagChild:

@@ -16,7 +16,10 @@ def results_screen(parts: Parts) -> list[TagChild]:
     assert dossier
     if run and run.status == "running":
         cancel = parts.button(Message("app.cancel", "Cancel"), "cancel")
-        return [parts.heading(Message("app.running", "The study is running"), cancel), _progress(parts, run)]
+        return [
+            parts.heading(Message("app.running", "The study is running"), cancel),
+            _progress(parts, run, dossier.steps),
+        ]
     if run and run.results:
         return _of_results(parts, run, run.results, is_stale=run.fingerprint != dossier.fingerprint)
     state = Message("app.not_run", "The study has not been run yet.")
@@ -31,10 +34,11 @@ def results_screen(parts: Parts) -> list[TagChild]:
     ]
 
 
-def _progress(parts: Parts, run: Run) -> Tag:
+def _progress(parts: Parts, run: Run, expected: int | None) -> Tag:
     steps = [Message("app.starting", "Starting"), *run.steps]
-    items = [tags.li(parts.say(step)) for step in steps]
-    return tags.section(tags.ol(*items, class_="progress-steps", aria_live="polite"), class_="panel", data_key="steps")
+    bar = tags.progress(value=len(run.steps), max=max(expected or 0, len(run.steps)) + 1)
+    items = tags.ol(*(tags.li(parts.say(step)) for step in steps), class_="progress-steps", aria_live="polite")
+    return tags.section(bar, items, class_="panel", data_key="steps")
 
 
 def _of_results(parts: Parts, run: Run, results: StudyResults, is_stale: bool) -> list[TagChild]:

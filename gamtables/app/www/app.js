@@ -132,6 +132,7 @@
   document.addEventListener("dragover", (drag) => {
     if (!drag.dataTransfer.types.includes("Files")) return;
     drag.preventDefault();
+    if (root.dataset.step !== "data") drag.dataTransfer.dropEffect = "none";
     root.dataset.dragging = "";
   });
   document.addEventListener("dragleave", () => delete root.dataset.dragging);
@@ -139,7 +140,7 @@
     if (!drop.dataTransfer.files.length) return;
     drop.preventDefault();
     delete root.dataset.dragging;
-    upload([...drop.dataTransfer.files], "");
+    if (root.dataset.step === "data") upload([...drop.dataTransfer.files], "");
   });
 
   $(document).on("shiny:disconnected", () => (root.dataset.state = "stopped"));
