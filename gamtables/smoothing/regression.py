@@ -62,7 +62,6 @@ class Regressor:
     Smoothing parameters that ``penalties`` does not fix are chosen by ``method``. ``solver`` takes the place of
     Newton's method. With ``unconditional``, the covariance allows for the error in the smoothing parameters.
     Counts that are amounts are fitted as multiples of ``unit``, so that no step depends on their currency.
-    The search starts from the smoothing parameters that ``guess`` names.
     """
 
     def __init__(
@@ -79,7 +78,6 @@ class Regressor:
         max_iterations: int = 200,
         solver: Solver | None = None,
         unit: float = 1.0,
-        guess: Mapping[str, float] | None = None,
     ) -> None:
         self._unit = unit
         counts = counts / unit
@@ -91,7 +89,6 @@ class Regressor:
         self._unconditional = unconditional
         diagonals = self._layout.penalties()
         self._given = _given_parameters(penalties, self._layout) / unit
-        self._guess = np.log([(guess or {}).get(name, np.nan) / unit for name in self._layout.penalty_names])
         self._searched = np.isnan(self._given)
         self._diagonals = diagonals[self._searched]
         with blas_threads(diagonals.shape[1]):
@@ -149,8 +146,7 @@ class Regressor:
 
     def _search(self, problem: Poisson, scale: float | None) -> Minimum:
         criterion = CRITERIA[self._method](problem, scale)
-        guess = self._guess[self._searched]
-        self._last = search(criterion, self._diagonals, self._fixed, self._max_iterations, self._last, guess)
+        self._last = search(criterion, self._diagonals, self._fixed, self._max_iterations, self._last)
         return self._last
 
     def _hold_at_limits(self, minimum: Minimum, scale: float) -> bool:

@@ -38,17 +38,11 @@ class Minimum:
 
 
 def search(
-    criterion: Criterion,
-    diagonals: FloatArray,
-    fixed: FloatArray,
-    max_iterations: int,
-    near: Minimum | None = None,
-    guess: FloatArray | None = None,
+    criterion: Criterion, diagonals: FloatArray, fixed: FloatArray, max_iterations: int, near: Minimum | None = None
 ) -> Minimum:
     """Minimise ``criterion`` under the penalty ``fixed + exp(logs) @ diagonals``.
 
-    ``near`` is the minimum of a criterion that differs little from this one. Failing that, the search may start from a
-    ``guess`` of the logarithms, in which NaN stands for none.
+    ``near`` is the minimum of a criterion that differs little from this one.
     """
     problem = criterion.problem
     if not len(diagonals):
@@ -59,8 +53,7 @@ def search(
         flat = near.hessian.diagonal() < _FLAT_CURVATURE
         logs = np.where(flat, np.minimum(near.logs, descent.origin + _FAR_FROM_ORIGIN), near.logs)
         return descent.run(logs, near.mode.coefficients)
-    logs = descent.origin if guess is None else np.where(np.isnan(guess), descent.origin, guess)
-    best = descent.run(logs, problem.first_guess(descent.penalty(logs)))
+    best = descent.run(descent.origin, problem.first_guess(descent.penalty(descent.origin)))
     return _with_pairs_exchanged(best, descent, criterion, diagonals)
 
 

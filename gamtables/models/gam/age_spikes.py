@@ -9,7 +9,7 @@ from scipy.special import gammaln, xlogy
 
 from gamtables.arrays import FloatArray
 from gamtables.errors import DataError
-from gamtables.estimators.scoring import cells_for, deviances, poisson_loglik
+from gamtables.estimators.scoring import cells_in_batches, deviances, poisson_loglik
 from gamtables.experience.birthdays import birthday_piles, exact_ages_of, outside_birthdays
 from gamtables.experience.cells import Cells
 from gamtables.experience.spells import Spells
@@ -63,9 +63,12 @@ def with_piles(rest: GamFit, spells: Spells, ages: Sequence[int]) -> GamFit:
             piles.append(claims.pile(rest.scale))
             rest.notes.append(_note_of_pile(claims, piles[-1]))
     fit = rest.with_piles(Piles(piles, spells.ageing), domain)
-    cells = cells_for(fit, spells)
-    fit.loglik, fit.deviance = _likelihood(cells.events, fit.expected_exits(cells), fit.theta, fit.scale)
-    domain.totals.update(cells=len(cells), events=float(cells.events.sum()), exposure=float(cells.exposure.sum()))
+    sums = np.zeros(5)
+    for cells in cells_in_batches(fit, spells):
+        likelihood = _likelihood(cells.events, fit.expected_exits(cells), fit.theta, fit.scale)
+        sums += [*likelihood, len(cells), cells.events.sum(), cells.exposure.sum()]
+    fit.loglik, fit.deviance, count, events, exposure = sums.tolist()
+    domain.totals.update(cells=round(count), events=events, exposure=exposure)
     return fit
 
 

@@ -13,6 +13,15 @@ from gamtables.models.gam.spikes import Spike, are_amounts, find_spikes
 from gamtables.models.gam.surface import Smooth, default_smooths
 from gamtables.smoothing.regression import Family
 
+USUAL_ITERATIONS = 200
+_TRIAL_SETTINGS = {
+    "method": "REML",
+    "select": False,
+    "unconditional": False,
+    "max_iterations": USUAL_ITERATIONS,
+    "solver": None,
+    "penalties": None,
+}
 _MOST_ENLARGEMENTS = 4
 
 
@@ -123,6 +132,6 @@ def notes_of_bunching(ground: Ground) -> list[Message]:
 def _trial(ground: Ground, smooths: Sequence[Smooth], families: Sequence[Family]) -> MainFit | None:
     """None where the data are too thin for it: there is then nothing to enlarge."""
     try:
-        return ground.fit_surface(" + ".join(map(str, smooths)) or "1", families, {})
+        return ground.fit_surface(" + ".join(map(str, smooths)) or "1", families, _TRIAL_SETTINGS)
     except (ConvergenceError, DataError):
         return None

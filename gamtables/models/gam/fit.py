@@ -24,8 +24,6 @@ from gamtables.models.gam.piles import Piles
 from gamtables.smoothing.formula import parse
 from gamtables.smoothing.regression import Family
 
-_LEAST_EDF = 0.5
-
 
 class GamFit(Fit[AxesT]):
     """A fitted GAM. Coefficients, rate ratios and penalties are those of the main surface, not of the spikes.
@@ -40,7 +38,7 @@ class GamFit(Fit[AxesT]):
         formula: The formula that was fitted, in full.
     """
 
-    _hooks = ("integral_and_error", "penalties_that_bear", "posterior_hazards", "segments_compared", "with_piles")
+    _hooks = ("integral_and_error", "posterior_hazards", "segments_compared", "with_piles")
 
     breaks: FloatArray
 
@@ -168,16 +166,6 @@ class GamFit(Fit[AxesT]):
     def penalties(self) -> dict[str, float]:
         """The smoothing parameters by name, as ``penalties=`` takes them."""
         return dict(self._main.parameters)
-
-    def penalties_that_bear(self) -> dict[str, float]:
-        """The smoothing parameters of the terms that are not smoothed away, from which a search could not come back."""
-        main = self._main
-        labels = [
-            term.label
-            for term, place in main.surface.placed()
-            if main.edf[place][main.penalty[place] > 0].sum() > _LEAST_EDF
-        ]
-        return {name: value for name, value in main.parameters.items() if name in labels and value > 0}
 
     def rate_ratios(self, level: float = 0.95) -> pd.DataFrame:
         """The rate ratio of each level of a factor, and of one unit of each linear term.

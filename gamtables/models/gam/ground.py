@@ -66,6 +66,7 @@ class Ground:
         banding: Banding | None = None,
     ) -> None:
         self.banding = banding
+        self._last: tuple[object, MainFit] | None = None
         self.given = given
         self.reference = reference
         self.cells = cells = given.where(given.exposure > 0)
@@ -100,6 +101,8 @@ class Ground:
 
     def without_covariates(self) -> "Ground":
         """The same exits by row and time alone, on which a fit is quick."""
+        if not self.cells.covariates and self.sampling.spells is None and self._is_in_order():
+            return self
         pooled = self.cells.pooled([])[0]
         return Ground(
             pooled,
@@ -111,10 +114,26 @@ class Ground:
             steps=self.timing.steps,
         )
 
+    def _is_in_order(self) -> bool:
+        """Whether the cells are distinct, by row and then by time."""
+        places = self.cells.row_or_zeros * len(self.cells.breaks) + self.cells.interval
+        return bool((np.diff(places) > 0).all())
+
     def fit_surface(
         self, formula: str, families: Sequence[Family], settings: dict[str, Any], banded: Sequence[str] = ()
     ) -> MainFit:
-        """Fit the cells outside the spikes by the first of ``families``; by the next, if they are overdispersed."""
+        """Fit the cells outside the spikes by the first of ``families``; by the next, if they are overdispersed.
+
+        Without covariates, the last trial of a default model is that model itself, and is not fitted again.
+        """
+        request = (formula, list(families), settings, list(banded))
+        if self._last is None or self._last[0] != request:
+            self._last = (request, self._fit_surface(*request))
+        return self._last[1]
+
+    def _fit_surface(
+        self, formula: str, families: Sequence[Family], settings: dict[str, Any], banded: Sequence[str]
+    ) -> MainFit:
         rows = self.smooth
         exposure = self._timed.exposure[rows]
         specs = formulas.read(formula, self.cells)

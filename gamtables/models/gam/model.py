@@ -1,13 +1,13 @@
 """``Gam``: the options of the GAM, and how it settles those that are left to it."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple, Self, Unpack
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, Self, Unpack
 
-from pydantic import BeforeValidator, NonNegativeFloat, NonNegativeInt, PositiveInt, PrivateAttr, model_validator
+from pydantic import BeforeValidator, NonNegativeFloat, NonNegativeInt, PositiveInt, model_validator
 
 from gamtables.errors import ConvergenceError, OptionError
 from gamtables.estimators import grid
-from gamtables.estimators.fit import AxesT, Fit, Individuals
+from gamtables.estimators.fit import AxesT, Individuals
 from gamtables.estimators.registry import register
 from gamtables.estimators.sampling import Sampling
 from gamtables.experience.breaks import holds
@@ -33,7 +33,6 @@ Criterion = Annotated[Literal["REML", "AIC", "GCV"], BeforeValidator(lambda name
 WITH_A_FORMULA = {"effects": "constant", "spikes": (), "age_spikes": (), "family": "poisson"}
 """The defaults of a model that is given its formula, and so chooses nothing."""
 
-_USUAL_ITERATIONS = 200
 _LAST_RESORT_PENALTY = 4.0  # each term then has a standard deviation of 0.5 on the log scale
 
 _SIMPLIFIED_TO_RATIOS = Message(
@@ -128,14 +127,11 @@ class Gam(PoissonRegression):
     exact: bool = False
     """Whether a continuous covariate keeps its exact values on large data too. By default it is taken there at the
     means of narrow bands, which is several times quicker and takes far less memory."""
-    max_iterations: PositiveInt = _USUAL_ITERATIONS
+    max_iterations: PositiveInt = choices.USUAL_ITERATIONS
     """The most iterations of the search for the smoothing parameters."""
     engine: Literal["gamtables", "pygam"] = "gamtables"
     """With "pygam", that library maximises the likelihood at each step of the search. It gives the same fit, far more
     slowly."""
-
-    _hooks: ClassVar[tuple[str, ...]] = ("starting_from",)
-    _guess: dict[str, float] = PrivateAttr(default_factory=dict)
 
     if TYPE_CHECKING:
 
@@ -165,13 +161,6 @@ class Gam(PoissonRegression):
                 "gam.negbin_in_pygam", 'pygam has no negative binomial law. Drop engine=, or use family="quasipoisson".'
             )
         return self
-
-    def starting_from(self, fit: Fit) -> Self:
-        """The same model, whose search for the smoothing parameters begins at those of a fit of similar data."""
-        model = self.model_copy()
-        if isinstance(fit, GamFit):
-            model._guess = fit.penalties_that_bear()
-        return model
 
     def estimate(self, data: Spells | Cells) -> GamFit:
         birthdays, rest = age_spikes.set_apart(data, self.age_spikes, self.columns_among(data.covariates))
@@ -261,7 +250,6 @@ class Gam(PoissonRegression):
             "select": self.select,
             "unconditional": self.unconditional,
             "max_iterations": self.max_iterations,
-            "guess": self._guess,
             "solver": by_pygam if self.engine == "pygam" else None,
         }
         failures = []
@@ -299,7 +287,7 @@ class Gam(PoissonRegression):
         banded = [name for name in departing.names if varying and not self.exact and name not in departing.factors]
         all_notes = notes + segments.notes + departing.notes
         yield _Attempt(surface + main_effects + interactions + departures, all_notes, banded=banded)
-        if self.formula or self.penalties is not None or self.max_iterations != _USUAL_ITERATIONS:
+        if self.formula or self.penalties is not None or self.max_iterations != choices.USUAL_ITERATIONS:
             return
 
         if segments.factors or departures:

@@ -1,4 +1,4 @@
-"""A continuous covariate in narrow bands, against the fit on its exact values; and the start of a fold."""
+"""A continuous covariate in narrow bands, against the fit on its exact values."""
 
 import numpy as np
 import pandas as pd
@@ -103,12 +103,3 @@ def test_a_likelihood_summed_by_batches_is_that_of_all_the_cells(monkeypatch):
     monkeypatch.setattr(scoring, "_SPELLS_AT_ONCE", 200)
     assert len(list(scoring.cells_in_batches(fit, spells))) > 5
     assert fit.loglik == pytest.approx(scoring.poisson_loglik(cells.events, fit.expected_exits(cells)))
-
-
-def test_a_fold_that_starts_from_the_full_fit_ends_where_it_would_have():
-    spells = gt.datasets.simulated_portfolio(4000, effects="crossing").spells()
-    model = gt.model("gam", covariates=["contract"])
-    fold = spells.where(np.arange(len(spells)) % 5 > 0)
-    cold, warm = (start.fit_quietly(fold) for start in (model, model.starting_from(model.fit_quietly(spells))))
-    assert warm.formula == cold.formula
-    np.testing.assert_allclose(warm.table(contract="TNS").to_frame(), cold.table(contract="TNS").to_frame(), rtol=1e-3)
