@@ -87,7 +87,7 @@ def run(
     with _reported(language or declared_language(study)) as spoken:
         report: dict[str, Any] = {"language": spoken, "csv": csv or None}
         results = run_study(study, out or Path("results", study.stem), **report)
-        typer.echo(f"\n{results.summary}")
+        typer.echo(results.brief)
         _say(Message("cli.results", "Results are in {folder}. Start with report.html.", folder=results.folder))
 
 

@@ -79,12 +79,16 @@ class Message(str):
         language = language or current_language()
         if language == "en":
             return str(self)
+        return filled(self.template(language), self.fields, language, lambda value: translate(value, language))
+
+    def template(self, language: Language) -> str:
+        """Its text in a language, with its fields not yet filled."""
         count = None if self.plural is None else self.fields.get("count")
-        template = translated_template(self.key, count, language)
+        template = None if language == "en" else translated_template(self.key, count, language)
         # A stored message may lack a value that its translation has gained since.
         if template is None or not field_names(template) <= self.fields.keys():
-            template = self.english if self.plural is None or count == 1 else self.plural
-        return filled(template, self.fields, language, lambda value: translate(value, language))
+            return self.english if self.plural is None or count == 1 else self.plural
+        return template
 
 
 class JoinedMessage(Message):

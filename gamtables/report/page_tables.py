@@ -9,10 +9,13 @@ import pandas as pd
 from gamtables.arrays import FloatArray
 from gamtables.messages import Message, localised_number, translate
 from gamtables.report.content import Exhibit
-from gamtables.report.vocabulary import heading, worded
+from gamtables.report.plain import PlainWords
+from gamtables.report.vocabulary import cause_label, heading, model_label, worded
 
 _MOST_ROWS = 80
 _SMALLEST_P_VALUE = 0.001
+_LABELS = {"model": model_label, "basis": model_label, "cause": cause_label}
+_YES, _NO = Message("page.yes", "yes"), Message("page.no", "no")
 
 
 class Cell(NamedTuple):
@@ -32,12 +35,13 @@ class PageTable(NamedTuple):
     note: str
 
 
-def page_table(exhibit: Exhibit) -> PageTable:
+def page_table(exhibit: Exhibit, words: PlainWords | None) -> PageTable:
+    """Without ``words``, texts keep their names from the code."""
     assert exhibit.frame is not None
     frame = exhibit.frame.head(_MOST_ROWS)
     names = [*frame.index.names, *frame.columns]
-    columns = [_index_cells(frame.index, level) for level in range(frame.index.nlevels)]
-    columns += [_column_cells(exhibit, frame, place) for place in range(frame.shape[1])]
+    columns = [_index_cells(frame.index, level, words) for level in range(frame.index.nlevels)]
+    columns += [_column_cells(exhibit, frame, place, words) for place in range(frame.shape[1])]
     headings = []
     for name, cells in zip(names, columns, strict=True):
         holds_text = bool(cells) and cells[0].kind == "text"
@@ -54,33 +58,37 @@ def page_table(exhibit: Exhibit) -> PageTable:
     return PageTable(heading(frame.columns.name), headings, frame.index.nlevels, rows, translate(note))
 
 
-def _index_cells(index: "pd.Index[Any]", level: int) -> list[Cell]:
+def _index_cells(index: "pd.Index[Any]", level: int, words: PlainWords | None) -> list[Cell]:
     """The first of several levels shows a label only where it changes."""
     labels = list(index.get_level_values(level))
     groups_rows = level == 0 and index.nlevels > 1
     cells = []
     for row, label in enumerate(labels):
-        text = _label(label, index.names[level])
-        if groups_rows and row > 0 and text == _label(labels[row - 1], index.names[level]):
+        text = _label(label, index.names[level], words)
+        if groups_rows and row > 0 and text == _label(labels[row - 1], index.names[level], words):
             text = ""
         cells.append(Cell(text, "text"))
     return cells
 
 
-def _label(value: object, column: object) -> str:
+def _label(value: object, column: object, words: PlainWords | None) -> str:
     if value is None or value is pd.NA:
         return ""
     if isinstance(value, float):
         return "" if math.isnan(value) else localised_number(f"{value:g}")
-    if isinstance(value, str):
-        return worded(value, column)
-    return str(value)
+    if isinstance(value, bool | np.bool_):
+        return translate(_YES if value else _NO)
+    if not isinstance(value, str):
+        return str(value)
+    if words and column in _LABELS:
+        value = _LABELS[str(column)](value)
+    return words.say(value) if words and isinstance(value, Message) else worded(value, column)
 
 
-def _column_cells(exhibit: Exhibit, frame: pd.DataFrame, place: int) -> list[Cell]:
+def _column_cells(exhibit: Exhibit, frame: pd.DataFrame, place: int, words: PlainWords | None) -> list[Cell]:
     column = frame.iloc[:, place]
     if column.dtype.kind not in "iuf":
-        return [Cell(_label(value, column.name), "text") for value in column]
+        return [Cell(_label(value, column.name, words), "text") for value in column]
     name, values = str(column.name), column.to_numpy(np.float64)
     spec = _format_of(name, values) if exhibit.digits is None else f",.{exhibit.digits}f"
     cells = []
@@ -115,9 +123,11 @@ def _format_of(name: str, values: FloatArray) -> str:
     fixed = {"statistic": ".4g", "p_value": ".3f", "reserve_effect": "+.1%", "share_of_reserve": ".1%", "gap": "+.1%"}
     if name in fixed:
         return fixed[name]
+    if name == "smallest_alert":
+        return ".0%"
     if name.endswith("impact"):
         return "+.2%"
-    if name.startswith(("margin", "yearly_change")):
+    if name.startswith(("margin", "yearly_change", "gap_")):
         return "+.1%"
     sizes = np.abs(values[np.isfinite(values) & (values != 0)])
     if (sizes % 1 == 0).all():

@@ -68,6 +68,7 @@ class StudyResults:
         parts: Each part by its English name, such as "sex=F", "Invalidity" or "Incidence". A study in one part has
             it under "".
         backtest: The back-test of the claims, if the study ran one.
+        brief: The key points and the weightiest warnings on one screen, as the command prints them.
     """
 
     folder: Path
@@ -81,6 +82,7 @@ class StudyResults:
     retained: str = ""
     parts: dict[str, SubStudyResult] = field(default_factory=dict)
     backtest: Backtest | None = None
+    brief: str = ""
 
     @property
     def reserves(self) -> StudyReserves | StudyAnnuities | None:

@@ -23,6 +23,8 @@ from gamtables.study.presenting.layout import Layout
 from gamtables.study.presenting.manifest import write_manifest
 from gamtables.study.presenting.outputs import Outputs
 from gamtables.study.presenting.result_names import sure_results
+from gamtables.study.presenting.screen import screen
+from gamtables.study.presenting.whole_study import show_whole_study
 from gamtables.study.reading.file import read_study
 from gamtables.study.reading.report_options import ReportOptions
 from gamtables.study.reading.study import Study
@@ -83,7 +85,8 @@ def run_study(
             study = read_study(path)
         study = replace(study, report=_report_options(study.report, language, csv))
         accepted = dict.fromkeys(sorted(ACCEPTED.get()), "") | study.accepted
-        content = ReportContent(study.title, _credit(study), accepted=accepted)
+        content = ReportContent(study.title, _credit(study), accepted=accepted, currency=study.report.currency)
+        content.is_follow_up = any(plan.follow_up for plan in study.plans)
         with (
             accepting(*accepted),
             followed(progress, expected_steps(study)) as step,
@@ -97,7 +100,7 @@ def run_study(
                     warn(message)
             with _recalling([message for message in heard_while_reading if message.code not in accepted]):
                 parts, clustering = _run_parts(study, outputs)
-            summary = _write_report(study, inputs, parts, outputs)
+            summary, brief = _write_report(study, inputs, parts, outputs)
     first = next(iter(parts.values()))
     return StudyResults(
         folder=folder,
@@ -111,6 +114,7 @@ def run_study(
         retained=first.retained,
         parts=parts,
         backtest=first.backtest,
+        brief=brief,
     )
 
 
@@ -133,7 +137,9 @@ def _recalling(doubts: list[Message]) -> Iterator[None]:
 
 def _report_options(in_file: ReportOptions, language: Language | None, csv: Dialect | None) -> ReportOptions:
     return ReportOptions(
-        language=in_file.language if language is None else language, csv=in_file.csv if csv is None else csv
+        language=in_file.language if language is None else language,
+        csv=in_file.csv if csv is None else csv,
+        currency=in_file.currency,
     )
 
 
@@ -155,16 +161,19 @@ def _run_parts(study: Study, outputs: Outputs) -> tuple[dict[str, SubStudyResult
     return parts, clustering
 
 
-def _write_report(study: Study, inputs: Iterable[Path], parts: Mapping[str, SubStudyResult], out: Outputs) -> str:
-    """Write the manifest, the summary, the page and the workbook; and return the summary."""
+def _write_report(
+    study: Study, inputs: Iterable[Path], parts: Mapping[str, SubStudyResult], out: Outputs
+) -> tuple[str, str]:
+    """Write the manifest, the summary, the page and the workbook; and return the summary and its first screen."""
     out.step(Message("step.report", "Writing the report"))
     out.collect_drawings()
     manifest = write_manifest(out.path("manifest.json"), study, inputs, parts, out.content)
     show_accepted(out)
+    show_whole_study(study, parts, out)
     show_conventions(study, manifest, out)
     with speaking(study.report.language):
         summary = out.summary.text(out.content)
         out.path("summary.txt").write_text(summary, encoding="utf-8")
         write_page(out.path("report.html"), out.content)
         write_workbook(out.path("tables.xlsx"), out.content)
-    return summary
+        return summary, screen(out.content)

@@ -16,7 +16,7 @@ from playwright.sync_api import sync_playwright
 
 import gamtables as gt
 from gamtables.study import run
-from gamtables.study.presenting.amounts import amount
+from gamtables.report.money import Money
 from tests.helpers import quietly
 
 LEVELS = ["<b>x</b>", "=1+1", "../a"]
@@ -81,7 +81,7 @@ def test_the_report_opens_with_the_conclusion(results):
     conclusion = text_of(page).split("1. Data")[0]
     total = pd.read_csv(results.folder / "reserves_impact.csv").query("basis == 'gam'")["amount"].iloc[-1]
     assert re.search(r"Model retained +gam", conclusion)
-    assert f"the reserve is {amount(total)}" in conclusion
+    assert f"the reserve is {Money().amount(total)}" in conclusion
     assert "lowest reserve-weighted cross-validated deviance" in conclusion
     assert "rows are set aside" in conclusion
     assert 'class="flagged"' in page.read_text("utf-8")
@@ -189,7 +189,7 @@ def test_a_second_run_gives_the_same_figures_in_french_and_for_a_french_excel(re
         pd.testing.assert_frame_equal(french[numbers.columns], numbers, check_exact=True)
     assert (again.folder / "ledger.csv").read_bytes().startswith(b"\xef\xbb\xbfrule;")
     total = pd.read_csv(results.folder / "reserves_impact.csv").query("basis == 'gam'")["amount"].iloc[-1]
-    assert amount(total).text("fr") in text_of(again.folder / "report.html")
+    assert Money().amount(total).text("fr") in text_of(again.folder / "report.html")
     assert "Lisez-moi" in openpyxl.load_workbook(again.folder / "tables.xlsx").sheetnames
 
 

@@ -61,9 +61,13 @@ class Verdict:
     lines: pd.DataFrame
     options: BacktestOptions
 
+    @property
+    def can_judge(self) -> bool:
+        return bool((self.lines["claims"] >= FEWEST_CLAIMS).any())
+
     def conclusion(self) -> Message:
         """The months paid at the latest date, the worst segment, and the result."""
-        return joined([self._total(), *self._worst_segment(), self._result()])
+        return joined([self.total(), *self.worst_segment(), self.result()])
 
     def finding(self) -> Message | None:
         failed = self.lines[self.lines["failed"]]
@@ -71,17 +75,17 @@ class Verdict:
             return None
         return Message(
             "reserve.backtest_failed",
-            "The back-test fails: {count:,} figure is further from what was expected than chance explains. {gap} "
+            "The back-test fails: {count:,} figure differs significantly from what was expected. {gap} "
             "Check whether the exits change with the calendar or by segment, and whether the latest ones are all "
             "recorded.",
-            "The back-test fails: {count:,} figures are further from what was expected than chance explains. {gap} "
+            "The back-test fails: {count:,} figures differ significantly from what was expected. {gap} "
             "Check whether the exits change with the calendar or by segment, and whether the latest ones are all "
             "recorded.",
             count=len(failed),
-            gap=self._clearest_gap(),
+            gap=self.clearest_gap(),
         )
 
-    def _total(self) -> Message:
+    def total(self) -> Message:
         lines = self.lines
         line = lines[(lines["variable"] == "") & (lines["measure"] == MONTHS_PAID) & (lines["weighting"] == "number")]
         total = line.iloc[-1]
@@ -104,7 +108,7 @@ class Verdict:
             gap=_gap(total),
         )
 
-    def _worst_segment(self) -> list[Message]:
+    def worst_segment(self) -> list[Message]:
         """The one whose months paid are the least likely: the largest gap is mostly that of the smallest segment."""
         lines = self.lines
         lines = lines[(lines["variable"] != "") & (lines["measure"] == MONTHS_PAID) & (lines["weighting"] == "number")]
@@ -124,19 +128,18 @@ class Verdict:
         )
         return [sentence]
 
-    def _result(self) -> Message:
+    def result(self) -> Message:
         if self.lines["failed"].any():
-            return Message("backtest.fails", "The back-test fails. {gap}", gap=self._clearest_gap())
-        if not (self.lines["claims"] >= FEWEST_CLAIMS).any():
+            return Message("backtest.fails", "The back-test fails. {gap}", gap=self.clearest_gap())
+        if not self.can_judge:
             return Message("backtest.too_few", "Too few claims were open to judge the model.")
         return Message(
             "backtest.passes",
-            "The back-test passes: no gap in the months paid or in the exits is both over {tolerance} and more than "
-            "chance explains.",
+            "The back-test passes: no gap in the months paid or in the exits is both over {tolerance} and significant.",
             tolerance=number(self.options.tolerance, ".0%" if round(self.options.tolerance, 2) else ".1%"),
         )
 
-    def _clearest_gap(self) -> Message:
+    def clearest_gap(self) -> Message:
         worst = _least_likely(self.lines[self.lines["failed"]])
         return Message(
             "backtest.clearest_gap",

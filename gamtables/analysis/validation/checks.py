@@ -67,13 +67,33 @@ def of_total(judge: Judge, measures: Measures, overall: "pd.Series[float]") -> I
         Test(z, float(2 * ndtr(-abs(z)))),
         Message("verdict.deviation_passes", "No significant cumulative deviation"),
         Message("verdict.deviation_fails", "Significant cumulative deviation"),
-        detail=Message("verdict.total_gap", "Actual less expected exits add up to {gap:+,}.", gap=round(gap)),
+        detail=_total_gap(round(gap)),
     )
+
+
+def _total_gap(gap: int) -> Message:
+    if gap > 0:
+        more = Message(
+            "verdict.total_gap",
+            "There is {count:,} exit more than expected.",
+            "There are {count:,} exits more than expected.",
+        )
+        return more.given(count=gap, gap=gap)
+    if gap < 0:
+        fewer = Message(
+            "verdict.total_shortfall",
+            "There is {count:,} exit fewer than expected.",
+            "There are {count:,} exits fewer than expected.",
+        )
+        return fewer.given(count=-gap, gap=gap)
+    return Message("verdict.no_total_gap", "There are as many exits as expected.", gap=gap)
 
 
 def _of_ratio(judge: Judge, name: Message, test: Test, ratio: float, lower: float, upper: float) -> Check:
     gap = abs(ratio - 1)
-    if ratio > 1:
+    if round(gap, 3) == 0:
+        detail = Message("verdict.exits_equal", "Actual exits are within 0.1% of those expected.", gap=gap)
+    elif ratio > 1:
         detail = Message("verdict.exits_above", "Actual exits are {gap:.1%} above those expected.", gap=gap)
     else:
         detail = Message("verdict.exits_below", "Actual exits are {gap:.1%} below those expected.", gap=gap)

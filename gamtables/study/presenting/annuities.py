@@ -4,10 +4,11 @@ import math
 
 import pandas as pd
 
-from gamtables.messages import Message
+from gamtables.messages import Message, joined
+from gamtables.report.content import KeyPoint
 from gamtables.reserving.annuities import AnnuityReserves
 from gamtables.study.presenting import titles
-from gamtables.study.presenting.amounts import against_reference, too_few
+from gamtables.study.presenting.amounts import against_reference, in_currency, too_few
 from gamtables.study.presenting.outputs import Outputs
 from gamtables.study.reading.life_options import AnnuitySection
 
@@ -44,17 +45,26 @@ def show_annuity_reserves(out: Outputs, reserves: AnnuityReserves) -> None:
     out.say(_HEADING, reserves)
 
     change = by_age.iloc[-1].get("reserve_impact", math.nan)
+    reserve = against_reference(out.content.money.amount(reserves.total), None if math.isnan(change) else change, ".2%")
     total = Message(
         "exhibit.annuity_reserve",
         "With the tables retained, the reserve of the {count:,} annuity is {reserve}.",
         "With the tables retained, the reserve of the {count:,} annuities is {reserve}.",
         count=len(reserves.annuities),
-        reserve=against_reference(reserves.total, None if math.isnan(change) else change, ".2%"),
+        reserve=reserve,
     )
     out.conclude(titles.RESERVES, total)
+    out.find("reserves", total)
+    scope = Message(
+        "point.annuities",
+        "It covers {count:,} annuity. The study gives it no interval.",
+        "It covers {count:,} annuities. The study gives it no interval.",
+        count=len(reserves.annuities),
+    )
+    out.highlight(KeyPoint("reserve", joined([reserve, "."], ""), (scope,)))
 
     hidden, notes = too_few(by_age["annuities"])
     bands = by_age.drop(hidden)
     title = Message("exhibit.reserves_by_age", "Reserves by age")
-    out.show("reserves", title, total, *notes, frame=bands)
+    out.show("reserves", title, joined([*in_currency(out.content.currency), *notes]), frame=bands)
     out.sheet(titles.RESERVES, title, bands)

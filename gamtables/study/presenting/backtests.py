@@ -7,19 +7,22 @@ import pandas as pd
 
 from gamtables.analysis.backtest import Backtest
 from gamtables.analysis.backtest.totals import MONTHS_PAID
-from gamtables.analysis.backtest.verdict import FEWEST_CLAIMS, date_name, measure_name, segment_name
+from gamtables.analysis.backtest.verdict import FEWEST_CLAIMS, Verdict, date_name, measure_name, segment_name
 from gamtables.analysis.wording import keeping_messages
 from gamtables.messages import Message, joined
 from gamtables.report import plots
+from gamtables.report.content import KeyPoint
+from gamtables.report.money import Money
 from gamtables.report.vocabulary import BACKTEST
-from gamtables.study.presenting.amounts import amount, too_few
+from gamtables.study.presenting.amounts import in_currency, too_few
 from gamtables.study.presenting.outputs import Outputs
 
 _MOST_PLOTS = 5
 _FIGURES = ["expected", "lower", "upper", "actual"]
 _AMOUNTS = ["opening_reserve", "interest", "payments", "closing_reserve", "surplus", "lower", "upper"]
-_METHOD = Message("exhibit.backtest_method", "The claims open at a past date")
+_METHOD = Message("exhibit.backtest_method", "How to read the back-test")
 _EXPECTED = Message("exhibit.backtest", "Expected and actual")
+_FAILED = Message("exhibit.backtest_failures", "Figures that fail the back-test")
 _SURPLUS = Message("exhibit.surplus", "Surplus")
 _READING = Message(
     "exhibit.backtest_reading",
@@ -35,7 +38,7 @@ _SURPLUS_READING = Message(
 
 
 def show_no_backtest(out: Outputs, reason: Message) -> None:
-    out.show("backtest", Message("exhibit.no_backtest", "The study could not run a back-test"), reason)
+    out.find("backtest", Message("exhibit.no_backtest", "The study could not run a back-test."), reason)
 
 
 def show_backtest(out: Outputs, result: Backtest, retained: str, remarks: Sequence[Message]) -> None:
@@ -43,11 +46,12 @@ def show_backtest(out: Outputs, result: Backtest, retained: str, remarks: Sequen
     out.write("backtest", result.details())
     out.write("backtest_surplus", result.surplus())
     has_amounts = bool((result.lines["weighting"] == "amount").any())
-    surplus = [_surplus_sentence(result, retained)] if has_amounts else []
+    surplus = [_surplus_sentence(result, retained, Money(out.content.currency))] if has_amounts else []
     out.conclude(BACKTEST, result.conclusion(retained), *surplus, subject=retained)
+    verdict = Verdict(result.lines[result.lines["model"] == retained], result.options)
+    out.find("backtest", verdict.result(), verdict.total(), *verdict.worst_segment(), *surplus)
+    out.highlight(_key_point(verdict))
 
-    reading = _READING.given(level=result.options.level, fewest=FEWEST_CLAIMS)
-    out.show("backtest", _METHOD, reading, *result.notes, *remarks)
     for name in result.fits:
         lines = result.lines[result.lines["model"] == name]
         accounts = result.accounts[result.accounts["model"] == name]
@@ -61,8 +65,19 @@ def show_backtest(out: Outputs, result: Backtest, retained: str, remarks: Sequen
             if has_amounts:
                 _show_surplus(out, accounts[accounts["date"] == date], subject, on_page=name == retained)
 
+    reading = _READING.given(level=result.options.level, fewest=FEWEST_CLAIMS)
+    out.show("backtest", _METHOD, reading, *result.notes, *remarks)
     measures = list(dict.fromkeys(result.lines["measure"]))[:_MOST_PLOTS]
     out.draw("backtest", [partial(plots.backtest, result, measure) for measure in measures], "backtest")
+
+
+def _key_point(verdict: Verdict) -> KeyPoint:
+    if verdict.lines["failed"].any():
+        lead = Message("point.backtest_fails", "It fails.")
+        return KeyPoint("backtest", lead, (verdict.clearest_gap(),), (verdict.total(),), is_adverse=True)
+    if not verdict.can_judge:
+        return KeyPoint("backtest", verdict.result())
+    return KeyPoint("backtest", Message("point.backtest_passes", "No large and significant gap."), (verdict.total(),))
 
 
 def _show_figures(out: Outputs, lines: pd.DataFrame, subject: str, by_segment: bool) -> None:
@@ -75,10 +90,11 @@ def _show_figures(out: Outputs, lines: pd.DataFrame, subject: str, by_segment: b
     frame = _figures(lines)
     is_shown = lines["variable"] == ""
     if by_segment:
-        is_shown |= (lines["measure"] == MONTHS_PAID) | lines["failed"]
-    shown = frame[is_shown.to_numpy()].round(dict.fromkeys(["claims", *_FIGURES], 0))
-    if not lines["failed"].any():
-        shown = shown.drop(columns="verdict")
+        is_shown |= lines["measure"] == MONTHS_PAID
+    rounded = frame.drop(columns="verdict").round(dict.fromkeys(["claims", *_FIGURES], 0))
+    if lines["failed"].any():
+        out.show("backtest", _FAILED, frame=rounded[lines["failed"].to_numpy()], subject=subject)
+    shown = rounded[is_shown.to_numpy()]
     out.show("backtest", _EXPECTED, *(notes if by_segment else []), frame=shown, subject=subject)
     out.sheet(BACKTEST, _EXPECTED, frame, subject=subject)
 
@@ -87,7 +103,8 @@ def _show_surplus(out: Outputs, accounts: pd.DataFrame, subject: str, on_page: b
     accounts, _ = _without_small_segments(accounts)
     frame = accounts[_AMOUNTS].set_axis(pd.Index(_segments(accounts), dtype=object, name="segment"))
     if on_page:
-        out.show("backtest", _SURPLUS, _SURPLUS_READING, frame=frame, subject=subject, digits=0)
+        currency = in_currency(out.content.currency)
+        out.show("backtest", _SURPLUS, joined([_SURPLUS_READING, *currency]), frame=frame, subject=subject, digits=0)
     out.sheet(BACKTEST, _SURPLUS, frame, subject=subject)
 
 
@@ -116,7 +133,7 @@ def _segments(rows: pd.DataFrame) -> list[Message]:
     return list(map(segment_name, rows["variable"], rows["level"]))
 
 
-def _surplus_sentence(result: Backtest, model: str) -> Message:
+def _surplus_sentence(result: Backtest, model: str, money: Money) -> Message:
     accounts = result.accounts
     total = accounts[(accounts["model"] == model) & (accounts["variable"] == "")].iloc[-1]
     if total["surplus"] < 0:
@@ -129,4 +146,4 @@ def _surplus_sentence(result: Backtest, model: str) -> Message:
             "exhibit.surplus_sentence",
             "The opening reserve for the benefit of those claims, {reserve}, leaves a surplus of {amount}.",
         )
-    return sentence.given(reserve=amount(total["opening_reserve"]), amount=amount(abs(total["surplus"])))
+    return sentence.given(reserve=money.amount(total["opening_reserve"]), amount=money.amount(abs(total["surplus"])))

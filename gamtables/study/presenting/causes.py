@@ -38,13 +38,15 @@ def show_causes(out: Outputs, model: str, validations: Mapping[str, Validation],
     out.say(_TITLE, *verdicts, subject=model)
     out.conclude(_TITLE, *verdicts, subject=model)
     checks = pd.concat({cause: each.to_frame() for cause, each in validations.items()}, names=["cause"])
-    failed = checks[~checks["passed"].fillna(True).astype(bool)][["statistic", "p_value", "verdict"]]
+    failed = checks[~checks["passed"].fillna(True).astype(bool)][["p_value", "verdict"]]
     reading = Message(
         "exhibit.causes_reading",
         "Each cause is fitted with the other causes as censorings. The workbook has every check; those that fail "
         "alone are listed here.",
     )
-    out.show("validation", _TITLE, reading, *verdicts, frame=failed if len(failed) else None, subject=model)
+    out.find("validation", joined([_TITLE, "."], ""), *verdicts)
+    if len(failed):
+        out.show("validation", _TITLE, reading, frame=failed, subject=model)
     panels = [partial(_actual_to_expected, cause, validation) for cause, validation in validations.items()]
     out.draw(f"{model}.causes_validation", panels, "validation")
 

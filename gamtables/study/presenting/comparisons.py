@@ -1,8 +1,11 @@
 """What a study shows of the comparison of its models."""
 
+import pandas as pd
+
 from gamtables.analysis.comparison import Comparison
-from gamtables.messages import Message
+from gamtables.messages import Message, joined
 from gamtables.report import sheet_names
+from gamtables.report.vocabulary import model_label
 from gamtables.study.presenting.outputs import Outputs
 
 _MOST_SEGMENTS = 40
@@ -34,17 +37,20 @@ def say_comparison(out: Outputs, comparison: Comparison) -> None:
 
 
 def show_comparison(out: Outputs, comparison: Comparison) -> None:
+    out.content.models.update(comparison.scores.index)
     scores = comparison.to_frame().drop(columns="seconds")
     out.write("comparison", scores)
     title = Message("exhibit.scores", "Scores")
     reading = Message(
         "exhibit.scores_reading",
-        "For each gap and each score, lower is better. The ratio of actual to expected exits should be near 1.",
+        "A gap is a model's score less the best score, and lower is better. Held-out scores are on data that the model "
+        "was not fitted to. The ratio of actual to expected exits should be near 1.",
     )
     columns = [column for column in _SCORES_SHOWN if column in scores]
     # In sample, the Brier score favours the roughest model.
     briers = [column for column in ("cv_brier", "test_brier") if column in scores] or ["brier"]
-    out.show("comparison", title, comparison.heading(), reading, *comparison.remarks(), frame=scores[columns + briers])
+    text = joined([joined([comparison.heading(), "."], ""), reading])
+    out.show("comparison", title, text, *comparison.remarks(), frame=scores[columns + briers].rename_axis("model"))
     out.sheet(sheet_names.COMPARISON, title, scores)
     if comparison.segment_scores is not None and len(comparison.fits) > 1:
         _show_by_segment(out, comparison)
@@ -54,6 +60,7 @@ def _show_by_segment(out: Outputs, comparison: Comparison) -> None:
     by_segment = comparison.by_segment()
     out.write("comparison_by_segment", by_segment)
     gaps = by_segment.sub(by_segment.min(axis=1), axis=0).head(_MOST_SEGMENTS)
+    gaps.columns = pd.Index([model_label(name) for name in gaps.columns], dtype=object)
     reading = Message(
         "exhibit.segment_scores_reading",
         "Each figure is the gap between a model and the best model of that segment, in reserve-weighted held-out "

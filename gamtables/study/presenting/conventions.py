@@ -1,4 +1,4 @@
-"""The last section of a study's report: the rules in force, the options that its file sets, and the files read."""
+"""The rules in force in a study, the files that it read, and the options that its file sets."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -20,18 +20,30 @@ _LIBRARIES = ("gamtables", "python", "numpy", "pandas", "scipy")
 
 
 def show_conventions(study: Study, manifest: Mapping[str, Any], out: Outputs) -> None:
-    out.show("conventions", Message("convention.rules", "Rules"), *rules_of(study))
+    versions = ", ".join(f"{name} {manifest['versions'][name]}" for name in _LIBRARIES)
+    computed = Message("convention.versions", "Computed with {versions}.", versions=versions)
+    if all(plan.follow_up for plan in study.plans):
+        not_fitted = Message(
+            "convention.follow_up",
+            "Nothing is fitted. Expected exits are the saved table's rates times the new exposure.",
+        )
+        out.find("conventions", not_fitted)
+    out.show("conventions", Message("convention.rules", "Rules"), *rules_of(study), computed)
     out.show(
-        "conventions",
+        "settings",
         Message("convention.options", "Options"),
         Message("convention.manifest", "The file manifest.json has every option, with its default."),
         frame=_options_given(study),
     )
-    versions = ", ".join(f"{name} {manifest['versions'][name]}" for name in _LIBRARIES)
     out.show(
-        "conventions",
+        "data",
         Message("convention.files", "Files read"),
-        Message("convention.versions", "Computed with {versions}.", versions=versions),
+        joined([out.content.origin, "."], ""),
+        Message(
+            "convention.sources",
+            "The fingerprint identifies the exact version of each file. The study checks that the data are consistent, "
+            "and does not reconcile them with the insurer's accounts: the certifier must do that.",
+        ),
         frame=pd.DataFrame(manifest["inputs"]).set_index("file"),
     )
 
@@ -55,6 +67,7 @@ def _sections_of_claims(study: ClaimStudy) -> Iterator[tuple[str, BaseModel | No
     for name, model in study.plan.models.items():
         yield f"models.{name}", model
     yield "tables", study.plan.tables
+    yield "follow_up", study.plan.follow_up.options if study.plan.follow_up else None
     if study.invalidity:
         for title, section in _sections_of_claims(study.invalidity):
             yield "invalidity" if title == "claims" else f"invalidity.{title}", section
@@ -68,6 +81,8 @@ def _sections_of_lives(study: LifeStudy) -> Iterator[tuple[str, BaseModel | None
     yield "lives", study.options
     yield "batches", study.batches
     yield f"{prefix}compare", next(iter(study.plans.values())).compare
+    follow_up = next(iter(study.plans.values())).follow_up
+    yield f"{prefix}follow_up", follow_up.options if follow_up else None
     for level, plan in study.plans.items():
         suffix = "" if level is None else f" ({level})"
         for name, model in plan.models.items():

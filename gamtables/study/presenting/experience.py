@@ -37,9 +37,35 @@ def show_experience(out: Outputs, name: str, fit: Fit, data: Spells | Cells) -> 
     places = {axes.time: whole_if_possible(pooled.time), axes.row: pooled.row}
     sums = pd.DataFrame({"exits": pooled.events, "exposure": pooled.exposure, "expected": expected})
     keys = [pd.Series("all" if places[axis] is None else places[axis], sums.index, name=axis) for axis in axes.grid]
+    out.find("exposure", *_volume(sums, places["age"], cells.unit))
     _write_grids(out, name, sums.groupby(keys).sum().unstack(), cells)
     if places["age"] is not None:
         _show_by_age(out, sums, places["age"], cells.unit)
+
+
+def _volume(sums: pd.DataFrame, ages: Any, unit: Unit) -> list[Message]:
+    sentences = [
+        Message(
+            "exhibit.volume",
+            "The tables rest on {count:,.0f} exit, in {exposure:,.0f} {units} of exposure.",
+            "The tables rest on {count:,.0f} exits, in {exposure:,.0f} {units} of exposure.",
+            count=sums["exits"].sum(),
+            exposure=sums["exposure"].sum(),
+            units=units_name(unit),
+        )
+    ]
+    if ages is not None:
+        so_far = sums["exposure"].groupby(np.asarray(ages)).sum().cumsum()
+        first, last = so_far.index[np.searchsorted(so_far, so_far.iloc[-1] * np.array([0.1, 0.9]))]
+        sentences.append(
+            Message(
+                "exhibit.central_ages",
+                "Ages {first:g} to {last:g} hold at least 80% of that exposure. The tables are less sure outside them.",
+                first=first,
+                last=last,
+            )
+        )
+    return sentences
 
 
 def _write_grids(out: Outputs, name: str, wide: Any, cells: Cells) -> None:

@@ -8,10 +8,12 @@ import pandas as pd
 
 from gamtables.experience.ledger import Ledger
 from gamtables.experience.losses import OTHER_STATE
-from gamtables.messages import Message
+from gamtables.messages import Message, joined, prefixed
 from gamtables.plausibility.shares import is_large
 from gamtables.report import plots, sheet_names, vocabulary
 from gamtables.study.presenting.outputs import Outputs
+
+_OUTSIDE_WINDOW = ("before_window", "after_window", "outside_window")
 
 
 def show_data(out: Outputs, data: Any, later: Any, title: Message) -> None:
@@ -22,8 +24,10 @@ def show_data(out: Outputs, data: Any, later: Any, title: Message) -> None:
         later_title = Message("exhibit.later_ledger", "Ledger of the later period")
         show_ledger(out, later.ledger, later.heading(), "ledger_later", later_title)
         lost = len(_set_aside(data.ledger).intersection(_set_aside(later.ledger)))
-    of_other_state = data.ledger.totals[OTHER_STATE].rows if OTHER_STATE in data.ledger.totals else 0
-    lost, rows = max(lost - of_other_state, 0), data.ledger.rows_read - of_other_state
+    # The extract of a follow-up may well hold the earlier years too.
+    foreseen = (OTHER_STATE, *_OUTSIDE_WINDOW) if out.content.is_follow_up else (OTHER_STATE,)
+    not_wanted = sum(total.rows for rule, total in data.ledger.totals.items() if rule in foreseen)
+    lost, rows = max(lost - not_wanted, 0), data.ledger.rows_read - not_wanted
     share = lost / rows
     if is_large(lost, rows):
         out.report_warning(
@@ -38,7 +42,9 @@ def show_ledger(out: Outputs, ledger: Ledger, heading: str, name: str, title: Me
     out.write_long(f"{name}_rows", ledger.details_by_batch(), "individual_records")
     out.write(f"{name}_comparison", ledger.compare())
     rules = ledger.to_frame().set_index("rule")
-    out.show("data", title, heading, ledger.heading(), frame=rules)
+    out.find("data", prefixed(title, joined([ledger.heading(), "."], "")), joined([heading, "."], ""))
+    described = rules.drop(columns="description").set_axis(pd.Index(rules["description"], dtype=object, name="rule"))
+    out.show("data", title, frame=described)
     out.sheet(sheet_names.LEDGER, title, rules)
     out.draw(name, [partial(plots.ledger_waterfall, ledger)], "data" if ledger.rows_kept < ledger.rows_read else None)
 

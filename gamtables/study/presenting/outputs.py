@@ -14,7 +14,7 @@ from gamtables.errors import GamtablesError, held_warnings, warn
 from gamtables.io.sheets import write_frame, write_frames
 from gamtables.messages import Message, joined, prefixed, speaking
 from gamtables.parallel import Pending, start
-from gamtables.report.content import Exhibit, ReportContent, ReportWarning, Section
+from gamtables.report.content import Exhibit, KeyPoint, ReportContent, ReportWarning, Section
 from gamtables.report.images import Panel, Rendering, render
 from gamtables.study.presenting.folder import check_free
 from gamtables.study.presenting.layout import Layout, Subfolder
@@ -65,8 +65,11 @@ class Outputs:
     prefix: str = ""
     summary: Summary = field(default_factory=Summary)
     drawings: list[_Drawing] = field(default_factory=list)
+    prefixes: dict[str, str] = field(default_factory=dict)
+    """Those of all the parts so far."""
 
     def of(self, part: str, prefix: str) -> "Outputs":
+        self.prefixes[part] = prefix
         return replace(self, part=part, prefix=prefix)
 
     def step(self, doing: str) -> None:
@@ -107,8 +110,16 @@ class Outputs:
             self.summary.add_finding(self.part, heading, paragraph(lines, subject, **layout))
 
     def conclude(self, title: Message, *text: str, subject: str = "") -> None:
-        """At the head of the report, of the workbook and of the summary."""
+        """At the head of the workbook and of the summary."""
         self.content.conclusions.append(Exhibit(title, text, subject=subject, part=self.part))
+
+    def highlight(self, point: KeyPoint) -> None:
+        """On the first page of the report, and in the terminal."""
+        self.content.key_points.append(replace(point, part=self.part))
+
+    def find(self, section: Section, *text: str) -> None:
+        """A paragraph among those that open a section of the report."""
+        self.content.findings.setdefault(section, []).append(Exhibit("", text, part=self.part))
 
     def show(
         self,
@@ -138,7 +149,7 @@ class Outputs:
             rendering = start(partial(render, panels, as_images=bool(section), sheet_caption=caption))
         placeholders = []
         if section:
-            placeholders = [Exhibit("", image=b"", part=self.part) for _ in panels]
+            placeholders = [Exhibit("", image=b"", part=self.part, tag=name) for _ in panels]
             self.content.sections.setdefault(section, []).extend(placeholders)
         reported_as = _REPORTED.get() or ("report", _FIGURE)
         self.drawings.append(_Drawing(self, name, rendering, section, placeholders, reported_as))

@@ -37,7 +37,8 @@ def rules_of(study: Study) -> Iterator[Message]:
     for day in {plan.compare.test_from for plan in study.plans} - {None}:
         yield Message("convention.test_from", "Models are fitted before {day}, and tested from that day on.", day=day)
     yield Message("convention.exposure", "Exposure is central, and the probability of an exit is q = 1 - exp(-rate).")
-    yield joined(_of_scores(study))
+    if any(plan.models for plan in study.plans):
+        yield joined(_of_scores(study))
     if study.claims and study.claims.reserves:
         yield joined(_of_reserves(study.claims.reserves))
     if study.lives and study.lives.annuities:

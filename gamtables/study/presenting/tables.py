@@ -46,11 +46,11 @@ def show_tables(out: Outputs, name: str, fit: Fit, segments: Sequence[Segment]) 
     """Those of the model retained: whole in the workbook, and an extract of the first few in the report."""
     if 0 < len(fit.coefficients) <= _MOST_TERMS:
         coefficients = fit.coefficients.rename_axis("term")
-        out.show("tables", Message("exhibit.coefficients", "Coefficients"), frame=coefficients, subject=name)
+        out.show("settings", Message("exhibit.coefficients", "Coefficients"), frame=coefficients, subject=name)
     if fit.notes:
-        out.show("tables", Message("exhibit.notes", "Notes"), *fit.notes, subject=name)
+        out.show("conventions", Message("exhibit.notes", "Notes on the model"), *fit.notes, subject=name)
     for place, segment in enumerate(segments):
-        subject = f"{name}, {segment.label}" if segment.values else name
+        subject = joined([name, segment.label], ", ") if segment.values else name
         _write_sheets(out, segment, subject)
         if place < _MOST_EXTRACTS:
             _show_extract(out, segment.table, subject)
@@ -62,7 +62,20 @@ def show_tables(out: Outputs, name: str, fit: Fit, segments: Sequence[Segment]) 
         )
     title = Message("exhibit.table_cells", "Tables in long form")
     out.sheet(sheet_names.TABLE_CELLS, title, long_cells(segments), subject=name)
-    _report_flagged_cells(out, [segment.table for segment in segments])
+    count = Message(
+        "exhibit.table_count",
+        "The study gives {count:,} table: {extent}.",
+        "The study gives {count:,} tables, one for each segment: {extent}.",
+        count=len(segments),
+        extent=extent(segments[0].table),
+    )
+    out.find("tables", count, *_report_flagged_cells(out, [segment.table for segment in segments]))
+
+
+def extent(table: Table | LifeTable) -> Message:
+    """Its ages, and its seniorities or its years."""
+    covered = table.heading().values
+    return joined([covered["ages"], covered["span"]], ", ")
 
 
 def _flagged(table: Table | LifeTable) -> pd.DataFrame:
@@ -128,15 +141,17 @@ def _telling_seniorities(seniorities: "pd.Index[Any]") -> list[Any]:
     return list(seniorities[places])
 
 
-def _report_flagged_cells(out: Outputs, tables: Sequence[Table | LifeTable]) -> None:
+def _report_flagged_cells(out: Outputs, tables: Sequence[Table | LifeTable]) -> list[Message]:
+    """Return the warning, if there is one."""
     flagged = sum(table.n_extrapolated + table.n_repaired for table in tables)
-    if flagged:
-        out.report_warning(
-            Message(
-                "extrapolation.retained_tables",
-                "{count:,} of the {cells:,} cells of the tables retained is extrapolated or repaired.",
-                "{count:,} of the {cells:,} cells of the tables retained are extrapolated or repaired.",
-                count=flagged,
-                cells=sum(len(table.to_long().dropna(subset="q")) for table in tables),
-            )
-        )
+    if not flagged:
+        return []
+    warning = Message(
+        "extrapolation.retained_tables",
+        "{count:,} of the {cells:,} cells of the tables retained is extrapolated or repaired.",
+        "{count:,} of the {cells:,} cells of the tables retained are extrapolated or repaired.",
+        count=flagged,
+        cells=sum(len(table.to_long().dropna(subset="q")) for table in tables),
+    )
+    out.report_warning(warning)
+    return [warning]

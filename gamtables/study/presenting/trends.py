@@ -13,7 +13,7 @@ _READING = Message(
     "The yearly change of each exit rate, at equal seniority, age and covariates of the model, with its 95% interval. "
     "It is what the model leaves unexplained, and the tables do not carry it forward.",
 )
-_NO_TREND = Message("exhibit.no_trend", "No trend is both large and significant.")
+_NO_TREND = Message("exhibit.no_trend", "No calendar trend is both large and significant.")
 
 
 def show_trend(out: Outputs, name: str, trend: CalendarTrend) -> None:
@@ -21,5 +21,6 @@ def show_trend(out: Outputs, name: str, trend: CalendarTrend) -> None:
     out.write("calendar_trend", trend.changes)
     out.write("calendar_trend_periods", trend.to_frame())
     shown = trend.changes.rename(columns={"lower": "yearly_change_lower", "upper": "yearly_change_upper"})
-    out.show("validation", _TITLE, _READING, *(trend.findings or [_NO_TREND]), frame=shown, subject=name)
+    out.find("validation", *(trend.findings or [_NO_TREND]))
+    out.show("validation", _TITLE, _READING, frame=shown, subject=name)
     out.draw("calendar_trend", [partial(plots.calendar_trend, trend)], "validation")

@@ -46,7 +46,7 @@ def read_backtest(
 ) -> BacktestStudy | None:
     """Check the section, and read the tables that it names. None if the study runs no back-test."""
     options = BacktestSection(**(given or {}))
-    if not options.enabled or (in_batches and given is None):
+    if not options.enabled or plan.follow_up or (in_batches and given is None):
         return None
     if in_batches:
         raise OptionError(

@@ -41,7 +41,7 @@ def read_claim_study(document: Document, place: Place, folder: Path) -> ClaimStu
 
     invalidity = shared = None
     if document.invalidity is not None:
-        cause = str((document.reserves or {}).get("passage", PASSAGE))
+        cause = str((document.reserves or document.follow_up or {}).get("passage", PASSAGE))
         invalidity = read_invalidity(document.invalidity, origin, options, cause, place, folder)
         shared = invalidity.shared and replace(invalidity.shared, state="incapacity")
 

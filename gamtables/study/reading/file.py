@@ -36,7 +36,8 @@ def read_study(path: PathLike) -> Study:
             _check_incidence(claims, lives)
         with located(place("incidence.premium")):
             _check_premium(claims, lives)
-    return Study(file, document.title or file.stem, report, claims, lives, accepted, document.version)
+    sections = document.model_dump(by_alias=True, exclude_unset=True)
+    return Study(file, document.title or file.stem, report, claims, lives, accepted, document.version, sections)
 
 
 def declared_language(path: PathLike) -> Language | None:

@@ -10,6 +10,8 @@ Place = Callable[[str], str]
 
 RECOMMENDED = "recommended"
 """The model that ``[segment]`` adds."""
+MONITORED = "monitored"
+"""The table that ``[follow_up]`` sets against the data."""
 MULTIPLIED = "multiplied"
 """The tables that ``[tables.multipliers]`` adds."""
 

@@ -17,11 +17,13 @@ from gamtables.experience.dated import dated_among
 from gamtables.experience.grids import Breaks
 from gamtables.options import Options, Several
 from gamtables.study.reading.analysis_options import SECTIONS, Analyses, read_analyses
+from gamtables.study.reading.follow_up import FollowUp, read_follow_up, refuse_beside_follow_up
 from gamtables.study.reading.names import RECOMMENDED, Place, check_covariates, check_models, is_taken
 from gamtables.study.reading.references import References
 from gamtables.study.reading.table_options import LifeTableOptions, TableOptions, Tail, read_tables
 
 _MODEL_NAME = re.compile(r"[A-Za-z0-9][\w-]{0,39}")
+_NEED_FITS = ("cluster", "backtest", "reserves", "crude", "annuities", "premium")
 
 
 class PlanSections(Options):
@@ -32,6 +34,7 @@ class PlanSections(Options):
     segment: dict[str, Any] | None = None
     logrank: dict[str, Any] | None = None
     diagnostics: dict[str, Any] | None = None
+    follow_up: dict[str, Any] | None = None
 
 
 class CompareOptions(Options):
@@ -55,6 +58,8 @@ class Plan:
     analyses: Analyses
     reserved: str | None = None
     """The first model that the reserves rest on."""
+    follow_up: FollowUp | None = None
+    """If there is one, the plan has no model."""
 
     @property
     def retainable(self) -> list[Model] | None:
@@ -80,6 +85,13 @@ def read_plan(
     horizon: float | None = None,
 ) -> Plan:
     """Check the sections, and read the tables that they name. ``place`` says where a section is."""
+    if sections.follow_up is not None:
+        with located(place("follow_up")):
+            given = sections.model_dump(by_alias=True, exclude_unset=True)
+            refuse_beside_follow_up(given.keys() & {"models", "compare", "tables", *SECTIONS, *_NEED_FITS})
+            follow_up = read_follow_up(sections.follow_up, references, covariates)
+        no_tables = read_tables({}, {}, covariates, references)
+        return Plan({}, CompareOptions(), no_tables, Analyses(None, None, None, None, {}), follow_up=follow_up)
     if not sections.models:
         with located(place("models")):
             raise OptionError("plan.no_models", "[models] is empty. Add a section such as [models.gam].")

@@ -18,6 +18,8 @@ from gamtables.tables.table import Table
 from gamtables.tables.table_set import UNITS, TableSet
 from gamtables.tables.unit_change import in_unit
 
+_Given = TypeVar("_Given")
+
 SIMULATED = "simulated"
 _NAMES = ("bcac_1996", "bcac_2010", "bcac_2013", SIMULATED)
 _SAVED = ".gamtables"
@@ -142,7 +144,7 @@ class References:
     def life_table(self, given: object) -> LifeTable:
         """A name, a path, the arguments of ``read_life_table``, or one of these for each level."""
         if isinstance(given, dict) and "source" not in given:
-            given = self._of_level(given)
+            given = self.of_level(given)
         name, options = _source_and_options(given, _WRONG_OF_LIVES)
         if name in (f"{SIMULATED}_F", f"{SIMULATED}_M"):
             return simulated_lives(1).true_mortality("F" if name.endswith("F") else "M")
@@ -160,7 +162,7 @@ class References:
         found = load(self.folder / Path(given).expanduser())
         return found.need(self._role, repr(given)) if isinstance(found, TableSet) else found
 
-    def _of_level(self, by_level: Mapping[str, object]) -> object:
+    def of_level(self, by_level: Mapping[str, _Given]) -> _Given:
         if self.level is None:
             raise OptionError(
                 "study.reference_needs_split",

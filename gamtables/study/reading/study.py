@@ -1,7 +1,9 @@
 """A study, once its file is read and checked. The names of these fields are keys of ``manifest.json``."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from gamtables.claims.batches import BatchOptions, BatchSize
 from gamtables.claims.life_options import ReadLivesOptions
@@ -79,6 +81,9 @@ class Study:
     """The codes of the warnings that the file accepts, each with its reason."""
     version: int = 1
     """That of the file, which sets the names and the places of the results."""
+
+    sections: Mapping[str, Any] = field(default_factory=dict)
+    """Those of the file, as they are written."""
 
     @property
     def plans(self) -> list[Plan]:

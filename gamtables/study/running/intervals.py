@@ -12,7 +12,7 @@ from gamtables.parallel import Pending, start
 from gamtables.reserving.experience import FitsByState, fits_by_state, is_experience
 from gamtables.reserving.remembered import Memory, remembering
 from gamtables.reserving.uncertainty import ReserveInterval, reserve_interval
-from gamtables.study.presenting.intervals import interval_sentence, show_interval, show_prudent
+from gamtables.study.presenting.intervals import show_interval, show_prudent
 from gamtables.study.presenting.outputs import Outputs, reported
 from gamtables.study.reading.reserve_options import INTERVAL, ReserveStudy
 from gamtables.study.running.headline import Headline, States, completed
@@ -57,8 +57,7 @@ def show_intervals(
                 out.write(f"reserves_interval_{name}", frame, "reserves")
             if name == headline.name:
                 out.write("reserves_headline_interval", frame, "reserves")
-                show_interval(out, name, interval)
-                sentences.append(interval_sentence(interval))
+                sentences.append(show_interval(out, name, interval))
                 sentences += _prudent(study, interval, headline, states, out)
     return sentences
 

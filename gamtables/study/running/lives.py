@@ -170,7 +170,7 @@ def _run_level(
         if level is not None:
             out.say(vocabulary.DATA, lives.heading())
             out.show("data", Message("exhibit.lives_studied", "Lives studied"), lives.heading())
-        if isinstance(lives, Lives) and (study.crude or continuance):
+        if isinstance(lives, Lives) and (study.crude or (continuance and not plan.follow_up)):
             _run_crude(lives, study.crude or CrudeSection(), out)
         result = run_sub_study(plan, lives, later, out)
         if study.incidence and study.incidence.premium and continuance and every_entry:

@@ -27,6 +27,8 @@ _CLOSE = 4.0
 class Choice(NamedTuple):
     name: str
     reasons: tuple[Message, ...]
+    why: tuple[Message, ...]
+    """The same reasons for a manager, with no score."""
 
 
 class _Gap(NamedTuple):
@@ -49,22 +51,44 @@ def retain(
             "The model {name!r} failed, so nothing can rest on it. Correct it, or choose another.",
             name=imposed,
         )
-    reasons = _why_imposed(wanted, reserved)
+    why_imposed = _why_imposed(wanted, reserved)
     scores = comparison.scores.loc[_candidates(comparison, available, imposed)]
     column = _deciding_score(scores)
     if column is None:
-        reasons.append(Message("choice.not_compared", "The study could not compare this model with any other."))
-        return Choice(imposed or str(scores.index[0]), tuple(reasons))
+        alone = Message("choice.not_compared", "The study could not compare this model with any other.")
+        if len(comparison.scores) == 1:
+            alone, why_imposed = Message("choice.only_model", "It is the only model that the study fits."), []
+        return Choice(imposed or str(scores.index[0]), (*why_imposed, alone), (*why_imposed, alone))
 
     ranked = scores[column].fillna(np.inf).sort_values(kind="stable")
     best = str(ranked.index[0])
     name = imposed or best
     gap = _gap(scores, ranked, column, str(ranked.index[1]) if name == best else name)
-    reasons.append(_ranking(name, best, imposed is not None, _SCORES[column], len(ranked)))
+    reasons = [*why_imposed, _ranking(name, best, imposed is not None, _SCORES[column], len(ranked))]
     reasons += _about_gap(gap, of_runner_up=name == best)
     if name != best and not gap.is_negligible:
         warn("fit.better_model", "The study retains {name}, but {best} scores better.", name=name, best=best)
-    return Choice(name, tuple(reasons))
+    standing = _standing(best, gap, column, len(ranked))
+    why = (*why_imposed, *standing) if name != best else standing
+    return Choice(name, tuple(reasons), why)
+
+
+def _standing(best: str, gap: _Gap, column: str, models: int) -> tuple[Message, ...]:
+    if column == "aic":
+        first = Message(
+            "choice.best_balance", "Of the {models} models compared, {best} best balances fit and simplicity."
+        )
+    else:
+        first = Message(
+            "choice.best_prediction",
+            "Of the {models} models compared, {best} best predicts the exits of data that it was not fitted to.",
+        )
+    sentences = [first.given(models=models, best=best)]
+    if gap.is_negligible:
+        sentences.append(Message("choice.lead_negligible", "Its lead over {model} is too small to tell them apart."))
+    elif gap.has_standard_error and np.isfinite(gap.size):
+        sentences.append(Message("choice.lead_significant", "Its lead over {model} is significant."))
+    return tuple(sentence.given(model=gap.model) for sentence in sentences)
 
 
 def _candidates(comparison: Comparison, available: Collection[str], imposed: str | None) -> list[str]:
@@ -101,10 +125,12 @@ def _negligible_gap(scores: pd.DataFrame, column: str, model: str) -> float:
 
 def _why_imposed(wanted: str | None, reserved: str | None) -> list[Message]:
     if wanted:
-        return [Message("choice.named", "This model is retained because the study file names it, in retain.")]
+        return [Message("choice.named", "This model is retained because the author of the study chose it.")]
     if reserved:
         return [
-            Message("choice.reserved", "This model is retained because the study file lists it first for the reserves.")
+            Message(
+                "choice.reserved", "This model is retained because the author of the study chose it for the reserves."
+            )
         ]
     return []
 

@@ -12,6 +12,7 @@ from gamtables.experience.spells import Spells
 from gamtables.messages import Message
 from gamtables.reserving.premiums import PremiumOptions, deductible_effect, pure_premium
 from gamtables.study.presenting.outputs import Outputs, reported
+from gamtables.study.presenting.premiums import show_premium_range
 from gamtables.study.reading.analysis_options import arguments
 from gamtables.study.reading.foreseen import NEEDS_DEDUCTIBLE, check_deductible, check_premium_covariates
 from gamtables.study.reading.life_options import IncidenceSection, PremiumSection
@@ -63,6 +64,7 @@ def run_premiums(
     all_premiums = pd.concat(premiums).reset_index().set_index([*keys, "age"])
     out.write("premiums", all_premiums, "reserves")
     out.sheet(_HEADING, _TITLE, all_premiums)
+    show_premium_range(out, all_premiums["premium"], section.age)
     if effects:
         _show_effects(pd.concat(effects).reset_index().set_index(keys), section.age, out)
 

@@ -9,12 +9,12 @@ import pandas as pd
 
 from gamtables.errors import GamtablesError, held_warnings, warn
 from gamtables.messages import Message, listing
+from gamtables.report.money import Money
 from gamtables.reserving.experience import fitted_tables, is_experience
 from gamtables.reserving.impact import Impact, reserve_impact
 from gamtables.reserving.open_claims import ROLES
 from gamtables.reserving.remembered import Memory, remembering
 from gamtables.study.presenting import headline as wording
-from gamtables.study.presenting import titles
 from gamtables.study.presenting.cash_flows import show_cash_flows
 from gamtables.study.presenting.outputs import Outputs, reported
 from gamtables.study.presenting.reserves import show_impact
@@ -82,16 +82,18 @@ def _run(
     sources = _sources(basis, headline)
     out.write("reserves_basis", pd.Series(sources, name="source").rename_axis("table").to_frame(), "reserves")
     models, by_cause = (headline.models, headline.is_by_cause) if headline else ({}, False)
-    sentences = [wording.reserve(valuation, models, by_cause), wording.sources(sources, _reference_name(study))]
-    out.show("reserves", Message("exhibit.basis", "Basis"), *sentences)
-    show_impact(out, impact, basis.has_whole_reference)
+    show_impact(out, impact, leading, basis.has_whole_reference)
+    sentences: list[Message] = []
     if headline:
         sentences += run_late_passages(study, portfolio, headline, states, valuation)
         sentences += show_intervals(study, intervals, headline, states, out)
     sentences += show_cash_flows(out, valuation, leading)
     if headline:
-        sentences += _others(study, basis, headline, impact, bases)
-    out.conclude(titles.RESERVES, *sentences)
+        sentences += _others(study, basis, headline, impact, bases, out.content.money)
+    reference = _reference_name(study)
+    reference_total = impact.valuations[reference].total if basis.has_whole_reference else None
+    retained = wording.RetainedReserve(valuation, study.options, models, by_cause, sources, reference, reference_total)
+    wording.show_reserve(out, retained, sentences)
     with reported("reserves", Message("step.workbook_factors", "the factors in the workbook")):
         write_factors(study, basis, headline, states, out)
     reference_name = _reference_name(study) if basis.has_whole_reference else None
@@ -176,7 +178,7 @@ def _sources(basis: Basis, headline: Headline | None) -> dict[str, str]:
 
 
 def _others(
-    study: ReserveStudy, basis: Basis, headline: Headline, impact: Impact, bases: Mapping[str, Any]
+    study: ReserveStudy, basis: Basis, headline: Headline, impact: Impact, bases: Mapping[str, Any], money: Money
 ) -> list[Message]:
     """A sentence for each of the other bases."""
     total = impact.valuations[headline.name].total
@@ -184,15 +186,15 @@ def _others(
     reference_total = None
     if basis.has_whole_reference:
         reference_total = impact.valuations[_reference_name(study)].total
-        sentences.append(wording.under_reference(_reference_name(study), reference_total, total))
+        sentences.append(wording.under_reference(_reference_name(study), reference_total, total, money))
     for name, fits in bases.items():
         if name != headline.name and is_experience(fits):
             borrowed = [table for table in TABLE_NAMES if table in basis.needed - fitted_tables(fits)]
             model_total = impact.valuations[name].total
             if headline.is_by_cause:
-                sentences.append(wording.under_mix(name, borrowed, model_total, total))
+                sentences.append(wording.under_mix(name, borrowed, model_total, total, money))
             else:
-                sentences.append(wording.under_model(name, model_total, reference_total))
+                sentences.append(wording.under_model(name, model_total, reference_total, money))
     return sentences
 
 

@@ -6,8 +6,9 @@ from gamtables.analysis.segmentation import Segmentation
 from gamtables.errors import GamtablesError, held_warnings, located, warn
 from gamtables.experience.cells import Cells
 from gamtables.experience.spells import Spells
-from gamtables.messages import Message, joined, prefixed
+from gamtables.messages import Message, prefixed
 from gamtables.study.presenting import figures, segmentations, titles
+from gamtables.study.presenting.choices import show_choice
 from gamtables.study.presenting.comparisons import say_comparison, show_comparison
 from gamtables.study.presenting.experience import show_experience
 from gamtables.study.presenting.models import say_models
@@ -19,6 +20,7 @@ from gamtables.study.reading.table_options import LifeTableOptions
 from gamtables.study.results import SubStudyResult
 from gamtables.study.running.derived import with_tails, write_multiplied
 from gamtables.study.running.diagnostics import run_diagnostics
+from gamtables.study.running.follow_up import run_follow_up
 from gamtables.study.running.grouping import run_logrank, run_segment
 from gamtables.study.running.model_choice import retain
 from gamtables.study.running.trend import run_trend
@@ -28,6 +30,8 @@ from gamtables.study.segments import Segment, segments_of
 
 def run_sub_study(plan: Plan, data: Spells | Cells, later: Spells | Cells | None, out: Outputs) -> SubStudyResult:
     """The fits are scored on the ``later`` period too."""
+    if plan.follow_up:
+        return run_follow_up(plan.follow_up, data, out)
     analyses = plan.analyses
     segmentation = run_segment(analyses.segment, plan.models, data, out) if analyses.segment else None
     comparison = _compare(plan, segmentation, data, later, out)
@@ -35,7 +39,7 @@ def run_sub_study(plan: Plan, data: Spells | Cells, later: Spells | Cells | None
     if isinstance(plan.tables, LifeTableOptions):
         _warn_of_extensions(plan.tables)
     fits = {name: comparison.fits[name] for name in segments}
-    retained, reasons = retain(comparison, segments, plan.compare.retain, plan.reserved)
+    retained, reasons, why = retain(comparison, segments, plan.compare.retain, plan.reserved)
     out.mark_unused(name for name in comparison.fits if name != retained)
     say_comparison(out, comparison)
 
@@ -47,8 +51,7 @@ def run_sub_study(plan: Plan, data: Spells | Cells, later: Spells | Cells | None
     validations = run_validations(analyses, fits, data, later, retained, out)
     run_trend(retained, fits[retained], data, out)
 
-    title = Message("choice.title", "Model retained")
-    out.conclude(title, joined(reasons), *verdicts(validations, retained, failed_diagnostics), subject=retained)
+    show_choice(out, retained, fits[retained], why, reasons, *verdicts(validations, retained, failed_diagnostics))
     if segmentation:
         out.conclude(titles.SEGMENTATION, segmentations.verdict(segmentation))
 

@@ -11,7 +11,8 @@ from gamtables.experience.spells import Spells
 from gamtables.messages import Message, joined, prefixed
 from gamtables.parallel import side_by_side
 from gamtables.study.presenting.outputs import Outputs, reported
-from gamtables.study.presenting.validations import show_validation
+from gamtables.study.presenting.prudence import on_later_period
+from gamtables.study.presenting.validations import NOT_VALIDATED, show_validation, show_verdict
 from gamtables.study.reading.analysis_options import Analyses, ValidateSection, arguments
 from gamtables.study.segments import slug
 
@@ -39,6 +40,7 @@ def run_validations(
                 is_doubtful = validation.failures or validation.is_prudent is False
                 if is_doubtful and name in (retained, _later(retained)):
                     out.report_warning(prefixed(name, validation.conclusion()))
+    show_verdict(out, validations.get(retained), validations.get(_later(retained)))
     return validations
 
 
@@ -67,11 +69,11 @@ def verdicts(validations: Mapping[str, Validation], retained: str, failed_diagno
         paragraphs.append(validations[retained].conclusion())
         failed += validations[retained].failed_checks()
     else:
-        paragraphs.append(Message("choice.not_validated", "The study could not validate this model."))
+        paragraphs.append(NOT_VALIDATED)
     if failed:
         paragraphs.append(joined(failed))
     later = validations.get(_later(retained))
     if later is not None:
         findings = joined([later.conclusion(), *later.failed_checks()])
-        paragraphs.append(Message("choice.later_period", "On the later period: {findings}", findings=findings))
+        paragraphs.append(on_later_period(findings))
     return paragraphs

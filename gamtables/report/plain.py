@@ -1,0 +1,120 @@
+"""Messages as the reader of a report sees them: with no name from the code, and no remedy that must be typed.
+
+The cuts are made in a message's template, before it is filled, so the user's own words are never touched.
+"""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass, field
+
+from gamtables.messages import Message, current_language, translate
+from gamtables.messages.message import JoinedMessage
+from gamtables.messages.templates import filled
+from gamtables.report.money import Money
+from gamtables.report.plain_warnings import SEE_ANNEX, reworded
+from gamtables.report.vocabulary import cause_label, model_label, named
+
+_FIELD = re.compile(r"\{\w+(?:![rs])?(?::[^{}]*)?\}")
+_CODE = re.compile(
+    r"""[a-z]_[a-z]           # an identifier
+    | [A-Za-z]= | §=(?!§) | \b[a-z]{2,}\ =\   # an option
+    | [a-z]\([a-z)§]          # a call
+    | \[[a-z.§]+\]            # a section of a study file
+    | "[a-z-]+" | '[a-z]+'    # a value to type
+    | \w\ (?:Spells|Cells)\b | \.(?:json|csv|toml|txt)\b""",
+    re.VERBOSE,
+)
+_CODE_IN_BRACKETS = re.compile(r" \((?:\w+_\w+|brier)\)")
+# A field may stand for a whole sentence.
+_END_OF_SENTENCE = re.compile(r"(?<=[.?]) +|(?<=[a-z]\.)(?=\{)|(?<=\}) (?=[A-Z][a-z]+ )")
+_END_OF_CLAUSE = re.compile(r"\s?[:;] ")
+_QUOTED = re.compile(r"\{(\w+)!r\}")
+_QUOTES = {"en": "\N{LEFT DOUBLE QUOTATION MARK}{}\N{RIGHT DOUBLE QUOTATION MARK}", "fr": "«\xa0{}\xa0»"}
+_AMOUNT = "{amount:,.0f}"
+
+_FIELDS_OF_MODELS = ("model", "models", "name", "best", "first", "second", "place", "basis", "")
+_FIELDS_OF_IDENTIFIERS = ("role", "table", "tables", "continuance", "state", "kind")
+_FIELDS_OF_CAUSES = ("cause", "causes", "passage")
+
+
+@dataclass
+class PlainWords:
+    """Words messages in the current language, for a study with these ``models`` and this ``money``."""
+
+    models: Collection[str] = ()
+    money: Money = field(default_factory=Money)
+    shortened: dict[str, str] = field(default_factory=dict)
+    """By their English text, the messages that have lost a part so far. An annex gives them whole."""
+
+    def say(self, text: str) -> str:
+        """A message. It is empty if all of it is a remedy. Any other text is the user's, and stays as it is."""
+        return self._value(text, "text").strip()
+
+    def subject(self, text: str) -> str:
+        """What an exhibit is about, which may be a model."""
+        return self._value(text, "")
+
+    def warning(self, message: Message) -> str:
+        """As ``say``, but never empty."""
+        return self.say(message) or SEE_ANNEX.text()
+
+    def _value(self, value: str, name: str) -> str:
+        if isinstance(value, JoinedMessage):
+            parts = [self._value(part, name) for part in value.parts]
+            return JoinedMessage(parts, value.separator).text()
+        if isinstance(value, Message):
+            return self._message(value)
+        word = value[1:-1] if value.startswith("'") and value.endswith("'") else value  # as listings quote it
+        if name in _FIELDS_OF_MODELS and self._is_model(word):
+            return translate(model_label(word))
+        if name in _FIELDS_OF_IDENTIFIERS and named(word) != word:
+            return translate(named(word))
+        if name in (*_FIELDS_OF_IDENTIFIERS, *_FIELDS_OF_CAUSES) and isinstance(cause_label(word), Message):
+            return translate(cause_label(word))
+        return value
+
+    def _is_model(self, name: str) -> bool:
+        return name in self.models or name.partition(".")[0] in self.models
+
+    def _message(self, original: Message) -> str:
+        language = current_language()
+        message = reworded(original)
+        whole = message.template(language)
+        template = without_code(whole)
+        if message is not original or template != _CODE_IN_BRACKETS.sub("", whole):
+            self.shortened[str(original)] = original
+        values = {
+            name: self._value(value, name) if isinstance(value, str) else value
+            for name, value in message.fields.items()
+        }
+        if message.key == "common.prefixed" and not values["message"]:
+            return ""
+        if _AMOUNT in template:
+            template = template.replace(_AMOUNT, "{amount}")
+            values["amount"] = Money(self.money.currency).amount(message.fields["amount"]).text()
+        for name in _QUOTED.findall(template):
+            if isinstance(values.get(name), str):
+                template = template.replace(f"{{{name}!r}}", _QUOTES[language].format(f"{{{name}}}"))
+        return filled(template.replace("}={", "} = {"), values, language, str)
+
+
+def without_code(template: str) -> str:
+    """Cut each sentence before its first clause that holds code. If the first sentence goes, so does the rest.
+
+    >>> without_code('The rates are too high: pass breaks="fine". Use fit_causes(). {count} claims are concerned.')
+    'The rates are too high. {count} claims are concerned.'
+    """
+    sentences = _END_OF_SENTENCE.split(template := _CODE_IN_BRACKETS.sub("", template))
+    kept = [_before_code(sentence) for sentence in sentences]
+    if kept == sentences:
+        return template
+    return " ".join(filter(None, kept)) if kept[0] else ""
+
+
+def _before_code(sentence: str) -> str:
+    masked = _FIELD.sub(lambda match: "§" * len(match[0]), sentence)
+    code = _CODE.search(masked)
+    if code is None:
+        return sentence
+    ends = [end.start() for end in _END_OF_CLAUSE.finditer(masked, 0, code.start())]
+    return f"{sentence[: ends[-1]]}." if ends else ""
