@@ -14,7 +14,7 @@ from typing import Annotated, Any
 
 import typer
 
-from gamtables.errors import GamtablesError, GamtablesWarning, OptionError
+from gamtables.errors import GamtablesError, GamtablesWarning, OptionError, held_warnings, warn
 from gamtables.languages import checked_language
 from gamtables.messages import Language, Message, current_language, joined, speaking, translate
 from gamtables.version import __version__
@@ -84,11 +84,11 @@ def run(
     from gamtables.study.reading.file import declared_language
     from gamtables.study.run import run_study
 
-    with _reported(language or declared_language(study)) as spoken:
+    with _reported(language or declared_language(study)) as spoken, _warnings_only_on_failure():
         report: dict[str, Any] = {"language": spoken, "csv": csv or None}
         results = run_study(study, out or Path("results", study.stem), **report)
         typer.echo(results.brief)
-        _say(Message("cli.results", "Results are in {folder}. Start with report.html.", folder=results.folder))
+        _say(Message("cli.results", "Results are in {folder}. Start with report.html; summary.txt has the details.", folder=results.folder))
 
 
 @app.command(
@@ -235,6 +235,19 @@ def _say(message: Message, err: bool = False) -> None:
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     text = joined([message.message, f"[{message.code}]"]) if isinstance(message, GamtablesWarning) else str(message)
     print(joined([Message("cli.warning", "Warning"), text], ": ").text(), file=sys.stderr)
+
+
+@contextmanager
+def _warnings_only_on_failure() -> Iterator[None]:
+    """A study that ends gives its warnings with its results. Those of one that stops may explain why it did."""
+    heard: list[Message] = []
+    try:
+        with held_warnings() as heard:
+            yield
+    except GamtablesError:
+        for message in heard:
+            warn(message)
+        raise
 
 
 @contextmanager

@@ -77,9 +77,9 @@ def _overview(content: ReportContent, length: int, most_parts: int, most_warning
 
 
 def _shortened(point: KeyPoint, length: int) -> KeyPoint:
-    """The reserve is never given without its interval."""
-    if length == _FULL:
+    """The reserve is never given without its interval and its scope."""
+    if length == _FULL or point.topic == "reserve":
         return point
-    if length == _WITHOUT_DETAILS or point.topic == "reserve":
+    if length == _WITHOUT_DETAILS:
         return replace(point, details=())
     return replace(point, text=(), details=())

@@ -21,6 +21,7 @@ class Point(NamedTuple):
     part: str
     lead: str
     text: str
+    details: str
     is_adverse: bool
 
 
@@ -59,8 +60,8 @@ def _worded(found: Overview, content: ReportContent, plain: PlainWords) -> Front
 
 
 def _point(point: KeyPoint, plain: PlainWords) -> Point:
-    text = plain.say(joined([*point.text, *point.details]))
-    return Point(translate(point.part), plain.say(point.lead), text, point.is_adverse)
+    lead, text, details = (plain.say(joined(each)) for each in ([point.lead], point.text, point.details))
+    return Point(translate(point.part), lead, text, details, point.is_adverse)
 
 
 def _warning(warning: ReportWarning, plain: PlainWords) -> str:
@@ -110,6 +111,7 @@ def _height(page: FrontPage) -> float:
         for point in row.points:
             emphasis = 1.5 if row.topic == "reserve" else 1.15  # a lead is in bold, and that of the reserve is larger
             height += math.ceil((len(point.part) + emphasis * len(point.lead) + len(point.text)) / _POINT_WIDTH)
+            height += _lines(point.details, _POINT_WIDTH)
         if row.topic == "reserve":
             height += 1
     return height

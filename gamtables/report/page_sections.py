@@ -29,7 +29,7 @@ _ANNEXES: dict[Section, Message] = {
     "settings": Message("page.settings", "Settings and parameters"),
 }
 _TECHNICAL = ("warnings", "settings")
-_IMAGES_LAST = ("exposure", "validation", "tables")
+_IMAGES_LAST = ("exposure", "validation")
 
 
 class Chapter(NamedTuple):

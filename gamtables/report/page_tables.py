@@ -113,8 +113,8 @@ def _written(value: float, name: str, spec: str) -> str:
     if spec == ".4g" and abs(value) >= 1000:
         spec = ",.0f"
     text = format(round(value, 6), spec)
-    if not text.strip("-0.%"):  # a zero has no sign
-        text = text.lstrip("-")
+    if not text.strip("+-0.%"):  # a zero has no sign
+        text = text.lstrip("+-")
     return localised_number(text.replace("-", "\N{MINUS SIGN}"))
 
 

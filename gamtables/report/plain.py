@@ -29,6 +29,8 @@ _CODE_IN_BRACKETS = re.compile(r" \((?:\w+_\w+|brier)\)")
 _END_OF_SENTENCE = re.compile(r"(?<=[.?]) +|(?<=[a-z]\.)(?=\{)|(?<=\}) (?=[A-Z][a-z]+ )")
 _END_OF_CLAUSE = re.compile(r"\s?[:;] ")
 _QUOTED = re.compile(r"\{(\w+)!r\}")
+_LISTED = re.compile(r"'[^']+'")
+"""A word as ``listing`` quotes it."""
 _QUOTES = {"en": "\N{LEFT DOUBLE QUOTATION MARK}{}\N{RIGHT DOUBLE QUOTATION MARK}", "fr": "«\xa0{}\xa0»"}
 _AMOUNT = "{amount:,.0f}"
 
@@ -64,14 +66,14 @@ class PlainWords:
             return JoinedMessage(parts, value.separator).text()
         if isinstance(value, Message):
             return self._message(value)
-        word = value[1:-1] if value.startswith("'") and value.endswith("'") else value  # as listings quote it
+        word = value[1:-1] if _LISTED.fullmatch(value) else value
         if name in _FIELDS_OF_MODELS and self._is_model(word):
             return translate(model_label(word))
         if name in _FIELDS_OF_IDENTIFIERS and named(word) != word:
             return translate(named(word))
         if name in (*_FIELDS_OF_IDENTIFIERS, *_FIELDS_OF_CAUSES) and isinstance(cause_label(word), Message):
             return translate(cause_label(word))
-        return value
+        return value if word == value else _QUOTES[current_language()].format(word)
 
     def _is_model(self, name: str) -> bool:
         return name in self.models or name.partition(".")[0] in self.models

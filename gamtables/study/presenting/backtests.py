@@ -77,7 +77,12 @@ def _key_point(verdict: Verdict) -> KeyPoint:
         return KeyPoint("backtest", lead, (verdict.clearest_gap(),), (verdict.total(),), is_adverse=True)
     if not verdict.can_judge:
         return KeyPoint("backtest", verdict.result())
-    return KeyPoint("backtest", Message("point.backtest_passes", "No large and significant gap."), (verdict.total(),))
+    return KeyPoint(
+        "backtest",
+        Message("point.backtest_passes", "No large and significant gap."),
+        (verdict.total(),),
+        tuple(verdict.worst_segment()),
+    )
 
 
 def _show_figures(out: Outputs, lines: pd.DataFrame, subject: str, by_segment: bool) -> None:

@@ -48,7 +48,13 @@ def _key_point(out: Outputs, retained: RetainedReserve) -> KeyPoint:
     valuation, money, interval = retained.valuation, out.content.money, out.content.reserve_interval
     reference = retained.reference_total if retained.models else None
     lead = against_reference(money.amount(valuation.total), valuation.total / reference - 1 if reference else None)
-    text = [_scope(retained), *_set_aside(valuation)]
+    text = []
+    if interval:
+        text.append(interval_sentence(interval, money))
+    elif retained.models:
+        text.append(Message("point.no_interval", "The study gives this reserve no interval."))
+    else:
+        text.append(Message("point.reference_alone", "It rests on the {basis} alone.", basis=retained.reference_name))
     if reference:
         text.append(
             Message(
@@ -58,13 +64,10 @@ def _key_point(out: Outputs, retained: RetainedReserve) -> KeyPoint:
                 amount=money.amount(reference),
             )
         )
-    if interval:
-        text.append(interval_sentence(interval, money))
-    elif retained.models:
-        text.append(Message("point.no_interval", "The study gives this reserve no interval."))
-    if not retained.models:
-        text.append(Message("point.reference_alone", "It rests on the {basis} alone.", basis=retained.reference_name))
-    details = [_fitted_by(retained.models, retained.by_cause)] if retained.models else []
+    text += _set_aside(valuation)
+    details = [_scope(retained)]
+    if retained.models:
+        details.append(_fitted_by(retained.models, retained.by_cause))
     borrowed = [table for table, source in retained.source_of_table.items() if source != "experience"]
     if borrowed and retained.models:
         details.append(_borrowed(borrowed, retained.reference_name))
@@ -82,8 +85,8 @@ def _scope(retained: RetainedReserve) -> Message:
         terms.append(Message("point.at_rate", ", discounted at {rate:.2%}", rate=options.rate))
     return Message(
         "point.open_claims",
-        "For {count:,} open claim{terms}; claims not yet reported are left out.",
-        "For {count:,} open claims{terms}; claims not yet reported are left out.",
+        "The reserve is for {count:,} open claim{terms}. It leaves out claims not yet reported.",
+        "The reserve is for {count:,} open claims{terms}. It leaves out claims not yet reported.",
         count=len(retained.valuation.claims),
         terms=joined(terms, ""),
     )

@@ -8,7 +8,7 @@ import pandas as pd
 
 from gamtables.experience.ledger import Ledger
 from gamtables.experience.losses import OTHER_STATE
-from gamtables.messages import Message, joined, prefixed
+from gamtables.messages import Message, joined
 from gamtables.plausibility.shares import is_large
 from gamtables.report import plots, sheet_names, vocabulary
 from gamtables.study.presenting.outputs import Outputs
@@ -42,7 +42,8 @@ def show_ledger(out: Outputs, ledger: Ledger, heading: str, name: str, title: Me
     out.write_long(f"{name}_rows", ledger.details_by_batch(), "individual_records")
     out.write(f"{name}_comparison", ledger.compare())
     rules = ledger.to_frame().set_index("rule")
-    out.find("data", prefixed(title, joined([ledger.heading(), "."], "")), joined([heading, "."], ""))
+    finding = Message("exhibit.ledger_finding", "{rows}. They make {data}.", rows=ledger.heading(), data=heading)
+    out.find("data", finding if name == "ledger" else joined([title, finding], ". "))
     described = rules.drop(columns="description").set_axis(pd.Index(rules["description"], dtype=object, name="rule"))
     out.show("data", title, frame=described)
     out.sheet(sheet_names.LEDGER, title, rules)

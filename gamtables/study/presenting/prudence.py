@@ -14,9 +14,7 @@ _MOST_NAMED = 8
 
 def show_prudence(out: Outputs, result: SubStudyResult) -> None:
     """The margin of the model retained: on its own data, in each segment, and on a later period."""
-    sentences = [
-        Message("prudence.best_estimate", "The study adds no margin of prudence to the tables retained.")
-    ]
+    sentences = [Message("prudence.best_estimate", "The study adds no margin of prudence to the tables retained.")]
     if validation := result.validations.get(result.retained):
         sentences += [validation.checks["verdict"][RESERVE_MARGIN], *_shortfalls(validation)]
         if validation.fitted:

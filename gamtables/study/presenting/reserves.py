@@ -27,17 +27,24 @@ def show_impact(out: Outputs, impact: Impact, retained: str, has_reference: bool
         segments = rows.droplevel(rows.names[totals.index.nlevels :])
         return frame[~np.asarray(segments.isin(hidden))]
 
+    def on_page(frame: pd.DataFrame) -> pd.DataFrame:
+        """Every basis for the total; for each segment, the first basis and the one retained."""
+        frame = shown(frame)
+        is_shown = frame.index.get_level_values("basis").isin([next(iter(impact.valuations)), retained])
+        is_shown[-len(impact.valuations) :] = True
+        return frame[is_shown].tail(_MOST_ROWS)
+
     amounts = Message("exhibit.amounts", "Amounts")
     unreported = Message("exhibit.unreported", "These reserves do not cover the claims that are not yet reported.")
     percents = Message("exhibit.percents", "In percent of the reference")
     if not has_reference:
         percents = Message("exhibit.percents_of_first", "In percent of the first basis")
     reading = joined([unreported, *in_currency(out.content.currency), *notes])
-    out.show("reserves", amounts, reading, frame=shown(impact.wide("amount")).tail(_MOST_ROWS), digits=0)
+    out.show("reserves", amounts, reading, frame=on_page(impact.wide("amount")), digits=0)
     is_comparison = len(impact.valuations) > 1
     if is_comparison:
         _show_sensitivities(out, impact, retained)
-        out.show("reserves", percents, frame=shown(impact.wide("percent")).tail(_MOST_ROWS), digits=1)
+        out.show("reserves", percents, frame=on_page(impact.wide("percent")), digits=1)
     out.sheet(titles.RESERVES, amounts, shown(impact.to_frame()), digits=2)
     out.draw("reserves_impact", [partial(plots.reserve_impact, impact)], "reserves" if is_comparison else None)
 

@@ -11,7 +11,7 @@ from gamtables.report.vocabulary import BE_CAREFUL
 _WIDTH = 100
 _LINES = 35
 """Of 40. The command adds a blank line, and the path of the results."""
-_MARGIN = 21
+_MARGIN = 17
 
 
 def screen(content: ReportContent) -> str:

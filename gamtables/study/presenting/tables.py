@@ -102,7 +102,7 @@ def _write_sheets(out: Outputs, segment: Segment, subject: str) -> None:
 
 def _show_extract(out: Outputs, table: Table | LifeTable, subject: str) -> None:
     values = table.to_frame()
-    rows = _round_labels(values.index, 12)
+    rows = _round_labels(values.index, 12 if isinstance(table, LifeTable) else 7)
     if isinstance(table, LifeTable):
         title, across, digits = PROBABILITIES, "year", 5
         columns = _round_labels(values.columns, 6)

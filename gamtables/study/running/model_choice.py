@@ -22,6 +22,7 @@ _SCORES = {
 _STANDARD_ERRORS = {"cv_reserve_deviance": "cv_reserve_delta_se", "cv_deviance": "cv_delta_se"}
 # Burnham and Anderson's bound, under which two models have about the same support.
 _CLOSE = 4.0
+_CHOSEN = Message("choice.chosen", "The author of the study chose it.")
 
 
 class Choice(NamedTuple):
@@ -69,7 +70,7 @@ def retain(
     if name != best and not gap.is_negligible:
         warn("fit.better_model", "The study retains {name}, but {best} scores better.", name=name, best=best)
     standing = _standing(best, gap, column, len(ranked))
-    why = (*why_imposed, *standing) if name != best else standing
+    why = (_CHOSEN, *standing) if imposed else standing
     return Choice(name, tuple(reasons), why)
 
 
