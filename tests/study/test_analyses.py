@@ -104,7 +104,7 @@ def test_a_study_of_segments_is_wholly_in_french(tmp_path):
         results = gt.run_study(tmp_path / "study.toml", tmp_path / "out", language="fr")
     markup = (tmp_path / "out" / "report.html").read_text("utf-8")
     page = html.unescape(re.sub(r"<style.*?</style>|<[^>]*>", " ", markup, flags=re.DOTALL))
-    assert results.validations[results.retained].worst_segment.text("fr") in page
+    assert results.validations[results.retained].worst_segment.values["gap"].text("fr") in page
     assert results.summary == (tmp_path / "out" / "summary.txt").read_text("utf-8")
     for text in (page, results.summary):
         assert re.findall(r".*\b(?:[Tt]he|of|and|with|is|are|by|from|than)(?![\w=]).*", text) == []

@@ -29,23 +29,27 @@ pytestmark = pytest.mark.usefixtures("undrawn")
 
 
 def run(folder, text):
-    """The codes that were emitted; and from the conclusion of the page, what was accepted and what to be careful of."""
+    """The codes that were emitted; and from the page, its annex of warnings and what to be careful of."""
     (folder / "study.toml").write_text(text)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         gt.run_study(folder / "study.toml", folder / "out")
     page = (folder / "out" / "report.html").read_text("utf-8")
-    conclusion = html.unescape(re.sub(r"<[^>]*>", " ", page.split('id="conclusion"')[1].split("</section>")[0]))
-    return [warning.message.code for warning in caught], *conclusion.split("What to be careful of")
+    annex, conclusion = (
+        html.unescape(re.sub(r"<[^>]*>", " ", page.split(f'id="{key}"')[1].split("</section>")[0]))
+        for key in ("warnings", "conclusion")
+    )
+    return [warning.message.code for warning in caught], annex, conclusion.split("What to be careful of")[1]
 
 
-def test_a_warning_stands_in_the_conclusion_and_the_terminal_with_its_code(tmp_path):
-    emitted, before, careful = run(tmp_path, STUDY)
+def test_a_warning_is_plain_on_the_first_page_and_has_its_code_in_the_annex_and_the_terminal(tmp_path):
+    emitted, annex, careful = run(tmp_path, STUDY)
     assert CODE in emitted
-    assert (f"[{CODE}]" in careful, "accepted" in before) == (True, False)
+    assert ("Too few claims" in careful, CODE in careful, "table(start=0)" in careful) == (True, False, False)
+    assert (f"[{CODE}]" in annex, "table(start=0)" in annex, "accepted" in annex) == (True, True, False)
     assert f"[{CODE}]" in (tmp_path / "out" / "summary.txt").read_text("utf-8")
     done = CliRunner().invoke(app, ["run", str(tmp_path / "study.toml"), "--out", str(tmp_path / "out")])
-    assert f"[{CODE}]" in done.stderr
+    assert (done.stdout.count(f"[{CODE}]"), CODE in done.stderr) == (1, False)
 
 
 @pytest.mark.parametrize(
@@ -57,7 +61,7 @@ def test_a_warning_stands_in_the_conclusion_and_the_terminal_with_its_code(tmp_p
 )
 def test_an_accepted_warning_is_recorded_and_no_longer_emitted(tmp_path, text, reason):
     emitted, accepted, careful = run(tmp_path, text)
-    assert (CODE in emitted, CODE in careful) == (False, False)
+    assert (CODE in emitted, "Too few claims" in careful, "has accepted 1 warning" in careful) == (False, False, True)
     assert re.search(rf"Too few claims .* \[{CODE}\] .*{reason or 'No reason'}", accepted)
     assert json.loads((tmp_path / "out" / "manifest.json").read_text("utf-8"))["accepted"] == {CODE: reason}
     assert CODE in str(list(openpyxl.load_workbook(tmp_path / "out" / "tables.xlsx")["Read me"].values))

@@ -15,11 +15,12 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 import gamtables as gt
-from gamtables.study import run
 from gamtables.report.money import Money
+from gamtables.study import run
 from tests.helpers import quietly
 
 LEVELS = ["<b>x</b>", "=1+1", "../a"]
+OF_THE_STUDY, OF_THE_FOLLOW_UP = ("2019-01-01", "2021-12-31", "2022-12-31"), ("2023-01-01", "2023-12-31")
 STUDY = """
 title = "<script>alert(1)</script>"
 [claims]
@@ -76,19 +77,21 @@ def text_of(page):
 
 def test_the_report_opens_with_the_conclusion(results):
     page = results.folder / "report.html"
-    order = ["conclusion", "data", "exposure", "comparison", "validation", "backtest", "segmentation", "tables"]
-    assert re.findall(r'<section id="(\w+)"', page.read_text("utf-8")) == [*order, "reserves", "conventions"]
-    conclusion = text_of(page).split("1. Data")[0]
-    total = pd.read_csv(results.folder / "reserves_impact.csv").query("basis == 'gam'")["amount"].iloc[-1]
-    assert re.search(r"Model retained +gam", conclusion)
-    assert f"the reserve is {Money().amount(total)}" in conclusion
-    assert "lowest reserve-weighted cross-validated deviance" in conclusion
+    order = ["conclusion", "data", "exposure", "conventions", "comparison", "segmentation", "validation", "backtest"]
+    order += ["tables", "reserves", "prudence", "use", "follow_up", "warnings", "tests", "settings"]
+    assert re.findall(r'<section id="(\w+)"', page.read_text("utf-8")) == order
+    conclusion = " ".join(text_of(page).split("Contents")[0].split())
+    interval = pd.read_csv(results.folder / "reserves_headline_interval.csv").iloc[0]
+    money = Money(error=(interval["upper"] - interval["lower"]) / 2)
+    assert f"Reserve {money.amount(interval['total'])}, " in conclusion
+    assert f"is {money.amount(interval['lower'])} to {money.amount(interval['upper'])}." in conclusion
+    assert "Table retained GAM, by job." in conclusion
     assert "rows are set aside" in conclusion
     assert 'class="flagged"' in page.read_text("utf-8")
 
 
 def test_the_report_gives_the_held_out_brier_score(results):
-    shown = text_of(results.folder / "report.html").split("3. Comparison")[1].split("4. Validation")[0]
+    shown = text_of(results.folder / "report.html").split("4. Choice of the model")[2].split("5. Segm")[0]
     scores = results.comparison.to_frame().loc["gam"]
     assert "Held\u2011out Brier score" in shown
     assert [f"{scores[name]:.5f}" in shown for name in ("cv_brier", "brier")] == [True, False]
@@ -163,7 +166,7 @@ def test_no_individual_record_reaches_the_report_or_the_workbook(results, folder
     with zipfile.ZipFile(results.folder / "tables.xlsx") as book:
         shown = text_of(results.folder / "report.html") + book.read("xl/sharedStrings.xml").decode()
     assert "PERSON" not in shown
-    assert set(re.findall(r"\d{4}-\d\d-\d\d", shown)) == {"2019-01-01", "2021-12-31", "2022-12-31"}
+    assert set(re.findall(r"\d{4}-\d\d-\d\d", shown)) == {*OF_THE_STUDY, *OF_THE_FOLLOW_UP}
 
 
 def test_the_manifest_has_the_inputs_the_defaults_the_seed_and_the_versions(results, folder):
@@ -188,8 +191,9 @@ def test_a_second_run_gives_the_same_figures_in_french_and_for_a_french_excel(re
         numbers = pd.read_csv(path).select_dtypes("number")
         pd.testing.assert_frame_equal(french[numbers.columns], numbers, check_exact=True)
     assert (again.folder / "ledger.csv").read_bytes().startswith(b"\xef\xbb\xbfrule;")
-    total = pd.read_csv(results.folder / "reserves_impact.csv").query("basis == 'gam'")["amount"].iloc[-1]
-    assert Money().amount(total).text("fr") in text_of(again.folder / "report.html")
+    interval = pd.read_csv(results.folder / "reserves_headline_interval.csv").iloc[0]
+    money = Money(error=(interval["upper"] - interval["lower"]) / 2)
+    assert money.amount(interval["total"]).text("fr") in text_of(again.folder / "report.html")
     assert "Lisez-moi" in openpyxl.load_workbook(again.folder / "tables.xlsx").sheetnames
 
 

@@ -104,8 +104,8 @@ def test_a_study_goes_on_without_a_model_that_fails_and_tests_a_later_period(stu
     study.write_text(STUDY + '[models.slow]\nmodel = "gam"\nmax_iterations = 1\n[compare]\ntest_from = 2022-01-01\n')
     done = command("run", study, "--out", tmp_path / "out")
     assert done.exit_code == 0
-    assert "Warning: slow: The fit did not converge" in done.stderr
-    assert "Still running on 2021-12-31" in done.stdout
+    assert "slow: The fit did not converge" in done.stdout
+    assert "Still running on 2021-12-31" in (tmp_path / "out" / "summary.txt").read_text("utf-8")
     scores = pd.read_csv(tmp_path / "out" / "comparison.csv", index_col="model")
     assert scores.loc["gam", "test_actual_to_expected"] == pytest.approx(1, abs=0.15)
     assert not list((tmp_path / "out").glob("slow*"))
