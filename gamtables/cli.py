@@ -88,7 +88,13 @@ def run(
         report: dict[str, Any] = {"language": spoken, "csv": csv or None}
         results = run_study(study, out or Path("results", study.stem), **report)
         typer.echo(results.brief)
-        _say(Message("cli.results", "Results are in {folder}. Start with report.html; summary.txt has the details.", folder=results.folder))
+        _say(
+            Message(
+                "cli.results",
+                "Results are in {folder}. Start with report.html; summary.txt has the details.",
+                folder=results.folder,
+            )
+        )
 
 
 @app.command(

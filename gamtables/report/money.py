@@ -24,12 +24,11 @@ class Money:
         >>> Money().amount(74_528_926.3), Money("EUR").amount(28_926.3), Money("CHF", error=4e6).amount(74_528_926.3)
         ('74.5 million', '€28,900', 'CHF 75 million')
         """
-        place = self._last_place(value)
-        rounded = round(value, -place)
+        rounded = round(value, -self._last_place(value))
+        place = self._last_place(rounded)
         if abs(rounded) < _MILLION:
             return self._in_units(number(rounded, f",.{max(-place, 0)}f"))
-        millions = rounded / _MILLION
-        return self._in_millions(number(millions, f",.{max(6 - place, 0)}f")).given(count=millions)
+        return self._in_millions(rounded / _MILLION, decimals=max(6 - place, 0))
 
     def _last_place(self, value: float) -> int:
         """The power of ten of the last digit shown: that of the error's first digit, or its second under 3."""
@@ -48,9 +47,10 @@ class Money:
             return Message("money.units", "{currency} {figure}", currency=self.currency, figure=figure)
         return figure
 
-    def _in_millions(self, figure: Message) -> Message:
+    def _in_millions(self, millions: float, decimals: int) -> Message:
+        figure = number(millions, f",.{decimals}f")
         if self.currency in _EUROS:
             return Message("money.million_euros", "\N{EURO SIGN}{figure} million", figure=figure)
         if self.currency:
             return Message("money.million_units", "{currency} {figure} million", currency=self.currency, figure=figure)
-        return Message("money.millions", "{figure} million", "{figure} million", figure=figure)
+        return Message("money.millions", "{figure} million", "{figure} million", figure=figure, count=millions)

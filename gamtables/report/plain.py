@@ -15,7 +15,7 @@ from gamtables.report.plain_warnings import SEE_ANNEX, reworded
 from gamtables.report.vocabulary import cause_label, model_label, named
 
 _FIELD = re.compile(r"\{\w+(?:![rs])?(?::[^{}]*)?\}")
-_CODE = re.compile(
+_CODE = re.compile(  # not a message
     r"""[a-z]_[a-z]           # an identifier
     | [A-Za-z]= | §=(?!§) | \b[a-z]{2,}\ =\   # an option
     | [a-z]\([a-z)§]          # a call

@@ -10,8 +10,11 @@ from typer.testing import CliRunner
 
 import gamtables as gt
 from gamtables.cli import app
+from gamtables.messages import speaking
 from gamtables.report import printing
+from gamtables.report.page import write_page
 from tests.helpers import ROOT, quietly
+from tests.report.pages import code_names_in
 
 # Frequent in the English of the package; none is a French word, a level of these studies, or the name of a column.
 ENGLISH = re.compile(
@@ -39,7 +42,15 @@ def test_the_report_the_workbook_the_plots_and_the_summary_are_wholly_in_french(
         labels.extend(text.get_text().replace("\n", " ") for text in ax.figure.findobj(Text))
         return lay_out(ax)
 
+    def write_in_both_languages(path, content):
+        for language in ("en", "fr"):
+            with speaking(language):
+                write_page(path, content)
+            pages.append(path.read_text("utf-8"))
+
+    pages = []
     monkeypatch.setattr(printing, "lay_out", read_and_lay_out)
+    monkeypatch.setattr("gamtables.study.run.write_page", write_in_both_languages)
     with quietly():
         results = gt.run_study(ROOT / study, tmp_path, language="fr")
     page = html.unescape(
@@ -49,6 +60,11 @@ def test_the_report_the_workbook_the_plots_and_the_summary_are_wholly_in_french(
     cells = [cell for sheet in book for row in sheet.values for cell in row if isinstance(cell, str)]
     headings = [cell for sheet in book.worksheets[1:] for cell in next(sheet.values) if isinstance(cell, str)]
     assert len(labels) > 100
+    users_words = set(re.findall(r"\w+_\w+", " ".join([*results.fits, *results.spells.covariates]))) - {
+        "kaplan_meier",
+        "nelson_aalen",
+    }
+    assert [code_names_in(markup, users_words) for markup in pages] == [[], []]
     assert english_in([page, results.summary, *book.sheetnames, *cells, *labels], results.summary.splitlines()[0]) == []
     assert [heading for heading in headings if "_" in heading] == []
 
