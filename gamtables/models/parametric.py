@@ -32,6 +32,7 @@ from gamtables.options import Several
 from gamtables.smoothing.normal import normal_errors
 
 _TOLERANCE = 1e-4  # of the log-likelihood
+_SAMPLED_ROWS = 20_000  # on which the search starts, when there are more than twice as many
 _SHARE_OF_STEP = 0.1  # under a day of a week, and the three days by which calendar months differ
 
 
@@ -160,6 +161,9 @@ def _starts_of_steps(data: Spells, steps: Steps) -> FloatArray:
 
 def _maximum(likelihood: Likelihood, start: FloatArray | None) -> tuple[Point, FloatArray]:
     """The maximum and its covariance. Under late entries lifelines often fails, or stops short; a search takes over."""
+    if start is None and len(likelihood.exit) > 2 * _SAMPLED_ROWS:
+        with suppress(ConvergenceError):
+            start = _maximum(likelihood.thinned(len(likelihood.exit) // _SAMPLED_ROWS), None)[0].parameters
     if start is not None:
         with np.errstate(all="ignore"):
             found = _with_covariance(likelihood.climb(start))
@@ -229,9 +233,12 @@ class ParametricFit(Fit[AxesT]):
         """The cumulative hazard, and its derivatives by the parameters."""
         columns = np.column_stack([np.ones(len(time)), self._regressors.matrix(profiles)])
         scale = np.exp(self._estimate[-1])
-        z = np.minimum((np.log(np.where(time > 0, time, 1)) - columns @ self._estimate[:-1]) / scale, 300)
+        z = self._standardised(time, columns @ self._estimate[:-1])
         hazard, slope = self._of_law(z)
         return hazard * (time > 0), -(slope * (time > 0))[:, None] * np.column_stack([columns / scale, z])
+
+    def _standardised(self, time: FloatArray, location: FloatArray) -> FloatArray:
+        return np.minimum((np.log(np.where(time > 0, time, 1)) - location) / np.exp(self._estimate[-1]), 300)
 
     def _of_law(self, z: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The cumulative hazard at a standardised log duration, and its derivative by that."""
@@ -254,7 +261,9 @@ class ParametricFit(Fit[AxesT]):
             yield np.diff(self._of_law(z)[0] * (bounds > 0), axis=1)
 
     def hazard_integral(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> FloatArray:
-        return self._cumulative(profiles, upper)[0] - self._cumulative(profiles, lower)[0]
+        location = self._estimate[0] + self._regressors.matrix(profiles) @ self._estimate[1:-1]
+        low, high = (self._of_law(self._standardised(time, location))[0] * (time > 0) for time in (lower, upper))
+        return high - low
 
     def hazard_bounds(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray, level: float) -> Bounds:
         low, low_slopes = self._cumulative(profiles, lower)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit, log_ndtr
 
-from gamtables.arrays import BoolArray, FloatArray
+from gamtables.arrays import BoolArray, FloatArray, weighted_gram
 
 _STARTING_SCALES = (1.0, 0.3, 0.1)
 _LARGEST_Z = 200.0
@@ -84,6 +84,13 @@ class Likelihood:
             outlasting.information - staying.information + bend,
         )
 
+    def thinned(self, stride: int) -> "Likelihood":
+        """Of one row in ``stride``."""
+        rows = slice(None, None, stride)
+        exit_lower = None if self.exit_lower is None else self.exit_lower[rows]
+        arrays = (self.entry[rows], self.exit[rows], self.event[rows], self.weights[rows])
+        return Likelihood(self.law, self.columns[rows], *arrays, exit_lower)
+
     def _cumulative(self, parameters: FloatArray, time: FloatArray) -> FloatArray:
         return _Noise.at(self.law, self._z(parameters, time)).cumulative * (time > 0)
 
@@ -108,7 +115,7 @@ class Likelihood:
             falls = np.column_stack([self.columns / scale, z])  # minus the derivatives of z
             loglik += float(self.weights @ (exits * noise.log_hazard + sign * noise.cumulative))
             scores -= first[:, None] * falls
-            information -= falls.T @ ((self.weights * second)[:, None] * falls)
+            information -= weighted_gram(falls, self.weights * second)
             with_scale = (self.weights * first) @ falls
             information[-1] -= with_scale
             information[:-1, -1] -= with_scale[:-1]
@@ -125,6 +132,7 @@ class Likelihood:
     def climb(self, start: FloatArray) -> Point:
         """Newton's method within a region of trust."""
         latest = self.at(start)
+        flat = max(1e-8, 1e-10 * len(self.exit))  # the rounding of the gradient grows with the rows
 
         def at(parameters: FloatArray) -> Point:
             nonlocal latest
@@ -139,7 +147,7 @@ class Likelihood:
                 jac=lambda parameters: -at(parameters).gradient,
                 hess=lambda parameters: at(parameters).information,
                 method="trust-exact",
-                options={"gtol": 1e-8, "maxiter": 200, "initial_trust_radius": 0.25, "max_trust_radius": 2.0},
+                options={"gtol": flat, "maxiter": 200, "initial_trust_radius": 0.25, "max_trust_radius": 2.0},
             )
         except (ValueError, np.linalg.LinAlgError):  # the derivatives overflowed
             return self.at(start)

@@ -2,12 +2,13 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 
-from gamtables.arrays import AnyArray, BoolArray, FloatArray, IntArray, ratio
+from gamtables.arrays import AnyArray, BoolArray, FloatArray, IntArray, distinct, ratio
 from gamtables.estimators.domain import FitDomain
 from gamtables.estimators.fit import AxesT, Fit, Model
 from gamtables.estimators.intervals import Bounds, quantile
@@ -20,7 +21,7 @@ from gamtables.units import TOLERANCE
 
 # The running maximum is taken over at most this many exit times, so that its cost stays linear in the claims.
 _MOST_KNOTS = 1200
-_CHUNK = 2**22
+_CHUNK = 2**17  # numbers, which stay in the processor's cache
 
 TESTS_TITLE = Message("aalen.tests_title", "Tests of no effect")
 
@@ -69,19 +70,33 @@ class AdditiveFit(Fit[AxesT]):
     def hazard_integral(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> FloatArray:
         sample, place = distinct_rows(profiles)
         columns = self._columns(profiles.iloc[sample])
-        curves = self.cumulative(self._knots).T
-        ends = [self._place(time) for time in (lower, upper)]
+        times, time = distinct(np.concatenate([lower, upper]))
+        knot, share = self._place(times)
+        # The running maximum is only needed at the knots on either side of the times that are asked for.
+        needed, sides = distinct(np.concatenate([knot, knot + (share > 0)]))
+        if not len(needed):
+            return np.zeros(0)
+        curves = np.ascontiguousarray(self._at_knots[: needed[-1] + 1].T)
+        firsts = np.append(0, needed[:-1] + 1)
+        before, after = sides.reshape(2, -1)
         integral = np.zeros(len(profiles))
-        step = _CHUNK // len(self._knots) + 1
+        step = _CHUNK // curves.shape[1] + 1
         order = np.argsort(place, kind="stable")
-        for start in range(0, len(sample), step):
-            peaks = np.maximum.accumulate(columns[start : start + step] @ curves, axis=1)
-            rows = order[slice(*np.searchsorted(place, [start, start + step], sorter=order))]
-            for sign, (knot, share) in zip((-1, 1), ends, strict=True):
-                before = peaks[place[rows] - start, knot[rows]]
-                after = peaks[place[rows] - start, knot[rows] + (share[rows] > 0)]
-                integral[rows] += sign * (before + share[rows] * (after - before))
+        bounds = np.searchsorted(place, np.arange(0, len(sample) + step, step), sorter=order)
+        ends = time.reshape(2, -1)
+        for chunk, start in enumerate(range(0, len(sample), step)):
+            peaks = np.maximum.reduceat(columns[start : start + step] @ curves, firsts, axis=1)
+            peaks = np.maximum.accumulate(peaks, axis=1)
+            rows = order[bounds[chunk] : bounds[chunk + 1]]
+            at, profile = ends[:, rows], place[rows] - start
+            low, high = peaks[profile, before[at]], peaks[profile, after[at]]
+            at_lower, at_upper = low + share[at] * (high - low)
+            integral[rows] = at_upper - at_lower
         return integral
+
+    @cached_property
+    def _at_knots(self) -> FloatArray:
+        return self.cumulative(self._knots)
 
     def _place(self, time: FloatArray) -> tuple[IntArray, FloatArray]:
         """The last knot by ``time``, and the share that has passed of the exit times up to the next."""

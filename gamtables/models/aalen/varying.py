@@ -1,5 +1,6 @@
 """Aalen's estimator: a least-squares regression of the exits on the risk set, at each exit time."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -89,6 +90,10 @@ def _chunks(matrices: FloatArray) -> list[slice]:
 
 
 def _is_regular(gram: FloatArray) -> BoolArray:
+    """Whether the smallest eigenvalue of each matrix is more than ``_SINGULAR`` times its largest."""
+    with suppress(np.linalg.LinAlgError):  # the trace bounds the largest, and this test is several times quicker
+        np.linalg.cholesky(gram - _SINGULAR * np.einsum("tjj->t", gram)[:, None, None] * np.eye(gram.shape[1]))
+        return np.ones(len(gram), dtype=bool)
     eigenvalues = np.linalg.eigvalsh(gram)
     return np.asarray(eigenvalues[:, 0] > _SINGULAR * eigenvalues[:, -1])
 
