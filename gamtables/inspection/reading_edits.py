@@ -1,7 +1,7 @@
 """The changes to how a draft reads its rows, where one key entails others."""
 
 import math
-from typing import Any
+from typing import Any, get_args
 
 from gamtables.inspection.covariates import covariate_key
 from gamtables.inspection.draft import Draft
@@ -99,8 +99,9 @@ def keep_covariate(draft: Draft, column: Any, wanted: bool) -> None:
 
 def change_unit(draft: Draft, unit: Unit) -> None:
     """The horizon keeps its length, to the next whole unit."""
-    former, horizon = draft.get("claims", "unit") or "month", draft.get("claims", "horizon")
-    if isinstance(horizon, int | float) and math.isfinite(horizon) and former in ("day", "week", "month", "year"):
+    former: Any = draft.get("claims", "unit") or "month"
+    horizon = draft.get("claims", "horizon")
+    if isinstance(horizon, int | float) and math.isfinite(horizon) and former in get_args(Unit):
         draft.put(("claims", "horizon"), math.ceil(round(horizon * days_in(former) / days_in(unit), 6)))
     draft.put(("claims", "unit"), unit)
 

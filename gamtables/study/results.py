@@ -12,6 +12,7 @@ from gamtables.estimators.fit import Fit
 from gamtables.experience.cells import Cells
 from gamtables.experience.spells import Spells
 from gamtables.messages import Message
+from gamtables.report.content import ReportContent
 from gamtables.study.reading.plan import Plan
 from gamtables.study.segments import Segment
 from gamtables.study.valued import StudyAnnuities, StudyReserves
@@ -69,6 +70,7 @@ class StudyResults:
             it under "".
         backtest: The back-test of the claims, if the study ran one.
         brief: The key points and the weightiest warnings on one screen, as the command prints them.
+        content: What the report and the workbook were made from.
     """
 
     folder: Path
@@ -83,6 +85,7 @@ class StudyResults:
     parts: dict[str, SubStudyResult] = field(default_factory=dict)
     backtest: Backtest | None = None
     brief: str = ""
+    content: ReportContent | None = None
 
     @property
     def reserves(self) -> StudyReserves | StudyAnnuities | None:

@@ -115,6 +115,7 @@ def run_study(
         parts=parts,
         backtest=first.backtest,
         brief=brief,
+        content=content,
     )
 
 

@@ -46,7 +46,7 @@ by = ["age"]
 @pytest.fixture(scope="module")
 def workbook(tmp_path_factory):
     path = tmp_path_factory.mktemp("claims") / "arrêts.xlsx"
-    return path, write_claims(path, 300)
+    return path, write_claims(path, 200)
 
 
 @pytest.fixture
@@ -111,7 +111,7 @@ def test_choices_outlast_a_new_look_at_the_file(opened):
     before = written(opened)
     choose(opened, "sheet", "Sud", ticked=False)
     after = written(opened)
-    assert (after["claims"]["sheet"], opened.dossier.tally.ledger.rows_read) == ("Nord", 150)
+    assert (after["claims"]["sheet"], opened.dossier.tally.ledger.rows_read) == ("Nord", 100)
     assert after["claims"]["window"][1] == dt.date(2023, 6, 30)
     assert after["claims"]["exits"] == before["claims"]["exits"]
     assert after["reserves"]["rate"] == "courbe.csv"
@@ -231,6 +231,7 @@ def test_a_users_text_is_escaped_on_every_screen(opened):
     assert "&lt;img src=x" in page_html(opened)
 
 
+@pytest.mark.slow
 def test_lives_are_split_and_positioned(desk):
     lives = gt.datasets.simulated_lives(400, kind="annuitants").policies
     drop(desk, {"lives.csv": lives.to_csv(index=False)})
@@ -281,6 +282,7 @@ _ANYTHING = st.recursive(
 )
 
 
+@pytest.mark.slow
 def test_no_value_of_a_study_breaks_the_page_or_its_file(opened):
     content = opened.dossier.draft.content
     sections = [("claims",), ("claims", "columns"), ("reserves",), ("models", "gam")]

@@ -5,7 +5,10 @@ from htmltools import Tag, TagChild, tags
 from gamtables.app.run import Run
 from gamtables.app.screens.choices import SAME_FIGURES, run_button
 from gamtables.app.screens.parts import Parts
-from gamtables.messages import Message, listing
+from gamtables.messages import Message, joined, listing
+from gamtables.report.page_front import Point, front_page
+from gamtables.report.plain import PlainWords
+from gamtables.report.vocabulary import BE_CAREFUL
 from gamtables.study.results import StudyResults
 
 RESULTS = Message("app.step_results", "Results")
@@ -49,15 +52,31 @@ def _of_results(parts: Parts, run: Run, results: StudyResults, is_stale: bool) -
     onwards = parts.button(Message("app.to_explore", "Next: explore the charts"), "go", "explore", "main")
     conclusion = tags.div(*_conclusion(parts, results), class_="cards")
     return [
-        parts.heading(RESULTS, onwards),
+        parts.heading(RESULTS, onwards, str(run.fingerprint.content.get("title", ""))),
         stale,
         tags.div(conclusion, tags.aside(_downloads(parts, run)), class_="with-aside", data_key="body"),
     ]
 
 
 def _conclusion(parts: Parts, results: StudyResults) -> list[TagChild]:
-    opening = "\n\n".join(results.summary.split("\n\n")[:4])
-    return [parts.panel("conclusion", Message("app.conclusion", "Conclusion"), tags.pre(opening))]
+    """The first page of the report, in the language of the desk."""
+    content = results.content
+    assert content
+    front = front_page(content, PlainWords(content.models, content.money))
+    entries = [
+        [tags.dt(row.title), tags.dd(*(_point(parts, point) for point in row.points), parts.hint(row.note))]
+        for row in front.rows
+    ]
+    return [
+        parts.panel("conclusion", Message("app.conclusion", "Conclusion"), tags.dl(*entries)),
+        parts.panel("care", BE_CAREFUL, parts.doubts(front.warnings), parts.hint(front.pointer)),
+    ]
+
+
+def _point(parts: Parts, point: Point) -> Tag:
+    lead = tags.h3(parts.say(joined([point.part, point.lead], ": ")))
+    look = "point adverse" if point.is_adverse else "point"
+    return tags.div(lead, tags.p(point.text), parts.hint(point.details), class_=look)
 
 
 def _downloads(parts: Parts, run: Run) -> Tag:
