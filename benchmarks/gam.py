@@ -13,7 +13,7 @@ import pandas as pd
 
 import gamtables as gt
 from benchmarks.peer import race, running_r
-from benchmarks.scaling import SIZES, cost, untied
+from benchmarks.scaling import SIZES, megabytes, seconds, untied
 from benchmarks.speed import THESIS, real_spells
 
 SURFACE = THESIS.removesuffix(" + contract")
@@ -58,7 +58,8 @@ def races(spells):
 def growth():
     """A fit, its log-likelihood and a table."""
     model = gt.model("gam", spikes=[35], covariates=["contract", "pay"])
-    (quick, _), (slow, memory) = (cost(model, untied(claims)) for claims in SIZES)
+    small, large = (untied(claims) for claims in SIZES)
+    memory, quick, slow = megabytes(model, large), seconds(model, small), seconds(model, large)
     return [
         verdict(f"Memory, {SIZES[1]:,} claims with a continuous covariate", memory, 500, "MB"),
         verdict(f"Their {slow:.1f} s, over the {quick:.1f} s of {SIZES[0]:,} claims", slow / quick, 10, "times"),
@@ -90,14 +91,14 @@ def banding_error():
 
 def many_levels():
     for claims in (9_000, 100_000):
-        spells, seconds = gt.datasets.simulated_portfolio(claims, effects="crossing").spells(), []
+        spells, times = gt.datasets.simulated_portfolio(claims, effects="crossing").spells(), []
         for levels in (2, 200):
             codes = np.random.default_rng(0).integers(0, levels, len(spells))
             regions = spells.assign(region=[f"R{code}" for code in codes])
-            start = time.perf_counter()
+            start = time.process_time()
             gt.fit("gam", regions, covariates=["region"])
-            seconds.append(time.perf_counter() - start)
-        print(f"Default fit of {claims:,} claims: {seconds[0]:.2f} s with 2 levels, {seconds[1]:.2f} s with 200")
+            times.append(time.process_time() - start)
+        print(f"Default fit of {claims:,} claims: {times[0]:.2f} s with 2 levels, {times[1]:.2f} s with 200")
 
 
 def main():

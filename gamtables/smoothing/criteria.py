@@ -25,7 +25,7 @@ class Criterion(ABC):
     def __init__(self, problem: Poisson, scale: float | None) -> None:
         """``scale`` is the dispersion, or None when it is unknown."""
         self.problem, self.scale = problem, scale
-        self.rows = len(problem.counts)
+        self.rows = problem.rows
 
     @abstractmethod
     def value(self, mode: Mode) -> float:
@@ -58,7 +58,7 @@ class Reml(Criterion):
         return max(self.rows - int(np.count_nonzero(mode.penalty == 0)), 1)
 
     def _misfit(self, mode: Mode) -> float:
-        return mode.deviance + float(mode.penalty @ mode.coefficients**2)
+        return mode.deviance + self.problem.lost_deviance + float(mode.penalty @ mode.coefficients**2)
 
     def _scale(self, mode: Mode) -> float:
         return self.scale or self._positive(self._misfit(mode)) / self._residual_df(mode)

@@ -55,7 +55,8 @@ class DesignMatrix:
 
     def plain_forms(self, values: Sequence[FloatArray], entries: Sequence[IntArray]) -> FloatArray:
         """``quadratic_forms`` of the plain products, for a matrix that has these ``values`` at those entries."""
-        flat_values, index = (np.concatenate([part.ravel() for part in parts]) for parts in (values, entries))
+        flat_values = np.concatenate([part.ravel() for part in values])
+        index = np.concatenate([part.ravel() for part in entries])
         return self._matrix.spread(flat_values, index)
 
 

@@ -55,6 +55,8 @@ class Poisson:
         self.design = design
         self.counts = counts
         self.offset = offset
+        self.rows = len(counts)
+        self.lost_deviance = 0.0
         self._solver = solver
         self.factoriser: Factoriser = partial(DenseCurvature.of, design)
         self._totals = design.transpose_dot(counts)

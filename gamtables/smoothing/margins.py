@@ -44,6 +44,8 @@ class Sample:
     factors: Mapping[str, Coded]
     pooled: FloatArray | None = None
     """How many rows each one stands for, if some were pooled. Smooths are centred over all of those."""
+    lost_deviance: float = 0.0
+    """What that pooling took from the deviance, from which REML estimates an unknown scale."""
 
     def tally(self, name: str) -> FloatArray:
         """The number of rows at each value of a numeric column."""

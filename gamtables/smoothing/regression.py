@@ -93,6 +93,8 @@ class Regressor:
         self._diagonals = diagonals[self._searched]
         with blas_threads(diagonals.shape[1]):
             self._poisson = Poisson(DesignMatrix(self._layout.terms, sample), counts, offset, solver)
+        if sample.pooled is not None:
+            self._poisson.rows, self._poisson.lost_deviance = round(sample.pooled.sum()), sample.lost_deviance / unit
         gram = self._poisson.first_gram
         self._fixed = self._given[~self._searched] @ diagonals[~self._searched]
         self._aliased = self._fixed + self._diagonals.sum(axis=0) == 0

@@ -54,7 +54,7 @@ class Surface:
                     margin.evaluate(levels[margin.name]) if is_fixed else np.eye(margin.size)
                     for margin, is_fixed in zip(term.margins, fixed, strict=True)
                 ]
-                fold = reduce(np.kron, factors)
+                fold = reduce(lambda left, right: np.kron(left, right).astype(np.float64), factors)
                 kept = tuple(margin for margin, is_fixed in zip(term.margins, fixed, strict=True) if not is_fixed)
                 terms.append(replace(term, margins=kept))
             else:

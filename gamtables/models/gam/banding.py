@@ -26,10 +26,10 @@ class ExactCells(NamedTuple):
 
     counts: FloatArray
     """How many of them each banded cell stands for."""
-    loglik: float
-    """What they add to the Poisson log-likelihood, whatever the rates."""
-    deviance: float
-    """What they add to the deviance."""
+    loglik: FloatArray
+    """What they add to the Poisson log-likelihood of each banded cell, whatever the rates."""
+    deviance: FloatArray
+    """What they add to its deviance."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,15 +63,19 @@ class Banding:
         """For ``cells`` that were cut from the banded claims."""
         owners = self._exact_groups(cells)
         counts = np.zeros(len(cells))
-        constants = -_constants(cells.events, cells.exposure)
+        constants = -_constants(np.arange(len(cells)), cells.events, cells.exposure, len(cells))
         is_tied = np.bincount(owners) > 1
         for shares in shares_of(self.claims, owners, cells):
-            alone = ~is_tied[shares.owner]
-            keys, exact_cell = distinct(shares.owner[~alone] * len(cells) + shares.cell[~alone], sort=False)
-            counts += sum_by(shares.cell[alone], None, len(cells)) + sum_by(keys % len(cells), None, len(cells))
-            constants += _constants(shares.events * alone, shares.exposure)
-            constants += _constants(*(sum_by(exact_cell, column[~alone], 0) for column in shares[2:]))
-        return ExactCells(counts, *constants.tolist())
+            tied = is_tied[shares.owner]
+            keys, exact_cell = distinct(shares.owner[tied] * len(cells) + shares.cell[tied], sort=False)
+            cell = np.concatenate([shares.cell[~tied], keys % len(cells)])
+            events, exposure = (
+                np.concatenate([column[~tied], sum_by(exact_cell, column[tied], 0)])
+                for column in (shares.events, shares.exposure)
+            )
+            counts += sum_by(cell, None, len(cells))
+            constants += _constants(cell, events, exposure, len(cells))
+        return ExactCells(counts, *constants)
 
     def _exact_groups(self, cells: Cells) -> IntArray:
         """Number the combinations of age and exact covariates."""
@@ -96,11 +100,12 @@ def in_bands(sample: Sample, names: Collection[str], exits: float) -> tuple[Samp
     return replace(sample, numbers=numbers), notes
 
 
-def _constants(events: FloatArray, exposure: FloatArray) -> FloatArray:
-    """The parts of the log-likelihood and of the deviance that depend on how the exits are shared between cells."""
-    exposure, events = exposure[events > 0], events[events > 0]
+def _constants(cell: IntArray, events: FloatArray, exposure: FloatArray, size: int) -> FloatArray:
+    """By ``cell``: the parts of the log-likelihood and of the deviance that depend on how its exits are shared out."""
+    cell, exposure, events = cell[events > 0], exposure[events > 0], events[events > 0]
     placing = xlogy(events, exposure)
-    return np.array([(placing - gammaln(events + 1)).sum(), 2 * (xlogy(events, events) - placing).sum()])
+    parts = (placing - gammaln(events + 1), 2 * (xlogy(events, events) - placing))
+    return np.array([sum_by(cell, part, size) for part in parts])
 
 
 def may_be_factors(specs: Sequence[TermSpec]) -> set[str]:

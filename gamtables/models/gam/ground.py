@@ -97,7 +97,8 @@ class Ground:
             return sample
         exact = self.banding.values
         numbers = {name: replace(column, exact=exact.get(name)) for name, column in sample.numbers.items()}
-        return replace(sample, numbers=numbers, pooled=self.exact_cells.counts[rows])
+        lost = float(self.exact_cells.deviance[rows].sum())
+        return replace(sample, numbers=numbers, pooled=self.exact_cells.counts[rows], lost_deviance=lost)
 
     def without_covariates(self) -> "Ground":
         """The same exits by row and time alone, on which a fit is quick."""

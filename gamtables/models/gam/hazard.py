@@ -80,7 +80,8 @@ class Hazard:
         first = np.searchsorted(breaks[1:-1] - TOLERANCE, lower)
         last = np.maximum(np.searchsorted(breaks[1:-1] + TOLERANCE, upper), first)
         is_long = upper - lower >= TOLERANCE
-        needed = np.cumsum(sum_by(first, 1.0 * is_long, len(breaks)) - sum_by(last + 1, 1.0 * is_long, len(breaks))) > 0
+        opened, closed = (sum_by(bound[is_long], None, len(breaks)) for bound in (first, last + 1))
+        needed = np.cumsum(opened) > np.cumsum(closed)
         total = np.zeros(len(place))
         step = _CHUNK // self._width(breaks) + 1
         for at in range(0, len(profiles), step):

@@ -194,8 +194,8 @@ class Gam(PoissonRegression):
         if attempt.warning:
             fit.warnings.append(attempt.warning)
         if exact := ground.exact_cells:
-            fit.loglik += exact.loglik
-            fit.deviance += exact.deviance
+            fit.loglik += float(exact.loglik.sum())
+            fit.deviance += float(exact.deviance.sum())
         return fit
 
     def _banding(self, data: Spells | Cells, weight: float) -> Banding | None:

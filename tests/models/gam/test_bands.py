@@ -66,8 +66,9 @@ def test_bands_keep_the_rates_and_the_likelihood_of_the_exact_fit(term, data):
 
 
 @pytest.mark.slow
-def test_the_default_in_bands_keeps_the_rates_of_the_exact_fit():
-    spells = claims(10_000)
+@pytest.mark.parametrize("amounts", [False, True])
+def test_the_default_in_bands_keeps_the_rates_of_the_exact_fit(amounts):
+    spells = claims(6000, amounts=amounts)
     banded, exact = both_fits(spells, covariates=["contract", "salary"])
     assert banded.formula == exact.formula
     assert gaps(banded, exact, spells).max() < 0.005
