@@ -6,6 +6,7 @@ from typing import Any
 from gamtables.errors import held_warnings, warn
 from gamtables.estimators.causes import CauseFits, fit_causes
 from gamtables.estimators.fit import Fit, Model
+from gamtables.estimators.folds import StartsFromFit
 from gamtables.messages import Message
 from gamtables.reserving.valuation import Valuation
 from gamtables.study.presenting import headline as wording
@@ -40,7 +41,7 @@ def run_late_passages(
     late = late_passages(spells, options.passage, math.inf)
     months = math.ceil(spells.records.late_exit[late].max() - spells.end)
     with reported("reserves", "late_passages"):
-        refitted = _refitted(causes, state.result.fits[headline.models["incapacity"]].model, state, months)
+        refitted = _refitted(causes, state, months)
         counted = portfolio.valued(study.reference, headline.fits | {"incapacity": refitted})
         pending = valuation.claims["pending_invalidity"].sum()
         if pending:
@@ -59,12 +60,15 @@ def run_late_passages(
     return []
 
 
-def _refitted(causes: CauseFits, model: Model, state: FittedState, months: float) -> CauseFits:
+def _refitted(causes: CauseFits, state: FittedState, months: float) -> CauseFits:
     """For the other causes, a late passage is censored at the horizon as it was before, so their fits stand."""
     models: dict[str, Model] = {cause: _AlreadyFitted(found=fit) for cause, fit in causes.fits.items()}
+    passages = causes.fits[causes.passage]
+    model = passages.model
+    models[causes.passage] = model.starting_from(passages) if isinstance(model, StartsFromFit) else model
     spells = with_late_passages(state, causes.passage, months)
     with held_warnings():
-        return fit_causes(models | {causes.passage: model}, spells, passage=causes.passage, death=causes.death)
+        return fit_causes(models, spells, passage=causes.passage, death=causes.death)
 
 
 class _AlreadyFitted(Model):
