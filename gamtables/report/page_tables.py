@@ -64,14 +64,14 @@ def _index_cells(index: "pd.Index[Any]", level: int, words: PlainWords | None) -
     groups_rows = level == 0 and index.nlevels > 1
     cells = []
     for row, label in enumerate(labels):
-        text = _label(label, index.names[level], words)
-        if groups_rows and row > 0 and text == _label(labels[row - 1], index.names[level], words):
+        text = cell_text(label, index.names[level], words)
+        if groups_rows and row > 0 and text == cell_text(labels[row - 1], index.names[level], words):
             text = ""
         cells.append(Cell(text, "text"))
     return cells
 
 
-def _label(value: object, column: object, words: PlainWords | None) -> str:
+def cell_text(value: object, column: object, words: PlainWords | None) -> str:
     if value is None or value is pd.NA:
         return ""
     if isinstance(value, float):
@@ -88,7 +88,7 @@ def _label(value: object, column: object, words: PlainWords | None) -> str:
 def _column_cells(exhibit: Exhibit, frame: pd.DataFrame, place: int, words: PlainWords | None) -> list[Cell]:
     column = frame.iloc[:, place]
     if column.dtype.kind not in "iuf":
-        return [Cell(_label(value, column.name, words), "text") for value in column]
+        return [Cell(cell_text(value, column.name, words), "text") for value in column]
     name, values = str(column.name), column.to_numpy(np.float64)
     spec = _format_of(name, values) if exhibit.digits is None else f",.{exhibit.digits}f"
     cells = []

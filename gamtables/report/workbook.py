@@ -12,8 +12,10 @@ from gamtables.io.paths import PathLike
 from gamtables.io.sheets import WORKBOOK_OPTIONS
 from gamtables.messages import Message, joined, translate
 from gamtables.report.content import ReportContent
+from gamtables.report.page_tables import cell_text
+from gamtables.report.plain import PlainWords
 from gamtables.report.sheet_names import READ_ME
-from gamtables.report.vocabulary import BE_CAREFUL, CONVENTIONS, DATA, heading, worded
+from gamtables.report.vocabulary import BE_CAREFUL, CONVENTIONS, DATA, heading
 from gamtables.report.workbook_sheets import Sheet, sheets_of
 
 _FLAG_COLOUR = "#FDF0D5"
@@ -26,11 +28,12 @@ def write_workbook(path: PathLike, content: ReportContent) -> None:
 
     from gamtables.report.workbook_rows import Body, write_with_bodies
 
-    sheets, outline = sheets_of(content), io.BytesIO()
-    columns = [[_worded(column) for _, column in sheet.frame.items()] for sheet in sheets]
+    words = PlainWords(content.models, content.money)
+    sheets, outline = sheets_of(content, words), io.BytesIO()
+    columns = [[_worded(column, words) for _, column in sheet.frame.items()] for sheet in sheets]
     with xlsxwriter.Workbook(outline, WORKBOOK_OPTIONS) as book:
         book.set_properties({"title": content.title})
-        _write_read_me(book, _read_me(content, sheets))
+        _write_read_me(book, _read_me(content, sheets, words))
         header = book.add_format({"bold": True, "bottom": 1, "bg_color": "#E3EDF5", "text_wrap": True, "valign": "top"})
         looks = {digits: _looks(book, digits) for digits in dict.fromkeys(sheet.digits for sheet in sheets)}
         for sheet, its_columns in zip(sheets, columns, strict=True):
@@ -46,7 +49,7 @@ def write_workbook(path: PathLike, content: ReportContent) -> None:
         write_with_bodies(file, outline.getvalue(), bodies)
 
 
-def _worded(column: "pd.Series[Any]") -> AnyArray:
+def _worded(column: "pd.Series[Any]", words: PlainWords) -> AnyArray:
     """Its values, with its texts in the current language."""
     values = column.to_numpy()
     if values.dtype.kind in "iufb":
@@ -57,7 +60,7 @@ def _worded(column: "pd.Series[Any]") -> AnyArray:
     distinct = values[firsts]
     for place, value in enumerate(distinct):
         if isinstance(value, str):
-            distinct[place] = worded(value, column.name)
+            distinct[place] = cell_text(value, column.name, words)
     return distinct[codes]
 
 
@@ -96,20 +99,25 @@ def _write_text(page: Any, row: int, column: int, text: str, look: Any) -> None:
         page.write_string(row, column, f"{text} " if text.endswith("</r>") else text, look)
 
 
-def _read_me(content: ReportContent, sheets: list[Sheet]) -> list[tuple[str, str]]:
+def _read_me(content: ReportContent, sheets: list[Sheet], words: PlainWords) -> list[tuple[str, str]]:
     """The lines of the first sheet: what each is about, and its text."""
     blank = ("", "")
     lines = [(Message("workbook.study", "Study"), content.title), (DATA, content.origin), blank]
     for conclusion in content.conclusions:
-        text = joined([conclusion.subject, joined(conclusion.text)], ". ")
+        text = joined([words.subject(conclusion.subject), words.say(joined(conclusion.text))], ". ")
         lines.append((joined([conclusion.part, conclusion.title], ", "), text))
-    lines += [(BE_CAREFUL, warning.shown()) for warning in content.main_warnings()]
+    lines += [
+        (BE_CAREFUL, joined([warning.part, words.warning(warning.message)], " \N{EM DASH} "))
+        for warning in content.main_warnings()
+    ]
     lines += [blank, *((sheet.name, sheet.about) for sheet in sheets), blank]
     shading = Message(
         "workbook.shading", "These cells are extrapolated or repaired. Numbers are shown rounded, and stored in full."
     )
     lines.append((Message("workbook.shaded_cells", "Shaded cells"), shading))
-    lines += [(CONVENTIONS, text) for exhibit in content.sections.get("conventions", []) for text in exhibit.text]
+    lines += [
+        (CONVENTIONS, words.say(text)) for exhibit in content.sections.get("conventions", []) for text in exhibit.text
+    ]
     return lines
 
 

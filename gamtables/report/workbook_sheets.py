@@ -11,6 +11,7 @@ from gamtables.arrays import BoolArray
 from gamtables.messages import Message, translate
 from gamtables.report import sheet_names
 from gamtables.report.content import Exhibit, ReportContent
+from gamtables.report.plain import PlainWords
 from gamtables.report.vocabulary import heading
 
 _MOST_ROWS, _MOST_COLUMNS, _NAME_LENGTH = 1_048_575, 16_384, 31
@@ -27,11 +28,12 @@ class Sheet:
     flagged: BoolArray
 
 
-def sheets_of(content: ReportContent) -> list[Sheet]:
+def sheets_of(content: ReportContent, plain: PlainWords) -> list[Sheet]:
     """In their order, each under a name of its own that Excel allows. The first sheet is not among them."""
     sheets, taken = [], [translate(sheet_names.READ_ME)]
     for name in sorted(content.sheets, key=sheet_names.place):
-        groups = _groups(name, content.sheets[name])
+        exhibits = [replace(exhibit, subject=plain.subject(exhibit.subject)) for exhibit in content.sheets[name]]
+        groups = _groups(name, exhibits)
         for group in groups:
             words: list[str] = [name]
             if len(groups) > 1:

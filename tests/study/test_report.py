@@ -129,7 +129,7 @@ def test_the_workbook_holds_the_figures_as_numbers(results):
     assert all(sheet.freeze_panes for sheet in book)
     assert not [cell for sheet in book for row in sheet.iter_rows() for cell in row if cell.data_type == "f"]
     table = results.fits["gam"].table(job="=1+1")
-    (name,) = (row[0] for row in book["Read me"].values if "gam, job==1+1" in str(row[1]))
+    (name,) = (row[0] for row in book["Read me"].values if "GAM, job==1+1" in str(row[1]))
     np.testing.assert_allclose(gt.read_table(path, sheet=name).to_frame(), table.to_frame(), rtol=1e-14)
     shaded = [[cell.font.italic for cell in row[2:]] for row in book[name].iter_rows(min_row=2)]
     np.testing.assert_array_equal(shaded, table.to_frame("extrapolated") | table.to_frame("repaired"))
@@ -164,7 +164,9 @@ def test_a_level_stays_text_in_a_csv_and_in_a_file_name(results, folder):
 
 def test_no_individual_record_reaches_the_report_or_the_workbook(results, folder):
     with zipfile.ZipFile(results.folder / "tables.xlsx") as book:
-        shown = text_of(results.folder / "report.html") + book.read("xl/sharedStrings.xml").decode()
+        shown = text_of(results.folder / "report.html") + "".join(
+            re.findall(r"<t[ >][^<]*", b"".join(map(book.read, book.namelist())).decode())
+        )
     assert "PERSON" not in shown
     assert set(re.findall(r"\d{4}-\d\d-\d\d", shown)) == {*OF_THE_STUDY, *OF_THE_FOLLOW_UP}
 

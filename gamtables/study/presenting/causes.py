@@ -10,6 +10,7 @@ from gamtables.analysis.validation import Validation
 from gamtables.analysis.validation.conclusion import Outcome
 from gamtables.messages import Message, joined, prefixed
 from gamtables.report import plots, sheet_names, style
+from gamtables.report.vocabulary import cause_label
 from gamtables.study.presenting.outputs import Outputs
 from gamtables.study.presenting.validations import write_validation
 
@@ -66,6 +67,6 @@ def _verdict(cause: str, validation: Validation) -> Message:
 
 def _actual_to_expected(cause: str, validation: Validation, ax: Any = None) -> Any:
     ax = plots.actual_to_expected(validation, ax=ax)
-    title = Message("exhibit.cause_ratios", "Exits by {cause!r}: actual over expected", cause=cause)
-    ax.set_title(style.plain(title, 60), fontsize=11)
+    title = Message("exhibit.cause_ratios", "Exits by {cause}: actual over expected", cause=cause_label(cause))
+    ax.set_title(style.plain(title, 60), fontsize=style.TITLE)
     return ax

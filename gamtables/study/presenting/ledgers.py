@@ -46,7 +46,7 @@ def show_ledger(out: Outputs, ledger: Ledger, heading: str, name: str, title: Me
     out.find("data", finding if name == "ledger" else joined([title, finding], ". "))
     described = rules.drop(columns="description").set_axis(pd.Index(rules["description"], dtype=object, name="rule"))
     out.show("data", title, frame=described)
-    out.sheet(sheet_names.LEDGER, title, rules)
+    out.sheet(sheet_names.LEDGER, title, described)
     out.draw(name, [partial(plots.ledger_waterfall, ledger)], "data" if ledger.rows_kept < ledger.rows_read else None)
 
 

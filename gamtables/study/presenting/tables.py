@@ -49,19 +49,28 @@ def show_tables(out: Outputs, name: str, fit: Fit, segments: Sequence[Segment]) 
         out.show("settings", Message("exhibit.coefficients", "Coefficients"), frame=coefficients, subject=name)
     if fit.notes:
         out.show("conventions", Message("exhibit.notes", "Notes on the model"), *fit.notes, subject=name)
-    for place, segment in enumerate(segments):
+    detailed = out.layout.detailed(segments)
+    for place, segment in enumerate(detailed):
         subject = joined([name, segment.label], ", ") if segment.values else name
         _write_sheets(out, segment, subject)
         if place < _MOST_EXTRACTS:
             _show_extract(out, segment.table, subject)
     if len(segments) > _MOST_EXTRACTS:
-        out.show(
-            "tables",
-            Message("exhibit.other_segments", "Other segments"),
-            Message("exhibit.all_tables", "The workbook has all {tables:,} tables.", tables=len(segments)),
-        )
+        others = Message("exhibit.other_segments", "Other segments")
+        where = Message("exhibit.all_tables", "The workbook has all {tables:,} tables.", tables=len(segments))
+        if len(detailed) < len(segments):
+            where = Message(
+                "exhibit.first_tables",
+                "The workbook has the first {shown} of the {tables:,} segments. The folder {folder!r} has the table of "
+                "each.",
+                shown=len(detailed),
+                tables=len(segments),
+                folder="tables",
+            )
+            out.conclude(others, where)
+        out.show("tables", others, where)
     title = Message("exhibit.table_cells", "Tables in long form")
-    out.sheet(sheet_names.TABLE_CELLS, title, long_cells(segments), subject=name)
+    out.sheet(sheet_names.TABLE_CELLS, title, long_cells(detailed), subject=name)
     count = Message(
         "exhibit.table_count",
         "The study gives {count:,} table: {extent}.",
