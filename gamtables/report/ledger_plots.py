@@ -53,8 +53,8 @@ def ledger_waterfall(ledger: Ledger, ax: "Axes | None" = None) -> "Axes":
             )
     names = [Message("plot.rows_read", "read"), *rules["description"], Message("plot.rows_kept", "kept")]
     ax.set_yticks(y, [style.plain(name, 28, 4) for name in names])
-    ax.set_xlim(0, 1.25 * ledger.rows_read)
-    ax.xaxis.set_major_locator(ticker.MaxNLocator(4, integer=True))
+    ax.set_xlim(0, 1.35 * ledger.rows_read)
+    ax.xaxis.set_major_locator(ticker.MaxNLocator(3, integer=True, steps=[1, 2, 5, 10]))
     ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.0f}"))
     ax.set_axisbelow(True)
     title = Message("plot.ledger", "What became of each row")

@@ -183,7 +183,7 @@ def logarithmic(ax: "Axes", side: Literal["x", "y"]) -> None:
     low, high = sorted(axis.get_view_interval())
     if high < 4 * low:
         axis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
-    elif high < 12 * low:
+    elif high < 12 * low and side == "y":
         axis.set_major_locator(ticker.LogLocator(subs=(1, 1.5, 2, 3, 5, 7)))
     else:
         axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high < 2000 * low else (1,)))

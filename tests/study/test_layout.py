@@ -1,7 +1,9 @@
 """Each version of the study file keeps the names and the places of its results."""
 
+import io
 import json
 
+import openpyxl
 import pytest
 
 import gamtables as gt
@@ -123,3 +125,15 @@ def test_an_interrupted_swap_of_subfolders_is_undone(tmp_path, monkeypatch, fail
     with pytest.raises(PermissionError):
         write(tmp_path, "later", ["a", "checks/d", "tables/c"])
     assert entries(tmp_path) == before
+
+
+@pytest.mark.slow
+def test_the_workbook_of_many_segments_is_bounded_and_says_so(tmp_path, undrawn, portfolio):
+    claims = portfolio.claims.head(1500)
+    claims.assign(sex=[f"B{row % 23}" for row in range(len(claims))]).to_csv(tmp_path / "c.csv", index=False)
+    text = (SAMPLE / "study.toml").read_text().split("[models.kaplan_meier]")[0]
+    files = run(tmp_path, text.replace('dataset = "simulated"', 'source = "c.csv"'))
+    book = openpyxl.load_workbook(io.BytesIO(files["tables.xlsx"]), read_only=True)
+    assert sum(name.startswith("Survivors") for name in book.sheetnames) == 20
+    assert sum(name.startswith("tables/cox_table_") for name in files) == 23
+    assert "the first 20 of the 23 segments" in str(list(book["Read me"].values))
