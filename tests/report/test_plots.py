@@ -93,7 +93,7 @@ def test_comparison_plots_show_each_models_own_figures(fit, spells):
     mesh = drawn(gt.plots.residual_map(comparison, "gam", ax=Figure().subplots())).collections[0]
     assert mesh.get_array().std() == pytest.approx(1, abs=0.1)
     legend = drawn(gt.plots.fit_against_roughness(comparison, ax=Figure().subplots())).get_legend()
-    assert [text.get_text() for text in legend.get_texts()] == ["gam", "km (no finite score)"]
+    assert [text.get_text() for text in legend.get_texts()] == ["GAM", "km (no finite score)"]
 
 
 def test_plots_of_a_validation(fit, spells):

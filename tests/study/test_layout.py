@@ -4,6 +4,7 @@ import io
 import json
 
 import openpyxl
+import pandas as pd
 import pytest
 
 import gamtables as gt
@@ -56,7 +57,9 @@ def test_no_file_but_the_individual_records_holds_the_figures_of_one_claim(tmp_p
     rows = "".join(f"{30 + row},{2 + row},{1234.25 + row}\n" for row in range(9))
     (tmp_path / "open.csv").write_text(f"age,seniority,monthly_benefit\n{rows}")
     files = {name: content for name, content in run(tmp_path, text).items() if content}
-    personal = {name for name, content in files.items() if b",20027.4," in content or b",1236.25," in content}
+    claims = pd.read_csv(io.BytesIO(files["individual_records/reserves_claims.csv"]), dtype=str)
+    salary, reserve = b",20027.4,", claims["total"][2][:10].encode()
+    personal = {name for name, content in files.items() if salary in content or reserve in content}
     assert personal == {"individual_records/reserves_claims.csv"}
 
 
