@@ -12,7 +12,7 @@ from gamtables.messages.message import JoinedMessage
 from gamtables.messages.templates import filled
 from gamtables.report.money import Money
 from gamtables.report.plain_warnings import SEE_ANNEX, reworded
-from gamtables.report.vocabulary import cause_label, model_label, named
+from gamtables.report.vocabulary import MONITORED, PUBLISHED, cause_label, model_label, named
 
 _FIELD = re.compile(r"\{\w+(?:![rs])?(?::[^{}]*)?\}")
 _CODE = re.compile(  # not a message
@@ -34,7 +34,7 @@ _LISTED = re.compile(r"'[^']+'")
 _QUOTES = {"en": "\N{LEFT DOUBLE QUOTATION MARK}{}\N{RIGHT DOUBLE QUOTATION MARK}", "fr": "«\xa0{}\xa0»"}
 _AMOUNT = "{amount:,.0f}"
 
-_FIELDS_OF_MODELS = ("model", "models", "name", "best", "first", "second", "place", "basis", "")
+_FIELDS_OF_MODELS = ("model", "models", "name", "best", "first", "second", "reference", "place", "basis", "")
 _FIELDS_OF_IDENTIFIERS = ("role", "table", "tables", "continuance", "state", "kind")
 _FIELDS_OF_CAUSES = ("cause", "causes", "passage")
 
@@ -76,7 +76,9 @@ class PlainWords:
         return value if word == value else _QUOTES[current_language()].format(word)
 
     def _is_model(self, name: str) -> bool:
-        return name in self.models or name.partition(".")[0] in self.models
+        """Or a published table, or one that is monitored."""
+        is_table = bool(PUBLISHED.fullmatch(name) or MONITORED.fullmatch(name))
+        return is_table or name in self.models or name.partition(".")[0] in self.models
 
     def _message(self, original: Message) -> str:
         language = current_language()

@@ -245,7 +245,10 @@ _CAUSES = {
     "death": Message("cause_label.death", "death"),
     "retirement": Message("cause_label.retirement", "retirement"),
 }
-_MONITORED = re.compile(r"monitored_\d+_(.*)")
+_NAMING_FIELDS = ("model", "basis", "name")
+PUBLISHED = re.compile(r"bcac_\d{4}\w*")
+"""The names of the published sets of tables."""
+MONITORED = re.compile(r"monitored_\d+_(.*)")
 
 
 def heading(name: object) -> str:
@@ -279,12 +282,14 @@ def model_label(name: str) -> str:
     ('Kaplan-Meier', 'GAM, exits by death', 'GAM, later period', 'by_sex')
     """
     if isinstance(name, Message):
-        inner = {field: model_label(name.fields[field]) for field in ("model", "basis") if field in name.fields}
+        inner = {field: model_label(name.fields[field]) for field in _NAMING_FIELDS if field in name.fields}
         return name.given(**inner) if inner else name
     if label := _BY_CODE.get(f"model_label.{name}"):
         return label
-    if monitored := _MONITORED.fullmatch(name):
-        return Message("model_label.monitored_table", "Table monitored ({name})", name=monitored[1])
+    if PUBLISHED.fullmatch(name):
+        return name.replace("bcac", "BCAC").replace("_", " ")
+    if monitored := MONITORED.fullmatch(name):
+        return Message("model_label.monitored_table", "Table monitored ({name})", name=model_label(monitored[1]))
     model, _, suffix = name.partition(".")
     if suffix == "later":
         return Message("model_label.on_later_period", "{model}, later period", model=model_label(model))

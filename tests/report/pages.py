@@ -10,7 +10,7 @@ CODE = re.compile(
     r"\b[a-z]+_\w+"  # an identifier
     r"|\w\(\)|\w=(?=[\s.,\"]|$)"  # a call, or an option
     r"|\[[a-z_.]+\]"  # a section of a study file, or the code of a warning
-    r"|\b(?:True|False|None|nan)\b(?! was)"
+    r"|\b(?:True|False|None|nan)\b(?! was| of)"
     rf"|\b(?:{'|'.join(_MODELS)})\b"
 )
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import gamtables as gt
 from gamtables.errors import WARNING_CLASSES
 from gamtables.messages import Message, joined, listing, prefixed, speaking
-from gamtables.messages.catalogues import FOLDER
+from gamtables.messages.catalogues import FOLDER, translated_template
 from gamtables.report.money import Money
 from gamtables.report.plain import PlainWords, without_code
 from gamtables.report.plain_warnings import reworded
@@ -61,7 +61,8 @@ def test_every_warning_can_be_said_without_a_name_from_the_code(language):
             entries = [entry for entry in read_po(stream) if str(entry.context).split(".")[0] in WARNING_CLASSES]
         for entry in entries:
             english = [entry.id] if isinstance(entry.id, str) else entry.id
-            said = without_code(reworded(Message(entry.context, *english)).template(language))
+            message = reworded(Message(entry.context, *english))
+            said = without_code(translated_template(message.key, 2, language) if language == "fr" else message.english)
             if entry.context not in ERRORS_OF_A_FIT and (not said or CODE.search(re.sub(r"\{[^}]*\}", "~", said))):
                 faults[entry.context] = said
     assert faults == {}

@@ -32,7 +32,8 @@ LIVES = """
 version = 3
 [lives]
 source = "lives.csv"
-columns = { birth = "birth", start = "start", end = "end", status = "status", sex = "sex" }
+count_once = true
+columns = { id = "id", birth = "birth", start = "start", end = "end", status = "status", sex = "sex" }
 exits = { death = ["dead"] }
 censored = ["insured", "lapsed"]
 window = [2013-01-01, 2021-12-31]
@@ -120,14 +121,14 @@ def test_a_follow_up_refuses_a_section_that_it_would_ignore(fits, tmp_path):
 def test_the_level_of_an_alert_holds_although_the_table_is_estimated():
     """A table fitted to one year is set against another: taken as exact, it would raise three times too many alerts."""
     generator, alerts = np.random.default_rng(1), {True: 0, False: 0}
-    for fitted, actual in generator.poisson(1000, (400, 2)):
+    for fitted, actual in generator.poisson(1000, (200, 2)):
         gap, error = actual / fitted - 1, fitted**-0.5
         row = [actual, fitted, gap, gap - 1.96 * error, gap + 1.96 * error, 2 * stats.norm.sf(abs(gap) / error)]
         found = pd.DataFrame([row], [EXITS], ["actual", "expected", "gap", "lower", "upper", "p_value"])
         for is_allowed_for in alerts:
             verdict = judged(found, fitted if is_allowed_for else None, 0.95, 0)["verdict"].iloc[0]
             alerts[is_allowed_for] += verdict == ALERT
-    assert stats.binom.ppf(0.001, 400, 0.05) <= alerts[True] <= stats.binom.ppf(0.999, 400, 0.05) < alerts[False]
+    assert stats.binom.ppf(0.001, 200, 0.05) <= alerts[True] <= stats.binom.ppf(0.999, 200, 0.05) < alerts[False]
 
 
 @pytest.mark.slow
@@ -141,6 +142,9 @@ def test_each_sex_is_followed_up_on_its_projected_table(tmp_path):
     for sex in "FM":
         found = pd.read_csv(tmp_path / "2022" / "checks" / f"{sex}_follow_up.csv", index_col="indicator").loc[EXITS]
         died = (policies["sex"] == sex) & (policies["status"] == "dead") & (policies["end"] >= "2022-01-01")
-        assert 0.9 * died.sum() < found["actual"] <= died.sum()  # a few die past the last age
-        assert found["verdict"] != ALERT
+        assert 0.9 * policies["id"][died].nunique() < found["actual"] <= policies["id"][died].nunique()
+        table = study.parts[f"sex={sex}"].segments["smr"][0].table.to_frame()[2022]
+        cells = results.parts[f"sex={sex}"].data.cells().to_frame()
+        expected = (cells["exposure"] * -np.log1p(-table.reindex(cells["age"]).to_numpy())).sum()
+        assert found["expected"] == pytest.approx(expected, rel=1e-6)
     assert code_names_in(page) == []

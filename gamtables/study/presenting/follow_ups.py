@@ -13,6 +13,7 @@ from gamtables.report import plots
 from gamtables.report.content import KeyPoint
 from gamtables.study.indicators import ALERT, EXITS, MARGIN, UNTESTED, WATCH
 from gamtables.study.presenting.outputs import Outputs
+from gamtables.study.presenting.prudence import for_annuities
 from gamtables.study.presenting.validations import NO_PROOF, write_validation
 from gamtables.study.reading.follow_up import FollowUpSection
 from gamtables.study.reading.names import MONITORED
@@ -49,8 +50,8 @@ def show_follow_up(out: Outputs, found: pd.DataFrame, validation: Validation, op
     point = _key_point(found)
     out.highlight(point)
     exits, margin = _exits(found.loc[EXITS]), _margin(found.loc[MARGIN], validation)
-    out.highlight(KeyPoint("fit", exits, (margin,)))
-    findings = [point.lead, *point.text, exits, margin]
+    out.highlight(KeyPoint("fit", exits, (margin, *for_annuities(validation))))
+    findings = [point.lead, *point.text, exits, margin, *for_annuities(validation)]
     out.conclude(_TITLE, joined(findings))
     out.find("follow_up", *findings)
     if point.is_adverse:

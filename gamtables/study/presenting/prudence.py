@@ -27,21 +27,19 @@ def show_prudence(out: Outputs, result: SubStudyResult) -> None:
             )
     if later := result.validations.get(f"{result.retained}.later"):
         sentences.append(on_later_period(later.checks["verdict"][RESERVE_MARGIN]))
-    if validation and result.data.axes.of_lives and _is_of_survival(validation):
-        sentences.append(
-            Message(
-                "prudence.for_annuities",
-                "These margins are those of an annuity. A table that is prudent for annuities is imprudent for death "
-                "cover.",
-            )
-        )
-    out.find("prudence", *sentences)
+    out.find("prudence", *sentences, *(for_annuities(validation) if validation else []))
 
 
-def _is_of_survival(validation: Validation) -> bool:
-    """Whether the margin is that of a benefit that is paid until the exit, and not on it."""
+def for_annuities(validation: Validation) -> list[Message]:
+    """For lives, says so if the margin is that of a benefit that is paid until death, and not on it."""
     gap = validation.checks["verdict"][RESERVE_MARGIN].values.get("gap")
-    return isinstance(gap, Message) and gap.code.startswith("margin.reserve_")
+    if not (validation.cells.axes.of_lives and isinstance(gap, Message) and gap.code.startswith("margin.reserve_")):
+        return []
+    caution = Message(
+        "prudence.for_annuities",
+        "The margin is that of an annuity. A table that is prudent for annuities is imprudent for death cover.",
+    )
+    return [caution]
 
 
 def on_later_period(findings: str) -> Message:
