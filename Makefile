@@ -46,6 +46,8 @@ benchmarks: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks.reserves
 	$(BIN)/python -m benchmarks.lives
 	$(BIN)/python -m benchmarks.batches
+	$(BIN)/python -m benchmarks.life_batches
+	$(BIN)/python -m benchmarks.startup
 	$(BIN)/python -m benchmarks.scaling
 	$(BIN)/python -m benchmarks.segments
 	$(BIN)/python -m benchmarks.accuracy

@@ -94,7 +94,7 @@ class Cells(Result):
     given_ageing: Ageing | None = None
     """That of the spells that the cells were counted from."""
     ledger: Ledger | None = None
-    """The account of the rows, for cells that ``read_cells`` or ``count_claims`` gave."""
+    """The account of the rows, for cells that ``read_cells``, ``count_claims`` or ``count_lives`` gave."""
     grids: Mapping[str | None, FloatArray] = MappingProxyType({})
     """For cells that stand for spells too many to hold: the named grids that those would have been cut on."""
     exit_times: ExitTimes | None = None

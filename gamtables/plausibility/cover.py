@@ -48,7 +48,7 @@ class _LastToEnd:
         """The days of the periods that end on this day or later."""
         counts = self.counts[self._ends >= day]
         days = np.asarray(counts.index, np.int64) % (1 << _SHIFT) - (1 << _SHIFT - 1)
-        return Daily.of(days, counts.to_numpy())
+        return Daily.of(days, np.asarray(counts, np.intp))
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,7 +23,7 @@ class SubStudyResult:
     """What a study found on one set of data: its claims, its lives, or one level of their split.
 
     Attributes:
-        data: The Spells or the Lives; or the Cells, if the claims were read in batches.
+        data: The Spells or the Lives; or the Cells, if they were read in batches.
         fits: By name, the fit of each model that has tables.
         comparison: The scores of all the models.
         retained: The name of the model that the report rests on.
@@ -58,7 +58,7 @@ class StudyResults:
 
     Attributes:
         folder: Where the report, the workbook and the other files are.
-        spells: The Spells or the Lives; or the Cells, if the claims were read in batches.
+        spells: The Spells or the Lives; or the Cells, if they were read in batches.
         fits: By name, the fit of each model that has tables.
         comparison: The scores of all the models.
         summary: The text of ``summary.txt``, in the language of the report.
