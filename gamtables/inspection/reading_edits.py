@@ -1,5 +1,6 @@
 """The changes to how a draft reads its rows, where one key entails others."""
 
+import datetime
 import math
 from typing import Any, get_args
 
@@ -126,6 +127,13 @@ def give_benefit(draft: Draft, outline: Outline, key: str, column: Any) -> None:
     if column is not None:
         draft.put(("reserves", "benefits", key), None)
         draft.parked.get(("reserves",), {}).get("benefits", {}).pop(key, None)
+
+
+def last_day(draft: Draft) -> Any:
+    """The last day observed: the end of the window, or the extraction if that comes first."""
+    ends = [*draft.several("claims", "window")[1:2], draft.get("claims", "extracted")]
+    days = [day for day in ends if type(day) is datetime.date]
+    return min(days) if days else ends[0]
 
 
 def give_bound(draft: Draft, option: str, side: int, value: Any) -> None:

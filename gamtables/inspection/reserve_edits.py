@@ -32,15 +32,13 @@ def refer_to(draft: Draft, reference: Any) -> None:
 
 
 def value_claims_of(draft: Draft, source: Any) -> None:
-    """Those of a file, which then has its own amounts and ends; or with None, the study's own."""
+    """Those of a file, which then has its own amounts, ends and valuation date; or with None, the study's own."""
     draft.put(("reserves", "source"), source)
     draft.put(("reserves", "valuation_date"), None)
     if source is None:
         return
     for option in ("to_cover_end", "payment_lag", "benefits"):
         draft.put(("reserves", option), None)
-    if window := draft.several("claims", "window"):
-        draft.put(("reserves", "valuation_date"), window[-1] or None)
 
 
 def _extend_bcac(draft: Draft) -> None:

@@ -20,6 +20,11 @@ pytestmark = [
 ]
 
 NAME = "Arrêts & prestations (2023).xlsx"
+DROP_AN_EMPTY_FILE = """() => {
+    const dataTransfer = new DataTransfer();
+    dataTransfer.items.add(new File([], "vide.csv"));
+    document.querySelector(".drop").dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true }));
+}"""
 
 
 def assert_fits_and_holds_no_markup(user):
@@ -39,7 +44,6 @@ def numbers_of(workbook):
 
 def test_from_a_french_workbook_to_a_study_that_the_command_runs_alike(tmp_path):
     claims, last_day = write_claims(tmp_path / NAME), dt.date(2023, 9, 30)
-    (tmp_path / "vide.csv").touch()
     (tmp_path / "gros.csv").write_bytes(b"x" * 1_500_000)
     private = tmp_path / "temporary"
     private.mkdir()
@@ -59,7 +63,8 @@ def test_from_a_french_workbook_to_a_study_that_the_command_runs_alike(tmp_path)
         assert_fits_and_holds_no_markup(user)
 
         user.press("go", "data")
-        user.upload(tmp_path / "vide.csv")
+        page.evaluate(DROP_AN_EMPTY_FILE)
+        user.wait()
         assert user.alerts()[0].startswith("vide.csv est vide")
         assert user.faults == []
         user.upload(tmp_path / "gros.csv")
@@ -92,6 +97,10 @@ def test_from_a_french_workbook_to_a_study_that_the_command_runs_alike(tmp_path)
         assert f"{claims.count(FIRST_DAY, last_day)[3]} sinistres" in page.inner_text("[data-key=conclusion]")
         assert_fits_and_holds_no_markup(user)
         report, workbook, study = (user.download(wanted, tmp_path) for wanted in ("report", "workbook", "study"))
+        with page.context.expect_page() as opened:
+            page.click("a[href=report]")
+        assert opened.value.inner_text("h1") == "<script>alert(1)</script>"
+        opened.value.close()
 
         user.press("go", "explore")
         page.wait_for_selector(".exploring .js-plotly-plot")

@@ -16,7 +16,7 @@ from gamtables.app.controls import Control
 from gamtables.app.desk import IN_PLACE_OF, STEPS, Desk
 from gamtables.app.dossier import Dossier
 from gamtables.app.folder import PrivateFolder
-from gamtables.app.forms import controls_of
+from gamtables.app.forms import control_named, controls_of
 from gamtables.app.screens import page_html
 from gamtables.inspection.draft import Draft
 from tests.app.workbook import EXTRACTED, FIRST_DAY, JOB, JOBS, UNKNOWN, write_claims
@@ -103,6 +103,12 @@ def test_the_figures_follow_the_choices(desk, workbook):
         type_in(desk, "valuation_date", str(last))
         assert figures(desk) == workbook[1].count(first, last)
     assert desk.dossier.fault is None
+
+
+def test_the_valuation_date_shown_is_the_one_that_the_study_takes(opened, workbook):
+    type_in(opened, "claims.extracted", "2023-10-31")
+    assert control_named("valuation_date", opened.dossier).value == dt.date(2023, 10, 31)
+    assert figures(opened) == workbook[1].count(FIRST_DAY, dt.date(2023, 10, 31))
 
 
 def test_choices_outlast_a_new_look_at_the_file(opened):

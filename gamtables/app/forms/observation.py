@@ -21,8 +21,13 @@ def observation_card(draft: Draft) -> Card:
     if draft.subject == "claims":
         controls += _seniorities(draft)
         needs_delay = "status" not in draft.columns and not draft.table("claims", "exit_dates")
-        controls += _extraction(draft) if needs_delay else []
-        more += [] if needs_delay else _extraction(draft)[:1]
+        extracted, delay = _extraction(draft)
+        if needs_delay:
+            controls += [extracted, delay]
+        elif extracted.value is not None:  # it cuts the window short
+            controls.append(extracted)
+        else:
+            more.append(extracted)
     controls.append(_invalid_rows(draft))
     about = Message(
         "form.window_about",
@@ -50,11 +55,12 @@ def _seniorities(draft: Draft) -> list[Control]:
 
 def _extraction(draft: Draft) -> list[Control]:
     hint = Message("form.open_within_hint", "With no status: a claim last paid that near the extraction is open.")
+    stops = Message("form.extracted_hint", "Nothing is observed after it.")
     delay = plain(
         draft, ("claims", "open_within"), Message("form.open_within", "Delay of payments, in days"), "number", hint=hint
     )
     return [
-        plain(draft, ("claims", "extracted"), Message("form.extracted", "Day of the extraction"), "date"),
+        plain(draft, ("claims", "extracted"), Message("form.extracted", "Day of the extraction"), "date", hint=stops),
         replace(delay, needs_answer=delay.value is None),
     ]
 

@@ -8,7 +8,7 @@ from gamtables.app.dossier import Dossier
 from gamtables.app.forms.models import REFERENCE, covariate_choices, published
 from gamtables.app.forms.observation import bound
 from gamtables.inspection.draft import Draft
-from gamtables.inspection.reading_edits import benefit_key
+from gamtables.inspection.reading_edits import benefit_key, last_day
 from gamtables.inspection.reserve_edits import refer_to, retire_at, value_claims_of, values_its_own_claims
 from gamtables.inspection.starter import EXAMPLE_RATE, annuity_terms, offline_terms
 from gamtables.messages import Message
@@ -16,6 +16,7 @@ from gamtables.reserving.open_claims import BENEFITS
 
 _SETS = {"bcac_2010": "BCAC 2010", "bcac_2013": "BCAC 2013"}
 _VALUATION_DATE = Message("form.valuation_date", "Valuation date")
+_WITHOUT_ANNUITY = Message("form.without_annuity", "Without it, pending invalidity is not reserved.")
 _SAME_BENEFIT = {
     "daily_benefit": Message("form.same_daily", "Daily benefit, same for all"),
     "weekly_benefit": Message("form.same_weekly", "Weekly benefit, same for all"),
@@ -74,9 +75,10 @@ def _currency(draft: Draft) -> Control:
 
 def _valuation_date(draft: Draft) -> Control:
     if not values_its_own_claims(draft):
-        return plain(draft, ("reserves", "valuation_date"), _VALUATION_DATE, "date")
+        key = ("reserves", "valuation_date")
+        return plain(draft, key, _VALUATION_DATE, "date", needs_answer=draft.get(*key) is None)
     hint = Message("form.valuation_hint", "It is the last day observed: changing one changes the other.")
-    return replace(bound(draft, "window", 1, _VALUATION_DATE), key="valuation_date", hint=hint)
+    return replace(bound(draft, "window", 1, _VALUATION_DATE), key="valuation_date", value=last_day(draft), hint=hint)
 
 
 def _rate(draft: Draft, section: str) -> Control:
@@ -86,7 +88,7 @@ def _rate(draft: Draft, section: str) -> Control:
         return plain(
             draft, (section, "rate"), label, "list", choices=[Choice(None, Message("form.one_rate", "One rate"))]
         )
-    hint = Message("form.rate_hint", "This rate is only an example: put yours.") if given == EXAMPLE_RATE else ""
+    hint = Message("form.rate_hint", "The app starts at 2%, as an example. Check it.") if given == EXAMPLE_RATE else ""
     return plain(draft, (section, "rate"), label, "per_cent", hint=hint, needs_answer=given is None)
 
 
@@ -139,9 +141,17 @@ def _same_benefits(draft: Draft) -> list[Control]:
     has_none = draft.columns.keys().isdisjoint(BENEFITS) and not draft.table("reserves", "benefits")
     for name in (benefit_key(draft), "annual_benefit"):
         is_needless = name == "annual_benefit" and draft.get("claims", "unit") == "year" and not has_none
+        hint = _WITHOUT_ANNUITY if name == "annual_benefit" and draft.get("claims", "unit") != "year" else ""
         if name not in draft.columns and (name in draft.table("reserves", "benefits") or not is_needless):
             controls.append(
-                plain(draft, ("reserves", "benefits", name), _SAME_BENEFIT[name], "number", needs_answer=has_none)
+                plain(
+                    draft,
+                    ("reserves", "benefits", name),
+                    _SAME_BENEFIT[name],
+                    "number",
+                    hint=hint,
+                    needs_answer=has_none,
+                )
             )
     return controls
 

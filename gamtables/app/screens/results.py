@@ -5,6 +5,7 @@ from htmltools import Tag, TagChild, tags
 from gamtables.app.run import Run
 from gamtables.app.screens.choices import SAME_FIGURES, run_button
 from gamtables.app.screens.parts import Parts
+from gamtables.inspection.draft import Draft
 from gamtables.messages import Message, joined, listing
 from gamtables.report.page_front import Point, front_page
 from gamtables.report.plain import PlainWords
@@ -40,7 +41,8 @@ def results_screen(parts: Parts) -> list[TagChild]:
 def _progress(parts: Parts, run: Run, expected: int | None) -> Tag:
     steps = [Message("app.starting", "Starting"), *run.steps]
     bar = tags.progress(value=len(run.steps), max=max(expected or 0, len(run.steps)) + 1)
-    items = tags.ol(*(tags.li(parts.say(step)) for step in steps), class_="progress-steps", aria_live="polite")
+    words = PlainWords(list(Draft(run.fingerprint.content).models))
+    items = tags.ol(*(tags.li(words.say(step)) for step in steps), class_="progress-steps", aria_live="polite")
     return tags.section(bar, items, class_="panel", data_key="steps")
 
 
@@ -67,9 +69,12 @@ def _conclusion(parts: Parts, results: StudyResults) -> list[TagChild]:
         [tags.dt(row.title), tags.dd(*(_point(parts, point) for point in row.points), parts.hint(row.note))]
         for row in front.rows
     ]
+    pointer = joined(
+        [front.pointer, Message("app.in_report", "That annex is in the report.") if content.warnings else ""]
+    )
     return [
         parts.panel("conclusion", Message("app.conclusion", "Conclusion"), tags.dl(*entries)),
-        parts.panel("care", BE_CAREFUL, parts.doubts(front.warnings), parts.hint(front.pointer)),
+        parts.panel("care", BE_CAREFUL, parts.doubts(front.warnings), parts.hint(pointer)),
     ]
 
 
