@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -65,6 +65,21 @@ class CurveModel(Model):
         return spells, domain, groups, group
 
 
+class Stretches(NamedTuple):
+    """Stretches of some curves. For each end: the first step not yet complete then, and the share of it that is."""
+
+    low: IntArray
+    high: IntArray
+    low_share: FloatArray
+    high_share: FloatArray
+
+    def total(self, values: FloatArray) -> FloatArray:
+        """The sum over each stretch of finite ``values``, one for each step and spread like it."""
+        cumulative, padded = accumulated(values), np.append(values, 0)
+        partial = self.high_share * padded[self.high] - self.low_share * padded[self.low]
+        return np.asarray(cumulative[self.high] - cumulative[self.low] + partial)
+
+
 @dataclass(frozen=True, eq=False)
 class Curves:
     """Steps of the cumulative hazard. Each ends at its time, and is spread evenly over the ``width`` before."""
@@ -83,30 +98,24 @@ class Curves:
     def timeline(self) -> Timeline:
         return Timeline(self.times, self.starts)
 
-    def total(self, values: FloatArray, curve: IntArray, lower: FloatArray, upper: FloatArray) -> FloatArray:
-        """The sum over ``(lower, upper]`` of finite ``values``, one for each step and spread like it."""
-        cumulative = accumulated(values)
-        padded = np.append(values, 0)
-        low, low_share = self._place(curve, lower)
-        high, high_share = self._place(curve, upper)
-        return np.asarray(cumulative[high] - cumulative[low] + (high_share * padded[high] - low_share * padded[low]))
-
-    def _place(self, curve: IntArray, time: FloatArray) -> tuple[IntArray, FloatArray]:
-        """The first step not yet complete at ``time``, and the share of it that is."""
+    def stretches(self, curve: IntArray, lower: FloatArray, upper: FloatArray) -> Stretches:
+        """Where each ``(lower, upper]`` lies on its curve."""
+        curve, time = np.tile(curve, 2), np.concatenate([lower, upper])
         position = self.timeline.after(curve, time)
         end = np.append(self.times, 0)[position]
         width = np.append(self.width, 0)[position]
         share = np.clip(ratio(time - (end - width), width), 0, 1)
-        return position, np.where((position < self.starts[curve + 1]) & (share > TOLERANCE), share, 0)
+        share = np.where((position < self.starts[curve + 1]) & (share > TOLERANCE), share, 0)
+        return Stretches(*position.reshape(2, -1), *share.reshape(2, -1))
 
-    def finite_integral(self, curve: IntArray, lower: FloatArray, upper: FloatArray) -> FloatArray:
+    def finite_integral(self, stretches: Stretches) -> FloatArray:
         """A step to zero counts as 1, its exits over those at risk."""
-        return self.total(np.where(np.isinf(self.step), 1, self.step), curve, lower, upper)
+        return stretches.total(np.where(np.isinf(self.step), 1, self.step))
 
-    def integral(self, curve: IntArray, lower: FloatArray, upper: FloatArray) -> FloatArray:
-        ends = accumulated(np.isinf(self.step).astype(np.float64))
-        extinct = ends[self.timeline.after(curve, upper)] > ends[self.timeline.after(curve, lower)]
-        return np.where(extinct, np.inf, self.finite_integral(curve, lower, upper))
+    def integral(self, stretches: Stretches) -> FloatArray:
+        ends = np.flatnonzero(np.isinf(self.step))
+        extinct = np.searchsorted(ends, stretches.high) > np.searchsorted(ends, stretches.low)
+        return np.where(extinct, np.inf, self.finite_integral(stretches))
 
     def state(self) -> dict[str, Any]:
         """What a saved fit holds of the curves."""
@@ -201,10 +210,10 @@ class CurveFit(Fit[AxesT]):
         return intervals_spanned(self._curves.spans, breaks)
 
     def hazard_integral(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> FloatArray:
-        return self._curves.integral(self._groups.locate(profiles)[0], lower, upper)
+        return self._curves.integral(self._curves.stretches(self._groups.locate(profiles)[0], lower, upper))
 
     def finite_integral(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> FloatArray:
-        return self._curves.finite_integral(self._groups.locate(profiles)[0], lower, upper)
+        return self._curves.finite_integral(self._curves.stretches(self._groups.locate(profiles)[0], lower, upper))
 
     def hazard_bounds(
         self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray, level: float
@@ -262,7 +271,7 @@ class CurveFit(Fit[AxesT]):
         rows = slice(curves.starts[curve], curves.starts[curve + 1])
         times = curves.times[rows]
         span = (np.full(len(times), curve), np.full(len(times), -1.0), times)
-        hazard = curves.integral(*span)
+        hazard = curves.integral(curves.stretches(*span))
         steps = pd.DataFrame({"time": times, "at_risk": curves.at_risk[rows], "events": curves.events[rows]})
         steps = steps.assign(cumulative_hazard=hazard, survival=np.exp(-hazard))
         if bounds := self.curve_bounds(*span, checked_level(level)):

@@ -82,12 +82,18 @@ class Regressors:
             matrix[:, place] = term.columns(margins, len(profiles))
         return matrix
 
-    def pooled(self, profiles: pd.DataFrame) -> tuple[FloatArray, IntArray]:
-        """The matrix of the distinct profiles, and the row in it of each. Nothing is pooled if few are alike."""
+    def pooled(self, profiles: pd.DataFrame, exits: FloatArray | None = None) -> tuple[FloatArray, IntArray]:
+        """The matrix of the distinct profiles, and the row in it of each.
+
+        Nothing is pooled if few are alike. Rows then follow the ``exits``, in the order that risk sets read them.
+        """
         used = profiles[list(dict.fromkeys(margin.name for term in self._terms for margin in term.margins))]
         if any(column.dtype.kind == "f" and rarely_repeats(column.to_numpy()) for _, column in used.items()):
-            return self.matrix(profiles), np.arange(len(profiles))
-        sample, place = distinct_rows(used)
+            sample = np.arange(len(used)) if exits is None else np.argsort(exits)
+            place = np.empty_like(sample)
+            place[sample] = np.arange(len(used))
+        else:
+            sample, place = distinct_rows(used)
         return self.matrix(used.iloc[sample]), place
 
 

@@ -76,6 +76,8 @@ class Records:
         )
 
     def take(self, rows: BoolArray | IntArray) -> "Records":
+        rows = np.flatnonzero(rows) if rows.dtype == bool else rows  # a mask would be read again for each column
+
         def taken(values: AnyArray | None) -> AnyArray | None:
             return None if values is None else values[rows]
 

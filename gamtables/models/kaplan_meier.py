@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 from scipy.special import ndtr
 
 from gamtables.arrays import AnyArray, FloatArray, IntArray, ratio
-from gamtables.estimators.curves import CurveFit, CurveModel, CurveModelKeywords, Curves
+from gamtables.estimators.curves import CurveFit, CurveModel, CurveModelKeywords, Curves, Stretches
 from gamtables.estimators.domain import FitDomain
 from gamtables.estimators.fit import AxesT, Individuals
 from gamtables.estimators.groups import CurveGroups
@@ -138,17 +138,15 @@ class KaplanMeierFit(CurveFit[AxesT]):
         super().__init__(model, domain, groups, curves)
         self._robust = robust
 
-    def _variance(self, curve: IntArray, lower: FloatArray, upper: FloatArray) -> FloatArray:
-        """Of the integral over ``(lower, upper]``."""
-        curves = self._curves
+    def _variance(self, curve: IntArray, stretches: Stretches) -> FloatArray:
+        """Of the integral over each stretch."""
         if self._robust is None:
-            return curves.total(self._variances(), curve, lower, upper)
+            return stretches.total(self._variances())
         of_steps, of_sums = self._robust
         # Steps are not independent. The factor that makes their variances add up from the start of the curve serves
         # from any later time too.
-        last = curves.timeline.after(curve, upper) - 1
-        if_independent = curves.total(of_steps, curve, np.full(len(curve), -1.0), upper)
-        return curves.total(of_steps, curve, lower, upper) * ratio(of_sums[last], if_independent)
+        if_independent = stretches._replace(low=self._curves.starts[curve]).total(of_steps)
+        return stretches.total(of_steps) * ratio(of_sums[stretches.high - 1], if_independent)
 
     def _variances(self) -> FloatArray:
         """Of each step: Greenwood's ``d / (n (n - d))``, or ``d / n^2``."""
@@ -157,11 +155,12 @@ class KaplanMeierFit(CurveFit[AxesT]):
         return np.where(others > 0, ratio(events / at_risk, others), 0)
 
     def curve_bounds(self, curve: IntArray, lower: FloatArray, upper: FloatArray, level: float) -> Bounds:
-        integral = self._curves.integral(curve, lower, upper)
+        stretches = self._curves.stretches(curve, lower, upper)
+        integral = self._curves.integral(stretches)
         errors = quantile(level)
         # Greenwood's variance is not defined once survival is 0. Survival is then at most what it was before.
-        before = self._curves.total(np.where(np.isinf(self._curves.step), 0, self._curves.step), curve, lower, upper)
-        error = np.sqrt(np.maximum(self._variance(curve, lower, upper), 0))
+        before = stretches.total(np.where(np.isinf(self._curves.step), 0, self._curves.step))
+        error = np.sqrt(np.maximum(self._variance(curve, stretches), 0))
         if self.model.interval == "log-log":
             low, high = log_bounds(before, ratio(error, before), errors)
         elif self.model.is_product:
@@ -180,8 +179,9 @@ class KaplanMeierFit(CurveFit[AxesT]):
         def factors(row: int) -> FloatArray:
             curve = np.full(len(grid) - 1, curve_of_row[row])
             # A robust variance can fall along the curve.
-            so_far = np.maximum.accumulate(np.append(0, self._variance(curve, np.zeros(len(curve)), grid[1:])))
-            hazards = self._curves.integral(curve, grid[:-1], grid[1:])
+            from_onset = self._curves.stretches(curve, np.zeros(len(curve)), grid[1:])
+            so_far = np.maximum.accumulate(np.append(0, self._variance(curve, from_onset)))
+            hazards = self._curves.integral(self._curves.stretches(curve, grid[:-1], grid[1:]))
             return gamma_factors(hazards, np.diff(so_far), generator_of(seed, curve[0]), draws)
 
         return scaled_draws(self, profiles, bounds, grid, factors)

@@ -57,3 +57,11 @@ def test_a_start_from_other_variables_and_other_claims_does_no_harm(spells, case
     started = model.starting_from(gt.model(model.name).fit_quietly(others))
     found, expected = (survivors(way.fit_quietly(spells)).to_frame() for way in (started, model))
     np.testing.assert_allclose(found, expected, rtol=1e-3)
+
+
+@pytest.mark.parametrize("law", ["weibull", "loglogistic"])
+def test_a_law_that_starts_on_a_sample_ends_at_the_maximum_of_all_the_claims(spells, law, monkeypatch):
+    expected = gt.fit("parametric", spells, law=law, **BY_SEX).coefficients[["estimate", "std_error"]]
+    monkeypatch.setattr("gamtables.models.parametric._SAMPLED_ROWS", 300)
+    found = gt.fit("parametric", spells, law=law, **BY_SEX).coefficients[["estimate", "std_error"]]
+    np.testing.assert_allclose(found, expected, rtol=1e-4, atol=1e-6)

@@ -53,7 +53,7 @@ class Aalen(Model):
     def estimate(self, data: Spells) -> AdditiveFit:
         domain = regression_domain(data, self.columns())
         regressors = Regressors(domain)
-        columns, profile = regressors.pooled(domain.profiles_of(data))
+        columns, profile = regressors.pooled(domain.profiles_of(data), data.exit)
         columns, mean, deviation = standardised(columns, regressors.names, profile)
         columns = np.ascontiguousarray(np.column_stack([np.ones(len(columns)), columns]))
         change = np.diag(np.concatenate([[1], 1 / deviation]))

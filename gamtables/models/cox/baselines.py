@@ -7,7 +7,7 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from gamtables.arrays import FloatArray, IntArray, ratio
+from gamtables.arrays import FloatArray, IntArray, distinct, ratio
 from gamtables.errors import held_warnings
 from gamtables.estimators import posteriors
 from gamtables.estimators.domain import FitDomain
@@ -59,7 +59,9 @@ class StepBaseline:
         self, arrays: Sequence[FloatArray], stratum: IntArray, lower: FloatArray, upper: FloatArray
     ) -> list[FloatArray]:
         places = Timeline(self.times, self.starts).after(np.tile(stratum, 2), np.concatenate([upper, lower]))
-        return [np.subtract(*np.split(summed_before(values, places), 2)) for values in arrays]
+        places, codes = distinct(places)
+        high, low = codes.reshape(2, -1)
+        return [sums[high] - sums[low] for sums in (summed_before(values, places) for values in arrays)]
 
     def edf_on(self, breaks: FloatArray) -> float:
         return intervals_spanned(self.spans, breaks)

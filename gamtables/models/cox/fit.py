@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -70,6 +70,17 @@ class Effects:
         )
 
 
+class _InBand(NamedTuple):
+    """Some requests, within one band of time."""
+
+    columns: FloatArray
+    profile: IntArray
+    """The row of ``columns`` of each request."""
+    risk: FloatArray
+    span: tuple[IntArray, FloatArray, FloatArray]
+    """The arguments of the baseline."""
+
+
 class CoxFit(Fit[AxesT]):
     """A fitted Cox model.
 
@@ -104,30 +115,27 @@ class CoxFit(Fit[AxesT]):
     def edf_on(self, breaks: FloatArray) -> float:
         return len(self._effects.estimate) + self._baseline.edf_on(breaks)
 
-    def _by_band(
-        self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray
-    ) -> Iterator[tuple[FloatArray, FloatArray, tuple[IntArray, FloatArray, FloatArray]]]:
-        """For each band: the columns, the relative risk, and the arguments of the baseline."""
-        matrix = self._regressors.matrix(profiles)
+    def _by_band(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> Iterator[_InBand]:
+        matrix, profile = self._regressors.pooled(profiles)
         stratum = self._strata.locate(profiles)[0]
         for band, (start, end) in enumerate(itertools.pairwise(self._bands.edges)):
             columns = (self._bands.expand(matrix, band) - self._effects.mean) / self._effects.deviation
-            span = (stratum, np.clip(lower, start, end), np.clip(upper, start, end))
-            yield columns, np.exp(np.minimum(columns @ self._effects.estimate, 200)), span
+            risk = np.exp(np.minimum(columns @ self._effects.estimate, 200))[profile]
+            yield _InBand(columns, profile, risk, (stratum, np.clip(lower, start, end), np.clip(upper, start, end)))
 
     def hazard_integral(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray) -> FloatArray:
-        parts = [risk * self._baseline.integral(*span) for _, risk, span in self._by_band(profiles, lower, upper)]
+        parts = [band.risk * self._baseline.integral(*band.span) for band in self._by_band(profiles, lower, upper)]
         return np.asarray(np.sum(parts, axis=0))
 
     def hazard_bounds(self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray, level: float) -> Bounds:
         """Tsiatis's variance: that of the baseline, and that which the coefficients bring."""
         total, variance = np.zeros(len(lower)), np.zeros(len(lower))
         gradient = np.zeros((len(lower), len(self._effects.estimate)))
-        for columns, risk, span in self._by_band(profiles, lower, upper):
+        for columns, profile, risk, span in self._by_band(profiles, lower, upper):
             integral, baseline_variance, drift = self._baseline.pieces(*span)
             total += risk * integral
             variance += risk**2 * baseline_variance
-            gradient += risk[:, None] * (integral[:, None] * columns - drift)
+            gradient += risk[:, None] * (integral[:, None] * columns[profile] - drift)
         variance += np.einsum("ij,ij->i", gradient @ self._effects.covariance, gradient)
         low, high = log_bounds(total, ratio(np.sqrt(np.maximum(variance, 0)), total), quantile(level))
         if isinstance(self._baseline, StepBaseline):  # past the last claim, any further hazard is possible
@@ -213,7 +221,7 @@ class CoxFit(Fit[AxesT]):
         if domain.row_range:
             base[domain.axes.row] = domain.row_range[0]
         pair = pd.concat([domain.profile(base), domain.profile(base | covariates)], ignore_index=True)
-        ratios = np.array([risk[1] / risk[0] for _, risk, _ in self._by_band(pair, np.zeros(2), np.zeros(2))])
+        ratios = np.array([band.risk[1] / band.risk[0] for band in self._by_band(pair, np.zeros(2), np.zeros(2))])
         band = np.searchsorted(self._bands.edges, times + 0.5) - 1
         return pd.Series(ratios[band], pd.Index(times, name=domain.axes.time), name="multiplier")
 

@@ -173,7 +173,7 @@ class Cox(Model):
             needing_exits += self.strata
         check_levels_exit(profiles, data, needing_exits)
         strata, stratum = CurveGroups.of(domain.axes, profiles, self.strata, ())
-        episodes = Episodes.of(data, stratum, *regressors.pooled(profiles), bands)
+        episodes = Episodes.of(data, stratum, *regressors.pooled(profiles, data.exit), bands)
         columns, mean, deviation = standardised(episodes.columns, bands.names, episodes.profile)
         sets = RiskSets.of(episodes.entry, episodes.exit, episodes.event, episodes.stratum, len(strata))
         likelihood = PartialLikelihood(sets, columns, episodes.profile, episodes.weights, self.ties == "efron")

@@ -244,8 +244,8 @@ class TurnbullFit(CurveFit[AxesT]):
         """Between two knots, a resampled curve moves in step with the estimate."""
         before = np.clip(np.searchsorted(self._knots, time + TOLERANCE) - 1, 0, len(self._knots) - 2)
         start, stop = self._knots[before], self._knots[before + 1]
-        done = self._curves.finite_integral(curve, start, np.clip(time, start, stop))
-        whole = self._curves.finite_integral(curve, start, stop)
+        done = self._curves.finite_integral(self._curves.stretches(curve, start, np.clip(time, start, stop)))
+        whole = self._curves.finite_integral(self._curves.stretches(curve, start, stop))
         share = np.where(whole > 0, ratio(done, whole), time >= stop - TOLERANCE)[:, None]
         return np.asarray((1 - share) * self._resampled[curve, before] + share * self._resampled[curve, before + 1])
 
@@ -253,7 +253,7 @@ class TurnbullFit(CurveFit[AxesT]):
         if not self.model.bootstrap:
             return None
         bounds = np.zeros((2, len(curve)))
-        integral = self._curves.integral(curve, lower, upper)
+        integral = self._curves.integral(self._curves.stretches(curve, lower, upper))
         chunk = _CHUNK // self.model.bootstrap + 1
         for first in range(0, len(curve), chunk):
             rows = slice(first, first + chunk)
