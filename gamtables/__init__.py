@@ -58,7 +58,8 @@ if TYPE_CHECKING:
     from gamtables.models.gam import GamFit
     from gamtables.plausibility.acceptance import accepting
     from gamtables.report import plots
-    from gamtables.reserving.annuities import AnnuityReserves, annuity, annuity_reserves
+    from gamtables.reserving.annuities import AnnuityReserves, annuity_reserves
+    from gamtables.reserving.annuity_factors import annuity
     from gamtables.reserving.basis import Requalification, maximum_rate
     from gamtables.reserving.curves import YieldCurve, read_curve
     from gamtables.reserving.factors import reserve_factors

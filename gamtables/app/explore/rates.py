@@ -21,6 +21,7 @@ _RATES = Message("explore.rates", "Exit rates")
 _CONTINUANCE = Message("explore.continuance", "Continuance")
 _LOGARITHMIC = Message("explore.logarithmic", "Rates on a logarithmic scale")
 _INTERVALS = Message("explore.intervals", "Bands and bars are 95% intervals, point by point.")
+_ZERO_RATES = Message("explore.zero_rates", "On the logarithmic scale, a curve has a gap where its rate is zero.")
 _SIDES = {"first": Message("explore.first", "Segment A"), "second": Message("explore.second", "Segment B")}
 
 
@@ -135,6 +136,8 @@ def _add_fitted(chart: Chart, form: Form, model: str, selection: Selection, labe
         warn(prefixed(label, error.message))
         return []
     chart.add_curve(label, rank, _middles(rates.frame), _places(form, rates.frame), rates.frame, ".3g")
+    if chart.y["type"] == "log" and (rates.frame["estimate"] <= 0).any():
+        return [*rates.notes, _ZERO_RATES]
     return rates.notes
 
 

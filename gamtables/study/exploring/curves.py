@@ -64,9 +64,13 @@ def crude_rates(part: SubStudyResult, selection: Selection) -> Figures:
     frame = pd.DataFrame({"time": cells.time, "width": cells.width, "exits": cells.events, "exposure": cells.exposure})
     rates = {"estimate": cells.events, "lower": lower, "upper": upper}
     notes = []
-    if selection.row is not None and selection.around and row_range(part):
-        span = data.axes.row_span(selection.row - selection.around, selection.row + selection.around)
+    seen = row_range(part)
+    if selection.row is not None and selection.around and seen:
+        first, last = np.clip([selection.row - selection.around, selection.row + selection.around], *seen)
+        span = data.axes.row_span(first, last)
         notes.append(Message("exploring.crude_pooled", "The crude rates pool {span}.", span=span))
+    if cells.weighted:
+        notes.append(Message("exploring.weighted", "Exits and exposure are weighted, as they are in the fits."))
     return Figures(frame.assign(**{name: exits / cells.exposure for name, exits in rates.items()}), notes)
 
 

@@ -11,8 +11,9 @@ from gamtables.errors import DataError, OptionError, held_warnings
 from gamtables.io.values import label
 from gamtables.io.words import Spellings
 from gamtables.messages import Message, listing
-from gamtables.reserving.annuities import ROLES, AnnuityOptions, annuity, annuity_reserves
+from gamtables.reserving.annuities import ROLES, AnnuityOptions, annuity_reserves
 from gamtables.reserving.annuity_columns import OLDEST
+from gamtables.reserving.annuity_factors import annuity
 from gamtables.study.presenting import titles
 from gamtables.study.presenting.annuities import show_annuity_factors, show_annuity_reserves
 from gamtables.study.presenting.outputs import Outputs, reported
