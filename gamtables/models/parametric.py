@@ -238,7 +238,7 @@ class ParametricFit(Fit[AxesT]):
         return hazard * (time > 0), -(slope * (time > 0))[:, None] * np.column_stack([columns / scale, z])
 
     def _standardised(self, time: FloatArray, location: FloatArray) -> FloatArray:
-        return np.minimum((np.log(np.where(time > 0, time, 1)) - location) / np.exp(self._estimate[-1]), 300)
+        return np.minimum((np.log(np.where(time > 0, time, 1)) - location) / float(np.exp(self._estimate[-1])), 300)
 
     def _of_law(self, z: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The cumulative hazard at a standardised log duration, and its derivative by that."""
