@@ -216,3 +216,21 @@ def test_each_segment_is_covered_and_varying_effects_cost_little_where_they_are_
 @pytest.mark.slow
 def test_premiums_follow_the_simulated_truth_at_every_age():
     assert pd.Series(accuracy.premiums(range(20))).between(0.85, 1.15).all()
+
+
+def test_the_errors_and_draws_of_one_level_among_many_are_those_of_the_whole_covariance():
+    spells = gt.datasets.simulated_portfolio(1500).spells()
+    spells = spells.assign(region=[f"R{code}" for code in np.arange(len(spells)) % 40])
+    fit = gt.fit(
+        "gam", spells, formula='s(log(seniority), k=6) + age + s(seniority, region, bs="fs", k=5)', spikes=[35]
+    )
+    frame = grid(age=[30, 50], seniority=[1, 6, 36], region=["R3", "R17"])
+    alone = frame[frame["region"] == "R17"]
+    together = fit.interval(frame, "cumulative_hazard").loc[alone.index, ["estimate", "lower", "upper"]]
+    np.testing.assert_allclose(fit.interval(alone, "cumulative_hazard")[together.columns], together, rtol=1e-9)
+
+    profiles = fit.domain.profiles(fit.domain.columns(alone[alone["seniority"] == 6], "A test"))
+    drawn = np.log([hazards[:, 0] for hazards in fit.posterior_hazards(profiles, np.array([0, 6]), 4000, 0)])
+    estimate, error = fit.integral_and_error(profiles, np.zeros(2), np.full(2, 6.0))
+    np.testing.assert_allclose(drawn[:, 0], np.log(estimate))
+    np.testing.assert_allclose(drawn[:, 1:].std(axis=1), error, rtol=0.05)
