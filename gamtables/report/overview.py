@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
-from gamtables.messages import Message
+from gamtables.messages import Message, joined
 from gamtables.report.content import KeyPoint, ReportContent, ReportWarning, Topic
 
 TOPICS: dict[Topic, Message] = {
@@ -18,6 +18,7 @@ TOPICS: dict[Topic, Message] = {
 # A failed validation and a failed back-test are warnings too, and each has its key point.
 _SAID_BY_KEY_POINTS = ("margin.", "validation.", "reserve.backtest_failed", "fit.follow_up_alert")
 _MOST_WARNINGS = 5
+_MOST_MERGED = 4
 _FULL, _WITHOUT_DETAILS, _LEADS_ONLY = range(3)
 
 
@@ -58,7 +59,7 @@ def _ever_shorter(content: ReportContent) -> Iterator[Overview]:
 def _overview(content: ReportContent, length: int, most_parts: int, most_warnings: int) -> Overview:
     points, left_out = {}, {}
     for topic in TOPICS:
-        of_topic = [_shortened(point, length) for point in content.key_points if point.topic == topic]
+        of_topic = _merged([_shortened(point, length) for point in content.key_points if point.topic == topic])
         if len(of_topic) > most_parts:
             of_topic.sort(key=lambda point: not point.is_adverse)
         if of_topic:
@@ -83,3 +84,10 @@ def _shortened(point: KeyPoint, length: int) -> KeyPoint:
     if length == _WITHOUT_DETAILS:
         return replace(point, details=())
     return replace(point, text=(), details=())
+
+
+def _merged(points: list[KeyPoint]) -> list[KeyPoint]:
+    """A few parts that all have the same finding share one line."""
+    if not 1 < len(points) <= _MOST_MERGED or len({replace(point, part="") for point in points}) > 1:
+        return points
+    return [replace(points[0], part=joined([point.part for point in points], "; "))]

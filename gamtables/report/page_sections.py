@@ -5,7 +5,7 @@ from itertools import groupby
 from string import ascii_uppercase
 from typing import NamedTuple
 
-from gamtables.messages import Message
+from gamtables.messages import Message, joined
 from gamtables.report.content import Exhibit, ReportContent, Section
 from gamtables.report.vocabulary import BACKTEST
 
@@ -73,7 +73,15 @@ def _chapter(content: ReportContent, key: Section, label: str, title: Message) -
     for exhibit in sorted(content.sections.get(key, []), key=lambda exhibit: bool(exhibit.part)):
         by_part.setdefault(exhibit.part, []).append(exhibit)
     parts = {part: _blocks(exhibits, key in _IMAGES_LAST) for part, exhibits in by_part.items()}
-    return Chapter(key, label, title, content.findings.get(key, []), parts)
+    return Chapter(key, label, title, _merged(content.findings.get(key, [])), parts)
+
+
+def _merged(findings: list[Exhibit]) -> list[Exhibit]:
+    """The parts that have the same finding share its paragraph."""
+    parts_of: dict[tuple[str, ...], list[str]] = {}
+    for finding in findings:
+        parts_of.setdefault(finding.text, []).append(finding.part)
+    return [Exhibit("", text, part=joined(dict.fromkeys(parts), "; ")) for text, parts in parts_of.items()]
 
 
 def _blocks(exhibits: list[Exhibit], images_last: bool) -> list[list[Exhibit]]:

@@ -80,6 +80,8 @@ def cell_text(value: object, column: object, words: PlainWords | None) -> str:
         return translate(_YES if value else _NO)
     if not isinstance(value, str):
         return str(value)
+    if column == "estimators":
+        return " / ".join(heading(name) for name in value.split(" / "))
     if words and column in _LABELS:
         value = _LABELS[str(column)](value)
     return words.say(value) if words and isinstance(value, Message) else worded(value, column)

@@ -26,7 +26,7 @@ _CODE = re.compile(  # not a message
 )
 _CODE_IN_BRACKETS = re.compile(r" \((?:\w+_\w+|brier)\)")
 # A field may stand for a whole sentence.
-_END_OF_SENTENCE = re.compile(r"(?<=[.?]) +|(?<=[a-z]\.)(?=\{)|(?<=\}) (?=[A-Z][a-z]+ )")
+_END_OF_SENTENCE = re.compile(r"(?<=[.?]) +|(?<=[a-z]\.)(?=\{)|(?<=\}) (?=[A-Z](?:[a-z]+ |\u2019))")
 _END_OF_CLAUSE = re.compile(r"\s?[:;] ")
 _QUOTED = re.compile(r"\{(\w+)!r\}")
 _LISTED = re.compile(r"'[^']+'")
@@ -69,7 +69,7 @@ class PlainWords:
         word = value[1:-1] if _LISTED.fullmatch(value) else value
         if name in _FIELDS_OF_MODELS and self._is_model(word):
             return translate(model_label(word))
-        if name in _FIELDS_OF_IDENTIFIERS and named(word) != word:
+        if (name in _FIELDS_OF_IDENTIFIERS or word.endswith("_benefit")) and named(word) != word:
             return translate(named(word))
         if name in (*_FIELDS_OF_IDENTIFIERS, *_FIELDS_OF_CAUSES) and isinstance(cause_label(word), Message):
             return translate(cause_label(word))
@@ -84,7 +84,7 @@ class PlainWords:
         language = current_language()
         message = reworded(original)
         whole = message.template(language)
-        template = without_code(whole)
+        template = "" if _names_a_term(message, whole) else without_code(whole)
         if message is not original or template != _CODE_IN_BRACKETS.sub("", whole):
             self.shortened[str(original)] = original
         values = {
@@ -100,6 +100,11 @@ class PlainWords:
             if isinstance(values.get(name), str):
                 template = template.replace(f"{{{name}!r}}", _QUOTES[language].format(f"{{{name}}}"))
         return filled(template.replace("}={", "} = {"), values, language, str)
+
+
+def _names_a_term(message: Message, template: str) -> bool:
+    """Whether it quotes a term of a formula, such as ``ti(age, seniority)``."""
+    return any(f"{{{name}" in template and "(" in str(message.fields.get(name)) for name in ("term", "formula"))
 
 
 def without_code(template: str) -> str:

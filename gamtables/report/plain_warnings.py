@@ -27,11 +27,19 @@ _BY_CODE = {
     "fit.cause_misfit": Message(
         "plain.cause_misfit", "The reserve rests on the fit of the cause {cause!r}, which fails its validation."
     ),
+    "fit.confounded_terms": Message(
+        "plain.confounded_terms",
+        "The data cannot tell some effects of the model apart. The rates of combinations that were never observed are "
+        "arbitrary.",
+    ),
     "fit.no_trend_to_extend": Message(
         "plain.no_trend_to_extend", "The study asks to carry a calendar trend forward, but the model has no trend."
     ),
     "fit.study_step_skipped": Message(
         "plain.step_skipped", "A step of the study could not be run, and its results are missing."
+    ),
+    "trend.if_real": Message(
+        "plain.trend_not_followed", "The model does not follow this trend, so its tables give the mean of the period."
     ),
     "reserve.annuity_already_ended": Message(
         "plain.annuity_already_ended", "The age at which the annuity ends is already past, so its value is 0."

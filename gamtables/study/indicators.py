@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Mapping
+from typing import cast
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, ndtri
+from scipy.special import gammaincinv, ndtr, ndtri
 
+from gamtables.analysis.statistics import smr_test
 from gamtables.analysis.validation import Validation
 from gamtables.analysis.validation.checks import RATIO
-from gamtables.analysis.validation.prudence import RESERVE_MARGIN
+from gamtables.analysis.validation.prudence import FEWEST_EXITS, RESERVE_MARGIN
 from gamtables.analysis.wording import level_text, variable_name
 from gamtables.messages import Message
 from gamtables.report.vocabulary import cause_label
@@ -32,6 +34,10 @@ def indicators(validation: Validation, causes: Mapping[str, Validation]) -> pd.D
     for cause, of_cause in causes.items():
         name = Message("indicator.cause", "Exits by {cause}: actual over expected", cause=cause_label(cause))
         rows[name] = _of_exits(of_cause)
+    if validation.cells.axes.of_lives:  # their margins are not by age
+        for first, band in by_ten_years(validation).iterrows():
+            name = Message("indicator.ages", "Exits at ages {first} to {last}: actual over expected")
+            rows[name.given(first=first, last=cast(int, first) + 9)] = list(band)
     for variable, margins in validation.level_margins.items():
         if variable in ("period", "year") or len(margins) == 1:
             continue
@@ -44,6 +50,21 @@ def indicators(validation: Validation, causes: Mapping[str, Validation]) -> pd.D
             )
             rows[name] = list(row)
     return pd.DataFrame(list(rows.values()), pd.Index(list(rows), dtype=object, name="indicator"), _COLUMNS, float)
+
+
+def by_ten_years(validation: Validation) -> pd.DataFrame:
+    """Actual over expected exits, as an indicator, in each band of ten years of age that expects enough of them."""
+    by_age = validation.ratios.get("age", pd.DataFrame(columns=_COLUMNS))[["actual", "expected"]]
+    bands = by_age.groupby(np.asarray(by_age.index, dtype=float).astype(int) // 10 * 10).sum()
+    bands = bands[bands["expected"] >= FEWEST_EXITS]
+    actual, expected = bands.to_numpy(dtype=float).T / validation.dispersion
+    tail = (1 - validation.level) / 2
+    return bands.assign(
+        gap=actual / expected - 1,
+        lower=np.nan_to_num(gammaincinv(actual, tail)) / expected - 1,  # Garwood's bounds
+        upper=gammaincinv(actual + 1, 1 - tail) / expected - 1,
+        p_value=[smr_test(*counts).p_value for counts in zip(actual, expected, strict=True)],
+    )
 
 
 def _of_exits(validation: Validation) -> list[float]:

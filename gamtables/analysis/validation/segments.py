@@ -224,10 +224,10 @@ class Margins:
         )
         if math.isnan(margin.p_value):
             return sentence
-        return joined([sentence, _significance(margin.p_value, len(tested), 1 - self._judge.level)])
+        return joined([sentence, significance(margin.p_value, len(tested), 1 - self._judge.level)])
 
 
-def _significance(p_value: float, segments: int, alpha: float) -> Message:
+def significance(p_value: float, segments: int, alpha: float) -> Message:
     """Of the margin of the worst of several ``segments``, by Bonferroni's rule."""
     if segments * p_value < alpha:
         return Message("margin.segment_significant", "The difference is significant.")

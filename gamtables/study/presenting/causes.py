@@ -45,7 +45,8 @@ def show_causes(out: Outputs, model: str, validations: Mapping[str, Validation],
         "Each cause is fitted with the other causes as censorings. The workbook has every check; those that fail "
         "alone are listed here.",
     )
-    out.find("validation", joined([_TITLE, "."], ""), *verdicts)
+    for verdict in verdicts:
+        out.find("validation", verdict)
     if len(failed):
         out.show("validation", _TITLE, reading, frame=failed, subject=model)
     panels = [partial(_actual_to_expected, cause, validation) for cause, validation in validations.items()]

@@ -14,7 +14,8 @@ from gamtables.report.content import KeyPoint
 from gamtables.study.indicators import ALERT, EXITS, MARGIN, UNTESTED, WATCH
 from gamtables.study.presenting.outputs import Outputs
 from gamtables.study.presenting.prudence import for_annuities
-from gamtables.study.presenting.validations import NO_PROOF, write_validation
+from gamtables.study.presenting.validations import write_validation
+from gamtables.study.presenting.verdicts import NO_PROOF
 from gamtables.study.reading.follow_up import FollowUpSection
 from gamtables.study.reading.names import MONITORED
 

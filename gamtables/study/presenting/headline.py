@@ -3,9 +3,10 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from gamtables.messages import Message, joined
+from gamtables.messages import Message, joined, number
 from gamtables.report.content import KeyPoint
 from gamtables.report.money import Money
+from gamtables.report.vocabulary import named
 from gamtables.reserving.kinds import State
 from gamtables.reserving.valuation import Valuation
 from gamtables.study.presenting import titles
@@ -65,7 +66,7 @@ def _key_point(out: Outputs, retained: RetainedReserve) -> KeyPoint:
             )
         )
     text += _set_aside(valuation)
-    details = [_scope(retained)]
+    details = [_scope(retained), *_set_benefits(retained.options)]
     if retained.models:
         details.append(_fitted_by(retained.models, retained.by_cause))
     borrowed = [table for table, source in retained.source_of_table.items() if source != "experience"]
@@ -90,6 +91,19 @@ def _scope(retained: RetainedReserve) -> Message:
         count=len(retained.valuation.claims),
         terms=joined(terms, ""),
     )
+
+
+def _set_benefits(options: ReserveOptions) -> list[Message]:
+    """A reserve on benefits that the study file sets is not that of the insurer's own amounts."""
+    if not options.benefits:
+        return []
+    benefits = [joined([named(name), number(value, ",.12g")]) for name, value in options.benefits.items()]
+    sentence = Message(
+        "point.set_benefits",
+        "The study sets these amounts for every claim: {benefits}.",
+        benefits=joined(benefits, "; "),
+    )
+    return [sentence]
 
 
 def _reserve(valuation: Valuation, models: Mapping[State, str], by_cause: bool, money: Money) -> Message:

@@ -78,7 +78,8 @@ def show_tables(out: Outputs, name: str, fit: Fit, segments: Sequence[Segment]) 
         count=len(segments),
         extent=extent(segments[0].table),
     )
-    out.find("tables", count, *_report_flagged_cells(out, [segment.table for segment in segments]))
+    for finding in (count, *_report_flagged_cells(out, [segment.table for segment in segments])):
+        out.find("tables", finding)
 
 
 def extent(table: Table | LifeTable) -> Message:

@@ -12,7 +12,8 @@ from gamtables.messages import Message, joined, prefixed
 from gamtables.parallel import side_by_side
 from gamtables.study.presenting.outputs import Outputs, reported
 from gamtables.study.presenting.prudence import on_later_period
-from gamtables.study.presenting.validations import NOT_VALIDATED, show_validation, show_verdict
+from gamtables.study.presenting.validations import show_validation
+from gamtables.study.presenting.verdicts import NOT_VALIDATED, show_verdict
 from gamtables.study.reading.analysis_options import Analyses, ValidateSection, arguments
 from gamtables.study.segments import slug
 
