@@ -30,7 +30,7 @@ from gamtables.report import style
 
 # Two to a row of A4 are at 73% of this size: a label of 9 points is printed at 6.6.
 _WIDTH, _HEIGHT = 346, 280
-_LOWEST_PLOT = 160
+_LOWEST_PLOT, _TALLEST_PLOT, _NARROWEST_PLOT = 160, 800, 80
 _EDGE, _GAP, _TICK, _BAR = 5, 4, 7, 9
 _LEADING = 1.2
 _RASTER_DPI = 300
@@ -45,6 +45,7 @@ _SETTINGS: Any = {
     "svg.hashsalt": "gamtables",  # so that the same figure gives the same bytes
 }
 _NO_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+_MISSING_LETTER = "Glyph .* missing|Matplotlib currently does not support"  # not a message
 _PATH = re.compile(r' d="[^"<>]*"')
 _EXTRA_DECIMALS = re.compile(r"(?<=\.\d\d)\d+")
 
@@ -79,7 +80,7 @@ def lay_out(ax: Axes) -> str:
     bottom = _EDGE + legend_height + _height(ax.get_xlabel(), label_size) + below
     rows = _tick_labels(ax.yaxis)
     tallest_row = max((_height(text, size) for text, size in rows), default=0)
-    plot_height = max(_HEIGHT - top - bottom, _LOWEST_PLOT, len(rows) * (tallest_row + 1))
+    plot_height = max(_HEIGHT - top - bottom, _LOWEST_PLOT, min(len(rows) * (tallest_row + 1), _TALLEST_PLOT))
     height = math.ceil(top + plot_height + bottom)
     figure.set_size_inches(_WIDTH / 72, height / 72)
     figure.text(_EDGE / _WIDTH, 1 - _EDGE / height, title, fontsize=style.TITLE, va="top")
@@ -92,7 +93,7 @@ def lay_out(ax: Axes) -> str:
     def label_beside(axis: Axis, x: float) -> None:
         axis.set_label_coords(x / _WIDTH, (bottom + plot_height / 2) / height, figure.transFigure)
 
-    right = _WIDTH - 3 * _EDGE
+    right: float = _WIDTH - 3 * _EDGE
     for bar in figure.axes[1:]:  # a colour bar
         bar.set_ylabel(_wrapped(bar.get_ylabel(), label_size, plot_height + 4 * _GAP))
         label_left = _WIDTH - _EDGE - _height(bar.get_ylabel(), label_size)
@@ -108,6 +109,7 @@ def lay_out(ax: Axes) -> str:
     label_right = _EDGE + _height(ax.get_ylabel(), label_size)
     label_beside(ax.yaxis, label_right)
     left = max(label_right + _GAP + _width_of_ticks(ax.yaxis) + _TICK, _overhang(ax.xaxis))
+    left = min(left, right - _NARROWEST_PLOT)
     place(ax, left, right - left)
     half_label = _width(ax.get_xlabel(), label_size) / 2
     middle = min((left + right) / 2, _WIDTH - _EDGE - half_label)
@@ -118,10 +120,11 @@ def lay_out(ax: Axes) -> str:
 def svg(figure: Figure) -> bytes:
     """Its text stays text. The cells of a map are one image within it."""
     width, height = figure.bbox.size
-    vector = _Renderer(width, height)
-    figure.draw(MixedModeRenderer(figure, width / 72, height / 72, _RASTER_DPI, vector))
+    vector: Any = _Renderer(width, height)
+    mixed: Any = MixedModeRenderer(figure, width / 72, height / 72, _RASTER_DPI, vector)  # type: ignore[no-untyped-call]
+    figure.draw(mixed)
     vector.finalize()
-    markup = vector.markup.getvalue()
+    markup: str = vector.markup.getvalue()
     markup = markup[markup.index("<svg") :]  # its type is declared by a web address
     return _PATH.sub(lambda path: " ".join(_EXTRA_DECIMALS.sub("", path[0]).split(" \n")), markup).encode()
 
@@ -147,7 +150,7 @@ class _Renderer(RendererSVG):
 @lru_cache(4096)
 def _extent(line: str, size: float, is_math: bool = False) -> tuple[float, float, float]:
     with warnings.catch_warnings():  # the reader's browser has the letters that this font lacks
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        warnings.filterwarnings("ignore", _MISSING_LETTER)
         return text_to_path.get_text_width_height_descent(line, FontProperties(size=size), is_math)
 
 

@@ -11,7 +11,7 @@ from gamtables.report import style
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_LEVELS = 12
+_MOST_LEVELS, _MOST_WRAPPED, _MOST_NAMED_CELLS = 12, 16, 85
 _MARKERS = "osD^vP*"
 
 
@@ -45,7 +45,8 @@ def forest(segmentation: Segmentation, ax: "Axes | None" = None) -> "Axes":
                 ratio[rows], y[rows], xerr=errors[:, rows], fmt=marker, color=colour, ms=4, label=style.plain(label)
             )
     ax.axvline(1, color="grey", linewidth=0.8)
-    labels = [style.plain(joined([name, _text(level)], ": "), 32, 3) for name, level in frame.index]
+    texts = [joined([name, _text(level)], ": ") for name, level in frame.index]
+    labels = [style.plain(text, 32, 3) if len(texts) <= _MOST_WRAPPED else style.shortened(text, 36) for text in texts]
     ax.set_yticks(y, labels, fontsize=style.SMALL)
     style.logarithmic(ax, "x")
     scale = Message("plot.ratio_to_reference", "Exit rate over the reference's: under 1, exits come later")
@@ -88,6 +89,8 @@ def dendrogram(clustering: Clustering, ax: "Axes | None" = None) -> "Axes":
         ax.plot(np.zeros(members.sum()), y[members], marker, color=colour, label=style.plain(label))
     labels = [style.shortened(_text(cell), 36) for cell in leaves.index]
     ax.set_yticks(y, labels, fontsize=style.SMALL if len(cells) < 30 else 7)
+    if len(cells) > _MOST_NAMED_CELLS:
+        ax.set_yticks([])
     height = Message("plot.inertia", "Square root of the share of inertia that a merge adds")
     return style.finish(ax, Message("plot.ward", "Ward's tree"), height, "", crowded=True)
 

@@ -44,7 +44,7 @@ def calendar_trend(trend: CalendarTrend, ax: "Axes | None" = None) -> "Axes":
         trend.changes["yearly_change"].items(), shifts, style.lines(), strict=False
     ):
         rows = trend.periods.xs(cause).reindex(periods)
-        label = Message("plot.all_causes", "all causes") if cause == "all" else cause_label(cause)
+        label = Message("plot.all_causes", "all causes") if cause == "all" else cause_label(str(cause))
         if np.isfinite(change):
             label = Message("plot.trend_of_cause", "{cause}: {change:+.1%} a year", cause=label, change=change)
         errors = np.array([rows["ratio"] - rows["lower"], rows["upper"] - rows["ratio"]])

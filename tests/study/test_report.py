@@ -143,7 +143,7 @@ def test_the_workbook_holds_the_figures_as_numbers(results):
     assert (sheets["Fitted rates"] * sheets["Exposure"]).sum().sum() == pytest.approx(expected)
     assert round(expected) == results.spells.event.sum()
     assert set(sheets["Table cells"].index) == set(LEVELS)
-    factors = sheets["Reserve factors"].loc["Reserve for a benefit of 1: incapacity"].query("Table == 'gam, job==1+1'")
+    factors = sheets["Reserve factors"].loc["Reserve for a benefit of 1: incapacity"].query("Table == 'GAM, job==1+1'")
     expected = gt.reserve_factors(table, "incapacity", 0.02, 62)
     np.testing.assert_allclose(factors.set_index("Age")[expected.columns], expected)
 
