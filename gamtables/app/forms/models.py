@@ -60,8 +60,8 @@ def _models(draft: Draft) -> Card:
     controls.append(Control("models", label, "boxes", list(draft.models), partial(edits.use_model, draft), models))
     retainable = [Choice(None, AUTOMATIC), *(Choice(name, model_label(name)) for name in draft.models)]
     folds = [
-        Choice(None, Message("form.no_folds", "On the rows fitted (quick)")),
-        Choice(_FOLDS, Message("form.folds", "On rows held out, in {folds} folds", folds=_FOLDS)),
+        Choice(None, Message("form.no_folds", "By AIC (quick)")),
+        Choice(_FOLDS, Message("form.folds", "Held out, in {folds} folds", folds=_FOLDS)),
     ]
     label, retained = Message("form.retain", "Model retained"), draft.get("compare", "retain")
     hint = Message("form.retain_hint", "By default, the one that scores best.")

@@ -130,7 +130,7 @@ def _reference(draft: Draft) -> Control:
     choices = [Choice(None, NONE), *(Choice(name, _SETS[name]) for name in names)]
     key = ("reserves", "reference")
     if draft.get(*key) == "simulated":
-        choices.append(Choice("simulated", Message("form.simulated_tables", "The tables of the simulation")))
+        choices.append(Choice("simulated", Message("form.simulated_tables", "Simulated tables")))
     write = partial(refer_to, draft)
     return Control("reference", REFERENCE, "list", draft.get(*key), write, choices, hint, takes_file=True)
 

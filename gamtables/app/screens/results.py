@@ -10,6 +10,7 @@ from gamtables.messages import Message, joined, listing
 from gamtables.report.page_front import Point, front_page
 from gamtables.report.plain import PlainWords
 from gamtables.report.vocabulary import BE_CAREFUL
+from gamtables.study.reading.file import declared_language
 from gamtables.study.results import StudyResults
 
 RESULTS = Message("app.step_results", "Results")
@@ -88,6 +89,13 @@ def _downloads(parts: Parts, run: Run) -> Tag:
     beside = ""
     if names := list(run.fingerprint.files):
         beside = Message("app.put_beside", "Put it in the same folder as {names}.", names=listing(names, 4))
+    other_language = ""
+    if declared_language(run.study) != parts.desk.language and not Draft(run.fingerprint.content).get(
+        "report", "language"
+    ):
+        other_language = Message(
+            "app.other_language", "To have the report in the language of this page, run the study again."
+        )
     return parts.panel(
         "downloads",
         Message("app.downloads", "Keep the results"),
@@ -101,6 +109,7 @@ def _downloads(parts: Parts, run: Run) -> Tag:
             parts.link(Message("app.download_study", "Download the study file"), "download/study", download=True),
             class_="stack",
         ),
+        parts.hint(other_language),
         parts.hint(SAME_FIGURES),
         parts.hint(beside),
     )
