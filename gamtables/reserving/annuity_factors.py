@@ -91,6 +91,7 @@ def annuity(
         A number; or an array, if ``age``, ``birth_year``, ``term``, ``until`` or ``deferment`` is one.
 
     Example:
+        >>> import pandas as pd
         >>> import gamtables as gt
         >>> table = gt.LifeTable(pd.Series({65: 0.5, 66: 0.5, 67: 1.0}))
         >>> gt.annuity(table, age=65, rate=0)

@@ -57,15 +57,17 @@ def ratios(form: Form) -> Panel:
     frame = found.frame.rename(columns={"ratio": "estimate"})
     axes, names = form.part.data.axes, [level_text(level) for level in frame.index]
     title = Message("explore.ratios_title", "Actual over expected exits by {variable}", variable=variable_name(by))
-    ratio_axis = axis(_RATIO, tickformat=".0%")
+    ratio_axis = axis(_RATIO, tickformat=".1~%")
     notes = list(found.notes)
-    if (frame["upper"] > _WIDEST_RATIO).any():
-        ratio_axis["range"] = [-0.05, _WIDEST_RATIO]
+    significant = frame["estimate"][frame["significant"] & np.isfinite(frame["estimate"])]
+    limit = max([_WIDEST_RATIO, *np.ceil(1.05 * significant)])
+    if (frame["upper"] > limit).any():
+        ratio_axis["range"] = [-0.02 * limit, limit]
         notes.append(
             Message(
                 "explore.ratios_cut",
                 "The scale stops at {limit:.0%}. Double-click the chart to see what lies beyond.",
-                limit=_WIDEST_RATIO,
+                limit=limit,
             )
         )
     across = by not in axes.grid or by in form.part.data.covariates
@@ -136,7 +138,7 @@ def backtest(form: Form) -> Panel:
         dates=joined(dict.fromkeys(dates), ", "),
         measure=measure_name(measure, weighting),
     )
-    gap_axis = axis(Message("explore.gap_axis", "Gap to the expected"), tickformat="+.0%")
+    gap_axis = axis(Message("explore.gap_axis", "Gap to the expected"), tickformat="+.1~%")
     chart = Chart(title, gap_axis, rows_axis(names), rows_height(names) + 30)
     texts = [
         hover(name, number(row.gap, "+.1%"), _COUNTS.given(actual=row.actual, expected=row.expected))

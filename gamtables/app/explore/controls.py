@@ -94,7 +94,7 @@ class Form:
         if not self._rows:
             return None
         label = Message("explore.around", "Years pooled on each side, for the crude rates")
-        return self.numeric(f"{name}_around", label, 5, step=1)
+        return self.numeric(f"{name}_around", label, 1 if self.part.data.axes.of_lives else 5, step=1)
 
     def selection(self, name: str, around_of: str) -> Selection:
         """What the ``selection_inputs`` of that name hold, with the ``around_input`` named ``around_of``."""

@@ -17,7 +17,7 @@ from gamtables.report.style import COLOURS
 Trace = dict[str, Any]
 
 GREY = "#555555"
-_HEIGHT, _ROW_HEIGHT = 460, 26  # pixels
+_HEIGHT, _TALL, _ROW_HEIGHT = 460, 800, 26  # pixels
 _LABEL_WIDTH, _TITLE_WIDTH = 20, 32  # characters: what a narrow screen has room for
 _SYMBOLS = ("circle", "square", "diamond", "cross", "x", "star", "hexagon")
 
@@ -182,6 +182,9 @@ class Chart:
             "hovermode": "closest",
             "hoverlabel": {"bgcolor": "white", "align": "left"},
         }
+        if self.height > _TALL:  # its scale would be out of sight
+            layout["xaxis"] = self.x | {"side": "top"}
+            layout["legend"] = {"orientation": "h", "x": 0, "y": 0, "yanchor": "top"}
         return {"data": traces, "layout": layout | self.layout, "description": translate(self.title)}
 
 

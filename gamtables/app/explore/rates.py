@@ -89,7 +89,8 @@ def ratio_of_segments(form: Form) -> Panel:
     first, second = (selection for _, selection in _two_selections(form))
     frame = rate_ratios(form.part, model, first, second).frame
     title = Message("explore.ratio_title", "Fitted exit rate of segment A, in per cent of that of segment B")
-    chart = Chart(title, _time_axis(form), axis(Message("explore.ratio_axis", "A over B"), tickformat=".0%"), 320)
+    scale = {"tickformat": ".1~%", "autorangeoptions": {"include": [0.9, 1.1]}}
+    chart = Chart(title, _time_axis(form), axis(Message("explore.ratio_axis", "A over B"), **scale), 320)
     chart.add_curve(model_label(model), 2, _middles(frame), _places(form, frame), frame, ".1%")
     chart.add_guide("y", 1)
     return Panel(chart, [Message("explore.ratio_no_band", "This ratio has no interval: see the two bands above.")])

@@ -83,6 +83,8 @@ def reserves(form: Form, found: Revaluation) -> Panel:
     else:
         title = Message("explore.by_age", "Reserve by age of the annuitant")
         names = list(parts)
+    if len(form.results.parts) > 1:
+        notes.append(Message("explore.whole_study", "This is the reserve of the whole study, in all its parts."))
     unit, amounts_axis = _amounts_axis(_RESERVE, stated.parts().max())
     chart = Chart(title, amounts_axis, rows_axis(names), rows_height(names) + 30)
     for (label, revaluation), tint in zip(columns.items(), (GREY, colour(0)), strict=False):

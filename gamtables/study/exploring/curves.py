@@ -213,6 +213,14 @@ def _profile(part: SubStudyResult, model: str, selection: Selection) -> tuple[di
                 year=year,
             )
         )
+    if averaged := [name for name in fit.domain.optional if name not in values]:
+        notes.append(
+            Message(
+                "exploring.average_level",
+                "The fitted curve is for an average level of {names}.",
+                names=joined(averaged, ", "),
+            )
+        )
     if ignored := [name for name in selection.levels if name not in fit.domain.covariates]:
         notes.append(
             Message(
