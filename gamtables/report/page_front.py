@@ -9,9 +9,9 @@ from gamtables.report.overview import TOPICS, Overview, overview
 from gamtables.report.page_warnings import NO_WARNING
 from gamtables.report.plain import PlainWords
 
-# In print, with the widest usual font: the characters of a line, and the lines that leave the picture about 55 mm.
+# In print, with the widest usual font: the characters of a line, and the lines that leave the picture about 65 mm.
 _TITLE_WIDTH, _POINT_WIDTH, _PAGE_WIDTH = 48, 78, 98
-_LINES = 44
+_LINES = 42
 _LINES_BETWEEN_ROWS = 0.7
 _PICTURES = ("follow_up", "reserves_impact", "_expected_duration", "_rates_by_age", "_rates_by_seniority")
 """By the end of their names, in order of preference."""

@@ -245,6 +245,16 @@ _CAUSES = {
     "death": Message("cause_label.death", "death"),
     "retirement": Message("cause_label.retirement", "retirement"),
 }
+_SHOCKS = {
+    "health_disability": Message("shock_label.health_disability", "health disability shock"),
+    "health_longevity": Message("shock_label.health_longevity", "health longevity shock"),
+    "health_mortality": Message("shock_label.health_mortality", "health mortality shock"),
+    "health_revision": Message("shock_label.health_revision", "health revision shock"),
+    "life_disability": Message("shock_label.life_disability", "life disability shock"),
+    "life_longevity": Message("shock_label.life_longevity", "life longevity shock"),
+    "life_mortality": Message("shock_label.life_mortality", "life mortality shock"),
+    "life_revision": Message("shock_label.life_revision", "life revision shock"),
+}
 _NAMING_FIELDS = ("model", "basis", "name")
 PUBLISHED = re.compile(r"bcac_\d{4}\w*")
 """The names of the published sets of tables."""
@@ -283,6 +293,8 @@ def model_label(name: str) -> str:
     """
     if isinstance(name, Message):
         inner = {field: model_label(name.fields[field]) for field in _NAMING_FIELDS if field in name.fields}
+        if name.fields.get("shock") in _SHOCKS:
+            inner["shock"] = _SHOCKS[name.fields["shock"]]
         return name.given(**inner) if inner else name
     if label := _BY_CODE.get(f"model_label.{name}"):
         return label

@@ -6,13 +6,14 @@ from typing import cast
 
 import numpy as np
 import pandas as pd
-from scipy.special import gammaincinv, ndtr, ndtri
+from scipy.special import ndtr, ndtri
 
 from gamtables.analysis.statistics import smr_test
 from gamtables.analysis.validation import Validation
 from gamtables.analysis.validation.checks import RATIO
 from gamtables.analysis.validation.prudence import FEWEST_EXITS, RESERVE_MARGIN
 from gamtables.analysis.wording import level_text, variable_name
+from gamtables.estimators.intervals import gamma_bounds
 from gamtables.messages import Message
 from gamtables.report.vocabulary import cause_label
 
@@ -58,11 +59,11 @@ def by_ten_years(validation: Validation) -> pd.DataFrame:
     bands = by_age.groupby(np.asarray(by_age.index, dtype=float).astype(int) // 10 * 10).sum()
     bands = bands[bands["expected"] >= FEWEST_EXITS]
     actual, expected = bands.to_numpy(dtype=float).T / validation.dispersion
-    tail = (1 - validation.level) / 2
+    lower, upper = gamma_bounds(actual, actual, np.ones(len(bands)), validation.level)
     return bands.assign(
         gap=actual / expected - 1,
-        lower=np.nan_to_num(gammaincinv(actual, tail)) / expected - 1,  # Garwood's bounds
-        upper=gammaincinv(actual + 1, 1 - tail) / expected - 1,
+        lower=lower / expected - 1,
+        upper=upper / expected - 1,
         p_value=[smr_test(*counts).p_value for counts in zip(actual, expected, strict=True)],
     )
 

@@ -9,7 +9,7 @@ _MODELS = sorted(set(gt.available_models()) - {"crude", "reference", "parametric
 CODE = re.compile(
     r"\b[a-z]+_\w+"  # an identifier
     r"|\w\(\)|\w=(?=[\s.,\"]|$)"  # a call, or an option
-    r"|\[[a-z_.]+\]"  # a section of a study file, or the code of a warning
+    r"|(?<!\w)\[[a-z_.]+\]"  # a section of a study file, or the code of a warning
     r"|\b(?:True|False|None|nan)\b(?! was| of)"
     rf"|\b(?:{'|'.join(_MODELS)})\b"
 )

@@ -112,7 +112,7 @@ def _exits(row: "pd.Series[float]") -> Message:
         "The new data have {count:,.0f} exits, against {expected:,.0f} expected by the table ({gap:+.1%}).",
         count=row["actual"],
         expected=row["expected"],
-        gap=row["gap"],
+        gap=round(row["gap"], 3) or 0,
     )
 
 
