@@ -66,8 +66,12 @@ def with_piles_moved(fits: FitsByState, moves: AgeMoves) -> dict[State, Fitted]:
     for state, fitted in fits.items():
         if of_fit := {age: new_age for age, new_age in moves.items() if age in fitted.age_spikes}:
             key = "moved", fitted, frozenset(of_fit.items())
-            moved[state] = remembered(key, partial(fitted.moving_age_spikes, of_fit))
+            moved[state] = remembered(key, partial(_with_moves, fitted, of_fit))
     return moved
+
+
+def _with_moves(fitted: Fitted, moves: AgeMoves) -> Fitted:
+    return fitted.moving_age_spikes(moves)
 
 
 def check_moves(experiences: Iterable[Experience], moves: AgeMoves) -> None:

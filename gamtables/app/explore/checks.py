@@ -78,7 +78,7 @@ def ratios(form: Form) -> Panel:
         along = axes.time_label(form.part.data.unit) if by == axes.time else axes.row_label
         chart = Chart(titled(title, model_label(subject)), axis(along, tickformat="~g"), ratio_axis)
         places = frame.index.to_numpy()
-        names = [number(place) for place in places]
+        names = [number(float(place)) for place in places]
     texts = np.array([_ratio_text(by, name, row) for name, (_, row) in zip(names, frame.iterrows(), strict=True)])
     kinds = (
         Message("explore.compatible", "No significant gap") if frame["lower"].notna().any() else _RATIO,
@@ -141,8 +141,8 @@ def backtest(form: Form) -> Panel:
     gap_axis = axis(Message("explore.gap_axis", "Gap to the expected"), tickformat="+.1~%")
     chart = Chart(title, gap_axis, rows_axis(names), rows_height(names) + 30)
     texts = [
-        hover(name, number(row.gap, "+.1%"), _COUNTS.given(actual=row.actual, expected=row.expected))
-        for name, row in zip(names, frame.itertuples(), strict=True)
+        hover(name, number(row["gap"], "+.1%"), _COUNTS.given(actual=row["actual"], expected=row["expected"]))
+        for name, row in zip(names, frame.to_dict("records"), strict=True)
     ]
     spans = {"base": values(frame["lower"]), "x": values(frame["upper"] - frame["lower"]), "y": list(frame.index)}
     chart.add_bars(

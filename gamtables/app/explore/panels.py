@@ -78,7 +78,7 @@ def serve_panel(session: Session, name: str, make: Callable[[], Panel], language
     def _lead() -> TagList:
         shown = panel()
         with speaking(language()):
-            return TagList(shown.lead, shown.chart and ui.h3(translate(shown.chart.title)))
+            return TagList(shown.lead, ui.h3(translate(shown.chart.title)) if shown.chart else None)
 
     @session.output(id=f"{name}_chart")
     @_RenderChart

@@ -160,7 +160,8 @@ def _add_crude(chart: Chart, form: Form, selection: Selection, label: str, tint:
         )
         for exits, exposure in zip(frame["exits"], frame["exposure"], strict=True)
     ]
-    figures = [with_bounds(*row, ".3g") for row in frame[["estimate", "lower", "upper"]].itertuples(index=False)]
+    bounded = zip(frame["estimate"], frame["lower"], frame["upper"], strict=True)
+    figures = [with_bounds(estimate, lower, upper, ".3g") for estimate, lower, upper in bounded]
     lines = zip(_places(form, frame), figures, counts, strict=True)
     frame = frame.assign(text=[hover(label, *of_point) for of_point in lines], middle=_middles(frame))
     # A rate of zero has no place on a logarithmic scale, and leaving it out would flatter the others.

@@ -1,6 +1,7 @@
 """The view of the reserves under other terms, and of their cash flows."""
 
 from collections.abc import Mapping
+from typing import Any
 
 from htmltools import Tag, TagChild, TagList
 from shiny import ui
@@ -156,7 +157,7 @@ def cash_flows(form: Form, found: Revaluation) -> Panel:
     chart = Chart(prefixed(_WHAT_IF if found.is_what_if else "", title), years, amounts, 520)
     chart.layout["barmode"] = "stack"
 
-    def texts(label: str, by_year: Mapping[int, float]) -> list[str]:
+    def texts(label: str, by_year: Mapping[Any, float]) -> list[str]:
         return [
             hover(label, Message("explore.year", "Year {year}", year=year), number(amount, ",.0f"))
             for year, amount in by_year.items()

@@ -73,8 +73,8 @@ def actual_to_expected(part: SubStudyResult, subject: str, by: str) -> Figures:
     options = arguments((part.plan and part.plan.analyses.validate) or ValidateSection(), ValidationOptions)
     validation = part.validations.get(subject)
     if validation is None or by not in validation.ratios:
-        covariates = [by] if by in part.data.covariates else []
-        validation = validate(part.fits[subject], part.data, **(options | {"by": covariates}))
+        options["by"] = [by] if by in part.data.covariates else []
+        validation = validate(part.fits[subject], part.data, **options)
     frame = validation.actual_to_expected(by)
     note = Message(
         "exploring.ratio_intervals",
