@@ -40,7 +40,9 @@ def test_the_bcac_line_up(tmp_path):
     assert "Model retained: cox" in conclusion
     assert re.findall(r"^Model (.*)\n-+$", results.summary, re.MULTILINE)[-1] == "cox (retained)"
     assert "Failed check: proportional hazards, for 'age'" in conclusion
-    assert {"aalen_supremum", "aalen_martingale_1", "cox_stability", "reliability"} <= {path.stem for path in tmp_path.glob("*/*")}
+    assert {"aalen_supremum", "aalen_martingale_1", "cox_stability", "reliability"} <= {
+        path.stem for path in tmp_path.glob("*/*")
+    }
 
 
 def test_the_public_sector_line_up(tmp_path):
