@@ -38,6 +38,14 @@ dataset = "simulated_annuitants"
 valuation_date = 2022-12-31
 rate = 0.02
 """
+BY_DURATION = """covariates = ["duration"]
+
+[compare]
+test_from = 2020-01-01
+
+[tables]
+ages = [55, 95]
+"""
 BATCHES = "\n[batches]\nbatch_rows = 1200\n"
 
 
@@ -58,7 +66,7 @@ def study(tmp_path):
     [
         pytest.param('split = { sex = ["F", "M"] }\ncalendar = "generation"', "", ANNUITIES, marks=pytest.mark.slow),
         pytest.param("count_once = true", ', id = "id", weight = "amount"', "[validate]", marks=pytest.mark.slow),
-        ('split = { sex = "F" }\ndurations = [3]', "", 'covariates = ["duration"]\n[compare]\ntest_from = 2020-01-01'),
+        ('split = { sex = "F" }\ndurations = [3]', "", BY_DURATION),
     ],
     ids=["annuities", "amounts", "durations"],
 )
