@@ -11,10 +11,10 @@ import tomlkit
 from gamtables.app.folder import PrivateFolder
 from gamtables.errors import DataError, GamtablesError
 from gamtables.inspection.draft import Draft, Subject
+from gamtables.inspection.first_draft import starter_draft
 from gamtables.inspection.named_files import beside_study, matching, named_files, rename_file
 from gamtables.inspection.outline import Outline
 from gamtables.inspection.report import Inspection, inspect_and_outline
-from gamtables.inspection.starter import starter_draft
 from gamtables.inspection.tally import Tally
 from gamtables.io.paths import files_in
 from gamtables.io.request import FileOptions

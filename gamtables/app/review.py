@@ -12,9 +12,10 @@ from gamtables.app.faults import described
 from gamtables.app.folder import PrivateFolder
 from gamtables.app.forms import control_named
 from gamtables.errors import GamtablesError
-from gamtables.inspection.starter import starter_draft
+from gamtables.inspection.first_draft import starter_draft
+from gamtables.inspection.reading_edits import unexplained_statuses
 from gamtables.inspection.tally import tally
-from gamtables.messages import Language
+from gamtables.messages import Language, Message, listing
 from gamtables.study.reading.file import read_study
 from gamtables.study.running.steps import expected_steps
 
@@ -71,6 +72,14 @@ class Review:
             found = tally(copy.draft, copy.source())
         except Exception as error:
             fault = described(error)
+            if statuses := unexplained_statuses(copy.draft, copy.outline):
+                fault = Message(
+                    "app.unexplained_statuses",
+                    "In the second step, say what the status {statuses} means.",
+                    "In the second step, say what the statuses {statuses} mean.",
+                    statuses=listing(statuses),
+                    count=len(statuses),
+                )
         with self.lock:
             self.dossier.tally, self.dossier.reading_fault, self.dossier.tallied = found, fault, copy.reading
 

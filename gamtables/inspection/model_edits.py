@@ -86,6 +86,24 @@ def position_on(draft: Draft, level: str | None, table: Any) -> None:
         draft.put(("models", name, "reference"), reference)
     if "annuities" in draft.content:
         draft.put(("annuities", "reference"), reference)
+    if draft.table("tables", "project"):
+        draft.put(("tables", "project", "reference"), reference)
+
+
+def project_until(draft: Draft, year: int | None) -> None:
+    """Carry the tables of lives to a year: along the reference of the models, or else along their own trend."""
+    if year is None:
+        draft.put(("tables", "project"), None)
+        return
+    if not draft.table("tables", "project"):
+        draft.put(("tables", "project", "reference"), life_reference(draft))
+    draft.put(("tables", "project", "until"), year)
+
+
+def change_calendar(draft: Draft, calendar: str | None) -> None:
+    draft.put(("lives", "calendar"), calendar)
+    if calendar == "none":
+        project_until(draft, None)
 
 
 def split_by(draft: Draft, key: str | None, levels: list[str]) -> None:

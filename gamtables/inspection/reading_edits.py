@@ -8,7 +8,7 @@ from gamtables.inspection.covariates import covariate_key
 from gamtables.inspection.draft import Draft
 from gamtables.inspection.model_edits import use_covariate
 from gamtables.inspection.outline import Outline
-from gamtables.inspection.reserve_edits import values_its_own_claims
+from gamtables.inspection.reserve_edits import pay_to_horizon, values_its_own_claims
 from gamtables.io.values import label
 from gamtables.io.vocabulary import CENSORED, usual_meaning
 from gamtables.io.words import Spellings
@@ -62,6 +62,11 @@ def meaning_of(draft: Draft, status: str) -> str | None:
     return None
 
 
+def unexplained_statuses(draft: Draft, outline: Outline) -> list[str]:
+    statuses = outline.levels.get(str(draft.columns.get("status")), {})
+    return [status for status in statuses if meaning_of(draft, status) is None]
+
+
 def give_meaning(draft: Draft, status: str, meaning: str | None) -> None:
     keys = _lists_of_statuses(draft)
     for key in keys.values():
@@ -105,6 +110,7 @@ def change_unit(draft: Draft, unit: Unit) -> None:
     if isinstance(horizon, int | float) and math.isfinite(horizon) and former in get_args(Unit):
         draft.put(("claims", "horizon"), math.ceil(round(horizon * days_in(former) / days_in(unit), 6)))
     draft.put(("claims", "unit"), unit)
+    pay_to_horizon(draft)
 
 
 def benefit_key(draft: Draft) -> str:

@@ -5,6 +5,7 @@ from typing import Any
 
 from gamtables.datasets.public import BCAC_FILES
 from gamtables.inspection.draft import Draft
+from gamtables.reserving.basis import STATUTORY_MONTHS
 
 _LAST_AGE_OF_BCAC = 62
 _LATEST_LEGAL_AGE = 64
@@ -29,6 +30,18 @@ def refer_to(draft: Draft, reference: Any) -> None:
     draft.put(("reserves", "reference"), reference)
     draft.put(("reserves", "extend_to"), None)
     _extend_bcac(draft)
+
+
+def pay_to_horizon(draft: Draft) -> None:
+    """Long-term claims that are counted in months must not stop being paid where incapacity does."""
+    if "reserves" not in draft.content:
+        return
+    horizon = draft.get("claims", "horizon")
+    if draft.get("claims", "unit") == "year":
+        draft.put(("reserves", "horizon"), None)
+    elif isinstance(horizon, int | float) and horizon > STATUTORY_MONTHS:
+        draft.put(("reserves", "horizon"), "unlimited")
+        draft.put(("reserves", "interpolation"), "exact")
 
 
 def value_claims_of(draft: Draft, source: Any) -> None:

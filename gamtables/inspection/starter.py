@@ -1,6 +1,5 @@
 """A study file to start from, written from what ``inspect`` found."""
 
-import copy
 import datetime
 import json
 import os
@@ -11,9 +10,6 @@ from pathlib import Path
 from typing import Any
 
 from gamtables.claims.options import ROLES
-from gamtables.datasets.public import is_at_hand
-from gamtables.inspection.draft import Draft
-from gamtables.inspection.model_edits import life_reference, use_model
 from gamtables.inspection.proposal import Proposal
 from gamtables.inspection.report import Inspection
 from gamtables.messages import Message, translate
@@ -96,7 +92,7 @@ def _tables(inspection: Inspection) -> list[str]:
 
 
 def _reserves(inspection: Inspection) -> list[str]:
-    if not _can_be_valued(inspection):
+    if not can_be_valued(inspection):
         return []
     purpose = Message(
         "starter.reserves",
@@ -112,7 +108,7 @@ def _reserves(inspection: Inspection) -> list[str]:
     return [*_paragraph(purpose), "# [reserves]", *lines]
 
 
-def _can_be_valued(inspection: Inspection) -> bool:
+def can_be_valued(inspection: Inspection) -> bool:
     return bool(inspection.still_open and {"birth", "age"} & inspection.options["columns"].keys())
 
 
@@ -141,32 +137,6 @@ def _long_term(inspection: Inspection) -> Proposal:
     else:
         reason = Message("starter.last_age", 'an example: the age at which benefits end, or "lifelong"')
         terms.add("retirement_age", 65, reason)
-    return terms
-
-
-def starter_draft(inspection: Inspection, names: Sequence[str]) -> Draft:
-    """A study of the files that have these ``names``, to be edited. It values the open claims if they have amounts."""
-    reading = {"source": names[0] if len(names) == 1 else list(names), **copy.deepcopy(inspection.options)}
-    title = Path(names[0]).name.partition(".")[0]
-    draft = Draft({"version": FORMAT_VERSION, "title": title, inspection.subject: reading})
-    use_model(draft, "whittaker", wanted=True)
-    if _can_be_valued(inspection) and not draft.columns.keys().isdisjoint(BENEFITS):
-        draft.put(("reserves",), offline_terms(inspection))
-    return draft
-
-
-def annuity_terms(draft: Draft) -> dict[str, Any]:
-    """A section ``[annuities]`` to start from: on the last day observed, against the reference of the models."""
-    window = draft.several("lives", "window")
-    terms = {"rate": EXAMPLE_RATE, "valuation_date": window[-1] if window else None, "reference": life_reference(draft)}
-    return {name: value for name, value in terms.items() if value}
-
-
-def offline_terms(inspection: Inspection) -> dict[str, Any]:
-    """As ``reserve_terms``, less a reference that would have to be downloaded."""
-    terms = reserve_terms(inspection).options
-    if "reference" in terms and not is_at_hand(terms["reference"]):
-        del terms["reference"]
     return terms
 
 

@@ -224,6 +224,9 @@ def test_units_and_periods_are_changed_with_what_depends_on_them(opened):
     claims = written(opened)["claims"]
     assert (claims["horizon"], claims["columns"]["weekly_benefit"]) == (3, "IJ")
     assert "daily_benefit" not in claims["columns"]
+    type_in(opened, "claims.horizon", "10")
+    choose(opened, "unit", "month")
+    assert (written(opened)["claims"]["horizon"], written(opened)["reserves"]["horizon"]) == (120, "unlimited")
 
 
 def test_a_users_text_is_escaped_on_every_screen(opened):
@@ -252,6 +255,7 @@ def test_lives_are_split_and_positioned(desk):
     study = written(desk)
     assert study["models"]["smr"] == {"reference": {"F": "women.csv", "M": "men.csv"}}
     assert study["annuities"]["valuation_date"] == study["lives"]["window"][1]
+    assert study["tables"]["project"]["reference"] == study["models"]["smr"]["reference"]
     assert desk.dossier.fault is None
     choose(desk, "subject", "claims")
     assert "claims" in written(desk)

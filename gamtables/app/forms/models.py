@@ -101,10 +101,14 @@ def _positioning(dossier: Dossier) -> Card:
         Choice("generation", Message("form.by_generation", "By generation, as for annuities")),
         Choice("none", Message("form.no_calendar", "One table for the whole window")),
     ]
-    controls += [
-        plain(draft, ("lives", "calendar"), Message("form.calendar", "Tables"), "list", choices=calendars),
-        plain(draft, ("tables", "close"), Message("form.close", "Close the tables at the oldest ages"), "box"),
-    ]
+    label, calendar = Message("form.calendar", "Tables"), draft.get("lives", "calendar")
+    controls.append(Control("calendar", label, "list", calendar, partial(edits.change_calendar, draft), calendars))
+    if calendar != "none":
+        label, until = Message("form.project", "Project to the year"), draft.get("tables", "project", "until")
+        hint = Message("form.project_hint", "Along the reference; without one, along the trend fitted.")
+        controls.append(Control("project", label, "number", until, partial(edits.project_until, draft), hint=hint))
+    closes = Message("form.close", "Close the tables at the oldest ages")
+    controls.append(plain(draft, ("tables", "close"), closes, "box"))
     return Card("positioning", Message("form.positioning", "Reference and calendar"), controls)
 
 

@@ -8,11 +8,11 @@ from gamtables.app.dossier import Dossier
 from gamtables.app.forms.models import REFERENCE, covariate_choices, published
 from gamtables.app.forms.observation import bound
 from gamtables.inspection.draft import Draft
+from gamtables.inspection.first_draft import value_annuities, value_open_claims
 from gamtables.inspection.reading_edits import benefit_key, last_day
 from gamtables.inspection.reserve_edits import refer_to, retire_at, value_claims_of, values_its_own_claims
-from gamtables.inspection.starter import EXAMPLE_RATE, annuity_terms, offline_terms
+from gamtables.inspection.starter import EXAMPLE_RATE
 from gamtables.messages import Message
-from gamtables.reserving.open_claims import BENEFITS
 
 _SETS = {"bcac_2010": "BCAC 2010", "bcac_2013": "BCAC 2013"}
 _VALUATION_DATE = Message("form.valuation_date", "Valuation date")
@@ -27,8 +27,7 @@ _SAME_BENEFIT = {
 
 def reserves_card(dossier: Dossier) -> Card:
     draft = dossier.draft
-    terms = offline_terms(dossier.inspection) if dossier.inspection else {"rate": EXAMPLE_RATE}
-    is_on, write = "reserves" in draft.content, partial(draft.switch, ("reserves",), at_first=terms)
+    is_on, write = "reserves" in draft.content, partial(value_open_claims, draft, dossier.inspection)
     controls = [Control("reserves", Message("form.value_claims", "Value the open claims"), "box", is_on, write)]
     title = Message("form.reserves", "Reserves")
     if not is_on:
@@ -49,8 +48,7 @@ def reserves_card(dossier: Dossier) -> Card:
 
 def annuities_card(dossier: Dossier) -> Card:
     draft = dossier.draft
-    terms = annuity_terms(draft)
-    is_on, write = "annuities" in draft.content, partial(draft.switch, ("annuities",), at_first=terms)
+    is_on, write = "annuities" in draft.content, partial(value_annuities, draft)
     controls = [Control("annuities", Message("form.value_annuities", "Value life annuities"), "box", is_on, write)]
     if is_on:
         controls.append(_rate(draft, "annuities"))
@@ -136,23 +134,17 @@ def _reference(draft: Draft) -> Control:
 
 
 def _same_benefits(draft: Draft) -> list[Control]:
-    """For the benefits that no column gives."""
+    """For the benefits that no column gives. Claims that are counted in years need only one of the two."""
+    periodic, fixed = benefit_key(draft), draft.table("reserves", "benefits")
+    given = {periodic, "annual_benefit"} & {*draft.columns, *fixed}
+    in_years = draft.get("claims", "unit") == "year"
     controls = []
-    has_none = draft.columns.keys().isdisjoint(BENEFITS) and not draft.table("reserves", "benefits")
-    for name in (benefit_key(draft), "annual_benefit"):
-        is_needless = name == "annual_benefit" and draft.get("claims", "unit") == "year" and not has_none
-        hint = _WITHOUT_ANNUITY if name == "annual_benefit" and draft.get("claims", "unit") != "year" else ""
-        if name not in draft.columns and (name in draft.table("reserves", "benefits") or not is_needless):
-            controls.append(
-                plain(
-                    draft,
-                    ("reserves", "benefits", name),
-                    _SAME_BENEFIT[name],
-                    "number",
-                    hint=hint,
-                    needs_answer=has_none,
-                )
-            )
+    for name in (periodic, "annual_benefit"):
+        if name in draft.columns or (in_years and given and name not in fixed):
+            continue
+        hint = _WITHOUT_ANNUITY if name != periodic and not in_years else ""
+        key, is_needed = ("reserves", "benefits", name), name == periodic and name not in given
+        controls.append(plain(draft, key, _SAME_BENEFIT[name], "number", hint=hint, needs_answer=is_needed))
     return controls
 
 
