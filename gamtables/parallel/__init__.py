@@ -1,5 +1,5 @@
 """Independent tasks on every core, with the results that one core would give."""
 
-from gamtables.parallel.tasks import Pending, get_ready, in_parallel, side_by_side, start, working
+from gamtables.parallel.tasks import Pending, for_each, get_ready, in_parallel, side_by_side, start, working
 
-__all__ = ["Pending", "get_ready", "in_parallel", "side_by_side", "start", "working"]
+__all__ = ["Pending", "for_each", "get_ready", "in_parallel", "side_by_side", "start", "working"]

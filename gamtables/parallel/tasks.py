@@ -5,9 +5,10 @@ A task takes no argument, and changes nothing but what it returns.
 
 import time
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from functools import partial
 from typing import Any, Generic, TypeVar
 
 from gamtables.errors import OptionError, warn
@@ -16,8 +17,10 @@ from gamtables.parallel.parcels import packed, unpacked
 from gamtables.parallel.pool import POOL, Ticket, cores
 
 T = TypeVar("T")
+Item = TypeVar("Item")
 
 _WORTH_A_WORKER = 0.5  # seconds already spent on tasks of which more remain
+_LOT = 16
 _LARGEST_TASK = 256e6  # bytes: each worker holds a copy
 
 _STARTED: ContextVar["list[Pending[Any]] | None"] = ContextVar("started", default=None)
@@ -140,3 +143,15 @@ def in_parallel(tasks: Iterable[Callable[[], T]]) -> list[T]:
     """The results of the tasks. Their warnings, and the first error, come in the order of the tasks."""
     with side_by_side(tasks) as batch:
         return [pending.result() for pending in batch]
+
+
+def for_each(function: Callable[[Item], T], items: Sequence[Item]) -> list[T]:
+    """As ``in_parallel``, for many small tasks: they travel in lots, each with one copy of the ``function``."""
+    lots = [items[first : first + _LOT] for first in range(0, len(items), _LOT)]
+    if len(lots) <= 1:
+        return _mapped(function, items)
+    return [result for lot in in_parallel(partial(_mapped, function, lot) for lot in lots) for result in lot]
+
+
+def _mapped(function: Callable[[Item], T], items: Sequence[Item]) -> list[T]:
+    return [function(item) for item in items]

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from gamtables.experience.cells import Cells
 from gamtables.experience.covariates import as_level
 from gamtables.experience.spells import Spells
 from gamtables.messages import Message
+from gamtables.parallel import for_each
 from gamtables.study.reading.table_options import LifeTableOptions, TableOptions
 from gamtables.tables.closure import close, follow, project
 from gamtables.tables.life import LifeTable
@@ -58,15 +60,16 @@ def segments_of(fit: Fit, data: Spells | Cells, options: TableOptions | LifeTabl
     for name in means:
         if name in domain.table_variables and any(name not in combination for combination in chosen):
             _warn_of_mean_code(name, means[name], data)
-    segments: list[Segment] = []
+    wanted: list[dict[str, object]] = []
+    suffixes: list[str] = []
     for combination in chosen:
         known = {**means, **combination}
         values = {name: known[name] for name in domain.table_variables if name in known}
-        if all(values != segment.values for segment in segments):
-            table = _table(fit, values, data, options)
-            suffix = suffix_for(values, [segment.suffix for segment in segments])
-            segments.append(Segment(values, table, suffix))
-    return segments
+        if values not in wanted:
+            wanted.append(values)
+            suffixes.append(suffix_for(values, suffixes))
+    tables = for_each(partial(_table, fit, data, options), wanted)
+    return list(map(Segment, wanted, tables, suffixes))
 
 
 def _warn_of_mean_code(name: str, mean: float, data: Spells | Cells) -> None:
@@ -84,7 +87,7 @@ def _warn_of_mean_code(name: str, mean: float, data: Spells | Cells) -> None:
 
 
 def _table(
-    fit: Fit, values: Mapping[str, object], data: Spells | Cells, options: TableOptions | LifeTableOptions
+    fit: Fit, data: Spells | Cells, options: TableOptions | LifeTableOptions, values: Mapping[str, object]
 ) -> Table | LifeTable:
     if isinstance(options, TableOptions):
         return fit.continuance_table(
