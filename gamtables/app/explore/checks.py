@@ -30,7 +30,7 @@ from gamtables.report.vocabulary import model_label
 from gamtables.study.exploring import actual_to_expected, backtest_gaps, ratio_subjects, ratio_variables
 from gamtables.study.exploring.checks import why_no_backtest
 
-_RATIO = Message("explore.actual_to_expected", "Actual over expected exits")
+_RATIO = Message("explore.actual_to_expected", "Actual / expected")
 _COUNTS = Message("explore.actual_and_expected", "Actual: {actual:,.0f}; expected: {expected:,.1f}")
 _WIDEST_RATIO = 3.0  # the interval of a thin level would otherwise flatten all the others
 _WEIGHTINGS = {

@@ -67,7 +67,12 @@ def axis(title: str, **options: Any) -> dict[str, Any]:
         "exponentformat": "none",
         "ticklabelstandoff": 4,
     }
-    return {"title": {"text": plain(title, _TITLE_WIDTH), "standoff": 8}, "type": "linear", **style, **options}
+    return {
+        "title": {"text": plain(title, _TITLE_WIDTH), "standoff": 8, "font": {"size": 13}},
+        "type": "linear",
+        **style,
+        **options,
+    }
 
 
 def rows_axis(names: Sequence[str]) -> dict[str, Any]:
