@@ -30,7 +30,7 @@ class Draft:
     def read(cls, file: Path) -> Self:
         """Only its sections are checked. Versions differ by the layout of the results, and it takes the latest."""
         read_document(file)
-        return cls({"version": FORMAT_VERSION} | parsed(file) | {"version": FORMAT_VERSION})
+        return cls({"version": FORMAT_VERSION, "title": file.stem} | parsed(file) | {"version": FORMAT_VERSION})
 
     def copy(self) -> Self:
         return copy.deepcopy(self)

@@ -59,7 +59,7 @@ def _drop(parts: Parts, size: str) -> Tag:
         parts.button(Message("app.try_demo", "Try the demo"), "demo"),
     ]
     if former := parts.desk.former:
-        actions.append(parts.button(Message("app.go_back", "Go back to {title}", title=_title(former)), "back"))
+        actions.append(parts.button(Message("app.go_back", "Go back to “{title}”", title=_title(former)), "back"))
     return tags.section(
         tags.h2(parts.say(invitation)),
         tags.div(*actions, class_="actions"),
