@@ -110,5 +110,5 @@ def smallest_alerts(in_study: pd.DataFrame, years: float, level: float, toleranc
     """
     alpha = 1 - level
     error = (in_study["upper"] - in_study["lower"]) / (2 * ndtri(1 - alpha / 2)) * math.sqrt(years + 1)
-    smallest: pd.Series[float] = np.maximum(error * ndtri(1 - alpha / 2 / max(error.count(), 1)), tolerance)
-    return smallest
+    smallest: pd.Series[float] = error * float(ndtri(1 - alpha / 2 / max(error.count(), 1)))
+    return smallest.clip(lower=tolerance)

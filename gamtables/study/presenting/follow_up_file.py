@@ -3,7 +3,7 @@
 import datetime
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from gamtables.analysis.backtest.window import Window, months_later
 from gamtables.analysis.validation import ValidationOptions
@@ -91,7 +91,8 @@ def _reading(name: str, given: dict[str, Any], year: Window) -> dict[str, Any]:
     if source or "window" in options:
         options["window"] = list(year)
     if "extracted" in options:
-        options["extracted"] = months_later(date(options["extracted"]).item(), 12)
+        extracted = cast(datetime.date, date(options["extracted"]).item())
+        options["extracted"] = months_later(extracted, 12)
     return options
 
 

@@ -50,7 +50,7 @@ def show_follow_up(out: Outputs, found: pd.DataFrame, validation: Validation, op
     write_validation(out, MONITORED, validation)
     point = _key_point(found)
     out.highlight(point)
-    exits, margin = _exits(found.loc[EXITS]), _margin(found.loc[MARGIN], validation)
+    exits, margin = _exits(found.T[EXITS]), _margin(found.T[MARGIN], validation)
     out.highlight(KeyPoint("fit", exits, (margin, *for_annuities(validation))))
     findings = [point.lead, *point.text, exits, margin, *for_annuities(validation)]
     out.conclude(_TITLE, joined(findings))

@@ -111,7 +111,7 @@ def _show_thresholds(out: Outputs, study: Study, result: SubStudyResult) -> None
     window = Window.of(result.data)
     years = ((window.last - window.first).days + 1) / _DAYS_A_YEAR
     smallest = smallest_alerts(found, years, validation.level, TOLERANCE)
-    is_testable = (found["expected"] / years >= FEWEST_EXITS) | found.index.map(_is_of_exits)
+    is_testable = (found["expected"] / years >= FEWEST_EXITS) | found.index.map(_is_of_exits).to_numpy(dtype=bool)
     out.show("follow_up", INDICATORS, _READING, frame=shown.assign(smallest_alert=smallest.where(is_testable)))
 
 

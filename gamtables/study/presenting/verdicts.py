@@ -77,7 +77,8 @@ def _worst_ages(validation: Validation) -> KeyPoint:
     bands = by_ten_years(validation)
     if len(bands) < 2:
         return KeyPoint("segment", Message("point.no_segment", "The data have no segments to compare."))
-    first, worst = bands["p_value"].idxmin(), bands.iloc[int(bands["p_value"].argmin())]
+    place = int(bands["p_value"].argmin())
+    first, worst = int(bands.index[place]), bands.iloc[place]
     is_significant = bool(worst["p_value"] * len(bands) < 1 - validation.level)
     exits = Message(
         "point.exits_of_ages",
@@ -86,6 +87,6 @@ def _worst_ages(validation: Validation) -> KeyPoint:
         expected=worst["expected"],
         gap=worst["gap"],
     )
-    lead = Message("point.ages", "Ages {first:g} to {last:g}.", first=first, last=int(first) + 9)
+    lead = Message("point.ages", "Ages {first:g} to {last:g}.", first=first, last=first + 9)
     verdict = significance(worst["p_value"], len(bands), 1 - validation.level)
     return KeyPoint("segment", lead, (exits, verdict), is_adverse=is_significant)

@@ -51,7 +51,8 @@ def read_follow_up(given: Mapping[str, Any], references: References, covariates:
     for subject in (table, *causes.values()):
         if isinstance(subject, Fit) and not references.of_lives:
             check_covariates([name for name in subject.domain.required if name in subject.domain.levels], covariates)
-    return FollowUp(options, table, causes, _of_level(options.exits_fitted, references))
+    exits_fitted = None if options.exits_fitted is None else _of_level(options.exits_fitted, references)
+    return FollowUp(options, table, causes, exits_fitted)
 
 
 def _of_level(given: Given | dict[str, Given], references: References) -> Given:

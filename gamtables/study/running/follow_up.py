@@ -1,5 +1,7 @@
 """Set a saved table against new data."""
 
+from typing import Any
+
 from gamtables.analysis.compare import compare
 from gamtables.analysis.validation import ValidationOptions, monitor
 from gamtables.errors import held_warnings, located
@@ -22,9 +24,10 @@ def run_follow_up(follow_up: FollowUp, data: Spells | Cells, out: Outputs) -> Su
     out.step(Message("step.follow_up", "Following the table up"))
     section, table = follow_up.options, follow_up.table
     options = arguments(section, ValidationOptions)
+    in_total: dict[str, Any] = options | {"by": ()}
     with located("[follow_up]"):
         validation = monitor(table, data, **options)
-        causes = {cause: monitor(fit, data, **options | {"by": ()}) for cause, fit in follow_up.causes.items()}
+        causes = {cause: monitor(fit, data, **in_total) for cause, fit in follow_up.causes.items()}
         with held_warnings():  # the validation has given those that bear on these data
             fit = table if isinstance(table, Fit) else AsPublished(reference=table).estimate(data)
             comparison = compare({MONITORED: fit}, data)
