@@ -65,7 +65,7 @@ def test_the_examples_of_the_manual_run(page, tmp_path, monkeypatch, registry):
 
 def test_the_links_of_the_manual_lead_somewhere():
     for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
-        for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        for file, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
             target = page.parent / (file or page.name)
             assert target.exists(), (page.name, file)
             if anchor and target.name == "api.md":
