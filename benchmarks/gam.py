@@ -67,8 +67,8 @@ def growth():
 
 
 def banding_error():
-    """On 30,000 claims with a log-normal salary, four of which are 5 to 50 times too large."""
-    generator, count = np.random.default_rng(0), 30_000
+    """On 60,000 claims with a log-normal salary, four of which are 5 to 50 times too large."""
+    generator, count = np.random.default_rng(0), 60_000
     salary = generator.lognormal(10.3, 0.5, count) * np.concatenate([[5, 10, 20, 50], np.ones(count - 4)])
     age = generator.integers(22, 62, count)
     months = generator.weibull(0.6, count) * np.exp(age / 60 + 0.3 * np.tanh((salary - 30_000) / 15_000))

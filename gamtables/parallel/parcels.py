@@ -73,7 +73,10 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     def persistent_id(self, item: object) -> int | None:
         return self.ranks.get(id(item))
 
-    def reducer_override(self, item: object) -> Any:
+    def reducer_override(self, item: Any) -> Any:
+        if type(item).__module__ == "numpy.dtypes" and item.isbuiltin == 1:
+            # Its own pickle would give a copy of the type, on which some of numpy is twenty times slower.
+            return sys.modules["numpy"].dtype, (item.char,)
         if isinstance(item, type | FunctionType) and (item.__module__ or "").partition(".")[0] not in _PORTABLE:
             raise pickle.PicklingError(item)
         return super().reducer_override(item)

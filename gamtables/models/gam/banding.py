@@ -20,6 +20,10 @@ from gamtables.models.gam.bands import narrow_bands
 from gamtables.smoothing.margins import Coded, Sample
 from gamtables.smoothing.specs import TermSpec
 
+FEWEST_CLAIMS = 50_000
+"""Fewer claims keep their exact cells. They can afford to, and their REML more often has two local minima, between
+which the slightest change of the data can tip a fit."""
+
 
 class ExactCells(NamedTuple):
     """What the exact cells of some claims have that their banded cells lack."""
@@ -46,6 +50,8 @@ class Banding:
     @classmethod
     def of(cls, claims: Spells, names: Collection[str], weight: float, shrunk: bool) -> "Banding | None":
         """None if none of these covariates gains by it. ``weight`` is what one exit weighs."""
+        if len(claims) < FEWEST_CLAIMS:
+            return None
         exits = float(claims.weights @ claims.event) / weight
         values, codes, means, notes = {}, {}, {}, []
         for name in names:

@@ -172,7 +172,7 @@ class Gam(PoissonRegression):
     def _estimate_surfaces(self, data: Spells | Cells) -> GamFit:
         spikes = self.declared_spikes()
         sampling = Sampling.of(data)
-        banding = self._banding(data, sampling.weight)
+        banding = self._banding(data, sampling)
         if banding:
             data, sampling = banding.claims, sampling.with_spells(banding.claims)
         ground = self._ground(data, self._cut(data, spikes), spikes, sampling, banding)
@@ -198,17 +198,19 @@ class Gam(PoissonRegression):
             fit.deviance += float(exact.deviance.sum())
         return fit
 
-    def _banding(self, data: Spells | Cells, weight: float) -> Banding | None:
+    def _banding(self, data: Spells | Cells, sampling: Sampling) -> Banding | None:
         """Claims are pooled in bands, unless the law or the criterion that is asked for rests on their exact cells."""
         if not isinstance(data, Spells) or data.axes.of_lives or self.exact:
             return None
-        if self.method == "GCV" or self.family not in (("poisson",) if self.formula else ("poisson", "auto")):
+        starts_as_poisson = self.family == "auto" and not self.formula and not sampling.amounts
+        if self.method == "GCV" or not (self.family == "poisson" or starts_as_poisson):
             return None
         names = self.columns_among(data.covariates)
         if not set(names) <= data.covariates.keys():  # dates cut the claims further
             return None
         factors = may_be_factors(self._written())
-        return Banding.of(data, [name for name in names if name not in factors], weight, shrunk=not self.formula)
+        numbers = [name for name in names if name not in factors]
+        return Banding.of(data, numbers, sampling.weight, shrunk=not self.formula)
 
     def _ground(
         self, data: Spells | Cells, cells: Cells, spikes: Sequence[int], sampling: Sampling, banding: Banding | None

@@ -30,6 +30,11 @@ def claims(count, rounded_to=0.01, amounts=False):
     return gt.Spells(frame, horizon=12)
 
 
+@pytest.fixture
+def small_data_banded(monkeypatch):
+    monkeypatch.setattr("gamtables.models.gam.banding.FEWEST_CLAIMS", 0)
+
+
 def both_fits(spells, **options):
     return (gt.model("gam", exact=exact, **options).fit_quietly(spells) for exact in (False, True))
 
@@ -51,7 +56,7 @@ def gaps(banded, exact, spells):
         pytest.param("s(salary) + ti(salary, age, k=4)", {"count": 60_000}, marks=pytest.mark.slow),
     ],
 )
-def test_bands_keep_the_rates_and_the_likelihood_of_the_exact_fit(term, data):
+def test_bands_keep_the_rates_and_the_likelihood_of_the_exact_fit(term, data, small_data_banded):
     spells = claims(**data)
     banded, exact = both_fits(spells, formula=SURFACE + term, breaks=BREAKS)
     assert "gam.number_banded" in codes(banded.notes)
@@ -66,17 +71,10 @@ def test_bands_keep_the_rates_and_the_likelihood_of_the_exact_fit(term, data):
 
 
 @pytest.mark.slow
-def test_a_quasi_poisson_default_in_bands_smooths_the_salary_as_the_exact_fit_does():
-    """On these claims REML has two minima for the two smooths of seniority, and each fit ends in another."""
-    banded, exact = both_fits(claims(6000, amounts=True), covariates=["contract", "salary"])
-    assert banded.family == exact.family == "quasipoisson"
-    of_salary = [fit.terms()["edf"].filter(like="salary") for fit in (banded, exact)]
-    np.testing.assert_allclose(*of_salary, atol=0.02)
-
-
-@pytest.mark.slow
-def test_the_default_in_bands_keeps_the_rates_of_the_exact_fit():
-    spells = claims(6000)
+@pytest.mark.parametrize("data", [{"count": 6000, "amounts": True}, {"count": 6000}, {"count": 50_000}])
+def test_the_default_keeps_the_rates_of_the_exact_fit(data, small_data_banded):
+    """On the claims with amounts, REML has two minima, and bands would lead to the other."""
+    spells = claims(**data)
     banded, exact = both_fits(spells, covariates=["contract", "salary"])
     assert banded.formula == exact.formula
     assert gaps(banded, exact, spells).max() < 0.005
@@ -85,7 +83,7 @@ def test_the_default_in_bands_keeps_the_rates_of_the_exact_fit():
 @pytest.mark.parametrize(
     ("count", "options"), [(1500, {}), (5000, {"family": "quasipoisson"}), (5000, {"method": "GCV"})]
 )
-def test_few_exits_and_fits_that_rest_on_their_cells_stay_exact(count, options):
+def test_few_exits_and_fits_that_rest_on_their_cells_stay_exact(count, options, small_data_banded):
     spells = claims(count)
     options = {"formula": "s(log(seniority), k=5) + s(salary, k=5)", **options}
     fit = gt.model("gam", breaks=BREAKS, **options).fit_quietly(spells)
