@@ -190,12 +190,12 @@ class CauseFits:
         claim_hazards = hazards_of(self)
         steps = claim_hazards.steps(start, end)
         hazards = claim_hazards.by_cause(pd.DataFrame({"age": ages, **segment}), steps, A_TABLE)
-        q = np.zeros((len(self.fits), len(ages), end - start))
-        for step, unit in enumerate(whole_units(steps)):
-            total = hazards[:, :, step].sum(axis=0)
-            remaining = 1 - q[:, :, unit - start].sum(axis=0)
-            q[:, :, unit - start] += remaining * -np.expm1(-total) * ratio(hazards[:, :, step], total)
-        return q
+        total = hazards.sum(axis=0)
+        firsts = np.flatnonzero(np.diff(whole_units(steps), prepend=-1))  # the first step of each unit
+        by_unit = np.split(total, firsts[1:], axis=1)
+        since_unit_began = np.hstack([np.cumsum(within, axis=1) - within for within in by_unit])
+        leaving_per_hazard = np.exp(-since_unit_began) * ratio(-np.expm1(-total), total)
+        return np.add.reduceat(hazards * leaving_per_hazard, firsts, axis=2)
 
     @property
     def age_spikes(self) -> list[float]:

@@ -1,6 +1,6 @@
 """The fits of a valuation: the state that each is for, the columns that they read, and their tables."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from functools import partial
 from typing import TypeAlias
 
@@ -11,7 +11,7 @@ from gamtables.estimators.fit import Fit
 from gamtables.reserving.decrements import TABLE_OF_CAUSE
 from gamtables.reserving.factors import as_set
 from gamtables.reserving.kinds import STATES, State, tables_for
-from gamtables.reserving.remembered import remembered
+from gamtables.reserving.remembered import remember_all, remembered
 from gamtables.tables.table_set import UNITS, TableSet
 from gamtables.units import Unit, units_name
 
@@ -112,9 +112,7 @@ def fitted_tables(fits: FitsByState) -> set[str]:
 def with_experience(tables: TableSet, fits: FitsByState, segment: Mapping[str, object]) -> TableSet:
     """The ``tables``, with those of the fits for the covariates of this ``segment`` in their place."""
     for state, fitted in fits.items():
-        names = [*needed_covariates({state: fitted}), *random_factors({state: fitted})]
-        values = {name: segment[name] for name in names if name in segment}
-        of_fit = tables_of(fitted, values)
+        of_fit = tables_of(fitted, _read_by(state, fitted, segment))
         if not isinstance(fitted, CauseFits):
             tables = tables.replace(**of_fit.tables())
             continue
@@ -127,11 +125,26 @@ def with_experience(tables: TableSet, fits: FitsByState, segment: Mapping[str, o
 
 def tables_of(fitted: Fitted, values: Mapping[str, object]) -> TableSet:
     """Those that a fit gives by itself for these values of its covariates, at the ages of its data."""
+    return remembered(_key(fitted, values), partial(_made, fitted, values))
 
-    def make() -> TableSet:
-        return fitted.tables(values) if isinstance(fitted, CauseFits) else as_set(fitted.table(values, level=None))
 
-    return remembered(("tables", fitted, frozenset(values.items())), make)
+def prepare_tables(fits: FitsByState, segments: Iterable[Mapping[str, object]]) -> None:
+    """Make on every core the tables that ``with_experience`` will need for these segments."""
+    wanted = [(fitted, _read_by(state, fitted, segment)) for segment in segments for state, fitted in fits.items()]
+    remember_all({_key(fitted, values): partial(_made, fitted, values) for fitted, values in wanted})
+
+
+def _read_by(state: State, fitted: Fitted, segment: Mapping[str, object]) -> dict[str, object]:
+    names = [*needed_covariates({state: fitted}), *random_factors({state: fitted})]
+    return {name: segment[name] for name in names if name in segment}
+
+
+def _key(fitted: Fitted, values: Mapping[str, object]) -> Hashable:
+    return "tables", fitted, frozenset(values.items())
+
+
+def _made(fitted: Fitted, values: Mapping[str, object]) -> TableSet:
+    return fitted.tables(values) if isinstance(fitted, CauseFits) else as_set(fitted.table(values, level=None))
 
 
 def warn_of_unused(fits: FitsByState, kinds: Collection[str]) -> None:

@@ -25,6 +25,7 @@ from gamtables.reserving.experience import (
     fits_by_state,
     fitted_tables,
     needed_covariates,
+    prepare_tables,
     random_factors,
     warn_of_unused,
     with_experience,
@@ -156,7 +157,9 @@ def grid_groups(
     names = list(dict.fromkeys([*_table_keys(tables, terms), *needed_covariates(fits)]))
     names += _random_factors_in_use(claims, fits, names)
     said: set[str] = set()
-    for segment, members in _segments(claims, names, claims.ledger_builder.kept):
+    segments = list(_segments(claims, names, claims.ledger_builder.kept))
+    prepare_tables(fits, [segment for segment, _ in segments])
+    for segment, members in segments:
         with said_once(said):
             given = _given_tables(tables, segment, terms.by)
             with located(_OPEN_CLAIMS):

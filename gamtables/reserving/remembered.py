@@ -1,14 +1,15 @@
 """What several segments, valuations or files need, worked out once."""
 
-from collections.abc import Callable, Hashable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any, TypeAlias, TypeVar
 
-from gamtables.errors import held_warnings, warn
+from gamtables.errors import GamtablesError, held_warnings, warn
 from gamtables.messages import Message
+from gamtables.parallel import for_each
 
 Memory: TypeAlias = dict[Hashable, tuple[Any, list[Message]]]
 """By key, a result and the warnings that came with it."""
@@ -41,6 +42,23 @@ def remembered(key: Hashable, make: Callable[[], T]) -> T:
     for message in memory[key][1]:
         warn(message)
     return result
+
+
+def remember_all(makers: Mapping[Hashable, Callable[[], Any]]) -> None:
+    """Work out side by side what ``remembered`` will be asked for. What fails is left to fail when it is asked for."""
+    memory = _MEMORY.get()
+    if memory is None:
+        return
+    missing = [key for key in makers if key not in memory]
+    for key, found in zip(missing, for_each(_attempt, [makers[key] for key in missing]), strict=True):
+        if found is not None:
+            memory[key] = found
+
+
+def _attempt(make: Callable[[], Any]) -> tuple[Any, list[Message]] | None:
+    with suppress(GamtablesError), held_warnings() as messages:
+        return make(), messages
+    return None
 
 
 def shared(key: Hashable, make: Callable[[], T]) -> T:
