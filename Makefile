@@ -42,6 +42,9 @@ docs: $(VENV)/.installed-docs
 # Needs R, and the French claims: see docs/benchmarks.md.
 benchmarks: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.gam
+	$(BIN)/python -m benchmarks.studies
+	$(BIN)/python -m benchmarks.exploring
 	$(BIN)/python -m benchmarks.reading
 	$(BIN)/python -m benchmarks.reserves
 	$(BIN)/python -m benchmarks.lives

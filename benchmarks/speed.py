@@ -1,5 +1,6 @@
 """Speed beside R, and peak memory, on the real French claims: python -m benchmarks.speed"""
 
+import os
 import resource
 import subprocess
 import sys
@@ -35,9 +36,11 @@ def real_spells():
 
 
 def study_memory():
-    """Run first: the peak is over all child processes, and a child starts with its parent's size."""
+    """On one core. Run first: the peak is over all child processes, and a child starts with its parent's size."""
+    command = [sys.executable, "-m", "gamtables", "run", STUDY]
+    one_core = os.environ | {"GAMTABLES_CORES": "1"}
     with tempfile.TemporaryDirectory() as out:
-        subprocess.run([sys.executable, "-m", "gamtables", "run", STUDY, "--out", out], check=True, capture_output=True)
+        subprocess.run([*command, "--out", out], env=one_core, check=True, capture_output=True)
     peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
     print(f"Peak memory of the real study: {peak:,.0f} MB, target 1,000 MB {'met' if peak < 1000 else 'MISSED'}")
     return peak < 1000
@@ -74,26 +77,26 @@ def race_models(r, spells):
             lambda: 1000 * gt.fit("cox", spells, covariates=covariates).coefficients.loc["age", "estimate"],
             "1000 * coef(coxph(y ~ age + sex + contract, spells))[[1]]",
             3,
-            5,
+            10,
         ),
         "Aalen: timereg::aalen": (
             lambda: 1000 * gt.fit("aalen", spells, covariates=covariates).cumulative(np.array([12.0]))[0, 1],
             "with(timereg::aalen(Surv(entry, exit, event) ~ age + sex + contract, spells, robust = 0, n.sim = 0), "
             "1000 * cum[findInterval(12.01, cum[, 1]), 3])",
             1,
-            5,
+            10,
         ),
         "Kaplan-Meier by age: survfit": (
             lambda: 1e4 * gt.fit("kaplan_meier", spells).predict(at_45, "survival")[0],
             '1e4 * summary(survfit(y ~ age, spells)["age=45"], times = 12)$surv',
             3,
-            1,
+            10,
         ),
         f"Whittaker-Henderson, {len(cells):,} cells: bam": (
             lambda: gt.fit("whittaker", cells).edf,
             f"sum(bam(events ~ offset(log(exposure)) + {surface}, poisson, cells, discrete = TRUE)$edf)",
             9,
-            0.4,
+            2,
         ),
     }
     return [race(label, ours, r, *theirs) for label, (ours, *theirs) in races.items()]
@@ -111,8 +114,8 @@ def main():
         r("spells <- transform(spells, age = factor(age)); y <- with(spells, Surv(exit - entry, event))")
         pyears = "sum(pyears(y ~ tcut(entry, 0:36) + age + contract, spells, scale = 1)$pyears)"
         label = f"Exposure, {len(spells):,} spells: pyears"
-        met.append(race(label, lambda: spells.cells(by=["contract"]).exposure.sum(), r, pyears, 9, 8))
-        peers = [("bam", "discrete = TRUE", 15, 5), ("gam", 'method = "REML"', 3, 50)]
+        met.append(race(label, lambda: spells.cells(by=["contract"]).exposure.sum(), r, pyears, 9, 10))
+        peers = [("bam", "discrete = TRUE", 15, 10), ("gam", 'method = "REML"', 3, 50)]
         met += race_fit(r, "Thesis formula", spells.cells(by=["contract"]), THESIS, peers)
         formula, peers = " + ".join([THESIS, *FIVE]), [("bam", "discrete = TRUE", 3, 1)]
         met += race_fit(r, "Five more covariates", spells.cells(by=["contract", *FIVE]), formula, peers)

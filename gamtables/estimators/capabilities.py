@@ -56,17 +56,6 @@ class HasFormula(Protocol):
 
 
 @runtime_checkable
-class HasRelativeErrors(Protocol):
-    """A fit that knows the precision of its integrated hazard."""
-
-    def integral_and_error(
-        self, profiles: pd.DataFrame, lower: FloatArray, upper: FloatArray
-    ) -> tuple[FloatArray, FloatArray]:
-        """``hazard_integral``, and the standard error of its logarithm."""
-        ...
-
-
-@runtime_checkable
 class HasPosterior(Protocol):
     """A fit whose tables can be drawn at random, as the interval of a reserve needs."""
 

@@ -35,7 +35,9 @@ def study(tmp_path, portfolio):
     return tmp_path / "study.toml"
 
 
-def test_the_demo_writes_the_table_of_the_library(tmp_path, server):
+def test_the_demo_writes_the_table_of_the_library(tmp_path, server, monkeypatch):
+    monkeypatch.delenv("GAMTABLES_PROGRESS")
+    monkeypatch.setattr("gamtables.progress._QUIET_SECONDS", 0)
     server.requests.clear()
     done = command("demo", "--out", tmp_path / "out")
     assert (done.exit_code, server.requests) == (0, [])
