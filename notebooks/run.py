@@ -1,5 +1,6 @@
 """Run notebooks from top to bottom, and store their output in them: python notebooks/run.py NOTEBOOK..."""
 
+import os
 import re
 import sys
 import tempfile
@@ -23,6 +24,7 @@ def run(path):
 
 
 if __name__ == "__main__":
+    os.environ["GAMTABLES_PROGRESS"] = "off"  # the kernels inherit it, so that no bar is stored
     for path in sys.argv[1:]:
         print(path, flush=True)
         run(path)

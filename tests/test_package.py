@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 import gamtables as gt
+from gamtables.study import exploring
 from gamtables.study.reading.file import read_study
 from tests.helpers import ROOT, quietly
 from tools.site import reference, sources
@@ -91,6 +92,7 @@ def test_the_reference_has_every_public_name():
     namespaces = {"datasets", "diagnostics", "models", "plots", "tables"}
     names = set(gt.__all__) - namespaces - {"__version__"}
     names |= {f"{namespace}.{name}" for namespace in namespaces for name in getattr(gt, namespace).__all__}
+    names |= {f"study.exploring.{name}" for name in exploring.__all__}
     assert entries == {f"gamtables.{name}" for name in names}
 
 

@@ -4,6 +4,7 @@ import inspect
 from types import ModuleType
 
 import gamtables as gt
+from gamtables.study import exploring
 
 TOPICS = {
     "Reading data": ("claims", "experience", "inspection"),
@@ -36,6 +37,7 @@ def reference_pages() -> dict[str, str]:
     pages = {f"api-{TOPICS[topic][0]}.rst": page(topic, "", names) for topic, names in by_topic.items()}
     for name, namespace in namespaces().items():
         pages[f"api-gt-{name}.rst"] = page(f"gt.{name}", f"{name}.", public(namespace))
+    pages["api-exploring.rst"] = page(exploring.__name__, "study.exploring.", public(exploring))
     return pages
 
 
