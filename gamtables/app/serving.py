@@ -8,7 +8,7 @@ import tempfile
 import threading
 import webbrowser
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import uvicorn
@@ -40,13 +40,15 @@ def serve(file: Path | None, port: int, opens_browser: bool, megabytes: int, say
             ws_max_size=MEGABYTE,
             timeout_graceful_shutdown=2,
         )
+        server = uvicorn.Server(config)
+        _stop_on_signals(server)
         if start:
             desk.open_path(start)
         say(Message("app.address", "gamtables is at {address}", address=address))
         say(Message("app.keep_address", "Keep that address to yourself. Ctrl-C stops the app."))
         if opens_browser:
             _open_browser(address, desk.folder)
-        uvicorn.Server(config).run([listener])
+        server.run([listener])
 
 
 def _listening(port: int) -> socket.socket:
@@ -61,19 +63,17 @@ def _listening(port: int) -> socket.socket:
         ) from None
 
 
+def _stop_on_signals(server: uvicorn.Server) -> None:
+    """By a flag. An exception could be swallowed where it falls, or cut the removal of the folder short."""
+    for number in _SIGNALS:
+        signal.signal(number, lambda *_: setattr(server, "should_exit", True))
+
+
 @contextmanager
 def _private_desk(megabytes: int) -> Iterator[Desk]:
-    """The temporary files of the libraries go to its folder too. Every signal to stop leads to its removal."""
-
-    def stop(*_: object) -> None:
-        for number in _SIGNALS:  # a second one must not cut the removal short
-            signal.signal(number, signal.SIG_IGN)
-        raise KeyboardInterrupt
-
-    for number in _SIGNALS:
-        signal.signal(number, stop)
+    """The temporary files of the libraries go to its folder too."""
     os.environ[OFFLINE] = "1"
-    with suppress(KeyboardInterrupt), closing(Desk(PrivateFolder(megabytes * MEGABYTE), current_language())) as desk:
+    with closing(Desk(PrivateFolder(megabytes * MEGABYTE), current_language())) as desk:
         tempfile.tempdir = str(desk.folder.path)
         try:
             yield desk

@@ -25,6 +25,10 @@ def serving(*arguments, command=(sys.executable, "-m", "gamtables"), cwd=None, *
             yield re.search(r"http://\S+", process.stdout.readline())[0], process
         finally:
             process.terminate()
+            try:
+                process.wait(60)
+            finally:
+                process.kill()
 
 
 @contextmanager
