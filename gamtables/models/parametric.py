@@ -162,8 +162,10 @@ def _starts_of_steps(data: Spells, steps: Steps) -> FloatArray:
 def _maximum(likelihood: Likelihood, start: FloatArray | None) -> tuple[Point, FloatArray]:
     """The maximum and its covariance. Under late entries lifelines often fails, or stops short; a search takes over."""
     if start is None and len(likelihood.exit) > 2 * _SAMPLED_ROWS:
-        with suppress(ConvergenceError):
-            start = _maximum(likelihood.thinned(len(likelihood.exit) // _SAMPLED_ROWS), None)[0].parameters
+        sample = likelihood.thinned(len(likelihood.exit) // _SAMPLED_ROWS)
+        if sample.event.any():
+            with suppress(ConvergenceError):
+                start = _maximum(sample, None)[0].parameters
     if start is not None:
         with np.errstate(all="ignore"):
             found = _with_covariance(likelihood.climb(start))

@@ -3,6 +3,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import gamtables as gt
@@ -65,3 +66,11 @@ def test_a_law_that_starts_on_a_sample_ends_at_the_maximum_of_all_the_claims(spe
     monkeypatch.setattr("gamtables.models.parametric._SAMPLED_ROWS", 300)
     found = gt.fit("parametric", spells, law=law, **BY_SEX).coefficients[["estimate", "std_error"]]
     np.testing.assert_allclose(found, expected, rtol=1e-4, atol=1e-6)
+
+
+def test_a_law_is_fitted_where_its_sample_would_hold_no_exit(monkeypatch):
+    frame = pd.DataFrame({"exit": np.linspace(1, 30, 600), "event": np.isin(np.arange(600), [11, 91, 201, 331, 471])})
+    expected = gt.fit("parametric", gt.Spells(frame)).coefficients[["estimate", "std_error"]]
+    monkeypatch.setattr("gamtables.models.parametric._SAMPLED_ROWS", 60)
+    found = gt.fit("parametric", gt.Spells(frame)).coefficients[["estimate", "std_error"]]
+    np.testing.assert_allclose(found, expected, rtol=1e-6)
