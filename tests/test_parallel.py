@@ -15,6 +15,7 @@ import pytest
 import gamtables as gt
 from gamtables import parallel
 from gamtables.errors import held_warnings, warn
+from gamtables.estimators import registry
 from gamtables.messages import current_language, speaking
 from gamtables.parallel import tasks
 from gamtables.parallel.pool import POOL
@@ -84,6 +85,26 @@ def test_the_code_of_a_user_stays_in_the_process_of_the_user(replies):
         return os.getpid()
 
     assert parallel.in_parallel([own_process]) == [os.getpid()]
+
+
+def test_a_model_that_only_names_a_model_of_the_user_stays_there_too(replies, spells, monkeypatch):
+    monkeypatch.setattr(registry, "_MODELS", dict(registry._registered()))
+
+    @gt.register("in_house")
+    class InHouse(gt.models.KaplanMeier):
+        pass
+
+    models = {name: gt.model("whittaker", crude=name) for name in ("in_house", "kaplan_meier")}
+    with held_warnings():
+        scores = gt.compare(models, spells, folds=2).to_frame()["cv_deviance"]
+    assert scores["in_house"] == pytest.approx(scores["kaplan_meier"])
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot remove the current folder")
+def test_tasks_run_after_the_current_folder_is_removed(replies, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    tmp_path.rmdir()
+    assert parallel.in_parallel([partial(pow, 3, 2)]) == [9]
 
 
 def test_a_fit_from_a_worker_holds_the_data_of_its_caller_and_no_copy(replies, spells):

@@ -21,6 +21,14 @@ class Outcome(NamedTuple):
     """The package's warnings."""
 
 
+def _current_folder() -> str | None:
+    """None if it has been removed."""
+    try:
+        return os.getcwd()
+    except OSError:
+        return None
+
+
 @dataclass(frozen=True)
 class Job:
     """A task, with what it may read of the thread that set it."""
@@ -28,7 +36,7 @@ class Job:
     task: Callable[[], Any]
     language: Language = field(default_factory=current_language)
     accepted: frozenset[str] = field(default_factory=ACCEPTED.get)
-    folder: str = field(default_factory=os.getcwd)
+    folder: str | None = field(default_factory=_current_folder)
 
     @property
     def arguments(self) -> tuple[object, ...]:

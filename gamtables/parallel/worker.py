@@ -77,6 +77,8 @@ def _reply(parcel: Parcel) -> Parcel:
     """The caller runs a failing job again, and so raises its error with a true traceback."""
     try:
         job: Job = unpacked(parcel)
+        if job.folder is None:
+            return packed(None)
         os.chdir(job.folder)
         with warnings.catch_warnings(record=True, action="default") as caught:
             outcome = job.run()

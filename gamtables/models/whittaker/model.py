@@ -140,6 +140,8 @@ class Whittaker(Model):
     _hooks: ClassVar[tuple[str, ...]] = ("starting_from",)
     _start: dict[tuple[str, int | None], list[float]] = PrivateAttr(default_factory=dict)
     """The penalties at which REML starts, by the name of the segment and the spike."""
+    _crude_class: type[Model] | None = PrivateAttr(default=None)
+    """Held so that a model which names one of the user's own is never sent to a worker, where that name is unknown."""
 
     if TYPE_CHECKING:
 
@@ -149,7 +151,7 @@ class Whittaker(Model):
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.crude is not None:
-            self._crude_model()
+            self._crude_class = type(self._crude_model())
             if self.reference is not None:
                 raise OptionError(
                     "whittaker.reference_with_crude",
