@@ -137,7 +137,7 @@ class _Descent:
             shortcut = self._criterion.shortcut(mode, parts, gradient) if tolerance > _EXACT else None
             step = _newton_step(gradient, hessian) if shortcut is None else shortcut
             settled = steepest < _GRADIENT_TOLERANCE or np.abs(step).max() < _STEP_TOLERANCE
-            if _is_closing(gradient, step) and self._criterion.value(mode) > to_beat + 3 * _LITTLE_LEFT:
+            if _is_closing(gradient, hessian, step) and self._criterion.value(mode) > to_beat + 3 * _LITTLE_LEFT:
                 return Minimum(logs, mode, hessian)
             if not settled:
                 wanted = float(np.clip(0.1 * (gradient @ step) ** 2, _EXACT, tolerance))
@@ -187,9 +187,13 @@ class _Descent:
         return None
 
 
-def _is_closing(gradient: FloatArray, step: FloatArray) -> bool:
-    """Whether little is left to gain, and no parameter is on its way back from where the criterion is flat."""
-    return bool(np.abs(gradient) @ np.abs(step) < _LITTLE_LEFT and step.min() > -_SETTLING_STEP)
+def _is_closing(gradient: FloatArray, hessian: FloatArray, step: FloatArray) -> bool:
+    """Whether little is left to gain, and no parameter is on its way back from where the criterion is flat.
+
+    Slopes are small on a saddle too, beyond which the criterion may fall much further.
+    """
+    is_slow = np.abs(gradient) @ np.abs(step) < _LITTLE_LEFT and step.min() > -_SETTLING_STEP
+    return bool(is_slow and np.linalg.eigvalsh(hessian)[0] > -_GRADIENT_TOLERANCE)
 
 
 def _lengthened(step: FloatArray, previous: FloatArray, gradient: FloatArray, alone: BoolArray) -> FloatArray:

@@ -146,3 +146,25 @@ def test_durations_in_whole_months_are_not_cut_finer(spells):
     fit = gt.fit("gam", gt.Spells(frame, horizon=30))
     assert "recorded in steps of 30.4 days" in fit.summary()
     assert fit.breaks.tolist() == list(range(31))
+
+
+def test_a_second_search_is_not_given_up_on_a_saddle(monkeypatch):
+    """On these thin data, it crosses one on its way to a criterion that is lower by 0.3."""
+    generator, count = np.random.default_rng(3), 500
+    entry = generator.choice([0.0, 1.0, 3.0], count)
+    exit_ = np.ceil(entry + generator.exponential(4, count) + 0.01)
+    frame = pd.DataFrame({"entry": entry, "exit": exit_.clip(max=12)})
+    frame["event"] = (generator.random(count) < 0.8) & (exit_ < 12)
+    frame["age"] = generator.integers(30, 36, count)
+    frame["contract"], frame["noise"] = generator.choice(list("acd"), count), generator.normal(size=count)
+    frame["b"] = generator.random(count) < 0.4
+    frame["h"] = generator.choice([*(f"l{level}" for level in range(30)), None], count)
+    frame["weight"] = generator.integers(1, 4, count)
+    for parity, times in enumerate([[0, 1], [5, 6]]):
+        frame.loc[(frame["contract"] == "c") & (frame.index % 2 == parity), ["entry", "exit"]] = times
+    spells = gt.Spells(frame, horizon=12)
+    model = gt.model("gam", covariates=["h", "b"], spikes=(), breaks=[0.5, 1, 2, 3, 5, 8, 11])
+    with quietly():
+        found = model.fit(spells).edf
+        monkeypatch.setattr("gamtables.smoothing.search._is_closing", lambda *derivatives: False)
+        assert found == pytest.approx(model.fit(spells).edf, abs=0.01)
