@@ -1,5 +1,7 @@
 """The calendar trend, against the known truth of tests/dated_claims.py."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -88,7 +90,8 @@ def test_the_plot_shows_each_cause(fewer_passages):
     with quietly():
         trend = gt.calendar_trend(gt.fit("gam", fewer_passages, formula=SMOOTH), fewer_passages)
     ax = gt.plots.calendar_trend(trend, Figure().subplots())
-    assert [text.get_text().split(":")[0] for text in ax.get_legend().get_texts()] == trend.changes.index.tolist()
+    labels = [text.get_text().split(":")[0] for text in ax.get_legend().get_texts()]
+    assert labels == ["recovery", "invalidity", "all causes"]
     drawn = np.array(ax.containers[1].lines[0].get_ydata(), dtype=float)
     np.testing.assert_allclose(drawn, trend.to_frame().loc["invalidity", "ratio"])
 
@@ -139,7 +142,8 @@ def run(folder, text):
 def test_a_study_shows_the_trend_and_concludes_on_it(tmp_path, undrawn):
     _, page = run(tmp_path, STUDY)
     conclusion = page.split('id="conclusion"')[1].split("</section>")[0]
-    assert "[fit.calendar_trend]" in conclusion
+    assert re.search(r"invalidity.{0,20} changes by -\d+% a year", conclusion)
+    assert "[fit.calendar_trend]" in page
     assert "Calendar trend of the exits" in page
     written = pd.read_csv(tmp_path / "out" / "calendar_trend.csv", index_col="cause")
     assert written.loc["invalidity", "yearly_change"] == pytest.approx(-0.2, abs=0.07)

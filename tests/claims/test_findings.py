@@ -159,7 +159,8 @@ horizon = 12
         gt.run_study(tmp_path / "study.toml", tmp_path / "out")
     page = (tmp_path / "out" / "report.html").read_text("utf-8")
     conclusion = html.unescape(re.sub(r"<[^>]*>", " ", page.split('id="conclusion"')[1].split("</section>")[0]))
-    assert "[data.closed_only]" in conclusion
+    assert "The data seem to hold only the rows that have ended" in conclusion
+    assert "[data.closed_only]" in page
 
 
 def findings_on_simulated(size, seed):

@@ -36,14 +36,14 @@ def test_a_study_of_mortality_from_files_to_reserves(tmp_path):
     results = run(tmp_path / "study.toml", tmp_path / "out")
     assert list(results.parts) == ["sex=F", "sex=M"]
     assert sum(len(part.data) for part in results.parts.values()) == len(simulated.lives(ages=(50, 100)))
-    tables = {sex: gt.read_life_table(tmp_path / "out" / f"{sex}_smr_table.csv") for sex in "FM"}
+    tables = {sex: gt.read_life_table(tmp_path / "out" / "tables" / f"{sex}_smr_table.csv") for sex in "FM"}
     assert tables["M"].to_frame().loc[130, 2105] == 1
     rates = {2000: 0.02, 2015: 0.01}
     expected = gt.annuity_reserves(simulated.annuities(), tables, rates, "2022-12-31", by="sex", loading=0.03)
-    written = pd.read_csv(tmp_path / "out" / "annuities_by_age.csv", index_col="age").loc["all"]
+    written = pd.read_csv(tmp_path / "out" / "reserves" / "annuities_by_age.csv", index_col="age").loc["all"]
     assert written["reserve"] == pytest.approx(expected.total)
     assert abs(written["reserve_impact"]) < 0.02  # the reference is the truth
-    factors = pd.read_csv(tmp_path / "out" / "annuities_factors.csv", index_col=["sex", "age"])
+    factors = pd.read_csv(tmp_path / "out" / "reserves" / "annuities_factors.csv", index_col=["sex", "age"])
     assert factors.loc[("F", 65), "reference_factor"] == pytest.approx(
         gt.annuity(simulated.true_mortality(), 65, 1957, 0.01)
     )

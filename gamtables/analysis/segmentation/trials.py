@@ -92,21 +92,29 @@ class Trials:
         if isinstance(data, Spells):
             self._breaks = grid.cut(data, [], self.base.breaks, base.spikes, fine=True).breaks.tolist()
         self.made: dict[Terms, Trial] = {}
-        self._exits = {name: _exits_by_value(self.data, name) for name in candidates}
+        self._exits_by_value: dict[str, FloatArray] = {}
         self._pooled = self.cells(())
 
     def is_factor(self, name: str) -> bool:
         return self._given.covariates[name].is_factor
 
+    def _exits(self, name: str) -> FloatArray:
+        """The exits at each value of a candidate."""
+        if name not in self._exits_by_value:
+            data = self.data
+            exits = data.events if isinstance(data, Cells) else data.event * data.weights
+            self._exits_by_value[name] = sum_by(distinct(data.covariates[name].values)[1], exits, 0)
+        return self._exits_by_value[name]
+
     def least_df(self, name: str) -> int:
         """The degrees of freedom that a test of the candidate has at least."""
         if self.is_factor(name) and not self._is_random(name):
-            return len(self._exits[name]) - 1
+            return len(self._exits(name)) - 1
         return 1
 
     def _is_random(self, name: str) -> bool:
         """A level with next to no exit has no rate of its own, and must lean on the others."""
-        exits = self._exits[name]
+        exits = self._exits(name)
         return len(exits) > 2 and (exits.min() < _THIN_EXITS or len(exits) > _MANY_LEVELS)
 
     def formula(self, terms: Terms) -> str:
@@ -118,7 +126,7 @@ class Trials:
 
     def _number_terms(self, name: str, form: Form) -> list[str]:
         word = quote(name)
-        if form == "factor" or len(self._exits[name]) <= 4:
+        if form == "factor" or len(self._exits(name)) <= 4:
             return [word]
         axes = self.data.axes
         time = f"sqrt({axes.time})" if axes.starts_at_onset else axes.time
@@ -204,11 +212,6 @@ class Trials:
         """That of the cells; or if it is larger, that of the lives which have several claims. Never under 1."""
         fit = self[terms].fit
         return float(np.nanmax([1.0, fit.scale, fit.dispersion, _dispersion_of_lives(fit, self.data)]))
-
-
-def _exits_by_value(data: Spells | Cells, name: str) -> FloatArray:
-    exits = data.events if isinstance(data, Cells) else data.event * data.weights
-    return sum_by(distinct(data.covariates[name].values)[1], exits, 0)
 
 
 def _dispersion_of_lives(fit: GamFit, data: Spells | Cells) -> float:
