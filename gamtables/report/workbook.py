@@ -76,7 +76,7 @@ def _write_outline(page: Any, sheet: Sheet, columns: list[AnyArray], header: Any
     """All but the rows under the header. Two blank cells stand in for them, so that the book keeps their formats."""
     for place, (name, values) in enumerate(zip(sheet.frame.columns, columns, strict=True)):
         width = 10
-        if isinstance(name, int | float | np.number):
+        if isinstance(name, int | float | np.number) and not isinstance(name, bool) and np.isfinite(name):
             page.write_number(0, place, name, header)
         else:
             _write_text(page, 0, place, heading(name), header)

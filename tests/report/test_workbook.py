@@ -37,6 +37,11 @@ def test_each_kind_of_value_reads_back(tmp_path):
     assert sheet["D2"].data_type == "s"
 
 
+def test_a_heading_that_excel_holds_as_no_number_is_a_text(tmp_path):
+    sheet = written(tmp_path, Exhibit("Title", frame=pd.DataFrame([[1.0, 2.0, 3.0]], columns=[True, 12, np.inf])))
+    assert [repr(cell.value) for cell in sheet[1]] == ["'True'", "12", "'inf'"]
+
+
 def test_characters_that_xml_forbids_are_written_as_excel_does(tmp_path):
     texts = ["a\x01b", "_x0041_"]
     sheet = written(tmp_path, Exhibit("Title", frame=pd.DataFrame({"job": texts})))
