@@ -8,9 +8,8 @@ import numpy as np
 from gamtables.arrays import AnyArray, FloatArray, IntArray, combine, distinct
 from gamtables.experience.breaks import merged
 from gamtables.experience.cells import Cells
-from gamtables.experience.exposure import split
+from gamtables.experience.exposure import first_and_last, split
 from gamtables.experience.spells import Spells
-from gamtables.units import TOLERANCE
 
 _OWNER = "owner of the spell"  # not a message
 _OWNERS_AT_ONCE = 50_000
@@ -51,8 +50,7 @@ def _split(
     wanted = wanted[order]
     for rows in batches:
         entry, exit_ = claims.entry[rows], claims.exit[rows]
-        first = np.searchsorted(covering[1:-1] - TOLERANCE, entry)
-        last = np.maximum(np.searchsorted(covering[1:-1] + TOLERANCE, exit_), first)
+        first, last = first_and_last(covering, entry, exit_)
         spell, interval = split(first, last)
         time = np.minimum(exit_[spell], covering[interval + 1]) - np.maximum(entry[spell], covering[interval])
         exits = claims.event[rows][spell] & (interval == last[spell])

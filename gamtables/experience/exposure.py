@@ -168,6 +168,12 @@ def squared_exits(records: Records, group: IntArray, breaks: FloatArray, counts:
     return sum_by(cell, np.where(cells[cell] == of_exits, records.weight[rows] ** 2, 0), len(cells))
 
 
+def first_and_last(breaks: FloatArray, entry: FloatArray, exit_: FloatArray) -> tuple[IntArray, IntArray]:
+    """The intervals in which each ``(entry, exit]`` starts and ends. A time within rounding of a break is on it."""
+    first = np.searchsorted(breaks[1:-1] - TOLERANCE, entry)
+    return first, np.maximum(np.searchsorted(breaks[1:-1] + TOLERANCE, exit_), first)
+
+
 def split(first: IntArray, last: IntArray) -> tuple[IntArray, IntArray]:
     """Each row repeated for each interval from its ``first`` to its ``last``, and those intervals."""
     counts = last - first + 1

@@ -7,10 +7,9 @@ import numpy as np
 
 from gamtables.arrays import BoolArray, FloatArray, IntArray, combine
 from gamtables.estimators.regressors import Regressors
-from gamtables.experience.exposure import split
+from gamtables.experience.exposure import first_and_last, split
 from gamtables.experience.spells import Spells
 from gamtables.messages import Message
-from gamtables.units import TOLERANCE
 
 
 class Bands:
@@ -67,8 +66,7 @@ class Episodes:
         cuts = bands.edges[1:-1]
         if not len(cuts):
             return cls(spells.entry, spells.exit, spells.event, spells.weights, stratum, matrix, profile)
-        first = np.searchsorted(cuts - TOLERANCE, spells.entry)
-        last = np.maximum(np.searchsorted(cuts + TOLERANCE, spells.exit), first)
+        first, last = first_and_last(bands.edges, spells.entry, spells.exit)
         row, band = split(first, last)
         entry = np.maximum(spells.entry[row], bands.edges[band])
         exit_ = np.minimum(spells.exit[row], bands.edges[band + 1])

@@ -16,6 +16,7 @@ from gamtables.estimators.dating import Dating
 from gamtables.estimators.grid import extended
 from gamtables.estimators.piecewise import Overlaps, distinct_rows
 from gamtables.estimators.reference_rates import Reference
+from gamtables.experience.exposure import first_and_last
 from gamtables.models.gam.fitted_surface import FittedSurface
 from gamtables.models.gam.piles import Piles
 from gamtables.models.gam.timing import Timing
@@ -77,8 +78,7 @@ class Hazard:
     def _by_profile(self, profiles: pd.DataFrame, place: IntArray, lower: FloatArray, upper: FloatArray) -> FloatArray:
         """For requests that share a few ``profiles``, as cells do: each is swept once. ``place`` says whose each is."""
         breaks = self._grid(float(upper.max()))
-        first = np.searchsorted(breaks[1:-1] - TOLERANCE, lower)
-        last = np.maximum(np.searchsorted(breaks[1:-1] + TOLERANCE, upper), first)
+        first, last = first_and_last(breaks, lower, upper)
         is_long = upper - lower >= TOLERANCE
         opened, closed = (sum_by(bound[is_long], None, len(breaks)) for bound in (first, last + 1))
         needed = np.cumsum(opened) > np.cumsum(closed)
