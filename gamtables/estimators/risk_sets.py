@@ -166,8 +166,6 @@ def spans_of(entry: FloatArray, exit_: FloatArray, curve: IntArray, curves: int)
     first_entry = np.full(curves, np.inf)
     last_exit = np.zeros(curves)
     last_entry = np.zeros(curves)
-    # Without the views, arrays that were pickled for another process make these three lines twenty times slower.
-    entry, exit_ = (np.asarray(time, dtype=np.float64).view(np.float64) for time in (entry, exit_))
     np.minimum.at(first_entry, curve, entry)
     np.maximum.at(last_exit, curve, exit_)
     np.maximum.at(last_entry, curve, entry)
