@@ -22,7 +22,7 @@ def distinct_rows(profiles: pd.DataFrame, *others: FloatArray) -> tuple[IntArray
     keys = [distinct(values) for values in others]
     for _, column in profiles.items():
         if isinstance(column.dtype, pd.CategoricalDtype):  # a blank has the code -1
-            keys.append((np.arange(len(column.dtype.categories) + 1), column.cat.codes.to_numpy(np.intp) + 1))
+            keys.append((np.arange(len(column.dtype.categories) + 1), np.asarray(column.cat.codes, np.intp) + 1))
         else:
             keys.append(distinct(column.to_numpy()))
     place = combine([codes for _, codes in keys], [len(values) for values, _ in keys], len(profiles))[0]
