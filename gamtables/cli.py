@@ -15,6 +15,7 @@ from typing import Annotated, Any
 import typer
 
 from gamtables.errors import GamtablesError, GamtablesWarning, OptionError, held_warnings, warn
+from gamtables.garbage import collect_rarely
 from gamtables.languages import checked_language
 from gamtables.messages import Language, Message, current_language, joined, speaking, translate
 from gamtables.version import __version__
@@ -292,4 +293,5 @@ def main() -> None:
     # A Windows pipe cannot encode every level's name.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
+    collect_rarely()
     app(prog_name="gamtables")

@@ -12,6 +12,7 @@ from contextlib import suppress
 from importlib import import_module
 from typing import Any, NamedTuple
 
+from gamtables.garbage import collect_rarely
 from gamtables.parallel.jobs import Job, Outcome
 from gamtables.parallel.parcels import Parcel, packed, receive, send, unpacked
 
@@ -65,6 +66,7 @@ def serve() -> None:
     """Answer each job with a ``Reply``, or with None if the caller had better run it. End when the caller does."""
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever a library prints stays out of the replies
+    collect_rarely()
     import_module(_PRELOADED)
     replies.write(b"\0")
     replies.flush()

@@ -7,6 +7,7 @@ import json
 import platform
 import re
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -80,8 +81,10 @@ def _resolved(fits: Mapping[str, Fit]) -> dict[str, dict[str, Any]]:
 
 
 def _versions() -> dict[str, str]:
-    installed = {package.name.lower(): package.version for package in metadata.distributions()}
-    libraries = {name: installed[name] for name in sorted({*_ALWAYS, *_required()}) if name in installed}
+    libraries = {}
+    for name in sorted({*_ALWAYS, *_required()}):
+        with suppress(metadata.PackageNotFoundError):
+            libraries[name] = metadata.version(name)
     return {"gamtables": __version__, "python": platform.python_version(), **libraries}
 
 
