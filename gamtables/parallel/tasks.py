@@ -29,14 +29,14 @@ _STARTED: ContextVar["list[Pending[Any]] | None"] = ContextVar("started", defaul
 class Pending(Generic[T]):
     """A task whose result may not be there yet."""
 
-    def __init__(self, task: Callable[[], T], urgent: bool, others: "list[Pending[Any]]") -> None:
-        """The caller works on the ``others`` while a worker has this task."""
+    def __init__(self, task: Callable[[], T], urgent: bool, others: "list[Pending[Any]]", travels: bool = True) -> None:
+        """The caller works on the ``others``, the last first, while a worker has this task."""
         self._job = Job(task)
         self._others = others
         self._outcome: Outcome | None = None
         self._ticket: Ticket | None = None
         self._is_taken = False
-        if not POOL.is_open or cores() == 1:
+        if cores() == 1 or not (travels and POOL.is_open):
             return
         with suppress(Exception):  # a task that cannot travel runs here
             parcel = packed(self._job)
@@ -89,13 +89,13 @@ class Pending(Generic[T]):
         return outcome
 
 
-def start(task: Callable[[], T]) -> Pending[T]:
-    """Set a task going while the caller does something else."""
+def start(task: Callable[[], T], *, urgent: bool = False) -> Pending[T]:
+    """Set a task going while the caller does something else. An ``urgent`` one goes before those that are waiting."""
     started = _STARTED.get()
     if started is None:
         started = []
-    pending = Pending(task, urgent=False, others=started)
-    started.append(pending)
+    pending = Pending(task, urgent, others=started)
+    started.insert(len(started) if urgent else 0, pending)
     POOL.hire()
     return pending
 
@@ -122,8 +122,8 @@ def working() -> Iterator[None]:
 
 @contextmanager
 def side_by_side(tasks: Iterable[Callable[[], T]]) -> Iterator[Iterator[Pending[T]]]:
-    """Yield tasks for the block to take in order. Workers take them from the other end, before any other work."""
-    batch = [Pending(task, urgent=True, others=[]) for task in tasks]
+    """Yield tasks for the block to take in order. The first is the caller's; workers start from the last."""
+    batch = [Pending(task, urgent=True, others=[], travels=rank > 0) for rank, task in enumerate(tasks)]
 
     def in_order() -> Iterator[Pending[T]]:
         began = time.perf_counter()

@@ -1,11 +1,17 @@
 """Back-test the model that a study retains."""
 
+from collections.abc import Mapping
+from functools import partial
+
 from gamtables.analysis.backtest import Backtest, BacktestOptions, backtest
 from gamtables.analysis.backtest.run import COLUMNS, Candidate
 from gamtables.analysis.backtest.window import Window, months_later
 from gamtables.errors import DataError, GamtablesError, warn
+from gamtables.estimators.fit import Fit, Model
+from gamtables.experience.cells import Cells
 from gamtables.experience.spells import Spells
 from gamtables.messages import Message
+from gamtables.parallel import Pending, start
 from gamtables.study.presenting.backtests import show_backtest, show_no_backtest
 from gamtables.study.presenting.outputs import Outputs, reported
 from gamtables.study.reading.analysis_options import ClusterSection, arguments
@@ -17,13 +23,27 @@ _LEAST_HISTORY = 12  # months
 _MOST_LEVELS = 20
 
 
-def run_backtest(
-    study: BacktestStudy, result: SubStudyResult, cluster: ClusterSection | None, out: Outputs
+def start_backtest(
+    study: BacktestStudy, data: Spells | Cells, fits: Mapping[str, Fit], retained: str
+) -> Pending[Backtest]:
+    """It runs while the study validates its models and writes their tables."""
+    assert isinstance(data, Spells), "a study in batches has no back-test"
+    names = [retained, *(name for name in study.options.models if name in fits)]
+    return start(partial(_backtest, study, data, {name: fits[name].model for name in names}), urgent=True)
+
+
+def finish_backtest(
+    study: BacktestStudy,
+    pending: Pending[Backtest],
+    result: SubStudyResult,
+    cluster: ClusterSection | None,
+    out: Outputs,
 ) -> Backtest | None:
     """One that the file did not ask for, and that cannot be run, is no warning: the report gives the reason."""
+    out.step(Message("step.backtest", "Back-testing {model}", model=result.retained))
     with reported("backtest"):
         try:
-            found = _backtest(study, result, out)
+            found = pending.result()
         except GamtablesError as error:
             if study.is_asked:
                 raise
@@ -37,9 +57,8 @@ def run_backtest(
     return None
 
 
-def _backtest(study: BacktestStudy, result: SubStudyResult, out: Outputs) -> Backtest:
-    spells, options = result.data, study.options
-    assert isinstance(spells, Spells), "a study in batches has no back-test"
+def _backtest(study: BacktestStudy, spells: Spells, models: Mapping[str, Model]) -> Backtest:
+    options = study.options
     window = Window.of(spells)
     eve = months_later(window.last, -options.months - _LEAST_HISTORY)
     if not study.is_asked and (window.first - eve).days > 1:
@@ -52,13 +71,11 @@ def _backtest(study: BacktestStudy, result: SubStudyResult, out: Outputs) -> Bac
             history=_LEAST_HISTORY,
             months=options.months,
         )
-    names = [result.retained, *(name for name in options.models if name in result.fits)]
-    subjects: dict[str, Candidate] = {name: result.fits[name] for name in names}
-    subjects |= study.tables
+    subjects: dict[str, Candidate] = {**models, **study.tables}
     given = arguments(options, BacktestOptions)
     if options.by is None:
         given["by"] = _factors(spells)
-    return backtest(subjects, spells, progress=out.step, **given)
+    return backtest(subjects, spells, **given)
 
 
 def _factors(spells: Spells) -> list[str]:

@@ -17,7 +17,6 @@ from gamtables.study.presenting.ledgers import show_data
 from gamtables.study.presenting.outputs import Outputs
 from gamtables.study.reading.study import ClaimStudy
 from gamtables.study.results import SubStudyResult
-from gamtables.study.running.backtest import run_backtest
 from gamtables.study.running.data import read_periods
 from gamtables.study.running.factors import write_undiscounted_factors
 from gamtables.study.running.fitted_state import FittedState
@@ -68,9 +67,7 @@ def run_claims(study: ClaimStudy, outputs: Outputs) -> tuple[dict[str, SubStudyR
     states = {}
     for state, section in sections.items():
         with outs[state].listening():
-            result = run_sub_study(section.plan, *claims[state], outs[state])
-            if section.backtest:
-                result = replace(result, backtest=run_backtest(section.backtest, result, study.cluster, outs[state]))
+            result = run_sub_study(section.plan, *claims[state], outs[state], section.backtest, study.cluster)
         states[state] = FittedState(section.plan, result, claims[state].latest, outs[state])
     with outputs.listening(), located("[reserves]"):
         if study.reserves and checked:

@@ -30,7 +30,7 @@ def start_intervals(
     for name, fits in bases.items():
         if is_experience(fits) and (_has_interval(study, fits) or (name == headline.name and study.options.prudent)):
             arguments = {"tables": study.reference, "experience": fits, **INTERVAL, **portfolio.terms_for(fits)}
-            intervals[name] = start(partial(_interval, portfolio.claims, arguments, memory))
+            intervals[name] = start(partial(_interval, portfolio.claims, arguments, memory), urgent=True)
     return intervals
 
 

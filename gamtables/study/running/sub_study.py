@@ -1,5 +1,7 @@
 """Run a plan on one set of data: compare its models, retain one, check them, and write their tables."""
 
+from dataclasses import replace
+
 from gamtables.analysis.compare import compare
 from gamtables.analysis.comparison import Comparison
 from gamtables.analysis.segmentation import Segmentation
@@ -14,10 +16,13 @@ from gamtables.study.presenting.experience import show_experience
 from gamtables.study.presenting.models import say_models
 from gamtables.study.presenting.outputs import Outputs
 from gamtables.study.presenting.tables import show_tables, write_fit, write_tables
+from gamtables.study.reading.analysis_options import ClusterSection
+from gamtables.study.reading.backtest import BacktestStudy
 from gamtables.study.reading.names import RECOMMENDED
 from gamtables.study.reading.plan import Plan
 from gamtables.study.reading.table_options import LifeTableOptions
 from gamtables.study.results import SubStudyResult
+from gamtables.study.running.backtest import finish_backtest, start_backtest
 from gamtables.study.running.derived import with_tails, write_multiplied
 from gamtables.study.running.diagnostics import run_diagnostics
 from gamtables.study.running.follow_up import run_follow_up
@@ -28,8 +33,15 @@ from gamtables.study.running.validation import run_validations, verdicts
 from gamtables.study.segments import Segment, segments_of
 
 
-def run_sub_study(plan: Plan, data: Spells | Cells, later: Spells | Cells | None, out: Outputs) -> SubStudyResult:
-    """The fits are scored on the ``later`` period too."""
+def run_sub_study(
+    plan: Plan,
+    data: Spells | Cells,
+    later: Spells | Cells | None,
+    out: Outputs,
+    backtest: BacktestStudy | None = None,
+    cluster: ClusterSection | None = None,
+) -> SubStudyResult:
+    """The fits are scored on the ``later`` period too. The ``backtest`` says if it has the ``cluster`` by hindsight."""
     if plan.follow_up:
         return run_follow_up(plan.follow_up, data, out)
     analyses = plan.analyses
@@ -42,6 +54,7 @@ def run_sub_study(plan: Plan, data: Spells | Cells, later: Spells | Cells | None
     retained, reasons, why = retain(comparison, segments, plan.compare.retain, plan.reserved)
     out.mark_unused(name for name in comparison.fits if name != retained)
     say_comparison(out, comparison)
+    backtesting = start_backtest(backtest, data, fits, retained) if backtest else None
 
     failed_diagnostics = []
     if isinstance(data, Spells):
@@ -58,6 +71,8 @@ def run_sub_study(plan: Plan, data: Spells | Cells, later: Spells | Cells | None
     result = SubStudyResult(data, fits, comparison, retained, segments, validations, segmentation, plan=plan)
     _write(plan, result, out)
     _draw(result, out)
+    if backtest and backtesting:
+        return replace(result, backtest=finish_backtest(backtest, backtesting, result, cluster, out))
     return result
 
 
