@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection
-from itertools import count
+from itertools import chain, count
 
 import numpy as np
 import pandas as pd
@@ -15,9 +15,9 @@ from gamtables.inspection.dating import varies
 from gamtables.inspection.survey import Survey
 from gamtables.io.vocabulary import hints_at, usual_headers
 from gamtables.io.words import fold
-from gamtables.reserving.open_claims import BENEFITS
+from gamtables.reserving.open_claims import BENEFITS, ENDS
 
-_TAKEN_NAMES = (*ROLES, "start", *RESERVED, *OWN_NAMES, *BENEFITS, "state")
+_TAKEN_NAMES = (*ROLES, "start", *RESERVED, *OWN_NAMES, *BENEFITS, *ENDS, "state")
 _BEYOND_CHANCE = 12
 """Minus the logarithm of a probability."""
 _OPEN_BY_CHANCE = 6
@@ -35,13 +35,16 @@ def covariates(found: Survey) -> dict[str, str]:
 
 
 def covariate_key(header: str, taken: Collection[str]) -> str:
-    """A name for a column that a formula can use, and that is not ``taken``."""
-    key = _identifier(header)
-    if key in _TAKEN_NAMES and key not in ROLES:
+    """A name for a column that a formula can use, and that is not ``taken``. It keeps the words of the header."""
+    if usual_headers("sex", [header]) and "sex" not in taken:
+        return "sex"
+    key = _identifier(header) or "column"
+    if key[0].isdigit():
+        key = f"column_{key}"
+    if key in _TAKEN_NAMES:
         key = f"{key}_factor"
-    if key in (*ROLES, *taken) or not key[:1].isalpha() or "deduct" in key or "franchise" in key:
-        return next(f"factor_{place}" for place in count(len(taken) + 1) if f"factor_{place}" not in taken)
-    return key
+    numbered = (f"{key}_{place}" for place in count(2))
+    return next(name for name in chain([key], numbered) if name not in taken)
 
 
 def outcomes(found: Survey) -> list[str]:
@@ -115,7 +118,5 @@ def _ranks_durations(found: Survey, codes: IntArray) -> bool:
 
 
 def _identifier(header: str) -> str:
-    if usual_headers("sex", [header]):
-        return "sex"
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header)
     return "_".join(re.findall(r"[a-z0-9]+", fold(spaced)))

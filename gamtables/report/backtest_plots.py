@@ -11,7 +11,7 @@ from gamtables.analysis.backtest.verdict import FEWEST_CLAIMS, date_name, measur
 from gamtables.errors import OptionError
 from gamtables.messages import Message, joined, listing, suggestion
 from gamtables.report import style
-from gamtables.report.vocabulary import cause_label, model_label
+from gamtables.report.vocabulary import cause_label, model_label, named
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -96,7 +96,7 @@ def _lines_shown(result: Backtest, measure: str, weighting: str) -> pd.DataFrame
 def _labels(rows: pd.DataFrame) -> list[str]:
     labels = []
     for date, variable, level in zip(rows["date"], rows["variable"], rows["level"], strict=True):
-        label = segment_name(variable, level)
+        label = segment_name(named(variable), level)
         if not variable or rows["date"].nunique() > 1:
             label = joined([label, date_name(date.date())], ", ")
         labels.append(style.plain(label, 30, 3))

@@ -27,10 +27,12 @@ Section = Literal[
 Topic = Literal["follow_up", "reserve", "premium", "table", "fit", "segment", "backtest"]
 
 # By the start of their codes. What is wrong with the input, or with the reserves, matters more than a fit's limits.
+# A calendar trend is only warned of if it moves a rate by a quarter, which outweighs most remarks on the reserves.
 _WEIGHTIEST_FIRST = (
     "data.",
+    "fit.calendar_trend",
     "reserve.",
-    ("fit.calendar_trend", "fit.cause_misfit", "fit.better_model", "fit.study_step_skipped"),
+    ("fit.cause_misfit", "fit.better_model", "fit.study_step_skipped"),
     "fit.",
 )
 _NOTICES = ("data.deductible_unit_found", "data.rows_left_out", "data.merged_cells", "reserve.past_retirement")

@@ -6,6 +6,7 @@ The cuts are made in a message's template, before it is filled, so the user's ow
 import re
 from collections.abc import Collection
 from dataclasses import dataclass, field
+from typing import Any
 
 from gamtables.messages import Message, current_language, translate
 from gamtables.messages.message import JoinedMessage
@@ -36,6 +37,7 @@ _AMOUNT = "{amount:,.0f}"
 
 _FIELDS_OF_MODELS = ("model", "models", "name", "best", "first", "second", "reference", "place", "basis", "")
 _FIELDS_OF_IDENTIFIERS = ("role", "table", "tables", "continuance", "state", "kind")
+_FIELDS_OF_VARIABLES = ("covariate", "covariates", "variable", "by", "name", "names", "term")
 _FIELDS_OF_CAUSES = ("cause", "causes", "passage")
 
 
@@ -60,6 +62,22 @@ class PlainWords:
         """As ``say``, but never empty."""
         return self.say(message) or SEE_ANNEX.text()
 
+    def whole(self, text: str) -> str:
+        """For whoever edits the study file: with its names and its remedy. Only its amounts are rounded."""
+        if isinstance(text, JoinedMessage):
+            return JoinedMessage([self.whole(part) for part in text.parts], text.separator).text()
+        if not isinstance(text, Message):
+            return text
+        language = current_language()
+        values = {name: self.whole(value) if isinstance(value, str) else value for name, value in text.fields.items()}
+        return filled(*self._rounded(text.template(language), values), language, str)
+
+    def _rounded(self, template: str, values: dict[str, Any]) -> tuple[str, dict[str, Any]]:
+        if _AMOUNT not in template:
+            return template, values
+        amount = Money(self.money.currency).amount(values["amount"]).text()
+        return template.replace(_AMOUNT, "{amount}"), {**values, "amount": amount}
+
     def _value(self, value: str, name: str) -> str:
         if isinstance(value, JoinedMessage):
             parts = [self._value(part, name) for part in value.parts]
@@ -69,7 +87,8 @@ class PlainWords:
         word = value[1:-1] if _LISTED.fullmatch(value) else value
         if name in _FIELDS_OF_MODELS and self._is_model(word):
             return translate(model_label(word))
-        if (name in _FIELDS_OF_IDENTIFIERS or word.endswith("_benefit")) and named(word) != word:
+        may_be_named = name in (*_FIELDS_OF_IDENTIFIERS, *_FIELDS_OF_VARIABLES) or word.endswith("_benefit")
+        if may_be_named and isinstance(named(word), Message):
             return translate(named(word))
         if name in (*_FIELDS_OF_IDENTIFIERS, *_FIELDS_OF_CAUSES) and isinstance(cause_label(word), Message):
             return translate(cause_label(word))
@@ -93,9 +112,7 @@ class PlainWords:
         }
         if message.key == "common.prefixed" and not values["message"]:
             return ""
-        if _AMOUNT in template:
-            template = template.replace(_AMOUNT, "{amount}")
-            values["amount"] = Money(self.money.currency).amount(message.fields["amount"]).text()
+        template, values = self._rounded(template, values)
         for name in _QUOTED.findall(template):
             if isinstance(values.get(name), str):
                 template = template.replace(f"{{{name}!r}}", _QUOTES[language].format(f"{{{name}}}"))

@@ -15,6 +15,9 @@ _BY_CODE = {
         "The length given to a month is not that of a calendar month: seniorities are {ratio:.2f} times what they "
         "should be.",
     ),
+    "data.missed_role": Message(
+        "plain.missed_role", "The column {covariate!r} is read as a covariate, but it may be the {role}."
+    ),
     "data.nothing_marked": Message(
         "plain.nothing_marked", "A rule of the study applies to no row: the column {column!r} never holds {marks}."
     ),

@@ -51,10 +51,18 @@ _VALUES = (
     Message("value.passage", "passage to invalidity"),
     Message("value.incapacity_mortality", "mortality in incapacity"),
     Message("value.invalidity_mortality", "mortality in invalidity"),
+    Message("value.daily_benefit", "daily benefit"),
+    Message("value.weekly_benefit", "weekly benefit"),
     Message("value.monthly_benefit", "monthly benefit"),
     Message("value.annual_benefit", "annual benefit"),
     Message("value.death_benefit", "death benefit"),
     Message("value.retirement_age", "retirement age"),
+    Message("value.benefit_end", "end of benefits"),
+    Message("value.benefit_end_age", "age at the end of benefits"),
+    Message("value.deductible", "deductible"),
+    Message("value.sex", "sex"),
+    Message("value.birth_year", "year of birth"),
+    Message("value.generation", "generation"),
 )
 _HEADINGS = (
     Message("heading.action", "Action"),
@@ -268,7 +276,9 @@ def heading(name: object) -> str:
     if isinstance(name, Message):
         text = name.text()
         return text[:1].upper() + text[1:]
-    return translate(_BY_CODE.get(f"heading.{name}", str(name)))
+    if f"heading.{name}" in _BY_CODE:
+        return translate(_BY_CODE[f"heading.{name}"])
+    return heading(_BY_CODE[f"value.{name}"]) if f"value.{name}" in _BY_CODE else str(name)
 
 
 def worded(value: str, column: object) -> str:

@@ -103,3 +103,9 @@ def test_a_failed_model_keeps_the_code_of_its_error(claims):
     with quietly():
         comparison = gt.compare({"failing": failing, "small": SMALL}, claims)
     assert comparison.to_frame()["error"]["failing"].code == comparison.remarks()[0].code == alone.value.code
+
+
+def test_a_failure_that_barely_survives_the_correction_is_given_with_its_chance():
+    by_code = {sentence.code: sentence for sentence in outcome(0.002).sentences(exits=1000)}
+    assert by_code["validation.may_be_chance"].values["chance"] == pytest.approx(20 * 0.002)
+    assert "validation.may_be_chance" not in codes(outcome(0.0001).sentences(exits=1000))

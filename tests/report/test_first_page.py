@@ -70,3 +70,18 @@ def test_the_first_page_is_one_sheet_of_a4(tmp_path):
             page.goto((tmp_path / "report.html").as_uri())
             heights[case] = page.locator("#conclusion").bounding_box()["height"] / 96 * 25.4
     assert {case: height for case, height in heights.items() if height > 297 - 2 * 16} == {}
+
+
+def test_a_large_calendar_trend_comes_before_the_remarks_on_the_reserves():
+    content = content_of(parts=1, warnings=0)
+    codes = ["extrapolation.first_days", "reserve.late_passages", "fit.cause_misfit", "fit.calendar_trend"]
+    content.warnings = [ReportWarning("", Message(code, SENTENCE)) for code in codes]
+    assert re.findall(r"\[(\w+\.\w+)\]", screen(content))[:2] == ["fit.calendar_trend", "reserve.late_passages"]
+
+
+def test_a_warning_on_the_screen_has_its_amount_rounded_and_keeps_its_remedy():
+    content = ReportContent("A study", currency="EUR")
+    effect = Message("example.effect", "That leaves out {amount:,.0f}.", amount=63_698.2)
+    warning = Message("reserve.example", "{count:,} claims. {effect} Give payment_lag = 3.", count=1548, effect=effect)
+    content.warnings = [ReportWarning("", warning)]
+    assert "- 1,548 claims. That leaves out €63,700. Give payment_lag = 3. [reserve.example]" in screen(content)

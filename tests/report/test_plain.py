@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gamtables as gt
+from gamtables.analysis.validation.segments import RATIO_BY_BAND
 from gamtables.errors import WARNING_CLASSES
 from gamtables.messages import Message, joined, listing, prefixed, speaking
 from gamtables.messages.catalogues import FOLDER, translated_template
@@ -15,6 +16,8 @@ from gamtables.report.money import Money
 from gamtables.report.plain import PlainWords, without_code
 from gamtables.report.plain_warnings import reworded
 from gamtables.report.vocabulary import model_label
+from gamtables.reserving.open_claims import BENEFITS, ENDS
+from gamtables.study.presenting.amounts import against_reference
 from tests.report.pages import CODE
 
 ERRORS_OF_A_FIT = {"fit.range_of_lives", "fit.unnamed_segment"}
@@ -86,3 +89,26 @@ def test_the_users_words_stay_whole_and_a_remedy_goes_to_the_annex():
 def test_a_warning_that_is_all_code_still_leaves_a_line():
     assert "annex" in PlainWords().warning(prefixed("gam", Message("example.code", "Pass folds= to compare.")))
     assert PlainWords().say(joined(["by_hand=1", gt.Message("example.plain", "It is so.")])) == "by_hand=1 It is so."
+
+
+@pytest.mark.parametrize("language", ["en", "fr"])
+@pytest.mark.parametrize("column", [*BENEFITS, *ENDS])
+def test_a_column_with_a_role_is_named_in_the_readers_words(column, language):
+    with speaking(language):
+        assert "_" not in PlainWords().say(RATIO_BY_BAND.given(covariate=column, axis="age"))
+
+
+def test_a_variable_is_translated_and_its_level_is_not():
+    segment = Message("point.segment", "{name} = {level}.", name="deductible", level="deductible")
+    with speaking("fr"):
+        assert PlainWords().say(segment).split() == ["franchise", "=", "deductible."]
+
+
+def test_no_gap_is_given_as_nought_per_cent():
+    amount = Money().amount(2e6)
+    assert against_reference(amount, -0.0004).code == "exhibit.at_reference"
+    assert against_reference(amount, -0.0006) == "2.00 million, 0.1% below the reference"
+    spells = gt.datasets.simulated_portfolio(600).spells()
+    found = gt.validate(gt.fit("crude", spells), spells, by=[])
+    assert abs(found.checks["statistic"]["reserve margin"]) < 0.0005
+    assert "within 0.1% of the reserve implied" in found.checks["verdict"]["reserve margin"]

@@ -48,3 +48,12 @@ def test_the_reserve_weighted_score_overrules_the_plain_one_only_beyond_chance(e
     plain = {"cv_deviance": [130, 100, 400], "cv_delta_se": [5, 0, 9]}
     weighted = {"cv_reserve_deviance": [70, 100, 400], "cv_reserve_delta_se": [0, error, 9]}
     assert retain(compared(**plain, **weighted), "abc", None).name == retained
+
+
+def test_a_model_that_the_reserves_take_by_default_is_not_said_to_be_chosen():
+    by_default = retain(FOLDED, "abc", None, reserved="b", by_default=True)
+    assert (by_default.why[0].code, by_default.reasons[0].code) == ("choice.by_default", "choice.by_default")
+    assert retain(FOLDED, "abc", None, reserved="b").why[0].code == "choice.chosen"
+    assert retain(FOLDED, "abc", "b", reserved="b", by_default=True).why[0].code == "choice.chosen"
+    alone = Comparison(pd.DataFrame({"aic": [1.0]}, ["a"]), {}, None, {}, {}, {}, None)
+    assert codes(retain(alone, "a", "a", reserved="a").why) == ["choice.only_model"]

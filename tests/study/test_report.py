@@ -229,3 +229,9 @@ def test_thin_segments_odd_names_and_a_later_period(folder, tmp_path, undrawn):
     assert [word in shown.split() for word in ("none", "2.10", "pooled", "DUPONT")] == [True, True, False, False]
     assert "des lignes sont écartées" not in shown
     assert "ajustés avant le 01/01/2020" in shown
+
+
+def test_the_first_page_says_that_the_model_is_the_default(results):
+    text = " ".join(results.brief.split())
+    assert "retained by default" in text
+    assert "author of the study" not in text

@@ -13,6 +13,8 @@ from gamtables.messages import Message, joined
 
 _TOO_MANY_FAILURES = 0.01
 """The p-value of the number of tests that fail, under which a fit is doubtful."""
+_BEYOND_DOUBT = 0.01
+"""The corrected p-value over which a significant failure is said to be possibly due to chance."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +34,15 @@ class Outcome:
         """The tests that still fail after Bonferroni's correction."""
         tests = self.tests
         return list(tests.index[tests["p_value"] * len(tests) < 1 - self.level])
+
+    @property
+    def may_be_chance(self) -> bool:
+        """Whether even the clearest failure is one that a true table gives in over one study in a hundred."""
+        return bool(self._corrected_p_value > _BEYOND_DOUBT)
+
+    @property
+    def _corrected_p_value(self) -> float:
+        return float(self.tests["p_value"].min() * len(self.tests))
 
     @property
     def failed_count(self) -> int:
@@ -69,12 +80,21 @@ class Outcome:
                 p=p_value_text(tests["p_value"].min()),
             ),
         ]
+        if self.may_be_chance:
+            sentences.append(
+                Message(
+                    "validation.may_be_chance",
+                    "It may still be due to chance: with a table that is right, up to {chance:.0%} of studies have a "
+                    "failure as clear.",
+                    chance=self._corrected_p_value,
+                )
+            )
         effects = tests["reserve_effect"][self.significant].dropna().abs()
         if len(effects):
             sentences.append(
                 Message(
                     "validation.largest_effect",
-                    "The largest significant misfit is worth {effect:.1%} of the reserve concerned.",
+                    "Among the claims concerned, the largest gap in the reserve is estimated at {effect:.1%}.",
                     effect=effects.max(),
                 )
             )

@@ -30,6 +30,10 @@ _RESERVE_BELOW = Message(
 )
 _COST_ABOVE = Message("margin.cost_above", "the table's cost is {gap:.1%} above the cost of observed exits")
 _COST_BELOW = Message("margin.cost_below", "the table's cost is {gap:.1%} below the cost of observed exits")
+_RESERVE_EQUAL = Message(
+    "margin.reserve_equal", "the table's reserve is within 0.1% of the reserve implied by observed exits"
+)
+_COST_EQUAL = Message("margin.cost_equal", "the table's cost is within 0.1% of the cost of observed exits")
 
 
 class MarginBasis(NamedTuple):
@@ -113,7 +117,9 @@ class Reserve:
 
     def clause(self, margin: Margin) -> Message:
         """A margin in words, with its interval if it has one."""
-        if self.basis.pays_on_exit:
+        if round(margin.value, 3) == 0:
+            template = _COST_EQUAL if self.basis.pays_on_exit else _RESERVE_EQUAL
+        elif self.basis.pays_on_exit:
             template = _COST_ABOVE if margin.value >= 0 else _COST_BELOW
         else:
             template = _RESERVE_ABOVE if margin.value >= 0 else _RESERVE_BELOW

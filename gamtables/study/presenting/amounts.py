@@ -19,6 +19,8 @@ def against_reference(amount: Message, change: float | None, spec: str = ".1%") 
     if change is None:
         return amount
     gap = number(abs(change), spec)
+    if gap == number(0, spec):
+        return Message("exhibit.at_reference", "{amount}, practically equal to the reference", amount=amount)
     if change < 0:
         return Message("exhibit.below_reference", "{amount}, {gap} below the reference", amount=amount, gap=gap)
     return Message("exhibit.above_reference", "{amount}, {gap} above the reference", amount=amount, gap=gap)

@@ -33,7 +33,7 @@ def _lines(shown: Overview, content: ReportContent, plain: PlainWords) -> list[s
     if shown.warnings or shown.warnings_left_out:
         lines += ["", BE_CAREFUL.text()]
     for warning in shown.warnings:
-        lines += _wrapped(warning.shown().text(), "- ")
+        lines += _wrapped(plain.whole(warning.shown()), "- ")
     if shown.warnings_left_out:
         rest = Message(
             "screen.more_warnings",

@@ -51,6 +51,10 @@ def _lead(validation: Validation) -> tuple[Message, bool]:
     """The verdict in a few words, and whether it is adverse."""
     if validation.is_prudent is False:
         return Message("point.not_prudent", "The table is significantly imprudent."), True
+    outcome = Outcome(validation.checks, validation.level)
+    if len(outcome.significant) == 1 and outcome.may_be_chance:
+        tests = len(outcome.tests)
+        return Message("point.one_misfit", "One test out of {tests} finds a significant misfit.", tests=tests), True
     if validation.failures:
         return Message("point.misfit", "The table departs significantly from the data."), True
     code = _outcome(validation)[0].code

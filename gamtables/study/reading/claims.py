@@ -51,7 +51,8 @@ def read_claim_study(document: Document, place: Place, folder: Path) -> ClaimStu
             reserves = read_reserves(
                 document.reserves, plan, options, invalidity.options if invalidity else None, folder
             )
-        plan = replace(plan, reserved=next(iter(reserves.models), None))
+        reserved = next(iter(reserves.models), None)
+        plan = replace(plan, reserved=reserved, reserved_by_default=reserves.options.models is None)
 
     batches = None
     if document.batches is not None:

@@ -58,6 +58,8 @@ class Plan:
     analyses: Analyses
     reserved: str | None = None
     """The first model that the reserves rest on."""
+    reserved_by_default: bool = False
+    """Whether the study file names no model for its reserves."""
     follow_up: FollowUp | None = None
     """If there is one, the plan has no model."""
 

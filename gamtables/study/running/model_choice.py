@@ -23,6 +23,7 @@ _STANDARD_ERRORS = {"cv_reserve_deviance": "cv_reserve_delta_se", "cv_deviance":
 # Burnham and Anderson's bound, under which two models have about the same support.
 _CLOSE = 4.0
 _CHOSEN = Message("choice.chosen", "The author of the study chose it.")
+_BY_DEFAULT = Message("choice.by_default", "This model is retained by default, as the first model of the study.")
 
 
 class Choice(NamedTuple):
@@ -42,9 +43,16 @@ class _Gap(NamedTuple):
 
 
 def retain(
-    comparison: Comparison, available: Collection[str], wanted: str | None, reserved: str | None = None
+    comparison: Comparison,
+    available: Collection[str],
+    wanted: str | None,
+    reserved: str | None = None,
+    by_default: bool = False,
 ) -> Choice:
-    """The model that the study names, or values its reserves with; or else the one with tables that predicts best."""
+    """The model that the study names, or values its reserves with; or else the one with tables that predicts best.
+
+    ``by_default`` says that the reserves rest on ``reserved`` only because the study names no model for them.
+    """
     imposed = wanted or reserved
     if imposed is not None and imposed not in available:
         raise DataError(
@@ -52,7 +60,7 @@ def retain(
             "The model {name!r} failed, so nothing can rest on it. Correct it, or choose another.",
             name=imposed,
         )
-    why_imposed = _why_imposed(wanted, reserved)
+    why_imposed = _why_imposed(wanted, reserved, by_default)
     scores = comparison.scores.loc[_candidates(comparison, available, imposed)]
     column = _deciding_score(scores)
     if column is None:
@@ -70,8 +78,8 @@ def retain(
     if name != best and not gap.is_negligible:
         warn("fit.better_model", "The study retains {name}, but {best} scores better.", name=name, best=best)
     standing = _standing(best, gap, column, len(ranked))
-    why = (_CHOSEN, *standing) if imposed else standing
-    return Choice(name, tuple(reasons), why)
+    is_chosen = bool(wanted or (reserved and not by_default))
+    return Choice(name, tuple(reasons), (_CHOSEN, *standing) if is_chosen else (*why_imposed, *standing))
 
 
 def _standing(best: str, gap: _Gap, column: str, models: int) -> tuple[Message, ...]:
@@ -124,9 +132,11 @@ def _negligible_gap(scores: pd.DataFrame, column: str, model: str) -> float:
     return max(_CLOSE, 2 * float(error))
 
 
-def _why_imposed(wanted: str | None, reserved: str | None) -> list[Message]:
+def _why_imposed(wanted: str | None, reserved: str | None, by_default: bool) -> list[Message]:
     if wanted:
         return [Message("choice.named", "This model is retained because the author of the study chose it.")]
+    if reserved and by_default:
+        return [_BY_DEFAULT]
     if reserved:
         return [
             Message(

@@ -51,7 +51,7 @@ def run_sub_study(
     if isinstance(plan.tables, LifeTableOptions):
         _warn_of_extensions(plan.tables)
     fits = {name: comparison.fits[name] for name in segments}
-    retained, reasons, why = retain(comparison, segments, plan.compare.retain, plan.reserved)
+    retained, reasons, why = retain(comparison, segments, plan.compare.retain, plan.reserved, plan.reserved_by_default)
     out.mark_unused(name for name in comparison.fits if name != retained)
     say_comparison(out, comparison)
     backtesting = start_backtest(backtest, data, fits, retained) if backtest else None
