@@ -3,6 +3,7 @@
 import os
 import sys
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from functools import cache, partial
 from typing import Any, NamedTuple
@@ -44,16 +45,21 @@ class Job:
         return self.task.args if isinstance(self.task, partial) else ()
 
     def run(self) -> Outcome:
-        """On one thread of BLAS, whose sums would otherwise depend on the number of cores."""
         token = ACCEPTED.set(self.accepted)
-        pools = _thread_pools("numpy" in sys.modules, "scipy.linalg" in sys.modules)
-        with held_warnings() as messages, speaking(self.language), silenced(), pools.limit(limits=1, user_api="blas"):
+        with held_warnings() as messages, speaking(self.language), silenced(), one_blas_thread():
             try:
                 return Outcome(self.task(), None, messages)
             except Exception as error:
                 return Outcome(None, error, messages)
             finally:
                 ACCEPTED.reset(token)
+
+
+def one_blas_thread() -> AbstractContextManager[object]:
+    """More threads would take the cores from the workers, and make sums depend on the number of cores."""
+    pools = _thread_pools("numpy" in sys.modules, "scipy.linalg" in sys.modules)
+    limit: AbstractContextManager[object] = pools.limit(limits=1, user_api="blas")
+    return limit
 
 
 @cache

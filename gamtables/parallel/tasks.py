@@ -12,7 +12,7 @@ from functools import partial
 from typing import Any, Generic, TypeVar
 
 from gamtables.errors import OptionError, warn
-from gamtables.parallel.jobs import Job, Outcome
+from gamtables.parallel.jobs import Job, Outcome, one_blas_thread
 from gamtables.parallel.parcels import packed, unpacked
 from gamtables.parallel.pool import POOL, Ticket, cores
 
@@ -113,7 +113,8 @@ def working() -> Iterator[None]:
     token = _STARTED.set(started)
     try:
         get_ready()
-        yield
+        with one_blas_thread():
+            yield
     finally:
         _STARTED.reset(token)
         for pending in started:

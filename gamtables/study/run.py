@@ -10,7 +10,7 @@ from gamtables.errors import ACCEPTED, DataError, held_warnings, warn
 from gamtables.io.paths import PathLike, watching
 from gamtables.io.sheets import Dialect
 from gamtables.messages import Language, Message, joined, speaking
-from gamtables.parallel import working
+from gamtables.parallel import in_parallel, working
 from gamtables.plausibility.acceptance import accepting
 from gamtables.progress import Progress, followed
 from gamtables.report.content import ReportContent
@@ -175,6 +175,7 @@ def _write_report(
     with speaking(study.report.language):
         summary = out.summary.text(out.content)
         out.path("summary.txt").write_text(summary, encoding="utf-8")
-        write_page(out.path("report.html"), out.content)
-        write_workbook(out.path("tables.xlsx"), out.content)
+        page = partial(write_page, out.path("report.html"), out.content)
+        workbook = partial(write_workbook, out.path("tables.xlsx"), out.content)
+        in_parallel([workbook, page])
         return summary, screen(out.content)

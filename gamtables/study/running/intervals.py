@@ -26,12 +26,17 @@ def start_intervals(
     study: ReserveStudy, portfolio: Portfolio, headline: Headline, bases: Mapping[str, Any], memory: Memory
 ) -> dict[str, Pending[ReserveInterval]]:
     """Of each basis whose fits can be drawn from. The ``memory`` has the tables of the valuation."""
-    intervals = {}
-    for name, fits in bases.items():
-        if is_experience(fits) and (_has_interval(study, fits) or (name == headline.name and study.options.prudent)):
-            arguments = {"tables": study.reference, "experience": fits, **INTERVAL, **portfolio.terms_for(fits)}
-            intervals[name] = start(partial(_interval, portfolio.claims, arguments, memory), urgent=True)
-    return intervals
+    wanted = [
+        name
+        for name, fits in bases.items()
+        if is_experience(fits) and (_has_interval(study, fits) or (name == headline.name and study.options.prudent))
+    ]
+    started = {}
+    for name in sorted(wanted, key=lambda name: name != headline.name):  # the headline's takes longest
+        fits = bases[name]
+        arguments = {"tables": study.reference, "experience": fits, **INTERVAL, **portfolio.terms_for(fits)}
+        started[name] = start(partial(_interval, portfolio.claims, arguments, memory), urgent=name == headline.name)
+    return {name: started[name] for name in wanted}
 
 
 def _interval(claims: Any, arguments: Mapping[str, Any], memory: Memory) -> ReserveInterval:
