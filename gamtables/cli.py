@@ -294,4 +294,5 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     collect_rarely()
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the cores are for the workers
     app(prog_name="gamtables")

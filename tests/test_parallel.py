@@ -44,6 +44,11 @@ def replies(monkeypatch):
         done.append(outcome is not None)
         return outcome
 
+    def always_travelling(pending, task, urgent, others, travels=True):
+        create(pending, task, urgent, others)
+
+    create = tasks.Pending.__init__
+    monkeypatch.setattr(tasks.Pending, "__init__", always_travelling)
     monkeypatch.setattr(tasks.Pending, "_run_if_waiting", leave_to_worker)
     monkeypatch.setattr(tasks.Pending, "_from_worker", note)
     return done
@@ -57,7 +62,7 @@ def spells():
 def test_a_worker_is_another_process_with_the_language_and_the_folder_of_its_caller(replies, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     with speaking("fr"):
-        process, language, folder = parallel.in_parallel([os.getpid, current_language, os.getcwd])
+        process, language, folder = [parallel.start(task).result() for task in (os.getpid, current_language, os.getcwd)]
     assert process != os.getpid()
     assert (language, folder) == ("fr", os.getcwd())
 
@@ -135,6 +140,24 @@ def test_folds_candidates_causes_and_dates_give_the_same_figures_in_a_worker(req
     assert heard == heard_alone
     for expected, found in zip(alone, shared, strict=True):
         pd.testing.assert_frame_equal(found, expected, rtol=1e-10, atol=1e-10)
+
+
+@pytest.mark.slow
+def test_the_demo_writes_the_same_files_on_one_core_and_on_several(tmp_path):
+    def written(cores):
+        command = [sys.executable, "-m", "gamtables", "demo", "--language", "fr", "--out", tmp_path / cores]
+        subprocess.run(command, env=os.environ | {"GAMTABLES_CORES": cores}, check=True, capture_output=True)
+        return {path.relative_to(tmp_path / cores).as_posix(): path for path in (tmp_path / cores).rglob("*.*")}
+
+    alone, shared = written("1"), written("3")
+    assert alone.keys() == shared.keys()
+    assert len(alone) > 50
+    dated = {"manifest.json", "tables.xlsx"}
+    assert {name for name in alone if alone[name].read_bytes() != shared[name].read_bytes()} <= dated
+    sheets = [pd.read_excel(files["tables.xlsx"], None, header=None) for files in (alone, shared)]
+    assert list(sheets[0]) == list(sheets[1])
+    for name in sheets[0]:
+        pd.testing.assert_frame_equal(sheets[0][name], sheets[1][name], check_exact=True)
 
 
 def test_work_that_is_no_longer_wanted_is_stopped(replies):

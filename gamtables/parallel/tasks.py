@@ -1,6 +1,6 @@
 """Tasks that run in a worker if one is free, and otherwise in the caller when their results are needed.
 
-A task takes no argument, and changes nothing but what it returns.
+A task takes no argument, and changes nothing but what it returns or a file of its own.
 """
 
 import time
