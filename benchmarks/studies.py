@@ -81,7 +81,8 @@ def in_turns(rounds, *runs):
 
 def unpack_release(folder):
     archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=True).stdout
-    tarfile.open(fileobj=io.BytesIO(archive)).extractall(folder, filter="data")
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder, filter="data")
     subprocess.run([sys.executable, "-m", "compileall", "-q", folder / "gamtables", ROOT / "gamtables"], check=True)
 
 
