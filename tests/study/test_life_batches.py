@@ -46,6 +46,7 @@ test_from = 2020-01-01
 [tables]
 ages = [55, 95]
 """
+VALIDATED = "[validate]\n[tables]\nages = [50, 95]"
 BATCHES = "\n[batches]\nbatch_rows = 1200\n"
 
 
@@ -65,7 +66,7 @@ def study(tmp_path):
     ("lives", "columns", "rest"),
     [
         pytest.param('split = { sex = ["F", "M"] }\ncalendar = "generation"', "", ANNUITIES, marks=pytest.mark.slow),
-        pytest.param("count_once = true", ', id = "id", weight = "amount"', "[validate]", marks=pytest.mark.slow),
+        pytest.param("count_once = true", ', id = "id", weight = "amount"', VALIDATED, marks=pytest.mark.slow),
         ('split = { sex = "F" }\ndurations = [3]', "", BY_DURATION),
     ],
     ids=["annuities", "amounts", "durations"],

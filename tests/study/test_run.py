@@ -81,7 +81,8 @@ def daily_kaplan_meier_reserves(spells):
 def test_the_french_study_runs_as_shipped(french, tmp_path):
     done = command("run", ROOT / "models" / "french_claims.toml", "--out", tmp_path / "out")
     assert done.exit_code == 0
-    assert "560,725 rows read: 556,175 kept, 4,550 set aside" in done.stdout
+    assert "560,725 rows read: 556,175 kept, 4,550 set aside" in (tmp_path / "out/summary.txt").read_text("utf-8")
+    assert len(done.stdout.splitlines()) <= 40
     assert len(list((tmp_path / "out/tables").glob("gam_table_*.csv"))) == 4
     assert (pd.read_csv(tmp_path / "out/individual_records/ledger_rows.csv")["action"] == "set_aside").sum() == 4550
     impact = pd.read_csv(tmp_path / "out/reserves/reserves_impact.csv").query("basis == 'gam' and kind == 'incapacity'")

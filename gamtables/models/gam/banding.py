@@ -25,6 +25,10 @@ FEWEST_CLAIMS = 50_000
 which the slightest change of the data can tip a fit."""
 
 
+def is_large(claims: Spells) -> bool:
+    return len(claims) >= FEWEST_CLAIMS
+
+
 class ExactCells(NamedTuple):
     """What the exact cells of some claims have that their banded cells lack."""
 
@@ -50,7 +54,7 @@ class Banding:
     @classmethod
     def of(cls, claims: Spells, names: Collection[str], weight: float, shrunk: bool) -> "Banding | None":
         """None if none of these covariates gains by it. ``weight`` is what one exit weighs."""
-        if len(claims) < FEWEST_CLAIMS:
+        if not is_large(claims):
             return None
         exits = float(claims.weights @ claims.event) / weight
         values, codes, means, notes = {}, {}, {}, []

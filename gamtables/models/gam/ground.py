@@ -17,7 +17,7 @@ from gamtables.experience.cells import Cells, ExitTimes
 from gamtables.experience.spells import Spells
 from gamtables.messages import Message
 from gamtables.models.gam import formulas
-from gamtables.models.gam.banding import Banding, ExactCells, in_bands
+from gamtables.models.gam.banding import Banding, ExactCells, in_bands, is_large
 from gamtables.models.gam.checks import is_overdispersed
 from gamtables.models.gam.fitted_surface import FittedSurface
 from gamtables.models.gam.spikes import outside_spikes
@@ -66,6 +66,8 @@ class Ground:
         banding: Banding | None = None,
     ) -> None:
         self.banding = banding
+        self.bears_bands = claims is None or (is_large(claims) and not sampling.amounts)
+        """Whether the curves of a continuous covariate may be evaluated in bands."""
         self._last: tuple[object, MainFit] | None = None
         self.given = given
         self.reference = reference

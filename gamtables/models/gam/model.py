@@ -286,7 +286,8 @@ class Gam(PoissonRegression):
         main_effects = segments.main_effects(shrunk) if shrunk else self._constant_terms(names, cells)
         departing = self._departing(segments)
         departures = departing.departures() if varying else []
-        banded = [name for name in departing.names if varying and not self.exact and name not in departing.factors]
+        in_bands = varying and not self.exact and ground.bears_bands
+        banded = [name for name in departing.names if in_bands and name not in departing.factors]
         all_notes = notes + segments.notes + departing.notes
         yield _Attempt(surface + main_effects + interactions + departures, all_notes, banded=banded)
         if self.formula or self.penalties is not None or self.max_iterations != choices.USUAL_ITERATIONS:
