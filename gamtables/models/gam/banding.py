@@ -52,7 +52,7 @@ class Banding:
     notes: list[Message]
 
     @classmethod
-    def of(cls, claims: Spells, names: Collection[str], weight: float, shrunk: bool) -> "Banding | None":
+    def of(cls, claims: Spells, names: Collection[str], weight: float) -> "Banding | None":
         """None if none of these covariates gains by it. ``weight`` is what one exit weighs."""
         if not is_large(claims):
             return None
@@ -62,7 +62,7 @@ class Banding:
             if claims.covariates[name].levels is not None:
                 continue
             numbers, positions = claims.covariates[name].coded(name)
-            bands = narrow_bands(numbers, sum_by(positions, None, 0), min(exits, float(claims.event.sum())), shrunk)
+            bands = narrow_bands(numbers, sum_by(positions, None, 0), min(exits, float(claims.event.sum())))
             if bands:
                 values[name], codes[name] = numbers.astype(np.float64), positions
                 means[name] = bands.means[bands.of_values][positions]
@@ -104,7 +104,7 @@ def in_bands(sample: Sample, names: Collection[str], exits: float) -> tuple[Samp
         column = numbers.get(name)
         if column is None or column.exact is not None:
             continue
-        if bands := narrow_bands(column.values, sample.tally(name), exits, shrunk=True):
+        if bands := narrow_bands(column.values, sample.tally(name), exits):
             numbers[name] = Coded(bands.means, bands.of_values[column.codes], column.values)
             notes.append(_note_of_bands(name, len(bands.means)))
     return replace(sample, numbers=numbers), notes

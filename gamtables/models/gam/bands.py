@@ -22,16 +22,15 @@ class Bands(NamedTuple):
     of_values: IntArray
 
 
-def narrow_bands(values: AnyArray, rows: FloatArray, exits: float, shrunk: bool) -> Bands | None:
+def narrow_bands(values: AnyArray, rows: FloatArray, exits: float) -> Bands | None:
     """Band sorted distinct ``values``, each held by some ``rows``. None where that would not halve their number.
 
     What a band loses is a share of the standard error of the fit, in proportion to its width. So bands narrow as the
     ``exits`` get fewer, and towards both ends, where the last values each keep a band of their own. None spans a gap.
-    They may be twice as wide for curves that are ``shrunk``, and so stay level where the data run out.
     """
     if exits < FEWEST_EXITS or len(values) < 2 * _COARSEST:
         return None
-    fineness = max(_FINENESS / math.sqrt(exits) / (2 if shrunk else 1), _COARSEST)
+    fineness = max(_FINENESS / math.sqrt(exits), _COARSEST)
     below = np.cumsum(rows) - rows / 2
     place = np.log(below / (rows.sum() - below)) + np.linspace(0, 2, len(values))
     place += 4 * (values - values[0]) / (values[-1] - values[0])

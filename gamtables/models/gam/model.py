@@ -210,7 +210,7 @@ class Gam(PoissonRegression):
             return None
         factors = may_be_factors(self._written())
         numbers = [name for name in names if name not in factors]
-        return Banding.of(data, numbers, sampling.weight, shrunk=not self.formula)
+        return Banding.of(data, numbers, sampling.weight)
 
     def _ground(
         self, data: Spells | Cells, cells: Cells, spikes: Sequence[int], sampling: Sampling, banding: Banding | None

@@ -96,7 +96,7 @@ def test_bands_keep_the_mean_the_order_and_the_extremes(seed):
     generator = np.random.default_rng(seed)
     values = np.unique(np.concatenate([generator.standard_cauchy(20_000), generator.normal(500, 1, 2000)]))
     rows = generator.integers(1, 4, len(values)).astype(float)
-    means, band = narrow_bands(values, rows, rows.sum(), shrunk=False)
+    means, band = narrow_bands(values, rows, rows.sum())
     assert len(means) < len(values) / 10
     assert (np.diff(means) > 0).all()
     assert rows @ means[band] == pytest.approx(rows @ values)

@@ -69,7 +69,7 @@ def test_a_number_gets_a_curve_that_changes_with_seniority():
             np.sin(3 * frame["pay"]) * 0.3 + (frame["pay"] - 1) * (1 - frame["seniority"] / 5) / 3
         )
 
-    frame = poisson_cells(rate, 9.0, age=range(30, 55, 8), seniority=range(10), pay=np.linspace(0, 2, 500))
+    frame = poisson_cells(rate, 3.0, age=range(30, 55, 8), seniority=range(10), pay=np.linspace(0, 2, 1500))
     fit = gt.fit("gam", gt.Cells(frame), covariates=["pay"])
     assert np.log(fit.predict(frame) / rate(frame)).std() < 0.03
     assert fit.rate_ratios()["varies"]["pay"]
