@@ -63,17 +63,18 @@ def test_the_ratio_of_two_segments_is_that_of_their_rates_and_its_band_holds_the
         fit.segment_ratio({"contract": "group"})
 
 
-def test_a_number_gets_a_curve_that_changes_with_seniority():
+@pytest.mark.parametrize(("values", "exposure", "is_banded"), [(150, 30.0, False), (1500, 9.0, True)])
+def test_a_number_gets_a_curve_that_changes_with_seniority(values, exposure, is_banded):
     def rate(frame):
         return falling(frame) * np.exp(
             np.sin(3 * frame["pay"]) * 0.3 + (frame["pay"] - 1) * (1 - frame["seniority"] / 5) / 3
         )
 
-    frame = poisson_cells(rate, 3.0, age=range(30, 55, 8), seniority=range(10), pay=np.linspace(0, 2, 1500))
+    frame = poisson_cells(rate, exposure, age=range(30, 55, 8), seniority=range(10), pay=np.linspace(0, 2, values))
     fit = gt.fit("gam", gt.Cells(frame), covariates=["pay"])
     assert np.log(fit.predict(frame) / rate(frame)).std() < 0.03
     assert fit.rate_ratios()["varies"]["pay"]
-    assert "gam.number_banded" in codes(fit.notes)
+    assert ("gam.number_banded" in codes(fit.notes)) == is_banded
 
 
 def test_a_pair_of_factors_gets_its_interaction():
