@@ -128,7 +128,7 @@ def main(rounds):
         release = folder / "release"
         unpack_release(release)
         met = [
-            beside_release(release, 5 * rounds, 2, "demo"),
+            beside_release(release, rounds, 2, "demo"),
             beside_release(release, rounds, 1.5, "run", "models/french_claims.toml"),
             beside_release(release, rounds, 1.5, "run", "models/french_segmentation.toml"),
             beside_two_levels(folder, rounds, "200 levels, one GAM", STUDY),
@@ -138,4 +138,4 @@ def main(rounds):
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 1)
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 3)
