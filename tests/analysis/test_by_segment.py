@@ -63,7 +63,7 @@ def test_a_misfit_can_be_significant_and_matter_little():
     )
     assert "SMR test" in found.failures
     assert found.to_frame()["reserve_effect"]["SMR test"] == pytest.approx(booked / needed - 1, rel=0.02)
-    assert "is worth 0." in found.conclusion()
+    assert "is estimated at 0." in found.conclusion()
 
 
 def test_a_test_that_does_not_reject_proves_nothing():
