@@ -21,7 +21,11 @@ class StartsFromFit(Protocol):
 
 def fold_model(fit: Fit) -> Model:
     """The model to fit to each fold. It estimates everything on the fold alone, but starts from the full ``fit``."""
-    model = fit.model_for_folds()
+    return warm_started(fit.model_for_folds(), fit)
+
+
+def warm_started(model: Model, fit: Fit) -> Model:
+    """The same model, whose search begins at the values of ``fit`` if it can."""
     return model.starting_from(fit) if isinstance(model, StartsFromFit) else model
 
 

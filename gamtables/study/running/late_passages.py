@@ -6,7 +6,7 @@ from typing import Any
 from gamtables.errors import held_warnings, warn
 from gamtables.estimators.causes import CauseFits, fit_causes
 from gamtables.estimators.fit import Fit, Model
-from gamtables.estimators.folds import StartsFromFit
+from gamtables.estimators.folds import warm_started
 from gamtables.messages import Message
 from gamtables.reserving.valuation import Valuation
 from gamtables.study.presenting import headline as wording
@@ -64,8 +64,7 @@ def _refitted(causes: CauseFits, state: FittedState, months: float) -> CauseFits
     """For the other causes, a late passage is censored at the horizon as it was before, so their fits stand."""
     models: dict[str, Model] = {cause: _AlreadyFitted(found=fit) for cause, fit in causes.fits.items()}
     passages = causes.fits[causes.passage]
-    model = passages.model
-    models[causes.passage] = model.starting_from(passages) if isinstance(model, StartsFromFit) else model
+    models[causes.passage] = warm_started(passages.model, passages)
     spells = with_late_passages(state, causes.passage, months)
     with held_warnings():
         return fit_causes(models, spells, passage=causes.passage, death=causes.death)

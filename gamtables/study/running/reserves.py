@@ -96,7 +96,7 @@ def _run(
     wording.show_reserve(out, retained, sentences)
     with reported("reserves", Message("step.workbook_factors", "the factors in the workbook")):
         write_factors(study, basis, headline, states, out)
-    reference_name = _reference_name(study) if basis.has_whole_reference else None
+    reference_name = reference if basis.has_whole_reference else None
     return StudyReserves(impact, leading, reference_name, study, bases, latest, files, memory)
 
 
